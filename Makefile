@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := agents console methods replay schemas streams studies
+INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: install install-train install-dev demo test lint format schemas
+
+install: .venv/.installed
+install-train: .venv/.installed-train
+install-dev: .venv/.installed-dev
+
+demo: install
+	@$(BIN)/betabus demo
+
+test: lint
+	@sh tests/install-system-packages.sh
+	$(BIN)/python -m pytest
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# mypy needs the namespace on disk.
+	@mkdir -p .venv/typing/betabus
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package .venv/typing/betabus/$$package; done
+	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus
+	$(BIN)/lint-imports
+
+format: install-dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+schemas: install
+	$(BIN)/python -m tests.schemas.write_schemas
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[formats]'
+	@touch $@
+
+.venv/.installed-train: .venv/.installed
+	$(INSTALL) '.[formats,train]'
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(INSTALL) '.[formats,train,dev]'
+	@touch $@

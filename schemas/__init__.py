@@ -1,0 +1,42 @@
+"""The messages on the bus. The names exported here are betabus's public Python API."""
+
+from betabus.schemas.base import Message
+from betabus.schemas.bursts import Burst, BurstSettings, Calibration, Envelope
+from betabus.schemas.codec import decode, encode
+from betabus.schemas.dead_letters import DeadLetter
+from betabus.schemas.errors import UnusableMessage
+from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresholds
+from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
+from betabus.schemas.monitoring import Configure, Visit
+from betabus.schemas.power import Histogram, HistogramSettings, PowerValues
+from betabus.schemas.spectra import Spectrum, SpectrumSettings
+from betabus.schemas.topics import Topic
+
+__all__ = [
+    "Alert",
+    "Burst",
+    "BurstSettings",
+    "Calibration",
+    "Configure",
+    "DeadLetter",
+    "Envelope",
+    "Forecast",
+    "ForecastSettings",
+    "Gap",
+    "Histogram",
+    "HistogramSettings",
+    "LfpChunk",
+    "Message",
+    "PowerValues",
+    "RecordingEnd",
+    "RecordingStart",
+    "SignalSettings",
+    "Spectrum",
+    "SpectrumSettings",
+    "Thresholds",
+    "Topic",
+    "UnusableMessage",
+    "Visit",
+    "decode",
+    "encode",
+]

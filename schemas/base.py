@@ -1,0 +1,67 @@
+"""What every message has, and the field types that messages share."""
+
+import hashlib
+import re
+import sys
+from typing import Annotated, ClassVar
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import msgspec
+from msgspec import Meta, Struct
+
+from betabus.schemas.topics import Topic
+
+PATIENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+SIMULATED_PREFIX = "sim-"
+LATEST_TIME_S = 7_258_118_400  # 2200-01-01: a later time is a unit mistake, such as milliseconds
+
+Patient = Annotated[str, Meta(pattern=PATIENT_PATTERN, description="A pseudonym.")]
+Name = Annotated[str, Meta(min_length=1, max_length=128)]
+Time = Annotated[float, Meta(ge=0, le=LATEST_TIME_S, description="Seconds since the Unix epoch.")]
+NonNegative = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
+Positive = Annotated[float, Meta(gt=0, le=sys.float_info.max)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Count = Annotated[int, Meta(ge=0)]
+Float32Bytes = Annotated[bytes, Meta(description="Little-endian float32; NaN marks a missing sample.")]
+Digest = Annotated[str, Meta(pattern=r"^[0-9a-f]{64}$", description="SHA-256 of a model's ONNX file.")]
+
+
+class Message(Struct, kw_only=True, tag_field="type"):
+    """One record on a topic.
+
+    Left empty, `id` is derived from the patient and the `identity` fields, so a repeat has the same one.
+    """
+
+    topic: ClassVar[Topic]
+    identity: ClassVar[tuple[str, ...]]
+    is_control: ClassVar[bool] = False  # steers an agent; `tail` and `analyze` leave it out
+
+    id: Annotated[str, Meta(max_length=128)] = ""
+    version: Annotated[int, Meta(ge=1, le=1)] = 1
+    patient: Patient
+
+    def __post_init__(self) -> None:
+        self.check()
+        if not self.id:
+            described = [getattr(self, name) for name in self.identity]
+            self.id = fingerprint(self.__struct_config__.tag, self.patient, *described)
+
+    def check(self) -> None:
+        """Raise ValueError where fields contradict each other."""
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.blake2b(msgspec.msgpack.encode(parts), digest_size=16).hexdigest()
+
+
+def is_patient_id(text: str) -> bool:
+    return re.fullmatch(PATIENT_PATTERN, text) is not None
+
+
+def check_timezone(name: str | None) -> None:
+    if name is None:
+        return
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"unknown time zone {name!r}; use an IANA name such as Europe/Berlin") from None

@@ -1,0 +1,22 @@
+"""Topic names. On a broker each is `<prefix>.<name>`, keyed by patient."""
+
+from enum import StrEnum
+
+DEFAULT_PREFIX = "betabus"
+
+
+class Topic(StrEnum):
+    LFP = "lfp"
+    CALIBRATIONS = "calibrations"
+    GAPS = "gaps"
+    ENVELOPES = "envelopes"
+    BURSTS = "bursts"
+    SPECTRA = "spectra"
+    POWER = "power"
+    HISTOGRAMS = "histograms"
+    FORECASTS = "forecasts"
+    ALERTS = "alerts"
+    DEAD_LETTERS = "dead-letters"
+
+
+OUTPUT_TOPICS = tuple(topic for topic in Topic if topic is not Topic.LFP)

@@ -1,0 +1,19 @@
+#!/bin/sh
+# The tests run a real Kafka and a real browser. Install what is missing, or say what to install.
+set -eu
+missing=""
+command -v java >/dev/null || missing="$missing default-jre-headless"
+[ -n "${KAFKA_HOME:-}" ] || command -v mvn >/dev/null || missing="$missing maven"
+command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null ||
+    missing="$missing chromium"
+command -v git >/dev/null || missing="$missing git"
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+    apt-get update -qq
+    # shellcheck disable=SC2086
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null
+else
+    echo "The tests need these packages (Debian's names):$missing" >&2
+    exit 1
+fi
