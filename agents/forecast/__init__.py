@@ -1,0 +1,1 @@
+"""Daily histograms to forecasts and drift alerts."""

@@ -1,0 +1,1 @@
+"""Timed band-power values to daily histograms."""

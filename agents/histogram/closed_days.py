@@ -1,0 +1,35 @@
+"""What is remembered of days whose values have been let go: enough to recognise a repeat."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.methods.arrays import Ints
+
+NEIGHBOUR_INTERVALS = 1.5
+
+
+@dataclass
+class ClosedSpans:
+    """Sorted, disjoint stretches of time that had a value at every interval."""
+
+    spans_s: list[tuple[int, int]] = field(default_factory=list)
+
+    def add(self, times_s: Ints, interval_s: float) -> None:
+        merged: list[tuple[int, int]] = []
+        reach_s = NEIGHBOUR_INTERVALS * interval_s
+        runs = np.split(times_s, np.flatnonzero(np.diff(times_s) > reach_s) + 1)
+        for first, last in sorted(self.spans_s + [(int(run[0]), int(run[-1])) for run in runs if len(run)]):
+            if merged and first - merged[-1][1] <= reach_s:
+                merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
+            else:
+                merged.append((first, last))
+        self.spans_s = merged
+
+    def touch(self, start_s: int, stop_s: int) -> bool:
+        return any(first < stop_s and last >= start_s for first, last in self.spans_s)
+
+    def count_outside(self, times_s: Ints) -> int:
+        firsts, lasts = np.array(self.spans_s).T
+        span = np.searchsorted(firsts, times_s, side="right") - 1
+        return int(((span < 0) | (times_s > lasts[span])).sum())

@@ -1,0 +1,88 @@
+"""Follows a patient's recordings, and hands each channel the samples that it has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.agents.base import Models
+from betabus.agents.signal.channel import Channel
+from betabus.agents.signal.source import Source
+from betabus.schemas import LfpChunk, Message, RecordingEnd, RecordingStart, UnusableMessage
+
+MAX_OPEN_RECORDINGS = 8
+MAX_REMEMBERED_RECORDINGS = 1000
+
+
+@dataclass
+class OpenRecording:
+    start: RecordingStart
+    start_s: float = 0.0
+    fs: float = 0.0
+    position: int = 0  # index after the newest sample
+    names: tuple[str, ...] = ()
+    channels: list[Channel] = field(default_factory=list)
+
+
+@dataclass
+class SignalAgent:
+    patient: str
+    recordings: dict[str, OpenRecording] = field(default_factory=dict)  # least recently used first
+    ended_at_s: dict[str, float] = field(default_factory=dict)
+
+    def handle(self, message: Message, models: Models) -> Iterator[Message]:
+        match message:
+            case LfpChunk():
+                yield from self._take_chunk(message, models)
+            case RecordingStart() if message.recording not in self.recordings:
+                yield from self._open(message, models)
+            case RecordingEnd() if message.recording in self.recordings:
+                yield from self._end(message.recording, models)
+
+    def _take_chunk(self, chunk: LfpChunk, models: Models) -> Iterator[Message]:
+        samples, time_s = chunk.array(), chunk.time
+        if chunk.recording in self.ended_at_s:
+            repeated = max(round((self.ended_at_s[chunk.recording] - time_s) * chunk.fs), 0)
+            samples, time_s = samples[:, repeated:], time_s + repeated / chunk.fs
+            if not samples.size:
+                return
+        if chunk.recording not in self.recordings:
+            yield from self._open(RecordingStart(patient=self.patient, recording=chunk.recording), models)
+        recording = self.recordings[chunk.recording] = self.recordings.pop(chunk.recording)
+
+        if not recording.channels:
+            recording.start_s, recording.fs, recording.names = time_s, chunk.fs, chunk.channels
+            recording.channels = [
+                Channel.open(Source(recording.start, name, time_s, chunk.fs)) for name in chunk.channels
+            ]
+        elif (chunk.fs, chunk.channels) != (recording.fs, recording.names):
+            raise UnusableMessage(
+                f"recording {chunk.recording} has {len(recording.names)} channels at {recording.fs:g} Hz; "
+                "other channels or another rate need a new recording name"
+            )
+
+        index = round((time_s - recording.start_s) * recording.fs)
+        stop = index + samples.shape[1]
+        if stop > recording.position:
+            first_new = max(index, recording.position)
+            new = samples[:, first_new - index :].astype(np.float64)
+            recording.position = stop
+            for channel, channel_samples in zip(recording.channels, new, strict=True):
+                yield from channel.push(first_new, channel_samples, models)
+        if index < 0:
+            raise UnusableMessage(f"the chunk starts before the first one of recording {chunk.recording}")
+
+    def _open(self, start: RecordingStart, models: Models) -> Iterator[Message]:
+        if len(self.recordings) == MAX_OPEN_RECORDINGS:
+            yield from self._end(next(iter(self.recordings)), models)
+        self.recordings[start.recording] = OpenRecording(start)
+
+    def _end(self, name: str, models: Models) -> Iterator[Message]:
+        recording = self.recordings.pop(name)
+        if not recording.channels:
+            return
+        self.ended_at_s[name] = recording.start_s + recording.position / recording.fs
+        if len(self.ended_at_s) > MAX_REMEMBERED_RECORDINGS:
+            del self.ended_at_s[next(iter(self.ended_at_s))]
+        for channel in recording.channels:
+            yield from channel.finish(recording.position, models)

@@ -1,0 +1,102 @@
+"""Finds a channel's beta peak and burst threshold from its first stretch of signal."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.agents.signal.source import Source
+from betabus.methods.arrays import Floats, Floats32
+from betabus.methods.beta_peak import Peak, find_beta_peak
+from betabus.methods.bursts import BurstDetector
+from betabus.methods.welch import welch
+from betabus.schemas import Calibration
+
+MIN_CALIBRATION_S = 2.0
+
+
+class Band(NamedTuple):
+    beta_hz: float
+    known_from: int  # sample index
+
+
+@dataclass
+class Run:
+    """Consecutive samples, in the pieces that they came in."""
+
+    index: int
+    pieces: list[Floats32]
+
+    def samples(self) -> Floats:
+        return np.concatenate(self.pieces).astype(np.float64)
+
+
+@dataclass
+class Calibrator:
+    runs: list[Run] = field(default_factory=list)
+    collected: int = 0
+    position: int = 0
+    interrupted: bool = True
+
+    def wanted(self, source: Source) -> int:
+        """How many more samples complete the calibration."""
+        length_s = source.recording.settings.bursts.calibration_s
+        if source.recording.duration_s is not None:
+            length_s = min(length_s, max(source.recording.duration_s / 2, MIN_CALIBRATION_S))
+        return round(length_s * source.fs) - self.collected
+
+    def add(self, index: int, samples: Floats) -> None:
+        if self.interrupted:
+            self.runs.append(Run(index, []))
+            self.interrupted = False
+        self.runs[-1].pieces.append(samples.astype(np.float32))
+        self.collected += len(samples)
+        self.position = index + len(samples)
+
+    def conclude(self, source: Source) -> tuple[Calibration, BurstDetector | None]:
+        """The verdict, and a detector that has already followed the signal up to here."""
+        settings = source.recording.settings.bursts
+        signals = [run.samples() for run in self.runs]
+        psd = welch(np.concatenate([np.append(samples, np.nan) for samples in signals]), source.fs)
+        if psd is None:
+            return self.failure(source, "the signal has no whole second without a gap"), None
+        peak = find_beta_peak(psd, settings.beta_hz)
+        if peak is None:
+            return self.failure(source, "the signal is flat"), None
+
+        detector = BurstDetector.around(peak.frequency_hz, source.fs)
+        envelopes = []
+        for run, samples in zip(self.runs, signals, strict=True):
+            detector.interrupt()
+            envelopes.append(detector.push(run.index, samples).envelope)
+        envelope = np.concatenate(envelopes)
+        threshold = float(np.percentile(envelope, settings.percentile)) if len(envelope) else 0.0
+        if threshold <= 1e-3 * envelope.mean() or not threshold:
+            return self.failure(source, "the signal is flat most of the time"), None
+        detector.set_threshold(threshold)
+
+        verdict = self._verdict(source, _describe(peak, given=settings.beta_hz is not None))
+        verdict.beta_hz, verdict.threshold = peak.frequency_hz, threshold
+        verdict.clear_peak, verdict.peak_db = peak.clear, round(peak.height_db, 1)
+        return verdict, detector
+
+    def failure(self, source: Source, cause: str) -> Calibration:
+        return self._verdict(source, f"Not calibrated, so no bursts: {cause}.")
+
+    def _verdict(self, source: Source, text: str) -> Calibration:
+        return Calibration(
+            **source.labels,
+            time=source.time_of(self.position),
+            duration=self.collected / source.fs,
+            unit=source.recording.unit,
+            text=text,
+        )
+
+
+def _describe(peak: Peak, given: bool) -> str:
+    at = f"{peak.frequency_hz:g} Hz"
+    if given:
+        return f"Beta band set to {at}" + ("." if peak.clear else ", where the spectrum has no clear peak.")
+    if peak.clear:
+        return f"Beta peak at {at}, {peak.height_db:.1f} dB above the background."
+    return f"No clear beta peak in 13–30 Hz. Bursts use the highest point, {at}, and may be only noise."

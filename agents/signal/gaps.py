@@ -1,0 +1,37 @@
+"""Marks the stretches that a channel is missing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from betabus.agents.signal.source import Source
+from betabus.schemas import Gap
+
+MERGE_S = 1.0  # keeps a signal that is riddled with holes from flooding the topic
+
+
+@dataclass
+class GapStage:
+    source: Source
+    first: int = 0
+    stop: int = 0
+    missing_samples: int = 0
+
+    def note_missing(self, first: int, stop: int) -> None:
+        if not self.missing_samples:
+            self.first = first
+        self.stop = stop
+        self.missing_samples += stop - first
+
+    def note_signal(self, until: int) -> Iterator[Gap]:
+        if self.missing_samples and until - self.stop >= MERGE_S * self.source.fs:
+            yield from self.finish()
+
+    def finish(self) -> Iterator[Gap]:
+        if self.missing_samples:
+            yield Gap(
+                **self.source.labels,
+                time=self.source.time_of(self.first),
+                duration=(self.stop - self.first) / self.source.fs,
+                missing_samples=self.missing_samples,
+            )
+            self.missing_samples = 0

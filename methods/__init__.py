@@ -1,0 +1,5 @@
+"""The science: arrays in, arrays out.
+
+A method that remembers anything between chunks is a dataclass. Its fields go into checkpoints, so
+their names are a stored format: add fields with defaults, and never rename one.
+"""

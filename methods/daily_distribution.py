@@ -1,0 +1,36 @@
+"""A day's band-power values as a histogram and as quantiles.
+
+The 206 bins are those of Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1. They are equal in
+log power here, because real timelines hold values a thousand times their median.
+"""
+
+import numpy as np
+
+from betabus.methods.arrays import Floats, Ints
+
+BINS = 206
+LEVELS = np.arange(1, 20) / 20
+WINDOW_SAMPLES = 144
+WINDOW_STEPS_PER_DECADE = 4
+
+
+def choose_window(earliest_values: Floats) -> tuple[float, float]:
+    """A decade either side of the median, snapped to a coarse grid so that a few more values rarely move it."""
+    positive = earliest_values[earliest_values > 0]
+    log_median = np.log10(np.median(positive)) if len(positive) else 0.0
+    centre = round(max(log_median, -100) * WINDOW_STEPS_PER_DECADE) / WINDOW_STEPS_PER_DECADE
+    return 10.0 ** (centre - 1), 10.0 ** (centre + 1)
+
+
+def bin_edges(window: tuple[float, float]) -> Floats:
+    return np.geomspace(*window, BINS + 1, dtype=np.float64)
+
+
+def count_values(values: Floats, edges: Floats) -> Ints:
+    """Values outside the edges go to the end bins."""
+    return np.bincount(np.searchsorted(edges[1:-1], values, side="right"), minlength=BINS)
+
+
+def cumulative_shares(counts: Floats) -> Floats:
+    """The share of values below each edge."""
+    return np.concatenate([[0.0], np.cumsum(counts) / counts.sum()])

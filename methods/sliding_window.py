@@ -1,0 +1,76 @@
+"""Windows on a fixed grid over a stream that comes in chunks of any size, with gaps."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+
+
+class Window(NamedTuple):
+    tick: int
+    end: int  # index after the last sample
+    samples: Floats  # NaN where none came
+
+
+@dataclass
+class SlidingWindow:
+    """Window number `tick` holds the `length` samples before index `origin + tick * step`.
+
+    The grid depends on sample indices alone, so chunk sizes change nothing. Windows that would hold no
+    sample are skipped.
+
+    >>> [w.samples.tolist() for w in SlidingWindow(length=3, step=2).push(0, np.arange(5.0))]
+    [[nan, 0.0, 1.0], [1.0, 2.0, 3.0]]
+    """
+
+    length: int
+    step: float
+    origin: float = 0.0
+    tick: int = 0
+    end: int = 0
+    position: int = 0  # index after the newest sample
+    buffer: Floats = field(default_factory=lambda: np.empty(0))
+
+    def push(self, index: int, samples: Floats) -> list[Window]:
+        stop = index + len(samples)
+        if not len(self.buffer):
+            self.buffer = np.full(self.length, np.nan)
+            self._move_past(index)
+        windows = []
+        while True:
+            self._copy(index, samples)
+            if stop < self.end:
+                break
+            if holds_samples := not np.isnan(self.buffer).all():
+                windows.append(Window(self.tick, self.end, self.buffer))
+            self._move_past(self.end if holds_samples else max(self.end, index))
+        self.position = stop
+        return windows
+
+    def unfinished(self) -> list[Window]:
+        """The window being filled, cut at the newest sample, if it has any that no window has shown."""
+        shown_until = max(self._end_of(self.tick - 1), self.end - self.length)
+        if not len(self.buffer) or self.position <= shown_until:
+            return []
+        return [Window(self.tick, self.position, self.buffer[: self.length - (self.end - self.position)])]
+
+    def _copy(self, index: int, samples: Floats) -> None:
+        start = self.end - self.length
+        first, last = max(index, start), min(index + len(samples), self.end)
+        if first < last:
+            self.buffer[first - start : last - start] = samples[first - index : last - index]
+
+    def _move_past(self, index: int) -> None:
+        self.tick = math.floor((index - self.origin) / self.step)
+        while self._end_of(self.tick) <= index:
+            self.tick += 1
+        end = self._end_of(self.tick)
+        kept = self.buffer[max(end - self.end, 0) :]
+        self.buffer = np.concatenate([kept, np.full(self.length - len(kept), np.nan)])
+        self.end = end
+
+    def _end_of(self, tick: int) -> int:
+        return round(self.origin + tick * self.step)
