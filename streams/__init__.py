@@ -1,0 +1,1 @@
+"""The hosts that run the agents, and what they store."""

@@ -1,0 +1,91 @@
+"""Trained models on disk: `<sha256>.onnx`, and its card in `<sha256>.json`."""
+
+import functools
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from betabus.agents.base import ModelUnavailable
+from betabus.methods.arrays import Floats32
+from betabus.schemas.errors import InputError
+
+CARD_FORMAT = 1
+MAX_LOADED_MODELS = 256
+BUNDLED = Path(__file__).with_name("models")
+
+
+class OnnxModel:
+    def __init__(self, onnx: bytes, card: Mapping[str, Any]) -> None:
+        import onnxruntime  # slow to import, and many runs need no model
+
+        options = onnxruntime.SessionOptions()
+        # One thread gives the same sums on every run, and leaves the other cores to other workers.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        self.card = card
+        try:
+            self._session = onnxruntime.InferenceSession(onnx, options, providers=["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no other base
+            raise ModelUnavailable(f"it does not load: {error}") from None
+
+    def run(self, inputs: Mapping[str, Floats32]) -> list[Floats32]:
+        try:
+            outputs: list[Floats32] = self._session.run(None, inputs)
+        except Exception as error:
+            raise ModelUnavailable(f"it does not run: {error}") from None
+        return outputs
+
+
+class ModelStore:
+    """A folder of models, backed by the ones that ship with betabus."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder or platformdirs.user_data_path("betabus") / "models"
+        self._load_once = functools.lru_cache(MAX_LOADED_MODELS)(self._read)
+
+    def load(self, digest: str) -> OnnxModel:
+        return self._load_once(digest)
+
+    def save(self, onnx: bytes, card: Mapping[str, Any]) -> str:
+        """Store a model, and return its digest."""
+        digest = hashlib.sha256(onnx).hexdigest()
+        card_json = json.dumps({"format": CARD_FORMAT, **card}, indent=1, allow_nan=False) + "\n"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for suffix, content in (("json", card_json.encode()), ("onnx", onnx)):
+                partial = self.folder / f"{digest}.{suffix}.{os.getpid()}"  # a worker never sees half a file
+                partial.write_bytes(content)
+                partial.replace(self.folder / f"{digest}.{suffix}")
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot store the model: {error.strerror}; use --models") from None
+        return digest
+
+    def find(self, beginning: str) -> str:
+        """The digest that starts like this."""
+        found = set()
+        if re.fullmatch(r"[0-9a-f]{6,64}", beginning):
+            found = {path.stem for folder in (self.folder, BUNDLED) for path in folder.glob(f"{beginning}*.onnx")}
+        if len(found) != 1:
+            raise InputError(f"{self.folder}: {len(found)} models start with {beginning!r}; give a model's digest")
+        return found.pop()
+
+    def _read(self, digest: str) -> OnnxModel:
+        folder = BUNDLED if (BUNDLED / f"{digest}.onnx").exists() else self.folder
+        try:
+            onnx = (folder / f"{digest}.onnx").read_bytes()
+            card = json.loads((folder / f"{digest}.json").read_bytes())
+        except OSError as error:
+            raise ModelUnavailable(f"its file cannot be read: {error.strerror}") from None
+        except ValueError:
+            raise ModelUnavailable("its card is not valid JSON") from None
+        if hashlib.sha256(onnx).hexdigest() != digest:
+            raise ModelUnavailable("its file is damaged: the content does not match the hash")
+        if not isinstance(card, dict) or card.get("format") != CARD_FORMAT:
+            raise ModelUnavailable(f"its card is not of format {CARD_FORMAT}; a newer betabus may have written it")
+        return OnnxModel(onnx, card)

@@ -1,0 +1,37 @@
+"""An agent's state as bytes: a format number, then compressed MessagePack."""
+
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from betabus.agents.base import Agent
+from betabus.schemas.errors import InputError
+
+FORMAT = 1
+
+AgentT = TypeVar("AgentT", bound=Agent)
+
+
+def snapshot(agent: Agent) -> bytes:
+    return bytes([FORMAT]) + zlib.compress(msgspec.msgpack.encode(agent, enc_hook=_from_numpy), level=1)
+
+
+def restore(kind: type[AgentT], stored: bytes) -> AgentT:
+    if stored[0] > FORMAT:
+        raise InputError(f"a checkpoint has format {stored[0]} and this betabus reads up to {FORMAT}; upgrade it")
+    return msgspec.msgpack.decode(zlib.decompress(stored[1:]), type=kind, dec_hook=_to_numpy)
+
+
+def _from_numpy(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"{type(value).__name__} cannot be part of an agent's state")
+
+
+def _to_numpy(_kind: type, value: Any) -> object:
+    dtype, shape, content = value
+    return np.frombuffer(content, dtype).reshape(shape).copy()
