@@ -1,0 +1,3 @@
+from betabus.console.app import main
+
+main()

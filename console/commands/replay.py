@@ -1,0 +1,68 @@
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from betabus.console import options
+
+Simulate = Annotated[bool, Option("--simulate", help="Publish simulated patients in place of files.")]
+
+
+def command(
+    files: Annotated[list[Path] | None, Argument(metavar="[FILE]...", help="As for `analyze`.")] = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    speed: Annotated[str, Option(metavar="N|max", help="1 is real time, 60 a minute each second.")] = "max",
+    simulate: Simulate = False,
+    patients: Annotated[int, Option(min=1, max=1000, help="With --simulate: how many.")] = 3,
+    days: Annotated[int, Option(min=0, max=3650, help="With --simulate: days at home.")] = 90,
+    seconds: Annotated[float, Option(min=0, max=86_400, help="With --simulate: seconds of LFP.")] = 180,
+    seed: Annotated[int, Option(min=0, max=10**9, help="With --simulate: the same seed, the same patients.")] = 0,
+    patient: options.Patient = None,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    day_first: options.DayFirst = None,
+    assignments: options.Assignments = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Publish files, or simulated patients, to Kafka."""
+    import asyncio
+
+    from betabus.console.inputs import Inputs, read_inputs, read_options, read_settings
+    from betabus.console.terminal import progress_bar, say
+    from betabus.replay.feed import Feed
+    from betabus.replay.pacing import paced
+    from betabus.replay.simulation.patients import simulated_patient
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+    from betabus.streams.publisher import publish_all
+
+    bus, factor, settings = (Bus.from_url(broker, prefix), _parse_speed(speed), read_settings(assignments, beta_hz))
+    if simulate == bool(files):
+        raise InputError("give either files or --simulate")
+    if files:
+        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first))
+    elif patient or fs or channels or timezone or stim_hz:
+        raise InputError("--patient, --fs, --channel, --timezone and --stim-hz describe files, not --simulate")
+    else:
+        inputs = Inputs([simulated_patient(number, seed, days, seconds) for number in range(patients)], True)
+
+    feed = Feed(inputs.files, settings, factor)
+    with progress_bar("Replaying", feed.duration_s) as show:
+        count = asyncio.run(publish_all(bus, paced(feed, show)))
+    names = sorted({str(contents.patient) for contents in inputs.files})
+    say(f"Published {count} messages for {', '.join(names) if len(names) <= 10 else f'{len(names)} patients'}.")
+    inputs.exit_if_incomplete()
+
+
+def _parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text.casefold() == "max" else float(text.rstrip("xX×"))
+    except ValueError:
+        speed = 0.0
+    if not speed >= 0.001:
+        raise BadParameter("give a number from 0.001 up, or max", param_hint="--speed")
+    return speed

@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+
+
+def command(
+    topic: Annotated[str, Argument(metavar="TOPIC", help="Such as bursts, histograms or alerts.")],
+    broker: options.Broker = options.DEFAULT_BROKER,
+    until_idle: options.UntilIdle = False,
+    patient: Annotated[str | None, Option(metavar="ID", help="Only this patient.")] = None,
+    control: Annotated[bool, Option("--control", help="Also visits, settings and recording markers.")] = False,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Print a topic from its start as JSON lines, without repeats."""
+    import asyncio
+    import sys
+
+    from betabus.schemas import Topic
+    from betabus.schemas.codec import json_line
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+    from betabus.streams.subscriber import RepeatFilter, subscribe
+
+    bus = Bus.from_url(broker, prefix)
+    try:
+        wanted = Topic(topic.removeprefix(f"{prefix}."))
+    except ValueError:
+        raise InputError(f"there is no topic {topic!r}; the topics are {', '.join(Topic)}") from None
+
+    async def follow() -> None:
+        repeats = RepeatFilter()
+        async for messages, _ in subscribe(bus, [wanted], until_idle):
+            for message in messages:
+                if (
+                    (control or not message.is_control)
+                    and patient in (None, message.patient)
+                    and repeats.is_new(message)
+                ):
+                    sys.stdout.buffer.write(json_line(message))
+            sys.stdout.buffer.flush()
+
+    asyncio.run(follow())

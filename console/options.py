@@ -1,0 +1,35 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DEFAULT_BROKER = "kafka://127.0.0.1:9092"
+DEFAULT_PREFIX = "betabus"
+
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="BrainVision, a BIDS folder, .npy, CSV or a Percept report.")
+]
+Patient = Annotated[
+    str | None, Option(metavar="ID", help="The patient's pseudonym. By default it is derived from each file.")
+]
+Fs = Annotated[float | None, Option("--fs", metavar="HZ", help="The sampling rate, if the file does not state it.")]
+Channels = Annotated[
+    list[str] | None, Option("--channel", metavar="NAME", help="A channel to use; A-B is a bipolar pair. Repeatable.")
+]
+Timezone = Annotated[str | None, Option(metavar="ZONE", help="The patient's time zone, such as Europe/Berlin.")]
+StimHz = Annotated[float | None, Option(metavar="HZ", help="The nominal stimulation rate.")]
+BetaHz = Annotated[float | None, Option(metavar="HZ", help="The beta band's centre. By default, the peak found.")]
+DayFirst = Annotated[bool | None, Option("--day-first/--month-first", help="How to read a date such as 01/02/2025.")]
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting, such as bursts.percentile=80. Repeatable.")
+]
+
+Broker = Annotated[str, Option(metavar="URL", help="The Kafka broker, as kafka://host:port.")]
+Prefix = Annotated[str, Option(metavar="NAME", help="Topics are named <prefix>.<topic>.")]
+UntilIdle = Annotated[bool, Option("--until-idle", help="Exit on catching up.")]
+ModelFolder = Annotated[
+    Path | None,
+    Option("--models", metavar="DIR", envvar="BETABUS_MODELS", help="Trained models. By default, in your data folder."),
+]

@@ -1,0 +1,51 @@
+"""Writes a run's results into a folder."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from betabus.console.report.page import write_report
+from betabus.console.terminal import say
+from betabus.schemas import Message
+from betabus.schemas.codec import json_line
+from betabus.schemas.errors import InputError
+from betabus.schemas.topics import OUTPUT_TOPICS
+from betabus.streams.archive import Archive, open_archive
+from betabus.streams.subscriber import RepeatFilter
+
+ARCHIVE_NAME = "analysis.sqlite"
+
+
+@contextmanager
+def fresh_results(folder: Path) -> Iterator[Archive]:
+    """An empty archive in the folder. Afterwards its report is written, and its findings are printed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for suffix in ("", "-wal", "-shm"):
+            (folder / f"{ARCHIVE_NAME}{suffix}").unlink(missing_ok=True)
+        with open_archive(folder / ARCHIVE_NAME, create=True) as archive:
+            yield archive
+            report_findings(archive, folder / "report.html")
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the results: {error.strerror}; choose another --out") from None
+
+
+def report_findings(archive: Archive, path: Path, patients: list[str] | None = None) -> None:
+    for patient in write_report(archive, path, patients):
+        say(f"{patient.name}{' (simulated)' if patient.simulated else ''}")
+        for finding in patient.findings:
+            say(f"  {finding}")
+    say(f"Report: {path.absolute()}")
+
+
+def copied_to_jsonl(messages: Iterable[Message], folder: Path) -> Iterator[Message]:
+    """Passes the messages on, and writes each output topic's to `<topic>.jsonl` as `tail` would."""
+    repeats = RepeatFilter()
+    with ExitStack() as stack:
+        files = {topic: stack.enter_context((folder / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TOPICS}
+        for message in messages:
+            if message.topic in files and not message.is_control and repeats.is_new(message):
+                files[message.topic].write(json_line(message))
+            yield message

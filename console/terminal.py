@@ -1,0 +1,43 @@
+"""What the commands write to the terminal. Data goes to stdout, everything else to stderr."""
+
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+BAD_INPUT = 2
+
+
+def say(text: str) -> None:
+    print(_printable(text), flush=True)
+
+
+def note(text: str) -> None:
+    print(f"Note: {_printable(text)}", file=sys.stderr)
+
+
+def complain(text: str) -> None:
+    print(f"Error: {_printable(text)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes how much is done. Shown at a terminal only."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(title, total=total or 1)
+        yield lambda done: progress.update(task, completed=done)
+
+
+def interrupt_on_sigterm() -> None:
+    """SIGTERM then unwinds like Ctrl-C, so child processes are stopped too."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not move the cursor or recolour the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)

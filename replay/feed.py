@@ -1,0 +1,155 @@
+"""Contents as input messages, each with the moment in the data at which it is complete."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from betabus.methods.arrays import Floats32
+from betabus.replay.contents import Contents, Recording, Timeline
+from betabus.replay.identity import recording_digest
+from betabus.schemas import LfpChunk, Message, PowerValues, RecordingEnd, RecordingStart
+from betabus.schemas.base import fingerprint
+from betabus.schemas.lfp import MAX_CHUNK_BYTES
+from betabus.schemas.power import MAX_VALUES
+from betabus.schemas.settings import Settings
+
+Timed = tuple[float, Message]  # seconds of data since the feed began
+
+PACED_CHUNK_S = 0.1  # of wall time
+MAX_SAMPLE_CHUNK_S = 1.0
+MAX_POWER_CHUNK_S = 86_400.0
+READ_BLOCK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Patients play side by side. One patient's files play one after another, oldest first."""
+
+    files: list[Contents]
+    settings: Settings
+    speed: float = math.inf
+
+    @property
+    def duration_s(self) -> float:
+        return max((sum(map(_duration_s, files)) for files in self._by_patient().values()), default=0.0)
+
+    def __iter__(self) -> Iterator[Timed]:
+        return _side_by_side(self._patient(*each) for each in self._by_patient().items())
+
+    def messages(self, on_progress: Callable[[float], None] = lambda _: None) -> Iterator[Message]:
+        """Unpaced. `on_progress` gets the seconds of data played."""
+        for at_s, message in self:
+            yield message
+            on_progress(at_s)
+
+    def _by_patient(self) -> dict[str, list[Contents]]:
+        by_patient: dict[str, list[Contents]] = {}
+        for contents in sorted(self.files, key=lambda each: _timeline_span_s(each)[0]):
+            by_patient.setdefault(str(contents.patient), []).append(contents)
+        return by_patient
+
+    def _patient(self, patient: str, files: list[Contents]) -> Iterator[Timed]:
+        yield from ((0.0, message) for message in self.settings.configure(patient))
+        elapsed_s = 0.0
+        for contents in files:
+            first_s, last_s = _timeline_span_s(contents)
+            visits = [(max(visit.time - first_s, 0.0), visit) for visit in contents.visits]
+            timelines = [self._timeline(patient, each, contents.timezone, first_s) for each in contents.timelines]
+            yield from _later(_side_by_side([sorted(visits, key=itemgetter(0)), *timelines]), elapsed_s)
+            elapsed_s += last_s - first_s
+            for recording in contents.recordings:
+                yield from _later(self._recording(patient, recording, contents.timezone), elapsed_s)
+                elapsed_s += recording.duration_s
+
+    def _timeline(self, patient: str, timeline: Timeline, timezone: str | None, first_s: float) -> Iterator[Timed]:
+        upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())
+        chunk_s = min(PACED_CHUNK_S * self.speed, MAX_POWER_CHUNK_S)
+        count = len(timeline.times_s)
+        cuts = {0, count, *(np.flatnonzero(np.diff(timeline.times_s // chunk_s)) + 1).tolist()}
+        for first, stop in itertools.pairwise(sorted(cuts.union(range(0, count, MAX_VALUES)))):
+            stim_ma = None
+            if timeline.stim_ma is not None:
+                stim_ma = [each if 0 <= each < math.inf else None for each in timeline.stim_ma[first:stop].tolist()]
+            yield (
+                float(timeline.times_s[stop - 1]) - first_s,
+                PowerValues(
+                    patient=patient,
+                    channel=timeline.channel,
+                    times=timeline.times_s[first:stop].tolist(),
+                    values=timeline.values[first:stop].tolist(),
+                    interval_s=timeline.interval_s,
+                    stim_ma=stim_ma,
+                    timezone=timezone,
+                    upload=upload,
+                    more_follows=stop < count,
+                ),
+            )
+
+    def _recording(self, patient: str, recording: Recording, timezone: str | None) -> Iterator[Timed]:
+        # The same samples with other settings are another recording; with the same settings, a repeat.
+        name = fingerprint(recording_digest(recording), self.settings.changed_for_signal(), recording.stim_hz)[:16]
+        yield (
+            0.0,
+            RecordingStart(
+                patient=patient,
+                recording=name,
+                duration_s=recording.duration_s,
+                unit=recording.unit,
+                timezone=timezone,
+                stim_hz=recording.stim_hz,
+                settings=self.settings.signal,
+            ),
+        )
+        chunk_s = min(PACED_CHUNK_S * self.speed, MAX_SAMPLE_CHUNK_S)
+        length = max(min(round(chunk_s * recording.fs), MAX_CHUNK_BYTES // (4 * len(recording.channels))), 1)
+        for first, samples in _chunks(recording, length):
+            yield (
+                (first + samples.shape[1]) / recording.fs,
+                LfpChunk(
+                    patient=patient,
+                    recording=name,
+                    time=recording.start_s + first / recording.fs,
+                    fs=float(recording.fs),
+                    channels=recording.channels,
+                    samples=samples.tobytes(),
+                ),
+            )
+        yield recording.duration_s, RecordingEnd(patient=patient, recording=name)
+
+
+def _chunks(recording: Recording, length: int) -> Iterator[tuple[int, Floats32]]:
+    """Read in large blocks, because a reader's cost is mostly per call."""
+    block_length = length * max(READ_BLOCK_VALUES // (length * len(recording.channels)), 1)
+    for block_first in range(0, recording.length, block_length):
+        with np.errstate(over="ignore"):  # too large for float32 is no sample: it becomes a gap
+            block = recording.read(block_first, min(block_first + block_length, recording.length)).astype("<f4")
+        for first in range(0, block.shape[1], length):
+            yield block_first + first, block[:, first : first + length]
+
+
+def _side_by_side(feeds: Iterable[Iterable[Timed]]) -> Iterator[Timed]:
+    return iter(heapq.merge(*feeds, key=itemgetter(0)))
+
+
+def _later(feed: Iterable[Timed], by_s: float) -> Iterator[Timed]:
+    return ((at_s + by_s, message) for at_s, message in feed)
+
+
+def _timeline_span_s(contents: Contents) -> tuple[float, float]:
+    if not contents.timelines:
+        start_s = min((each.start_s for each in contents.recordings), default=0.0)
+        return start_s, start_s
+    return (
+        min(float(each.times_s[0]) for each in contents.timelines),
+        max(float(each.times_s[-1]) for each in contents.timelines),
+    )
+
+
+def _duration_s(contents: Contents) -> float:
+    first_s, last_s = _timeline_span_s(contents)
+    return last_s - first_s + sum(each.duration_s for each in contents.recordings)

@@ -1,0 +1,19 @@
+"""Plays a feed against the wall clock."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+
+from betabus.replay.feed import Feed
+from betabus.schemas import Message
+
+
+async def paced(feed: Feed, on_progress: Callable[[float], None]) -> AsyncIterator[Message]:
+    """Each message when its last sample is due. `on_progress` gets the seconds of data played."""
+    began_s = None
+    for at_s, message in feed:
+        began_s = began_s or time.monotonic()
+        # Measured from the beginning, so that late wake-ups do not add up.
+        await asyncio.sleep(max(began_s + at_s / feed.speed - time.monotonic(), 0))
+        yield message
+        on_progress(at_s)

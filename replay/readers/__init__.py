@@ -1,0 +1,1 @@
+"""One module a file format. Each has `read(path, options) -> Contents` and raises InputError."""

@@ -1,0 +1,74 @@
+"""Columns of text as numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.schemas.errors import InputError
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"}
+_SPACING = str.maketrans({" ": None, "\u00a0": None, "\u202f": None, "'": None, "’": None, "−": "-"})
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"line {self.lines[row]}, column {self.name!r}: {self.cells[row][:40]!r} {problem}")
+
+    def sample(self, count: int = 50) -> list[str]:
+        """Cells that are not empty, from all over the column."""
+        filled = [cell for cell in self.cells[:: max(len(self.cells) // 5000, 1)] if cell.casefold() not in MISSING]
+        return filled[:: max(len(filled) // count, 1)]
+
+    def is_numeric(self) -> bool:
+        sample = self.sample()
+        return 2 * sum(map(looks_numeric, sample)) > len(sample)
+
+
+def looks_numeric(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", cell.translate(_SPACING)) is not None
+
+
+def parse_numbers(column: Column) -> Floats:
+    """NaN for an empty cell. The decimal mark is read from the column as a whole."""
+    try:
+        return np.array(column.cells, dtype=np.float64)
+    except ValueError:
+        pass
+    cells = ["nan" if cell.casefold() in MISSING else cell.translate(_SPACING) for cell in column.cells]
+    decimal_mark = _decimal_mark(column, cells)
+    grouping_mark = "." if decimal_mark == "," else ","
+    numbers = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        if _GROUPED[grouping_mark].fullmatch(cell.partition(decimal_mark)[0]):
+            cell = cell.replace(grouping_mark, "")
+        elif grouping_mark in cell:
+            raise column.error(row, "does not use the column's decimal mark; use one mark throughout")
+        try:
+            numbers[row] = float(cell.replace(decimal_mark, "."))
+        except ValueError:
+            raise column.error(row, "is not a number; correct it or leave the cell empty") from None
+    return numbers
+
+
+def _decimal_mark(column: Column, cells: list[str]) -> str:
+    with_comma = [row for row, cell in enumerate(cells) if "," in cell]
+    if not with_comma:
+        return "."
+    for cell in cells:
+        marks = [character for character in cell if character in ",."]
+        if marks and not _GROUPED[marks[-1]].fullmatch(cell):
+            return marks[-1]
+        if len(marks) > 1:
+            return "." if marks[-1] == "," else ","
+    raise column.error(
+        with_comma[0], "may have a decimal comma or a thousands separator; save the numbers without separators"
+    )

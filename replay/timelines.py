@@ -1,0 +1,37 @@
+"""Makes a clean timeline of the values that a reader found."""
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.replay.contents import Timeline
+from betabus.schemas.base import LATEST_TIME_S
+from betabus.schemas.errors import InputError
+from betabus.schemas.power import MAX_POWER
+
+DEFAULT_INTERVAL_S = 600.0
+
+
+def make_timeline(
+    channel: str, times_s: Floats, values: Floats, stim_ma: Floats | None, notes: list[str]
+) -> Timeline | None:
+    """Sorted, with empty values left out and one value a second. None if nothing remains."""
+    rows = np.flatnonzero(np.isfinite(values))
+    if not len(rows):
+        return None
+    if len(bad := rows[(values[rows] < 0) | (values[rows] > MAX_POWER)]):
+        raise InputError(
+            f"{channel!r} holds {values[bad[0]]:g}, which is not a power; convert decibels to linear power, "
+            "leave missing values empty, or choose other columns with --channel"
+        )
+    if times_s[rows].min() < 0 or times_s[rows].max() > LATEST_TIME_S:
+        raise InputError(f"{channel!r} has a time that is not between 1970 and 2200")
+
+    rows = rows[np.argsort(times_s[rows], kind="stable")]
+    repeated = np.diff(np.floor(times_s[rows])) == 0
+    if conflicts := int((np.diff(values[rows]) != 0)[repeated].sum()):
+        notes.append(f"{channel!r} has differing values at {conflicts} repeated times; the later row is used")
+    rows = rows[np.append(~repeated, True)]
+
+    steps_s = np.diff(times_s[rows])
+    interval_s = float(np.clip(np.round(np.median(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
+    return Timeline(channel, times_s[rows], values[rows], interval_s, None if stim_ma is None else stim_ma[rows])

@@ -1,0 +1,1 @@
+"""Offline work: training, backtests and evaluations."""
