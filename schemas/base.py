@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 
 from betabus.schemas.topics import Topic
 
-PATIENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+PATIENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$(?!\n)"  # `$` alone lets a final newline through
 SIMULATED_PREFIX = "sim-"
 LATEST_TIME_S = 7_258_118_400  # 2200-01-01: a later time is a unit mistake, such as milliseconds
 

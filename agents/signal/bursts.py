@@ -36,7 +36,8 @@ class BurstStage:
             return Band(given_hz, 0)
         return self.tracker.band if self.tracker else None
 
-    def push(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
+    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterator[Message]:
+        """`lookahead`: how many later samples the stages ahead of this one used to make each of these."""
         while self.tracker is None and len(samples):
             wanted = self.calibrator.wanted(self.source)
             self.calibrator.add(index, samples[:wanted])

@@ -19,24 +19,27 @@ class Rows(NamedTuple):
     cells: list[list[str]]  # trimmed; blank rows and comments are left out
     lines: list[int]
     separator: str
+    emptied_lines: list[int]  # rows that have cells, all of them empty
 
 
 def read_rows(path: Path) -> Rows:
     text = read_text(path)
     separator = _separator(text[:1_000_000])
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    cells, lines = [], []
+    cells, lines, emptied_lines = [], [], []
     try:
         for untrimmed in reader:
             row = [cell.strip() for cell in untrimmed]
             if any(row) and not row[0].startswith(("#", "sep=")):
                 cells.append(row)
                 lines.append(reader.line_num)
+            elif row and not any(row):
+                emptied_lines.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; check for a quote that is never closed") from None
     if not cells:
         raise InputError("the file has no rows")
-    return Rows(cells, lines, separator)
+    return Rows(cells, lines, separator, emptied_lines)
 
 
 def _separator(beginning: str) -> str:

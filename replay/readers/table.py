@@ -26,7 +26,8 @@ MAX_SAMPLES_PER_ROW = 20  # bounds the memory that gaps in a time column can tak
 
 def read(path: Path, options: ReadOptions) -> Contents:
     contents = Contents()
-    columns = _columns(read_rows(path))
+    rows = read_rows(path)
+    columns = _columns(rows)
     time_columns = _time_columns(columns)
     numeric = [each for each in columns if each not in time_columns and each.is_numeric()]
     _check_one_patient(columns)
@@ -37,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if not time_columns:
         if options.fs is None:
             raise InputError("there is no time column; name one `time`, or give the sampling rate with --fs")
-        contents.recordings.append(Recording.of_array(_matrix(numeric), options.fs, _names(numeric)))
+        contents.recordings.append(_untimed_recording(rows, numeric, options.fs, contents.notes))
         return contents
 
     joined = [" ".join(parts).strip() for parts in zip(*(each.cells for each in time_columns), strict=True)]
@@ -138,6 +139,16 @@ def _add_timelines(contents: Contents, times_s: Floats, numeric: list[Column], o
         contents.timelines += [timeline] if timeline else []
     if not contents.timelines:
         raise InputError("no column holds power values; choose one with --channel")
+
+
+def _untimed_recording(rows: Rows, numeric: list[Column], fs: float, notes: list[str]) -> Recording:
+    """A row of empty cells is a missing sample, as pandas and spreadsheets write one. A blank line is not."""
+    lines = numeric[0].lines
+    emptied = [line for line in rows.emptied_lines if lines[0] < line < lines[-1]]
+    if skipped := lines[-1] - lines[0] + 1 - len(lines) - len(emptied):
+        notes.append(f"{skipped} lines between the samples are skipped; write NaN for a missing sample")
+    samples = np.insert(_matrix(numeric), np.searchsorted(lines, emptied), np.nan, axis=1)
+    return Recording.of_array(samples, fs, _names(numeric))
 
 
 def _recording(time: Column, times_s: Floats, numeric: list[Column], fs: float | None, notes: list[str]) -> Recording:

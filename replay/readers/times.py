@@ -12,7 +12,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.cells import MISSING, Column, parse_numbers
 
-_EPOCH = pd.Timestamp(0, tz="UTC")
+_EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-]\d{2,4}\b")
 _STATES_ZONE = re.compile(r"(Z|UTC|GMT|:\d\d(\.\d+)? ?[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
 _SECONDS_PER_UNIT = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60.0, "minutes": 60.0, "h": 3600.0}
@@ -66,8 +66,8 @@ def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats
         if (odd := times.isna() & (text != "")).any():
             again = pd.to_datetime(text[odd], format="mixed", dayfirst=day_first, utc=True, errors="coerce")
             times = times.where(~odd, again)
-    if len(unread := np.flatnonzero(times.isna() & (text != ""))):
-        raise column.error(unread[0], "is not a date and time; write it like 2025-03-31T14:30:00")
+    if len(unread := np.flatnonzero(~times.dt.year.between(1970, 2199) & (text != ""))):
+        raise column.error(unread[0], "is not a date and time from 1970 to 2199; write it like 2025-03-31T14:30:00")
     return _seconds(times) if any(states_zone) else _localise(times.dt.tz_localize(None), column, options, notes)
 
 
