@@ -18,6 +18,8 @@ def make_timeline(
     rows = np.flatnonzero(np.isfinite(values))
     if not len(rows):
         return None
+    if len(rows) < len(values):
+        notes.append(f"{channel!r} has no usable value in {len(values) - len(rows)} of {len(values)} rows")
     if len(bad := rows[(values[rows] < 0) | (values[rows] > MAX_POWER)]):
         raise InputError(
             f"{channel!r} holds {values[bad[0]]:g}, which is not a power; convert decibels to linear power, "

@@ -1,6 +1,7 @@
 """Columns of text as numbers."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from betabus.methods.arrays import Floats
 from betabus.schemas.errors import InputError
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"}
-_SPACING = str.maketrans({" ": None, "\u00a0": None, "\u202f": None, "'": None, "’": None, "−": "-"})
+_SPACING = str.maketrans({" ": None, "'": None, "’": None, "−": "-"})
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 
 
@@ -34,7 +35,7 @@ class Column:
 
 
 def looks_numeric(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", cell.translate(_SPACING)) is not None
+    return re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", _plain(cell)) is not None
 
 
 def parse_numbers(column: Column) -> Floats:
@@ -43,7 +44,7 @@ def parse_numbers(column: Column) -> Floats:
         return np.array(column.cells, dtype=np.float64)
     except ValueError:
         pass
-    cells = ["nan" if cell.casefold() in MISSING else cell.translate(_SPACING) for cell in column.cells]
+    cells = ["nan" if cell.casefold() in MISSING else _plain(cell) for cell in column.cells]
     decimal_mark = _decimal_mark(column, cells)
     grouping_mark = "." if decimal_mark == "," else ","
     numbers = np.empty(len(cells))
@@ -57,6 +58,10 @@ def parse_numbers(column: Column) -> Floats:
         except ValueError:
             raise column.error(row, "is not a number; correct it or leave the cell empty") from None
     return numbers
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_SPACING)
 
 
 def _decimal_mark(column: Column, cells: list[str]) -> str:

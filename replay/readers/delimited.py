@@ -30,7 +30,7 @@ def read_rows(path: Path) -> Rows:
     try:
         for untrimmed in reader:
             row = [cell.strip() for cell in untrimmed]
-            if any(row) and not row[0].startswith(("#", "sep=")):
+            if any(row) and not _is_remark(row[0]):
                 cells.append(row)
                 lines.append(reader.line_num)
             elif row and not any(row):
@@ -40,6 +40,11 @@ def read_rows(path: Path) -> Rows:
     if not cells:
         raise InputError("the file has no rows")
     return Rows(cells, lines, separator, emptied_lines)
+
+
+def _is_remark(first_cell: str) -> bool:
+    is_spreadsheet_error = first_cell.startswith("#") and re.fullmatch(r"#[A-Z/0]+[!?]?", first_cell)
+    return first_cell.startswith(("#", "sep=")) and not is_spreadsheet_error
 
 
 def _separator(beginning: str) -> str:

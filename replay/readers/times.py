@@ -50,10 +50,6 @@ def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats
     column = replace(column, cells=["" if cell.casefold() in MISSING else cell for cell in column.cells])
     text = pd.Series(column.cells, dtype=object)
     states_zone = [bool(_STATES_ZONE.search(cell)) for cell in column.sample()]
-    if any(states_zone) and not all(states_zone):
-        row = next(row for row, cell in enumerate(column.cells) if cell and not _STATES_ZONE.search(cell))
-        raise column.error(row, "has no UTC offset while other rows do; write all times alike")
-
     first = next((cell for cell in column.cells if cell), "")
     if re.match(r"\d{1,2}:\d\d", first):
         raise column.error(column.cells.index(first), "has no date; add a date column")
@@ -68,6 +64,10 @@ def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats
             times = times.where(~odd, again)
     if len(unread := np.flatnonzero(~times.dt.year.between(1970, 2199) & (text != ""))):
         raise column.error(unread[0], "is not a date and time from 1970 to 2199; write it like 2025-03-31T14:30:00")
+    if any(states_zone):
+        for row, cell in enumerate(column.cells):
+            if cell and cell[-1] != "Z" and not _STATES_ZONE.search(cell):
+                raise column.error(row, "has no UTC offset while other rows do; write all times alike")
     return _seconds(times) if any(states_zone) else _localise(times.dt.tz_localize(None), column, options, notes)
 
 

@@ -78,6 +78,8 @@ def test_a_timeline_reads_the_same_however_it_was_saved(read, content):
         ("time,power\n01/02/2024 10:00,5\n01/02/2024 10:10,6\n", "--day-first or --month-first"),
         ("time;power\n2024-01-01 10:00;1,250\n2024-01-01 10:10;1,300\n", "decimal comma or a thousands"),
         ("time,patient,power\n2024-01-01 10:00,a,5\n2024-01-01 10:10,b,6\n", "several patients"),
+        (table() + "Total,5\n", "line 32.*not a date"),
+        (table().replace("2024-03-12T22:20:00Z", "#REF!"), "line 4.*not a date"),
         ("a,b\n1,2\n3,4\n", "--fs"),
         ("time,a\n0,1\n0.1,2\n0.2,3\n", "too slow for samples"),
     ],
