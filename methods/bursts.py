@@ -1,4 +1,4 @@
-"""The beta envelope and its bursts, sample by sample.
+"""The beta envelope, its bursts and the ring-down's warnings of them, sample by sample.
 
 After Abdi-Sargezeh et al. (2025), "Prediction of pathological subthalamic nucleus beta burst
 occurrence in Parkinson's disease", doi:10.1002/mds.70076: a causal Butterworth filter around the beta
@@ -14,8 +14,17 @@ import numpy as np
 from numba import njit
 from scipy import signal
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Floats32, Ints
 from betabus.methods.biquads import filter_sample
+from betabus.methods.ring_down import (
+    ARM_BELOW,
+    BASELINE_S,
+    DEFAULT_LEAD_S,
+    FIRE_ABOVE,
+    ring_down_amplitude,
+    ring_down_weights,
+)
+from betabus.methods.trigger import ARMED, REFRACTORY_S, fires, new_trigger
 
 ORDER = 6  # scipy's meaning: six second-order sections
 HALF_WIDTH_HZ = 3.0
@@ -23,10 +32,15 @@ SETTLE_S = 0.5  # the filter's start-up, in which there is no envelope
 LONGEST_SPAN_S = 0.25  # a flat line has no peaks; this keeps the envelope moving
 
 # The slots of `BurstDetector.memory`.
-OFFSET, BEFORE_LAST, LAST, KNOT_INDEX, KNOT_VALUE, SETTLED_INDEX, ONSET, HIGHEST = range(8)
+OFFSET, BEFORE_LAST, LAST, KNOT_INDEX, KNOT_VALUE, SETTLED_INDEX, ONSET, HIGHEST, BASELINE = range(9)
 NO_KNOT = -1.0
 NO_BURST = -1.0
 UNARMED = -2.0  # the envelope has not been below the threshold yet, so an onset would be a guess
+
+# The rows of the traces, each in units of the threshold. A column uses no later sample.
+TRACE_COUNT = 4
+FILTERED, UNFILTERED, RING_DOWN, LAST_PEAK = range(TRACE_COUNT)
+_NO_TRACES = np.empty((TRACE_COUNT, 0), np.float32)
 
 
 class BurstSpan(NamedTuple):
@@ -39,6 +53,8 @@ class Detection(NamedTuple):
     envelope_index: int
     envelope: Floats
     bursts: list[BurstSpan]
+    warnings: list[tuple[int, float]]  # the last sample used, and the ring-down over the threshold
+    traces: Floats32  # no columns unless asked for
 
 
 def beta_filter(beta_hz: float, fs: float) -> Floats:
@@ -52,72 +68,101 @@ class BurstDetector:
 
     fs: float
     sos: Floats
+    ring_down_weights: Floats = field(default_factory=lambda: np.empty(0))
     threshold: float = math.inf
     state: Floats = field(default_factory=lambda: np.zeros((ORDER, 2)))
-    memory: Floats = field(default_factory=lambda: np.zeros(8))
+    memory: Floats = field(default_factory=lambda: np.zeros(9))
+    trigger: Ints = field(default_factory=new_trigger)
     started: bool = False
 
     @classmethod
-    def around(cls, beta_hz: float, fs: float) -> Self:
-        return cls(fs, beta_filter(beta_hz, fs))
+    def around(cls, beta_hz: float, fs: float, warning_lead_s: float = DEFAULT_LEAD_S) -> Self:
+        sos = beta_filter(beta_hz, fs)
+        return cls(fs, sos, ring_down_weights(sos, beta_hz, fs, warning_lead_s))
+
+    def upgrade(self, beta_hz: float) -> None:
+        """Completes a detector from a checkpoint that was written before there were warnings."""
+        if not self.ring_down_weights.size:
+            self.ring_down_weights = ring_down_weights(self.sos, beta_hz, self.fs, DEFAULT_LEAD_S)
+            self.memory = np.append(self.memory, 0.0)
+
+    @property
+    def known_until(self) -> int:
+        """The index of the envelope's newest value."""
+        return int(self.memory[KNOT_INDEX])
+
+    @property
+    def open_onset(self) -> int | None:
+        """The onset of the burst that is under way."""
+        return int(self.memory[ONSET]) if self.started and self.memory[ONSET] >= 0 else None
 
     def set_threshold(self, threshold: float) -> None:
         """A burst that is already under way is not reported."""
         self.threshold = threshold
         self.memory[ONSET] = UNARMED
+        self.trigger[ARMED] = 0
 
-    def push(self, index: int, samples: Floats) -> Detection:
+    def push(self, index: int, samples: Floats, with_traces: bool = False) -> Detection:
         if not self.started:
-            self.state[:] = 0
-            self.memory[:] = samples[0], 0, 0, NO_KNOT, 0, index + round(SETTLE_S * self.fs), UNARMED, 0
+            self.state[:] = self.trigger[ARMED] = 0
+            self.memory[:] = samples[0], 0, 0, NO_KNOT, 0, index + round(SETTLE_S * self.fs), UNARMED, 0, 0
             self.started = True
-        longest_span = round(LONGEST_SPAN_S * self.fs)
-        envelope_index, envelope, bursts = _track(
-            samples, index, self.sos, self.state, self.memory, self.threshold, longest_span
-        )
-        return Detection(envelope_index, envelope, [BurstSpan(*burst) for burst in bursts])
+        traces = np.empty((TRACE_COUNT, len(samples)), np.float32) if with_traces else _NO_TRACES
+        envelope_index, envelope, bursts, warnings = _track(
+            samples, index, self.fs, self.threshold, self.sos, self.ring_down_weights,
+            self.state, self.memory, self.trigger, traces,
+        )  # fmt: skip
+        return Detection(envelope_index, envelope, [BurstSpan(*burst) for burst in bursts], warnings, traces)
 
     def interrupt(self) -> list[BurstSpan]:
         """Forget the signal so far. Returns the burst that this cuts short, if any."""
-        was_bursting = self.started and self.memory[ONSET] >= 0
-        self.started = False
-        if not was_bursting:
-            return []
-        onset, knot_index, highest = self.memory[[ONSET, KNOT_INDEX, HIGHEST]]
-        return [BurstSpan(int(onset), int(knot_index) + 1, float(highest))]
+        onset, self.started = self.open_onset, False
+        return [] if onset is None else [BurstSpan(onset, self.known_until + 1, float(self.memory[HIGHEST]))]
 
 
 @njit(cache=True)
 def _track(
-    samples: Floats, index: int, sos: Floats, state: Floats, memory: Floats, threshold: float, longest_span: int
-) -> tuple[int, Floats, list[tuple[int, int, float]]]:
+    samples: Floats, index: int, fs: float, threshold: float, sos: Floats, weights: Floats,
+    state: Floats, memory: Floats, trigger: Ints, traces: Floats32,
+) -> tuple[int, Floats, list[tuple[int, int, float]], list[tuple[int, float]]]:  # fmt: skip
+    longest_span, refractory = round(LONGEST_SPAN_S * fs), round(REFRACTORY_S * fs)
+    baseline_gain = 1 - math.exp(-1 / (BASELINE_S * fs))
     envelope = np.empty(len(samples) + longest_span)
     envelope_index, count = index, 0
-    bursts = []
+    bursts, warnings = [], []
     for position in range(len(samples)):
         # Without the first sample's offset, the filter starts with no step to ring on.
-        rectified = abs(filter_sample(sos, state, samples[position] - memory[OFFSET]))
-        value, at = memory[LAST], index + position - 1
-        is_peak = memory[BEFORE_LAST] < value >= rectified
-        memory[BEFORE_LAST], memory[LAST] = value, rectified
-        knot = int(memory[KNOT_INDEX])
-        if at < memory[SETTLED_INDEX] or not (is_peak or (knot != NO_KNOT and at - knot >= longest_span)):
-            continue
-        if knot != NO_KNOT:
-            slope = (value - memory[KNOT_VALUE]) / (at - knot)
-            if count == 0:
-                envelope_index = knot + 1
-            for between in range(knot + 1, at + 1):
-                level = memory[KNOT_VALUE] + slope * (between - knot)
-                envelope[count] = level
-                count += 1
-                if level <= threshold:
-                    if memory[ONSET] >= 0:
-                        bursts.append((int(memory[ONSET]), between, memory[HIGHEST]))
-                    memory[ONSET] = NO_BURST
-                elif memory[ONSET] == NO_BURST:
-                    memory[ONSET], memory[HIGHEST] = between, level
-                else:
-                    memory[HIGHEST] = max(memory[HIGHEST], level)
-        memory[KNOT_INDEX], memory[KNOT_VALUE] = at, value
-    return envelope_index, envelope[:count], bursts
+        sample = samples[position] - memory[OFFSET]
+        filtered = filter_sample(sos, state, sample)
+        value, at, knot = memory[LAST], index + position - 1, int(memory[KNOT_INDEX])
+        is_peak = memory[BEFORE_LAST] < value >= abs(filtered)
+        memory[BEFORE_LAST], memory[LAST] = value, abs(filtered)
+        if at >= memory[SETTLED_INDEX] and (is_peak or (knot != NO_KNOT and at - knot >= longest_span)):
+            if knot != NO_KNOT:
+                slope = (value - memory[KNOT_VALUE]) / (at - knot)
+                if count == 0:
+                    envelope_index = knot + 1
+                for between in range(knot + 1, at + 1):
+                    level = memory[KNOT_VALUE] + slope * (between - knot)
+                    envelope[count] = level
+                    count += 1
+                    if level <= threshold:
+                        if memory[ONSET] >= 0:
+                            bursts.append((int(memory[ONSET]), between, memory[HIGHEST]))
+                        memory[ONSET] = NO_BURST
+                    elif memory[ONSET] == NO_BURST:
+                        memory[ONSET], memory[HIGHEST] = between, level
+                    else:
+                        memory[HIGHEST] = max(memory[HIGHEST], level)
+            memory[KNOT_INDEX], memory[KNOT_VALUE] = at, value
+
+        memory[BASELINE] += baseline_gain * (sample - memory[BASELINE])
+        score = ring_down_amplitude(weights, state, memory[BASELINE]) / threshold
+        if memory[KNOT_INDEX] != NO_KNOT and fires(trigger, index + position, score, FIRE_ABOVE, ARM_BELOW, refractory):
+            warnings.append((index + position, score))
+        if traces.shape[1]:
+            traces[FILTERED, position] = filtered / threshold
+            traces[UNFILTERED, position] = sample / threshold
+            traces[RING_DOWN, position] = score
+            traces[LAST_PEAK, position] = memory[KNOT_VALUE] / threshold
+    return envelope_index, envelope[:count], bursts, warnings

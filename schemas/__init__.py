@@ -1,6 +1,13 @@
 """The messages on the bus. The names exported here are betabus's public Python API."""
 
 from betabus.schemas.base import Message
+from betabus.schemas.burst_warnings import (
+    ActivateBurstModel,
+    BurstModelStatus,
+    BurstQuality,
+    BurstWarning,
+    WarningScores,
+)
 from betabus.schemas.bursts import Burst, BurstSettings, Calibration, Envelope
 from betabus.schemas.codec import decode, encode
 from betabus.schemas.dead_letters import DeadLetter
@@ -13,9 +20,13 @@ from betabus.schemas.spectra import Spectrum, SpectrumSettings
 from betabus.schemas.topics import Topic
 
 __all__ = [
+    "ActivateBurstModel",
     "Alert",
     "Burst",
+    "BurstModelStatus",
+    "BurstQuality",
     "BurstSettings",
+    "BurstWarning",
     "Calibration",
     "Configure",
     "DeadLetter",
@@ -37,6 +48,7 @@ __all__ = [
     "Topic",
     "UnusableMessage",
     "Visit",
+    "WarningScores",
     "decode",
     "encode",
 ]

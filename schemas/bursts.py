@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
-from betabus.schemas.base import Float32Bytes, Message, Name, NonNegative, Positive, Time
+from betabus.schemas.base import Digest, Float32Bytes, Message, Name, NonNegative, Positive, Time
 from betabus.schemas.topics import Topic
 
 
@@ -15,6 +15,9 @@ class BurstSettings(Struct, kw_only=True, frozen=True):
     calibration_s: Annotated[float, Meta(ge=2, le=600)] = 60.0
     percentile: Annotated[float, Meta(gt=0, lt=100)] = 75.0
     min_duration_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    threshold_window_s: Annotated[float, Meta(ge=60, le=3600)] | None = None  # null: the threshold stays fixed
+    warning_lead_s: Annotated[float, Meta(ge=0.02, le=0.2)] = 0.1
+    model: Digest | None = None
 
 
 class Calibration(Message, kw_only=True, tag="calibration"):

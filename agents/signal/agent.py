@@ -8,7 +8,8 @@ import numpy as np
 from betabus.agents.base import Models
 from betabus.agents.signal.channel import Channel
 from betabus.agents.signal.source import Source
-from betabus.schemas import LfpChunk, Message, RecordingEnd, RecordingStart, UnusableMessage
+from betabus.schemas import ActivateBurstModel, LfpChunk, Message, RecordingEnd, RecordingStart, UnusableMessage
+from betabus.schemas.lfp import MAX_CHANNELS
 
 MAX_OPEN_RECORDINGS = 8
 MAX_REMEMBERED_RECORDINGS = 1000
@@ -29,6 +30,7 @@ class SignalAgent:
     patient: str
     recordings: dict[str, OpenRecording] = field(default_factory=dict)  # least recently used first
     ended_at_s: dict[str, float] = field(default_factory=dict)
+    burst_models: dict[str, ActivateBurstModel] = field(default_factory=dict)  # the newest for each channel
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         match message:
@@ -38,6 +40,19 @@ class SignalAgent:
                 yield from self._open(message, models)
             case RecordingEnd() if message.recording in self.recordings:
                 yield from self._end(message.recording, models)
+            case ActivateBurstModel():
+                self._activate(message)
+
+    def _activate(self, activation: ActivateBurstModel) -> None:
+        newest = self.burst_models.get(activation.channel)
+        if newest and activation.issued <= newest.issued:
+            return
+        if not newest and len(self.burst_models) == MAX_CHANNELS:
+            raise UnusableMessage(f"a patient can have burst models on at most {MAX_CHANNELS} channels")
+        self.burst_models[activation.channel] = activation
+        for recording in self.recordings.values():
+            if activation.channel in recording.names:
+                recording.channels[recording.names.index(activation.channel)].bursts.request(activation.model)
 
     def _take_chunk(self, chunk: LfpChunk, models: Models) -> Iterator[Message]:
         samples, time_s = chunk.array(), chunk.time
@@ -55,6 +70,10 @@ class SignalAgent:
             recording.channels = [
                 Channel.open(Source(recording.start, name, time_s, chunk.fs)) for name in chunk.channels
             ]
+            for name, channel in zip(recording.names, recording.channels, strict=True):
+                activated = self.burst_models[name].model if name in self.burst_models else None
+                if digest := recording.start.settings.bursts.model or activated:
+                    channel.bursts.request(digest)
         elif (chunk.fs, chunk.channels) != (recording.fs, recording.names):
             raise UnusableMessage(
                 f"recording {chunk.recording} has {len(recording.names)} channels at {recording.fs:g} Hz; "

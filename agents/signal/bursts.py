@@ -1,17 +1,24 @@
-"""Calibrates a channel, then publishes its envelope and bursts."""
+"""Calibrates a channel, then publishes its envelope, its bursts and the warnings of them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from betabus.agents.base import Models
-from betabus.agents.signal.calibration import Band, Calibrator
+from betabus.agents.signal.burst_quality import PERIOD_S
+from betabus.agents.signal.burst_warnings import Warner
+from betabus.agents.signal.calibration import Band, Calibrator, burst_threshold
 from betabus.agents.signal.source import Source
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.bursts import BurstDetector, BurstSpan
 from betabus.methods.sliding_window import SlidingWindow, Window
 from betabus.schemas import Burst, Envelope, Message
+from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
 ENVELOPE_HZ = 50  # the band is 6 Hz wide, so this loses nothing
+RECENT_HZ = 5  # for the running percentile: closer values are hardly independent
+MIN_RECENT_S = 60
 
 
 @dataclass
@@ -22,6 +29,12 @@ class Tracker:
     detector: BurstDetector
     stride: int
     blocks: SlidingWindow
+    warner: Warner = field(default_factory=Warner)
+    position: int = 0  # index after the newest sample
+    recent_envelope: Floats32 = field(default_factory=lambda: np.empty(0, np.float32))
+
+    def __post_init__(self) -> None:
+        self.detector.upgrade(self.band.beta_hz)
 
 
 @dataclass
@@ -29,12 +42,16 @@ class BurstStage:
     source: Source
     calibrator: Calibrator = field(default_factory=Calibrator)
     tracker: Tracker | None = None
+    requested_model: str | None = None  # until the next sample after calibration
 
     @property
     def band(self) -> Band | None:
         if (given_hz := self.source.recording.settings.bursts.beta_hz) is not None:
             return Band(given_hz, 0)
         return self.tracker.band if self.tracker else None
+
+    def request(self, digest: str | None) -> None:
+        self.requested_model = digest or RING_DOWN_MODEL
 
     def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterator[Message]:
         """`lookahead`: how many later samples the stages ahead of this one used to make each of these."""
@@ -44,22 +61,28 @@ class BurstStage:
             if len(samples) >= wanted:
                 yield self._calibrate()
             index, samples = index + wanted, samples[wanted:]
-        if self.tracker and len(samples):
-            detection = self.tracker.detector.push(index, samples)
-            if len(detection.envelope):
-                blocks = self.tracker.blocks.push(detection.envelope_index, detection.envelope)
-                yield from self._envelopes(self.tracker, blocks)
-            yield from self._bursts(self.tracker, detection.bursts, truncated=False)
+        period = round(PERIOD_S * self.source.fs)
+        while (tracker := self.tracker) and len(samples):
+            # Cut at the period's end, so that what happens there does not depend on the chunks.
+            wanted = period - index % period
+            yield from self._track(tracker, index, samples[:wanted], models, lookahead)
+            if len(samples) < wanted:
+                break
+            yield self._close_period(tracker)
+            index, samples = index + wanted, samples[wanted:]
 
     def interrupt(self, models: Models) -> Iterator[Message]:
         self.calibrator.interrupted = True
         if self.tracker:
+            self.tracker.warner.interrupt(self.tracker.detector)
             yield from self._bursts(self.tracker, self.tracker.detector.interrupt(), truncated=True)
 
     def finish(self, models: Models) -> Iterator[Message]:
         yield from self.interrupt(models)
         if self.tracker:
             yield from self._envelopes(self.tracker, self.tracker.blocks.unfinished())
+            if self.tracker.warner.board.period.samples:
+                yield self._close_period(self.tracker)
         elif self.calibrator.collected or not self.calibrator.position:
             seconds = self.calibrator.collected / self.source.fs
             yield self.calibrator.failure(self.source, f"the recording ended after {seconds:.1f} s of signal")
@@ -74,8 +97,40 @@ class BurstStage:
             self.tracker = Tracker(Band(verdict.beta_hz, position), detector, stride, blocks)
         return verdict
 
+    def _track(
+        self, tracker: Tracker, index: int, samples: Floats, models: Models, lookahead: int
+    ) -> Iterator[Message]:
+        warner = tracker.warner
+        if self.requested_model:
+            model, self.requested_model = self.requested_model, None
+            warner.settle(tracker.detector)
+            yield warner.switch(self.source, index, model, tracker.band.beta_hz, models)
+        found = tracker.detector.push(index, samples, with_traces=warner.trained is not None)
+        tracker.position = index + len(samples)
+        warner.board.period.samples += len(samples)
+        if found.warnings or warner.trained:
+            yield from warner.push(self.source, index, found, models, lookahead)
+        if len(found.envelope) and (blocks := tracker.blocks.push(found.envelope_index, found.envelope)):
+            yield from self._envelopes(tracker, blocks)
+        if found.bursts:
+            yield from self._bursts(tracker, found.bursts, truncated=False)
+
+    def _close_period(self, tracker: Tracker) -> Message:
+        detector, warner = tracker.detector, tracker.warner
+        if len(tracker.recent_envelope) >= MIN_RECENT_S * RECENT_HZ:
+            percentile = self.source.recording.settings.bursts.percentile
+            detector.threshold = burst_threshold(tracker.recent_envelope, percentile) or detector.threshold
+        warner.settle(detector)
+        return warner.board.close_period(self.source, tracker.position, warner.model, detector.threshold)
+
     def _envelopes(self, tracker: Tracker, blocks: list[Window]) -> Iterator[Envelope]:
         for block in blocks:
+            if window_s := self.source.recording.settings.bursts.threshold_window_s:
+                values = block.samples[:: tracker.stride * ENVELOPE_HZ // RECENT_HZ]
+                # Neither a gap nor a flat line says what beta is like.
+                values = values[values > 1e-3 * tracker.detector.threshold]
+                recent = np.concatenate([tracker.recent_envelope, values], dtype=np.float32)
+                tracker.recent_envelope = recent[-round(window_s * RECENT_HZ) :]
             yield Envelope(
                 **self.source.labels,
                 time=self.source.time_of(block.end - len(block.samples)),
@@ -86,8 +141,10 @@ class BurstStage:
 
     def _bursts(self, tracker: Tracker, spans: list[BurstSpan], truncated: bool) -> Iterator[Burst]:
         for span in spans:
+            tracker.warner.board.note_onset(span.onset)
             duration_s = (span.end - span.onset) / self.source.fs
             if duration_s >= self.source.recording.settings.bursts.min_duration_s:
+                tracker.warner.board.period.durations_s.append(duration_s)
                 yield Burst(
                     **self.source.labels,
                     onset=self.source.time_of(span.onset),

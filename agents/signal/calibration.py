@@ -64,14 +64,13 @@ class Calibrator:
         if peak is None:
             return self.failure(source, "the signal is flat"), None
 
-        detector = BurstDetector.around(peak.frequency_hz, source.fs)
+        detector = BurstDetector.around(peak.frequency_hz, source.fs, settings.warning_lead_s)
         envelopes = []
         for run, samples in zip(self.runs, signals, strict=True):
             detector.interrupt()
             envelopes.append(detector.push(run.index, samples).envelope)
-        envelope = np.concatenate(envelopes)
-        threshold = float(np.percentile(envelope, settings.percentile)) if len(envelope) else 0.0
-        if threshold <= 1e-3 * envelope.mean() or not threshold:
+        threshold = burst_threshold(np.concatenate(envelopes), settings.percentile)
+        if threshold is None:
             return self.failure(source, "the signal is flat most of the time"), None
         detector.set_threshold(threshold)
 
@@ -91,6 +90,14 @@ class Calibrator:
             unit=source.recording.unit,
             text=text,
         )
+
+
+def burst_threshold(envelope: Floats | Floats32, percentile: float) -> float | None:
+    """None for a signal that is flat most of the time."""
+    if not len(envelope):
+        return None
+    threshold = float(np.percentile(envelope, percentile))
+    return threshold if threshold > 1e-3 * envelope.mean() else None
 
 
 def _describe(peak: Peak, given: bool) -> str:

@@ -10,6 +10,8 @@ from betabus.methods.arrays import Floats
 BACKGROUND_UV = 5.0
 BURSTS_PER_S = 0.7
 MEDIAN_BURST_S = 0.3
+PRECURSOR_HZ = 70.0  # far outside the beta filter's band
+PRECURSOR_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,17 @@ class SimulatedLfp:
 
 
 def simulate_lfp(
-    seed: int, duration_s: float, fs: float = 250.0, beta_hz: float | None = None, burst_uv: float = 6.0
+    seed: int,
+    duration_s: float,
+    fs: float = 250.0,
+    beta_hz: float | None = None,
+    burst_uv: float = 6.0,
+    precursor_uv: float = 0.0,
 ) -> SimulatedLfp:
-    """Bursts come at random, so nothing before one foretells it."""
+    """Bursts come at random, so nothing before one foretells it, unless a precursor is planted.
+
+    That is a short gamma oscillation which ends as each burst starts. No patient is known to have one.
+    """
     random = np.random.default_rng([seed, 1])
     drawn_hz = round(random.uniform(15, 26), 1)
     beta_hz = beta_hz or drawn_hz
@@ -41,6 +51,10 @@ def simulate_lfp(
         phase = 2 * np.pi * (random.normal(beta_hz, 0.5) * np.arange(stop - first) / fs + random.uniform())
         shape = signal.windows.tukey(stop - first, 0.5)
         samples[first:stop] += burst_uv * random.lognormal(0, 0.25) * shape * np.sin(phase)
+        if precursor_uv:
+            before = np.arange(max(first - round(PRECURSOR_S * fs), 0), first)
+            gamma = np.sin(2 * np.pi * PRECURSOR_HZ * before / fs)
+            samples[before] += precursor_uv * signal.windows.tukey(len(before), 0.5) * gamma
         onsets_s.append(onset_s)
         durations_s.append(end_s - onset_s)
     return SimulatedLfp(samples, fs, beta_hz, np.array(onsets_s), np.array(durations_s))

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from betabus.methods.bursts import BurstDetector
+from betabus.methods.bursts import FILTERED, LAST_PEAK, RING_DOWN, BurstDetector
+from betabus.methods.trigger import firing, new_trigger
+from betabus.methods.warning_outcomes import match_warnings
 
 
 def reference_envelope(samples, beta_hz, fs):
@@ -44,3 +46,33 @@ def test_a_flat_line_ends_a_burst_and_holds_nothing_back():
     found = detector.push(0, samples)
     assert len(found.bursts) == 1
     assert found.envelope_index + len(found.envelope) > len(samples) - 100
+
+
+@pytest.mark.parametrize(("fs", "lead_s"), [(250, 0.1), (1000, 0.06)])
+def test_the_traces_are_scipys_filter_and_its_ring_down(fs, lead_s):
+    samples = np.append(0, np.random.default_rng(1).standard_normal(5 * fs))
+    detector = BurstDetector.around(20, fs, lead_s)
+    detector.set_threshold(0.25)
+    traces = detector.push(0, samples, with_traces=True).traces * 0.25
+    filtered = signal.sosfilt(detector.sos, samples)
+    np.testing.assert_allclose(traces[FILTERED], filtered, atol=1e-6)
+
+    decay = np.exp(-1 / (0.02 * fs))
+    recent_mean = signal.lfilter([1 - decay], [1, -decay], samples)
+    peaks = signal.find_peaks(np.abs(filtered))[0]
+    for now in range(fs, 5 * fs, 97):
+        held = np.full(round(lead_s * fs) + 1, recent_mean[now])
+        before, at, after = signal.sosfilt(detector.sos, np.append(samples[: now + 1], held))[-3:]
+        amplitude = np.hypot(at, (after - before) / (2 * np.sin(2 * np.pi * 20 / fs)))
+        assert traces[RING_DOWN, now] == pytest.approx(amplitude, rel=1e-5)
+        assert traces[LAST_PEAK, now] == pytest.approx(abs(filtered[peaks[peaks < now][-1]]), rel=1e-5)
+
+
+def test_a_trigger_fires_on_rising_and_then_pauses():
+    scores = np.array([9, 0, 9, 0, 9, 9, 9, 4, 9, 0, 9], dtype=float)
+    assert firing(new_trigger(), np.arange(11), scores, 5.0, 3.0, 4).tolist() == [2, 10]
+
+
+def test_an_onset_makes_one_hit_of_a_warning_up_to_250_ms_before_it():
+    assert match_warnings([0, 1000, 1100, 2000, 3000], [251, 1150, 2250, 3000], 1000) == {1000: 1150, 2000: 2250}
+    assert match_warnings([0, 200], [210, 240, 260], 1000) == {0: 210, 200: 240}

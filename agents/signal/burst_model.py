@@ -1,0 +1,93 @@
+"""Runs a trained burst model on a channel's traces."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from betabus.agents.base import Model, ModelUnavailable
+from betabus.methods.arrays import Floats32, Ints
+from betabus.methods.burst_windows import WindowGrid
+from betabus.methods.bursts import TRACE_COUNT
+from betabus.methods.trigger import ARMED, REFRACTORY_S, firing, new_trigger
+from betabus.schemas.base import Name, Patient
+
+INPUT_NAME = "traces"
+MAX_BAND_SHIFT_HZ = 2.0
+MAX_RATE_ERROR = 0.01
+
+Samples = Annotated[int, Meta(ge=1, le=2000)]
+
+
+class BurstCard(Struct, kw_only=True, frozen=True):
+    """The part of a model's card that running it needs."""
+
+    kind: Literal["bursts"]
+    network: Name
+    patient: Patient
+    channel: Name
+    fs: float
+    beta_hz: float
+    percentile: float
+    warning_lead_s: float
+    window_samples: Samples
+    stride_samples: Samples
+    skips_bursts: bool
+    fire_above: float
+    arm_below: float
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        try:
+            return msgspec.convert(model.card, cls)
+        except msgspec.ValidationError as error:
+            raise ModelUnavailable(f"its card is not that of a burst model: {error}") from None
+
+    @property
+    def grid(self) -> WindowGrid:
+        return WindowGrid(self.window_samples, self.stride_samples, self.skips_bursts)
+
+    def check_fit(self, fs: float, beta_hz: float, percentile: float, warning_lead_s: float) -> None:
+        for name, trained, here, tolerance in (
+            ("a sampling rate of {:g} Hz", self.fs, fs, MAX_RATE_ERROR * fs),
+            ("a beta band at {:g} Hz", self.beta_hz, beta_hz, MAX_BAND_SHIFT_HZ),
+            ("bursts.percentile={:g}", self.percentile, percentile, 0),
+            ("bursts.warning_lead_s={:g}", self.warning_lead_s, warning_lead_s, 0),
+        ):
+            if abs(trained - here) > tolerance:
+                raise ModelUnavailable(f"it was trained with {name.format(trained)}, not {here:g}")
+
+
+def score_windows(model: Model, windows: Floats32) -> Floats32:
+    # ONNX Runtime sums in another order for a batch of one, and chunk sizes must change no score.
+    batch = windows if len(windows) > 1 else np.concatenate([windows, windows])
+    scores = model.run({INPUT_NAME: batch})[0]
+    if scores.shape != (len(batch),):
+        raise ModelUnavailable("it does not give one score a window")
+    return scores[: len(windows)]
+
+
+@dataclass
+class ModelWarner:
+    digest: str
+    card: BurstCard
+    history: Floats32 = field(default_factory=lambda: np.empty((TRACE_COUNT, 0), np.float32))
+    trigger: Ints = field(default_factory=new_trigger)
+
+    def push(self, index: int, traces: Floats32, model: Model, fs: float) -> list[tuple[int, float]]:
+        """Warnings as the detector gives them. All windows that these samples complete are one batch."""
+        grid, first = self.card.grid, index - self.history.shape[1]
+        traces = np.concatenate([self.history, traces], axis=1)
+        self.history = traces[:, max(traces.shape[1] - grid.length + 1, 0) :].copy()
+        ends = grid.ends(traces, first)
+        scores = grid.scores(traces, ends, functools.partial(score_windows, model))
+        refractory = round(REFRACTORY_S * fs)
+        fired = firing(self.trigger, first + ends, scores, self.card.fire_above, self.card.arm_below, refractory)
+        return [(first + int(ends[each]), float(scores[each])) for each in fired if np.isfinite(scores[each])]
+
+    def interrupt(self) -> None:
+        self.history = self.history[:, :0]
+        self.trigger[ARMED] = 0

@@ -1,0 +1,72 @@
+"""Publishes the warnings of a channel's predictor: the ring-down, or a trained model while one can be used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from betabus.agents.base import Models, ModelUnavailable
+from betabus.agents.signal.burst_model import BurstCard, ModelWarner
+from betabus.agents.signal.burst_quality import Scoreboard
+from betabus.agents.signal.source import Source
+from betabus.methods.bursts import BurstDetector, Detection
+from betabus.schemas import BurstModelStatus, BurstWarning, Message
+from betabus.schemas.burst_warnings import RING_DOWN_MODEL
+
+
+@dataclass
+class Warner:
+    trained: ModelWarner | None = None
+    board: Scoreboard = field(default_factory=Scoreboard)
+    newest: int = -1  # the last sample that the newest warning used
+
+    @property
+    def model(self) -> str:
+        return self.trained.digest if self.trained else RING_DOWN_MODEL
+
+    def switch(self, source: Source, index: int, model: str, beta_hz: float, models: Models) -> BurstModelStatus:
+        trained = None
+        if model != RING_DOWN_MODEL:
+            settings = source.recording.settings.bursts
+            try:
+                trained = ModelWarner(model, BurstCard.of(models.load(model)))
+                trained.card.check_fit(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
+            except ModelUnavailable as error:
+                return self._fall_back(source, index, model, error)
+        name = f"model {model[:12]} ({trained.card.network})" if trained else "the ring-down"
+        return self._use(source, index, trained, f"Warnings come from {name}.")
+
+    def push(self, source: Source, index: int, found: Detection, models: Models, lookahead: int) -> Iterator[Message]:
+        warnings = found.warnings
+        self.board.waiting[RING_DOWN_MODEL] += [at + lookahead for at, _ in warnings]
+        if trained := self.trained:
+            try:
+                warnings = trained.push(index, found.traces, models.load(trained.digest), source.fs)
+                self.board.waiting[trained.digest] += [at + lookahead for at, _ in warnings]
+            except ModelUnavailable as error:
+                yield self._fall_back(source, index, trained.digest, error)
+        for at, score in warnings:
+            if at + lookahead > self.newest:  # a lookahead that shrinks must not turn time back
+                self.newest = at + lookahead
+                yield BurstWarning(**source.labels, time=source.time_of(self.newest), model=self.model, score=score)
+
+    def settle(self, detector: BurstDetector) -> None:
+        self.board.note_onset(detector.open_onset)
+        self.board.settle(detector.known_until, detector.fs)
+
+    def interrupt(self, detector: BurstDetector) -> None:
+        self.settle(detector)
+        self.board.forget_waiting()
+        if self.trained:
+            self.trained.interrupt()
+
+    def _fall_back(self, source: Source, index: int, digest: str, error: ModelUnavailable) -> BurstModelStatus:
+        text = f"Warnings come from the ring-down, because model {digest[:12]} cannot be used: {str(error)[:300]}."
+        return self._use(source, index, None, text, refused=digest)
+
+    def _use(
+        self, source: Source, index: int, trained: ModelWarner | None, text: str, refused: str | None = None
+    ) -> BurstModelStatus:
+        self.trained = trained
+        self.board.follow(self.model)
+        return BurstModelStatus(
+            **source.labels, time=source.time_of(index), model=self.model, refused=refused, text=text
+        )

@@ -1,0 +1,37 @@
+"""Turns a predictor's scores into warnings: one as the score rises through a level, then a pause."""
+
+import numpy as np
+from numba import njit
+
+from betabus.methods.arrays import Floats, Ints
+
+REFRACTORY_S = 0.2
+
+# The slots of a trigger's memory.
+ARMED, QUIET_UNTIL = range(2)
+
+
+def new_trigger() -> Ints:
+    """Not armed: a score that starts high has not risen."""
+    return np.zeros(2, np.int64)
+
+
+@njit(cache=True, inline="always")
+def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below: float, refractory: int) -> bool:
+    if score <= arm_below:
+        trigger[ARMED] = 1
+    elif score > fire_above and trigger[ARMED]:
+        trigger[ARMED] = 0
+        if index >= trigger[QUIET_UNTIL]:
+            trigger[QUIET_UNTIL] = index + refractory
+            return True
+    return False
+
+
+@njit(cache=True)
+def firing(trigger: Ints, indices: Ints, scores: Floats, fire_above: float, arm_below: float, refractory: int) -> Ints:
+    """The positions of the scores that raise a warning."""
+    fired = np.zeros(len(scores), np.bool_)
+    for position in range(len(scores)):
+        fired[position] = fires(trigger, indices[position], scores[position], fire_above, arm_below, refractory)
+    return np.flatnonzero(fired)
