@@ -6,12 +6,17 @@ from typing import Any, Protocol
 from betabus.methods.arrays import Floats32
 from betabus.schemas import Message
 
+STARTER_MODEL = "starter"  # loads the forecaster that ships with betabus, in place of a digest
+
 
 class ModelUnavailable(Exception):
     """A model's file is missing, damaged or does not fit its use. The agent falls back and says so."""
 
 
 class Model(Protocol):
+    @property
+    def digest(self) -> str: ...
+
     @property
     def card(self) -> Mapping[str, Any]:
         """What the model was trained on, its settings and its scores."""

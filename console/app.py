@@ -16,6 +16,7 @@ from betabus.console.terminal import BAD_INPUT, complain
 GROUP_HELP = {
     "train": "Train a model on a patient's own data.",
     "evaluate": "Score a method on data that it has not seen.",
+    "activate": "Put a trained model to work in the running workers.",
 }
 
 

@@ -10,6 +10,7 @@ import typer
 from betabus.console.terminal import BAD_INPUT, complain, note
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.files import expand, read_file
+from betabus.replay.visits_file import attach_visits
 from betabus.schemas.base import check_timezone, is_patient_id
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
@@ -49,7 +50,7 @@ def read_settings(assignments: list[str] | None, beta_hz: float | None = None) -
     return parse_settings([*(assignments or []), *([] if beta_hz is None else [f"bursts.beta_hz={beta_hz}"])])
 
 
-def read_inputs(paths: Iterable[Path], options: ReadOptions) -> Inputs:
+def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None = None) -> Inputs:
     """A bad file is reported and the others are still read. With no good file, the command exits."""
     files, all_read = [], True
     waiting = list(paths)
@@ -65,6 +66,8 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions) -> Inputs:
             all_read = False
     if not files:
         raise typer.Exit(BAD_INPUT)
+    if visits:
+        attach_visits(visits, files)
     for text in dict.fromkeys(text for contents in files for text in contents.notes):
         note(text)
     if (patients := len({contents.patient for contents in files})) > 1:

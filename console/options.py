@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -33,3 +33,20 @@ ModelFolder = Annotated[
     Path | None,
     Option("--models", metavar="DIR", envvar="BETABUS_MODELS", help="Trained models. By default, in your data folder."),
 ]
+
+ArchiveFile = Annotated[
+    Path | None,
+    Argument(metavar="[ARCHIVE]", help="The SQLite file. By default $BETABUS_ARCHIVE, or in your data folder."),
+]
+Visits = Annotated[Path | None, Option(metavar="FILE", help="Visits, as `betabus visit --file` writes them.")]
+DailySources = Annotated[
+    list[Path] | None,
+    Argument(
+        metavar="[FILE]...", help="Files as for `analyze`, or one archive. By default, the one that `archive` fills."
+    ),
+]
+Period = Annotated[Literal["all", "awake"], Option(help="The whole day, or 9 to 21 h.")]
+Epochs = Annotated[
+    int | None, Option(min=1, max=100_000, help="The most epochs. Training stops when it stops gaining.")
+]
+AsJson = Annotated[bool, Option("--json", help="JSON lines in place of tables.")]

@@ -5,19 +5,23 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from betabus.schemas.base import Message, Name, Share
-from betabus.schemas.power import Quantiles, Threshold
+from betabus.schemas.base import Count, Digest, Message, Name, NonNegative, Positive, Share
+from betabus.schemas.power import Quantiles
 from betabus.schemas.topics import Topic
 
-MAX_HORIZON_DAYS = 6
-
 ForecastPeriod = Literal["all", "awake"]
+Architecture = Literal["compact", "paper"]
+AlertRule = Literal["lasting", "daily"]
 Direction = Literal["below", "above"]
+Change = Literal["more", "less"]
+Basis = Literal["observed", "forecast"]
+Status = Literal["raised", "updated", "cleared"]
 
 
 class ForecastSettings(Struct, kw_only=True, frozen=True):
+    alert_rule: AlertRule = "lasting"
     alert_period: ForecastPeriod = "all"
-    tolerance: Annotated[float, Meta(gt=0, lt=1)] = 0.10
+    tolerance: Annotated[float, Meta(ge=0.01, le=0.5)] = 0.10
 
 
 class Thresholds(Struct, kw_only=True, frozen=True):
@@ -25,10 +29,13 @@ class Thresholds(Struct, kw_only=True, frozen=True):
 
     since: date
     provisional: Annotated[bool, Meta(description="Taken from the first full week, not from a visit.")]
-    beta_min: Threshold
-    beta_max: Threshold
+    beta_min: Positive
+    beta_max: Positive
     share_below: Share
     share_above: Share
+    reference_days: Annotated[Count, Meta(description="Days that the shares come from; 0 if a visit gave them.")]
+    amplitude_min_ma: NonNegative | None = None
+    amplitude_max_ma: NonNegative | None = None
 
 
 class Forecast(Message, kw_only=True, tag="forecast"):
@@ -41,22 +48,41 @@ class Forecast(Message, kw_only=True, tag="forecast"):
     period: ForecastPeriod
     issued_day: date
     day: date
-    horizon: Annotated[int, Meta(ge=1, le=MAX_HORIZON_DAYS)]
-    model: Name
+    horizon: Annotated[int, Meta(ge=1, le=6)]
+    model: Annotated[Name, Meta(description="A model's name, or `blend`.")]
     quantiles: Quantiles
+    weights: Annotated[dict[str, Share], Meta(description="Each model's part in this forecast.")]
+    error_ratios: Annotated[dict[str, NonNegative], Meta(description="Recent errors over persistence's.")]
+    digests: dict[str, Digest]
+    warnings: list[str]
     thresholds: Thresholds | None = None
+    share_below: Share | None = None
+    share_above: Share | None = None
+    share_outside_interval: Annotated[tuple[Share, Share], Meta(description="80 %, of below plus above.")] | None = None
 
 
 class Alert(Message, kw_only=True, tag="alert"):
-    """The share of time below βmin or above βmax has moved from the visit's."""
+    """News of an episode: more, or less, time is spent below βmin or above βmax than the thresholds meant."""
 
     topic = Topic.ALERTS
-    identity = ("channel", "period", "day", "direction")
+    identity = ("episode", "day", "status")
 
     channel: Name
     period: ForecastPeriod
-    day: date
+    episode: Name
+    status: Status
+    rule: AlertRule
+    day: Annotated[date, Meta(description="The last day used.")]
+    raised_day: date
+    basis: Basis
+    expected_day: Annotated[date, Meta(description="When a forecast alert expects the crossing.")] | None = None
     direction: Direction
+    change: Change
+    probability: Share
     share: Share
+    hours_a_day: Annotated[NonNegative, Meta(description="At Amin if `below`, at Amax if `above`.")]
+    reference_hours_a_day: NonNegative
+    proposed_beta_min: Positive
+    proposed_beta_max: Positive
     thresholds: Thresholds
     text: str

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from betabus.schemas.base import Message, Name, NonNegative, Share, Time
-from betabus.schemas.forecasts import ForecastSettings
+from betabus.schemas.base import Digest, Message, Name, NonNegative, Share, Time
+from betabus.schemas.forecasts import Architecture, ForecastPeriod, ForecastSettings
 from betabus.schemas.power import HistogramSettings, Threshold
 from betabus.schemas.topics import Topic
 
@@ -59,7 +59,20 @@ class Configure(Message, kw_only=True, tag="configure"):
     forecasts: ForecastSettings | None = None
 
 
-ForecastControl = Visit | Configure
+class ForecastModelActivation(Message, kw_only=True, tag="forecast-model-activation"):
+    """Enters a trained model in a channel's contest, in place of its forerunner. Null withdraws it."""
+
+    topic = Topic.POWER
+    identity = ("channel", "period", "architecture", "model")
+    is_control = True
+
+    channel: Name
+    period: ForecastPeriod = "all"
+    architecture: Architecture = "compact"
+    model: Digest | None
+
+
+ForecastControl = Visit | Configure | ForecastModelActivation
 
 
 class Relayed(Message, kw_only=True, tag="relayed"):

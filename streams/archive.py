@@ -1,12 +1,14 @@
 """The SQLite archive: every output message once, as the JSON that `tail` prints."""
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import platformdirs
 
 from betabus.schemas import Message, Topic
 from betabus.schemas.codec import type_name
@@ -60,10 +62,25 @@ class Archive:
         return (decoder.decode(row[0]) for row in self._database.execute(query, (patient, type_name(kind))))
 
 
+def default_archive() -> Path:
+    return Path(os.environ.get("BETABUS_ARCHIVE") or platformdirs.user_data_path("betabus") / "archive.sqlite")
+
+
+def is_archive(path: Path) -> bool:
+    """By its content, or by its name if it is missing."""
+    try:
+        with path.open("rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return path.suffix in (".sqlite", ".db")
+
+
 @contextmanager
 def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
     if not create and not path.is_file():
         raise InputError(f"{path}: no such archive; `betabus analyze` or `betabus archive` makes one")
+    with suppress(OSError):  # connecting then fails, and says why
+        path.parent.mkdir(parents=True, exist_ok=True)
     database = None
     try:
         database = sqlite3.connect(path, timeout=30)

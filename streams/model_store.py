@@ -11,12 +11,12 @@ from typing import Any
 
 import platformdirs
 
-from betabus.agents.base import ModelUnavailable
+from betabus.agents.base import STARTER_MODEL, ModelUnavailable
 from betabus.methods.arrays import Floats32
 from betabus.schemas.errors import InputError
 
 CARD_FORMAT = 1
-MAX_LOADED_MODELS = 256
+MAX_LOADED_MODELS = 64
 BUNDLED = Path(__file__).with_name("models")
 
 
@@ -29,6 +29,7 @@ class OnnxModel:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         self.card = card
+        self.digest = hashlib.sha256(onnx).hexdigest()
         try:
             self._session = onnxruntime.InferenceSession(onnx, options, providers=["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no other base
@@ -66,6 +67,10 @@ class ModelStore:
             raise InputError(f"{self.folder}: cannot store the model: {error.strerror}; use --models") from None
         return digest
 
+    def path(self, digest: str) -> Path:
+        bundled = BUNDLED / f"{digest}.onnx"
+        return bundled if bundled.exists() else self.folder / f"{digest}.onnx"
+
     def find(self, beginning: str) -> str:
         """The digest that starts like this."""
         found = set()
@@ -76,10 +81,11 @@ class ModelStore:
         return found.pop()
 
     def _read(self, digest: str) -> OnnxModel:
-        folder = BUNDLED if (BUNDLED / f"{digest}.onnx").exists() else self.folder
+        if digest == STARTER_MODEL:
+            digest = next((path.stem for path in BUNDLED.glob("*.onnx")), digest)
         try:
-            onnx = (folder / f"{digest}.onnx").read_bytes()
-            card = json.loads((folder / f"{digest}.json").read_bytes())
+            onnx = self.path(digest).read_bytes()
+            card = json.loads(self.path(digest).with_suffix(".json").read_bytes())
         except OSError as error:
             raise ModelUnavailable(f"its file cannot be read: {error.strerror}") from None
         except ValueError:

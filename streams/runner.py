@@ -7,12 +7,15 @@ from betabus.agents.base import Models
 from betabus.schemas import Message, encode
 from betabus.streams.dispatch import Dispatcher
 from betabus.streams.model_store import ModelStore
-from betabus.streams.topology import STAGES
+from betabus.streams.topology import STAGES, Stage
 
 
-def run_in_process(inputs: Iterable[Message], models: Models | None = None) -> Iterator[Message]:
+def run_in_process(
+    inputs: Iterable[Message], models: Models | None = None, stages: Iterable[Stage] = STAGES
+) -> Iterator[Message]:
     """Every message that would be on a topic, the inputs too, in order within each patient and topic."""
-    dispatchers = {stage.source: Dispatcher(stage, models or ModelStore()) for stage in STAGES}
+    models = models or ModelStore()
+    dispatchers = {stage.source: Dispatcher(stage, models) for stage in stages}
     for first in inputs:
         waiting = deque([first])
         while waiting:

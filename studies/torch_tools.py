@@ -23,7 +23,10 @@ def require_torch() -> None:
 
 
 def export_onnx(
-    network: "torch.nn.Module", example_inputs: Mapping[str, "torch.Tensor"], output_names: Sequence[str]
+    network: "torch.nn.Module",
+    example_inputs: Mapping[str, "torch.Tensor"],
+    output_names: Sequence[str],
+    optimize: bool = True,
 ) -> bytes:
     """The network in evaluation mode, for any batch size. The example's batch must hold two or more."""
     import torch
@@ -40,6 +43,7 @@ def export_onnx(
             output_names=list(output_names),
             dynamic_shapes=tuple({0: batch} for _ in example_inputs),
             dynamo=True,
+            optimize=optimize,
             verbose=False,
         )
     assert program is not None

@@ -1,87 +1,60 @@
-"""Forecasts each channel's next six days, and raises an alert when the thresholds stop fitting."""
+"""Keeps a patient's visits and settings, and hands each histogram to its channel's track."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-
-import numpy as np
 
 from betabus.agents.base import Models
-from betabus.agents.forecast.history import History
-from betabus.agents.forecast.reference import provisional_thresholds, visit_thresholds
-from betabus.methods.level_rules import simple_rule
-from betabus.methods.local_time import local_day
-from betabus.schemas import Alert, Configure, Forecast, ForecastSettings, Histogram, Message, Thresholds, Visit
-from betabus.schemas.forecasts import MAX_HORIZON_DAYS, Direction, ForecastPeriod
-from betabus.schemas.monitoring import Relayed
+from betabus.agents.forecast.track import Track
+from betabus.schemas import Configure, ForecastSettings, Histogram, Message, UnusableMessage, Visit
+from betabus.schemas.forecasts import ForecastPeriod
+from betabus.schemas.lfp import MAX_CHANNELS
+from betabus.schemas.monitoring import ForecastControl, ForecastModelActivation, Relayed
+
+MAX_VISITS = 200  # a channel's newest
 
 
 @dataclass
-class Track:
-    history: History = field(default_factory=History)
-    issued: date = date.min
-    thresholds: Thresholds | None = None
+class ChannelState:
+    visits: list[Visit] = field(default_factory=list)  # in order of time
+    tracks: dict[ForecastPeriod, Track] = field(default_factory=dict)
 
 
 @dataclass
 class ForecastAgent:
     patient: str
     settings: ForecastSettings = field(default_factory=ForecastSettings)
-    tracks: dict[str, dict[ForecastPeriod, Track]] = field(default_factory=dict)
-    visits: dict[str, Visit] = field(default_factory=dict)
+    channels: dict[str, ChannelState] = field(default_factory=dict)
     relayed: int = 0
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, Relayed) and message.sequence > self.relayed:
             self.relayed = message.sequence
-            if isinstance(message.control, Configure):
-                self.settings = message.control.forecasts or self.settings
-            else:
-                self.visits[message.control.channel] = message.control
+            self._obey(message.control)
         elif isinstance(message, Histogram) and message.period != "night":
-            track = self.tracks.setdefault(message.channel, {}).setdefault(message.period, Track())
-            if track.history.take(message):
-                for day in sorted(track.history.days):
-                    if track.issued < day and (day < message.day or (day == message.day and message.day_ended)):
-                        track.issued = day
-                        yield from self._issue(track, message, message.period)
+            track = self._track(message.channel, message.period)
+            yield from track.take(message, self.channels[message.channel].visits, self.settings, models)
 
-    def _issue(self, track: Track, histogram: Histogram, period: ForecastPeriod) -> Iterator[Message]:
-        today, channel = track.issued, histogram.channel
-        visit = self.visits.get(channel)
-        if visit and (visit_day := local_day(visit.time, histogram.timezone)) < today:
-            track.thresholds = visit_thresholds(visit, visit_day, track.history, today)
-        elif track.thresholds is None:
-            track.thresholds = provisional_thresholds(track.history, today)
-        days = track.history.between(date.min, today)
-        expected = simple_rule(np.array([d.day.toordinal() for d in days]), np.array([d.quantiles for d in days]))
-        for horizon in range(1, MAX_HORIZON_DAYS + 1):
-            yield Forecast(
-                patient=self.patient,
-                channel=channel,
-                period=period,
-                issued_day=today,
-                day=today + timedelta(horizon),
-                horizon=horizon,
-                model="simple-rule",
-                quantiles=(10**expected).tolist(),
-                thresholds=track.thresholds,
-            )
-        if (limits := track.thresholds) and period == self.settings.alert_period and limits.since < today:
-            below, above = days[-1].shares_outside(limits.beta_min, limits.beta_max)
-            sides: list[tuple[Direction, float, float]] = [
-                ("below", below, limits.share_below),
-                ("above", above, limits.share_above),
-            ]
-            for direction, share, normal in sides:
-                if abs(share - normal) > self.settings.tolerance:
-                    yield Alert(
-                        patient=self.patient,
-                        channel=channel,
-                        period=period,
-                        day=today,
-                        direction=direction,
-                        share=share,
-                        thresholds=limits,
-                        text=f"Beta was {direction} its threshold {share:.0%} of the time, against {normal:.0%}.",
-                    )
+    def _obey(self, control: ForecastControl) -> None:
+        match control:
+            case Configure():
+                self.settings = control.forecasts or self.settings
+            case Visit():
+                channel = self._channel(control.channel)
+                others = [visit for visit in channel.visits if visit.time != control.time]  # the same time corrects
+                channel.visits = sorted([*others, control], key=lambda visit: visit.time)[-MAX_VISITS:]
+            case ForecastModelActivation():
+                trained = self._track(control.channel, control.period).contest.trained
+                trained.pop(control.architecture, None)
+                if control.model:
+                    trained[control.architecture] = control.model
+
+    def _channel(self, name: str) -> ChannelState:
+        if name not in self.channels and len(self.channels) == MAX_CHANNELS:
+            raise UnusableMessage(f"the patient already has {MAX_CHANNELS} channels, which is the limit")
+        return self.channels.setdefault(name, ChannelState())
+
+    def _track(self, channel: str, period: ForecastPeriod) -> Track:
+        tracks = self._channel(channel).tracks
+        if period not in tracks:
+            tracks[period] = Track(self.patient, channel, period)
+        return tracks[period]

@@ -1,5 +1,6 @@
 """The well-covered days of one channel and period, in the compact form that forecasting needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Self
@@ -7,10 +8,15 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.curves import CURVE_LEVELS, INNER, from_counts
 from betabus.methods.daily_distribution import BINS, LEVELS, cumulative_shares
-from betabus.schemas import Histogram
+from betabus.methods.recent_days import RecentDays, last_hours_level
+from betabus.methods.scaled_histograms import min_max_scaled
+from betabus.schemas import Histogram, Thresholds
+from betabus.schemas.power import MAX_POWER
 
 KEPT_DAYS = 60
+LOG_LIMIT = np.log10(MAX_POWER)
 
 
 @dataclass(frozen=True)
@@ -18,37 +24,67 @@ class DaySummary:
     """Power is in log10 throughout."""
 
     day: date
-    samples: int
-    quantiles: Floats
+    curve: Floats
+    last_hours: Floats
     window: tuple[float, float]
     counts: np.typing.NDArray[np.uint32]
     outside: tuple[int, int]  # values below and above the window
 
     @classmethod
-    def of(cls, histogram: Histogram) -> Self:
-        quantiles = np.array(histogram.quantiles)
-        lowest = min(histogram.edges[0], quantiles[quantiles > 0].min(initial=np.inf))
+    def of(cls, histogram: Histogram) -> Self | None:
+        """None for a day that is too poorly covered, or mostly zeros, to say anything."""
+        if histogram.low_coverage or not histogram.samples or histogram.quantiles[len(LEVELS) // 2] <= 0:
+            return None
+        lowest = min(histogram.edges[0], *(each for each in histogram.quantiles if each > 0))
+
+        def in_log(values: object) -> Floats:  # a device can report zero
+            return np.asarray(np.log10(np.maximum(np.array(values, np.float64), lowest)).clip(-LOG_LIMIT, LOG_LIMIT))
+
+        quantiles, hourly = np.sort(in_log(histogram.quantiles)), in_log(histogram.hourly_medians)
+        window = (float(np.log10(histogram.edges[0])), float(np.log10(histogram.edges[-1])))
+        binned = from_counts(np.array(histogram.counts, np.float64), window, CURVE_LEVELS)
+        low, high = np.minimum(binned[: INNER.start], quantiles[0]), np.maximum(binned[INNER.stop :], quantiles[-1])
         return cls(
             day=histogram.day,
-            samples=histogram.samples,
-            quantiles=np.log10(np.maximum(quantiles, lowest)),  # a device can report zero
-            window=(float(np.log10(histogram.edges[0])), float(np.log10(histogram.edges[-1]))),
+            curve=np.concatenate([low, quantiles, high]),
+            last_hours=last_hours_level(quantiles[9:10] if np.isnan(hourly).all() else hourly),
+            window=window,
             counts=np.array(histogram.counts, np.uint32),
             outside=(histogram.below_window, histogram.above_window),
         )
 
+    @property
+    def quantiles(self) -> Floats:
+        return self.curve[INNER]
+
     def share_below(self, log_power: Floats) -> Floats:
         """From the bins inside the window, and from the quantiles outside it."""
-        shares = cumulative_shares(self.counts.astype(np.float64))
-        shares[0], shares[-1] = self.outside[0] / self.samples, 1 - self.outside[1] / self.samples
+        shares, samples = cumulative_shares(self.counts.astype(np.float64)), self.counts.sum()
+        shares[0], shares[-1] = self.outside[0] / samples, 1 - self.outside[1] / samples
         low, high = self.quantiles < self.window[0], self.quantiles > self.window[1]
         knots = np.concatenate([self.quantiles[low], np.linspace(*self.window, BINS + 1), self.quantiles[high]])
         levels = np.maximum.accumulate(np.concatenate([LEVELS[low], shares, LEVELS[high]]))
-        return np.interp(log_power, knots, levels, left=0.0, right=1.0)
+        return np.asarray(np.interp(log_power, knots, levels.clip(0, 1), left=0.0, right=1.0))
 
     def shares_outside(self, beta_min: float, beta_max: float) -> tuple[float, float]:
         below, not_above = self.share_below(np.log10([beta_min, beta_max]))
         return float(below), float(1 - not_above)
+
+    def shares_beyond(self, thresholds: Thresholds) -> tuple[float, float]:
+        return self.shares_outside(thresholds.beta_min, thresholds.beta_max)
+
+    def scaled_histogram(self, window: tuple[float, float]) -> Floats:
+        """In the bins of any window. Values outside it go to the end bins."""
+        inner_edges = np.linspace(*window, BINS + 1)[1:-1]
+        return min_max_scaled(np.diff(self.share_below(inner_edges), prepend=0, append=1))
+
+
+def as_recent_days(days: Sequence[DaySummary]) -> RecentDays:
+    return RecentDays(
+        np.array([each.day.toordinal() for each in days]),
+        np.array([each.quantiles for each in days]),
+        np.array([each.last_hours for each in days]),
+    )
 
 
 @dataclass
@@ -61,16 +97,16 @@ class History:
         if histogram.revision <= self.revisions.get(histogram.day, 0):
             return False
         self.revisions[histogram.day] = histogram.revision
-        if histogram.low_coverage or not histogram.samples or histogram.quantiles[len(LEVELS) // 2] <= 0:
-            self.days.pop(histogram.day, None)
+        if summary := DaySummary.of(histogram):
+            self.days[histogram.day] = summary
         else:
-            self.days[histogram.day] = DaySummary.of(histogram)
+            self.days.pop(histogram.day, None)
         if len(self.days) > KEPT_DAYS:
             del self.days[min(self.days)]
         if len(self.revisions) > 2 * KEPT_DAYS:
             del self.revisions[min(self.revisions)]
         return True
 
-    def between(self, first: date, last: date) -> list[DaySummary]:
-        """Oldest first, both ends included."""
-        return [self.days[day] for day in sorted(self.days) if first <= day <= last]
+    def until(self, last: date) -> list[DaySummary]:
+        """Oldest first."""
+        return [self.days[day] for day in sorted(self.days) if day <= last]

@@ -16,6 +16,7 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    visits: options.Visits = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
 ) -> None:
@@ -28,7 +29,7 @@ def command(
     from betabus.streams.runner import run_in_process
 
     settings = read_settings(assignments, beta_hz)
-    inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first))
+    inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), visits)
     feed = Feed(inputs.files, settings)
     with fresh_results(out) as archive, progress_bar("Analysing", feed.duration_s) as show:
         archive.store(copied_to_jsonl(run_in_process(feed.messages(show), ModelStore(models)), out))

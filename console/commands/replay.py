@@ -25,6 +25,7 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    visits: options.Visits = None,
     assignments: options.Assignments = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
@@ -44,9 +45,11 @@ def command(
     if simulate == bool(files):
         raise InputError("give either files or --simulate")
     if files:
-        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first))
-    elif patient or fs or channels or timezone or stim_hz:
-        raise InputError("--patient, --fs, --channel, --timezone and --stim-hz describe files, not --simulate")
+        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), visits)
+    elif patient or fs or channels or timezone or stim_hz or visits:
+        raise InputError(
+            "--patient, --fs, --channel, --timezone, --stim-hz and --visits describe files, not --simulate"
+        )
     else:
         inputs = Inputs([simulated_patient(number, seed, days, seconds) for number in range(patients)], True)
 

@@ -1,11 +1,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
+
+from betabus.console import options
 
 
 def command(
-    archive: Annotated[Path, Argument(metavar="ARCHIVE", help="A file made by `archive` or `analyze`.")],
+    archive: options.ArchiveFile = None,
     out: Annotated[Path, Option(metavar="FILE", help="The HTML file to write.")] = Path("report.html"),
     patients: Annotated[
         list[str] | None, Option("--patient", metavar="ID", help="Repeatable. By default, all.")
@@ -14,8 +16,9 @@ def command(
     """Write the HTML report of an archive."""
     from betabus.console.results import report_findings
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import open_archive
+    from betabus.streams.archive import default_archive, open_archive
 
+    archive = archive or default_archive()
     with open_archive(archive) as opened:
         if unknown := sorted(set(patients or ()) - set(opened.patients())):
             raise InputError(

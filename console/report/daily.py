@@ -1,48 +1,107 @@
-"""The daily distribution over time, with its thresholds, alerts and forecast."""
+"""Home monitoring: what the days, the alerts and the forecast say."""
 
-from datetime import date, timedelta
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
-import plotly.graph_objects as go
 
-from betabus.console.report.section import BLUE, GREEN, RED, Chart, Section, counted, new_figure, translucent
-from betabus.methods.arrays import Floats
-from betabus.schemas import Alert, Forecast, Histogram
+from betabus.agents.forecast.alert_text import plain_number
+from betabus.agents.forecast.contest import PUBLISHED
+from betabus.agents.forecast.episodes import PERIOD_HOURS
+from betabus.console.report.daily_charts import distribution_chart, hours_chart
+from betabus.console.report.section import Section, Table, counted
+from betabus.schemas import Alert, Forecast, Histogram, Thresholds, Visit
 from betabus.streams.archive import Archive
 
-P10, MEDIAN, P90 = 1, 9, 17
+SHOWN_EPISODES = 15
+
+
+@dataclass
+class Monitored:
+    """One channel, in the period that its alerts watch."""
+
+    days: dict[date, Histogram] = field(default_factory=dict)
+    forecasts: list[Forecast] = field(default_factory=list)
+    episodes: dict[str, list[Alert]] = field(default_factory=lambda: defaultdict(list))
 
 
 def daily_section(archive: Archive, patient: str) -> Section:
-    channels: dict[str, dict[date, Histogram]] = {}
+    channels: dict[str, Monitored] = defaultdict(Monitored)
+    alerts = list(archive.read(Alert, patient))
+    periods = {alert.channel: alert.period for alert in alerts}
     for histogram in archive.read(Histogram, patient):
-        if histogram.period == "all":
-            channels.setdefault(histogram.channel, {})[histogram.day] = histogram
+        if histogram.period == periods.get(histogram.channel, "all"):
+            channels[histogram.channel].days[histogram.day] = histogram
+    for forecast in archive.read(Forecast, patient):
+        if forecast.period == periods.get(forecast.channel, "all"):
+            channels[forecast.channel].forecasts.append(forecast)
+    for alert in alerts:
+        channels[alert.channel].episodes[alert.episode].append(alert)
+
     section = Section()
-    for channel, days in channels.items():
-        forecasts = [f for f in archive.read(Forecast, patient) if f.channel == channel and f.period == "all"]
-        alerts = [each for each in archive.read(Alert, patient) if each.channel == channel]
-        section.findings.append(f"Channel {channel}: {counted(len(days), 'day')}, {counted(len(alerts), 'alert')}.")
-        section.findings += [f"{each.day}: {each.text}" for each in alerts[-1:]]
-        if len(days) > 1:
-            section.charts.append(_chart(channel, days, forecasts))
+    for name, channel in sorted(channels.items()):
+        days = [channel.days[day] for day in sorted(channel.days) if channel.days[day].samples]
+        if not days:
+            continue
+        section.findings += [f"Channel {name}: {finding}" for finding in _findings(days, channel)]
+        if channel.forecasts:
+            raised = [news[0] for news in channel.episodes.values()]
+            section.charts.append(distribution_chart(name, days, channel.forecasts, raised))
+            section.charts += hours_chart(name, days, channel.forecasts)
+        if channel.episodes:
+            section.tables.append(_episode_table(name, list(channel.episodes.values())))
+    for name in sorted({visit.channel for visit in archive.read(Visit, patient)} - channels.keys()):
+        section.findings.append(f"A visit is recorded for channel {name}, which has no data. Is the name right?")
     return section
 
 
-def _chart(channel: str, days: dict[date, Histogram], forecasts: list[Forecast]) -> Chart:
-    figure = new_figure("Day", "Band power (input unit)", yaxis_type="log")
-    shown = [day for day in sorted(days) if not days[day].low_coverage]
-    if shown:
-        _add_band(figure, shown, np.array([days[day].quantiles for day in shown]), "Observed", BLUE)
-    if latest := forecasts[-6:]:
-        _add_band(figure, [f.day for f in latest], np.array([f.quantiles for f in latest]), "Forecast", GREEN)
-    limits = [(f.issued_day + timedelta(0), f.thresholds) for f in forecasts if f.thresholds]
-    for name in ("beta_min", "beta_max"):
-        figure.add_scatter(x=[d for d, _ in limits], y=[getattr(t, name) for _, t in limits], line={"color": RED})
-    return Chart(f"Channel {channel}: daily beta", "Median and 10th to 90th percentile.", figure)
+def _findings(days: list[Histogram], channel: Monitored) -> list[str]:
+    poor = sum(day.low_coverage for day in days)
+    span = f"{counted(len(days), 'day')}, {days[0].day} to {days[-1].day}" + (
+        f", {poor} poorly covered." if poor else "."
+    )
+    if not channel.forecasts:
+        return [f"{counted(sum(day.samples for day in days), 'beta value')}, but no whole day to forecast from."]
+    tomorrow = next(each for each in reversed(channel.forecasts) if each.horizon == 1)
+    still_open = [news for news in channel.episodes.values() if news[-1].status != "cleared"]
+    findings = [f"ALERT since {news[0].day}. {news[-1].text}" for news in still_open]
+    if not still_open:
+        findings.append(_no_alert(tomorrow.thresholds))
+    if cleared := len(channel.episodes) - len(still_open):
+        span += f" {counted(cleared, 'earlier alert')} cleared."
+    return [*findings, f"{span}{_outlook(tomorrow)}", *tomorrow.warnings]
 
 
-def _add_band(figure: go.Figure, days: list[date], quantiles: Floats, name: str, colour: str) -> None:
-    figure.add_scatter(x=days, y=quantiles[:, P10], mode="lines", line={"width": 0}, showlegend=False)
-    figure.add_scatter(x=days, y=quantiles[:, P90], mode="none", fill="tonexty", fillcolor=translucent(colour, 0.2))
-    figure.add_scatter(x=days, y=quantiles[:, MEDIAN], mode="lines", line={"color": colour}, name=name)
+def _no_alert(thresholds: Thresholds | None) -> str:
+    if thresholds is None:
+        return "no alerts yet: they need a full week to compare with."
+    origin = "provisional, from the first week" if thresholds.provisional else f"from the visit of {thresholds.since}"
+    beta_min, beta_max = plain_number(thresholds.beta_min), plain_number(thresholds.beta_max)
+    return f"no open alert. βmin is {beta_min} and βmax {beta_max}, {origin}."
+
+
+def _outlook(forecast: Forecast) -> str:
+    text = ""
+    if forecast.share_outside_interval:
+        low_h, high_h = np.array(forecast.share_outside_interval) * PERIOD_HOURS[forecast.period]
+        text = f" On {forecast.day}, expect {low_h:.1f} to {high_h:.1f} h outside the thresholds (80 % interval)."
+    if ratio := forecast.error_ratios.get(PUBLISHED):
+        text += f" Recent forecasts had {ratio:.2f} times the error of assuming no change."
+    return text
+
+
+def _episode_table(name: str, episodes: list[list[Alert]]) -> Table:
+    rows = [
+        [
+            str(news[0].day),
+            f"{news[0].change} time {'below βmin' if news[0].direction == 'below' else 'above βmax'}",
+            news[0].basis,
+            f"{(max if news[0].change == 'more' else min)(each.hours_a_day for each in news):.1f}",
+            f"{news[0].reference_hours_a_day:.1f}",
+            str(news[-1].day) if news[-1].status == "cleared" else "still open",
+        ]
+        for news in reversed(episodes[-SHOWN_EPISODES:])
+    ]
+    header = ["Raised", "What", "First as", "Hours a day, at worst", "Hours meant", "Cleared"]
+    return Table(f"Channel {name}: the latest alerts", header, rows)

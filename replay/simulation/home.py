@@ -45,8 +45,8 @@ class SimulatedHome:
 def simulate_home(seed: int, days: int, course: Course = "stable", interval_min: int = 1) -> SimulatedHome:
     """A shift moves beta by 25–75 % overnight; a drift by 0.7–2.3 % a day, until it has about doubled or halved."""
     random = np.random.default_rng([seed, 2])
-    daily = random.uniform(0.01, 0.025) * _autoregressive(random, days, random.uniform(0.3, 0.7))
-    minutely = random.uniform(0.06, 0.10) * _autoregressive(random, days * MINUTES_A_DAY, np.exp(-1 / 12))
+    daily = random.uniform(0.01, 0.025) * autoregressive(random, days, random.uniform(0.3, 0.7))
+    minutely = random.uniform(0.06, 0.10) * autoregressive(random, days * MINUTES_A_DAY, np.exp(-1 / 12))
     usual = np.log10(random.uniform(0.12, 0.25)) + _routine(random, days) + minutely.reshape(days, -1)
     usual += daily[:, np.newaxis]
 
@@ -64,7 +64,7 @@ def simulate_home(seed: int, days: int, course: Course = "stable", interval_min:
     return SimulatedHome(times_s[kept], values[kept], 60.0 * interval_min, course, change_day, lasting, usual_values)
 
 
-def _autoregressive(random: np.random.Generator, length: int, memory: float) -> Floats:
+def autoregressive(random: np.random.Generator, length: int, memory: float) -> Floats:
     """Unit variance."""
     return np.asarray(signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.standard_normal(length)))
 

@@ -1,0 +1,72 @@
+"""Runs a trained forecaster, whichever its architecture."""
+
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+
+from betabus.agents.base import Model, ModelUnavailable
+from betabus.agents.forecast.history import DaySummary
+from betabus.methods.arrays import Floats, Floats32
+from betabus.methods.curves import from_counts
+from betabus.methods.daily_distribution import BINS, LEVELS
+from betabus.methods.day_tokens import day_tokens
+from betabus.methods.recent_days import HORIZONS, RecentDays
+from betabus.methods.scaled_histograms import last_days
+from betabus.schemas.forecasts import Architecture, ForecastPeriod
+from betabus.schemas.monitoring import ForecastModelActivation
+
+NETWORK_INPUT = "days"
+
+Run = Callable[[Mapping[str, Floats32]], list[Floats32]]
+
+
+class ForecastCard(msgspec.Struct, kw_only=True):
+    """The JSON beside a forecaster's ONNX file."""
+
+    task: Literal["forecast"]
+    architecture: Architecture
+    trained_on: str
+    patient: str | None = None
+    channel: str | None = None
+    period: ForecastPeriod = "all"
+    last_day: date | None = None  # of its training data
+    history_days: Annotated[int, msgspec.Meta(ge=1, le=60)]
+    log_window: tuple[float, float] | None = None  # the paper's network works in one patient's bins
+    settings: dict[str, float] = {}
+    scores: dict[str, float] = {}
+
+
+def read_card(model: Model) -> ForecastCard:
+    try:
+        return msgspec.convert(model.card, ForecastCard)
+    except msgspec.ValidationError as error:
+        raise ModelUnavailable(f"its card is not a forecaster's: {error}") from None
+
+
+def activation(card: ForecastCard, digest: str | None) -> ForecastModelActivation:
+    """The message that enters this model for the patient it was trained on. With no digest, withdraws it."""
+    if card.patient is None or card.channel is None:
+        raise ModelUnavailable("it is the starter, which every patient has already")
+    return ForecastModelActivation(
+        patient=card.patient, channel=card.channel, period=card.period, architecture=card.architecture, model=digest
+    )
+
+
+def network_forecast(run: Run, card: ForecastCard, days: list[DaySummary], recent: RecentDays) -> Floats:
+    """Horizons × 19 log quantiles."""
+    if card.log_window is None:
+        tokens = day_tokens(recent)
+        return tokens.forecast(_checked(run, tokens.values, len(LEVELS)))
+    histograms = np.array([day.scaled_histogram(card.log_window) for day in days[-card.history_days :]])
+    scaled = _checked(run, last_days(histograms, card.history_days).astype(np.float32), BINS)
+    return np.array([from_counts(each.astype(np.float64).clip(1e-12), card.log_window, LEVELS) for each in scaled])
+
+
+def _checked(run: Run, days: Floats32, width: int) -> Floats32:
+    output = run({NETWORK_INPUT: days[np.newaxis]})[0]
+    if output.shape != (1, len(HORIZONS), width) or not np.isfinite(output).all():
+        raise ModelUnavailable("its output is not a forecast")
+    return np.asarray(output[0])

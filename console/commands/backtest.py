@@ -1,0 +1,59 @@
+from typing import Annotated
+
+from typer import Option
+
+from betabus.console import options
+
+
+def command(
+    files: options.DailySources = None,
+    quick: Annotated[bool, Option("--quick", help="Only the live models; nothing is trained.")] = False,
+    as_json: options.AsJson = False,
+    history: Annotated[int, Option(min=1, max=6, help="Input days of the paper's model and the linear one.")] = 3,
+    period: options.Period = "all",
+    epochs: options.Epochs = None,
+    patient: options.Patient = None,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    day_first: options.DayFirst = None,
+    visits: options.Visits = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Score every forecaster and horizon, each forecast made from earlier days only."""
+    import json
+
+    from betabus.console.daily_inputs import each_channel, read_channels
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.score_tables import say_backtest
+    from betabus.console.terminal import note, progress_bar, say
+    from betabus.streams.model_store import ModelStore
+    from betabus.studies import backtest_models
+    from betabus.studies.backtest import run_backtest
+    from betabus.studies.daily_data import ChannelDays
+    from betabus.studies.torch_tools import has_torch
+
+    store, refitted = ModelStore(), {}
+    if not quick:
+        refitted = {"linear-bins": backtest_models.linear_bins(history), "forest-bins": backtest_models.forest_bins}
+        if has_torch():
+            refitted["transformer-compact"] = backtest_models.compact_transformer(store, epochs)
+            refitted["transformer-paper"] = backtest_models.paper_transformer(history, epochs)
+        else:
+            note("the two Transformers trained on this patient need the `train` extra, and are left out")
+
+    def score(channel: ChannelDays) -> None:
+        with progress_bar("Training and scoring", 1) as show:
+            backtest = run_backtest(channel, store, refitted, show)
+        for text in backtest.left_out:
+            note(text)
+        if not as_json:
+            say_backtest(backtest)
+            return
+        for row in backtest.scores():
+            say(json.dumps({"patient": channel.patient, "channel": channel.channel, "period": period, **row._asdict()}))
+
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), score)

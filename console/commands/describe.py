@@ -1,0 +1,50 @@
+from betabus.console import options
+
+HEADER = ["Days", "Count", "βmin", "βmax", "σ below", "σ above", "Exponent < 24 h", "Exponent > 24 h"]
+
+
+def command(
+    files: options.DailySources = None,
+    period: options.Period = "all",
+    patient: options.Patient = None,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    day_first: options.DayFirst = None,
+    visits: options.Visits = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Show the variability σ and the power-law exponents, from one visit to the next."""
+    from betabus.agents.forecast.alert_text import plain_number
+    from betabus.console.daily_inputs import each_channel, read_channels
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.tables import say_table
+    from betabus.console.terminal import say
+    from betabus.schemas import ForecastSettings
+    from betabus.studies.daily_data import ChannelDays, TooFewDays
+    from betabus.studies.descriptive import describe_channel
+
+    settings = read_settings(assignments, beta_hz)
+    tolerance = settings.sections.get("forecasts", ForecastSettings()).tolerance
+
+    def describe(channel: ChannelDays) -> None:
+        rows = []
+        for each in describe_channel(channel, tolerance):
+            limits = ["-", "-"]
+            if thresholds := each.thresholds:
+                mark = "*" * thresholds.provisional
+                limits = [plain_number(value) + mark for value in (thresholds.beta_min, thresholds.beta_max)]
+            sigmas = ["-" if value is None else f"{value:.0f} %" for value in (each.sigma_below, each.sigma_above)]
+            exponents = ["-" if value is None else f"{value:.2f}" for value in each.exponents]
+            rows.append([f"{each.first_day} to {each.last_day}", str(each.days), *limits, *sigmas, *exponents])
+        if not rows:
+            raise TooFewDays(f"{channel.name}: no day is well covered")
+        say(channel.name)
+        say_table(HEADER, rows)
+        say("")
+
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    each_channel(read_channels(files, reading, period, visits, settings), describe)
+    say(f"σ: days with over {100 * tolerance:g} points more time on that side than at the visit. *: provisional.")

@@ -1,0 +1,84 @@
+from typing import Annotated, Literal
+
+from typer import Option
+
+from betabus.console import options
+
+
+def command(
+    files: options.DailySources = None,
+    every_patient: Annotated[
+        bool, Option("--all", help="Every patient in the archive; skips those with too few days.")
+    ] = False,
+    architecture: Annotated[Literal["compact", "paper"], Option(help="The paper's takes minutes.")] = "compact",
+    history: Annotated[
+        int | None, Option(min=1, max=6, help="The paper's input days. By default each is tried.")
+    ] = None,
+    period: options.Period = "all",
+    epochs: options.Epochs = None,
+    seed: Annotated[int, Option(min=0, max=2**32)] = 0,
+    broker: Annotated[str | None, Option(metavar="URL", help="Activate each new model on this broker.")] = None,
+    patient: options.Patient = None,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    day_first: options.DayFirst = None,
+    visits: options.Visits = None,
+    assignments: options.Assignments = None,
+    models: options.ModelFolder = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Train a forecaster for each channel, from files or an archive."""
+    import asyncio
+
+    from betabus.agents.forecast.networks import activation
+    from betabus.console.daily_inputs import each_channel, read_channels
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.terminal import note, say
+    from betabus.schemas.errors import InputError
+    from betabus.streams.archive import default_archive, is_archive
+    from betabus.streams.bus import Bus
+    from betabus.streams.model_store import ModelStore
+    from betabus.streams.publisher import publish_all
+    from betabus.studies.daily_data import ChannelDays, TooFewDays
+    from betabus.studies.torch_tools import require_torch
+
+    require_torch()
+
+    from betabus.studies.compact_training import train_compact
+    from betabus.studies.paper_training import train_paper
+
+    files = files or [default_archive()]
+    if is_archive(files[0]) and bool(patient) == every_patient:
+        raise InputError("with an archive, give either --patient or --all")
+    if history and architecture != "paper":
+        raise InputError("--history is for --architecture paper; the compact model always sees four weeks")
+    bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
+
+    def train(channel: ChannelDays) -> None:
+        channel.require_training_days()
+        if architecture == "paper":
+            trained = train_paper(channel, history, epochs, seed)
+        else:
+            trained = train_compact(channel, store, epochs, seed)
+        digest = trained.save(store)
+        say(f"{channel.name}: model {digest}")
+        say(f"  {architecture}, trained on {trained.card.trained_on}; history of {trained.card.history_days} days")
+        for name, value in trained.card.scores.items():
+            say(f"  {name.replace('_', ' ')}: {value:.3f}")
+        if bus:
+            asyncio.run(publish_all(bus, [activation(trained.card, digest)]))
+
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    try:
+        each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), train)
+    except TooFewDays as refusal:
+        if not every_patient:
+            raise
+        note(f"nothing to train yet: {refusal}")  # no failure, for a nightly timer
+        return
+    say(
+        f"Stored in {store.folder}" + (", and activated." if bus else ". `betabus activate forecast` puts one to work.")
+    )

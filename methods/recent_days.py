@@ -1,0 +1,61 @@
+"""A channel's recent days in log10 power, and the forecasts of them that need no training."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from betabus.methods.arrays import Floats, Ints
+
+HORIZONS = np.arange(1, 7)
+USUAL_DAYS = 14
+MIN_SCALE = 0.003  # a device that repeats one value still needs a scale
+
+
+@dataclass(frozen=True)
+class RecentDays:
+    """One row a day, oldest first. The last row is the issue day. Days may be missing."""
+
+    days: Ints  # ordinals
+    quantiles: Floats  # days × 19
+    last_hours: Floats  # days × 2: the level in the day's last two, and last six, hours
+
+    def until(self, row: int, kept: int) -> Self:
+        """As they were known on that row's day."""
+        rows = slice(max(row + 1 - kept, 0), row + 1)
+        return type(self)(self.days[rows], self.quantiles[rows], self.last_hours[rows])
+
+    @cached_property
+    def ages(self) -> Ints:
+        return np.asarray(self.days[-1] - self.days)
+
+    @cached_property
+    def usual(self) -> Floats:
+        return np.asarray(np.median(self.quantiles[self.ages < USUAL_DAYS], axis=0))
+
+    @cached_property
+    def unusual_last_hours(self) -> Floats:
+        return np.asarray(self.last_hours - np.median(self.last_hours[self.ages < USUAL_DAYS], axis=0))
+
+    @cached_property
+    def scale(self) -> float:
+        """The typical change from one recorded day to the next."""
+        changes = np.abs(np.diff(self.quantiles[-2 * USUAL_DAYS :], axis=0)).mean(axis=1)
+        return max(float(np.median(changes)), MIN_SCALE) if len(changes) else 10 * MIN_SCALE
+
+
+def persistence(recent: RecentDays) -> Floats:
+    """Horizons × 19: the issue day again."""
+    return np.tile(recent.quantiles[-1], (len(HORIZONS), 1))
+
+
+def simple_rule(recent: RecentDays) -> Floats:
+    """Half the issue day plus half the median of the last 14 days."""
+    return (persistence(recent) + recent.usual) / 2
+
+
+def last_hours_level(hourly_medians: Floats) -> Floats:
+    """NaN marks an hour with no values."""
+    recorded = hourly_medians[~np.isnan(hourly_medians)]
+    return np.array([recorded[-2:].mean(), recorded[-6:].mean()])
