@@ -15,13 +15,13 @@ from scipy.special import ndtr
 from betabus.methods.arrays import Floats, Ints
 
 ORDINARY, ODD, STEP, DRIFT, DRIFT_ENDS = range(5)
-CHANCES = np.array([0.93, 0.03, 0.005, 0.01, 0.025])
+CHANCES = np.array([0.92, 0.03, 0.005, 0.02, 0.025])
 # Sizes are standard deviations, in units of the day-to-day noise.
 JUMP, DRIFT_A_DAY, WANDER_A_DAY = 6.0, 0.3, 0.03
 NOISE_MEMORY = 0.45  # the correlation of one day's noise with the next's
 NOISE_PRIOR_DAYS = 6.0
 MIN_NOISE = 0.005
-HISTORIES = 150
+HISTORIES = 60
 DAYS_AHEAD = np.arange(7)
 
 # A history's row: its log weight, its squared surprises, then mean and covariance of (level, slope, noise).

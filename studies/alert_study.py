@@ -24,6 +24,7 @@ class RuleScore:
     false_episodes: int = 0
     shift_delays_days: list[float] = field(default_factory=list)  # 0: on the shift's first day; inf: never
     drift_leads_days: list[float] = field(default_factory=list)
+    drift_lengths_days: list[int] = field(default_factory=list)  # from its start to the crossing
 
     @property
     def false_episodes_per_180_days(self) -> float:
@@ -40,11 +41,16 @@ class RuleScore:
 
 
 def score_alert_rules(
-    seeds: range, models: Models, interval_min: int, with_visit: bool, on_progress: Callable[[float], None]
+    seeds: range,
+    models: Models,
+    interval_min: int,
+    with_visit: bool,
+    drift_pace: float,
+    on_progress: Callable[[float], None],
 ) -> dict[AlertRule, RuleScore]:
     scores: dict[AlertRule, RuleScore] = {"lasting": RuleScore(), "daily": RuleScore()}
     for done, seed in enumerate(seeds):
-        home = simulate_home(seed, DAYS, COURSES[seed % len(COURSES)], interval_min)
+        home = simulate_home(seed, DAYS, COURSES[seed % len(COURSES)], interval_min, drift_pace)
         contents = home_contents("sim-study", home)
         contents.visits = contents.visits if with_visit else []
         stream = [m for m in upstream_messages([contents]) if not isinstance(m, Histogram) or m.period == "all"]
@@ -67,12 +73,14 @@ def _add_patient(score: RuleScore, home: SimulatedHome, outputs: list[Message]) 
     if not len(crossings):
         return
     crossing_day, side = crossings[0]
-    # Only news after the change counts: an episode that happened to be open already earns nothing.
+    # An episode earns nothing for days before the change, nor if it was cleared before the crossing.
+    withdrawn = {alert.episode for day, alert in alerts if alert.status == "cleared" and day <= crossing_day}
     told = [
         day
         for day, alert in alerts
         if day >= change_day
         and alert.status != "cleared"
+        and alert.episode not in withdrawn
         and (alert.direction, alert.change) == (("below", "above")[side], "more")
     ]
     delay_days = min(told, default=np.inf) - crossing_day
@@ -80,3 +88,4 @@ def _add_patient(score: RuleScore, home: SimulatedHome, outputs: list[Message]) 
         score.shift_delays_days.append(float(delay_days))
     else:
         score.drift_leads_days.append(float(-delay_days))
+        score.drift_lengths_days.append(int(crossing_day - change_day + 1))

@@ -15,10 +15,11 @@ from betabus.schemas.forecasts import AlertRule, Basis, Change, Direction
 
 TREND_DAYS = 42
 MIN_TREND_DAYS = 3
-SHAPE_DAYS = 5
+SHAPE_DAYS = 7
+BODY = slice(4, -4)  # of a curve: the 10th to the 90th percentile
 OBSERVED_CHANCE = 0.8
-FORECAST_CHANCE = 0.5
-CLEARED_CHANCE = 0.15
+FORECAST_CHANCE = 0.4
+CLEARED_CHANCE = 0.1
 
 
 class Evidence(NamedTuple):
@@ -63,14 +64,18 @@ def lasting_rule(evidence: Evidence, limit: Limit) -> Verdict:
     """Judges the level that beta has settled at, or is drifting to, and not any one day.
 
     A share passes its limit just when the quantile at that share passes the threshold. The quantile moves
-    in step with beta where a share would saturate, so it is the quantile that is followed.
+    in step with beta where a share would saturate, so it is the quantile that is followed. It is taken as the
+    day's mean level plus its recent distance from that mean, which is less noisy than the day's own quantile.
     """
     days = evidence.days[-TREND_DAYS:]
     is_below = limit.direction == "below"
     level = limit.share if is_below else 1 - limit.share
     threshold = np.log10(limit.thresholds.beta_min if is_below else limit.thresholds.beta_max)
     outward = -1 if is_below == (limit.change == "more") else 1
-    quantiles = np.array([quantile(day.curve, level) for day in days])
+    curves = np.array([day.curve for day in days])
+    means = curves[:, BODY].mean(axis=1)
+    shape = np.median((curves - means[:, np.newaxis])[-SHAPE_DAYS:], axis=0)
+    quantiles = means + quantile(shape, level)
 
     zero_doubt = 0.0
     if count := limit.thresholds.reference_days:  # the reference shares were measured on noisy days too
@@ -84,13 +89,12 @@ def lasting_rule(evidence: Evidence, limit: Limit) -> Verdict:
     elif len(days) >= MIN_TREND_DAYS and chances[-1] >= FORECAST_CHANCE:
         basis = "forecast"
     about = 0 if basis != "forecast" else -1
-    shape = np.median([day.curve - at for day, at in zip(days, quantiles, strict=True)][-SHAPE_DAYS:], axis=0)
     return Verdict(
         basis,
         keeps_open=bool(chances.max() >= CLEARED_CHANCE),
         probability=float(chances[about]),
         days_ahead=max(int(np.argmax(chances >= FORECAST_CHANCE)), 1),
-        curve=shape + threshold + outward * levels[about],
+        curve=shape - quantile(shape, level) + threshold + outward * levels[about],
     )
 
 

@@ -58,11 +58,11 @@ class Track:
         elif self.thresholds is None:
             self._set_thresholds(provisional_thresholds(days))
 
+        outside = round(sum(today.shares_beyond(self.thresholds)), SHARE_DECIMALS) if self.thresholds else 0.0
         for horizon, past in self.contest.settle(today, setting_began):
             self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
-            if self.thresholds and horizon in past.intervals:
+            if horizon in past.intervals:
                 low, high = past.intervals[horizon]
-                outside = round(sum(today.shares_beyond(self.thresholds)), SHARE_DECIMALS)
                 self.errors.record_interval(horizon, missed=not low <= outside <= high)
 
         new = self.contest.play(days, models)

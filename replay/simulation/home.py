@@ -42,8 +42,13 @@ class SimulatedHome:
         return shares
 
 
-def simulate_home(seed: int, days: int, course: Course = "stable", interval_min: int = 1) -> SimulatedHome:
-    """A shift moves beta by 25–75 % overnight; a drift by 0.7–2.3 % a day, until it has about doubled or halved."""
+def simulate_home(
+    seed: int, days: int, course: Course = "stable", interval_min: int = 1, drift_pace: float = 1.0
+) -> SimulatedHome:
+    """A shift moves beta by 25–75 % overnight; a drift by 0.7–2.3 % a day, until it has about doubled or halved.
+
+    `drift_pace` multiplies the drift's speed.
+    """
     random = np.random.default_rng([seed, 2])
     daily = random.uniform(0.01, 0.025) * autoregressive(random, days, random.uniform(0.3, 0.7))
     minutely = random.uniform(0.06, 0.10) * autoregressive(random, days * MINUTES_A_DAY, np.exp(-1 / 12))
@@ -51,7 +56,7 @@ def simulate_home(seed: int, days: int, course: Course = "stable", interval_min:
     usual += daily[:, np.newaxis]
 
     odd = (random.random(days) < ODD_DAY_CHANCE) * random.choice([-1, 1], days) * random.uniform(0.1, 0.25, days)
-    change_day, lasting = _lasting_change(random, days, course)
+    change_day, lasting = _lasting_change(random, days, course, drift_pace)
     values = 10 ** (usual + (odd + lasting)[:, np.newaxis])
     values[random.random(values.shape) < OUTLIER_CHANCE] *= 30
     values[~_recorded(random, days)] = np.nan
@@ -86,14 +91,14 @@ def _routine(random: np.random.Generator, days: int) -> Floats:
     return routine
 
 
-def _lasting_change(random: np.random.Generator, days: int, course: Course) -> tuple[int | None, Floats]:
+def _lasting_change(random: np.random.Generator, days: int, course: Course, pace: float) -> tuple[int | None, Floats]:
     change_day = int(random.uniform(0.35, 0.65) * days)
     sign, shift, drift_a_day = random.choice([-1, 1]), random.uniform(0.1, 0.24), random.uniform(0.003, 0.01)
     elapsed = np.maximum(np.arange(days) - change_day + 1.0, 0)
     if course == "shift":
         return change_day, sign * shift * (elapsed > 0)
     if course == "drift":
-        return change_day, sign * np.minimum(drift_a_day * elapsed, 0.3)
+        return change_day, sign * np.minimum(pace * drift_a_day * elapsed, 0.3)
     return None, np.zeros(days)
 
 
