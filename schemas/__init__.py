@@ -14,7 +14,7 @@ from betabus.schemas.dead_letters import DeadLetter
 from betabus.schemas.errors import UnusableMessage
 from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresholds
 from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
-from betabus.schemas.monitoring import Configure, Visit
+from betabus.schemas.monitoring import Configure, ForecastModelActivation, Visit
 from betabus.schemas.power import Histogram, HistogramSettings, PowerValues
 from betabus.schemas.spectra import Spectrum, SpectrumSettings
 from betabus.schemas.topics import Topic
@@ -32,6 +32,7 @@ __all__ = [
     "DeadLetter",
     "Envelope",
     "Forecast",
+    "ForecastModelActivation",
     "ForecastSettings",
     "Gap",
     "Histogram",

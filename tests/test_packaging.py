@@ -47,7 +47,9 @@ def test_an_install_runs_the_demo(repository, tmp_path, source):
 
     printed = run(tmp_path / "env/bin/betabus", "demo", *(["--in-process"] if source == "git" else []), cwd=tmp_path)
     assert "sim-0-1-drift" in printed
-    assert (tmp_path / "betabus-demo/report.html").is_file()
+    assert "transformer-starter" in (tmp_path / "betabus-demo/report.html").read_text()
+    assert list(packages.glob("betabus/streams/models/*.onnx"))
+    assert list(packages.glob("betabus/schemas/json/*.json"))
     assert run(python, "-c", "import betabus.schemas as s; print(s.__file__)", cwd=tmp_path).startswith(str(packages))
 
 
