@@ -53,7 +53,7 @@ class Detection(NamedTuple):
     envelope_index: int
     envelope: Floats
     bursts: list[BurstSpan]
-    warnings: list[tuple[int, float]]  # the last sample used, and the ring-down over the threshold
+    warnings: list[tuple[int, float]]  # the last sample used, and the ring-down in units of the threshold
     traces: Floats32  # no columns unless asked for
 
 

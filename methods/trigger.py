@@ -18,13 +18,12 @@ def new_trigger() -> Ints:
 
 @njit(cache=True, inline="always")
 def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below: float, refractory: int) -> bool:
+    """A rise during the pause warns at its end, if the score is still high: bursts often come in quick pairs."""
     if score <= arm_below:
         trigger[ARMED] = 1
-    elif score > fire_above and trigger[ARMED]:
-        trigger[ARMED] = 0
-        if index >= trigger[QUIET_UNTIL]:
-            trigger[QUIET_UNTIL] = index + refractory
-            return True
+    elif score > fire_above and trigger[ARMED] and index >= trigger[QUIET_UNTIL]:
+        trigger[ARMED], trigger[QUIET_UNTIL] = 0, index + refractory
+        return True
     return False
 
 

@@ -70,7 +70,7 @@ def test_the_traces_are_scipys_filter_and_its_ring_down(fs, lead_s):
 
 def test_a_trigger_fires_on_rising_and_then_pauses():
     scores = np.array([9, 0, 9, 0, 9, 9, 9, 4, 9, 0, 9], dtype=float)
-    assert firing(new_trigger(), np.arange(11), scores, 5.0, 3.0, 4).tolist() == [2, 10]
+    assert firing(new_trigger(), np.arange(11), scores, 5.0, 3.0, 4).tolist() == [2, 6, 10]
 
 
 def test_an_onset_makes_one_hit_of_a_warning_up_to_250_ms_before_it():
