@@ -26,7 +26,7 @@ class BurstCard(Struct, kw_only=True, frozen=True):
     """The part of a model's card that running it needs."""
 
     kind: Literal["bursts"]
-    network: Name
+    architecture: Name
     patient: Patient
     channel: Name
     fs: float
@@ -38,6 +38,7 @@ class BurstCard(Struct, kw_only=True, frozen=True):
     skips_bursts: bool
     fire_above: float
     arm_below: float
+    seen_until_s: dict[str, float]  # by recording: evaluation leaves out what training has seen
 
     @classmethod
     def of(cls, model: Model) -> Self:

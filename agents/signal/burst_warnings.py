@@ -31,7 +31,7 @@ class Warner:
                 trained.card.check_fit(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
             except ModelUnavailable as error:
                 return self._fall_back(source, index, model, error)
-        name = f"model {model[:12]} ({trained.card.network})" if trained else "the ring-down"
+        name = f"model {model[:12]} ({trained.card.architecture})" if trained else "the ring-down"
         return self._use(source, index, trained, f"Warnings come from {name}.")
 
     def push(self, source: Source, index: int, found: Detection, models: Models, lookahead: int) -> Iterator[Message]:

@@ -54,13 +54,13 @@ def test_a_drifting_baseline_raises_no_false_alarms():
     assert record(analyse_samples(samples, 250, ["bursts.beta_hz=20"]))[1] > 0.9
 
 
-def assert_causal(samples, fs, settings=()):
+def assert_causal(samples, fs, settings=(), models=None):
     """A warning survives any change after its time."""
-    warnings = of_type(run_in_process(lfp_messages(samples, fs, settings=settings)), BurstWarning)
+    warnings = of_type(run_in_process(lfp_messages(samples, fs, settings=settings), models), BurstWarning)
     for count in (1, 4, 9):
         changed = samples.copy()
         changed[round(warnings[count - 1].time * fs) + 1 :] *= -50
-        again = of_type(run_in_process(lfp_messages(changed, fs, settings=settings)), BurstWarning)
+        again = of_type(run_in_process(lfp_messages(changed, fs, settings=settings), models), BurstWarning)
         assert again[:count] == warnings[:count]
 
 

@@ -1,0 +1,45 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+
+
+def command(
+    model: Annotated[str, Argument(metavar="DIGEST", help="As `train bursts` printed it, or its first characters.")],
+    off: Annotated[bool, Option("--off", help="Go back to the ring-down.")] = False,
+    patient: Annotated[str | None, Option(metavar="ID", help="By default, the one that it was trained on.")] = None,
+    channel: Annotated[str | None, Option(metavar="NAME", help="By default, the one that it was trained on.")] = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    models: options.ModelFolder = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Let a trained model make a channel's burst warnings, in open and later recordings."""
+    import asyncio
+    import time
+
+    from betabus.agents.signal.burst_model import BurstCard
+    from betabus.console.burst_inputs import using
+    from betabus.console.inputs import read_options
+    from betabus.console.terminal import say
+    from betabus.replay.channels import MAX_NAME_LENGTH
+    from betabus.schemas import ActivateBurstModel
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+    from betabus.streams.model_store import ModelStore
+    from betabus.streams.publisher import publish_all
+
+    if channel and len(channel) > MAX_NAME_LENGTH:
+        raise InputError(f"--channel must be a name of up to {MAX_NAME_LENGTH} characters")
+    store = ModelStore(models)
+    digest = store.find(model)
+    with using(store, digest):
+        card = BurstCard.of(store.load(digest))
+    message = ActivateBurstModel(
+        patient=read_options(patient).patient or card.patient,
+        channel=channel or card.channel,
+        issued=time.time(),
+        model=None if off else digest,
+    )
+    asyncio.run(publish_all(Bus.from_url(broker, prefix), [message]))
+    say(f"Activated {'the ring-down' if off else digest[:12]} for {message.patient}, channel {message.channel}.")

@@ -1,0 +1,158 @@
+"""One channel of a patient's files, exactly as the live burst stage receives it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.agents.base import Models
+from betabus.agents.signal.bursts import BurstStage
+from betabus.agents.signal.channel import Channel
+from betabus.agents.signal.source import Source
+from betabus.methods.arrays import Floats, Floats32
+from betabus.replay.contents import Contents, Recording
+from betabus.schemas import Calibration, Message, RecordingStart, SignalSettings
+from betabus.schemas.base import fingerprint
+from betabus.schemas.errors import InputError
+from betabus.streams.model_store import ModelStore
+
+MAX_SAMPLES = 25_000_000  # at the working rate: 27 hours at 250 Hz
+READ_BLOCK_S = 10
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive cleaned samples at the working rate, with their recording's calibration."""
+
+    recording: str  # derived from the first samples, so a model's card can say what it has seen
+    index: int
+    start_s: float
+    fs: float
+    samples: Floats32
+    lookahead: int
+    beta_hz: float
+    threshold: float
+    calibrated_s: float
+
+    def position_of(self, time_s: float) -> int:
+        return round(min(max((time_s - self.start_s) * self.fs, 0), len(self.samples)))
+
+
+@dataclass(frozen=True)
+class BurstChannel:
+    patient: str
+    name: str
+    start_s: float
+    settings: SignalSettings
+    stretches: list[Stretch]  # oldest first
+    notes: list[str]
+
+    @property
+    def fs(self) -> float:
+        return self.stretches[0].fs
+
+    @property
+    def beta_hz(self) -> float:
+        return float(np.median([each.beta_hz for each in self.stretches]))
+
+
+@dataclass
+class _Tap(BurstStage):
+    """Keeps what it is given, and does no work after calibration."""
+
+    runs: list[tuple[int, int, list[Floats32]]] = field(default_factory=list)  # index, lookahead, pieces
+    position: int = -1
+    verdict: Calibration | None = None
+
+    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterator[Message]:
+        if index != self.position or lookahead != self.runs[-1][1]:
+            self.runs.append((index, lookahead, []))
+        self.runs[-1][2].append(samples.astype(np.float32))
+        self.position = index + len(samples)
+        return iter(()) if self.tracker else super().push(index, samples, models, lookahead)
+
+
+def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstChannel:
+    """Of several channels, the one with the highest beta peak, as in the paper."""
+    patients = {str(contents.patient) for contents in files}
+    recordings = sorted((each for contents in files for each in contents.recordings), key=lambda each: each.start_s)
+    if not recordings:
+        raise InputError("there is no raw signal, and band power is too slow to show bursts; give a recording")
+    if len(patients) > 1:
+        raise InputError("burst models belong to one patient; if the files are one patient's, give --patient")
+    if settings.bursts.threshold_window_s or settings.bursts.model:
+        raise InputError("bursts.threshold_window_s and bursts.model are for `analyze` and `replay`; leave them out")
+
+    patient, name, notes = patients.pop(), *_choose(recordings, settings)
+    recordings = [each for each in recordings if name in each.channels]
+    fs = max(recordings, key=lambda each: each.duration_s).fs
+    if any(each.fs != fs for each in recordings):
+        notes.append(f"only the recordings at {fs:g} Hz are used")
+    stretches: list[Stretch] = []
+    for recording in (each for each in recordings if each.fs == fs):
+        tap = _run(recording, name, settings, MAX_SAMPLES - sum(len(each.samples) for each in stretches))
+        label = fingerprint(recording.read(0, min(recording.length, 1000))[recording.channels.index(name)].tobytes())
+        if tap.verdict and tap.verdict.text not in notes and not tap.verdict.clear_peak:
+            notes.append(tap.verdict.text)
+        if all(label != each.recording for each in stretches):  # a file given twice would be tested on itself
+            stretches += _stretches(tap, label)
+    if not stretches:
+        raise InputError(f"channel {name}: {' '.join(notes)} Choose another with --channel.")
+    return BurstChannel(patient, name, recordings[0].start_s, settings, stretches, notes)
+
+
+def _choose(recordings: list[Recording], settings: SignalSettings) -> tuple[str, list[str]]:
+    by_name: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        for name in recording.channels:
+            by_name.setdefault(name, []).append(recording)
+    if len(by_name) == 1:
+        return next(iter(by_name)), []
+
+    def peak_db(name: str) -> float:
+        verdict = _run(max(by_name[name], key=lambda each: each.duration_s), name, settings, None).verdict
+        return verdict.peak_db if verdict and verdict.peak_db is not None else -np.inf
+
+    durations_s = {name: sum(each.duration_s for each in its) for name, its in by_name.items()}
+    best = max((name for name in by_name if 2 * durations_s[name] >= max(durations_s.values())), key=peak_db)
+    return best, [f"channel {best} is used, for its beta peak; choose another with --channel"]
+
+
+def _run(recording: Recording, name: str, settings: SignalSettings, max_samples: int | None) -> _Tap:
+    """With no `max_samples`, only as far as the calibration."""
+    start = RecordingStart(
+        patient="p", recording="r", duration_s=recording.duration_s, stim_hz=recording.stim_hz, settings=settings
+    )
+    channel, models = Channel.open(Source(start, name, recording.start_s, recording.fs)), ModelStore()
+    tap = channel.bursts = _Tap(channel.bursts.source)
+    if max_samples is not None and recording.duration_s * tap.source.fs > max_samples:
+        raise InputError(f"the limit is {MAX_SAMPLES / tap.source.fs / 3600:.1f} hours at this rate; give less")
+
+    def outputs() -> Iterator[Message]:
+        block = round(READ_BLOCK_S * recording.fs)
+        for first in range(0, recording.length, block):
+            samples = recording.read(first, min(first + block, recording.length))[recording.channels.index(name)]
+            with np.errstate(over="ignore"):
+                on_the_wire = samples.astype(np.float32)
+            yield from channel.push(first, on_the_wire.astype(np.float64), models)
+        yield from channel.finish(recording.length, models)
+
+    for message in outputs():
+        if isinstance(message, Calibration):
+            tap.verdict = message
+            if message.beta_hz and max_samples is None:
+                break
+    return tap
+
+
+def _stretches(tap: _Tap, label: str) -> list[Stretch]:
+    verdict, source = tap.verdict, tap.source
+    if not (verdict and verdict.beta_hz and verdict.threshold):
+        return []
+    return [
+        Stretch(
+            label, index, source.time_of(index), source.fs, np.concatenate(pieces), lookahead,
+            verdict.beta_hz, verdict.threshold, verdict.time,
+        )
+        for index, lookahead, pieces in tap.runs
+    ]  # fmt: skip
