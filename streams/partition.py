@@ -12,6 +12,7 @@ from betabus.schemas.errors import InputError
 from betabus.streams.bus import Bus
 from betabus.streams.checkpoints import Checkpoint, CheckpointLog
 from betabus.streams.dispatch import Dispatcher
+from betabus.streams.metrics import Metrics
 from betabus.streams.publisher import Publisher
 from betabus.streams.snapshots import restore, snapshot
 from betabus.streams.subscriber import read_records
@@ -26,6 +27,7 @@ class Partition:
     source: TopicPartition
     dispatcher: Dispatcher
     publisher: Publisher
+    metrics: Metrics
     checkpoints: CheckpointLog
     position: int  # the next offset to take
     saved_position: int
@@ -33,7 +35,9 @@ class Partition:
     changed: set[str] = field(default_factory=set)
 
     @classmethod
-    async def restored(cls, bus: Bus, stage: Stage, number: int, publisher: Publisher, models: Models) -> Self:
+    async def restored(
+        cls, bus: Bus, stage: Stage, number: int, publisher: Publisher, models: Models, metrics: Metrics
+    ) -> Self:
         source = TopicPartition(bus.topic_name(stage.source), number)
         checkpoints = CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage.name), number))
         position, stored = await checkpoints.load()
@@ -46,7 +50,8 @@ class Partition:
                     )
         agents = {patient: restore(stage.agent, each.state) for patient, each in stored.items()}
         until = {patient: each.next_offset for patient, each in stored.items()}
-        return cls(bus, source, Dispatcher(stage, models, agents), publisher, checkpoints, position, position, until)
+        dispatcher = Dispatcher(stage, models, agents)
+        return cls(bus, source, dispatcher, publisher, metrics, checkpoints, position, position, until)
 
     async def take(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         if offset > self.position:
@@ -71,6 +76,7 @@ class Partition:
                 if isinstance(output, DeadLetter):
                     log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
                 await self.publisher.publish(output)
+                self.metrics.observe(output)
             if patient in self.dispatcher.agents:
                 self.changed.add(patient)
         self.position = offset + 1

@@ -16,6 +16,7 @@ from betabus.agents.base import Models
 from betabus.schemas.errors import InputError
 from betabus.streams.bus import Bus
 from betabus.streams.faust_driver import CommittingConsumer, WorkerApp
+from betabus.streams.metrics import Metrics
 from betabus.streams.partition import Partition
 from betabus.streams.publisher import Publisher
 from betabus.streams.topic_setup import ensure_topics
@@ -28,7 +29,9 @@ TICK_S = 0.2
 SESSION_TIMEOUT_S = 10.0  # how long a killed worker's partitions wait for a new owner
 
 
-async def run_worker(bus: Bus, models: Models, stop: asyncio.Event, until_idle: bool, checkpoint_s: float) -> None:
+async def run_worker(
+    bus: Bus, models: Models, stop: asyncio.Event, until_idle: bool, checkpoint_s: float, metrics: Metrics | None = None
+) -> None:
     """Runs until `stop` is set, or until the whole consumer group has caught up."""
     counts = await ensure_topics(bus)
     sources = [bus.topic_name(stage.source) for stage in STAGES]
@@ -44,7 +47,7 @@ async def run_worker(bus: Bus, models: Models, stop: asyncio.Event, until_idle: 
             oldest, ends = await reader.beginning_offsets(inputs), await reader.end_offsets(inputs)
             return all(max(committed[each].offset, oldest[each]) >= ends[each] for each in inputs)
 
-        async with Worker(bus, Publisher(bus, producer), models).running() as worker:
+        async with Worker(bus, Publisher(bus, producer), models, metrics or Metrics()).running() as worker:
             log.info("Worker started on %s", bus.url)
             saved_at_s = time.monotonic()
             while not stop.is_set():
@@ -62,9 +65,9 @@ async def run_worker(bus: Bus, models: Models, stop: asyncio.Event, until_idle: 
 
 
 class Worker:
-    def __init__(self, bus: Bus, publisher: Publisher, models: Models) -> None:
+    def __init__(self, bus: Bus, publisher: Publisher, models: Models, metrics: Metrics) -> None:
         self.records_taken = 0
-        self._bus, self._publisher, self._models = bus, publisher, models
+        self._bus, self._publisher, self._models, self._metrics = bus, publisher, models, metrics
         self._partitions: dict[tuple[str, int], Partition] = {}
         self._committed: dict[TopicPartition, int] = {}
         self._turn = asyncio.Lock()  # a checkpoint never sees a record half handled
@@ -131,7 +134,7 @@ class Worker:
         try:
             if key not in self._partitions:
                 self._partitions[key] = await Partition.restored(
-                    self._bus, stage, record.partition, self._publisher, self._models
+                    self._bus, stage, record.partition, self._publisher, self._models, self._metrics
                 )
             await self._partitions[key].take(record.offset, record.key, record.value)
             self.records_taken += 1
@@ -152,3 +155,4 @@ class Worker:
             except Exception as error:
                 self._failure = error
             self._partitions, self._committed = {}, {}
+            self._metrics.forget_patients()

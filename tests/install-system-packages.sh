@@ -1,11 +1,12 @@
 #!/bin/sh
-# The tests run a real Kafka and a real browser. Install what is missing, or say what to install.
+# The tests run a real Kafka, Prometheus and browser. Install what is missing, or say what to install.
 set -eu
 missing=""
 command -v java >/dev/null || missing="$missing default-jre-headless"
 [ -n "${KAFKA_HOME:-}" ] || command -v mvn >/dev/null || missing="$missing maven"
 command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null ||
     missing="$missing chromium"
+command -v prometheus >/dev/null || missing="$missing prometheus"
 command -v git >/dev/null || missing="$missing git"
 [ -n "$missing" ] || exit 0
 
@@ -13,6 +14,14 @@ if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     apt-get update -qq
     # shellcheck disable=SC2086
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null
+    # Debian starts Prometheus as a service on every interface. The tests start their own, on loopback.
+    case "$missing" in *prometheus*)
+        if [ -d /run/systemd/system ]; then
+            systemctl disable --now prometheus
+        else
+            invoke-rc.d prometheus stop >/dev/null 2>&1 || true
+        fi
+    esac
 else
     echo "The tests need these packages (Debian's names):$missing" >&2
     exit 1
