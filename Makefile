@@ -22,7 +22,7 @@ lint: install-dev
 	@# mypy needs the namespace on disk.
 	@mkdir -p .venv/typing/betabus
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package .venv/typing/betabus/$$package; done
-	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus
+	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus -p benchmarks
 	$(BIN)/lint-imports
 
 format: install-dev

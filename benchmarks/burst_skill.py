@@ -1,0 +1,72 @@
+"""Burst warnings on signals whose truth is known: `python -m benchmarks.burst_skill [SEEDS] [PREDICTOR]...`.
+
+Each signal lasts ten minutes. No setting was tuned on these seeds. Needs the `train` extra.
+"""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from scipy import signal
+
+from betabus.methods.arrays import Floats
+from betabus.replay.contents import Contents, Recording
+from betabus.replay.simulation.lfp import simulate_lfp
+from betabus.schemas import BurstSettings, SignalSettings
+from betabus.studies.burst_channel import BurstChannel, read_channel
+from betabus.studies.burst_evaluation import evaluate
+from betabus.studies.burst_figures import figures
+from betabus.studies.burst_lineup import line_up
+from betabus.studies.burst_predictors import RING_DOWN_PREDICTOR
+from betabus.studies.burst_splits import labelled_spans
+from betabus.studies.burst_training import Recipe
+
+FS, DURATION_S, FIRST_SEED = 250, 600, 1000
+SHOWN = ("sensitivity", "precision", "median_lead_s", "zero_phase_lead_s")
+
+
+def channel_of(samples: Floats, beta_hz: float | None = None) -> BurstChannel:
+    contents = Contents(patient="p", recordings=[Recording.of_array(samples[np.newaxis], FS)])
+    return read_channel([contents], SignalSettings(bursts=BurstSettings(beta_hz=beta_hz)))
+
+
+def white_noise(seed: int) -> Floats:
+    return np.random.default_rng(seed).standard_normal(DURATION_S * FS)
+
+
+def filtered_noise(seed: int) -> Floats:
+    return signal.sosfilt(signal.butter(1, (15, 22), "bandpass", fs=FS, output="sos"), white_noise(seed))
+
+
+CHANNELS: dict[str, Callable[[int], BurstChannel]] = {
+    "white noise": lambda seed: channel_of(white_noise(seed), beta_hz=18),
+    "filtered noise": lambda seed: channel_of(filtered_noise(seed)),
+    "simulated patient": lambda seed: channel_of(simulate_lfp(seed, DURATION_S).samples_uv),
+    "planted precursor": lambda seed: channel_of(simulate_lfp(seed, DURATION_S, precursor_uv=4).samples_uv),
+}
+
+
+def main(seeds: int, kinds: list[str]) -> None:
+    for title, make in CHANNELS.items():
+        rows: dict[str, list[list[float]]] = {}
+        foreseen, beyond = 0, dict.fromkeys(["ring-down", *kinds], 0)
+        for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+            channel, recipe = make(seed), Recipe("compact", 4)
+            spans = labelled_spans(channel.stretches)
+            whole = line_up(channel, spans, ["ring-down"], [], recipe).test
+            untrained = figures(RING_DOWN_PREDICTOR, RING_DOWN_PREDICTOR.run(whole))
+            rows.setdefault("ring-down, all after calibration", []).append([untrained[name] for name in SHOWN])
+            lineup = line_up(channel, spans, kinds, [], recipe)
+            evaluation = evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates=19, seed=seed)
+            foreseen += bool(evaluation.foresight)
+            for each in evaluation.predictors:
+                beyond[each.name] += bool(each.beyond_surrogates)
+                rows.setdefault(each.name, []).append([each.subsets["all"][name].value for name in SHOWN])
+        print(f"{title}: of {seeds} runs, foresight in {foreseen}, skill beyond the surrogates in {beyond}")
+        for name, values in rows.items():
+            columns = zip(SHOWN, np.nanmean(values, axis=0), np.nanmin(values, axis=0), strict=True)
+            print(f"  {name:33}", *(f"{figure} {mean:.3f} (least {least:.3f})" for figure, mean, least in columns))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 5, sys.argv[2:] or ["dip-template", "compact"])
