@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := agents console methods replay schemas streams studies
+PACKAGES := agents api bridges console methods replay schemas streams studies
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: install install-train install-dev demo test lint format schemas

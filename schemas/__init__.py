@@ -12,6 +12,7 @@ from betabus.schemas.bursts import Burst, BurstSettings, Calibration, Envelope
 from betabus.schemas.codec import decode, encode
 from betabus.schemas.dead_letters import DeadLetter
 from betabus.schemas.errors import UnusableMessage
+from betabus.schemas.events import PatientEvent, Snapshot
 from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresholds
 from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
 from betabus.schemas.monitoring import Configure, ForecastModelActivation, Visit
@@ -39,10 +40,12 @@ __all__ = [
     "HistogramSettings",
     "LfpChunk",
     "Message",
+    "PatientEvent",
     "PowerValues",
     "RecordingEnd",
     "RecordingStart",
     "SignalSettings",
+    "Snapshot",
     "Spectrum",
     "SpectrumSettings",
     "Thresholds",

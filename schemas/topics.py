@@ -19,6 +19,7 @@ class Topic(StrEnum):
     HISTOGRAMS = "histograms"
     FORECASTS = "forecasts"
     ALERTS = "alerts"
+    EVENTS = "events"
     DEAD_LETTERS = "dead-letters"
 
 

@@ -1,0 +1,1 @@
+"""betabus from Python."""

@@ -1,0 +1,1 @@
+"""Live sources: a watched folder, and Lab Streaming Layer."""
