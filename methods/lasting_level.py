@@ -69,7 +69,7 @@ def _follow(days: Ints, values: Floats) -> Floats:
                 chance = CHANCES[event] + (CHANCES[DRIFT_ENDS] if event == ORDINARY and not is_drifting else 0.0)
                 child[LOG_WEIGHT] += np.log(chance)
                 _advance(child, event, elapsed)
-                _observe(child, values[at], JUMP**2 if event == ODD else 0.0, NOISE_PRIOR_DAYS + at)
+                _observe(child, event, values[at], NOISE_PRIOR_DAYS + at)
         rows = children[np.argsort(-children[:count, LOG_WEIGHT])[:HISTORIES]]
     return rows
 
@@ -90,20 +90,23 @@ def _advance(row: Floats, event: int, elapsed: int) -> None:
     for line in range(3):
         row[COVARIANCE + 3 * line] += elapsed * row[COVARIANCE + 3 * line + 1]
         row[COVARIANCE + 3 * line + 2] *= memory
-    row[COVARIANCE] += elapsed * WANDER_A_DAY**2 + (JUMP**2 if event == STEP else 0.0)
+    row[COVARIANCE] += elapsed * WANDER_A_DAY**2
     row[COVARIANCE + 8] += 1 - memory**2
 
 
 @njit(cache=True, inline="always")
-def _observe(row: Floats, value: float, odd_variance: float, degrees: float) -> None:
+def _observe(row: Floats, event: int, value: float, degrees: float) -> None:
     """The value is level plus noise. The noise's size is unknown too, so surprises follow Student's t."""
+    surprise = value - row[MEAN] - row[MEAN + 2]
+    jump_variance = max(JUMP**2, surprise**2)  # a jump can have any size, so its size favours no event
+    if event == STEP:
+        row[COVARIANCE] += jump_variance
     links = (
         row[COVARIANCE] + row[COVARIANCE + 2],
         row[COVARIANCE + 3] + row[COVARIANCE + 5],
         row[COVARIANCE + 6] + row[COVARIANCE + 8],
     )
-    variance = links[0] + links[2] + odd_variance
-    surprise = value - row[MEAN] - row[MEAN + 2]
+    variance = links[0] + links[2] + (jump_variance if event == ODD else 0.0)
     squares = row[SQUARES] + surprise**2 / variance
     row[LOG_WEIGHT] -= 0.5 * (np.log(variance * squares) + degrees * np.log(squares / row[SQUARES]))
     row[SQUARES] = squares

@@ -19,9 +19,8 @@ def online_features(recent: RecentDays) -> Floats:
     """Rows of 19, in log10: ten that every horizon uses, then the weekday effect of each horizon's day."""
     ages, scale = recent.ages, recent.scale
     unusual = recent.quantiles - recent.usual
-    from_own_week = (recent.quantiles - median_filter(recent.quantiles, (7, 1))).clip(-2 * scale, 2 * scale)
-    same_weekday = (ages + np.arange(7)[:, np.newaxis]) % 7 == 0
-    weekday_effects = same_weekday @ from_own_week / (same_weekday.sum(axis=1, keepdims=True) + 2)  # shrunk
+    from_own_week = recent.quantiles - median_filter(recent.quantiles, (7, 1))
+    weekday_effects = [_shrunk_mean(from_own_week[(ages + ahead) % 7 == 0], 2 * scale) for ahead in range(7)]
     common = (
         unusual[-1],
         unusual[-1].clip(-scale, scale),  # a small deviation may last where a large one does not
@@ -34,6 +33,12 @@ def online_features(recent: RecentDays) -> Floats:
         0.3 * scale,
     )
     return np.array([*np.broadcast_arrays(*common), *weekday_effects[1:]])
+
+
+def _shrunk_mean(rows: Floats, reach: float) -> Floats:
+    """As if two more rows were zero. No row counts as farther than `reach` from the median."""
+    middle = np.median(np.concatenate([rows, np.zeros((2, rows.shape[1]))]), axis=0)
+    return np.asarray(rows.clip(middle - reach, middle + reach).sum(axis=0) / (len(rows) + 2))
 
 
 @dataclass

@@ -17,6 +17,7 @@ TREND_DAYS = 42
 MIN_TREND_DAYS = 3
 SHAPE_DAYS = 7
 BODY = slice(4, -4)  # of a curve: the 10th to the 90th percentile
+BIN_WIDTH = 0.01  # in log10
 OBSERVED_CHANCE = 0.8
 FORECAST_CHANCE = 0.4
 CLEARED_CHANCE = 0.1
@@ -75,7 +76,11 @@ def lasting_rule(evidence: Evidence, limit: Limit) -> Verdict:
     curves = np.array([day.curve for day in days])
     means = curves[:, BODY].mean(axis=1)
     shape = np.median((curves - means[:, np.newaxis])[-SHAPE_DAYS:], axis=0)
-    quantiles = means + quantile(shape, level)
+    quantiles, own = means + quantile(shape, level), np.array([quantile(curve, level) for curve in curves])
+    if np.abs(np.diff(own)).sum() < np.abs(np.diff(means)).sum() / 2:  # two modes, and only the other one moves
+        quantiles = own
+    if np.median(np.abs(own - threshold)) < 1e-6:  # many values equal the threshold, and lying on it is no news
+        threshold += outward * BIN_WIDTH
 
     zero_doubt = 0.0
     if count := limit.thresholds.reference_days:  # the reference shares were measured on noisy days too

@@ -58,7 +58,7 @@ def hours_chart(name: str, days: list[Histogram], forecasts: list[Forecast]) -> 
         return []
     x, shares, thresholds = zip(*rows, strict=True)
     hours_a_day = PERIOD_HOURS[forecasts[0].period]
-    figure = new_figure("Day", "Hours a day", barmode="stack", bargap=0.1, height=260)
+    figure = new_figure("Day", "Hours a day", barmode="stack", bargap=0, height=260)
     for side, (label, colour) in enumerate((("Below βmin", BLUE), ("Above βmax", ORANGE))):
         figure.add_bar(x=x, y=[hours_a_day * each[side] for each in shares], name=label, marker_color=colour)
     meant = [hours_a_day * (each.share_below + each.share_above) for each in thresholds]

@@ -176,7 +176,7 @@ def test_the_model_that_fits_the_patient_earns_the_weight():
     weekly = 0.2 * (np.arange(150) % 7 >= 5)
     last = forecasts(run(days(weekly)))[149, 1]
     assert last.weights.get("persistence", 0) + last.weights.get("simple-rule", 0) < 0.05
-    assert last.error_ratios["published"] < 0.6 < last.error_ratios["simple-rule"]
+    assert last.error_ratios["published"] < 0.7 * last.error_ratios["simple-rule"]
 
 
 def test_the_unit_does_not_matter():
@@ -185,7 +185,7 @@ def test_the_unit_does_not_matter():
     np.testing.assert_allclose(np.array(scaled[24, 3].quantiles) * 1e9, plain[24, 3].quantiles, rtol=1e-5)
 
 
-@pytest.mark.parametrize("values", [[5.0], [0.0], [0.0, 0.0, 7.0, 8.0, 9.0], [1e-300, 1e100]])
+@pytest.mark.parametrize("values", [[5.0], [0.0], [3, 4, 4, 5, 5, 5, 6], [0.0, 0.0, 7.0, 8.0, 9.0], [1e-300, 1e100]])
 def test_degenerate_days_are_no_failure(values):
     times_s = NEW_YEAR_S + 600 * np.arange(144 * 15)
     messages = run(power_values(times_s, np.resize(values, len(times_s))))
