@@ -7,9 +7,14 @@ from typer import Argument, Option
 
 DEFAULT_BROKER = "kafka://127.0.0.1:9092"
 DEFAULT_PREFIX = "betabus"
+DEFAULT_SPOOL_MB = 1000.0
 
 Files = Annotated[
-    list[Path], Argument(metavar="FILE...", help="BrainVision, a BIDS folder, .npy, CSV or a Percept report.")
+    list[Path],
+    Argument(
+        metavar="FILE...",
+        help="Files or folders: Percept, RC+S, BIDS, BrainVision, EDF, BDF, FIF, MPX, NWB, MATLAB, .npy, CSV, xlsx.",
+    ),
 ]
 Patient = Annotated[
     str | None, Option(metavar="ID", help="The patient's pseudonym. By default it is derived from each file.")
@@ -22,6 +27,16 @@ Timezone = Annotated[str | None, Option(metavar="ZONE", help="The patient's time
 StimHz = Annotated[float | None, Option(metavar="HZ", help="The nominal stimulation rate.")]
 BetaHz = Annotated[float | None, Option(metavar="HZ", help="The beta band's centre. By default, the peak found.")]
 DayFirst = Annotated[bool | None, Option("--day-first/--month-first", help="How to read a date such as 01/02/2025.")]
+Variable = Annotated[
+    str | None, Option("--variable", "--sheet", metavar="NAME", help="The MATLAB variable, NWB series or worksheet.")
+]
+TimeColumns = Annotated[
+    list[str] | None,
+    Option("--time-column", metavar="NAME", help="A table's time column. Give it twice for a date and a time of day."),
+]
+AmplitudeColumn = Annotated[
+    str | None, Option(metavar="NAME", help="A table's column of stimulation amplitudes in mA.")
+]
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting, such as bursts.percentile=80. Repeatable.")
 ]
@@ -29,6 +44,10 @@ Assignments = Annotated[
 Broker = Annotated[str, Option(metavar="URL", help="The Kafka broker, as kafka://host:port.")]
 Prefix = Annotated[str, Option(metavar="NAME", help="Topics are named <prefix>.<topic>.")]
 UntilIdle = Annotated[bool, Option("--until-idle", help="Exit on catching up.")]
+SpoolFile = Annotated[
+    Path | None, Option("--spool", metavar="FILE", help="Where messages wait while the broker is away.")
+]
+SpoolMb = Annotated[float, Option(min=0.01, metavar="MB", help="The most that waits there.")]
 ModelFolder = Annotated[
     Path | None,
     Option("--models", metavar="DIR", envvar="BETABUS_MODELS", help="Trained models. By default, in your data folder."),

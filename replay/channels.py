@@ -6,44 +6,75 @@ from dataclasses import replace
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.replay.contents import Recording, Timeline
+from betabus.replay.contents import Contents, Recording
 from betabus.schemas.errors import InputError
 
 MAX_NAME_LENGTH = 128
+BLOCK_VALUES = 1 << 20
+
+Pick = tuple[int, ...]  # a row, or the two rows of a pair
 
 
-def select_recording(recording: Recording, wanted: Sequence[str]) -> Recording:
-    """`A-B` is A minus B, unless a channel has that very name."""
-    names = recording.channels
-    picks = list(dict.fromkeys(_resolve(name, names) for name in wanted or recording.default_channels or names))
+def select_channels(contents: Contents, wanted: Sequence[str]) -> None:
+    """`A-B` is A minus B, unless a channel has that very name. Parts with none of the wanted channels go."""
+    series = [each.channel for each in contents.timelines] + [each.channel for each in contents.power_streams]
+    names = list(dict.fromkeys([*series, *(name for each in contents.recordings for name in each.channels)]))
+    for name in wanted:
+        if _find(name, series) is None and not any(_resolve(name, each.channels) for each in contents.recordings):
+            raise _unknown(name, names)
+
+    used = {series[row] for name in wanted or series if (row := _find(name, series)) is not None}
+    contents.timelines = [each for each in contents.timelines if _checked(each.channel) in used]
+    contents.power_streams = [each for each in contents.power_streams if each.channel in used]
+    recordings, contents.recordings = contents.recordings, []
+    for recording in recordings:
+        by_default = () if recording.on_request else recording.default_channels or recording.channels
+        picks = [pick for name in wanted or by_default if (pick := _resolve(name, recording.channels))]
+        if picks:
+            contents.recordings.append(_picked(recording, list(dict.fromkeys(picks))))
+            used.update(recording.channels[row] for pick in picks for row in pick)
+    contents.unused_channels += [name for name in names if name not in used]
+
+
+def resolve_channels(wanted: Sequence[str], names: Sequence[str]) -> dict[str, Pick]:
+    if unknown := [name for name in wanted if not _resolve(name, names)]:
+        raise _unknown(unknown[0], names)
+    return {_name(pick, names): pick for pick in (_resolve(name, names) for name in wanted)}
+
+
+def picked_rows(samples: Floats, picks: Sequence[Pick]) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.array([samples[pick[0]] - samples[pick[1]] if pick[1:] else samples[pick[0]] for pick in picks])
+
+
+def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Row numbers in place of blank names, and after repeated ones."""
+    named = [name.strip() or str(row) for row, name in enumerate(names)]
+    return tuple(name if named.count(name) == 1 else f"{name} ({row})" for row, name in enumerate(named))
+
+
+def _picked(recording: Recording, picks: list[Pick]) -> Recording:
+    step = max(BLOCK_VALUES // len(recording.channels), 1)  # one channel of hundreds must not load them all at once
 
     def read(first: int, stop: int) -> Floats:
-        block = recording.read(first, stop)
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.array([block[pick[0]] - block[pick[1]] if pick[1:] else block[pick[0]] for pick in picks])
+        stop = min(stop, recording.length)
+        samples = np.empty((len(picks), max(stop - first, 0)))
+        for at in range(first, stop, step):
+            samples[:, at - first : at - first + step] = picked_rows(recording.read(at, min(at + step, stop)), picks)
+        return samples
 
-    chosen = tuple(_checked("-".join(names[row] for row in pick)) for pick in picks)
-    return replace(recording, channels=chosen, read=read, default_channels=())
-
-
-def select_timelines(timelines: list[Timeline], wanted: Sequence[str]) -> list[Timeline]:
-    names = [_checked(timeline.channel) for timeline in timelines]
-    if not wanted or not timelines:
-        return timelines
-    rows = [_find(name, names) for name in wanted]
-    if None in rows:
-        raise _unknown(wanted[rows.index(None)], names)
-    return [timeline for row, timeline in enumerate(timelines) if row in rows]
+    chosen = tuple(_name(pick, recording.channels) for pick in picks)
+    return replace(recording, channels=chosen, read=read, default_channels=(), on_request=False)
 
 
-def _resolve(name: str, names: Sequence[str]) -> tuple[int, ...]:
+def _resolve(name: str, names: Sequence[str]) -> Pick:
     if (row := _find(name, names)) is not None:
         return (row,)
     for dash in (at for at, character in enumerate(name) if character == "-"):
         plus, minus = _find(name[:dash], names), _find(name[dash + 1 :], names)
         if plus is not None and minus is not None:
             return plus, minus
-    raise _unknown(name, names)
+    return ()
 
 
 def _find(name: str, names: Sequence[str]) -> int | None:
@@ -54,7 +85,12 @@ def _find(name: str, names: Sequence[str]) -> int | None:
 
 def _unknown(name: str, names: Sequence[str]) -> InputError:
     listed = ", ".join(names[:20]) + (" …" if len(names) > 20 else "")
-    return InputError(f"there is no channel {name!r}; give --channel one of {listed}")
+    cure = f"give --channel one of {listed}" if names else "the file has no signal, so leave out --channel"
+    return InputError(f"there is no channel {name!r}; {cure}")
+
+
+def _name(pick: Pick, names: Sequence[str]) -> str:
+    return _checked("-".join(names[row] for row in pick))
 
 
 def _checked(name: str) -> str:

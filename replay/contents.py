@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.schemas import Visit
+from betabus.replay.surveys import Survey
+from betabus.schemas import PatientEvent, Visit
+
+Reader = Callable[[int, int], Floats]
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,9 @@ class ReadOptions:
     timezone: str | None = None
     stim_hz: float | None = None
     day_first: bool | None = None
+    variable: str | None = None  # a MATLAB variable, an NWB series or a worksheet
+    time_columns: tuple[str, ...] = ()
+    amplitude_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,14 @@ class Recording:
     channels: tuple[str, ...]
     fs: float
     length: int
-    read: Callable[[int, int], Floats]
+    read: Reader
     start_s: float = 0.0
     unit: str | None = None
     stim_hz: float | None = None
     default_channels: tuple[str, ...] = ()  # empty: all
+    on_request: bool = False  # read only if a channel of it is asked for
+    section: str | None = None  # where in the file it is
+    packets: int | None = None
 
     @classmethod
     def of_array(cls, samples: Floats, fs: float, channels: tuple[str, ...] = (), start_s: float = 0.0) -> Self:
@@ -56,6 +66,33 @@ class Timeline:
     stim_ma: Floats | None = None
 
 
+@dataclass(frozen=True)
+class PowerStream:
+    """The band power and amplitude that a device streams in the clinic, a few times a second."""
+
+    channel: str
+    times_s: Floats
+    values: Floats
+    stim_ma: Floats
+
+    def per_second(self) -> Timeline:
+        """Each second's means, because the bus keeps one value a second."""
+        seconds, second_of, counts = np.unique(np.floor(self.times_s), return_inverse=True, return_counts=True)
+        values, stim_ma = (np.bincount(second_of, each) / counts for each in (self.values, self.stim_ma))
+        return Timeline(self.channel, seconds, values, 1.0, stim_ma)
+
+
+@dataclass(frozen=True)
+class StimulationSetting:
+    """In force from `time_s`. There is one amplitude and one pulse width a program."""
+
+    time_s: float
+    on: bool
+    rate_hz: float
+    amplitudes_ma: tuple[float, ...]
+    pulse_widths_us: tuple[float, ...]
+
+
 @dataclass
 class Contents:
     patient: str | None = None
@@ -64,3 +101,10 @@ class Contents:
     timelines: list[Timeline] = field(default_factory=list)
     visits: list[Visit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    power_streams: list[PowerStream] = field(default_factory=list)
+    events: list[PatientEvent] = field(default_factory=list)
+    surveys: list[Survey] = field(default_factory=list)
+    stimulation: list[StimulationSetting] = field(default_factory=list)
+    unused_channels: list[str] = field(default_factory=list)
+    format: str = ""
+    paths: list[Path] = field(default_factory=list)

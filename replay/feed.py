@@ -4,15 +4,15 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from operator import itemgetter
+from dataclasses import dataclass, replace
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from betabus.methods.arrays import Floats32
 from betabus.replay.contents import Contents, Recording, Timeline
 from betabus.replay.identity import recording_digest
-from betabus.schemas import LfpChunk, Message, PowerValues, RecordingEnd, RecordingStart
+from betabus.schemas import LfpChunk, Message, PatientEvent, PowerValues, RecordingEnd, RecordingStart, Visit
 from betabus.schemas.base import fingerprint
 from betabus.schemas.lfp import MAX_CHUNK_BYTES
 from betabus.schemas.power import MAX_VALUES
@@ -58,13 +58,21 @@ class Feed:
         elapsed_s = 0.0
         for contents in files:
             first_s, last_s = _timeline_span_s(contents)
-            visits = [(max(visit.time - first_s, 0.0), visit) for visit in contents.visits]
+            marks: list[Visit | PatientEvent] = [*contents.visits, *contents.events]
+            # Within the timeline's span, so that a paced replay never waits for one.
+            due = [
+                (min(max(mark.time, first_s), last_s) - first_s, mark) for mark in sorted(marks, key=attrgetter("time"))
+            ]
             timelines = [self._timeline(patient, each, contents.timezone, first_s) for each in contents.timelines]
-            yield from _later(_side_by_side([sorted(visits, key=itemgetter(0)), *timelines]), elapsed_s)
+            yield from _later(_side_by_side([due, *timelines]), elapsed_s)
             elapsed_s += last_s - first_s
             for recording in contents.recordings:
                 yield from _later(self._recording(patient, recording, contents.timezone), elapsed_s)
                 elapsed_s += recording.duration_s
+            for stream in (each.per_second() for each in contents.power_streams):
+                # It ran beside a recording, so it takes no time of its own.
+                whole = replace(self, speed=math.inf)._timeline(patient, stream, contents.timezone, 0.0)
+                yield from ((elapsed_s, message) for _, message in whole)
 
     def _timeline(self, patient: str, timeline: Timeline, timezone: str | None, first_s: float) -> Iterator[Timed]:
         upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())

@@ -1,70 +1,95 @@
 """Opens a file with the right reader, and applies the options that all formats share."""
 
 import importlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from betabus.replay.channels import select_recording, select_timelines
+from betabus.methods.arrays import Floats
+from betabus.replay.channels import select_channels
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.identity import pseudonym
+from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, main_file
+from betabus.replay.identity import name_patient
+from betabus.replay.readers.text import beginning
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHANNELS, MAX_FS_HZ, MIN_FS_HZ
 
-# By name, so that a format's library is imported only when it is needed.
-READERS = {
-    ".csv": "table",
-    ".tsv": "table",
-    ".txt": "table",
-    ".json": "percept",
-    ".npy": "npy",
-    ".vhdr": "brainvision",
-    ".vmrk": "brainvision",
-    ".eeg": "brainvision",
-}
 PLAUSIBLE_UV = (0.01, 100_000.0)
-
-
-def expand(path: Path) -> list[Path]:
-    """A folder stands for the BrainVision recordings in it, as in a BIDS dataset."""
-    if headers := sorted(each for each in path.rglob("*.vhdr") if not each.is_dir()):
-        return headers
-    raise InputError(f"{path}: the folder holds no BrainVision recording (.vhdr); name the files to read")
+MAX_DURATION_S = 31 * 86_400
+OTHER_NAMES = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or .csv", ".zip": "unpack it"}
 
 
 def read_file(path: Path, options: ReadOptions) -> Contents:
     """The contents, with the channels chosen and the patient named. Errors and notes start with the path."""
+    with _naming(path):
+        contents = prepared(_read(path, options), options)
+    contents.recordings = [_naming_on_failure(each, path) for each in contents.recordings]
+    contents.notes = [f"{path}: {note}" for note in dict.fromkeys(contents.notes)]
+    contents.paths = [path]
+    return contents
+
+
+def prepared(contents: Contents, options: ReadOptions) -> Contents:
+    """What a reader found, checked and ready to be published."""
+    contents.timezone = options.timezone or contents.timezone
+    if (earliest_s := min((each.start_s for each in contents.recordings), default=0.0)) < 0:
+        contents.notes.append("its date is before 1970, as in anonymised data, so it starts at time 0")
+        contents.recordings = [replace(each, start_s=each.start_s - earliest_s) for each in contents.recordings]
+    whole = replace(contents)  # the choice of channels must not change the pseudonym
+    select_channels(contents, options.channels)
+    for recording in contents.recordings or whole.recordings[: not options.channels]:
+        _check_limits(recording)
+        recording.read(recording.length - 1, recording.length)  # one that was cut off fails now, not halfway through
+        contents.notes += _doubts(recording, options)
+    if whole.recordings and not (contents.recordings or options.channels):
+        raise InputError(f"no channel is a brain signal; give --channel one of {', '.join(contents.unused_channels)}")
+    contents.recordings = [replace(each, stim_hz=options.stim_hz or each.stim_hz) for each in contents.recordings]
+    name_patient(contents, options.patient or contents.patient, whole)
+    return contents
+
+
+def _read(given: Path, options: ReadOptions) -> Contents:
+    given.stat()
+    path = main_file(given)
+    if not path.exists():
+        raise InputError(f"it is read together with {path.name}, which is missing; keep them in one folder")
+    if not path.is_file():
+        raise InputError("not a regular file; save the data in one")
+    if not path.stat().st_size:
+        raise InputError("the file is empty; copy or export it again")
+    if (suffix := format_suffix(path)) not in READERS:
+        raise InputError(f"unknown format; {OTHER_NAMES.get(suffix) or 'betabus reads ' + ', '.join(READERS)}")
+    is_rcs = suffix == ".json" and (path.name == RCS_SAMPLES or re.search(r'"RecordInfo"\s*:', beginning(path)))
+    reader = importlib.import_module(f"betabus.replay.readers.{'rcs' if is_rcs else READERS[suffix]}")
+    contents: Contents = reader.read(path, options)
+    if not (contents.recordings or contents.timelines or suffix == ".json"):
+        raise InputError("it holds no signal; export it again")
+    return contents
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        contents = _read(path, options)
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    contents.notes = [f"{path}: {note}" for note in contents.notes]
-    return contents
+    except MemoryError:
+        raise InputError(f"{path}: it does not fit in this computer's memory; split it") from None
 
 
-def _read(path: Path, options: ReadOptions) -> Contents:
-    if not path.stat().st_size:
-        raise InputError("the file is empty")
-    if path.suffix.lower() not in READERS:
-        raise InputError(f"unknown format; betabus reads {', '.join(READERS)} and BIDS folders")
-    reader = importlib.import_module(f"betabus.replay.readers.{READERS[path.suffix.lower()]}")
-    contents: Contents = reader.read(path, options)
+def _naming_on_failure(recording: Recording, path: Path) -> Recording:
+    def read(first: int, stop: int) -> Floats:
+        with _naming(path):
+            return recording.read(first, stop)
 
-    contents.timezone = options.timezone or contents.timezone
-    contents.patient = options.patient or contents.patient or pseudonym(contents)
-    contents.timelines = select_timelines(contents.timelines, options.channels)
-    contents.recordings = [
-        replace(select_recording(each, options.channels), stim_hz=options.stim_hz or each.stim_hz)
-        for each in contents.recordings
-    ]
-    for recording in contents.recordings:
-        _check_limits(recording)
-        contents.notes += _doubts(recording, options)
-    return contents
+    return replace(recording, read=read)
 
 
 def _check_limits(recording: Recording) -> None:
@@ -74,6 +99,8 @@ def _check_limits(recording: Recording) -> None:
         raise InputError(f"{len(recording.channels)} channels exceed the limit of {MAX_CHANNELS}; use --channel")
     if not recording.length:
         raise InputError("the recording has no samples")
+    if recording.duration_s > MAX_DURATION_S:
+        raise InputError(f"{recording.duration_s / 86_400:.0f} days exceed the limit of 31 for a recording; split it")
     if not 0 <= recording.start_s <= LATEST_TIME_S - recording.duration_s:
         raise InputError("the recording's time is not between 1970 and 2200")
 
@@ -83,8 +110,9 @@ def _doubts(recording: Recording, options: ReadOptions) -> list[str]:
     if options.fs and not np.isclose(options.fs, recording.fs):
         notes.append(f"the file states {recording.fs:g} Hz, which is used in place of --fs {options.fs:g}")
     if recording.unit == "µV":
-        beginning = recording.read(0, min(recording.length, round(10 * recording.fs)))
-        spreads = [row[np.isfinite(row)].std() for row in beginning if np.isfinite(row).any()]
+        start = recording.read(0, min(recording.length, round(min(10 * recording.fs, 10_000))))
+        with np.errstate(over="ignore", invalid="ignore"):
+            spreads = [row[np.isfinite(row)].std() for row in start if np.isfinite(row).any()]
         if spreads and not PLAUSIBLE_UV[0] <= (spread := np.median(spreads)) <= PLAUSIBLE_UV[1]:
             notes.append(
                 f"an amplitude of {spread:.2g} µV is implausible, so the file's unit is probably wrong; "

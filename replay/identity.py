@@ -2,11 +2,14 @@
 
 import hashlib
 
+from msgspec.structs import replace
+
 from betabus.replay.contents import Contents, Recording
 from betabus.schemas.base import fingerprint
 
 BLOCK_VALUES = 1 << 20
 EARLIEST_VALUES = 16
+UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `name_patient`
 
 
 def recording_digest(recording: Recording) -> str:
@@ -17,9 +20,21 @@ def recording_digest(recording: Recording) -> str:
     return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
 
 
-def pseudonym(contents: Contents) -> str:
+def name_patient(contents: Contents, patient: str | None, whole: Contents) -> None:
+    """With no name given or found, one is derived from everything that the file holds."""
+    contents.patient = patient or _pseudonym(whole)
+    contents.visits = [replace(visit, patient=contents.patient, id="") for visit in contents.visits]
+    contents.events = [replace(event, patient=contents.patient, id="") for event in contents.events]
+
+
+def _pseudonym(contents: Contents) -> str:
     """Differs between two people's files, and stays the same when a timeline grows."""
     earliest = [
         (each.times_s[:EARLIEST_VALUES].tolist(), each.values[:EARLIEST_VALUES].tolist()) for each in contents.timelines
     ]
-    return "p-" + fingerprint(earliest, [recording_digest(each) for each in contents.recordings])[:10]
+    parts: list[object] = [earliest, [recording_digest(each) for each in contents.recordings]]
+    if not any(parts):
+        spectra = [pair.magnitudes_uv.tobytes() for survey in contents.surveys for pair in survey.pairs]
+        spectra += [rank.spectrum.magnitudes_uv.tobytes() for each in contents.surveys for rank in each.device_ranks]
+        parts = [spectra, [each.values.tobytes() for each in contents.power_streams], contents.events, contents.visits]
+    return "p-" + fingerprint(*parts)[:10]

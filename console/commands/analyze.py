@@ -16,6 +16,9 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
+    amplitude_column: options.AmplitudeColumn = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
@@ -29,7 +32,10 @@ def command(
     from betabus.streams.runner import run_in_process
 
     settings = read_settings(assignments, beta_hz)
-    inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), visits)
+    reading = read_options(
+        patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns, amplitude_column
+    )
+    inputs = read_inputs(files, reading, visits)
     feed = Feed(inputs.files, settings)
     with fresh_results(out) as archive, progress_bar("Analysing", feed.duration_s) as show:
         archive.store(copied_to_jsonl(run_in_process(feed.messages(show), ModelStore(models)), out))

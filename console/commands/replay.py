@@ -25,6 +25,9 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
+    amplitude_column: options.AmplitudeColumn = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -45,7 +48,8 @@ def command(
     if simulate == bool(files):
         raise InputError("give either files or --simulate")
     if files:
-        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), visits)
+        layout = (day_first, variable, time_columns, amplitude_column)
+        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, *layout), visits)
     elif patient or fs or channels or timezone or stim_hz or visits:
         raise InputError(
             "--patient, --fs, --channel, --timezone, --stim-hz and --visits describe files, not --simulate"

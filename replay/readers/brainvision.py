@@ -1,49 +1,84 @@
-"""BrainVision recordings through MNE, with their BIDS sidecars where there are any."""
+"""BrainVision recordings through MNE, which gets a tidied copy of the header."""
 
-from pathlib import Path
+import re
+import tempfile
+from datetime import datetime
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.gaps import with_pauses
 from betabus.replay.readers import bids
+from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.replay.readers.mne_raw import recording_of
+from betabus.replay.readers.text import read_text
 from betabus.schemas.errors import InputError
+
+KIND = "BrainVision recording"
+SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_SEGMENT = re.compile(r"(?im)^\s*Mk\d+\s*=\s*New Segment,[^,]*,\s*(\d{1,15}),[^,]*,[^,]*,\s*((?:19|2\d)\d{18})")
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    try:
-        import mne
-    except ImportError:
-        raise InputError("BrainVision files need the `formats` extra: pip install '.[formats]'") from None
-    header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
-    try:
+    mne = library("mne")
+    text = "\n".join(line.strip() for line in read_text(path).strip().splitlines()) + "\n"
+    if not _entry(text, "SamplingInterval"):
+        raise InputError("not a whole BrainVision header: it has no SamplingInterval; copy or export it again")
+    samples_path, markers_path = linked_files(path)
+    if not samples_path.is_file():
+        raise InputError(f"its {samples_path.suffix} file is missing; keep the .vhdr, .vmrk and .eeg files together")
+    with tempfile.TemporaryDirectory() as folder, refused_as(KIND):
+        header, markers = Path(folder, "header.vhdr"), Path(folder, "markers.vmrk")
+        for name, value in (("Codepage", "UTF-8"), ("DataFile", samples_path.absolute()), ("MarkerFile", markers)):
+            text = re.sub(rf"(?im)^{name}\s*=.*\n", "", text)
+            text = re.sub(r"(?im)^\[Common Infos\]\n", r"\g<0>" + f"{name}={value}\n".replace("\\", r"\\"), text)
+        header.write_text(text, encoding="utf-8")
+        markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n")
         raw = mne.io.read_raw_brainvision(header, verbose="error")
-    except FileNotFoundError as error:
-        raise InputError(f"{error}; keep the .vhdr, .vmrk and .eeg files together") from None
-    except Exception as error:  # MNE raises whatever its parser trips on
-        raise InputError(f"not a readable BrainVision recording: {' '.join(str(error).split())[:200]}") from None
+    stored = recording_of(raw, KIND, 0.0)
+    _check_size(text, samples_path, stored)
+    contents = Contents(format="BrainVision", recordings=_segments(stored, markers_path, options))
+    return bids.with_sidecars(contents, path, options)
 
-    in_volts = np.array([channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for channel in raw.info["chs"]])
-    scale = np.where(in_volts, 1e6, 1.0)[:, np.newaxis]
 
-    def read_microvolts(first: int, stop: int) -> Floats:
-        samples: Floats = raw.get_data(start=first, stop=stop, verbose="error") * scale
-        return samples
+def linked_files(header: Path) -> tuple[Path, Path]:
+    """The samples and the markers: always beside the header, and of its name if the three were renamed."""
+    text = read_text(header) if header.is_file() else ""
+    found = []
+    for entry, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
+        named = header.parent / (PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name)
+        own = header.with_suffix(named.suffix or suffix)
+        found.append(named if named.is_file() and not own.is_file() else own)
+    return found[0], found[1]
 
-    contents = Contents(patient=bids.subject(header))
-    start = raw.info["meas_date"]
-    start_s = bids.acquisition_time_s(header, options) or (start.timestamp() if start else 0.0)
-    if start_s < 0:
-        contents.notes.append("its date is before 1970, as in anonymised data, so it starts at time 0")
-    contents.recordings.append(
-        Recording(
-            channels=tuple(raw.ch_names),
-            fs=float(raw.info["sfreq"]),
-            length=int(raw.n_times),
-            read=read_microvolts,
-            start_s=max(start_s, 0.0),
-            unit="µV" if in_volts.any() else None,
-            default_channels=tuple(name for name in bids.brain_channels(header) if name in raw.ch_names),
-        )
-    )
-    return contents
+
+def _entry(text: str, name: str) -> str:
+    match = re.search(rf"(?im)^[ \t]*{name}[ \t]*=(.*)$", text)
+    return match[1].strip() if match else ""
+
+
+def _check_size(text: str, samples_path: Path, stored: Recording) -> None:
+    if _entry(text, "DataFormat").upper() == "BINARY":
+        frame_bytes = SAMPLE_BYTES.get(_entry(text, "BinaryFormat"), 1) * len(stored.channels)
+        frames, rest = divmod(samples_path.stat().st_size, frame_bytes)
+        stated = _entry(text, "DataPoints")
+        if rest or not frames or (stated.isdecimal() and frames < int(stated)):
+            raise InputError(f"its {samples_path.suffix} file breaks off after {frames} samples; copy it again")
+
+
+def _segments(stored: Recording, markers_path: Path, options: ReadOptions) -> list[Recording]:
+    """A dated `New Segment` marker gives the start, and each later one the end of a pause."""
+    starts_s = {}
+    for position, date in _SEGMENT.findall(read_text(markers_path) if markers_path.is_file() else ""):
+        try:
+            time = datetime.strptime(date, "%Y%m%d%H%M%S%f")  # noqa: DTZ007 (the recorder's wall clock)
+        except ValueError:
+            raise InputError(f"{markers_path.name}: {date} is not a date and time; export it again") from None
+        if (offset := max(int(position) - 1, 0)) < stored.length:
+            starts_s[offset] = wall_clock_s(time, options)
+    if not starts_s:
+        return [stored]
+    starts_s.setdefault(0, starts_s[min(starts_s)] - min(starts_s) / stored.fs)
+    offsets = sorted(starts_s)
+    return with_pauses(stored, np.array(offsets), np.array([starts_s[offset] for offset in offsets]))

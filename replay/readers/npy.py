@@ -2,24 +2,23 @@
 
 from pathlib import Path
 from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 
-from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.contents import Contents, ReadOptions
+from betabus.replay.readers.arrays import array_recording
 from betabus.schemas.errors import InputError
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    try:
-        samples = np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, EOFError, SyntaxError, TokenError) as error:
-        raise InputError(f"not a whole .npy array of numbers ({error}); save it with numpy.save") from None
-    if samples.dtype.kind not in "fiu":
-        raise InputError(f"the array holds {samples.dtype}; it must hold real numbers")
-    matrix = np.atleast_2d(np.squeeze(samples))
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"the array has shape {samples.shape}; it must be samples, or channels × samples")
+    def open_array() -> Any:
+        try:
+            return np.lib.format.open_memmap(path, mode="r")
+        except (ValueError, EOFError, SyntaxError, TokenError, OverflowError, TypeError):
+            raise InputError("not a whole .npy array of numbers; copy it again, or save it with numpy.save") from None
+
+    recording = array_recording(open_array, options.fs or 0.0)
     if options.fs is None:
         raise InputError("an .npy file does not state its sampling rate; give it with --fs")
-    is_samples_by_channels = matrix.shape[0] > matrix.shape[1]
-    return Contents(recordings=[Recording.of_array(matrix.T if is_samples_by_channels else matrix, options.fs)])
+    return Contents(format="NumPy array", recordings=[recording])

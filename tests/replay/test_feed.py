@@ -50,3 +50,11 @@ def test_a_file_given_twice_adds_nothing():
     once, twice = analyse(patient), analyse(patient, patient)
     for kind in (Burst, Histogram):
         assert of_type(twice, kind) == of_type(once, kind) != []
+
+
+def test_a_visit_after_the_timeline_is_due_when_the_timeline_ends():
+    patient = simulated_patient(0, 0, 2, 0)
+    late_s = float(patient.timelines[0].times_s[-1]) + 30 * 86_400
+    patient.visits = [Visit(patient=patient.patient, channel="left", time=late_s, beta_min=1, beta_max=2)]
+    feed = Feed([patient], Settings(), speed=60)
+    assert [at_s for at_s, message in feed if isinstance(message, Visit)] == [feed.duration_s]

@@ -6,8 +6,12 @@ import pybv
 import pytest
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.files import expand, read_file
+from betabus.replay.files import read_file
+from betabus.replay.folders import expand
+from betabus.schemas import PatientEvent
 from betabus.schemas.errors import InputError
+from betabus.streams.archive import open_archive
+from tests.replay.devices import write_json
 from tests.support import betabus
 
 SAMPLES = np.random.default_rng(0).normal(0, 20, (3, 1000))
@@ -55,7 +59,7 @@ def test_brainvision_is_read_with_its_bids_sidecars(tmp_path):
     (folder.parent / "sub-07_scans.tsv").write_text("filename\tacq_time\nieeg/sub-07_ieeg.vhdr\t2024-05-01T12:00:00\n")
     contents = read_file(*expand(tmp_path), ReadOptions(timezone="Europe/Berlin"))
     (recording,) = contents.recordings
-    assert (contents.patient, contents.notes, recording.channels, recording.fs) == ("sub-07", [], ("b",), 500)
+    assert (contents.patient[:7], contents.notes, recording.channels, recording.fs) == ("sub-07-", [], ("b",), 500)
     assert recording.start_s == datetime(2024, 5, 1, 10, tzinfo=UTC).timestamp()
     np.testing.assert_allclose(recording.read(0, 1000), SAMPLES[[1]], rtol=1e-5)
 
@@ -98,9 +102,17 @@ def test_no_identity_gets_out_of_a_percept_report(recordings, tmp_path):
         person["PatientFirstName"] + " ",
     ]
     secrets += [report["DeviceInformation"]["Initial"]["NeurostimulatorSerialNumber"], path.stem]
-    result = betabus("analyze", path, "--out", tmp_path)
-    written = b"".join(each.read_bytes() for each in tmp_path.iterdir()) + (result.stdout + result.stderr).encode()
+    secrets += [group["GroupName"] for group in report["Groups"]["Initial"][:1]]
+    for event in report["DiagnosticData"]["LfpFrequencySnapshotEvents"]:
+        event["EventName"] += " " + person["PatientId"]
+    path = write_json(tmp_path / "report.json", report)
+    results = [betabus("analyze", path, "--out", tmp_path / "out"), betabus("inspect", path, "--json")]
+    written = b"".join(each.read_bytes() for each in (tmp_path / "out").iterdir())
+    written += "".join(each.stdout + each.stderr for each in results).encode()
     assert [secret for secret in secrets if secret.encode() in written] == []
+    with open_archive(tmp_path / "out/analysis.sqlite") as archive:
+        events = list(archive.read(PatientEvent, *archive.patients()))
+    assert len(events) == len(report["DiagnosticData"]["LfpFrequencySnapshotEvents"])
 
 
 def test_two_files_are_two_patients_unless_told_otherwise(tmp_path):
@@ -108,3 +120,18 @@ def test_two_files_are_two_patients_unless_told_otherwise(tmp_path):
         np.save(tmp_path / f"{row}.npy", SAMPLES[row])
     assert len({read_file(path, ReadOptions(fs=250)).patient for path in tmp_path.iterdir()}) == 2
     assert {read_file(path, ReadOptions("x", fs=250)).patient for path in tmp_path.iterdir()} == {"x"}
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+def test_a_text_file_over_the_limit_is_refused_unread(tmp_path, suffix):
+    with (tmp_path / f"a.{suffix}").open("wb") as file:
+        file.truncate(3 << 30)
+    with pytest.raises(InputError, match=r"3\.0 GiB exceeds the limit of 2 GiB"):
+        read_file(tmp_path / f"a.{suffix}", ReadOptions())
+
+
+@pytest.mark.parametrize("opening", ['{"DiagnosticData":', '[{"RecordInfo":{},"TimeDomainData":[{"Header":'])
+def test_json_that_is_nested_too_deeply_is_refused(tmp_path, opening):
+    (tmp_path / "a.json").write_text(opening + "[" * 5000 + "]" * 5000 + "}")
+    with pytest.raises(InputError, match="nested beyond the limit"):
+        read_file(tmp_path / "a.json", ReadOptions())

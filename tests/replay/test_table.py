@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -6,6 +7,7 @@ from hypothesis import strategies as st
 
 from betabus.replay.contents import ReadOptions
 from betabus.replay.files import read_file
+from betabus.replay.readers import rows
 from betabus.schemas.errors import InputError
 
 TIMES = pd.date_range("2024-03-12 22:00", periods=30, freq="10min")
@@ -122,6 +124,75 @@ def test_samples_take_their_rate_and_gaps_from_the_time_column(read, fs, name, p
 def test_bare_samples_take_their_rate_from_the_option(read, content):
     (recording,) = read(content, fs=250).recordings
     np.testing.assert_array_equal(recording.read(0, 9), [[1.5, 2.5, np.nan, 4]])
+
+
+def test_columns_are_named_by_option(read):
+    frame = pd.DataFrame({"Tag": TIMES.date, "Stunde": TIMES.time, "time awake": 3, "Wert": VALUES, "Strom": 2.5})
+    named = {"time_columns": ("stunde", "tag"), "amplitude_column": "strom", "channels": ("wert",)}
+    (timeline,) = read(frame.to_csv(index=False), **named).timelines
+    assert (timeline.times_s.tolist(), timeline.values.tolist()) == (TIMES_S.tolist(), VALUES.tolist())
+    assert set(timeline.stim_ma) == {2.5}
+    with pytest.raises(InputError, match="no column 'when'; give --time-column one of Tag, Stunde"):
+        read(frame.to_csv(index=False), time_columns=("when",))
+
+
+def test_a_column_for_each_hemisphere_and_a_row_for_each_read_alike(read):
+    wide = pd.DataFrame({"time": TIMES, "Left": VALUES, "Right": 2 * VALUES, "left_mA": 1, "right_mA": 2})
+    sides = [{"hemisphere": side, "power": wide[side], "mA": wide[f"{side.lower()}_mA"]} for side in ("Left", "Right")]
+    long = pd.concat(pd.DataFrame({"time": TIMES, **side}) for side in sides).sort_values("time", kind="stable")
+    for frame in (wide, long):
+        found = [(e.channel, e.values.tolist(), set(e.stim_ma)) for e in read(frame.to_csv(index=False)).timelines]
+        assert found == [("left", VALUES.tolist(), {1}), ("right", (2 * VALUES).tolist(), {2})]
+
+
+WORKSHEETS = {
+    "date cells": [("time", "power"), *zip(TIMES, VALUES, strict=True)],
+    "date and time apart": [("Date", "Time", "Power"), *zip(TIMES.date, TIMES.time, VALUES, strict=True)],
+    "typed as text": [row.split(";") for row in table("%d.%m.%Y %H:%M", separator=";", decimal=",").splitlines()],
+    "title and margins": [
+        ("Beta over time",),
+        (),
+        (None, "Time", "Power", "Remark"),
+        *((None, *row) for row in zip(TIMES, VALUES, strict=True)),
+        (),
+        (None, TIMES[-1] + pd.Timedelta("1h"), "#N/A", "no signal"),
+    ],
+}
+
+
+@pytest.mark.parametrize("cells", WORKSHEETS.values(), ids=WORKSHEETS)
+def test_a_workbook_reads_as_the_clean_table_does(read, tmp_path, cells):
+    book = openpyxl.Workbook()
+    book.active.append(["Cover sheet"])
+    sheet = book.create_sheet("Values")
+    for row in cells:
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    contents = read_file(tmp_path / "a.xlsx", ReadOptions())
+    (timeline,) = contents.timelines
+    assert (timeline.times_s.tolist(), timeline.values.tolist()) == (TIMES_S.tolist(), VALUES.tolist())
+    assert contents.patient == read(table()).patient
+    with pytest.raises(InputError, match="no row holds numbers"):
+        read_file(tmp_path / "a.xlsx", ReadOptions(variable="sheet"))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("is_timed", [True, False])
+def test_a_table_read_in_blocks_gives_the_same_samples(read, monkeypatch, is_timed, order):
+    monkeypatch.setattr(rows, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(rows, "MIN_BLOCK_ROWS", 100)
+    samples = np.random.default_rng(0).standard_normal((2, 1000))
+    samples[:, [100, 201, *range(300, 650)]] = np.nan
+    frame = pd.DataFrame({"a": samples[0], "b": samples[1]})
+    if is_timed:
+        frame = frame.assign(time=np.arange(1000) / 250).dropna()[::order]
+    (recording,) = read(frame.to_csv(index=False, sep=";", decimal=","), fs=250).recordings
+    np.testing.assert_array_equal(recording.read(0, 2000), samples)
+
+
+def test_numbers_between_blanks_are_columns(read):
+    (recording,) = read("   1.5e+00  -2.0e+00\n   2.5e+00   3.0e+00\n", fs=250).recordings
+    np.testing.assert_array_equal(recording.read(0, 9), [[1.5, 2.5], [-2, 3]])
 
 
 @given(

@@ -1,0 +1,81 @@
+"""Which files of a folder are to be read, and which only accompany another."""
+
+import os
+import re
+from pathlib import Path
+
+from betabus.schemas.errors import InputError
+
+# By name, so that a format's library is imported only when it is needed.
+READERS = {
+    ".json": "percept",
+    ".csv": "table",
+    ".tsv": "table",
+    ".txt": "table",
+    ".xlsx": "table",
+    ".xlsm": "table",
+    ".npy": "npy",
+    ".mat": "matlab",
+    ".vhdr": "brainvision",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".fif": "fif",
+    ".fif.gz": "fif",
+    ".mpx": "mpx",
+    ".nwb": "nwb",
+}
+MAX_FILES = 100_000
+MAX_DEPTH = 16
+RCS_SAMPLES = "RawDataTD.json"
+
+_RCS_FILE = re.compile(r"(RawData[A-Z]\w+|DeviceSettings|TimeSync|(Adaptive|Diagnostics|Error|Event|Stim)Log)\.json")
+_BIDS_SIDECAR = re.compile(
+    r"(dataset_description|participants|(sub|task)-.*_(i?eeg|meg|channels|electrodes|coordsystem|events|scans|sessions))"
+    r"\.(json|tsv)"
+)
+_NO_DATA = re.compile(r"(?i)[.~].*|(readme|changes|licen[cs]e)(\..*)?|.*\.lsx|thumbs\.db|desktop\.ini|__macosx")
+_BIDS_DATA_TYPES = ("anat", "beh", "dwi", "eeg", "func", "ieeg", "meg", "motion")
+_BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
+
+
+def format_suffix(path: Path) -> str:
+    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def main_file(path: Path) -> Path:
+    """The file that stands for this one's recording."""
+    if path.suffix.lower() in (".eeg", ".vmrk") or (path.suffix == ".dat" and path.with_suffix(".vhdr").is_file()):
+        return path.with_suffix(".VHDR" if path.suffix.isupper() else ".vhdr")
+    if _RCS_FILE.fullmatch(path.name):
+        return path.with_name(RCS_SAMPLES)
+    if (part := re.fullmatch(r"(.*)-\d+(\.fif)", path.name)) and path.with_name(part[1] + part[2]).is_file():
+        return path.with_name(part[1] + part[2])
+    return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name)) if path.name else path
+
+
+def expand(folder: Path) -> list[Path]:
+    """The recordings, reports and tables in a folder and below it."""
+    found = {main_file(each) for each in data_files(folder)}
+    if readable := sorted(each for each in found if format_suffix(each) in READERS):
+        return readable
+    raise InputError(f"{folder}: the folder holds no file that betabus reads ({', '.join(READERS)})")
+
+
+def data_files(folder: Path) -> list[Path]:
+    """Without hidden files, BIDS sidecars, and what a BIDS dataset keeps beside its raw data."""
+    found: list[Path] = []
+    for parent, folders, names in os.walk(folder):
+        if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(found) + len(names) > MAX_FILES:
+            raise InputError(f"{folder}: it exceeds {MAX_FILES:,} files or {MAX_DEPTH} levels; name a folder inside it")
+        extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
+        folders[:] = [name for name in folders if not _NO_DATA.fullmatch(name) and name not in extras]
+        found += [Path(parent, name) for name in names if not _NO_DATA.fullmatch(name)]
+    return sorted(each for each in found if not _is_sidecar(each))
+
+
+def in_bids_dataset(path: Path) -> bool:
+    return path.name.startswith("sub-") and path.parent.name in _BIDS_DATA_TYPES
+
+
+def _is_sidecar(path: Path) -> bool:
+    return bool(_BIDS_SIDECAR.fullmatch(path.name)) or (in_bids_dataset(path) and path.suffix in (".json", ".tsv"))

@@ -1,0 +1,94 @@
+"""Puts stored samples at their true time, with NaN where some were lost."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from betabus.methods.arrays import Floats
+from betabus.replay.contents import Recording
+
+Ints = NDArray[np.int64]
+
+MAX_GAP_S = 600.0  # after a longer pause a new recording begins
+MIN_LOST_SAMPLES = 3  # fewer cannot be told from the jitter of a packet's time
+COMPARED_PACKETS = 8  # a delay that lasts this long is a loss
+AVERAGED_PACKETS = 32  # on either side of it, to tell its length
+
+
+def lost_before_packets(
+    ends_s: Floats, sizes: Ints, fs: float, jitter_s: float, suspected: NDArray[np.bool_] | None = None
+) -> Ints:
+    """How many samples are missing before each packet, from the times of the packets' last samples.
+
+    A loss makes every later packet late, while jitter passes. `suspected` marks where a counter skipped.
+    """
+    lags = (ends_s - ends_s[0]) * fs - np.cumsum(sizes)
+    ahead = np.lib.stride_tricks.sliding_window_view(np.pad(lags, (0, COMPARED_PACKETS - 1), "edge"), COMPARED_PACKETS)
+    breaks = np.diff(ahead.min(axis=1), prepend=np.inf) > jitter_s * fs
+    breaks &= np.diff(lags, prepend=np.inf) > jitter_s * fs
+    if suspected is not None:
+        breaks[1:] |= suspected[1:]
+    lost, remainder = np.zeros(len(sizes), np.int64), 0.0
+    bounds = [0, *np.flatnonzero(breaks).tolist(), len(sizes)]
+    for first, at, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        before, after = lags[max(first, at - AVERAGED_PACKETS) : at], lags[at : min(stop, at + AVERAGED_PACKETS)]
+        step = _level(after) - _level(before) + remainder
+        if step >= MIN_LOST_SAMPLES:
+            lost[at], remainder = round(step), step - round(step)  # carried on, so that roundings do not add up
+    return lost
+
+
+def _level(lags: Floats) -> float:
+    """The mean of those near the middle one: finer than a sample, and unmoved by a stray packet."""
+    return float(lags[np.abs(lags - np.sort(lags)[len(lags) // 2]) < MIN_LOST_SAMPLES].mean())
+
+
+def with_gaps(stored: Recording, sizes: Ints, lost: Ints, offsets: Ints | None = None) -> list[Recording]:
+    """Packet `i` has `sizes[i]` samples from `offsets[i]` of the stored ones, and `lost[i]` are missing before it."""
+    offsets = np.cumsum(sizes) - sizes if offsets is None else offsets
+    positions = np.cumsum(sizes + lost) - sizes
+    cuts = {0, len(sizes), *np.flatnonzero(lost > MAX_GAP_S * stored.fs).tolist()}
+    return [
+        _placed(stored, positions[first:stop], offsets[first:stop], sizes[first:stop])
+        for first, stop in itertools.pairwise(sorted(cuts))
+    ]
+
+
+def _placed(stored: Recording, positions: Ints, offsets: Ints, sizes: Ints) -> Recording:
+    # Packets that follow each other both in time and in the file are read as one run.
+    follows = (np.diff(positions) == sizes[:-1]) & (np.diff(offsets) == sizes[:-1])
+    firsts = np.flatnonzero(np.append(True, ~follows))
+    starts, sources = positions[firsts] - positions[0], offsets[firsts]
+    stops = starts + np.add.reduceat(sizes, firsts)
+
+    def read(first: int, stop: int) -> Floats:
+        stop = min(stop, int(stops[-1]))
+        samples = np.full((len(stored.channels), max(stop - first, 0)), np.nan)
+        for run in range(np.searchsorted(stops, first, "right"), np.searchsorted(starts, stop)):
+            low, high, shift = max(first, int(starts[run])), min(stop, int(stops[run])), int(sources[run] - starts[run])
+            if low < high:
+                samples[:, low - first : high - first] = stored.read(low + shift, high + shift)
+        return samples
+
+    return replace(
+        stored,
+        length=int(stops[-1]),
+        read=read,
+        start_s=stored.start_s + int(positions[0]) / stored.fs,
+        packets=len(sizes) if stored.packets else None,
+    )
+
+
+def with_pauses(stored: Recording, offsets: Ints, onsets_s: Floats) -> list[Recording]:
+    """The stored samples from `offsets[i]` on were taken `onsets_s[i]` after the start. The first offset is 0."""
+    sizes = np.diff(offsets, append=stored.length)
+    excess = np.round(np.diff(onsets_s) * stored.fs).astype(np.int64) - sizes[:-1]
+    lost = np.append(0, np.where(excess >= MIN_LOST_SAMPLES, excess, 0))
+    return with_gaps(replace(stored, start_s=stored.start_s + float(onsets_s[0])), sizes, lost)
+
+
+def steps_at_pauses(times_s: Floats, fs: float) -> Ints:
+    """The indices of the samples that come more than one and a half periods after the one before."""
+    return np.flatnonzero(np.diff(times_s) * fs > 1.5) + 1

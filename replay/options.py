@@ -1,0 +1,23 @@
+"""Checks the options for reading, whether they come from the command line or from Python."""
+
+import math
+
+from betabus.replay.contents import ReadOptions
+from betabus.schemas.base import check_timezone, is_patient_id
+from betabus.schemas.errors import InputError
+
+
+def checked(options: ReadOptions) -> ReadOptions:
+    if options.patient is not None and not is_patient_id(options.patient):
+        raise InputError("--patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
+    try:
+        check_timezone(options.timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    if options.fs is not None and not 0 < options.fs < math.inf:
+        raise InputError("--fs must be a rate above 0 Hz")
+    if options.stim_hz is not None and not 0 < options.stim_hz <= 10_000:
+        raise InputError("--stim-hz must be above 0 and at most 10000; leave it out when stimulation is off")
+    if len(options.time_columns) > 2:
+        raise InputError("give --time-column once, or twice for a date and a time of day")
+    return options

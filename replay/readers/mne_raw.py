@@ -1,0 +1,35 @@
+"""A file that MNE has opened, as a recording that is read piece by piece."""
+
+from typing import Any
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.replay.contents import Recording
+from betabus.replay.readers.libraries import library, refused_as
+
+BRAIN_TYPES = ("dbs", "seeg", "ecog", "eeg")  # the first that the file has is analysed by default
+
+
+def recording_of(raw: Any, kind: str, start_s: float, has_volts: bool = True) -> Recording:
+    volt = library("mne").io.constants.FIFF.FIFF_UNIT_V
+    in_volts = np.array([has_volts and channel["unit"] == volt for channel in raw.info["chs"]])
+    scale = np.where(in_volts, 1e6, 1.0)[:, np.newaxis]
+
+    def read_microvolts(first: int, stop: int) -> Floats:
+        with refused_as(kind):
+            samples: Floats = raw.get_data(start=first, stop=stop, verbose="error") * scale
+        return samples
+
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    good = [name for name in types if name not in raw.info["bads"] and types[name] != "stim"]
+    by_type = (tuple(name for name in good if types[name] == wanted) for wanted in BRAIN_TYPES)
+    return Recording(
+        channels=tuple(raw.ch_names),
+        fs=float(raw.info["sfreq"]),
+        length=int(raw.n_times),
+        read=read_microvolts,
+        start_s=start_s,
+        unit="µV" if in_volts.any() else None,
+        default_channels=next(filter(None, by_type), tuple(good)),
+    )

@@ -1,0 +1,66 @@
+"""A Medtronic Percept session report. Only numbers, times and the device's own constants are taken from it."""
+
+import re
+from pathlib import Path
+
+from betabus.replay.contents import Contents, ReadOptions
+from betabus.replay.history import PERCEPT
+from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.percept.clock import clock_doubts
+from betabus.replay.readers.percept.events import read_events
+from betabus.replay.readers.percept.power import read_power_streams, read_timelines
+from betabus.replay.readers.percept.report import Report
+from betabus.replay.readers.percept.signals import read_recordings
+from betabus.replay.readers.percept.surveys import read_surveys
+from betabus.replay.readers.percept.visits import read_visits
+from betabus.schemas.base import check_timezone, fingerprint
+from betabus.schemas.errors import InputError
+
+_PERSON_FIELDS = ("PatientId", "PatientDateOfBirth", "PatientFirstName", "PatientLastName")
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    report = Report(path)
+    contents = Contents(patient=_pseudonym(report), timezone=_timezone(report), format=PERCEPT)
+    notes = contents.notes
+    if not (contents.timezone or options.timezone):
+        notes.append("it names no time zone, so days are in UTC; give the patient's with --timezone")
+    contents.timelines = read_timelines(report, notes)
+    contents.recordings = read_recordings(report, notes)
+    contents.power_streams = read_power_streams(report, notes)
+    contents.surveys = read_surveys(report, notes)
+    contents.events = read_events(report, notes)
+    contents.visits = read_visits(report, contents.timelines, notes)
+    notes += clock_doubts(report)
+    if not (contents.timelines or contents.recordings or contents.power_streams):
+        if not (contents.surveys or contents.events or contents.visits):
+            raise InputError(
+                "the report has no dated timeline values, signal, survey, event or threshold; "
+                "export it with BrainSense data and its dates"
+            )
+        notes.append("it has no timeline and no raw signal; `betabus inspect` shows what it has")
+    return contents
+
+
+def _timezone(report: Report) -> str | None:
+    name = report["ProgrammerTimezoneId"].text
+    try:
+        check_timezone(name)
+    except ValueError:
+        return None
+    return name
+
+
+def _pseudonym(report: Report) -> str | None:
+    """The same for every report of one person's stimulator. A masked number is everybody's, so it gives none."""
+    serial = report["DeviceInformation"].first("Final", "Initial")["NeurostimulatorSerialNumber"]
+    person = report["PatientInformation"].first("Final", "Initial")
+    is_born = re.match(r"(19|20)\d\d-", person["PatientDateOfBirth"].text)
+    if not (_is_unmasked(serial) or (_is_unmasked(person["PatientId"]) and is_born)):
+        return None
+    # The person's fields also keep the serial number, which is short, from being found by trying them all.
+    return "p-" + fingerprint("percept", serial.text, *(person[name].text.casefold() for name in _PERSON_FIELDS))[:10]
+
+
+def _is_unmasked(number: Node) -> bool:
+    return bool(re.search(r"[1-9]", number.text)) and not re.search(r"(?i)[█*?]|##|xx|(\d)\1{5}", number.text)

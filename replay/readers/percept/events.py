@@ -1,0 +1,68 @@
+"""Events that the patient marked. A clinician types their names, so a name is reduced to a kind."""
+
+import re
+
+import msgspec
+
+from betabus.replay.identity import UNNAMED_PATIENT
+from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
+from betabus.schemas import PatientEvent, Snapshot
+from betabus.schemas.events import EventKind
+
+# The first that matches holds. English and German, as word beginnings.
+_KINDS: tuple[tuple[EventKind, str], ...] = (
+    ("other", r"(no|not|without|missed|forgot|skipped|kein\w*|nicht|ohne|vergessen)\b"),
+    ("dyskinesia", r"dyskine|überbeweg"),
+    ("tremor", r"tremor|zittern"),
+    ("rigidity", r"rigid|rigor|stiff|steif"),
+    ("freezing", r"freez|froze"),
+    ("sleep", r"sleep|asleep|bed\b|bedtime|schlaf|einschlaf"),
+    ("waking", r"wak[ei]|woke|awake|aufwach|aufgewacht"),
+    ("fall", r"falls?\b|fell\b|sturz"),
+    ("off", r"^(feeling |wearing |med\w* )?off( state| phase)?$"),
+    ("on", r"^(feeling |med\w* )?(on|good)( state| phase)?$"),
+    ("medication", r"medic|meds?\b|medik|pill|tablet|levodopa|dopa\b"),
+)
+
+
+def event_entries(report: Report) -> list[Node]:
+    return report["DiagnosticData"]["LfpFrequencySnapshotEvents"].each()
+
+
+def read_events(report: Report, notes: list[str]) -> list[PatientEvent]:
+    events, entries = [], event_entries(report)
+    for entry in entries:
+        if (time_s := entry["DateTime"].time_s) is not None:
+            number = entry["EventID"].number
+            events.append(
+                PatientEvent(
+                    patient=UNNAMED_PATIENT,
+                    time=time_s,
+                    kind=event_kind(entry["EventName"].text),
+                    button=int(number) if number is not None and 0 <= number < 2**31 else None,
+                    snapshots=_snapshots(entry["LfpFrequencySnapshotEvents"]),
+                )
+            )
+    if len(events) < len(entries):
+        notes.append(f"{len(entries) - len(events)} patient events have no readable date and are left out")
+    return sorted(events, key=lambda event: event.time)
+
+
+def event_kind(name: str) -> EventKind:
+    words = " ".join(re.findall(r"[^\W_]+", name.casefold()))
+    return next((kind for kind, pattern in _KINDS if re.search(rf"\b({pattern})", words)), "other")
+
+
+def _snapshots(by_hemisphere: Node) -> list[Snapshot]:
+    spectra = {hemisphere(name): spectrum for name, spectrum in by_hemisphere.fields()}
+    snapshots = []
+    for side in (side for side in HEMISPHERES if spectra.get(side, Node())["FFTBinData"]):
+        frequencies, magnitudes = (spectra[side][name].numbers.tolist() for name in ("Frequency", "FFTBinData"))
+        try:
+            snapshots.append(
+                msgspec.convert({"channel": side, "frequencies": frequencies, "magnitudes_uv": magnitudes}, Snapshot)
+            )
+        except msgspec.ValidationError:
+            continue  # the event stands without it
+    return snapshots

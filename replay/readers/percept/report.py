@@ -1,0 +1,65 @@
+"""Opens a report. A section is decoded when it is needed, and a long one entry by entry."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.text import TOO_DEEP, read_utf8
+from betabus.schemas.errors import InputError
+
+HEMISPHERES = ("left", "right")
+_KNOWN_SECTIONS = {"DeviceInformation", "DiagnosticData", "BrainSenseTimeDomain", "IndefiniteStreaming", "LFPMontage"}
+_KNOWN_SECTIONS |= {"LfpMontageTimeDomain", "BrainSenseLfp", "BrainSenseSurveys", "SenseChannelTests", "Groups"}
+_NOT_A_NUMBER = re.compile(rb"(?<=[\s:,\[])(NaN|-?Infinity)(?=\s*[,\]}])")  # not JSON, but Python writes it
+
+
+class Report:
+    def __init__(self, path: Path) -> None:
+        self._sections = _sections(read_utf8(path))
+        self._decoded: dict[str, Node] = {}
+        if not _KNOWN_SECTIONS & self._sections.keys():
+            raise InputError("not a Percept session report or a Summit RC+S recording; export the report again")
+
+    def __getitem__(self, section: str) -> Node:
+        if section not in self._decoded:
+            self._decoded[section] = _node(section, self._sections[section]) if section in self._sections else Node()
+        return self._decoded[section]
+
+    def entries(self, section: str) -> Iterator[Node]:
+        if section in self._sections:
+            raw = self._sections[section]
+            parts = msgspec.json.decode(raw, type=list[msgspec.Raw]) if memoryview(raw)[0] == ord("[") else [raw]
+            yield from filter(None, (_node(section, part) for part in parts))
+
+
+def hemisphere(text: str) -> str | None:
+    """Of `HemisphereLocationDef.Left`, `HemisphereLocationDef_Left`, `Left` or `ZERO_TWO_LEFT`."""
+    return next((side for side in HEMISPHERES if side in text.casefold()), None)
+
+
+def _sections(content: bytes) -> dict[str, msgspec.Raw]:
+    try:
+        return msgspec.json.decode(content, type=dict[str, msgspec.Raw])
+    except msgspec.ValidationError:
+        return {}
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        if "truncated" in str(error):
+            raise InputError("the JSON breaks off before its end; copy or export the report again") from None
+        mended, count = _NOT_A_NUMBER.subn(b"null", content)
+        if count:
+            return _sections(mended)
+        raise InputError(f"{error}; export the report again") from None
+
+
+def _node(section: str, raw: msgspec.Raw) -> Node:
+    try:
+        return Node(msgspec.json.decode(raw))
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"{section}: {error}; export the report again") from None

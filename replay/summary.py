@@ -1,0 +1,109 @@
+"""What a file holds and what it would publish, as plain data."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from betabus.methods.local_time import split_by_day
+from betabus.replay.contents import Contents, PowerStream, Recording, Timeline
+from betabus.replay.feed import Feed
+from betabus.replay.identity import BLOCK_VALUES
+from betabus.replay.surveys import Survey, SurveySpectrum
+from betabus.schemas.codec import type_name
+from betabus.schemas.settings import Settings
+
+MAX_LISTED_GAPS = 100
+Fields = dict[str, Any]
+
+
+def summarise(contents: Contents, settings: Settings) -> Fields:
+    published = Counter((each.topic.value, type_name(type(each))) for each in Feed([contents], settings).messages())
+    zone = contents.timezone or "UTC"
+    return {
+        "files": [str(path).encode(errors="replace").decode() for path in contents.paths],
+        "format": contents.format,
+        "patient": contents.patient,
+        "timezone": contents.timezone,
+        "recordings": [_recording(each) for each in contents.recordings],
+        "timelines": [_series(each, each.interval_s, zone) for each in contents.timelines],
+        "power_streams": [_series(each, _usual_step_s(each), zone) for each in contents.power_streams],
+        "surveys": [_survey(each) for each in contents.surveys],
+        "visits": contents.visits,
+        "events": dict(Counter(event.kind for event in contents.events).most_common()),
+        "stimulation": contents.stimulation,
+        "unused_channels": contents.unused_channels,
+        "publishes": [{"topic": topic, "type": kind, "messages": count} for (topic, kind), count in published.items()],
+    }
+
+
+def _recording(recording: Recording) -> Fields:
+    """A gap is a stretch in which any channel lacks its sample."""
+    edges: list[int] = []
+    count = missing = 0
+    was_missing = False
+    step = max(BLOCK_VALUES // len(recording.channels), 1)
+    for first in range(0, recording.length, step):
+        is_missing = np.isfinite(recording.read(first, min(first + step, recording.length))).min(axis=0) == 0
+        changes = first + np.flatnonzero(np.diff(is_missing, prepend=was_missing))
+        edges += changes[: 2 * MAX_LISTED_GAPS - len(edges)].tolist()
+        count, missing, was_missing = count + len(changes), missing + int(is_missing.sum()), bool(is_missing[-1])
+    spans = zip(edges[::2], [*edges[1::2], recording.length], strict=False)
+    return {
+        "section": recording.section,
+        "channels": recording.channels,
+        "fs": recording.fs,
+        "unit": recording.unit,
+        "start": recording.start_s,
+        "duration": recording.duration_s,
+        "samples": recording.length - missing,
+        "missing_samples": missing,
+        "packets": recording.packets,
+        "stim_hz": recording.stim_hz,
+        "gap_count": (count + 1) // 2,
+        "gaps": [{"time": recording.start_s + a / recording.fs, "duration": (b - a) / recording.fs} for a, b in spans],
+    }
+
+
+def _usual_step_s(stream: PowerStream) -> float:
+    return round(float(np.median(np.diff(np.sort(stream.times_s)))), 3) if len(stream.times_s) > 1 else 1.0
+
+
+def _series(series: Timeline | PowerStream, interval_s: float, timezone: str) -> Fields:
+    times_s = np.sort(series.times_s)
+    before_gaps = np.flatnonzero(np.diff(times_s) > 1.5 * interval_s)
+    stim_ma = np.empty(0) if series.stim_ma is None else series.stim_ma[np.isfinite(series.stim_ma)]
+    return {
+        "channel": series.channel,
+        "values": len(series.values),
+        "days": sum(1 for _ in split_by_day(np.floor(times_s).astype(np.int64), timezone)),
+        "interval": interval_s,
+        "start": float(times_s[0]),
+        "end": float(times_s[-1]),
+        "median": float(np.median(series.values)),
+        "stim_ma": [float(stim_ma.min()), float(stim_ma.max())] if len(stim_ma) else None,
+        "gap_count": len(before_gaps),
+        "gaps": [
+            {"time": float(times_s[at]) + interval_s, "duration": float(times_s[at + 1] - times_s[at]) - interval_s}
+            for at in before_gaps[:MAX_LISTED_GAPS]
+        ],
+        "longest_gap": float(np.diff(times_s).max()) - interval_s if len(before_gaps) else 0.0,
+    }
+
+
+def _survey(survey: Survey) -> Fields:
+    return {
+        "hemisphere": survey.hemisphere,
+        "time": survey.time_s,
+        "lead_model": survey.lead_model,
+        "pair_count": len(survey.pairs),
+        "pairs": [_spectrum(pair) for pair in survey.pairs],
+        "device_ranks": [
+            _spectrum(each.spectrum) | {"rank": each.rank, "selected_hz": each.selected_hz}
+            for each in survey.device_ranks
+        ],
+    }
+
+
+def _spectrum(spectrum: SurveySpectrum) -> Fields:
+    return {"contacts": spectrum.contacts, "peak_hz": spectrum.peak_hz, "artifact": spectrum.artifact}
