@@ -7,6 +7,7 @@ channels without a clear one. They give no rule for "clear", so that rule is our
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from betabus.methods.arrays import Floats
 from betabus.methods.welch import Psd
@@ -35,7 +36,8 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
         return None
     frequencies_hz, level_db = psd.frequencies_hz[used], 10 * np.log10(psd.density[used])
     noise_db = DB_PER_RELATIVE_ERROR / np.sqrt(psd.segments)
-    excess_db = level_db - _background_db(frequencies_hz, level_db, noise_db)
+    slope_db, offset_db = fit_background(np.log10(frequencies_hz), level_db, noise_db)
+    excess_db = level_db - (slope_db * np.log10(frequencies_hz) + offset_db)
     needed_db = max(CLEAR_DB, CLEAR_STANDARD_ERRORS * noise_db)
     if given_hz is not None:
         height_db = float(np.interp(given_hz, frequencies_hz, excess_db))
@@ -57,13 +59,15 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
     )
 
 
-def _background_db(frequencies_hz: Floats, level_db: Floats, noise_db: float) -> Floats:
-    """A line in log-log, fitted again without what stands above it."""
-    log_hz = np.log10(frequencies_hz)
-    below = np.ones(len(log_hz), dtype=bool)
+@njit(cache=True)
+def fit_background(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
+    """The slope and intercept of a line in log-log, fitted again without what stands above it."""
+    x, y = log_hz, level_db
+    slope = intercept = 0.0
     for _ in range(4):
-        slope, intercept = np.polyfit(log_hz[below], level_db[below], 1)
-        line_db: Floats = slope * log_hz + intercept
-        residual_db = level_db - line_db
+        slope = ((x - x.mean()) * y).sum() / ((x - x.mean()) ** 2).sum()
+        intercept = y.mean() - slope * x.mean()
+        residual_db = level_db - (slope * log_hz + intercept)
         below = residual_db <= max(2 * noise_db, np.median(residual_db))
-    return line_db
+        x, y = log_hz[below], level_db[below]
+    return slope, intercept

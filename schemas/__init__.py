@@ -9,6 +9,7 @@ from betabus.schemas.burst_warnings import (
     WarningScores,
 )
 from betabus.schemas.bursts import Burst, BurstSettings, Calibration, Envelope
+from betabus.schemas.cleaning import CleaningSettings, Removed, StimulationChange
 from betabus.schemas.codec import decode, encode
 from betabus.schemas.dead_letters import DeadLetter
 from betabus.schemas.errors import UnusableMessage
@@ -29,6 +30,7 @@ __all__ = [
     "BurstSettings",
     "BurstWarning",
     "Calibration",
+    "CleaningSettings",
     "Configure",
     "DeadLetter",
     "Envelope",
@@ -44,10 +46,12 @@ __all__ = [
     "PowerValues",
     "RecordingEnd",
     "RecordingStart",
+    "Removed",
     "SignalSettings",
     "Snapshot",
     "Spectrum",
     "SpectrumSettings",
+    "StimulationChange",
     "Thresholds",
     "Topic",
     "UnusableMessage",

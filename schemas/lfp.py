@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from betabus.schemas.base import LATEST_TIME_S, Count, Float32Bytes, Message, Name, Positive, Time, check_timezone
 from betabus.schemas.bursts import BurstSettings
+from betabus.schemas.cleaning import CleaningSettings
 from betabus.schemas.spectra import SpectrumSettings
 from betabus.schemas.topics import Topic
 
@@ -19,6 +20,7 @@ MAX_CHUNK_BYTES = 900_000  # under Kafka's default limit of 1 MiB a message
 
 class SignalSettings(Struct, kw_only=True, frozen=True):
     bursts: BurstSettings = BurstSettings()
+    cleaning: CleaningSettings = CleaningSettings()
     spectra: SpectrumSettings = SpectrumSettings()
 
 

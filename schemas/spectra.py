@@ -1,10 +1,11 @@
 """Running power spectra."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from betabus.schemas.base import Count, Message, Name, NonNegative, Time
+from betabus.schemas.cleaning import Removed
 from betabus.schemas.topics import Topic
 
 
@@ -15,7 +16,7 @@ class SpectrumSettings(Struct, kw_only=True, frozen=True):
 
 
 class Spectrum(Message, kw_only=True, tag="spectrum"):
-    """Welch's estimate over the window that ends at `time`, in (input unit)²/Hz."""
+    """Welch's estimate of the cleaned signal over the window that ends at `time`, in (input unit)²/Hz."""
 
     topic = Topic.SPECTRA
     identity = ("recording", "channel", "time")
@@ -27,7 +28,20 @@ class Spectrum(Message, kw_only=True, tag="spectrum"):
     psd: list[NonNegative]
     segments: Annotated[Count, Meta(description="Gap-free one-second segments averaged.")]
     unit: Name | None = None
+    band_powers: Annotated[dict[str, NonNegative], Meta(description="By band, in (input unit)².")] = field(
+        default_factory=dict
+    )
+    normalised_beta: Annotated[NonNegative, Meta(description="Power in 13–30 Hz over that in 5–35 Hz.")] | None = None
+    aperiodic_offset: Annotated[float, Meta(description="log10 of the background's density at 1 Hz.")] | None = None
+    aperiodic_exponent: float | None = None
+    quality: Annotated[Literal["good", "fair", "poor"], Meta(description="Do not use a poor one's beta.")] = "good"
+    flags: Annotated[list[Name], Meta(description="Why the quality is not good.")] = field(default_factory=list)
+    aliased_hz: Annotated[list[NonNegative], Meta(description="Stimulation harmonics in the beta band.")] = field(
+        default_factory=list
+    )
+    removed: Removed | None = None
+    raw_psd: Annotated[list[NonNegative], Meta(description="Before cleaning, if that changed anything.")] | None = None
 
     def check(self) -> None:
-        if len(self.frequencies) != len(self.psd):
+        if len(self.frequencies) != len(self.psd) or len(self.raw_psd or self.psd) != len(self.psd):
             raise ValueError("frequencies and psd differ in length")

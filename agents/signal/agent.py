@@ -8,11 +8,20 @@ import numpy as np
 from betabus.agents.base import Models
 from betabus.agents.signal.channel import Channel
 from betabus.agents.signal.source import Source
-from betabus.schemas import ActivateBurstModel, LfpChunk, Message, RecordingEnd, RecordingStart, UnusableMessage
+from betabus.schemas import (
+    ActivateBurstModel,
+    LfpChunk,
+    Message,
+    RecordingEnd,
+    RecordingStart,
+    StimulationChange,
+    UnusableMessage,
+)
 from betabus.schemas.lfp import MAX_CHANNELS
 
 MAX_OPEN_RECORDINGS = 8
 MAX_REMEMBERED_RECORDINGS = 1000
+MAX_REMEMBERED_CHANGES = 256
 
 
 @dataclass
@@ -24,6 +33,13 @@ class OpenRecording:
     names: tuple[str, ...] = ()
     channels: list[Channel] = field(default_factory=list)
 
+    def announce(self, change: StimulationChange) -> None:
+        # What the recording says of its own start outranks what was announced to all before it.
+        is_outranked = self.start.stim_hz and change.time < self.start_s and change.recording is None
+        if change.recording in (None, self.start.recording) and not is_outranked:
+            for channel in self.channels:
+                channel.cleaner.announce(change.time, change.rates_hz)
+
 
 @dataclass
 class SignalAgent:
@@ -31,6 +47,7 @@ class SignalAgent:
     recordings: dict[str, OpenRecording] = field(default_factory=dict)  # least recently used first
     ended_at_s: dict[str, float] = field(default_factory=dict)
     burst_models: dict[str, ActivateBurstModel] = field(default_factory=dict)  # the newest for each channel
+    stimulation: list[StimulationChange] = field(default_factory=list)  # in the order received
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         match message:
@@ -42,6 +59,10 @@ class SignalAgent:
                 yield from self._end(message.recording, models)
             case ActivateBurstModel():
                 self._activate(message)
+            case StimulationChange() if all(message.id != each.id for each in self.stimulation):
+                self.stimulation = [*self.stimulation, message][-MAX_REMEMBERED_CHANGES:]
+                for recording in self.recordings.values():
+                    recording.announce(message)
 
     def _activate(self, activation: ActivateBurstModel) -> None:
         newest = self.burst_models.get(activation.channel)
@@ -65,6 +86,7 @@ class SignalAgent:
             yield from self._open(RecordingStart(patient=self.patient, recording=chunk.recording), models)
         recording = self.recordings[chunk.recording] = self.recordings.pop(chunk.recording)
 
+        unfit = None
         if not recording.channels:
             recording.start_s, recording.fs, recording.names = time_s, chunk.fs, chunk.channels
             recording.channels = [
@@ -74,6 +96,9 @@ class SignalAgent:
                 activated = self.burst_models[name].model if name in self.burst_models else None
                 if digest := recording.start.settings.bursts.model or activated:
                     channel.bursts.request(digest)
+            for change in sorted(self.stimulation, key=lambda each: each.time):
+                recording.announce(change)
+            unfit = recording.start.settings.cleaning.unfit_for(chunk.fs)
         elif (chunk.fs, chunk.channels) != (recording.fs, recording.names):
             raise UnusableMessage(
                 f"recording {chunk.recording} has {len(recording.names)} channels at {recording.fs:g} Hz; "
@@ -88,6 +113,8 @@ class SignalAgent:
             recording.position = stop
             for channel, channel_samples in zip(recording.channels, new, strict=True):
                 yield from channel.push(first_new, channel_samples, models)
+        if unfit:
+            raise UnusableMessage(f"{unfit}; recording {chunk.recording} is cleaned as with auto")
         if index < 0:
             raise UnusableMessage(f"the chunk starts before the first one of recording {chunk.recording}")
 

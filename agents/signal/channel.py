@@ -2,73 +2,95 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from betabus.agents.base import Models
 from betabus.agents.signal.bursts import BurstStage
+from betabus.agents.signal.calibration import Calibrator
+from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.gaps import GapStage
 from betabus.agents.signal.minutes import MinuteStage
 from betabus.agents.signal.source import Source
 from betabus.agents.signal.spectra import SpectrumStage
+from betabus.agents.signal.working_rate import WorkingRate
 from betabus.methods.arrays import Floats
-from betabus.methods.decimation import Decimator
+from betabus.methods.cleaned import FOUND_LATE, SETTLING, Piece, finite_runs
 from betabus.schemas import Message
+
+RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there from the start
 
 
 @dataclass
 class Channel:
-    """Cuts the input into runs of finite samples, and gives them to each stage at the working rate."""
+    """Cuts the input into runs of finite samples, cleans them, and gives them to each stage at the working rate."""
 
     gaps: GapStage
-    decimator: Decimator
+    cleaner: Cleaner
+    working_rate: WorkingRate
     bursts: BurstStage
     spectra: SpectrumStage
     minutes: MinuteStage
     position: int = 0  # index after the newest finite sample
+    settling: bool = False
 
     @classmethod
     def open(cls, source: Source) -> Self:
-        decimator = Decimator.for_rate(source.fs)
-        working = replace(source, fs=source.fs / decimator.factor)
-        return cls(
-            GapStage(source), decimator, BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working)
-        )
+        working_rate = WorkingRate.for_rate(source.fs)
+        working = replace(source, fs=source.fs / working_rate.cleaned.factor)
+        stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working)
+        return cls(GapStage(source), Cleaner.open(source), working_rate, *stages)
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
-        for first, stop in _finite_runs(samples):
+        for first, stop in finite_runs(samples):
             if index + first != self.position:
                 yield from self._interrupt(index + first, models)
-            yield from self._take_run(index + first, samples[first:stop], models)
+            self.position = index + stop
+            yield from self.gaps.note_signal(self.position)
+            for piece in self.cleaner.push(index + first, samples[first:stop]):
+                yield from self._hand_over(self.working_rate.push(piece), models)
 
     def finish(self, end_index: int, models: Models) -> Iterator[Message]:
-        if end_index != self.position:
-            yield from self._interrupt(end_index, models)
+        yield from self._interrupt(end_index, models)
         yield from self.gaps.finish()
         yield from self.bursts.finish(models)
-        yield from self.spectra.finish()
+        yield from self.spectra.finish(self.cleaner)
         yield from self.minutes.finish()
 
-    def _take_run(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
-        self.position = index + len(samples)
-        yield from self.gaps.note_signal(self.position)
-        working = self.decimator.push(index, samples)
-        if len(working):
-            working_index = self.decimator.working_index(index)
-            yield from self.bursts.push(working_index, working, models)
-            yield from self.spectra.push(working_index, working)
-            yield from self.minutes.push(working_index, working, self.bursts.band)
+    def _hand_over(self, piece: Piece, models: Models) -> Iterator[Message]:
+        """Every cleaned sample passes here once, in order, at the working rate and with its flags."""
+        if not len(piece.samples):
+            return
+        yield from self.spectra.push(piece, self.cleaner)
+        if piece.flags is None:
+            yield from self._follow_beta(piece, 0, models)
+            return
+        states = piece.flags & (SETTLING | FOUND_LATE)
+        cuts = [0, *(np.flatnonzero(states[1:] != states[:-1]) + 1).tolist(), len(states)]
+        for first, stop in pairwise(cuts):
+            yield from self._follow_beta(piece.part(first, stop), int(states[first]), models)
+
+    def _follow_beta(self, piece: Piece, state: int, models: Models) -> Iterator[Message]:
+        """Bursts and minute values take the samples that still hold an artifact for a gap."""
+        if (
+            state & FOUND_LATE
+            and not self.bursts.tracker
+            and piece.index < RECALIBRATE_WITHIN_S * self.bursts.source.fs
+        ):
+            self.bursts.calibrator = Calibrator()
+        was_settling, self.settling = self.settling, bool(state & SETTLING)
+        if not self.settling:
+            yield from self.bursts.push(piece.index, piece.samples, models, piece.lookahead)
+            yield from self.minutes.push(piece.index, piece.samples, self.bursts.band)
+        elif not was_settling:
+            yield from self.bursts.interrupt(models)
 
     def _interrupt(self, resume_index: int, models: Models) -> Iterator[Message]:
-        self.gaps.note_missing(self.position, resume_index)
-        self.decimator.interrupt()
-        yield from self.bursts.interrupt(models)
-
-
-def _finite_runs(samples: Floats) -> list[list[int]]:
-    finite = np.isfinite(samples)
-    if finite.all():
-        return [[0, len(samples)]]
-    runs: list[list[int]] = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return runs
+        for piece in self.cleaner.flush():
+            yield from self._hand_over(self.working_rate.push(piece), models)
+        if resume_index != self.position:
+            self.gaps.note_missing(self.position, resume_index)
+            self.working_rate.interrupt()
+            yield from self.bursts.interrupt(models)

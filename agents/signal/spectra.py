@@ -1,13 +1,16 @@
-"""Publishes a channel's running spectrum."""
+"""Publishes a channel's running spectrum, with what it says about beta and whether to believe it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
+
+from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.source import Source
-from betabus.methods.arrays import Floats
+from betabus.methods.cleaned import REMOVED, Piece
+from betabus.methods.cleaned_window import FlagHistory, measure_window
 from betabus.methods.sliding_window import SlidingWindow, Window
-from betabus.methods.welch import welch
 from betabus.schemas import Spectrum
 
 
@@ -15,23 +18,29 @@ from betabus.schemas import Spectrum
 class SpectrumStage:
     source: Source
     window: SlidingWindow
+    flagged: FlagHistory = field(default_factory=FlagHistory)
 
     @classmethod
     def open(cls, source: Source) -> Self:
         settings = source.recording.settings.spectra
         return cls(source, SlidingWindow(round(settings.window_s * source.fs), settings.every_s * source.fs))
 
-    def push(self, index: int, samples: Floats) -> Iterator[Spectrum]:
-        return self._spectra(self.window.push(index, samples))
+    def push(self, piece: Piece, cleaner: Cleaner) -> Iterator[Spectrum]:
+        if piece.flags is not None:
+            self.flagged.add(piece, self.window.length)
+        return self._spectra(self.window.push(piece.index, piece.samples), cleaner)
 
-    def finish(self) -> Iterator[Spectrum]:
-        return self._spectra(self.window.unfinished())
+    def finish(self, cleaner: Cleaner) -> Iterator[Spectrum]:
+        return self._spectra(self.window.unfinished(), cleaner)
 
-    def _spectra(self, windows: list[Window]) -> Iterator[Spectrum]:
+    def _spectra(self, windows: list[Window], cleaner: Cleaner) -> Iterator[Spectrum]:
         for window in windows:
-            psd = welch(window.samples, self.source.fs)
-            if psd is None:
+            flags, raw = self.flagged.for_window(window.end, window.samples)
+            found = measure_window(window.samples, self.source.fs, cleaner.stimulation, flags, raw)
+            if found is None:
                 continue
+            psd, summary = found.psd, found.summary
+            all_flags = 0 if flags is None else int(np.bitwise_or.reduce(flags))
             shown = psd.frequencies_hz <= self.source.recording.settings.spectra.max_hz
             yield Spectrum(
                 **self.source.labels,
@@ -40,4 +49,13 @@ class SpectrumStage:
                 psd=psd.density[shown].tolist(),
                 segments=psd.segments,
                 unit=self.source.recording.unit,
+                band_powers=summary.band_powers,
+                normalised_beta=summary.normalised_beta,
+                aperiodic_offset=summary.aperiodic_offset,
+                aperiodic_exponent=summary.aperiodic_exponent,
+                quality=summary.verdict,
+                flags=summary.flags,
+                aliased_hz=summary.aliased_hz,
+                removed=cleaner.removed(all_flags, found.replaced_share) if all_flags & REMOVED else None,
+                raw_psd=found.raw_psd.density[shown].tolist() if found.raw_psd else None,
             )

@@ -1,0 +1,48 @@
+"""Brings cleaned samples, with their flags and their raw counterparts, down to the working rate."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numba import njit
+
+from betabus.methods.arrays import Ints
+from betabus.methods.cleaned import REPLACED, REPLACED_UNIT, Flags, Piece
+from betabus.methods.decimation import Decimator
+
+
+@dataclass
+class WorkingRate:
+    cleaned: Decimator
+    raw: Decimator
+    pooled: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # flags, and samples replaced
+
+    @classmethod
+    def for_rate(cls, fs: float) -> Self:
+        return cls(Decimator.for_rate(fs), Decimator.for_rate(fs))
+
+    def push(self, piece: Piece) -> Piece:
+        """A working sample has the flags of all input samples since the one before it."""
+        factor, index = self.cleaned.factor, piece.index
+        if factor == 1:
+            return piece
+        samples, raw = self.cleaned.push(index, piece.samples), self.raw.push(index, piece.raw)
+        flags = _pool(piece.own_flags(), -index % factor, factor, self.pooled)
+        lookahead = -(-piece.lookahead // factor)
+        return Piece(self.cleaned.working_index(index), samples, raw, flags if flags.any() else None, lookahead)
+
+    def interrupt(self) -> None:
+        self.cleaned.interrupt()
+        self.raw.interrupt()
+
+
+@njit(cache=True)
+def _pool(flags: Flags, first: int, factor: int, pooled: Ints) -> Flags:
+    kept = np.zeros(len(flags[first::factor]), np.uint16)
+    for position, flag in enumerate(flags):
+        pooled[0] |= flag & (REPLACED_UNIT - 1)
+        pooled[1] += flag & REPLACED
+        if position % factor == first:
+            kept[position // factor] = pooled[0] | round(pooled[1] / (factor * REPLACED_UNIT)) * REPLACED_UNIT
+            pooled[:] = 0
+    return kept

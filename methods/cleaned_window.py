@@ -1,0 +1,109 @@
+"""Measures a window of cleaned signal, leaving out the samples that the cleaner does not vouch for."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.cleaned import (
+    CLIPPING,
+    FLAT,
+    FOUND_LATE,
+    HEARTBEAT_LEFT,
+    MOVEMENT,
+    REMOVED,
+    REPLACED,
+    SETTLING,
+    STIMULATION,
+    Flags,
+    Piece,
+)
+from betabus.methods.spectrum_summary import Stimulation, Summary, summarise_spectrum
+from betabus.methods.welch import Psd, welch
+
+FAULT_NAMES = {
+    SETTLING: "settling",
+    CLIPPING: "clipping",
+    FLAT: "flat",
+    MOVEMENT: "movement",
+    HEARTBEAT_LEFT: "heartbeat",
+}
+LEAST_USABLE_SHARE = 0.3  # of the window's segments
+SPIKY_KURTOSIS = 8.0  # a Gaussian signal has 3
+MOST_REPLACED_SHARE = 0.5
+
+
+class Measurement(NamedTuple):
+    psd: Psd
+    summary: Summary
+    raw_psd: Psd | None  # of the same samples before cleaning, if it changed any
+    replaced_share: float
+
+
+@dataclass
+class FlagHistory:
+    """The flags and raw values of the latest samples that have any flag. A clean signal costs it nothing."""
+
+    indices: list[int] = field(default_factory=list)
+    flags: list[Flags] = field(default_factory=list)
+    raw: list[Floats] = field(default_factory=list)
+
+    def add(self, piece: Piece, window_length: int) -> None:
+        while self.indices and self.indices[0] + len(self.flags[0]) <= piece.index - window_length:
+            del self.indices[0], self.flags[0], self.raw[0]
+        self.indices.append(piece.index)
+        self.flags.append(piece.own_flags())
+        self.raw.append(piece.raw.copy())
+
+    def for_window(self, end: int, samples: Floats) -> tuple[Flags | None, Floats | None]:
+        """For the cleaned samples before index `end`: their flags if any, and the raw ones if any was changed."""
+        start = end - len(samples)
+        if not self.indices or self.indices[-1] + len(self.flags[-1]) <= start:
+            return None, None
+        flags, raw = np.zeros(len(samples), np.uint16), samples.copy()
+        for index, piece_flags, piece_raw in zip(self.indices, self.flags, self.raw, strict=True):
+            first, stop = max(index, start), min(index + len(piece_flags), end)
+            if first < stop:
+                flags[first - start : stop - start] = piece_flags[first - index : stop - index]
+                raw[first - start : stop - start] = piece_raw[first - index : stop - index]
+        changed = flags & REMOVED > 0
+        return flags if flags.any() else None, np.where(flags > 0, raw, samples) if changed.any() else None
+
+
+def measure_window(
+    samples: Floats, fs: float, stimulation: Stimulation, flags: Flags | None = None, raw: Floats | None = None
+) -> Measurement | None:
+    """NaN marks a missing sample. None if there is no whole second.
+
+    If too little can be trusted, all samples are used, and the verdict is poor.
+    """
+    psd = welch(samples, fs)
+    if psd is None:
+        return None
+    if flags is None:
+        return Measurement(psd, summarise_spectrum(psd, stimulation), None, 0.0)
+
+    flags = flags.copy()
+    if len(found := np.flatnonzero(flags & FOUND_LATE)):
+        flags[: found[-1]] |= SETTLING
+    cautions = [name for bit, name in FAULT_NAMES.items() if (flags & bit).any()]
+    faults: list[str] = []
+    if cautions:
+        trusted = np.where(flags & sum(FAULT_NAMES), np.nan, samples)
+        if (better := welch(trusted, fs)) and better.segments >= LEAST_USABLE_SHARE * psd.segments:
+            samples, psd = trusted, better
+        else:
+            faults += cautions
+    used = ~np.isnan(samples)
+    replaced_share = float(np.mean(flags[used] & REPLACED)) / REPLACED
+    if replaced_share > MOST_REPLACED_SHARE or ((flags & (STIMULATION | REPLACED)).any() and _is_spiky(samples)):
+        faults.append("residual")
+    raw_psd = None if raw is None else welch(np.where(used, raw, np.nan), fs)
+    return Measurement(psd, summarise_spectrum(psd, stimulation, cautions, faults), raw_psd, replaced_share)
+
+
+def _is_spiky(samples: Floats) -> bool:
+    """As it is when the edges of pulses are left, which spread over all frequencies and make no line."""
+    squares = np.diff(samples) ** 2
+    return bool(np.nanmean(squares**2) > SPIKY_KURTOSIS * np.nanmean(squares) ** 2)

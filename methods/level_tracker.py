@@ -1,0 +1,68 @@
+"""A Kalman filter for one slowly changing level and its slope, for use inside compiled kernels.
+
+It finds out by itself how restless the level is: corrections that keep their sign from one block of samples to
+the next mean that it lags, and alternating ones that it follows noise. Its state is a row with these columns.
+"""
+
+import numpy as np
+from numba import njit
+
+from betabus.methods.arrays import Floats
+
+LEVEL, SLOPE, VARIANCE, COVARIANCE, SLOPE_VARIANCE = range(5)
+RESTLESSNESS = 5  # the variance that the slope gains in a second; 0 makes the tracker stand still
+PULL, WEIGHT, MEAN_PULL, PULL_POWER = range(6, 10)
+CALMEST, WILDEST = 1e-10, 10.0
+JUMP_RATIO = 36.0
+
+
+def new_tracker(level: float, slope: float, variance: float, slope_variance: float, restlessness: float) -> Floats:
+    return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0])
+
+
+@njit(
+    cache=True,
+)
+def advance(row: Floats, seconds: float) -> None:
+    gained = row[RESTLESSNESS] * seconds
+    row[LEVEL] += seconds * row[SLOPE]
+    row[VARIANCE] += seconds * (2 * row[COVARIANCE] + seconds * (row[SLOPE_VARIANCE] + gained / 3))
+    row[COVARIANCE] += seconds * (row[SLOPE_VARIANCE] + gained / 2)
+    row[SLOPE_VARIANCE] += gained
+
+
+@njit(
+    cache=True,
+)
+def correct(row: Floats, sensitivity: float, error: float, error_variance: float) -> float:
+    """Take in an error, which a unit of level would change by `sensitivity`. Returns the level's change."""
+    level_gain = row[VARIANCE] * sensitivity / error_variance
+    slope_gain = row[COVARIANCE] * sensitivity / error_variance
+    row[LEVEL] += level_gain * error
+    row[SLOPE] += slope_gain * error
+    row[SLOPE_VARIANCE] -= slope_gain * sensitivity * row[COVARIANCE]
+    row[COVARIANCE] -= level_gain * sensitivity * row[COVARIANCE]
+    row[VARIANCE] -= level_gain * sensitivity * row[VARIANCE]
+    row[PULL] += sensitivity * error
+    row[WEIGHT] += sensitivity * sensitivity
+    return float(level_gain * error)
+
+
+@njit(cache=True)
+def close_block(row: Floats, noise_variance: float, error_energy: float) -> float:
+    """Adapt to the block's errors. Returns the size of a jump in the level that explains them, or 0."""
+    pull, weight = row[PULL], row[WEIGHT]
+    row[PULL] = row[WEIGHT] = 0.0
+    if weight <= 0 or not row[RESTLESSNESS]:
+        return 0.0
+    score = pull / np.sqrt(weight * noise_variance)
+    jump = 0.0
+    if score**2 > JUMP_RATIO * max(row[PULL_POWER], 1.0) and pull**2 > 0.6 * weight * error_energy:
+        jump = float(pull / weight)
+        row[VARIANCE] += min(jump**2, 1.0)
+    score = min(max(score / np.sqrt(row[PULL_POWER]), -3.0), 3.0)
+    lagging = score * row[MEAN_PULL]
+    row[RESTLESSNESS] = min(max(row[RESTLESSNESS] * np.exp(0.5 * lagging - 0.015), CALMEST), WILDEST)
+    row[MEAN_PULL] += 0.15 * (score - row[MEAN_PULL])
+    row[PULL_POWER] = max(row[PULL_POWER] * (1 + 0.02 * (score**2 - 1)), 1e-9)
+    return jump

@@ -1,0 +1,191 @@
+"""Decides when to look for periodic artifacts, and keeps the canceller that leaves the least of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numba import njit
+
+from betabus.methods.arrays import Floats
+from betabus.methods.cleaned import FOUND_LATE, MAINS, SETTLING, STIMULATION, Piece
+from betabus.methods.periodic_canceller import PeriodicCanceller
+from betabus.methods.periodic_search import RHYTHMS_BELOW_HZ, find_artifacts, is_near
+from betabus.methods.recent_samples import RecentSamples
+from betabus.methods.spectral_lines import Periodogram
+
+FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
+REVIEW_EVERY_S = 8.0
+YOUNG_S = 20.0
+HISTORY_S = 12.0
+MOST_HISTORY = 72_000  # samples
+PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
+JUMP_SETTLES_S = 0.3
+SURGE_BLOCK_S, SURGE_BLOCKS, SURGE_RATIO = 0.125, 4, 4.0
+
+LAST, ENERGY, COUNT, USUAL, LOUD_BLOCKS = range(5)
+
+
+@dataclass
+class PeriodicCleaner:
+    fs: float
+    given: RecentSamples
+    cleaned: RecentSamples  # only while there is a canceller
+    seek_stimulation: bool = True
+    seek_mains: bool = True
+    nominal_hz: tuple[float, ...] = ()
+    canceller: PeriodicCanceller | None = None
+    stim_hz: tuple[float, ...] = ()  # as of the last review
+    mains_hz: float | None = None
+    removed_lines: list[tuple[float, float]] = field(default_factory=list)
+    changed_at: int = -1
+    fitted_at: int = -1
+    review_at: int = 0
+    settled_at: int = 0
+    found_at: int = -1
+    surge: Floats = field(default_factory=lambda: np.zeros(5))
+
+    @classmethod
+    def for_rate(cls, fs: float, seek_stimulation: bool = True, seek_mains: bool = True) -> Self:
+        length = min(round(HISTORY_S * fs), MOST_HISTORY)
+        return cls(fs, RecentSamples(length), RecentSamples(length), seek_stimulation, seek_mains)
+
+    def announce(self, index: int, nominal_hz: tuple[float, ...]) -> None:
+        """The stimulation changes at `index`, which is that of the next sample. No rates: it is off."""
+        self.nominal_hz = nominal_hz
+        if old := self.canceller:
+            goes_on = [any(is_near(rate_hz, each) for each in nominal_hz) for rate_hz in old.rates_hz]
+            self._use(old.keeping([row for row, mains in enumerate(old.is_mains) if mains or goes_on[row]]))
+        self.restart(index)
+        self.settled_at = index + round((PATIENCE_S if nominal_hz and self.seek_stimulation else 0) * self.fs)
+
+    def restart(self, index: int) -> None:
+        """What came before `index` says nothing about the artifacts after it."""
+        self.changed_at, self.review_at = index, index + round(FIRST_REVIEW_S * self.fs)
+        self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+
+    def push(self, piece: Piece) -> Iterator[Piece]:
+        if piece.index != self.given.position or self.changed_at < 0:
+            self._resume(piece.index)
+        while True:
+            if piece.index >= self.review_at:
+                self._review(piece.index)
+            # Cut at the surge detector's blocks only where one could end a surge; most chunks stay whole.
+            loud_blocks = self.surge[LOUD_BLOCKS]
+            block = round(SURGE_BLOCK_S * self.fs)
+            wanted = min(self.review_at - piece.index, int((SURGE_BLOCKS - loud_blocks) * block - self.surge[COUNT]))
+            whole = len(piece.samples) <= wanted
+            done = self._cancel(piece if whole else piece.part(0, wanted))
+            surged = _watch_for_surge(done.samples, block, self.surge)
+            yield done
+            if surged:
+                self.restart(self.given.position - (SURGE_BLOCKS - 1) * block)
+            if whole:
+                return
+            piece = piece.part(wanted)
+
+    def _resume(self, index: int) -> None:
+        missing = index - self.given.position
+        if self.canceller:
+            self.canceller.skip(missing)
+        if missing > self.fs or self.changed_at < 0:
+            self.restart(index)
+
+    def _cancel(self, piece: Piece) -> Piece:
+        index = piece.index
+        self.given.write(index, piece.samples)
+        if not self.canceller and index >= self.settled_at:
+            return piece
+        samples, flags = piece.samples, piece.own_flags()
+        flags[: max(self.settled_at - index, 0)] |= SETTLING
+        if self.canceller:
+            samples, jumps = self.canceller.push(samples)
+            self.cleaned.write(index, samples)
+            flags |= (STIMULATION if self.stim_hz else 0) | (MAINS if self.mains_hz else 0)
+            flags[0] |= FOUND_LATE if index == self.found_at else 0
+            for jump in jumps.tolist():
+                self.settled_at = max(self.settled_at, index + jump + round(JUMP_SETTLES_S * self.fs))
+                flags[jump : self.settled_at - index] |= SETTLING
+                if index + jump > self.changed_at + PATIENCE_S * self.fs:  # its shape may have changed too
+                    self.changed_at = index + jump + round(JUMP_SETTLES_S * self.fs)
+                    self.review_at = self.changed_at + round(FIRST_REVIEW_S * self.fs)
+        return Piece(index, samples, piece.raw, flags, piece.lookahead)
+
+    def _review(self, index: int) -> None:
+        elapsed = index - self.changed_at
+        self.review_at = index + min(elapsed, round(REVIEW_EVERY_S * self.fs))
+        # The change itself may have come a little after it was announced.
+        first = self.changed_at + (elapsed // 4 if elapsed > 1.5 * self.fs else elapsed // 8)
+        given = self.given.since(first)
+        missing = index - self.given.position
+        if np.isnan(np.diff(given)).sum() + missing >= len(given) / 2 or np.nanmin(given) == np.nanmax(given):
+            return
+        if not (self.seek_stimulation or self.seek_mains):
+            return
+        old, left = self.canceller, given
+        if old:
+            self._use(old)
+            left = self.cleaned.since(first)
+            if elapsed > YOUNG_S * self.fs and old.sizes.min() > 0.1 and not self._has_lines(left):
+                return
+        artifacts = find_artifacts(given, self.fs, self.nominal_hz, self.seek_stimulation)
+        if artifacts := [each for each in artifacts if self.seek_mains or not each.is_mains]:
+            new = PeriodicCanceller.of(artifacts, given, self.fs)
+            self._weigh(new, new.push(np.append(given, np.full(missing, np.nan)))[0][: len(given)], left, index)
+        elif old and _recent_power(given) < 1.05 * _recent_power(left) and elapsed > self.fs:
+            self._use(None)
+
+    def _weigh(self, new: PeriodicCanceller, cleaned: Floats, left: Floats, index: int) -> None:
+        """`cleaned` is what the new canceller makes of the history, and `left` what the one in use made."""
+        old = self.canceller
+        # The new one has seen these samples, which flatters it.
+        fitted_share = 2 * int(new.harmonics.sum()) / len(cleaned)
+        gain = _recent_power(left) / (_recent_power(cleaned) * (1 + 2 * fitted_share) + 1e-200)
+        # A fit to the first moments after a change gives way to one that has seen more.
+        is_young = self.fitted_at > self.changed_at and index - self.changed_at < YOUNG_S * self.fs
+        if not old or gain > (0.8 if is_young else 1.05 + 4 * fitted_share):
+            self._use(new)
+            self.fitted_at = index
+            self.cleaned.position = self.given.position - len(cleaned)
+            self.cleaned.write(self.cleaned.position, cleaned)
+            self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+            if gain > 2:
+                self.found_at = index
+        if self.stim_hz:
+            self.settled_at = min(self.settled_at, index)
+
+    def _has_lines(self, samples: Floats) -> bool:
+        return bool((Periodogram.of(samples, self.fs).lines().frequencies_hz > RHYTHMS_BELOW_HZ).any())
+
+    def _use(self, canceller: PeriodicCanceller | None) -> None:
+        self.canceller = canceller
+        found = list(zip(canceller.rates_hz, canceller.is_mains, strict=True)) if canceller else []
+        self.stim_hz = tuple(abs(rate_hz) for rate_hz, is_mains in found if not is_mains)
+        self.mains_hz = next((abs(rate_hz) for rate_hz, is_mains in found if is_mains), None)
+        self.removed_lines = canceller.lines_below(RHYTHMS_BELOW_HZ) if canceller else []
+
+
+def _recent_power(samples: Floats) -> float:
+    """Of the changes from sample to sample, in which slow waves count for little, over the last half."""
+    changes = np.diff(samples)
+    changes = changes[~np.isnan(changes)]
+    return float(np.mean(changes[len(changes) // 2 :] ** 2)) if len(changes) else np.inf
+
+
+@njit(cache=True)
+def _watch_for_surge(samples: Floats, block: int, state: Floats) -> bool:
+    """True once several blocks in a row have been far louder than usual, as when stimulation starts."""
+    for sample in samples:
+        state[ENERGY] += (sample - state[LAST]) ** 2 if state[COUNT] else 0.0
+        state[LAST] = sample
+        state[COUNT] += 1
+        if state[COUNT] == block:
+            if not state[USUAL]:
+                state[USUAL] = state[ENERGY]
+            if state[ENERGY] > SURGE_RATIO * state[USUAL]:
+                state[LOUD_BLOCKS] += 1
+            else:
+                state[LOUD_BLOCKS] = 0
+                state[USUAL] += (0.3 if state[ENERGY] < state[USUAL] / 4 else 0.05) * (state[ENERGY] - state[USUAL])
+            state[ENERGY] = state[COUNT] = 0
+    return bool(state[LOUD_BLOCKS] >= SURGE_BLOCKS)

@@ -1,0 +1,88 @@
+"""Narrow lines in a stretch of signal, and the noise floor between them."""
+
+import functools
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import fft, signal
+
+from betabus.methods.arrays import Floats
+
+MIN_GROUP_BINS = 16  # the median of fewer is too uncertain to be a floor
+LINE_FLOOR_HZ = 16.0  # wide, so that a cluster of aliased harmonics does not pass for the floor
+LINE_RATIO = 25.0
+MOST_LINES = 32
+
+
+class Lines(NamedTuple):
+    """Highest first."""
+
+    frequencies_hz: Floats
+    ratios: Floats  # of power to the floor
+
+
+class Periodogram(NamedTuple):
+    """Scaled so that white noise has its variance in every bin, on average."""
+
+    power: Floats
+    bin_hz: float
+
+    @classmethod
+    def of(cls, samples: Floats, fs: float) -> Self:
+        """A NaN counts as the mean."""
+        missing = np.isnan(samples)
+        centred = np.where(missing, 0.0, samples - samples[~missing].mean())
+        spectrum = fft.rfft(centred * _taper(len(samples)))
+        return cls(spectrum.real**2 + spectrum.imag**2, fs / len(samples))
+
+    def floor(self, frequencies_hz: Floats, width_hz: float, skip_them: bool = False) -> Floats:
+        """The mean power that the noise has around each frequency, from medians, which lines do not move.
+
+        With `skip_them`, the bins at those frequencies are not used, because a fit has emptied them.
+        """
+        usable = np.ones(len(self.power), bool)
+        if skip_them:
+            for rounded in (np.floor, np.ceil):
+                usable[np.minimum(rounded(frequencies_hz / self.bin_hz).astype(int), len(usable) - 1)] = False
+        bins = np.flatnonzero(usable)
+        size = min(max(round(width_hz / self.bin_hz), MIN_GROUP_BINS), len(bins))
+        groups = bins[: len(bins) // size * size].reshape(-1, size)
+        medians = np.partition(self.power[groups], size // 2, axis=1)[:, size // 2] / np.log(2)
+        centres_hz = groups[:, size // 2] * self.bin_hz
+        least = 1e-16 * self.power.max() + 1e-200  # a synthetic signal may have no noise at all
+        floor = np.exp(np.interp(frequencies_hz, centres_hz, np.log(medians + least)))
+        # Below the lowest group, take the noise to rise as an LFP's does.
+        rise = np.maximum(centres_hz[0] / np.maximum(frequencies_hz, self.bin_hz), 1.0) ** 1.5
+        return np.asarray(floor * rise, np.float64)
+
+    def power_near(self, frequency_hz: float, within_hz: float) -> float:
+        """The variance that lies this close to the frequency."""
+        centre, reach = round(frequency_hz / self.bin_hz), max(round(within_hz / self.bin_hz), 2)
+        return float(self.power[max(centre - reach, 0) : centre + reach + 1].sum() / len(self.power))
+
+    def lines(self) -> Lines:
+        ratios = self.power / self.floor(np.arange(len(self.power), dtype=np.float64) * self.bin_hz, LINE_FLOOR_HZ)
+        bins = np.flatnonzero(ratios[3:] > LINE_RATIO) + 3
+        if not len(bins):
+            return Lines(np.empty(0), np.empty(0))
+        size = np.sqrt(np.append(self.power, self.power[-2]))
+        bins = bins[(size[bins] > size[bins - 1]) & (size[bins] >= size[bins + 1])]
+        bins = bins[np.argsort(-size[bins], kind="stable")[:MOST_LINES]]
+        before, at, after = size[bins - 1], size[bins], size[bins + 1]
+        shift = 2 * (after - before) / (before + 2 * at + after)  # exact for a sinusoid under Hann's window
+        return Lines((bins + shift) * self.bin_hz, ratios[bins])
+
+
+def apparent_hz(frequencies_hz: Floats, fs: float) -> Floats:
+    """Where each frequency shows once it is sampled at `fs`.
+
+    >>> apparent_hz(np.array([130.0, 260.0]), 250).tolist()
+    [120.0, 10.0]
+    """
+    return np.abs(frequencies_hz - fs * np.round(frequencies_hz / fs))
+
+
+@functools.lru_cache(maxsize=16)
+def _taper(length: int) -> Floats:
+    window = np.asarray(signal.get_window("hann", length), dtype=np.float64)
+    return window / float(np.sqrt(window @ window))
