@@ -30,13 +30,16 @@ class Comparison:
     high: float
 
     @classmethod
-    def of(cls, value: float, surrogates: Sequence[float]) -> Self:
-        """If the recording is just another surrogate, the interval holds zero 99 times in 100."""
+    def of(cls, value: float, surrogates: Sequence[float], step: float = 0.0) -> Self:
+        """If the recording is just another surrogate, the interval holds zero 99 times in 100.
+
+        A figure that moves in steps can be equal on all surrogates, so its margin is at least one `step`.
+        """
         known = np.array([each for each in surrogates if np.isfinite(each)])
         if len(known) < MIN_SURROGATES:
             return cls(value, np.nan, np.nan, np.nan)
         error = known.std(ddof=1) * np.sqrt(1 + 1 / len(known))
-        margin = float(stats.t.ppf((1 + CONFIDENCE) / 2, len(known) - 1) * error)
+        margin = max(float(stats.t.ppf((1 + CONFIDENCE) / 2, len(known) - 1) * error), step)
         mean = float(known.mean())
         return cls(value, mean, value - mean - margin, value - mean + margin)
 
@@ -92,7 +95,10 @@ def evaluate(
 
     can_tell, results = onsets["all"] >= MIN_VERDICT_ONSETS, []
     for row, predictor in enumerate(predictors):
-        subsets = {subset: _compared([each[predictor.name, subset] for each in scored]) for subset in onsets}
+        subsets = {
+            subset: _compared([each[predictor.name, subset] for each in scored], count, test[0].fs)
+            for subset, count in onsets.items()
+        }
         results.append(
             PredictorEvaluation(
                 predictor.name,
@@ -117,9 +123,14 @@ def evaluate(
     )
 
 
-def _compared(real_then_surrogates: list[dict[str, float]]) -> dict[str, Comparison]:
+def _compared(real_then_surrogates: list[dict[str, float]], onsets: int, fs: float) -> dict[str, Comparison]:
     real, *surrogates = real_then_surrogates
-    return {name: Comparison.of(value, [each[name] for each in surrogates]) for name, value in real.items()}
+    steps = dict.fromkeys(("sensitivity", "precision"), 1 / max(onsets, 1))
+    steps |= dict.fromkeys(("median_lead_s", "zero_phase_lead_s"), 1 / fs)
+    return {
+        name: Comparison.of(value, [each[name] for each in surrogates], steps.get(name, 0.0))
+        for name, value in real.items()
+    }
 
 
 def _verdict(auc_roc: Comparison) -> bool | None:

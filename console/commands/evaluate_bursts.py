@@ -20,7 +20,11 @@ def command(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")] = Path("burst-evaluation"),
     predictors: Annotated[
         list[Kind] | None,
-        Option("--predictor", help="Repeatable. By default all but the paper's network, which trains for minutes."),
+        Option(
+            "--predictor",
+            metavar="KIND",
+            help=f"One of {', '.join(Kind)}. Repeatable. By default all but paper, which trains for minutes.",
+        ),
     ] = None,
     stored: Annotated[
         list[str] | None, Option("--model", metavar="DIGEST", help="A model from `train bursts`. Repeatable.")
@@ -28,7 +32,7 @@ def command(
     labels: Annotated[
         Path | None, Option(metavar="FILE", help="A CSV of start, end and state, to score sleep and wake apart.")
     ] = None,
-    surrogates: Annotated[int, Option(min=5, max=1000, metavar="N", help="More narrow the intervals a little.")] = 19,
+    surrogates: Annotated[int, Option(min=5, max=1000, metavar="N", help="How many to compare with.")] = 19,
     false_alarms_per_min: burst_options.FalseAlarms = burst_options.DEFAULT_FALSE_ALARMS_PER_MIN,
     epochs: options.Epochs = None,
     seed: burst_options.Seed = 0,

@@ -111,7 +111,8 @@ def _findings(channel: BurstChannel, evaluation: Evaluation) -> list[str]:
 def _tables(evaluation: Evaluation, predictor: PredictorEvaluation) -> list[Table]:
     return [
         Table(
-            f"{predictor.name}: {SUBSETS[subset]} ({counted(evaluation.onsets[subset], 'onset')})",
+            f"{predictor.name}: {SUBSETS[subset]} ({counted(evaluation.onsets[subset], 'onset')}"
+            f"{'; a warning of a shorter one is a false alarm' if subset == 'long' else ''})",
             ["Figure", *HEADER],
             [figure.cells(comparisons[name]) for name, figure in FIGURES.items()],
         )
@@ -122,14 +123,14 @@ def _tables(evaluation: Evaluation, predictor: PredictorEvaluation) -> list[Tabl
 def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
     charts = []
     caption = (
-        "Each line follows the warning level; too high a level warns after the onset, which is a false alarm too. "
+        "Each line joins the warning levels that gain more time than any with fewer false alarms. "
         "Dots mark the levels in use, and dotted lines are one surrogate."
     )
     for name, title in (("sensitivity", "sensitivity"), ("median_lead_s", "lead")):
         figure, scale = new_figure("False alarms a minute", FIGURES[name].title), FIGURES[name].scale
         for number, each in enumerate(evaluation.predictors):
             colour = COLOURS[number % len(COLOURS)]
-            for curve, is_real in ((each.trade_off, True), (each.surrogate_trade_off, False)):
+            for curve, is_real in ((_frontier(each.trade_off), True), (_frontier(each.surrogate_trade_off), False)):
                 x, y = [point["false_alarms_per_min"] for point in curve], [scale * point[name] for point in curve]
                 _add_line(figure, x, y, each.name, colour, is_real)
             used = each.subsets["all"]
@@ -142,13 +143,27 @@ def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
     return charts
 
 
+def _frontier(curve: list[dict[str, float]]) -> list[dict[str, float]]:
+    """The whole curve loops back: too high a level warns after the onset, and too low a one seldom rearms."""
+
+    def gain_s(point: dict[str, float]) -> float:
+        return point["sensitivity"] * point["median_lead_s"]
+
+    kept: list[dict[str, float]] = []
+    with_hits = [point for point in curve if point["sensitivity"] > 0]
+    for point in sorted(with_hits, key=lambda point: (point["false_alarms_per_min"], gain_s(point))):
+        if not kept or gain_s(point) > gain_s(kept[-1]):
+            kept.append(point)
+    return kept
+
+
 def _envelope_chart(evaluation: Evaluation, predictor: PredictorEvaluation) -> Chart:
     figure = new_figure("Milliseconds from the onset", "Envelope over threshold")
     times_ms = [1000 * each for each in evaluation.envelope_times_s]
     for envelopes, is_real in ((predictor.mean_envelopes, True), (predictor.surrogate_mean_envelopes, False)):
-        for outcome, envelope in envelopes.items():
-            name, colour = OUTCOMES[outcome]
-            _add_line(figure, times_ms, envelope.values, f"{name} ({envelope.count})", colour, is_real)
+        for outcome, (name, colour) in OUTCOMES.items():
+            if outcome in predictor.mean_envelopes and (envelope := envelopes.get(outcome)):
+                _add_line(figure, times_ms, envelope.values, f"{name} ({envelope.count})", colour, is_real)
     figure.add_hline(1, line={"color": GREY, "width": 1}).update_layout(showlegend=True)
     caption = (
         "False alarms are aligned to when their onset was due. Dotted lines are one surrogate: "

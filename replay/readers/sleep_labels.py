@@ -84,7 +84,7 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
     for row in order:
         start_s, end_s, cell = float(starts_s[row]), float(ends_s[row]), columns["state"].cells[row]
         if end_s < start_s:
-            raise columns["start"].error(row, "is after the label's end; correct one of the two")
+            raise columns["start"].error(row, "is after the label's end; correct it, or give the end its own date")
         if cell.casefold() in _UNSCORED:
             continue
         if (state := _state(cell)) is None:

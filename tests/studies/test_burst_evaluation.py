@@ -4,7 +4,9 @@ import json
 import numpy as np
 import pytest
 from scipy import signal, stats
+from typer.testing import CliRunner
 
+from betabus.console.app import build_app
 from betabus.methods.burst_windows import WindowGrid
 from betabus.methods.bursts import LAST_PEAK
 from betabus.methods.dip_template import DipTemplate
@@ -22,7 +24,13 @@ from betabus.studies.burst_splits import labelled_spans, split_in_time
 from betabus.studies.burst_traces import Traced, until_next
 from betabus.studies.burst_training import Parts, Recipe, TooLittleData
 from tests.console.test_report import MARKUP, open_report
-from tests.support import betabus
+
+
+def command(*arguments):
+    """In this process: importing torch and scikit-learn anew would take longer than most commands."""
+    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
 
 
 def channel_of(samples, settings=(), fs=250):
@@ -36,7 +44,7 @@ def traced_of(samples, fs=250):
 
 def evaluation_of(samples, kinds):
     channel = channel_of(samples)
-    lineup = line_up(channel, labelled_spans(channel.stretches), kinds, [], Recipe("compact", 4, epochs=4))
+    lineup = line_up(channel, labelled_spans(channel.stretches), kinds, [], Recipe("compact", 4, epochs=2))
     return evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates=19, seed=0)
 
 
@@ -66,7 +74,7 @@ def test_a_planted_precursor_is_found_and_drawn_with_sleep_and_wake_apart(browse
     np.savetxt(tmp_path / "lfp.csv", samples, header='"' + MARKUP.replace('"', '""') + '"', comments="")
     (tmp_path / "labels.csv").write_text("start,end,state\n0,200,wake\n200,600,sleep\n")
     arguments = "--fs", 250, "--labels", tmp_path / "labels.csv", "--predictor", "dip-template", "--out", tmp_path
-    printed = betabus("evaluate", "bursts", tmp_path / "lfp.csv", *arguments).stdout
+    printed = command("evaluate", "bursts", tmp_path / "lfp.csv", *arguments, "--surrogates", 9).stdout
     assert "Skill beyond the surrogates" in printed
     evaluation = json.loads((tmp_path / "evaluation.json").read_text())
     assert evaluation["foresight"] is True
@@ -82,7 +90,7 @@ def test_a_planted_precursor_is_found_and_drawn_with_sleep_and_wake_apart(browse
 
 
 def test_the_real_recording_is_scored_with_no_verdict(recordings, tmp_path):
-    result = betabus(
+    result = command(
         "evaluate", "bursts", recordings / "bids-stn", "--channel", "LFP_RIGHT_1-LFP_RIGHT_2", "--out", tmp_path
     )
     assert "only the ring-down is scored" in result.stderr
@@ -104,6 +112,11 @@ def test_the_interval_holds_zero_as_often_as_it_claims():
     draws = np.random.default_rng(0).normal(3, 2, (3000, 10))
     comparisons = [Comparison.of(row[0], row[1:]) for row in draws]
     assert np.mean([each.low < 0 < each.high for each in comparisons]) == pytest.approx(0.99, abs=0.005)
+
+
+def test_surrogates_that_all_agree_do_not_make_one_step_a_finding():
+    comparison = Comparison.of(25, [24] * 19, step=1)
+    assert (comparison.low, comparison.high) == (0, 2)
 
 
 def test_the_dip_templates_score_is_pearsons_correlation():

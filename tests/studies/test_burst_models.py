@@ -25,7 +25,7 @@ from betabus.studies.burst_splits import labelled_spans
 from betabus.studies.burst_training import Parts, Recipe, train_network
 from tests.agents.test_burst_warnings import assert_causal, record
 from tests.streams.kafka import read
-from tests.studies.test_burst_evaluation import channel_of
+from tests.studies.test_burst_evaluation import channel_of, command
 from tests.support import betabus, json_lines, lfp_messages, of_type, on
 
 BAND = "bursts.beta_hz=20"
@@ -64,7 +64,7 @@ def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trained")
     np.save(folder / "lfp.npy", session(600))
     arguments = "--fs", 250, "--beta-hz", 20, "--patient", "p", "--models", folder / "models", "--epochs", 5
-    printed = betabus("train", "bursts", folder / "lfp.npy", *arguments).stdout
+    printed = command("train", "bursts", folder / "lfp.npy", *arguments).stdout
     return Stored(ModelStore(folder / "models"), re.search(r"model=([0-9a-f]{64})", printed)[1])
 
 
@@ -72,7 +72,7 @@ def test_analyze_warns_earlier_with_the_trained_model(stored, tmp_path):
     np.save(tmp_path / "lfp.npy", simulate_lfp(202, 300, beta_hz=20).samples_uv)
     settings = [word for each in stored.settings for word in ("--set", each)]
     arguments = "--fs", 250, "--models", stored.store.folder, "--out", tmp_path / "o"
-    printed = betabus("analyze", tmp_path / "lfp.npy", *arguments, *settings).stdout
+    printed = command("analyze", tmp_path / "lfp.npy", *arguments, *settings).stdout
     assert f"Model {stored.digest[:12]} warned of" in printed
     assert {each["model"] for each in json_lines(tmp_path / "o/burst-warnings.jsonl")} == {stored.digest}
     last = json_lines(tmp_path / "o/burst-quality.jsonl")[-1]
@@ -116,7 +116,7 @@ def test_the_evaluation_scores_the_warnings_that_the_agent_gives(stored):
 
 def test_a_stored_model_is_not_scored_on_what_it_has_seen(stored, tmp_path):
     arguments = "--fs", 250, "--beta-hz", 20, "--models", stored.store.folder, "--surrogates", 5, "--out", tmp_path
-    betabus("evaluate", "bursts", stored.store.folder.parent / "lfp.npy", "--model", stored.digest[:8], *arguments)
+    command("evaluate", "bursts", stored.store.folder.parent / "lfp.npy", "--model", stored.digest[:8], *arguments)
     evaluation = json.loads((tmp_path / "evaluation.json").read_text())
     assert evaluation["duration_s"] == pytest.approx(0.15 * 600 - 3, abs=0.1)
     scores = stored.store.load(stored.digest).card["test_scores"]["compact"]
@@ -138,7 +138,7 @@ def test_activations_switch_the_predictor_in_order_and_a_repeat_does_not(stored)
 
 
 def test_the_command_activates_a_model_for_a_later_recording_over_kafka(stored, bus):
-    betabus("activate", "bursts", stored.digest[:12], "--models", stored.store.folder, *on(bus))
+    command("activate", "bursts", stored.digest[:12], "--models", stored.store.folder, *on(bus))
     asyncio.run(publish_all(bus, lfp_messages(session(40), 250, settings=[BAND])))
     asyncio.run(run_worker(bus, stored.store, asyncio.Event(), until_idle=True, checkpoint_s=5.0))
     expected = of_type(outputs(lfp_messages(session(40), 250, settings=stored.settings), stored.store), BurstWarning)
