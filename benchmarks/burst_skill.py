@@ -18,7 +18,8 @@ from betabus.studies.burst_evaluation import evaluate
 from betabus.studies.burst_figures import figures
 from betabus.studies.burst_lineup import line_up
 from betabus.studies.burst_predictors import RING_DOWN_PREDICTOR
-from betabus.studies.burst_splits import labelled_spans
+from betabus.studies.burst_splits import after_calibration, labelled_spans
+from betabus.studies.burst_traces import Traced
 from betabus.studies.burst_training import Recipe
 
 FS, DURATION_S, FIRST_SEED = 250, 600, 1000
@@ -46,27 +47,39 @@ CHANNELS: dict[str, Callable[[int], BurstChannel]] = {
 }
 
 
-def main(seeds: int, kinds: list[str]) -> None:
+def show(name: str, runs: list[list[float]]) -> None:
+    columns = zip(SHOWN, np.nanmean(runs, axis=0), np.nanmin(runs, axis=0), strict=True)
+    print(f"  {name:22}", *(f"{figure} {mean:.3f} (least {least:.3f})" for figure, mean, least in columns))
+
+
+def untrained(seeds: range) -> None:
+    for title, make in CHANNELS.items():
+        print(f"{title}: the ring-down, on everything after calibration")
+        spans = [after_calibration(labelled_spans(make(seed).stretches)) for seed in seeds]
+        for lead_s in (0.06, 0.1, 0.15):
+            runs = [RING_DOWN_PREDICTOR.run([Traced.of(span, lead_s) for span in its]) for its in spans]
+            scores = [figures(RING_DOWN_PREDICTOR, each) for each in runs]
+            show(f"warning_lead_s={lead_s}", [[each[name] for name in SHOWN] for each in scores])
+
+
+def trained(seeds: range, kinds: list[str]) -> None:
     for title, make in CHANNELS.items():
         rows: dict[str, list[list[float]]] = {}
         foreseen, beyond = 0, dict.fromkeys(["ring-down", *kinds], 0)
-        for seed in range(FIRST_SEED, FIRST_SEED + seeds):
-            channel, recipe = make(seed), Recipe("compact", 4)
-            spans = labelled_spans(channel.stretches)
-            whole = line_up(channel, spans, ["ring-down"], [], recipe).test
-            untrained = figures(RING_DOWN_PREDICTOR, RING_DOWN_PREDICTOR.run(whole))
-            rows.setdefault("ring-down, all after calibration", []).append([untrained[name] for name in SHOWN])
-            lineup = line_up(channel, spans, kinds, [], recipe)
+        for seed in seeds:
+            channel = make(seed)
+            lineup = line_up(channel, labelled_spans(channel.stretches), kinds, [], Recipe("compact", 4))
             evaluation = evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates=19, seed=seed)
             foreseen += bool(evaluation.foresight)
             for each in evaluation.predictors:
                 beyond[each.name] += bool(each.beyond_surrogates)
                 rows.setdefault(each.name, []).append([each.subsets["all"][name].value for name in SHOWN])
-        print(f"{title}: of {seeds} runs, foresight in {foreseen}, skill beyond the surrogates in {beyond}")
+        print(f"{title}: of {len(seeds)} runs, foresight in {foreseen}, skill beyond the surrogates in {beyond}")
         for name, values in rows.items():
-            columns = zip(SHOWN, np.nanmean(values, axis=0), np.nanmin(values, axis=0), strict=True)
-            print(f"  {name:33}", *(f"{figure} {mean:.3f} (least {least:.3f})" for figure, mean, least in columns))
+            show(name, values)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 5, sys.argv[2:] or ["dip-template", "compact"])
+    chosen = range(FIRST_SEED, FIRST_SEED + (int(sys.argv[1]) if sys.argv[1:] else 5))
+    untrained(chosen)
+    trained(chosen, sys.argv[2:] or ["dip-template", "compact"])
