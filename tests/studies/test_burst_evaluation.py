@@ -74,7 +74,7 @@ def test_a_planted_precursor_is_found_and_drawn_with_sleep_and_wake_apart(browse
     np.savetxt(tmp_path / "lfp.csv", samples, header='"' + MARKUP.replace('"', '""') + '"', comments="")
     (tmp_path / "labels.csv").write_text("start,end,state\n0,200,wake\n200,600,sleep\n")
     arguments = "--fs", 250, "--labels", tmp_path / "labels.csv", "--predictor", "dip-template", "--out", tmp_path
-    printed = command("evaluate", "bursts", tmp_path / "lfp.csv", *arguments, "--surrogates", 9).stdout
+    printed = command("evaluate", "bursts", tmp_path / "lfp.csv", *arguments).stdout
     assert "Skill beyond the surrogates" in printed
     evaluation = json.loads((tmp_path / "evaluation.json").read_text())
     assert evaluation["foresight"] is True
