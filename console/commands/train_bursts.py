@@ -7,7 +7,9 @@ from betabus.console import burst_options, options
 
 def command(
     files: options.Files,
-    architecture: Annotated[Literal["compact", "paper"], Option(help="The paper's takes minutes.")] = "compact",
+    architecture: Annotated[
+        Literal["compact", "paper"], Option(help="The paper's takes about a minute an epoch.")
+    ] = "compact",
     fixed_lead_ms: burst_options.FixedLead = None,
     false_alarms_per_min: burst_options.FalseAlarms = burst_options.DEFAULT_FALSE_ALARMS_PER_MIN,
     epochs: options.Epochs = None,
