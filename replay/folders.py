@@ -28,9 +28,11 @@ MAX_FILES = 100_000
 MAX_DEPTH = 16
 RCS_SAMPLES = "RawDataTD.json"
 
-_RCS_FILE = re.compile(r"(RawData[A-Z]\w+|DeviceSettings|TimeSync|(Adaptive|Diagnostics|Error|Event|Stim)Log)\.json")
+_RCS_FILE = re.compile(
+    r"(?i)(RawData(TD|Accel|FFT|Power)|DeviceSettings|TimeSync|(Adaptive|Diagnostics|Error|Event|Stim)Log)\.json"
+)
 _BIDS_SIDECAR = re.compile(
-    r"(dataset_description|participants|(sub|task)-.*_(i?eeg|meg|channels|electrodes|coordsystem|events|scans|sessions))"
+    r"(?i)(dataset_description|participants|(sub|task)-.*_(i?eeg|meg|channels|electrodes|coordsystem|events|scans|sessions))"
     r"\.(json|tsv)"
 )
 _NO_DATA = re.compile(r"(?i)[.~].*|(readme|changes|licen[cs]e)(\..*)?|.*\.lsx|thumbs\.db|desktop\.ini|__macosx")
@@ -42,12 +44,19 @@ def format_suffix(path: Path) -> str:
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
+def beside(path: Path, name: str) -> Path:
+    """The file of that name in the same folder, in whichever letter case a copy has left it."""
+    if not (exact := path.with_name(name)).exists() and path.parent.is_dir():
+        return next((each for each in path.parent.iterdir() if each.name.casefold() == name.casefold()), exact)
+    return exact
+
+
 def main_file(path: Path) -> Path:
     """The file that stands for this one's recording."""
     if path.suffix.lower() in (".eeg", ".vmrk") or (path.suffix == ".dat" and path.with_suffix(".vhdr").is_file()):
-        return path.with_suffix(".VHDR" if path.suffix.isupper() else ".vhdr")
+        return beside(path, f"{path.stem}.vhdr")
     if _RCS_FILE.fullmatch(path.name):
-        return path.with_name(RCS_SAMPLES)
+        return beside(path, RCS_SAMPLES)
     if (part := re.fullmatch(r"(.*)-\d+(\.fif)", path.name)) and path.with_name(part[1] + part[2]).is_file():
         return path.with_name(part[1] + part[2])
     return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name)) if path.name else path

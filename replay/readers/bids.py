@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.folders import beside
 from betabus.replay.readers.delimited import read_rows
 from betabus.replay.readers.libraries import wall_clock_s
 from betabus.replay.readers.mne_raw import BRAIN_TYPES
@@ -22,7 +23,7 @@ MAX_MISSING_S = 1.0  # of the duration that the sidecar states
 def with_sidecars(contents: Contents, path: Path, options: ReadOptions) -> Contents:
     if contents.recordings and (subject := re.match(r"sub-[A-Za-z0-9]{1,50}(?=_)", path.name)):
         contents.patient = _pseudonym(path, subject.group())
-        described = _json(path.with_suffix(".json"))
+        described = _json(beside(path, f"{path.stem}.json"))
         _check_duration(contents.recordings, described, path)
         start_s, brain = _acquisition_time_s(path, options), _brain_channels(path)
         shift_s = 0.0 if start_s is None else start_s - contents.recordings[0].start_s
@@ -49,7 +50,7 @@ def _preferring(recording: Recording, brain: list[str]) -> Recording:
 
 
 def _brain_channels(path: Path) -> list[str]:
-    rows = _table(path.with_name(path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
+    rows = _table(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
     good = [row for row in rows if row.get("status", "").casefold() != "bad"]
     for wanted in BRAIN_TYPES:
         if names := [row.get("name", "") for row in good if row.get("type", "").casefold() == wanted]:
@@ -58,7 +59,7 @@ def _brain_channels(path: Path) -> list[str]:
 
 
 def _acquisition_time_s(path: Path, options: ReadOptions) -> float | None:
-    for scans in path.absolute().parent.parent.glob("*_scans.tsv"):
+    for scans in path.absolute().parent.parent.glob("*_scans.[tT][sS][vV]"):
         for row in _table(scans, "filename"):
             text = row.get("acq_time", "")
             if Path(row.get("filename", "")).stem == path.stem and text.casefold() not in ("", "n/a"):
@@ -104,6 +105,6 @@ def _table(path: Path, first_column: str) -> list[dict[str, str]]:
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     for at, row in enumerate(rows):
-        if first_column in (header := [cell.casefold() for cell in row]):
+        if first_column in (header := [re.sub(r"[ -]", "_", cell.casefold()) for cell in row]):
             return [dict(zip(header, each, strict=False)) for each in rows[at + 1 :]]
     raise InputError(f"{path.name}: it has no column `{first_column}`; correct or remove that sidecar")

@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.folders import beside
 from betabus.replay.gaps import with_pauses
 from betabus.replay.readers import bids
 from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
@@ -17,15 +18,19 @@ from betabus.schemas.errors import InputError
 
 KIND = "BrainVision recording"
 SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+REQUIRED = {
+    "SamplingInterval": r"[\d.eE+]+",
+    "NumberOfChannels": r"\d{1,4}",
+    "DataFormat": "BINARY|ASCII",
+    "DataOrientation": "MULTIPLEXED|VECTORIZED",
+}
 _SEGMENT = re.compile(r"(?im)^\s*Mk\d+\s*=\s*New Segment,[^,]*,\s*(\d{1,15}),[^,]*,[^,]*,\s*((?:19|2\d)\d{18})")
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
     mne = library("mne")
-    text = "\n".join(line.strip() for line in read_text(path).strip().splitlines()) + "\n"
-    if not _entry(text, "SamplingInterval"):
-        raise InputError("not a whole BrainVision header: it has no SamplingInterval; copy or export it again")
-    samples_path, markers_path = linked_files(path)
+    text = _tidied(read_text(path))
+    samples_path, markers_path = _linked_files(path, text)
     if not samples_path.is_file():
         raise InputError(f"its {samples_path.suffix} file is missing; keep the .vhdr, .vmrk and .eeg files together")
     with tempfile.TemporaryDirectory() as folder, refused_as(KIND):
@@ -42,15 +47,26 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return bids.with_sidecars(contents, path, options)
 
 
-def linked_files(header: Path) -> tuple[Path, Path]:
+def _linked_files(header: Path, text: str) -> tuple[Path, Path]:
     """The samples and the markers: always beside the header, and of its name if the three were renamed."""
-    text = read_text(header) if header.is_file() else ""
     found = []
     for entry, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
         named = header.parent / (PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name)
-        own = header.with_suffix(named.suffix or suffix)
+        own = beside(header, header.stem + (named.suffix or suffix))
         found.append(named if named.is_file() and not own.is_file() else own)
     return found[0], found[1]
+
+
+def _tidied(text: str) -> str:
+    """Without the comments, blanks, quotes and lower case that editing by hand leaves."""
+    text = "".join(f"{line}\n" for line in map(str.strip, text.splitlines()) if line[:1] not in ("", ";", "#"))
+    text = re.sub(r'(?m)^(\w+) *= *"(.*)"$', r"\1=\2", text)
+    text = re.sub(r"(?im)^(DataFormat|DataOrientation|BinaryFormat) *=.*", lambda line: line[0].upper(), text)
+    is_binary = _entry(text, "DataFormat") == "BINARY"
+    for name, pattern in (REQUIRED | ({"BinaryFormat": "|".join(SAMPLE_BYTES)} if is_binary else {})).items():
+        if not re.fullmatch(pattern, _entry(text, name)):
+            raise InputError(f"not a whole BrainVision header: {name} is missing or not valid; export it again")
+    return text
 
 
 def _entry(text: str, name: str) -> str:
@@ -59,7 +75,7 @@ def _entry(text: str, name: str) -> str:
 
 
 def _check_size(text: str, samples_path: Path, stored: Recording) -> None:
-    if _entry(text, "DataFormat").upper() == "BINARY":
+    if _entry(text, "DataFormat") == "BINARY":
         frame_bytes = SAMPLE_BYTES.get(_entry(text, "BinaryFormat"), 1) * len(stored.channels)
         frames, rest = divmod(samples_path.stat().st_size, frame_bytes)
         stated = _entry(text, "DataPoints")

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class Column:
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
+    table_mark: str | None = None  # the decimal mark, if the table as a whole shows it
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"line {self.lines[row]}, column {self.name!r}: {self.cells[row][:40]!r} {problem}")
@@ -35,15 +37,21 @@ class Column:
 
 
 def looks_numeric(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", _plain(cell)) is not None
+    is_number = re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", _plain(cell))
+    return bool(is_number) and not re.match(r"\d{1,4}\.\d\d?\.", _plain(cell))  # 31.03.2025 is a date
+
+
+def table_mark(columns: Iterable[Column]) -> str | None:
+    marks = {_proven_mark(map(_plain, filter(looks_numeric, each.sample()))) for each in columns} - {None}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def parse_numbers(column: Column) -> Floats:
     """NaN for an empty cell. The decimal mark is read from the column as a whole."""
-    try:
-        return np.array(column.cells, dtype=np.float64)
-    except ValueError:
-        pass
+    with suppress(ValueError):
+        numbers = np.array(column.cells, dtype=np.float64)
+        if _proven_mark(column.cells) == ".":
+            return numbers
     cells = ["nan" if cell.casefold() in MISSING else _plain(cell) for cell in column.cells]
     decimal_mark = _decimal_mark(column, cells)
     grouping_mark = "." if decimal_mark == "," else ","
@@ -64,16 +72,24 @@ def _plain(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_SPACING)
 
 
-def _decimal_mark(column: Column, cells: list[str]) -> str:
-    with_comma = [row for row, cell in enumerate(cells) if "," in cell]
-    if not with_comma:
-        return "."
+def _proven_mark(cells: Iterable[str]) -> str | None:
+    """From the first cell that cannot be read both ways, as 1,250 can."""
     for cell in cells:
         marks = [character for character in cell if character in ",."]
         if marks and not _GROUPED[marks[-1]].fullmatch(cell):
             return marks[-1]
         if len(marks) > 1:
             return "." if marks[-1] == "," else ","
-    raise column.error(
-        with_comma[0], "may have a decimal comma or a thousands separator; save the numbers without separators"
-    )
+    return None
+
+
+def _decimal_mark(column: Column, cells: list[str]) -> str:
+    if mark := _proven_mark(cells) or column.table_mark:
+        return mark
+    # 1.250 alone is a decimal. Beside 980 it may as well be a thousand and a quarter.
+    has_hundreds = any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells)
+    for row, cell in enumerate(cells):
+        if "," in cell or ("." in cell and has_hundreds):
+            name = "comma" if "," in cell else "point"
+            raise column.error(row, f"may have a decimal {name} or a thousands separator; save it without separators")
+    return "."

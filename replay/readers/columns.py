@@ -10,9 +10,10 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
-from betabus.replay.readers.cells import MISSING, Column, looks_numeric, parse_numbers
+from betabus.replay.readers.cells import MISSING, Column, looks_numeric, parse_numbers, table_mark
+from betabus.replay.readers.date_spellings import looks_like_date
 from betabus.replay.readers.rows import Rows
-from betabus.replay.readers.times import parse_times_s
+from betabus.replay.readers.times import as_date, parse_times_s
 from betabus.schemas.errors import InputError
 
 TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "t", "epoch", "seconds", "utc", "zeit", "datum"}
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
     numeric: list[str]
 
 
-def find_layout(rows: Rows, options: ReadOptions) -> tuple[Layout, dict[str, Column]]:
+def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[Layout, dict[str, Column]]:
     """The header is the row above the first row of data. Titles above it are skipped."""
     first = next((at for at, row in enumerate(rows.cells) if _is_data(row, rows.cells[at + 1 : at + 2])), None)
     if first is None:
@@ -41,6 +42,8 @@ def find_layout(rows: Rows, options: ReadOptions) -> tuple[Layout, dict[str, Col
     filled = [each for each in columns.values() if any(each.cells)]
     times = [named(filled, name, "--time-column") for name in options.time_columns] or _time_columns(filled)
     numeric = [each for each in filled if each not in times and each.is_numeric()]
+    mixed = [each for each in filled if each not in times + numeric and any(map(looks_numeric, each.sample()))]
+    notes += [f"column {each.name!r} is not read, because most of its cells are not numbers" for each in mixed]
     if not options.channels:
         numeric = [each for each in numeric if not _is_counter(each)]
     if not numeric:
@@ -65,7 +68,8 @@ def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
             columns[str(name)] = Column(str(name), column, lines)
         if words(str(name)) - {"id", "name"} in ({"patient"}, {"subject"}) and len(set(column) - {""}) > 1:
             raise InputError(f"column {name!r} names several patients; save one file for each")
-    return columns
+    mark = table_mark(columns.values())
+    return {name: replace(column, table_mark=mark) for name, column in columns.items()}
 
 
 def row_times(
@@ -76,7 +80,11 @@ def row_times(
     if layout.times[1:]:
         date, clock = sorted((columns[name] for name in layout.times), key=lambda each: _all(each, _CLOCK.match))
         pairs = zip(date.cells, clock.cells, strict=True)
-        time = replace(date, cells=[f"{_MIDNIGHT.sub('', day)} {at}" if day and at else "" for day, at in pairs])
+        if untimed := [row for row, day in enumerate(date.cells) if day and not clock.cells[row]]:
+            raise date.error(untimed[0], "has no time of day; add it or remove the row")
+        time = replace(
+            date, cells=[f"{as_date(_MIDNIGHT.sub('', day))} {at}" if day and at else day for day, at in pairs]
+        )
     times_s = parse_times_s(time, options, notes)
     for row in np.flatnonzero(~np.isfinite(times_s)).tolist():
         if any(columns[name].cells[row].casefold() not in MISSING for name in layout.numeric):
@@ -102,22 +110,19 @@ def _is_data(row: list[str], next_rows: list[list[str]]) -> bool:
         return False  # the header that pandas writes for an array
     filled = [cell for cell in row if cell.casefold() not in MISSING]
     is_full_width = all(len(row) >= len(following) - 1 for following in next_rows)
-    values = sum(looks_numeric(cell) or _looks_like_date(cell) for cell in filled)
+    values = sum(looks_numeric(cell) or looks_like_date(cell) for cell in filled)
     return is_full_width and (values > 1 or values == len(filled) > 0)
-
-
-def _looks_like_date(cell: str) -> bool:
-    return re.match(r"(\w{3,9},? )?\d{1,4}[-./ ,]+\w{1,9}[-./ ,]+\d{1,4}", cell) is not None
 
 
 def _time_columns(columns: list[Column]) -> list[Column]:
     """One column, or a date and a time of day."""
     timed = [each for each in columns if words(each.name) & TIME_WORDS]
-    dated = [each for each in timed or columns if not each.is_numeric() and _all(each, _looks_like_date)]
-    dated = dated or [each for each in columns if not each.is_numeric() and _all(each, _looks_like_date)]
+    dated = [each for each in timed or columns if not each.is_numeric() and _all(each, looks_like_date)]
+    dated = dated or [each for each in columns if not each.is_numeric() and _all(each, looks_like_date)]
     with_clock = [each for each in dated if any(":" in _MIDNIGHT.sub("", cell) for cell in each.sample())]
-    if dated and not with_clock:
-        return dated[:1] + [each for each in columns if _all(each, _CLOCK.match)][:1]
+    clocks = [each for each in columns if _all(each, _CLOCK.match)]
+    if not with_clock and (dates := dated or [each for each in timed if clocks and each.is_numeric()]):
+        return dates[:1] + clocks[:1]
     return (with_clock or timed)[:1]
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.replay.contents import Recording, StimulationSetting
+from betabus.replay.folders import beside
 from betabus.replay.readers.json_items import JsonItems
 from betabus.replay.readers.nodes import Node
 from betabus.replay.readers.text import open_text
@@ -69,12 +70,12 @@ def rate_during(recording: Recording, settings: list[StimulationSetting], notes:
 
 
 def _records(samples_path: Path, name: str, notes: list[str]) -> list[Node]:
-    path = samples_path.with_name(f"{name}.json")
+    path = beside(samples_path, f"{name}.json")
     records: list[Node] = []
     if path.is_file():
         try:
             with open_text(path) as file:
-                records.extend(JsonItems(file, r"\A\s*\["))
+                records.extend(JsonItems(file, r"\["))
         except InputError as error:
             notes.append(f"{path.name} is read only up to {error}")
     return records

@@ -29,7 +29,7 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
     rows = workbook_rows(path, options.variable, contents.notes) if is_workbook else delimited_rows(path)
     later: Iterator[Rows] = iter([gathered(rows)]) if is_whole else in_blocks(rows)
     first = next(later)
-    layout, columns = find_layout(first, options)
+    layout, columns = find_layout(first, options, contents.notes)
     rest = ((columns_of(each, layout.header), each.emptied_lines) for each in later)
     blocks = chain([(columns, first.emptied_lines)], rest)
     if not layout.times:

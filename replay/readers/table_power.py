@@ -1,5 +1,8 @@
 """A table of timed power values: a column for each channel, or a column that names each row's."""
 
+import re
+from unicodedata import normalize
+
 import numpy as np
 
 from betabus.methods.arrays import Floats
@@ -35,11 +38,12 @@ def add_timelines(
     if len(powers) > MAX_CHANNELS:
         raise InputError(f"{len(powers)} columns exceed the limit of {MAX_CHANNELS} channels; use --channel")
 
-    labels = np.array([cell.casefold()[:64] for cell in naming.cells]) if naming else np.full(len(times_s), "")
+    labels = np.array(_labels(naming, contents.notes)) if naming else np.full(len(times_s), "")
     for column in powers:
         values, stim_ma = parse_numbers(column), _amplitudes_of(column, amplitudes)
         for label in dict.fromkeys(labels.tolist()):
             rows = labels == label
+            _check_distinct_times(times_s[rows], values[rows], column)
             # Lower case, so that two exports of one channel are one history.
             name = f"{label} {column.name.casefold()}".strip() if powers[1:] or not label else label
             own_ma = None if stim_ma is None else stim_ma[rows]
@@ -49,9 +53,26 @@ def add_timelines(
         raise InputError("no column holds power values; choose one with --channel")
 
 
+def _check_distinct_times(times_s: Floats, values: Floats, column: Column) -> None:
+    pairs = np.unique(np.column_stack([times_s, values])[np.isfinite(values)], axis=0)
+    if len(pairs) > 1.5 * len(np.unique(pairs[:, 0])) + 1:
+        raise InputError(
+            f"column {column.name!r} has several values for most times; name the date and the time of day with "
+            "--time-column, or call the column that tells the rows apart `channel`"
+        )
+
+
 def _naming_column(columns: dict[str, Column]) -> Column | None:
-    candidates = (each for each in columns.values() if each.name.casefold() in CHANNEL_HEADERS)
-    return next((each for each in candidates if 1 < len(set(each.cells)) <= MAX_CHANNELS), None)
+    candidates = (each for each in columns.values() if each.name.casefold() in CHANNEL_HEADERS and any(each.cells))
+    return next((each for each in candidates if not each.is_numeric() or len(set(each.cells)) < 10), None)
+
+
+def _labels(naming: Column, notes: list[str]) -> list[str]:
+    labels = [" ".join(re.findall(r"[\w+-]+", normalize("NFKC", cell).casefold()))[:60] for cell in naming.cells]
+    if len(names := set(labels) - {""}) > MAX_CHANNELS:
+        raise InputError(f"column {naming.name!r} names over {MAX_CHANNELS} channels, which is the limit; rename it")
+    notes.append(f"column {naming.name!r} gives each row's channel: {', '.join(sorted(names)[:20])}")
+    return labels
 
 
 def _amplitudes_of(power: Column, amplitudes: list[Column]) -> Floats | None:

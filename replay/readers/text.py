@@ -1,6 +1,7 @@
 """A text file's bytes as text, whichever way it was saved."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -10,6 +11,7 @@ MAX_TEXT_BYTES = 2 << 30
 BLOCK_BYTES = 1 << 20
 TOO_DEEP = "its JSON is nested beyond the limit of about 1,000 levels, where a device's has 12; export it again"
 
+_AS_LEGACY = "betabus-cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # first: it starts like UTF-16's
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +23,7 @@ _MARKS = (
 
 def open_text(path: Path) -> TextIO:
     """For reading piece by piece. Every kind of line end is read as a newline."""
-    return path.open(encoding=_encoding(path), errors="replace")
+    return path.open(encoding=_encoding(path), errors=_AS_LEGACY)
 
 
 def read_text(path: Path) -> str:
@@ -33,11 +35,13 @@ def read_text(path: Path) -> str:
 
 
 def read_utf8(path: Path) -> bytes:
-    """Without a copy as text, which would be up to four times as large."""
-    if (encoding := _encoding(path)).startswith("utf-8"):
-        with path.open("rb") as file:
-            file.seek(len(codecs.BOM_UTF8) if encoding == "utf-8-sig" else 0)
-            return file.read().rstrip(b"\x1a")
+    """If it can be, without a copy as text, which would be up to four times as large."""
+    if _encoding(path) == "utf-8":
+        content, decoder = path.read_bytes(), codecs.getincrementaldecoder("utf-8")()
+        with suppress(UnicodeDecodeError):
+            for first in range(0, len(content), BLOCK_BYTES):
+                decoder.decode(content[first : first + BLOCK_BYTES])
+            return content.rstrip(b"\x1a")
     return read_text(path).encode()
 
 
@@ -51,17 +55,7 @@ def _encoding(path: Path) -> str:
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"{size / 2**30:.1f} GiB exceeds the limit of 2 GiB for a text file; split it")
     with path.open("rb") as file:
-        block = file.read(BLOCK_BYTES)
-        if marked := _marked_encoding(block):
-            return marked
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block:
-                decoder.decode(block)
-                block = file.read(BLOCK_BYTES)
-        except UnicodeDecodeError:
-            return "cp1252"  # digits and dates are the same in every legacy code page; only a name can come out wrong
-    return "utf-8"
+        return _marked_encoding(file.read(200)) or "utf-8"
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -72,3 +66,13 @@ def _marked_encoding(content: bytes) -> str | None:
     if max(even_zeros, odd_zeros) > len(content[:200]) / 4 > min(even_zeros, odd_zeros):
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    """Digits and dates are the same in every legacy code page, so only a name can come out wrong."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_AS_LEGACY, _as_legacy)

@@ -11,9 +11,11 @@ from pandas.tseries.api import guess_datetime_format
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.cells import MISSING, Column, parse_numbers
+from betabus.replay.readers.date_spellings import ZONE_NAME, respelled
 
 _EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-]\d{2,4}\b")
+_COMPACT = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){1,2}")  # 20250331143000
 _STATES_ZONE = re.compile(r"(Z|UTC|GMT|:\d\d(\.\d+)? ?[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
 _SECONDS_PER_UNIT = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60.0, "minutes": 60.0, "h": 3600.0}
 SPREADSHEET_DAYS = (36_526, 73_051)  # 2000 to 2100, counted from 1899-12-30
@@ -22,7 +24,7 @@ SPREADSHEET_EPOCH = "1899-12-30"
 
 def parse_times_s(column: Column, options: ReadOptions, notes: list[str]) -> Floats:
     """NaN for an empty cell."""
-    if not column.is_numeric():
+    if not column.is_numeric() or all(map(_COMPACT.fullmatch, column.sample())):
         return _from_text(column, options, notes)
     numbers = parse_numbers(column)
     for word in re.findall(r"[^\W_]+", column.name.casefold()):
@@ -37,6 +39,13 @@ def parse_times_s(column: Column, options: ReadOptions, notes: list[str]) -> Flo
     return numbers
 
 
+def as_date(cell: str) -> str:
+    """A spreadsheet's day number, or eight digits, as an ISO date. Other cells stay as they are."""
+    if (day := re.fullmatch(r"(\d{5})([.,]0+)?", cell)) and SPREADSHEET_DAYS[0] <= int(day[1]) <= SPREADSHEET_DAYS[1]:
+        return str(np.datetime64(SPREADSHEET_EPOCH) + np.timedelta64(int(day[1]), "D"))
+    return re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", cell)
+
+
 def _is_spreadsheet_date(numbers: Floats) -> bool:
     """Steps of whole minutes, in days. The same numbers as seconds would be an odd rate ten hours in."""
     known = np.unique(numbers[np.isfinite(numbers)])
@@ -48,6 +57,7 @@ def _is_spreadsheet_date(numbers: Floats) -> bool:
 
 def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats:
     column = replace(column, cells=["" if cell.casefold() in MISSING else cell for cell in column.cells])
+    column = _without_zone_names(replace(column, cells=respelled(column.cells, column.sample())), options)
     text = pd.Series(column.cells, dtype=object)
     states_zone = [bool(_STATES_ZONE.search(cell)) for cell in column.sample()]
     first = next((cell for cell in column.cells if cell), "")
@@ -69,6 +79,14 @@ def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats
             if cell and cell[-1] != "Z" and not _STATES_ZONE.search(cell):
                 raise column.error(row, "has no UTC offset while other rows do; write all times alike")
     return _seconds(times) if any(states_zone) else _localise(times.dt.tz_localize(None), column, options, notes)
+
+
+def _without_zone_names(column: Column, options: ReadOptions) -> Column:
+    if not (named := next(filter(ZONE_NAME.search, column.sample()), None)):
+        return column
+    if options.timezone is None:
+        raise column.error(column.cells.index(named), "abbreviates its time zone; give the zone with --timezone")
+    return replace(column, cells=[ZONE_NAME.sub("", cell) for cell in column.cells])
 
 
 def _is_day_first(column: Column, options: ReadOptions) -> bool:

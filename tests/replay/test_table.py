@@ -41,8 +41,19 @@ SAVED_FORMS = {
     "German": table("%d.%m.%Y %H:%M", separator=";", decimal=","),
     "American": table("%m/%d/%Y %I:%M %p", number='"{:,}"'),
     "British": table("%d/%m/%Y %H:%M:%S"),
+    "digits only": table("%Y%m%d%H%M%S"),
+    "as in file names": table("%Y-%m-%d_%H-%M-%S"),
+    "long American": table('"%A, %B %d, %Y %H:%M"'),
+    "German month names": table("%d. März %Y %H.%M"),
+    "an offset after GMT": table("%Y-%m-%d %H:%M GMT+0"),
     "month names": table("%d %b %Y %H:%M"),
     "date and time apart": table("%Y-%m-%d,%H:%M", header=("Date", "Time", "Power")),
+    "German date and time apart": table(
+        "%d.%m.%Y;%H:%M", separator=";", decimal=",", header=("Datum", "Zeit", "Power")
+    ),
+    "day numbers and times": table("%d,%H:%M", header=("date", "time", "power"))
+    .replace("\n12,", "\n45363,")
+    .replace("\n13,", "\n45364,"),
     "upper case and spaces": table(separator=" , ", header=("TIME", "POWER")),
     "title and blank rows": "Beta export,\n,\n" + table().replace("\n", "\n\n", 5) + ",\n",
     "declared separator": "sep=;\n" + table(separator=";"),
@@ -79,6 +90,9 @@ def test_a_timeline_reads_the_same_however_it_was_saved(read, content):
         (table().replace("1037.25", "1037,25"), "line 3: more cells"),
         ("time,power\n01/02/2024 10:00,5\n01/02/2024 10:10,6\n", "--day-first or --month-first"),
         ("time;power\n2024-01-01 10:00;1,250\n2024-01-01 10:10;1,300\n", "decimal comma or a thousands"),
+        ("time;power\n2024-01-01 10:00;1.250\n2024-01-01 10:10;980\n", "decimal point or a thousands"),
+        (table("%Y-%m-%d %H:%M CET"), "line 2.*--timezone"),
+        (table("%Y-%m-%d"), "several values for most times.*--time-column"),
         ("time,patient,power\n2024-01-01 10:00,a,5\n2024-01-01 10:10,b,6\n", "several patients"),
         (table() + "Total,5\n", "line 32.*not a date"),
         (table().replace("2024-03-12T22:20:00Z", "#REF!"), "line 4.*not a date"),
@@ -89,6 +103,12 @@ def test_a_timeline_reads_the_same_however_it_was_saved(read, content):
 def test_a_bad_table_names_the_file_the_place_and_the_cure(read, content, complaint):
     with pytest.raises(InputError, match=rf"in\.csv: .*{complaint}"):
         read(content)
+
+
+@pytest.mark.parametrize("zone", ["GMT+1", "UTC+01:00", "CET", "MEZ"])
+def test_a_named_zone_an_hour_ahead_is_an_hour_ahead(read, zone):
+    contents = read(table(f"%Y-%m-%d %H:%M {zone}"), timezone="Europe/Berlin")
+    np.testing.assert_array_equal(contents.timelines[0].times_s, TIMES_S - 3600)
 
 
 def test_local_times_keep_the_hour_that_the_clock_repeats(read):
@@ -124,6 +144,11 @@ def test_samples_take_their_rate_and_gaps_from_the_time_column(read, fs, name, p
 def test_bare_samples_take_their_rate_from_the_option(read, content):
     (recording,) = read(content, fs=250).recordings
     np.testing.assert_array_equal(recording.read(0, 9), [[1.5, 2.5, np.nan, 4]])
+
+
+@pytest.mark.parametrize(("cells", "value"), [("1.250;2,5", 1250), ("1.250;2.5", 1.25), ("1,250;2.5", 1250)])
+def test_another_column_settles_the_decimal_mark(read, cells, value):
+    assert read(f"time;power;mA\n2024-01-01 10:00;{cells}\n").timelines[0].values.tolist() == [value]
 
 
 def test_columns_are_named_by_option(read):
