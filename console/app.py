@@ -14,6 +14,7 @@ from betabus.console import commands
 from betabus.console.terminal import BAD_INPUT, complain
 
 GROUP_HELP = {
+    "bridge": "Publish a live source to Kafka.",
     "train": "Train a model on a patient's own data.",
     "evaluate": "Score a method on data that it has not seen.",
     "activate": "Put a trained model to work in the running workers.",

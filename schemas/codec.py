@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from betabus.schemas.base import Message
-from betabus.schemas.errors import UnusableMessage
+from betabus.schemas.errors import InputError, UnusableMessage
 from betabus.schemas.topics import Topic
 
 
@@ -38,6 +38,16 @@ def decode(topic: Topic, payload: bytes) -> Message:
         if "$.version" in str(error) and "<=" in str(error):
             raise UnusableMessage(f"written by a newer betabus: {error}", "newer-version") from None
         raise UnusableMessage(f"not a valid {topic} message: {error}", "malformed") from None
+
+
+def validated(message: Message) -> Message:
+    """Making a message does not check its fields' limits. Decoding does, so a publisher learns what a reader would."""
+    if not isinstance(message, Message):
+        raise InputError(f"a {type(message).__name__} is not a message; see betabus.schemas")
+    try:
+        return decode(message.topic, encode(message))
+    except (UnusableMessage, TypeError) as error:
+        raise InputError(str(error)) from None
 
 
 @functools.cache

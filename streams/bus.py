@@ -85,3 +85,10 @@ class Bus:
             raise InputError(f"the broker at {self.url} failed: {error}") from error
         finally:
             await close()
+
+
+def topic_named(name: str) -> Topic:
+    try:
+        return Topic(name)
+    except ValueError:
+        raise InputError(f"there is no topic {name!r}; the topics are {', '.join(Topic)}") from None

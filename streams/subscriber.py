@@ -1,7 +1,7 @@
 """Reads topics outside any consumer group."""
 
 import logging
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
@@ -37,7 +37,7 @@ async def read_records(
 
 async def subscribe(
     bus: Bus, topics: Iterable[Topic], until_idle: bool, positions: Mapping[str, int] | None = None
-) -> AsyncIterator[tuple[list[Message], dict[str, int]]]:
+) -> AsyncGenerator[tuple[list[Message], dict[str, int]], None]:
     """Batches of messages, each with the positions after it by `topic/partition`."""
     counts = await ensure_topics(bus)
     by_name = {bus.topic_name(topic): topic for topic in topics}

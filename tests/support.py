@@ -1,6 +1,7 @@
 """Builders and runners that many tests share."""
 
 import json
+import socket
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -31,6 +32,12 @@ def betabus(*arguments, expect=0, **options):
 
 def on(bus):
     return ["--broker", bus.url, "--prefix", bus.prefix]
+
+
+def unused_broker_url():
+    """A loopback port that was free just now."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return f"kafka://127.0.0.1:{listener.getsockname()[1]}"
 
 
 def json_lines(path):

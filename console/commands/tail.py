@@ -17,17 +17,12 @@ def command(
     import asyncio
     import sys
 
-    from betabus.schemas import Topic
     from betabus.schemas.codec import json_line
-    from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.bus import Bus, topic_named
     from betabus.streams.subscriber import RepeatFilter, subscribe
 
     bus = Bus.from_url(broker, prefix)
-    try:
-        wanted = Topic(topic.removeprefix(f"{prefix}."))
-    except ValueError:
-        raise InputError(f"there is no topic {topic!r}; the topics are {', '.join(Topic)}") from None
+    wanted = topic_named(topic.removeprefix(f"{prefix}."))
 
     async def follow() -> None:
         repeats = RepeatFilter()

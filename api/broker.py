@@ -1,0 +1,54 @@
+"""Publishing and subscribing, from a script or a notebook."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from betabus.api.analysis import settings_of
+from betabus.bridges.outbox import open_outbox
+from betabus.bridges.spool import DEFAULT_MAX_MB
+from betabus.replay.contents import Contents
+from betabus.replay.feed import Feed
+from betabus.schemas import Message
+from betabus.schemas.codec import validated
+from betabus.schemas.errors import InputError
+from betabus.schemas.topics import DEFAULT_PREFIX
+from betabus.streams.background import publish_blocking, subscribe_blocking
+from betabus.streams.bus import Bus, topic_named
+from betabus.streams.subscriber import RepeatFilter
+
+
+def publish(
+    source: Contents | Iterable[Message],
+    broker: str,
+    *,
+    prefix: str = DEFAULT_PREFIX,
+    settings: Mapping[str, object] | None = None,
+    spool: str | Path | None = None,
+    spool_mb: float = DEFAULT_MAX_MB,
+) -> int:
+    """Sends each message as the source yields it, and returns their number.
+
+    With a `spool` file, messages wait there while the broker is away. Without one, that is an InputError.
+    """
+    bus = Bus.from_url(broker, prefix)
+    if settings and not isinstance(source, Contents):
+        raise InputError("`settings` go with contents; give those of a live source to its LiveRecording")
+    messages = Feed([source], settings_of(settings)).messages() if isinstance(source, Contents) else source
+    if spool is None:
+        return publish_blocking(bus, map(validated, messages))
+    count = 0
+    with open_outbox(bus, Path(spool).expanduser(), spool_mb) as outbox:
+        for message in map(validated, messages):
+            (outbox.put if isinstance(source, Contents) else outbox.offer)([message])
+            count += 1
+        outbox.drain()
+    return count - outbox.dropped
+
+
+def subscribe(
+    topic: str, broker: str, *, prefix: str = DEFAULT_PREFIX, patient: str | None = None, until_idle: bool = False
+) -> Iterator[Message]:
+    """What `betabus tail` prints: the topic from its start, without repeats, and for ever unless `until_idle`."""
+    repeats = RepeatFilter()
+    messages = subscribe_blocking(Bus.from_url(broker, prefix), [topic_named(topic)], until_idle)
+    return (e for e in messages if not e.is_control and patient in (None, e.patient) and repeats.is_new(e))

@@ -1,0 +1,127 @@
+"""Watches a folder for home uploads, one subfolder a patient. File names can identify someone, so none is logged."""
+
+import itertools
+import logging
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from betabus.bridges.outbox import Outbox
+from betabus.bridges.spool import Progress, SpoolError
+from betabus.bridges.uploads import Upload, find_uploads
+from betabus.replay.contents import ReadOptions
+from betabus.replay.feed import Feed
+from betabus.replay.files import read_file
+from betabus.replay.readers.libraries import MissingExtra
+from betabus.schemas.base import is_patient_id
+from betabus.schemas.errors import InputError
+from betabus.schemas.settings import Settings
+
+log = logging.getLogger(__name__)
+
+SET_ASIDE = "_set-aside"  # no pseudonym starts like this
+PATIENCE = 6  # settling times for which an unreadable file may be an upload that has stalled
+
+
+@dataclass
+class FolderBridge:
+    folder: Path
+    outbox: Outbox
+    options: ReadOptions
+    settings: Settings
+    settle_s: float
+    set_aside: int = 0
+    _unchanged_since_s: dict[Upload, float] = field(default_factory=dict)
+    _reasons: dict[Upload, str] = field(default_factory=dict)
+    _finished: set[Upload] = field(default_factory=set)
+    _warned: set[str] = field(default_factory=set)
+
+    def run(self, until_idle: bool) -> None:
+        while self.look(time.monotonic()) or not until_idle:
+            self.outbox.check()
+            time.sleep(min(max(self.settle_s / 2, 0.05), 1.0))
+
+    def look(self, now_s: float) -> int:
+        """Publishes what has settled. Returns how many uploads are still waiting."""
+        uploads = self._uploads()
+        self._unchanged_since_s = {each: self._unchanged_since_s.get(each, now_s) for each in uploads}
+        self._reasons = {each: self._reasons[each] for each in uploads if each in self._reasons}
+        self._finished.intersection_update(uploads)
+        for upload in (each for each in uploads if each not in self._finished):
+            unchanged_s = now_s - self._unchanged_since_s[upload]
+            if upload not in self._reasons and unchanged_s >= self.settle_s:
+                self._try(upload)
+            if upload in self._reasons and unchanged_s >= PATIENCE * self.settle_s:
+                self._try(upload)  # a sidecar may have been mended meanwhile
+                if upload not in self._finished and upload.is_unchanged():
+                    self._set_aside(upload)
+        return len(uploads) - len(self._finished)
+
+    def _uploads(self) -> list[Upload]:
+        try:
+            entries = sorted(each for each in self.folder.iterdir() if not each.name.startswith((".", SET_ASIDE)))
+        except OSError as error:
+            self._warn_once(f"{self.folder} cannot be listed: {error.strerror}.")
+            return []
+        uploads = []
+        for entry in entries:
+            if not entry.is_dir() or not is_patient_id(entry.name):
+                self._warn_once(f"Something in {self.folder} is passed over: it is no folder named by a pseudonym.")
+                continue
+            try:
+                uploads += find_uploads(entry)
+            except (InputError, OSError):
+                self._warn_once(f"{entry.name}: the folder is passed over; `betabus inspect` on it says why.")
+        return uploads
+
+    def _try(self, upload: Upload) -> None:
+        try:
+            if not upload.is_unchanged():
+                return
+            if not self.outbox.spool.progress(upload.signature).is_whole:
+                self._publish(upload)
+                self.outbox.put([], Progress(upload.signature, is_whole=True))
+            self._finished.add(upload)
+        except (MissingExtra, SpoolError):
+            raise
+        except InputError as error:
+            self._reasons[upload] = str(error)
+        except Exception as error:  # one upload must not stop every patient's
+            self._reasons[upload] = f"{upload.main}: cannot be read: {error!r}"
+
+    def _publish(self, upload: Upload) -> None:
+        progress = self.outbox.spool.progress(upload.digest())
+        if progress.is_whole:
+            return
+        path = upload.main if upload.main in upload.files else upload.files[0]
+        contents = read_file(path, replace(self.options, patient=upload.patient))
+        # The same file gives the same messages, so after a restart those already spooled are skipped.
+        count = progress.messages
+        for message in itertools.islice(Feed([contents], self.settings).messages(), count, None):
+            count += 1
+            self.outbox.put([message], progress._replace(messages=count))
+        self.outbox.put([], Progress(progress.upload, count, is_whole=True))
+        log.info("%s: took an upload (%s), %s messages.", upload.patient, contents.format, count)
+        for note in contents.notes:
+            log.info("%s: note: %s", upload.patient, note.removeprefix(f"{path}: ").replace(path.stem, "…"))
+
+    def _set_aside(self, upload: Upload) -> None:
+        self.set_aside += 1
+        self._finished.add(upload)
+        parent = self.folder / SET_ASIDE / upload.patient
+        target = next(each for number in itertools.count(1) if not (each := parent / str(number)).exists())
+        try:
+            target.mkdir(parents=True)
+            for path in upload.files:
+                path.rename(target / path.name)
+            reason = target / f"{upload.main.name[:200]}.reason.txt"
+            reason.write_text(self._reasons[upload] + "\n", encoding="utf-8", errors="replace")
+        except OSError as error:
+            log.warning("%s: an upload can be neither read nor moved: %s.", upload.patient, error.strerror)
+        else:
+            log.warning("%s: an upload cannot be read. It is in %s, with the reason.", upload.patient, target)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            log.warning("%s", text)
+        self._warned.add(text)

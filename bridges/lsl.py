@@ -1,0 +1,136 @@
+"""Follows a Lab Streaming Layer stream, and finds it again when it is lost."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betabus.bridges.live import LiveRecording
+from betabus.bridges.outbox import Outbox
+from betabus.bridges.stamped import StampedSamples
+from betabus.methods.arrays import Floats
+from betabus.replay.channels import distinct_names, picked_rows, resolve_channels
+from betabus.replay.contents import ReadOptions
+from betabus.replay.readers.libraries import library
+from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
+from betabus.schemas.settings import Settings
+
+log = logging.getLogger(__name__)
+
+SEARCH_S = 1.0
+CONNECT_S = 5.0
+CHUNK_S = 0.1
+SILENCE_S = 5.0  # a pulled cable raises no error
+UNITS = {"microvolts": "µV", "uv": "µV", "µv": "µV", "millivolts": "mV", "mv": "mV", "volts": "V", "v": "V"}
+
+
+class Layout(NamedTuple):
+    fs: float
+    channels: tuple[str, ...]
+    unit: str | None
+
+
+@dataclass
+class LslBridge:
+    name: str | None  # None: the only stream that is fast enough
+    outbox: Outbox
+    options: ReadOptions
+    settings: Settings
+    jitter_s: float
+    _host: str | None = None
+    _layout: Layout | None = None
+    _grid: StampedSamples | None = None
+    _lsl: Any = field(default_factory=lambda: library("pylsl", "lsl"))
+
+    @property
+    def has_followed(self) -> bool:
+        return self._host is not None
+
+    def run(self, is_over: Callable[[], bool]) -> None:
+        log.info("Looking for the stream.")
+        try:
+            while not is_over():
+                self.outbox.check()
+                if found := self._find():
+                    try:
+                        self._follow(found, is_over)
+                    except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
+                        log.warning("The stream is lost. Looking for it again.")
+        finally:
+            self._end_recording()
+
+    def _find(self) -> Any:
+        """Once one has been followed, a stream of that name on another computer may be another patient's."""
+        every = {each.uid(): each for each in self._lsl.resolve_streams(SEARCH_S)}.values()
+        found = [each for each in every if self._host in (None, each.hostname())]
+        if self.name is None:
+            found = [each for each in found if each.nominal_srate() >= MIN_FS_HZ]
+        else:
+            found = [each for each in found if self.name in (each.name(), each.source_id())]
+        if found[1:] and self._host is None:
+            listed = ", ".join(sorted(f"{each.name()!r} (source {each.source_id()!r})" for each in found))
+            raise InputError(f"{len(found)} streams fit: {listed}; give --stream the name or source of one")
+        return found[0] if len(found) == 1 else None
+
+    def _follow(self, found: Any, is_over: Callable[[], bool]) -> None:
+        if found.channel_format() == self._lsl.cf_string or not MIN_FS_HZ <= found.nominal_srate() <= MAX_FS_HZ:
+            raise InputError(f"the stream is not of numbers at {MIN_FS_HZ} to {MAX_FS_HZ} Hz; give another --stream")
+        inlet = self._lsl.StreamInlet(found, recover=False, as_numpy=True)
+        layout = _layout(inlet.info(CONNECT_S))
+        picks = resolve_channels(self.options.channels or layout.channels, layout.channels)
+        grid = self._grid if self._grid and layout == self._layout else self._new_grid(layout, tuple(picks))
+        self.name, self._host = self.name or found.name(), found.hostname()
+        inlet.open_stream(CONNECT_S)
+        log.info("Following %s channels at %g Hz.", len(picks), layout.fs)
+
+        # Taken once, so that setting the computer's clock makes no gap.
+        to_unix_s = time.time() - self._lsl.local_clock()
+        heard_s = time.monotonic()
+        while not is_over():
+            to_local_s = inlet.time_correction(CONNECT_S)
+            samples, stamps_s = inlet.pull_chunk(CHUNK_S, max_samples=round(layout.fs))
+            if len(stamps_s):
+                heard_s = time.monotonic()
+                chosen: Floats = picked_rows(samples.T.astype(np.float64), list(picks.values()))
+                times_s = stamps_s + to_local_s + to_unix_s
+                if not (np.abs(times_s - time.time()) < 86_400).all():
+                    raise InputError("the stream's timestamps are not on LSL's clock; stamp them with local_clock()")
+                self.outbox.offer(grid.push(chosen, times_s))
+            elif time.monotonic() - heard_s > SILENCE_S:
+                raise self._lsl.util.LostError
+
+    def _new_grid(self, layout: Layout, channels: tuple[str, ...]) -> StampedSamples:
+        def begin(start_s: float) -> LiveRecording:
+            return LiveRecording(
+                str(self.options.patient),
+                layout.fs,
+                channels,
+                start_s=start_s,
+                unit=layout.unit,
+                timezone=self.options.timezone,
+                stim_hz=self.options.stim_hz,
+                settings=self.settings.signal,
+            )
+
+        self._end_recording()
+        self.outbox.offer(self.settings.configure(str(self.options.patient)))
+        self._layout, self._grid = layout, StampedSamples(begin, self.jitter_s)
+        return self._grid
+
+    def _end_recording(self) -> None:
+        if self._grid:
+            self.outbox.offer(self._grid.end())
+
+
+def _layout(info: Any) -> Layout:
+    labels, units = [], set()
+    channel = info.desc().child("channels").child("channel")
+    for _ in range(info.channel_count()):
+        labels.append(channel.child_value("label"))
+        units.add(UNITS.get(channel.child_value("unit").casefold()))
+        channel = channel.next_sibling("channel")
+    return Layout(info.nominal_srate(), distinct_names(labels), units.pop() if len(units) == 1 else None)

@@ -1,0 +1,134 @@
+"""Publishes through a spool, so that a bridge carries on while the broker is away."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from betabus.bridges.spool import Progress, Spool, Spooled, SpoolError
+from betabus.schemas import Message
+from betabus.schemas.errors import InputError
+from betabus.streams.bus import Bus
+from betabus.streams.publisher import Publisher
+from betabus.streams.topic_setup import ensure_topics
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.02
+RETRY_S = 1.0
+SLOW_DELIVERY_S = 3.0
+CLOSING_S = 5.0
+
+
+class Outbox:
+    """Sends from a thread of its own. A message leaves the spool only when the broker has it."""
+
+    def __init__(self, bus: Bus, spool: Spool) -> None:
+        self.spool = spool
+        self.dropped = 0
+        self._bus = bus
+        self._is_away = self._is_full = self._is_closing = False
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def offer(self, messages: Sequence[Message]) -> None:
+        """For a live source, which cannot wait: what does not fit is dropped, except control."""
+        self.check()
+        fits = self.spool.add(messages)
+        if not fits:
+            self.spool.add([each for each in messages if each.is_control], force=True)
+            self.dropped += sum(not each.is_control for each in messages)
+        self._note_fullness(not fits, "new data are dropped, and will show as a gap")
+
+    def put(self, messages: Sequence[Message], progress: Progress | None = None) -> None:
+        """Waits for room."""
+        while not self.spool.add(messages, progress):
+            self.check()
+            self._note_fullness(self._is_away, "uploads wait in their folders")
+            time.sleep(POLL_S if not self._is_away else RETRY_S)
+
+    def drain(self) -> bool:
+        """Waits until the broker has everything, or is found to be away."""
+        while self.spool.waiting and not self._is_away:
+            self.check()
+            time.sleep(POLL_S)
+        return not self.spool.waiting
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        deadline_s = time.monotonic() + CLOSING_S
+        while self.spool.waiting and not (self._is_away or self._failure) and time.monotonic() < deadline_s:
+            time.sleep(POLL_S)
+        self._is_closing = True
+        self._thread.join(RETRY_S if self._is_away else CLOSING_S)
+        if self.spool.waiting:
+            log.warning("%s messages wait in %s, and are sent at the next start.", self.spool.waiting, self.spool.path)
+        if self.dropped:
+            log.warning("%s messages were dropped while the spool was full.", self.dropped)
+
+    def _note_fullness(self, is_full: bool, consequence: str) -> None:
+        if is_full and not self._is_full:
+            log.warning("The spool is full, so until the broker is back %s.", consequence)
+        self._is_full = is_full
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._send_until_closed())
+        except Exception as error:
+            self._failure = error
+
+    async def _send_until_closed(self) -> None:
+        while not self._is_closing:
+            try:
+                await self._send_while_connected()
+            except SpoolError:
+                raise
+            except (InputError, OSError) as error:
+                self._note_absence(error)
+                await asyncio.sleep(0 if self._is_closing else RETRY_S)
+
+    async def _send_while_connected(self) -> None:
+        await ensure_topics(self._bus)
+        async with self._bus.producer() as producer:
+            publisher = Publisher(self._bus, producer)
+            while not self._is_closing:
+                if batch := self.spool.oldest():
+                    await self._wait_for_delivery(asyncio.ensure_future(self._deliver(publisher, batch)))
+                    self.spool.remove(batch)
+                else:
+                    await asyncio.sleep(POLL_S)
+                if self._is_away:
+                    log.info("The broker is back.")
+                self._is_away = False
+
+    async def _deliver(self, publisher: Publisher, batch: list[Spooled]) -> None:
+        for each in batch:
+            await publisher.send(self._bus.topic_name(each.topic), each.patient, each.payload)
+        await publisher.flush()
+
+    async def _wait_for_delivery(self, delivery: asyncio.Future[None]) -> None:
+        """The client retries silently, and without repeats. Meanwhile we look whether the broker is there."""
+        while not (await asyncio.wait([delivery], timeout=SLOW_DELIVERY_S))[0]:
+            try:
+                await ensure_topics(self._bus)  # it may have come back empty
+            except InputError as error:
+                self._note_absence(error)
+        delivery.result()
+
+    def _note_absence(self, error: Exception) -> None:
+        if not self._is_away:
+            log.warning("Spooling to %s: %s", self.spool.path, error)
+        self._is_away = True
+
+
+@contextmanager
+def open_outbox(bus: Bus, path: Path, max_mb: float) -> Iterator[Outbox]:
+    with closing(Spool(path, max_mb)) as spool, closing(Outbox(bus, spool)) as outbox:
+        yield outbox

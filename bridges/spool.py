@@ -1,0 +1,121 @@
+"""A bridge's memory on disk: the messages that the broker does not have yet, and how far each upload has got."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from betabus.schemas import Message, Topic, encode
+from betabus.schemas.errors import InputError
+
+FORMAT = 1
+APPLICATION_ID = 0x62627370  # "bbsp"
+DEFAULT_MAX_MB = 1000
+BATCH_BYTES = 4_000_000
+BATCH_MESSAGES = 2000
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE messages (number INTEGER PRIMARY KEY, topic TEXT NOT NULL, patient TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE TABLE uploads (upload TEXT PRIMARY KEY, messages INTEGER NOT NULL, is_whole INTEGER NOT NULL);
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class SpoolError(InputError):
+    """The spool is at fault, not what was put in it."""
+
+
+class Spooled(NamedTuple):
+    number: int
+    topic: Topic
+    patient: str
+    payload: bytes
+
+
+class Progress(NamedTuple):
+    upload: str
+    messages: int = 0
+    is_whole: bool = False
+
+
+class Spool:
+    """One thread adds and another sends. Its exclusive lock keeps a second bridge out."""
+
+    def __init__(self, path: Path, max_mb: float = DEFAULT_MAX_MB) -> None:
+        self.path = path
+        self._max_bytes = max_mb * 1e6
+        self._lock = threading.Lock()
+        with self._using():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._database = sqlite3.connect(path, timeout=1, check_same_thread=False)
+            try:
+                self._set_up()
+            except Exception:
+                self._database.close()
+                raise
+            totals = self._database.execute("SELECT count(*), total(length(payload)) FROM messages").fetchone()
+        self.waiting, self._bytes = int(totals[0]), int(totals[1])
+
+    def add(self, messages: Sequence[Message], progress: Progress | None = None, force: bool = False) -> bool:
+        """All with their progress, or none if they do not fit. An empty spool takes any."""
+        rows = [(each.topic.value, each.patient, encode(each)) for each in messages]
+        size = sum(len(row[2]) for row in rows)
+        with self._using():
+            if rows and self.waiting and self._bytes + size > self._max_bytes and not force:
+                return False
+            with self._database:
+                self._database.executemany("INSERT INTO messages VALUES (NULL, ?, ?, ?)", rows)
+                if progress:
+                    self._database.execute("REPLACE INTO uploads VALUES (?, ?, ?)", progress)
+            self.waiting, self._bytes = self.waiting + len(rows), self._bytes + size
+        return True
+
+    def progress(self, upload: str) -> Progress:
+        with self._using():
+            row = self._database.execute("SELECT * FROM uploads WHERE upload = ?", (upload,)).fetchone()
+        return Progress(*row) if row else Progress(upload)
+
+    def oldest(self) -> list[Spooled]:
+        batch, size = [], 0
+        with self._using():
+            rows = self._database.execute("SELECT * FROM messages ORDER BY number LIMIT ?", (BATCH_MESSAGES,))
+            for number, topic, patient, payload in rows:
+                batch.append(Spooled(number, Topic(topic), patient, payload))
+                if (size := size + len(payload)) > BATCH_BYTES:
+                    break
+            rows.close()
+        return batch
+
+    def remove(self, sent: list[Spooled]) -> None:
+        with self._using():
+            with self._database:
+                self._database.execute("DELETE FROM messages WHERE number <= ?", (sent[-1].number,))
+            self.waiting, self._bytes = self.waiting - len(sent), self._bytes - sum(len(e.payload) for e in sent)
+
+    def close(self) -> None:
+        with self._using():
+            self._database.close()
+
+    def _set_up(self) -> None:
+        self._database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
+        if not self._database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            self._database.executescript(f"PRAGMA auto_vacuum = FULL; VACUUM; PRAGMA journal_mode = WAL; {_SCHEMA}")
+        if self._database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise SpoolError(f"{self.path}: not a betabus spool; name another with --spool")
+        if self._database.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+            raise SpoolError(f"{self.path}: a newer betabus wrote this spool; upgrade")
+        self._database.execute("PRAGMA synchronous = NORMAL")  # a flush for each chunk would hold up the source
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except (sqlite3.Error, OSError) as error:
+            problem = "another bridge is using it" if "locked" in str(error) else error
+            raise SpoolError(f"{self.path}: cannot use the spool: {problem}; mend that, or name another") from None

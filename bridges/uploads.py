@@ -1,0 +1,61 @@
+"""What lies in a patient's upload folder, grouped into recordings."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from betabus.replay.folders import READERS, data_files, format_suffix, in_bids_dataset, main_file
+from betabus.schemas.base import fingerprint
+
+UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download")
+
+
+@dataclass(frozen=True)
+class Upload:
+    patient: str
+    main: Path
+    files: tuple[Path, ...]  # those of them that are there
+    sizes_and_times: tuple[tuple[int, int], ...]
+
+    @property
+    def signature(self) -> str:
+        """Changes when a file does, and needs no reading."""
+        return fingerprint(self.patient, [ascii(each.parts[-3:]) for each in self.files], self.sizes_and_times)
+
+    def is_unchanged(self) -> bool:
+        """Publishing the uploads before it can take long."""
+        try:
+            return tuple(map(_size_and_time, self.files)) == self.sizes_and_times
+        except FileNotFoundError:
+            return False
+
+    def digest(self) -> str:
+        """Of the content, so that a renamed copy is known. A sidecar that comes late makes no new upload."""
+        digests = []
+        for path in self.files:
+            if path.is_file() and (path == self.main or path.suffix.lower() not in (".json", ".vmrk")):
+                with path.open("rb") as file:
+                    digests.append(hashlib.file_digest(file, "sha256").digest())
+        return fingerprint(self.patient, sorted(digests))
+
+
+def find_uploads(folder: Path) -> list[Upload]:
+    """Oldest first. Links are passed over, because one could lead to another patient's data."""
+    groups: dict[Path, dict[Path, tuple[int, int]]] = {}
+    for path in data_files(folder):
+        if not path.is_symlink() and path.suffix.lower() not in UNFINISHED_SUFFIXES:
+            with suppress(FileNotFoundError):  # renamed just now
+                found = _size_and_time(path)
+                groups.setdefault(main_file(path), {})[path] = found
+    uploads = [
+        Upload(folder.name, main, tuple(files), tuple(files.values()))
+        for main, files in groups.items()
+        if (format_suffix(main) in READERS or not in_bids_dataset(main)) and not main.is_symlink()
+    ]
+    return sorted(uploads, key=lambda upload: max(time_ns for _, time_ns in upload.sizes_and_times))
+
+
+def _size_and_time(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+
+
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Holds one folder for each patient, named by the pseudonym.")],
+    broker: options.Broker = options.DEFAULT_BROKER,
+    until_idle: options.UntilIdle = False,
+    settle_s: Annotated[
+        float, Option(min=0, max=86_400, metavar="SECONDS", help="A file is complete when it is unchanged this long.")
+    ] = 5.0,
+    spool: options.SpoolFile = None,
+    spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
+    amplitude_column: options.AmplitudeColumn = None,
+    assignments: options.Assignments = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Publish each file that is uploaded to DIR/<patient>/, once. A bad one goes to DIR/_set-aside/."""
+    from contextlib import suppress
+
+    from typer import Exit
+
+    from betabus.bridges.folder import FolderBridge
+    from betabus.bridges.outbox import open_outbox
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.terminal import BAD_INPUT, interrupt_on_sigterm, say
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+
+    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
+    reading = read_options(None, fs, channels, timezone, stim_hz, day_first, variable, time_columns, amplitude_column)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; make it, with one folder inside for each patient")
+    interrupt_on_sigterm()
+    spool = spool or folder / ".betabus" / f"{prefix}.sqlite"
+    with suppress(KeyboardInterrupt), open_outbox(bus, spool, spool_mb) as outbox:
+        say(f"Watching {folder}.")
+        bridge = FolderBridge(folder, outbox, reading, settings, settle_s)
+        bridge.run(until_idle)
+        if not outbox.drain():
+            raise InputError(f"the broker at {bus.url} is away; run this again to send what waits in {spool}")
+        if bridge.set_aside:
+            raise Exit(BAD_INPUT)

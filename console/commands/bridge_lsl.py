@@ -1,0 +1,53 @@
+from typing import Annotated
+
+from typer import Option
+
+from betabus.console import options
+
+
+def command(
+    patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
+    stream: Annotated[
+        str | None, Option(metavar="NAME", help="The stream's name or source. By default, the only one from 200 Hz up.")
+    ] = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    seconds: Annotated[float | None, Option(min=0, help="Stop after this long. By default, at Ctrl-C.")] = None,
+    jitter_ms: Annotated[
+        float, Option(min=0, max=900, help="A sample that is stamped later than this follows a loss.")
+    ] = 20.0,
+    spool: options.SpoolFile = None,
+    spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: options.BetaHz = None,
+    assignments: options.Assignments = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Publish a Lab Streaming Layer stream, finding it again whenever it is lost."""
+    import math
+    import time
+    from contextlib import suppress
+
+    import platformdirs
+
+    from betabus.bridges.lsl import LslBridge
+    from betabus.bridges.outbox import open_outbox
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.terminal import interrupt_on_sigterm
+    from betabus.replay.readers.libraries import library
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+
+    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
+    reading = read_options(patient, None, channels, timezone, stim_hz)
+    library("pylsl", "lsl")
+    interrupt_on_sigterm()
+    spool = spool or platformdirs.user_data_path("betabus") / "spools" / prefix / f"{patient}.sqlite"
+    end_s = time.monotonic() + (math.inf if seconds is None else seconds)
+    with suppress(KeyboardInterrupt), open_outbox(bus, spool, spool_mb) as outbox:
+        bridge = LslBridge(stream, outbox, reading, settings, jitter_ms / 1000)
+        bridge.run(lambda: time.monotonic() >= end_s)
+        outbox.drain()
+        if seconds and not bridge.has_followed:
+            raise InputError(f"no such stream appeared in {seconds:g} s; check --stream, and that its program runs")

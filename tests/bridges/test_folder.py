@@ -1,0 +1,105 @@
+import logging
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from betabus.bridges.folder import FolderBridge
+from betabus.bridges.outbox import open_outbox
+from betabus.replay.contents import ReadOptions
+from betabus.replay.feed import Feed
+from betabus.replay.files import read_file
+from betabus.schemas import LfpChunk, Topic
+from betabus.schemas.settings import Settings
+from betabus.streams.bus import Bus
+from tests.replay.devices import percept_report, percept_trend, rcs_packets, write_json, write_rcs
+from tests.replay.lab_files import write_brainvision
+from tests.streams.kafka import read
+from tests.support import NEW_YEAR_S, betabus, of_type, on, unused_broker_url
+
+REPORT = percept_report(DiagnosticData=percept_trend(NEW_YEAR_S + 600 * np.arange(300), np.arange(300)))
+SAMPLES = np.random.default_rng(0).normal(0, 20, (1, 5000))
+
+
+@contextmanager
+def watching(folder, bus, max_mb=10):
+    with open_outbox(bus, folder / ".betabus/spool.sqlite", max_mb) as outbox:
+        yield FolderBridge(folder, outbox, ReadOptions(fs=250), Settings(), settle_s=5)
+        outbox.drain()
+
+
+def published(bus):
+    return read(bus, [Topic.POWER, Topic.LFP])
+
+
+def messages_of(path):
+    return list(Feed([read_file(path, ReadOptions("p1", fs=250))], Settings()).messages())
+
+
+def test_a_file_is_published_when_it_is_complete_and_never_again(tmp_path, bus):
+    path = write_json(tmp_path / "p1/Erika Muster.json", REPORT)
+    text = path.read_text()
+    (tmp_path / "p1/next.json.part").write_text(text[:500])
+    with watching(tmp_path, bus) as bridge:
+        path.write_text(text[:500])
+        assert [bridge.look(now_s) for now_s in (0, 6, 20)] == [1, 1, 1]  # the upload has stalled
+        path.write_text(text)
+        assert [bridge.look(now_s) for now_s in (29, 33, 34)] == [1, 1, 0]
+    shutil.copy(path, path.with_name("copy.json"))
+    with watching(tmp_path, bus) as bridge:
+        assert [bridge.look(now_s) for now_s in (0, 5)] == [2, 0]
+    assert published(bus) == messages_of(path)
+
+
+def test_a_bad_file_is_set_aside_with_its_reason_and_its_name_is_not_logged(tmp_path, bus, caplog):
+    caplog.set_level(logging.INFO, "betabus")
+    write_json(tmp_path / "p1/Erika Muster.json", REPORT | {"ProgrammerTimezoneId": ""})
+    write_json(tmp_path / "Erika Muster/report.json", REPORT)
+    (tmp_path / "p2").mkdir()
+    (tmp_path / "p2/Erika Muster.csv").write_text("time,power\n2024-01-01 10:00,5\nMuster,6\n")
+    (tmp_path / "p2/link.json").symlink_to(tmp_path / "p1/Erika Muster.json")
+    with watching(tmp_path, bus) as bridge:
+        assert [bridge.look(now_s) for now_s in (0, 5, 30, 31)] == [2, 1, 0, 0]
+    assert {message.patient for message in published(bus)} == {"p1"}
+    moved, reason = sorted((tmp_path / "_set-aside/p2/1").iterdir())
+    assert moved.read_text().endswith("Muster,6\n")
+    assert "line 3, column 'time'" in reason.read_text()
+    assert "--timezone" in caplog.text
+    assert "Muster" not in caplog.text
+
+
+def test_a_recording_of_several_files_is_one_upload(tmp_path, bus):
+    write_brainvision(tmp_path / "p1/lab/a.vhdr", SAMPLES, 250)
+    write_json(write_rcs(tmp_path / "p1/home", rcs_packets(SAMPLES)).with_name("StimLog.json"), [])
+    with watching(tmp_path, bus) as bridge:
+        assert [bridge.look(now_s) for now_s in (0, 5)] == [2, 0]
+    assert sum(chunk.array().size for chunk in of_type(published(bus), LfpChunk)) == 2 * SAMPLES.size
+
+
+def test_a_file_larger_than_the_spool_goes_on_where_it_stopped(tmp_path, bus, monkeypatch):
+    def interrupt_when_full(self, is_full, consequence):
+        raise KeyboardInterrupt
+
+    (tmp_path / "p1").mkdir()
+    np.save(tmp_path / "p1/a.npy", SAMPLES)
+    with watching(tmp_path, Bus.from_url(unused_broker_url()), max_mb=0.01) as bridge, monkeypatch.context() as patch:
+        patch.setattr(type(bridge.outbox), "_note_fullness", interrupt_when_full)
+        bridge.look(0)
+        with pytest.raises(KeyboardInterrupt):
+            bridge.look(5)
+        assert 8000 < sum(len(each.payload) for each in bridge.outbox.spool.oldest()) <= 10_000
+    with watching(tmp_path, bus, max_mb=0.01) as bridge:
+        assert [bridge.look(now_s) for now_s in (0, 5)] == [1, 0]
+    assert published(bus) == messages_of(tmp_path / "p1/a.npy")
+
+
+def test_the_command_spools_while_the_broker_is_away_and_sends_it_later(tmp_path, bus):
+    path = write_json(tmp_path / "p1/report.json", REPORT)
+    expected = messages_of(path)
+    command = ["bridge", "folder", tmp_path, "--until-idle", "--settle-s", 0.1]
+    away = betabus(*command, "--broker", unused_broker_url(), "--prefix", bus.prefix, expect=2)
+    assert "run this again" in away.stderr
+    path.unlink()
+    betabus(*command, *on(bus))
+    assert published(bus) == expected
