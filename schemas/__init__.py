@@ -18,12 +18,25 @@ from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresho
 from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
 from betabus.schemas.monitoring import Configure, ForecastModelActivation, Visit
 from betabus.schemas.power import Histogram, HistogramSettings, PowerValues
+from betabus.schemas.search import (
+    Effect,
+    EntryUndo,
+    Leader,
+    SearchOpen,
+    SideEffect,
+    Suggestion,
+    Trial,
+    TrialEnd,
+    TrialStart,
+)
+from betabus.schemas.search_plan import Bounds, Contact, SearchPlan, StimSetting
 from betabus.schemas.spectra import Spectrum, SpectrumSettings
 from betabus.schemas.topics import Topic
 
 __all__ = [
     "ActivateBurstModel",
     "Alert",
+    "Bounds",
     "Burst",
     "BurstModelStatus",
     "BurstQuality",
@@ -32,7 +45,10 @@ __all__ = [
     "Calibration",
     "CleaningSettings",
     "Configure",
+    "Contact",
     "DeadLetter",
+    "Effect",
+    "EntryUndo",
     "Envelope",
     "Forecast",
     "ForecastModelActivation",
@@ -40,6 +56,7 @@ __all__ = [
     "Gap",
     "Histogram",
     "HistogramSettings",
+    "Leader",
     "LfpChunk",
     "Message",
     "PatientEvent",
@@ -47,13 +64,21 @@ __all__ = [
     "RecordingEnd",
     "RecordingStart",
     "Removed",
+    "SearchOpen",
+    "SearchPlan",
+    "SideEffect",
     "SignalSettings",
     "Snapshot",
     "Spectrum",
     "SpectrumSettings",
+    "StimSetting",
     "StimulationChange",
+    "Suggestion",
     "Thresholds",
     "Topic",
+    "Trial",
+    "TrialEnd",
+    "TrialStart",
     "UnusableMessage",
     "Visit",
     "WarningScores",

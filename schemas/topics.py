@@ -20,6 +20,8 @@ class Topic(StrEnum):
     FORECASTS = "forecasts"
     ALERTS = "alerts"
     EVENTS = "events"
+    TRIALS = "trials"
+    SUGGESTIONS = "suggestions"
     DEAD_LETTERS = "dead-letters"
 
 

@@ -1,5 +1,6 @@
 """One input partition of one stage: its agents, how far they have read, and their checkpoints."""
 
+import asyncio
 import logging
 from dataclasses import dataclass, field
 from typing import Self
@@ -72,7 +73,11 @@ class Partition:
     async def _process(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         patient = (key or b"").decode(errors="replace")
         if offset >= self.restored_until.get(patient, 0):
-            for output in self.dispatcher.dispatch(patient, value or b""):
+            if self.dispatcher.stage.is_slow:
+                outputs = await asyncio.to_thread(self.dispatcher.dispatch, patient, value or b"")
+            else:
+                outputs = self.dispatcher.dispatch(patient, value or b"")
+            for output in outputs:
                 if isinstance(output, DeadLetter):
                     log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
                 await self.publisher.publish(output)

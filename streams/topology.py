@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from betabus.agents.base import Agent
 from betabus.agents.forecast.agent import ForecastAgent
 from betabus.agents.histogram.agent import HistogramAgent
+from betabus.agents.search.agent import SearchAgent
 from betabus.agents.signal.agent import SignalAgent
 from betabus.schemas import Topic
 
@@ -14,10 +15,12 @@ class Stage:
     name: str
     source: Topic
     agent: type[Agent]
+    is_slow: bool = False  # fits a model for each message, so the worker runs it off the event loop
 
 
 STAGES = (
     Stage("signal", Topic.LFP, SignalAgent),
     Stage("histogram", Topic.POWER, HistogramAgent),
     Stage("forecast", Topic.HISTOGRAMS, ForecastAgent),
+    Stage("search", Topic.TRIALS, SearchAgent, is_slow=True),
 )

@@ -5,7 +5,7 @@ import logging
 import tempfile
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any, cast
 
 from aiokafka import TopicPartition
@@ -70,7 +70,8 @@ class Worker:
         self._bus, self._publisher, self._models, self._metrics = bus, publisher, models, metrics
         self._partitions: dict[tuple[str, int], Partition] = {}
         self._committed: dict[TopicPartition, int] = {}
-        self._turn = asyncio.Lock()  # a checkpoint never sees a record half handled
+        # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
+        self._turns = {stage.name: asyncio.Lock() for stage in STAGES}
         self._failure: Exception | None = None
         self._scratch = tempfile.TemporaryDirectory(prefix="betabus-")  # Faust wants a folder; we keep nothing in it
         self._app = WorkerApp(
@@ -110,8 +111,10 @@ class Worker:
             raise InputError(f"the worker lost the broker at {self._bus.url}; start it again, and it goes on")
 
     async def checkpoint(self) -> None:
-        async with self._turn:
-            positions = await self._save()
+        positions: dict[TopicPartition, int] = {}
+        for name, turn in self._turns.items():
+            async with turn:
+                positions |= await self._save(name)
         if news := {each: at for each, at in positions.items() if self._committed.get(each) != at}:
             consumer = cast(CommittingConsumer, self._app.consumer)
             if not self._app.rebalancing and await consumer.commit_offsets(news):
@@ -121,7 +124,7 @@ class Worker:
         async def consume(stream: StreamT[bytes]) -> None:
             async for event in stream.events():
                 record = event.message
-                async with self._turn:
+                async with self._turns[stage.name]:
                     if self._failure is None:
                         await self._take(stage, record)
 
@@ -141,17 +144,21 @@ class Worker:
         except Exception as error:  # Faust would restart the agent and go on without the record
             self._failure = error
 
-    async def _save(self) -> dict[TopicPartition, int]:
+    async def _save(self, stage_name: str) -> dict[TopicPartition, int]:
         self.raise_failure()
-        for partition in self._partitions.values():
+        partitions = [each for (name, _), each in self._partitions.items() if name == stage_name]
+        for partition in partitions:
             await partition.save()
-        return {partition.source: partition.position for partition in self._partitions.values()}
+        return {partition.source: partition.position for partition in partitions}
 
     async def _release_partitions(self, *_: object, **__: object) -> None:
         """The next owner, even if that is us, starts from the checkpoints."""
-        async with self._turn:
+        async with AsyncExitStack() as held:
+            for turn in self._turns.values():
+                await held.enter_async_context(turn)
             try:
-                await self._save()
+                for name in self._turns:
+                    await self._save(name)
             except Exception as error:
                 self._failure = error
             self._partitions, self._committed = {}, {}

@@ -8,6 +8,7 @@ import numpy as np
 from betabus.agents.base import Models
 from betabus.agents.signal.channel import Channel
 from betabus.agents.signal.source import Source
+from betabus.agents.signal.trials import Meter, TrialMarkers
 from betabus.schemas import (
     ActivateBurstModel,
     LfpChunk,
@@ -15,6 +16,8 @@ from betabus.schemas import (
     RecordingEnd,
     RecordingStart,
     StimulationChange,
+    TrialEnd,
+    TrialStart,
     UnusableMessage,
 )
 from betabus.schemas.lfp import MAX_CHANNELS
@@ -48,6 +51,7 @@ class SignalAgent:
     ended_at_s: dict[str, float] = field(default_factory=dict)
     burst_models: dict[str, ActivateBurstModel] = field(default_factory=dict)  # the newest for each channel
     stimulation: list[StimulationChange] = field(default_factory=list)  # in the order received
+    markers: TrialMarkers = field(default_factory=TrialMarkers)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         match message:
@@ -60,9 +64,25 @@ class SignalAgent:
             case ActivateBurstModel():
                 self._activate(message)
             case StimulationChange() if all(message.id != each.id for each in self.stimulation):
-                self.stimulation = [*self.stimulation, message][-MAX_REMEMBERED_CHANGES:]
-                for recording in self.recordings.values():
-                    recording.announce(message)
+                self._announce(message)
+            case TrialStart() if self.markers.is_new(message):
+                if change := self.markers.start(message, self._meters()):
+                    self._announce(change)
+            case TrialEnd() if self.markers.is_new(message):
+                yield from self.markers.end(message, self._meters())
+
+    def _announce(self, change: StimulationChange) -> None:
+        self.stimulation = [*self.stimulation, change][-MAX_REMEMBERED_CHANGES:]
+        for recording in self.recordings.values():
+            recording.announce(change)
+
+    def _meters(self) -> dict[str, Meter]:
+        """For each channel name, in the recording that was fed last."""
+        return {
+            name: Meter(channel.trials, recording.start_s + recording.position / recording.fs)
+            for recording in self.recordings.values()
+            for name, channel in zip(recording.names, recording.channels, strict=True)
+        }
 
     def _activate(self, activation: ActivateBurstModel) -> None:
         newest = self.burst_models.get(activation.channel)
@@ -96,6 +116,7 @@ class SignalAgent:
                 activated = self.burst_models[name].model if name in self.burst_models else None
                 if digest := recording.start.settings.bursts.model or activated:
                     channel.bursts.request(digest)
+                self.stimulation += self.markers.hand_over(channel.trials)
             for change in sorted(self.stimulation, key=lambda each: each.time):
                 recording.announce(change)
             unfit = recording.start.settings.cleaning.unfit_for(chunk.fs)

@@ -15,6 +15,7 @@ from betabus.agents.signal.gaps import GapStage
 from betabus.agents.signal.minutes import MinuteStage
 from betabus.agents.signal.source import Source
 from betabus.agents.signal.spectra import SpectrumStage
+from betabus.agents.signal.trials import TrialStage
 from betabus.agents.signal.working_rate import WorkingRate
 from betabus.methods.arrays import Floats
 from betabus.methods.cleaned import FOUND_LATE, SETTLING, Piece, finite_runs
@@ -33,6 +34,7 @@ class Channel:
     bursts: BurstStage
     spectra: SpectrumStage
     minutes: MinuteStage
+    trials: TrialStage
     position: int = 0  # index after the newest finite sample
     settling: bool = False
 
@@ -40,7 +42,7 @@ class Channel:
     def open(cls, source: Source) -> Self:
         working_rate = WorkingRate.for_rate(source.fs)
         working = replace(source, fs=source.fs / working_rate.cleaned.factor)
-        stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working)
+        stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working), TrialStage(working)
         return cls(GapStage(source), Cleaner.open(source), working_rate, *stages)
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
@@ -58,12 +60,14 @@ class Channel:
         yield from self.bursts.finish(models)
         yield from self.spectra.finish(self.cleaner)
         yield from self.minutes.finish()
+        yield from self.trials.finish()
 
     def _hand_over(self, piece: Piece, models: Models) -> Iterator[Message]:
         """Every cleaned sample passes here once, in order, at the working rate and with its flags."""
         if not len(piece.samples):
             return
         yield from self.spectra.push(piece, self.cleaner)
+        yield from self.trials.push(piece, self.cleaner)
         if piece.flags is None:
             yield from self._follow_beta(piece, 0, models)
             return

@@ -6,6 +6,7 @@ from typer import Option
 PATIENTS = 3
 DAYS = 90
 RECORDING_S = 180
+SEARCH_TRIALS = 20
 
 
 def command(
@@ -13,14 +14,18 @@ def command(
     in_process: Annotated[bool, Option("--in-process", help="Do without Kafka.")] = False,
     seed: Annotated[int, Option(min=0, max=10**9, help="Another seed, other patients.")] = 0,
 ) -> None:
-    """Run three simulated patients through a local Kafka, and write their report."""
+    """Run simulated patients through a local Kafka, and write their report."""
     import asyncio
     import tempfile
 
     from betabus.console.results import fresh_results
+    from betabus.console.search.links import ArchiveLink, kafka_link
+    from betabus.console.search.rehearsal import rehearse
+    from betabus.console.search.session import Session
     from betabus.console.terminal import interrupt_on_sigterm, say
     from betabus.replay.feed import Feed
     from betabus.replay.simulation.patients import simulated_patient
+    from betabus.replay.simulation.search_patient import demo_search_patient
     from betabus.schemas.settings import Settings
     from betabus.streams.archiver import archive_topics
     from betabus.streams.bus import Bus
@@ -32,7 +37,11 @@ def command(
     from betabus.streams.worker import run_worker
 
     interrupt_on_sigterm()
-    say(f"Simulating {PATIENTS} patients: {DAYS} days at home and {RECORDING_S} s in the clinic each.")
+    say(
+        f"Simulating {PATIENTS} patients with {DAYS} days at home and {RECORDING_S} s in the clinic, "
+        f"and a search of {SEARCH_TRIALS} trials."
+    )
+    searched = demo_search_patient(PATIENTS, seed, SEARCH_TRIALS)
     feed = Feed([simulated_patient(number, seed, DAYS, RECORDING_S) for number in range(PATIENTS)], Settings())
     with fresh_results(out) as archive:
         if not in_process:
@@ -41,6 +50,14 @@ def command(
                     bus = Bus.from_url(broker.url)
                     say(f"Kafka is running at {bus.url}.")
                     asyncio.run(publish_all(bus, list(feed.messages())))
+                    with asyncio.Runner() as runner, kafka_link(bus, runner) as link:
+                        stop = asyncio.Event()
+                        worker = runner.get_loop().create_task(run_worker(bus, ModelStore(), stop, False, 5.0))
+                        try:
+                            rehearse(Session(link, searched.patient, searched.search), searched)
+                        finally:
+                            stop.set()
+                            runner.get_loop().run_until_complete(worker)
                     asyncio.run(run_worker(bus, ModelStore(), asyncio.Event(), until_idle=True, checkpoint_s=5.0))
                     asyncio.run(archive_topics(bus, archive, until_idle=True))
             except KafkaUnavailable as error:
@@ -48,4 +65,7 @@ def command(
                 in_process = True
         if in_process:
             archive.store(run_in_process(feed.messages()))
+            rehearse(
+                Session(ArchiveLink(archive, searched.patient, str(out)), searched.patient, searched.search), searched
+            )
         say("")

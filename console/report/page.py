@@ -11,13 +11,14 @@ from plotly.offline import get_plotlyjs
 from betabus.console.report.bursts import burst_section
 from betabus.console.report.daily import daily_section
 from betabus.console.report.quality import quality_section
+from betabus.console.report.search import search_section
 from betabus.console.report.section import Section
 from betabus.console.report.spectra import spectrum_section
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import Archive
 
-SECTIONS = (daily_section, burst_section, spectrum_section, quality_section)
+SECTIONS = (daily_section, search_section, burst_section, spectrum_section, quality_section)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,17 @@ from betabus.replay.feed import Feed
 from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.replay.simulation.patients import home_contents
+from betabus.schemas import (
+    Bounds,
+    Contact,
+    EntryUndo,
+    SearchOpen,
+    SearchPlan,
+    SideEffect,
+    StimSetting,
+    TrialEnd,
+    TrialStart,
+)
 from betabus.schemas.settings import parse_settings
 from betabus.streams.runner import run_in_process
 from tests.support import NEW_YEAR_S, lfp_messages
@@ -21,12 +32,30 @@ def gappy_lfp(fs=250, duration_s=130):
     return samples
 
 
+def searched(recording):
+    """With a trial marked every 20 s, a side effect and an undo."""
+    plan = SearchPlan(
+        frequency_hz=Bounds(60.0, 180.0, 5.0),
+        pulse_width_us=Bounds(60.0, 120.0, 10.0),
+        amplitude_ma=Bounds(1.0, 3.0, 0.1),
+        contacts=(Contact("1", 6.0),),
+    )
+    labels = {"patient": "p", "search": "s"}
+    setting = StimSetting(frequency_hz=180.0, pulse_width_us=90.0, amplitude_ma=1.0, contact="1")
+    messages = [SearchOpen(**labels, plan=plan), recording[0]]
+    for entry, first in enumerate(range(1, len(recording), 20), start=1):
+        start = TrialStart(**labels, entry=entry, channel="1", setting=setting if entry % 3 == 2 else None)
+        messages += [start, *recording[first : first + 8], TrialEnd(**labels, entry=entry, motor_score=2.0)]
+        messages += recording[first + 8 : first + 20]
+    return [*messages, EntryUndo(**labels, entry=1), SideEffect(**labels, entry=9, setting=setting)]
+
+
 @functools.cache
 def inputs_by_topic():
     home = home_contents("p", simulate_home(3, 45, "shift", interval_min=10))
     inputs = [
         *Feed([home], parse_settings(["forecasts.tolerance=0.12"])).messages(),
-        *lfp_messages(gappy_lfp(), 250, start_s=NEW_YEAR_S + 3500.25),
+        *searched(lfp_messages(gappy_lfp(), 250, start_s=NEW_YEAR_S + 3500.25)),
     ]
     by_topic = {}
     for message in run_in_process(inputs):

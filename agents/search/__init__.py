@@ -1,0 +1,1 @@
+"""Suggests the next stimulation setting worth trying."""

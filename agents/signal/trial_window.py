@@ -1,0 +1,73 @@
+"""Gathers the cleaned samples of one trial of a search, and measures their beta."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.agents.signal.cleaner import Cleaner
+from betabus.agents.signal.source import Source
+from betabus.methods.cleaned import Piece
+from betabus.methods.cleaned_window import measure_window
+from betabus.methods.spectrum_summary import Stimulation
+from betabus.schemas import Trial, TrialEnd, TrialStart
+from betabus.schemas.search import MAX_TRIAL_S
+
+MIN_PRESENT_SHARE = 0.5
+
+
+@dataclass
+class TrialWindow:
+    start: TrialStart
+    from_s: float  # after the wash-in
+    until_s: float = math.inf
+    end: TrialEnd | None = None
+    pieces: list[Piece] = field(default_factory=list)
+    stimulation: Stimulation | None = None
+
+    def span(self, source: Source) -> tuple[int, int]:
+        until_s = min(self.until_s, self.from_s + MAX_TRIAL_S)
+        first, stop = (math.ceil((time_s - source.start_s) * source.fs - 0.01) for time_s in (self.from_s, until_s))
+        return first, max(first, stop)
+
+    def add(self, piece: Piece, source: Source, cleaner: Cleaner) -> None:
+        first, stop = self.span(source)
+        inside = piece.part(max(first - piece.index, 0), max(stop - piece.index, 0))
+        if len(inside.samples):
+            self.pieces.append(Piece(inside.index, inside.samples.copy(), np.empty(0), inside.own_flags()))
+            # A cleaner that runs ahead of its output may already follow the next setting.
+            if piece.index + len(piece.samples) + piece.lookahead <= stop:
+                self.stimulation = cleaner.stimulation
+
+    def measure(self, source: Source) -> Trial:
+        first, stop = self.span(source)
+        if stop - first < round(source.fs):
+            return self.failure("too-short")
+        samples, flags = np.full(stop - first, np.nan), np.zeros(stop - first, np.uint16)
+        for piece in self.pieces:
+            kept = piece.part(0, max(stop - piece.index, 0))  # the end may have been marked after its time
+            at = slice(kept.index - first, kept.index - first + len(kept.samples))
+            samples[at], flags[at] = kept.samples, kept.own_flags()
+        found = measure_window(samples, source.fs, self.stimulation or Stimulation(), flags)
+        if found is None or np.isfinite(samples).mean() < MIN_PRESENT_SHARE:
+            return self.failure("gap" if self.pieces else "no-signal")
+        if not found.summary.normalised_beta:
+            return self.failure("flat")
+        trial = self.failure("")
+        trial.beta, trial.normalised_beta = found.summary.band_powers["beta"], found.summary.normalised_beta
+        trial.quality, trial.flags = found.summary.verdict, tuple(found.summary.flags)
+        trial.time, trial.duration = source.time_of(first), (stop - first) / source.fs
+        return trial
+
+    def failure(self, flag: str) -> Trial:
+        return Trial(
+            patient=self.start.patient,
+            search=self.start.search,
+            entry=self.start.entry,
+            setting=self.start.setting,
+            beta=None,
+            motor_score=self.end.motor_score if self.end else None,
+            quality="poor",
+            flags=(flag,),
+            channel=self.start.channel,
+        )

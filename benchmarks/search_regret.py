@@ -1,0 +1,154 @@
+"""How good a setting each search finds: `python -m benchmarks.search_regret [PATIENTS]`. Needs Optuna and torch.
+
+Regret is the named setting's true beta minus the best setting's, in points of baseline beta.
+Every search meets the same noise in the same trial. The plot goes to search-regret.html.
+"""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import optuna
+
+from betabus.agents.search.advice import STRATEGIES, suggest
+from betabus.agents.search.record import SearchRecord
+from betabus.console.report.section import BLUE, GREEN, GREY, ORANGE, new_figure
+from betabus.console.tables import say_table
+from betabus.methods.arrays import Floats
+from betabus.replay.simulation.response import SHAPES, SimulatedResponse
+from betabus.schemas import Bounds, Contact, SearchPlan, Trial
+from betabus.schemas.search_plan import Strategy
+
+FIRST_SEED = 80_000  # the search was tuned on seeds below 1000
+MARKS = (10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 83)
+ALL_SETTINGS = np.array([[hz, us, 2, 0] for hz in range(40, 152) for us in range(60, 121)], np.float64)
+COLOURS = {"betabus": BLUE, "thesis preset": ORANGE, "Optuna GP": GREEN, "random": GREY}
+OUR_PICK = ", our model naming"
+
+
+def new_record(strategy: Strategy, seed: int) -> SearchRecord:
+    plan = SearchPlan(
+        frequency_hz=Bounds(40, 151, 1),
+        pulse_width_us=Bounds(60, 120, 1),
+        amplitude_ma=Bounds(2, 2, 0.1),
+        contacts=(Contact("0", 6.0),),
+        strategy=strategy,
+        seed=seed,
+    )
+    return SearchRecord("sim", "benchmark", plan)
+
+
+def try_setting(record: SearchRecord, patient: SimulatedResponse, row: Floats | None) -> float:
+    entry = record.next_entry
+    beta, setting = patient.measure(entry, row), None if row is None else record.setting(row)
+    record.take(Trial(patient="sim", search=record.name, entry=entry, setting=setting, beta=beta))
+    return beta
+
+
+def run_ours(patient: SimulatedResponse, strategy: Strategy = "adaptive") -> SearchRecord:
+    record = new_record(strategy, patient.seed)
+    while (step := STRATEGIES[strategy].next_step(record.state())).phase != "done":
+        try_setting(record, patient, step.setting)
+    return record
+
+
+def run_random(patient: SimulatedResponse) -> SearchRecord:
+    record = new_record("adaptive", patient.seed)
+    for row in np.random.default_rng(patient.seed).choice(ALL_SETTINGS, MARKS[-1]):
+        try_setting(record, patient, row)
+    return record
+
+
+def run_optuna(patient: SimulatedResponse) -> SearchRecord:
+    """With its defaults, and in log beta like ours. It spends no trial on baselines."""
+    record = new_record("adaptive", patient.seed)
+
+    def objective(trial: optuna.Trial) -> float:
+        row = np.array([trial.suggest_int("hz", 40, 151), trial.suggest_int("us", 60, 120), 2.0, 0])
+        return float(np.log(try_setting(record, patient, row)))
+
+    optuna.create_study(sampler=optuna.samplers.GPSampler(seed=patient.seed)).optimize(objective, n_trials=40)
+    return record
+
+
+def regrets(name: str, record: SearchRecord, patient: SimulatedResponse) -> dict[str, list[float]]:
+    """At each mark. The others name their lowest trial; they are scored again with our model naming the best."""
+    curves: dict[str, list[float]] = {}
+    best = np.exp(patient.effect(ALL_SETTINGS).min())
+    for mark in (each for each in MARKS if each <= max(len(record.trials), 40)):
+        state = SearchRecord("sim", record.name, record.plan, record.entries[:mark]).state()
+        picks = {name: STRATEGIES["thesis"].leader(state), name + OUR_PICK: state.ranking[0][0]}
+        if name == "betabus":
+            picks = {name: STRATEGIES["adaptive"].leader(state) if mark >= len(record.trials) else state.ranking[0][0]}
+        for label, pick in picks.items():
+            assert pick is not None
+            curves.setdefault(label, []).append(100 * (np.exp(patient.effect(pick[np.newaxis])[0]) - best))
+    return curves
+
+
+def suggestion_time_s() -> float:
+    record = new_record("adaptive", 0)
+    record.plan = msgspec.structs.replace(record.plan, max_trials=150)
+    for number, row in enumerate(np.random.default_rng(0).choice(ALL_SETTINGS, 100)):
+        try_setting(record, SimulatedResponse.draw(0, "bowl"), row if number % 12 else None)
+    began_s = time.process_time()
+    suggest(record)
+    return time.process_time() - began_s
+
+
+def with_error(values: Floats) -> str:
+    return f"{values.mean():.1f} ± {values.std(ddof=1) / np.sqrt(len(values)):.1f}"
+
+
+def main(patients: int) -> None:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    searches: dict[str, Callable[[SimulatedResponse], SearchRecord]] = {
+        "betabus": run_ours,
+        "thesis preset": lambda patient: run_ours(patient, "thesis"),
+        "Optuna GP": run_optuna,
+        "random": run_random,
+    }
+    curves: dict[str, list[list[float]]] = {}
+    claims: dict[bool, list[bool]] = {True: [], False: []}
+    covered, shapes = [], []
+    for seed in range(FIRST_SEED, FIRST_SEED + patients):
+        shape = SHAPES[seed % len(SHAPES)]
+        patient = SimulatedResponse.draw(seed, shape)
+        record = run_ours(patient)
+        leader = suggest(record).leader
+        assert leader is not None
+        claims[shape == "flat"].append(leader.distinguishable)
+        if shape != "flat":  # where every setting has no regret
+            truth = np.exp(patient.effect(record.rows([leader.setting]))[0])
+            covered.append(leader.effect.interval[0] <= truth <= leader.effect.interval[1])
+            shapes.append(shape)
+            for name, search in searches.items():
+                for label, curve in regrets(name, record if name == "betabus" else search(patient), patient).items():
+                    curves.setdefault(label, []).append(curve)
+    for seed in range(FIRST_SEED + patients, FIRST_SEED + 2 * patients - patients // len(SHAPES)):
+        leader = suggest(run_ours(SimulatedResponse.draw(seed, "flat"))).leader
+        claims[True].append(bool(leader and leader.distinguishable))
+
+    ours, rows = np.array(curves["betabus"])[:, -1], []
+    figure = new_figure("Trials", "Mean regret (points of baseline beta)", height=480)
+    for label, each in curves.items():
+        table, name = np.array(each), label.removesuffix(OUR_PICK)
+        line = {"color": COLOURS[name], "dash": "solid" if name == label else "dot"}
+        figure.add_scatter(x=MARKS[: table.shape[1]], y=table.mean(axis=0), name=label, line=line, mode="lines")
+        for at in sorted({MARKS.index(40), table.shape[1] - 1}):
+            by_shape = [f"{table[np.array(shapes) == shape, at].mean():.1f}" for shape in SHAPES[:-1]]
+            rows.append([label, str(MARKS[at]), with_error(table[:, at]), with_error(table[:, at] - ours), *by_shape])
+    figure.update_yaxes(rangemode="tozero").write_html(Path("search-regret.html"))
+    say_table(["Search", "Trials", "Regret", "Above ours", *SHAPES[:-1]], rows)
+    print(f"Improvement claimed: {sum(claims[True])} of {len(claims[True])} flat responses, ", end="")
+    print(f"{sum(claims[False])} of {len(claims[False])} others. The 90 % interval held {np.mean(covered):.0%}.")
+    print(f"A suggestion at 100 trials took {suggestion_time_s():.2f} s of one core.")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)

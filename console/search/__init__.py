@@ -1,0 +1,1 @@
+"""Guides an operator through a stimulation search."""

@@ -1,0 +1,177 @@
+"""The operator's dialogue: suggest, confirm or change, record, undo."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from betabus.agents.search.advice import broken_limits, describe_effect, describe_setting
+from betabus.console.search.plan_options import checked, parse_number, parse_setting
+from betabus.console.search.session import Session
+from betabus.console.terminal import say
+from betabus.schemas import EntryUndo, SideEffect, StimSetting, Suggestion, Trial, TrialEnd, TrialStart
+from betabus.schemas.errors import InputError
+
+MEASUREMENT_WAIT_S = 20.0
+
+T = TypeVar("T")
+
+
+def say_suggestion(suggestion: Suggestion, most_trials: int) -> None:
+    if suggestion.phase == "done":
+        say(f"\nThe search is over after {suggestion.trials} trials. {suggestion.reason}\n{suggestion.verdict}")
+        return
+    say(f"\nTrial {suggestion.trials + 1} of at most {most_trials}: {describe_setting(suggestion.setting)}")
+    say(f"  {suggestion.reason}")
+    if suggestion.setting:
+        say(f"  Expected change in beta: {describe_effect(suggestion.effect)}.")
+    if suggestion.leader:
+        say(f"  {suggestion.verdict}")
+
+
+def say_trial(trial: Trial) -> None:
+    score = "" if trial.motor_score is None else f", motor score {trial.motor_score:g}"
+    flags = f" ({', '.join(trial.flags)})" if trial.flags else ""
+    if trial.quality == "poor":
+        say(f"  Flagged{flags}, so the search does not learn from it.")
+    else:
+        say(f"  Recorded beta {trial.beta:.4g}{score}{flags}.")
+
+
+@dataclass
+class Dialogue:
+    session: Session
+    channel: str | None  # None: beta is typed in
+    wash_in_s: float
+
+    def run(self) -> None:
+        try:
+            while self._turn():
+                pass
+        except (EOFError, KeyboardInterrupt):
+            say("")
+        say(f"Search {self.session.name} is saved in {self.session.link.place}. The same command goes on with it.")
+
+    def _turn(self) -> bool:
+        suggestion = self.session.suggestion()
+        say_suggestion(suggestion, self.session.record.plan.trials)
+        is_done = suggestion.phase == "done"
+        first = "Enter to leave" if is_done else "Enter once it is applied"
+        choice = _ask(f"{first}; or (c)hange, (s)ide effect, (u)ndo, (q)uit", _one_of("", "c", "s", "u", "q"))
+        if choice == "u":
+            self._undo()
+        elif choice == "s":
+            self._side_effect_before(suggestion.setting)
+        elif choice == "c":
+            self._change(suggestion.setting)
+        elif choice == "q" or is_done:
+            return False
+        else:
+            self._trial(suggestion.setting)
+        return True
+
+    def _change(self, suggested: StimSetting | None) -> None:
+        record = self.session.record
+        setting = _ask(
+            "Applied: Hz µs mA contact, or off", lambda text: parse_setting(text, suggested, record.contacts)
+        )
+        if setting and (broken := broken_limits(record, setting)):
+            say(f"  Warning: {describe_setting(setting)} {' and '.join(broken)}.")
+            if _ask("Was it applied all the same? (y)es, (n)o", _one_of("y", "n")) == "n":
+                return
+        self._trial(setting)
+
+    def _trial(self, setting: StimSetting | None) -> None:
+        labels = self._next_labels()
+        trial = self._measure(labels, setting) if self.channel else self._by_hand(labels, setting)
+        if trial:
+            say_trial(trial)
+
+    def _by_hand(self, labels: dict[str, object], setting: StimSetting | None) -> Trial | None:
+        def parse(text: str) -> Trial | None:
+            beta, *score = text.split() or [""]
+            if beta.casefold() == "s" and setting:
+                return None
+            if len(score) > 1:
+                raise InputError("give at most two numbers")
+            fields = {**labels, "setting": setting, "motor_score": parse_number(score[0]) if score else None}
+            if beta.casefold() == "a":
+                return checked({**fields, "beta": None, "quality": "poor", "flags": ["operator"]}, Trial)
+            return checked({**fields, "beta": parse_number(beta)}, Trial)
+
+        trial = _ask("Beta, and a motor score if any; or (a)rtifact" + ", (s)ide effect" * bool(setting), parse)
+        if trial:
+            self.session.tell(trial)
+        elif setting:
+            self._rule_out(setting)
+        return trial
+
+    def _measure(self, labels: dict[str, object], setting: StimSetting | None) -> Trial | None:
+        marker = {**labels, "attempt": uuid.uuid4().hex}
+        start = {**marker, "channel": self.channel, "setting": setting, "wash_in_s": self.wash_in_s}
+        self.session.link.send([checked(start, TrialStart)])
+
+        def parse(text: str) -> tuple[TrialEnd, bool]:
+            has_side_effect = text.casefold() == "s" and setting is not None
+            score = parse_number(text) if text and not has_side_effect else None
+            return checked({**marker, "motor_score": score}, TrialEnd), has_side_effect
+
+        say(f"  Measuring on {self.channel}, after a wash-in of {self.wash_in_s:g} s.")
+        question = "Enter to end the trial, with a motor score if any" + "; or (s)ide effect" * bool(setting)
+        end, has_side_effect = _ask(question, parse)
+        self.session.link.send([end])
+        if has_side_effect and setting:
+            self._rule_out(setting, entry=end.entry + 1)
+        if trial := self.session.measured(end.entry, MEASUREMENT_WAIT_S):
+            return trial
+        say(f"  No measurement came from {self.channel}. Check the bridge and the worker.")
+        return None if has_side_effect else self._by_hand(labels, setting)
+
+    def _side_effect_before(self, suggested: StimSetting | None) -> None:
+        record = self.session.record
+        last = next((each.setting for each in reversed(record.trials) if each.setting), None)
+
+        def parse(text: str) -> StimSetting:
+            known = {"l": last, "t": suggested}
+            setting = known[text.casefold()] if text.casefold() in known else parse_setting(text, None, record.contacts)
+            if setting is None:
+                raise InputError("that names no setting with stimulation")
+            return setting
+
+        self._rule_out(_ask("At the (l)ast setting tried, (t)his suggestion, or Hz µs mA contact", parse))
+
+    def _rule_out(self, setting: StimSetting, entry: int | None = None) -> None:
+        session = self.session
+        entry = entry or session.record.next_entry
+        session.tell(SideEffect(patient=session.patient, search=session.name, entry=entry, setting=setting))
+        say(f"  Ruled out: {describe_setting(setting)}, and stronger settings on that contact.")
+
+    def _undo(self) -> None:
+        if (last := self.session.record.last_entry) is None:
+            say("  There is nothing to undo.")
+            return
+        what = f"the {'trial' if isinstance(last, Trial) else 'side effect'} at {describe_setting(last.setting)}"
+        if isinstance(last, Trial) or _ask(f"Undo {what}? (y)es, (n)o", _one_of("y", "n")) == "y":
+            self.session.tell(EntryUndo(patient=last.patient, search=last.search, entry=last.entry))
+            say(f"  Undone: {what}.")
+
+    def _next_labels(self) -> dict[str, object]:
+        return {"patient": self.session.patient, "search": self.session.name, "entry": self.session.record.next_entry}
+
+
+def _ask(question: str, parse: Callable[[str], T]) -> T:
+    while True:
+        say(f"{question}:")
+        try:
+            return parse(input("> ").strip())
+        except InputError as error:
+            say(f"  Not taken: {error}.")
+
+
+def _one_of(*letters: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text[:1].casefold() not in letters:
+            raise InputError(f"answer with {', '.join(each or 'Enter' for each in letters)}")
+        return text[:1].casefold()
+
+    return parse

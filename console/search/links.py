@@ -1,0 +1,111 @@
+"""The two ways to reach a search's agents: in this process with an archive, or over Kafka."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
+from typing import Protocol, cast, get_args
+
+from betabus.agents.search.agent import SearchAgent
+from betabus.schemas import Message, SearchOpen, Suggestion, Topic, UnusableMessage
+from betabus.schemas.search import SearchInput
+from betabus.streams.archive import Archive
+from betabus.streams.bus import Bus
+from betabus.streams.publisher import Publisher
+from betabus.streams.runner import InProcessHost
+from betabus.streams.subscriber import subscribe
+
+TOPICS = (Topic.TRIALS, Topic.SUGGESTIONS)
+
+Batch = tuple[list[Message], dict[str, int]]
+
+
+class Link(Protocol):
+    place: str
+
+    def send(self, messages: list[Message]) -> None:
+        """Returns once they are stored."""
+
+    def receive(self, timeout_s: float) -> list[Message]:
+        """The first call gives all that was there before. Empty if nothing came in time."""
+
+
+def stored_searches(archive: Archive, patient: str) -> SearchAgent:
+    agent = SearchAgent(patient)
+    for kind in get_args(SearchInput):  # SearchOpen is the first, and the order of the rest is no matter
+        for message in archive.read(kind, patient):
+            with suppress(UnusableMessage):  # the agent has made a dead letter of it
+                agent.take(message)
+    return agent
+
+
+class ArchiveLink:
+    def __init__(self, archive: Archive, patient: str, place: str) -> None:
+        self.place, self._archive, self._host = place, archive, InProcessHost()
+        self._host.dispatchers[SearchOpen.topic].agents[patient] = stored_searches(archive, patient)
+        self._news = [each for kind in (*get_args(SearchInput), Suggestion) for each in archive.read(kind, patient)]
+
+    def send(self, messages: list[Message]) -> None:
+        outputs = list(self._host.run(messages))
+        self._archive.store(outputs)
+        self._news += [each for each in outputs if each.topic in TOPICS]
+
+    def receive(self, timeout_s: float) -> list[Message]:
+        news, self._news = self._news, []
+        return news
+
+
+class KafkaLink:
+    """The event loop runs only inside these calls, so the terminal can block in between."""
+
+    def __init__(self, bus: Bus, runner: asyncio.Runner, publisher: Publisher) -> None:
+        self.place, self._runner, self._publisher = bus.url, runner, publisher
+        self._batches = self._history_then_news(bus)
+        self._next: asyncio.Future[Batch] | None = None
+
+    def send(self, messages: list[Message]) -> None:
+        async def publish() -> None:
+            for message in messages:
+                await self._publisher.publish(message)
+            await self._publisher.flush()
+
+        self._runner.run(publish())
+
+    def receive(self, timeout_s: float) -> list[Message]:
+        async def wait() -> list[Message]:
+            is_first = self._next is None
+            if self._next is None or self._next.done():
+                self._next = asyncio.ensure_future(anext(self._batches))
+            done, _ = await asyncio.wait([self._next], timeout=None if is_first else timeout_s)
+            return self._next.result()[0] if done else []
+
+        return self._runner.run(wait())
+
+    async def close(self) -> None:
+        if self._next:
+            self._next.cancel()
+            await asyncio.gather(self._next, return_exceptions=True)
+        await self._batches.aclose()
+
+    async def _history_then_news(self, bus: Bus) -> AsyncGenerator[Batch]:
+        history: Batch = ([], {})
+        async for messages, positions in subscribe(bus, TOPICS, until_idle=True):
+            history[0].extend(messages)
+            history[1].update(positions)
+        yield history
+        news = cast(AsyncGenerator[Batch], subscribe(bus, TOPICS, until_idle=False, positions=history[1]))
+        try:
+            async for batch in news:
+                yield batch
+        finally:
+            await news.aclose()
+
+
+@contextmanager
+def kafka_link(bus: Bus, runner: asyncio.Runner) -> Iterator[KafkaLink]:
+    stack = AsyncExitStack()
+    try:
+        link = KafkaLink(bus, runner, Publisher(bus, runner.run(stack.enter_async_context(bus.producer()))))
+        stack.push_async_callback(link.close)
+        yield link
+    finally:
+        runner.run(stack.aclose())

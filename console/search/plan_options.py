@@ -1,0 +1,83 @@
+"""A search's plan, and a setting, from the text that an operator types."""
+
+import re
+from typing import TypeVar
+
+import msgspec
+
+from betabus.schemas import SearchPlan, StimSetting
+from betabus.schemas.errors import InputError
+
+DEFAULT_STEPS = {"frequency_hz": 5.0, "pulse_width_us": 10.0, "amplitude_ma": 0.1}
+RING_AREA_MM2 = 6.0  # 1.27 mm across and 1.5 mm long
+UNITS = re.compile(r"(?<=[\d ])(hz|[µμu]s|ma)\b,?|\b(on )?contact\b", re.IGNORECASE)
+
+T = TypeVar("T")
+
+
+def parse_plan(bounds: dict[str, str | None], contacts: list[str] | None, **others: object) -> SearchPlan:
+    if missing := [
+        _flag(name) for name, text in (bounds | {"contact": "given" if contacts else None}).items() if not text
+    ]:
+        raise InputError(f"a new search needs the clinician's bounds: give {', '.join(missing)}")
+    fields = {name: _bounds(name, str(text)) for name, text in bounds.items()}
+    given = {name: value for name, value in others.items() if value is not None}
+    return checked({**fields, "contacts": [_contact(each) for each in contacts or []], **given}, SearchPlan)
+
+
+def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> StimSetting | None:
+    """`off`, or Hz, µs, mA and contact. What is left out at the end is as in `like`."""
+    if text.strip().casefold() in ("off", "baseline"):
+        return None
+    words = UNITS.sub(" ", text).split(maxsplit=3)
+    fields: dict[str, object] = {"contact": contacts[0]} if len(contacts) == 1 else {}
+    fields |= msgspec.structs.asdict(like) if like else {}
+    fields |= dict(zip(DEFAULT_STEPS, map(parse_number, words[:3]), strict=False))
+    if len(words) > 3:
+        fields["contact"] = words[3].strip()
+    if not words or len(fields) < len(StimSetting.__struct_fields__):
+        raise InputError("give Hz, µs, mA and the contact, such as 130 60 2.5 " + contacts[0])
+    if fields["contact"] not in contacts:
+        raise InputError(f"this search has no contact {fields['contact']}, only {', '.join(contacts)}")
+    return checked(fields, StimSetting)
+
+
+def parse_number(text: str) -> float:
+    try:
+        return float(text.rstrip(",").replace(",", "."))
+    except ValueError:
+        raise InputError(f"{text[:40]!r} is not a number") from None
+
+
+def checked(fields: dict[str, object], kind: type[T]) -> T:
+    try:
+        return msgspec.convert(fields, kind)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$.")
+        problem = problem.replace("Expected `float`", "must be").replace("Expected `int`", "must be")
+        raise InputError(f"{place.rstrip('`')}: {problem}" if place else problem) from None
+
+
+def _bounds(name: str, text: str) -> dict[str, float]:
+    parts = re.split(r"\s*(?::|(?<=\d)\s*[-–])\s*", text.strip())
+    try:
+        numbers = [parse_number(each) for each in parts]
+    except InputError:
+        numbers = []
+    if not 1 <= len(numbers) <= 3:
+        raise InputError(f"{_flag(name)} must be one value, LOW:HIGH or LOW:HIGH:STEP, and not {text!r}")
+    if len(numbers) == 1:
+        return dict.fromkeys(("low", "high", "step"), numbers[0])
+    return dict(zip(("low", "high", "step"), [*numbers, DEFAULT_STEPS[name]], strict=False))
+
+
+def _contact(text: str) -> dict[str, object]:
+    name, _, area = text.partition(":")
+    # A segment has about a quarter of a ring's area, so a ring's would allow four times the charge.
+    if not area and not re.fullmatch(r"[A-Za-z]?\d+", name.strip()):
+        raise InputError(f"--contact {name} may not be a ring; give its area in mm², such as {name}:1.5")
+    return {"name": name.strip(), "area_mm2": parse_number(area) if area else RING_AREA_MM2}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,80 @@
+"""One search as the operator's side sees it: a copy of its record, and the suggestion that answers it."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
+
+from betabus.agents.search.agent import SearchAgent
+from betabus.agents.search.record import SearchRecord
+from betabus.console.search.links import Link
+from betabus.schemas import Message, SearchOpen, SearchPlan, Suggestion, Trial, UnusableMessage
+from betabus.schemas.errors import InputError
+from betabus.schemas.search import SearchInput
+
+PATIENCE_S = 60.0  # a new worker compiles its kernels first
+
+
+class Session:
+    def __init__(self, link: Link, patient: str, name: str) -> None:
+        self.link, self.patient, self.name = link, patient, name
+        self._copy = SearchAgent(patient)
+        self._suggestion: Suggestion | None = None
+        self._take(link.receive(PATIENCE_S))
+
+    @property
+    def is_open(self) -> bool:
+        return self.name in self._copy.searches
+
+    @property
+    def record(self) -> SearchRecord:
+        return self._copy.searches[self.name]
+
+    def open(self, plan: SearchPlan) -> None:
+        self.tell(SearchOpen(patient=self.patient, search=self.name, plan=plan))
+
+    def tell(self, message: SearchInput) -> None:
+        """Refused here if the agent would refuse it."""
+        expected = deepcopy(self._copy)
+        try:
+            is_new = expected.take(message)
+        except UnusableMessage as error:
+            raise InputError(str(error)) from None
+        if is_new:
+            self.link.send([message])
+            revision = expected.searches[self.name].revision
+            if not self._wait(lambda: self.is_open and self.record.revision >= revision, PATIENCE_S):
+                raise InputError(f"{self.link.place} does not answer; run the same command again to go on")
+
+    def suggestion(self) -> Suggestion:
+        self._wait(lambda: bool(self._suggestion and self._suggestion.revision >= self.record.revision), PATIENCE_S)
+        if self._suggestion is None or self._suggestion.revision < self.record.revision:
+            raise InputError(
+                f"no worker answers at {self.link.place}; start `betabus worker`, and run the same command again"
+            )
+        return self._suggestion
+
+    def measured(self, entry: int, timeout_s: float) -> Trial | None:
+        def find() -> Trial | None:
+            return next((each for each in self.record.trials if each.entry == entry), None)
+
+        self._wait(lambda: find() is not None, timeout_s)
+        return find()
+
+    def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if not (news := self.link.receive(max(deadline_s - time.monotonic(), 0))):
+                return False
+            self._take(news)
+        return True
+
+    def _take(self, messages: list[Message]) -> None:
+        for message in messages:
+            if message.patient != self.patient or getattr(message, "search", None) != self.name:
+                continue
+            if isinstance(message, SearchInput):
+                with suppress(UnusableMessage):  # the agent makes a dead letter of it
+                    self._copy.take(message)
+            elif isinstance(message, Suggestion):
+                self._suggestion = max(message, self._suggestion or message, key=lambda each: each.revision)

@@ -1,0 +1,137 @@
+"""A stimulation search: what the operator tells it, and what it suggests.
+
+Trials and side effects are numbered together as entries. A setting of null is a baseline: stimulation off.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from betabus.schemas.base import Count, Message, Name, NonNegative, Positive, Share, Time
+from betabus.schemas.search_plan import SearchPlan, StimSetting
+from betabus.schemas.topics import Topic
+
+MAX_ENTRIES = 1000
+MAX_TRIAL_S = 300.0  # after the wash-in
+
+Entry = Annotated[int, Meta(ge=1, le=MAX_ENTRIES)]
+MotorScore = Annotated[float, Meta(ge=-1e9, le=1e9, description="On any scale. It is recorded, and steers nothing.")]
+Attempt = Annotated[str, Meta(max_length=64, description="Any new text starts an interrupted trial afresh.")]
+MarkerTime = Annotated[Time, Meta(description="On the samples' clock. Null: at the newest sample.")]
+
+
+class SearchOpen(Message, kw_only=True, tag="search-open"):
+    topic = Topic.TRIALS
+    identity = ("search",)
+
+    search: Name
+    plan: SearchPlan
+
+
+class TrialStart(Message, kw_only=True, tag="trial-start"):
+    """The setting is now applied. Send it ahead of the samples of that time; the cleaner follows it too."""
+
+    topic = Topic.LFP
+    identity = ("search", "entry", "attempt")
+    is_control = True
+
+    search: Name
+    entry: Entry
+    attempt: Attempt = ""
+    channel: Name
+    setting: StimSetting | None
+    time: MarkerTime | None = None
+    wash_in_s: Annotated[float, Meta(ge=0, le=3600)] = 5.0
+
+
+class TrialEnd(Message, kw_only=True, tag="trial-end"):
+    topic = Topic.LFP
+    identity = ("search", "entry", "attempt")
+    is_control = True
+
+    search: Name
+    entry: Entry
+    attempt: Attempt = ""
+    time: MarkerTime | None = None
+    motor_score: MotorScore | None = None
+
+
+class Trial(Message, kw_only=True, tag="trial"):
+    """Beta under a setting, from the signal agent or entered by hand. A `poor` one is not learned from."""
+
+    topic = Topic.TRIALS
+    identity = ("search", "entry", "channel")
+
+    search: Name
+    entry: Entry
+    setting: StimSetting | None
+    beta: Annotated[Positive, Meta(description="Power in 13–30 Hz, in (input unit)².")] | None
+    normalised_beta: Positive | None = None
+    motor_score: MotorScore | None = None
+    quality: Literal["good", "fair", "poor"] = "good"
+    flags: Annotated[tuple[Name, ...], Meta(max_length=16)] = ()
+    channel: Annotated[Name, Meta(description="Null: entered by hand.")] | None = None
+    time: Annotated[Time, Meta(description="When the measurement began.")] | None = None
+    duration: NonNegative | None = None
+
+    def check(self) -> None:
+        if self.beta is None and self.quality != "poor":
+            raise ValueError("a trial with no beta must have the quality poor")
+
+
+class SideEffect(Message, kw_only=True, tag="side-effect"):
+    """Rules out the setting, and the stronger ones on its contact."""
+
+    topic = Topic.TRIALS
+    identity = ("search", "entry", "setting")
+
+    search: Name
+    entry: Entry
+    setting: StimSetting
+
+
+class EntryUndo(Message, kw_only=True, tag="entry-undo"):
+    """Withdraws a trial or a side effect. Its number is not used again."""
+
+    topic = Topic.TRIALS
+    identity = ("search", "entry")
+
+    search: Name
+    entry: Entry
+
+
+SearchInput = SearchOpen | Trial | SideEffect | EntryUndo
+
+
+class Effect(Struct, kw_only=True, frozen=True):
+    """Beta under a setting over beta at baseline: 0.7 is 30 % lower."""
+
+    ratio: NonNegative
+    interval: Annotated[tuple[NonNegative, NonNegative], Meta(description="90 %.")]
+
+
+class Leader(Struct, kw_only=True, frozen=True):
+    setting: StimSetting
+    effect: Effect
+    trials: Count
+    chance_of_lowering: Share
+    chance_that_settings_differ: Share
+    distinguishable: Annotated[bool, Meta(description="From baseline. If not, the setting is no recommendation.")]
+
+
+class Suggestion(Message, kw_only=True, tag="suggestion"):
+    """What to try next, and where the search stands. The highest `revision` holds."""
+
+    topic = Topic.SUGGESTIONS
+    identity = ("search", "revision")
+
+    search: Name
+    revision: Annotated[int, Meta(ge=1, description="The number of messages that the search has taken.")]
+    next_entry: Count
+    trials: Annotated[Count, Meta(description="So far, with baselines and flagged ones.")]
+    phase: Literal["baseline", "mapping", "sobol", "optimisation", "validation", "done"]
+    setting: StimSetting | None
+    effect: Effect
+    reason: str
+    leader: Leader | None
+    verdict: str

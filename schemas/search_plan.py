@@ -1,0 +1,96 @@
+"""A stimulation setting, and the bounds and limits that a clinician gives a search."""
+
+import math
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from betabus.schemas.base import Name
+
+MAX_TRIALS = 150
+MAX_CONTACTS = 16
+DEFAULT_TRIALS = {"adaptive": 40, "thesis": 83}
+MIN_THESIS_TRIALS = 40
+
+Strategy = Literal["adaptive", "thesis"]
+Quantity = Annotated[float, Meta(ge=0.001, le=10_000)]
+
+
+class StimSetting(Struct, kw_only=True, frozen=True):
+    frequency_hz: Quantity
+    pulse_width_us: Quantity
+    amplitude_ma: Quantity
+    contact: Name
+
+
+class Bounds(Struct, frozen=True):
+    """The device takes multiples of `step`. Equal ends fix the value."""
+
+    low: Quantity
+    high: Quantity
+    step: Quantity
+
+    def on_steps(self) -> tuple[float, float]:
+        """The lowest and the highest value that the device can be set to."""
+        first, last = math.ceil(self.low / self.step - 1e-9), math.floor(self.high / self.step + 1e-9)
+        return round(first * self.step, 6), round(last * self.step, 6)
+
+
+class Contact(Struct, frozen=True):
+    name: Name
+    area_mm2: Annotated[float, Meta(ge=0.01, le=100)]
+
+
+class SearchPlan(Struct, kw_only=True, frozen=True):
+    frequency_hz: Bounds
+    pulse_width_us: Bounds
+    amplitude_ma: Bounds
+    contacts: Annotated[tuple[Contact, ...], Meta(min_length=1, max_length=MAX_CONTACTS)]
+    max_amplitude_step_ma: Quantity = 0.5
+    max_charge_density_uc_cm2: Quantity = 30.0
+    energy_cost: Annotated[
+        float, Meta(ge=0, le=10, description="The fall in log beta that the strongest setting's energy must buy.")
+    ] = 0.0
+    strategy: Strategy = "adaptive"
+    max_trials: Annotated[int, Meta(ge=10, le=MAX_TRIALS, description="Baselines too. Null: 40, or 83.")] | None = None
+    normalised: Annotated[bool, Meta(description="Lower beta's share of 5–35 Hz, and not its power.")] = False
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+
+    def __post_init__(self) -> None:
+        for name, (bounds, unit) in self.dimensions().items():
+            if bounds.low > bounds.high:
+                raise ValueError(f"the lowest {name}, {bounds.low:g} {unit}, is above the highest, {bounds.high:g}")
+            if bounds.on_steps()[0] > bounds.on_steps()[1] or not bounds.on_steps()[0]:
+                raise ValueError(
+                    f"no {name} from {bounds.low:g} to {bounds.high:g} {unit} is a multiple of {bounds.step:g}"
+                )
+        if len({contact.name for contact in self.contacts}) < len(self.contacts):
+            raise ValueError("a contact is named twice")
+        weakest_uc = self.amplitude_ma.on_steps()[0] * self.pulse_width_us.on_steps()[0] / 1000
+        for contact in self.contacts:
+            if weakest_uc > self.max_charge_uc(contact) * (1 + 1e-12):
+                raise ValueError(
+                    f"even the weakest setting gives {100 * weakest_uc / contact.area_mm2:.3g} µC/cm² on contact "
+                    f"{contact.name}, above the limit of {self.max_charge_density_uc_cm2:g}"
+                )
+        amplitude_varies = len(set(self.amplitude_ma.on_steps())) > 1
+        if amplitude_varies and self.max_amplitude_step_ma < self.amplitude_ma.step:
+            raise ValueError("the largest amplitude step is smaller than the device's step, so it could never rise")
+        if self.strategy == "thesis" and (amplitude_varies or len(self.contacts) > 1 or self.energy_cost):
+            raise ValueError("the thesis's protocol has one amplitude, one contact and no cost on energy")
+        if self.strategy == "thesis" and self.trials < MIN_THESIS_TRIALS:
+            raise ValueError(f"the thesis's protocol needs at least {MIN_THESIS_TRIALS} trials")
+
+    @property
+    def trials(self) -> int:
+        return self.max_trials or DEFAULT_TRIALS[self.strategy]
+
+    def dimensions(self) -> dict[str, tuple[Bounds, str]]:
+        return {
+            "frequency": (self.frequency_hz, "Hz"),
+            "pulse width": (self.pulse_width_us, "µs"),
+            "amplitude": (self.amplitude_ma, "mA"),
+        }
+
+    def max_charge_uc(self, contact: Contact) -> float:
+        return self.max_charge_density_uc_cm2 * contact.area_mm2 / 100
