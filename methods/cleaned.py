@@ -16,6 +16,7 @@ STIMULATION, MAINS, HEARTBEAT = 1, 2, 4
 REPLACED_UNIT = 1024
 REPLACED = 63 * REPLACED_UNIT  # six bits: at the working rate, the share of the input samples, in 63rds
 REMOVED = STIMULATION | MAINS | HEARTBEAT | REPLACED
+FAINT_HEARTBEAT = 8  # too faint to be sure of it, or of each beat
 # Why it cannot be trusted.
 SETTLING, CLIPPING, FLAT, MOVEMENT, HEARTBEAT_LEFT = 16, 32, 64, 128, 256
 FOUND_LATE = 512  # an artifact was found at this sample, so the ones before it still hold it

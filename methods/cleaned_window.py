@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.beta_peak import BETA_BAND_HZ
 from betabus.methods.cleaned import (
     CLIPPING,
+    FAINT_HEARTBEAT,
     FLAT,
     FOUND_LATE,
+    HEARTBEAT,
     HEARTBEAT_LEFT,
     MOVEMENT,
     REMOVED,
@@ -32,6 +35,7 @@ FAULT_NAMES = {
 LEAST_USABLE_SHARE = 0.3  # of the window's segments
 SPIKY_KURTOSIS = 8.0  # a Gaussian signal has 3
 MOST_REPLACED_SHARE = 0.5
+DWARFING_RATIO = 10.0  # of beta power with a heartbeat to that without: beats differ too much to subtract more
 
 
 class Measurement(NamedTuple):
@@ -100,7 +104,14 @@ def measure_window(
     if replaced_share > MOST_REPLACED_SHARE or ((flags & (STIMULATION | REPLACED)).any() and _is_spiky(samples)):
         faults.append("residual")
     raw_psd = None if raw is None else welch(np.where(used, raw, np.nan), fs)
+    dwarfed = raw_psd and (flags & HEARTBEAT).any() and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
+    if dwarfed or (flags[used] & FAINT_HEARTBEAT).any():
+        cautions.append("heartbeat")
     return Measurement(psd, summarise_spectrum(psd, stimulation, cautions, faults), raw_psd, replaced_share)
+
+
+def _beta(psd: Psd) -> float:
+    return float(psd.density[(psd.frequencies_hz >= BETA_BAND_HZ[0]) & (psd.frequencies_hz <= BETA_BAND_HZ[1])].sum())
 
 
 def _is_spiky(samples: Floats) -> bool:

@@ -15,9 +15,11 @@ from betabus.methods.arrays import Complexes, Floats, Mask
 from betabus.methods.spectral_lines import Periodogram, apparent_hz
 
 SAMPLES_A_HARMONIC = 5
-TRIED_HARMONICS = (3, 12, 48, 144, 600)  # each stage narrows the rate enough for the next
+TRIED_HARMONICS = (3, 12, 48, 144, 288, 600)  # each stage narrows the rate enough for the next
 LEAST_TRIED, MOST_REFINING = 48, 48
 RESTLESS_RATIO = 4.0
+MOST_REFINING_SAMPLES = 16_000
+QUICK_HARMONICS = 20
 EDGE_HZ = 2.0
 NOISE_WIDTH_HZ = 4.0
 WORTH_KEEPING = 2.0  # a harmonic's power over the noise; noise alone gives 1, and estimating it costs 1
@@ -47,10 +49,14 @@ def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int
     """With as many harmonics as stand out of the noise. NaNs are left out, and the signal must not be flat."""
     problem = _Problem(samples)
     most_harmonics = max(min(most_harmonics, problem.count // SAMPLES_A_HARMONIC), 1)
+    stride = -(-len(samples) // MOST_REFINING_SAMPLES) | 1  # the harmonics alias all the more, which is modelled
+    thinned = _Problem(samples[::stride]) if stride > 1 and problem.count == len(samples) else problem
+    stride = stride if thinned is not problem else 1
     cycles, reach = rate_hz / fs, 0.4 / len(samples)
     for tried in sorted({min(each, most_harmonics) for each in TRIED_HARMONICS}):
         if tried <= MOST_REFINING:
-            cycles = problem.refine(cycles, reach, tried)
+            cycles = thinned.refine(cycles * stride, reach * stride, tried) / stride
+            problem.ridge = thinned.ridge / stride
             reach = 0.4 / (len(samples) * tried)
         if abs(cycles % 1 - 0.5) * len(samples) < 0.6:
             # The samples have yet to see every part of the cycle, so all that can be told is that they alternate.
@@ -77,6 +83,13 @@ def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int
     return Waveform(cycles * fs, amplitudes, noise[:kept], ratios[:kept], beside > RESTLESS_RATIO * noise[:kept])
 
 
+def unexplained_shares(samples: Floats, cycles_a_sample: Floats) -> Floats:
+    """Of the variance, by a quick fit at each of these rates as they are."""
+    problem = _Problem(samples[-MOST_REFINING_SAMPLES:])
+    harmonics = min(QUICK_HARMONICS, problem.count // (2 * SAMPLES_A_HARMONIC))
+    return np.array([max(problem.unexplained(cycles, harmonics), 1e-12) for cycles in cycles_a_sample])
+
+
 class _Problem:
     """Weighted by a taper, so that drift and other lines do not leak into the harmonics."""
 
@@ -91,12 +104,15 @@ class _Problem:
         self.noise_gain = float(self.weights @ self.weights)
         self.ridge = 1e-3 / self.count
 
-    def refine(self, cycles: float, reach: float, harmonics: int) -> float:
-        def unexplained(shift: float) -> float:
-            explained = self.factorise(cycles + shift * reach, self.mild_ridges(harmonics))[1]
-            return 1 - float(np.vdot(explained, explained).real) / self.power
+    def unexplained(self, cycles: float, harmonics: int) -> float:
+        explained = self.factorise(cycles, self.mild_ridges(harmonics))[1]
+        return 1 - float(np.vdot(explained, explained).real) / self.power
 
-        best = optimize.minimize_scalar(unexplained, bounds=(-1, 1), method="bounded", options={"xatol": 1e-4})
+    def refine(self, cycles: float, reach: float, harmonics: int) -> float:
+        def at(shift: float) -> float:
+            return self.unexplained(cycles + shift * reach, harmonics)
+
+        best = optimize.minimize_scalar(at, bounds=(-1, 1), method="bounded", options={"xatol": 1e-4})
         self.ridge = max(float(best.fun), 1e-7) / self.count
         return cycles + float(best.x) * reach
 

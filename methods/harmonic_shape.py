@@ -13,7 +13,8 @@ from betabus.methods.periodic_search import RHYTHMS_BELOW_HZ
 
 COS, SIN, STEP, TRACKING_STEP, LEAST_STEP, MOST_STEP = range(6)
 PULL_COS, PULL_SIN, MEAN_COS, MEAN_SIN, NOISE = range(6, 11)
-ROWS = 11
+ERROR_COS, ERROR_SIN, ORDER = range(11, 14)
+ROWS = 14
 
 ADAPT_S = 0.25
 SMOOTHING = 0.3
@@ -37,6 +38,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     first = np.maximum(least, MOST_WANDER if waveform.is_edge_on(fs) else FIRST_WANDER)
     shape = np.zeros((ROWS, columns))
     shape[COS, :count], shape[SIN, :count] = waveform.amplitudes.real, -waveform.amplitudes.imag
+    shape[ORDER] = np.arange(1, columns + 1)
     shape[STEP, :count] = 2 / fitted_samples
     for row, wander in ((LEAST_STEP, least), (TRACKING_STEP, first), (MOST_STEP, np.full(count, MOST_WANDER))):
         shape[row, :count] = np.clip(wander * step_a_wander, 2 / (fs * MEMORY_S), widest)
@@ -44,61 +46,65 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     return shape
 
 
-@njit(cache=True, fastmath=True)
-def fill_waves(cos: Floats, sin: Floats, count: int, phase: float) -> None:
-    """The cosines and sines of 1, 2 … times the phase, by doubling, which the compiler can vectorise."""
-    cos[0], sin[0] = np.cos(phase), np.sin(phase)
+@njit(cache=True, fastmath=True, error_model="numpy")
+def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
+    """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
+    waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
     done = 1
-    while done < count:
-        turn_cos, turn_sin = cos[done - 1], sin[done - 1]
-        next_cos, next_sin = cos[done:], sin[done:]
+    while done < count:  # by doubling, and with unsigned indices, so that the compiler can vectorise it
+        turn_cos, turn_sin = waves[row, COS, done - 1], waves[row, SIN, done - 1]
         for k in range(min(done, count - done)):
-            next_cos[k] = cos[k] * turn_cos - sin[k] * turn_sin
-            next_sin[k] = cos[k] * turn_sin + sin[k] * turn_cos
+            cos, sin, higher = waves[row, COS, k], waves[row, SIN, k], np.uint64(done + k)
+            waves[row, COS, higher] = cos * turn_cos - sin * turn_sin
+            waves[row, SIN, higher] = cos * turn_sin + sin * turn_cos
         done *= 2
-
-
-@njit(cache=True, fastmath=True)
-def evaluate(shape: Floats, waves: Floats, count: int) -> tuple[float, float, float]:
-    """The waveform's value, its derivative by phase, and the sum of its steps."""
-    value = derivative = steps = 0.0
+    value = derivative = 0.0
     for k in range(count):
-        value += shape[COS, k] * waves[COS, k] + shape[SIN, k] * waves[SIN, k]
-        derivative += np.int32(k + 1) * (shape[SIN, k] * waves[COS, k] - shape[COS, k] * waves[SIN, k])
-        steps += shape[STEP, k]
-    return value, derivative, steps
+        cos, sin = waves[row, COS, k], waves[row, SIN, k]
+        value += shapes[row, COS, k] * cos + shapes[row, SIN, k] * sin
+        derivative += shapes[row, ORDER, k] * (shapes[row, SIN, k] * cos - shapes[row, COS, k] * sin)
+    return value, derivative
 
 
-@njit(cache=True, fastmath=True)
-def learn(shape: Floats, waves: Floats, count: int, error: float, scale: float, share: bool) -> tuple[float, float]:
-    """One step, times `scale`.
+@njit(cache=True, fastmath=True, error_model="numpy")
+def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
+    for k in range(count):
+        shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
+    for k in range(count):
+        shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def learn(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
+    """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
 
     With `share`, what it would do to the size and the phase is left out and returned, for the caller to do to
     the whole waveform. That way the faint harmonics move with the strong ones.
     """
-    grow = turn = size_step = phase_step = 0.0
+    grow = turn = size_step = phase_step = steps = 0.0
     size_norm = phase_norm = 1e-200
     for k in range(count if share else 0):
-        order, step, cos, sin = np.float64(np.int32(k + 1)), shape[STEP, k], shape[COS, k], shape[SIN, k]
-        grow += step * (cos * waves[COS, k] + sin * waves[SIN, k])
-        turn += step * order * (sin * waves[COS, k] - cos * waves[SIN, k])
-        weight = step * (cos**2 + sin**2)
-        size_norm, phase_norm = size_norm + weight, phase_norm + weight * order**2
-        size_step, phase_step = size_step + weight * step, phase_step + weight * step * order**2
+        order, step, cos, sin = shape[ORDER, k], shape[STEP, k], shape[COS, k], shape[SIN, k]
+        grow += step * (cos * shape[ERROR_COS, k] + sin * shape[ERROR_SIN, k])
+        turn += step * order * (sin * shape[ERROR_COS, k] - cos * shape[ERROR_SIN, k])
+        weight = step * (cos * cos + sin * sin)
+        size_norm, phase_norm = size_norm + weight, phase_norm + weight * order * order
+        size_step, phase_step = size_step + weight * step, phase_step + weight * step * order * order
     grow, turn = grow / size_norm, turn / phase_norm
     for k in range(count):
-        order, step, cos, sin = np.float64(np.int32(k + 1)), shape[STEP, k] * scale, shape[COS, k], shape[SIN, k]
-        shape[COS, k] += step * error * (waves[COS, k] - grow * cos - order * turn * sin)
-        shape[SIN, k] += step * error * (waves[SIN, k] - grow * sin + order * turn * cos)
+        order, step, cos, sin = shape[ORDER, k], shape[STEP, k] * scale, shape[COS, k], shape[SIN, k]
+        shape[COS, k] += step * (shape[ERROR_COS, k] - grow * cos - order * turn * sin)
+        shape[SIN, k] += step * (shape[ERROR_SIN, k] - grow * sin + order * turn * cos)
+        shape[PULL_COS, k] += shape[ERROR_COS, k]
+        shape[PULL_SIN, k] += shape[ERROR_SIN, k]
+        shape[ERROR_COS, k] = shape[ERROR_SIN, k] = 0.0
         # Falls as 2/n, which makes the estimate the mean of all n samples.
-        shape[STEP, k] = max(shape[STEP, k] * (1 - step / 2), shape[TRACKING_STEP, k])
-    for k in range(count):
-        shape[PULL_COS, k] += error * waves[COS, k]
-        shape[PULL_SIN, k] += error * waves[SIN, k]
-    return grow * error * scale * size_step / size_norm, turn * error * scale * phase_step / phase_norm
+        shape[STEP, k] = max(shape[STEP, k] * (1 - samples * step / 2), shape[TRACKING_STEP, k])
+        steps += shape[STEP, k]
+    return grow * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def adapt_steps(shape: Floats, count: int, fs: float) -> None:
     """Call every ADAPT_S."""
     total = 0.0

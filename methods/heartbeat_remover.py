@@ -9,16 +9,19 @@ import numpy as np
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats
-from betabus.methods.cleaned import FOUND_LATE, HEARTBEAT, HEARTBEAT_LEFT, SETTLING, DelayLine, Piece
+from betabus.methods.cleaned import FAINT_HEARTBEAT, FOUND_LATE, HEARTBEAT, HEARTBEAT_LEFT, SETTLING, DelayLine, Piece
 from betabus.methods.decimation import MAX_WORKING_HZ
+from betabus.methods.heart_rhythm import INTERVAL_SPREAD
 from betabus.methods.heartbeat_search import BEFORE_S, INTERVALS_S, QRS_S, Heartbeat, find_heartbeat, peak_shift
 from betabus.methods.recent_samples import RecentSamples
 
 HISTORY_S = 16.0
-FIRST_REVIEW_S, REVIEW_EVERY_S = 4.0, 8.0  # the first is also the pace while there is a heartbeat
+FIRST_REVIEW_S, REVIEW_EVERY_S = 4.0, 16.0
 STEP_S = 0.03
 DELAY_S = BEFORE_S + QRS_S + 2 * STEP_S  # a beat's P wave is still held when its R peak is certain
 GONE_AFTER_REVIEWS = 3
+SIZE_SPREAD = 0.1  # from beat to beat
+PEAK_WIDTH_S = 0.007  # of the matched filter's output
 
 
 @dataclass
@@ -35,6 +38,8 @@ class HeartbeatRemover:
     review_at: int = 0
     step_at: int = 0
     heart: Heartbeat | None = None
+    is_in_doubt: bool = False
+    is_new: bool = False
     failed_reviews: int = 0
     last_beat: float = 0.0  # in the history's indices, like the next
     searched_to: int = 0
@@ -64,14 +69,18 @@ class HeartbeatRemover:
                 until = min(until, self.step_at)
             whole = piece.index + len(piece.samples) <= until
             part = piece if whole else piece.part(0, until - piece.index)
-            self._remember(part)
+            self.remember(part)
             if self.heart:
                 yield from self._take(part)
             else:
-                yield part
+                yield part._replace(flags=part.own_flags(FAINT_HEARTBEAT)) if self.is_in_doubt else part
             if whole:
                 return
             piece = piece.part(until - piece.index)
+
+    def can_pass(self, index: int, count: int) -> bool:
+        """Whether these samples would come out at once, whole and unflagged. Then `remember` is a quicker `push`."""
+        return index == self.position and index + count <= self.review_at and not (self.heart or self.is_in_doubt)
 
     def flush(self) -> Iterator[Piece]:
         self.to_subtract = np.empty(0)
@@ -83,12 +92,13 @@ class HeartbeatRemover:
         self.position, self.step_at, self.searched_to = index, index, index // self.stride
         self.unpooled = np.full(index % self.stride, np.nan)
 
-    def _remember(self, piece: Piece) -> None:
+    def remember(self, piece: Piece) -> None:
         samples, self.position = piece.samples, piece.index + len(piece.samples)
         if piece.flags is not None:
             samples = np.where(piece.flags & SETTLING, np.nan, samples)
             if len(found := np.flatnonzero(piece.flags & FOUND_LATE)):
                 self.usable_from = piece.index + int(found[-1])
+                self.review_at = min(self.review_at, self.usable_from + round(FIRST_REVIEW_S * self.fs))
         if self.stride > 1:
             waiting = np.concatenate([self.unpooled, samples])
             whole = len(waiting) // self.stride * self.stride
@@ -99,9 +109,9 @@ class HeartbeatRemover:
         if not self.remove:
             yield piece._replace(flags=piece.own_flags(HEARTBEAT_LEFT))
             return
-        flags, count = piece.own_flags(HEARTBEAT), len(piece.samples)
-        flags[0] |= FOUND_LATE if self.failed_reviews < 0 else 0
-        self.failed_reviews, self.earlier_lookahead = max(self.failed_reviews, 0), piece.lookahead
+        flags, count = piece.own_flags(HEARTBEAT | FAINT_HEARTBEAT * self.is_in_doubt), len(piece.samples)
+        flags[0] |= FOUND_LATE if self.is_new else 0
+        self.is_new, self.earlier_lookahead = False, piece.lookahead
         self.held.add(piece, flags)
         due, self.to_subtract = self.to_subtract[:count], self.to_subtract[count:]
         self.held.samples[len(self.held.samples) - count :][: len(due)] -= due
@@ -109,19 +119,22 @@ class HeartbeatRemover:
 
     def _review(self, index: int) -> Iterator[Piece]:
         samples = self.history.since(self.usable_from // self.stride)
-        heart = find_heartbeat(samples, self.fs / self.stride)
+        heart, is_suspected = find_heartbeat(samples, self.fs / self.stride)
+        self.is_in_doubt = heart.is_faint if heart else is_suspected or self.heart is not None
         if heart and not self.heart:
+            self.is_new = True
             self.last_beat = self.history.position - len(samples) + heart.last_beat
             self.searched_to, self.step_at = self.history.position - round(QRS_S * self.fs / self.stride), index
         if heart:
-            self.heart, self.failed_reviews = heart, 0 if self.heart else -1
-        elif self.heart and len(samples) * self.stride > REVIEW_EVERY_S * self.fs:
+            self.heart, self.failed_reviews = heart, 0
+        elif self.heart and len(samples) * self.stride > 2 * FIRST_REVIEW_S * self.fs:
             self.failed_reviews += 1
             if self.failed_reviews >= GONE_AFTER_REVIEWS:
                 yield from self.flush()
-                self.heart = None
-        is_early = index - self.usable_from < 2 * REVIEW_EVERY_S * self.fs
-        self.review_at = index + round((FIRST_REVIEW_S if self.heart or is_early else REVIEW_EVERY_S) * self.fs)
+                self.heart, self.is_in_doubt = None, is_suspected
+        is_early = index - self.usable_from < HISTORY_S * self.fs
+        wait_s = FIRST_REVIEW_S if self.is_in_doubt or is_early else REVIEW_EVERY_S / (2 if self.heart else 1)
+        self.review_at = index + round(wait_s * self.fs)
 
     def _step(self, heart: Heartbeat) -> None:
         """Look for an R peak in the newest samples that are followed by enough to be sure of one."""
@@ -141,15 +154,19 @@ class HeartbeatRemover:
         since_s = (at - self.last_beat) / fs
         beats_since = max(round(since_s / heart.interval_s), 1)
         is_due = abs(since_s - beats_since * heart.interval_s) < 0.2 * heart.interval_s
-        least = max(0.4 * heart.size, 2.2 * heart.noise) if is_due else max(0.6 * heart.size, 3.8 * heart.noise)
+        least = max(0.4 * heart.size, 2.2 * heart.noise) if is_due else max(0.6 * heart.size, 4.2 * heart.noise)
         if output[best] < max(least, output[best - margin : best + margin + 1].max()) or since_s < 0.9 * INTERVALS_S[0]:
             return
-        if since_s < 1.4 * heart.interval_s:
-            heart.interval_s += 0.25 * (since_s - heart.interval_s)
-        # A beat's own size is believed as far as it is measured better than breathing changes it.
-        trust = 1 / (1 + (heart.noise / (0.15 * heart.size)) ** 2)
+        # Believing a beat's measured size and time takes LFP away with it, and believing the expected ones leaves
+        # some heartbeat. With this much doubt the two cancel, so beta power is not biased.
         surprise = min(float(output[best]), 3 * heart.size) - heart.size
-        self._subtract(heart, at, heart.size + trust * surprise)
+        size = heart.size + surprise * (1 - _doubt(heart.noise, SIZE_SPREAD * heart.size))
+        late_s = since_s - heart.interval_s
+        if abs(late_s) < 0.3 * heart.interval_s:
+            doubt = _doubt(PEAK_WIDTH_S * heart.noise / heart.size, INTERVAL_SPREAD * heart.interval_s)
+            at -= doubt * fs * float(np.clip(late_s, -0.05 * heart.interval_s, 0.05 * heart.interval_s))
+            heart.interval_s += 0.25 * late_s
+        self._subtract(heart, at, size)
         self.last_beat, heart.size = at, heart.size + 0.25 * surprise
 
     def _subtract(self, heart: Heartbeat, at: float, size: float) -> None:
@@ -160,3 +177,7 @@ class HeartbeatRemover:
         self.held.samples = self.held.samples - beat[:held]
         beat[held:][: len(self.to_subtract)] += self.to_subtract[: len(beat) - held]
         self.to_subtract = beat[held:]
+
+
+def _doubt(noise: float, spread: float) -> float:
+    return noise / math.hypot(noise, spread)

@@ -4,12 +4,15 @@ A matched filter and a mean beat, as in the template subtraction that Stam et al
 methods, doi:10.1016/j.clinph.2022.11.011. The tests for rhythm and shape, which keep beta bursts out, are ours.
 """
 
+import functools
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from betabus.methods.arrays import Floats, Ints
+from betabus.methods.arrays import Complexes, Floats, Ints
+from betabus.methods.heart_rhythm import rhythm_log_odds
 from betabus.methods.spectral_lines import Periodogram
 
 BEFORE_S, AFTER_S = 0.22, 0.45  # the R peak: from the P wave to the end of the T wave
@@ -18,7 +21,10 @@ R_WIDTH_S = 0.01
 BAND_HZ = (4.0, 48.0)
 INTERVALS_S = (0.3, 1.6)
 LEAST_BEATS = 4
-CLEAR_SIGMAS, UNMISTAKABLE_SIGMAS = 3.6, 12.0
+FAINT_SIGMAS, CLEAR_SIGMAS, UNMISTAKABLE_SIGMAS = 3.8, 6.0, 12.0  # of a beat, after the matched filter
+ENOUGH_EVIDENCE = 8.0  # about that many regular intervals
+SPIKES_HZ = 100.0
+WORTH_A_LOOK, SUSPECTED_LOG_ODDS = 0.0, 1.5
 
 
 @dataclass
@@ -30,41 +36,92 @@ class Heartbeat:
     last_beat: int  # position in the stretch
     size: float  # of the latest beats, over the template's
 
+    @property
+    def is_faint(self) -> bool:
+        """Then some beats will be missed, and some LFP taken for one."""
+        return self.size < CLEAR_SIGMAS * self.noise
 
-def find_heartbeat(samples: Floats, fs: float) -> Heartbeat | None:
+
+class Finding(NamedTuple):
+    heart: Heartbeat | None = None
+    is_suspected: bool = False  # there seems to be one, but it is too faint to be described
+
+
+def find_heartbeat(samples: Floats, fs: float) -> Finding:
     """NaNs are bridged. The heartbeat must still be there at the end."""
     present = ~np.isnan(samples)
     if present.sum() < 3 * fs or np.nanmin(samples) == np.nanmax(samples):
-        return None
-    positions = np.arange(len(samples))
+        return Finding()
     if not present.all():
-        samples = np.interp(positions, positions[present], samples[present])
+        samples = np.interp(np.arange(len(samples)), np.flatnonzero(present), samples[present])
     samples = samples - np.linspace(samples[0], samples[-1], len(samples))  # so that the ends meet
-    length = fft.next_fast_len(len(samples), real=True)
-    frequencies_hz = np.arange(round(BAND_HZ[1] * length / fs), dtype=np.float64) * (fs / length)
-    floor = Periodogram.of(samples, fs).floor(frequencies_hz, 2.0)
-    whitening = np.clip(frequencies_hz / BAND_HZ[0] - 0.5, 0, 1) * np.clip((BAND_HZ[1] - frequencies_hz) / 10, 0, 1)
-    whitening /= floor + 1e-3 * floor[len(floor) // 4]
-    spectrum = fft.rfft(samples, length)[: len(frequencies_hz)]
+    whitener = _Whitener.of(samples, samples, fs)
+    log_odds = rhythm_log_odds(*whitener.spikes(SPIKES_HZ))
+    heart = _describe(whitener, fs) if log_odds > WORTH_A_LOOK else None
+    return Finding(heart, heart is None and log_odds > SUSPECTED_LOG_ODDS)
 
-    # The envelope, because the QRS complex may have any polarity or two phases.
-    spike = np.exp(-0.5 * (2 * np.pi * frequencies_hz * R_WIDTH_S) ** 2)
-    envelope = np.abs(fft.ifft(spectrum * whitening * spike, length))[: len(samples)]
-    beats = _peaks(envelope, fs)
-    if len(beats) < LEAST_BEATS or np.median(envelope[beats]) < 2.5 * np.median(envelope[::4]):
+
+def _describe(whitener: "_Whitener", fs: float) -> Heartbeat | None:
+    samples = whitener.samples
+    beats = _peaks(np.abs(whitener.spikes(fs)[0]), fs)
+    if len(beats) < LEAST_BEATS:
         return None
-    reach = round(QRS_S * fs)
-    for _ in range(3):
-        qrs = signal.detrend(_around(samples, beats, reach, reach).mean(axis=0)) * _taper(2 * reach + 1)
-        qrs_spectrum = fft.rfft(np.roll(np.pad(qrs, (0, length - len(qrs))), -reach))[: len(frequencies_hz)]
-        matched = fft.irfft(spectrum * whitening * qrs_spectrum.conj(), length)[: len(samples)]
-        beats = _peaks(matched, fs)
-        if len(beats) < LEAST_BEATS or not _is_rhythmic(beats, fs, len(samples), _sigmas(matched, beats), 0.7):
+    reach, exact, sizes = round(QRS_S * fs), beats.astype(np.float64), np.ones(len(beats))
+    for attempt in range(3):
+        qrs = _detrended(sizes @ _around(samples, exact, reach, reach)) * _taper(2 * reach + 1)
+        if not _is_spike(qrs, fs):
             return None
-    if not _is_rhythmic(beats, fs, len(samples), _sigmas(matched, beats), 1.0) or not _is_spike(qrs, fs):
+        matched_filter = _detrended(whitener.matched_filter(qrs) * _taper(2 * reach + 1))
+        matched = np.correlate(samples, matched_filter, "same")
+        beats = _peaks(matched, fs)
+        if _evidence(beats, matched, fs) < ENOUGH_EVIDENCE * attempt / 2:
+            return None
+        exact = beats + peak_shift(matched[beats - 1], matched[beats], matched[beats + 1])
+        sizes = matched[beats] / np.median(matched[beats])
+        sizes[sizes > 3] = 0  # a movement
+        template = _template(samples, fs, exact, sizes)
+        # A large heartbeat hides the LFP's spectrum, which is what the filter should be matched against.
+        rest = samples.copy()
+        for at, size in zip(exact - round(BEFORE_S * fs), sizes, strict=True):
+            near = np.arange(max(int(at), 0), min(int(at) + len(template), len(rest)))
+            rest[near] -= size * ndimage.map_coordinates(template, [near - at], order=3)
+        whitener = _Whitener.of(samples, rest, fs)
+
+    response = float(matched_filter @ template[round(BEFORE_S * fs) - reach :][: 2 * reach + 1])
+    if response <= 0:
         return None
-    matched_filter = np.roll(fft.irfft(whitening * qrs_spectrum, length), reach)[: 2 * reach + 1]
-    return _describe(samples, fs, beats, matched, signal.detrend(matched_filter * _taper(2 * reach + 1)))
+    noise = 1.4826 * float(np.median(np.abs(np.correlate(rest, matched_filter, "same")))) / response
+    interval_s, latest = float(np.median(np.diff(beats)[-5:])) / fs, float(np.median(matched[beats[-3:]]))
+    return Heartbeat(template, matched_filter / response, noise, interval_s, int(beats[-1]), latest / response)
+
+
+class _Whitener(NamedTuple):
+    """Weights the frequencies of a QRS complex by how little else is there."""
+
+    samples: Floats
+    length: int
+    frequencies_hz: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, samples: Floats, noise: Floats, fs: float) -> Self:
+        length, (low_hz, high_hz) = fft.next_fast_len(len(samples), real=True), BAND_HZ
+        at_hz = np.arange(round(high_hz * length / fs), dtype=np.float64) * (fs / length)
+        floor = Periodogram.of(noise, fs).floor(at_hz, 2.0)
+        band = np.clip(at_hz / low_hz - 0.5, 0, 1) * np.clip((high_hz - at_hz) / 10, 0, 1)
+        return cls(samples, length, at_hz, band / (floor + 1e-2 * floor[len(floor) // 4]))
+
+    def spikes(self, at_hz: float) -> tuple[Complexes, float]:
+        """The output of a filter for any brief spike, and its rate. Complex, as the spike may have two phases."""
+        spike = np.exp(-0.5 * (2 * np.pi * self.frequencies_hz * R_WIDTH_S) ** 2)
+        spectrum = fft.rfft(self.samples, self.length)[: len(spike)]
+        count = fft.next_fast_len(round(at_hz / self.frequencies_hz[1]))
+        output = np.asarray(fft.ifft(spectrum * self.weights * spike, count), np.complex128)
+        return output[: len(self.samples) * count // self.length], count * float(self.frequencies_hz[1])
+
+    def matched_filter(self, qrs: Floats) -> Floats:
+        spectrum = fft.rfft(qrs, self.length)[: len(self.weights)]
+        return np.asarray(fft.irfft(spectrum * self.weights, self.length)[: len(qrs)], np.float64)
 
 
 def peak_shift(before: Floats, at: Floats, after: Floats) -> Floats:
@@ -80,21 +137,19 @@ def _peaks(values: Floats, fs: float) -> Ints:
     return peaks[values[peaks] > 0.55 * latest[0]] if len(latest) == 3 else peaks[:0]
 
 
-def _sigmas(matched: Floats, beats: Ints) -> float:
-    return float(np.median(matched[beats]) / (1.4826 * np.median(np.abs(matched)) + 1e-200))
-
-
-def _is_rhythmic(beats: Ints, fs: float, length: int, sigmas: float, strictness: float) -> bool:
-    """The fainter the beats and the fewer, the more regular they must be."""
+def _evidence(beats: Ints, matched: Floats, fs: float) -> float:
+    """For a heartbeat. The fainter the beats and the fewer, the more regular they must be."""
+    if len(beats) < LEAST_BEATS or beats[-1] < len(matched) - 3 * fs:
+        return -np.inf
+    sigmas = float(np.median(matched[beats]) / (1.4826 * np.median(np.abs(matched)) + 1e-200))
     intervals_s = np.diff(beats) / fs
+    if sigmas < FAINT_SIGMAS or np.median(intervals_s) > INTERVALS_S[1]:
+        return -np.inf
     usual_s = ndimage.median_filter(intervals_s, 7, mode="mirror")
-    if sigmas < CLEAR_SIGMAS * strictness or np.median(intervals_s) > INTERVALS_S[1] or beats[-1] < length - 3 * fs:
-        return False
-    regular = np.abs(intervals_s / usual_s - 1) < 0.15
     # Noise that is picked with the shortest interval is regular by construction.
-    regular &= (usual_s > 1.6 * INTERVALS_S[0]) | (sigmas > 2 * CLEAR_SIGMAS)
-    evidence = regular.sum() - 0.7 * (~regular).sum() + 1.2 * (min(sigmas, 8.0) - CLEAR_SIGMAS)
-    return bool(sigmas > UNMISTAKABLE_SIGMAS or evidence >= 8.0 * strictness**3)
+    regular = (usual_s > 1.6 * INTERVALS_S[0]) | (sigmas > 4.5)
+    regular &= np.abs(intervals_s / usual_s - 1) < (0.3 if sigmas > UNMISTAKABLE_SIGMAS else 0.15)
+    return float(regular.sum() - 0.7 * (~regular).sum() + 1.2 * (min(sigmas, 8.0) - 3.6))
 
 
 def _is_spike(qrs: Floats, fs: float) -> bool:
@@ -105,39 +160,35 @@ def _is_spike(qrs: Floats, fs: float) -> bool:
     return bool(slow_share < 0.93 and width_s < (0.022 if slow_share > 0.15 else 0.015))
 
 
-def _describe(samples: Floats, fs: float, beats: Ints, matched: Floats, matched_filter: Floats) -> Heartbeat | None:
-    before, reach = round(BEFORE_S * fs), round(QRS_S * fs)
-    exact = beats + peak_shift(matched[beats - 1], matched[beats], matched[beats + 1])
-    sizes = matched[beats] / np.median(matched[beats])
-    usual = sizes < 3  # not a movement
-    template = sizes[usual] @ _around(samples, exact[usual], before, round(AFTER_S * fs)) / (sizes[usual] ** 2).sum()
-
+def _template(samples: Floats, fs: float, beats: Floats, sizes: Floats) -> Floats:
+    before = round(BEFORE_S * fs)
+    mean = sizes @ _around(samples, beats, before, round(AFTER_S * fs)) / (sizes @ sizes)
+    times_s = (np.arange(len(mean)) - before) / fs
     # Away from the QRS complex the heart makes only slow waves. What else the mean holds there is LFP.
-    times_s = (np.arange(len(template)) - before) / fs
-    slow = ndimage.gaussian_filter1d(template, 0.02 * fs, mode="nearest")
-    slow = 2 * slow - ndimage.gaussian_filter1d(slow, 0.02 * fs, mode="nearest")
-    template = slow + (template - slow) * np.clip((QRS_S + 0.03 - np.abs(times_s)) / 0.04, 0, 1)
+    in_qrs = np.clip((QRS_S + 0.02 - np.abs(times_s)) / 0.03, 0, 1)
+    slow = np.interp(times_s, times_s[in_qrs < 1], mean[in_qrs < 1])
+    smooth = ndimage.gaussian_filter1d(slow, 0.018 * fs, mode="nearest")
+    slow = smooth + ndimage.gaussian_filter1d(slow - smooth, 0.018 * fs, mode="nearest")
+    template = slow + (mean - slow) * in_qrs
+
     interval_s = float(np.median(np.diff(beats)[-5:])) / fs
-    first_s, last_s = -min(BEFORE_S, 0.33 * interval_s), min(AFTER_S, 0.67 * interval_s)
-    ends = np.interp([first_s, last_s], times_s, slow)
-    fading = np.clip(np.minimum(times_s - first_s, last_s - times_s) / 0.03, 0, 1)
-    template = (template - np.interp(times_s, [first_s, last_s], ends)) * fading
-
-    response = float(matched_filter @ template[before - reach : before + reach + 1])
-    if response <= 0:
-        return None
-    output = np.correlate(samples, matched_filter / response, "same")
-    noise = 1.4826 * float(np.median(np.abs(output)))
-    size = float(np.median(output[beats[-3:]]))
-    return Heartbeat(template, matched_filter / response, noise, interval_s, int(beats[-1]), size)
+    ends_s = [-min(BEFORE_S, 0.36 * interval_s), min(AFTER_S, 0.64 * interval_s)]
+    fading = np.clip(np.minimum(times_s - ends_s[0], ends_s[1] - times_s) / 0.02, 0, 1)
+    return np.asarray((template - np.interp(times_s, ends_s, np.interp(ends_s, times_s, slow))) * fading)
 
 
-def _around(samples: Floats, centres: Floats | Ints, before: int, after: int) -> Floats:
+def _around(samples: Floats, centres: Floats, before: int, after: int) -> Floats:
     positions = centres[:, np.newaxis] + np.arange(-before, after + 1)
-    if positions.dtype.kind == "i":
+    if not (centres % 1).any():
         return samples.take(positions.astype(int), mode="clip")
     return np.asarray(ndimage.map_coordinates(samples, positions[np.newaxis], order=3, mode="nearest"), np.float64)
 
 
+def _detrended(values: Floats) -> Floats:
+    ramp = np.linspace(-1.0, 1.0, len(values))
+    return np.asarray(values - values.mean() - ramp * (ramp @ values) / (ramp @ ramp))
+
+
+@functools.lru_cache(maxsize=8)
 def _taper(length: int) -> Floats:
     return np.asarray(signal.windows.tukey(length, 0.5), np.float64)

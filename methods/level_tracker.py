@@ -11,13 +11,13 @@ from betabus.methods.arrays import Floats
 
 LEVEL, SLOPE, VARIANCE, COVARIANCE, SLOPE_VARIANCE = range(5)
 RESTLESSNESS = 5  # the variance that the slope gains in a second; 0 makes the tracker stand still
-PULL, WEIGHT, MEAN_PULL, PULL_POWER = range(6, 10)
+PULL, WEIGHT, MEAN_PULL, PULL_POWER, NEW_PULL, NEW_WEIGHT = range(6, 12)
 CALMEST, WILDEST = 1e-10, 10.0
 JUMP_RATIO = 36.0
 
 
 def new_tracker(level: float, slope: float, variance: float, slope_variance: float, restlessness: float) -> Floats:
-    return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0])
+    return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 
 
 @njit(
@@ -34,21 +34,29 @@ def advance(row: Floats, seconds: float) -> None:
 @njit(
     cache=True,
 )
-def correct(row: Floats, sensitivity: float, error: float, error_variance: float) -> float:
-    """Take in an error, which a unit of level would change by `sensitivity`. Returns the level's change."""
-    level_gain = row[VARIANCE] * sensitivity / error_variance
-    slope_gain = row[COVARIANCE] * sensitivity / error_variance
-    row[LEVEL] += level_gain * error
-    row[SLOPE] += slope_gain * error
-    row[SLOPE_VARIANCE] -= slope_gain * sensitivity * row[COVARIANCE]
-    row[COVARIANCE] -= level_gain * sensitivity * row[COVARIANCE]
-    row[VARIANCE] -= level_gain * sensitivity * row[VARIANCE]
-    row[PULL] += sensitivity * error
-    row[WEIGHT] += sensitivity * sensitivity
-    return float(level_gain * error)
+def note_error(rows: Floats, at: int, sensitivity: float, error: float, bounded_error: float) -> None:
+    """An error, which a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
+    rows[at, NEW_PULL] += sensitivity * bounded_error
+    rows[at, NEW_WEIGHT] += sensitivity * sensitivity
+    rows[at, PULL] += sensitivity * error
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
+def correct(row: Floats, error_variance: float) -> float:
+    """Take in the errors noted. Returns the level's change."""
+    pull, weight = row[NEW_PULL] / error_variance, row[NEW_WEIGHT] / error_variance
+    change = row[VARIANCE] * pull
+    row[LEVEL] += change
+    row[SLOPE] += row[COVARIANCE] * pull
+    row[SLOPE_VARIANCE] -= weight * row[COVARIANCE] ** 2
+    row[COVARIANCE] -= weight * row[VARIANCE] * row[COVARIANCE]
+    row[VARIANCE] -= weight * row[VARIANCE] ** 2
+    row[WEIGHT] += row[NEW_WEIGHT]
+    row[NEW_PULL] = row[NEW_WEIGHT] = 0.0
+    return float(change)
+
+
+@njit(cache=True, error_model="numpy")
 def close_block(row: Floats, noise_variance: float, error_energy: float) -> float:
     """Adapt to the block's errors. Returns the size of a jump in the level that explains them, or 0."""
     pull, weight = row[PULL], row[WEIGHT]

@@ -10,18 +10,18 @@ from numba import njit
 from betabus.methods.arrays import Floats
 from betabus.methods.cleaned import FOUND_LATE, MAINS, SETTLING, STIMULATION, Piece
 from betabus.methods.periodic_canceller import PeriodicCanceller
-from betabus.methods.periodic_search import RHYTHMS_BELOW_HZ, find_artifacts, is_near
+from betabus.methods.periodic_search import MOST_HARMONICS, RHYTHMS_BELOW_HZ, find_artifacts, is_near
 from betabus.methods.recent_samples import RecentSamples
 from betabus.methods.spectral_lines import Periodogram
 
 FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
-REVIEW_EVERY_S = 8.0
-YOUNG_S = 20.0
+REVIEW_EVERY_S = 16.0
 HISTORY_S = 12.0
-MOST_HISTORY = 72_000  # samples
+MOST_HISTORY = 64_000  # samples
 PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
 JUMP_SETTLES_S = 0.3
 SURGE_BLOCK_S, SURGE_BLOCKS, SURGE_RATIO = 0.125, 4, 4.0
+SURGES_IN_A_ROW, SURGE_PAUSE_S = 2, 8.5
 
 LAST, ENERGY, COUNT, USUAL, LOUD_BLOCKS = range(5)
 
@@ -33,6 +33,7 @@ class PeriodicCleaner:
     cleaned: RecentSamples  # only while there is a canceller
     seek_stimulation: bool = True
     seek_mains: bool = True
+    most_harmonics: int = MOST_HARMONICS
     nominal_hz: tuple[float, ...] = ()
     canceller: PeriodicCanceller | None = None
     stim_hz: tuple[float, ...] = ()  # as of the last review
@@ -43,6 +44,9 @@ class PeriodicCleaner:
     review_at: int = 0
     settled_at: int = 0
     found_at: int = -1
+    surges: int = 0
+    surged_at: int = 0
+    calm_for: int = 1  # samples that can come before a surge could be complete
     surge: Floats = field(default_factory=lambda: np.zeros(5))
 
     @classmethod
@@ -63,6 +67,16 @@ class PeriodicCleaner:
         """What came before `index` says nothing about the artifacts after it."""
         self.changed_at, self.review_at = index, index + round(FIRST_REVIEW_S * self.fs)
         self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+        self.calm_for = 1
+
+    def can_pass(self, index: int, count: int) -> bool:
+        """Whether these samples would come out whole and unflagged. Then `let_pass` is a quicker `push`."""
+        is_next = self.settled_at <= index == self.given.position
+        return is_next and not self.canceller and count < self.calm_for and index + count <= self.review_at
+
+    def let_pass(self, index: int, samples: Floats) -> None:
+        self.given.write(index, samples)
+        self.calm_for = _watch_for_surge(samples, self.fs, self.surge)
 
     def push(self, piece: Piece) -> Iterator[Piece]:
         if piece.index != self.given.position or self.changed_at < 0:
@@ -70,19 +84,28 @@ class PeriodicCleaner:
         while True:
             if piece.index >= self.review_at:
                 self._review(piece.index)
-            # Cut at the surge detector's blocks only where one could end a surge; most chunks stay whole.
-            loud_blocks = self.surge[LOUD_BLOCKS]
-            block = round(SURGE_BLOCK_S * self.fs)
-            wanted = min(self.review_at - piece.index, int((SURGE_BLOCKS - loud_blocks) * block - self.surge[COUNT]))
+            wanted = min(self.review_at - piece.index, self.calm_for)
             whole = len(piece.samples) <= wanted
             done = self._cancel(piece if whole else piece.part(0, wanted))
-            surged = _watch_for_surge(done.samples, block, self.surge)
+            self.calm_for = _watch_for_surge(done.samples, self.fs, self.surge)
             yield done
-            if surged:
-                self.restart(self.given.position - (SURGE_BLOCKS - 1) * block)
+            if not self.calm_for:
+                self._heed_surge()
             if whole:
                 return
             piece = piece.part(wanted)
+
+    def _heed_surge(self) -> None:
+        now = self.given.position
+        self.surges = self.surges + 1 if now < self.surged_at + SURGE_PAUSE_S * self.fs else 1
+        # A wrong early fit goes astray, and an artifact may wax and wane. Starting over each time would never
+        # let a review see enough to understand it.
+        if self.surges > SURGES_IN_A_ROW:
+            self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+            self.calm_for = 1
+            return
+        self.surged_at = now
+        self.restart(now - (SURGE_BLOCKS - 1) * round(SURGE_BLOCK_S * self.fs))  # its first block may be mixed
 
     def _resume(self, index: int) -> None:
         missing = index - self.given.position
@@ -126,9 +149,9 @@ class PeriodicCleaner:
         if old:
             self._use(old)
             left = self.cleaned.since(first)
-            if elapsed > YOUNG_S * self.fs and old.sizes.min() > 0.1 and not self._has_lines(left):
+            if not self._is_young(index) and old.sizes.min() > 0.1 and not self._has_lines(left):
                 return
-        artifacts = find_artifacts(given, self.fs, self.nominal_hz, self.seek_stimulation)
+        artifacts = find_artifacts(given, self.fs, self.nominal_hz, self.most_harmonics if self.seek_stimulation else 0)
         if artifacts := [each for each in artifacts if self.seek_mains or not each.is_mains]:
             new = PeriodicCanceller.of(artifacts, given, self.fs)
             self._weigh(new, new.push(np.append(given, np.full(missing, np.nan)))[0][: len(given)], left, index)
@@ -142,17 +165,22 @@ class PeriodicCleaner:
         fitted_share = 2 * int(new.harmonics.sum()) / len(cleaned)
         gain = _recent_power(left) / (_recent_power(cleaned) * (1 + 2 * fitted_share) + 1e-200)
         # A fit to the first moments after a change gives way to one that has seen more.
-        is_young = self.fitted_at > self.changed_at and index - self.changed_at < YOUNG_S * self.fs
+        is_young = self.fitted_at > self.changed_at and self._is_young(index)
         if not old or gain > (0.8 if is_young else 1.05 + 4 * fitted_share):
             self._use(new)
             self.fitted_at = index
             self.cleaned.position = self.given.position - len(cleaned)
             self.cleaned.write(self.cleaned.position, cleaned)
             self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
-            if gain > 2:
+            beta_gain = _recent_beta(left, self.fs) / _recent_beta(cleaned, self.fs)
+            if gain > 8 or (gain > 1.2 and beta_gain > 1.2 + 2 * fitted_share):
                 self.found_at = index
         if self.stim_hz:
             self.settled_at = min(self.settled_at, index)
+
+    def _is_young(self, index: int) -> bool:
+        """Until a review has seen a whole history since the change."""
+        return index - self.changed_at < 1.7 * self.given.length
 
     def _has_lines(self, samples: Floats) -> bool:
         return bool((Periodogram.of(samples, self.fs).lines().frequencies_hz > RHYTHMS_BELOW_HZ).any())
@@ -172,9 +200,15 @@ def _recent_power(samples: Floats) -> float:
     return float(np.mean(changes[len(changes) // 2 :] ** 2)) if len(changes) else np.inf
 
 
+def _recent_beta(samples: Floats, fs: float) -> float:
+    recent = samples[len(samples) // 2 :]
+    return 1.0 if np.isnan(recent).all() else Periodogram.of(recent, fs).power_near(21.5, 10.0) + 1e-200
+
+
 @njit(cache=True)
-def _watch_for_surge(samples: Floats, block: int, state: Floats) -> bool:
-    """True once several blocks in a row have been far louder than usual, as when stimulation starts."""
+def _watch_for_surge(samples: Floats, fs: float, state: Floats) -> int:
+    """How many samples are missing to several blocks in a row far louder than usual, as when stimulation starts."""
+    block = round(SURGE_BLOCK_S * fs)
     for sample in samples:
         state[ENERGY] += (sample - state[LAST]) ** 2 if state[COUNT] else 0.0
         state[LAST] = sample
@@ -188,4 +222,4 @@ def _watch_for_surge(samples: Floats, block: int, state: Floats) -> bool:
                 state[LOUD_BLOCKS] = 0
                 state[USUAL] += (0.3 if state[ENERGY] < state[USUAL] / 4 else 0.05) * (state[ENERGY] - state[USUAL])
             state[ENERGY] = state[COUNT] = 0
-    return bool(state[LOUD_BLOCKS] >= SURGE_BLOCKS)
+    return int((SURGE_BLOCKS - state[LOUD_BLOCKS]) * block - state[COUNT])

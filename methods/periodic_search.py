@@ -1,13 +1,14 @@
 """Finds the periodic artifacts in a stretch of signal: up to two stimulators, and the mains."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.harmonic_fit import Waveform, fit_waveform
-from betabus.methods.spectral_lines import LINE_RATIO, Lines, Periodogram, apparent_hz
+from betabus.methods.rate_from_lines import best_rate, rates_behind
+from betabus.methods.spectral_lines import LINE_RATIO, Periodogram, apparent_hz
 
 MOST_SOURCES = 3
 RATE_TOLERANCE = 0.02  # between a nominal rate and the true one on the recorder's clock
@@ -17,9 +18,11 @@ RHYTHMS_BELOW_HZ = 35.0  # a line down there may be the brain's, so it alone pro
 UNANNOUNCED_HZ = (8.0, 260.0)
 LONE_LINE_RATIO = 300.0
 LEAST_DISTANCE_HZ = 0.7  # between two artifacts
-SCORED_HARMONICS = 48
 MOST_HARMONICS = 600
-EXPECTED_ADVANTAGE = 1.25  # for a rate near the nominal one
+# Which explanation of the same lines is tried first. Pulses near 50 or 60 Hz are stimulation, not the mains.
+ADVANTAGES = {"nominal": 1.25, "unannounced": 1.0, "mains": 0.99}
+
+Kind = Literal["nominal", "unannounced", "mains"]
 
 
 class Artifact(NamedTuple):
@@ -30,19 +33,21 @@ class Artifact(NamedTuple):
 class _Candidate(NamedTuple):
     score: float
     rate_hz: float
-    kind: str
+    kind: Kind
     nominal_hz: float
 
 
-def find_artifacts(samples: Floats, fs: float, nominal_hz: Sequence[float], stimulation: bool = True) -> list[Artifact]:
-    """Each in turn from what the others leave. Without `stimulation`, only the mains is looked for."""
+def find_artifacts(
+    samples: Floats, fs: float, nominal_hz: Sequence[float], most_harmonics: int = MOST_HARMONICS
+) -> list[Artifact]:
+    """Each in turn from what the others leave. With `most_harmonics` 0, only the mains is looked for."""
     found: list[Artifact] = []
-    wanted, residual = list(nominal_hz) if stimulation else [], samples
-    while len(found) < MOST_SOURCES and (artifact := _next(residual, fs, wanted, found, stimulation)):
+    wanted, residual = list(nominal_hz) if most_harmonics else [], samples
+    while len(found) < MOST_SOURCES and (artifact := _next(residual, fs, wanted, found, most_harmonics)):
         found.append(artifact)
         residual = residual - artifact.waveform.samples(len(samples), fs)
         # Each was fitted with the later ones in the way. Few harmonics first, or it keeps what it took of theirs.
-        for most in (12, 48, MOST_HARMONICS) if len(found) > 1 else ():
+        for most in sorted({12, 48, max(most_harmonics, 48)}) if len(found) > 1 else ():
             for row, (waveform, is_mains) in enumerate(found):
                 residual += waveform.samples(len(samples), fs)
                 found[row] = Artifact(_fit(residual, fs, waveform.rate_hz, is_mains, most), is_mains)
@@ -54,36 +59,36 @@ def is_near(rate_hz: float, nominal_hz: float) -> bool:
     return abs(rate_hz - nominal_hz) <= RATE_TOLERANCE * nominal_hz
 
 
-def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact], stimulation: bool) -> Artifact | None:
+def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact], most: int) -> Artifact | None:
     periodogram = Periodogram.of(samples, fs)
     lines = periodogram.lines()
     if not (len(lines.ratios) if wanted else (lines.frequencies_hz > RHYTHMS_BELOW_HZ).any()):
         return None
     taken_hz = apparent_hz(np.array([each.waveform.rate_hz for each in found]), fs)
 
-    def best_of(rates_hz: Floats, kind: str, nominal_hz: float = 0.0) -> _Candidate:
+    def best_of(rates_hz: Floats, kind: Kind, nominal_hz: float = 0.0) -> _Candidate:
         # What a wandering artifact leaves beside its own lines is no second artifact.
         distances_hz = np.abs(apparent_hz(rates_hz, fs)[:, np.newaxis] - taken_hz)
         apart = (distances_hz > max(2 * periodogram.bin_hz, LEAST_DISTANCE_HZ)).all(axis=1)
         rates_hz = rates_hz[apart][np.argsort(np.abs(rates_hz[apart] - nominal_hz), kind="stable")]
-        score, rate_hz = _best_rate(rates_hz, lines, fs, periodogram.bin_hz)
-        return _Candidate(score * (1.0 if kind == "unannounced" else EXPECTED_ADVANTAGE), rate_hz, kind, nominal_hz)
+        score, rate_hz = best_rate(rates_hz, lines, samples, fs)
+        return _Candidate(score * ADVANTAGES[kind], rate_hz, kind, nominal_hz)
 
     candidates = [
-        best_of(_rates_behind(lines, fs, each * (1 - RATE_TOLERANCE), each * (1 + RATE_TOLERANCE)), "nominal", each)
+        best_of(rates_behind(lines, fs, each * (1 - RATE_TOLERANCE), each * (1 + RATE_TOLERANCE)), "nominal", each)
         for each in wanted
     ]
-    if stimulation:
-        candidates.append(best_of(_rates_behind(lines, fs, *UNANNOUNCED_HZ), "unannounced"))
+    # Where an artifact has more harmonics than are fitted, the rest would pass for another.
+    if most and all(len(each.waveform.ratios) < 0.9 * most for each in found):
+        candidates.append(best_of(rates_behind(lines, fs, *UNANNOUNCED_HZ), "unannounced"))
     if mains_free := not any(each.is_mains for each in found):
         near = np.abs(lines.frequencies_hz[:, np.newaxis] - MAINS_HZ).min(axis=1) <= MAINS_TOLERANCE_HZ
-        mains = best_of(lines.frequencies_hz[near], "mains")
-        candidates.append(mains._replace(score=mains.score / EXPECTED_ADVANTAGE * 0.99))
+        candidates.append(best_of(lines.frequencies_hz[near], "mains"))
 
     for score, rate_hz, kind, nominal_hz in sorted(candidates, key=lambda each: -each.score):
         if not score:
             break
-        waveform = _fit(samples, fs, rate_hz, is_mains=kind == "mains")
+        waveform = _fit(samples, fs, rate_hz, kind == "mains", most or MOST_HARMONICS)
         if kind == "nominal":
             if waveform.ratios[0] > LINE_RATIO or (waveform.ratios > LINE_RATIO).sum() >= 3:
                 wanted.remove(nominal_hz)
@@ -96,41 +101,24 @@ def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact]
     return None
 
 
-def _fit(samples: Floats, fs: float, rate_hz: float, is_mains: bool, most: int = MOST_HARMONICS) -> Waveform:
+def _fit(samples: Floats, fs: float, rate_hz: float, is_mains: bool, most: int) -> Waveform:
     return fit_waveform(samples, fs, rate_hz, min(int(np.clip(fs / 2 / rate_hz, 3, 40)), most) if is_mains else most)
 
 
-def _rates_behind(lines: Lines, fs: float, low_hz: float, high_hz: float) -> Floats:
-    """The rates that would put one of their first harmonics on a line, or that are the distance between two."""
-    folds_hz = fs * np.arange(int(3 * high_hz / fs) + 2)[:, np.newaxis]
-    true_hz = np.concatenate([folds_hz + lines.frequencies_hz, folds_hz - lines.frequencies_hz], axis=1).ravel()
-    rates_hz = np.concatenate([true_hz, true_hz / 2, true_hz / 3, np.diff(np.sort(lines.frequencies_hz))])
-    return rates_hz[(rates_hz >= low_hz) & (rates_hz <= high_hz)]
-
-
-def _best_rate(rates_hz: Floats, lines: Lines, fs: float, bin_hz: float) -> tuple[float, float]:
-    """The score and the rate that explains the highest lines with the lowest harmonics; of equals, the first."""
-    if not len(rates_hz):
-        return 0.0, 0.0
-    orders = np.arange(1.0, SCORED_HARMONICS + 1)
-    harmonics_hz = apparent_hz(rates_hz[:, np.newaxis] * orders, fs)
-    matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < 0.5 * bin_hz
-    scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**0.25
-    return float(scores.max()), float(rates_hz[np.argmax(scores >= scores.max() * (1 - 1e-9))])
-
-
 def _looks_like_mains(waveform: Waveform, fs: float) -> bool:
-    """Near 50 or 60 Hz and close to a sinusoid, which a train of pulses is not."""
+    """Mostly one sinusoid near 50 or 60 Hz, which a train of pulses is not."""
     power = np.abs(waveform.amplitudes) ** 2
-    near = any(abs(waveform.apparent_hz(fs)[0] - mains_hz) <= MAINS_TOLERANCE_HZ for mains_hz in MAINS_HZ)
-    return bool(near and power[0] > 0.5 * power.sum() and (waveform.ratios[7:] > LINE_RATIO).sum() < 3)
+    near = any(abs(waveform.apparent_hz(fs)[power.argmax()] - mains_hz) <= MAINS_TOLERANCE_HZ for mains_hz in MAINS_HZ)
+    return bool(near and power.max() > 0.5 * power.sum() and (waveform.ratios[7:] > LINE_RATIO).sum() < 3)
 
 
 def _is_stimulation(waveform: Waveform, samples: Floats, fs: float, found: list[Artifact]) -> bool:
     """With no nominal rate to go by, it must be more regular than anything that a body makes."""
     clear = int((waveform.ratios > LINE_RATIO).sum())
-    if waveform.apparent_hz(fs)[0] < RHYTHMS_BELOW_HZ:
-        enough = clear >= 5 and waveform.ratios[0] > LINE_RATIO
+    if waveform.ratios[0] < LINE_RATIO:
+        enough = clear >= 10
+    elif waveform.apparent_hz(fs)[0] < RHYTHMS_BELOW_HZ:
+        enough = clear >= 5
     else:
         enough = clear >= 3 or (waveform.ratios[0] > LONE_LINE_RATIO and len(samples) >= 1.4 * fs)
     for other, _ in found:

@@ -31,7 +31,7 @@ LINE_HALF_WIDTH_HZ = 2.0  # the main lobe of a one-second Hamming window
 LINE_RATIO, UNEXPLAINED_LINE_RATIO = 10.0, 100.0  # over the neighbouring bins, with and without stimulation
 PRESUMED_HARMONICS, BRIDGED_HARMONICS = 3, 10
 # Of beta power: what counts, and what is too much to have been subtracted accurately.
-NOTICEABLE, OVERWHELMING = 0.05, 1000.0
+NOTICEABLE, OVERWHELMING = 0.05, 50.0
 
 _EDGES_HZ = np.array([*BANDS_HZ.values(), REFERENCE_BAND_HZ])
 

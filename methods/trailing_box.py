@@ -39,8 +39,8 @@ class TrailingBox:
     def size_for(self, samples: Floats, voltage: float | None = None, velocity: float | None = None) -> None:
         """What is not given is taken from the spread of these samples, most of which must be no pulse."""
         filtered = signal.sosfilt(self.sos, samples - samples[0])
-        self.voltage = voltage or SIGMAS * 1.4826 * float(np.median(np.abs(filtered)))
-        self.velocity = velocity or SIGMAS * 1.4826 * float(np.median(np.abs(np.diff(filtered))))
+        self.voltage = voltage or SIGMAS * 1.4826 * float(np.median(np.abs(filtered[::3])))
+        self.velocity = velocity or SIGMAS * 1.4826 * float(np.median(np.abs(np.diff(filtered)[::3])))
 
     def mark(self, samples: Floats) -> Mask:
         if not len(self.filter_state):

@@ -1,6 +1,6 @@
 """A whole recording through the signal agent's cleaner."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class _Row:
         self._write(self.cleaner.flush())
         return self.cleaner.removed(self.flags, self.replaced / len(self.out))
 
-    def _write(self, pieces: Iterator[Piece]) -> None:
+    def _write(self, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
             self.out[piece.index : piece.index + len(piece.samples)] = piece.samples
             if piece.flags is not None:

@@ -1,7 +1,7 @@
 """Takes a channel's samples through the cleaners that its rate and settings call for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -10,6 +10,7 @@ from betabus.methods.arrays import Floats
 from betabus.methods.cleaned import FOUND_LATE, HEARTBEAT, MAINS, REPLACED, STIMULATION, Piece
 from betabus.methods.heartbeat_remover import HeartbeatRemover
 from betabus.methods.periodic_cleaner import PeriodicCleaner
+from betabus.methods.periodic_search import MOST_HARMONICS
 from betabus.methods.pulse_blanker import REVIEW_S, PulseBlanker
 from betabus.methods.recent_samples import RecentSamples
 from betabus.methods.signal_faults import FaultWatch
@@ -19,6 +20,7 @@ from betabus.schemas import Removed
 from betabus.schemas.cleaning import MIN_PULSE_FS_HZ
 
 MAX_WAITING_CHANGES = 256
+TAIL_HARMONICS = 48  # what the pulses leave once they are cut out is smooth
 
 
 @dataclass
@@ -90,10 +92,18 @@ class Cleaner:
         index = max(math.ceil((time_s - self.source.start_s) * self.source.fs - 0.01), 0)
         self.changes = sorted((dict(self.changes) | {index: rates_hz}).items())[:MAX_WAITING_CHANGES]
 
-    def push(self, index: int, samples: Floats) -> Iterator[Piece]:
+    def push(self, index: int, samples: Floats) -> Iterable[Piece]:
         """Finite samples. Call `flush` first if they do not follow the last ones."""
         piece = Piece(index, samples, samples)
-        return self._after_pulses(self.pulses.push(piece)) if self.pulses else self._clean(piece)
+        if self.pulses:
+            return self._after_pulses(self.pulses.push(piece))
+        count = len(samples)
+        if self.changes or not (self.periodic.can_pass(index, count) and self.heartbeat.can_pass(index, count)):
+            return self._clean(piece)
+        # Most chunks of a clean signal come this way.
+        self.periodic.let_pass(index, samples)
+        self.heartbeat.remember(piece)
+        return (self.faults.mark(piece),)
 
     def flush(self) -> Iterator[Piece]:
         if self.pulses:
@@ -104,6 +114,7 @@ class Cleaner:
         for piece in pieces:
             if piece.flags is not None and piece.flags[0] & FOUND_LATE:
                 self.periodic.restart(piece.index)
+            self.periodic.most_harmonics = MOST_HARMONICS if piece.flags is None else TAIL_HARMONICS
             yield from self._clean(piece)
 
     def _clean(self, piece: Piece) -> Iterator[Piece]:
