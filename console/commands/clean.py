@@ -16,6 +16,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     number: Annotated[int, Option("--recording", min=1, help="Which one, if the file holds several.")] = 1,
 ) -> None:
@@ -27,7 +29,9 @@ def command(
     from betabus.schemas.errors import InputError
 
     settings = read_settings(assignments, beta_hz).signal
-    inputs = read_inputs([file], read_options(patient, fs, channels, timezone, stim_hz, day_first))
+    inputs = read_inputs(
+        [file], read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    )
     recordings = [each for contents in inputs.files for each in contents.recordings]
     if not recordings:
         raise InputError(f"{file}: the file holds no raw signal to clean")

@@ -1,32 +1,130 @@
-"""Each channel's mean spectrum."""
+"""Each channel's mean spectrum before and after cleaning, and its beta over time with the quality verdicts."""
 
+from collections import Counter
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
+from betabus.console.cleaned_file import describe_removed
 from betabus.console.report.recordings import MAX_CHARTED_CHANNELS, ChannelKey, channel_titles
-from betabus.console.report.section import BLUE, GREY, Chart, Section, new_figure, unit_label
+from betabus.console.report.section import BLUE, GREY, ORANGE, RED, Chart, Section, Table, new_figure, unit_label
 from betabus.methods.arrays import Floats
-from betabus.methods.beta_peak import BETA_BAND_HZ
-from betabus.schemas import Spectrum
+from betabus.methods.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ
+from betabus.methods.spectrum_summary import summarise_spectrum
+from betabus.methods.welch import Psd
+from betabus.schemas import Removed, Spectrum
 from betabus.streams.archive import Archive
+
+MARKERS = {"good": (BLUE, "circle"), "fair": (ORANGE, "diamond"), "poor": (RED, "x")}
+MEANINGS = {
+    "aliased": "A stimulation harmonic shows in the beta band",
+    "clipping": "The amplifier was at its limit",
+    "flat": "The signal was flat",
+    "heartbeat": "Some heartbeat may be left",
+    "movement": "A large slow swing, as from movement",
+    "residual": "An artifact is left",
+    "settling": "The cleaner was still locking on",
+}
+MOST_POINTS = 3000
+
+
+@dataclass
+class Sum:
+    """Of spectra, weighted by their segments."""
+
+    cleaned: Floats
+    raw: Floats
+    segments: int = 0
+
+
+@dataclass
+class ChannelSpectra:
+    first: Spectrum
+    sums: dict[bool, Sum] = field(default_factory=dict)  # by whether the spectra were poor
+    points: list[tuple[float, float | None, str, str]] = field(default_factory=list)
+    flags: Counter[str] = field(default_factory=Counter)
+    removed: Removed | None = None
+
+    def add(self, spectrum: Spectrum) -> None:
+        length = len(self.first.psd)
+        if len(spectrum.psd) != length:
+            return
+        total = self.sums.setdefault(spectrum.quality == "poor", Sum(np.zeros(length), np.zeros(length)))
+        total.cleaned += spectrum.segments * np.array(spectrum.psd)
+        total.raw += spectrum.segments * np.array(spectrum.raw_psd or spectrum.psd)
+        total.segments += spectrum.segments
+        known = ", ".join(flag for flag in spectrum.flags if flag in MEANINGS)  # Plotly reads text as markup
+        self.points.append((spectrum.time, spectrum.normalised_beta, spectrum.quality, known))
+        self.flags.update(spectrum.flags)
+        self.removed = spectrum.removed or self.removed
 
 
 def spectrum_section(archive: Archive, patient: str) -> Section:
-    sums: dict[ChannelKey, tuple[Spectrum, Floats, int]] = {}
+    channels: dict[ChannelKey, ChannelSpectra] = {}
     for spectrum in archive.read(Spectrum, patient):
-        key = (spectrum.recording, spectrum.channel)
-        first, total, segments = sums.get(key, (spectrum, np.zeros(len(spectrum.psd)), 0))
-        if len(spectrum.psd) == len(total):
-            sums[key] = (first, total + spectrum.segments * np.array(spectrum.psd), segments + spectrum.segments)
+        channels.setdefault((spectrum.recording, spectrum.channel), ChannelSpectra(spectrum)).add(spectrum)
 
-    section = Section()
+    section, rows = Section(), []
     for key, title in islice(channel_titles(archive, patient).items(), MAX_CHARTED_CHANNELS):
-        if key in sums and sums[key][1].any():
-            first, total, segments = sums[key]
-            figure = new_figure("Frequency (Hz)", f"Power ({unit_label(first.unit)}²/Hz)", yaxis_type="log")
-            figure.add_scatter(x=first.frequencies[1:], y=total[1:] / segments, mode="lines", line={"color": BLUE})
-            figure.add_vrect(*BETA_BAND_HZ, fillcolor=GREY, opacity=0.1, line_width=0)
-            figure.update_yaxes(dtick=1, exponentformat="power")
-            section.charts.append(Chart(f"{title}: spectrum", "The whole recording. Beta is shaded.", figure))
+        if not (spectra := channels.get(key)):
+            continue
+        if spectra.removed:
+            section.findings.append(f"{title}: {describe_removed(spectra.removed)}")
+        if poor := sum(quality == "poor" for _, _, quality, _ in spectra.points):
+            section.findings.append(f"{title}: beta cannot be trusted in {poor} of {len(spectra.points)} spectra.")
+        total = spectra.sums.get(False) or spectra.sums[True]
+        if total.cleaned.any():
+            section.charts.append(_spectrum_chart(title, spectra, total))
+            if spectra.removed or spectra.flags:
+                section.charts.append(_beta_chart(title, spectra))
+        for flag, count in spectra.flags.most_common():
+            rows.append([title, flag, MEANINGS.get(flag, ""), f"{count} of {len(spectra.points)}"])
+    if rows:
+        section.tables.append(Table("Quality flags", ["Channel", "Flag", "Meaning", "Spectra"], rows))
     return section
+
+
+def _spectrum_chart(title: str, spectra: ChannelSpectra, total: Sum) -> Chart:
+    at_hz, density = np.array(spectra.first.frequencies), total.cleaned / total.segments
+    figure = new_figure("Frequency (Hz)", f"Power ({unit_label(spectra.first.unit)}²/Hz)", yaxis_type="log")
+    if spectra.removed:
+        raw = total.raw[1:] / total.segments
+        figure.add_scatter(x=at_hz[1:], y=raw, name="Before cleaning", mode="lines", line={"color": ORANGE})
+    name = "After cleaning" if spectra.removed else "Spectrum"
+    figure.add_scatter(x=at_hz[1:], y=density[1:], name=name, mode="lines", line={"color": BLUE})
+    summary = summarise_spectrum(Psd(at_hz, density, total.segments))
+    if summary.aperiodic_offset is not None and summary.aperiodic_exponent is not None:
+        fitted_hz = at_hz[(at_hz >= BACKGROUND_BAND_HZ[0]) & (at_hz <= BACKGROUND_BAND_HZ[1])]
+        figure.add_scatter(
+            x=fitted_hz,
+            y=10**summary.aperiodic_offset / fitted_hz**summary.aperiodic_exponent,
+            name=f"Aperiodic fit, exponent {summary.aperiodic_exponent:.1f}",
+            mode="lines",
+            line={"color": GREY, "dash": "dash", "width": 1},
+        )
+    figure.add_vrect(*BETA_BAND_HZ, fillcolor=GREY, opacity=0.1, line_width=0)
+    figure.update_yaxes(dtick=1, exponentformat="power")
+    extent = "The whole recording"
+    if True in spectra.sums:
+        extent += ", without its poor spectra" if False in spectra.sums else "; all its spectra are poor"
+    return Chart(f"{title}: spectrum", f"{extent}. Beta is shaded.", figure)
+
+
+def _beta_chart(title: str, spectra: ChannelSpectra) -> Chart:
+    figure = new_figure(
+        "Time from the first spectrum (s)", "Normalised beta", yaxis_rangemode="tozero", showlegend=True
+    )
+    shown = spectra.points[:: -(-len(spectra.points) // MOST_POINTS)]
+    for verdict, (colour, symbol) in MARKERS.items():
+        if points := [each for each in shown if each[2] == verdict]:
+            figure.add_scatter(
+                x=[each[0] - spectra.first.time for each in points],
+                y=[each[1] for each in points],
+                text=[each[3] for each in points],
+                name=verdict.capitalize(),
+                mode="markers",
+                marker={"color": colour, "symbol": symbol, "size": 8},
+            )
+    caption = "Power in 13–30 Hz over that in 5–35 Hz, for each spectrum. Do not rely on the poor ones."
+    return Chart(f"{title}: beta and its quality", caption, figure)

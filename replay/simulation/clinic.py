@@ -5,11 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from betabus.replay.contents import Recording
+from betabus.replay.simulation.artifacts import heartbeat_artifact, mains_artifact, stimulation_artifact
 from betabus.replay.simulation.lfp import simulate_lfp
 
 FS = 250.0
+STIM_HZ = 130.0
+MAINS_UV, R_PEAK_UV = 10.0, 45.0
 
 
 def clinic_recording(number: int, seed: int, duration_s: float, start_s: float) -> Recording:
-    lfp = simulate_lfp(seed, duration_s, FS)
-    return replace(Recording.of_array(lfp.samples_uv[np.newaxis], FS, ("left-clinic",), start_s), unit="µV")
+    """In turn: no artifact; stimulation and the mains; a heartbeat."""
+    samples, stim_hz = simulate_lfp(seed, duration_s, FS).samples_uv, None
+    length = len(samples)
+    if number % 3 == 1:
+        stim_hz = STIM_HZ
+        samples += stimulation_artifact(length, FS, stim_hz, seed=seed) + mains_artifact(
+            length, FS, MAINS_UV, seed=seed
+        )
+    elif number % 3 == 2:
+        samples += heartbeat_artifact(length, FS, R_PEAK_UV, (65.0, 85.0), seed)
+    recording = Recording.of_array(samples[np.newaxis], FS, ("left-clinic",), start_s)
+    return replace(recording, unit="µV", stim_hz=stim_hz)
