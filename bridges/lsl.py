@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -50,15 +51,19 @@ class LslBridge:
     def has_followed(self) -> bool:
         return self._host is not None
 
+    @property
+    def _errors(self) -> tuple[type[Exception], ...]:
+        return self._lsl.util.LostError, self._lsl.util.TimeoutError
+
     def run(self, is_over: Callable[[], bool]) -> None:
         log.info("Looking for the stream.")
         try:
             while not is_over():
                 self.outbox.check()
                 if found := self._find():
-                    try:
+                    with suppress(*self._errors):
                         self._follow(found, is_over)
-                    except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
+                    if not is_over():
                         log.warning("The stream is lost. Looking for it again.")
         finally:
             self._end_recording()
@@ -84,24 +89,34 @@ class LslBridge:
         picks = resolve_channels(self.options.channels or layout.channels, layout.channels)
         grid = self._grid if self._grid and layout == self._layout else self._new_grid(layout, tuple(picks))
         self.name, self._host = self.name or found.name(), found.hostname()
+        inlet.time_correction(CONNECT_S)  # the first estimate takes a while
         inlet.open_stream(CONNECT_S)
         log.info("Following %s channels at %g Hz.", len(picks), layout.fs)
 
         # Taken once, so that setting the computer's clock makes no gap.
         to_unix_s = time.time() - self._lsl.local_clock()
-        heard_s = time.monotonic()
-        while not is_over():
-            to_local_s = inlet.time_correction(CONNECT_S)
-            samples, stamps_s = inlet.pull_chunk(CHUNK_S, max_samples=round(layout.fs))
-            if len(stamps_s):
+        for samples, local_times_s in self._chunks(inlet, round(layout.fs), is_over):
+            times_s = local_times_s + to_unix_s
+            if not (np.abs(times_s - time.time()) < 86_400).all():
+                raise InputError("the stream's timestamps are not on LSL's clock; stamp them with local_clock()")
+            self.outbox.offer(grid.push(picked_rows(samples, list(picks.values())), times_s))
+
+    def _chunks(self, inlet: Any, most: int, is_over: Callable[[], bool]) -> Iterator[tuple[Floats, Floats]]:
+        """Until the stream is lost. Samples are taken as they come, because the inlet then discards what it holds."""
+        heard_s, is_lost = time.monotonic(), False
+        while not (is_lost or is_over()):
+            pulled, due_s = [], time.monotonic() + CHUNK_S
+            try:
+                while time.monotonic() < due_s:
+                    to_local_s = inlet.time_correction(CONNECT_S)
+                    samples, stamps_s = inlet.pull_chunk(CHUNK_S, max_samples=most, min_samples=1)
+                    pulled += [(samples.T.astype(np.float64), stamps_s + to_local_s)] if len(stamps_s) else []
+            except self._errors:
+                is_lost = True
+            if pulled:
                 heard_s = time.monotonic()
-                chosen: Floats = picked_rows(samples.T.astype(np.float64), list(picks.values()))
-                times_s = stamps_s + to_local_s + to_unix_s
-                if not (np.abs(times_s - time.time()) < 86_400).all():
-                    raise InputError("the stream's timestamps are not on LSL's clock; stamp them with local_clock()")
-                self.outbox.offer(grid.push(chosen, times_s))
-            elif time.monotonic() - heard_s > SILENCE_S:
-                raise self._lsl.util.LostError
+                yield np.hstack([each[0] for each in pulled]), np.concatenate([each[1] for each in pulled])
+            is_lost |= time.monotonic() - heard_s > SILENCE_S
 
     def _new_grid(self, layout: Layout, channels: tuple[str, ...]) -> StampedSamples:
         def begin(start_s: float) -> LiveRecording:

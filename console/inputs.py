@@ -9,7 +9,7 @@ import typer
 from betabus.console.terminal import BAD_INPUT, complain, note
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.files import read_file
-from betabus.replay.folders import expand, main_file
+from betabus.replay.folders import expand, main_file, unread_suffixes
 from betabus.replay.history import join_reports
 from betabus.replay.options import checked
 from betabus.replay.visits_file import attach_visits
@@ -54,6 +54,8 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
         try:
             if path.is_dir():
                 waiting[:0] = expand(path)
+                if unread := unread_suffixes(path):
+                    note(f"{path}: files of other formats are passed over ({', '.join(unread[:10])})")
             elif (main := main_file(path).absolute()) not in seen:  # `*` names a recording's every file
                 seen.add(main)
                 files.append(read_file(path, options))

@@ -13,7 +13,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.channels import select_channels
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, main_file
-from betabus.replay.identity import name_patient
+from betabus.replay.identity import name_patient, recording_digest
 from betabus.replay.readers.text import beginning
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
@@ -44,7 +44,8 @@ def prepared(contents: Contents, options: ReadOptions) -> Contents:
     select_channels(contents, options.channels)
     for recording in contents.recordings or whole.recordings[: not options.channels]:
         _check_limits(recording)
-        recording.read(recording.length - 1, recording.length)  # one that was cut off fails now, not halfway through
+        if options.patient or contents.patient:  # otherwise deriving the pseudonym reads it
+            recording_digest(recording)  # a damaged file fails now, and not halfway through the others' analysis
         contents.notes += _doubts(recording, options)
     if whole.recordings and not (contents.recordings or options.channels):
         raise InputError(f"no channel is a brain signal; give --channel one of {', '.join(contents.unused_channels)}")

@@ -70,6 +70,11 @@ def expand(folder: Path) -> list[Path]:
     raise InputError(f"{folder}: the folder holds no file that betabus reads ({', '.join(READERS)})")
 
 
+def unread_suffixes(folder: Path) -> list[str]:
+    files = (each for each in map(main_file, data_files(folder)) if not in_bids_dataset(each))
+    return sorted({format_suffix(each) or "no extension" for each in files} - READERS.keys())
+
+
 def data_files(folder: Path) -> list[Path]:
     """Without hidden files, BIDS sidecars, and what a BIDS dataset keeps beside its raw data."""
     found: list[Path] = []

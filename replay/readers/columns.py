@@ -42,7 +42,8 @@ def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[Lay
     filled = [each for each in columns.values() if any(each.cells)]
     times = [named(filled, name, "--time-column") for name in options.time_columns] or _time_columns(filled)
     numeric = [each for each in filled if each not in times and each.is_numeric()]
-    mixed = [each for each in filled if each not in times + numeric and any(map(looks_numeric, each.sample()))]
+    used = {each.name for each in times + numeric}
+    mixed = [each for each in filled if each.name not in used and any(map(looks_numeric, each.sample()))]
     notes += [f"column {each.name!r} is not read, because most of its cells are not numbers" for each in mixed]
     if not options.channels:
         numeric = [each for each in numeric if not _is_counter(each)]
@@ -106,8 +107,8 @@ def words(name: str) -> set[str]:
 def _is_data(row: list[str], next_rows: list[list[str]]) -> bool:
     if any(words(cell) & TIME_WORDS for cell in row if not re.search(r"\d", cell)):
         return False
-    if row == [str(at) for at in range(len(row))] and len(row) > 1:
-        return False  # the header that pandas writes for an array
+    if len(row) > 1 and row[not row[0] :] == [str(at) for at in range(len(row) - (not row[0]))]:
+        return False  # the header that pandas writes for an array, after its index if there is one
     filled = [cell for cell in row if cell.casefold() not in MISSING]
     is_full_width = all(len(row) >= len(following) - 1 for following in next_rows)
     values = sum(looks_numeric(cell) or looks_like_date(cell) for cell in filled)

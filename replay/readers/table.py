@@ -1,7 +1,7 @@
 """CSV and .xlsx tables: samples, or timed power values."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from betabus.replay.readers.table_power import add_timelines
 from betabus.replay.readers.table_samples import timed_recordings, untimed_recording
 from betabus.replay.readers.workbook import workbook_rows
 from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MAX_CHANNELS
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -29,6 +30,9 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
     rows = workbook_rows(path, options.variable, contents.notes) if is_workbook else delimited_rows(path)
     later: Iterator[Rows] = iter([gathered(rows)]) if is_whole else in_blocks(rows)
     first = next(later)
+    if len(first.cells) <= MAX_CHANNELS < len(first.cells[-1]):
+        contents.notes.append("it is far wider than long, so each row is read as a channel")
+        first = gathered(enumerate(map(list, zip_longest(*first.cells, fillvalue="")), start=1))
     layout, columns = find_layout(first, options, contents.notes)
     rest = ((columns_of(each, layout.header), each.emptied_lines) for each in later)
     blocks = chain([(columns, first.emptied_lines)], rest)

@@ -9,7 +9,7 @@ from betabus.schemas.errors import InputError
 
 MAX_TEXT_BYTES = 2 << 30
 BLOCK_BYTES = 1 << 20
-TOO_DEEP = "its JSON is nested beyond the limit of about 1,000 levels, where a device's has 12; export it again"
+TOO_DEEP = "its JSON is nested beyond the limit of about 1,000 levels, where a device's has 11; export it again"
 
 _AS_LEGACY = "betabus-cp1252"
 _MARKS = (
@@ -30,7 +30,7 @@ def read_text(path: Path) -> str:
     with open_text(path) as file:
         text = file.read()
     if "\0" in text:
-        raise InputError("not a text file")
+        raise InputError("not a text file; check its extension, or export it again")
     return text.rstrip("\x1a")
 
 

@@ -215,6 +215,15 @@ def test_a_table_read_in_blocks_gives_the_same_samples(read, monkeypatch, is_tim
     np.testing.assert_array_equal(recording.read(0, 2000), samples)
 
 
+@pytest.mark.parametrize("labels", [True, False])
+@pytest.mark.parametrize("turned", [True, False])
+def test_an_array_that_pandas_saved_is_read_either_way_round(read, labels, turned):
+    samples = np.random.default_rng(0).standard_normal((2, 300))
+    saved = pd.DataFrame(samples.T if turned else samples).to_csv(index=labels, header=labels)
+    (recording,) = read(saved, fs=250).recordings
+    np.testing.assert_array_equal(recording.read(0, 999), samples)
+
+
 def test_numbers_between_blanks_are_columns(read):
     (recording,) = read("   1.5e+00  -2.0e+00\n   2.5e+00   3.0e+00\n", fs=250).recordings
     np.testing.assert_array_equal(recording.read(0, 9), [[1.5, 2.5], [-2, 3]])

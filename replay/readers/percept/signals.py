@@ -12,7 +12,7 @@ from betabus.replay.contents import Recording
 from betabus.replay.gaps import Ints, lost_before_packets, with_gaps
 from betabus.replay.readers.nodes import Node
 from betabus.replay.readers.percept.report import Report, hemisphere
-from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
 
 STREAMING = "BrainSenseTimeDomain"
 SECTIONS = (STREAMING, "IndefiniteStreaming", "LfpMontageTimeDomain", "SenseChannelTests", "CalibrationTests")
@@ -72,8 +72,9 @@ def _channel(section: str, entry: Node, doubts: Counter[tuple[str, str]]) -> lis
         doubts[section, "there are no samples"] += 1
         return []
     fs = entry["SampleRateInHz"].number or USUAL_FS_HZ
-    if not 1 <= fs <= 100_000:
-        raise InputError(f"{section}: SampleRateInHz is {fs:g}; export the report again")
+    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+        doubts[section, f"the sampling rate is {fs:g} Hz, so they are left out"] += 1
+        return []
     if (start_s := entry["FirstPacketDateTime"].time_s) is None:
         doubts[section, "the date is unreadable, so they start at time 0"] += 1
     name, side = entry["Channel"].constant or "UNNAMED", hemisphere(entry["Hemisphere"].text)
