@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
-from typing import Protocol, cast, get_args
+from typing import Protocol, get_args
 
 from betabus.agents.search.agent import SearchAgent
 from betabus.schemas import Message, SearchOpen, Suggestion, Topic, UnusableMessage
@@ -92,7 +92,7 @@ class KafkaLink:
             history[0].extend(messages)
             history[1].update(positions)
         yield history
-        news = cast(AsyncGenerator[Batch], subscribe(bus, TOPICS, until_idle=False, positions=history[1]))
+        news = subscribe(bus, TOPICS, until_idle=False, positions=history[1])
         try:
             async for batch in news:
                 yield batch
