@@ -33,10 +33,13 @@ def fresh_results(folder: Path) -> Iterator[Archive]:
 
 
 def report_findings(archive: Archive, path: Path, patients: list[str] | None = None) -> None:
-    for patient in write_report(archive, path, patients):
+    reports = write_report(archive, path, patients)
+    for patient in reports:
         say(f"{patient.name}{' (simulated)' if patient.simulated else ''}")
         for finding in patient.findings:
             say(f"  {finding}")
+    if alerts := [f"  {patient.name}: {alert}" for patient in reports for alert in patient.alerts]:
+        say("\n".join(["", "Open alerts", *alerts, ""]))
     say(f"Report: {path.absolute()}")
 
 

@@ -6,7 +6,7 @@ from typer import Option
 PATIENTS = 3
 DAYS = 90
 RECORDING_S = 180
-SEARCH_TRIALS = 20
+SEARCH_TRIALS = 30
 
 
 def command(
@@ -16,6 +16,7 @@ def command(
 ) -> None:
     """Run simulated patients through a local Kafka, and write their report."""
     import asyncio
+    import logging
     import tempfile
 
     from betabus.console.results import fresh_results
@@ -37,6 +38,7 @@ def command(
     from betabus.streams.worker import run_worker
 
     interrupt_on_sigterm()
+    logging.getLogger("betabus.streams.worker").setLevel(logging.WARNING)
     say(
         f"Simulating {PATIENTS} patients with {DAYS} days at home and {RECORDING_S} s in the clinic, "
         f"and a search of {SEARCH_TRIALS} trials."
@@ -49,7 +51,6 @@ def command(
                 with tempfile.TemporaryDirectory(prefix="betabus-") as data, local_broker(Path(data)) as broker:
                     bus = Bus.from_url(broker.url)
                     say(f"Kafka is running at {bus.url}.")
-                    asyncio.run(publish_all(bus, list(feed.messages())))
                     with asyncio.Runner() as runner, kafka_link(bus, runner) as link:
                         stop = asyncio.Event()
                         worker = runner.get_loop().create_task(run_worker(bus, ModelStore(), stop, False, 5.0))
@@ -58,6 +59,7 @@ def command(
                         finally:
                             stop.set()
                             runner.get_loop().run_until_complete(worker)
+                    asyncio.run(publish_all(bus, list(feed.messages())))
                     asyncio.run(run_worker(bus, ModelStore(), asyncio.Event(), until_idle=True, checkpoint_s=5.0))
                     asyncio.run(archive_topics(bus, archive, until_idle=True))
             except KafkaUnavailable as error:
@@ -68,4 +70,4 @@ def command(
             rehearse(
                 Session(ArchiveLink(archive, searched.patient, str(out)), searched.patient, searched.search), searched
             )
-        say("")
+        say("A patient's name tells the true course, so an alert on the stable one is a false alarm.\n")

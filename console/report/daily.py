@@ -11,7 +11,7 @@ from betabus.agents.forecast.contest import PUBLISHED
 from betabus.agents.forecast.episodes import PERIOD_HOURS
 from betabus.console.report.daily_charts import distribution_chart, hours_chart
 from betabus.console.report.section import Section, Table, counted
-from betabus.schemas import Alert, Forecast, Histogram, Thresholds, Visit
+from betabus.schemas import Alert, Calibration, Forecast, Histogram, Thresholds, Visit
 from betabus.streams.archive import Archive
 
 SHOWN_EPISODES = 15
@@ -24,6 +24,10 @@ class Monitored:
     days: dict[date, Histogram] = field(default_factory=dict)
     forecasts: list[Forecast] = field(default_factory=list)
     episodes: dict[str, list[Alert]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def still_open(self) -> list[list[Alert]]:
+        return [news for news in self.episodes.values() if news[-1].status != "cleared"]
 
 
 def daily_section(archive: Archive, patient: str) -> Section:
@@ -40,10 +44,14 @@ def daily_section(archive: Archive, patient: str) -> Section:
         channels[alert.channel].episodes[alert.episode].append(alert)
 
     section = Section()
+    recorded = {calibration.channel for calibration in archive.read(Calibration, patient)}
     for name, channel in sorted(channels.items()):
         days = [channel.days[day] for day in sorted(channel.days) if channel.days[day].samples]
-        if not days:
+        if not days or (name in recorded and not channel.forecasts):  # a recording's few minute values are no news
             continue
+        section.alerts += [
+            f"Channel {name}: ALERT since {news[0].day}. {news[-1].text}" for news in channel.still_open
+        ]
         section.findings += [f"Channel {name}: {finding}" for finding in _findings(days, channel)]
         if channel.forecasts:
             raised = [news[0] for news in channel.episodes.values()]
@@ -52,7 +60,8 @@ def daily_section(archive: Archive, patient: str) -> Section:
         if channel.episodes:
             section.tables.append(_episode_table(name, list(channel.episodes.values())))
     for name in sorted({visit.channel for visit in archive.read(Visit, patient)} - channels.keys()):
-        section.findings.append(f"A visit is recorded for channel {name}, which has no data. Is the name right?")
+        others = f" The channels that have some: {', '.join(sorted(channels))}." if channels else ""
+        section.findings.append(f"A visit is recorded for channel {name}, which has no beta values.{others}")
     return section
 
 
@@ -64,11 +73,8 @@ def _findings(days: list[Histogram], channel: Monitored) -> list[str]:
     if not channel.forecasts:
         return [f"{counted(sum(day.samples for day in days), 'beta value')}, but no whole day to forecast from."]
     tomorrow = next(each for each in reversed(channel.forecasts) if each.horizon == 1)
-    still_open = [news for news in channel.episodes.values() if news[-1].status != "cleared"]
-    findings = [f"ALERT since {news[0].day}. {news[-1].text}" for news in still_open]
-    if not still_open:
-        findings.append(_no_alert(tomorrow.thresholds))
-    if cleared := len(channel.episodes) - len(still_open):
+    findings = [] if channel.still_open else [_no_alert(tomorrow.thresholds)]
+    if cleared := len(channel.episodes) - len(channel.still_open):
         span += f" {counted(cleared, 'earlier alert')} cleared."
     return [*findings, f"{span}{_outlook(tomorrow)}", *tomorrow.warnings]
 

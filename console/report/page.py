@@ -31,6 +31,10 @@ class PatientReport:
         return self.name.startswith(SIMULATED_PREFIX)
 
     @property
+    def alerts(self) -> list[str]:
+        return [alert for section in self.sections for alert in section.alerts]
+
+    @property
     def findings(self) -> list[str]:
         return [finding for section in self.sections for finding in section.findings] or ["No results yet."]
 

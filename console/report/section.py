@@ -27,6 +27,7 @@ class Table:
 
 @dataclass
 class Section:
+    alerts: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)

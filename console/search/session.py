@@ -8,11 +8,13 @@ from copy import deepcopy
 from betabus.agents.search.agent import SearchAgent
 from betabus.agents.search.record import SearchRecord
 from betabus.console.search.links import Link
+from betabus.console.terminal import note
 from betabus.schemas import Message, SearchOpen, SearchPlan, Suggestion, Trial, UnusableMessage
 from betabus.schemas.errors import InputError
 from betabus.schemas.search import SearchInput
 
-PATIENCE_S = 60.0  # a new worker compiles its kernels first
+PROMPT_S = 15.0
+PATIENCE_S = 180.0  # a new worker compiles its kernels first
 
 
 class Session:
@@ -47,8 +49,12 @@ class Session:
                 raise InputError(f"{self.link.place} does not answer; run the same command again to go on")
 
     def suggestion(self) -> Suggestion:
-        self._wait(lambda: bool(self._suggestion and self._suggestion.revision >= self.record.revision), PATIENCE_S)
-        if self._suggestion is None or self._suggestion.revision < self.record.revision:
+        def is_current() -> bool:
+            return self._suggestion is not None and self._suggestion.revision >= self.record.revision
+
+        if not self._wait(is_current, PROMPT_S):
+            note(f"waiting for a worker at {self.link.place}")
+        if not self._wait(is_current, PATIENCE_S) or self._suggestion is None:
             raise InputError(
                 f"no worker answers at {self.link.place}; start `betabus worker`, and run the same command again"
             )

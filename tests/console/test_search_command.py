@@ -36,7 +36,8 @@ class Operator:
         """Everything printed up to the question."""
         printed = ""
         while question not in printed:
-            assert (line := self.process.stdout.readline()), printed
+            line = self.process.stdout.readline()
+            assert line, printed
             printed += line
         if text is not None:
             print(text, file=self.process.stdin, flush=True)
