@@ -18,6 +18,8 @@ def read_visits(path: Path) -> list[Visit]:
         raise InputError(f"{path}: {error}") from None
     visits = []
     for number, line in enumerate(lines, start=1):
+        if line.strip()[:1] not in ("", "{"):
+            raise InputError(f"{path}: line {number} is not one JSON object; `betabus visit --file` writes these lines")
         try:
             message = decode(Topic.POWER, line.strip().encode()) if line.strip() else None
         except UnusableMessage as error:

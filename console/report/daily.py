@@ -49,9 +49,7 @@ def daily_section(archive: Archive, patient: str) -> Section:
         days = [channel.days[day] for day in sorted(channel.days) if channel.days[day].samples]
         if not days or (name in recorded and not channel.forecasts):  # a recording's few minute values are no news
             continue
-        section.alerts += [
-            f"Channel {name}: ALERT since {news[0].day}. {news[-1].text}" for news in channel.still_open
-        ]
+        section.alerts += [f"Channel {name}: ALERT since {news[0].day}. {news[-1].text}" for news in channel.still_open]
         section.findings += [f"Channel {name}: {finding}" for finding in _findings(days, channel)]
         if channel.forecasts:
             raised = [news[0] for news in channel.episodes.values()]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.replay.readers.cells import Column, parse_numbers
+from betabus.replay.readers.cells import Column, looks_numeric, parse_numbers
 from betabus.replay.readers.delimited import delimited_rows
 from betabus.replay.readers.rows import gathered
 from betabus.replay.readers.workbook import workbook_rows
@@ -47,7 +47,13 @@ def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
     measures = [
         each for each in columns if not any(kind.fullmatch(_plain(each.name)) for kind in (BETA, BOOKKEEPING, SETTING))
     ]
-    return beta, {each.name: parse_numbers(each) for each in measures if each.is_numeric()}
+    return beta, {each.name: parse_numbers(each) for each in measures if _holds_numbers(each)}
+
+
+def _holds_numbers(column: Column) -> bool:
+    """`0.5 s` counts, so that it gets an error and is not passed over like a column of remarks."""
+    cells = column.sample()
+    return 2 * sum(looks_numeric(cell.split()[0].rstrip("ms%/°")) for cell in cells) > len(cells)
 
 
 def _is_beta(name: str) -> bool:
