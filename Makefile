@@ -14,7 +14,7 @@ demo: install
 
 test: lint
 	@sh tests/install-system-packages.sh
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -27,10 +27,10 @@ class Table:
 
 @dataclass
 class Section:
-    alerts: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
 
 
 def new_figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
