@@ -33,7 +33,8 @@ FAULT_NAMES = {
     HEARTBEAT_LEFT: "heartbeat",
 }
 LEAST_USABLE_SHARE = 0.3  # of the window's segments
-SPIKY_KURTOSIS = 8.0  # a Gaussian signal has 3
+SPIKY_KURTOSIS = 10.0  # a Gaussian signal has 3
+QRS_RISE_S = 0.012
 MOST_REPLACED_SHARE = 0.5
 DWARFING_RATIO = 10.0  # of beta power with a heartbeat to that without: beats differ too much to subtract more
 
@@ -101,7 +102,8 @@ def measure_window(
             faults += cautions
     used = ~np.isnan(samples)
     replaced_share = float(np.mean(flags[used] & REPLACED)) / REPLACED
-    if replaced_share > MOST_REPLACED_SHARE or ((flags & (STIMULATION | REPLACED)).any() and _is_spiky(samples)):
+    has_artifact = (flags & (STIMULATION | REPLACED | FAINT_HEARTBEAT)).any()
+    if replaced_share > MOST_REPLACED_SHARE or (has_artifact and _is_spiky(samples, fs)):
         faults.append("residual")
     raw_psd = None if raw is None else welch(np.where(used, raw, np.nan), fs)
     dwarfed = raw_psd and (flags & HEARTBEAT).any() and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
@@ -114,7 +116,10 @@ def _beta(psd: Psd) -> float:
     return float(psd.density[(psd.frequencies_hz >= BETA_BAND_HZ[0]) & (psd.frequencies_hz <= BETA_BAND_HZ[1])].sum())
 
 
-def _is_spiky(samples: Floats) -> bool:
-    """As it is when the edges of pulses are left, which spread over all frequencies and make no line."""
-    squares = np.diff(samples) ** 2
-    return bool(np.nanmean(squares**2) > SPIKY_KURTOSIS * np.nanmean(squares) ** 2)
+def _is_spiky(samples: Floats, fs: float) -> bool:
+    """As it is when edges of pulses or heartbeats are left, which spread over many frequencies and make no line."""
+    for lag in (1, round(QRS_RISE_S * fs)):
+        squares = (samples[lag:] - samples[:-lag]) ** 2
+        if np.nanmean(squares**2) > SPIKY_KURTOSIS * np.nanmean(squares) ** 2:
+            return True
+    return False

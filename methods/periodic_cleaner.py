@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 from numba import njit
+from scipy import ndimage
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Mask
 from betabus.methods.cleaned import FOUND_LATE, MAINS, SETTLING, STIMULATION, Piece
 from betabus.methods.periodic_canceller import PeriodicCanceller
 from betabus.methods.periodic_search import MOST_HARMONICS, RHYTHMS_BELOW_HZ, find_artifacts, is_near
@@ -18,6 +19,7 @@ FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
 REVIEW_EVERY_S = 16.0
 HISTORY_S = 12.0
 MOST_HISTORY = 64_000  # samples
+SPIKE_RATIO, MOST_MASKED_HZ = 8.0, 5000  # above that rate the fit has samples to spare
 PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
 JUMP_SETTLES_S = 0.3
 SURGE_BLOCK_S, SURGE_BLOCKS, SURGE_RATIO = 0.125, 4, 4.0
@@ -103,6 +105,7 @@ class PeriodicCleaner:
         if self.surges > SURGES_IN_A_ROW:
             self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
             self.calm_for = 1
+            self.review_at = now if self.canceller else self.review_at
             return
         self.surged_at = now
         self.restart(now - (SURGE_BLOCKS - 1) * round(SURGE_BLOCK_S * self.fs))  # its first block may be mixed
@@ -151,9 +154,11 @@ class PeriodicCleaner:
             left = self.cleaned.since(first)
             if not self._is_young(index) and old.sizes.min() > 0.1 and not self._has_lines(left):
                 return
-        artifacts = find_artifacts(given, self.fs, self.nominal_hz, self.most_harmonics if self.seek_stimulation else 0)
+        is_learned = old and elapsed > 1.5 * PATIENCE_S * self.fs  # before that, its own errors come in spikes
+        calm = np.where(_spikes(left, self.fs), np.nan, given) if is_learned and self.fs <= MOST_MASKED_HZ else given
+        artifacts = find_artifacts(calm, self.fs, self.nominal_hz, self.most_harmonics if self.seek_stimulation else 0)
         if artifacts := [each for each in artifacts if self.seek_mains or not each.is_mains]:
-            new = PeriodicCanceller.of(artifacts, given, self.fs)
+            new = PeriodicCanceller.of(artifacts, calm, self.fs)
             self._weigh(new, new.push(np.append(given, np.full(missing, np.nan)))[0][: len(given)], left, index)
         elif old and _recent_power(given) < 1.05 * _recent_power(left) and elapsed > self.fs:
             self._use(None)
@@ -191,6 +196,14 @@ class PeriodicCleaner:
         self.stim_hz = tuple(abs(rate_hz) for rate_hz, is_mains in found if not is_mains)
         self.mains_hz = next((abs(rate_hz) for rate_hz, is_mains in found if is_mains), None)
         self.removed_lines = canceller.lines_below(RHYTHMS_BELOW_HZ) if canceller else []
+
+
+def _spikes(samples: Floats, fs: float) -> Mask:
+    """Around heartbeats and the like, which a fit would smear over the whole stretch. None if they are no rarity."""
+    filled = np.where(np.isnan(samples), np.nanmedian(samples), samples)
+    quick = np.abs(ndimage.gaussian_filter1d(filled, 0.004 * fs) - ndimage.uniform_filter1d(filled, round(0.1 * fs)))
+    around = ndimage.maximum_filter1d(quick, round(0.08 * fs)) > SPIKE_RATIO * np.median(quick)
+    return np.asarray(around & (around.mean() < 0.3))
 
 
 def _recent_power(samples: Floats) -> float:

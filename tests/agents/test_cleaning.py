@@ -66,9 +66,9 @@ def test_the_known_truth_is_recovered(recordings, stim_hz):
     assert relative_error(clean(raw, 200, stim_hz)[0][4000:], truth[4000:]) < 0.15
 
 
-@pytest.mark.parametrize("stim_hz", [130, None])
-def test_the_real_artifact_is_gone_and_beta_stays(recordings, stim_hz):
-    raw = np.load(next((recordings / "stim-on").glob("*.npy")))[1]
+@pytest.mark.parametrize(("row", "stim_hz"), [(1, 130), (1, None), (0, 130)], ids=["LFP", "no rate given", "ECoG"])
+def test_the_real_artifact_is_gone_and_beta_stays(recordings, row, stim_hz):
+    raw = np.load(next((recordings / "stim-on").glob("*.npy")))[row]
     cleaned, removed = clean(raw, 1000, stim_hz)
     assert removed.stim_hz == pytest.approx([129.159], abs=0.003)
     assert harmonic_height_db(cleaned[10_000:], 1000, 129.159) < 3
