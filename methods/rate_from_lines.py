@@ -34,6 +34,8 @@ def best_rate(rates_hz: Floats, lines: Lines, samples: Floats, fs: float) -> tup
     harmonics_hz = apparent_hz(rates_hz[:, np.newaxis] * orders, fs)
     matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < 0.5 * bin_hz
     scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**0.25
+    if not scores.any():
+        return 0.0, 0.0
     ranked = np.argsort(-np.round(scores / scores.max(), 9), kind="stable")
     # Rates that alias onto each other are the same artifact.
     _, distinct = np.unique(np.round(harmonics_hz[ranked, 0] / (0.02 * bin_hz)), return_index=True)
