@@ -17,6 +17,7 @@ from betabus.methods.trailing_box import LONGEST_PULSE_S, TRAIL, TrailingBox
 REVIEW_S = 0.25
 PULSE_SIGMAS = 25.0
 SHORTEST_PERIOD_S = 0.003
+SPARE_LENGTH = 1.6
 MOST_STEADY_SHARE = 0.45  # of a period
 
 
@@ -95,11 +96,12 @@ class PulseBlanker:
         if not len(marked):
             return
         last_marked = marked[np.searchsorted(marked, peaks[1:] - 0.3 * self.period) - 1]
-        lengths = np.sort(last_marked - peaks[:-1])
-        wanted = 1.25 * lengths[len(lengths) * 3 // 4] + 4 * MARGIN
-        wanted = min(wanted, MOST_STEADY_SHARE * self.period, self._longest)
-        if not 0.7 * self.steady_length < wanted < 1.15 * self.steady_length:
-            self.steady_length = round(wanted)
+        needed = int((last_marked - peaks[:-1]).max()) + 4 * MARGIN
+        wanted = round(min(SPARE_LENGTH * needed, MOST_STEADY_SHARE * self.period, self._longest))
+        # A new length changes the tail that the canceller has learned, so it must be seldom.
+        is_too_short = needed > self.steady_length and wanted > 1.05 * self.steady_length
+        if is_too_short or self.steady_length > min(2 * wanted, 1.1 * MOST_STEADY_SHARE * self.period):
+            self.steady_length = wanted
 
     def _blank(self, at_end: bool) -> None:
         held, noise = self.held, seeded_noise(self.noise_seed)
