@@ -22,7 +22,7 @@ def energy(settings: Floats) -> Floats:
 
 
 def is_as_strong(settings: Floats, than: Floats) -> Mask:
-    """On the same contact, and with more charge a pulse or at least as much energy."""
+    """On the same contact, and stronger by any measure: a side effect may follow the charge or the energy."""
     more_charge = charge_uc(settings) > charge_uc(than) * (1 + TOLERANCE)
     same_charge_as_often = (charge_uc(settings) >= charge_uc(than) * (1 - TOLERANCE)) & (
         settings[..., FREQUENCY] >= than[FREQUENCY]

@@ -1,7 +1,7 @@
 """The two ways to reach a search's agents: in this process with an archive, or over Kafka."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
 from typing import Protocol, get_args
 
@@ -15,8 +15,6 @@ from betabus.streams.runner import InProcessHost
 from betabus.streams.subscriber import subscribe
 
 TOPICS = (Topic.TRIALS, Topic.SUGGESTIONS)
-
-Batch = tuple[list[Message], dict[str, int]]
 
 
 class Link(Protocol):
@@ -59,8 +57,8 @@ class KafkaLink:
 
     def __init__(self, bus: Bus, runner: asyncio.Runner, publisher: Publisher) -> None:
         self.place, self._runner, self._publisher = bus.url, runner, publisher
-        self._batches = self._history_then_news(bus)
-        self._next: asyncio.Future[Batch] | None = None
+        self._arrived: asyncio.Queue[list[Message]] = asyncio.Queue()
+        self._following = runner.get_loop().create_task(self._follow(bus))
 
     def send(self, messages: list[Message]) -> None:
         async def publish() -> None:
@@ -72,32 +70,30 @@ class KafkaLink:
 
     def receive(self, timeout_s: float) -> list[Message]:
         async def wait() -> list[Message]:
-            is_first = self._next is None
-            if self._next is None or self._next.done():
-                self._next = asyncio.ensure_future(anext(self._batches))
-            done, _ = await asyncio.wait([self._next], timeout=None if is_first else timeout_s)
-            return self._next.result()[0] if done else []
+            arrival = asyncio.ensure_future(self._arrived.get())
+            await asyncio.wait([arrival, self._following], timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+            if not arrival.cancel():
+                return arrival.result()
+            if self._following.done():
+                self._following.result()  # it ends only by failing
+            return []
 
         return self._runner.run(wait())
 
     async def close(self) -> None:
-        if self._next:
-            self._next.cancel()
-            await asyncio.gather(self._next, return_exceptions=True)
-        await self._batches.aclose()
+        self._following.cancel()
+        await asyncio.gather(self._following, return_exceptions=True)
 
-    async def _history_then_news(self, bus: Bus) -> AsyncGenerator[Batch]:
-        history: Batch = ([], {})
+    async def _follow(self, bus: Bus) -> None:
+        history: list[Message] = []
+        reached: dict[str, int] = {}
         async for messages, positions in subscribe(bus, TOPICS, until_idle=True):
-            history[0].extend(messages)
-            history[1].update(positions)
-        yield history
-        news = subscribe(bus, TOPICS, until_idle=False, positions=history[1])
-        try:
-            async for batch in news:
-                yield batch
-        finally:
-            await news.aclose()
+            history += messages
+            reached |= positions
+        self._arrived.put_nowait(history)
+        async for messages, _ in subscribe(bus, TOPICS, until_idle=False, positions=reached):
+            if messages:
+                self._arrived.put_nowait(messages)
 
 
 @contextmanager
