@@ -1,16 +1,12 @@
 """The results of `evaluate bursts`: in words, as a page and as JSON."""
 
-import json
-from importlib.metadata import version
 from pathlib import Path
 
-import jinja2
 import msgspec
 import plotly.graph_objects as go
-from plotly.offline import get_plotlyjs
 
 from betabus.console.report.burst_figures import FIGURES
-from betabus.console.report.page import PatientReport
+from betabus.console.report.page import PatientReport, render_page
 from betabus.console.report.section import (
     BLUE,
     GREEN,
@@ -52,11 +48,7 @@ def write_evaluation(channel: BurstChannel, evaluation: Evaluation, folder: Path
     for each in evaluation.predictors:
         charts = [_envelope_chart(evaluation, each)] if each.mean_envelopes else []
         sections.append(Section([], charts, _tables(evaluation, each)))
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    templates.filters["as_data"] = lambda figure: json.loads(figure.to_json())
-    html = templates.get_template("report.html").render(
-        patients=[PatientReport(channel.patient, sections)], version=version("betabus"), plotly_js=get_plotlyjs()
-    )
+    html = render_page([PatientReport(channel.patient, sections)])
     try:
         (folder / "evaluation.json").write_bytes(content + b"\n")
         (folder / "report.html").write_text(html, encoding="utf-8")

@@ -39,19 +39,23 @@ class PatientReport:
         return [finding for section in self.sections for finding in section.findings] or ["No results yet."]
 
 
-def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
-    reports = [
-        PatientReport(patient, [section(archive, patient) for section in SECTIONS])
-        for patient in patients or archive.patients()
-    ]
+def render_page(reports: list[PatientReport]) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.filters["as_data"] = lambda figure: json.loads(figure.to_json())
     has_charts = any(section.charts for report in reports for section in report.sections)
-    html = templates.get_template("report.html").render(
+    return templates.get_template("report.html").render(
         patients=reports, version=version("betabus"), plotly_js=get_plotlyjs() if has_charts else ""
     )
+
+
+def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
+    reports = [
+        PatientReport(patient, [section(archive, patient) for section in SECTIONS])
+        for patient in patients or archive.patients()
+    ]
+    html = render_page(reports)
     try:
         path.write_text(html, encoding="utf-8")
     except OSError as error:
