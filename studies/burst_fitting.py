@@ -37,14 +37,14 @@ SCHEDULES = {
 
 def fit_network(
     name: str, fs: float, training: Examples, validation: Examples, epochs: int | None, seed: int,
-    on_progress: Callable[[float], None],
+    whiten: bool, on_progress: Callable[[float], None],
 ) -> bytes:  # fmt: skip
     """The ONNX file of the epoch with the lowest validation loss."""
     torch.manual_seed(seed)
     random, schedule = np.random.default_rng(seed), SCHEDULES[name]
     epochs = epochs or schedule.epochs
     validation = validation.sample(schedule.epoch_windows // 4, random)
-    network = _new_network(name, fs, training.sample(1000, random))
+    network = _new_network(name, fs, training.sample(1000, random), whiten)
     optimiser = torch.optim.AdamW(
         network.parameters(), schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True
     )
@@ -76,9 +76,9 @@ def stamped(model: bytes, text: str) -> bytes:
     return content
 
 
-def _new_network(name: str, fs: float, examples: Examples) -> nn.Module:
+def _new_network(name: str, fs: float, examples: Examples, whiten: bool) -> nn.Module:
     if name == "paper":
-        return PaperCnn(examples.grid.length, max(round(fs / paper_rate(fs)), 1))
+        return PaperCnn(torch.from_numpy(examples.windows()), max(round(fs / paper_rate(fs)), 1), whiten)
     spread = float(np.median(examples.windows()[:, UNFILTERED].std(axis=1)))
     return CompactNetwork(examples.grid.length, max(int(fs / COMPACT_HZ), 1), spread or 1.0)
 

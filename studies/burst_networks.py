@@ -5,16 +5,36 @@ from torch import Tensor, nn
 
 from betabus.methods.bursts import FILTERED, LAST_PEAK, RING_DOWN, UNFILTERED
 
+WHITENING_FLOOR = 1e-4  # of the strongest component's amplitude, so that rounding errors stay small
+WHITENED_SPREAD = 4.0  # about that of the signal in microvolts
+
+
+def whitening_matrix(windows: Tensor) -> Tensor:
+    """Decorrelates the samples of windows of the filtered signal.
+
+    What tells of the next 100 ms is a thousandth of a window's amplitude, too faint for gradient descent to find.
+    """
+    windows = windows.double()
+    shapes = nn.functional.normalize(windows)  # or one artifact would outweigh the rest
+    powers, components = torch.linalg.eigh(shapes.T @ shapes)
+    matrix = components * torch.rsqrt(powers + WHITENING_FLOOR**2 * powers[-1]) @ components.T
+    spreads = (windows @ matrix).std(dim=1)
+    scaled: Tensor = matrix * WHITENED_SPREAD / spreads[spreads > 0].median()
+    return scaled.float()
+
 
 class PaperCnn(nn.Module):
-    """Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076. It sees the filtered signal alone."""
+    """Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076. It sees the filtered signal alone; the whitening is ours."""
 
     GAIN = 5.0  # the paper feeds microvolts, and a threshold is a few of them
 
-    def __init__(self, length: int, thinning: int) -> None:
+    def __init__(self, examples: Tensor, thinning: int, whiten: bool) -> None:
         super().__init__()
-        layers: list[nn.Module] = [nn.AvgPool1d(thinning)]
-        length //= thinning
+        self.thin = nn.AvgPool1d(thinning)
+        windows = self.thin(examples[:, FILTERED])
+        length = windows.shape[1]
+        self.scaling = nn.Buffer(whitening_matrix(windows) if whiten else self.GAIN * torch.eye(length))
+        layers: list[nn.Module] = []
         for inputs, filters in ((1, 128), (128, 256), (256, 512)):
             layers += [nn.Conv1d(inputs, filters, 5, padding=2), nn.ReLU(), nn.MaxPool1d(2)]
             length //= 2
@@ -27,7 +47,7 @@ class PaperCnn(nn.Module):
                 nn.init.zeros_(layer.bias)
 
     def forward(self, traces: Tensor) -> Tensor:
-        log_odds: Tensor = self.layers(self.GAIN * traces[:, FILTERED : FILTERED + 1])[:, 0]
+        log_odds: Tensor = self.layers(self.thin(traces[:, FILTERED : FILTERED + 1]) @ self.scaling)[:, 0]
         return log_odds
 
 

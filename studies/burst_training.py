@@ -66,6 +66,11 @@ class Recipe:
     seed: int = 0
     fixed_lead_s: float | None = None  # for the paper's network: fixed windows in place of sliding ones
 
+    @property
+    def whitens(self) -> bool:
+        """Fixed windows are few, and differ in the amplitude that whitening plays down."""
+        return self.architecture == "paper" and self.fixed_lead_s is None
+
 
 class Trained(NamedTuple):
     onnx: bytes
@@ -94,7 +99,9 @@ def train_network(
     if any(len(np.unique(each.labels)) < 2 for each in examples):
         raise TooLittleData(f"channel {channel.name} is hardly ever outside a burst; raise bursts.percentile")
     training, validation, test = examples
-    onnx = fit_network(recipe.architecture, channel.fs, training, validation, recipe.epochs, recipe.seed, on_progress)
+    onnx = fit_network(
+        recipe.architecture, channel.fs, training, validation, recipe.epochs, recipe.seed, recipe.whitens, on_progress
+    )
 
     scorer = functools.partial(score_windows, OnnxModel(onnx, {}))
     untuned = Predictor(recipe.architecture, grid, scorer, 0.0, -LOG_ODDS_HYSTERESIS)

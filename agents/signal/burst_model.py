@@ -17,6 +17,7 @@ from betabus.schemas.base import Name, Patient
 
 INPUT_NAME = "traces"
 MAX_BAND_SHIFT_HZ = 2.0
+MAX_PAPER_BAND_SHIFT_HZ = 0.5  # its whitening amplifies what lies beside the band it was trained on
 MAX_RATE_ERROR = 0.01
 
 Samples = Annotated[int, Meta(ge=1, le=2000)]
@@ -52,9 +53,10 @@ class BurstCard(Struct, kw_only=True, frozen=True):
         return WindowGrid(self.window_samples, self.stride_samples, self.skips_bursts)
 
     def check_fit(self, fs: float, beta_hz: float, percentile: float, warning_lead_s: float) -> None:
+        max_shift_hz = MAX_PAPER_BAND_SHIFT_HZ if self.architecture == "paper" else MAX_BAND_SHIFT_HZ
         for name, trained, here, tolerance in (
             ("a sampling rate of {:g} Hz", self.fs, fs, MAX_RATE_ERROR * fs),
-            ("a beta band at {:g} Hz", self.beta_hz, beta_hz, MAX_BAND_SHIFT_HZ),
+            ("a beta band at {:g} Hz", self.beta_hz, beta_hz, max_shift_hz),
             ("bursts.percentile={:g}", self.percentile, percentile, 0),
             ("bursts.warning_lead_s={:g}", self.warning_lead_s, warning_lead_s, 0),
         ):

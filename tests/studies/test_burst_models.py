@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from benchmarks.burst_whitening import network_input, probe_auc
 from betabus.agents.signal.agent import SignalAgent
 from betabus.agents.signal.burst_model import BurstCard, score_windows
 from betabus.replay.simulation.lfp import simulate_lfp
@@ -18,6 +19,7 @@ from betabus.streams.publisher import publish_all
 from betabus.streams.runner import run_in_process
 from betabus.streams.snapshots import restore, snapshot
 from betabus.streams.worker import run_worker
+from betabus.studies.burst_examples import Examples, paper_grid, sliding
 from betabus.studies.burst_fitting import stamped
 from betabus.studies.burst_lineup import line_up
 from betabus.studies.burst_predictors import Predictor
@@ -153,6 +155,7 @@ def test_the_command_activates_a_model_for_a_later_recording_over_kafka(stored, 
         ({"kind": "forecast"}, "not that of a burst model"),
         ({"fs": 600.0}, "a sampling rate of 600 Hz, not 250"),
         ({"beta_hz": 25.0}, "a beta band at 25 Hz, not 20"),
+        ({"architecture": "paper", "beta_hz": 21.0}, "a beta band at 21 Hz, not 20"),
         ({"window_samples": 77}, "does not run"),
     ],
 )
@@ -201,6 +204,16 @@ def test_the_papers_network_learns_fixed_windows_and_runs_outside_bursts_only():
     assert np.isneginf(run.scores[in_burst]).mean() > 0.9
     windows = trained.predictor.grid.cut(run.traced.traces, run.ends[:9])
     assert [score_windows(model, each[np.newaxis])[0] for each in windows] == score_windows(model, windows).tolist()
+
+
+def test_sliding_labels_can_be_learned_from_what_the_papers_convolutions_see():
+    channel = channel_of(session(600), [BAND])
+    parts = Parts.of(channel, labelled_spans(channel.stretches))
+    training, _, test = (Examples.of(part, paper_grid(250), sliding) for part in parts)
+    windows = training.sample(1000, np.random.default_rng(0)).windows()
+    windows[0], windows[1] = 0, 1e4 * np.random.default_rng(0).standard_normal(100)  # a flat line and an artifact
+    seen = network_input(windows, Recipe("paper", 4).whitens)
+    assert probe_auc(training, test, seen) > 0.8  # about 0.55 without whitening
 
 
 def test_too_little_data_is_told_how_much_is_needed(tmp_path):

@@ -1,0 +1,48 @@
+"""What the paper's sliding windows hold, with and without whitening: `python -m benchmarks.burst_whitening`.
+
+A small perceptron stands in for the network, which takes minutes to train. Needs the `train` extra.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import roc_auc_score
+from sklearn.neural_network import MLPClassifier
+
+from benchmarks.burst_skill import CHANNELS, FIRST_SEED, FS
+from betabus.methods.arrays import Floats32
+from betabus.studies.burst_examples import Examples, paper_grid, sliding
+from betabus.studies.burst_networks import PaperCnn
+from betabus.studies.burst_splits import labelled_spans
+from betabus.studies.burst_training import Parts
+
+
+def probe_auc(training: Examples, test: Examples, view: Callable[[torch.Tensor], torch.Tensor]) -> float:
+    def inputs(examples: Examples) -> Floats32:
+        seen: Floats32 = view(torch.from_numpy(examples.windows())).numpy()
+        return seen
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        probe = MLPClassifier((64, 64), max_iter=10, random_state=0).fit(inputs(training), training.labels)
+    return float(roc_auc_score(test.labels, probe.predict_proba(inputs(test))[:, 1]))
+
+
+def network_input(examples: Floats32, whiten: bool) -> Callable[[torch.Tensor], torch.Tensor]:
+    """What the network's first convolution is given."""
+    network = PaperCnn(torch.from_numpy(examples), 1, whiten)
+    network.layers = torch.nn.Sequential()
+    return network
+
+
+if __name__ == "__main__":
+    for title in ("simulated patient", "white noise"):
+        channel = CHANNELS[title](FIRST_SEED)
+        parts = Parts.of(channel, labelled_spans(channel.stretches))
+        training, _, test = (Examples.of(part, paper_grid(FS), sliding) for part in parts)
+        examples = training.sample(1000, np.random.default_rng(0)).windows()
+        plain, whitened = (probe_auc(training, test, network_input(examples, whiten)) for whiten in (False, True))
+        print(f"{title}: AUC-ROC {plain:.2f} on the filtered signal, {whitened:.2f} whitened")
