@@ -34,7 +34,7 @@ class TrialWindow:
         first, stop = self.span(source)
         inside = piece.part(max(first - piece.index, 0), max(stop - piece.index, 0))
         if len(inside.samples):
-            self.pieces.append(Piece(inside.index, inside.samples.copy(), np.empty(0), inside.own_flags()))
+            self.pieces.append(Piece(inside.index, inside.samples.copy(), inside.raw.copy(), inside.own_flags()))
             # A cleaner that runs ahead of its output may already follow the next setting.
             if piece.index + len(piece.samples) + piece.lookahead <= stop:
                 self.stimulation = cleaner.stimulation
@@ -43,12 +43,12 @@ class TrialWindow:
         first, stop = self.span(source)
         if stop - first < round(source.fs):
             return self.failure("too-short")
-        samples, flags = np.full(stop - first, np.nan), np.zeros(stop - first, np.uint16)
+        (samples, raw), flags = np.full((2, stop - first), np.nan), np.zeros(stop - first, np.uint16)
         for piece in self.pieces:
             kept = piece.part(0, max(stop - piece.index, 0))  # the end may have been marked after its time
             at = slice(kept.index - first, kept.index - first + len(kept.samples))
-            samples[at], flags[at] = kept.samples, kept.own_flags()
-        found = measure_window(samples, source.fs, self.stimulation or Stimulation(), flags)
+            samples[at], raw[at], flags[at] = kept.samples, kept.raw, kept.own_flags()
+        found = measure_window(samples, source.fs, self.stimulation or Stimulation(), flags, raw)
         if found is None or np.isfinite(samples).mean() < MIN_PRESENT_SHARE:
             return self.failure("gap" if self.pieces else "no-signal")
         if not found.summary.normalised_beta:
