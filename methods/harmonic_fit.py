@@ -1,8 +1,7 @@
 """Least-squares fit of a periodic waveform whose rate is known roughly.
 
 The waveform is a sum of harmonics that are evaluated at the sample times, so those above half the sampling
-rate alias just as the artifact's do. The rate is the one with the least residual, as in Dastin-van Rijn et
-al. (2021), doi:10.1016/j.crmeth.2021.100010.
+rate alias just as the artifact's do. The rate is the one with the least residual, as in PyPARRM.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,6 @@
 """Finds out whether a stretch of LFP holds a heartbeat, and what one beat looks like.
 
-A matched filter and a mean beat, as in the template subtraction that Stam et al. (2023) compare with other
-methods, doi:10.1016/j.clinph.2022.11.011. The tests for rhythm and shape, which keep beta bursts out, are ours.
+A matched filter and a mean beat, for template subtraction. Tests for rhythm and shape keep beta bursts out.
 """
 
 import functools
