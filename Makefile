@@ -43,6 +43,8 @@ $(BIN)/python:
 	$(INSTALL) '.[formats,train]'
 	@touch $@
 
-.venv/.installed-dev: .venv/.installed
-	$(INSTALL) '.[formats,train,dev]'
-	@touch $@
+# Compiling all of torch takes minutes. Python compiles what is used, and must be allowed to keep it.
+unexport PYTHONDONTWRITEBYTECODE
+.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[formats,train,dev]' --no-compile
+	@touch $@ .venv/.installed

@@ -2,7 +2,6 @@
 
 import json
 import socket
-import subprocess
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,6 +13,7 @@ from betabus.replay.feed import Feed
 from betabus.schemas import Histogram, LfpChunk, PowerValues, RecordingEnd, RecordingStart
 from betabus.schemas.settings import parse_settings
 from betabus.streams.runner import run_in_process
+from tests.forked import run_forked
 
 ROOT = Path(__file__).parent.parent
 BETABUS = [sys.executable, "-m", "betabus.console"]
@@ -22,9 +22,8 @@ DAY_S = 86_400
 
 
 def betabus(*arguments, expect=0, **options):
-    """Runs the command as a user would."""
-    command = [*BETABUS, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    """Runs the command in a process of its own."""
+    result = run_forked([str(each) for each in arguments], **options)
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr
     return result

@@ -1,5 +1,6 @@
 """An installed betabus works away from its checkout."""
 
+import os
 import shutil
 import site
 import subprocess
@@ -32,25 +33,34 @@ def repository(tmp_path_factory):
     return copy
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_demo(repository, tmp_path, source):
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
-    python = tmp_path / "env/bin/python"
+def installed_demo(requirement, folder, **environment):
+    """The lines that it prints, but for the report's path."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    python = folder / "env/bin/python"
     # The dependencies are borrowed. A folder named in a .pth file does not bring its editable installs along.
     packages = Path(run(python, "-c", "import site; print(site.getsitepackages()[0])").strip())
-    requirement = f"git+{repository.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", repository)
-        requirement = next((tmp_path / "dist").glob("*.whl"))
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", requirement)
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
-
-    printed = run(tmp_path / "env/bin/betabus", "demo", *(["--in-process"] if source == "git" else []), cwd=tmp_path)
-    assert "sim-0-1-drift" in printed
-    assert "transformer-starter" in (tmp_path / "betabus-demo/report.html").read_text()
+    assert run(python, "-c", "import betabus.schemas as s; print(s.__file__)", cwd=folder).startswith(str(packages))
     assert list(packages.glob("betabus/streams/models/*.onnx"))
     assert list(packages.glob("betabus/schemas/json/*.json"))
-    assert run(python, "-c", "import betabus.schemas as s; print(s.__file__)", cwd=tmp_path).startswith(str(packages))
+
+    *printed, last = run(folder / "env/bin/betabus", "demo", cwd=folder, env=os.environ | environment).splitlines()
+    assert last == f"Report: {folder / 'betabus-demo' / 'report.html'}"
+    assert (folder / "betabus-demo/report.html").is_file()
+    return printed
+
+
+def test_a_wheel_with_kafka_and_a_git_install_without_java_run_the_same_demo(repository, tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", repository)
+    with_kafka = installed_demo(next((tmp_path / "dist").glob("*.whl")), tmp_path / "wheel")
+    without = installed_demo(f"git+{repository.as_uri()}", tmp_path / "git", PATH=str(tmp_path), JAVA_HOME="")
+    assert with_kafka[1].startswith("Kafka is running")
+    assert "Java" in without[1]
+    assert without[1].endswith("Running in-process instead.")
+    assert with_kafka[2:] == without[2:]
+    assert "sim-0-1-drift: Channel left: ALERT" in without[without.index("Open alerts") + 1]
+    assert any("Search 1 is over" in line for line in without)
 
 
 def test_every_package_is_listed():

@@ -9,6 +9,7 @@ from betabus.agents.histogram.agent import HistogramAgent
 from betabus.schemas import Configure, DeadLetter, Histogram, HistogramSettings
 from betabus.streams.runner import run_in_process
 from betabus.streams.snapshots import snapshot
+from betabus.streams.topology import STAGES
 from tests.support import DAY_S, NEW_YEAR_S, final_histograms, of_type, power_values
 
 
@@ -24,7 +25,7 @@ def uploads(times_s, values, size, **fields):
 
 
 def contents(messages):
-    final = final_histograms(run_in_process(messages))
+    final = final_histograms(run_in_process(messages, stages=STAGES[:2]))
     return {key: msgspec.structs.replace(each, id="-", revision=1) for key, each in final.items() if each.samples}
 
 

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -60,14 +59,3 @@ def test_help_imports_no_numeric_library():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "analyze" in result.stdout
     assert "numpy" not in result.stderr
-
-
-def test_the_demo_finds_the_same_with_kafka_and_without_java(tmp_path):
-    with_kafka = betabus("demo", cwd=tmp_path).stdout.splitlines()
-    no_java = {name: value for name, value in os.environ.items() if name != "JAVA_HOME"} | {"PATH": str(tmp_path)}
-    without = betabus("demo", cwd=tmp_path, env=no_java).stdout.splitlines()
-    assert with_kafka[1].startswith("Kafka is running")
-    assert "Java" in without[1]
-    assert without[1].endswith("Running in-process instead.")
-    assert with_kafka[2:] == without[2:]
-    assert without[-1] == f"Report: {tmp_path / 'betabus-demo' / 'report.html'}"

@@ -9,6 +9,7 @@ from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import encode
 from betabus.schemas.errors import InputError
 from betabus.streams.checkpoints import Checkpoint, CheckpointLog
+from betabus.streams.metrics import Metrics
 from betabus.streams.model_store import ModelStore
 from betabus.streams.partition import Partition
 from betabus.streams.publisher import Publisher
@@ -66,7 +67,7 @@ def test_records_that_the_consumer_skipped_are_read_all_the_same(bus):
         for message in inputs:
             await publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
         await publisher.flush()
-        partition = await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore())
+        partition = await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore(), Metrics())
         for offset in (0, 1, 9, 4, 9, len(inputs) - 1):
             await partition.take(offset, b"p", encode(inputs[offset]))
         await partition.save()
@@ -81,7 +82,7 @@ def test_checkpoints_of_a_deleted_topic_are_refused(bus):
     async def scenario(publisher):
         await new_log(bus).save(publisher, 100, {})
         with pytest.raises(InputError, match="shorter than its checkpoints"):
-            await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore())
+            await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore(), Metrics())
 
     with_publisher(bus, scenario)
 
