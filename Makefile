@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := agents api bridges console methods replay schemas streams studies
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: install install-train install-dev demo test lint format schemas
+.PHONY: install install-train install-dev demo test pytest system-packages lint format schemas
 
 install: .venv/.installed
 install-train: .venv/.installed-train
@@ -12,9 +12,15 @@ install-dev: .venv/.installed-dev
 demo: install
 	@$(BIN)/betabus demo
 
-test: lint
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+# Three at once suit two cores, because many tests wait for Kafka.
+pytest: install-dev system-packages
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+
+system-packages:
 	@sh tests/install-system-packages.sh
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: install-dev
 	$(BIN)/ruff check .

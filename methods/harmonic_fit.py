@@ -140,7 +140,7 @@ def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
     return np.asarray(solution[1::2] + solution[2::2].conj(), np.complex128)
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
     """The Fourier sums at 0, 1 … `harmonics` times the rate, by Horner's rule."""
     angles = -2 * np.pi * cycles * np.arange(harmonics + 1)
@@ -152,7 +152,7 @@ def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
     return real + 1j * imag
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def _synthesise(amplitudes: Complexes, cycles: float, length: int) -> Floats:
     angles = 2 * np.pi * cycles * np.arange(1, len(amplitudes) + 1)
     cos, sin = np.cos(angles), np.sin(angles)

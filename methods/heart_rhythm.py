@@ -27,7 +27,7 @@ def rhythm_log_odds(spikes: Complexes, fs: float) -> float:
     return float(np.log(_forward(ratios, INTERVALS_S * fs) / (len(ratios) * len(INTERVALS_S)) + 1e-200))
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def _forward(ratios: Floats, intervals: Floats) -> float:
     length, total = ratios.shape[1], 0.0
     for interval in intervals:
