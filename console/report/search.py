@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from betabus.agents.search.advice import describe_setting
 from betabus.agents.search.record import SearchRecord
 from betabus.console.report.section import BLUE, GREY, RED, Chart, Section, counted, new_figure
-from betabus.console.search.links import stored_searches
+from betabus.console.stored_searches import stored_searches
 from betabus.schemas import StimSetting, Suggestion
 from betabus.streams.archive import Archive
 

@@ -1,12 +1,14 @@
 """What a section of the report consists of, and the look that its charts share."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import plotly.graph_objects as go
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#666666"
+
+Width = Literal["full", "wide", "half", "narrow"]  # of a row; a small screen gives every chart its own
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Chart:
     title: str
     caption: str
     figure: go.Figure
+    width: Width = "full"
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,38 @@ class Table:
     title: str
     header: list[str]
     rows: list[list[str]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Card:
+    """A verdict at the top of a patient's page, with the few figures behind it."""
+
+    headline: str
+    tone: Literal["alert", "warning", "good", "neutral"]
+    facts: list[Fact]
+    alerts: list[str]
+    notes: list[str]
 
 
 @dataclass
 class Section:
+    """Cards, alerts and findings open the patient's page. The rest follows under the title, if there is any."""
+
     findings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+    cards: list[Card] = field(default_factory=list)
 
 
 def new_figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:

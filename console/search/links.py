@@ -2,11 +2,11 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, contextmanager, suppress
+from contextlib import AsyncExitStack, contextmanager
 from typing import Protocol, get_args
 
-from betabus.agents.search.agent import SearchAgent
-from betabus.schemas import Message, SearchOpen, Suggestion, Topic, UnusableMessage
+from betabus.console.stored_searches import stored_searches
+from betabus.schemas import Message, SearchOpen, Suggestion, Topic
 from betabus.schemas.search import SearchInput
 from betabus.streams.archive import Archive
 from betabus.streams.bus import Bus
@@ -25,15 +25,6 @@ class Link(Protocol):
 
     def receive(self, timeout_s: float) -> list[Message]:
         """The first call gives all that was there before. Empty if nothing came in time."""
-
-
-def stored_searches(archive: Archive, patient: str) -> SearchAgent:
-    agent = SearchAgent(patient)
-    for kind in get_args(SearchInput):  # SearchOpen is the first, and the order of the rest is no matter
-        for message in archive.read(kind, patient):
-            with suppress(UnusableMessage):  # the agent has made a dead letter of it
-                agent.take(message)
-    return agent
 
 
 class ArchiveLink:
