@@ -12,6 +12,7 @@ import numpy as np
 from betabus.methods.arrays import Floats32
 from betabus.replay.contents import Contents, Recording, Timeline
 from betabus.replay.identity import recording_digest
+from betabus.replay.survey_messages import survey_message
 from betabus.schemas import LfpChunk, Message, PatientEvent, PowerValues, RecordingEnd, RecordingStart, Visit
 from betabus.schemas.base import fingerprint
 from betabus.schemas.lfp import MAX_CHUNK_BYTES
@@ -73,6 +74,8 @@ class Feed:
                 # It ran beside a recording, so it takes no time of its own.
                 whole = replace(self, speed=math.inf)._timeline(patient, stream, contents.timezone, 0.0)
                 yield from ((elapsed_s, message) for _, message in whole)
+            for survey in sorted(contents.surveys, key=lambda each: each.time_s or 0):
+                yield elapsed_s, survey_message(patient, survey, self.settings.contacts)
 
     def _timeline(self, patient: str, timeline: Timeline, timezone: str | None, first_s: float) -> Iterator[Timed]:
         upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())

@@ -11,6 +11,7 @@ from betabus.schemas.burst_warnings import (
 from betabus.schemas.bursts import Burst, BurstSettings, Calibration, Envelope
 from betabus.schemas.cleaning import CleaningSettings, Removed, StimulationChange
 from betabus.schemas.codec import decode, encode
+from betabus.schemas.contacts import ContactSettings, DeviceVerdict, LeadSurvey, PairSpectrum, Ranking, TreeRule
 from betabus.schemas.dead_letters import DeadLetter
 from betabus.schemas.errors import UnusableMessage
 from betabus.schemas.events import PatientEvent, Snapshot
@@ -46,7 +47,9 @@ __all__ = [
     "CleaningSettings",
     "Configure",
     "Contact",
+    "ContactSettings",
     "DeadLetter",
+    "DeviceVerdict",
     "Effect",
     "EntryUndo",
     "Envelope",
@@ -56,11 +59,14 @@ __all__ = [
     "Gap",
     "Histogram",
     "HistogramSettings",
+    "LeadSurvey",
     "Leader",
     "LfpChunk",
     "Message",
+    "PairSpectrum",
     "PatientEvent",
     "PowerValues",
+    "Ranking",
     "RecordingEnd",
     "RecordingStart",
     "Removed",
@@ -76,6 +82,7 @@ __all__ = [
     "Suggestion",
     "Thresholds",
     "Topic",
+    "TreeRule",
     "Trial",
     "TrialEnd",
     "TrialStart",

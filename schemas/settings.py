@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from betabus.schemas.contacts import ContactSettings
 from betabus.schemas.errors import InputError
 from betabus.schemas.forecasts import ForecastSettings
 from betabus.schemas.lfp import SignalSettings
@@ -14,7 +15,8 @@ from betabus.schemas.monitoring import Configure
 from betabus.schemas.power import HistogramSettings
 
 _MONITORING_SECTIONS = {"histograms": HistogramSettings, "forecasts": ForecastSettings}
-_SECTIONS = {each.name: each.type for each in msgspec.structs.fields(SignalSettings)} | _MONITORING_SECTIONS
+_SIGNAL_SECTIONS = {each.name: each.type for each in msgspec.structs.fields(SignalSettings)}
+_SECTIONS = _SIGNAL_SECTIONS | _MONITORING_SECTIONS | {"contacts": ContactSettings}
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,11 @@ class Settings:
 
     @property
     def signal(self) -> SignalSettings:
-        return SignalSettings(**{k: v for k, v in self.sections.items() if k not in _MONITORING_SECTIONS})
+        return SignalSettings(**{k: v for k, v in self.sections.items() if k in _SIGNAL_SECTIONS})
+
+    @property
+    def contacts(self) -> ContactSettings:
+        return self.sections.get("contacts") or ContactSettings()
 
     def changed_for_signal(self) -> list[tuple[str, str, object]]:
         """Only what differs from the defaults, so that a new setting does not rename old recordings."""
@@ -33,7 +39,7 @@ class Settings:
             (section, name, getattr(values, name))
             for section, values in sorted(self.sections.items())
             for name in sorted(values.__struct_fields__)
-            if section not in _MONITORING_SECTIONS and getattr(values, name) != getattr(type(values)(), name)
+            if section in _SIGNAL_SECTIONS and getattr(values, name) != getattr(type(values)(), name)
         ]
 
     def configure(self, patient: str) -> list[Configure]:

@@ -22,6 +22,8 @@ class Topic(StrEnum):
     EVENTS = "events"
     TRIALS = "trials"
     SUGGESTIONS = "suggestions"
+    SURVEYS = "surveys"
+    RANKINGS = "rankings"
     DEAD_LETTERS = "dead-letters"
 
 

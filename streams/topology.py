@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from betabus.agents.base import Agent
+from betabus.agents.contacts.agent import ContactsAgent
 from betabus.agents.forecast.agent import ForecastAgent
 from betabus.agents.histogram.agent import HistogramAgent
 from betabus.agents.search.agent import SearchAgent
@@ -23,4 +24,5 @@ STAGES = (
     Stage("histogram", Topic.POWER, HistogramAgent),
     Stage("forecast", Topic.HISTOGRAMS, ForecastAgent),
     Stage("search", Topic.TRIALS, SearchAgent, is_slow=True),
+    Stage("contacts", Topic.SURVEYS, ContactsAgent, is_slow=True),
 )

@@ -1,10 +1,11 @@
-"""Whole simulated patients: home monitoring with a visit, and a recording in the clinic."""
+"""Whole simulated patients: home monitoring with a visit, and a recording and a survey in the clinic."""
 
 import numpy as np
 
 from betabus.replay.contents import Contents, Timeline
 from betabus.replay.simulation.clinic import clinic_recording
 from betabus.replay.simulation.home import Course, SimulatedHome, simulate_home
+from betabus.replay.simulation.lead import simulate_lead
 from betabus.schemas import Visit
 from betabus.schemas.base import SIMULATED_PREFIX
 
@@ -26,6 +27,7 @@ def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> 
         start_s = float(home.times_s.max(initial=0)) // 86_400 * 86_400 + 34 * 3600  # ten the next morning
     if recording_s:
         contents.recordings.append(clinic_recording(number, own_seed, recording_s, start_s))
+        contents.surveys.append(simulate_lead(own_seed).survey(CHANNEL, start_s))
     return contents
 
 

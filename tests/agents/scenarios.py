@@ -1,21 +1,27 @@
 """An input for each stage that takes it through most of its states."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.home import simulate_home
+from betabus.replay.simulation.lead import simulate_lead
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.replay.simulation.patients import home_contents
+from betabus.replay.survey_messages import survey_message
+from betabus.replay.surveys import DeviceRank
 from betabus.schemas import (
     Bounds,
     Contact,
+    ContactSettings,
     EntryUndo,
     SearchOpen,
     SearchPlan,
     SideEffect,
     StimSetting,
+    TreeRule,
     TrialEnd,
     TrialStart,
 )
@@ -50,12 +56,21 @@ def searched(recording):
     return [*messages, EntryUndo(**labels, entry=1), SideEffect(**labels, entry=9, setting=setting)]
 
 
+def surveys():
+    """The second has the device's ranking and a rule of the user's."""
+    first, second = (simulate_lead(seed, model="3389").survey("left", NEW_YEAR_S) for seed in (1, 2))
+    second.device_ranks.append(DeviceRank(replace(second.pairs[0], contacts=("1",)), "highest", 20.0))
+    rule = TreeRule(tree="elimination", pairs=((2, 3),), levels=(3,))
+    return [survey_message("p", first, ContactSettings()), survey_message("p", second, ContactSettings(), [rule])]
+
+
 @functools.cache
 def inputs_by_topic():
     home = home_contents("p", simulate_home(3, 45, "shift", interval_min=10))
     inputs = [
         *Feed([home], parse_settings(["forecasts.tolerance=0.12"])).messages(),
         *searched(lfp_messages(gappy_lfp(), 250, start_s=NEW_YEAR_S + 3500.25)),
+        *surveys(),
     ]
     by_topic = {}
     for message in run_in_process(inputs):

@@ -1,0 +1,1 @@
+"""The contacts agent: lead surveys in, rankings out."""

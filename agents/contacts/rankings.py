@@ -1,0 +1,144 @@
+"""A survey's rankings: of levels by each method and feature, of segments, and the device's own."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from betabus.agents.contacts.measured import Measured, NamedPair, measure
+from betabus.methods.contact_scores import Pair, best_first, mean_scores
+from betabus.methods.contact_trees import Trees
+from betabus.methods.leads import LEADS, Lead, is_segment, known_model, lead_of, level_of
+from betabus.methods.level_methods import rank_levels
+from betabus.schemas import LeadSurvey, Ranking, TreeRule, UnusableMessage
+
+REPEATS = 200
+DEVICE_WORDS = ("highest", "middle", "lowest")
+
+Values = dict[NamedPair, float]
+
+
+def rank_survey(survey: LeadSurvey) -> list[Ranking]:
+    lead = surveyed_lead(survey)
+    levels, segments = (measure(survey, lead, of_segments) for of_segments in (False, True))
+    if survey.lead_model and lead is not LEADS.get(known_model(survey.lead_model) or ""):
+        levels.notes.append("the lead's model is unknown or lacks these contacts, so even spacing is assumed")
+    rankings = [*_of_levels(survey, levels, lead), *_of_segments(survey, segments), *_of_device(survey)]
+    if not rankings:
+        raise UnusableMessage("the survey has no pair of levels or of segments whose spectrum covers 13 to 35 Hz")
+    for ranking in rankings:
+        ranking.agrees_with = [other.method for other in rankings if _agree(ranking, other)]
+    return rankings
+
+
+def surveyed_lead(survey: LeadSurvey) -> Lead:
+    contacts = [contact for pair in survey.pairs for contact in pair.contacts]
+    return lead_of(survey.lead_model, contacts + [each.contact for each in survey.device_verdicts])
+
+
+def trees_of(rules: Sequence[TreeRule]) -> Trees:
+    selection, elimination = (
+        {rule.pairs: rule.levels for rule in rules if rule.tree == tree} for tree in ("selection", "elimination")
+    )
+    return Trees(selection, elimination)
+
+
+def ranked(ranking: Ranking) -> list[str]:
+    """Its contacts or its levels, best first."""
+    return ranking.contacts or [str(level) for level in ranking.levels]
+
+
+def _of_levels(survey: LeadSurvey, measured: Measured, lead: Lead) -> Iterator[Ranking]:
+    trees = trees_of(survey.rules)
+    for feature, values, noisy in _features(measured, survey.settings.noise):
+        repeats = [rank_levels(_by_levels(each), lead, trees) for each in noisy]
+        for method, order in rank_levels(_by_levels(values), lead, trees).items():
+            yield _ranking(
+                survey,
+                method=method,
+                feature=feature,
+                levels=order.levels,
+                scores=order.scores,
+                stability=fmean(each[method].top_two == order.top_two for each in repeats),
+                rules=None if order.scores else "user" if order.by_user_rule else "reconstruction",
+                **_evidence(measured, values),
+            )
+
+
+def _of_segments(survey: LeadSurvey, measured: Measured) -> Iterator[Ranking]:
+    for feature, values, noisy in _features(measured, survey.settings.noise):
+        scores = mean_scores(values)
+        contacts = best_first(scores)
+        yield _ranking(
+            survey,
+            method="segments",
+            feature=feature,
+            levels=list(dict.fromkeys(map(level_of, contacts))),
+            contacts=contacts,
+            scores=[scores[contact] for contact in contacts],
+            stability=fmean(set(best_first(mean_scores(each))[:2]) == set(contacts[:2]) for each in noisy),
+            **_evidence(measured, values),
+        )
+
+
+def _of_device(survey: LeadSurvey) -> Iterator[Ranking]:
+    """The device sorts contacts into a few classes. Within one, their magnitudes decide."""
+    latest = {each.contact: each for each in survey.device_verdicts if each.rank in DEVICE_WORDS}
+    ordered = sorted(latest.values(), key=lambda each: (DEVICE_WORDS.index(each.rank), -(each.magnitude_uv or 0)))
+    for method, of_segments in (("device", False), ("device-segments", True)):
+        if verdicts := [each for each in ordered if is_segment(each.contact) == of_segments]:
+            contacts = [each.contact for each in verdicts]
+            magnitudes_uv = [each.magnitude_uv for each in verdicts]
+            flagged = ", ".join(sorted(each.contact for each in verdicts if each.artifact))
+            yield _ranking(
+                survey,
+                method=method,
+                feature="device",
+                levels=list(dict.fromkeys(map(level_of, contacts))),
+                contacts=contacts if of_segments else [],
+                scores=[] if None in magnitudes_uv else magnitudes_uv,
+                device_ranks=[each.rank for each in verdicts],
+                reliable=not flagged,
+                doubts=[f"an artifact is flagged on {flagged}"] if flagged else [],
+            )
+
+
+def _features(measured: Measured, noise: float) -> Iterator[tuple[str, Values, list[Values]]]:
+    """Each feature's value by pair, as measured and in each noisy repeat."""
+    random = np.random.default_rng(0)
+    remeasured = [band.remeasured(random, noise, REPEATS) for band in measured.bands.values()]
+    for name in measured.features:
+        values = {pair: float(band.feature(name)) for pair, band in measured.bands.items()}
+        rows = np.transpose([band.feature(name) for band in remeasured]).tolist()
+        yield name, values, [dict(zip(values, row, strict=True)) for row in rows]
+
+
+def _by_levels(values: Values) -> dict[Pair, float]:
+    return {(int(lower), int(upper)): value for (lower, upper), value in values.items()}
+
+
+def _evidence(measured: Measured, values: Values) -> dict[str, Any]:
+    return {
+        "pair_values": {"-".join(pair): value for pair, value in values.items()},
+        "beta": measured.beta,
+        "reliable": not measured.doubts,
+        "doubts": measured.doubts,
+        "notes": measured.notes,
+    }
+
+
+def _ranking(survey: LeadSurvey, **fields: Any) -> Ranking:
+    return Ranking(
+        patient=survey.patient,
+        survey=survey.id,
+        time=survey.time,
+        hemisphere=survey.hemisphere,
+        lead_model=survey.lead_model,
+        **fields,
+    )
+
+
+def _agree(ranking: Ranking, other: Ranking) -> bool:
+    is_comparable = other is not ranking and other.feature in (ranking.feature, "device")
+    return is_comparable and set(ranked(ranking)[:2]) == set(ranked(other)[:2])

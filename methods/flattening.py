@@ -1,0 +1,52 @@
+"""A spectrum's aperiodic background, by FOOOF: Donoghue et al. (2020), doi:10.1038/s41593-020-00744-x."""
+
+import functools
+import importlib
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+
+MIN_BINS = 8
+PEAK_WIDTHS_HZ = (2.0, 14.0)
+MAX_PEAKS = 4
+MIN_PEAK_DECADES = 0.2  # of power; a lower limit takes noise for peaks, and so sinks the background
+
+
+class Background(NamedTuple):
+    """A power law: 10^offset / f^exponent."""
+
+    offset: float
+    exponent: float
+
+    def at(self, frequencies_hz: Floats) -> Floats:
+        """In the unit of the power that was fitted. The frequencies must be above 0."""
+        return np.asarray(10 ** (self.offset - self.exponent * np.log10(frequencies_hz)))
+
+
+def fit_background(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, float]) -> Background | None:
+    """None if too few bins of the range have power, or the fit fails. The frequencies rise."""
+    used = (frequencies_hz >= range_hz[0]) & (frequencies_hz <= range_hz[1]) & (frequencies_hz > 0)
+    used &= np.isfinite(power) & (power > 0)
+    if used.sum() < MIN_BINS:
+        return None
+    # FOOOF wants even steps, which rounded frequencies do not have.
+    even_hz = np.linspace(frequencies_hz[used][0], frequencies_hz[used][-1], used.sum())
+    decades = np.interp(even_hz, frequencies_hz[used], np.log10(power[used]))
+    shift = float(decades.min()) - 1  # the fit then does not depend on the unit
+    model = _fooof().FOOOF(PEAK_WIDTHS_HZ, MAX_PEAKS, MIN_PEAK_DECADES, verbose=False)
+    with np.errstate(all="ignore"):
+        model.fit(even_hz, 10 ** np.minimum(decades - shift, 300))
+    if not model.has_model:
+        return None
+    offset, exponent = map(float, model.aperiodic_params_)
+    return Background(offset + shift, exponent)
+
+
+@functools.cache
+def _fooof() -> Any:
+    """On first use, as it takes a second. Its import warns, and turns on every warning of the process."""
+    with warnings.catch_warnings(record=True):
+        return importlib.import_module("fooof")

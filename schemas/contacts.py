@@ -1,0 +1,117 @@
+"""A lead's survey, and the rankings of its contacts."""
+
+import itertools
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from betabus.schemas.base import Digest, Message, Name, NonNegative, Share, Time
+from betabus.schemas.topics import Topic
+
+MAX_LEVELS = 8
+MAX_PAIRS = 64
+MAX_BINS = 512
+MAX_RULES = 400
+MAX_MAGNITUDE_UV = 1e30
+
+Hemisphere = Literal["left", "right", "unknown"]
+BetaClass = Literal["clear", "little", "none"]
+Level = Annotated[int, Meta(ge=0, lt=MAX_LEVELS, description="Counted from the tip.")]
+ContactName = Annotated[str, Meta(pattern=r"^[0-7][abc]?$(?!\n)", description="A level, and its segment if any.")]
+TreeLevel = Annotated[int, Meta(ge=0, le=3)]
+Magnitude = Annotated[float, Meta(ge=0, le=MAX_MAGNITUDE_UV)]
+
+
+# A survey's parts make its id. They omit their defaults, so that a new field does not rename old surveys.
+class PairSpectrum(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """Amplitude, not power, between two contacts."""
+
+    contacts: tuple[ContactName, ContactName]
+    frequencies: Annotated[list[NonNegative], Meta(min_length=1, max_length=MAX_BINS)]
+    magnitudes_uv: Annotated[list[Magnitude], Meta(min_length=1, max_length=MAX_BINS)]
+    artifact: bool = False
+
+    def __post_init__(self) -> None:
+        if self.contacts[0] == self.contacts[1]:
+            raise ValueError(f"contact {self.contacts[0]} is paired with itself")
+        if len(self.frequencies) != len(self.magnitudes_uv):
+            raise ValueError(f"{len(self.frequencies)} frequencies but {len(self.magnitudes_uv)} magnitudes")
+        if any(lower >= higher for lower, higher in itertools.pairwise(self.frequencies)):
+            raise ValueError("the frequencies do not rise")
+
+
+class DeviceVerdict(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """One contact in the device's own ranking."""
+
+    contact: ContactName
+    rank: Annotated[Name, Meta(description="The device's word, such as highest.")]
+    magnitude_uv: Annotated[Magnitude, Meta(description="At the frequency that the device ranked by.")] | None = None
+    artifact: bool = False
+
+
+class TreeRule(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """With these pairs strongest, select `levels`; or with these weakest, eliminate them."""
+
+    tree: Literal["selection", "elimination"]
+    pairs: Annotated[tuple[tuple[TreeLevel, TreeLevel], ...], Meta(min_length=1, max_length=3)]
+    levels: Annotated[tuple[TreeLevel, ...], Meta(max_length=3)]
+
+    def __post_init__(self) -> None:
+        if any(lower >= upper for lower, upper in self.pairs):
+            raise ValueError("a pair is two levels, the lower first")
+        if len(set(self.pairs)) < len(self.pairs) or len(set(self.levels)) < len(self.levels):
+            raise ValueError("a pair or a level is there twice")
+        if self.tree == "selection" and not self.levels:
+            raise ValueError("a selection needs a level")
+
+
+class ContactSettings(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    clear_beta_uv_hz: Annotated[float, Meta(gt=0, le=1e6, description="The least auc_flat of clear beta.")] = 0.6
+    noise: Annotated[float, Meta(ge=0, le=1, description="The relative error of a measured magnitude.")] = 0.1
+    from_lfp: Annotated[bool, Meta(description="Also make surveys of raw multi-contact recordings.")] = False
+
+
+class LeadSurvey(Message, kw_only=True, tag="lead-survey"):
+    """One lead at one time, with stimulation off. A pair that was measured twice is there twice."""
+
+    topic = Topic.SURVEYS
+    identity = ("hemisphere", "time", "lead_model", "pairs", "device_verdicts", "settings", "rules")
+
+    hemisphere: Hemisphere
+    time: Time = 0.0
+    lead_model: Name | None = None
+    pairs: Annotated[list[PairSpectrum], Meta(max_length=MAX_PAIRS)] = field(default_factory=list)
+    device_verdicts: Annotated[list[DeviceVerdict], Meta(max_length=MAX_PAIRS)] = field(default_factory=list)
+    settings: ContactSettings = ContactSettings()
+    rules: Annotated[list[TreeRule], Meta(max_length=MAX_RULES)] = field(default_factory=list)
+
+
+class Ranking(Message, kw_only=True, tag="ranking"):
+    """What one method makes of one survey. It ranks `contacts` if it has any, and otherwise `levels`."""
+
+    topic = Topic.RANKINGS
+    identity = ("survey", "method", "feature", "model")
+
+    survey: Annotated[str, Meta(max_length=128, description="The id of what was ranked.")]
+    time: Time
+    hemisphere: Hemisphere
+    lead_model: Name | None = None
+    method: Name
+    feature: Name
+    levels: Annotated[list[Level], Meta(description="Best first.")]
+    contacts: Annotated[list[Name], Meta(description="Best first.")] = field(default_factory=list)
+    scores: Annotated[list[float], Meta(description="In the ranked order; a tree has none.")] = field(
+        default_factory=list
+    )
+    device_ranks: Annotated[list[Name], Meta(description="The device's words, in the ranked order.")] = field(
+        default_factory=list
+    )
+    pair_values: Annotated[dict[str, float], Meta(description="The feature, by pair.")] = field(default_factory=dict)
+    beta: BetaClass | None = None
+    reliable: bool = True
+    doubts: Annotated[list[str], Meta(description="Why it is not reliable.")] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    stability: Annotated[Share, Meta(description="Of noisy repeats, those with the same top two.")] | None = None
+    agrees_with: Annotated[list[Name], Meta(description="Methods with the same top two.")] = field(default_factory=list)
+    rules: Annotated[Literal["reconstruction", "user"], Meta(description="Whose tree it is.")] | None = None
+    model: Digest | None = None
