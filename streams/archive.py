@@ -4,34 +4,40 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from datetime import date
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 import platformdirs
 
-from betabus.schemas import Message, Topic
+from betabus.schemas import Histogram, Message, Topic
+from betabus.schemas.base import fingerprint
 from betabus.schemas.codec import type_name
 from betabus.schemas.errors import InputError
+from betabus.schemas.power import Period
+from betabus.streams.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
 
-FORMAT = 1
-APPLICATION_ID = 0x62627573  # "bbus"
+__all__ = ["APPLICATION_ID", "FORMAT", "Archive", "DayBrief", "default_archive", "is_archive", "open_archive"]
 
-_SCHEMA = f"""
-PRAGMA journal_mode = WAL;
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS messages (
-    topic TEXT NOT NULL, id TEXT NOT NULL, patient TEXT NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL,
-    UNIQUE (topic, patient, id)
-);
-CREATE INDEX IF NOT EXISTS messages_by_patient ON messages (patient, type);
-CREATE TABLE IF NOT EXISTS positions (partition TEXT PRIMARY KEY, next_offset INTEGER NOT NULL);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-COMMIT;
+# One step through the index for each patient, where DISTINCT would take one for each message.
+_PATIENTS = """
+WITH RECURSIVE found (name) AS (
+    SELECT min(patient) FROM messages
+    UNION ALL SELECT (SELECT min(patient) FROM messages WHERE patient > name) FROM found WHERE name IS NOT NULL
+)
+SELECT name FROM found WHERE name IS NOT NULL
 """
 
 MessageT = TypeVar("MessageT", bound=Message)
+ProvenanceKind = Literal["version", "input", "setting", "doubt"]
+
+
+class DayBrief(NamedTuple):
+    channel: str
+    day: date
+    low_coverage: bool
+    median: float
 
 
 class Archive:
@@ -53,13 +59,48 @@ class Archive:
         return dict(self._database.execute("SELECT partition, next_offset FROM positions"))
 
     def patients(self) -> list[str]:
-        return [row[0] for row in self._database.execute("SELECT DISTINCT patient FROM messages ORDER BY 1")]
+        return [row[0] for row in self._database.execute(_PATIENTS)]
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
         """In the order stored."""
+        return self._decoded(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
+
+    def read_back(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
+        """The last stored first, so that the cost need not grow with the patient's history."""
+        rows = "WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT ?"
+        return self._decoded(kind, rows, patient, type_name(kind), most)
+
+    def histograms(self, patient: str, period: Period, since: date = date.min) -> Iterator[Histogram]:
+        """The highest revision of each day that has values, oldest first."""
+        rows = (
+            "JOIN days USING (patient, id) "
+            "WHERE topic = ? AND patient = ? AND period = ? AND day >= ? AND samples ORDER BY day"
+        )
+        return self._decoded(Histogram, rows, Topic.HISTOGRAMS.value, patient, period, since.isoformat())
+
+    def days(self, patient: str) -> list[DayBrief]:
+        """The whole days that have values, oldest first, without reading their histograms."""
+        query = "SELECT channel, day, low_coverage, median FROM days WHERE patient = ? AND period = 'all' AND samples"
+        rows = self._database.execute(f"{query} ORDER BY day", (patient,))
+        return [DayBrief(channel, date.fromisoformat(day), bool(low), median) for channel, day, low, median in rows]
+
+    def revision(self, patient: str, kinds: Iterable[type[Message]]) -> str:
+        """Changes when a message of these kinds is stored for the patient."""
+        query = "SELECT rowid, id FROM messages WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT 1"
+        return fingerprint([self._database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
+
+    def note_provenance(self, patient: str, kind: ProvenanceKind, texts: Iterable[str]) -> None:
+        with self._database:
+            rows = ((patient, kind, text) for text in texts)
+            self._database.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
+
+    def provenance(self, patient: str, kind: ProvenanceKind) -> list[str]:
+        query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
+        return [row[0] for row in self._database.execute(query, (patient, kind))]
+
+    def _decoded(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
         decoder = msgspec.json.Decoder(kind)
-        query = "SELECT body FROM messages WHERE patient = ? AND type = ? ORDER BY rowid"
-        return (decoder.decode(row[0]) for row in self._database.execute(query, (patient, type_name(kind))))
+        return (decoder.decode(row[0]) for row in self._database.execute(f"SELECT body FROM messages {rows}", values))
 
 
 def default_archive() -> Path:
@@ -85,13 +126,15 @@ def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
     try:
         database = sqlite3.connect(path, timeout=30)
         if create and not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-            database.executescript(_SCHEMA)
+            create_tables(database)
         if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(f"{path}: not a betabus archive")
         if (found := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
             raise InputError(
                 f"{path}: the archive has format {found} and this betabus reads up to {FORMAT}; upgrade it"
             )
+        if found < FORMAT:
+            upgrade(database)
         yield Archive(database)
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot use the archive: {error}") from None
