@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from betabus.console.report.page import write_report
+from betabus.console.report.section import counted
 from betabus.console.terminal import say
 from betabus.schemas import Message
 from betabus.schemas.codec import json_line
@@ -33,13 +34,16 @@ def fresh_results(folder: Path) -> Iterator[Archive]:
 
 
 def report_findings(archive: Archive, path: Path, patients: list[str] | None = None) -> None:
-    reports = write_report(archive, path, patients)
+    reports = sorted(write_report(archive, path, patients), key=lambda report: report.name)
     for patient in reports:
         say(f"{patient.name}{' (simulated)' if patient.simulated else ''}")
-        for finding in patient.findings:
-            say(f"  {finding}")
+        verdicts = [text for card in patient.cards for text in (card.headline, *card.notes)]
+        for line in [*verdicts, *patient.findings, *(note for each in patient.sections for note in each.notes)]:
+            say(f"  {line}")
     if alerts := [f"  {patient.name}: {alert}" for patient in reports for alert in patient.alerts]:
         say("\n".join(["", "Open alerts", *alerts, ""]))
+    if not patients and (others := len(archive.patients()) - len(reports)):
+        say(f"The report lists {counted(others, 'more patient')} in brief; `betabus report --patient ID` has the rest.")
     say(f"Report: {path.absolute()}")
 
 

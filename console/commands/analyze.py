@@ -25,6 +25,7 @@ def command(
 ) -> None:
     """Run files through the agents with no broker. Writes DIR/<topic>.jsonl and DIR/report.html."""
     from betabus.console.inputs import read_inputs, read_options, read_settings
+    from betabus.console.provenance import note_provenance
     from betabus.console.results import copied_to_jsonl, fresh_results
     from betabus.console.terminal import progress_bar
     from betabus.replay.feed import Feed
@@ -39,4 +40,5 @@ def command(
     feed = Feed(inputs.files, settings)
     with fresh_results(out) as archive, progress_bar("Analysing", feed.duration_s) as show:
         archive.store(copied_to_jsonl(run_in_process(feed.messages(show), ModelStore(models)), out))
+        note_provenance(archive, inputs.files, settings)
     inputs.exit_if_incomplete()

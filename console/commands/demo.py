@@ -18,6 +18,7 @@ def command(
     import asyncio
     import logging
     import tempfile
+    from importlib.metadata import version
 
     from betabus.console.results import fresh_results
     from betabus.console.search.links import ArchiveLink, kafka_link
@@ -70,4 +71,7 @@ def command(
             rehearse(
                 Session(ArchiveLink(archive, searched.patient, str(out)), searched.patient, searched.search), searched
             )
+        for patient in archive.patients():
+            archive.note_provenance(patient, "version", [version("betabus")])
+            archive.note_provenance(patient, "input", [f"the simulator, with seed {seed}"])
         say("A patient's name tells the true course, so an alert on the stable one is a false alarm.\n")

@@ -1,24 +1,41 @@
 """Puts the sections together as one HTML file that needs no network."""
 
+import functools
 import json
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from betabus.console.report.bursts import burst_section
+from betabus.console.report.clock import today
 from betabus.console.report.daily import daily_section
+from betabus.console.report.provenance import provenance_section
 from betabus.console.report.quality import quality_section
+from betabus.console.report.rhythm import rhythm_section
 from betabus.console.report.search import search_section
-from betabus.console.report.section import Section
+from betabus.console.report.section import Card, Section, counted
+from betabus.console.report.sparkline import sparkline
 from betabus.console.report.spectra import spectrum_section
+from betabus.console.report.standing import NEEDS, Standing, read_standing
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import Archive
 
-SECTIONS = (daily_section, search_section, burst_section, spectrum_section, quality_section)
+SECTIONS = (
+    daily_section,
+    rhythm_section,
+    search_section,
+    burst_section,
+    spectrum_section,
+    quality_section,
+    provenance_section,
+)
+MOST_PATIENTS = 30  # in full, unless they are named
 
 
 @dataclass(frozen=True)
@@ -31,32 +48,63 @@ class PatientReport:
         return self.name.startswith(SIMULATED_PREFIX)
 
     @property
+    def cards(self) -> list[Card]:
+        return [card for section in self.sections for card in section.cards]
+
+    @property
     def alerts(self) -> list[str]:
-        return [alert for section in self.sections for alert in section.alerts]
+        return [alert for holder in (self.cards, self.sections) for each in holder for alert in each.alerts]
 
     @property
     def findings(self) -> list[str]:
         return [finding for section in self.sections for finding in section.findings] or ["No results yet."]
 
+    @property
+    def shown_sections(self) -> list[Section]:
+        return [each for each in self.sections if each.charts or each.tables or each.notes]
 
-def render_page(reports: list[PatientReport]) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+
+def read_report(archive: Archive, patient: str) -> PatientReport:
+    return PatientReport(patient, [section(archive, patient) for section in SECTIONS])
+
+
+def figure_data(figure: go.Figure) -> Any:
+    return json.loads(figure.to_json())
+
+
+@functools.cache
+def templates() -> jinja2.Environment:
+    """Those of the report and of the live page."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    templates.filters["as_data"] = lambda figure: json.loads(figure.to_json())
+    environment.filters.update(as_data=figure_data, sparkline=sparkline, counted=counted)
+    environment.globals.update(NEEDS=NEEDS, version=version("betabus"))
+    return environment
+
+
+def render_page(reports: list[PatientReport], standings: list[Standing] | None = None) -> str:
     has_charts = any(section.charts for report in reports for section in report.sections)
-    return templates.get_template("report.html").render(
-        patients=reports, version=version("betabus"), plotly_js=get_plotlyjs() if has_charts else ""
+    page = templates().get_template("report/report.html")
+    return page.render(
+        patients=reports, standings=standings or [], today=today(), plotly_js=get_plotlyjs() if has_charts else ""
     )
 
 
 def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
-    reports = [
-        PatientReport(patient, [section(archive, patient) for section in SECTIONS])
-        for patient in patients or archive.patients()
-    ]
-    html = render_page(reports)
+    """Those who need attention come first."""
+    names = dict.fromkeys(patients or archive.patients())
+    standings = sorted(
+        (read_standing(archive, name, today(), expects_data=False) for name in names), key=Standing.order
+    )
+    reports = [read_report(archive, each.patient) for each in standings[: None if patients else MOST_PATIENTS]]
+    html = render_page(reports, standings)
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(html, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot write the report: {error.strerror}; choose another --out") from None

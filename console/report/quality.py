@@ -1,21 +1,60 @@
 """What was missing from the data, or could not be used."""
 
+from collections import defaultdict
+
+from betabus.console.report.clock import believable_days, today
 from betabus.console.report.recordings import by_channel, channel_titles
 from betabus.console.report.section import Section, Table, counted
-from betabus.schemas import DeadLetter, Gap
+from betabus.schemas import Calibration, DeadLetter, Gap, Histogram
 from betabus.streams.archive import Archive
 
 SHOWN_ROWS = 20
+MOST_COUNTED = 10_000
 
 
 def quality_section(archive: Archive, patient: str) -> Section:
-    section = Section()
+    section = Section(title="Data quality")
+    _add_days(section, archive, patient)
     titles = channel_titles(archive, patient)
-    for key, gaps in by_channel(archive.read(Gap, patient)).items():
-        total_s = sum(gap.duration for gap in gaps)
-        section.findings.append(f"{titles.get(key, key[1])}: {counted(len(gaps), 'gap')}, {total_s:.3g} s in all.")
-    rows = [[str(each.source), each.reason, each.detail] for each in archive.read(DeadLetter, patient)]
-    if rows:
-        section.findings.append(f"{counted(len(rows), 'message')} could not be used in full; see dead-letters.")
-        section.tables.append(Table("The latest unusable messages", ["Topic", "Reason", "Detail"], rows[-SHOWN_ROWS:]))
+    gaps = by_channel(archive.read_back(Gap, patient, MOST_COUNTED))
+    for key in [key for key in titles if key in gaps][:SHOWN_ROWS]:
+        total_s = sum(gap.duration for gap in gaps[key])
+        section.notes.append(f"{titles[key]}: {counted(len(gaps[key]), 'gap')}, {total_s:,.4g} s in all.")
+    if doubts := archive.provenance(patient, "doubt"):
+        section.findings.append(f"Reading the input raised {counted(len(doubts), 'doubt')}; see Data quality.")
+        section.tables.append(Table("Doubts about the input", [], [[each] for each in doubts[:SHOWN_ROWS]]))
+    letters = archive.read_back(DeadLetter, patient, MOST_COUNTED)
+    if rows := [[str(each.source), each.reason, each.detail] for each in letters]:
+        count = "At least " * (len(rows) == MOST_COUNTED) + counted(len(rows), "message")
+        section.findings.append(f"{count} could not be used in full; see dead-letters.")
+        section.tables.append(Table("The latest unusable messages", ["Topic", "Reason", "Detail"], rows[:SHOWN_ROWS]))
     return section
+
+
+def _add_days(section: Section, archive: Archive, patient: str) -> None:
+    histograms = list(archive.histograms(patient, "all"))
+    real = believable_days((each.day for each in histograms), today())
+    recorded = {each.channel for each in archive.read(Calibration, patient)}  # a file with no start time is of 1970
+    dated = {each.day for each in histograms if each.channel not in recorded or each.day.year > 1970}
+    if stray := sorted(dated - real):
+        dates = ", ".join(map(str, stray[:3])) + " …" * (len(stray) > 3)
+        section.findings.append(
+            f"The charts leave out {counted(len(stray), 'day')} far from the others ({dates}). "
+            "A clock was probably wrong."
+        )
+    channels: dict[str, list[Histogram]] = defaultdict(list)
+    for histogram in histograms:
+        if histogram.day in real:
+            channels[histogram.channel].append(histogram)
+    rows = [_coverage(name, days) for name, days in sorted(channels.items()) if any(day.coverage > 0.1 for day in days)]
+    if rows:
+        header = ["Channel", "Values", "Well-covered days", "Poorly covered", "Missing", "Extreme values"]
+        caption = "Forecasts and alerts use the well-covered days. Extreme values lie outside the histogram's window."
+        section.tables.append(Table("Days at home", header, rows, caption))
+
+
+def _coverage(name: str, days: list[Histogram]) -> list[str]:
+    values, poor = sum(day.samples for day in days), sum(day.low_coverage for day in days)
+    missing = (days[-1].day - days[0].day).days + 1 - len(days)
+    extreme = sum(day.below_window + day.above_window for day in days)
+    return [name, f"{values:,}", str(len(days) - poor), str(poor), str(missing), f"{100 * extreme / values:.1f} %"]

@@ -7,6 +7,8 @@ import plotly.graph_objects as go
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#666666"
+SKY, NAVY, INK, PALE = "#56B4E9", "#1F4568", "#1C2430", "#E4E8ED"
+FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 
 Width = Literal["full", "wide", "half", "narrow"]  # of a row; a small screen gives every chart its own
 
@@ -61,18 +63,22 @@ class Section:
 
 
 def new_figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
-    axis = {"showline": True, "linecolor": "#999", "gridcolor": "#eee", "zeroline": False, "automargin": True}
+    axis = {"showline": True, "linecolor": "#aab2bd", "gridcolor": "#eef1f4", "zeroline": False, "automargin": True}
     return go.Figure(
         layout={
             "template": "none",
             "height": 320,
-            "margin": {"l": 60, "r": 20, "t": 10, "b": 45},
-            "font": {"family": "system-ui, sans-serif", "size": 13},
-            "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0},
-            "xaxis": {"title": {"text": x_title}, **axis},
-            "yaxis": {"title": {"text": y_title}, **axis},
+            "margin": {"l": 60, "r": 14, "t": 34, "b": 46 if x_title else 40},
+            "font": {"family": FONT, "size": 12, "color": INK},
+            "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0, "traceorder": "normal"},
+            "xaxis": {"title": {"text": x_title, "font": {"size": 12}, "standoff": 8}, **axis},
+            "yaxis": {"title": {"text": y_title, "font": {"size": 12}, "standoff": 8}, **axis},
         }
     ).update_layout(**layout)
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    return {"title": {"text": title, "side": "right", "font": {"size": 12}}, "thickness": 10, "outlinewidth": 0}
 
 
 def translucent(colour: str, opacity: float) -> str:
