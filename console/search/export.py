@@ -1,13 +1,12 @@
 """A search's trials and side effects as CSV."""
 
-import csv
 from pathlib import Path
 
 import msgspec
 
 from betabus.agents.search.record import SearchRecord
+from betabus.console.spreadsheet import new_file, write_csv
 from betabus.schemas import StimSetting, Trial
-from betabus.schemas.errors import InputError
 
 MEASURES = ("beta", "normalised_beta", "motor_score", "quality", "flags", "channel", "time", "duration")
 
@@ -21,17 +20,6 @@ def export_trials(record: SearchRecord, path: Path) -> int:
             row |= {name: getattr(each, name) for name in MEASURES}
             row |= {"kind": "stimulation" if each.setting else "baseline", "flags": " ".join(each.flags)}
         row |= msgspec.structs.asdict(each.setting) if each.setting else {}
-        rows.append({name: _as_text(value) for name, value in row.items()})
-    try:
-        with path.open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.DictWriter(file, ["entry", "kind", *StimSetting.__struct_fields__, *MEASURES])
-            writer.writeheader()
-            writer.writerows(rows)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the trials: {error.strerror}; choose another --export") from None
-    return len(rows)
-
-
-def _as_text(value: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+        rows.append(row)
+    with new_file(path, "--export") as file:
+        return write_csv(file, ["entry", "kind", *StimSetting.__struct_fields__, *MEASURES], rows)

@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+
+
+def command(
+    topic: Annotated[
+        str,
+        Argument(metavar="TOPIC", help="Such as bursts, histograms or alerts; or a type of message, such as visit."),
+    ],
+    archive: options.ArchiveFile = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The CSV file. By default, standard output.")] = None,
+    bids: Annotated[Path | None, Option(metavar="DIR", help="For bursts: write BIDS events into this folder.")] = None,
+    patients: Annotated[
+        list[str] | None, Option("--patient", metavar="ID", help="Repeatable. By default, all.")
+    ] = None,
+    each: Annotated[
+        str | None, Option(metavar="FIELD", help="A row for each item of this list, such as counts.")
+    ] = None,
+    broker: Annotated[str | None, Option(metavar="URL", help="Read Kafka in place of the archive.")] = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Write a topic as tidy CSV, or bursts as BIDS events."""
+    import sys
+    from contextlib import nullcontext
+
+    from betabus.console.export.bids import KINDS, write_events
+    from betabus.console.export.sources import from_archive, from_broker, kinds_named
+    from betabus.console.export.table import write_table
+    from betabus.console.export.tidy import Tidier
+    from betabus.console.report.section import counted
+    from betabus.console.spreadsheet import new_file
+    from betabus.console.terminal import note, say
+    from betabus.schemas import Burst
+    from betabus.schemas.errors import InputError
+    from betabus.streams.archive import default_archive, is_archive
+    from betabus.streams.bus import Bus
+
+    kinds = kinds_named(topic.removeprefix(f"{prefix}."), each)
+    if bids and (kinds != [Burst] or out):
+        raise InputError("--bids is for the topic bursts, and takes the place of --out")
+    if broker and archive:
+        raise InputError("give an archive or --broker, not both")
+    if out and out.is_file() and is_archive(out):
+        raise InputError(f"{out}: that is a database; choose another --out")
+    kinds = KINDS if bids else kinds
+    if broker:
+        messages = from_broker(Bus.from_url(broker, prefix), kinds, patients)
+    else:
+        messages = from_archive(archive or default_archive(), kinds, patients)
+
+    if bids:
+        bursts, recordings = write_events(bids, messages)
+        say(f"Wrote {counted(bursts, 'burst')} of {counted(recordings, 'recording')} into {bids.absolute()}")
+        return
+    tidier = Tidier(each)
+    with new_file(out, "--out") if out else nullcontext(sys.stdout) as file:
+        count = write_table(file, messages, kinds[0], tidier)
+    if tidier.left_out and not each:
+        note(f"lists too long for a cell are left out ({', '.join(sorted(tidier.left_out))}); --each NAME unrolls one")
+    if out:
+        say(f"Wrote {counted(count, 'row')} to {out.absolute()}")

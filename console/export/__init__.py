@@ -1,0 +1,1 @@
+"""`betabus export`: any topic as a tidy table, and bursts as BIDS events."""

@@ -1,0 +1,48 @@
+"""Which messages an export takes, and where it finds them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from betabus.console.export.tidy import list_fields
+from betabus.schemas import Message, Topic
+from betabus.schemas.base import is_patient_id
+from betabus.schemas.codec import message_types, type_name
+from betabus.schemas.errors import InputError
+from betabus.streams.archive import Archive, open_archive
+from betabus.streams.background import subscribe_blocking
+from betabus.streams.bus import Bus
+
+
+def kinds_named(name: str, each: str | None) -> list[type[Message]]:
+    """A topic's messages without its control, or one type of message, such as `visit`."""
+    kinds = [kind for kind in message_types() if kind.topic == name and not kind.is_control]
+    if not (kinds := kinds or [kind for kind in message_types() if type_name(kind) == name]):
+        raise InputError(f"there is no topic or type of message {name!r}; the topics are {', '.join(Topic)}")
+    lists = [field for kind in kinds for field in list_fields(kind)]
+    if each and each not in lists:
+        raise InputError(f"{name} has no list {each!r} for --each; it has {', '.join(lists) or 'none'}")
+    return [kind for kind in kinds if not each or each in list_fields(kind)]
+
+
+def chosen_patients(archive: Archive, path: Path, patients: list[str] | None) -> list[str]:
+    known = archive.patients()
+    if unknown := sorted(set(patients or ()) - set(known)):
+        raise InputError(f"{path}: no patient {unknown[0]!r}; it has {', '.join(known[:20]) or 'none'}")
+    return list(dict.fromkeys(patients or known))
+
+
+def from_archive(path: Path, kinds: list[type[Message]], patients: list[str] | None) -> Iterator[Message]:
+    if kinds[0].topic is Topic.LFP:
+        raise InputError("the archive does not keep the topic lfp; give --broker to export it from Kafka")
+    with open_archive(path) as archive:
+        for patient in chosen_patients(archive, path, patients):
+            for kind in kinds:
+                yield from archive.read(kind, patient)
+
+
+def from_broker(bus: Bus, kinds: list[type[Message]], patients: list[str] | None) -> Iterator[Message]:
+    if not all(map(is_patient_id, patients or ())):
+        raise InputError("--patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
+    for message in subscribe_blocking(bus, {kind.topic for kind in kinds}, until_idle=True):
+        if type(message) in kinds and (not patients or message.patient in patients):
+            yield message
