@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from betabus.console import options
+
+
+def command(
+    archive: options.ArchiveFile = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Where to listen. Any address but loopback needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes a free port.")] = 8050,
+    token_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Holds the access token. By default it is $BETABUS_TOKEN, if set.")
+    ] = None,
+) -> None:
+    """Serve the live page: who needs attention, each patient's charts, and recordings as they run."""
+    import asyncio
+    import signal
+
+    from betabus.console.live.access import Access, read_token
+    from betabus.console.live.server import serve
+    from betabus.streams.archive import default_archive
+    from betabus.streams.bus import Bus
+
+    access, bus = Access.for_address(host, read_token(token_file)), Bus.from_url(broker, prefix)
+
+    async def run() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await serve(archive or default_archive(), bus, host, port, access, stop)
+
+    asyncio.run(run())

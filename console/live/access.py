@@ -1,0 +1,92 @@
+"""Who may see the page: anyone on this machine, or whoever has the token."""
+
+import hashlib
+import hmac
+import ipaddress
+import os
+import re
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from betabus.console.terminal import note
+from betabus.replay.readers.text import read_text
+from betabus.schemas.errors import InputError
+
+TOKEN_VARIABLE = "BETABUS_TOKEN"
+SAFE_TOKEN_LENGTH = 16
+MAX_TOKEN_LENGTH = 1024
+SESSION_S = 12 * 3600
+
+
+@dataclass(frozen=True)
+class Access:
+    token: str | None = field(repr=False)
+
+    @classmethod
+    def for_address(cls, host: str, token: str | None) -> Self:
+        if token is None and not is_loopback(host):
+            raise InputError(
+                f"--host {host or repr(host)} would show patients' data to other machines; "
+                f"set {TOKEN_VARIABLE} or give --token-file"
+            )
+        return cls(token)
+
+    def allows_host(self, header: str) -> bool:
+        """Another site can point its own name at this machine, and then read what needs no token."""
+        named = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+))(?::\d+)?", header)
+        return self.token is not None or bool(named and is_loopback(named[1] or named[2]))
+
+    def allows(self, authorization: str, session: str) -> bool:
+        scheme, _, offered = authorization.partition(" ")
+        return self.token is None or (scheme.lower() == "bearer" and self.is_token(offered)) or self._is_valid(session)
+
+    def is_token(self, offered: str) -> bool:
+        return self.token is not None and _are_equal(offered.strip(), self.token)
+
+    def new_session(self) -> str:
+        """Signed, so it outlasts a restart, ends with the token, and does not give the token away."""
+        return self._signed(str(int(time.time()) + SESSION_S))
+
+    def _is_valid(self, session: str) -> bool:
+        ends_s = session.partition(".")[0]
+        return _are_equal(session, self._signed(ends_s)) and time.time() < int(ends_s)
+
+    def _signed(self, text: str) -> str:
+        return f"{text}.{hmac.new(_digest(self.token or ''), _digest(text), 'sha256').hexdigest()}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def read_token(path: Path | None) -> str | None:
+    """The file's, or else the environment's. No message quotes it."""
+    source, token = TOKEN_VARIABLE, os.environ.get(TOKEN_VARIABLE, "").strip()
+    if path:
+        try:
+            source, token = str(path), read_text(path).strip()
+        except OSError as error:
+            raise InputError(f"{path}: cannot read the token: {error.strerror}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    elif not token:
+        return None
+    if not 0 < len(token) <= MAX_TOKEN_LENGTH or not token.isprintable():
+        raise InputError(f"{source}: the token must be one line of 1 to {MAX_TOKEN_LENGTH:,} characters")
+    if len(token) < SAFE_TOKEN_LENGTH:
+        note(f"{source}: a token of under {SAFE_TOKEN_LENGTH} characters can be guessed")
+    return token
+
+
+def _are_equal(one: str, other: str) -> bool:
+    """In constant time. Hashing first hides the length too."""
+    return hmac.compare_digest(_digest(one), _digest(other))
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).digest()

@@ -1,0 +1,97 @@
+"""Follows the topics of running recordings from their end, for as long as the server runs."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from contextlib import aclosing
+from dataclasses import dataclass, field
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from betabus.console.live.signals import TOPICS, LiveSignals
+from betabus.schemas import Topic
+from betabus.schemas.errors import InputError
+from betabus.streams.bus import Bus
+from betabus.streams.subscriber import subscribe
+from betabus.streams.topic_setup import ensure_topics
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 2
+CHECK_S = 3
+ANSWER_S = 10
+CONNECT_S = 45
+ARCHIVED_WITHIN_S = 60
+DAILY_TOPICS = (Topic.HISTOGRAMS, Topic.ALERTS)
+
+
+@dataclass
+class Follower:
+    """It reads outside any consumer group, so no worker ever waits for it."""
+
+    bus: Bus
+    signals: LiveSignals = field(default_factory=LiveSignals)
+    problem: str | None = "connecting to the broker"
+    _ends: deque[tuple[float, dict[str, int]]] = field(default_factory=deque)
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._follow()
+            except InputError as error:
+                self._report(str(error))
+            except (TimeoutError, OSError):
+                self._report(f"the broker at {self.bus.url} does not answer")
+            except Exception as error:  # the page must outlive whatever a client makes of a broker that is starting
+                self._report(f"the broker at {self.bus.url} failed: {type(error).__name__}")
+            await asyncio.sleep(RETRY_S)
+
+    def is_ahead_of(self, positions: dict[str, int]) -> bool:
+        """Whether an archive with these positions lacks days or alerts that the broker had a minute ago."""
+        seen_s, ends = self._ends[0] if self._ends else (0.0, {})
+        is_due = time.monotonic() - seen_s >= ARCHIVED_WITHIN_S
+        return is_due and any(positions.get(partition, 0) < end for partition, end in ends.items())
+
+    async def _follow(self) -> None:
+        async with asyncio.timeout(CONNECT_S):
+            counts = await ensure_topics(self.bus)
+            async with self.bus.admin() as admin:
+                cluster = (await admin.describe_cluster())["cluster_id"]
+        self._ends.clear()
+        async with self.bus.reader() as probe:
+            taking = asyncio.create_task(self._take(await self._end_offsets(probe, counts, TOPICS)))
+            try:
+                while not taking.done():  # a consumer waits for a lost broker in silence, so keep asking
+                    ends = await self._end_offsets(probe, counts, DAILY_TOPICS)
+                    self._note_ends({f"{cluster}/{partition}": end for partition, end in ends.items()})
+                    self._report(None)
+                    await asyncio.wait([taking], timeout=CHECK_S)
+                taking.result()
+            finally:
+                taking.cancel()
+                await asyncio.gather(taking, return_exceptions=True)
+
+    async def _take(self, positions: dict[str, int]) -> None:
+        async with aclosing(subscribe(self.bus, TOPICS, until_idle=False, positions=positions)) as batches:
+            async for messages, _ in batches:
+                self.signals.take(messages)
+
+    async def _end_offsets(
+        self, probe: AIOKafkaConsumer, counts: dict[str, int], topics: tuple[Topic, ...]
+    ) -> dict[str, int]:
+        names = [self.bus.topic_name(topic) for topic in topics]
+        async with asyncio.timeout(ANSWER_S):
+            ends = await probe.end_offsets([TopicPartition(name, n) for name in names for n in range(counts[name])])
+        return {f"{each.topic}/{each.partition}": end for each, end in ends.items()}
+
+    def _note_ends(self, ends: dict[str, int]) -> None:
+        now_s = time.monotonic()
+        self._ends.append((now_s, ends))
+        while len(self._ends) > 1 and now_s - self._ends[1][0] >= ARCHIVED_WITHIN_S:
+            self._ends.popleft()
+
+    def _report(self, problem: str | None) -> None:
+        if problem != self.problem:
+            log.info("%s", f"No live view for now: {problem}." if problem else f"Following {self.bus.url}.")
+        self.problem = problem

@@ -1,0 +1,107 @@
+"""The last seconds of each recording that is running, within fixed limits."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from betabus.console.report.burst_charts import SHOWN_S
+from betabus.schemas import Burst, BurstWarning, Envelope, Message, Spectrum
+
+TOPICS = (Envelope.topic, Burst.topic, BurstWarning.topic, Spectrum.topic)
+MAX_PATIENTS = 1000
+MAX_CHANNELS = 8  # of a patient
+KEPT_BLOCKS = SHOWN_S + 2  # of about a second each
+KEPT_MARKS = 100
+RUNNING_S = 15  # since the last message
+KEPT_S = 600
+
+Signal = Envelope | Burst | BurstWarning | Spectrum
+
+
+@dataclass
+class LiveChannel:
+    """Each is kept by its time, so a repeat changes nothing."""
+
+    recording: str
+    heard_s: float = 0.0
+    blocks: dict[float, Envelope] = field(default_factory=dict)
+    bursts: dict[float, Burst] = field(default_factory=dict)
+    warnings: dict[float, BurstWarning] = field(default_factory=dict)
+    spectrum: Spectrum | None = None
+
+    def take(self, message: Signal) -> None:
+        if isinstance(message, Envelope):
+            _keep(self.blocks, message.time, message, KEPT_BLOCKS)
+        elif isinstance(message, Burst):
+            _keep(self.bursts, message.onset, message, KEPT_MARKS)
+        elif isinstance(message, BurstWarning):
+            _keep(self.warnings, message.time, message, KEPT_MARKS)
+        else:
+            self.spectrum = message
+
+    def view(self) -> dict[str, Any]:
+        # From the block that came last, not the one dated latest, which a wrong clock would hold for ever.
+        last_s = next(reversed(self.blocks), 0.0)
+        blocks = [self.blocks[at_s] for at_s in sorted(self.blocks) if abs(at_s - last_s) <= KEPT_BLOCKS]
+        envelope = [
+            {"time": each.time, "fs": each.fs, "threshold": each.threshold, "values": _rounded(each)} for each in blocks
+        ]
+        bursts = [each for at_s, each in sorted(self.bursts.items()) if abs(at_s - last_s) <= KEPT_BLOCKS]
+        return {
+            "recording": self.recording,
+            "envelope": envelope,
+            "bursts": [{"onset": each.onset, "duration": each.duration} for each in bursts],
+            "warnings": [at_s for at_s in sorted(self.warnings) if abs(at_s - last_s) <= KEPT_BLOCKS],
+            "spectrum": self.spectrum,
+        }
+
+
+@dataclass
+class LiveSignals:
+    clock: Callable[[], float] = time.monotonic
+    patients: dict[str, dict[str, LiveChannel]] = field(default_factory=dict)  # the one heard last comes last
+
+    def take(self, messages: Iterable[Message]) -> None:
+        now_s = self.clock()
+        for message in messages:
+            if isinstance(message, Signal) and (channel := self._channel_for(message, now_s)):
+                channel.heard_s = now_s
+                channel.take(message)
+
+    def recording(self) -> list[str]:
+        since_s = self.clock() - RUNNING_S
+        return sorted(name for name, own in self.patients.items() if any(c.heard_s > since_s for c in own.values()))
+
+    def view(self, patient: str) -> list[dict[str, Any]]:
+        now_s = self.clock()
+        return [
+            {"channel": name, "running": idle_s < RUNNING_S, "idle_s": round(idle_s, 1), **channel.view()}
+            for name, channel in sorted(self.patients.get(patient, {}).items())
+            if (idle_s := now_s - channel.heard_s) < KEPT_S
+        ]
+
+    def _channel_for(self, message: Signal, now_s: float) -> LiveChannel | None:
+        channels = self.patients.get(message.patient, {})
+        _keep(self.patients, message.patient, channels, MAX_PATIENTS)
+        if message.channel not in channels and len(channels) == MAX_CHANNELS:
+            quietest = min(channels, key=lambda name: channels[name].heard_s)
+            if now_s - channels[quietest].heard_s < RUNNING_S:
+                return None
+            del channels[quietest]
+        if message.channel not in channels or channels[message.channel].recording != message.recording:
+            channels[message.channel] = LiveChannel(message.recording)
+        return channels[message.channel]
+
+
+def _keep(kept: dict[Any, Any], key: object, value: object, most: int) -> None:
+    kept.pop(key, None)
+    kept[key] = value
+    if len(kept) > most:
+        del kept[next(iter(kept))]
+
+
+def _rounded(block: Envelope) -> list[float | None]:
+    return [float(f"{value:.4g}") if np.isfinite(value) else None for value in block.array().tolist()]
