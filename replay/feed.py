@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,12 +13,17 @@ import numpy as np
 from betabus.methods.arrays import Floats32
 from betabus.replay.contents import Contents, Recording, Timeline
 from betabus.replay.identity import recording_digest
+from betabus.replay.lfp_surveys import lfp_surveys
 from betabus.replay.survey_messages import survey_message
+from betabus.replay.surveys import Survey
 from betabus.schemas import LfpChunk, Message, PatientEvent, PowerValues, RecordingEnd, RecordingStart, Visit
 from betabus.schemas.base import fingerprint
+from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHUNK_BYTES
 from betabus.schemas.power import MAX_VALUES
 from betabus.schemas.settings import Settings
+
+log = logging.getLogger(__name__)
 
 Timed = tuple[float, Message]  # seconds of data since the feed began
 
@@ -74,8 +80,19 @@ class Feed:
                 # It ran beside a recording, so it takes no time of its own.
                 whole = replace(self, speed=math.inf)._timeline(patient, stream, contents.timezone, 0.0)
                 yield from ((elapsed_s, message) for _, message in whole)
-            for survey in sorted(contents.surveys, key=lambda each: each.time_s or 0):
+            for survey in self._surveys(contents):
                 yield elapsed_s, survey_message(patient, survey, self.settings.contacts)
+
+    def _surveys(self, contents: Contents) -> list[Survey]:
+        surveys, notes = contents.surveys, list[str]()
+        if self.settings.contacts.from_lfp and contents.recordings:
+            try:
+                surveys = surveys + lfp_surveys(contents.recordings, notes)
+            except InputError:
+                notes = ["no survey is made of its raw signal; `betabus contacts` on the file says why"]
+        for text in dict.fromkeys(notes):
+            log.warning("%s: note: %s", contents.patient, text)
+        return sorted(surveys, key=lambda each: each.time_s or 0)
 
     def _timeline(self, patient: str, timeline: Timeline, timezone: str | None, first_s: float) -> Iterator[Timed]:
         upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())

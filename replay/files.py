@@ -68,7 +68,7 @@ def _read(given: Path, options: ReadOptions) -> Contents:
     is_rcs = suffix == ".json" and (path.name == RCS_SAMPLES or re.search(r'"RecordInfo"\s*:', beginning(path)))
     reader = importlib.import_module(f"betabus.replay.readers.{'rcs' if is_rcs else READERS[suffix]}")
     contents: Contents = reader.read(path, options)
-    if not (contents.recordings or contents.timelines or suffix == ".json"):
+    if not (contents.recordings or contents.timelines or contents.surveys or suffix == ".json"):
         raise InputError("it holds no signal; export it again")
     return contents
 

@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from betabus.console.report.bursts import burst_section
 from betabus.console.report.clock import today
+from betabus.console.report.contacts import contacts_section
 from betabus.console.report.daily import daily_section
 from betabus.console.report.provenance import provenance_section
 from betabus.console.report.quality import quality_section
@@ -30,6 +31,7 @@ SECTIONS = (
     daily_section,
     rhythm_section,
     search_section,
+    contacts_section,
     burst_section,
     spectrum_section,
     quality_section,

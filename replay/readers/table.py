@@ -1,4 +1,4 @@
-"""CSV and .xlsx tables: samples, or timed power values."""
+"""CSV and .xlsx tables: samples, timed power values, or a survey's spectra."""
 
 from collections.abc import Iterator
 from itertools import chain, zip_longest
@@ -9,9 +9,11 @@ import numpy as np
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.readers.columns import columns_of, find_layout, row_times
 from betabus.replay.readers.delimited import delimited_rows
+from betabus.replay.readers.headed import is_named
 from betabus.replay.readers.rows import NeedsWholeTable, Rows, gathered, in_blocks
 from betabus.replay.readers.table_power import add_timelines
 from betabus.replay.readers.table_samples import timed_recordings, untimed_recording
+from betabus.replay.readers.table_spectra import FREQUENCY, holds_spectra, read_spectra
 from betabus.replay.readers.workbook import workbook_rows
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHANNELS
@@ -30,6 +32,11 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
     rows = workbook_rows(path, options.variable, contents.notes) if is_workbook else delimited_rows(path)
     later: Iterator[Rows] = iter([gathered(rows)]) if is_whole else in_blocks(rows)
     first = next(later)
+    if holds_spectra(first):
+        if next(later, None):
+            raise NeedsWholeTable
+        contents.surveys = read_spectra(first, options, contents.notes)
+        return contents
     if len(first.cells) <= MAX_CHANNELS < len(first.cells[-1]):
         contents.notes.append("it is far wider than long, so each row is read as a channel")
         first = gathered(enumerate(map(list, zip_longest(*first.cells, fillvalue="")), start=1))
@@ -37,6 +44,8 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
     rest = ((columns_of(each, layout.header), each.emptied_lines) for each in later)
     blocks = chain([(columns, first.emptied_lines)], rest)
     if not layout.times:
+        if options.fs is None and any(is_named(name, FREQUENCY) for name in layout.header):
+            raise InputError("it has frequencies, but no time column and no pairs; name spectra's columns as 0-2")
         if options.fs is None:
             raise InputError("there is no time column; name it with --time-column, or give the sampling rate with --fs")
         contents.recordings = [untimed_recording(blocks, layout, options.fs, contents.notes)]

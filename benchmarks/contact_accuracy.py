@@ -1,0 +1,52 @@
+"""Rankings of simulated leads as noise rises: `python -m benchmarks.contact_accuracy [FEATURE [LEADS]]`."""
+
+import itertools
+import sys
+from statistics import fmean
+
+from betabus.agents.contacts.rankings import rank_survey
+from betabus.replay.simulation.lead import BETA_UV, Source, simulate_lead
+from betabus.replay.survey_messages import survey_message
+from betabus.schemas import ContactSettings, Ranking
+from betabus.studies.contact_accuracy import baseline_accuracies, method_accuracies
+from betabus.studies.simulated_leads import simulated_cases
+
+NOISES_UV = (1, 4, 8, 16, 32)
+SOURCES: tuple[Source, ...] = ("dipole", "point")
+FIRST_SEED = 10_000  # the rules and limits were settled on seeds below 1000
+
+
+def accuracy(feature: str, leads: int) -> None:
+    print(f"Top-2 (top-1) accuracy by {feature}, on {leads} leads with {BETA_UV:g} µV of beta")
+    for source, as_in_clinics, noise_uv in itertools.product(SOURCES, (False, True), NOISES_UV):
+        cases = simulated_cases(range(FIRST_SEED, FIRST_SEED + leads), noise_uv, source, as_in_clinics, feature)
+        scores = [*method_accuracies(cases), baseline_accuracies(cases)[0]]
+        cells = ", ".join(f"{each.name} {each.top_2:.2f} ({each.top_1:.2f})" for each in scores)
+        print(f"{source}, {'as in clinics' if as_in_clinics else 'at any depth'}, {noise_uv} µV: {cells}", flush=True)
+
+
+def honesty(leads: int) -> None:
+    """Whether the stability foretells a retest, and whether a lead without beta is called unreliable."""
+    seeds = range(FIRST_SEED, FIRST_SEED + leads)
+    for noise_uv, beta_uv in ((4, BETA_UV), (16, BETA_UV), (4, 0)):
+        tests, retests = ([_ranked(seed, noise_uv, beta_uv, number) for seed in seeds] for number in range(2))
+        same = [set(one.levels[:2]) == set(other.levels[:2]) for one, other in zip(tests, retests, strict=True)]
+        print(
+            f"{beta_uv:g} µV of beta in {noise_uv} µV: stability {fmean(each.stability or 0 for each in tests):.2f}, "
+            f"the same top two in a retest {fmean(same):.2f}, "
+            f"clear beta {fmean(each.beta == 'clear' for each in tests + retests):.2f}, "
+            f"unreliable {fmean(not each.reliable for each in tests + retests):.2f}",
+            flush=True,
+        )
+
+
+def _ranked(seed: int, noise_uv: float, beta_uv: float, measurement: int) -> Ranking:
+    lead = simulate_lead(seed, noise_uv=noise_uv, model="3389", beta_uv=beta_uv, measurement=measurement)
+    rankings = rank_survey(survey_message("sim-lead", lead.survey("left"), ContactSettings()))
+    return next(each for each in rankings if (each.method, each.feature) == ("pattern", "max"))
+
+
+if __name__ == "__main__":
+    lead_count = int(sys.argv[2]) if sys.argv[2:] else 400
+    accuracy(sys.argv[1] if sys.argv[1:] else "max", lead_count)
+    honesty(max(lead_count // 4, 1))

@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import contact_options, options
+
+
+def command(
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="FILE...", help="Percept reports, tables of spectra, or raw signal of several contacts."),
+    ] = None,
+    feature: contact_options.Feature = None,
+    hemisphere: contact_options.Hemisphere = None,
+    lead: contact_options.Lead = None,
+    contacts: contact_options.Contacts = None,
+    rules: contact_options.Rules = None,
+    print_rules: Annotated[bool, Option("--print-rules", help="Print our trees, as a table for --rules.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write results as `analyze` does.")] = None,
+    as_json: options.AsJson = False,
+    patient: options.Patient = None,
+    fs: options.Fs = None,
+    channels: options.Channels = None,
+    timezone: options.Timezone = None,
+    stim_hz: options.StimHz = None,
+    beta_hz: Annotated[float | None, Option(hidden=True)] = None,
+    day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
+    assignments: options.Assignments = None,
+    models: options.ModelFolder = None,
+) -> None:
+    """Rank a lead's contacts from its survey: which to try first."""
+    from betabus.console.contact_results import rank_files, say_rankings, say_rules, write_results
+    from betabus.console.inputs import read_inputs, read_options, read_settings
+    from betabus.console.survey_inputs import SurveyOptions, contacts_option, lead_option
+    from betabus.console.terminal import note
+    from betabus.replay.readers.rule_table import read_rules
+    from betabus.schemas.errors import InputError
+    from betabus.streams.model_store import ModelStore
+
+    if print_rules:
+        say_rules()
+        return
+    if not files:
+        raise InputError("give a file: a Percept report, a table of spectra, or raw signal of several contacts")
+    if beta_hz is not None:
+        note("--beta-hz is not used: the published features take all of 13 to 35 Hz")
+    asked = SurveyOptions(
+        settings=read_settings(assignments).contacts,
+        rules=read_rules(rules) if rules else (),
+        hemisphere=hemisphere,
+        model=lead_option(lead),
+        contacts=contacts_option(contacts),
+        of_signal=bool(channels or contacts),
+    )
+    inputs = read_inputs(
+        files, read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    )
+    messages, all_ranked = rank_files(inputs.files, asked, ModelStore(models))
+    say_rankings(messages, feature, as_json)
+    if out and messages:
+        write_results(messages, out)
+    inputs._replace(all_read=inputs.all_read and all_ranked).exit_if_incomplete()

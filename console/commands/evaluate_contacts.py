@@ -1,0 +1,62 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from betabus.console import contact_options, options
+
+
+def command(
+    table: Annotated[
+        Path, Argument(metavar="FILE", help="One row a lead: `chosen`, and `file` or the six pairs' values.")
+    ],
+    feature: contact_options.Feature = None,
+    rules: contact_options.Rules = None,
+    lead: contact_options.Lead = None,
+    fs: options.Fs = None,
+    assignments: options.Assignments = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score the rankings of levels against the clinicians' choices in your cohort."""
+    import msgspec
+
+    from betabus.console.cohort_cases import cohort_cases
+    from betabus.console.inputs import read_options, read_settings
+    from betabus.console.ranking_text import BETA_CLASSES, name_of
+    from betabus.console.survey_inputs import SurveyOptions, lead_option
+    from betabus.console.tables import say_table
+    from betabus.console.terminal import say
+    from betabus.replay.readers.rule_table import read_rules
+    from betabus.studies.contact_accuracy import baseline_accuracies, method_accuracies
+
+    asked = SurveyOptions(
+        read_settings(assignments).contacts, read_rules(rules) if rules else (), model=lead_option(lead)
+    )
+    cases = cohort_cases(table, read_options(fs=fs), asked, feature)
+    groups = {"all": cases} | {beta: [each for each in cases if each.beta == beta] for beta in BETA_CLASSES}
+    for group, members in groups.items():
+        if not members or (group != "all" and len(members) == len(cases)):
+            continue
+        accuracies = method_accuracies(members) + baseline_accuracies(members)
+        if as_json:
+            for each in accuracies:
+                say(msgspec.json.encode({"beta": group} | msgspec.to_builtins(each)).decode())
+            continue
+        say_table(
+            [BETA_CLASSES.get(group, "All leads"), "Leads", "Top 1", "Top 2", "95 % interval", "p against the prior"],
+            [
+                [
+                    name_of(each.name).removeprefix("the "),
+                    str(each.leads),
+                    f"{each.top_1:.0%}",
+                    f"{each.top_2:.0%}",
+                    "{:.0%} to {:.0%}".format(*each.top_2_interval) if each.top_2_interval else "-",
+                    "-" if each.p_against_prior is None else f"{each.p_against_prior:.2g}",
+                ]
+                for each in accuracies
+            ],
+        )
+        say("")
+    if not as_json:
+        trees = "your rules, and our reconstruction where none fits" if rules else "our reconstruction"
+        say(f"The prior is level 2, then 1. The interval and p are of the top two. The trees are {trees}.")
