@@ -14,7 +14,7 @@ _UNIT = re.compile(r"[(\[].*?[)\]]|[uμ]v\^?2")
 
 
 def side_in(name: str) -> str | None:
-    found = re.findall(r"[a-z]+", name.casefold())
+    found = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
     return next((side for side, spellings in _SIDES.items() if set(found) & set(spellings)), None)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.welch import welch
 
 BANDWIDTH_HZ = 1.363  # the noise bandwidth of a one-second Hamming window
 
@@ -41,12 +40,6 @@ class Survey:
     device_ranks: list[DeviceRank] = field(default_factory=list)
 
 
-def amplitude_spectrum(contacts: tuple[str, ...], samples_uv: Floats, fs: float) -> SurveySpectrum | None:
-    """Scaled so that a sine's peak is its amplitude. None without a second free of gaps."""
-    if not (psd := welch(samples_uv, fs)):
-        return None
-    return SurveySpectrum(contacts, psd.frequencies_hz, magnitudes_of_density(psd.density))
-
-
 def magnitudes_of_density(density_uv2_hz: Floats) -> Floats:
+    """Scaled so that a sine's peak is its amplitude."""
     return np.sqrt(2 * BANDWIDTH_HZ * density_uv2_hz)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ def holds_spectra(rows: Rows) -> bool:
 
 
 def read_spectra(rows: Rows, options: ReadOptions, notes: list[str]) -> list[Survey]:
-    columns = columns_below(rows, header_row(rows, _is_header) or 0)
+    at = header_row(rows, _is_header) or 0
+    columns = columns_below(_with_units_in_header(rows, at), at)
     side, flags = column_named(columns, SIDE), column_named(columns, "art[ie]facts?")
     leads: dict[str, dict[tuple[str, str], list[Value]]] = {}
     pairs: dict[str, tuple[str, str] | None] = {}
@@ -78,7 +80,7 @@ def read_spectra(rows: Rows, options: ReadOptions, notes: list[str]) -> list[Sur
 def stated_side(column: Column | None, row: int) -> str | None:
     if column is None or column.cells[row].casefold() in MISSING:
         return None
-    if not (side := side_in(column.cells[row])):
+    if not (side := side_in(column.cells[row])) or not re.fullmatch(r"[\w .-]+", column.cells[row]):
         raise column.error(row, "is no side; write left or right")
     return side
 
@@ -92,8 +94,17 @@ def _is_header(row: list[str]) -> bool:
     return has_pair and sum(looks_numeric(_without_hz(cell)) for cell in row) >= MIN_BINS
 
 
+def _with_units_in_header(rows: Rows, at: int) -> Rows:
+    """From the row below it, where they have one of their own."""
+    header, *body = rows.cells[at:]
+    if not body or "hz" not in (cell.casefold().strip("([])") for cell in body[0]):
+        return rows
+    header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, body[0], fillvalue="")]
+    return Rows([*rows.cells[:at], header, *body[1:]], rows.lines[: at + 1] + rows.lines[at + 2 :], [])
+
+
 def _is_pair(name: str) -> bool:
-    return not looks_numeric(name) and pair_in(name) is not None
+    return (" " in name or not looks_numeric(name)) and pair_in(name) is not None
 
 
 def _values(columns: list[Column], notes: list[str]) -> Iterator[Value]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.leads import LEADS, SEGMENTS, Lead, is_segment, level_of, surveyed_pairs
+from betabus.methods.welch import welch
 from betabus.replay.simulation.lfp import one_over_f
-from betabus.replay.surveys import Survey, amplitude_spectrum
+from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
 
 FS = 250.0
 SURVEY_S = 20.0
@@ -30,11 +31,11 @@ class SimulatedLead:
     samples_uv: dict[str, Floats]  # of every level and every segment, against a distant reference
 
     def survey(self, hemisphere: str, time_s: float = 0.0) -> Survey:
-        spectra = (
-            amplitude_spectrum((one, other), self.samples_uv[one] - self.samples_uv[other], FS)
-            for one, other in surveyed_pairs(self.samples_uv)
-        )
-        return Survey(hemisphere, time_s, self.model, [each for each in spectra if each])
+        survey = Survey(hemisphere, time_s, self.model)
+        for pair in surveyed_pairs(self.samples_uv):
+            if psd := welch(self.samples_uv[pair[0]] - self.samples_uv[pair[1]], FS):
+                survey.pairs.append(SurveySpectrum(pair, psd.frequencies_hz, magnitudes_of_density(psd.density)))
+        return survey
 
 
 def simulate_lead(

@@ -52,7 +52,7 @@ def test_a_pair_however_it_is_spelt(name):
 @pytest.mark.parametrize(
     "lines",
     [
-        ["Survey", "Frequency (Hz);Left 0-2;Right 1a-1b", *(f"{hz};1,5;2,5" for hz in HZ)],
+        ["Survey", "Frequency;Left 0-2;Right 1a-1b", "Hz;µV;µV", *(f"{hz};1,5;2,5" for hz in HZ)],
         [
             "side,pair,freq_hz,magnitude_uv",
             *(f"{each},{hz},{uv}" for each, uv in (("L,0-2", 1.5), ("R,1a-1b", 2.5)) for hz in HZ),
@@ -118,8 +118,11 @@ def test_bad_spectra_are_explained(tmp_path, lines, problem):
 def test_a_pair_of_raw_contacts_has_the_amplitude_of_their_difference():
     signal = recording(LFP_L_0=1, LFP_L_1=4, LFP_L_2=-2, ECOG_L_0=50, R0_2=3, R1_3=5)
     assert peaks(lfp_surveys([signal], [])) == {
-        ("left", "0-1"): 3, ("left", "0-2"): 3, ("left", "1-2"): 6,
-        ("right", "0-2"): 3, ("right", "1-3"): 5,
+        ("left", "0-1"): 3,
+        ("left", "0-2"): 3,
+        ("left", "1-2"): 6,
+        ("right", "0-2"): 3,
+        ("right", "1-3"): 5,
     }
     assert peaks(lfp_surveys([replace(signal, unit="mV")], []))["left", "1-2"] == pytest.approx(6000, rel=1e-4)
 
