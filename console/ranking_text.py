@@ -95,7 +95,7 @@ class RankedLead:
         differing = [name_of(method) for method in others if method not in self.main.agrees_with]
         if not differing:
             return " Every method has the same top two."
-        return f" The top two differ by {' and by '.join(differing)}."
+        return f" Not in agreement on these two: {', '.join(differing)}."
 
 
 def ranked_leads(rankings: Iterable[Ranking], feature: str | None = None) -> list[RankedLead]:
