@@ -5,6 +5,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from betabus.agents.base import Models
+from betabus.console.provenance import note_provenance
 from betabus.console.ranking_text import HEADER, RankedLead, ranked_leads
 from betabus.console.survey_inputs import SurveyOptions, surveys_in
 from betabus.console.tables import say_table
@@ -15,6 +16,7 @@ from betabus.replay.readers import rule_table
 from betabus.schemas import DeadLetter, Message, Ranking
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
+from betabus.schemas.settings import Settings
 from betabus.streams.runner import InProcessHost
 
 
@@ -47,12 +49,13 @@ def say_rankings(messages: list[Message], feature: str | None, as_json: bool) ->
             _say_lead(lead)
 
 
-def write_results(messages: list[Message], folder: Path) -> None:
+def write_results(messages: list[Message], folder: Path, files: list[Contents], settings: Settings) -> None:
     """As `analyze` does. The findings have been shown, so they are not printed again."""
     from betabus.console.results import copied_to_jsonl, fresh_results  # only now: the report's libraries are slow
 
     with redirect_stdout(io.StringIO()), fresh_results(folder) as archive:
         archive.store(copied_to_jsonl(messages, folder))
+        note_provenance(archive, files, settings)
     note(f"the report is {(folder / 'report.html').absolute()}")
 
 

@@ -15,6 +15,7 @@ SERVER.set_forkserver_preload(
         "betabus.console.results",
         "betabus.streams.worker",
         "betabus.studies.compact_training",
+        "matplotlib.pyplot",  # fooof loads it
         "numba.np.arrayobj",
         "onnxruntime",
         "onnxscript",

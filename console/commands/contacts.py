@@ -47,8 +47,9 @@ def command(
         raise InputError("give a file: a Percept report, a table of spectra, or raw signal of several contacts")
     if beta_hz is not None:
         note("--beta-hz is not used: the published features take all of 13 to 35 Hz")
+    settings = read_settings(assignments)
     asked = SurveyOptions(
-        settings=read_settings(assignments).contacts,
+        settings=settings.contacts,
         rules=read_rules(rules) if rules else (),
         hemisphere=hemisphere,
         model=lead_option(lead),
@@ -61,5 +62,5 @@ def command(
     messages, all_ranked = rank_files(inputs.files, asked, ModelStore(models))
     say_rankings(messages, feature, as_json)
     if out and messages:
-        write_results(messages, out)
+        write_results(messages, out, inputs.files, settings)
     inputs._replace(all_read=inputs.all_read and all_ranked).exit_if_incomplete()

@@ -103,3 +103,12 @@ def test_the_command_spools_while_the_broker_is_away_and_sends_it_later(tmp_path
     path.unlink()
     betabus(*command, *on(bus))
     assert published(bus) == expected
+
+
+def test_a_table_of_spectra_is_published_as_a_survey(tmp_path, bus):
+    (tmp_path / "p1").mkdir()
+    (tmp_path / "p1/survey.csv").write_text("Hz,left 0-2,left 1-3\n" + "".join(f"{hz},1,2\n" for hz in range(50)))
+    with watching(tmp_path, bus) as bridge:
+        assert [bridge.look(now_s) for now_s in (0, 6)] == [1, 0]
+    (survey,) = read(bus, [Topic.SURVEYS])
+    assert (survey.patient, survey.hemisphere, survey.pairs[1].magnitudes_uv) == ("p1", "left", [2] * 50)
