@@ -1,11 +1,14 @@
 """A lead from the side, its levels spaced as on the model, and its segments unrolled beside it."""
 
+from dataclasses import dataclass, field
+from typing import Any
+
 import plotly.graph_objects as go
 
 from betabus.agents.contacts.rankings import ranked
 from betabus.console.ranking_text import RankedLead
-from betabus.console.report.section import BLUE, GREY, new_figure, translucent
-from betabus.methods.leads import Lead
+from betabus.console.report.section import BLUE, GREY, INK, new_figure, translucent
+from betabus.methods.leads import Lead, is_segment
 from betabus.schemas import Ranking
 
 SHAFT = (1.7, 2.9)  # across the figure, which is WIDTH wide
@@ -13,57 +16,70 @@ FIRST_SEGMENT, SEGMENT_WIDTH, DEVICE, WIDTH = 3.6, 1.25, 8.7, 10.0
 OPACITIES = (1.0, 0.45, 0.14)  # of the first, the second, and the others
 PLACES = ("1st", "2nd", "3rd")
 
+Span = tuple[float, float]
+
+
+@dataclass
+class Sketch:
+    """Gathered first, because Plotly checks all shapes again whenever one is added."""
+
+    shapes: list[dict[str, Any]] = field(default_factory=list)
+    annotations: list[dict[str, Any]] = field(default_factory=list)
+
+    def shaft(self, tip_mm: float, top_mm: float) -> None:
+        left, right = SHAFT
+        path = f"M{left},{top_mm} V{tip_mm + 0.8} C{left},{tip_mm} {right},{tip_mm} {right},{tip_mm + 0.8} V{top_mm}"
+        self.shapes.append(
+            {"type": "path", "path": path, "fillcolor": "#f4f4f4", "line": {"color": "#999", "width": 1}}
+        )
+
+    def contact(self, x: Span, y: Span, name: str, ranking: Ranking | None) -> None:
+        fill, text, ink = "#fff", "-", INK
+        if ranking and name in ranked(ranking):
+            place = ranked(ranking).index(name)
+            fill = translucent(BLUE if ranking.reliable else GREY, OPACITIES[min(place, 2)])
+            text, ink = PLACES[place] if place < 3 else f"{place + 1}th", INK if place else "#fff"
+        corners = {"x0": x[0], "x1": x[1], "y0": y[0], "y1": y[1]}
+        self.shapes.append({"type": "rect", **corners, "fillcolor": fill, "line": {"color": "#555", "width": 1}})
+        self.label(sum(x) / 2, sum(y) / 2, f"{name}<br>{text}" if is_segment(name) else text, font={"color": ink})
+
+    def label(self, x: float, y: float, text: str, **style: Any) -> None:
+        if text:
+            self.annotations.append({"x": x, "y": y, "text": text, "showarrow": False, **style})
+
+    def heading(self, x: float, text: str) -> None:
+        self.label(x, 1, text, yref="paper", yanchor="bottom")
+
 
 def draw_lead(geometry: Lead, lead: RankedLead) -> go.Figure:
     levels = lead.by_method("pattern") or lead.by_method("device")
     segments = lead.by_method("segments") or lead.by_method("device-segments")
-    half_mm = geometry.contact_mm / 2
-    tip_mm, top_mm = -half_mm - 1.0, geometry.depth_mm(geometry.levels - 1) + half_mm + 0.6
-    figure = new_figure("", "", height=360, margin={"l": 5, "r": 5, "t": 25, "b": 5}, showlegend=False)
-    figure.update_xaxes(visible=False, range=[0, WIDTH], fixedrange=True)
-    figure.update_yaxes(visible=False, range=[tip_mm - 0.2, top_mm], fixedrange=True)
-    left, right = SHAFT
-    curve = f"C{left},{tip_mm - 0.2} {right},{tip_mm - 0.2} {right},{tip_mm + 0.6}"
-    outline = f"M{left},{top_mm} V{tip_mm + 0.6} {curve} V{top_mm}"
-    figure.add_shape(type="path", path=outline, fillcolor="#f4f4f4", line={"color": "#999", "width": 1})
-    device = _device_words(lead)
+    sketch, device, half_mm = Sketch(), _device_words(lead), geometry.contact_mm / 2
+    tip_mm, top_mm = -half_mm - 1.2, geometry.depth_mm(geometry.levels - 1) + half_mm + 0.6
+    sketch.shaft(tip_mm, top_mm)
+    sketch.heading(sum(SHAFT) / 2, "Levels")
+    sketch.heading(FIRST_SEGMENT + 1.46 * SEGMENT_WIDTH, "Segments" if segments else "")
+    sketch.heading(DEVICE, "The device" if device else "")
     for level in range(geometry.levels):
-        depth_mm = geometry.depth_mm(level)
-        _label(figure, left / 2, depth_mm, f"Level {level}")
-        _contact(figure, SHAFT, (depth_mm - half_mm, depth_mm + half_mm), str(level), levels, "")
-        for at, name in enumerate(geometry.contacts_at(level) if segments and level in geometry.segmented else ()):
-            edges = (FIRST_SEGMENT + at * SEGMENT_WIDTH, FIRST_SEGMENT + (at + 0.92) * SEGMENT_WIDTH)
-            _contact(figure, edges, (depth_mm - half_mm, depth_mm + half_mm), name, segments, f"{name}<br>")
-        best = [name for name in geometry.contacts_at(level) if name != str(level) and device.get(name) == "highest"]
-        words = [device.get(str(level), ""), *(f"{name} highest" for name in best)]
-        _label(figure, DEVICE, depth_mm, "<br>".join(filter(None, words)))
-    has_segments = bool(segments and geometry.segmented)
-    for x, heading, is_shown in (
-        (sum(SHAFT) / 2, "Levels", True),
-        (FIRST_SEGMENT + 1.46 * SEGMENT_WIDTH, "Segments", has_segments),
-        (DEVICE, "The device", bool(device)),
-    ):
-        figure.add_annotation(x=x, y=1, yref="paper", yanchor="bottom", text=heading, showarrow=False, visible=is_shown)
-    return figure
-
-
-def _contact(
-    figure: go.Figure, x: tuple[float, float], y: tuple[float, float], name: str, ranking: Ranking | None, prefix: str
-) -> None:
-    fill, text, ink = "#fff", f"{prefix}-", "#1a1a1a"
-    if ranking and name in ranked(ranking):
-        place = ranked(ranking).index(name)
-        fill = translucent(BLUE if ranking.reliable else GREY, OPACITIES[min(place, 2)])
-        text, ink = prefix + (PLACES[place] if place < 3 else f"{place + 1}th"), ink if place else "#fff"
-    figure.add_shape(
-        type="rect", x0=x[0], x1=x[1], y0=y[0], y1=y[1], fillcolor=fill, line={"color": "#555", "width": 1}
+        depth_mm, parts = geometry.depth_mm(level), list(filter(is_segment, geometry.contacts_at(level)))
+        height_mm = (depth_mm - half_mm, depth_mm + half_mm)
+        sketch.label(SHAFT[0] / 2, depth_mm, f"Level {level}")
+        sketch.contact(SHAFT, height_mm, str(level), levels)
+        for at, name in enumerate(parts if segments else ()):
+            left = FIRST_SEGMENT + at * SEGMENT_WIDTH
+            sketch.contact((left, left + 0.92 * SEGMENT_WIDTH), height_mm, name, segments)
+        words = [device.get(str(level), ""), *(f"{name} highest" for name in parts if device.get(name) == "highest")]
+        sketch.label(DEVICE, depth_mm, "<br>".join(filter(None, words)))
+    return new_figure(
+        "",
+        "",
+        height=360,
+        margin={"l": 5, "r": 5, "t": 25, "b": 5},
+        xaxis={"visible": False, "range": [0, WIDTH], "fixedrange": True},
+        yaxis={"visible": False, "range": [tip_mm, top_mm], "fixedrange": True},
+        shapes=sketch.shapes,
+        annotations=sketch.annotations,
     )
-    _label(figure, sum(x) / 2, sum(y) / 2, text, ink)
-
-
-def _label(figure: go.Figure, x: float, y: float, text: str, ink: str = "#1a1a1a") -> None:
-    if text:
-        figure.add_annotation(x=x, y=y, text=text, showarrow=False, font={"color": ink})
 
 
 def _device_words(lead: RankedLead) -> dict[str, str]:

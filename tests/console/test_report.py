@@ -32,7 +32,7 @@ def test_the_real_timeline_is_drawn(browser, chronic_csv, tmp_path):
 
 
 def test_a_channel_name_stays_text_and_simulated_data_is_labelled(browser, tmp_path):
-    patient = simulated_patient(1, 0, 20, 70)
+    patient = replace(simulated_patient(1, 0, 20, 70), surveys=[])
     patient.timelines = [replace(patient.timelines[0], channel=MARKUP)]
     patient.recordings = [replace(patient.recordings[0], channels=(MARKUP,), unit=MARKUP)]
     with open_archive(tmp_path / "a.sqlite", create=True) as archive:

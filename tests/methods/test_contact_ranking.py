@@ -1,13 +1,13 @@
 import itertools
-import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 
 from betabus.methods.contact_scores import detec_scores, pattern_scores
 from betabus.methods.contact_trees import PAIRS, Trees, as_table, eliminated, selected
-from betabus.methods.flattening import fit_background
+from betabus.methods.flattening import _fooof, fit_background
 from betabus.methods.leads import LEADS, Lead, known_model, lead_of, surveyed_pairs
 from betabus.methods.survey_features import BetaBand, beta_class, covers_beta
 
@@ -43,14 +43,13 @@ def test_a_silent_spectrum_has_no_background_and_a_level_one_has():
     assert fit_background(HZ, np.ones(100), (3, 90)) == pytest.approx((0, 0), abs=1e-6)
 
 
-def test_loading_fooof_neither_warns_nor_turns_warnings_on():
-    program = (
-        "import sys, warnings; sys.modules.update(matplotlib=None, pandas=None)\n"  # optional to fooof, and slow
-        "from betabus.methods.flattening import _fooof\n"
-        "_fooof(); assert ('always', None, Warning, None, 0) not in warnings.filters"
-    )
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (0, "")
+def test_loading_fooof_neither_warns_nor_turns_warnings_on(monkeypatch):
+    _fooof()
+    monkeypatch.delitem(sys.modules, "fooof")  # so that its first lines run again
+    with warnings.catch_warnings(record=True) as shown:
+        filters = list(warnings.filters)
+        _fooof.__wrapped__()
+        assert (shown, warnings.filters) == ([], filters)
 
 
 @pytest.mark.parametrize(
