@@ -7,6 +7,7 @@ from betabus.methods.daily_distribution import LEVELS
 
 CURVE_LEVELS = np.concatenate([[0, 0.01, 0.025], LEVELS, [0.975, 0.99, 1]])
 INNER = slice(3, -3)
+_LEVEL_STEPS = np.diff(CURVE_LEVELS)
 
 
 def with_tails(quantiles: Floats, like: Floats) -> Floats:
@@ -18,8 +19,8 @@ def with_tails(quantiles: Floats, like: Floats) -> Floats:
 
 def share_below(curves: Floats, log_power: float | Floats) -> Floats:
     """For any number of curves at once."""
-    rises = np.maximum(np.diff(curves, axis=-1), 1e-12)
-    return np.asarray(((log_power - curves[..., :-1]) / rises).clip(0, 1) @ np.diff(CURVE_LEVELS))
+    rises = np.maximum(curves[..., 1:] - curves[..., :-1], 1e-12)
+    return np.asarray(((log_power - curves[..., :-1]) / rises).clip(0, 1) @ _LEVEL_STEPS)
 
 
 def shares_outside(curves: Floats, beta_min: float, beta_max: float) -> tuple[Floats, Floats]:

@@ -6,12 +6,15 @@ import numpy as np
 
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.curves import CURVE_LEVELS, INNER, with_tails
+from betabus.methods.order_statistics import weibull_quantiles
 from betabus.methods.recent_days import HORIZONS
 
 KEPT_ERRORS = 60
 MIN_ERRORS = 9  # the fewest whose extremes span 80 %
 MISS_RATE = 0.2
 ADAPTATION = 0.02
+
+_NEAREST_QUANTILE = np.pad(np.arange(len(CURVE_LEVELS[INNER])), INNER.start, mode="edge")  # to each level of a curve
 
 
 def _no_errors() -> list[Floats32]:
@@ -26,7 +29,7 @@ class ForecastErrors:
     cut_shares: Floats = field(default_factory=lambda: np.full(len(HORIZONS), MISS_RATE))
 
     def record(self, horizon: int, forecast_quantiles: Floats, observed_curve: Floats) -> None:
-        error = observed_curve - np.pad(forecast_quantiles, INNER.start, mode="edge")
+        error = observed_curve - forecast_quantiles[_NEAREST_QUANTILE]
         self.errors[horizon - 1] = np.vstack([self.errors[horizon - 1][1 - KEPT_ERRORS :], error], dtype=np.float32)
 
     def record_interval(self, horizon: int, missed: bool) -> None:
@@ -43,5 +46,5 @@ class ForecastErrors:
 
     def interval(self, horizon: int, possible_values: Floats) -> tuple[float, float]:
         cut = self.cut_shares[horizon - 1] / 2
-        low, high = np.quantile(possible_values, [cut, 1 - cut], method="weibull")
+        low, high = weibull_quantiles(possible_values, [cut, 1 - cut])
         return float(low), float(high)

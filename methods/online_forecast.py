@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from betabus.methods.arrays import Floats
+from betabus.methods.order_statistics import median
 from betabus.methods.recent_days import HORIZONS, RecentDays
 
 COMMON_FEATURES = 10
@@ -24,10 +25,10 @@ def online_features(recent: RecentDays) -> Floats:
     common = (
         unusual[-1],
         unusual[-1].clip(-scale, scale),  # a small deviation may last where a large one does not
-        np.median(unusual[-1]),
+        median(unusual[-1]),
         unusual[ages == 1].sum(axis=0),
-        np.median(unusual[ages < 7], axis=0),
-        np.median(unusual[ages < 42], axis=0),
+        median(unusual[ages < 7]),
+        median(unusual[ages < 42]),
         *recent.unusual_last_hours[-1],
         weekday_effects[0],
         0.3 * scale,
@@ -37,7 +38,7 @@ def online_features(recent: RecentDays) -> Floats:
 
 def _shrunk_mean(rows: Floats, reach: float) -> Floats:
     """As if two more rows were zero. No row counts as farther than `reach` from the median."""
-    middle = np.median(np.concatenate([rows, np.zeros((2, rows.shape[1]))]), axis=0)
+    middle = median(np.concatenate([rows, np.zeros((2, rows.shape[1]))]))
     return np.asarray(rows.clip(middle - reach, middle + reach).sum(axis=0) / (len(rows) + 2))
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.order_statistics import median
 
 HORIZONS = np.arange(1, 7)
 USUAL_DAYS = 14
@@ -32,17 +33,17 @@ class RecentDays:
 
     @cached_property
     def usual(self) -> Floats:
-        return np.asarray(np.median(self.quantiles[self.ages < USUAL_DAYS], axis=0))
+        return median(self.quantiles[self.ages < USUAL_DAYS])
 
     @cached_property
     def unusual_last_hours(self) -> Floats:
-        return np.asarray(self.last_hours - np.median(self.last_hours[self.ages < USUAL_DAYS], axis=0))
+        return np.asarray(self.last_hours - median(self.last_hours[self.ages < USUAL_DAYS]))
 
     @cached_property
     def scale(self) -> float:
         """The typical change from one recorded day to the next."""
         changes = np.abs(np.diff(self.quantiles[-2 * USUAL_DAYS :], axis=0)).mean(axis=1)
-        return max(float(np.median(changes)), MIN_SCALE) if len(changes) else 10 * MIN_SCALE
+        return max(float(median(changes)), MIN_SCALE) if len(changes) else 10 * MIN_SCALE
 
 
 def persistence(recent: RecentDays) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from betabus.methods.arrays import Floats, Ints
 from betabus.methods.daily_distribution import LEVELS, count_values
 from betabus.methods.local_time import hour_starts_s
+from betabus.methods.order_statistics import median
 from betabus.schemas import Histogram
 from betabus.schemas.base import fingerprint
 from betabus.schemas.power import Period
@@ -54,7 +55,7 @@ class Day:
         starts_s = hour_starts_s(day, layout.timezone)
         bounds = np.searchsorted(self.times_s, starts_s)
         hours = np.repeat(np.arange(24), np.diff(bounds))
-        medians = [_median(self.values[first:stop]) for first, stop in pairwise(bounds)]
+        medians = [float(median(self.values[first:stop])) if stop > first else None for first, stop in pairwise(bounds)]
         covered_s = np.minimum(np.diff(self.times_s, append=np.inf), self.interval_s)
         ended = bool(len(self.times_s) and self.times_s[-1] + self.interval_s > starts_s[-1] - ENDED_WITHIN_S)
 
@@ -81,7 +82,7 @@ class Day:
                 below_window=int((values < layout.edges[0]).sum()),
                 above_window=int((values > layout.edges[-1]).sum()),
                 quantiles=np.quantile(values, LEVELS).tolist() if len(values) else [],
-                hourly_medians=[median if used else None for median, used in zip(medians, included, strict=True)],
+                hourly_medians=[each if used else None for each, used in zip(medians, included, strict=True)],
             )
             content_hash = fingerprint(*(getattr(histogram, name) for name in _CONTENT_FIELDS))
             if content_hash != published_hash:
@@ -90,9 +91,3 @@ class Day:
 
 
 _CONTENT_FIELDS = [name for name in Histogram.__struct_fields__ if name not in ("id", "revision")]
-
-
-def _median(values: Floats) -> float | None:
-    # np.median spends 15 µs on its checks, 24 times a day.
-    ordered = np.sort(values)
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if len(ordered) else None

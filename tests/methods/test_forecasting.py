@@ -11,6 +11,7 @@ from betabus.methods.curves import CURVE_LEVELS, from_counts, shares_outside
 from betabus.methods.daily_distribution import LEVELS
 from betabus.methods.forecast_errors import ForecastErrors
 from betabus.methods.online_forecast import LEARNING_RATE, SHARED_PART, WARM_UP, OnlineForecaster
+from betabus.methods.order_statistics import median, weibull_quantiles
 from betabus.methods.power_law import power_law_exponents
 from betabus.methods.recent_days import simple_rule
 from betabus.methods.scaled_histograms import min_max_scaled, wmape
@@ -135,3 +136,10 @@ def test_planted_exponents_are_recovered_around_a_long_gap(fast, slow):
 
 def test_a_short_timeline_has_no_slow_exponent():
     assert power_law_exponents(600.0 * np.arange(200), np.random.default_rng(0).random(200), 600).above_24_h is None
+
+
+@pytest.mark.parametrize("count", [1, 2, 9, 60])
+def test_the_quick_order_statistics_are_numpys(count):
+    rows, levels = np.random.default_rng(count).standard_normal((count, 19)), [0, 0.03, 0.1, 0.5, 0.9, 1]
+    assert np.array_equal(median(rows), np.median(rows, axis=0))
+    assert weibull_quantiles(rows[:, 0], levels) == pytest.approx(np.quantile(rows[:, 0], levels, method="weibull"))

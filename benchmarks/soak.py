@@ -1,0 +1,77 @@
+"""Whether memory and checkpoints level off over months: `python -m benchmarks.soak`. Exits with 1 if they do not."""
+
+import argparse
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.replay.simulation.home import SimulatedHome, simulate_home
+from betabus.replay.simulation.patients import CHANNEL, COURSES
+from betabus.schemas import DeadLetter, PowerValues
+from betabus.streams.runner import InProcessHost
+from betabus.streams.snapshots import snapshot
+
+DAY_S = 86_400
+HOMES = 30  # patients share them, each at a gain of their own, so that the input is a small part of the memory
+REPORT_DAYS = 15
+LEVEL_GROWTH = 0.03  # over the last third of the days
+
+
+class Reading(NamedTuple):
+    day: int
+    peak_memory_mb: float
+    mean_checkpoint_kb: float  # a patient's, of all agents together
+    largest_checkpoint_kb: float  # one agent's
+
+
+def uploads(homes: list[SimulatedHome], patients: int, day: int) -> Iterator[PowerValues]:
+    for number in range(patients):
+        home = homes[number % len(homes)]
+        midnight_s = min(each.times_s[0] for each in homes) // DAY_S * DAY_S + day * DAY_S
+        first, stop = np.searchsorted(home.times_s, [midnight_s, midnight_s + DAY_S])
+        yield PowerValues(
+            patient=f"sim-{number}",
+            channel=CHANNEL,
+            times=home.times_s[first:stop].tolist(),
+            values=(home.values[first:stop] * (1 + number / patients)).tolist(),
+            interval_s=home.interval_s,
+        )
+
+
+def soak(patients: int, days: int) -> Iterator[Reading]:
+    homes = [simulate_home(seed, days, COURSES[seed % len(COURSES)]) for seed in range(min(HOMES, patients))]
+    host = InProcessHost()
+    for day in range(1, days + 1):
+        for message in host.run(uploads(homes, patients, day - 1)):
+            if isinstance(message, DeadLetter):
+                sys.exit(f"{message.patient}: {message.detail}")
+        if day % REPORT_DAYS == 0 or day == days:
+            sizes_kb = [len(snapshot(a)) / 1e3 for each in host.dispatchers.values() for a in each.agents.values()]
+            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+            yield Reading(day, peak_mb, sum(sizes_kb) / patients, max(sizes_kb))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--patients", type=int, default=1000)
+    parser.add_argument("--days", type=int, default=180)
+    options = parser.parse_args()
+
+    print(f"{'day':>5}{'peak memory, MB':>18}{'checkpoints a patient, kB':>28}{'largest, kB':>14}{'CPU, s':>9}")
+    readings = []
+    for each in soak(options.patients, options.days):
+        readings.append(each)
+        figures = f"{each.peak_memory_mb:18.0f}{each.mean_checkpoint_kb:28.1f}{each.largest_checkpoint_kb:14.1f}"
+        print(f"{each.day:5}{figures}{time.process_time():9.0f}", flush=True)
+    earlier, last = readings[max(2 * len(readings) // 3 - 1, 0)], readings[-1]
+    memory, checkpoints = (last[index] / earlier[index] - 1 for index in (1, 2))
+    print(f"From day {earlier.day} to day {last.day}: memory {memory:+.1%}, checkpoints {checkpoints:+.1%}.")
+    sys.exit(max(memory, checkpoints) > LEVEL_GROWTH)
+
+
+if __name__ == "__main__":
+    main()
