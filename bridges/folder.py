@@ -12,6 +12,7 @@ from betabus.bridges.uploads import Upload, find_uploads
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
 from betabus.replay.files import read_file
+from betabus.replay.options import with_overrides
 from betabus.replay.readers.libraries import MissingExtra
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.errors import InputError
@@ -94,19 +95,21 @@ class FolderBridge:
         if progress.is_whole:
             return
         path = upload.main if upload.main in upload.files else upload.files[0]
-        contents = read_file(path, replace(self.options, patient=upload.patient))
+        contents = read_file(path, with_overrides(replace(self.options, patient=upload.patient), upload.patient))
         # The same file gives the same messages, so after a restart those already spooled are skipped.
         count = progress.messages
         for message in itertools.islice(Feed([contents], self.settings).messages(), count, None):
             count += 1
             self.outbox.put([message], progress._replace(messages=count))
         self.outbox.put([], Progress(progress.upload, count, is_whole=True))
+        self.outbox.metrics.uploads_taken.inc()
         log.info("%s: took an upload (%s), %s messages.", upload.patient, contents.format, count)
         for note in contents.notes:
             log.info("%s: note: %s", upload.patient, note.removeprefix(f"{path}: ").replace(path.stem, "…"))
 
     def _set_aside(self, upload: Upload) -> None:
         self.set_aside += 1
+        self.outbox.metrics.uploads_set_aside.inc()
         self._finished.add(upload)
         parent = self.folder / SET_ASIDE / upload.patient
         target = next(each for number in itertools.count(1) if not (each := parent / str(number)).exists())

@@ -4,10 +4,12 @@ import asyncio
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from betabus.bridges.metrics import BridgeMetrics
 from betabus.bridges.spool import Progress, Spool, Spooled, SpoolError
 from betabus.schemas import Message
 from betabus.schemas.errors import InputError
@@ -32,6 +34,10 @@ class Outbox:
         self._bus = bus
         self._is_away = self._is_full = self._is_closing = False
         self._failure: Exception | None = None
+        self.metrics = BridgeMetrics()
+        self.metrics.waiting.set_function(lambda: spool.waiting)
+        self.metrics.fullness.set_function(lambda: spool.fullness)
+        self.metrics.health.problem = lambda: "the broker is away" if self._is_away else None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -41,7 +47,8 @@ class Outbox:
         fits = self.spool.add(messages)
         if not fits:
             self.spool.add([each for each in messages if each.is_control], force=True)
-            self.dropped += sum(not each.is_control for each in messages)
+            self.dropped += (count := sum(not each.is_control for each in messages))
+            self.metrics.dropped.inc(count)
         self._note_fullness(not fits, "new data are dropped, and will show as a gap")
 
     def put(self, messages: Sequence[Message], progress: Progress | None = None) -> None:
@@ -85,14 +92,15 @@ class Outbox:
             self._failure = error
 
     async def _send_until_closed(self) -> None:
-        while not self._is_closing:
-            try:
-                await self._send_while_connected()
-            except SpoolError:
-                raise
-            except (InputError, OSError) as error:
-                self._note_absence(error)
-                await asyncio.sleep(0 if self._is_closing else RETRY_S)
+        async with self.metrics.health.beating():
+            while not self._is_closing:
+                try:
+                    await self._send_while_connected()
+                except SpoolError:
+                    raise
+                except (InputError, OSError) as error:
+                    self._note_absence(error)
+                    await asyncio.sleep(0 if self._is_closing else RETRY_S)
 
     async def _send_while_connected(self) -> None:
         await ensure_topics(self._bus)
@@ -112,6 +120,8 @@ class Outbox:
         for each in batch:
             await publisher.send(self._bus.topic_name(each.topic), each.patient, each.payload)
         await publisher.flush()
+        for topic, count in Counter(each.topic for each in batch).items():
+            self.metrics.health.messages.labels(topic, "out").inc(count)
 
     async def _wait_for_delivery(self, delivery: asyncio.Future[None]) -> None:
         """The client retries silently, and without repeats. Meanwhile we look whether the broker is there."""

@@ -61,6 +61,10 @@ class Spool:
             totals = self._database.execute("SELECT count(*), total(length(payload)) FROM messages").fetchone()
         self.waiting, self._bytes = int(totals[0]), int(totals[1])
 
+    @property
+    def fullness(self) -> float:
+        return self._bytes / self._max_bytes
+
     def add(self, messages: Sequence[Message], progress: Progress | None = None, force: bool = False) -> bool:
         """All with their progress, or none if they do not fit. An empty spool takes any."""
         rows = [(each.topic.value, each.patient, encode(each)) for each in messages]

@@ -1,38 +1,67 @@
 """The `betabus` command."""
 
 import importlib
+import inspect
 import logging
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from betabus.console import commands
+from betabus.console.logs import set_up_logs
 from betabus.console.terminal import BAD_INPUT, complain
+
+if TYPE_CHECKING:
+    from betabus.streams.config import Config
+
+log = logging.getLogger(__name__)
 
 GROUP_HELP = {
     "bridge": "Publish a live source to Kafka.",
     "train": "Train a model on a patient's own data.",
     "evaluate": "Score a method on data that it has not seen.",
     "activate": "Put a trained model to work in the running workers.",
+    "dead-letters": "List the records that agents could not use, or send them again.",
+    "patient": "Hand over, or erase, all that is held about a patient.",
 }
+COMMON_FLAGS = {"--config": "BETABUS_CONFIG", "--log-format": "BETABUS_LOG_FORMAT"}
 
 
-def build_app() -> typer.Typer:
+def build_app(config: "Config | None" = None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     groups: dict[str, typer.Typer] = {}
     for module in pkgutil.iter_modules(commands.__path__):
         function = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        group, _, name = module.name.rpartition("_")
+        group, _, name = module.name.replace("_", "-").rpartition("-")
         if group and group not in groups:
             groups[group] = typer.Typer(no_args_is_help=True, help=GROUP_HELP[group])
             app.add_typer(groups[group], name=group)
-        groups.get(group, app).command(name)(function)
+        defaults = _configured_defaults(config, group or name, function) if config else {}
+        groups.get(group, app).command(name, context_settings={"default_map": defaults})(function)
     return app
+
+
+def _configured_defaults(config: "Config", command: str, function: Callable[..., None]) -> dict[str, object]:
+    metrics = config.metrics
+    ports = {"worker": metrics.worker_port, "archive": metrics.archive_port, "bridge": metrics.bridge_port}
+    broker = inspect.signature(function).parameters.get("broker")
+    defaults = {
+        # Where a command does without Kafka unless it is asked, the configuration does not ask.
+        "broker": config.broker if broker and broker.default else None,
+        "prefix": config.prefix,
+        "models": config.models,
+        "checkpoint_s": config.worker.checkpoint_s,
+        "metrics_host": metrics.host,
+        "metrics_port": ports.get(command),
+    }
+    return {name: value for name, value in defaults.items() if value is not None}
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,22 +74,44 @@ def _root(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The TOML configuration, for any command.")
+    ] = None,
+    log_format: Annotated[Literal["plain", "json"], typer.Option(help="Of the logs, for any command.")] = "plain",
 ) -> None:
     """Beta biomarkers and drift alerts for deep brain stimulation. For research; not a medical device."""
 
 
-def main() -> None:
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
-    logging.getLogger("betabus").setLevel(logging.INFO)
-    # What matters of theirs reaches us as an exception.
-    for chatty in ("aiokafka", "faust", "mode", "betabus.streams.faust_driver"):
-        logging.getLogger(chatty).setLevel(logging.INFO if os.environ.get("BETABUS_DEBUG") else logging.CRITICAL)
-    try:
-        build_app()(prog_name="betabus")
-    except Exception as error:
-        from betabus.schemas.errors import InputError  # only now: the package imports numpy
+def _without_common_flags(arguments: list[str]) -> list[str]:
+    """They may stand anywhere. They become variables, so that the whole process sees one configuration."""
+    rest = []
+    while arguments and arguments[0] != "--":
+        argument, *arguments = arguments
+        flag, equals, value = argument.partition("=")
+        if flag in COMMON_FLAGS and (equals or arguments):
+            os.environ[COMMON_FLAGS[flag]] = value if equals else arguments.pop(0)
+        else:
+            rest.append(argument)
+    return rest + arguments
 
-        if not isinstance(error, InputError):
+
+def main() -> None:
+    arguments, config = _without_common_flags(sys.argv[1:]), None
+    try:
+        if arguments and not {"--help", "--version"} & set(arguments):  # those must not wait for NumPy
+            from betabus.streams.config_sources import load_config
+
+            config = load_config()
+        set_up_logs(as_json=config is not None and config.log_format == "json")
+        build_app(config)(arguments, prog_name="betabus")
+    except Exception as error:
+        from betabus.schemas.errors import InputError
+
+        is_bad_input = isinstance(error, InputError)
+        if config and config.log_format == "json":
+            log.error("%s", error, exc_info=not is_bad_input)
+        elif is_bad_input:
+            complain(str(error))
+        else:
             raise
-        complain(str(error))
-        sys.exit(BAD_INPUT)
+        sys.exit(BAD_INPUT if is_bad_input else 1)

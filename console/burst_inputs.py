@@ -18,7 +18,7 @@ def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settin
     inputs = read_inputs(files, options)
     inputs.exit_if_incomplete()
     with naming(files):
-        channel = read_channel(inputs.files, settings.signal)
+        channel = read_channel(inputs.files, settings.for_patient(inputs.files[0].patient).signal)
     for text in channel.notes:
         note(text)
     return channel

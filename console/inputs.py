@@ -1,6 +1,7 @@
 """Turns a command's files and options into contents and settings."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.files import read_file
 from betabus.replay.folders import expand, main_file, unread_suffixes
 from betabus.replay.history import join_reports
-from betabus.replay.options import checked
+from betabus.replay.options import checked, with_overrides
 from betabus.replay.visits_file import attach_visits
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
+from betabus.streams.config_sources import assignments, load_config
 
 
 class Inputs(NamedTuple):
@@ -38,11 +40,23 @@ def read_options(
     amplitude_column: str | None = None,
 ) -> ReadOptions:
     named, timed = tuple(channels or ()), tuple(time_columns or ())
-    return checked(ReadOptions(patient, fs, named, timezone, stim_hz, day_first, variable, timed, amplitude_column))
+    given = ReadOptions(patient, fs, named, timezone, stim_hz, day_first, variable, timed, amplitude_column)
+    return with_overrides(checked(given), patient)
 
 
-def read_settings(assignments: list[str] | None, beta_hz: float | None = None) -> Settings:
-    return parse_settings([*(assignments or []), *([] if beta_hz is None else [f"bursts.beta_hz={beta_hz}"])])
+def read_settings(flags: list[str] | None, beta_hz: float | None = None) -> Settings:
+    """Flags go before a patient's settings in the configuration, and those before everyone's."""
+    config = load_config()
+    common, flags = (
+        assignments(config.settings),
+        [*(flags or []), *[f"bursts.beta_hz={beta_hz}"] * (beta_hz is not None)],
+    )
+    by_patient = {
+        patient: parse_settings(common + assignments(own.settings) + flags)
+        for patient, own in config.patients.items()
+        if own.settings
+    }
+    return Settings(parse_settings(common + flags).sections, by_patient)
 
 
 def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None = None) -> Inputs:
@@ -58,7 +72,7 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
                     note(f"{path}: files of other formats are passed over ({', '.join(unread[:10])})")
             elif (main := main_file(path).absolute()) not in seen:  # `*` names a recording's every file
                 seen.add(main)
-                files.append(read_file(path, options))
+                files.append(_read_with_overrides(path, options))
         except InputError as error:
             complain(str(error))
             all_read = False
@@ -72,3 +86,10 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
     if (patients := len({contents.patient for contents in files})) > 1:
         note(f"the files are read as {patients} patients; if they are one, give --patient")
     return Inputs(files, all_read)
+
+
+def _read_with_overrides(path: Path, options: ReadOptions) -> Contents:
+    """Without --patient, only the file tells whose overrides apply."""
+    contents = read_file(path, options)
+    own = with_overrides(options, contents.patient)
+    return contents if own == options else read_file(path, replace(own, patient=contents.patient))

@@ -8,6 +8,7 @@ from typer import Argument, Option
 DEFAULT_BROKER = "kafka://127.0.0.1:9092"
 DEFAULT_PREFIX = "betabus"
 DEFAULT_SPOOL_MB = 1000.0
+LOOPBACK = "127.0.0.1"
 
 Files = Annotated[
     list[Path],
@@ -41,9 +42,16 @@ Assignments = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting, such as bursts.percentile=80. Repeatable.")
 ]
 
-Broker = Annotated[str, Option(metavar="URL", help="The Kafka broker, as kafka://host:port.")]
+Broker = Annotated[str, Option(metavar="URL", help="The Kafka broker, as kafka://host:port. Commas join several.")]
 Prefix = Annotated[str, Option(metavar="NAME", help="Topics are named <prefix>.<topic>.")]
 UntilIdle = Annotated[bool, Option("--until-idle", help="Exit on catching up.")]
+MetricsPort = Annotated[
+    int | None,
+    Option(min=0, max=65535, metavar="N", help="Serve /metrics, /healthz and /readyz here. 0 takes a free port."),
+]
+MetricsHost = Annotated[
+    str, Option(metavar="ADDRESS", help="Where the metrics listen. They name patients and have no password.")
+]
 SpoolFile = Annotated[
     Path | None, Option("--spool", metavar="FILE", help="Where messages wait while the broker is away.")
 ]
@@ -56,6 +64,15 @@ ModelFolder = Annotated[
 ArchiveFile = Annotated[
     Path | None,
     Argument(metavar="[ARCHIVE]", help="The SQLite file. By default $BETABUS_ARCHIVE, or in your data folder."),
+]
+ArchiveOption = Annotated[
+    Path | None, Option("--archive", metavar="FILE", help="The archive. By default, the one that `archive` fills.")
+]
+PatientArgument = Annotated[str, Argument(metavar="ID", help="The patient's pseudonym.")]
+OnlyPatient = Annotated[str | None, Option("--patient", metavar="ID", help="Only this patient.")]
+OnlyReason = Annotated[
+    Literal["malformed", "newer-version", "wrong-key", "rejected", "agent-error"] | None,
+    Option("--reason", help="Only dead letters with this reason."),
 ]
 Visits = Annotated[Path | None, Option(metavar="FILE", help="Visits, as `betabus visit --file` writes them.")]
 DailySources = Annotated[

@@ -47,12 +47,12 @@ def report_findings(archive: Archive, path: Path, patients: list[str] | None = N
     say(f"Report: {path.absolute()}")
 
 
-def copied_to_jsonl(messages: Iterable[Message], folder: Path) -> Iterator[Message]:
+def copied_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool = False) -> Iterator[Message]:
     """Passes the messages on, and writes each output topic's to `<topic>.jsonl` as `tail` would."""
     repeats = RepeatFilter()
     with ExitStack() as stack:
         files = {topic: stack.enter_context((folder / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TOPICS}
         for message in messages:
-            if message.topic in files and not message.is_control and repeats.is_new(message):
+            if message.topic in files and (with_control or not message.is_control) and repeats.is_new(message):
                 files[message.topic].write(json_line(message))
             yield message

@@ -46,7 +46,10 @@ class Feed:
         return max((sum(map(_duration_s, files)) for files in self._by_patient().values()), default=0.0)
 
     def __iter__(self) -> Iterator[Timed]:
-        return _side_by_side(self._patient(*each) for each in self._by_patient().items())
+        return _side_by_side(
+            replace(self, settings=self.settings.for_patient(patient))._patient(patient, files)
+            for patient, files in self._by_patient().items()
+        )
 
     def messages(self, on_progress: Callable[[float], None] = lambda _: None) -> Iterator[Message]:
         """Unpaced. `on_progress` gets the seconds of data played."""

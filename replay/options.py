@@ -1,10 +1,12 @@
 """Checks the options for reading, whether they come from the command line or from Python."""
 
 import math
+from dataclasses import replace
 
 from betabus.replay.contents import ReadOptions
 from betabus.schemas.base import check_timezone, is_patient_id
 from betabus.schemas.errors import InputError
+from betabus.streams.config_sources import load_config
 
 
 def checked(options: ReadOptions) -> ReadOptions:
@@ -21,3 +23,12 @@ def checked(options: ReadOptions) -> ReadOptions:
     if len(options.time_columns) > 2:
         raise InputError("give --time-column once, or twice for a date and a time of day")
     return options
+
+
+def with_overrides(options: ReadOptions, patient: str | None) -> ReadOptions:
+    """What the options leave open is taken from the patient's table in the configuration."""
+    own = load_config().patients.get(patient or "")
+    if own is None:
+        return options
+    names = ("timezone", "stim_hz", "fs", "channels")
+    return replace(options, **{name: getattr(options, name) or getattr(own, name) for name in names})

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import msgspec
 from msgspec import Meta, Struct
 
+from betabus.schemas.errors import InputError
 from betabus.schemas.topics import Topic
 
 PATIENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$(?!\n)"  # `$` alone lets a final newline through
@@ -56,6 +57,11 @@ def fingerprint(*parts: object) -> str:
 
 def is_patient_id(text: str) -> bool:
     return re.fullmatch(PATIENT_PATTERN, text) is not None
+
+
+def check_patient_id(text: str) -> None:
+    if not is_patient_id(text):
+        raise InputError("a patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
 
 
 def check_timezone(name: str | None) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from betabus.schemas.base import LATEST_TIME_S, Count, Float32Bytes, Message, Name, Positive, Time, check_timezone
 from betabus.schemas.bursts import BurstSettings
 from betabus.schemas.cleaning import CleaningSettings
+from betabus.schemas.dead_letters import UNKNOWN_PATIENT
 from betabus.schemas.spectra import SpectrumSettings
 from betabus.schemas.topics import Topic
 
@@ -78,8 +79,20 @@ class RecordingEnd(Message, kw_only=True, tag="recording-end"):
     recording: Name
 
 
+class Expired(Struct, kw_only=True, frozen=True):
+    """Records that Kafka deleted before a worker had read them."""
+
+    topic: Topic
+    partition: Count
+    first_offset: Count
+    last_offset: Count
+
+
 class Gap(Message, kw_only=True, tag="gap"):
-    """A stretch with missing or non-finite samples. Holes under a second apart are one gap."""
+    """A stretch with missing or non-finite samples. Holes under a second apart are one gap.
+
+    With `expired`, it is a stretch on the broker's clock in which the lost records arrived, for unknown patients.
+    """
 
     topic = Topic.GAPS
     identity = ("recording", "channel", "time")
@@ -89,3 +102,16 @@ class Gap(Message, kw_only=True, tag="gap"):
     time: Time
     duration: Positive
     missing_samples: Count
+    expired: Expired | None = None
+
+
+def expiry_gap(topic: Topic, partition: int, offsets: range, after_s: float, before_s: float) -> Gap:
+    return Gap(
+        patient=UNKNOWN_PATIENT,
+        recording=f"{topic}/{partition}/{offsets[0]}-{offsets[-1]}",
+        channel="all",
+        time=after_s,
+        duration=max(before_s - after_s, 0.001),
+        missing_samples=0,
+        expired=Expired(topic=topic, partition=partition, first_offset=offsets[0], last_offset=offsets[-1]),
+    )

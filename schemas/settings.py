@@ -24,6 +24,10 @@ class Settings:
     """The sections that the user changed. The others stay as they are."""
 
     sections: dict[str, Any] = field(default_factory=dict)
+    by_patient: dict[str, "Settings"] = field(default_factory=dict)  # whole, for those who have overrides
+
+    def for_patient(self, patient: str | None) -> "Settings":
+        return self.by_patient.get(patient or "", self)
 
     @property
     def signal(self) -> SignalSettings:

@@ -1,6 +1,5 @@
 """The SQLite archive: every output message once, as the JSON that `tail` prints."""
 
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from betabus.schemas.codec import type_name
 from betabus.schemas.errors import InputError
 from betabus.schemas.power import Period
 from betabus.streams.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
+from betabus.streams.config_sources import load_config
 
 __all__ = ["APPLICATION_ID", "FORMAT", "Archive", "DayBrief", "default_archive", "is_archive", "open_archive"]
 
@@ -104,7 +104,7 @@ class Archive:
 
 
 def default_archive() -> Path:
-    return Path(os.environ.get("BETABUS_ARCHIVE") or platformdirs.user_data_path("betabus") / "archive.sqlite")
+    return load_config().archive or platformdirs.user_data_path("betabus") / "archive.sqlite"
 
 
 def is_archive(path: Path) -> bool:

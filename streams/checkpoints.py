@@ -7,6 +7,7 @@ earlier one whole, and a worker that has lost its partition cannot overwrite a n
 
 import zlib
 from collections import defaultdict
+from collections.abc import KeysView
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,15 +15,24 @@ from aiokafka import TopicPartition
 
 from betabus.streams.bus import Bus
 from betabus.streams.publisher import Publisher
-from betabus.streams.subscriber import read_records
+from betabus.streams.records import Headers, number_in, read_records
 
 PART_BYTES = 512 << 10
 POSITION_KEY = "/position"
+POSITION_HEADERS = ("last-arrived-ms", "partitions")
 
 
 class Checkpoint(NamedTuple):
     next_offset: int  # the state includes every input before this offset
     state: bytes
+
+
+class Position(NamedTuple):
+    """The offset is the record's value. The others are its headers, and 0 where it has none."""
+
+    offset: int = 0  # to read the input from
+    last_arrived_s: float = 0.0
+    partitions: int = 0  # of the input
 
 
 @dataclass
@@ -31,17 +41,19 @@ class CheckpointLog:
     partition: TopicPartition
     _keys: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
-    async def load(self) -> tuple[int, dict[str, Checkpoint]]:
-        """The offset to read the input from, and each patient's newest whole checkpoint."""
-        records: dict[str, bytes] = {}
+    async def load(self) -> tuple[Position, dict[str, Checkpoint]]:
+        """With each patient's newest whole checkpoint."""
+        position, records = Position(), dict[str, bytes]()
         async with self.bus.reader() as reader:
             async for batch in read_records(reader, {self.partition: 0}, await reader.end_offsets([self.partition])):
                 for record in batch:
                     if record.value is None:
                         records.pop(record.key.decode(), None)
+                    elif record.key.decode() == POSITION_KEY:
+                        arrived_ms, partitions = (number_in(record.headers, name) for name in POSITION_HEADERS)
+                        position = Position(int(record.value), arrived_ms / 1000, partitions)
                     else:
                         records[record.key.decode()] = record.value
-        position = int(records.pop(POSITION_KEY, b"0"))
 
         newest: dict[str, Checkpoint] = {}
         for key in records:
@@ -53,9 +65,17 @@ class CheckpointLog:
                     newest[patient] = Checkpoint(int(offset), b"".join(records[each] for each in keys))
         return position, newest
 
-    async def save(self, publisher: Publisher, position: int, checkpoints: dict[str, Checkpoint]) -> None:
+    def patients(self) -> KeysView[str]:
+        return self._keys.keys()
+
+    async def save(self, publisher: Publisher, position: Position, checkpoints: dict[str, Checkpoint | None]) -> None:
+        """Null erases a patient."""
         outdated = []
-        for patient, (next_offset, state) in checkpoints.items():
+        for patient, checkpoint in checkpoints.items():
+            if checkpoint is None:
+                outdated += self._keys.pop(patient)
+                continue
+            next_offset, state = checkpoint
             parts = [state[first : first + PART_BYTES] for first in range(0, len(state), PART_BYTES)]
             stem = f"{patient}/{next_offset}/{zlib.crc32(state):08x}"
             keys = [f"{stem}/{number}/{len(parts)}" for number in range(len(parts))]
@@ -64,10 +84,12 @@ class CheckpointLog:
             outdated += [key for key in self._keys[patient] if key not in keys]
             self._keys[patient] = keys
         await publisher.flush()
-        await self._send(publisher, POSITION_KEY, str(position).encode())
+        numbers = (round(1000 * position.last_arrived_s), position.partitions)
+        headers = [(name, b"%d" % number) for name, number in zip(POSITION_HEADERS, numbers, strict=True)]
+        await self._send(publisher, POSITION_KEY, b"%d" % position.offset, headers)
         for key in outdated:
             await self._send(publisher, key, None)
         await publisher.flush()
 
-    async def _send(self, publisher: Publisher, key: str, value: bytes | None) -> None:
-        await publisher.send(self.partition.topic, key, value, self.partition.partition)
+    async def _send(self, publisher: Publisher, key: str, value: bytes | None, headers: Headers | None = None) -> None:
+        await publisher.send(self.partition.topic, key, value, self.partition.partition, headers)

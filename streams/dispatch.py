@@ -1,12 +1,14 @@
 """One record in, messages out: the step that both hosts share."""
 
 import logging
+import math
 from dataclasses import dataclass, field
 
 from betabus.agents.base import Agent, Models
 from betabus.schemas import DeadLetter, Message, UnusableMessage, decode
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.dead_letters import MAX_PAYLOAD_BYTES, UNKNOWN_PATIENT
+from betabus.streams import wrong_clocks
 from betabus.streams.topology import Stage
 
 log = logging.getLogger(__name__)
@@ -20,24 +22,26 @@ class Dispatcher:
     models: Models
     agents: dict[str, Agent] = field(default_factory=dict)
 
-    def dispatch(self, key: str, payload: bytes) -> list[Message]:
+    def dispatch(self, key: str, payload: bytes, latest_s: float = math.inf) -> list[Message]:
+        """What is dated after `latest_s` comes from a wrong clock."""
         outputs: list[Message] = []
         try:
-            message = decode(self.stage.source, payload)
-            if message.patient != key:
-                raise UnusableMessage("the record's key must be its patient, or order is lost", "wrong-key")
-            if key not in self.agents:
-                self.agents[key] = self.stage.agent(key)
-            for output in self.agents[key].handle(message, self.models):
-                outputs.append(output)  # one by one: those before an error count
+            message, too_new = wrong_clocks.until(self._decoded(key, payload), latest_s)
+            if too_new:
+                outputs.append(self.dead_letter(key, payload, too_new))
+            if message:
+                if key not in self.agents:
+                    self.agents[key] = self.stage.agent(key)
+                for output in self.agents[key].handle(message, self.models):
+                    outputs.append(output)  # one by one: those before an error count
         except UnusableMessage as error:
-            outputs.append(self._dead_letter(key, payload, error))
+            outputs.append(self.dead_letter(key, payload, error))
         except Exception as error:
             log.exception("The %s agent failed on a message of %s", self.stage.name, key)
-            outputs.append(self._dead_letter(key, payload, UnusableMessage(repr(error), "agent-error")))
+            outputs.append(self.dead_letter(key, payload, UnusableMessage(repr(error), "agent-error")))
         return outputs
 
-    def _dead_letter(self, key: str, payload: bytes, error: UnusableMessage) -> DeadLetter:
+    def dead_letter(self, key: str, payload: bytes, error: UnusableMessage) -> DeadLetter:
         return DeadLetter(
             patient=key if is_patient_id(key) else UNKNOWN_PATIENT,
             source=self.stage.source,
@@ -46,3 +50,11 @@ class Dispatcher:
             size=len(payload),
             payload=payload[:MAX_PAYLOAD_BYTES],
         )
+
+    def _decoded(self, key: str, payload: bytes) -> Message:
+        if len(payload) > MAX_PAYLOAD_BYTES:  # compressed, it can pass the broker's limit
+            raise UnusableMessage(f"the record has {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}")
+        message = decode(self.stage.source, payload)
+        if message.patient != key:
+            raise UnusableMessage("the record's key must be its patient, or order is lost", "wrong-key")
+        return message

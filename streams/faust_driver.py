@@ -1,15 +1,23 @@
-"""The two changes that we make to Faust's Kafka consumer. They rely on the pinned Faust release."""
+"""The Faust app, with one agent for each stage, and our changes to its consumer. They rely on the pinned release."""
 
-from collections.abc import Mapping
-from typing import Any
+import asyncio
+import tempfile
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Any, cast
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from faust import App
+from faust import App, StreamT
+from faust.app.base import BootStrategy
+from faust.exceptions import ConsumerNotStarted
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
-from betabus.streams.bus import FETCH_WAIT_MS
+from betabus.streams.bus import FETCH_WAIT_MS, Bus
+from betabus.streams.holdings import Holdings
+from betabus.streams.records import Record
+from betabus.streams.topology import STAGES, Stage
 
 
 class PromptConsumerThread(driver.AIOKafkaConsumerThread):
@@ -18,7 +26,7 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
         settings = self.app.conf
         return AIOKafkaConsumer(
-            bootstrap_servers=driver.server_list(transport.url, transport.default_port),
+            **cast(WorkerApp, self.app).bus.client_options(),
             group_id=settings.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             enable_auto_commit=False,
@@ -46,6 +54,79 @@ class Transport(driver.Transport):
     Consumer = CommittingConsumer
 
 
+class WithoutProducer(BootStrategy):
+    enable_kafka_producer = False  # the worker publishes through aiokafka itself
+
+
 class WorkerApp(App):
+    BootStrategy = WithoutProducer
+
+    def __init__(self, holdings: Holdings, scratch: str, session_timeout_s: float) -> None:
+        self.bus: Bus = holdings.around.bus
+        self.has_joined = False
+        self._holdings = holdings
+        self._committed: dict[TopicPartition, int] = {}
+        super().__init__(
+            self.bus.group,
+            broker=self.bus.url.partition(",")[0],
+            datadir=scratch,
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            stream_wait_empty=False,
+            stream_recovery_delay=0.0,
+            stream_buffer_maxsize=256,
+            broker_session_timeout=session_timeout_s,
+            broker_request_timeout=session_timeout_s + 90,
+            broker_heartbeat_interval=session_timeout_s / 10,
+        )
+        self.on_partitions_revoked.connect(self._release)
+        self.on_partitions_assigned.connect(self._note_joined)
+        for stage in STAGES:
+            self._add_agent(stage)
+
+    def assigned(self) -> set[TopicPartition]:
+        try:
+            return {TopicPartition(*each) for each in self.consumer.assignment()} if self.has_joined else set()
+        except ConsumerNotStarted:
+            return set()
+
+    async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> None:
+        news = {each: at for each, at in positions.items() if self._committed.get(each) != at}
+        if news and not self.rebalancing and await cast(CommittingConsumer, self.consumer).commit_offsets(news):
+            self._committed |= news
+
+    def _add_agent(self, stage: Stage) -> None:
+        async def consume(stream: StreamT[bytes]) -> None:
+            async for event in stream.events():
+                await self._holdings.take(TopicPartition(name, event.message.partition), Record.of(event.message, 1.0))
+
+        name = self.bus.topic_name(stage.source)
+        topic = self.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)
+        self.agent(topic, name=stage.name)(consume)
+
+    async def _release(self, *_: object, **__: object) -> None:
+        self.has_joined = False
+        await self._holdings.release()
+        self._committed = {}
+
+    async def _note_joined(self, *_: object, **__: object) -> None:
+        self.has_joined = True
+
     def _new_transport(self) -> Any:
         return Transport(self.conf.broker_consumer, self)
+
+
+@asynccontextmanager
+async def running_app(holdings: Holdings, session_timeout_s: float) -> AsyncIterator[WorkerApp]:
+    with tempfile.TemporaryDirectory(prefix="betabus-") as scratch:  # Faust wants a folder; we keep nothing in it
+        app = WorkerApp(holdings, scratch, session_timeout_s)
+        # As a task: starting waits for a place in the group, and a stop must not wait for that.
+        starting = asyncio.create_task(app.start())
+        try:
+            yield app
+        finally:
+            await app.stop()
+            starting.cancel()
+            await asyncio.gather(starting, return_exceptions=True)

@@ -1,4 +1,4 @@
-"""Apache Kafka as a child process: one KRaft node on loopback."""
+"""Apache Kafka as child processes: KRaft nodes on loopback."""
 
 import asyncio
 import base64
@@ -7,9 +7,9 @@ import socket
 import subprocess
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from betabus.schemas.errors import InputError
@@ -27,87 +27,122 @@ JAVA_OPTIONS = [
 ]
 
 
-@dataclass(frozen=True)
+@dataclass
 class LocalBroker:
-    url: str
-    process: subprocess.Popen[bytes]
-    log_path: Path
+    folder: Path
+    port: int
+    process: subprocess.Popen[bytes] = field(init=False)
+    _java: list[str] = field(default_factory=lambda: [find_java(), *JAVA_OPTIONS, "-cp", str(find_jars() / "*")])
+
+    @property
+    def bus(self) -> Bus:
+        """It has no TLS or login, whatever the configuration says of other brokers."""
+        return Bus(f"{HOST}:{self.port}")
+
+    @property
+    def url(self) -> str:
+        return self.bus.url
+
+    @property
+    def log_path(self) -> Path:
+        return self.folder / "kafka.log"
+
+    def prepare(self, properties: Mapping[str, object], format_options: Sequence[str]) -> None:
+        config = self.folder / "server.properties"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            # A properties file escapes as JSON does.
+            config.write_text("".join(f"{name}={json.dumps(str(text))[1:-1]}\n" for name, text in properties.items()))
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot hold the broker's data: {error.strerror}; use --data") from None
+        if (self.folder / "topics" / "meta.properties").exists():
+            return
+        if self._run("kafka.tools.StorageTool", "format", f"--config={config}", *format_options).wait():
+            raise InputError(f"Kafka could not prepare {self.folder}; see {self.log_path}")
+
+    def start(self) -> None:
+        self.process = self._run("kafka.Kafka", str(self.folder / "server.properties"))
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(STOP_WAIT_S)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def wait_until_ready(self, brokers: int = 1) -> None:
+        async def count_brokers() -> int:
+            async with self.bus.admin() as admin:
+                return len((await admin.describe_cluster())["brokers"])
+
+        deadline_s = time.monotonic() + START_WAIT_S
+        while self.process.poll() is None and time.monotonic() < deadline_s:
+            try:
+                if asyncio.run(count_brokers()) >= brokers:
+                    return
+            except InputError:
+                pass  # not listening yet
+            time.sleep(0.2)
+        raise InputError(f"Kafka did not start; another broker may be using the folder. See {self.log_path}")
+
+    def _run(self, *arguments: str) -> subprocess.Popen[bytes]:
+        with self.log_path.open("ab") as log:
+            return subprocess.Popen([*self._java, *arguments], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
 
 @contextmanager
 def local_broker(folder: Path, port: int = 0) -> Iterator[LocalBroker]:
     """Yields once the broker answers, and stops it afterwards. Port 0 takes a free one."""
-    java = [find_java(), *JAVA_OPTIONS, "-cp", str(find_jars() / "*")]
-    with _reserve(port) as listener, _reserve(0) as controller:
-        port, controller_port = listener.getsockname()[1], controller.getsockname()[1]
-    folder = folder.absolute()
-    config, log_path = folder / "server.properties", folder / "kafka.log"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        config.write_text(_properties(folder / "topics", port, controller_port))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot hold the broker's data: {error.strerror}; use --data") from None
-
-    with log_path.open("ab") as log:
-        if not (folder / "topics" / "meta.properties").exists():
-            cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-            formatting = [
-                *java,
-                "kafka.tools.StorageTool",
-                "format",
-                f"--cluster-id={cluster_id}",
-                f"--config={config}",
-            ]
-            if subprocess.run(formatting, stdout=log, stderr=log, check=False).returncode:
-                raise InputError(f"Kafka could not prepare {folder}; see {log_path}")
-        process = subprocess.Popen([*java, "kafka.Kafka", config], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-    try:
-        broker = LocalBroker(f"kafka://{HOST}:{port}", process, log_path)
-        asyncio.run(_wait_until_ready(broker))
+    with local_cluster([folder], port) as (broker,):
         yield broker
-    finally:
-        process.terminate()
+
+
+@contextmanager
+def local_cluster(
+    folders: Sequence[Path],
+    first_port: int = 0,
+    adjust: Callable[[dict[str, object]], dict[str, object]] = dict,
+    format_options: Sequence[str] = (),
+) -> Iterator[list[LocalBroker]]:
+    """A node for each folder. Each is a broker and a controller. `adjust` may change their properties."""
+    ports = free_ports([first_port, *[0] * (2 * len(folders) - 1)])
+    nodes = [LocalBroker(folder.absolute(), port) for folder, port in zip(folders, ports, strict=False)]
+    cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+    with ExitStack() as running:
+        for number, node in enumerate(nodes, start=1):
+            properties = _properties(number, node, controller_ports=ports[len(nodes) :])
+            node.prepare(adjust(properties), [f"--cluster-id={cluster_id}", *format_options])
+        for node in nodes:
+            node.start()
+            running.callback(node.stop)
+        for node in nodes:
+            node.wait_until_ready(len(nodes))
+        yield nodes
+
+
+def free_ports(wanted: Sequence[int]) -> list[int]:
+    """All different. 0 takes any."""
+    with ExitStack() as held:
         try:
-            process.wait(STOP_WAIT_S)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+            return [held.enter_context(socket.create_server((HOST, port))).getsockname()[1] for port in wanted]
+        except OSError:
+            raise InputError(f"port {wanted[0]} is in use or not allowed; choose another with --port") from None
 
 
-def _reserve(port: int) -> socket.socket:
-    try:
-        return socket.create_server((HOST, port))
-    except OSError:
-        raise InputError(f"port {port} is in use or not allowed; choose another with --port") from None
-
-
-def _properties(topics: Path, port: int, controller_port: int) -> str:
-    settings = {
+def _properties(number: int, node: LocalBroker, controller_ports: Sequence[int]) -> dict[str, object]:
+    return {
         "process.roles": "broker,controller",
-        "node.id": 1,
-        "listeners": f"PLAINTEXT://{HOST}:{port},CONTROLLER://{HOST}:{controller_port}",
-        "advertised.listeners": f"PLAINTEXT://{HOST}:{port}",
+        "node.id": number,
+        "listeners": f"PLAINTEXT://{HOST}:{node.port},CONTROLLER://{HOST}:{controller_ports[number - 1]}",
         "controller.listener.names": "CONTROLLER",
-        "controller.quorum.voters": f"1@{HOST}:{controller_port}",
-        "log.dirs": json.dumps(str(topics))[1:-1],  # a properties file escapes as JSON does
+        "controller.quorum.voters": ",".join(f"{n}@{HOST}:{port}" for n, port in enumerate(controller_ports, start=1)),
+        "log.dirs": node.folder / "topics",
         "auto.create.topics.enable": "false",
-        "offsets.topic.replication.factor": 1,
+        "offsets.topic.replication.factor": len(controller_ports),
         "offsets.topic.num.partitions": 1,
         "transaction.state.log.replication.factor": 1,
         "transaction.state.log.min.isr": 1,
         "group.initial.rebalance.delay.ms": 0,
+        "group.min.session.timeout.ms": 1000,
     }
-    return "".join(f"{name}={value}\n" for name, value in settings.items())
-
-
-async def _wait_until_ready(broker: LocalBroker) -> None:
-    deadline_s = time.monotonic() + START_WAIT_S
-    while broker.process.poll() is None and time.monotonic() < deadline_s:
-        try:
-            async with Bus.from_url(broker.url).admin() as admin:
-                if (await admin.describe_cluster())["brokers"]:
-                    return
-        except InputError:
-            pass  # not listening yet
-        await asyncio.sleep(0.2)
-    raise InputError(f"Kafka did not start; another broker may be using the folder. See {broker.log_path}")

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,24 @@ class ModelStore:
         if len(found) != 1:
             raise InputError(f"{self.folder}: {len(found)} models start with {beginning!r}; give a model's digest")
         return found.pop()
+
+    def files_of(self, patient: str) -> list[Path]:
+        """The models trained on this patient, each followed by its card."""
+        files = []
+        for card in sorted(self.folder.glob("*.json")):
+            with suppress(ValueError, AttributeError):  # not a card
+                if json.loads(card.read_bytes()).get("patient") == patient:
+                    files += [path for path in (card.with_suffix(".onnx"), card) if path.exists()]
+        return files
+
+    def erase(self, patient: str) -> int:
+        """Returns the number of models."""
+        try:
+            for path in (files := self.files_of(patient)):
+                path.unlink()
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be erased: {error.strerror}") from None
+        return len({path.stem for path in files})
 
     def _read(self, digest: str) -> OnnxModel:
         if digest == STARTER_MODEL:

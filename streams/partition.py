@@ -2,96 +2,177 @@
 
 import asyncio
 import logging
+import time
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 from aiokafka import TopicPartition
 
 from betabus.agents.base import Models
-from betabus.schemas import DeadLetter
+from betabus.schemas import DeadLetter, Message, UnusableMessage, encode
 from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import expiry_gap
 from betabus.streams.bus import Bus
-from betabus.streams.checkpoints import Checkpoint, CheckpointLog
+from betabus.streams.checkpoints import Checkpoint, CheckpointLog, Position
 from betabus.streams.dispatch import Dispatcher
-from betabus.streams.metrics import Metrics
+from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.publisher import Publisher
+from betabus.streams.records import ORIGIN_HEADER, Record, partition_of, read_records
 from betabus.streams.snapshots import restore, snapshot
-from betabus.streams.subscriber import read_records
-from betabus.streams.topology import Stage
+from betabus.streams.topic_setup import PartitionsChanged
+from betabus.streams.topology import STAGES, Stage
 
 log = logging.getLogger(__name__)
+
+MAX_OUTPUT_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
+CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)
+
+
+class Surroundings(NamedTuple):
+    """What a worker's partitions share."""
+
+    bus: Bus
+    partition_counts: dict[str, int]
+    publisher: Publisher
+    models: Models
+    metrics: WorkerMetrics
+    forgotten: set[str]
+    max_future_s: float
 
 
 @dataclass
 class Partition:
-    bus: Bus
+    around: Surroundings
     source: TopicPartition
     dispatcher: Dispatcher
-    publisher: Publisher
-    metrics: Metrics
     checkpoints: CheckpointLog
     position: int  # the next offset to take
-    saved_position: int
+    last_arrived_s: float
     restored_until: dict[str, int]
     changed: set[str] = field(default_factory=set)
+    unsaved_since_s: float | None = None
 
     @classmethod
-    async def restored(
-        cls, bus: Bus, stage: Stage, number: int, publisher: Publisher, models: Models, metrics: Metrics
-    ) -> Self:
-        source = TopicPartition(bus.topic_name(stage.source), number)
-        checkpoints = CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage.name), number))
+    async def restored(cls, around: Surroundings, stage: Stage, number: int) -> Self:
+        source = TopicPartition(around.bus.topic_name(stage.source), number)
+        checkpoints = CheckpointLog(around.bus, TopicPartition(around.bus.checkpoint_topic_name(stage.name), number))
         position, stored = await checkpoints.load()
-        if position:
-            async with bus.reader() as reader:
-                if position > (await reader.end_offsets([source]))[source]:
-                    raise InputError(
-                        f"{source.topic} is shorter than its checkpoints say, so it was deleted or cut; "
-                        "replay the data under a new --prefix"
-                    )
+        if position.partitions not in (0, count := around.partition_counts[source.topic]):
+            raise PartitionsChanged(f"{source.topic} had {position.partitions} partitions and now has {count}")
         agents = {patient: restore(stage.agent, each.state) for patient, each in stored.items()}
         until = {patient: each.next_offset for patient, each in stored.items()}
-        dispatcher = Dispatcher(stage, models, agents)
-        return cls(bus, source, dispatcher, publisher, metrics, checkpoints, position, position, until)
+        dispatcher = Dispatcher(stage, around.models, agents)
+        partition = cls(around, source, dispatcher, checkpoints, position.offset, position.last_arrived_s, until)
+        if position.offset:
+            async with around.bus.reader() as reader:
+                partition.check_end(position.offset, (await reader.end_offsets([source]))[source])
+        for patient, agent in agents.items():
+            around.metrics.patients.read(patient, agent)
+        return partition
 
-    async def take(self, offset: int, key: bytes | None, value: bytes | None) -> None:
-        if offset > self.position:
-            await self._fill_hole(offset)
-        if offset >= self.position:
-            await self._process(offset, key, value)
+    def check_end(self, position: int, end: int) -> None:
+        if position > end:
+            raise InputError(
+                f"{self.source.topic} is shorter than its checkpoints say, so it was deleted or cut; "
+                "replay the data under a new --prefix"
+            )
+
+    async def take(self, record: Record) -> None:
+        if record.offset > self.position:
+            await self.read_up_to(record.offset, record.arrived_s)
+        if record.offset >= self.position:
+            await self._process(record)
+
+    async def read_up_to(self, offset: int, arrived_s: float) -> None:
+        """Faust drops the records in its queues at a rebalance, and Kafka those that have expired."""
+        async with self.around.bus.reader() as reader:
+            oldest = min((await reader.beginning_offsets([self.source]))[self.source], offset)
+            if oldest > self.position:
+                await self._skip_expired(oldest, arrived_s)
+            async for batch in read_records(reader, {self.source: self.position}, {self.source: offset}):
+                for record in batch:
+                    await self._process(Record.of(record))
 
     async def save(self) -> None:
         """Outputs first, then state: a crash in between repeats outputs and loses none."""
-        if self.position == self.saved_position:
+        stage, agents, metrics = self.dispatcher.stage, self.dispatcher.agents, self.around.metrics
+        states: dict[str, Checkpoint | None] = dict.fromkeys(self.around.forgotten & self.checkpoints.patients())
+        for patient in self.around.forgotten & agents.keys():
+            del agents[patient]
+            metrics.forget(stage, patient)
+        if self.unsaved_since_s is None and not states:
             return
-        await self.publisher.flush()
-        agents = self.dispatcher.agents
-        states = {patient: Checkpoint(self.position, snapshot(agents[patient])) for patient in self.changed}
-        await self.checkpoints.save(self.publisher, self.position, states)
-        self.saved_position, self.changed = self.position, set()
-
-    async def _process(self, offset: int, key: bytes | None, value: bytes | None) -> None:
-        patient = (key or b"").decode(errors="replace")
-        if offset >= self.restored_until.get(patient, 0):
-            if self.dispatcher.stage.is_slow:
-                outputs = await asyncio.to_thread(self.dispatcher.dispatch, patient, value or b"")
+        await self.around.publisher.flush()
+        for patient in self.changed & agents.keys():
+            try:
+                state = snapshot(agents[patient])
+                metrics.patients.read(patient, agents[patient])
+            except Exception:  # one patient's bug must not stop the others
+                log.exception("The %s agent of %s cannot be saved; its last checkpoint stays", stage.name, patient)
+                metrics.checkpoint_failures.inc()
             else:
-                outputs = self.dispatcher.dispatch(patient, value or b"")
-            for output in outputs:
-                if isinstance(output, DeadLetter):
-                    log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
-                await self.publisher.publish(output)
-                self.metrics.observe(output)
-            if patient in self.dispatcher.agents:
-                self.changed.add(patient)
-        self.position = offset + 1
+                states[patient] = Checkpoint(self.position, state)
+                metrics.of_stage[stage.name].checkpoint_bytes.observe(len(state))
+            await asyncio.sleep(0)  # many patients take seconds, in which the other stages go on
+        position = Position(self.position, self.last_arrived_s, self.around.partition_counts[self.source.topic])
+        await self.checkpoints.save(self.around.publisher, position, states)
+        self.changed, self.unsaved_since_s = set(), None
 
-    async def _fill_hole(self, until: int) -> None:
-        """Faust drops the records in its queues at a rebalance. Whatever it skipped is read here."""
-        async with self.bus.reader() as reader:
-            oldest = (await reader.beginning_offsets([self.source]))[self.source]
-            if oldest > self.position:
-                log.warning("%s/%s: offsets %s to %s expired unread", *self.source, self.position, oldest - 1)
-            async for batch in read_records(reader, {self.source: max(self.position, oldest)}, {self.source: until}):
-                for record in batch:
-                    await self._process(record.offset, record.key, record.value)
+    async def _process(self, record: Record) -> None:
+        if record.key in self.around.forgotten:
+            self.around.metrics.forgotten_messages.inc()
+        elif record.offset >= self.restored_until.get(record.key, 0):
+            await self._dispatch(record)
+        self._move_to(record.offset + 1)
+        self.last_arrived_s = record.arrived_s
+
+    async def _dispatch(self, record: Record) -> None:
+        stage, began_s = self.dispatcher.stage, time.perf_counter()
+        is_new = record.key not in self.dispatcher.agents
+        arguments = (record.key, record.value, record.arrived_s + self.around.max_future_s)
+        if stage.is_slow:
+            outputs = await asyncio.to_thread(self.dispatcher.dispatch, *arguments)
+        else:
+            outputs = self.dispatcher.dispatch(*arguments)
+        processing_s = time.perf_counter() - began_s
+        for output in outputs:
+            await self._publish(output, record)
+        self.around.metrics.of_stage[stage.name].note_record(processing_s, time.time() - record.origin_s)
+        if record.key in self.dispatcher.agents:
+            self.changed.add(record.key)
+            if is_new:
+                self._warn_if_misplaced(record.key)
+
+    async def _publish(self, output: Message, cause: Record) -> None:
+        if len(payload := encode(output)) > MAX_OUTPUT_BYTES and not isinstance(output, DeadLetter):
+            # Kafka would refuse it at every restart, and so stop the partition's other patients for good.
+            error = UnusableMessage(f"it makes a message of {len(payload)} bytes for {output.topic}, which is too big")
+            payload = encode(output := self.dispatcher.dead_letter(cause.key, cause.value, error))
+        if isinstance(output, DeadLetter):
+            log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
+        headers = [(ORIGIN_HEADER, b"%d" % (cause.origin_s * 1000))] if output.topic in CHAINED_TOPICS else None
+        await self.around.publisher.send(
+            self.around.bus.topic_name(output.topic), output.patient, payload, None, headers
+        )
+        self.around.metrics.observe(output)
+
+    async def _skip_expired(self, oldest: int, arrived_s: float) -> None:
+        log.warning("%s/%s: offsets %s to %s expired unread", *self.source, self.position, oldest - 1)
+        offsets, topic = range(self.position, oldest), self.dispatcher.stage.source
+        await self.around.publisher.publish(
+            expiry_gap(topic, self.source.partition, offsets, self.last_arrived_s, arrived_s)
+        )
+        self.around.metrics.of_stage[self.dispatcher.stage.name].expired.inc(len(offsets))
+        self._move_to(oldest)
+
+    def _move_to(self, position: int) -> None:
+        self.position = position
+        self.unsaved_since_s = self.unsaved_since_s or time.monotonic()
+
+    def _warn_if_misplaced(self, patient: str) -> None:
+        if partition_of(patient, self.around.partition_counts[self.source.topic]) != self.source.partition:
+            log.warning(
+                "%s came on another partition of %s than betabus chooses, so its visits and settings would go to a "
+                "second state; give its producer Kafka's murmur2 partitioner",
+                *(patient, self.source.topic),
+            )

@@ -6,8 +6,8 @@ from collections.abc import AsyncIterable
 from aiokafka import AIOKafkaProducer
 
 from betabus.schemas import Message, encode
-from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
+from betabus.streams.bus import BrokerAway, Bus
+from betabus.streams.records import Headers, partition_of
 from betabus.streams.topic_setup import ensure_topics
 
 
@@ -16,14 +16,22 @@ class Publisher:
         self._bus = bus
         self._producer = producer
         self._in_flight: set[asyncio.Future[object]] = set()
+        # Kept from the first record on: with partitions added meanwhile, the client would move patients.
+        self._partition_counts: dict[str, int] = {}
         self._failure: BaseException | None = None
 
     async def publish(self, message: Message) -> None:
         await self.send(self._bus.topic_name(message.topic), message.patient, encode(message))
 
-    async def send(self, topic: str, key: str, value: bytes | None, partition: int | None = None) -> None:
+    async def send(
+        self, topic: str, key: str, value: bytes | None, partition: int | None = None, headers: Headers | None = None
+    ) -> None:
         self._raise_failure()
-        delivery = await self._producer.send(topic, value, key.encode(), partition)
+        if partition is None:
+            if topic not in self._partition_counts:
+                self._partition_counts[topic] = len(await self._producer.partitions_for(topic))
+            partition = partition_of(key, self._partition_counts[topic])
+        delivery = await self._producer.send(topic, value, key.encode(), partition, headers=headers)
         self._in_flight.add(delivery)
         delivery.add_done_callback(self._note_delivery)
 
@@ -36,7 +44,7 @@ class Publisher:
     def _note_delivery(self, delivery: asyncio.Future[object]) -> None:
         self._in_flight.discard(delivery)
         if delivery.cancelled():
-            self._failure = InputError(f"a message to {self._bus.url} was not delivered")
+            self._failure = BrokerAway(f"a message to {self._bus.url} was not delivered")
         elif error := delivery.exception():
             self._failure = error
 

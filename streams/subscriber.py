@@ -1,12 +1,14 @@
 """Reads topics outside any consumer group."""
 
 import logging
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncGenerator, Callable, Iterable, Mapping
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.schemas import Message, Topic, UnusableMessage, decode
 from betabus.streams.bus import Bus
+from betabus.streams.forgotten import Forgotten
+from betabus.streams.records import read_records
 from betabus.streams.topic_setup import ensure_topics
 
 log = logging.getLogger(__name__)
@@ -14,45 +16,43 @@ log = logging.getLogger(__name__)
 REMEMBERED_IDS = 1_000_000
 
 
-async def read_records(
-    reader: AIOKafkaConsumer, starts: Mapping[TopicPartition, int], stops: Mapping[TopicPartition, int] | None
-) -> AsyncIterator[list[ConsumerRecord]]:
-    """Batches from each partition's start up to its stop, or for ever."""
-    reader.assign(list(starts))
-    for partition, offset in starts.items():
-        reader.seek(partition, offset)
-    unfinished = {each for each in starts if stops is None or starts[each] < stops[each]}
-    reader.pause(*(starts.keys() - unfinished))
-    while unfinished:
-        fetched = await reader.getmany(*unfinished, timeout_ms=200, max_records=2000)
-        batch = [r for each, records in fetched.items() for r in records if stops is None or r.offset < stops[each]]
-        if batch:
-            yield batch
-        if stops is not None:
-            # By position, not by the last record: compaction and expiry leave holes.
-            finished = [each for each in unfinished if await reader.position(each) >= stops[each]]
-            reader.pause(*finished)
-            unfinished.difference_update(finished)
-
-
 async def subscribe(
-    bus: Bus, topics: Iterable[Topic], until_idle: bool, positions: Mapping[str, int] | None = None
+    bus: Bus,
+    topics: Iterable[Topic],
+    until_idle: bool,
+    positions: Mapping[str, int] | None = None,
+    on_forgotten: Callable[[Iterable[str]], object] = lambda _: None,
 ) -> AsyncGenerator[tuple[list[Message], dict[str, int]], None]:
-    """Batches of messages, each with the positions after it by `topic/partition`."""
-    counts = await ensure_topics(bus)
+    """Batches of messages, each with the positions after it by `topic/partition`. Forgotten patients are left out."""
+    counts, forgotten = await ensure_topics(bus), Forgotten(bus)
     by_name = {bus.topic_name(topic): topic for topic in topics}
     partitions = [TopicPartition(name, number) for name in by_name for number in range(counts[name])]
     async with bus.reader() as reader:
+        await forgotten.catch_up(reader)
+        on_forgotten(forgotten.patients)
         starts = {each: (positions or {}).get(f"{each.topic}/{each.partition}", 0) for each in partitions}
-        stops = await reader.end_offsets(partitions) if until_idle else None
-        async for records in read_records(reader, starts, stops):
-            messages = []
-            for record in records:
-                try:
-                    messages.append(decode(by_name[record.topic], record.value or b""))
-                except UnusableMessage as error:
-                    log.warning("Skipped %s/%s offset %s: %s", record.topic, record.partition, record.offset, error)
-            yield messages, {f"{each.topic}/{each.partition}": each.offset + 1 for each in records}
+        if resumed := [each for each in partitions if starts[each]]:
+            for each, oldest in (await reader.beginning_offsets(resumed)).items():
+                if oldest > starts[each]:
+                    log.warning("%s/%s: offsets %s to %s expired unread", *each, starts[each], oldest - 1)
+        starts[forgotten.partition] = forgotten.position
+        stops = await reader.end_offsets(list(starts)) if until_idle else None
+        async for batch in read_records(reader, starts, stops):
+            for record in (each for each in batch if each.topic not in by_name):
+                forgotten.take(record)
+                on_forgotten(forgotten.patients)
+            records = [each for each in batch if each.topic in by_name]
+            messages = [each for record in records if (each := _decoded(by_name[record.topic], record))]
+            reached = {f"{each.topic}/{each.partition}": each.offset + 1 for each in records}
+            yield [each for each in messages if each.patient not in forgotten.patients], reached
+
+
+def _decoded(topic: Topic, record: ConsumerRecord) -> Message | None:
+    try:
+        return decode(topic, record.value or b"")
+    except UnusableMessage as error:
+        log.warning("Skipped %s/%s offset %s: %s", record.topic, record.partition, record.offset, error)
+        return None
 
 
 class RepeatFilter:

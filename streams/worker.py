@@ -1,165 +1,140 @@
-"""The Kafka host: one Faust agent for each stage of the topology."""
+"""The Kafka host: runs the topology, writes checkpoints, and starts over from them when a connection fails."""
 
 import asyncio
 import logging
-import tempfile
 import time
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any, cast
+from contextlib import suppress
+from dataclasses import dataclass
 
-from aiokafka import TopicPartition
-from aiokafka.errors import CoordinatorLoadInProgressError, CoordinatorNotAvailableError, NotCoordinatorError
-from faust import StreamT
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
 
 from betabus.agents.base import Models
-from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
-from betabus.streams.faust_driver import CommittingConsumer, WorkerApp
-from betabus.streams.metrics import Metrics
-from betabus.streams.partition import Partition
+from betabus.streams.bus import BrokerAway, Bus
+from betabus.streams.config_sources import load_config
+from betabus.streams.faust_driver import WorkerApp, running_app
+from betabus.streams.forgotten import Forgotten
+from betabus.streams.holdings import Holdings
+from betabus.streams.lookout import Lookout
+from betabus.streams.metrics.worker import WorkerMetrics
+from betabus.streams.partition import Surroundings
 from betabus.streams.publisher import Publisher
 from betabus.streams.topic_setup import ensure_topics
-from betabus.streams.topology import STAGES, Stage
+from betabus.streams.topology import STAGES
 
 log = logging.getLogger(__name__)
 
-COORDINATOR_NOT_READY = (CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError)
 TICK_S = 0.2
-SESSION_TIMEOUT_S = 10.0  # how long a killed worker's partitions wait for a new owner
+RETRY_S = 2.0
 
 
 async def run_worker(
-    bus: Bus, models: Models, stop: asyncio.Event, until_idle: bool, checkpoint_s: float, metrics: Metrics | None = None
+    bus: Bus,
+    models: Models,
+    stop: asyncio.Event,
+    until_idle: bool,
+    checkpoint_s: float,
+    metrics: WorkerMetrics | None = None,
 ) -> None:
     """Runs until `stop` is set, or until the whole consumer group has caught up."""
-    counts = await ensure_topics(bus)
-    sources = [bus.topic_name(stage.source) for stage in STAGES]
-    inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
-    async with bus.producer() as producer, bus.admin() as admin, bus.reader() as reader:
-
-        async def has_caught_up() -> bool:
-            # In this order: an offset is committed after its outputs, so the ends then include them.
-            try:
-                committed = await admin.list_consumer_group_offsets(bus.group, partitions=inputs)
-            except COORDINATOR_NOT_READY:
-                return False
-            oldest, ends = await reader.beginning_offsets(inputs), await reader.end_offsets(inputs)
-            return all(max(committed[each].offset, oldest[each]) >= ends[each] for each in inputs)
-
-        async with Worker(bus, Publisher(bus, producer), models, metrics or Metrics()).running() as worker:
-            log.info("Worker started on %s", bus.url)
-            saved_at_s = time.monotonic()
-            while not stop.is_set():
-                taken = worker.records_taken
-                await asyncio.sleep(TICK_S)
-                worker.raise_failure()
-                may_be_done = until_idle and worker.records_taken == taken
-                if may_be_done or time.monotonic() - saved_at_s >= checkpoint_s:
-                    await worker.checkpoint()
-                    saved_at_s = time.monotonic()
-                if may_be_done and await has_caught_up():
-                    break
-            await worker.checkpoint()
-            log.info("Worker stopped after %s messages", worker.records_taken)
+    await Worker(bus, models, stop, until_idle, checkpoint_s, metrics or WorkerMetrics()).run()
 
 
+@dataclass
 class Worker:
-    def __init__(self, bus: Bus, publisher: Publisher, models: Models, metrics: Metrics) -> None:
-        self.records_taken = 0
-        self._bus, self._publisher, self._models, self._metrics = bus, publisher, models, metrics
-        self._partitions: dict[tuple[str, int], Partition] = {}
-        self._committed: dict[TopicPartition, int] = {}
-        # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
-        self._turns = {stage.name: asyncio.Lock() for stage in STAGES}
-        self._failure: Exception | None = None
-        self._scratch = tempfile.TemporaryDirectory(prefix="betabus-")  # Faust wants a folder; we keep nothing in it
-        self._app = WorkerApp(
-            bus.group,
-            broker=bus.url,
-            datadir=self._scratch.name,
-            web_enabled=False,
-            topic_allow_declare=False,
-            topic_disable_leader=True,
-            table_standby_replicas=0,
-            stream_wait_empty=False,
-            stream_recovery_delay=0.0,
-            stream_buffer_maxsize=256,
-            broker_session_timeout=SESSION_TIMEOUT_S,
-            broker_heartbeat_interval=1.0,
-        )
-        self._app.on_partitions_revoked.connect(self._release_partitions)
-        for stage in STAGES:
-            self._add_agent(stage)
+    bus: Bus
+    models: Models
+    stop: asyncio.Event
+    until_idle: bool
+    checkpoint_s: float
+    metrics: WorkerMetrics
+    records_taken: int = 0
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator["Worker"]:
-        # As a task: starting waits for a place in the group, and a stop must not wait for that.
-        starting = asyncio.create_task(self._app.start())
-        try:
-            yield self
-        finally:
-            await self._app.stop()
-            starting.cancel()
-            await asyncio.gather(starting, return_exceptions=True)
-            self._scratch.cleanup()
+    async def run(self) -> None:
+        await ensure_topics(self.bus)  # no broker at the start is more likely a wrong URL than an outage
+        log.info("Worker started on %s", self.bus.url)
+        complaint = ""
+        async with self.metrics.health.beating():
+            while not self.stop.is_set():
+                try:
+                    await self._run_connected()
+                    break
+                except BrokerAway as error:
+                    if complaint != (complaint := str(error)):
+                        log.warning("Starting over from the checkpoints, because %s", complaint)
+                    self.metrics.health.problem = lambda: "the broker is away"
+                    self.metrics.forget_patients()
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self.stop.wait(), RETRY_S)
+        log.info("Worker stopped after %s messages", self.records_taken)
 
-    def raise_failure(self) -> None:
-        if self._failure:
-            raise self._failure
-        if self._app.crashed:
-            raise InputError(f"the worker lost the broker at {self._bus.url}; start it again, and it goes on")
+    async def _run_connected(self) -> None:
+        bus, settings, forgotten = self.bus, load_config().worker, Forgotten(self.bus)
+        counts = await ensure_topics(bus)
+        sources = [bus.topic_name(stage.source) for stage in STAGES]
+        inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
+        async with bus.producer() as producer, bus.admin() as admin, bus.reader() as reader:
+            await forgotten.catch_up(reader)
+            publisher, max_future_s = Publisher(bus, producer), 3600 * settings.max_future_h
+            holdings = Holdings(
+                Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
+            )
+            async with running_app(holdings, settings.session_timeout_s) as app:
+                lookout = Lookout(holdings, inputs, forgotten, app.assigned)
+                self._report_on(app, holdings, lookout)
+                looking = asyncio.create_task(lookout.run(reader))
+                try:
+                    while await self._work_a_while(app, holdings, looking):
+                        if self.until_idle and app.has_joined and await _has_caught_up(bus, admin, reader, inputs):
+                            await lookout.look(reader)  # for what has expired, or is to be forgotten
+                            break
+                    holdings.is_closed = True
+                    await app.commit_positions(await holdings.save())
+                finally:
+                    self.records_taken += holdings.records_taken
+                    looking.cancel()
+                    await asyncio.gather(looking, return_exceptions=True)
 
-    async def checkpoint(self) -> None:
-        positions: dict[TopicPartition, int] = {}
-        for name, turn in self._turns.items():
-            async with turn:
-                positions |= await self._save(name)
-        if news := {each: at for each, at in positions.items() if self._committed.get(each) != at}:
-            consumer = cast(CommittingConsumer, self._app.consumer)
-            if not self._app.rebalancing and await consumer.commit_offsets(news):
-                self._committed |= news
+    async def _work_a_while(self, app: WorkerApp, holdings: Holdings, looking: asyncio.Task[None]) -> bool:
+        """Up to and including the next checkpoint. False if it is time to stop."""
+        due_s = time.monotonic() + self.checkpoint_s
+        while not self.stop.is_set():
+            taken = holdings.records_taken
+            await asyncio.sleep(min(TICK_S, self.checkpoint_s))
+            if looking.done():
+                looking.result()
+            if holdings.failure:
+                raise holdings.failure
+            if app.crashed:
+                raise BrokerAway(f"the consumer failed: {app.crash_reason!r}")
+            if time.monotonic() >= due_s or (self.until_idle and holdings.records_taken == taken):
+                await app.commit_positions(await holdings.save())
+                return True
+        return False
 
-    def _add_agent(self, stage: Stage) -> None:
-        async def consume(stream: StreamT[bytes]) -> None:
-            async for event in stream.events():
-                record = event.message
-                async with self._turns[stage.name]:
-                    if self._failure is None:
-                        await self._take(stage, record)
+    def _report_on(self, app: WorkerApp, holdings: Holdings, lookout: Lookout) -> None:
+        def problem() -> str | None:
+            if lookout.away_since_s:
+                return "the broker is away"
+            return None if app.has_joined else "waiting for the consumer group"
 
-        name = self._bus.topic_name(stage.source)
-        topic = self._app.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)
-        self._app.agent(topic, name=stage.name)(consume)
+        self.metrics.health.problem = problem
+        self.metrics.unsaved_since_s = lambda: [
+            (holdings.stage_of(source).name, each.unsaved_since_s)
+            for source, each in holdings.partitions.copy().items()
+        ]
 
-    async def _take(self, stage: Stage, record: Any) -> None:
-        key = (stage.name, record.partition)
-        try:
-            if key not in self._partitions:
-                self._partitions[key] = await Partition.restored(
-                    self._bus, stage, record.partition, self._publisher, self._models, self._metrics
-                )
-            await self._partitions[key].take(record.offset, record.key, record.value)
-            self.records_taken += 1
-        except Exception as error:  # Faust would restart the agent and go on without the record
-            self._failure = error
 
-    async def _save(self, stage_name: str) -> dict[TopicPartition, int]:
-        self.raise_failure()
-        partitions = [each for (name, _), each in self._partitions.items() if name == stage_name]
-        for partition in partitions:
-            await partition.save()
-        return {partition.source: partition.position for partition in partitions}
-
-    async def _release_partitions(self, *_: object, **__: object) -> None:
-        """The next owner, even if that is us, starts from the checkpoints."""
-        async with AsyncExitStack() as held:
-            for turn in self._turns.values():
-                await held.enter_async_context(turn)
-            try:
-                for name in self._turns:
-                    await self._save(name)
-            except Exception as error:
-                self._failure = error
-            self._partitions, self._committed = {}, {}
-            self._metrics.forget_patients()
+async def _has_caught_up(
+    bus: Bus, admin: AIOKafkaAdminClient, reader: AIOKafkaConsumer, inputs: list[TopicPartition]
+) -> bool:
+    # In this order: an offset is committed after its outputs, so the ends then include them.
+    try:
+        committed = await admin.list_consumer_group_offsets(bus.group, partitions=inputs)
+    except KafkaError as error:
+        if not error.retriable:
+            raise
+        return False
+    oldest, ends = await reader.beginning_offsets(inputs), await reader.end_offsets(inputs)
+    return all(max(committed[each].offset, oldest[each]) >= ends[each] for each in inputs)

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from betabus.streams.bus import Bus
-from betabus.streams.local_broker import local_broker
+from betabus.streams.config_sources import VARIABLES
+from tests.streams.kafka import delete_topics, shared_broker
 from tests.support import ROOT
 
 settings.register_profile(
@@ -16,17 +17,32 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="Run the tests marked `soak` in their long form.")
+
+
 def pytest_collection_modifyitems(items):
     """The longest test first, so that no core waits for it at the end."""
     items.sort(key=lambda item: item.path.name != "test_packaging.py")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_model_folder(tmp_path_factory):
-    """No test reads or writes the user's own models."""
+def private_configuration(tmp_path_factory):
+    """No test reads or writes the user's own configuration, archive or models."""
+    folder = tmp_path_factory.mktemp("user")
+    (folder / "betabus.toml").write_text('archive = "archive.sqlite"')
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("BETABUS_MODELS", str(tmp_path_factory.mktemp("models")))
+        for name in VARIABLES:
+            patch.delenv(name, raising=False)
+        patch.setenv("BETABUS_CONFIG", str(folder / "betabus.toml"))
+        patch.setenv("BETABUS_MODELS", str(folder / "models"))
+        patch.setenv("BETABUS_TOPICS_PARTITIONS", "2")  # half the broker's work
         yield
+
+
+@pytest.fixture(scope="session")
+def is_long(request):
+    return request.config.getoption("--long")
 
 
 @pytest.fixture(scope="session")
@@ -45,15 +61,22 @@ def chronic_csv(recordings):
 
 
 @pytest.fixture(scope="session")
-def kafka_url(tmp_path_factory):
-    with local_broker(tmp_path_factory.mktemp("kafka")) as broker:
-        yield broker.url
+def kafka(tmp_path_factory):
+    with shared_broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def kafka_url(kafka):
+    return kafka.url
 
 
 @pytest.fixture
 def bus(kafka_url):
     """Topics of the test's own on the shared broker."""
-    return Bus.from_url(kafka_url, f"t{uuid.uuid4().hex[:8]}")
+    own = Bus.from_url(kafka_url, f"t{uuid.uuid4().hex[:8]}")
+    yield own
+    delete_topics(own)
 
 
 @pytest.fixture(scope="module")

@@ -62,6 +62,12 @@ class Series:
             self.settings, self.unpublished = settings, list(self.days)
             yield from self._publish()
 
+    def newest(self) -> tuple[float, float] | None:
+        """The time and the value, among the open days."""
+        filled = [day for day, each in self.days.items() if len(each.values)]
+        last = self.days[max(filled)] if filled else None
+        return (float(last.times_s[-1]), float(last.values[-1])) if last else None
+
     def _is_closed(self, day: date) -> bool:
         starts_s = hour_starts_s(day, self.timezone)
         return day not in self.days and self.closed.touch(starts_s[0], starts_s[-1])

@@ -5,15 +5,29 @@ def command(
     archive: options.ArchiveFile = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = options.LOOPBACK,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
     """Copy the output topics into a SQLite archive, going on from where it stopped."""
     import asyncio
+    from contextlib import suppress
+    from functools import partial
 
+    from betabus.console.terminal import interrupt_on_sigterm
     from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.archiver import archive_topics
+    from betabus.streams.archive_care import erase_patients
+    from betabus.streams.archiver import Archiver
     from betabus.streams.bus import Bus
+    from betabus.streams.metrics.health import Health
+    from betabus.streams.metrics.server import served
 
-    bus = Bus.from_url(broker, prefix)
-    with open_archive(archive or default_archive(), create=True) as opened:
-        asyncio.run(archive_topics(bus, opened, until_idle))
+    bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
+    with open_archive(path, create=True) as opened, served(health, metrics_host, metrics_port):
+        archiver = Archiver(bus, opened, partial(erase_patients, path), health)
+        if until_idle:
+            asyncio.run(archiver.copy(until_idle))
+            return
+        interrupt_on_sigterm()
+        with suppress(KeyboardInterrupt):
+            asyncio.run(archiver.follow())

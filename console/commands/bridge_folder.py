@@ -25,6 +25,8 @@ def command(
     time_columns: options.TimeColumns = None,
     amplitude_column: options.AmplitudeColumn = None,
     assignments: options.Assignments = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = options.LOOPBACK,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
     """Publish each file that is uploaded to DIR/<patient>/, once. A bad one goes to DIR/_set-aside/."""
@@ -38,6 +40,7 @@ def command(
     from betabus.console.terminal import BAD_INPUT, interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
     from betabus.streams.bus import Bus
+    from betabus.streams.metrics.server import served
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
     reading = read_options(None, fs, channels, timezone, stim_hz, day_first, variable, time_columns, amplitude_column)
@@ -45,11 +48,15 @@ def command(
         raise InputError(f"{folder}: no such folder; make it, with one folder inside for each patient")
     interrupt_on_sigterm()
     spool = spool or folder / ".betabus" / f"{prefix}.sqlite"
-    with suppress(KeyboardInterrupt), open_outbox(bus, spool, spool_mb) as outbox:
+    with (
+        suppress(KeyboardInterrupt),
+        open_outbox(bus, spool, spool_mb) as outbox,
+        served(outbox.metrics.health, metrics_host, metrics_port),
+    ):
         say(f"Watching {folder}.")
         bridge = FolderBridge(folder, outbox, reading, settings, settle_s)
         bridge.run(until_idle)
         if not outbox.drain():
-            raise InputError(f"the broker at {bus.url} is away; run this again to send what waits in {spool}")
+            raise InputError(f"nothing can be sent to {bus.url}; run this again to send what waits in {spool}")
         if bridge.set_aside:
             raise Exit(BAD_INPUT)

@@ -22,6 +22,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = options.LOOPBACK,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
     """Publish a Lab Streaming Layer stream, finding it again whenever it is lost."""
@@ -38,14 +40,19 @@ def command(
     from betabus.replay.readers.libraries import library
     from betabus.schemas.errors import InputError
     from betabus.streams.bus import Bus
+    from betabus.streams.metrics.server import served
 
-    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
+    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz).for_patient(patient)
     reading = read_options(patient, None, channels, timezone, stim_hz)
     library("pylsl", "lsl")
     interrupt_on_sigterm()
     spool = spool or platformdirs.user_data_path("betabus") / "spools" / prefix / f"{patient}.sqlite"
     end_s = time.monotonic() + (math.inf if seconds is None else seconds)
-    with suppress(KeyboardInterrupt), open_outbox(bus, spool, spool_mb) as outbox:
+    with (
+        suppress(KeyboardInterrupt),
+        open_outbox(bus, spool, spool_mb) as outbox,
+        served(outbox.metrics.health, metrics_host, metrics_port),
+    ):
         bridge = LslBridge(stream, outbox, reading, settings, jitter_ms / 1000)
         bridge.run(lambda: time.monotonic() >= end_s)
         outbox.drain()

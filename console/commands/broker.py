@@ -13,19 +13,20 @@ def command(
     """Run a local Apache Kafka on loopback, until Ctrl-C."""
     import asyncio
     import contextlib
+    from dataclasses import replace
 
     import platformdirs
 
     from betabus.console.terminal import interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.config_sources import load_config
     from betabus.streams.local_broker import local_broker
     from betabus.streams.topic_setup import ensure_topics
 
     interrupt_on_sigterm()
     folder = data or platformdirs.user_data_path("betabus") / f"kafka-{port}"
     with contextlib.suppress(KeyboardInterrupt), local_broker(folder, port) as broker:
-        asyncio.run(ensure_topics(Bus.from_url(broker.url)))
+        asyncio.run(ensure_topics(replace(broker.bus, topics=load_config().topics)))
         say(f"Kafka is ready at {broker.url}, with its data in {folder}. Ctrl-C stops it.")
         broker.process.wait()
         raise InputError(f"Kafka stopped by itself; see {broker.log_path}")

@@ -28,10 +28,11 @@ def command(
     from betabus.replay.cleaning import clean_recording
     from betabus.schemas.errors import InputError
 
-    settings = read_settings(assignments, beta_hz).signal
+    given = read_settings(assignments, beta_hz)
     inputs = read_inputs(
         [file], read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     )
+    settings = given.for_patient(inputs.files[0].patient).signal
     recordings = [each for contents in inputs.files for each in contents.recordings]
     if not recordings:
         raise InputError(f"{file}: the file holds no raw signal to clean")

@@ -30,7 +30,6 @@ def command(
     from betabus.replay.simulation.search_patient import demo_search_patient
     from betabus.schemas.settings import Settings
     from betabus.streams.archiver import archive_topics
-    from betabus.streams.bus import Bus
     from betabus.streams.kafka_install import KafkaUnavailable
     from betabus.streams.local_broker import local_broker
     from betabus.streams.model_store import ModelStore
@@ -50,7 +49,7 @@ def command(
         if not in_process:
             try:
                 with tempfile.TemporaryDirectory(prefix="betabus-") as data, local_broker(Path(data)) as broker:
-                    bus = Bus.from_url(broker.url)
+                    bus = broker.bus
                     say(f"Kafka is running at {bus.url}.")
                     with asyncio.Runner() as runner, kafka_link(bus, runner) as link:
                         stop = asyncio.Event()

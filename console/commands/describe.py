@@ -26,10 +26,11 @@ def command(
     from betabus.studies.daily_data import ChannelDays, TooFewDays
     from betabus.studies.descriptive import describe_channel
 
-    settings = read_settings(assignments, beta_hz)
-    tolerance = settings.sections.get("forecasts", ForecastSettings()).tolerance
+    settings, points = read_settings(assignments, beta_hz), dict[str, None]()
 
     def describe(channel: ChannelDays) -> None:
+        tolerance = settings.for_patient(channel.patient).sections.get("forecasts", ForecastSettings()).tolerance
+        points[f"{100 * tolerance:g}"] = None
         rows = []
         for each in describe_channel(channel, tolerance):
             limits = ["-", "-"]
@@ -47,4 +48,4 @@ def command(
 
     reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
     each_channel(read_channels(files, reading, period, visits, settings), describe)
-    say(f"σ: days with over {100 * tolerance:g} points more time on that side than at the visit. *: provisional.")
+    say(f"σ: days with over {' or '.join(points)} points more time on that side than at the visit. *: provisional.")

@@ -9,7 +9,7 @@ def command(
     topic: Annotated[str, Argument(metavar="TOPIC", help="Such as bursts, histograms or alerts.")],
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
-    patient: Annotated[str | None, Option(metavar="ID", help="Only this patient.")] = None,
+    patient: options.OnlyPatient = None,
     control: Annotated[bool, Option("--control", help="Also visits, settings and recording markers.")] = False,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:

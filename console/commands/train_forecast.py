@@ -18,6 +18,7 @@ def command(
     epochs: options.Epochs = None,
     seed: Annotated[int, Option(min=0, max=2**32)] = 0,
     broker: Annotated[str | None, Option(metavar="URL", help="Activate each new model on this broker.")] = None,
+    activate: Annotated[bool, Option("--activate", help="The same on the configured broker.")] = False,
     patient: options.Patient = None,
     fs: options.Fs = None,
     channels: options.Channels = None,
@@ -40,6 +41,7 @@ def command(
     from betabus.schemas.errors import InputError
     from betabus.streams.archive import default_archive, is_archive
     from betabus.streams.bus import Bus
+    from betabus.streams.config_sources import load_config
     from betabus.streams.model_store import ModelStore
     from betabus.streams.publisher import publish_all
     from betabus.studies.daily_data import ChannelDays, TooFewDays
@@ -55,6 +57,8 @@ def command(
         raise InputError("with an archive, give either --patient or --all")
     if history and architecture != "paper":
         raise InputError("--history is for --architecture paper; the compact model always sees four weeks")
+    if activate:
+        broker = broker or load_config().broker or options.DEFAULT_BROKER
     bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
 
     def train(channel: ChannelDays) -> None:

@@ -4,37 +4,46 @@ from typer import Option
 
 from betabus.console import options
 
+STOP_WAIT_S = 25  # under the 30 s that the deployment files give
+
 
 def command(
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
     checkpoint_s: Annotated[float, Option(min=0.1, max=600, help="Seconds between checkpoints.")] = 5.0,
-    metrics_port: Annotated[
-        int | None, Option(min=0, max=65535, metavar="N", help="Serve Prometheus metrics here. 0 takes a free port.")
-    ] = None,
-    metrics_host: Annotated[
-        str, Option(metavar="ADDRESS", help="Where the metrics listen. They name patients and have no password.")
-    ] = "127.0.0.1",
+    metrics_port: options.MetricsPort = None,
+    metrics_host: options.MetricsHost = options.LOOPBACK,
     models: options.ModelFolder = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
     """Run the agents on Kafka. Several workers share the patients."""
     import asyncio
+    import logging
+    import os
     import signal
-    from contextlib import nullcontext
 
     from betabus.streams.bus import Bus
-    from betabus.streams.metrics import Metrics
+    from betabus.streams.config_sources import load_config
+    from betabus.streams.metrics.server import served
+    from betabus.streams.metrics.worker import WorkerMetrics
     from betabus.streams.model_store import ModelStore
     from betabus.streams.worker import run_worker
 
-    metrics = Metrics()
+    metrics, stop = WorkerMetrics(load_config().metrics), asyncio.Event()
+
+    def give_up() -> None:
+        """Kafka's clients wait for an absent broker for ever, even when they are cancelled."""
+        logging.getLogger(__name__).warning("Stopped with no last checkpoint. The next worker repeats that work.")
+        os._exit(1)
+
+    def request_stop() -> None:
+        stop.set()
+        asyncio.get_running_loop().call_later(STOP_WAIT_S, give_up)
 
     async def run() -> None:
-        stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+            asyncio.get_running_loop().add_signal_handler(number, request_stop)
         await run_worker(Bus.from_url(broker, prefix), ModelStore(models), stop, until_idle, checkpoint_s, metrics)
 
-    with nullcontext() if metrics_port is None else metrics.served(metrics_host, metrics_port):
+    with served(metrics.health, metrics_host, metrics_port):
         asyncio.run(run())

@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -6,26 +7,28 @@ from aiokafka import TopicPartition
 
 from betabus.agents.signal.agent import SignalAgent
 from betabus.replay.simulation.lfp import simulate_lfp
-from betabus.schemas import encode
+from betabus.schemas import DeadLetter, Envelope, Topic, encode
 from betabus.schemas.errors import InputError
-from betabus.streams.checkpoints import Checkpoint, CheckpointLog
-from betabus.streams.metrics import Metrics
+from betabus.streams.checkpoints import Checkpoint, CheckpointLog, Position
+from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.model_store import ModelStore
-from betabus.streams.partition import Partition
+from betabus.streams.partition import Partition, Surroundings
 from betabus.streams.publisher import Publisher
+from betabus.streams.records import Record
 from betabus.streams.runner import run_in_process
-from betabus.streams.snapshots import restore, snapshot
+from betabus.streams.snapshots import snapshot
 from betabus.streams.topic_setup import ensure_topics
-from betabus.streams.topology import STAGES
+from betabus.streams.topology import STAGES, Stage
 from tests.streams.kafka import distinct, read
-from tests.support import lfp_messages
+from tests.support import betabus, lfp_messages, of_type, on
 
 
-def with_publisher(bus, scenario):
+def surrounded(bus, scenario):
     async def run():
-        await ensure_topics(bus)
+        counts = await ensure_topics(bus)
         async with bus.producer() as producer:
-            return await scenario(Publisher(bus, producer))
+            publisher = Publisher(bus, producer)
+            return await scenario(Surroundings(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
 
     return asyncio.run(run())
 
@@ -34,59 +37,113 @@ def new_log(bus):
     return CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name("signal"), 0))
 
 
+def record(offset, message):
+    return Record(offset, message.patient, encode(message), 1e9, 1e9)
+
+
 def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus):
     large = Checkpoint(5, np.random.default_rng(0).bytes(3_000_000))
 
-    async def scenario(publisher):
-        log = new_log(bus)
-        await log.save(publisher, 2, {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
-        await log.save(publisher, 5, {"p": large})
+    async def scenario(around):
+        log, publisher = new_log(bus), around.publisher
+        await log.save(publisher, Position(2), {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
+        await log.save(publisher, Position(5, 1.5, 2), {"p": large})
         await publisher.send(log.partition.topic, "p/9/00000000/0/2", b"the first of two parts", 0)
         await publisher.flush()
         return await new_log(bus).load()
 
-    assert with_publisher(bus, scenario) == (5, {"p": large, "q": Checkpoint(2, b"other")})
+    assert surrounded(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
+
+
+def test_a_position_with_no_headers_is_read(bus):
+    async def scenario(around):
+        await around.publisher.send(new_log(bus).partition.topic, "/position", b"17", 0)
+        await around.publisher.flush()
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario) == (Position(17), {})
 
 
 def test_a_worker_that_lost_its_partition_cannot_undo_a_newer_checkpoint(bus):
-    async def scenario(publisher):
+    async def scenario(around):
         stale, owner = new_log(bus), new_log(bus)
-        await stale.save(publisher, 1, {"p": Checkpoint(1, b"first")})
+        await stale.save(around.publisher, Position(1), {"p": Checkpoint(1, b"first")})
         await owner.load()
-        await owner.save(publisher, 9, {"p": Checkpoint(9, b"newest")})
-        await stale.save(publisher, 3, {"p": Checkpoint(3, b"stale")})
+        await owner.save(around.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
+        await stale.save(around.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
         return await new_log(bus).load()
 
-    assert with_publisher(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
+    assert surrounded(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
 
 
 def test_records_that_the_consumer_skipped_are_read_all_the_same(bus):
     inputs = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
 
-    async def scenario(publisher):
+    async def scenario(around):
         for message in inputs:
-            await publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
-        await publisher.flush()
-        partition = await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore(), Metrics())
+            await around.publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
+        await around.publisher.flush()
+        partition = await Partition.restored(around, STAGES[0], 0)
         for offset in (0, 1, 9, 4, 9, len(inputs) - 1):
-            await partition.take(offset, b"p", encode(inputs[offset]))
+            await partition.take(record(offset, inputs[offset]))
         await partition.save()
 
-    with_publisher(bus, scenario)
+    surrounded(bus, scenario)
     found = read(bus)
     assert distinct(found) == distinct(run_in_process(inputs))
     assert len(found) == len(distinct(found))
 
 
+@dataclass
+class Troubled:
+    """Its patient's name says what goes wrong."""
+
+    patient: str
+    state: object = 0
+
+    def handle(self, message, models):
+        self.state = 1 / (self.patient != "raises") if self.patient != "unsaveable" else object()
+        values = bytes(2_000_000 if self.patient == "oversized" else 4)
+        yield Envelope(patient=self.patient, recording="r", channel="0", time=0, fs=50, samples=values, threshold=1)
+
+
+def test_one_patients_failure_stops_no_other(bus):
+    chunk = lfp_messages(np.zeros(250), 250)[1]
+    names = ["raises", "unsaveable", "oversized", "well"]
+
+    async def scenario(around):
+        partition = await Partition.restored(around, Stage("signal", Topic.LFP, Troubled), 0)
+        for offset, chunk.patient in enumerate(names):
+            await partition.take(record(offset, chunk))
+        await partition.save()
+        assert around.metrics.health.registry.get_sample_value("betabus_checkpoint_failures_total") == 1
+        return await new_log(bus).load()
+
+    position, states = surrounded(bus, scenario)
+    assert (position.offset, set(states)) == (4, {"raises", "oversized", "well"})
+    found = read(bus)
+    assert {each.patient for each in of_type(found, Envelope)} == {"unsaveable", "well"}
+    assert {e.patient: e.reason for e in of_type(found, DeadLetter)} == {
+        "raises": "agent-error",
+        "oversized": "rejected",
+    }
+
+
 def test_checkpoints_of_a_deleted_topic_are_refused(bus):
-    async def scenario(publisher):
-        await new_log(bus).save(publisher, 100, {})
+    async def scenario(around):
+        await new_log(bus).save(around.publisher, Position(100), {})
         with pytest.raises(InputError, match="shorter than its checkpoints"):
-            await Partition.restored(bus, STAGES[0], 0, publisher, ModelStore(), Metrics())
+            await Partition.restored(around, STAGES[0], 0)
 
-    with_publisher(bus, scenario)
+    surrounded(bus, scenario)
 
 
-def test_a_newer_format_is_refused():
-    with pytest.raises(InputError, match="format 200"):
-        restore(SignalAgent, b"\xc8" + snapshot(SignalAgent("p"))[1:])
+def test_a_newer_format_is_refused(bus):
+    newer = b"\xc8" + snapshot(SignalAgent("p"))[1:]
+
+    async def scenario(around):
+        await around.publisher.send(bus.topic_name(Topic.LFP), "p", b"", 0)
+        await new_log(bus).save(around.publisher, Position(), {"p": Checkpoint(0, newer)})
+
+    surrounded(bus, scenario)
+    assert "a checkpoint has format 200" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr

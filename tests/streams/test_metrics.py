@@ -1,23 +1,20 @@
-import asyncio
 import json
-import re
-import shutil
 import socket
-import subprocess
-import urllib.request
-from contextlib import contextmanager
+import time
 
 import msgspec
+import pytest
 
-from betabus.replay.simulation.lfp import simulate_lfp
-from betabus.schemas import BurstQuality, LfpChunk, WarningScores
-from betabus.streams.metrics import MAX_CHANNELS, STALE_AFTER_S, Metrics
-from betabus.streams.publisher import publish_all
-from betabus.streams.runner import run_in_process
+from betabus.schemas import BurstQuality, Topic, Visit, WarningScores
+from betabus.streams.config import Monitoring
+from betabus.streams.metrics.bursts import STALE_AFTER_S
+from betabus.streams.metrics.health import STUCK_AFTER_S
+from betabus.streams.metrics.worker import WorkerMetrics
+from betabus.streams.runner import InProcessHost
 from tests.streams.kafka import wait_until
-from tests.support import BETABUS, betabus, lfp_messages, of_type, on
+from tests.streams.services import service
+from tests.support import DAY_S, ROOT, betabus, on, power_values, unused_broker_url
 
-AWKWARD_CHANNEL = 'links "0–2" \\ {a="b"}\n'
 NO_SCORES = WarningScores(onsets=0, warnings=0, sensitivity=None, precision=None, median_lead_s=None)
 
 
@@ -29,90 +26,95 @@ def report(patient="p", model="ring-down", falls_behind=False):
 
 
 def series(metrics, name):
-    samples = [sample for family in metrics.registry.collect() for sample in family.samples if sample.name == name]
-    return {(each.labels["patient"], each.labels["model"]): each.value for each in samples}
+    samples = [sample for family in metrics.health.registry.collect() for sample in family.samples]
+    return {tuple(each.labels.values()): each.value for each in samples if each.name == f"betabus_{name}"}
 
 
-@contextmanager
-def process_listening(command, announcement):
-    """Yields the loopback address that the process says it listens on."""
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield next(found[1] for line in process.stderr if (found := re.search(announcement, line)))
-        finally:
-            process.kill()
+@pytest.fixture(scope="module")
+def home():
+    """Three patients with values from 1 to 144 each day. `c` stopped a week ago, and `d` has a visit."""
+    host, today_s = InProcessHost(), time.time() // DAY_S * DAY_S
+    visit = Visit(patient="d", channel="left", time=0, beta_min=36.5, beta_max=129.5, share_below=0.05, share_above=0.1)
+    inputs = [visit]
+    for patient, last in (("a", 1), ("c", 7), ("d", 1)):
+        for day in range(-last - 4, 1 - last):
+            values = power_values([today_s + day * DAY_S + 600 * step for step in range(144)], range(1, 145))
+            inputs.append(msgspec.structs.replace(values, patient=patient))
+    list(host.run(inputs))
+    return host
 
 
-@contextmanager
-def prometheus_scraping(target, folder):
-    """Yields a function that runs a query."""
-    assert shutil.which("prometheus"), "run tests/install-system-packages.sh"
-    job = {"job_name": "betabus", "scrape_interval": "500ms", "static_configs": [{"targets": [target]}]}
-    (folder / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
-    command = ["prometheus", f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-    def query(expression):
-        with direct.open(f"http://{address}/api/v1/query", f"query={expression}".encode()) as answer:
-            return json.load(answer)["data"]["result"]
-
-    with process_listening([*command, f"--web.listen-address={address}"], "(ready to receive web requests)"):
-        yield query
+def metrics_of(host, **settings):
+    metrics = WorkerMetrics(Monitoring(**settings))
+    for topic in (Topic.POWER, Topic.HISTOGRAMS):
+        for patient, agent in host.dispatchers[topic].agents.items():
+            metrics.patients.read(patient, agent)
+    metrics.observe(report("a"))
+    return metrics
 
 
-def test_prometheus_holds_the_figures_of_the_workers_last_report(bus, tmp_path):
-    inputs = [
-        msgspec.structs.replace(each, channels=(AWKWARD_CHANNEL,)) if isinstance(each, LfpChunk) else each
-        for each in lfp_messages(simulate_lfp(1, 120).samples_uv, 250)
-    ]
-    last = of_type(run_in_process(inputs), BurstQuality)[-1]
-    asyncio.run(publish_all(bus, inputs))
-    worker = [*BETABUS, "worker", *on(bus), "--metrics-port", "0"]
-    with (
-        process_listening(worker, r"Metrics at http://(127\.0\.0\.1:\d+)/metrics") as target,
-        prometheus_scraping(target, tmp_path) as query,
-    ):
-        wait_until(lambda: query(f"betabus_burst_scored_onsets == {last.scores.onsets}"))
-        found = query('{__name__=~"betabus_burst_.*"}')
-    assert {each["metric"]["__name__"]: float(each["value"][1]) for each in found} == {
-        "betabus_burst_rate_per_minute": last.bursts_per_min,
-        "betabus_burst_duration_seconds": last.mean_burst_duration_s,
-        "betabus_burst_scored_onsets": last.scores.onsets,
-        "betabus_burst_sensitivity_ratio": last.scores.sensitivity,
-        "betabus_burst_precision_ratio": last.scores.precision,
-        "betabus_burst_lead_seconds": last.scores.median_lead_s,
-        "betabus_burst_model_behind": 0,
-    }
-    labels = {tuple(each["metric"][name] for name in ("patient", "channel", "model")) for each in found}
-    assert labels == {("p", AWKWARD_CHANNEL, "ring-down")}
+def test_a_patients_series_hold_the_share_outside_and_the_silence(home):
+    metrics = metrics_of(home)
+    shares = {("d", "left", "below"): 36 / 144, ("d", "left", "above"): 15 / 144}
+    assert series(metrics, "patient_time_outside_ratio") == pytest.approx(shares, abs=0.01)
+    assert series(metrics, "patient_silent") == {("a",): 0, ("c",): 1, ("d",): 0}
+    assert series(metrics, "patient_open_alerts") == {("a", "left"): 0, ("c", "left"): 0, ("d", "left"): 1}
+
+
+def test_over_the_cap_those_who_need_attention_are_shown_and_the_totals_count_all(home):
+    metrics = metrics_of(home, max_channels=2)
+    assert set(series(metrics, "patient_beta")) == {("d", "left"), ("c", "left")}
+    assert [series(metrics, name)[()] for name in ("patients", "metrics_hidden_channels")] == [3, 1]
+
+
+def test_with_patient_series_off_no_label_names_a_patient(home):
+    metrics = metrics_of(home, patient_series=False)
+    assert not any("patient" in each.labels for family in metrics.health.registry.collect() for each in family.samples)
+    assert [series(metrics, name)[()] for name in ("open_alerts", "silent_patients")] == [1, 1]
 
 
 def test_a_channel_shows_only_its_newest_model_and_no_figure_that_is_unknown():
-    metrics = Metrics()
+    metrics = WorkerMetrics()
     metrics.observe(report())
     metrics.observe(report(model="ab" * 32, falls_behind=True))
-    assert series(metrics, "betabus_burst_model_behind") == {("p", "ab" * 6): 1}
-    assert series(metrics, "betabus_burst_sensitivity_ratio") == {}
+    assert series(metrics, "burst_model_behind") == {("p", "0", "ab" * 6): 1}
+    assert series(metrics, "burst_sensitivity_ratio") == {}
     metrics.forget_patients()
-    assert series(metrics, "betabus_burst_model_behind") == {}
+    assert series(metrics, "burst_model_behind") == {}
 
 
-def test_channels_over_the_cap_are_counted_and_get_the_places_of_silent_ones():
+def test_live_channels_over_the_cap_are_counted_and_get_the_places_of_silent_ones():
     now_s = 0.0
-    metrics = Metrics(lambda: now_s)
-    for number in range(MAX_CHANNELS + 3):
+    metrics = WorkerMetrics(Monitoring(max_channels=5), lambda: now_s)
+    for number in range(8):
         metrics.observe(report(f"p{number}"))
-    assert len(series(metrics, "betabus_burst_model_behind")) == MAX_CHANNELS
-    assert metrics.registry.get_sample_value("betabus_metrics_left_out_total") == 3
+    assert (len(series(metrics, "burst_model_behind")), series(metrics, "metrics_left_out_total")[()]) == (5, 3)
 
     now_s += STALE_AFTER_S - 1
     metrics.observe(report("p0"))
     now_s += 2
-    assert set(series(metrics, "betabus_burst_model_behind")) == {("p0", "ring-down")}
     metrics.observe(report("late"))
-    assert set(series(metrics, "betabus_burst_model_behind")) == {("p0", "ring-down"), ("late", "ring-down")}
+    assert {labels[0] for labels in series(metrics, "burst_model_behind")} == {"p0", "late"}
+
+
+def test_a_process_whose_loop_is_stuck_is_neither_alive_nor_ready():
+    now_s = 0.0
+    health = WorkerMetrics(clock_s=lambda: now_s).health
+    assert (health.why_not_alive(), health.why_not_ready()) == (None, "starting")
+    health.problem, now_s = lambda: None, STUCK_AFTER_S + 1
+    assert health.why_not_alive() == health.why_not_ready() == f"stuck for {now_s:.0f} s"
+
+
+def test_a_bridge_with_no_broker_is_alive_not_ready_and_logs_json(tmp_path):
+    (tmp_path / "p").mkdir()
+    (tmp_path / "p/day.csv").write_text("\n".join(["time,left", *(f"2024-01-01 {h:02}:00,9" for h in range(24))]))
+    arguments = ("bridge", "folder", tmp_path, "--settle-s", 0, "--broker", unused_broker_url())
+    with service(*arguments, "--log-format", "json") as bridge:
+        wait_until(lambda: bridge.total("betabus_uploads_total", outcome="taken") == 1)
+        wait_until(lambda: bridge.get("/readyz") == (503, "the broker is away\n"))
+        assert (bridge.get("/healthz")[0], bridge.total("betabus_spool_messages")) == (200, 1)
+        bridge.stop()
+        assert {json.loads(line)["level"] for line in bridge.process.stderr.splitlines()} == {"info", "warning"}
 
 
 def test_a_port_in_use_is_named(bus):
@@ -120,3 +122,9 @@ def test_a_port_in_use_is_named(bus):
         port = taken.getsockname()[1]
         complaint = betabus("worker", *on(bus), "--until-idle", "--metrics-port", port, expect=2).stderr
     assert f"port {port}: Address already in use" in complaint
+
+
+def test_the_manual_names_every_metric_of_a_worker(home):
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    names = [family.name for family in metrics_of(home).health.registry.collect()]
+    assert [name for name in names if name.startswith("betabus_") and f"`{name[8:]}" not in manual] == []

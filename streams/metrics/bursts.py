@@ -1,21 +1,13 @@
-"""Prometheus metrics, read off the messages that a worker publishes."""
+"""Each live channel's burst figures, from its newest report."""
 
-import logging
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Counter, start_http_server
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from betabus.schemas import BurstQuality, Message
-from betabus.schemas.errors import InputError
+from betabus.schemas import BurstQuality
 
-log = logging.getLogger(__name__)
-
-MAX_CHANNELS = 500  # of all patients together: each costs Prometheus a series for every gauge
 STALE_AFTER_S = 900  # a recording that has ended must not keep its figures, or its flag, for ever
 
 
@@ -38,60 +30,24 @@ BURST_GAUGES = (
 )
 
 
-class Metrics:
-    """Other metrics join `registry`, and are fed from `observe`."""
+class BurstCollector(Collector):
+    """The server's thread calls `collect`, which changes nothing."""
 
-    def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
-        self.registry = CollectorRegistry()
-        self._bursts = _BurstCollector(clock_s)
-        self.registry.register(self._bursts)
-        self._left_out = Counter(
-            "betabus_metrics_left_out",
-            f"Reports that no gauge shows, because {MAX_CHANNELS} channels already have series.",
-            registry=self.registry,
-        )
-
-    def observe(self, output: Message) -> None:
-        if isinstance(output, BurstQuality) and not self._bursts.keep(output):
-            self._left_out.inc()
-
-    def forget_patients(self) -> None:
-        """At a rebalance, or two workers would export the same channel."""
-        self._bursts.newest = {}
-
-    @contextmanager
-    def served(self, host: str, port: int) -> Iterator[None]:
-        """Port 0 takes a free one."""
-        try:
-            server, _ = start_http_server(port, host, self.registry)
-        except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"cannot serve metrics on {host}, port {port}: {getattr(error, 'strerror', error)}; "
-                "choose another --metrics-port or --metrics-host"
-            ) from None
-        log.info("Metrics at http://%s:%s/metrics", f"[{host}]" if ":" in host else host, server.server_port)
-        try:
-            yield
-        finally:
-            server.shutdown()
-            server.server_close()
-
-
-class _BurstCollector(Collector):
-    """Each channel's newest report. The server's thread calls `collect`, which changes nothing."""
-
-    def __init__(self, clock_s: Callable[[], float]) -> None:
+    def __init__(self, max_channels: int, clock_s: Callable[[], float]) -> None:
         self.newest: dict[tuple[str, str], tuple[float, BurstQuality]] = {}
-        self._clock_s = clock_s
+        self._max_channels, self._clock_s = max_channels, clock_s
 
     def keep(self, report: BurstQuality) -> bool:
         key = (report.patient, report.channel)
         if key not in self.newest:
             self.newest = self._fresh()
-            if len(self.newest) >= MAX_CHANNELS:
+            if len(self.newest) >= self._max_channels:
                 return False
         self.newest[key] = (self._clock_s(), report)
         return True
+
+    def forget(self, patient: str) -> None:
+        self.newest = {key: entry for key, entry in self.newest.items() if key[0] != patient}
 
     def collect(self) -> Iterator[Metric]:
         reports = [report for _, report in self._fresh().values()]

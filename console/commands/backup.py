@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from betabus.console import options
+
+
+def command(
+    copy: Annotated[Path, Argument(metavar="FILE", help="The backup. It must not exist yet.")],
+    archive: options.ArchiveOption = None,
+) -> None:
+    """Write a checked copy of the archive, while it is in use."""
+    from betabus.console.terminal import say
+    from betabus.streams.archive import default_archive
+    from betabus.streams.archive_care import back_up
+
+    say(f"Backed up {back_up(archive or default_archive(), copy)} messages in {copy.absolute()}.")

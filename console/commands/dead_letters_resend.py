@@ -1,0 +1,35 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+
+
+def command(
+    ids: Annotated[list[str] | None, Argument(metavar="[ID]...", help="As `dead-letters list` prints them.")] = None,
+    patient: options.OnlyPatient = None,
+    reason: options.OnlyReason = None,
+    every: Annotated[bool, Option("--all", help="Every dead letter.")] = False,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Send dead letters to their topics again, once the cause is mended."""
+    import asyncio
+
+    from typer import Exit
+
+    from betabus.console.terminal import BAD_INPUT, complain, say
+    from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
+    from betabus.streams.dead_letters import Selection, resend
+
+    if every == bool(ids or patient or reason) or "" in (ids or ()):
+        raise InputError("choose the dead letters by their ids, --patient or --reason, or else give --all")
+    sent, unsent = asyncio.run(resend(Bus.from_url(broker, prefix), Selection(tuple(ids or ()), patient, reason)))
+    if not sent and not unsent and not every:
+        raise InputError("there are no such dead letters; `betabus dead-letters list` shows them")
+    for letter_id, why in unsent:
+        complain(f"{letter_id[:12]} is not sent: {why}")
+    say(f"Sent {sent} of {sent + len(unsent)} again.")
+    if unsent:
+        raise Exit(BAD_INPUT)

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from betabus.console import options
+
+
+def command(
+    patient: options.PatientArgument,
+    out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")],
+    archive: options.ArchiveOption = None,
+    models: options.ModelFolder = None,
+) -> None:
+    """Write a patient's messages, an archive of them alone, and their models into a folder."""
+    import shutil
+
+    from betabus.console.results import copied_to_jsonl
+    from betabus.console.terminal import say
+    from betabus.schemas.base import check_patient_id
+    from betabus.schemas.codec import message_types
+    from betabus.schemas.errors import InputError
+    from betabus.streams.archive import default_archive, open_archive
+    from betabus.streams.archive_care import copy_patient
+    from betabus.streams.model_store import ModelStore
+
+    check_patient_id(patient)
+    archive, model_files = archive or default_archive(), ModelStore(models).files_of(patient)
+    try:
+        with open_archive(archive) as opened:
+            if patient not in opened.patients():
+                raise InputError(f"{archive}: it holds nothing of {patient}")
+            out.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if any(out.iterdir()):
+                raise InputError(f"{out}: not empty, and another patient's files could be handed over; name a new one")
+        copy_patient(archive, patient, out / "archive.sqlite")
+        with open_archive(out / "archive.sqlite") as own:
+            messages = (message for kind in message_types() for message in own.read(kind, patient))
+            count = sum(1 for _ in copied_to_jsonl(messages, out, with_control=True))
+        for path in model_files:
+            (out / "models").mkdir(exist_ok=True)
+            shutil.copy(path, out / "models")
+    except OSError as error:
+        raise InputError(f"{out}: cannot write the export: {error.strerror}; choose another --out") from None
+    say(f"Exported {count} messages and {len(model_files) // 2} models of {patient} to {out.absolute()}.")

@@ -1,0 +1,86 @@
+"""What a deployment can set. `config_sources` fills it from the TOML file and the environment."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from betabus.schemas.base import Patient, Positive, check_timezone
+
+Port = Annotated[int, Meta(ge=0, le=65_535)]
+Days = Annotated[float, Meta(ge=0.001)]  # inf is for ever
+Sections = dict[str, dict[str, Any]]  # the names of `--set`
+
+
+class Security(Struct, kw_only=True, frozen=True):
+    tls: bool = False  # any of the three files turns it on too
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    username: str | None = None
+    password: str | None = None
+    password_file: Path | None = None
+    mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256"] = "SCRAM-SHA-512"
+
+    def __post_init__(self) -> None:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if bool(self.username) != bool(self.password or self.password_file):
+            raise ValueError("give username together with password or password_file")
+
+    def __repr__(self) -> str:
+        return f"Security(username={self.username!r}, …)"  # no password in a log or a traceback
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.ca_file or self.cert_file)
+
+
+class Topics(Struct, kw_only=True, frozen=True):
+    """For the topics that do not exist yet."""
+
+    partitions: Annotated[int, Meta(ge=1, le=1000)] = 4
+    replicas: Annotated[int, Meta(ge=1, le=9)] | None = None  # by default 3, or as many as there are brokers
+    signal_retention_days: Days = 30.0
+    retention_days: Days = float("inf")
+
+
+class Worker(Struct, kw_only=True, frozen=True):
+    checkpoint_s: Annotated[float, Meta(ge=0.1, le=600)] = 5.0
+    session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
+    max_future_h: Annotated[float, Meta(ge=0)] = 24.0
+
+
+class Monitoring(Struct, kw_only=True, frozen=True):
+    host: str = "127.0.0.1"
+    worker_port: Port | None = None
+    archive_port: Port | None = None
+    bridge_port: Port | None = None
+    patient_series: bool = True
+    max_channels: Annotated[int, Meta(ge=1)] = 500
+    silent_after_days: Positive = 3.0
+
+
+class PatientOverrides(Struct, kw_only=True, frozen=True):
+    timezone: str | None = None
+    stim_hz: Annotated[float, Meta(gt=0, le=10_000)] | None = None
+    fs: Positive | None = None
+    channels: tuple[str, ...] = ()
+    settings: Sections = {}
+
+    def __post_init__(self) -> None:
+        check_timezone(self.timezone)
+
+
+class Config(Struct, kw_only=True, frozen=True):
+    broker: str | None = None
+    prefix: str | None = None
+    archive: Path | None = None
+    models: Path | None = None
+    log_format: Literal["plain", "json"] = "plain"
+    security: Security = Security()
+    topics: Topics = Topics()
+    worker: Worker = Worker()
+    metrics: Monitoring = Monitoring()
+    settings: Sections = {}
+    patients: dict[Patient, PatientOverrides] = {}

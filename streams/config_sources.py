@@ -1,0 +1,154 @@
+"""Reads the configuration: the environment goes before the TOML file, and that before the defaults."""
+
+import codecs
+import difflib
+import functools
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import platformdirs
+
+from betabus.schemas.base import is_patient_id
+from betabus.schemas.errors import InputError
+from betabus.schemas.settings import parse_settings, setting_names
+from betabus.streams.config import Config, PatientOverrides, Sections
+
+MAX_BYTES = 20_000_000
+FILE_VARIABLE = "BETABUS_CONFIG"
+LIKE_A_TYPO = 0.9  # other variables that start with BETABUS_ may be someone else's, as Kubernetes' are
+
+
+def _keys(kind: Any) -> Iterator[str]:
+    for field in msgspec.structs.fields(kind):
+        if field.name == "settings":
+            yield from (f"settings.{name}" for name in setting_names())
+        elif isinstance(field.default, msgspec.Struct):
+            yield from (f"{field.name}.{name}" for name in _keys(field.type))
+        elif field.name != "patients":
+            yield field.name
+
+
+KEYS, PATIENT_KEYS = list(_keys(Config)), list(_keys(PatientOverrides))
+VARIABLES = {f"BETABUS_{key.replace('.', '_').upper()}": key for key in KEYS if not key.startswith("settings.")}
+
+
+def load_config() -> Config:
+    """Read once for each file and environment."""
+    variables = frozenset((name, text) for name, text in os.environ.items() if name.startswith("BETABUS_") and text)
+    if named := os.environ.get(FILE_VARIABLE):
+        return _load(Path(named).expanduser().absolute(), variables)
+    usual = platformdirs.user_config_path("betabus") / "betabus.toml"
+    return _load(usual if os.path.lexists(usual) else None, variables)
+
+
+def assignments(sections: Sections) -> list[str]:
+    """As `--set` takes them."""
+    return [
+        f"{section}.{name}={json.dumps(value, default=str)}"
+        for section, values in sections.items()
+        for name, value in values.items()
+    ]
+
+
+@functools.lru_cache(maxsize=4)
+def _load(path: Path | None, variables: frozenset[tuple[str, str]]) -> Config:
+    tables = _read_tables(path) if path else {}
+    patients = tables.pop("patients", {})
+    _check_keys(f"{path}: ", tables, KEYS)
+    _check_patients(path, patients)
+    origins = _overlay(tables, dict(variables))
+
+    def as_path(_kind: type, text: object) -> Path:
+        if not isinstance(text, str):
+            raise TypeError("Expected a path in quotes")
+        return (path.parent if path else Path()) / Path(text).expanduser()
+
+    try:
+        config = msgspec.convert({**tables, "patients": patients}, Config, strict=False, dec_hook=as_path)
+        for overrides in (PatientOverrides(), *(each for each in config.patients.values() if each.settings)):
+            parse_settings(assignments(config.settings) + assignments(overrides.settings))
+    except msgspec.ValidationError as error:
+        problem, _, key = str(error).rstrip("`").partition(" - at `$.")
+        place = origins.get(key) or f"{path or 'the environment'}: {key}"
+        raise InputError(f"{place}: {problem}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return config
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the configuration: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: a configuration may have up to {MAX_BYTES // 10**6} MB")
+    try:
+        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except UnicodeError:
+        raise InputError(f"{path}: the configuration is not UTF-8; save it as that") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write a path with backslashes in 'single quotes'" if re.search(r"'\\'|hex", str(error)) else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def _check_keys(place: str, table: Mapping[str, Any], known: list[str], above: str = "") -> None:
+    for name, value in table.items():
+        key = above + name
+        if key in known:
+            continue
+        is_section = any(each.startswith(f"{key}.") for each in known)
+        if isinstance(value, dict) and (value or is_section):
+            _check_keys(place, value, known, f"{key}.")
+        elif is_section:
+            raise InputError(f"{place}{key} must be a table: write [{key}], and its keys below")
+        else:
+            raise InputError(f"{place}there is no key {key!r}; the nearest is {_nearest(key, known)}")
+
+
+def _nearest(key: str, known: list[str]) -> str:
+    """A key in the wrong table is found by its own name."""
+    if difflib.get_close_matches(key.partition(".")[0], ["patients"], cutoff=0.8):
+        return "patients"
+    namesakes = [each for each in known if each.rpartition(".")[2] == key.rpartition(".")[2]]
+    return difflib.get_close_matches(key, namesakes or known, n=1, cutoff=0)[0]
+
+
+def _check_patients(path: Path | None, patients: object) -> None:
+    if not isinstance(patients, dict) or not all(isinstance(each, dict) for each in patients.values()):
+        raise InputError(f"{path}: write a patient's overrides in a table such as [patients.p1]")
+    for patient, table in patients.items():
+        if not is_patient_id(patient):
+            raise InputError(f"{path}: {patient!r} is no pseudonym of up to 64 letters, digits, dots, dashes or _")
+        place = f"{path}: patients.{patient}: "
+        _check_keys(place, table, PATIENT_KEYS)
+        try:
+            msgspec.convert(table, PatientOverrides, strict=False)  # later, the error would not name the patient
+        except msgspec.ValidationError as error:
+            raise InputError(f"{place}{error}") from None
+
+
+def _overlay(tables: dict[str, Any], variables: Mapping[str, str]) -> dict[str, str]:
+    """Returns the variable that set each key."""
+    origins = {}
+    for name, text in sorted(variables.items()):
+        if key := VARIABLES.get(name):
+            section, _, field = key.rpartition(".")
+            table = tables.setdefault(section, {}) if section else tables
+            is_path = field.endswith("_file") or field in ("archive", "models")
+            table[field] = str(Path(text).expanduser().absolute()) if is_path else text
+            if field == "password":
+                table.pop("password_file", None)
+            origins[key] = name
+        elif name != FILE_VARIABLE:
+            for nearest in difflib.get_close_matches(name, [*VARIABLES, FILE_VARIABLE], n=1, cutoff=LIKE_A_TYPO):
+                raise InputError(f"betabus has no variable {name}; the nearest is {nearest}")
+    return origins

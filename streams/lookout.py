@@ -1,0 +1,69 @@
+"""Looks at the broker beside the work. The clients retry in silence, so it is this that notices an outage."""
+
+import asyncio
+import itertools
+import logging
+import time
+from collections.abc import Callable, Collection
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from betabus.streams.bus import BrokerAway
+from betabus.streams.forgotten import Forgotten
+from betabus.streams.holdings import Holdings
+from betabus.streams.topic_setup import PartitionsChanged, ensure_topics
+
+log = logging.getLogger(__name__)
+
+LOOK_S = 1.0
+ANSWER_S = 10.0
+LOOKS_BETWEEN_TOPIC_CHECKS = 30
+
+
+class Lookout:
+    def __init__(
+        self,
+        holdings: Holdings,
+        inputs: list[TopicPartition],
+        forgotten: Forgotten,
+        assigned: Callable[[], Collection[TopicPartition]],
+    ) -> None:
+        self.away_since_s: float | None = None
+        self._holdings, self._inputs, self._forgotten, self._assigned = holdings, inputs, forgotten, assigned
+        self._around = holdings.around
+
+    async def run(self, reader: AIOKafkaConsumer) -> None:
+        for look in itertools.count(1):
+            await asyncio.sleep(LOOK_S)
+            try:
+                if self.away_since_s or look % LOOKS_BETWEEN_TOPIC_CHECKS == 0:
+                    await self._check_topics()
+                await self.look(reader)
+            except (BrokerAway, KafkaError, TimeoutError):
+                if not self.away_since_s:
+                    log.warning("The broker at %s does not answer. Waiting for it.", self._around.bus.url)
+                self.away_since_s = self.away_since_s or time.monotonic()
+            else:
+                if self.away_since_s:
+                    log.info("The broker is back.")
+                self.away_since_s = None
+
+    async def look(self, reader: AIOKafkaConsumer) -> None:
+        held = [(each, each.position) for each in self._holdings.partitions.values()]
+        async with asyncio.timeout(ANSWER_S):
+            oldest, ends = await reader.beginning_offsets(self._inputs), await reader.end_offsets(self._inputs)
+            await self._forgotten.catch_up(reader)
+        for partition, position in held:
+            partition.check_end(position, ends[partition.source])
+        await self._holdings.align(self._assigned, oldest, ends)
+        positions = {source: each.position for source, each in self._holdings.partitions.items()}
+        self._around.metrics.lags = {
+            (self._holdings.stage_of(each).name, each.partition): max(ends[each] - positions.get(each, oldest[each]), 0)
+            for each in self._assigned()
+        }
+
+    async def _check_topics(self) -> None:
+        for name, count in (await ensure_topics(self._around.bus)).items():
+            if count != (before := self._around.partition_counts[name]) and any(name == e.topic for e in self._inputs):
+                raise PartitionsChanged(f"{name} had {before} partitions and now has {count}")

@@ -1,0 +1,1 @@
+"""Prometheus metrics, and the routes for health and readiness."""

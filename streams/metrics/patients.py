@@ -1,0 +1,160 @@
+"""Home monitoring as gauges. They are read off the agents' state, so a restart or a rebalance loses none."""
+
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Self
+
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from betabus.agents.base import Agent
+from betabus.agents.forecast.agent import ChannelState, ForecastAgent
+from betabus.agents.forecast.contest import PERSISTENCE, PUBLISHED
+from betabus.agents.histogram.agent import HistogramAgent
+from betabus.schemas import Topic
+from betabus.schemas.forecasts import ForecastPeriod
+from betabus.streams.config import Monitoring
+from betabus.streams.topology import Stage
+
+SHOWN_HORIZONS = (1, 3, 6)
+DAY_S = 86_400
+
+Samples = Iterable[tuple[tuple[str, ...], float]]
+
+
+class Watched(NamedTuple):
+    """One channel of the forecast agent."""
+
+    open_alerts: int
+    shares_outside: dict[str, float]  # of the newest well-covered day, by side
+    error_ratios: dict[tuple[str, int], float]  # by model and horizon
+    has_unusable_model: bool
+
+    @classmethod
+    def of(cls, channel: ChannelState, period: ForecastPeriod) -> Self:
+        open_alerts = sum(len(each.episodes.open) for each in channel.tracks.values())
+        if not (track := channel.tracks.get(period)) or not track.contest.rounds:
+            return cls(open_alerts, {}, {}, False)
+        shares: dict[str, float] = {}
+        if track.thresholds and track.history.days:
+            newest = track.history.days[max(track.history.days)]
+            shares = dict(zip(("below", "above"), newest.shares_beyond(track.thresholds), strict=True))
+        ratios = {
+            (model, horizon): ratio
+            for horizon in SHOWN_HORIZONS
+            for model, ratio in track.contest.scoreboard.ratios(horizon, PERSISTENCE).items()
+            if model != PERSISTENCE
+        }
+        return cls(open_alerts, shares, ratios, bool(track.contest.rounds[-1].warnings))
+
+
+class PatientCollector(Collector):
+    """The server's thread calls `collect`, which changes nothing. Totals count every patient, whatever is shown."""
+
+    def __init__(self, settings: Monitoring) -> None:
+        self._settings = settings
+        self._newest: dict[str, dict[str, tuple[float, float]]] = {}  # time and value, by patient and channel
+        self._watched: dict[str, dict[str, Watched]] = {}
+
+    def read(self, patient: str, agent: Agent) -> None:
+        if isinstance(agent, HistogramAgent):
+            self._newest[patient] = {name: at for name, each in agent.channels.items() if (at := each.newest())}
+        elif isinstance(agent, ForecastAgent):
+            period = agent.settings.alert_period
+            self._watched[patient] = {name: Watched.of(each, period) for name, each in agent.channels.items()}
+
+    def forget(self, stage: Stage, patient: str) -> None:
+        if stage.source is Topic.POWER:
+            self._newest.pop(patient, None)
+        elif stage.source is Topic.HISTOGRAMS:
+            self._watched.pop(patient, None)
+
+    def clear(self) -> None:
+        self._newest, self._watched = {}, {}
+
+    def collect(self) -> Iterator[Metric]:
+        newest = {patient: channels for patient, channels in self._newest.copy().items() if channels}
+        ages_s = {patient: time.time() - max(channels.values())[0] for patient, channels in newest.items()}
+        values = {(patient, name): at[1] for patient, channels in newest.items() for name, at in channels.items()}
+        watched = {(patient, name): each for patient, own in self._watched.copy().items() for name, each in own.items()}
+        yield from self._totals(ages_s, list(watched.values()))
+        if self._settings.patient_series:
+            yield from self._of_each(ages_s, values, watched)
+
+    def _totals(self, ages_s: dict[str, float], watched: list[Watched]) -> Iterator[Metric]:
+        silent = sum(age_s > self._settings.silent_after_days * DAY_S for age_s in ages_s.values())
+        ratios = defaultdict(list)
+        for (model, horizon), ratio in (item for each in watched for item in each.error_ratios.items()):
+            ratios[model, str(horizon)].append(ratio)
+        yield _total("patients", "Patients who have sent power values.", len(ages_s))
+        yield _total("silent_patients", "Patients whose newest value is older than silent_after_days.", silent)
+        yield _total("open_alerts", "Drift episodes that are open.", sum(each.open_alerts for each in watched))
+        unusable = sum(each.has_unusable_model for each in watched)
+        yield _total("forecast_models_unusable", "Channels whose last forecast had to leave a model out.", unusable)
+        yield _gauge(
+            "forecast_error_ratio",
+            "Recent error over that of persistence: the median of the channels.",
+            ("model", "horizon"),
+            ((labels, statistics.median(each)) for labels, each in ratios.items()),
+        )
+
+    def _of_each(
+        self, ages_s: dict[str, float], values: dict[tuple[str, str], float], watched: dict[tuple[str, str], Watched]
+    ) -> Iterator[Metric]:
+        """Over the cap, those who need attention are the ones shown."""
+        cap, limit_s = self._settings.max_channels, self._settings.silent_after_days * DAY_S
+        alerted = {key for key, each in watched.items() if each.open_alerts}
+        channels = sorted({*values, *watched}, key=lambda k: (k not in alerted, ages_s.get(k[0], 0) <= limit_s, k))
+        shown = [(key, watched[key]) for key in channels[:cap] if key in watched]
+        patients = sorted(ages_s, key=lambda patient: (ages_s[patient] <= limit_s, patient))[:cap]
+        named = ("patient", "channel")
+        yield _total("metrics_hidden_channels", "Home channels over max_channels.", len(channels[cap:]))
+        yield _gauge(
+            "patient_data_age_seconds",
+            "Time since the newest power value was measured.",
+            ("patient",),
+            (((patient,), ages_s[patient]) for patient in patients),
+        )
+        yield _gauge(
+            "patient_silent",
+            "1 if that is longer than silent_after_days.",
+            ("patient",),
+            (((patient,), ages_s[patient] > limit_s) for patient in patients),
+        )
+        yield _gauge(
+            "patient_beta",
+            "The newest power value, in the input's unit.",
+            named,
+            ((key, values[key]) for key in channels[:cap] if key in values),
+        )
+        yield _gauge("patient_open_alerts", "Open drift episodes.", named, ((k, e.open_alerts) for k, e in shown))
+        yield _gauge(
+            "patient_time_outside_ratio",
+            "Share of the newest well-covered day that was beyond a threshold.",
+            (*named, "side"),
+            (((*key, side), share) for key, each in shown for side, share in each.shares_outside.items()),
+        )
+        yield _gauge(
+            "patient_forecast_error_ratio",
+            "The published forecast's recent error over that of persistence.",
+            (*named, "horizon"),
+            (
+                ((*key, str(horizon)), ratio)
+                for key, each in shown
+                for (model, horizon), ratio in each.error_ratios.items()
+                if model == PUBLISHED
+            ),
+        )
+
+
+def _total(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"betabus_{name}", meaning, value=value)
+
+
+def _gauge(name: str, meaning: str, labels: tuple[str, ...], samples: Samples) -> Metric:
+    family = GaugeMetricFamily(f"betabus_{name}", meaning, labels=labels)
+    for label_values, value in samples:
+        family.add_metric(label_values, float(value))
+    return family

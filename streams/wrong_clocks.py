@@ -1,0 +1,45 @@
+"""Keeps what is dated in the future from the agents, which would take every real day after it for a late one."""
+
+import math
+from datetime import UTC, datetime, time
+
+import msgspec
+
+from betabus.schemas import ActivateBurstModel, Histogram, LfpChunk, Message, PowerValues, UnusableMessage
+from betabus.schemas.base import SIMULATED_PREFIX
+
+DAY_S = 86_400
+
+
+def times_s(message: Message) -> list[float]:
+    """The times by which it would move an agent on."""
+    match message:
+        case LfpChunk():
+            return [message.time]
+        case PowerValues():
+            return message.times
+        case Histogram():
+            return [datetime.combine(message.day, time(), UTC).timestamp() - DAY_S]  # in any time zone
+        case ActivateBurstModel():
+            return [message.issued]
+    return []
+
+
+def until(message: Message, latest_s: float) -> tuple[Message | None, UnusableMessage | None]:
+    """The part that can be used, and the complaint about the rest. A simulated patient's calendar is made up."""
+    newest_s = max(times_s(message), default=-math.inf)
+    if newest_s <= latest_s or message.patient.startswith(SIMULATED_PREFIX):
+        return message, None
+    complaint = (
+        f"dated in the future, up to {datetime.fromtimestamp(newest_s, UTC):%Y-%m-%d}: check the device's clock, or "
+        "set worker.max_future_h to inf if the dates were shifted on purpose"
+    )
+    if not isinstance(message, PowerValues):
+        return None, UnusableMessage(complaint)
+    kept = [index for index, time_s in enumerate(message.times) if time_s <= latest_s]
+    columns = {name: getattr(message, name) for name in ("times", "values", "stim_ma")}
+    # Even with no value left, it may be the message that ends an upload.
+    rest = msgspec.structs.replace(
+        message, **{name: each and [each[i] for i in kept] for name, each in columns.items()}
+    )
+    return rest, UnusableMessage(f"{len(message.times) - len(kept)} of {len(message.times)} values are {complaint}")

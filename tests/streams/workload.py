@@ -1,0 +1,57 @@
+"""What the fault tests feed a worker, and what an undisturbed run makes of it."""
+
+import functools
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from betabus.replay.feed import Feed
+from betabus.replay.simulation.home import simulate_home
+from betabus.replay.simulation.patients import home_contents, simulated_patient
+from betabus.schemas import Topic
+from betabus.schemas.settings import Settings
+from betabus.streams.records import partition_of
+from betabus.streams.runner import run_in_process
+from tests.streams.kafka import distinct, read
+from tests.support import betabus, on
+
+
+@dataclass(frozen=True)
+class Workload:
+    feeds: list[list]  # a patient each
+    expected: set[bytes]
+
+    def parts(self, count):
+        """In each, every patient moves on."""
+        cuts = [pairwise(np.linspace(0, len(feed), count + 1, dtype=int)) for feed in self.feeds]
+        return [
+            [message for feed, (first, stop) in zip(self.feeds, spans, strict=True) for message in feed[first:stop]]
+            for spans in zip(*cuts, strict=True)
+        ]
+
+    def finish(self, bus):
+        """A new worker does the rest. Returns the number of repeats."""
+        betabus("worker", *on(bus), "--until-idle")
+        found = read(bus)
+        assert distinct(found) == self.expected
+        return len(found) - len(self.expected)
+
+
+def name_on(partition, stem):
+    return next(name for number in range(99) if partition_of(name := f"{stem}-{number}", 2) == partition)
+
+
+@functools.cache
+def workload(is_long):
+    patients, days, recording_s = (6, 70, 400) if is_long else (2, 20, 90)
+    files = []
+    for number in range(patients):
+        clinic = simulated_patient(number, 1, days=0, recording_s=recording_s)
+        files.append(replace(clinic, patient=name_on(number % 2, f"clinic{number}")))
+        home = simulate_home(number, days, "shift", interval_min=10)
+        files.append(home_contents(name_on(number % 2, f"home{number}"), home))
+    feeds = [list(Feed([contents], Settings()).messages()) for contents in files]
+    outputs = list(run_in_process(message for feed in feeds for message in feed))
+    assert {each.topic for each in outputs} >= {Topic.BURSTS, Topic.POWER, Topic.FORECASTS, Topic.ALERTS}
+    return Workload(feeds, distinct(outputs))
