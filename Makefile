@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents api bridges console methods replay schemas streams studies
-INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest
+DEV := '.[formats,train,dev]'
 
-.PHONY: install install-train install-dev demo test pytest system-packages lint format schemas
+.PHONY: install install-train install-dev demo test pytest soak system-packages kafka kernels
+.PHONY: lint format schemas dashboards
 
 install: .venv/.installed
 install-train: .venv/.installed-train
@@ -13,14 +16,25 @@ demo: install
 	@$(BIN)/betabus demo
 
 test:
-	@$(MAKE) --no-print-directory --jobs 2 lint pytest
+	@$(MAKE) --no-print-directory --jobs 3 lint pytest
 
-# Three at once suit two cores, because many tests wait for Kafka.
-pytest: install-dev system-packages
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+# Four at once suit two cores, because many tests wait for Kafka.
+pytest: kafka kernels
+	$(PYTEST) --numprocesses 4 --dist worksteal
+
+soak: kafka kernels
+	$(PYTEST) -m soak --long --timeout 3600
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak
 
 system-packages:
 	@sh tests/install-system-packages.sh
+
+# These two are done once here, or else by every test process.
+kafka: install-dev system-packages
+	@$(BIN)/python -c 'from betabus.streams.kafka_install import find_jars; find_jars()'
+
+kernels: install-dev
+	@OMP_NUM_THREADS=1 $(BIN)/python -m tests.warm_up
 
 lint: install-dev
 	$(BIN)/ruff check .
@@ -28,7 +42,7 @@ lint: install-dev
 	@# mypy needs the namespace on disk.
 	@mkdir -p .venv/typing/betabus
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package .venv/typing/betabus/$$package; done
-	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus -p benchmarks
+	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus -p benchmarks -p deploy
 	$(BIN)/lint-imports
 
 format: install-dev
@@ -38,19 +52,26 @@ format: install-dev
 schemas: install
 	$(BIN)/python -m tests.schemas.write_schemas
 
+dashboards: install-dev
+	$(BIN)/python -m deploy.dashboards
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[formats]'
+	$(PIP) --editable '.[formats]'
 	@touch $@
 
 .venv/.installed-train: .venv/.installed
-	$(INSTALL) '.[formats,train]'
+	$(PIP) --editable '.[formats,train]'
 	@touch $@
 
-# Compiling all of torch takes minutes. Python compiles what is used, and must be allowed to keep it.
+# uv unpacks torch in a fraction of pip's time, but does not read pip's configuration, so pip stands behind it.
+# Neither compiles: Python compiles what is used, and must be allowed to keep it. Triton is torch's GPU compiler.
 unexport PYTHONDONTWRITEBYTECODE
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[formats,train,dev]' --no-compile
+	$(PIP) uv
+	echo triton > .venv/unused.txt
+	$(BIN)/uv pip install --quiet --system-certs --python $(BIN)/python --constraint constraints.txt \
+		--excludes .venv/unused.txt --editable $(DEV) || $(PIP) --no-compile --editable $(DEV)
 	@touch $@ .venv/.installed

@@ -1,0 +1,1 @@
+"""Files for running betabus unattended. Not part of the package."""

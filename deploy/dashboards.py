@@ -1,0 +1,156 @@
+"""Writes Grafana's two dashboards: `make dashboards`."""
+
+from pathlib import Path
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.common import LegendDisplayMode, LegendPlacement
+from grafana_foundation_sdk.models.dashboard import DataSourceRef, Threshold, ThresholdsMode, VariableRefresh
+
+FOLDER = Path(__file__).parent / "grafana" / "dashboards"
+PROMETHEUS = DataSourceRef(type_val="prometheus", uid="betabus-prometheus")
+CHOSEN = '{patient=~"$patient"}'
+CALM, ALARMING = "blue", "orange"  # apart for colour-blind readers too
+
+
+def figure(title: str, query: str, unit: str = "none", alarm_from: float | None = None) -> stat.Panel:
+    steps = [Threshold(color=CALM), *([] if alarm_from is None else [Threshold(alarm_from, ALARMING)])]
+    return (
+        stat.Panel()
+        .title(title)
+        .datasource(PROMETHEUS)
+        .with_target(prometheus.Dataquery().expr(query).instant().ref_id("A"))
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
+        .unit(unit)
+        .span(4)
+        .height(4)
+    )
+
+
+def chart(title: str, query: str, legend: str, unit: str = "none") -> timeseries.Panel:
+    below = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
+    return (
+        timeseries.Panel()
+        .title(title)
+        .datasource(PROMETHEUS)
+        .with_target(prometheus.Dataquery().expr(query).legend_format(legend).range().ref_id("A"))
+        .legend(below.placement(LegendPlacement.BOTTOM))
+        .unit(unit)
+        .min(0)
+        .span(8)
+        .height(8)
+    )
+
+
+def rate(metric: str, by: str) -> str:
+    return f"sum by ({by}) (rate(betabus_{metric}[$__rate_interval]))"
+
+
+def slowest(histogram: str) -> str:
+    return f"histogram_quantile(0.99, {rate(f'{histogram}_bucket', 'stage, le')})"
+
+
+def per_channel(title: str, metric: str, unit: str = "none", also: str = "") -> timeseries.Panel:
+    """Without the instance, so that a patient's line goes on when another worker takes over."""
+    labels = ["patient", "channel", *([also] if also else [])]
+    legend = " ".join(f"{{{{{label}}}}}" for label in labels)
+    return chart(title, f"max by ({', '.join(labels)}) (betabus_{metric}{CHOSEN})", legend, unit)
+
+
+def board(name: str, since: str, rows: dict[str, list[stat.Panel | timeseries.Panel]]) -> dashboard.Dashboard:
+    built = dashboard.Dashboard(f"betabus {name}").uid(f"betabus-{name}").tags(["betabus"]).readonly()
+    built.description("Research decision support, not a medical device.").time(f"now-{since}", "now").refresh("30s")
+    for title, panels in rows.items():
+        built.with_row(dashboard.Row(title))
+        for panel in panels:
+            built.with_panel(panel)
+    return built
+
+
+def operations() -> dashboard.Dashboard:
+    taken, published = (f'messages_total{{job="betabus-worker", direction="{way}"}}' for way in ("in", "out"))
+    rows: dict[str, list[stat.Panel | timeseries.Panel]] = {
+        "Now": [
+            figure("Workers ready", 'sum(betabus_ready{job="betabus-worker"}) or vector(0)'),
+            figure("Processes down", 'sum(1 - up{job=~"betabus-.+"})', alarm_from=1),
+            figure("Messages behind", "sum(betabus_consumer_lag_messages)", "short", alarm_from=1000),
+            figure("Archive behind", "sum(betabus_archive_lag_messages)", "short", alarm_from=10_000),
+            figure("Dead letters in 24 h", "round(sum(increase(betabus_dead_letters_total[24h])))", alarm_from=1),
+            figure("Oldest unsaved work", "max(betabus_checkpoint_age_seconds)", "s", alarm_from=900),
+        ],
+        "Flow": [
+            chart("Messages read", rate(taken, "topic"), "{{topic}}", "mps"),
+            chart("Messages published", rate(published, "topic"), "{{topic}}", "mps"),
+            chart("Messages behind", "sum by (stage) (betabus_consumer_lag_messages)", "{{stage}}", "short"),
+            chart("Processing time, 99th percentile", slowest("processing_seconds"), "{{stage}}", "s"),
+            chart("End-to-end delay, 99th percentile", slowest("end_to_end_seconds"), "{{stage}}", "s"),
+            chart("Checkpoints written", rate("checkpoint_bytes_sum", "stage"), "{{stage}}", "Bps"),
+        ],
+        "Losses": [
+            chart("Dead letters", rate("dead_letters_total", "reason"), "{{reason}}", "mps"),
+            chart("Seconds of signal missing, a second", rate("gap_seconds_total", "job"), "gaps"),
+            chart("Input that expired unread", rate("expired_messages_total", "stage"), "{{stage}}", "mps"),
+        ],
+        "Bridges and processes": [
+            chart("Uploads an hour", "sum by (outcome) (increase(betabus_uploads_total[1h]))", "{{outcome}}"),
+            chart("Messages in the spool", "betabus_spool_messages", "{{instance}}", "short"),
+            chart("Memory", 'process_resident_memory_bytes{job=~"betabus-.+"}', "{{instance}}", "bytes"),
+        ],
+    }
+    return board("operations", "6h", rows)
+
+
+def patients() -> dashboard.Dashboard:
+    published = 'avg(betabus_forecast_error_ratio{model="published", horizon="1"})'
+    rows: dict[str, list[stat.Panel | timeseries.Panel]] = {
+        "All patients": [
+            figure("Patients", "sum(betabus_patients)"),
+            figure("Open drift alerts", "sum(betabus_open_alerts)", alarm_from=1),
+            figure("Silent patients", "sum(betabus_silent_patients)", alarm_from=1),
+            figure("Next-day error over persistence's", published, alarm_from=1),
+            figure("Channels with an unusable model", "sum(betabus_forecast_models_unusable)", alarm_from=1),
+            figure("Channels not shown", "sum(betabus_metrics_hidden_channels)", alarm_from=1),
+        ],
+        "At home": [
+            per_channel("Beta, in the device's unit", "patient_beta"),
+            per_channel("Time outside the thresholds", "patient_time_outside_ratio", "percentunit", also="side"),
+            per_channel("Open drift alerts", "patient_open_alerts"),
+            chart(
+                "Time since the last data",
+                f"min by (patient) (betabus_patient_data_age_seconds{CHOSEN})",
+                "{{patient}}",
+                "s",
+            ),
+            per_channel(
+                "Forecast error over persistence's, by days ahead", "patient_forecast_error_ratio", also="horizon"
+            ),
+            chart(
+                "Each model's next-day error over persistence's, all patients",
+                'avg by (model) (betabus_forecast_error_ratio{horizon="1"})',
+                "{{model}}",
+            ),
+        ],
+        "During a recording": [
+            per_channel("Bursts a minute", "burst_rate_per_minute"),
+            per_channel("Burst duration", "burst_duration_seconds", "s"),
+            per_channel("Warning lead", "burst_lead_seconds", "s"),
+            per_channel("Warning sensitivity", "burst_sensitivity_ratio", "percentunit"),
+            per_channel("Warning precision", "burst_precision_ratio", "percentunit"),
+            per_channel("Model behind the ring-down", "burst_model_behind", "bool_yes_no"),
+        ],
+    }
+    chooser = dashboard.QueryVariable("patient").label("Patient").datasource(PROMETHEUS)
+    chooser.query("label_values(betabus_patient_data_age_seconds, patient)").multi(True).include_all(True)
+    chooser.all_value(".+").refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+    return board("patients", "7d", rows).with_variable(chooser)
+
+
+def as_files() -> dict[Path, str]:
+    encoder = JSONEncoder(sort_keys=True, indent=1)
+    return {FOLDER / f"{make.__name__}.json": encoder.encode(make().build()) + "\n" for make in (operations, patients)}
+
+
+if __name__ == "__main__":
+    for path, text in as_files().items():
+        path.write_text(text)

@@ -1,0 +1,114 @@
+# Each expression is a measure compared with a number, so that a test can see that the measure has data.
+groups:
+  - name: betabus-patients
+    rules:
+      # The ten minutes carry an alert through a rebalance, in which no worker holds the patient.
+      - alert: BetabusDrift
+        expr: max by (patient, channel) (max_over_time(betabus_patient_open_alerts[10m])) > 0
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "The thresholds of {{ $labels.patient }}, channel {{ $labels.channel }}, may no longer fit."
+
+      - alert: BetabusDriftUnnamed
+        expr: sum(betabus_open_alerts) - (sum(betabus_patient_open_alerts) or vector(0)) > 0
+        for: 5m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "Open drift alerts of patients with no series: {{ $value }}. The live page names them."
+
+      - alert: BetabusSilentPatient
+        expr: max by (patient) (max_over_time(betabus_patient_silent[10m])) > 0
+        for: 30m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }} has sent no recent data."
+
+      - alert: BetabusSilentPatientsUnnamed
+        expr: sum(betabus_silent_patients) - (sum(betabus_patient_silent) or vector(0)) > 0
+        for: 30m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "Silent patients with no series: {{ $value }}. The live page names them."
+
+  - name: betabus-operations
+    rules:
+      - alert: BetabusProcessDown
+        expr: up{job=~"betabus-.+"} == 0
+        for: 2m
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "{{ $labels.job }} at {{ $labels.instance }} does not answer."
+
+      - alert: BetabusNoWorker
+        expr: (sum(betabus_ready{job="betabus-worker"}) or vector(0)) == 0
+        for: 5m
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: No worker is ready, so no patient is being watched.
+
+      - alert: BetabusNotReady
+        expr: betabus_ready == 0
+        for: 5m
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "{{ $labels.job }} at {{ $labels.instance }} cannot work. Its /readyz says why."
+
+      - alert: BetabusLag
+        expr: sum by (stage) (betabus_consumer_lag_messages) > 1000
+        for: 15m
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "The {{ $labels.stage }} agent is {{ $value }} messages behind."
+
+      - alert: BetabusArchiveLag
+        expr: betabus_archive_lag_messages > 10000
+        for: 15m
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "The archive is {{ $value }} messages behind."
+
+      - alert: BetabusCheckpointOld
+        expr: max by (stage) (betabus_checkpoint_age_seconds) > 900
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "The {{ $labels.stage }} agent has written no checkpoint for 15 minutes."
+
+      # `increase` misses what a new series had counted before its first scrape, so a new one counts whole.
+      - alert: BetabusDeadLetters
+        expr: >-
+          sum by (reason) (
+          (betabus_dead_letters_total unless betabus_dead_letters_total offset 1h)
+          or increase(betabus_dead_letters_total[1h])
+          ) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "Records were unusable in the last hour ({{ $labels.reason }}). See `betabus dead-letters list`."
+
+      - alert: BetabusInputExpired
+        expr: >-
+          sum by (stage) (
+          (betabus_expired_messages_total unless betabus_expired_messages_total offset 1h)
+          or increase(betabus_expired_messages_total[1h])
+          ) > 0
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "Kafka deleted input of the {{ $labels.stage }} agent before it was read. Replay those files."
+
+      - alert: BetabusStateNotSaved
+        expr: sum(increase(betabus_checkpoint_failures_total[1h])) > 0
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: A patient's state cannot be saved. The worker's log names the patient.
+
+      - alert: BetabusUploadSetAside
+        expr: sum(increase(betabus_uploads_total{outcome="set-aside"}[1h])) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: An upload could not be read. It is in _set-aside, with the reason.
+
+      - alert: BetabusSpoolFilling
+        expr: betabus_spool_fullness_ratio > 0.5
+        for: 10m
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "The spool of {{ $labels.instance }} is over half full."

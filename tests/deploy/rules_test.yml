@@ -1,0 +1,151 @@
+# For `promtool test rules`. Each case also has a moment, or a neighbour, that must not fire.
+rule_files: [../../deploy/prometheus/rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: drift lasts through a rebalance, and ends when the episode is cleared
+    interval: 1m
+    input_series:
+      - { series: 'betabus_patient_open_alerts{patient="p1",channel="left",instance="a"}', values: 0x4 1x4 stale }
+      - { series: 'betabus_patient_open_alerts{patient="p1",channel="left",instance="b"}', values: _x12 1x5 0x20 }
+      - { series: 'betabus_patient_open_alerts{patient="p2",channel="left",instance="b"}', values: 0x40 }
+    alert_rule_test:
+      - { alertname: BetabusDrift, eval_time: 4m }
+      - alertname: BetabusDrift
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { patient: p1, channel: left, severity: warning, audience: clinic }
+            exp_annotations: { summary: "The thresholds of p1, channel left, may no longer fit." }
+      - { alertname: BetabusDrift, eval_time: 35m }
+
+  - name: with patient series off, the totals still alert
+    interval: 1m
+    input_series:
+      - { series: betabus_open_alerts, values: 2x40 }
+      - { series: betabus_silent_patients, values: 3x40 }
+    alert_rule_test:
+      - alertname: BetabusDriftUnnamed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: clinic }
+            exp_annotations: { summary: "Open drift alerts of patients with no series: 2. The live page names them." }
+      - alertname: BetabusSilentPatientsUnnamed
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: clinic }
+            exp_annotations: { summary: "Silent patients with no series: 3. The live page names them." }
+
+  - name: a silent patient is named once, and not for a backlog that clears
+    interval: 1m
+    input_series:
+      - { series: 'betabus_patient_silent{patient="p1"}', values: 1x40 }
+      - { series: 'betabus_patient_silent{patient="p2"}', values: 1x5 0x35 }
+      - { series: betabus_silent_patients, values: 2x5 1x35 }
+    alert_rule_test:
+      - { alertname: BetabusSilentPatient, eval_time: 20m }
+      - alertname: BetabusSilentPatient
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { patient: p1, severity: warning, audience: clinic }
+            exp_annotations: { summary: p1 has sent no recent data. }
+      - { alertname: BetabusSilentPatientsUnnamed, eval_time: 35m }
+
+  - name: one worker dies, and later the other loses the broker
+    interval: 1m
+    input_series:
+      - { series: 'up{job="betabus-worker",instance="a"}', values: 1x4 0x30 }
+      - { series: 'up{job="betabus-worker",instance="b"}', values: 1x35 }
+      - { series: 'up{job="other",instance="c"}', values: 0x35 }
+      - { series: 'betabus_ready{job="betabus-worker",instance="a"}', values: 1x4 stale }
+      - { series: 'betabus_ready{job="betabus-worker",instance="b"}', values: 1x19 0x15 }
+    alert_rule_test:
+      - { alertname: BetabusProcessDown, eval_time: 6m }
+      - alertname: BetabusProcessDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { job: betabus-worker, instance: a, severity: critical, audience: operations }
+            exp_annotations: { summary: betabus-worker at a does not answer. }
+      - { alertname: BetabusNoWorker, eval_time: 19m }
+      - alertname: BetabusNoWorker
+        eval_time: 26m
+        exp_alerts: &no-worker
+          - exp_labels: { severity: critical, audience: operations }
+            exp_annotations: { summary: "No worker is ready, so no patient is being watched." }
+      - alertname: BetabusNotReady
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: { job: betabus-worker, instance: b, severity: critical, audience: operations }
+            exp_annotations: { summary: betabus-worker at b cannot work. Its /readyz says why. }
+
+  - name: no worker was ever scraped
+    alert_rule_test:
+      - { alertname: BetabusNoWorker, eval_time: 6m, exp_alerts: *no-worker }
+
+  - name: lag alerts when it lasts
+    interval: 1m
+    input_series:
+      - { series: 'betabus_consumer_lag_messages{stage="signal",partition="0"}', values: 600x20 }
+      - { series: 'betabus_consumer_lag_messages{stage="signal",partition="1"}', values: 600x20 }
+      - { series: 'betabus_consumer_lag_messages{stage="histogram",partition="0"}', values: 9000-1000x9 0x10 }
+      - { series: betabus_archive_lag_messages, values: 20000x20 }
+      - { series: 'betabus_checkpoint_age_seconds{stage="signal"}', values: 0+60x20 }
+      - { series: 'betabus_spool_fullness_ratio{instance="a"}', values: 0.6x20 }
+    alert_rule_test:
+      - { alertname: BetabusLag, eval_time: 5m }
+      - alertname: BetabusLag
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { stage: signal, severity: warning, audience: operations }
+            exp_annotations: { summary: The signal agent is 1200 messages behind. }
+      - alertname: BetabusArchiveLag
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: The archive is 20000 messages behind. }
+      - { alertname: BetabusCheckpointOld, eval_time: 14m }
+      - alertname: BetabusCheckpointOld
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { stage: signal, severity: warning, audience: operations }
+            exp_annotations: { summary: The signal agent has written no checkpoint for 15 minutes. }
+      - alertname: BetabusSpoolFilling
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: critical, audience: operations }
+            exp_annotations: { summary: The spool of a is over half full. }
+
+  - name: a loss alerts for an hour, even if it came before the first scrape
+    interval: 1m
+    input_series:
+      - { series: 'betabus_dead_letters_total{reason="malformed"}', values: 1x89 2x90 }
+      - { series: 'betabus_dead_letters_total{reason="rejected"}', values: 0x180 }
+      - { series: 'betabus_expired_messages_total{stage="signal"}', values: 50x180 }
+      - { series: betabus_checkpoint_failures_total, values: 0x89 1x90 }
+      - { series: 'betabus_uploads_total{outcome="set-aside"}', values: 0x89 1x90 }
+      - { series: 'betabus_uploads_total{outcome="taken"}', values: 0+1x180 }
+    alert_rule_test:
+      - alertname: BetabusDeadLetters
+        eval_time: 1m
+        exp_alerts: &malformed
+          - exp_labels: { reason: malformed, severity: warning, audience: operations }
+            exp_annotations:
+              summary: Records were unusable in the last hour (malformed). See `betabus dead-letters list`.
+      - { alertname: BetabusDeadLetters, eval_time: 80m }
+      - { alertname: BetabusDeadLetters, eval_time: 95m, exp_alerts: *malformed }
+      - { alertname: BetabusDeadLetters, eval_time: 170m }
+      - alertname: BetabusInputExpired
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { stage: signal, severity: critical, audience: operations }
+            exp_annotations: { summary: Kafka deleted input of the signal agent before it was read. Replay those files. }
+      - { alertname: BetabusUploadSetAside, eval_time: 80m }
+      - alertname: BetabusUploadSetAside
+        eval_time: 95m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: "An upload could not be read. It is in _set-aside, with the reason." }
+      - alertname: BetabusStateNotSaved
+        eval_time: 95m
+        exp_alerts:
+          - exp_labels: { severity: critical, audience: operations }
+            exp_annotations: { summary: A patient's state cannot be saved. The worker's log names the patient. }

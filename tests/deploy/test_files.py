@@ -1,0 +1,88 @@
+"""What can be checked of the deployment files without Docker, systemd or Grafana."""
+
+import json
+import re
+import shlex
+import subprocess
+import tomllib
+from importlib.metadata import files
+
+import jsonschema
+import pytest
+import yaml
+
+from betabus.streams.config_sources import VARIABLES, load_config
+from deploy import dashboards
+from tests.support import ROOT, betabus
+
+DEPLOY = ROOT / "deploy"
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+SERVICES = COMPOSE["services"]
+
+
+def run(*command):
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_compose_file_fits_its_schema():
+    """The Compose specification's own, as check-jsonschema carries it."""
+    (schema,) = (json.loads(path.read_text()) for path in files("check-jsonschema") if path.name == "compose-spec.json")
+    jsonschema.validate(COMPOSE, schema)
+    with pytest.raises(jsonschema.ValidationError, match="prots"):
+        jsonschema.validate({"services": {"kafka": SERVICES["kafka"] | {"prots": []}}}, schema)
+
+
+@pytest.mark.parametrize("service", SERVICES.values(), ids=SERVICES)
+def test_a_service_is_pinned_stays_on_loopback_and_has_no_default_password(service):
+    assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    for name, value in service.get("environment", {}).items():
+        assert not re.search("PASSWORD|TOKEN", name) or re.fullmatch(r"\$\{\w+:\?.+\}", value)
+        assert not name.startswith("BETABUS_") or name in (*VARIABLES, "BETABUS_CONFIG", "BETABUS_TOKEN")
+    mounted = [volume.partition(":")[0] for volume in service.get("volumes", []) if volume.startswith("./")]
+    assert all((DEPLOY / path).exists() for path in mounted)
+
+
+def test_the_image_holds_every_package_and_runs_as_no_root():
+    folders = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"].values()
+    assert {f"!{name}" for name in folders} <= set((DEPLOY / "Dockerfile.dockerignore").read_text().split())
+    assert re.findall(r"^USER (\S+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE) == ["10001"]
+
+
+def test_every_command_line_is_one_that_betabus_takes():
+    units = "".join(path.read_text() for path in (DEPLOY / "systemd").glob("*.service"))
+    lines = {tuple(shlex.split(line)) for line in re.findall(r"^ExecStart=\S+ (.+)", units, re.MULTILINE)}
+    lines |= {tuple(service["command"]) for service in SERVICES.values() if "build" in service}
+    assert {line[0] for line in lines} == {"worker", "archive", "bridge", "serve", "train"}
+    for line in lines:
+        assert betabus(*line, "--help").stdout.startswith(f"Usage: betabus {line[0]}")
+
+
+def test_prometheus_scrapes_the_ports_that_the_services_open(monkeypatch):
+    monkeypatch.setenv("BETABUS_CONFIG", str(DEPLOY / "betabus.toml"))
+    ports = load_config().metrics
+    opened = {f"{name}:{each['command'][-1]}" for name, each in SERVICES.items() if name.startswith("worker")}
+    opened |= {f"archive:{ports.archive_port}", f"bridge:{ports.bridge_port}"}
+    jobs = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"]
+    assert {target for job in jobs for target in job["static_configs"][0]["targets"]} == opened
+
+
+def test_promtool_accepts_the_configuration_and_every_rule_passes_its_cases():
+    cases = ROOT / "tests/deploy/rules_test.yml"
+    run("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
+    run("promtool", "test", "rules", cases)
+    rules = set(re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/rules.yml").read_text()))
+    checks = [each for case in yaml.safe_load(cases.read_text())["tests"] for each in case["alert_rule_test"]]
+    assert {each["alertname"] for each in checks if each.get("exp_alerts")} == rules
+
+
+def test_the_dashboards_are_those_of_the_generator_and_use_the_provisioned_source():
+    (source,) = yaml.safe_load((DEPLOY / "grafana/provisioning/datasources/prometheus.yml").read_text())["datasources"]
+    for path, text in dashboards.as_files().items():
+        assert path.read_text() == text, "run `make dashboards`"
+        panels = [each for each in json.loads(text)["panels"] if each["type"] != "row"]
+        assert {each["datasource"]["uid"] for each in panels} == {source["uid"]}
+        places = [each["gridPos"] for each in panels]
+        cells = [(at["x"] + x, at["y"] + y) for at in places for x in range(at["w"]) for y in range(at["h"])]
+        assert len(set(cells)) == len(cells), "panels overlap"

@@ -1,0 +1,120 @@
+"""A real Prometheus, with the shipped rules, scrapes two workers, the archive and a bridge."""
+
+import json
+import re
+import signal
+import subprocess
+import time
+import urllib.parse
+from contextlib import ExitStack, contextmanager
+
+import msgspec
+import pytest
+import yaml
+
+from betabus.schemas import Alert, BurstQuality, Forecast, LfpChunk, PowerValues, Topic
+from betabus.streams.local_broker import free_ports
+from betabus.streams.runner import run_in_process
+from tests.streams.kafka import publish, send_raw, wait_until
+from tests.streams.services import DIRECT, service, worker
+from tests.streams.workload import workload
+from tests.support import ROOT, of_type, on
+
+AWKWARD_CHANNEL = 'links "0–2" \\ {a="b"}\n'
+RULES = ROOT / "deploy/prometheus/rules.yml"
+
+
+@contextmanager
+def prometheus(jobs, folder):
+    """Yields a function that runs a query."""
+    scrapes = [{"job_name": job, "static_configs": [{"targets": [e.address for e in jobs[job]]}]} for job in jobs]
+    often = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config = {"global": often, "rule_files": [str(RULES)], "scrape_configs": scrapes}
+    (folder / "prometheus.yml").write_text(json.dumps(config))
+    address = f"127.0.0.1:{free_ports([0])[0]}"
+    flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
+
+    def query(expression):
+        with DIRECT.open(f"http://{address}/api/v1/query?{urllib.parse.urlencode({'query': expression})}") as answer:
+            return json.load(answer)["data"]["result"]
+
+    command = ["prometheus", *flags, f"--web.listen-address={address}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("ready to receive web requests" in line for line in process.stderr)
+            yield query
+        finally:
+            process.kill()
+
+
+def shipped_queries():
+    """A rule's is its measure, without the comparison that holds only when it fires."""
+    rules = [rule for group in yaml.safe_load(RULES.read_text())["groups"] for rule in group["rules"]]
+    queries = [re.fullmatch(r"(.+) (?:>|==) [\d.]+", rule["expr"])[1] for rule in rules]
+    for path in (ROOT / "deploy/grafana/dashboards").glob("*.json"):
+        board = json.loads(path.read_text())
+        queries += [target["expr"] for panel in board["panels"] for target in panel.get("targets", [])]
+        variables = board.get("templating", {}).get("list", [])
+        queries += [re.fullmatch(r"label_values\((\w+), patient\)", each["query"])[1] for each in variables]
+    return [each.replace("$patient", ".+").replace("$__rate_interval", "5m") for each in queries]
+
+
+def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_path):
+    inputs = [
+        msgspec.structs.replace(each, channels=(AWKWARD_CHANNEL,)) if isinstance(each, LfpChunk) else each
+        for each in workload(False).parts(1)[0]
+    ]
+    outputs = list(run_in_process(inputs))
+    report, forecast = of_type(outputs, BurstQuality)[-1], of_type(outputs, Forecast)[-1]
+    statuses = {each.episode: each for each in of_type(outputs, Alert)}.values()
+    alerted = {each.patient for each in statuses if each.status != "cleared"}
+    newest = [each for each in of_type(outputs, PowerValues) if each.patient == forecast.patient][-1]
+    (tmp_path / "uploads").mkdir()
+
+    with ExitStack() as running:
+        jobs = {
+            "betabus-worker": [running.enter_context(worker(bus)) for _ in range(2)],
+            "betabus-archive": [running.enter_context(service("archive", tmp_path / "a.sqlite", *on(bus)))],
+            "betabus-bridge": [running.enter_context(service("bridge", "folder", tmp_path / "uploads", *on(bus)))],
+        }
+        query = running.enter_context(prometheus(jobs, tmp_path))
+
+        def value(expression):
+            return [float(each["value"][1]) for each in query(expression)]
+
+        def firing(name):
+            return [each["metric"] for each in query(f'ALERTS{{alertname="{name}"}}')]
+
+        wait_until(lambda: value("sum(betabus_ready)") == [4], pause_s=0.5)
+        wait_until(lambda: value("count(count by (instance) (betabus_consumer_lag_messages))") == [2], pause_s=0.5)
+        publish(bus, inputs)
+        send_raw(bus, bus.topic_name(Topic.POWER), [(b"p", b"garbage")])
+        taken = sum(each.topic in (Topic.LFP, Topic.POWER, Topic.HISTOGRAMS, Topic.SURVEYS) for each in outputs) + 1
+        read = 'sum(betabus_messages_total{job="betabus-worker", direction="in"})'
+        wait_until(lambda: value(f"{read} >= {taken} and max(betabus_checkpoint_age_seconds) == 0"), pause_s=0.5)
+        wait_until(lambda: value("sum(betabus_consumer_lag_messages)") == [0], pause_s=0.5)
+
+        assert len(queries := shipped_queries()) > 45
+        assert [each for each in queries if not any(found == found for found in value(each))] == []
+
+        own = f'{{patient="{report.patient}"}}'
+        assert value(f"betabus_burst_rate_per_minute{own}") == [report.bursts_per_min]
+        assert value(f"betabus_burst_precision_ratio{own}") == [report.scores.precision]
+        assert query(f"betabus_burst_lead_seconds{own}")[0]["metric"]["channel"] == AWKWARD_CHANNEL
+        own = f'{{patient="{forecast.patient}"}}'
+        assert value(f"betabus_patient_beta{own}") == [newest.values[-1]]
+        age_s = time.time() - newest.times[-1]
+        assert value(f"betabus_patient_data_age_seconds{own}") == [pytest.approx(age_s, abs=120)]
+        assert value('sum(betabus_dead_letters_total{reason="malformed"})') == [1]
+
+        wait_until(lambda: {each["patient"] for each in firing("BetabusDrift")} >= alerted != set())
+        wait_until(lambda: [each["reason"] for each in firing("BetabusDeadLetters")] == ["malformed"])
+        assert len(firing("BetabusSilentPatient")) == 4
+        assert firing("BetabusProcessDown") == []
+
+        # The other worker takes the patients over from their checkpoints, though no new message comes.
+        open_alerts = sum(each.status != "cleared" for each in statuses)
+        dead, heir = jobs["betabus-worker"]
+        dead.process.send(signal.SIGKILL)
+        wait_until(lambda: [each["instance"] for each in firing("BetabusProcessDown")] == [dead.address], pause_s=0.5)
+        wait_until(lambda: (heir.total("betabus_patients"), heir.total("betabus_open_alerts")) == (4, open_alerts))
