@@ -16,6 +16,7 @@ SLOW_TO_IMPORT = (
     "betabus.console.results",
     "betabus.streams.worker",
     "betabus.studies.compact_training",
+    "matplotlib.pyplot",  # fooof loads it
     "onnxruntime",
     "onnxscript",
     "pandas",
