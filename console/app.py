@@ -33,13 +33,17 @@ GROUP_HELP = {
 COMMON_FLAGS = {"--config": "BETABUS_CONFIG", "--log-format": "BETABUS_LOG_FORMAT"}
 
 
-def build_app(config: "Config | None" = None) -> typer.Typer:
+def build_app(config: "Config | None" = None, wanted: str = "") -> typer.Typer:
+    """With only the `wanted` command or group if there is one, since each takes Typer a while to read."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     groups: dict[str, typer.Typer] = {}
-    for module in pkgutil.iter_modules(commands.__path__):
-        function = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        group, _, name = module.name.replace("_", "-").rpartition("-")
+    names = {
+        each.name: each.name.replace("_", "-").rpartition("-")[::2] for each in pkgutil.iter_modules(commands.__path__)
+    }
+    chosen = {module: (group, name) for module, (group, name) in names.items() if (group or name) == wanted}
+    for module, (group, name) in (chosen or names).items():
+        function = importlib.import_module(f"{commands.__name__}.{module}").command
         if group and group not in groups:
             groups[group] = typer.Typer(no_args_is_help=True, help=GROUP_HELP[group])
             app.add_typer(groups[group], name=group)
@@ -103,7 +107,7 @@ def main() -> None:
 
             config = load_config()
         set_up_logs(as_json=config is not None and config.log_format == "json")
-        build_app(config)(arguments, prog_name="betabus")
+        build_app(config, "".join(arguments[:1]))(arguments, prog_name="betabus")
     except Exception as error:
         from betabus.schemas.errors import InputError
 

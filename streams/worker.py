@@ -136,5 +136,7 @@ async def _has_caught_up(
         if not error.retriable:
             raise
         return False
+    if len(committed) < len(inputs):  # a coordinator that is still loading answers with none
+        return False
     oldest, ends = await reader.beginning_offsets(inputs), await reader.end_offsets(inputs)
     return all(max(committed[each].offset, oldest[each]) >= ends[each] for each in inputs)

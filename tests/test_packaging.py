@@ -44,6 +44,9 @@ def installed_demo(requirement, folder, **environment):
     assert run(python, "-c", "import betabus.schemas as s; print(s.__file__)", cwd=folder).startswith(str(packages))
     assert list(packages.glob("betabus/streams/models/*.onnx"))
     assert list(packages.glob("betabus/schemas/json/*.json"))
+    # Kernels are cached by their source's content, and compiling them again would take a minute.
+    for kernel in (path for folder in ("methods", "agents") for path in (ROOT / folder).rglob("*.nb[ic]")):
+        shutil.copy(kernel, packages / "betabus" / kernel.relative_to(ROOT))
 
     *printed, last = run(folder / "env/bin/betabus", "demo", cwd=folder, env=os.environ | environment).splitlines()
     assert last == f"Report: {folder / 'betabus-demo' / 'report.html'}"
