@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 DEV := '.[formats,train,dev]'
 
 .PHONY: install install-train install-dev demo test pytest soak system-packages kafka kernels
-.PHONY: lint format schemas dashboards
+.PHONY: lint format schemas dashboards screenshot
 
 install: .venv/.installed
 install-train: .venv/.installed-train
@@ -54,6 +54,9 @@ schemas: install
 
 dashboards: install-dev
 	$(BIN)/python -m deploy.dashboards
+
+screenshot: install-dev
+	$(BIN)/python -m tests.console.write_screenshot
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

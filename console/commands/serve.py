@@ -23,7 +23,7 @@ def command(
     import signal
 
     from betabus.console.live.access import Access, read_token
-    from betabus.console.live.server import serve
+    from betabus.console.live.server import listen, serve
     from betabus.streams.archive import default_archive
     from betabus.streams.bus import Bus
 
@@ -33,6 +33,6 @@ def command(
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        await serve(archive or default_archive(), bus, host, port, access, stop)
+        await serve(archive or default_archive(), bus, listen(host, port), access, stop)
 
     asyncio.run(run())

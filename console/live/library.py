@@ -92,7 +92,7 @@ class Library:
         with open_archive(self.path) as archive:
             if patient not in archive.patients():
                 return None
-            revision = f"{today()} {archive.revision(patient, message_types())}"
+            revision = f"{today()}-{archive.revision(patient, message_types())}"
             if previous and previous.revision == revision:
                 return previous
             report = read_report(archive, patient)

@@ -5,12 +5,12 @@ const STATUS_MS = 2000, CONTENT_MS = 3000, PATIENCE_MS = 8000, DRAWING_MS = 1200
 const content = document.getElementById("content");
 const find = document.getElementById("find");
 const shownParts = new WeakMap();  // each part's HTML as it came, before Plotly drew into it
-let latestStatus = {}, lostAt = null, failure = null;
+let latestStatus = {}, lostAt = null, failure = null, shownTag = null;
 
-async function ask(url, patienceMs = PATIENCE_MS) {
-  const response = await fetch(url, {signal: AbortSignal.timeout(patienceMs)});
+async function ask(url, patienceMs = PATIENCE_MS, headers = {}) {
+  const response = await fetch(url, {headers, signal: AbortSignal.timeout(patienceMs)});
   if (response.status === 401) location.reload();
-  if (!response.ok) throw new Error(`The server answered ${response.status}`, {cause: response.status});
+  if (response.status >= 400) throw new Error(`The server answered ${response.status}`, {cause: response.status});
   return response;
 }
 
@@ -79,8 +79,10 @@ async function updateContent() {
   const search = location.search, query = new URLSearchParams(search);
   query.set("as", "html");
   try {
-    const html = await (await ask(`${content.dataset.source}?${query}`, DRAWING_MS)).text();
-    if (search === location.search) showParts(html);
+    const response = await ask(`${content.dataset.source}?${query}`, DRAWING_MS, shownTag ? {"If-None-Match": shownTag} : {});
+    const html = await response.text();
+    if (response.ok && search === location.search) showParts(html);
+    shownTag = response.headers.get("ETag");
     failure = null;
   } catch (error) {
     failure = error.cause ? error.message : null;  // with no answer at all, the status says so

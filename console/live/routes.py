@@ -52,10 +52,8 @@ class Routes:
     async def script(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"]) not in (*SCRIPTS, "plotly"):
             raise web.HTTPNotFound
-        content, tag = _script(name)
-        is_known = any(each.value == tag for each in request.if_none_match or ())
-        response = web.Response(status=304) if is_known else web.Response(body=content, content_type="text/javascript")
-        response.etag, response.headers["Cache-Control"] = tag, "private, no-cache"
+        response = _unless_known(request, *_script(name), "text/javascript")
+        response.headers["Cache-Control"] = "private, no-cache"
         return response
 
     async def status(self, request: web.Request) -> web.Response:
@@ -104,13 +102,13 @@ class Routes:
             drawn = None
         if as_html:
             return (
-                web.Response(body=drawn.html, content_type="text/html", charset="utf-8")
+                _unless_known(request, drawn.html, drawn.revision, "text/html")
                 if drawn
                 else html("report.html", report=None)
             )
         if not drawn:
             raise web.HTTPNotFound(text=f"The archive has no patient {name}.")
-        return web.Response(body=drawn.json, content_type="application/json")
+        return _unless_known(request, drawn.json, drawn.revision, "application/json")
 
     async def live(self, request: web.Request) -> web.Response:
         name = _patient(request)
@@ -124,6 +122,12 @@ def html(template: str, status: int = 200, /, **values: object) -> web.Response:
 
 def as_json(content: object, status: int = 200) -> web.Response:
     return web.Response(body=msgspec.json.encode(content), status=status, content_type="application/json")
+
+
+def _unless_known(request: web.Request, content: bytes, tag: str, content_type: str) -> web.Response:
+    if any(each.value == tag for each in request.if_none_match or ()):
+        return web.Response(status=304, headers={"ETag": f'"{tag}"'})
+    return web.Response(body=content, content_type=content_type, charset="utf-8", headers={"ETag": f'"{tag}"'})
 
 
 def _patient(request: web.Request) -> str:

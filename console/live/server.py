@@ -32,8 +32,8 @@ HEADERS = {
 }
 
 
-async def serve(archive: Path, bus: Bus, host: str, port: int, access: Access, stop: asyncio.Event) -> None:
-    listener, library, follower = _listen(host, port), Library(archive), Follower(bus)
+async def serve(archive: Path, bus: Bus, listener: socket.socket, access: Access, stop: asyncio.Event) -> None:
+    library, follower = Library(archive), Follower(bus)
     app = web.Application(middlewares=[_explain, _guard(access)], client_max_size=MAX_REQUEST_BYTES)
     app.add_routes(Routes(library, follower, has_login=access.token is not None).table())
     app.add_routes(_open_routes(access))
@@ -43,9 +43,10 @@ async def serve(archive: Path, bus: Bus, host: str, port: int, access: Access, s
     background = [asyncio.create_task(follower.run()), asyncio.create_task(_read_ahead(library))]
     try:
         await web.SockSite(runner, listener).start()
+        host, port, *_ = listener.getsockname()
         name = f"[{host}]" if ":" in host else host
         asks = " It asks for the token." if access.token else ""
-        log.info("The live page is at http://%s:%d/%s", name, listener.getsockname()[1], asks)
+        log.info("The live page is at http://%s:%d/%s", name, port, asks)
         await stop.wait()
     finally:
         for task in background:
@@ -55,7 +56,7 @@ async def serve(archive: Path, bus: Bus, host: str, port: int, access: Access, s
         library.close()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

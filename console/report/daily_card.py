@@ -46,7 +46,7 @@ def _facts(channel: Monitored, thresholds: Thresholds) -> list[Fact]:
         meant = thresholds.share_below, thresholds.share_above
         facts = [
             Fact(
-                f"{label} on a typical recent day",
+                f"{label}, lately",
                 f"{channel.hours(share)} h a day",
                 f"{channel.hours(reference)} h meant" + ", of 9 to 21 h" * (channel.period == "awake"),
             )

@@ -37,7 +37,8 @@ class Calendar:
         """Days × slots of the day, with NaN where there is no value."""
         days, hours = self.locate(times_s)
         known = np.isfinite(days) & np.isfinite(values)
-        cells, values = (days * slots + np.floor(hours * slots / 24))[known].astype(int), values[known]
+        slot = np.floor(hours * slots / 24 + 1e-9)  # a value on the edge must not be rounded into the slot before
+        cells, values = (days * slots + slot)[known].astype(int), values[known]
         ordered = values[np.lexsort((values, cells))]
         filled, counts = np.unique(cells, return_counts=True)
         firsts = np.cumsum(counts) - counts

@@ -1,0 +1,59 @@
+"""How long the live page's list of patients takes, beside reading every patient's histograms.
+
+python -m benchmarks.patient_list [--patients 1000] [--days 90]
+"""
+
+import argparse
+import functools
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from betabus.console.live.library import read_listing
+from betabus.replay.feed import Feed
+from betabus.replay.simulation.patients import COURSES, simulated_patient
+from betabus.schemas import Alert, Forecast, Histogram, Message, Visit
+from betabus.schemas.settings import Settings
+from betabus.streams.archive import open_archive
+from betabus.streams.runner import run_in_process
+
+
+def history(number: int, days: int) -> list[Message]:
+    """Only what the list can read, which keeps the file to a quarter."""
+    messages = list(run_in_process(Feed([simulated_patient(number, 0, days, 0)], Settings()).messages()))
+    kept: list[Message] = [each for each in messages if isinstance(each, Histogram) and each.period == "all"]
+    kept += [each for each in messages if isinstance(each, Alert | Visit)]
+    return [*kept, *[each for each in messages if isinstance(each, Forecast)][-24:]]
+
+
+def cpu_s(work: Callable[[], object]) -> float:
+    began_s = time.process_time()
+    work()
+    return time.process_time() - began_s
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--patients", type=int, default=1000)
+    parser.add_argument("--days", type=int, default=90)
+    arguments = parser.parse_args()
+    histories = [history(number, arguments.days) for number in range(len(COURSES))]
+    with tempfile.TemporaryDirectory() as folder, open_archive(path := Path(folder, "a.sqlite"), True) as archive:
+        for number in range(arguments.patients):
+            archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
+        plain_s = cpu_s(lambda: [sum(1 for _ in archive.read(Histogram, name)) for name in archive.patients()])
+        listing = read_listing(path, None)
+        print(
+            f"{len(listing.standings)} patients, {sum(bool(each.proposals) for each in listing.standings)} with alerts"
+        )
+        print(f"Reading every histogram: {plain_s:.2f} s")
+        for name, previous in (("The first list", None), ("A later list", listing)):
+            took_s = cpu_s(functools.partial(read_listing, path, previous))
+            print(f"{name}: {took_s:.3f} s, {plain_s / took_s:.0f} times faster")
+
+
+if __name__ == "__main__":
+    main()
