@@ -74,7 +74,7 @@ def _subjects(patients: Iterable[str]) -> dict[str, str]:
 def _write_run(stem: Path, patient: str, name: str, recorded: Recorded) -> None:
     start_s, is_blurred = recorded.start()
     if is_blurred:
-        note(f"{stem.name}: its calibration has gaps, so the onsets are late if a gap hides good samples; see the docs")
+        note(f"{stem.name}: its calibration has gaps; if holes lie under a second apart, the onsets are a little late")
     with new_file(stem.with_suffix(".tsv"), "--bids", "utf-8") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(COLUMNS)

@@ -13,7 +13,8 @@ import msgspec
 
 from betabus.console.report.clock import today
 from betabus.console.report.page import PatientReport, figure_data, read_report, templates
-from betabus.console.report.standing import SOURCES, Standing, read_standing
+from betabus.console.report.proposal import Proposal, Proposals
+from betabus.console.report.standing import SOURCES, Standing, read_proposals, read_standing
 from betabus.schemas.codec import message_types
 from betabus.streams.archive import open_archive
 
@@ -78,15 +79,25 @@ class Library:
         self.path = path
         self.positions = SharedWork[dict[str, int]](lambda _, __: self._read_positions())
         self.listing = SharedWork[Listing](lambda _, previous: read_listing(path, previous))
+        self.proposals = SharedWork[Proposals](lambda patients, _: self._propose(patients.split()))
         self.patients = SharedWork[Drawn | None](self._draw)
+        self._proposed: dict[str, tuple[str, list[Proposal]]] = {}  # by patient, with the revision behind them
 
     def close(self) -> None:
-        for work in (self.positions, self.listing, self.patients):
+        for work in (self.positions, self.listing, self.proposals, self.patients):
             work.close()
 
     def _read_positions(self) -> dict[str, int]:
         with open_archive(self.path) as archive:
             return archive.positions()
+
+    def _propose(self, patients: list[str]) -> Proposals:
+        with open_archive(self.path) as archive:
+            for patient in patients:
+                revision = archive.revision(patient, SOURCES)
+                if patient not in self._proposed or self._proposed[patient][0] != revision:
+                    self._proposed[patient] = revision, read_proposals(archive, patient, today())
+        return {patient: self._proposed[patient][1] for patient in patients}
 
     def _draw(self, patient: str, previous: Drawn | None) -> Drawn | None:
         with open_archive(self.path) as archive:
@@ -97,8 +108,9 @@ class Library:
                 return previous
             report = read_report(archive, patient)
             standing = read_standing(archive, patient, today(), expects_data=True)
+            proposals = read_proposals(archive, patient, today())
         html = templates().get_template("live/report.html").render(report=report, standing=standing)
-        return Drawn(revision, html.encode(), msgspec.json.encode(_as_data(report, standing)))
+        return Drawn(revision, html.encode(), msgspec.json.encode(_as_data(report, standing, proposals)))
 
 
 def read_listing(path: Path, previous: Listing | None) -> Listing:
@@ -115,7 +127,7 @@ def read_listing(path: Path, previous: Listing | None) -> Listing:
     return Listing(now, sorted(standings, key=Standing.order), revisions)
 
 
-def _as_data(report: PatientReport, standing: Standing) -> dict[str, Any]:
+def _as_data(report: PatientReport, standing: Standing, proposals: list[Proposal]) -> dict[str, Any]:
     sections = [
         {
             "title": section.title,
@@ -127,5 +139,5 @@ def _as_data(report: PatientReport, standing: Standing) -> dict[str, Any]:
         }
         for section in report.shown_sections
     ]
-    summary = {"alerts": report.alerts, "findings": report.findings, "sections": sections}
+    summary = {"proposals": proposals, "alerts": report.alerts, "findings": report.findings, "sections": sections}
     return msgspec.structs.asdict(standing) | summary

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -82,9 +82,12 @@ class Routes:
         pages = max(-(-len(found) // PAGE_ROWS), 1)
         asked = request.query.get("page", "")
         page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
+        shown = found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
+        alerted = " ".join(each.patient for each in shown if each.need in ("alert", "forecast-alert"))
         return html(
             "rows.html",
-            standings=found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS],
+            standings=shown,
+            proposals=defaultdict(list, await self.library.proposals.get(alerted) if alerted else {}),
             counts=Counter(each.need for each in everyone),
             recording=recording,
             wanted=wanted,

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +16,7 @@ from betabus.console.report.bursts import burst_section
 from betabus.console.report.clock import today
 from betabus.console.report.contacts import contacts_section
 from betabus.console.report.daily import daily_section
+from betabus.console.report.proposal import Proposals
 from betabus.console.report.provenance import provenance_section
 from betabus.console.report.quality import quality_section
 from betabus.console.report.rhythm import rhythm_section
@@ -22,7 +24,7 @@ from betabus.console.report.search import search_section
 from betabus.console.report.section import Card, Section, counted
 from betabus.console.report.sparkline import sparkline
 from betabus.console.report.spectra import spectrum_section
-from betabus.console.report.standing import NEEDS, Standing, read_standing
+from betabus.console.report.standing import NEEDS, Standing, read_proposals, read_standing
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import Archive
@@ -89,11 +91,17 @@ def templates() -> jinja2.Environment:
     return environment
 
 
-def render_page(reports: list[PatientReport], standings: list[Standing] | None = None) -> str:
+def render_page(
+    reports: list[PatientReport], standings: Sequence[Standing] = (), proposals: Proposals | None = None
+) -> str:
     has_charts = any(section.charts for report in reports for section in report.sections)
     page = templates().get_template("report/report.html")
     return page.render(
-        patients=reports, standings=standings or [], today=today(), plotly_js=get_plotlyjs() if has_charts else ""
+        patients=reports,
+        standings=standings,
+        proposals=proposals,
+        today=today(),
+        plotly_js=get_plotlyjs() if has_charts else "",
     )
 
 
@@ -104,7 +112,7 @@ def write_report(archive: Archive, path: Path, patients: list[str] | None = None
         (read_standing(archive, name, today(), expects_data=False) for name in names), key=Standing.order
     )
     reports = [read_report(archive, each.patient) for each in standings[: None if patients else MOST_PATIENTS]]
-    html = render_page(reports, standings)
+    html = render_page(reports, standings, {name: read_proposals(archive, name, today()) for name in names})
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(html, encoding="utf-8")

@@ -29,6 +29,9 @@ class Proposal(Struct, frozen=True):
         return threshold_changes(self.present_beta_min, self.present_beta_max, self.beta_min, self.beta_max)
 
 
+Proposals = dict[str, list[Proposal]]  # by patient
+
+
 def threshold_changes(old_min: float, old_max: float, new_min: float, new_max: float) -> list[tuple[str, str]]:
     pairs = (("βmin", old_min, new_min), ("βmax", old_max, new_max))
     return [(name, f"{plain_number(old)} → {plain_number(new)}") for name, old, new in pairs]

@@ -46,7 +46,6 @@ class Standing(Struct, frozen=True):
     need: Need
     reasons: list[str]
     hours_off: float = 0.0  # a day, between the most pressing alert and what was meant
-    proposals: tuple[Proposal, ...] = ()
     last_day: date | None = None
     trend: tuple[float | None, ...] = ()  # one channel's daily medians, up to the last day
 
@@ -56,46 +55,67 @@ class Standing(Struct, frozen=True):
 
 def read_standing(archive: Archive, patient: str, now: date, expects_data: bool) -> Standing:
     """`expects_data`: the patient is being monitored now, so that silence is news."""
-    simulated, stored = patient.startswith(SIMULATED_PREFIX), archive.days(patient)
-    real = believable_days((each.day for each in stored), now)
-    days = [each for each in stored if each.day in real]
+    simulated, days = patient.startswith(SIMULATED_PREFIX), _real_days(archive, patient, now)
     covered = [each for each in days if not each.low_coverage]
     at_home = {each.channel for each in covered}
     last_day = max((each.day for each in days if each.channel in at_home), default=None)
-    raised, visits = open_alerts(archive.read(Alert, patient)), list(archive.read(Visit, patient))
-    alerts = [
-        each for each in raised if not unheeded_visit((v for v in visits if v.channel == each.channel), each.thresholds)
-    ]
-    forecasts = list(archive.read_back(Forecast, patient, LATEST_FORECASTS))
+    channels, revised = _alerts_by_channel(archive, patient)
+    worst = [alerts[0] for alerts in channels.values()]
+    forecast = next(archive.read_back(Forecast, patient, 1), None)
 
     found: dict[Need, list[str]] = {}
-    channels = {alert.channel: [each for each in alerts if each.channel == alert.channel] for alert in alerts}
-    for alert, *_ in channels.values():
+    for alert in worst:
         found.setdefault("alert" if alert.basis == "observed" else "forecast-alert", []).append(_reason(alert))
-    if forecasts and last_day and forecasts[0].issued_day > last_day:
-        found["stalled"] = [f"The latest forecast is from a day dated {forecasts[0].issued_day}."]
+    if forecast and last_day and forecast.issued_day > last_day:
+        found["stalled"] = [f"The latest forecast is from a day dated {forecast.issued_day}."]
     if covered and expects_data and not simulated and (now - covered[-1].day).days > SILENT_DAYS:
         found["silent"] = [f"No well-covered day since {covered[-1].day}."]
-    if revised := sorted({each.channel for each in raised if each not in alerts}):
+    if revised:
         found["revised"] = [f"Channel {name}: a visit has set new thresholds since its alert." for name in revised]
-    if not found and any(each.thresholds for each in forecasts):
+    if not found and any(each.thresholds for each in archive.read_back(Forecast, patient, LATEST_FORECASTS)):
         found["fine"] = ["No lasting change in the time outside the thresholds."]
     elif not found and covered:
         found["learning"] = ["Alerts need a full week to compare with."]
     elif not found:
         found["unmonitored"] = ["No whole day of beta values from home."]
 
-    shown = alerts[0].channel if alerts else covered[-1].channel if covered else ""
+    shown = worst[0].channel if worst else covered[-1].channel if covered else ""
     return Standing(
         patient,
         simulated,
         need=next(iter(found)),
         reasons=[reason for reasons in found.values() for reason in reasons],
-        hours_off=round(-urgency(alerts[0])[1], 2) if alerts else 0.0,
-        proposals=tuple(propose(own, _last_week(archive, own[0], covered)) for own in channels.values()),
+        hours_off=round(-urgency(worst[0])[1], 2) if worst else 0.0,
         last_day=last_day,
         trend=_trend([each for each in covered if each.channel == shown]),
     )
+
+
+def read_proposals(archive: Archive, patient: str, now: date) -> list[Proposal]:
+    """Apart from the standing, because this reads histograms: a long list does it only for the rows in view."""
+    channels, _ = _alerts_by_channel(archive, patient)
+    covered = [each for each in _real_days(archive, patient, now) if not each.low_coverage] if channels else []
+    return [propose(alerts, _last_week(archive, alerts[0], covered)) for _, alerts in sorted(channels.items())]
+
+
+def _real_days(archive: Archive, patient: str, now: date) -> list[DayBrief]:
+    stored = archive.days(patient)
+    real = believable_days((each.day for each in stored), now)
+    return [each for each in stored if each.day in real]
+
+
+def _alerts_by_channel(archive: Archive, patient: str) -> tuple[dict[str, list[Alert]], list[str]]:
+    """The open alerts, the most pressing first; and the channels whose alerts a visit has answered."""
+    channels: dict[str, list[Alert]] = {}
+    for alert in open_alerts(archive.read(Alert, patient)):
+        channels.setdefault(alert.channel, []).append(alert)
+    visits = list(archive.read(Visit, patient)) if channels else []
+    revised = [
+        name
+        for name, alerts in sorted(channels.items())
+        if unheeded_visit((each for each in visits if each.channel == name), alerts[0].thresholds)
+    ]
+    return {name: alerts for name, alerts in channels.items() if name not in revised}, revised
 
 
 def _reason(alert: Alert) -> str:

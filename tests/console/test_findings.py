@@ -13,7 +13,7 @@ from betabus.console.report import page
 from betabus.console.report.clock import believable_days
 from betabus.console.report.day_grid import Calendar
 from betabus.console.report.page import read_report, render_page, write_report
-from betabus.console.report.standing import read_standing
+from betabus.console.report.standing import read_proposals, read_standing
 from betabus.replay.contents import Contents
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import simulated_patient
@@ -33,13 +33,18 @@ def read(tmp_path, patient, *batches, now=NOW):
         return read_report(archive, patient), read_standing(archive, patient, now, expects_data=True)
 
 
+def proposals(tmp_path):
+    with open_archive(tmp_path / "a.sqlite") as archive:
+        return read_proposals(archive, "shifted", date(2024, 2, 1))
+
+
 def figure(report, title):
     return next(each.figure for section in report.sections for each in section.charts if title in each.title)
 
 
 def test_an_alert_opens_the_page_with_the_hours_and_what_to_change(tmp_path):
     report, standing = read(tmp_path, "shifted", shifted())
-    (card,), (proposal,) = report.cards, standing.proposals
+    (card,), (proposal,) = report.cards, proposals(tmp_path)
     assert (card.tone, standing.need) == ("alert", "alert")
     assert "too much time above βmax" in card.headline
     assert [fact.value for fact in card.facts] == ["0.0 h a day", "24.0 h a day", *dict(proposal.changes()).values()]
@@ -55,8 +60,8 @@ def test_an_alert_opens_the_page_with_the_hours_and_what_to_change(tmp_path):
 def test_a_proposal_that_beta_has_outgrown_is_fitted_again(tmp_path):
     later = run_in_process(Feed([home([1] * 18 + [9] * 8, "shifted")], Settings()).messages(), stages=STAGES[1:2])
     days = [each for each in of_type(later, Histogram) if each.day.day > 18]
-    report, standing = read(tmp_path, "shifted", shifted(), days)
-    (proposal,) = standing.proposals
+    report, _ = read(tmp_path, "shifted", shifted(), days)
+    (proposal,) = proposals(tmp_path)
     assert proposal.refitted
     assert [proposal.beta_min, proposal.beta_max] == pytest.approx(9 * np.quantile(A_DAY, [0.1, 0.9]), rel=0.03)
     assert "Beta has moved since" in report.alerts[0]
@@ -66,7 +71,7 @@ def test_a_proposal_that_beta_has_outgrown_is_fitted_again(tmp_path):
 def test_a_new_visit_voids_the_proposal_before_the_alert_is_cleared(tmp_path):
     visit = Visit(patient="shifted", channel="left", time=NEW_YEAR_S + 18.5 * DAY_S, beta_min=100, beta_max=300)
     report, standing = read(tmp_path, "shifted", shifted(), [visit])
-    assert (standing.need, standing.proposals) == ("revised", ())
+    assert (standing.need, proposals(tmp_path)) == ("revised", [])
     assert [fact.label for fact in report.cards[0].facts[2:]] == ["New βmin", "New βmax"]
     assert "0.0 h below" in report.cards[0].notes[0]
 

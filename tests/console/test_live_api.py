@@ -42,7 +42,8 @@ def test_the_api_lists_by_need_and_gives_a_patients_findings_and_charts(port):
     assert [(each["patient"], each["need"]) for each in listed] == [("shifted", "alert"), ("calm", "silent")]
     assert [each["patient"] for each in ask(port, "/api/patients?q=CAL").data["patients"]] == ["calm"]
     response = ask(port, "/api/patients/shifted")
-    assert response.data["proposals"] == listed[0]["proposals"] != []
+    (proposal,) = response.data["proposals"]
+    assert f"→ {proposal['beta_max']:.0f}" in ask(port, "/api/patients?as=html").text
     assert "ALERT" in response.data["alerts"][0]
     assert response.data["sections"][0]["charts"][0]["figure"]["data"]
     assert ask(port, "/api/patients/shifted", If_None_Match=response.getheader("ETag")).status == 304
