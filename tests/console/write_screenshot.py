@@ -1,18 +1,16 @@
 """Makes the README's picture from the demo: `make screenshot`."""
 
-import io
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
-from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from tests.console.test_report import chart, open_report
 from tests.support import BETABUS, ROOT
 
-WIDTH = 1100
+WIDTH = 1200
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -20,10 +18,5 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("google-chrome"))
         page = open_report(browser, Path(folder, "report.html"), viewport={"width": WIDTH, "height": 1600})
         box = chart(page, "daily beta").bounding_box()
-        picture = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 8})
-    palette = (
-        Image.open(io.BytesIO(picture))
-        .convert("RGB")
-        .quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    )
-    palette.save(ROOT / "docs/report.png", optimize=True)
+        top = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 8}
+        page.screenshot(path=ROOT / "docs/report.png", clip=top)
