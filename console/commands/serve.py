@@ -12,7 +12,7 @@ def command(
     prefix: options.Prefix = options.DEFAULT_PREFIX,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Where to listen. Any address but loopback needs a token.")
-    ] = "127.0.0.1",
+    ] = options.LOOPBACK,
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes a free port.")] = 8050,
     token_file: Annotated[
         Path | None, Option(metavar="FILE", help="Holds the access token. By default it is $BETABUS_TOKEN, if set.")

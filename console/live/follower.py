@@ -56,8 +56,7 @@ class Follower:
     async def _follow(self) -> None:
         async with asyncio.timeout(CONNECT_S):
             counts = await ensure_topics(self.bus)
-            async with self.bus.admin() as admin:
-                cluster = (await admin.describe_cluster())["cluster_id"]
+            cluster = (await self.bus.ask(lambda admin: admin.describe_cluster()))["cluster_id"]
         self._ends.clear()
         async with self.bus.reader() as probe:
             taking = asyncio.create_task(self._take(await self._end_offsets(probe, counts, TOPICS)))
@@ -73,7 +72,8 @@ class Follower:
                 await asyncio.gather(taking, return_exceptions=True)
 
     async def _take(self, positions: dict[str, int]) -> None:
-        async with aclosing(subscribe(self.bus, TOPICS, until_idle=False, positions=positions)) as batches:
+        batches = subscribe(self.bus, TOPICS, until_idle=False, positions=positions, on_forgotten=self.signals.forget)
+        async with aclosing(batches):
             async for messages, _ in batches:
                 self.signals.take(messages)
 

@@ -71,6 +71,10 @@ class LiveSignals:
                 channel.heard_s = now_s
                 channel.take(message)
 
+    def forget(self, patients: Iterable[str]) -> None:
+        for patient in patients:
+            self.patients.pop(patient, None)
+
     def recording(self) -> list[str]:
         since_s = self.clock() - RUNNING_S
         return sorted(name for name, own in self.patients.items() if any(c.heard_s > since_s for c in own.values()))

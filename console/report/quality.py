@@ -15,11 +15,7 @@ MOST_COUNTED = 10_000
 def quality_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Data quality")
     _add_days(section, archive, patient)
-    titles = channel_titles(archive, patient)
-    gaps = by_channel(archive.read_back(Gap, patient, MOST_COUNTED))
-    for key in [key for key in titles if key in gaps][:SHOWN_ROWS]:
-        total_s = sum(gap.duration for gap in gaps[key])
-        section.notes.append(f"{titles[key]}: {counted(len(gaps[key]), 'gap')}, {total_s:,.4g} s in all.")
+    _add_gaps(section, archive, patient)
     if doubts := archive.provenance(patient, "doubt"):
         section.findings.append(f"Reading the input raised {counted(len(doubts), 'doubt')}; see Data quality.")
         section.tables.append(Table("Doubts about the input", [], [[each] for each in doubts[:SHOWN_ROWS]]))
@@ -29,6 +25,16 @@ def quality_section(archive: Archive, patient: str) -> Section:
         section.findings.append(f"{count} could not be used in full; see dead-letters.")
         section.tables.append(Table("The latest unusable messages", ["Topic", "Reason", "Detail"], rows[:SHOWN_ROWS]))
     return section
+
+
+def _add_gaps(section: Section, archive: Archive, patient: str) -> None:
+    titles, latest = channel_titles(archive, patient), list(archive.read_back(Gap, patient, MOST_COUNTED))
+    if expired := [each.expired for each in latest if each.expired]:
+        lost = counted(sum(each.last_offset - each.first_offset + 1 for each in expired), "record")
+        section.findings.append(f"Kafka deleted {lost} before a worker had read them; see gaps.")
+    for key, gaps in sorted(by_channel(each for each in latest if not each.expired).items())[:SHOWN_ROWS]:
+        title, total_s = titles.get(key, f"Channel {key[1]}"), sum(gap.duration for gap in gaps)
+        section.notes.append(f"{title}: {counted(len(gaps), 'gap')}, {round(total_s, 3):,g} s in all.")
 
 
 def _add_days(section: Section, archive: Archive, patient: str) -> None:

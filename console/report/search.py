@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from betabus.agents.search.advice import describe_setting
 from betabus.agents.search.record import SearchRecord
-from betabus.console.report.section import BLUE, GREY, RED, Chart, Section, colour_bar, counted, new_figure
+from betabus.console.report.section import BLUE, GREY, INK, RED, Chart, Section, colour_bar, counted, new_figure
 from betabus.console.stored_searches import stored_searches
 from betabus.methods.arrays import Floats
 from betabus.schemas import StimSetting, Suggestion
@@ -71,7 +71,8 @@ def _surface_charts(record: SearchRecord, leader: StimSetting) -> list[Chart]:
         figure.add_contour(
             x=rates_hz, y=widths_us, z=values.reshape(GRID_POINTS, -1).round(2),
             colorbar=colour_bar(title), hovertemplate="%{z:.0f}<extra></extra>",
-            contours={"coloring": "heatmap", "showlabels": True}, line={"color": "#555"}, **colours,
+            contours={"coloring": "heatmap", "showlabels": True, "labelfont": {"color": INK}},
+            line={"color": "#555"}, **colours,
         )  # fmt: skip
         dots, star = {"color": "#000", "size": 6}, {"color": "#fff", "size": 16, "symbol": "star", "line_width": 1.5}
         for label, rows, marker in (("Tried", tried, dots), ("Leader", best[np.newaxis], star)):

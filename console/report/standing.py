@@ -19,6 +19,7 @@ from betabus.console.report.proposal import (
 )
 from betabus.schemas import Alert, Forecast, Histogram, Visit
 from betabus.schemas.base import SIMULATED_PREFIX
+from betabus.schemas.dead_letters import UNKNOWN_PATIENT
 from betabus.streams.archive import Archive, DayBrief
 
 SILENT_DAYS = 7
@@ -76,6 +77,8 @@ def read_standing(archive: Archive, patient: str, now: date, expects_data: bool)
         found["fine"] = ["No lasting change in the time outside the thresholds."]
     elif not found and covered:
         found["learning"] = ["Alerts need a full week to compare with."]
+    elif not found and patient == UNKNOWN_PATIENT:
+        found["unmonitored"] = ["Not a patient: lost or unusable records that name no one."]
     elif not found:
         found["unmonitored"] = ["No whole day of beta values from home."]
 

@@ -17,7 +17,8 @@ from betabus.console.report.standing import read_proposals, read_standing
 from betabus.replay.contents import Contents
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import simulated_patient
-from betabus.schemas import Alert, Histogram, Visit
+from betabus.schemas import Alert, Gap, Histogram, Topic, Visit
+from betabus.schemas.lfp import expiry_gap
 from betabus.schemas.settings import Settings, parse_settings
 from betabus.streams.archive import open_archive
 from betabus.streams.runner import run_in_process
@@ -154,6 +155,13 @@ def test_a_large_report_gives_the_most_pressing_in_full_and_lists_the_rest(tmp_p
     with open_archive(stored(tmp_path / "a.sqlite", steady(), of_type(shifted(), Alert))) as archive:
         assert [each.name for each in write_report(archive, tmp_path / "report.html")] == ["shifted"]
     assert "calm" in (tmp_path / "report.html").read_text().partition("<article")[0]
+
+
+def test_gaps_and_expired_records_are_reported(tmp_path):
+    gap = Gap(patient="unknown", recording="r", channel="left", time=1, duration=2.5, missing_samples=625)
+    report, _ = read(tmp_path, "unknown", [gap, expiry_gap(Topic.LFP, 0, range(10, 17), 1, 2)])
+    assert "Kafka deleted 7 records" in report.findings[0]
+    assert report.shown_sections[0].notes == ["Channel left: 1 gap, 2.5 s in all."]
 
 
 def test_provenance_has_the_hash_of_every_file_of_a_recording_and_no_name(tmp_path):

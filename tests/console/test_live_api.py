@@ -1,11 +1,9 @@
 """The live page's API and guards, with no browser and no broker."""
 
 import asyncio
-import os
-import re
+import signal
 import socket
 import sqlite3
-import subprocess
 import threading
 from contextlib import closing
 from types import SimpleNamespace
@@ -23,8 +21,9 @@ from betabus.streams.archiver import archive_topics
 from betabus.streams.publisher import publish_all
 from tests.console.homes import shifted, steady, stored
 from tests.console.serving import absent_broker, ask, served
+from tests.forked import started
 from tests.streams.kafka import wait_until
-from tests.support import BETABUS, of_type, on
+from tests.support import of_type, on
 
 TOKEN = "correct-horse-battery"
 FORM = "application/x-www-form-urlencoded"
@@ -108,32 +107,28 @@ def test_a_session_ends_in_time_or_with_its_token(monkeypatch):
 
 
 def test_the_command_starts_with_nothing_asks_for_the_token_and_never_logs_it(tmp_path):
-    with absent_broker() as bus:
-        command = [*BETABUS, "serve", tmp_path / "a.sqlite", *on(bus), "--host", "127.0.0.1", "--port", "0"]
-        server = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | {"BETABUS_TOKEN": TOKEN})
-        try:
-            port = int(re.search(r"http://127\.0\.0\.1:(\d+)/", server.stderr.readline())[1])
-            assert ask(port, "/healthz").status == 200
-            for path in ("/", "/patients/calm", "/api/status", "/api/patients/calm/live", f"/?token={TOKEN}"):
-                assert ask(port, path).status == ask(port, path, Authorization=f"Bearer {TOKEN}x").status == 401
-            assert ask(port, "/login", "token=wrong", Content_Type=FORM).status == 401
-            cookie = ask(port, "/login", f"token={TOKEN}", Content_Type=FORM).getheader("Set-Cookie")
-            assert ("HttpOnly" in cookie, TOKEN in cookie) == (True, False)
-            assert ask(port, "/", Cookie=cookie.partition(";")[0]).status == 200
-            with socket.create_connection(("127.0.0.1", port)) as broken:
-                broken.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {TOKEN}\r\n\r\n".encode())
-                assert b"400" in broken.recv(100)
+    arguments = "serve", tmp_path / "a.sqlite", "--host", "127.0.0.1", "--port", 0
+    with absent_broker() as bus, started(*arguments, *on(bus), BETABUS_TOKEN=TOKEN) as server:
+        port = int(server.logged(r"http://127\.0\.0\.1:(\d+)/")[1])
+        assert ask(port, "/healthz").status == 200
+        for path in ("/", "/patients/calm", "/api/status", "/api/patients/calm/live", f"/?token={TOKEN}"):
+            assert ask(port, path).status == ask(port, path, Authorization=f"Bearer {TOKEN}x").status == 401
+        assert ask(port, "/login", "token=wrong", Content_Type=FORM).status == 401
+        cookie = ask(port, "/login", f"token={TOKEN}", Content_Type=FORM).getheader("Set-Cookie")
+        assert ("HttpOnly" in cookie, TOKEN in cookie) == (True, False)
+        assert ask(port, "/", Cookie=cookie.partition(";")[0]).status == 200
+        with socket.create_connection(("127.0.0.1", port)) as broken:
+            broken.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {TOKEN}\r\n\r\n".encode())
+            assert b"400" in broken.recv(100)
 
-            bearer = {"Authorization": f"Bearer {TOKEN}"}
-            wait_until(lambda: "no Kafka broker" in ask(port, "/api/status", **bearer).data["broker_problem"])
-            assert "no such archive" in ask(port, "/api/status", **bearer).data["archive_problem"]
-            assert ask(port, "/api/patients", **bearer).status == 503
-            stored(tmp_path / "a.sqlite", steady())
-            wait_until(lambda: "calm" in ask(port, "/api/patients", **bearer).text)
-        finally:
-            server.terminate()
-            log = server.communicate()[1]
-    assert (server.returncode, TOKEN in log, "Traceback" in log) == (0, False, False)
+        bearer = {"Authorization": f"Bearer {TOKEN}"}
+        wait_until(lambda: "no Kafka broker" in ask(port, "/api/status", **bearer).data["broker_problem"])
+        assert "no such archive" in ask(port, "/api/status", **bearer).data["archive_problem"]
+        assert ask(port, "/api/patients", **bearer).status == 503
+        stored(tmp_path / "a.sqlite", steady())
+        wait_until(lambda: "calm" in ask(port, "/api/patients", **bearer).text)
+        server.send(signal.SIGTERM)
+        assert (server.wait(), TOKEN in server.stderr, "Traceback" in server.stderr) == (0, False, False)
 
 
 def test_of_1000_patients_only_those_with_news_are_read_again(tmp_path, monkeypatch):
@@ -188,6 +183,9 @@ def test_the_live_view_is_bounded_ignores_repeats_and_outlasts_a_wrong_clock():
     assert (live.view("p")[0]["running"], live.recording()) == (False, [])
     now_s = signals.KEPT_S
     assert live.view("p") == []
+    live.take([block(0)])
+    live.forget(["p"])
+    assert live.recording() == []
 
 
 def test_an_archive_that_is_not_being_filled_is_noticed(bus, tmp_path, monkeypatch):
