@@ -10,6 +10,8 @@ from betabus.console.ranking_text import HEADER, RankedLead, ranked_leads
 from betabus.console.survey_inputs import SurveyOptions, surveys_in
 from betabus.console.tables import say_table
 from betabus.console.terminal import complain, note, say
+from betabus.console.window_inputs import WindowInputs
+from betabus.console.window_text import say_window, window_rankings
 from betabus.methods.contact_trees import DEPTH, as_table, eliminated, selected
 from betabus.replay.contents import Contents
 from betabus.replay.readers import rule_table
@@ -20,12 +22,15 @@ from betabus.schemas.settings import Settings
 from betabus.streams.runner import InProcessHost
 
 
-def rank_files(files: list[Contents], options: SurveyOptions, models: Models) -> tuple[list[Message], bool]:
+def rank_files(
+    files: list[Contents], options: SurveyOptions, models: Models, window: WindowInputs | None = None
+) -> tuple[list[Message], bool]:
     """The surveys and their rankings, and whether every file had them. One that has none is reported."""
     host, messages, all_ranked = InProcessHost(models), [], True
     for contents in files:
         try:
-            made = list(host.run(surveys_in(contents, options)))
+            surveys = surveys_in(contents, options)
+            made = list(host.run([*(window.messages(contents, surveys, options) if window else ()), *surveys]))
             problems = [f"{contents.paths[0]}: {each.detail}" for each in made if isinstance(each, DeadLetter)]
             messages += [each for each in made if not isinstance(each, DeadLetter)]
         except InputError as error:
@@ -47,6 +52,8 @@ def say_rankings(messages: list[Message], feature: str | None, as_json: bool) ->
         say(patient)
         for lead in ranked_leads((each for each in rankings if each.patient == patient), feature):
             _say_lead(lead)
+        for ranking in window_rankings(each for each in rankings if each.patient == patient):
+            say_window(ranking)
 
 
 def write_results(messages: list[Message], folder: Path, files: list[Contents], settings: Settings) -> None:

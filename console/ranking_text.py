@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from betabus.agents.contacts.rankings import ranked
+from betabus.agents.contacts.window import METHOD as WINDOW_METHOD
 from betabus.methods.leads import known_model
 from betabus.methods.survey_features import FEATURES, advised_feature
 from betabus.schemas import Ranking
@@ -99,10 +100,11 @@ class RankedLead:
 
 
 def ranked_leads(rankings: Iterable[Ranking], feature: str | None = None) -> list[RankedLead]:
-    """Oldest first."""
+    """Oldest first. A window model's rankings are shown apart."""
     by_survey: dict[str, list[Ranking]] = {}
     for ranking in rankings:
-        by_survey.setdefault(ranking.survey, []).append(ranking)
+        if ranking.method != WINDOW_METHOD:
+            by_survey.setdefault(ranking.survey, []).append(ranking)
     return [RankedLead(each, feature) for each in sorted(by_survey.values(), key=lambda each: each[0].time)]
 
 

@@ -36,13 +36,13 @@ def lfp_surveys(
     recordings: list[Recording], notes: list[str], model: str | None = None, contacts: Sequence[str] = ()
 ) -> list[Survey]:
     """One for each side and day. `contacts` names the channels in their order, where their own names do not."""
-    found = [(recording, _rows_by_side(recording, contacts)) for recording in recordings]
+    found = [(recording, rows_by_side(recording, contacts)) for recording in recordings]
     hemispheres = named_sides((side for _, sides in found for side in sides), notes)
     surveys: dict[tuple[str, float], Survey] = {}
     for recording, sides in found:
         for side, rows in sides.items():
             named = sorted({each for _, others in found for key in others.get(side, ()) for each in key})
-            renamed = {each: each for each in named} if contacts else _numbering(named, model, notes)
+            renamed = {each: each for each in named} if contacts else numbering(named, model, notes)
             mixtures = list(_mixtures({tuple(renamed[each] for each in key): row for key, row in rows.items()}))
             empty = Survey(hemispheres[side], recording.start_s, model)
             survey = surveys.setdefault((side, recording.start_s // 86_400), empty)
@@ -52,7 +52,7 @@ def lfp_surveys(
     raise InputError(f"it has no survey, and no second of signal from three contacts of a lead; {NAME_THEM}")
 
 
-def _rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Rows]:
+def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Rows]:
     if contacts and len(contacts) != len(recording.channels):
         raise InputError(f"--contacts has {len(contacts)} names for {len(recording.channels)} channels; {NAME_THEM}")
     sides: dict[str, Rows] = {}
@@ -72,7 +72,7 @@ def _has_second_lead(recording: Recording) -> bool:
     return not levels & {4, 5, 6, 7}
 
 
-def _numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
+def numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
     """Eight contacts may be eight levels, or four with segments, so the lead's model has to tell."""
     renamed = from_the_tip(named, own_notes := list[str]())
     lead, highest = LEADS.get(known_model(model) or ""), max(map(level_of, renamed.values()))

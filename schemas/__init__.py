@@ -33,9 +33,11 @@ from betabus.schemas.search import (
 from betabus.schemas.search_plan import Bounds, Contact, SearchPlan, StimSetting
 from betabus.schemas.spectra import Spectrum, SpectrumSettings
 from betabus.schemas.topics import Topic
+from betabus.schemas.window import ActivateWindowModel, ContactFeatures
 
 __all__ = [
     "ActivateBurstModel",
+    "ActivateWindowModel",
     "Alert",
     "Bounds",
     "Burst",
@@ -47,6 +49,7 @@ __all__ = [
     "CleaningSettings",
     "Configure",
     "Contact",
+    "ContactFeatures",
     "ContactSettings",
     "DeadLetter",
     "DeviceVerdict",

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from betabus.console import contact_options, options
+from betabus.console import contact_options, options, window_options
 
 
 def command(
@@ -17,6 +17,13 @@ def command(
     contacts: contact_options.Contacts = None,
     rules: contact_options.Rules = None,
     print_rules: Annotated[bool, Option("--print-rules", help="Print our trees, as a table for --rules.")] = False,
+    window: window_options.Window = None,
+    forward: window_options.Forward = None,
+    regions: window_options.Regions = None,
+    positions: window_options.Positions = None,
+    mains_hz: window_options.MainsHz = None,
+    broker: Annotated[str | None, Option(metavar="URL", help="Also publish what is ranked, for the workers.")] = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write results as `analyze` does.")] = None,
     as_json: options.AsJson = False,
     patient: options.Patient = None,
@@ -32,13 +39,19 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Rank a lead's contacts from its survey: which to try first."""
+    import asyncio
+
     from betabus.console.contact_results import rank_files, say_rankings, say_rules, write_results
     from betabus.console.inputs import read_inputs, read_options, read_settings
     from betabus.console.survey_inputs import SurveyOptions, contacts_option, lead_option
     from betabus.console.terminal import note
+    from betabus.console.window_inputs import window_inputs
     from betabus.replay.readers.rule_table import read_rules
+    from betabus.schemas import Topic
     from betabus.schemas.errors import InputError
+    from betabus.streams.bus import Bus
     from betabus.streams.model_store import ModelStore
+    from betabus.streams.publisher import publish_all
 
     if print_rules:
         say_rules()
@@ -56,11 +69,14 @@ def command(
         contacts=contacts_option(contacts),
         of_signal=bool(channels or contacts),
     )
-    inputs = read_inputs(
-        files, read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
-    )
-    messages, all_ranked = rank_files(inputs.files, asked, ModelStore(models))
+    bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    by_window = window_inputs(store, window, reading, forward, regions, positions, mains_hz)
+    inputs = read_inputs(files, reading)
+    messages, all_ranked = rank_files(inputs.files, asked, store, by_window)
     say_rankings(messages, feature, as_json)
     if out and messages:
         write_results(messages, out, inputs.files, settings)
+    if bus:
+        asyncio.run(publish_all(bus, [each for each in messages if each.topic is Topic.SURVEYS]))
     inputs._replace(all_read=inputs.all_read and all_ranked).exit_if_incomplete()

@@ -6,6 +6,7 @@ from betabus.agents.contacts.rankings import ranked, surveyed_lead
 from betabus.console.ranking_text import BETA_CLASSES, HEADER, RankedLead, ranked_leads
 from betabus.console.report.lead_drawing import draw_lead
 from betabus.console.report.section import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Chart, Section, Table, new_figure
+from betabus.console.report.window import add_windows
 from betabus.methods.leads import is_segment, lead_of
 from betabus.methods.survey_features import BETA_HZ
 from betabus.schemas import LeadSurvey, Ranking
@@ -17,7 +18,8 @@ MAX_EARLIER = 20
 
 def contacts_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Contacts to try first")
-    leads = ranked_leads(archive.read(Ranking, patient))
+    rankings = list(archive.read(Ranking, patient))
+    leads = ranked_leads(rankings)
     newest = dict(sorted({lead.main.hemisphere: lead for lead in leads}.items()))
     wanted = {lead.main.survey for lead in newest.values()}
     surveys = {each.id: each for each in archive.read(LeadSurvey, patient) if each.id in wanted}
@@ -32,6 +34,7 @@ def contacts_section(archive: Archive, patient: str) -> Section:
         section.tables.append(
             Table(f"{lead.title}: every method", HEADER, lead.rows(), " ".join([caption, *lead.remarks()]))
         )
+    add_windows(section, rankings)
     if earlier := [lead for lead in reversed(leads) if lead.main.survey not in wanted][:MAX_EARLIER]:
         section.tables.append(
             Table("Earlier surveys", ["Survey", "Best first", "Beta", "Reliable"], [*map(_row, earlier)])

@@ -1,0 +1,43 @@
+from betabus.console import options, window_options
+
+
+def command(
+    model: window_options.Digest,
+    table: window_options.Review,
+    highest_ma: window_options.HighestMa = None,
+    sheet: window_options.Sheet = None,
+    cortex: window_options.Cortex = None,
+    mains_hz: window_options.MainsHz = None,
+    fs: options.Fs = None,
+    seed: window_options.Seed = 0,
+    models: options.ModelFolder = None,
+) -> None:
+    """Score a window model on an independent cohort."""
+    import numpy as np
+
+    from betabus.agents.contacts.window_model import predict_windows
+    from betabus.console.inputs import read_options
+    from betabus.console.terminal import note, say
+    from betabus.console.window_cohorts import cohort_of, review_in
+    from betabus.console.window_inputs import load_window_model
+    from betabus.console.window_scores import say_scores
+    from betabus.replay.readers.review_columns import naming
+    from betabus.schemas.errors import InputError
+    from betabus.streams.model_store import ModelStore
+    from betabus.studies.window_cohort import FeatureOptions, require_patients
+    from betabus.studies.window_validation import score_with_rules
+
+    loaded, card = load_window_model(ModelStore(models), model)
+    rows = review_in(table, highest_ma, sheet)
+    with naming(table):
+        require_patients(rows)
+    cohort = cohort_of(table, rows, FeatureOptions.of(read_options(fs=fs), cortex, mains_hz))
+    inputs = card.inputs([row.features for row in cohort.rows])
+    absent = [each.name for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).all()]
+    if len(absent) == len(card.features):
+        raise InputError(f"{table}: no contact has any of the model's features, such as {absent[0]}; see --cortex")
+    if absent:
+        note(f"{table}: no contact has {', '.join(absent)}")
+    say(f"{cohort.description}. The scores are fair only if the model was trained on none of them.")
+    scores = score_with_rules(cohort, predict_windows(loaded, inputs), cohort.patients, seed)
+    say_scores(f"Model {loaded.digest[:12]}, trained on {card.trained_on}", scores)
