@@ -7,9 +7,9 @@ channels without a clear one. They give no rule for "clear", so that rule is our
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 from betabus.methods.welch import Psd
 
 BETA_BAND_HZ = (13.0, 30.0)
@@ -59,7 +59,7 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
     )
 
 
-@njit(cache=True)
+@kernel()
 def fit_background(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
     """The slope and intercept of a line in log-log, fitted again without what stands above it."""
     x, y = log_hz, level_db

@@ -1,11 +1,10 @@
 """One step of a cascade of second-order sections, for use inside compiled kernels."""
 
-from numba import njit
-
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def filter_sample(sos: Floats, state: Floats, value: float) -> float:
     """Transposed direct form II, with the layout of `sos` and `state` that scipy's `sosfilt` uses."""
     for section in range(sos.shape[0]):

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
+from msgspec import Struct
 from scipy import signal
 
 from betabus.methods.arrays import Floats, Floats32, Ints
 from betabus.methods.biquads import filter_sample
+from betabus.methods.kernels import kernel
 from betabus.methods.ring_down import (
     ARM_BELOW,
     BASELINE_S,
@@ -49,7 +50,7 @@ class BurstSpan(NamedTuple):
     peak_amplitude: float
 
 
-class Detection(NamedTuple):
+class Detection(Struct, gc=False):  # made for every chunk, and several times as quick to make as a NamedTuple
     envelope_index: int
     envelope: Floats
     bursts: list[BurstSpan]
@@ -112,7 +113,7 @@ class BurstDetector:
             samples, index, self.fs, self.threshold, self.sos, self.ring_down_weights,
             self.state, self.memory, self.trigger, traces,
         )  # fmt: skip
-        return Detection(envelope_index, envelope, [BurstSpan(*burst) for burst in bursts], warnings, traces)
+        return Detection(envelope_index, envelope, bursts and list(map(BurstSpan._make, bursts)), warnings, traces)
 
     def interrupt(self) -> list[BurstSpan]:
         """Forget the signal so far. Returns the burst that this cuts short, if any."""
@@ -120,7 +121,7 @@ class BurstDetector:
         return [] if onset is None else [BurstSpan(onset, self.known_until + 1, float(self.memory[HIGHEST]))]
 
 
-@njit(cache=True)
+@kernel()
 def _track(
     samples: Floats, index: int, fs: float, threshold: float, sos: Floats, weights: Floats,
     state: Floats, memory: Floats, trigger: Ints, traces: Floats32,

@@ -1,11 +1,11 @@
 """The periodic canceller's compiled loop. See `PeriodicCanceller` for its arrays."""
 
 import numpy as np
-from numba import njit
 
 from betabus.methods import harmonic_shape, level_tracker
 from betabus.methods.arrays import Floats, Ints, Mask
 from betabus.methods.harmonic_shape import ADAPT_S
+from betabus.methods.kernels import kernel
 from betabus.methods.level_tracker import LEVEL, NEW_WEIGHT, RESTLESSNESS, SLOPE, VARIANCE
 
 UPDATES_HZ = 1000  # at higher sampling rates, several samples make one update
@@ -21,7 +21,7 @@ def new_errors(baseline: float, power: float, change_power: float) -> Floats:
     return np.pad([baseline, power, change_power], (0, STEPS - CHANGE_POWER))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def cancel(
     samples: Floats,
     fs: float,
@@ -74,7 +74,7 @@ def cancel(
     return cleaned, jumped
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def coast(trackers: Floats, errors: Floats, seconds: float) -> None:
     for row in range(len(trackers)):
         trackers[row, SIZE, SLOPE] *= np.exp(-4 * seconds)  # a ramp does not go on for ever
@@ -83,13 +83,13 @@ def coast(trackers: Floats, errors: Floats, seconds: float) -> None:
     errors[STARTED] = 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _bounded(error: float, variance: float) -> float:
     limit = OUTLIER_SIGMAS * variance**0.5
     return float(min(max(error, -limit), limit))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floats, batch: int, fs: float) -> None:
     scale, errors[STEPS], errors[WAITING] = 1 / (1 + errors[STEPS]), 0.0, 0.0
     errors[UPDATES] += 1
@@ -104,7 +104,7 @@ def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Flo
             trackers[row, PHASE, LEVEL] %= 2 * np.pi
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _track(trackers: Floats, sensitivities: Floats, errors: Floats, batch: int, fs: float) -> bool:
     """True if a block ends here in which an artifact's size jumped."""
     variance = errors[CHANGE_POWER]

@@ -4,6 +4,8 @@ The 206 bins are those of Falciglia et al. (2025), doi:10.1038/s41531-025-01011-
 log power here, because real timelines hold values a thousand times their median.
 """
 
+import functools
+
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
@@ -22,8 +24,11 @@ def choose_window(earliest_values: Floats) -> tuple[float, float]:
     return 10.0 ** (centre - 1), 10.0 ** (centre + 1)
 
 
+@functools.lru_cache(maxsize=256)
 def bin_edges(window: tuple[float, float]) -> Floats:
-    return np.geomspace(*window, BINS + 1, dtype=np.float64)
+    edges = np.geomspace(*window, BINS + 1, dtype=np.float64)
+    edges.flags.writeable = False
+    return edges
 
 
 def count_values(values: Floats, edges: Floats) -> Ints:

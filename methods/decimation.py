@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy import signal
 
 from betabus.methods.arrays import Floats
 from betabus.methods.biquads import filter_sample
+from betabus.methods.kernels import kernel
 
 MAX_WORKING_HZ = 1000
 CUTOFF_SHARE = 0.3  # of the working rate: flat to 100 Hz, and what folds below 100 Hz is 68 dB down
@@ -48,7 +48,7 @@ class Decimator:
         self.started = False
 
 
-@njit(cache=True)
+@kernel()
 def _filter_and_keep(samples: Floats, first: int, factor: int, sos: Floats, state: Floats) -> Floats:
     filtered = np.empty_like(samples)
     for position in range(len(samples)):

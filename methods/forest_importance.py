@@ -5,11 +5,11 @@ and sorts at every node. This kernel splits on quantile bins; benchmarks/window_
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.kernels import kernel
 
 BINS = 16
 DEPTH = 5
@@ -36,7 +36,7 @@ def forest_importances(bins: Bins, target: Floats, random: np.random.Generator) 
     return gains / (gains.sum() or 1.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _grow(
     bins: Bins,
     target: Floats,

@@ -7,10 +7,10 @@ rate alias just as the artifact's do. The rate is the one with the least residua
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import linalg, ndimage, optimize
 
 from betabus.methods.arrays import Complexes, Floats, Mask
+from betabus.methods.kernels import kernel
 from betabus.methods.spectral_lines import Periodogram, apparent_hz
 
 SAMPLES_A_HARMONIC = 5
@@ -140,7 +140,7 @@ def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
     return np.asarray(solution[1::2] + solution[2::2].conj(), np.complex128)
 
 
-@njit(cache=True)
+@kernel()
 def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
     """The Fourier sums at 0, 1 … `harmonics` times the rate, by Horner's rule."""
     angles = -2 * np.pi * cycles * np.arange(harmonics + 1)
@@ -152,7 +152,7 @@ def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
     return real + 1j * imag
 
 
-@njit(cache=True)
+@kernel()
 def _synthesise(amplitudes: Complexes, cycles: float, length: int) -> Floats:
     angles = 2 * np.pi * cycles * np.arange(1, len(amplitudes) + 1)
     cos, sin = np.cos(angles), np.sin(angles)

@@ -5,10 +5,10 @@ of its notch: the step grows while a line is left standing over the noise, and s
 """
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats
 from betabus.methods.harmonic_fit import Waveform
+from betabus.methods.kernels import kernel
 from betabus.methods.periodic_search import RHYTHMS_BELOW_HZ
 
 COS, SIN, STEP, TRACKING_STEP, LEAST_STEP, MOST_STEP = range(6)
@@ -46,7 +46,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     return shape
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
     """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
     waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
@@ -66,7 +66,7 @@ def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) 
     return value, derivative
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
     for k in range(count):
         shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
@@ -74,7 +74,7 @@ def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float
         shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def learn(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
     """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
 
@@ -104,7 +104,7 @@ def learn(shape: Floats, count: int, samples: int, scale: float, share: bool) ->
     return grow * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def adapt_steps(shape: Floats, count: int, fs: float) -> None:
     """Call every ADAPT_S."""
     total = 0.0

@@ -1,10 +1,10 @@
 """The odds that spikes recur at a heart's pace, even if each is too faint to be picked out."""
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from betabus.methods.arrays import Complexes, Floats
+from betabus.methods.kernels import kernel
 
 INTERVALS_S = np.geomspace(0.42, 1.45, 14)
 INTERVAL_SPREAD = 0.045
@@ -27,7 +27,7 @@ def rhythm_log_odds(spikes: Complexes, fs: float) -> float:
     return float(np.log(_forward(ratios, INTERVALS_S * fs) / (len(ratios) * len(INTERVALS_S)) + 1e-200))
 
 
-@njit(cache=True)
+@kernel()
 def _forward(ratios: Floats, intervals: Floats) -> float:
     length, total = ratios.shape[1], 0.0
     for interval in intervals:

@@ -78,9 +78,9 @@ class HeartbeatRemover:
                 return
             piece = piece.part(until - piece.index)
 
-    def can_pass(self, index: int, count: int) -> bool:
-        """Whether these samples would come out at once, whole and unflagged. Then `remember` is a quicker `push`."""
-        return index == self.position and index + count <= self.review_at and not (self.heart or self.is_in_doubt)
+    def idle_until(self, index: int) -> int:
+        """How far samples from `index` on would come out at once and unflagged. For those, `remember` will do."""
+        return self.review_at if index == self.position and not (self.heart or self.is_in_doubt) else 0
 
     def flush(self) -> Iterator[Piece]:
         self.to_subtract = np.empty(0)

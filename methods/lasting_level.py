@@ -9,10 +9,10 @@ no single day moves the level, however far out it lies.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.kernels import kernel
 
 ORDINARY, ODD, STEP, DRIFT, DRIFT_ENDS = range(5)
 CHANCES = np.array([0.92, 0.03, 0.005, 0.02, 0.025])
@@ -51,7 +51,7 @@ def lasting_level(days: Ints, values: Floats, zero_doubt: float = 0.0) -> Outloo
     return Outlook(noise * (weights @ means), (weights @ ndtr(means / spreads)).clip(0, 1))
 
 
-@njit(cache=True)
+@kernel()
 def _follow(days: Ints, values: Floats) -> Floats:
     rows = np.zeros((1, COVARIANCE + 9))
     rows[0, SQUARES], rows[0, MEAN] = NOISE_PRIOR_DAYS, np.median(values[:5])
@@ -74,7 +74,7 @@ def _follow(days: Ints, values: Floats) -> Floats:
     return rows
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _advance(row: Floats, event: int, elapsed: int) -> None:
     if event in (DRIFT, DRIFT_ENDS):
         row[MEAN + 1] = 0.0
@@ -94,7 +94,7 @@ def _advance(row: Floats, event: int, elapsed: int) -> None:
     row[COVARIANCE + 8] += 1 - memory**2
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _observe(row: Floats, event: int, value: float, degrees: float) -> None:
     """The value is level plus noise. The noise's size is unknown too, so surprises follow Student's t."""
     surprise = value - row[MEAN] - row[MEAN + 2]

@@ -5,9 +5,9 @@ the next mean that it lags, and alternating ones that it follows noise. Its stat
 """
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 
 LEVEL, SLOPE, VARIANCE, COVARIANCE, SLOPE_VARIANCE = range(5)
 RESTLESSNESS = 5  # the variance that the slope gains in a second; 0 makes the tracker stand still
@@ -20,9 +20,7 @@ def new_tracker(level: float, slope: float, variance: float, slope_variance: flo
     return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 
 
-@njit(
-    cache=True,
-)
+@kernel()
 def advance(row: Floats, seconds: float) -> None:
     gained = row[RESTLESSNESS] * seconds
     row[LEVEL] += seconds * row[SLOPE]
@@ -31,9 +29,7 @@ def advance(row: Floats, seconds: float) -> None:
     row[SLOPE_VARIANCE] += gained
 
 
-@njit(
-    cache=True,
-)
+@kernel()
 def note_error(rows: Floats, at: int, sensitivity: float, error: float, bounded_error: float) -> None:
     """An error, which a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
     rows[at, NEW_PULL] += sensitivity * bounded_error
@@ -41,7 +37,7 @@ def note_error(rows: Floats, at: int, sensitivity: float, error: float, bounded_
     rows[at, PULL] += sensitivity * error
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def correct(row: Floats, error_variance: float) -> float:
     """Take in the errors noted. Returns the level's change."""
     pull, weight = row[NEW_PULL] / error_variance, row[NEW_WEIGHT] / error_variance
@@ -56,7 +52,7 @@ def correct(row: Floats, error_variance: float) -> float:
     return float(change)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def close_block(row: Floats, noise_variance: float, error_energy: float) -> float:
     """Adapt to the block's errors. Returns the size of a jump in the level that explains them, or 0."""
     pull, weight = row[PULL], row[WEIGHT]

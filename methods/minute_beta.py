@@ -10,11 +10,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.welch import welch
+from betabus.methods.welch import densities
 
 TOTAL_BAND_HZ = (5, 34)
 TIME_CONSTANT_S = 50.0
 FREQUENCIES_HZ = np.arange(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1)
+
+
+def relative_powers(seconds: Floats, fs: float) -> list[Floats | None]:
+    """Each row's spectrum as shares of its total. None for a second that has a gap or is flat."""
+    # One-second segments put a bin at each whole frequency.
+    in_band = np.ascontiguousarray(densities(seconds, fs)[:, TOTAL_BAND_HZ[0] : TOTAL_BAND_HZ[1] + 1])
+    return [
+        row / total if total > 0 else None for row, total in zip(in_band, in_band.sum(axis=1).tolist(), strict=True)
+    ]
 
 
 @dataclass
@@ -24,18 +33,10 @@ class RelativePowerAverage:
     weighted_shares: Floats = field(default_factory=lambda: np.zeros(len(FREQUENCIES_HZ)))
     last_second: int = 0
 
-    def add(self, second: int, samples: Floats, fs: float) -> bool:
-        """Take in one second. False if it has a gap or is flat, and so was left out."""
-        psd = welch(samples, fs)
-        if psd is None:
-            return False
-        density = psd.density[FREQUENCIES_HZ]  # one-second segments put a bin at each whole frequency
-        if not density.sum() > 0:
-            return False
+    def add(self, second: int, shares: Floats) -> None:
         decay = math.exp(-abs(second - self.last_second) / TIME_CONSTANT_S)
-        self.weighted_shares = decay * self.weighted_shares + density / density.sum()
+        self.weighted_shares = decay * self.weighted_shares + shares
         self.last_second = second
-        return True
 
     def share(self, low_hz: float, high_hz: float) -> float:
         in_band = (round(low_hz) <= FREQUENCIES_HZ) & (round(high_hz) >= FREQUENCIES_HZ)

@@ -1,5 +1,7 @@
 """Medians and quantiles of a few finite values. NumPy's own spend most of their time on checks."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from betabus.methods.arrays import Floats
@@ -9,6 +11,24 @@ def median(rows: Floats) -> Floats:
     """Of each column."""
     ordered = np.sort(rows, axis=0)
     return np.asarray((ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2)
+
+
+def linear_quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """Of sorted values. Rounded exactly as `numpy.quantile` does it, from the nearer neighbour."""
+    positions = (len(ordered) - 1) * levels
+    below = positions.astype(np.int64)
+    low, high, share = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)], positions - below
+    return np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
+
+
+def group_medians(values: Floats, bounds: list[int]) -> list[float | None]:
+    """Of the values from each bound to the next. None where there are none."""
+    medians: list[float | None] = []
+    for first, stop in pairwise(bounds):
+        group = values[first:stop].copy()
+        group.sort()
+        medians.append((group.item((len(group) - 1) // 2) + group.item(len(group) // 2)) / 2 if len(group) else None)
+    return medians
 
 
 def weibull_quantiles(values: Floats, levels: list[float]) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats, Mask
@@ -14,6 +13,7 @@ from betabus.methods.periodic_canceller import PeriodicCanceller
 from betabus.methods.periodic_search import MOST_HARMONICS, RHYTHMS_BELOW_HZ, find_artifacts, is_near
 from betabus.methods.recent_samples import RecentSamples
 from betabus.methods.spectral_lines import Periodogram
+from betabus.methods.surge import LOUD_BLOCKS, SURGE_BLOCK_S, SURGE_BLOCKS, USUAL, watch_for_surge, watch_if_calm
 
 FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
 REVIEW_EVERY_S = 16.0
@@ -22,10 +22,7 @@ MOST_HISTORY = 64_000  # samples
 SPIKE_RATIO, MOST_MASKED_HZ = 8.0, 5000  # above that rate the fit has samples to spare
 PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
 JUMP_SETTLES_S = 0.3
-SURGE_BLOCK_S, SURGE_BLOCKS, SURGE_RATIO = 0.125, 4, 4.0
 SURGES_IN_A_ROW, SURGE_PAUSE_S = 2, 8.5
-
-LAST, ENERGY, COUNT, USUAL, LOUD_BLOCKS = range(5)
 
 
 @dataclass
@@ -71,14 +68,15 @@ class PeriodicCleaner:
         self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
         self.calm_for = 1
 
-    def can_pass(self, index: int, count: int) -> bool:
-        """Whether these samples would come out whole and unflagged. Then `let_pass` is a quicker `push`."""
-        is_next = self.settled_at <= index == self.given.position
-        return is_next and not self.canceller and count < self.calm_for and index + count <= self.review_at
+    def idle_until(self, index: int) -> int:
+        """How far samples from `index` on would come out untouched and unflagged, unless they surge."""
+        return self.review_at if self.settled_at <= index == self.given.position and not self.canceller else 0
 
-    def let_pass(self, index: int, samples: Floats) -> None:
-        self.given.write(index, samples)
-        self.calm_for = _watch_for_surge(samples, self.fs, self.surge)
+    def admits(self, samples: Floats) -> bool:
+        """Whether they are finite and do not surge. If so they are counted, and `given` must get them."""
+        if calm_for := watch_if_calm(samples, self.fs, self.surge):
+            self.calm_for = calm_for
+        return calm_for > 0
 
     def push(self, piece: Piece) -> Iterator[Piece]:
         if piece.index != self.given.position or self.changed_at < 0:
@@ -89,7 +87,7 @@ class PeriodicCleaner:
             wanted = min(self.review_at - piece.index, self.calm_for)
             whole = len(piece.samples) <= wanted
             done = self._cancel(piece if whole else piece.part(0, wanted))
-            self.calm_for = _watch_for_surge(done.samples, self.fs, self.surge)
+            self.calm_for = watch_for_surge(done.samples, self.fs, self.surge)
             yield done
             if not self.calm_for:
                 self._heed_surge()
@@ -216,23 +214,3 @@ def _recent_power(samples: Floats) -> float:
 def _recent_beta(samples: Floats, fs: float) -> float:
     recent = samples[len(samples) // 2 :]
     return 1.0 if np.isnan(recent).all() else Periodogram.of(recent, fs).power_near(21.5, 10.0) + 1e-200
-
-
-@njit(cache=True)
-def _watch_for_surge(samples: Floats, fs: float, state: Floats) -> int:
-    """How many samples are missing to several blocks in a row far louder than usual, as when stimulation starts."""
-    block = round(SURGE_BLOCK_S * fs)
-    for sample in samples:
-        state[ENERGY] += (sample - state[LAST]) ** 2 if state[COUNT] else 0.0
-        state[LAST] = sample
-        state[COUNT] += 1
-        if state[COUNT] == block:
-            if not state[USUAL]:
-                state[USUAL] = state[ENERGY]
-            if state[ENERGY] > SURGE_RATIO * state[USUAL]:
-                state[LOUD_BLOCKS] += 1
-            else:
-                state[LOUD_BLOCKS] = 0
-                state[USUAL] += (0.3 if state[ENERGY] < state[USUAL] / 4 else 0.05) * (state[ENERGY] - state[USUAL])
-            state[ENERGY] = state[COUNT] = 0
-    return int((SURGE_BLOCKS - state[LOUD_BLOCKS]) * block - state[COUNT])

@@ -7,9 +7,9 @@ Disease", thesis, Brown University. The thesis does not say how the axes are sca
 import math
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats, Ints, Mask
+from betabus.methods.kernels import kernel
 
 RADIUS = 0.2
 CORE_SHARE = 0.005
@@ -30,7 +30,7 @@ def mark_cycle(samples: Floats) -> Mask:
     return np.asarray(labels != min(large, key=lambda label: float(plane[:, labels == label].var(axis=1).sum())))
 
 
-@njit(cache=True)
+@kernel()
 def dbscan(x: Floats, y: Floats, radius: float, least_neighbours: int) -> Ints:
     """The labels that scikit-learn's DBSCAN gives, which is too slow to be called for every pulse."""
     count = len(x)

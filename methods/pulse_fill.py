@@ -3,10 +3,10 @@
 import functools
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats, Ints, Mask
 from betabus.methods.cleaned import REPLACED, Flags
+from betabus.methods.kernels import kernel
 from betabus.methods.trailing_box import TRAIL
 
 MARGIN = 4  # samples replaced on either side of a pulse, and averaged beyond those for a line's ends
@@ -20,7 +20,7 @@ def seeded_noise(seed: int | None) -> Floats:
     return np.empty(0) if seed is None else np.random.default_rng(seed).standard_normal(NOISE_LENGTH)
 
 
-@njit(cache=True)
+@kernel()
 def fill_pulses(
     samples: Floats,
     flags: Flags,
@@ -45,7 +45,7 @@ def fill_pulses(
             fill_pulse(samples, flags, index, noise, pulse)
 
 
-@njit(cache=True)
+@kernel()
 def fill_pulse(samples: Floats, flags: Flags, index: int, noise: Floats, pulse: Ints) -> None:
     start, stop = pulse[START] - index, min(pulse[STOP] - index, len(samples))
     pulse[START] = pulse[STOP]

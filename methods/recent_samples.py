@@ -21,6 +21,11 @@ class RecentSamples:
         at, count = index % self.length, len(samples)
         if index == self.position and at + count <= self.length:
             self.ring[at : at + count] = samples
+        elif index == self.position and count <= self.length:
+            self.ring[at:], self.ring[: at + count - self.length] = (
+                samples[: self.length - at],
+                samples[self.length - at :],
+            )
         else:
             self.ring[np.arange(max(self.position, index - self.length), index) % self.length] = np.nan
             self.ring[np.arange(index, index + count)[-self.length :] % self.length] = samples[-self.length :]

@@ -9,10 +9,10 @@ The ring-down is linear in the filter's state, so it costs two dot products a sa
 import math
 
 import numpy as np
-from numba import njit
 from scipy import signal
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 
 DEFAULT_LEAD_S = 0.1
 # The input is held at its recent mean. A drop to zero would be a step, and drift would ring as beta.
@@ -33,7 +33,7 @@ def ring_down_weights(sos: Floats, beta_hz: float, fs: float, lead_s: float) -> 
     return np.array([at, (after - before) / (2 * math.sin(2 * math.pi * beta_hz / fs))])
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def ring_down_amplitude(weights: Floats, state: Floats, held_input: float) -> float:
     output, quadrature = weights[0, -1] * held_input, weights[1, -1] * held_input
     for section in range(state.shape[0]):

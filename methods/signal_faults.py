@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats
 from betabus.methods.cleaned import CLIPPING, FLAT, MOVEMENT, REPLACED, Flags, Piece
+from betabus.methods.kernels import kernel
 
 FLAT_S = 0.1
 RAIL_HITS, RAIL_SHARE = 5, 0.004  # in about a second: at least this many, and this share of the samples
@@ -29,7 +29,7 @@ class FaultWatch:
         return piece._replace(flags=flags) if faulty else piece
 
 
-@njit(cache=True)
+@kernel()
 def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) -> bool:
     faulty = False
     for position, value in enumerate(raw):

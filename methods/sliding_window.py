@@ -35,7 +35,11 @@ class SlidingWindow:
     buffer: Floats = field(default_factory=lambda: np.empty(0))
 
     def push(self, index: int, samples: Floats) -> list[Window]:
-        stop = index + len(samples)
+        stop, start = index + len(samples), self.end - self.length
+        if start <= index and stop < self.end:
+            self.buffer[index - start : stop - start] = samples
+            self.position = stop
+            return []
         if not len(self.buffer):
             self.buffer = np.full(self.length, np.nan)
             self._move_past(index)
@@ -44,7 +48,7 @@ class SlidingWindow:
             self._copy(index, samples)
             if stop < self.end:
                 break
-            if holds_samples := not np.isnan(self.buffer).all():
+            if holds_samples := not (math.isnan(self.buffer[-1]) and np.isnan(self.buffer).all()):
                 windows.append(Window(self.tick, self.end, self.buffer))
             self._move_past(self.end if holds_samples else max(self.end, index))
         self.position = stop
@@ -52,10 +56,13 @@ class SlidingWindow:
 
     def unfinished(self) -> list[Window]:
         """The window being filled, cut at the newest sample, if it has any that no window has shown."""
-        shown_until = max(self._end_of(self.tick - 1), self.end - self.length)
+        shown_until = max(self.end_of(self.tick - 1), self.end - self.length)
         if not len(self.buffer) or self.position <= shown_until:
             return []
         return [Window(self.tick, self.position, self.buffer[: self.length - (self.end - self.position)])]
+
+    def end_of(self, tick: int) -> int:
+        return round(self.origin + tick * self.step)
 
     def _copy(self, index: int, samples: Floats) -> None:
         start = self.end - self.length
@@ -65,12 +72,8 @@ class SlidingWindow:
 
     def _move_past(self, index: int) -> None:
         self.tick = math.floor((index - self.origin) / self.step)
-        while self._end_of(self.tick) <= index:
+        while (end := self.end_of(self.tick)) <= index:
             self.tick += 1
-        end = self._end_of(self.tick)
-        kept = self.buffer[max(end - self.end, 0) :]
-        self.buffer = np.concatenate([kept, np.full(self.length - len(kept), np.nan)])
+        kept, self.buffer = self.buffer[max(end - self.end, 0) :], np.empty(self.length)
+        self.buffer[: len(kept)], self.buffer[len(kept) :] = kept, np.nan
         self.end = end
-
-    def _end_of(self, tick: int) -> int:
-        return round(self.origin + tick * self.step)

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy import signal
 
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.biquads import filter_sample
+from betabus.methods.kernels import kernel
 
 BAND_HZ = (300.0, 9000.0)
 TRAIL = 25
@@ -52,7 +52,7 @@ class TrailingBox:
         self.filter_state = np.empty((0, 2))
 
 
-@njit(cache=True)
+@kernel()
 def _mark(
     samples: Floats, sos: Floats, filter_state: Floats, state: Floats, voltage: float, velocity: float, longest: float
 ) -> Mask:

@@ -1,9 +1,9 @@
 """Turns a predictor's scores into warnings: one as the score rises through a level, then a pause."""
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.kernels import kernel
 
 REFRACTORY_S = 0.2
 
@@ -16,7 +16,7 @@ def new_trigger() -> Ints:
     return np.zeros(2, np.int64)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below: float, refractory: int) -> bool:
     """A rise during the pause warns at its end, if the score is still high: bursts often come in quick pairs."""
     if score <= arm_below:
@@ -27,7 +27,7 @@ def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below:
     return False
 
 
-@njit(cache=True)
+@kernel()
 def firing(trigger: Ints, indices: Ints, scores: Floats, fire_above: float, arm_below: float, refractory: int) -> Ints:
     """The positions of the scores that raise a warning."""
     fired = np.zeros(len(scores), np.bool_)

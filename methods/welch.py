@@ -7,7 +7,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from betabus.methods.arrays import Floats
@@ -24,15 +23,33 @@ def welch(samples: Floats, fs: float) -> Psd | None:
     length = round(fs)
     if len(samples) < length:
         return None
-    segments = sliding_window_view(samples, length)[:: length - length // 2]
-    segments = segments[~np.isnan(segments).any(axis=1)]
-    if not len(segments):
+    hop, samples = length - length // 2, np.ascontiguousarray(samples)
+    shape, strides = ((len(samples) - length) // hop + 1, length), (hop * samples.itemsize, samples.itemsize)
+    powers = _powers(np.ndarray(shape, samples.dtype, samples, strides=strides))
+    powers = powers[~np.isnan(powers[:, 0])]
+    if not len(powers):
         return None
-    taper = _hamming(length)
-    spectra = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * taper)
-    density = (spectra.real**2 + spectra.imag**2).mean(axis=0) / (fs * (taper @ taper))
-    density[1 : (length + 1) // 2] *= 2  # fold in the negative frequencies
-    return Psd(np.arange(len(density), dtype=np.float64) * (fs / length), density, len(segments))
+    density = powers.sum(axis=0) / len(powers) / _divisors(fs)
+    return Psd(np.arange(len(density), dtype=np.float64) * (fs / length), density, len(powers))
+
+
+def densities(segments: Floats, fs: float) -> Floats:
+    """Of each row, which is one second. A row with a NaN gives NaN."""
+    return _powers(segments) / _divisors(fs)
+
+
+def _powers(segments: Floats) -> Floats:
+    length = segments.shape[1]
+    spectra = np.fft.rfft((segments - segments.sum(axis=1, keepdims=True) / length) * _hamming(length))
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+@functools.lru_cache(maxsize=32)
+def _divisors(fs: float) -> Floats:
+    taper = _hamming(round(fs))
+    divisors = np.full(len(taper) // 2 + 1, fs * (taper @ taper))
+    divisors[1 : (len(taper) + 1) // 2] /= 2  # folds in the negative frequencies
+    return divisors
 
 
 @functools.lru_cache(maxsize=32)

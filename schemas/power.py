@@ -1,7 +1,7 @@
 """Timed band-power values, and the daily histograms made of them."""
 
+import operator
 from datetime import date
-from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -90,5 +90,5 @@ class Histogram(Message, kw_only=True, tag="histogram"):
             raise ValueError("counts do not add up to samples")
         if len(self.quantiles) != (19 if self.samples else 0):
             raise ValueError("a histogram with values needs 19 quantiles")
-        if any(low >= high for low, high in pairwise(self.edges)):
+        if any(map(operator.ge, self.edges, self.edges[1:])):
             raise ValueError("edges must rise")

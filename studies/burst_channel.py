@@ -1,6 +1,6 @@
 """One channel of a patient's files, exactly as the live burst stage receives it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,12 +64,12 @@ class _Tap(BurstStage):
     position: int = -1
     verdict: Calibration | None = None
 
-    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterator[Message]:
+    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterable[Message]:
         if index != self.position or lookahead != self.runs[-1][1]:
             self.runs.append((index, lookahead, []))
         self.runs[-1][2].append(samples.astype(np.float32))
         self.position = index + len(samples)
-        return iter(()) if self.tracker else super().push(index, samples, models, lookahead)
+        return () if self.tracker else super().push(index, samples, models, lookahead)
 
 
 def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstChannel:

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
 from betabus.methods.daily_distribution import LEVELS, count_values
 from betabus.methods.local_time import hour_starts_s
-from betabus.methods.order_statistics import median
+from betabus.methods.order_statistics import group_medians, linear_quantiles
 from betabus.schemas import Histogram
 from betabus.schemas.base import fingerprint
 from betabus.schemas.power import Period
@@ -55,16 +54,17 @@ class Day:
         starts_s = hour_starts_s(day, layout.timezone)
         bounds = np.searchsorted(self.times_s, starts_s)
         hours = np.repeat(np.arange(24), np.diff(bounds))
-        medians = [float(median(self.values[first:stop])) if stop > first else None for first, stop in pairwise(bounds)]
+        medians = group_medians(self.values, bounds.tolist())
         covered_s = np.minimum(np.diff(self.times_s, append=np.inf), self.interval_s)
         ended = bool(len(self.times_s) and self.times_s[-1] + self.interval_s > starts_s[-1] - ENDED_WITHIN_S)
 
         for period, included in HOURS_OF.items():
-            values = self.values[included[hours]]
+            in_period = included[hours]
+            values = np.sort(self.values[in_period])
             if not len(values) and period not in self.published:
                 continue
             period_s = max(np.diff(starts_s)[included].sum(), 1)
-            coverage = min(float(covered_s[included[hours]].sum() / period_s), 1.0)
+            coverage = min(float(covered_s[in_period].sum() / period_s), 1.0)
             revision, published_hash = self.published.get(period, (0, ""))
             histogram = Histogram(
                 patient=layout.patient,
@@ -79,10 +79,10 @@ class Day:
                 day_ended=ended,
                 edges=layout.edges.tolist(),
                 counts=count_values(values, layout.edges).tolist(),
-                below_window=int((values < layout.edges[0]).sum()),
-                above_window=int((values > layout.edges[-1]).sum()),
-                quantiles=np.quantile(values, LEVELS).tolist() if len(values) else [],
-                hourly_medians=[each if used else None for each, used in zip(medians, included, strict=True)],
+                below_window=int(values.searchsorted(layout.edges[0])),
+                above_window=len(values) - int(values.searchsorted(layout.edges[-1], "right")),
+                quantiles=linear_quantiles(values, LEVELS).tolist() if len(values) else [],
+                hourly_medians=[each if used else None for each, used in zip(medians, included.tolist(), strict=True)],
             )
             content_hash = fingerprint(*(getattr(histogram, name) for name in _CONTENT_FIELDS))
             if content_hash != published_hash:

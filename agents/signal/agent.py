@@ -54,9 +54,13 @@ class SignalAgent:
     markers: TrialMarkers = field(default_factory=TrialMarkers)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
+        return self._take_chunk(message, models) if isinstance(message, LfpChunk) else self._obey(message, models)
+
+    def _obey(self, message: Message, models: Models) -> Iterator[Message]:
+        for recording in self.recordings.values():
+            for channel in recording.channels:
+                channel.end_lull()
         match message:
-            case LfpChunk():
-                yield from self._take_chunk(message, models)
             case RecordingStart() if message.recording not in self.recordings:
                 yield from self._open(message, models)
             case RecordingEnd() if message.recording in self.recordings:
@@ -108,19 +112,9 @@ class SignalAgent:
 
         unfit = None
         if not recording.channels:
-            recording.start_s, recording.fs, recording.names = time_s, chunk.fs, chunk.channels
-            recording.channels = [
-                Channel.open(Source(recording.start, name, time_s, chunk.fs)) for name in chunk.channels
-            ]
-            for name, channel in zip(recording.names, recording.channels, strict=True):
-                activated = self.burst_models[name].model if name in self.burst_models else None
-                if digest := recording.start.settings.bursts.model or activated:
-                    channel.bursts.request(digest)
-                self.stimulation += self.markers.hand_over(channel.trials)
-            for change in sorted(self.stimulation, key=lambda each: each.time):
-                recording.announce(change)
+            self._open_channels(recording, chunk, time_s)
             unfit = recording.start.settings.cleaning.unfit_for(chunk.fs)
-        elif (chunk.fs, chunk.channels) != (recording.fs, recording.names):
+        elif chunk.fs != recording.fs or chunk.channels != recording.names:
             raise UnusableMessage(
                 f"recording {chunk.recording} has {len(recording.names)} channels at {recording.fs:g} Hz; "
                 "other channels or another rate need a new recording name"
@@ -129,15 +123,27 @@ class SignalAgent:
         index = round((time_s - recording.start_s) * recording.fs)
         stop = index + samples.shape[1]
         if stop > recording.position:
-            first_new = max(index, recording.position)
-            new = samples[:, first_new - index :].astype(np.float64)
+            first_new, new = index, samples.astype(np.float64)
+            if index < recording.position:
+                first_new, new = recording.position, new[:, recording.position - index :]
             recording.position = stop
-            for channel, channel_samples in zip(recording.channels, new, strict=True):
-                yield from channel.push(first_new, channel_samples, models)
+            for row, channel in enumerate(recording.channels):
+                yield from channel.push(first_new, new[row], models)
         if unfit:
             raise UnusableMessage(f"{unfit}; recording {chunk.recording} is cleaned as with auto")
         if index < 0:
             raise UnusableMessage(f"the chunk starts before the first one of recording {chunk.recording}")
+
+    def _open_channels(self, recording: OpenRecording, first: LfpChunk, time_s: float) -> None:
+        recording.start_s, recording.fs, recording.names = time_s, first.fs, first.channels
+        recording.channels = [Channel.open(Source(recording.start, name, time_s, first.fs)) for name in first.channels]
+        for name, channel in zip(recording.names, recording.channels, strict=True):
+            activated = self.burst_models[name].model if name in self.burst_models else None
+            if digest := recording.start.settings.bursts.model or activated:
+                channel.bursts.request(digest)
+            self.stimulation += self.markers.hand_over(channel.trials)
+        for change in sorted(self.stimulation, key=lambda each: each.time):
+            recording.announce(change)
 
     def _open(self, start: RecordingStart, models: Models) -> Iterator[Message]:
         if len(self.recordings) == MAX_OPEN_RECORDINGS:

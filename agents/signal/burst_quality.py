@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 
 from river import stats
 
@@ -74,7 +75,6 @@ class Scoreboard:
         periods = self.earlier = [*self.earlier, self.period][-KEPT_PERIODS:]
         self.period = Period()
         duration_s = sum(each.samples for each in periods) / source.fs
-        durations_s = [duration for each in periods for duration in each.durations_s]
         shared = [each.tallies for each in periods if model in each.tallies]
         scores = _scores([each[model] for each in shared])
         ring_down = scores if model == RING_DOWN_MODEL else _scores([each[RING_DOWN_MODEL] for each in shared])
@@ -83,7 +83,7 @@ class Scoreboard:
             time=source.time_of(index),
             duration=duration_s,
             threshold=threshold,
-            bursts_per_min=60 * len(durations_s) / duration_s,
+            bursts_per_min=60 * sum(len(each.durations_s) for each in periods) / duration_s,
             mean_burst_duration_s=_pooled((sum(each.durations_s), len(each.durations_s)) for each in periods),
             model=model,
             scores=scores,
@@ -93,16 +93,13 @@ class Scoreboard:
 
 
 def _scores(tallies: list[Tally]) -> WarningScores:
-    leads_s = [lead for each in tallies for lead in each.leads_s]
-    median = stats.RollingQuantile(0.5, window_size=max(len(leads_s), 1))
-    for lead_s in leads_s:
-        median.update(lead_s)
+    leads_s = sorted(chain.from_iterable(each.leads_s for each in tallies))
     return WarningScores(
         onsets=sum(each.onsets for each in tallies),
         warnings=len(leads_s) + sum(each.false_alarms for each in tallies),
         sensitivity=_pooled((len(each.leads_s), each.onsets) for each in tallies),
         precision=_pooled((len(each.leads_s), len(each.leads_s) + each.false_alarms) for each in tallies),
-        median_lead_s=median.get(),
+        median_lead_s=(leads_s[(len(leads_s) - 1) // 2] + leads_s[len(leads_s) // 2]) / 2 if leads_s else None,
     )
 
 

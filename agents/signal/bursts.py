@@ -1,6 +1,6 @@
 """Calibrates a channel, then publishes its envelope, its bursts and the warnings of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +32,7 @@ class Tracker:
     warner: Warner = field(default_factory=Warner)
     position: int = 0  # index after the newest sample
     recent_envelope: Floats32 = field(default_factory=lambda: np.empty(0, np.float32))
+    period_end: int = 0
 
     def __post_init__(self) -> None:
         self.detector.upgrade(self.band.beta_hz)
@@ -53,8 +54,13 @@ class BurstStage:
     def request(self, digest: str | None) -> None:
         self.requested_model = digest or RING_DOWN_MODEL
 
-    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterator[Message]:
+    def push(self, index: int, samples: Floats, models: Models, lookahead: int = 0) -> Iterable[Message]:
         """`lookahead`: how many later samples the stages ahead of this one used to make each of these."""
+        if (tracker := self.tracker) and index + len(samples) < tracker.period_end and len(samples):
+            return self._track(tracker, index, samples, models, lookahead)
+        return self._push_in_parts(index, samples, models, lookahead)
+
+    def _push_in_parts(self, index: int, samples: Floats, models: Models, lookahead: int) -> Iterator[Message]:
         while self.tracker is None and len(samples):
             wanted = self.calibrator.wanted(self.source)
             self.calibrator.add(index, samples[:wanted])
@@ -65,6 +71,7 @@ class BurstStage:
         while (tracker := self.tracker) and len(samples):
             # Cut at the period's end, so that what happens there does not depend on the chunks.
             wanted = period - index % period
+            tracker.period_end = index + wanted
             yield from self._track(tracker, index, samples[:wanted], models, lookahead)
             if len(samples) < wanted:
                 break
@@ -97,23 +104,23 @@ class BurstStage:
             self.tracker = Tracker(Band(verdict.beta_hz, position), detector, stride, blocks)
         return verdict
 
-    def _track(
-        self, tracker: Tracker, index: int, samples: Floats, models: Models, lookahead: int
-    ) -> Iterator[Message]:
+    def _track(self, tracker: Tracker, index: int, samples: Floats, models: Models, lookahead: int) -> list[Message]:
         warner = tracker.warner
+        outputs: list[Message] = []
         if self.requested_model:
             model, self.requested_model = self.requested_model, None
             warner.settle(tracker.detector)
-            yield warner.switch(self.source, index, model, tracker.band.beta_hz, models)
-        found = tracker.detector.push(index, samples, with_traces=warner.trained is not None)
+            outputs.append(warner.switch(self.source, index, model, tracker.band.beta_hz, models))
+        found = tracker.detector.push(index, samples, warner.trained is not None)
         tracker.position = index + len(samples)
         warner.board.period.samples += len(samples)
         if found.warnings or warner.trained:
-            yield from warner.push(self.source, index, found, models, lookahead)
+            outputs += warner.push(self.source, index, found, models, lookahead)
         if len(found.envelope) and (blocks := tracker.blocks.push(found.envelope_index, found.envelope)):
-            yield from self._envelopes(tracker, blocks)
+            outputs += self._envelopes(tracker, blocks)
         if found.bursts:
-            yield from self._bursts(tracker, found.bursts, truncated=False)
+            outputs += self._bursts(tracker, found.bursts, truncated=False)
+        return outputs
 
     def _close_period(self, tracker: Tracker) -> Message:
         detector, warner = tracker.detector, tracker.warner

@@ -1,7 +1,7 @@
 """One channel's way through the stages."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -26,7 +26,11 @@ RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there fr
 
 @dataclass
 class Channel:
-    """Cuts the input into runs of finite samples, cleans them, and gives them to each stage at the working rate."""
+    """Cuts the input into runs of finite samples, cleans them, and gives them to each stage at the working rate.
+
+    A clean signal is mostly in a lull: the cleaner is idle, and only the burst stage can have anything to say. The
+    other stages then get the samples later, in one piece, which changes neither their outputs nor when those come.
+    """
 
     gaps: GapStage
     cleaner: Cleaner
@@ -37,6 +41,8 @@ class Channel:
     trials: TrialStage
     position: int = 0  # index after the newest finite sample
     settling: bool = False
+    lull_until: int = 0
+    postponed: list[Floats] = field(default_factory=list)
 
     @classmethod
     def open(cls, source: Source) -> Self:
@@ -45,7 +51,38 @@ class Channel:
         stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working), TrialStage(working)
         return cls(GapStage(source), Cleaner.open(source), working_rate, *stages)
 
-    def push(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
+    def push(self, index: int, samples: Floats, models: Models) -> Iterable[Message]:
+        stop = index + len(samples)
+        if stop < self.lull_until and index == self.position and self.cleaner.periodic.admits(samples):
+            self.position = stop
+            self.postponed.append(samples)
+            return self.bursts.push(index, samples, models)
+        return self._push_to_all(index, samples, models)
+
+    def end_lull(self) -> None:
+        """Brings every stage up to date. Call it before one is told or asked anything."""
+        if self.postponed:
+            samples, self.postponed = np.concatenate(self.postponed), []
+            piece = self.cleaner.let_pass(self.position - len(samples), samples)
+            due = (
+                *self.spectra.push(piece, self.cleaner),
+                *self.trials.push(piece, self.cleaner),
+                *self.minutes.push(piece.index, samples, self.bursts.band),
+            )
+            assert not due, "a lull must end before an output is due"
+        self.lull_until = 0
+
+    def finish(self, end_index: int, models: Models) -> Iterator[Message]:
+        self.end_lull()
+        yield from self._interrupt(end_index, models)
+        yield from self.gaps.finish()
+        yield from self.bursts.finish(models)
+        yield from self.spectra.finish(self.cleaner)
+        yield from self.minutes.finish()
+        yield from self.trials.finish()
+
+    def _push_to_all(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
+        self.end_lull()
         for first, stop in finite_runs(samples):
             if index + first != self.position:
                 yield from self._interrupt(index + first, models)
@@ -53,14 +90,8 @@ class Channel:
             yield from self.gaps.note_signal(self.position)
             for piece in self.cleaner.push(index + first, samples[first:stop]):
                 yield from self._hand_over(self.working_rate.push(piece), models)
-
-    def finish(self, end_index: int, models: Models) -> Iterator[Message]:
-        yield from self._interrupt(end_index, models)
-        yield from self.gaps.finish()
-        yield from self.bursts.finish(models)
-        yield from self.spectra.finish(self.cleaner)
-        yield from self.minutes.finish()
-        yield from self.trials.finish()
+        if not (self.settling or self.gaps.missing_samples or self.trials.windows or self.working_rate.is_lower):
+            self.lull_until = min(self.cleaner.idle_until(self.position), self.spectra.window.end, self.minutes.due_at)
 
     def _hand_over(self, piece: Piece, models: Models) -> Iterator[Message]:
         """Every cleaned sample passes here once, in order, at the working rate and with its flags."""

@@ -94,16 +94,22 @@ class Cleaner:
 
     def push(self, index: int, samples: Floats) -> Iterable[Piece]:
         """Finite samples. Call `flush` first if they do not follow the last ones."""
+        if index + len(samples) <= self.idle_until(index) and self.periodic.admits(samples):
+            return (self.let_pass(index, samples),)
         piece = Piece(index, samples, samples)
-        if self.pulses:
-            return self._after_pulses(self.pulses.push(piece))
-        count = len(samples)
-        if self.changes or not (self.periodic.can_pass(index, count) and self.heartbeat.can_pass(index, count)):
-            return self._clean(piece)
-        # Most chunks of a clean signal come this way.
-        self.periodic.let_pass(index, samples)
+        return self._after_pulses(self.pulses.push(piece)) if self.pulses else self._clean(piece)
+
+    def idle_until(self, index: int) -> int:
+        """How far there is nothing to remove or to review, as long as `periodic` admits the samples."""
+        if self.pulses or self.changes:
+            return 0
+        return min(self.periodic.idle_until(index), self.heartbeat.idle_until(index))
+
+    def let_pass(self, index: int, admitted: Floats) -> Piece:
+        piece = Piece(index, admitted, admitted)
+        self.periodic.given.write(index, admitted)
         self.heartbeat.remember(piece)
-        return (self.faults.mark(piece),)
+        return self.faults.mark(piece)
 
     def flush(self) -> Iterator[Piece]:
         if self.pulses:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
+
 from betabus.agents.signal.calibration import Band
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats
 from betabus.methods.bursts import HALF_WIDTH_HZ
-from betabus.methods.minute_beta import RelativePowerAverage
+from betabus.methods.minute_beta import RelativePowerAverage, relative_powers
 from betabus.methods.sliding_window import SlidingWindow
 from betabus.schemas import PowerValues
 
@@ -28,12 +30,23 @@ class MinuteStage:
     def open(cls, source: Source) -> Self:
         return cls(source, SlidingWindow(round(source.fs), source.fs, origin=-source.start_s * source.fs))
 
+    @property
+    def due_at(self) -> int:
+        """The index that the samples must reach before there can be a value."""
+        ended_in_gap = self.usable_seconds and self.seconds.tick > self.minute_end_s
+        return self.seconds.end if ended_in_gap else self.seconds.end_of(-(-self.seconds.tick // 60) * 60)
+
     def push(self, index: int, samples: Floats, band: Band | None) -> Iterator[PowerValues]:
-        for second in self.seconds.push(index, samples):
+        if not (seconds := self.seconds.push(index, samples)):
+            return
+        powers = relative_powers(np.array([each.samples for each in seconds]), self.source.fs)
+        for second, shares in zip(seconds, powers, strict=True):
             if second.tick > self.minute_end_s:
                 yield from self._close_minute(band)  # it ended inside a gap
                 self.minute_end_s = -(-second.tick // 60) * 60
-            self.usable_seconds += self.average.add(second.tick, second.samples, self.source.fs)
+            if shares is not None:
+                self.average.add(second.tick, shares)
+                self.usable_seconds += 1
             if second.tick == self.minute_end_s:
                 yield from self._close_minute(band)
 

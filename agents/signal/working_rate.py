@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from betabus.methods.arrays import Ints
 from betabus.methods.cleaned import REPLACED, REPLACED_UNIT, Flags, Piece
 from betabus.methods.decimation import Decimator
+from betabus.methods.kernels import kernel
 
 
 @dataclass
@@ -20,6 +20,10 @@ class WorkingRate:
     @classmethod
     def for_rate(cls, fs: float) -> Self:
         return cls(Decimator.for_rate(fs), Decimator.for_rate(fs))
+
+    @property
+    def is_lower(self) -> bool:
+        return self.cleaned.factor > 1
 
     def push(self, piece: Piece) -> Piece:
         """A working sample has the flags of all input samples since the one before it."""
@@ -36,7 +40,7 @@ class WorkingRate:
         self.raw.interrupt()
 
 
-@njit(cache=True)
+@kernel()
 def _pool(flags: Flags, first: int, factor: int, pooled: Ints) -> Flags:
     kept = np.zeros(len(flags[first::factor]), np.uint16)
     for position, flag in enumerate(flags):

@@ -1,0 +1,30 @@
+"""Compiles a hot loop with Numba, and keeps the machine code for the next process."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """Numba caches in NUMBA_CACHE_DIR, or beside the source, or in the user's cache: the first that it can write."""
+
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, njit(cache=True, **options)(function))
+        except RuntimeError:  # it can write none
+            _warn_once()
+            return cast(Function, njit(**options)(function))
+
+    return compiled
+
+
+@functools.cache
+def _warn_once() -> None:
+    logging.getLogger(__name__).warning(
+        "No folder can hold compiled code, so every start is slow. Set NUMBA_CACHE_DIR."
+    )
