@@ -49,8 +49,8 @@ def table_mark(columns: Iterable[Column]) -> str | None:
 def parse_numbers(column: Column) -> Floats:
     """NaN for an empty cell. The decimal mark is read from the column as a whole."""
     with suppress(ValueError):
-        numbers = np.array(column.cells, dtype=np.float64)
-        if _proven_mark(column.cells) == ".":
+        numbers = np.array([cell or "nan" for cell in column.cells] if "" in column.cells else column.cells, np.float64)
+        if "." not in "".join(column.cells) or _proven_mark(column.cells) == ".":
             return numbers
     cells = ["nan" if cell.casefold() in MISSING else _plain(cell) for cell in column.cells]
     decimal_mark = _decimal_mark(column, cells)

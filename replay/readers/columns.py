@@ -1,7 +1,7 @@
 """Finds a table's header, and what its columns are for."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.cells import MISSING, Column, looks_numeric, parse_numbers, table_mark
 from betabus.replay.readers.date_spellings import looks_like_date
-from betabus.replay.readers.rows import Rows
+from betabus.replay.readers.rows import Grid, Rows
 from betabus.replay.readers.times import as_date, parse_times_s
 from betabus.schemas.errors import InputError
 
@@ -53,9 +53,7 @@ def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[Lay
 
 
 def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
-    kept = [at for at, row in enumerate(rows.cells) if row != header]  # joined files repeat it
-    lines = [rows.lines[at] for at in kept]
-    cells = list(zip_longest(*(rows.cells[at] for at in kept), fillvalue=""))
+    lines, cells = _transposed(rows, header)
     for extra in cells[len(header) :] if header else []:
         if any(extra):
             line = next(line for line, cell in zip(lines, extra, strict=True) if cell)
@@ -104,7 +102,17 @@ def words(name: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold()))
 
 
-def _is_data(row: list[str], next_rows: list[list[str]]) -> bool:
+def _transposed(rows: Rows, header: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
+    """Without the header, which joined files repeat."""
+    if isinstance(rows.cells, Grid):
+        columns = rows.cells.columns()
+        if not all(name in column for name, column in zip(header, columns, strict=False)) or not header:
+            return rows.lines, columns
+    kept = [at for at, row in enumerate(rows.cells) if row != header]
+    return [rows.lines[at] for at in kept], list(zip_longest(*(rows.cells[at] for at in kept), fillvalue=""))
+
+
+def _is_data(row: list[str], next_rows: Sequence[list[str]]) -> bool:
     if any(words(cell) & TIME_WORDS for cell in row if not re.search(r"\d", cell)):
         return False
     if len(row) > 1 and row[not row[0] :] == [str(at) for at in range(len(row) - (not row[0]))]:

@@ -25,7 +25,7 @@ def delimited_rows(path: Path) -> Iterator[Row]:
     if beginning(path).startswith("PK\3\4"):
         raise InputError("not a text file; if it is a workbook, rename it to .xlsx")
     with open_text(path) as file:
-        separator = _separator(file.read(SNIFFED_CHARACTERS))
+        separator = separator_of(file.read(SNIFFED_CHARACTERS))
         file.seek(0)
         lines = map(_checked, iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -50,7 +50,7 @@ def _is_remark(first_cell: str) -> bool:
     return first_cell.startswith(("#", "sep=")) and not is_spreadsheet_error
 
 
-def _separator(text: str) -> str:
+def separator_of(text: str) -> str:
     if declared := re.match(r'"?sep=([^\r\n"])', text):
         return declared.group(1)
     lines = list(islice((line for line in text.splitlines() if line.strip()), SNIFFED_ROWS))

@@ -1,7 +1,8 @@
 """A table's rows, whether they come from text or from a workbook, whole or in blocks."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from betabus.schemas.errors import InputError
 
@@ -16,25 +17,45 @@ class NeedsWholeTable(Exception):
     """The table must be sorted, so it cannot be read block by block."""
 
 
+@dataclass(frozen=True)
+class Grid(Sequence[list[str]]):
+    """Rows of one width, held as a single list, from which a column is a slice."""
+
+    cells: list[str]
+    width: int
+
+    def __len__(self) -> int:
+        return len(self.cells) // self.width
+
+    def __getitem__(self, at: Any) -> Any:
+        rows = range(len(self))[at]
+        if isinstance(rows, int):
+            return self.cells[rows * self.width : (rows + 1) * self.width]
+        return Grid(self.cells[rows.start * self.width : rows.stop * self.width], self.width)
+
+    def columns(self) -> list[Sequence[str]]:
+        return [self.cells[at :: self.width] for at in range(self.width)]
+
+
 class Rows(NamedTuple):
-    cells: list[list[str]]
-    lines: list[int]
+    cells: Sequence[list[str]]
+    lines: Sequence[int]
     emptied_lines: list[int]  # rows that have cells, all of them empty
 
 
 def gathered(rows: Iterable[Row]) -> Rows:
-    found, count = Rows([], [], []), 0
+    filled, lines, emptied_lines, count = [], [], [], 0
     for line, cells in rows:
         if (count := count + len(cells)) > MAX_HELD_CELLS:
             raise InputError(f"line {line}: over the limit of {MAX_HELD_CELLS:,} cells; sort it by time, or split it")
         if any(cells):
-            found.cells.append(cells)
-            found.lines.append(line)
+            filled.append(cells)
+            lines.append(line)
         else:
-            found.emptied_lines.append(line)
-    if not found.cells:
+            emptied_lines.append(line)
+    if not filled:
         raise InputError("the file has no rows; export it again")
-    return found
+    return Rows(filled, lines, emptied_lines)
 
 
 def in_blocks(rows: Iterable[Row]) -> Iterator[Rows]:

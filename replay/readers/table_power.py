@@ -38,11 +38,11 @@ def add_timelines(
     if len(powers) > MAX_CHANNELS:
         raise InputError(f"{len(powers)} columns exceed the limit of {MAX_CHANNELS} channels; use --channel")
 
-    labels = np.array(_labels(naming, contents.notes)) if naming else np.full(len(times_s), "")
+    labels = np.array(_labels(naming, contents.notes) if naming else [""])
     for column in powers:
         values, stim_ma = parse_numbers(column), _amplitudes_of(column, amplitudes)
         for label in dict.fromkeys(labels.tolist()):
-            rows = labels == label
+            rows = np.broadcast_to(labels == label, len(times_s))
             _check_distinct_times(times_s[rows], values[rows], column)
             # Lower case, so that two exports of one channel are one history.
             name = f"{label} {column.name.casefold()}".strip() if powers[1:] or not label else label
@@ -54,6 +54,8 @@ def add_timelines(
 
 
 def _check_distinct_times(times_s: Floats, values: Floats, column: Column) -> None:
+    if np.diff(np.sort(times_s)).all():
+        return
     pairs = np.unique(np.column_stack([times_s, values])[np.isfinite(values)], axis=0)
     if len(pairs) > 1.5 * len(np.unique(pairs[:, 0])) + 1:
         raise InputError(

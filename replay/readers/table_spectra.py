@@ -100,7 +100,7 @@ def _with_units_in_header(rows: Rows, at: int) -> Rows:
     if not body or "hz" not in (cell.casefold().strip("([])") for cell in body[0]):
         return rows
     header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, body[0], fillvalue="")]
-    return Rows([*rows.cells[:at], header, *body[1:]], rows.lines[: at + 1] + rows.lines[at + 2 :], [])
+    return Rows([*rows.cells[:at], header, *body[1:]], [*rows.lines[: at + 1], *rows.lines[at + 2 :]], [])
 
 
 def _is_pair(name: str) -> bool:

@@ -12,6 +12,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.cells import MISSING, Column, parse_numbers
 from betabus.replay.readers.date_spellings import ZONE_NAME, respelled
+from betabus.replay.readers.iso_times import fixed_iso_times_s
 
 _EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-]\d{2,4}\b")
@@ -56,6 +57,11 @@ def _is_spreadsheet_date(numbers: Floats) -> bool:
 
 
 def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats:
+    if clock_and_offset := fixed_iso_times_s(column.cells):
+        clock_s, offset_s = clock_and_offset
+        if offset_s is not None:
+            return (clock_s - offset_s).astype(np.float64)
+        return _localise(pd.Series(clock_s.astype("datetime64[s]")), column, options, notes)
     column = replace(column, cells=["" if cell.casefold() in MISSING else cell for cell in column.cells])
     column = _without_zone_names(replace(column, cells=respelled(column.cells, column.sample())), options)
     text = pd.Series(column.cells, dtype=object)
