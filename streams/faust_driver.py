@@ -6,17 +6,16 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Any, cast
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from faust import App, StreamT
 from faust.app.base import BootStrategy
 from faust.exceptions import ConsumerNotStarted
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, ConsumerMessage
 
 from betabus.streams.bus import FETCH_WAIT_MS, Bus
 from betabus.streams.holdings import Holdings
-from betabus.streams.records import Record
 from betabus.streams.topology import STAGES, Stage
 
 
@@ -40,18 +39,30 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
         )
 
 
-class CommittingConsumer(driver.Consumer):
-    """Faust acks the records that it skips at a rebalance, so offsets are committed by us, not by acks."""
+class BatchingConsumer(driver.Consumer):
+    """An event is all that one fetch brought of a partition, since Faust's way to an agent costs more than the agent.
+
+    Faust acks the records that it skips at a rebalance, so offsets are committed by us, not by acks.
+    """
 
     def _new_consumer_thread(self) -> PromptConsumerThread:
         return PromptConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        fetched = await super()._getmany(active_partitions, timeout)
+        return {partition: [records] for partition, records in fetched.items() if records}
+
+    def _to_message(self, tp: TP, record: list[ConsumerRecord]) -> ConsumerMessage:
+        message = super()._to_message(tp, record[-1])
+        message.value = record  # type: ignore[assignment]
+        return message
 
     async def commit_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
         return await self._commit({TP(*partition): offset for partition, offset in offsets.items()})
 
 
 class Transport(driver.Transport):
-    Consumer = CommittingConsumer
+    Consumer = BatchingConsumer
 
 
 class WithoutProducer(BootStrategy):
@@ -76,7 +87,7 @@ class WorkerApp(App):
             table_standby_replicas=0,
             stream_wait_empty=False,
             stream_recovery_delay=0.0,
-            stream_buffer_maxsize=256,
+            stream_buffer_maxsize=16,  # batches
             broker_session_timeout=session_timeout_s,
             broker_request_timeout=session_timeout_s + 90,
             broker_heartbeat_interval=session_timeout_s / 10,
@@ -94,13 +105,13 @@ class WorkerApp(App):
 
     async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> None:
         news = {each: at for each, at in positions.items() if self._committed.get(each) != at}
-        if news and not self.rebalancing and await cast(CommittingConsumer, self.consumer).commit_offsets(news):
+        if news and not self.rebalancing and await cast(BatchingConsumer, self.consumer).commit_offsets(news):
             self._committed |= news
 
     def _add_agent(self, stage: Stage) -> None:
-        async def consume(stream: StreamT[bytes]) -> None:
-            async for event in stream.events():
-                await self._holdings.take(TopicPartition(name, event.message.partition), Record.of(event.message, 1.0))
+        async def consume(stream: StreamT[list[ConsumerRecord]]) -> None:
+            async for records in stream:
+                await self._holdings.take(TopicPartition(name, records[0].partition), records)
 
         name = self.bus.topic_name(stage.source)
         topic = self.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)

@@ -2,26 +2,32 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Collection, Mapping
-from contextlib import AsyncExitStack
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.streams.bus import BrokerAway
-from betabus.streams.partition import Partition, Surroundings
+from betabus.streams.partition import Partition, Still, Surroundings
 from betabus.streams.records import Record
 from betabus.streams.topology import STAGES, Stage
 
 Offsets = Mapping[TopicPartition, int]
 
+SLICE_S = 0.01  # of work on a backlog, after which the other stages and the producer get a turn
+
 
 class Holdings:
-    def __init__(self, around: Surroundings) -> None:
+    def __init__(self, around: Surroundings, stop: asyncio.Event) -> None:
         self.around = around
         self.partitions: dict[TopicPartition, Partition] = {}
         self.records_taken = 0
         self.is_closed = False  # before the last checkpoint, so that a clean stop repeats nothing
         self.failure: Exception | None = None
+        self._stop = stop
+        self._releases = 0
+        self._saving = asyncio.Lock()
         self._stages = {around.bus.topic_name(stage.source): stage for stage in STAGES}
         # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
         self._turns = {stage: asyncio.Lock() for stage in STAGES}
@@ -29,37 +35,41 @@ class Holdings:
     def stage_of(self, source: TopicPartition) -> Stage:
         return self._stages[source.topic]
 
-    async def take(self, source: TopicPartition, record: Record) -> None:
-        """Never raises: Faust would restart the agent, and go on without the record."""
-        async with self._turns[self.stage_of(source)]:
-            if self.failure is None and not self.is_closed:
+    async def take(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> None:
+        """Never raises: Faust would restart the agent, and go on without the records."""
+        waiting, releases = deque(records), self._releases
+        while waiting:
+            async with self._turns[self.stage_of(source)]:
+                if self.failure or self.is_closed or self._stop.is_set() or releases != self._releases:
+                    return
                 try:
-                    await (await self._held(source)).take(record)
-                    self.records_taken += 1
+                    partition, until_s = await self._held(source), time.monotonic() + SLICE_S
+                    while waiting and time.monotonic() < until_s:
+                        await partition.take(Record.of(waiting.popleft()))
+                        self.records_taken += 1
                 except Exception as error:
                     self.failure = error
                 except asyncio.CancelledError:
                     self.failure = BrokerAway("a record was left half handled")
                     raise
+            await asyncio.sleep(0)
 
     async def save(self) -> dict[TopicPartition, int]:
-        """The offsets that may now be committed."""
-        positions: dict[TopicPartition, int] = {}
-        for stage, turn in self._turns.items():
-            async with turn:
-                positions |= await self._save(stage)
-        return positions
+        """The offsets that may now be committed. Records are taken meanwhile, between one patient and the next."""
+        async with self._saving:
+            return await self._save(self._between_records)
 
     async def release(self) -> None:
         """The next owner, even if that is us, starts from the checkpoints."""
-        async with AsyncExitStack() as held:
+        self._releases += 1
+        async with self._saving, AsyncExitStack() as held:
             for turn in self._turns.values():
                 await held.enter_async_context(turn)
             try:
-                for stage in STAGES:
-                    await self._save(stage)
+                await self._save(lambda _: self._undamaged())
             except Exception as error:
                 self.failure = error
+            self._releases += 1  # for the batches that came meanwhile
             self.partitions = {}
             self.around.metrics.forget_patients()
 
@@ -85,10 +95,17 @@ class Holdings:
             self.partitions[source] = await Partition.restored(self.around, self.stage_of(source), source.partition)
         return self.partitions[source]
 
-    async def _save(self, stage: Stage) -> dict[TopicPartition, int]:
+    async def _save(self, still: Still) -> dict[TopicPartition, int]:
+        async with self._undamaged():
+            return {source: await each.save(still) for source, each in list(self.partitions.items())}
+
+    @asynccontextmanager
+    async def _between_records(self, stage: Stage) -> AsyncIterator[None]:
+        async with self._turns[stage], self._undamaged():
+            yield
+
+    @asynccontextmanager
+    async def _undamaged(self) -> AsyncIterator[None]:
         if self.failure:  # an agent may be ahead of its outputs
             raise self.failure
-        partitions = [each for source, each in self.partitions.items() if self.stage_of(source) is stage]
-        for partition in partitions:
-            await partition.save()
-        return {partition.source: partition.position for partition in partitions}
+        yield

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -26,6 +28,9 @@ log = logging.getLogger(__name__)
 
 MAX_OUTPUT_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)
+SNAPSHOT_PAUSE_S = 0.001  # after each patient, in which a waiting record gets through
+
+Still = Callable[[Stage], AbstractAsyncContextManager[object]]  # while it is entered, the stage takes no record
 
 
 class Surroundings(NamedTuple):
@@ -51,6 +56,7 @@ class Partition:
     restored_until: dict[str, int]
     changed: set[str] = field(default_factory=set)
     unsaved_since_s: float | None = None
+    _moved_at_s: float | None = None  # for the first time since a checkpoint began
 
     @classmethod
     async def restored(cls, around: Surroundings, stage: Stage, number: int) -> Self:
@@ -93,30 +99,43 @@ class Partition:
                 for record in batch:
                     await self._process(Record.of(record))
 
-    async def save(self) -> None:
-        """Outputs first, then state: a crash in between repeats outputs and loses none."""
-        stage, agents, metrics = self.dispatcher.stage, self.dispatcher.agents, self.around.metrics
-        states: dict[str, Checkpoint | None] = dict.fromkeys(self.around.forgotten & self.checkpoints.patients())
-        for patient in self.around.forgotten & agents.keys():
-            del agents[patient]
-            metrics.forget(stage, patient)
-        if self.unsaved_since_s is None and not states:
-            return
+    async def save(self, still: Still = nullcontext) -> int:
+        """Returns the offset that is now safe. A patient's state may reach beyond it, and says how far.
+
+        Outputs first, then state: a crash in between repeats outputs and loses none.
+        """
+        stage, forgotten = self.dispatcher.stage, self.around.forgotten
+        async with still(stage):
+            states: dict[str, Checkpoint | None] = dict.fromkeys(forgotten & self.checkpoints.patients())
+            for patient in forgotten & self.dispatcher.agents.keys():
+                del self.dispatcher.agents[patient]
+                self.around.metrics.forget(stage, patient)
+            if self._moved_at_s is None and not states:
+                return self.position
+            position = Position(self.position, self.last_arrived_s, self.around.partition_counts[self.source.topic])
+            changed, self.changed, self._moved_at_s = self.changed & self.dispatcher.agents.keys(), set(), None
+        for patient in changed:
+            async with still(stage):
+                if checkpoint := self._checkpoint(patient):
+                    states[patient] = checkpoint
+            await asyncio.sleep(SNAPSHOT_PAUSE_S)
         await self.around.publisher.flush()
-        for patient in self.changed & agents.keys():
-            try:
-                state = snapshot(agents[patient])
-                metrics.patients.read(patient, agents[patient])
-            except Exception:  # one patient's bug must not stop the others
-                log.exception("The %s agent of %s cannot be saved; its last checkpoint stays", stage.name, patient)
-                metrics.checkpoint_failures.inc()
-            else:
-                states[patient] = Checkpoint(self.position, state)
-                metrics.of_stage[stage.name].checkpoint_bytes.observe(len(state))
-            await asyncio.sleep(0)  # many patients take seconds, in which the other stages go on
-        position = Position(self.position, self.last_arrived_s, self.around.partition_counts[self.source.topic])
         await self.checkpoints.save(self.around.publisher, position, states)
-        self.changed, self.unsaved_since_s = set(), None
+        self.unsaved_since_s = self._moved_at_s
+        return position.offset
+
+    def _checkpoint(self, patient: str) -> Checkpoint | None:
+        stage, agent, metrics = self.dispatcher.stage, self.dispatcher.agents[patient], self.around.metrics
+        self.changed.discard(patient)
+        try:
+            state = snapshot(agent)
+            metrics.patients.read(patient, agent)
+        except Exception:  # one patient's bug must not stop the others
+            log.exception("The %s agent of %s cannot be saved; its last checkpoint stays", stage.name, patient)
+            metrics.checkpoint_failures.inc()
+            return None
+        metrics.of_stage[stage.name].checkpoint_bytes.observe(len(state))
+        return Checkpoint(self.position, state)
 
     async def _process(self, record: Record) -> None:
         if record.key in self.around.forgotten:
@@ -167,7 +186,9 @@ class Partition:
 
     def _move_to(self, position: int) -> None:
         self.position = position
-        self.unsaved_since_s = self.unsaved_since_s or time.monotonic()
+        if self._moved_at_s is None:
+            self._moved_at_s = time.monotonic()
+            self.unsaved_since_s = self.unsaved_since_s or self._moved_at_s
 
     def _warn_if_misplaced(self, patient: str) -> None:
         if partition_of(patient, self.around.partition_counts[self.source.topic]) != self.source.partition:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import AsyncIterator, Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
@@ -21,10 +21,9 @@ class Record(NamedTuple):
     origin_s: float  # when the first record of its chain arrived, such as the chunk behind a minute value
 
     @classmethod
-    def of(cls, record: Any, timestamp_unit_s: float = 0.001) -> Self:
-        """Faust's timestamps are in seconds, and aiokafka's in milliseconds."""
-        arrived_s = record.timestamp * timestamp_unit_s
-        origin_ms = number_in(record.headers, ORIGIN_HEADER)
+    def of(cls, record: ConsumerRecord) -> Self:
+        arrived_s = record.timestamp / 1000
+        origin_ms = record.headers and number_in(record.headers, ORIGIN_HEADER)
         key = (record.key or b"").decode(errors="replace")
         return cls(record.offset, key, record.value or b"", arrived_s, origin_ms / 1000 if origin_ms else arrived_s)
 

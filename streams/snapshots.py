@@ -3,25 +3,27 @@
 import zlib
 from typing import Any, TypeVar
 
+import cramjam
 import msgspec
 import numpy as np
 
 from betabus.agents.base import Agent
 from betabus.schemas.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # Zstandard. Format 1 was zlib, which takes several times as long.
 
 AgentT = TypeVar("AgentT", bound=Agent)
 
 
 def snapshot(agent: Agent) -> bytes:
-    return bytes([FORMAT]) + zlib.compress(msgspec.msgpack.encode(agent, enc_hook=_from_numpy), level=1)
+    return bytes([FORMAT]) + bytes(cramjam.zstd.compress(msgspec.msgpack.encode(agent, enc_hook=_from_numpy), level=1))
 
 
 def restore(kind: type[AgentT], stored: bytes) -> AgentT:
     if stored[0] > FORMAT:
         raise InputError(f"a checkpoint has format {stored[0]} and this betabus reads up to {FORMAT}; upgrade it")
-    return msgspec.msgpack.decode(zlib.decompress(stored[1:]), type=kind, dec_hook=_to_numpy)
+    packed = zlib.decompress(stored[1:]) if stored[0] == 1 else bytes(cramjam.zstd.decompress(stored[1:]))
+    return msgspec.msgpack.decode(packed, type=kind, dec_hook=_to_numpy)
 
 
 def _from_numpy(value: object) -> object:

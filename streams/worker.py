@@ -77,9 +77,8 @@ class Worker:
         async with bus.producer() as producer, bus.admin() as admin, bus.reader() as reader:
             await forgotten.catch_up(reader)
             publisher, max_future_s = Publisher(bus, producer), 3600 * settings.max_future_h
-            holdings = Holdings(
-                Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
-            )
+            around = Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
+            holdings = Holdings(around, self.stop)
             async with running_app(holdings, settings.session_timeout_s) as app:
                 lookout = Lookout(holdings, inputs, forgotten, app.assigned)
                 self._report_on(app, holdings, lookout)
