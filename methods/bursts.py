@@ -109,11 +109,12 @@ class BurstDetector:
             self.memory[:] = samples[0], 0, 0, NO_KNOT, 0, index + round(SETTLE_S * self.fs), UNARMED, 0, 0
             self.started = True
         traces = np.empty((TRACE_COUNT, len(samples)), np.float32) if with_traces else _NO_TRACES
-        envelope_index, envelope, bursts, warnings = _track(
+        envelope = np.empty(len(samples) + int(LONGEST_SPAN_S * self.fs) + 1)  # a kernel is slow to return an array
+        first, count, bursts, warnings = _track(
             samples, index, self.fs, self.threshold, self.sos, self.ring_down_weights,
-            self.state, self.memory, self.trigger, traces,
+            self.state, self.memory, self.trigger, envelope, traces,
         )  # fmt: skip
-        return Detection(envelope_index, envelope, bursts and list(map(BurstSpan._make, bursts)), warnings, traces)
+        return Detection(first, envelope[:count], [*map(BurstSpan._make, bursts)] if bursts else [], warnings, traces)
 
     def interrupt(self) -> list[BurstSpan]:
         """Forget the signal so far. Returns the burst that this cuts short, if any."""
@@ -121,16 +122,16 @@ class BurstDetector:
         return [] if onset is None else [BurstSpan(onset, self.known_until + 1, float(self.memory[HIGHEST]))]
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _track(
     samples: Floats, index: int, fs: float, threshold: float, sos: Floats, weights: Floats,
-    state: Floats, memory: Floats, trigger: Ints, traces: Floats32,
-) -> tuple[int, Floats, list[tuple[int, int, float]], list[tuple[int, float]]]:  # fmt: skip
+    state: Floats, memory: Floats, trigger: Ints, envelope: Floats, traces: Floats32,
+) -> tuple[int, int, list[tuple[int, int, float]], list[tuple[int, float]]]:  # fmt: skip
     longest_span, refractory = round(LONGEST_SPAN_S * fs), round(REFRACTORY_S * fs)
     baseline_gain = 1 - math.exp(-1 / (BASELINE_S * fs))
-    envelope = np.empty(len(samples) + longest_span)
     envelope_index, count = index, 0
-    bursts, warnings = [], []
+    # Appending to a list inside the loop would halve its speed.
+    bursts, warnings, ended, warned = np.empty((len(envelope) // 2 + 1, 3)), np.empty((len(samples), 2)), 0, 0
     for position in range(len(samples)):
         # Without the first sample's offset, the filter starts with no step to ring on.
         sample = samples[position] - memory[OFFSET]
@@ -149,7 +150,8 @@ def _track(
                     count += 1
                     if level <= threshold:
                         if memory[ONSET] >= 0:
-                            bursts.append((int(memory[ONSET]), between, memory[HIGHEST]))
+                            bursts[ended, 0], bursts[ended, 1], bursts[ended, 2] = memory[ONSET], between, memory[HIGHEST]
+                            ended += 1
                         memory[ONSET] = NO_BURST
                     elif memory[ONSET] == NO_BURST:
                         memory[ONSET], memory[HIGHEST] = between, level
@@ -160,10 +162,12 @@ def _track(
         memory[BASELINE] += baseline_gain * (sample - memory[BASELINE])
         score = ring_down_amplitude(weights, state, memory[BASELINE]) / threshold
         if memory[KNOT_INDEX] != NO_KNOT and fires(trigger, index + position, score, FIRE_ABOVE, ARM_BELOW, refractory):
-            warnings.append((index + position, score))
+            warnings[warned, 0], warnings[warned, 1] = index + position, score
+            warned += 1
         if traces.shape[1]:
             traces[FILTERED, position] = filtered / threshold
             traces[UNFILTERED, position] = sample / threshold
             traces[RING_DOWN, position] = score
             traces[LAST_PEAK, position] = memory[KNOT_VALUE] / threshold
-    return envelope_index, envelope[:count], bursts, warnings
+    spans = [(int(bursts[row, 0]), int(bursts[row, 1]), bursts[row, 2]) for row in range(ended)]
+    return envelope_index, count, spans, [(int(warnings[row, 0]), warnings[row, 1]) for row in range(warned)]

@@ -12,6 +12,7 @@ from scipy import fft, ndimage, signal
 
 from betabus.methods.arrays import Complexes, Floats, Ints
 from betabus.methods.heart_rhythm import rhythm_log_odds
+from betabus.methods.order_statistics import is_flat
 from betabus.methods.spectral_lines import Periodogram
 
 BEFORE_S, AFTER_S = 0.22, 0.45  # the R peak: from the P wave to the end of the T wave
@@ -49,9 +50,9 @@ class Finding(NamedTuple):
 def find_heartbeat(samples: Floats, fs: float) -> Finding:
     """NaNs are bridged. The heartbeat must still be there at the end."""
     present = ~np.isnan(samples)
-    if present.sum() < 3 * fs or np.nanmin(samples) == np.nanmax(samples):
+    if (count := np.count_nonzero(present)) < 3 * fs or is_flat(samples):
         return Finding()
-    if not present.all():
+    if count < len(samples):
         samples = np.interp(np.arange(len(samples)), np.flatnonzero(present), samples[present])
     samples = samples - np.linspace(samples[0], samples[-1], len(samples))  # so that the ends meet
     whitener = _Whitener.of(samples, samples, fs)
@@ -101,21 +102,20 @@ class _Whitener(NamedTuple):
     length: int
     frequencies_hz: Floats
     weights: Floats
+    spike: Floats
 
     @classmethod
     def of(cls, samples: Floats, noise: Floats, fs: float) -> Self:
-        length, (low_hz, high_hz) = fft.next_fast_len(len(samples), real=True), BAND_HZ
-        at_hz = np.arange(round(high_hz * length / fs), dtype=np.float64) * (fs / length)
+        length = fft.next_fast_len(len(samples), real=True)
+        at_hz, band, spike = _spectral_shapes(length, fs)
         floor = Periodogram.of(noise, fs).floor(at_hz, 2.0)
-        band = np.clip(at_hz / low_hz - 0.5, 0, 1) * np.clip((high_hz - at_hz) / 10, 0, 1)
-        return cls(samples, length, at_hz, band / (floor + 1e-2 * floor[len(floor) // 4]))
+        return cls(samples, length, at_hz, band / (floor + 1e-2 * floor[len(floor) // 4]), spike)
 
     def spikes(self, at_hz: float) -> tuple[Complexes, float]:
         """The output of a filter for any brief spike, and its rate. Complex, as the spike may have two phases."""
-        spike = np.exp(-0.5 * (2 * np.pi * self.frequencies_hz * R_WIDTH_S) ** 2)
-        spectrum = fft.rfft(self.samples, self.length)[: len(spike)]
+        spectrum = fft.rfft(self.samples, self.length)[: len(self.spike)]
         count = fft.next_fast_len(round(at_hz / self.frequencies_hz[1]))
-        output = np.asarray(fft.ifft(spectrum * self.weights * spike, count), np.complex128)
+        output = np.asarray(fft.ifft(spectrum * self.weights * self.spike, count), np.complex128)
         return output[: len(self.samples) * count // self.length], count * float(self.frequencies_hz[1])
 
     def matched_filter(self, qrs: Floats) -> Floats:
@@ -186,6 +186,15 @@ def _around(samples: Floats, centres: Floats, before: int, after: int) -> Floats
 def _detrended(values: Floats) -> Floats:
     ramp = np.linspace(-1.0, 1.0, len(values))
     return np.asarray(values - values.mean() - ramp * (ramp @ values) / (ramp @ ramp))
+
+
+@functools.lru_cache(maxsize=16)
+def _spectral_shapes(length: int, fs: float) -> tuple[Floats, Floats, Floats]:
+    """Frequencies, the band of a QRS complex, and the spectrum of an R wave."""
+    low_hz, high_hz = BAND_HZ
+    at_hz = np.arange(round(high_hz * length / fs), dtype=np.float64) * (fs / length)
+    band = np.clip(at_hz / low_hz - 0.5, 0, 1) * np.clip((high_hz - at_hz) / 10, 0, 1)
+    return at_hz, band, np.exp(-0.5 * (2 * np.pi * at_hz * R_WIDTH_S) ** 2)
 
 
 @functools.lru_cache(maxsize=8)

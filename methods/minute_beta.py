@@ -19,11 +19,9 @@ FREQUENCIES_HZ = np.arange(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1)
 
 def relative_powers(seconds: Floats, fs: float) -> list[Floats | None]:
     """Each row's spectrum as shares of its total. None for a second that has a gap or is flat."""
-    # One-second segments put a bin at each whole frequency.
-    in_band = np.ascontiguousarray(densities(seconds, fs)[:, TOTAL_BAND_HZ[0] : TOTAL_BAND_HZ[1] + 1])
-    return [
-        row / total if total > 0 else None for row, total in zip(in_band, in_band.sum(axis=1).tolist(), strict=True)
-    ]
+    in_band = densities(seconds, fs, slice(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1))  # a bin is a hertz
+    totals = np.add.reduce(in_band, 1).tolist()
+    return [in_band[row] / total if total > 0 else None for row, total in enumerate(totals)]
 
 
 @dataclass

@@ -13,6 +13,11 @@ def median(rows: Floats) -> Floats:
     return np.asarray((ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2)
 
 
+def is_flat(samples: Floats) -> bool:
+    """NaNs aside."""
+    return bool(np.fmin.reduce(samples) == np.fmax.reduce(samples))
+
+
 def linear_quantiles(ordered: Floats, levels: Floats) -> Floats:
     """Of sorted values. Rounded exactly as `numpy.quantile` does it, from the nearer neighbour."""
     positions = (len(ordered) - 1) * levels

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.cleaned import FOUND_LATE, MAINS, SETTLING, STIMULATION, Piece
+from betabus.methods.order_statistics import is_flat
 from betabus.methods.periodic_canceller import PeriodicCanceller
 from betabus.methods.periodic_search import MOST_HARMONICS, RHYTHMS_BELOW_HZ, find_artifacts, is_near
 from betabus.methods.recent_samples import RecentSamples
@@ -84,6 +85,9 @@ class PeriodicCleaner:
         while True:
             if piece.index >= self.review_at:
                 self._review(piece.index)
+            if piece.index + len(piece.samples) <= self.idle_until(piece.index) and self.admits(piece.samples):
+                yield self._cancel(piece)
+                return
             wanted = min(self.review_at - piece.index, self.calm_for)
             whole = len(piece.samples) <= wanted
             done = self._cancel(piece if whole else piece.part(0, wanted))
@@ -142,7 +146,7 @@ class PeriodicCleaner:
         first = self.changed_at + (elapsed // 4 if elapsed > 1.5 * self.fs else elapsed // 8)
         given = self.given.since(first)
         missing = index - self.given.position
-        if np.isnan(np.diff(given)).sum() + missing >= len(given) / 2 or np.nanmin(given) == np.nanmax(given):
+        if np.count_nonzero(np.isnan(given[1:] - given[:-1])) + missing >= len(given) / 2 or is_flat(given):
             return
         if not (self.seek_stimulation or self.seek_mains):
             return

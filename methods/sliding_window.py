@@ -44,13 +44,17 @@ class SlidingWindow:
             self.buffer = np.full(self.length, np.nan)
             self._move_past(index)
         windows = []
-        while True:
-            self._copy(index, samples)
-            if stop < self.end:
-                break
-            if holds_samples := not (math.isnan(self.buffer[-1]) and np.isnan(self.buffer).all()):
+        while self.end <= index:  # they end in the gap before these samples
+            if holds_samples := _holds_samples(self.buffer):
                 windows.append(Window(self.tick, self.end, self.buffer))
-            self._move_past(self.end if holds_samples else max(self.end, index))
+            self._move_past(self.end if holds_samples else index)
+        earlier = self.buffer[: max(index - (self.end - self.length), 0)]
+        joined, first = np.concatenate([earlier, samples]), index - len(earlier)
+        while self.end <= stop:
+            if _holds_samples(window := joined[self.end - self.length - first : self.end - first]):
+                windows.append(Window(self.tick, self.end, window))
+            self._tick_past(self.end)
+        self._begin_with(joined[self.end - self.length - first :])
         self.position = stop
         return windows
 
@@ -64,16 +68,21 @@ class SlidingWindow:
     def end_of(self, tick: int) -> int:
         return round(self.origin + tick * self.step)
 
-    def _copy(self, index: int, samples: Floats) -> None:
-        start = self.end - self.length
-        first, last = max(index, start), min(index + len(samples), self.end)
-        if first < last:
-            self.buffer[first - start : last - start] = samples[first - index : last - index]
-
     def _move_past(self, index: int) -> None:
+        old_end = self.end
+        self._tick_past(index)
+        self._begin_with(self.buffer[max(self.end - old_end, 0) :])
+
+    def _tick_past(self, index: int) -> None:
         self.tick = math.floor((index - self.origin) / self.step)
         while (end := self.end_of(self.tick)) <= index:
             self.tick += 1
-        kept, self.buffer = self.buffer[max(end - self.end, 0) :], np.empty(self.length)
-        self.buffer[: len(kept)], self.buffer[len(kept) :] = kept, np.nan
         self.end = end
+
+    def _begin_with(self, kept: Floats) -> None:
+        self.buffer = np.empty(self.length)
+        self.buffer[: len(kept)], self.buffer[len(kept) :] = kept, np.nan
+
+
+def _holds_samples(window: Floats) -> bool:
+    return not (math.isnan(window[-1]) and np.isnan(window).all())

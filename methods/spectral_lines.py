@@ -1,6 +1,7 @@
 """Narrow lines in a stretch of signal, and the noise floor between them."""
 
 import functools
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ MIN_GROUP_BINS = 16  # the median of fewer is too uncertain to be a floor
 LINE_FLOOR_HZ = 16.0  # wide, so that a cluster of aliased harmonics does not pass for the floor
 LINE_RATIO = 25.0
 MOST_LINES = 32
+_LOG_2 = np.log(2)  # the median of a bin's power over its mean
 
 
 class Lines(NamedTuple):
@@ -30,8 +32,11 @@ class Periodogram(NamedTuple):
     @classmethod
     def of(cls, samples: Floats, fs: float) -> Self:
         """A NaN counts as the mean."""
-        missing = np.isnan(samples)
-        centred = np.where(missing, 0.0, samples - samples[~missing].mean())
+        if math.isnan(total := np.add.reduce(samples)):
+            missing = np.isnan(samples)
+            centred = np.where(missing, 0.0, samples - samples[~missing].mean())
+        else:
+            centred = samples - total / len(samples)
         spectrum = fft.rfft(centred * _taper(len(samples)))
         return cls(spectrum.real**2 + spectrum.imag**2, fs / len(samples))
 
@@ -40,20 +45,20 @@ class Periodogram(NamedTuple):
 
         With `skip_them`, the bins at those frequencies are not used, because a fit has emptied them.
         """
-        usable = np.ones(len(self.power), bool)
+        bins = np.arange(len(self.power))
         if skip_them:
-            for rounded in (np.floor, np.ceil):
-                usable[np.minimum(rounded(frequencies_hz / self.bin_hz).astype(int), len(usable) - 1)] = False
-        bins = np.flatnonzero(usable)
+            beside = [rounded(frequencies_hz / self.bin_hz).astype(int) for rounded in (np.floor, np.ceil)]
+            bins = np.delete(bins, np.minimum(beside, len(bins) - 1))
         size = min(max(round(width_hz / self.bin_hz), MIN_GROUP_BINS), len(bins))
         groups = bins[: len(bins) // size * size].reshape(-1, size)
-        medians = np.partition(self.power[groups], size // 2, axis=1)[:, size // 2] / np.log(2)
+        grouped = self.power[groups]
+        grouped.partition(size // 2, axis=1)
         centres_hz = groups[:, size // 2] * self.bin_hz
         least = 1e-16 * self.power.max() + 1e-200  # a synthetic signal may have no noise at all
-        floor = np.exp(np.interp(frequencies_hz, centres_hz, np.log(medians + least)))
-        # Below the lowest group, take the noise to rise as an LFP's does.
-        rise = np.maximum(centres_hz[0] / np.maximum(frequencies_hz, self.bin_hz), 1.0) ** 1.5
-        return np.asarray(floor * rise, np.float64)
+        floor = np.exp(np.interp(frequencies_hz, centres_hz, np.log(grouped[:, size // 2] / _LOG_2 + least)))
+        low = frequencies_hz < centres_hz[0]  # there, take the noise to rise as an LFP's does
+        floor[low] *= np.maximum(centres_hz[0] / np.maximum(frequencies_hz[low], self.bin_hz), 1.0) ** 1.5
+        return np.asarray(floor, np.float64)
 
     def power_near(self, frequency_hz: float, within_hz: float) -> float:
         """The variance that lies this close to the frequency."""

@@ -4,6 +4,8 @@ Pamurthy (2025) divides beta by all power, so artifact left at the stimulation r
 Here the denominator ends at 35 Hz, and harmonics that alias into it are bridged where any artifact is left.
 """
 
+import functools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -68,7 +70,7 @@ def summarise_spectrum(
     stimulation, cautions, faults = stimulation or Stimulation(), list(cautions), list(faults)
     *powers, reference = _powers(psd.frequencies_hz, psd.density)
     bands = dict(zip(BANDS_HZ, powers, strict=True))
-    used = (psd.frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (psd.frequencies_hz <= BACKGROUND_BAND_HZ[1])
+    used, log_hz = _background_bins(psd.frequencies_hz.item(1))
     if not psd.density[used].min() > 0:
         return Summary(bands, None, None, None, [], sorted({*cautions, *faults, "flat"}), "poor")
 
@@ -82,24 +84,32 @@ def summarise_spectrum(
         aliased_hz, removed = _in_beta(stimulation, bands["beta"])
         if aliased_hz:
             (faults if removed > OVERWHELMING * bands["beta"] else cautions).append("aliased")
-    noise_db = DB_PER_RELATIVE_ERROR / np.sqrt(psd.segments)
-    slope_db, offset_db = fit_background(np.log10(psd.frequencies_hz[used]), 10 * np.log10(density[used]), noise_db)
+    noise_db = DB_PER_RELATIVE_ERROR / math.sqrt(psd.segments)
+    slope_db, offset_db = fit_background(log_hz, 10 * np.log10(density[used]), noise_db)
     verdict: Verdict = "poor" if faults else "fair" if cautions else "good"
     flags = sorted({*cautions, *faults})
     return Summary(bands, bands["beta"] / reference, offset_db / 10, -slope_db / 10, aliased_hz, flags, verdict)
 
 
+@functools.lru_cache(maxsize=32)
+def _background_bins(bin_hz: float) -> tuple[slice, Floats]:
+    """And the log10 of their frequencies."""
+    frequencies_hz = np.arange(math.ceil(BACKGROUND_BAND_HZ[1] / bin_hz) + 2) * bin_hz
+    first, *_, last = np.flatnonzero((frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1]))
+    return slice(int(first), int(last) + 1), np.log10(frequencies_hz[first : last + 1])
+
+
 def _powers(frequencies_hz: Floats, density: Floats) -> list[float]:
     """By the trapezoid rule, so that neighbouring bands add up."""
-    below = (np.cumsum(density) - density / 2) * frequencies_hz[1]
-    at_edges = np.interp(_EDGES_HZ, frequencies_hz, below)
-    return [max(power, 0.0) for power in (at_edges[:, 1] - at_edges[:, 0]).tolist()]
+    below = (density.cumsum() - density / 2) * frequencies_hz.item(1)
+    return [max(high - low, 0.0) for low, high in np.interp(_EDGES_HZ, frequencies_hz, below).tolist()]
 
 
 def _has_line(psd: Psd, beta_power: float, ratio: float) -> bool:
-    first = int(REFERENCE_BAND_HZ[1] / psd.frequencies_hz[1]) + 2
-    large = psd.density[first:] * psd.frequencies_hz[1] > NOTICEABLE * beta_power
-    if not large.any():
+    bin_hz = psd.frequencies_hz.item(1)
+    first = int(REFERENCE_BAND_HZ[1] / bin_hz) + 2
+    large = psd.density[first:] * bin_hz > NOTICEABLE * beta_power
+    if not np.count_nonzero(large):
         return False
     around = ndimage.median_filter(psd.density, 21, mode="mirror")[first:]
     return bool((large & (psd.density[first:] > ratio * (1 + 2 / psd.segments) * around)).any())

@@ -4,12 +4,14 @@ The windows are those of Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Complexes, Floats
+from betabus.methods.kernels import kernel
 
 
 class Psd(NamedTuple):
@@ -23,25 +25,51 @@ def welch(samples: Floats, fs: float) -> Psd | None:
     length = round(fs)
     if len(samples) < length:
         return None
-    hop, samples = length - length // 2, np.ascontiguousarray(samples)
+    hop, samples = length - length // 2, np.ascontiguousarray(samples, np.float64)
     shape, strides = ((len(samples) - length) // hop + 1, length), (hop * samples.itemsize, samples.itemsize)
-    powers = _powers(np.ndarray(shape, samples.dtype, samples, strides=strides))
-    powers = powers[~np.isnan(powers[:, 0])]
-    if not len(powers):
-        return None
-    density = powers.sum(axis=0) / len(powers) / _divisors(fs)
-    return Psd(np.arange(len(density), dtype=np.float64) * (fs / length), density, len(powers))
+    density = np.zeros(length // 2 + 1)
+    count = _mean_density(_spectra(np.ndarray(shape, np.float64, samples, strides=strides)), _divisors(fs), density)
+    return Psd(_frequencies_hz(fs), density, count) if count else None
 
 
-def densities(segments: Floats, fs: float) -> Floats:
+def densities(segments: Floats, fs: float, bins: slice) -> Floats:
     """Of each row, which is one second. A row with a NaN gives NaN."""
-    return _powers(segments) / _divisors(fs)
+    spectra = _spectra(segments)[:, bins]
+    return np.asarray((spectra.real**2 + spectra.imag**2) / _divisors(fs)[bins])
 
 
-def _powers(segments: Floats) -> Floats:
-    length = segments.shape[1]
-    spectra = np.fft.rfft((segments - segments.sum(axis=1, keepdims=True) / length) * _hamming(length))
-    return np.asarray(spectra.real**2 + spectra.imag**2)
+def _spectra(segments: Floats) -> Complexes:
+    tapered = np.empty(segments.shape)
+    _centre_and_taper(segments, np.add.reduce(segments, 1), _hamming(segments.shape[1]), tapered)
+    return np.fft.rfft(tapered)
+
+
+@kernel()
+def _centre_and_taper(segments: Floats, sums: Floats, taper: Floats, tapered: Floats) -> None:
+    for row in range(len(segments)):
+        mean = sums[row] / len(taper)
+        for at in range(len(taper)):
+            tapered[row, at] = (segments[row, at] - mean) * taper[at]
+
+
+@kernel(error_model="numpy")
+def _mean_density(spectra: Complexes, divisors: Floats, density: Floats) -> int:
+    """Returns the number of segments that had no NaN."""
+    count = 0
+    for row in range(len(spectra)):
+        if not math.isnan(spectra[row, 0].real):
+            count += 1
+            for at in range(len(density)):
+                density[at] += spectra[row, at].real ** 2 + spectra[row, at].imag ** 2
+    for at in range(len(density)):
+        density[at] = density[at] / count / divisors[at]
+    return count
+
+
+@functools.lru_cache(maxsize=32)
+def _frequencies_hz(fs: float) -> Floats:
+    """Shared by all spectra of that rate, so not to be written to."""
+    return np.arange(round(fs) // 2 + 1, dtype=np.float64) * (fs / round(fs))
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,8 +1,11 @@
 """What every message has, and the field types that messages share."""
 
+import functools
 import hashlib
 import re
 import sys
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Annotated, ClassVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -15,6 +18,7 @@ from betabus.schemas.topics import Topic
 PATIENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$(?!\n)"  # `$` alone lets a final newline through
 SIMULATED_PREFIX = "sim-"
 LATEST_TIME_S = 7_258_118_400  # 2200-01-01: a later time is a unit mistake, such as milliseconds
+_BLANK_DIGEST = hashlib.blake2b(digest_size=16)
 
 Patient = Annotated[str, Meta(pattern=PATIENT_PATTERN, description="A pseudonym.")]
 Name = Annotated[str, Meta(min_length=1, max_length=128)]
@@ -44,15 +48,23 @@ class Message(Struct, kw_only=True, tag_field="type"):
     def __post_init__(self) -> None:
         self.check()
         if not self.id:
-            described = [getattr(self, name) for name in self.identity]
-            self.id = fingerprint(self.__struct_config__.tag, self.patient, *described)
+            tag, described = _identity_of(type(self))
+            self.id = fingerprint(tag, *described(self))
 
     def check(self) -> None:
         """Raise ValueError where fields contradict each other."""
 
 
+@functools.cache
+def _identity_of(kind: type[Message]) -> tuple[object, Callable[[Message], tuple[object, ...]]]:
+    fields = attrgetter("patient", *kind.identity)
+    return kind.__struct_config__.tag, fields if kind.identity else lambda message: (message.patient,)
+
+
 def fingerprint(*parts: object) -> str:
-    return hashlib.blake2b(msgspec.msgpack.encode(parts), digest_size=16).hexdigest()
+    digest = _BLANK_DIGEST.copy()  # quicker than a new one
+    digest.update(msgspec.msgpack.encode(parts))
+    return digest.hexdigest()
 
 
 def is_patient_id(text: str) -> bool:

@@ -76,6 +76,7 @@ class BurstStage:
             if len(samples) < wanted:
                 break
             yield self._close_period(tracker)
+            tracker.period_end += period
             index, samples = index + wanted, samples[wanted:]
 
     def interrupt(self, models: Models) -> Iterator[Message]:

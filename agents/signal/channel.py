@@ -42,6 +42,7 @@ class Channel:
     position: int = 0  # index after the newest finite sample
     settling: bool = False
     lull_until: int = 0
+    due_at: int = 0  # the next spectrum or minute value
     postponed: list[Floats] = field(default_factory=list)
 
     @classmethod
@@ -53,23 +54,17 @@ class Channel:
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterable[Message]:
         stop = index + len(samples)
-        if stop < self.lull_until and index == self.position and self.cleaner.periodic.admits(samples):
-            self.position = stop
-            self.postponed.append(samples)
-            return self.bursts.push(index, samples, models)
-        return self._push_to_all(index, samples, models)
+        if not (stop <= self.lull_until and index == self.position and self.cleaner.periodic.admits(samples)):
+            return self._push_to_all(index, samples, models)
+        self.position = stop
+        self.postponed.append(samples)
+        outputs = self.bursts.push(index, samples, models)
+        return outputs if stop < self.due_at else [*outputs, *self._catch_up()]
 
     def end_lull(self) -> None:
         """Brings every stage up to date. Call it before one is told or asked anything."""
-        if self.postponed:
-            samples, self.postponed = np.concatenate(self.postponed), []
-            piece = self.cleaner.let_pass(self.position - len(samples), samples)
-            due = (
-                *self.spectra.push(piece, self.cleaner),
-                *self.trials.push(piece, self.cleaner),
-                *self.minutes.push(piece.index, samples, self.bursts.band),
-            )
-            assert not due, "a lull must end before an output is due"
+        due = self._catch_up()
+        assert not due, "samples are postponed only while no output is due"
         self.lull_until = 0
 
     def finish(self, end_index: int, models: Models) -> Iterator[Message]:
@@ -91,7 +86,21 @@ class Channel:
             for piece in self.cleaner.push(index + first, samples[first:stop]):
                 yield from self._hand_over(self.working_rate.push(piece), models)
         if not (self.settling or self.gaps.missing_samples or self.trials.windows or self.working_rate.is_lower):
-            self.lull_until = min(self.cleaner.idle_until(self.position), self.spectra.window.end, self.minutes.due_at)
+            self.lull_until = self.cleaner.idle_until(self.position)
+            self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+
+    def _catch_up(self) -> list[Message]:
+        if not self.postponed:
+            return []
+        samples, self.postponed = np.concatenate(self.postponed), []
+        piece = self.cleaner.let_pass(self.position - len(samples), samples)
+        outputs = [
+            *self.spectra.push(piece, self.cleaner),
+            *self.trials.push(piece, self.cleaner),
+            *self.minutes.push(piece.index, samples, self.bursts.band),
+        ]
+        self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+        return outputs
 
     def _hand_over(self, piece: Piece, models: Models) -> Iterator[Message]:
         """Every cleaned sample passes here once, in order, at the working rate and with its flags."""

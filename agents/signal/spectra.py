@@ -41,7 +41,7 @@ class SpectrumStage:
                 continue
             psd, summary = found.psd, found.summary
             all_flags = 0 if flags is None else int(np.bitwise_or.reduce(flags))
-            shown = psd.frequencies_hz <= self.source.recording.settings.spectra.max_hz
+            shown = slice(psd.frequencies_hz.searchsorted(self.source.recording.settings.spectra.max_hz, "right"))
             yield Spectrum(
                 **self.source.labels,
                 time=self.source.time_of(window.end),
