@@ -5,6 +5,7 @@ is deleted only afterwards. So a snapshot can exceed Kafka's message limit, a cr
 earlier one whole, and a worker that has lost its partition cannot overwrite a newer one.
 """
 
+import asyncio
 import zlib
 from collections import defaultdict
 from collections.abc import KeysView
@@ -81,6 +82,7 @@ class CheckpointLog:
             keys = [f"{stem}/{number}/{len(parts)}" for number in range(len(parts))]
             for key, part in zip(keys, parts, strict=True):
                 await self._send(publisher, key, part)
+                await asyncio.sleep(0)
             outdated += [key for key in self._keys[patient] if key not in keys]
             self._keys[patient] = keys
         await publisher.flush()

@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Any, cast
@@ -18,11 +19,39 @@ from betabus.streams.bus import FETCH_WAIT_MS, Bus
 from betabus.streams.holdings import Holdings
 from betabus.streams.topology import STAGES, Stage
 
+MAX_FETCHED_RECORDS = 500
+
+
+class TaskAsThread:
+    def __init__(self, service: "PromptConsumerThread") -> None:
+        self._service = service
+
+    def start(self) -> None:
+        self._task = asyncio.create_task(self._service._serve())
+
+    def stop(self) -> None:
+        pass  # the service has waited for its own end
+
 
 class PromptConsumerThread(driver.AIOKafkaConsumerThread):
-    """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""
+    """A thread in name only: handing Python's lock to and fro at every fetch would double a warning's delay.
+
+    So the heartbeat shares the event loop, and nothing may block that for a session's timeout.
+    """
+
+    Worker = TaskAsThread  # type: ignore[assignment]
+
+    async def _gather_remaining_tasks(self) -> None:
+        pass  # they are the worker's
+
+    async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        """Past Faust's queue of calls, which starts several tasks for each."""
+        return await self._fetch_records(
+            self._ensure_consumer(), active_partitions or set(), timeout, MAX_FETCHED_RECORDS
+        )
 
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
+        """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""
         settings = self.app.conf
         return AIOKafkaConsumer(
             **cast(WorkerApp, self.app).bus.client_options(),
@@ -31,7 +60,6 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             fetch_max_wait_ms=FETCH_WAIT_MS,
-            max_poll_records=500,
             session_timeout_ms=round(settings.broker_session_timeout * 1000),
             rebalance_timeout_ms=round(settings.broker_rebalance_timeout * 1000),
             heartbeat_interval_ms=round(settings.broker_heartbeat_interval * 1000),
@@ -40,22 +68,27 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class BatchingConsumer(driver.Consumer):
-    """An event is all that one fetch brought of a partition, since Faust's way to an agent costs more than the agent.
+    """An event is all that one fetch brought of a topic, since Faust's way to an agent costs more than the agent.
 
     Faust acks the records that it skips at a rebalance, so offsets are committed by us, not by acks.
     """
 
     def _new_consumer_thread(self) -> PromptConsumerThread:
-        return PromptConsumerThread(self, loop=self.loop, beacon=self.beacon)
+        return PromptConsumerThread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
-        fetched = await super()._getmany(active_partitions, timeout)
-        return {partition: [records] for partition, records in fetched.items() if records}
+        by_topic: dict[str, list[ConsumerRecord]] = defaultdict(list)
+        for partition, records in (await super()._getmany(active_partitions, timeout)).items():
+            by_topic[partition.topic] += records
+        return {TP(topic, records[-1].partition): [records] for topic, records in by_topic.items() if records}
 
     def _to_message(self, tp: TP, record: list[ConsumerRecord]) -> ConsumerMessage:
         message = super()._to_message(tp, record[-1])
         message.value = record  # type: ignore[assignment]
         return message
+
+    async def sleep(self, n: Any) -> None:
+        await (super().sleep(n) if n else asyncio.sleep(0))  # Faust's own makes a task and a timer for no time
 
     async def commit_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
         return await self._commit({TP(*partition): offset for partition, offset in offsets.items()})
@@ -111,7 +144,7 @@ class WorkerApp(App):
     def _add_agent(self, stage: Stage) -> None:
         async def consume(stream: StreamT[list[ConsumerRecord]]) -> None:
             async for records in stream:
-                await self._holdings.take(TopicPartition(name, records[0].partition), records)
+                await self._holdings.take(stage, records)
 
         name = self.bus.topic_name(stage.source)
         topic = self.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from betabus.schemas import Topic
 from betabus.streams.bus import BrokerAway
 from betabus.streams.partition import Partition, Still, Surroundings
 from betabus.streams.records import Record
@@ -16,6 +17,7 @@ from betabus.streams.topology import STAGES, Stage
 Offsets = Mapping[TopicPartition, int]
 
 SLICE_S = 0.01  # of work on a backlog, after which the other stages and the producer get a turn
+LIVE_SAVING_SHARE = 0.1  # of the time, while the signal stage is saved: warnings must not queue behind it
 
 
 class Holdings:
@@ -27,6 +29,7 @@ class Holdings:
         self.failure: Exception | None = None
         self._stop = stop
         self._releases = 0
+        self._is_releasing = False
         self._saving = asyncio.Lock()
         self._stages = {around.bus.topic_name(stage.source): stage for stage in STAGES}
         # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
@@ -35,24 +38,27 @@ class Holdings:
     def stage_of(self, source: TopicPartition) -> Stage:
         return self._stages[source.topic]
 
-    async def take(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> None:
+    async def take(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
         """Never raises: Faust would restart the agent, and go on without the records."""
         waiting, releases = deque(records), self._releases
         while waiting:
-            async with self._turns[self.stage_of(source)]:
+            async with self._turns[stage]:
                 if self.failure or self.is_closed or self._stop.is_set() or releases != self._releases:
                     return
                 try:
-                    partition, until_s = await self._held(source), time.monotonic() + SLICE_S
+                    until_s = time.monotonic() + SLICE_S
                     while waiting and time.monotonic() < until_s:
-                        await partition.take(Record.of(waiting.popleft()))
+                        record = waiting.popleft()
+                        source = TopicPartition(record.topic, record.partition)
+                        await (self.partitions.get(source) or await self._held(source)).take(Record.of(record))
                         self.records_taken += 1
                 except Exception as error:
                     self.failure = error
                 except asyncio.CancelledError:
                     self.failure = BrokerAway("a record was left half handled")
                     raise
-            await asyncio.sleep(0)
+            if waiting:
+                await asyncio.sleep(0)
 
     async def save(self) -> dict[TopicPartition, int]:
         """The offsets that may now be committed. Records are taken meanwhile, between one patient and the next."""
@@ -61,7 +67,7 @@ class Holdings:
 
     async def release(self) -> None:
         """The next owner, even if that is us, starts from the checkpoints."""
-        self._releases += 1
+        self._releases, self._is_releasing = self._releases + 1, True
         async with self._saving, AsyncExitStack() as held:
             for turn in self._turns.values():
                 await held.enter_async_context(turn)
@@ -69,7 +75,7 @@ class Holdings:
                 await self._save(lambda _: self._undamaged())
             except Exception as error:
                 self.failure = error
-            self._releases += 1  # for the batches that came meanwhile
+            self._releases, self._is_releasing = self._releases + 1, False  # also for the batches that came meanwhile
             self.partitions = {}
             self.around.metrics.forget_patients()
 
@@ -102,7 +108,11 @@ class Holdings:
     @asynccontextmanager
     async def _between_records(self, stage: Stage) -> AsyncIterator[None]:
         async with self._turns[stage], self._undamaged():
+            began_s = time.monotonic()
             yield
+            taken_s = time.monotonic() - began_s
+        is_live = stage.source is Topic.LFP and not (self.is_closed or self._stop.is_set() or self._is_releasing)
+        await asyncio.sleep(taken_s * (1 / LIVE_SAVING_SHARE - 1) if is_live else 0)
 
     @asynccontextmanager
     async def _undamaged(self) -> AsyncIterator[None]:

@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 
 MAX_OUTPUT_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)
-SNAPSHOT_PAUSE_S = 0.001  # after each patient, in which a waiting record gets through
 
 Still = Callable[[Stage], AbstractAsyncContextManager[object]]  # while it is entered, the stage takes no record
 
@@ -65,7 +64,9 @@ class Partition:
         position, stored = await checkpoints.load()
         if position.partitions not in (0, count := around.partition_counts[source.topic]):
             raise PartitionsChanged(f"{source.topic} had {position.partitions} partitions and now has {count}")
-        agents = {patient: restore(stage.agent, each.state) for patient, each in stored.items()}
+        agents = await asyncio.to_thread(
+            lambda: {patient: restore(stage.agent, e.state) for patient, e in stored.items()}
+        )
         until = {patient: each.next_offset for patient, each in stored.items()}
         dispatcher = Dispatcher(stage, around.models, agents)
         partition = cls(around, source, dispatcher, checkpoints, position.offset, position.last_arrived_s, until)
@@ -74,6 +75,7 @@ class Partition:
                 partition.check_end(position.offset, (await reader.end_offsets([source]))[source])
         for patient, agent in agents.items():
             around.metrics.patients.read(patient, agent)
+            await asyncio.sleep(0)
         return partition
 
     def check_end(self, position: int, end: int) -> None:
@@ -118,7 +120,6 @@ class Partition:
             async with still(stage):
                 if checkpoint := self._checkpoint(patient):
                     states[patient] = checkpoint
-            await asyncio.sleep(SNAPSHOT_PAUSE_S)
         await self.around.publisher.flush()
         await self.checkpoints.save(self.around.publisher, position, states)
         self.unsaved_since_s = self._moved_at_s

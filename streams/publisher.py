@@ -1,21 +1,24 @@
 """Sends records without waiting for each, and still notices every failure."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterable
 
 from aiokafka import AIOKafkaProducer
 
-from betabus.schemas import Message, encode
+from betabus.schemas import Message, Topic, encode
 from betabus.streams.bus import BrokerAway, Bus
 from betabus.streams.records import Headers, partition_of
 from betabus.streams.topic_setup import ensure_topics
 
 
 class Publisher:
-    def __init__(self, bus: Bus, producer: AIOKafkaProducer) -> None:
+    def __init__(self, bus: Bus, producer: AIOKafkaProducer, for_warnings: AIOKafkaProducer | None = None) -> None:
+        """With a producer of their own, burst warnings wait for no other record."""
         self._bus = bus
         self._producer = producer
-        self._in_flight: set[asyncio.Future[object]] = set()
+        self._own_producers = {bus.topic_name(Topic.BURST_WARNINGS): for_warnings or producer}
+        self._in_flight: deque[asyncio.Future[object]] = deque()
         # Kept from the first record on: with partitions added meanwhile, the client would move patients.
         self._partition_counts: dict[str, int] = {}
         self._failure: BaseException | None = None
@@ -26,29 +29,28 @@ class Publisher:
     async def send(
         self, topic: str, key: str, value: bytes | None, partition: int | None = None, headers: Headers | None = None
     ) -> None:
-        self._raise_failure()
+        self._check_deliveries()
         if partition is None:
             if topic not in self._partition_counts:
                 self._partition_counts[topic] = len(await self._producer.partitions_for(topic))
             partition = partition_of(key, self._partition_counts[topic])
-        delivery = await self._producer.send(topic, value, key.encode(), partition, headers=headers)
-        self._in_flight.add(delivery)
-        delivery.add_done_callback(self._note_delivery)
+        producer = self._own_producers.get(topic, self._producer)
+        self._in_flight.append(await producer.send(topic, value, key.encode(), partition, headers=headers))
 
     async def flush(self) -> None:
         """Returns once the broker has everything sent so far."""
-        if self._in_flight:
-            await asyncio.wait(self._in_flight)
-        self._raise_failure()
+        for delivery in reversed(list(self._in_flight)):  # the newest first, by when the others are mostly done
+            if not delivery.done():
+                await asyncio.wait([delivery])
+        self._check_deliveries()
 
-    def _note_delivery(self, delivery: asyncio.Future[object]) -> None:
-        self._in_flight.discard(delivery)
-        if delivery.cancelled():
-            self._failure = BrokerAway(f"a message to {self._bus.url} was not delivered")
-        elif error := delivery.exception():
-            self._failure = error
-
-    def _raise_failure(self) -> None:
+    def _check_deliveries(self) -> None:
+        """In order, and with no callback for each, which would cost as much as sending."""
+        while self._in_flight and self._in_flight[0].done():
+            if (delivery := self._in_flight.popleft()).cancelled():
+                self._failure = BrokerAway(f"a message to {self._bus.url} was not delivered")
+            elif error := delivery.exception():
+                self._failure = error
         if self._failure:
             raise self._failure
 

@@ -1,6 +1,7 @@
 """The Kafka host: runs the topology, writes checkpoints, and starts over from them when a connection fails."""
 
 import asyncio
+import gc
 import logging
 import time
 from contextlib import suppress
@@ -11,6 +12,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from betabus.agents.base import Models
+from betabus.agents.warm_up import load_kernels
 from betabus.streams.bus import BrokerAway, Bus
 from betabus.streams.config_sources import load_config
 from betabus.streams.faust_driver import WorkerApp, running_app
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.2
 RETRY_S = 2.0
+LINGER_MS = 40  # a request costs as much as dozens of records
 
 
 async def run_worker(
@@ -56,6 +59,8 @@ class Worker:
         log.info("Worker started on %s", self.bus.url)
         complaint = ""
         async with self.metrics.health.beating():
+            await asyncio.to_thread(load_kernels)  # later, compiling would stop the heartbeat
+            gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
             while not self.stop.is_set():
                 try:
                     await self._run_connected()
@@ -74,9 +79,14 @@ class Worker:
         counts = await ensure_topics(bus)
         sources = [bus.topic_name(stage.source) for stage in STAGES]
         inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
-        async with bus.producer() as producer, bus.admin() as admin, bus.reader() as reader:
+        async with (
+            bus.producer(LINGER_MS) as producer,
+            bus.producer() as for_warnings,
+            bus.admin() as admin,
+            bus.reader() as reader,
+        ):
             await forgotten.catch_up(reader)
-            publisher, max_future_s = Publisher(bus, producer), 3600 * settings.max_future_h
+            publisher, max_future_s = Publisher(bus, producer, for_warnings), 3600 * settings.max_future_h
             around = Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
             holdings = Holdings(around, self.stop)
             async with running_app(holdings, settings.session_timeout_s) as app:

@@ -22,6 +22,8 @@ def command(
     import os
     import signal
 
+    import uvloop
+
     from betabus.streams.bus import Bus
     from betabus.streams.config_sources import load_config
     from betabus.streams.metrics.server import served
@@ -46,4 +48,4 @@ def command(
         await run_worker(Bus.from_url(broker, prefix), ModelStore(models), stop, until_idle, checkpoint_s, metrics)
 
     with served(metrics.health, metrics_host, metrics_port):
-        asyncio.run(run())
+        uvloop.run(run())

@@ -1,6 +1,9 @@
 import asyncio
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from itertools import islice
 
+import msgspec
 import numpy as np
 import pytest
 from aiokafka import TopicPartition
@@ -147,3 +150,28 @@ def test_a_newer_format_is_refused(bus):
 
     surrounded(bus, scenario)
     assert "a checkpoint has format 200" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr
+
+
+def test_records_taken_during_a_checkpoint_are_neither_lost_nor_taken_twice(bus):
+    lfp = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
+    inputs = [msgspec.structs.replace(each, patient=name, id="") for each in lfp for name in "pqr"]
+
+    async def scenario(around):
+        partition, waiting = await Partition.restored(around, STAGES[0], 0), iter(enumerate(inputs))
+        for message in inputs:
+            await around.publisher.send(bus.topic_name(message.topic), message.patient, encode(message), 0)
+
+        @asynccontextmanager
+        async def amid_records(_):
+            for offset, message in islice(waiting, 13):
+                await partition.take(record(offset, message))
+            yield
+
+        assert await partition.save(amid_records) == 13
+        assert sorted(each.next_offset for each in (await new_log(bus).load())[1].values()) == [26, 39, 52]
+        heir = await Partition.restored(around, STAGES[0], 0)
+        await heir.take(record(len(inputs) - 1, inputs[-1]))
+        await heir.save()
+
+    surrounded(bus, scenario)
+    assert distinct(read(bus)) == distinct(run_in_process(inputs))
