@@ -11,7 +11,7 @@ from betabus.replay.files import read_file
 from betabus.replay.lead_features import LeadRequest, lead_features
 
 HEADS = 10
-SPACING_MM = 18.0
+SPACING_MM = 21.0  # each point is a region of its own, and there may be 128
 
 
 def main() -> None:

@@ -1,0 +1,171 @@
+"""The agents' work beside that of other libraries, in processor time on one core."""
+
+import os
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.inputs import BETA_HZ, CALIBRATED, FS, LIVE_CHUNK, chunks, lfp, write_minutes
+from benchmarks.peers.daily_pandas import daily_histograms
+from benchmarks.ratios import Comparison
+from betabus.agents.signal.agent import SignalAgent
+from betabus.agents.signal.bursts import ENVELOPE_HZ, BurstStage
+from betabus.agents.signal.source import Source
+from betabus.methods.bursts import HALF_WIDTH_HZ
+from betabus.methods.daily_distribution import BINS, LEVELS
+from betabus.replay.cleaning import clean_recording
+from betabus.replay.contents import ReadOptions
+from betabus.replay.feed import Feed
+from betabus.replay.files import read_file
+from betabus.schemas import Envelope, Histogram, Message, RecordingStart, SignalSettings, Spectrum, Topic
+from betabus.schemas.settings import Settings, parse_settings
+from betabus.streams.model_store import ModelStore
+from betabus.streams.runner import run_in_process
+from betabus.streams.topology import STAGES
+from betabus.studies.cleaning_scores import beta_power
+
+DURATION_S = 300  # 239 s are timed, which hold every review of the cleaner and every kind of output
+FILTER_DELAY_S = 0.25
+BAND_HZ = (BETA_HZ - HALF_WIDTH_HZ, BETA_HZ + HALF_WIDTH_HZ)
+START = RecordingStart(patient="sim-0", recording="r", settings=parse_settings([f"bursts.beta_hz={BETA_HZ}"]).signal)
+LIVE = {"fs": FS, "chunk": LIVE_CHUNK, "first": CALIBRATED, "band_hz": BAND_HZ}
+TIMED_CHUNKS = (DURATION_S * FS - CALIBRATED) / LIVE_CHUNK
+
+
+@dataclass
+class Peers:
+    process: subprocess.Popen[str]
+    folder: Path
+    results: dict[str, Any] = field(default_factory=dict)  # of the last job
+
+    def time_s(self, job: str, **inputs: Any) -> float:
+        assert self.process.stdout
+        np.savez(self.folder / "input.npz", **inputs)
+        print(job, self.folder, file=self.process.stdin, flush=True)
+        taken_s = float(self.process.stdout.readline())
+        self.results = dict(np.load(self.folder / "output.npz"))
+        return taken_s
+
+
+@contextmanager
+def started_peers(python: Path, folder: Path) -> Iterator[Peers]:
+    command = [str(python), "-m", "benchmarks.peers.libraries"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        yield Peers(process, folder)
+
+
+def envelope(peers: Peers, rounds: int) -> Comparison:
+    samples, models, outputs = lfp(0, DURATION_S).astype(np.float64), ModelStore(), list[Message]()
+    live = [(at, samples[:, at : at + LIVE_CHUNK].copy()) for at in range(CALIBRATED, samples.shape[1], LIVE_CHUNK)]
+
+    def ours_us() -> float:
+        stages = [BurstStage(Source(START, str(row), 0.0, FS)) for row in range(len(samples))]
+        outputs[:] = [
+            each for row, stage in enumerate(stages) for each in stage.push(0, samples[row, :CALIBRATED], models)
+        ]
+        began_s = time.process_time()
+        for index, chunk in live:
+            for row, stage in enumerate(stages):
+                outputs.extend(stage.push(index, chunk[row], models))
+        return 1e6 * (time.process_time() - began_s) / TIMED_CHUNKS
+
+    found = Comparison("Envelope, bursts and warnings", "ezmsg-sigproc", "µs", 5)
+    ours_us()  # loads the kernels
+    found.measure(ours_us, lambda: 1e6 * peers.time_s("ezmsg_envelope", samples=samples, **LIVE) / TIMED_CHUNKS, rounds)
+    blocks = [each for each in outputs if isinstance(each, Envelope) and each.channel == "0"][1:]
+    own = np.concatenate([each.array() for each in blocks])[:-50]
+    positions = round(blocks[0].time * FS) + np.arange(len(own)) * round(FS / blocks[0].fs)
+    theirs = peers.results["envelope"][0]
+    r = max(np.corrcoef(own, theirs[positions + lag])[0, 1] for lag in range(20))  # its smoothing delays it
+    size = own.mean() / theirs[positions].mean()
+    found.agree(r > 0.98 and abs(size - 1) < 0.05, f"the envelopes correlate at {r:.3f}, and their ratio is {size:.2f}")
+    return found
+
+
+def signal_agent(peers: Peers, rounds: int) -> Comparison:
+    samples, models, outputs = lfp(0, DURATION_S), ModelStore(), list[Message]()
+    early, live = chunks(samples[:, :CALIBRATED], FS), chunks(samples[:, CALIBRATED:], LIVE_CHUNK, first=CALIBRATED)
+
+    def ours_us() -> float:
+        agent = SignalAgent(START.patient)
+        outputs[:] = [each for message in (START, *early) for each in agent.handle(message, models)]
+        began_s = time.process_time()
+        for chunk in live:
+            outputs.extend(agent.handle(chunk, models))
+        return 1e6 * (time.process_time() - began_s) / TIMED_CHUNKS
+
+    def theirs_us() -> float:
+        return 1e6 * peers.time_s("neuromodulation_features", samples=samples.astype(float), **LIVE) / TIMED_CHUNKS
+
+    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 10)
+    ours_us()
+    found.measure(ours_us, theirs_us, rounds)
+    spectra = [each for each in outputs if isinstance(each, Spectrum) and each.channel == "0" and each.time > 70]
+    size = np.mean([each.psd[round(BAND_HZ[0]) : round(BAND_HZ[1])] for each in spectra]) / peers.results["density"][0]
+    found.agree(abs(size - 1) < 0.1, f"the ratio of beta power is {size:.2f}")
+    # It gives the highest burst of the last second, and our causal filter is later than its centred one.
+    own = np.concatenate([each.array() for each in outputs if isinstance(each, Envelope) and each.channel == "0"])
+    first_s = next(each.time for each in outputs if isinstance(each, Envelope))
+    ends = np.array([round((each.time + FILTER_DELAY_S - first_s) * ENVELOPE_HZ) for each in live[25:-50]])
+    peaks, theirs = np.array([own[end - ENVELOPE_HZ : end].max() for end in ends]), peers.results["peaks"][0, 25:-50]
+    r = np.corrcoef(peaks[theirs > 0], theirs[theirs > 0])[0, 1]
+    found.agree(r > 0.8, f"the bursts' peaks correlate at {r:.2f}")
+    return found
+
+
+def cleaning(peers: Peers, rounds: int) -> Comparison:
+    path = Path(os.environ.get("BETABUS_TEST_DATA", "../shared/data"), "stim-on", "ecog_lfp_data.npy")
+    (recording,) = read_file(path, ReadOptions(fs=1000, stim_hz=130)).recordings
+    samples = recording.read(0, recording.length)
+    cleaned, rates_hz = np.empty_like(samples), list[float]()
+
+    def ours_s() -> float:
+        began_s = time.process_time()
+        removed = clean_recording(recording, SignalSettings(), cleaned)
+        rates_hz[:] = [each.stim_hz[0] for each in removed if each]
+        return time.process_time() - began_s
+
+    found = Comparison("Finding the period and cleaning", "PyPARRM", "s", 10)
+    ours_s()
+    peers.time_s("parrm_cleaning", samples=samples[:, :5000], fs=1000, stim_hz=130)
+    found.measure(ours_s, lambda: peers.time_s("parrm_cleaning", samples=samples, fs=1000, stim_hz=130), rounds)
+    apart_hz = abs(rates_hz[1] - peers.results["rate_hz"])
+    found.agree(apart_hz < 0.01, f"the rates are {apart_hz:.4f} Hz apart")
+    size = beta_power(cleaned[1, 5000:], 1000) / beta_power(peers.results["cleaned"][1, 5000:], 1000)
+    found.agree(abs(size - 1) < 0.1, f"the ratio of the LFP's beta power is {size:.2f}")
+    return found
+
+
+def year_of_minutes(peers: Peers, rounds: int) -> Comparison:
+    path, stages = peers.folder / "year.csv", [each for each in STAGES if each.source is Topic.POWER]
+    write_minutes(path, 365)
+    ours: list[Histogram] = []
+    theirs: dict[str, dict[str, Any]] = {}
+
+    def ours_s() -> float:
+        began_s = time.process_time()
+        messages = run_in_process(Feed([read_file(path, ReadOptions())], Settings()).messages(), stages=stages)
+        ours[:] = [each for each in messages if isinstance(each, Histogram)]
+        return time.process_time() - began_s
+
+    def theirs_s() -> float:
+        began_s = time.process_time()
+        theirs.update(daily_histograms(path, np.array(ours[-1].edges), LEVELS))
+        return time.process_time() - began_s
+
+    found = Comparison("A year of minutes, CSV to histograms", "pandas", "s", 1 / 3)
+    ours_s(), theirs_s()
+    found.measure(ours_s, theirs_s, rounds)
+    for period, tables in theirs.items():
+        own = list({each.day: each for each in ours if each.period == period}.values())
+        counts = tables["counts"].reindex(columns=range(BINS), fill_value=0)
+        is_same = np.array_equal([each.counts for each in own], counts)
+        is_same &= np.allclose([each.quantiles for each in own], tables["quantiles"], rtol=1e-12)
+        found.agree(is_same, f"{len(own)} days {'are equal' if is_same else 'differ'} in {period}")
+    return found

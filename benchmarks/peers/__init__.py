@@ -1,0 +1,1 @@
+"""What betabus is measured against. Nothing here imports betabus."""

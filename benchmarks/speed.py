@@ -1,0 +1,49 @@
+"""betabus beside its peers: `make bench`. Exits with 1 if a ratio is below its least, or results disagree."""
+
+import argparse
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks import against_libraries, on_kafka
+from benchmarks.ratios import Disagreement, say_comparisons
+from betabus.schemas.errors import InputError
+from betabus.streams.local_broker import local_broker
+
+WITH_PEERS = {
+    "envelope": against_libraries.envelope,
+    "signal": against_libraries.signal_agent,
+    "cleaning": against_libraries.cleaning,
+    "year": against_libraries.year_of_minutes,
+}
+WITH_BROKER = {"throughput": on_kafka.throughput, "delay": on_kafka.delay, "workers": on_kafka.two_workers}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=[*WITH_PEERS, *WITH_BROKER], help="Repeatable.")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--peers", type=Path, default=".venv/peers/bin/python", help="The Python that has them.")
+    options = parser.parse_args()
+
+    comparisons, failures, address = [], [], ""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="betabus-")))
+        peers = stack.enter_context(against_libraries.started_peers(options.peers, folder))
+        for name in options.only or [*WITH_PEERS, *WITH_BROKER]:
+            print(f"Measuring {name} …", file=sys.stderr)
+            try:
+                if name in WITH_PEERS:
+                    comparisons.append(WITH_PEERS[name](peers, options.rounds))
+                else:
+                    address = address or stack.enter_context(local_broker(folder / "kafka")).bus.address
+                    comparisons.append(WITH_BROKER[name](address, options.rounds))
+            except (Disagreement, InputError) as error:
+                failures.append(f"No figure for {name}: {error}")
+    say_comparisons(comparisons)
+    sys.exit("\n".join(failures) or not all(each.holds for each in comparisons))
+
+
+if __name__ == "__main__":
+    main()
