@@ -5,7 +5,7 @@ PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint c
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 DEV := '.[formats,train,dev]'
 
-.PHONY: install install-train install-dev demo test pytest soak system-packages kafka kernels
+.PHONY: install install-train install-dev demo test pytest soak bench system-packages kafka kernels
 .PHONY: lint format schemas dashboards screenshot
 
 install: .venv/.installed
@@ -18,13 +18,24 @@ demo: install
 test:
 	@$(MAKE) --no-print-directory --jobs 3 lint pytest
 
-# Four at once suit two cores, because many tests wait for Kafka.
+# Three at once suit two cores, because many tests wait for Kafka. A file stays whole, so its fixtures are made once.
 pytest: kafka kernels
-	$(PYTEST) --numprocesses 4 --dist worksteal
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 soak: kafka kernels
-	$(PYTEST) -m soak --long --timeout 3600
+	$(PYTEST) -m 'soak or slow' --long --timeout 3600
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak
+
+bench: kafka kernels .venv/peers/.installed
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
+
+# The peers need other versions than ours, so they get an environment of their own.
+.venv/peers/.installed: benchmarks/peers/requirements.txt | install-dev
+	$(PYTHON) -m venv .venv/peers
+	$(BIN)/uv pip install --quiet --system-certs --python .venv/peers/bin/python --requirement $< \
+		|| .venv/peers/bin/python -m pip install --quiet --requirement $<
+	@touch $@
 
 system-packages:
 	@sh tests/install-system-packages.sh

@@ -150,7 +150,11 @@ def _track(
                     count += 1
                     if level <= threshold:
                         if memory[ONSET] >= 0:
-                            bursts[ended, 0], bursts[ended, 1], bursts[ended, 2] = memory[ONSET], between, memory[HIGHEST]
+                            bursts[ended, 0], bursts[ended, 1], bursts[ended, 2] = (
+                                memory[ONSET],
+                                between,
+                                memory[HIGHEST],
+                            )
                             ended += 1
                         memory[ONSET] = NO_BURST
                     elif memory[ONSET] == NO_BURST:

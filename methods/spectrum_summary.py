@@ -95,7 +95,9 @@ def summarise_spectrum(
 def _background_bins(bin_hz: float) -> tuple[slice, Floats]:
     """And the log10 of their frequencies."""
     frequencies_hz = np.arange(math.ceil(BACKGROUND_BAND_HZ[1] / bin_hz) + 2) * bin_hz
-    first, *_, last = np.flatnonzero((frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1]))
+    first, *_, last = np.flatnonzero(
+        (frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1])
+    )
     return slice(int(first), int(last) + 1), np.log10(frequencies_hz[first : last + 1])
 
 

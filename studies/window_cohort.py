@@ -62,7 +62,7 @@ class Cohort:
         if (marked := np.array([row.chosen for row in self.rows])).any():
             return marked
         widest = [self.windows[self.electrodes == each].max() for each in self.electrodes]
-        return np.isclose(widest, self.windows)
+        return np.asarray(np.isclose(widest, self.windows))
 
     @property
     def is_simulated(self) -> bool:

@@ -1,6 +1,7 @@
 import os
 import shutil
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ from betabus.streams.config_sources import VARIABLES
 from tests.streams.kafka import delete_topics, shared_broker
 from tests.support import ROOT
 
+LONGEST_FIRST = ("tests", "streams", "studies", "deploy", "console", "agents")
+
+os.environ["MNE_USE_NUMBA"] = "false"  # compiling MNE's kernels takes far longer than the tests' small models
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -18,12 +22,15 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="Run the tests marked `soak` in their long form.")
+    parser.addoption("--long", action="store_true", help="Run the `slow` tests, and long forms of the `soak` ones.")
 
 
-def pytest_collection_modifyitems(items):
-    """The longest test first, so that no core waits for it at the end."""
-    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+def pytest_collection_modifyitems(config, items):
+    """The folders of long tests first, so that no core waits for one at the end."""
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[each for each in items if each.get_closest_marker("slow")])
+        items[:] = [each for each in items if not each.get_closest_marker("slow")]
+    items.sort(key=lambda item: LONGEST_FIRST.index(name) if (name := item.path.parent.name) in LONGEST_FIRST else 9)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -76,7 +83,8 @@ def bus(kafka_url):
     """Topics of the test's own on the shared broker."""
     own = Bus.from_url(kafka_url, f"t{uuid.uuid4().hex[:8]}")
     yield own
-    delete_topics(own)
+    with ThreadPoolExecutor(1) as pool:  # in this thread, a browser's event loop may be running
+        pool.submit(delete_topics, own).result()
 
 
 @pytest.fixture(scope="module")

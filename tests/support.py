@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+from typer.testing import CliRunner
 
+from betabus.console.app import build_app
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.feed import Feed
 from betabus.schemas import Histogram, LfpChunk, PowerValues, RecordingEnd, RecordingStart
@@ -26,6 +28,14 @@ def betabus(*arguments, expect=0, **options):
     result = run_forked([str(each) for each in arguments], **options)
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr
+    return result
+
+
+def command(*arguments):
+    """Runs the command in this process, for those that would import torch or XGBoost anew."""
+    wanted, *_ = words = [str(each) for each in arguments]
+    result = CliRunner().invoke(build_app(wanted=wanted), words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
     return result
 
 

@@ -39,7 +39,7 @@ def installed_demo(requirement, folder, **environment):
     python = folder / "env/bin/python"
     # The dependencies are borrowed. A folder named in a .pth file does not bring its editable installs along.
     packages = Path(run(python, "-c", "import site; print(site.getsitepackages()[0])").strip())
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", requirement)
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-compile", requirement)
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
     assert run(python, "-c", "import betabus.schemas as s; print(s.__file__)", cwd=folder).startswith(str(packages))
     assert list(packages.glob("betabus/streams/models/*.onnx"))
@@ -54,16 +54,25 @@ def installed_demo(requirement, folder, **environment):
     return printed
 
 
-def test_a_wheel_with_kafka_and_a_git_install_without_java_run_the_same_demo(repository, tmp_path):
-    run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", repository)
-    with_kafka = installed_demo(next((tmp_path / "dist").glob("*.whl")), tmp_path / "wheel")
-    without = installed_demo(f"git+{repository.as_uri()}", tmp_path / "git", PATH=str(tmp_path), JAVA_HOME="")
+@pytest.fixture(scope="module")
+def with_kafka(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", repository)
+    return installed_demo(next((folder / "dist").glob("*.whl")), folder)
+
+
+def test_a_wheel_runs_the_demo_on_kafka(with_kafka):
     assert with_kafka[1].startswith("Kafka is running")
+    assert "sim-0-1-drift: Channel left: ALERT" in with_kafka[with_kafka.index("Open alerts") + 1]
+    assert any("Search 1 is over" in line for line in with_kafka)
+
+
+@pytest.mark.slow
+def test_a_git_install_without_java_runs_the_same_demo(repository, with_kafka, tmp_path):
+    without = installed_demo(f"git+{repository.as_uri()}", tmp_path, PATH=str(tmp_path), JAVA_HOME="")
     assert "Java" in without[1]
     assert without[1].endswith("Running in-process instead.")
     assert with_kafka[2:] == without[2:]
-    assert "sim-0-1-drift: Channel left: ALERT" in without[without.index("Open alerts") + 1]
-    assert any("Search 1 is over" in line for line in without)
 
 
 def test_every_package_is_listed():

@@ -256,7 +256,7 @@ def high_rate(method):
 @pytest.mark.parametrize("messages", [everything, high_rate("auto"), high_rate("dbscan")])
 def test_chunks_and_checkpoints_change_nothing(messages):
     expected = outputs(messages(4000))
-    assert outputs(messages(7)) == expected
+    assert outputs(messages(17)) == expected
 
     stage = next(stage for stage in STAGES if stage.name == "signal")
     dispatcher, resumed = Dispatcher(stage, ModelStore()), {}

@@ -210,6 +210,7 @@ def test_an_unusable_model_is_left_out_with_a_warning(tmp_path, damage, caplog):
     assert len(caplog.records) == 1
 
 
+@pytest.mark.slow
 def test_state_levels_off():
     home = simulate_home(0, 200, interval_min=10)
     agent, models, sizes = ForecastAgent("p"), ModelStore(), {}

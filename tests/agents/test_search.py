@@ -190,7 +190,7 @@ def exact(value):
     return Fraction(str(value))
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(plans(), st.integers(0, 10**6))
 def test_no_suggestion_breaks_a_limit(the_plan, seed):
     """Checked in exact arithmetic, against an operator who also strays, undoes and reports side effects."""

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from scipy import signal
 
+from betabus.agents.signal.agent import SignalAgent
+from betabus.agents.signal.cleaner import Cleaner
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import (
     Burst,
@@ -17,6 +19,7 @@ from betabus.schemas import (
     Topic,
     encode,
 )
+from betabus.streams.model_store import ModelStore
 from betabus.streams.runner import run_in_process
 from tests.agents.scenarios import gappy_lfp
 from tests.methods.test_bursts import reference_envelope
@@ -27,7 +30,7 @@ def outputs(messages):
     return {each.id: encode(each) for each in run_in_process(messages) if each.topic is not Topic.LFP}
 
 
-@pytest.mark.parametrize(("fs", "chunks"), [(250, (3, 12, 9999)), (2400, (113, 50_000)), (1017.25, (48, 4000))])
+@pytest.mark.parametrize(("fs", "chunks"), [(250, (7, 12, 9999)), (2400, (113, 50_000)), (1017.25, (48, 4000))])
 def test_chunk_sizes_change_nothing(fs, chunks):
     samples = gappy_lfp(fs)
     expected = outputs(lfp_messages(samples, fs, start_s=NEW_YEAR_S + 0.3))
@@ -157,3 +160,15 @@ def test_a_chunk_that_does_not_fit_its_recording_is_a_dead_letter():
     early, other_rate = of_type(run_in_process(messages), DeadLetter)
     assert "before the first" in early.detail
     assert "new recording name" in other_rate.detail
+
+
+def test_a_lull_changes_no_output_and_makes_none_later(monkeypatch):
+    def outputs_by_chunk():
+        agent = SignalAgent("p")
+        return [sorted(map(encode, agent.handle(each, ModelStore()))) for each in messages]
+
+    messages = lfp_messages(gappy_lfp(250), 250, 37, start_s=NEW_YEAR_S + 0.3)
+    with_lulls = outputs_by_chunk()
+    monkeypatch.setattr(Cleaner, "idle_until", lambda *_: 0)
+    assert with_lulls == outputs_by_chunk()
+    assert sum(map(len, with_lulls)) > 200

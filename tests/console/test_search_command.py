@@ -16,7 +16,7 @@ from betabus.streams.publisher import publish_all
 from betabus.streams.worker import run_worker
 from tests.agents.test_search import LABELS, plan
 from tests.streams.kafka import read, wait_until
-from tests.streams.test_worker import worker_process
+from tests.streams.services import worker
 from tests.support import BETABUS, betabus, lfp_messages, of_type, on
 
 BOUNDS = ["--frequency-hz", "60:180", "--pulse-width-us", "60:120", "--amplitude-ma", "1:3", "--contact", "=1:6"]
@@ -88,7 +88,7 @@ def test_a_bad_plan_names_its_cause(tmp_path, arguments, complaint):
 def test_a_live_trial_is_measured_over_kafka_and_the_search_outlives_its_terminal(bus):
     lfp = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
     asyncio.run(publish_all(bus, lfp[:3]))
-    with worker_process(bus, checkpoint_s=1):
+    with worker(bus, checkpoint_s=1):
         with Operator(*BOUNDS, "--channel", "0", *on(bus)) as operator:
             operator.answer("Enter once", "")
             operator.answer("Enter to end")
@@ -106,8 +106,8 @@ def test_a_suggestion_in_the_making_holds_up_no_stream(bus, monkeypatch):
     fitting, released, suggest = threading.Event(), threading.Event(), agent.suggest
     monkeypatch.setattr(agent, "suggest", lambda record: (fitting.set(), released.wait(120), suggest(record))[-1])
     asyncio.run(publish_all(bus, [SearchOpen(**LABELS, plan=plan())]))
-    worker = threading.Thread(target=asyncio.run, args=[run_worker(bus, ModelStore(), asyncio.Event(), True, 0.2)])
-    worker.start()
+    working = threading.Thread(target=asyncio.run, args=[run_worker(bus, ModelStore(), asyncio.Event(), True, 0.2)])
+    working.start()
     try:
         assert fitting.wait(120)
         asyncio.run(publish_all(bus, lfp_messages(simulate_lfp(1, 20).samples_uv, 250)))
@@ -115,5 +115,5 @@ def test_a_suggestion_in_the_making_holds_up_no_stream(bus, monkeypatch):
         assert not read(bus, [Topic.SUGGESTIONS])
     finally:
         released.set()
-        worker.join()
+        working.join()
     assert of_type(read(bus, [Topic.SUGGESTIONS]), Suggestion)

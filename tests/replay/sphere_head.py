@@ -1,8 +1,5 @@
 """MEG of a spherical head in which one source is coherent with one contact, among stronger ones that are not."""
 
-import os
-from unittest import mock
-
 import mne
 import numpy as np
 from scipy import signal
@@ -22,8 +19,7 @@ def write_head(folder, seed, spacing_mm=30.0, sensors=slice(None), duration_s=20
     points_mm = grid[(np.linalg.norm(grid, axis=1) > 35) & (np.linalg.norm(grid, axis=1) < 75)]
     positions = {"rr": points_mm / 1000, "nn": np.tile([0.0, 0, 1], (len(points_mm), 1))}
     space = mne.setup_volume_source_space(pos=positions, verbose="error")
-    with mock.patch.dict(os.environ, MNE_USE_NUMBA="false"):  # compiling takes far longer than so small a model
-        forward = mne.make_forward_solution(helmet, None, space, sphere, eeg=False, verbose="error")
+    forward = mne.make_forward_solution(helmet, None, space, sphere, eeg=False, verbose="error")
 
     active = random.choice(len(points_mm), 4, replace=False)
     beta = signal.butter(4, (13, 20), "bandpass", fs=FS, output="sos")

@@ -6,8 +6,11 @@ from betabus.schemas.topics import OUTPUT_TOPICS
 from tests.support import betabus, json_lines, on
 
 
-def test_the_real_recordings_give_the_same_lines_as_analyze(bus, recordings, chronic_csv, tmp_path):
-    inputs = [(recordings / "bids-stn", "--channel", "LFP_RIGHT_1-LFP_RIGHT_2"), (chronic_csv,)]
+@pytest.mark.soak
+def test_the_real_recordings_give_the_same_lines_as_analyze(bus, recordings, chronic_csv, tmp_path, is_long):
+    timeline = tmp_path / "timeline.csv"
+    timeline.write_text("".join(chronic_csv.read_text().splitlines(keepends=True)[: None if is_long else 8000]))
+    inputs = [(recordings / "bids-stn", "--channel", "LFP_RIGHT_1-LFP_RIGHT_2"), (timeline,)]
     for number, arguments in enumerate(inputs):
         betabus("analyze", *arguments, "--out", tmp_path / str(number))
         betabus("replay", *arguments, *on(bus), "--speed", ["20", "max"][number])

@@ -12,7 +12,7 @@ from betabus.studies import backtest_models
 from betabus.studies.alert_study import score_alert_rules
 from betabus.studies.backtest import run_backtest
 from betabus.studies.daily_data import by_channel, upstream_messages
-from tests.support import DAY_S, betabus
+from tests.support import DAY_S, betabus, command
 
 HOME = simulate_home(2, 60, "shift", interval_min=10)
 
@@ -23,7 +23,8 @@ def timeline_csv(tmp_path):
     return tmp_path / "a.csv"
 
 
-def test_cutting_the_file_short_changes_no_earlier_forecast():
+@pytest.mark.soak
+def test_cutting_the_file_short_changes_no_earlier_forecast(is_long):
     store = ModelStore()
     refitted = {
         "linear-bins": backtest_models.linear_bins(3),
@@ -31,6 +32,8 @@ def test_cutting_the_file_short_changes_no_earlier_forecast():
         "transformer-compact": backtest_models.compact_transformer(store, 2),
         "transformer-paper": backtest_models.paper_transformer(2, 1),
     }
+    if not is_long:
+        del refitted["forest-bins"], refitted["transformer-paper"]
     cut_s = HOME.times_s[0] + 45 * DAY_S
     wild = replace(HOME, values=np.where(HOME.times_s < cut_s, HOME.values, 1000 * HOME.values))
     short = replace(HOME, times_s=HOME.times_s[HOME.times_s < cut_s], values=HOME.values[HOME.times_s < cut_s])
@@ -38,7 +41,7 @@ def test_cutting_the_file_short_changes_no_earlier_forecast():
         run_backtest(by_channel(upstream_messages([home_contents("p", home)]), "all")[0], store, refitted)
         for home in (wild, short)
     )
-    assert len(cut.predictions) == 9
+    assert len(cut.predictions) == 5 + len(refitted)
     for model, by_day in cut.predictions.items():
         assert len(by_day) >= 10
         for day, prediction in by_day.items():
@@ -86,6 +89,7 @@ def test_visits_from_a_file_reach_analyze_and_describe(timeline_csv, tmp_path):
     assert expected.max() > 30
 
 
+@pytest.mark.slow
 def test_the_lasting_rule_is_far_quieter_than_the_daily_one_and_still_finds_shifts():
     scores = score_alert_rules(range(70_000, 70_006), ModelStore(), 1, True, 1.0, lambda _: None)
     assert scores["lasting"].false_episodes < scores["daily"].false_episodes / 5
@@ -94,7 +98,7 @@ def test_the_lasting_rule_is_far_quieter_than_the_daily_one_and_still_finds_shif
 
 
 def test_the_papers_table_has_its_baselines():
-    printed = betabus("evaluate", "forecast", "--patients", 1, "--days", 60, "--history", 2, "--epochs", 1).stdout
+    printed = command("evaluate", "forecast", "--patients", 1, "--days", 60, "--history", 2, "--epochs", 1).stdout
     rows = {line.rsplit(maxsplit=6)[0]: float(line.split()[-6]) for line in printed.splitlines()[2:]}
     assert rows["transformer-paper, 2 in"] < rows["linear-bins, 2 days in"] > rows["persistence"]
     assert 0 < rows["forest-bins"] < 1

@@ -4,9 +4,7 @@ import json
 import numpy as np
 import pytest
 from scipy import signal, stats
-from typer.testing import CliRunner
 
-from betabus.console.app import build_app
 from betabus.methods.burst_windows import WindowGrid
 from betabus.methods.bursts import LAST_PEAK
 from betabus.methods.dip_template import DipTemplate
@@ -24,13 +22,7 @@ from betabus.studies.burst_splits import labelled_spans, split_in_time
 from betabus.studies.burst_traces import Traced, until_next
 from betabus.studies.burst_training import Parts, Recipe, TooLittleData
 from tests.console.test_report import MARKUP, open_report
-
-
-def command(*arguments):
-    """In this process: importing torch and scikit-learn anew would take longer than most commands."""
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result
+from tests.support import command
 
 
 def channel_of(samples, settings=(), fs=250):

@@ -27,8 +27,8 @@ from betabus.studies.burst_splits import labelled_spans
 from betabus.studies.burst_training import Parts, Recipe, train_network
 from tests.agents.test_burst_warnings import assert_causal, record
 from tests.streams.kafka import read
-from tests.studies.test_burst_evaluation import channel_of, command
-from tests.support import betabus, json_lines, lfp_messages, of_type, on
+from tests.studies.test_burst_evaluation import channel_of
+from tests.support import betabus, command, json_lines, lfp_messages, of_type, on
 
 BAND = "bursts.beta_hz=20"
 
@@ -191,6 +191,7 @@ def test_another_warning_level_is_another_digest(stored):
     assert score_windows(other, windows).tolist() == score_windows(stored.store.load(stored.digest), windows).tolist()
 
 
+@pytest.mark.slow
 def test_the_papers_network_learns_fixed_windows_and_runs_outside_bursts_only():
     channel = channel_of(session(200, fs=600), [BAND], fs=600)
     parts = Parts.of(channel, labelled_spans(channel.stretches))

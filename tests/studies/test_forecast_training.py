@@ -15,6 +15,7 @@ from betabus.agents.forecast.networks import network_forecast, read_card
 from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.patients import home_contents
 from betabus.schemas import Forecast, Topic
+from betabus.schemas.errors import InputError
 from betabus.streams.model_store import BUNDLED, ModelStore
 from betabus.streams.publisher import publish_all
 from betabus.streams.runner import run_in_process
@@ -27,7 +28,7 @@ from betabus.studies.forecast_networks import CompactTransformer, PaperTransform
 from betabus.studies.paper_training import paper_examples, train_paper
 from tests.agents.test_forecast import days, visit
 from tests.streams.kafka import read
-from tests.support import betabus, of_type, on
+from tests.support import betabus, command, of_type, on
 
 
 def channel_of(messages):
@@ -61,7 +62,7 @@ def test_attention_runs_across_days_and_not_across_the_batch(network, shape):
         assert (network(batch[:1]) - alone).abs().max() > 1e-4
 
 
-@pytest.mark.parametrize("architecture", ["compact", "paper"])
+@pytest.mark.parametrize("architecture", ["compact", pytest.param("paper", marks=pytest.mark.slow)])
 def test_onnx_runtime_gives_torchs_forecast(channel, tmp_path, architecture):
     store = ModelStore(tmp_path)
     trained = (
@@ -133,6 +134,7 @@ def test_the_starter_is_small_labelled_and_served_without_torch():
     assert printed.split()[-2:] == ["transformer-starter", "False"]
 
 
+@pytest.mark.slow
 def test_the_starters_recipe_learns_from_simulation():
     assert train_starter(lambda _: None, timelines=120).card.scores["validation_error_over_simple_rule"] < 1
 
@@ -140,7 +142,8 @@ def test_the_starters_recipe_learns_from_simulation():
 def test_too_few_days_say_how_many_are_needed(tmp_path):
     home = simulate_home(1, 10, interval_min=10)
     pd.DataFrame({"time": home.times_s, "power": home.values}).to_csv(tmp_path / "a.csv", index=False)
-    assert "training needs 21" in betabus("train", "forecast", tmp_path / "a.csv", expect=2).stderr
+    with pytest.raises(InputError, match="training needs 21"):
+        command("train", "forecast", tmp_path / "a.csv")
 
 
 def test_the_nightly_job_trains_from_the_archive_and_the_worker_takes_the_model_up(bus, tmp_path):
@@ -163,7 +166,7 @@ def test_the_nightly_job_trains_from_the_archive_and_the_worker_takes_the_model_
     )
     betabus("worker", *on(bus), "--until-idle")
     betabus("archive", tmp_path / "a.sqlite", *on(bus), "--until-idle")
-    trained = betabus("train", "forecast", tmp_path / "a.sqlite", "--all", "--epochs", 2, *on(bus))
+    trained = command("train", "forecast", tmp_path / "a.sqlite", "--all", "--epochs", 2, *on(bus))
     assert "skipped new, channel left" in trained.stderr
     (digest,) = re.findall(r"model ([0-9a-f]{64})", trained.stdout)
 

@@ -15,11 +15,9 @@ import numpy as np
 import onnx
 import pytest
 from scipy import stats
-from typer.testing import CliRunner
 
 from betabus.agents.contacts.agent import ContactsAgent
 from betabus.agents.contacts.window_model import WindowCard, predict_windows
-from betabus.console.app import build_app
 from betabus.methods.window_bands import BANDS_HZ
 from betabus.methods.window_features import SWEET_SPOT, coherence_name, power_name
 from betabus.replay.readers.review_table import read_review
@@ -38,17 +36,14 @@ from betabus.studies.window_onnx import to_onnx
 from betabus.studies.window_training import train_window
 from betabus.studies.window_validation import MODEL, cross_validate, score
 from tests.streams.kafka import read
-from tests.support import of_type, on
+from tests.support import command, of_type, on
 
 LEAST = Effort(resamples=1, boruta_iterations=10, tree_folds=2, tuning_folds=2, trials=0)
 SIZES = ("--quick", "--leave-out", "patient", "--trials", 0, "--iterations", 10)
 
 
-def command(*arguments):
-    """In this process, which has imported the libraries already."""
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+def printed(*arguments):
+    return command(*arguments).stdout
 
 
 def store():
@@ -61,7 +56,7 @@ def table(path):
 
 
 def train(review, folder):
-    digest = re.search(r"Model (\w+)", command("train", "window", review, *SIZES, "--out", folder))[1]
+    digest = re.search(r"Model (\w+)", printed("train", "window", review, *SIZES, "--out", folder))[1]
     cohort = Cohort(read_review(folder / "features.csv", []))
     return SimpleNamespace(folder=folder, digest=digest, cohort=cohort, card=WindowCard.of(store().load(digest)))
 
@@ -70,7 +65,7 @@ def train(review, folder):
 def recorded(tmp_path_factory):
     """The least cohort that trains, from recordings."""
     folder = tmp_path_factory.mktemp("recorded")
-    command("cohort", "--out", folder, "--patients", 5, "--duration", 15)
+    printed("cohort", "--out", folder, "--patients", 5, "--duration", 15)
     return train(folder / "review.csv", folder)
 
 
@@ -127,7 +122,7 @@ def test_shuffled_windows_give_nothing_above_chance(trained):
 
 def test_the_commands_shuffle_stores_no_model(recorded, tmp_path):
     least = (*SIZES, "--resamples", 1, "--shuffle", "--models", tmp_path)
-    assert "the windows are shuffled" in command("train", "window", recorded.folder / "features.csv", *least)
+    assert "the windows are shuffled" in printed("train", "window", recorded.folder / "features.csv", *least)
     assert not list(tmp_path.iterdir())
 
 
@@ -170,7 +165,7 @@ def test_onnx_runtime_equals_xgboost_with_missing_values_and_at_the_splits():
 def test_a_recording_is_ranked_as_it_was_trained_on_here_and_over_kafka(recorded, bus):
     patient, model = "sim-0-04", store().load(recorded.digest)
     ranking_options = ("--hemisphere", "left", "--patient", patient, "--window", recorded.digest[:8], "--json")
-    shown = command("contacts", recorded.folder / f"{patient}_raw.fif", *ranking_options, *on(bus))
+    shown = printed("contacts", recorded.folder / f"{patient}_raw.fif", *ranking_options, *on(bus))
     (ranking,) = [each for each in map(json.loads, shown.splitlines()) if each["method"] == "window"]
     rows = [row for row in recorded.cohort.rows if (row.patient, row.hemisphere) == (patient, "left")]
     expected = predict_windows(model, recorded.card.inputs([row.features for row in rows]))
@@ -179,7 +174,7 @@ def test_a_recording_is_ranked_as_it_was_trained_on_here_and_over_kafka(recorded
     }
     assert (ranking["model"], ranking["scores"][0]) == (recorded.digest, expected.max())
 
-    command("activate", "window", recorded.digest, "--patient", "other", *on(bus))
+    printed("activate", "window", recorded.digest, "--patient", "other", *on(bus))
     asyncio.run(run_worker(bus, store(), asyncio.Event(), until_idle=True, checkpoint_s=5.0))
     assert [(each.id, each.scores) for each in window_rankings(read(bus))] == [(ranking["id"], ranking["scores"])]
     assert {each.patient for each in of_type(read(bus, [Topic.SURVEYS]), ActivateWindowModel)} == {patient, "other"}
@@ -228,14 +223,14 @@ def test_a_survey_and_positions_are_enough_for_a_model_of_them(trained, tmp_path
     spectra = np.transpose([survey.pairs[0].frequencies_hz, *(each.magnitudes_uv for each in survey.pairs)])
     np.savetxt(tmp_path / "survey.csv", spectra, delimiter=",", header=header, comments="")
     (tmp_path / "mni.csv").write_text("contact,x,y,z\n" + "".join(f"{n},-12.6,-13.4,{2 * n - 12}\n" for n in range(4)))
-    shown = command(
+    shown = printed(
         "contacts", tmp_path / "survey.csv", "--window", digest, "--positions", tmp_path / "mni.csv", "--json"
     )
     assert json.loads(shown.splitlines()[0])["levels"] == [3, 2, 1, 0]
 
 
 def test_a_model_is_scored_on_another_table(trained):
-    shown = command("evaluate", "window", trained.digest, trained.folder / "features.csv")
+    shown = printed("evaluate", "window", trained.digest, trained.folder / "features.csv")
     predicted = predict_windows(
         store().load(trained.digest), trained.card.inputs([r.features for r in trained.cohort.rows])
     )
@@ -246,7 +241,7 @@ def test_too_few_patients_and_a_missing_extra_are_named(trained, tmp_path, monke
     lines = (trained.folder / "review.csv").read_text().splitlines(keepends=True)
     (tmp_path / "few.csv").write_text("".join(lines[:33]))
     with pytest.raises(InputError, match=r"few\.csv: a cohort needs 5 or more patients"):
-        command("train", "window", tmp_path / "few.csv")
+        printed("train", "window", tmp_path / "few.csv")
     monkeypatch.setitem(sys.modules, "xgboost", None)
     with pytest.raises(InputError, match="needs xgboost, from the `window` extra"):
-        command("train", "window", trained.folder / "review.csv")
+        printed("train", "window", trained.folder / "review.csv")
