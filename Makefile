@@ -77,7 +77,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.installed-train: .venv/.installed
-	$(PIP) --editable '.[formats,train]'
+	$(PIP) --editable '.[formats,train,window]'
 	@touch $@
 
 # uv unpacks torch in a fraction of pip's time, but does not read pip's configuration, so pip stands behind it.

@@ -2,6 +2,7 @@
 
 import io
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 from betabus.agents.base import Models
@@ -23,11 +24,12 @@ from betabus.streams.runner import InProcessHost
 
 
 def rank_files(
-    files: list[Contents], options: SurveyOptions, models: Models, window: WindowInputs | None = None
+    files: list[Contents], asked: SurveyOptions, settings: Settings, models: Models, window: WindowInputs | None = None
 ) -> tuple[list[Message], bool]:
     """The surveys and their rankings, and whether every file had them. One that has none is reported."""
     host, messages, all_ranked = InProcessHost(models), [], True
     for contents in files:
+        options = replace(asked, settings=settings.for_patient(contents.patient).contacts)
         try:
             surveys = surveys_in(contents, options)
             made = list(host.run([*(window.messages(contents, surveys, options) if window else ()), *surveys]))

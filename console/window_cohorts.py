@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from betabus.console.terminal import note, progress_bar
-from betabus.replay.readers.review_columns import naming
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.review_table import ReviewRow, read_review
 from betabus.schemas.errors import InputError
 from betabus.studies.window_cohort import Cohort, FeatureOptions, read_cohort

@@ -7,8 +7,6 @@ from betabus.methods.contact_scores import Pair, best_first, detec_scores, patte
 from betabus.methods.contact_trees import PAIRS, Trees
 from betabus.methods.leads import Lead
 
-LEVEL_METHODS = ("pattern", "detec", "selection", "elimination")
-
 
 class Order(NamedTuple):
     levels: list[int]

@@ -2,8 +2,6 @@
 
 import importlib
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from betabus.replay.channels import select_channels
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, main_file
 from betabus.replay.identity import name_patient, recording_digest
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.text import beginning
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
@@ -26,7 +25,7 @@ OTHER_NAMES = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or 
 
 def read_file(path: Path, options: ReadOptions) -> Contents:
     """The contents, with the channels chosen and the patient named. Errors and notes start with the path."""
-    with _naming(path):
+    with naming(path):
         contents = prepared(_read(path, options), options)
     contents.recordings = [_naming_on_failure(each, path) for each in contents.recordings]
     contents.notes = [f"{path}: {note}" for note in dict.fromkeys(contents.notes)]
@@ -73,21 +72,9 @@ def _read(given: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except MemoryError:
-        raise InputError(f"{path}: it does not fit in this computer's memory; split it") from None
-
-
 def _naming_on_failure(recording: Recording, path: Path) -> Recording:
     def read(first: int, stop: int) -> Floats:
-        with _naming(path):
+        with naming(path):
             return recording.read(first, stop)
 
     return replace(recording, read=read)

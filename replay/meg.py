@@ -9,7 +9,8 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.replay.folders import format_suffix
 from betabus.replay.readers.libraries import library, refused_as
-from betabus.replay.readers.review_columns import naming, read_columns, texts
+from betabus.replay.readers.naming import naming
+from betabus.replay.readers.review_columns import read_columns, texts
 from betabus.schemas.errors import InputError
 
 REGULARISATION = 0.05

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from betabus.replay.contents import Contents
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.text import read_text
 from betabus.schemas import Topic, UnusableMessage, Visit, decode
 from betabus.schemas.codec import json_line
@@ -10,12 +11,8 @@ from betabus.schemas.errors import InputError
 
 
 def read_visits(path: Path) -> list[Visit]:
-    try:
+    with naming(path):
         lines = read_text(path).splitlines()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     visits = []
     for number, line in enumerate(lines, start=1):
         if line.strip()[:1] not in ("", "{"):

@@ -73,7 +73,7 @@ def command(
     reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     by_window = window_inputs(store, window, reading, forward, regions, positions, mains_hz)
     inputs = read_inputs(files, reading)
-    messages, all_ranked = rank_files(inputs.files, asked, store, by_window)
+    messages, all_ranked = rank_files(inputs.files, asked, settings, store, by_window)
     say_rankings(messages, feature, as_json)
     if out and messages:
         write_results(messages, out, inputs.files, settings)

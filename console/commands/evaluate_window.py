@@ -21,7 +21,7 @@ def command(
     from betabus.console.window_cohorts import cohort_of, review_in
     from betabus.console.window_inputs import load_window_model
     from betabus.console.window_scores import say_scores
-    from betabus.replay.readers.review_columns import naming
+    from betabus.replay.readers.naming import naming
     from betabus.schemas.errors import InputError
     from betabus.streams.model_store import ModelStore
     from betabus.studies.window_cohort import FeatureOptions, require_patients

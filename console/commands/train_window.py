@@ -32,7 +32,7 @@ def command(
     from betabus.console.terminal import progress_bar, say
     from betabus.console.window_cohorts import cohort_of, review_in, write_features, write_validations
     from betabus.console.window_scores import say_importance, say_scores, say_windows
-    from betabus.replay.readers.review_columns import naming
+    from betabus.replay.readers.naming import naming
     from betabus.streams.model_store import ModelStore
     from betabus.studies.window_cohort import FeatureOptions, require_patients
     from betabus.studies.window_fitting import FULL, QUICK, require_libraries

@@ -8,6 +8,7 @@ from pathlib import Path
 from betabus.replay.readers.cells import Column
 from betabus.replay.readers.columns import columns_of, words
 from betabus.replay.readers.delimited import delimited_rows
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.rows import Rows, gathered
 from betabus.replay.readers.workbook import workbook_rows
 from betabus.schemas.errors import InputError
@@ -18,13 +19,9 @@ MAX_TITLE_ROWS = 50
 @contextmanager
 def table_at(path: Path) -> Iterator[Rows]:
     """Its rows. An error inside the block gets the path."""
-    try:
+    with naming(path):
         is_workbook = path.suffix.lower().startswith(".xls") and path.stat()
         yield gathered(workbook_rows(path, None, []) if is_workbook else delimited_rows(path))
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 def header_row(rows: Rows, is_header: Callable[[list[str]], object]) -> int | None:

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,16 +35,6 @@ NAMES = {
     "regions": r"regions?",
     **{f"{axis}_mm": rf"(mni )?{axis}( mni)?( mm)?" for axis in "xyz"},
 }
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 def read_columns(path: Path, required: tuple[str, ...], sheet: str | None, notes: list[str]) -> dict[str, Column]:

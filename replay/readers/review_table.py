@@ -13,7 +13,8 @@ from betabus.methods.therapeutic_window import LOWEST_MA, normalised_window
 from betabus.methods.window_features import SWEET_SPOT, Features, is_feature, sweet_spot_mm
 from betabus.replay.contact_names import side_in
 from betabus.replay.readers.cells import Column
-from betabus.replay.readers.review_columns import naming, numbers, read_columns, texts
+from betabus.replay.readers.naming import naming
+from betabus.replay.readers.review_columns import numbers, read_columns, texts
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.errors import InputError
 

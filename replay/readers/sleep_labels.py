@@ -13,6 +13,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.cells import MISSING, Column
 from betabus.replay.readers.delimited import read_rows
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.times import SPREADSHEET_DAYS, parse_times_s
 from betabus.schemas.errors import InputError
 
@@ -41,12 +42,8 @@ class Label(NamedTuple):
 def read_sleep_labels(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[Label]:
     """In order, with touching labels of one state joined. Errors and notes start with the path."""
     own_notes: list[str] = []
-    try:
+    with naming(path):
         labels = _read(path, options, recording_start_s, own_notes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     notes += [f"{path}: {note}" for note in dict.fromkeys(own_notes)]
     return labels
 

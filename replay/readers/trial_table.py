@@ -8,6 +8,7 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.replay.readers.cells import Column, looks_numeric, parse_numbers
 from betabus.replay.readers.delimited import delimited_rows
+from betabus.replay.readers.naming import naming
 from betabus.replay.readers.rows import gathered
 from betabus.replay.readers.workbook import workbook_rows
 from betabus.schemas.errors import InputError
@@ -20,12 +21,8 @@ SETTING = re.compile(r"(frequency|pulse width|amplitude)( (hz|us|μs|ma|v))?")
 
 def read_trial_table(path: Path) -> tuple[Floats, dict[str, Floats]]:
     """Beta is the first column so named, and NaN where the `quality` is poor."""
-    try:
+    with naming(path):
         return _read(path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:

@@ -7,11 +7,12 @@ import numpy as np
 START = datetime(2024, 1, 1, tzinfo=UTC)
 
 
-def write_edf(path, samples, fs, extra=()):
+def write_edf(path, samples, fs, extra=(), names=None):
     import edfio
 
     signal, file = (edfio.BdfSignal, edfio.Bdf) if path.suffix == ".bdf" else (edfio.EdfSignal, edfio.Edf)
-    signals = [signal(row, fs, label=f"c{at}", physical_dimension="uV") for at, row in enumerate(samples)]
+    names = names or [f"c{at}" for at in range(len(samples))]
+    signals = [signal(row, fs, label=name, physical_dimension="uV") for name, row in zip(names, samples, strict=True)]
     signals += [signal(row, rate, label=label) for label, rate, row in extra]
     person = edfio.Patient(name="Erika_Muster", birthdate=date(1951, 5, 2))
     recording = edfio.Recording(startdate=START.date())
@@ -26,10 +27,10 @@ def write_fif(path, samples, fs):
     raw.save(path, verbose="error")
 
 
-def write_brainvision(path, samples, fs):
+def write_brainvision(path, samples, fs, names=None):
     import pybv
 
-    names = [f"c{at}" for at in range(len(samples))]
+    names = names or [f"c{at}" for at in range(len(samples))]
     pybv.write_brainvision(
         data=samples * 1e-6, sfreq=fs, ch_names=names, fname_base=path.stem, folder_out=path.parent, meas_date=START
     )

@@ -1,0 +1,131 @@
+"""The manual's links lead somewhere, and its commands and examples run."""
+
+import json
+import re
+import shlex
+import sys
+import types
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+from betabus.console.app import build_app
+from betabus.replay.contents import ReadOptions
+from betabus.replay.files import read_file
+from betabus.replay.folders import READERS
+from betabus.replay.simulation.home import simulate_home
+from betabus.replay.simulation.lead import simulate_lead
+from betabus.replay.simulation.lfp import simulate_lfp
+from betabus.schemas import Histogram, Topic
+from betabus.streams.runner import run_in_process
+from betabus.streams.topology import STAGES, Stage
+from tests.console.test_contacts import write_spectra
+from tests.replay.lab_files import write_brainvision, write_edf
+from tests.support import ROOT, betabus, lfp_messages, of_type
+
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+ENDLESS = ("bridge", "broker", "serve")  # each has tests of its own
+QUICK = ("files", "signal", "contacts")
+NEED_AN_ARCHIVE = ("architecture", "deployment", "export", "forecasts", "report")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
+
+
+def commands(page, program):
+    lines = (shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines())
+    return [line[1:] for line in lines if line[:1] == [program]]
+
+
+def anchors(path):
+    titles = re.findall(r"^#+ (.+)", path.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_make_targets_and_modules_exist(page):
+    text = PAGES[page].read_text()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        assert (path := PAGES[page].parent / target if target else PAGES[page]).exists()
+        assert not anchor or anchor in anchors(path)
+    assert set(re.findall(r"(?m)(?:`|^)make ([a-z-]+)", text)) <= set(
+        re.findall(r"(?m)^([a-z-]+):", (ROOT / "Makefile").read_text())
+    )
+    assert all((ROOT / f"{name.replace('.', '/')}.py").exists() for name in re.findall(r"python -m ([\w.]+\w)", text))
+    assert page == "README" or f"(docs/{page}.md)" in PAGES["README"].read_text()
+
+
+def test_every_command_line_is_one_that_betabus_takes():
+    lines, root = [line for page in PAGES for line in commands(page, "betabus")], typer.main.get_command(build_app())
+    assert len(lines) > 50
+    for words in lines:
+        command = root
+        while hasattr(command, "commands"):
+            command, words = command.commands[words[0]], words[1:]
+        command.make_context("betabus", words)
+
+
+def write_examples(folder, page, recordings):
+    """Under the names that the pages use."""
+    report = json.loads(next((recordings / "percept").glob("*DEMO.json")).read_text(encoding="utf-8"))
+    (folder / "reports").mkdir()
+    for name in ("Report.json", "reports/Report.json"):
+        (folder / name).write_text(json.dumps({key: each for key, each in report.items() if key != "DiagnosticData"}))
+    np.save(folder / "lfp.npy", simulate_lfp(0, 600).samples_uv)
+    np.save(folder / "clean-lfp.npy", simulate_lfp(0, 20, 1000).samples_uv)
+    lead, home = simulate_lead(0, model="DB-2202"), simulate_home(0, 30, interval_min=10)
+    contacts = np.array([lead.samples_uv[name] for name in ("0", "1a", "1b", "1c", "2a", "2b", "2c", "3")])
+    write_edf(folder / "lfp.edf", contacts, 250, names=[str(number + 1) for number in range(len(contacts))])
+    write_brainvision(folder / "recording.vhdr", contacts[:2], 250, names=["LFP_1", "LFP_2"])
+    write_spectra(folder / "spectra.csv", lead.survey("left"))
+    (folder / "cohort.csv").write_text(next(each for each in blocks("contacts", "csv") if each.startswith("chosen,0")))
+    pd.DataFrame({"time": home.times_s, "left": home.values}).to_csv(folder / "timeline.csv", index=False)
+    if page in NEED_AN_ARCHIVE:
+        files = ["timeline.csv", "lfp.npy", "Report.json", "--patient", "p1", "--fs", "250"]
+        return [["analyze", *files, "--out", "results"], ["replay", *files], ["worker"], ["archive"]]
+    return []
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        page if page in QUICK else pytest.param(page, marks=pytest.mark.slow)
+        for page in PAGES
+        if any(words[0] not in ENDLESS for words in commands(page, "betabus"))
+    ],
+)
+def test_a_pages_commands_run_in_their_order(page, bus, recordings, tmp_path):
+    own = {"BETABUS_BROKER": bus.url, "BETABUS_PREFIX": bus.prefix, "BETABUS_ARCHIVE": tmp_path / "archive.sqlite"}
+    filled_in = {"kafka://127.0.0.1:9092": bus.url, "9464": "0"}
+    for words in write_examples(tmp_path, page, recordings) + commands(page, "betabus"):
+        if words[0] not in ENDLESS:
+            words = [filled_in.get(each, each.replace("DIGEST", filled_in.get("DIGEST", ""))) for each in words]
+            ending = ["--until-idle"] if words[0] in ("worker", "archive") else []
+            result = betabus(*words, *ending, cwd=tmp_path, input="\n20\nq\n", **own)
+            assert result.stdout or result.stderr
+            if words[0] == "train":
+                filled_in["DIGEST"] = re.search("[0-9a-f]{64}", result.stdout)[0]
+
+
+def example(number, monkeypatch, name):
+    monkeypatch.setitem(sys.modules, name, module := types.ModuleType(name))
+    exec(blocks("extending", "python")[number], vars(module))
+    return module
+
+
+def test_the_example_agent_gets_histograms(monkeypatch):
+    stage = Stage("durations", Topic.BURSTS, example(0, monkeypatch, "durations").DurationAgent)
+    messages = run_in_process(lfp_messages(simulate_lfp(0, 200).samples_uv, 250), stages=[*STAGES, stage])
+    *_, last = (each for each in of_type(messages, Histogram) if each.channel == "0 burst duration")
+    assert last.samples == 3
+
+
+def test_the_example_reader_reads(monkeypatch, tmp_path):
+    example(1, monkeypatch, "betabus.replay.readers.f32")
+    monkeypatch.setitem(READERS, ".f32", "f32")
+    np.arange(500, dtype="<f4").tofile(tmp_path / "a.f32")
+    (recording,) = read_file(tmp_path / "a.f32", ReadOptions(fs=250)).recordings
+    assert recording.read(3, 5).tolist() == [[3, 4]]
