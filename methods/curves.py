@@ -3,7 +3,7 @@
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.daily_distribution import LEVELS
+from betabus.methods.daily_distribution import LEVELS, cumulative_shares
 
 CURVE_LEVELS = np.concatenate([[0, 0.01, 0.025], LEVELS, [0.975, 0.99, 1]])
 INNER = slice(3, -3)
@@ -35,5 +35,5 @@ def quantile(curve: Floats, level: float) -> float:
 
 def from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
     """Log quantiles of a histogram whose bins are equal across the log `window`."""
-    shares = np.concatenate([[0.0], np.cumsum(counts) / counts.sum()])
+    shares = cumulative_shares(counts)
     return np.asarray(np.interp(levels.clip(1e-9, 1 - 1e-9), shares, np.linspace(*window, len(shares))))

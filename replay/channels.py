@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.replay.contents import Contents, Recording
+from betabus.replay.contents import BLOCK_VALUES, Contents, Recording
 from betabus.schemas.errors import InputError
 
 MAX_NAME_LENGTH = 128
-BLOCK_VALUES = 1 << 20
 
 Pick = tuple[int, ...]  # a row, or the two rows of a pair
 

@@ -1,6 +1,6 @@
 """What a file or the simulator holds, whatever its format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -10,6 +10,8 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.replay.surveys import Survey
 from betabus.schemas import PatientEvent, Visit
+
+BLOCK_VALUES = 1 << 20
 
 Reader = Callable[[int, int], Floats]
 
@@ -53,6 +55,12 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.length / self.fs
+
+    def blocks(self) -> Iterator[tuple[int, Floats]]:
+        """All samples in level memory, each block with its first index."""
+        step = max(BLOCK_VALUES // len(self.channels), 1)
+        for first in range(0, self.length, step):
+            yield first, self.read(first, min(first + step, self.length))
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,9 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Ints, Mask
 from betabus.replay.contents import Recording
-
-Ints = NDArray[np.int64]
 
 MAX_GAP_S = 600.0  # after a longer pause a new recording begins
 MIN_LOST_SAMPLES = 3  # fewer cannot be told from the jitter of a packet's time
@@ -17,9 +14,7 @@ COMPARED_PACKETS = 8  # a delay that lasts this long is a loss
 AVERAGED_PACKETS = 32  # on either side of it, to tell its length
 
 
-def lost_before_packets(
-    ends_s: Floats, sizes: Ints, fs: float, jitter_s: float, suspected: NDArray[np.bool_] | None = None
-) -> Ints:
+def lost_before_packets(ends_s: Floats, sizes: Ints, fs: float, jitter_s: float, suspected: Mask | None = None) -> Ints:
     """How many samples are missing before each packet, from the times of the packets' last samples.
 
     A loss makes every later packet late, while jitter passes. `suspected` marks where a counter skipped.

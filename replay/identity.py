@@ -7,16 +7,14 @@ from msgspec.structs import replace
 from betabus.replay.contents import Contents, Recording
 from betabus.schemas.base import fingerprint
 
-BLOCK_VALUES = 1 << 20
 EARLIEST_VALUES = 16
 UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `name_patient`
 
 
 def recording_digest(recording: Recording) -> str:
     digest = hashlib.sha256()
-    step = max(BLOCK_VALUES // len(recording.channels), 1)
-    for first in range(0, recording.length, step):
-        digest.update(recording.read(first, min(first + step, recording.length)).T.tobytes())
+    for _, block in recording.blocks():
+        digest.update(block.T.tobytes())
     return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
 
 

@@ -60,14 +60,14 @@ def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Row
         name = contacts[row] if contacts else channel
         key = pair_in(name) or contacts_in(name)
         if (len(key) == 1 or pair_in(name)) and not _NOT_ON_A_LEAD.search(name):
-            # Only where there are more channels is number 8 a second lead's.
-            side = lead_side(channel, key if len(key) > 1 or _has_second_lead(recording) else ["0"])
+            # A single contact from 8 up is a second lead's only where no channel has the numbers 4 to 7.
+            side = lead_side(channel, key if len(key) > 1 or _skips_to_second_lead(recording) else ["0"])
             if sides.setdefault(side, {}).setdefault(key, row) != row:
                 raise InputError(f"two channels of one side are contact {'-'.join(key)}; {NAME_THEM}")
     return sides
 
 
-def _has_second_lead(recording: Recording) -> bool:
+def _skips_to_second_lead(recording: Recording) -> bool:
     levels = {level_of(each) for name in recording.channels for each in contacts_in(name)}
     return not levels & {4, 5, 6, 7}
 

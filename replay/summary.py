@@ -8,7 +8,6 @@ import numpy as np
 from betabus.methods.local_time import split_by_day
 from betabus.replay.contents import Contents, PowerStream, Recording, Timeline
 from betabus.replay.feed import Feed
-from betabus.replay.identity import BLOCK_VALUES
 from betabus.replay.surveys import Survey, SurveySpectrum
 from betabus.schemas.codec import type_name
 from betabus.schemas.settings import Settings
@@ -42,9 +41,8 @@ def _recording(recording: Recording) -> Fields:
     edges: list[int] = []
     count = missing = 0
     was_missing = False
-    step = max(BLOCK_VALUES // len(recording.channels), 1)
-    for first in range(0, recording.length, step):
-        is_missing = np.isfinite(recording.read(first, min(first + step, recording.length))).min(axis=0) == 0
+    for first, block in recording.blocks():
+        is_missing = np.isfinite(block).min(axis=0) == 0
         changes = first + np.flatnonzero(np.diff(is_missing, prepend=was_missing))
         edges += changes[: 2 * MAX_LISTED_GAPS - len(edges)].tolist()
         count, missing, was_missing = count + len(changes), missing + int(is_missing.sum()), bool(is_missing[-1])

@@ -12,7 +12,8 @@ import numpy as np
 from betabus.agents.base import Models
 from betabus.agents.forecast.contest import PERSISTENCE
 from betabus.agents.forecast.history import KEPT_DAYS
-from betabus.agents.forecast.track import SHARE_DECIMALS, Track
+from betabus.agents.forecast.track import Track, share_outside
+from betabus.methods.arrays import Floats
 from betabus.methods.recent_days import HORIZONS
 from betabus.methods.scaled_histograms import wmape
 from betabus.schemas import Forecast, ForecastSettings
@@ -61,12 +62,12 @@ class Backtest:
         hits: dict[int, list[bool]] = {}
         for each in self.published:
             if each.thresholds and each.share_outside_interval and each.day in observed:
-                outside = round(sum(observed[each.day].shares_beyond(each.thresholds)), SHARE_DECIMALS)
+                outside = share_outside(observed[each.day], each.thresholds)
                 low, high = each.share_outside_interval
                 hits.setdefault(each.horizon, []).append(low <= outside <= high)
         return {horizon: float(np.mean(hits[horizon])) for horizon in sorted(hits)}
 
-    def _errors(self, model: str, horizon: int) -> np.typing.NDArray[np.float64]:
+    def _errors(self, model: str, horizon: int) -> Floats:
         rows = []
         for days in self.channel.by_setting():
             by_day = {each.day: each for each in days}

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betabus.agents.forecast.history import DaySummary, as_recent_days
+from betabus.agents.forecast.history import DaySummary, as_recent_days, scaled_history
 from betabus.agents.forecast.networks import NETWORK_INPUT, network_forecast
 from betabus.methods.arrays import Floats
 from betabus.methods.bin_baselines import BinForests, linear_forecast
 from betabus.methods.curves import from_counts, share_below, with_tails
 from betabus.methods.daily_distribution import BINS, LEVELS
-from betabus.methods.scaled_histograms import last_days
 from betabus.streams.model_store import ModelStore
 from betabus.studies.daily_data import ChannelDays, TooFewDays
 from betabus.studies.examples import later_days
@@ -45,14 +44,13 @@ def of_histograms(histograms: Floats, today: DaySummary) -> Prediction:
     )
 
 
-def scaled_history(known: Known, history_days: int) -> Floats:
-    window = known[-1].window
-    return last_days(np.array([day.scaled_histogram(window) for day in known[-history_days:]]), history_days)
+def _history(known: Known, history_days: int) -> Floats:
+    return scaled_history(known, known[-1].window, history_days)
 
 
 def linear_bins(history_days: int) -> Fitter:
     def forecast(issues: list[Known]) -> list[Prediction]:
-        return [of_histograms(linear_forecast(scaled_history(known, history_days)), known[-1]) for known in issues]
+        return [of_histograms(linear_forecast(_history(known, history_days)), known[-1]) for known in issues]
 
     return lambda _: forecast
 
@@ -70,7 +68,7 @@ def forest_bins(channel: ChannelDays) -> Fitted:
     forests = BinForests.fitted(np.array(issue_days), np.array(later))
 
     def forecast(issues: list[Known]) -> list[Prediction]:
-        histograms = forests.forecast(np.array([scaled_history(known, 1)[0] for known in issues]))
+        histograms = forests.forecast(np.array([_history(known, 1)[0] for known in issues]))
         return [of_histograms(each, known[-1]) for each, known in zip(histograms, issues, strict=True)]
 
     return forecast
@@ -83,7 +81,7 @@ def paper_transformer(history_days: int, epochs: int | None) -> Fitter:
         trained = train_paper(channel, history_days, epochs, seed=0)
 
         def forecast(known: Known) -> Prediction:
-            days = scaled_history(known, history_days).astype(np.float32)[np.newaxis]
+            days = _history(known, history_days).astype(np.float32)[np.newaxis]
             return of_histograms(trained.run({NETWORK_INPUT: days})[0][0].astype(np.float64), known[-1])
 
         return lambda issues: list(map(forecast, issues))

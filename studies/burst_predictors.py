@@ -19,7 +19,7 @@ from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 from betabus.studies.burst_traces import Traced
 
 LONG_BURST_S = 0.2
-CURVE_LEVELS = 80
+TRADE_OFF_LEVELS = 80
 
 
 class Outcomes(NamedTuple):
@@ -124,7 +124,7 @@ def trade_off(predictor: Predictor, runs: Sequence[Run]) -> list[Record]:
     scores = np.concatenate([run.scores[np.isfinite(run.scores)] for run in runs])
     if not len(scores):
         return []
-    levels = np.unique(np.quantile(scores, np.linspace(0.5, 1, CURVE_LEVELS)))
+    levels = np.unique(np.quantile(scores, np.linspace(0.5, 1, TRADE_OFF_LEVELS)))
     return [Record.of(predictor.at_level(float(level)), runs) for level in levels]
 
 

@@ -35,7 +35,7 @@ class Cohort:
 
     @cached_property
     def z_scored_regions(self) -> list[str]:
-        """None where no contact has three: the z-scores of two would only be 1 and -1."""
+        """Empty where no contact has three: the z-scores of two would only be 1 and -1."""
         is_enough = any(len(regions_in(row.features)) >= MIN_Z_SCORED_REGIONS for row in self.rows)
         return regions_in(self.names) if is_enough else []
 

@@ -12,7 +12,7 @@ from betabus.replay.readers.libraries import library
 
 MAX_TREES = 500
 TREES_A_STEP = 5
-PATIENT_STEPS = 3
+PATIENCE_STEPS = 3
 FIXED = {"objective": "reg:squarederror", "tree_method": "hist", "max_bin": 32, "nthread": 1, "verbosity": 0}
 UNTUNED = {
     "learning_rate": 0.1,
@@ -107,7 +107,7 @@ def _count_trees(folds: list[_Fold]) -> int:
             for tree in range(first, first + TREES_A_STEP):
                 booster.update(fold.training, tree)
         errors.append(sum(map(_Fold.squared_error, folds, boosters)))
-        if len(errors) - 1 - np.argmin(errors) >= PATIENT_STEPS:
+        if len(errors) - 1 - np.argmin(errors) >= PATIENCE_STEPS:
             break
     return TREES_A_STEP * (int(np.argmin(errors)) + 1)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from betabus.agents.forecast.history import DaySummary
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Mask
 from betabus.methods.curves import quantile, shares_outside
 from betabus.methods.lasting_level import NOISE_MEMORY, lasting_level
 from betabus.schemas import Thresholds
@@ -57,7 +57,7 @@ class Limit:
     def share_in(self, curves: Floats) -> Floats:
         return shares_outside(curves, self.thresholds.beta_min, self.thresholds.beta_max)[self.direction == "above"]
 
-    def is_passed_by(self, share: Floats) -> np.typing.NDArray[np.bool_]:
+    def is_passed_by(self, share: Floats) -> Mask:
         return share > self.share if self.change == "more" else share < self.share
 
 

@@ -11,7 +11,7 @@ from betabus.methods.arrays import Floats
 from betabus.methods.curves import CURVE_LEVELS, INNER, from_counts
 from betabus.methods.daily_distribution import BINS, LEVELS, cumulative_shares
 from betabus.methods.recent_days import RecentDays, last_hours_level
-from betabus.methods.scaled_histograms import min_max_scaled
+from betabus.methods.scaled_histograms import last_days, min_max_scaled
 from betabus.schemas import Histogram, Thresholds
 from betabus.schemas.power import MAX_POWER
 
@@ -77,6 +77,11 @@ class DaySummary:
         """In the bins of any window. Values outside it go to the end bins."""
         inner_edges = np.linspace(*window, BINS + 1)[1:-1]
         return min_max_scaled(np.diff(self.share_below(inner_edges), prepend=0, append=1))
+
+
+def scaled_history(days: Sequence[DaySummary], window: tuple[float, float], count: int) -> Floats:
+    """The newest `count` days as scaled histograms in the bins of one window."""
+    return last_days(np.array([day.scaled_histogram(window) for day in days[-count:]]), count)
 
 
 def as_recent_days(days: Sequence[DaySummary]) -> RecentDays:

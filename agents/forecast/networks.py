@@ -8,13 +8,12 @@ import msgspec
 import numpy as np
 
 from betabus.agents.base import Model, ModelUnavailable
-from betabus.agents.forecast.history import DaySummary
+from betabus.agents.forecast.history import DaySummary, scaled_history
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.curves import from_counts
 from betabus.methods.daily_distribution import BINS, LEVELS
 from betabus.methods.day_tokens import day_tokens
 from betabus.methods.recent_days import HORIZONS, RecentDays
-from betabus.methods.scaled_histograms import last_days
 from betabus.schemas.forecasts import Architecture, ForecastPeriod
 from betabus.schemas.monitoring import ForecastModelActivation
 
@@ -60,8 +59,8 @@ def network_forecast(run: Run, card: ForecastCard, days: list[DaySummary], recen
     if card.log_window is None:
         tokens = day_tokens(recent)
         return tokens.forecast(_checked(run, tokens.values, len(LEVELS)))
-    histograms = np.array([day.scaled_histogram(card.log_window) for day in days[-card.history_days :]])
-    scaled = _checked(run, last_days(histograms, card.history_days).astype(np.float32), BINS)
+    histograms = scaled_history(days, card.log_window, card.history_days)
+    scaled = _checked(run, histograms.astype(np.float32), BINS)
     return np.array([from_counts(each.astype(np.float64).clip(1e-12), card.log_window, LEVELS) for each in scaled])
 
 

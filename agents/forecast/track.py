@@ -21,6 +21,11 @@ from betabus.schemas.forecasts import ForecastPeriod
 SHARE_DECIMALS = 4
 
 
+def share_outside(day: DaySummary, thresholds: Thresholds) -> float:
+    """Rounded as a forecast's interval is, so that the two compare."""
+    return round(sum(day.shares_beyond(thresholds)), SHARE_DECIMALS)
+
+
 @dataclass
 class Track:
     patient: str
@@ -58,7 +63,7 @@ class Track:
         elif self.thresholds is None:
             self._set_thresholds(provisional_thresholds(days))
 
-        outside = round(sum(today.shares_beyond(self.thresholds)), SHARE_DECIMALS) if self.thresholds else 0.0
+        outside = share_outside(today, self.thresholds) if self.thresholds else 0.0
         for horizon, past in self.contest.settle(today, setting_began):
             self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
             if horizon in past.intervals:

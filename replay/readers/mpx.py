@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Ints
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.gaps import MAX_GAP_S, Ints
+from betabus.replay.gaps import MAX_GAP_S
 from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
 from betabus.schemas.errors import InputError
 
@@ -30,7 +30,7 @@ _BLOCK = struct.Struct("<Hcxh")  # length, type, and a data block's channel; its
 
 def read(path: Path, options: ReadOptions) -> Contents:
     with refused_as(KIND):
-        names, blocks = _survey(path)  # first: neo never returns from a block of length 0
+        names, blocks = _scan(path)  # first: neo never returns from a block of length 0
         reader = _definitions(path, names)
     start_s = wall_clock_s(reader.raw_annotations["blocks"][0]["rec_datetime"], options)
     listed = reader.header["signal_channels"]
@@ -58,7 +58,7 @@ def _definitions(path: Path, names: list[str]) -> Any:
     return reader
 
 
-def _survey(path: Path) -> tuple[list[str], dict[int, Ints]]:
+def _scan(path: Path) -> tuple[list[str], dict[int, Ints]]:
     """The continuous channels' names, and for each channel a row a block: first sample, samples, place in the file."""
     names: list[str] = []
     found: defaultdict[int, array[int]] = defaultdict(lambda: array("q"))

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Ints
 from betabus.replay.contents import ReadOptions, Recording
-from betabus.replay.gaps import Ints, with_gaps
+from betabus.replay.gaps import with_gaps
 from betabus.replay.readers.cells import Column, parse_numbers
 from betabus.replay.readers.columns import Layout, row_times
 from betabus.replay.readers.rows import NeedsWholeTable

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Mask
 
 Course = Literal["stable", "shift", "drift"]
 
@@ -102,12 +102,12 @@ def _lasting_change(random: np.random.Generator, days: int, course: Course, pace
     return None, np.zeros(days)
 
 
-def _recorded(random: np.random.Generator, days: int) -> np.typing.NDArray[np.bool_]:
+def _recorded(random: np.random.Generator, days: int) -> Mask:
     """Days × minutes. Nothing is sensed during the daily recharge, and some days are lost or cut short."""
     minutes = np.arange(MINUTES_A_DAY)
     charging_from = random.normal(19 * 60, 45, (days, 1))
     charging = (minutes >= charging_from) & (minutes < charging_from + 40)
     chance = random.random((days, 1))
     last_minute = np.where(chance < PART_DAY_CHANCE, random.uniform(0, MINUTES_A_DAY, (days, 1)), MINUTES_A_DAY)
-    recorded: np.typing.NDArray[np.bool_] = ~charging & (minutes < last_minute) & (chance < 1 - LOST_DAY_CHANCE)
+    recorded: Mask = ~charging & (minutes < last_minute) & (chance < 1 - LOST_DAY_CHANCE)
     return recorded

@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
+from betabus.replay.contact_names import NUMBER_WORDS, SECOND_LEAD
 from betabus.replay.readers.nodes import Node
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.replay.surveys import DeviceRank, Survey, SurveySpectrum
 
-_NUMBERS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE", "TEN", "ELEVEN")
+_NUMBERS = tuple(word.upper() for word in NUMBER_WORDS)
 _CONTACT = re.compile(rf"(?<![A-Z])({'|'.join(_NUMBERS)})(?:_([ABC]))?(?![A-Z])")
 
 
@@ -40,7 +41,7 @@ def _of_side(entries: list[Node], side: str) -> list[Node]:
 
 def _spectrum(entry: Node) -> SurveySpectrum | None:
     named = _CONTACT.findall(entry["SensingElectrodes"].constant)
-    contacts = tuple(f"{_NUMBERS.index(level) % 8}{segment.lower()}" for level, segment in named)  # 8 is a lead's 0
+    contacts = tuple(f"{_NUMBERS.index(level) % SECOND_LEAD}{segment.lower()}" for level, segment in named)
     frequencies_hz = entry.first("LFPFrequency", "LFPFrequencyinHertz").numbers
     magnitudes_uv = entry.first("LFPMagnitude", "LFPMagnitudeinMicroVoltPeak").numbers
     if not contacts or len(frequencies_hz) != len(magnitudes_uv) or not np.isfinite(magnitudes_uv).any():
