@@ -1,1 +1,1 @@
-"""The command line and the report."""
+"""The command line, the report and the live page."""

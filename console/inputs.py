@@ -47,10 +47,8 @@ def read_options(
 def read_settings(flags: list[str] | None, beta_hz: float | None = None) -> Settings:
     """Flags go before a patient's settings in the configuration, and those before everyone's."""
     config = load_config()
-    common, flags = (
-        assignments(config.settings),
-        [*(flags or []), *[f"bursts.beta_hz={beta_hz}"] * (beta_hz is not None)],
-    )
+    common = assignments(config.settings)
+    flags = [*(flags or []), *([] if beta_hz is None else [f"bursts.beta_hz={beta_hz}"])]
     by_patient = {
         patient: parse_settings(common + assignments(own.settings) + flags)
         for patient, own in config.patients.items()

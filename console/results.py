@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from betabus.console.report.page import write_report
-from betabus.console.report.section import counted
 from betabus.console.terminal import say
+from betabus.console.wording import counted
 from betabus.schemas import Message
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError

@@ -1,4 +1,4 @@
-"""Writes tables that a spreadsheet opens as they are meant. Every CSV file of ours is written here."""
+"""Writes tables that a spreadsheet opens as they are meant."""
 
 import csv
 import re

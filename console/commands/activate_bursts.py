@@ -19,7 +19,7 @@ def command(
     import time
 
     from betabus.agents.signal.burst_model import BurstCard
-    from betabus.console.burst_inputs import using
+    from betabus.console.burst_inputs import using_model
     from betabus.console.inputs import read_options
     from betabus.console.terminal import say
     from betabus.replay.channels import MAX_NAME_LENGTH
@@ -33,7 +33,7 @@ def command(
         raise InputError(f"--channel must be a name of up to {MAX_NAME_LENGTH} characters")
     store = ModelStore(models)
     digest = store.find(model)
-    with using(store, digest):
+    with using_model(store, digest):
         card = BurstCard.of(store.load(digest))
     message = ActivateBurstModel(
         patient=read_options(patient).patient or card.patient,

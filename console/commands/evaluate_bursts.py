@@ -47,7 +47,7 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Score burst predictors beside surrogates. Writes DIR/evaluation.json and DIR/report.html."""
-    from betabus.console.burst_inputs import naming, read_burst_channel, using
+    from betabus.console.burst_inputs import naming_files, read_burst_channel, using_model
     from betabus.console.inputs import read_options, read_settings
     from betabus.console.report.burst_evaluation import make_folder, say_evaluation, write_evaluation
     from betabus.console.terminal import note, progress_bar
@@ -67,12 +67,12 @@ def command(
         notes.append(f"{labels}: no label covers the recording; give seconds from its start, or check --timezone")
     store, given = ModelStore(models), []
     for digest in dict.fromkeys(map(store.find, stored or [])):
-        with using(store, digest):
+        with using_model(store, digest):
             given.append(fitting_model(store.load(digest), channel))
     make_folder(out)
 
     kinds = [each.value for each in Kind if each is not Kind.ALL and {each, Kind.ALL} & set(predictors or [])]
-    with naming(files), progress_bar("Training", 1) as show:
+    with naming_files(files), progress_bar("Training", 1) as show:
         lineup = line_up(channel, spans, kinds, given, Recipe("compact", false_alarms_per_min, epochs, seed), show)
     for text in notes + lineup.notes:
         note(text)

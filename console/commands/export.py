@@ -31,9 +31,9 @@ def command(
     from betabus.console.export.sources import from_archive, from_broker, kinds_named
     from betabus.console.export.table import write_table
     from betabus.console.export.tidy import Tidier
-    from betabus.console.report.section import counted
     from betabus.console.spreadsheet import new_file
     from betabus.console.terminal import note, say
+    from betabus.console.wording import counted
     from betabus.schemas import Burst
     from betabus.schemas.errors import InputError
     from betabus.streams.archive import default_archive, is_archive

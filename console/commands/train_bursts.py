@@ -25,7 +25,7 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Train a network that warns of one channel's beta bursts, from three minutes of signal or more."""
-    from betabus.console.burst_inputs import naming, read_burst_channel
+    from betabus.console.burst_inputs import naming_files, read_burst_channel
     from betabus.console.inputs import read_options, read_settings
     from betabus.console.report.burst_figures import FIGURES
     from betabus.console.tables import say_table
@@ -43,7 +43,7 @@ def command(
     channel = read_burst_channel(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), settings)
     fixed_lead_s = None if fixed_lead_ms is None else fixed_lead_ms / 1000
     recipe = Recipe(architecture, false_alarms_per_min, epochs, seed, fixed_lead_s)
-    with naming(files), progress_bar("Training", 1) as show:
+    with naming_files(files), progress_bar("Training", 1) as show:
         trained = train_network(channel, Parts.of(channel, labelled_spans(channel.stretches)), recipe, show)
     store = ModelStore(models)
     digest = store.save(trained.onnx, trained.card)

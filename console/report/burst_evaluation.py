@@ -17,11 +17,11 @@ from betabus.console.report.section import (
     Chart,
     Section,
     Table,
-    counted,
     new_figure,
 )
 from betabus.console.tables import say_table
 from betabus.console.terminal import say
+from betabus.console.wording import counted
 from betabus.schemas.errors import InputError
 from betabus.studies.burst_channel import BurstChannel
 from betabus.studies.burst_evaluation import CONFIDENCE, MIN_VERDICT_ONSETS, Evaluation, PredictorEvaluation

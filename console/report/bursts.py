@@ -12,7 +12,8 @@ from betabus.console.report.recordings import (
     by_channel,
     channel_titles,
 )
-from betabus.console.report.section import Section, Table, counted
+from betabus.console.report.section import Section, Table
+from betabus.console.wording import counted
 from betabus.schemas import Burst, BurstModelStatus, BurstQuality, BurstWarning, Calibration, Envelope
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 from betabus.streams.archive import Archive

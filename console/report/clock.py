@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
+from betabus.streams.archive import Archive, DayBrief
+
 APART_DAYS = 180  # a longer pause parts two stretches
 FAR_APART_DAYS = 3 * 365
 SOLID_DAYS = 7  # a shorter stretch is believed only near today
@@ -10,6 +12,12 @@ SOLID_DAYS = 7  # a shorter stretch is believed only near today
 
 def today() -> date:
     return datetime.now(UTC).date()
+
+
+def real_days(archive: Archive, patient: str, now: date) -> list[DayBrief]:
+    stored = archive.days(patient)
+    real = believable_days((each.day for each in stored), now)
+    return [each for each in stored if each.day in real]
 
 
 def believable_days(days: Iterable[date], now: date) -> set[date]:

@@ -7,7 +7,8 @@ from betabus.console.report.daily_charts import distribution_chart, hours_chart
 from betabus.console.report.monitored import Monitored, read_monitored
 from betabus.console.report.outlook_charts import outlook_charts, thresholds_chart
 from betabus.console.report.proposal import complaint, typical_shares
-from betabus.console.report.section import Section, Table, counted
+from betabus.console.report.section import Section, Table
+from betabus.console.wording import counted
 from betabus.schemas import Calibration, Visit
 from betabus.streams.archive import Archive
 

@@ -18,10 +18,10 @@ from betabus.console.report.section import (
     PURPLE,
     SKY,
     Chart,
-    counted,
     new_figure,
     translucent,
 )
+from betabus.console.wording import counted
 from betabus.methods.arrays import Floats
 from betabus.methods.forecast_errors import KEPT_ERRORS, MIN_ERRORS
 from betabus.schemas import Forecast

@@ -4,7 +4,6 @@ import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,11 @@ from betabus.console.report.provenance import provenance_section
 from betabus.console.report.quality import quality_section
 from betabus.console.report.rhythm import rhythm_section
 from betabus.console.report.search import search_section
-from betabus.console.report.section import Card, Section, counted
+from betabus.console.report.section import Card, Section
 from betabus.console.report.sparkline import sparkline
 from betabus.console.report.spectra import spectrum_section
 from betabus.console.report.standing import NEEDS, Standing, read_proposals, read_standing
+from betabus.console.wording import counted
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import Archive
@@ -57,7 +57,7 @@ class PatientReport:
 
     @property
     def alerts(self) -> list[str]:
-        return [alert for holder in (self.cards, self.sections) for each in holder for alert in each.alerts]
+        return [alert for card in self.cards for alert in card.alerts]
 
     @property
     def findings(self) -> list[str]:
@@ -87,7 +87,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(as_data=figure_data, sparkline=sparkline, counted=counted)
-    environment.globals.update(NEEDS=NEEDS, version=version("betabus"))
+    environment.globals.update(NEEDS=NEEDS)
     return environment
 
 

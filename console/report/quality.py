@@ -4,7 +4,8 @@ from collections import defaultdict
 
 from betabus.console.report.clock import believable_days, today
 from betabus.console.report.recordings import by_channel, channel_titles
-from betabus.console.report.section import Section, Table, counted
+from betabus.console.report.section import Section, Table
+from betabus.console.wording import counted
 from betabus.schemas import Calibration, DeadLetter, Gap, Histogram
 from betabus.streams.archive import Archive
 

@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from betabus.console.report.axes import POWER_TITLE, compact, day_axis, labels, log_axis, log_ticks
-from betabus.console.report.clock import believable_days, today
+from betabus.console.report.clock import real_days, today
 from betabus.console.report.day_grid import Calendar, Values, read_values
 from betabus.console.report.section import (
     INK,
@@ -18,10 +18,10 @@ from betabus.console.report.section import (
     Chart,
     Section,
     colour_bar,
-    counted,
     new_figure,
     translucent,
 )
+from betabus.console.wording import counted
 from betabus.methods.arrays import Floats
 from betabus.schemas import PatientEvent
 from betabus.schemas.events import EventKind
@@ -39,19 +39,18 @@ Marks = dict[str, tuple[Floats, Floats]]  # by kind of event: the days' numbers 
 
 def rhythm_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Time of day")
-    stored = archive.days(patient)
-    real = believable_days((each.day for each in stored), today())
+    real = real_days(archive, patient, today())
     events = list(archive.read_back(PatientEvent, patient, MOST_EVENTS))
     if events:
         kinds = ", ".join(f"{kind} {count}" for kind, count in sorted(Counter(each.kind for each in events).items()))
         section.findings.append(f"The patient marked {counted(len(events), 'event')}: {kinds}.")
-    if not (covered := [each for each in stored if each.day in real and not each.low_coverage]):
+    if not (covered := [each for each in real if not each.low_coverage]):
         return section
     zones = {each.channel: each.timezone for each in archive.histograms(patient, "all", since=covered[0].day)}
     for name, values in sorted(read_values(archive, patient).items()):
         if not any(each.channel == name for each in covered):
             continue
-        days = [each.day for each in stored if each.channel == name and each.day in real]
+        days = [each.day for each in real if each.channel == name]
         calendar = Calendar(max(days[0], days[-1] - timedelta(MOST_DAYS - 1)), days[-1], zones[name])
         times_s = {kind: [each.time for each in events if each.kind == kind] for kind in SYMBOLS}
         marks = {kind: calendar.locate(np.array(at_s)) for kind, at_s in times_s.items() if at_s}

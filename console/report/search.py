@@ -8,8 +8,9 @@ import plotly.graph_objects as go
 
 from betabus.agents.search.advice import describe_setting
 from betabus.agents.search.record import SearchRecord
-from betabus.console.report.section import BLUE, GREY, INK, RED, Chart, Section, colour_bar, counted, new_figure
+from betabus.console.report.section import BLUE, GREY, INK, RED, Chart, Section, colour_bar, new_figure
 from betabus.console.stored_searches import stored_searches
+from betabus.console.wording import counted
 from betabus.methods.arrays import Floats
 from betabus.schemas import StimSetting, Suggestion
 from betabus.streams.archive import Archive

@@ -51,12 +51,11 @@ class Card:
 
 @dataclass
 class Section:
-    """Cards, alerts and findings open the patient's page. The rest follows under the title, if there is any."""
+    """Cards and findings open the patient's page. The rest follows under the title, if there is any."""
 
     findings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    alerts: list[str] = field(default_factory=list)
     title: str = ""
     notes: list[str] = field(default_factory=list)
     cards: list[Card] = field(default_factory=list)
@@ -88,7 +87,3 @@ def translucent(colour: str, opacity: float) -> str:
 
 def unit_label(unit: str | None) -> str:
     return unit if unit in ("µV", "mV", "V") else "input unit"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

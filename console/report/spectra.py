@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 import plotly.graph_objects as go
 
-from betabus.console.cleaned_file import describe_removed
 from betabus.console.report.recordings import MAX_CHARTED_CHANNELS, MAX_DESCRIBED_CHANNELS, ChannelKey, channel_titles
 from betabus.console.report.section import BLUE, GREY, ORANGE, RED, Chart, Section, Table, new_figure, unit_label
+from betabus.console.wording import describe_removed
 from betabus.methods.arrays import Floats
 from betabus.methods.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ
 from betabus.methods.spectrum_summary import summarise_spectrum

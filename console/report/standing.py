@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from betabus.agents.forecast.history import DaySummary
-from betabus.console.report.clock import believable_days
+from betabus.console.report.clock import real_days
 from betabus.console.report.proposal import (
     LOOK_BACK_DAYS,
     Proposal,
@@ -56,7 +56,7 @@ class Standing(Struct, frozen=True):
 
 def read_standing(archive: Archive, patient: str, now: date, expects_data: bool) -> Standing:
     """`expects_data`: the patient is being monitored now, so that silence is news."""
-    simulated, days = patient.startswith(SIMULATED_PREFIX), _real_days(archive, patient, now)
+    simulated, days = patient.startswith(SIMULATED_PREFIX), real_days(archive, patient, now)
     covered = [each for each in days if not each.low_coverage]
     at_home = {each.channel for each in covered}
     last_day = max((each.day for each in days if each.channel in at_home), default=None)
@@ -97,14 +97,8 @@ def read_standing(archive: Archive, patient: str, now: date, expects_data: bool)
 def read_proposals(archive: Archive, patient: str, now: date) -> list[Proposal]:
     """Apart from the standing, because this reads histograms: a long list does it only for the rows in view."""
     channels, _ = _alerts_by_channel(archive, patient)
-    covered = [each for each in _real_days(archive, patient, now) if not each.low_coverage] if channels else []
+    covered = [each for each in real_days(archive, patient, now) if not each.low_coverage] if channels else []
     return [propose(alerts, _last_week(archive, alerts[0], covered)) for _, alerts in sorted(channels.items())]
-
-
-def _real_days(archive: Archive, patient: str, now: date) -> list[DayBrief]:
-    stored = archive.days(patient)
-    real = believable_days((each.day for each in stored), now)
-    return [each for each in stored if each.day in real]
 
 
 def _alerts_by_channel(archive: Archive, patient: str) -> tuple[dict[str, list[Alert]], list[str]]:

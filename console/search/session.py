@@ -13,7 +13,7 @@ from betabus.schemas import Message, SearchOpen, SearchPlan, Suggestion, Trial, 
 from betabus.schemas.errors import InputError
 from betabus.schemas.search import SearchInput
 
-PROMPT_S = 15.0
+NOTE_AFTER_S = 15.0
 PATIENCE_S = 180.0  # a new worker compiles its kernels first
 
 
@@ -52,7 +52,7 @@ class Session:
         def is_current() -> bool:
             return self._suggestion is not None and self._suggestion.revision >= self.record.revision
 
-        if not self._wait(is_current, PROMPT_S):
+        if not self._wait(is_current, NOTE_AFTER_S):
             note(f"waiting for a worker at {self.link.place}")
         if not self._wait(is_current, PATIENCE_S) or self._suggestion is None:
             raise InputError(
