@@ -85,10 +85,10 @@ class FolderBridge:
             self._finished.add(upload)
         except (MissingExtra, SpoolError):
             raise
-        except InputError as error:
-            self._reasons[upload] = str(error)
         except Exception as error:  # one upload must not stop every patient's
-            self._reasons[upload] = f"{upload.main}: cannot be read: {error!r}"
+            self.outbox.check()  # a failure of the sender is not the upload's fault
+            is_explained = isinstance(error, InputError)
+            self._reasons[upload] = str(error) if is_explained else f"{upload.main}: cannot be read: {error!r}"
 
     def _publish(self, upload: Upload) -> None:
         progress = self.outbox.spool.progress(upload.digest())

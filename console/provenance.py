@@ -22,7 +22,7 @@ def note_provenance(archive: Archive, files: list[Contents], settings: Settings)
             inputs += [f"{contents.format}, {_describe(each)}" for each in recordings_in(path.parent).get(path, [path])]
         archive.note_provenance(patient, "version", [version("betabus")])
         archive.note_provenance(patient, "input", inputs)
-        archive.note_provenance(patient, "setting", _changed(settings))
+        archive.note_provenance(patient, "setting", _changed(settings.for_patient(patient)))
         archive.note_provenance(patient, "doubt", _doubts(contents))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from betabus.schemas.errors import InputError
+from betabus.streams.archive import is_archive
 
 # Also after a semicolon, tab or line break: a spreadsheet that parts cells there starts a new one.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -31,6 +32,8 @@ def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, 
 @contextmanager
 def new_file(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[TextIO]:
     """It gets its name only once it is whole. Without the byte-order mark, Excel garbles µ and β."""
+    if path.is_file() and is_archive(path):
+        raise InputError(f"{path}: that is a database; choose another {option}")
     is_stream = path.exists() and not path.is_file()
     partial = path if is_stream else path.resolve().with_name(f".{path.name}.partial")
     try:

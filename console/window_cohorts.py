@@ -1,14 +1,13 @@
 """Reads the cohort that a command is given, and writes its tables."""
 
-import csv
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from betabus.console.spreadsheet import new_file, write_csv
 from betabus.console.terminal import note, progress_bar
 from betabus.replay.readers.naming import naming
 from betabus.replay.readers.review_table import ReviewRow, read_review
-from betabus.schemas.errors import InputError
 from betabus.studies.window_cohort import Cohort, FeatureOptions, read_cohort
 from betabus.studies.window_validation import Validation
 
@@ -56,13 +55,8 @@ def write_validations(cohort: Cohort, validations: Sequence[Validation], folder:
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
-    """No text here can start like a formula: the readers admit only pseudonyms, contacts and features' names."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w", encoding="utf-8-sig", newline="") as file:
-            csv.writer(file).writerows([header, *([_cell(each) for each in row] for row in rows)])
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}; choose another --out") from None
+    with new_file(path, "--out") as file:
+        write_csv(file, header, (dict(zip(header, map(_cell, row), strict=True)) for row in rows))
 
 
 def _cell(value: object) -> object:

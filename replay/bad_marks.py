@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from betabus.replay.folders import beside, format_suffix
-from betabus.replay.readers.delimited import read_rows
+from betabus.replay.readers.bids import sidecar_rows
 from betabus.replay.readers.libraries import library, refused_as
 
 
@@ -23,8 +23,6 @@ def read_bad_marks(path: Path) -> BadMarks:
         for each in raw.annotations:
             if each["description"].casefold().startswith("bad"):
                 marks.spans_s.append((onset_s := each["onset"] - raw.first_time, onset_s + each["duration"]))
-    if (sidecar := beside(path, path.stem.rpartition("_")[0] + "_channels.tsv")).is_file():
-        header, *rows = read_rows(sidecar).cells
-        described = (dict(zip(map(str.casefold, header), row, strict=False)) for row in rows)
-        marks.channels.update(each.get("name", "") for each in described if each.get("status", "").casefold() == "bad")
+    described = sidecar_rows(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
+    marks.channels.update(each.get("name", "") for each in described if each.get("status", "").casefold() == "bad")
     return marks

@@ -87,6 +87,15 @@ class BatchingConsumer(driver.Consumer):
         message.value = record  # type: ignore[assignment]
         return message
 
+    def on_buffer_full(self, tp: TP) -> None:
+        """The whole topic waits, or its other partitions would fill the queue and so stop every stage's fetches."""
+        for each in [each for each in self._get_active_partitions() if each.topic == tp.topic]:
+            super().on_buffer_full(each)
+
+    def on_buffer_drop(self, tp: TP) -> None:
+        for each in [each for each in self._buffered_partitions if each.topic == tp.topic]:
+            super().on_buffer_drop(each)
+
     async def sleep(self, n: Any) -> None:
         await (super().sleep(n) if n else asyncio.sleep(0))  # Faust's own makes a task and a timer for no time
 

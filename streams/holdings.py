@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 
 from aiokafka import ConsumerRecord, TopicPartition
 
@@ -43,27 +43,18 @@ class Holdings:
         waiting, releases = deque(records), self._releases
         while waiting:
             async with self._turns[stage]:
-                if self.failure or self.is_closed or self._stop.is_set() or releases != self._releases:
+                if self.failure or self._is_leaving or releases != self._releases:
                     return
-                try:
-                    until_s = time.monotonic() + SLICE_S
-                    while waiting and time.monotonic() < until_s:
-                        record = waiting.popleft()
-                        source = TopicPartition(record.topic, record.partition)
-                        await (self.partitions.get(source) or await self._held(source)).take(Record.of(record))
-                        self.records_taken += 1
-                except Exception as error:
-                    self.failure = error
-                except asyncio.CancelledError:
-                    self.failure = BrokerAway("a record was left half handled")
-                    raise
+                with suppress(Exception), self._failing_all():
+                    await self._take_a_slice(waiting)
             if waiting:
                 await asyncio.sleep(0)
 
     async def save(self) -> dict[TopicPartition, int]:
         """The offsets that may now be committed. Records are taken meanwhile, between one patient and the next."""
         async with self._saving:
-            return await self._save(self._between_records)
+            with self._failing_all():
+                return await self._save(self._between_records)
 
     async def release(self) -> None:
         """The next owner, even if that is us, starts from the checkpoints."""
@@ -71,10 +62,8 @@ class Holdings:
         async with self._saving, AsyncExitStack() as held:
             for turn in self._turns.values():
                 await held.enter_async_context(turn)
-            try:
+            with suppress(Exception), self._failing_all():
                 await self._save(lambda _: self._undamaged())
-            except Exception as error:
-                self.failure = error
             self._releases, self._is_releasing = self._releases + 1, False  # also for the batches that came meanwhile
             self.partitions = {}
             self.around.metrics.forget_patients()
@@ -88,7 +77,34 @@ class Holdings:
                     if source not in assigned():
                         self._drop(source)
                     elif (partition := await self._held(source)).position < oldest[source]:
-                        await partition.read_up_to(oldest[source], time.time())
+                        with self._failing_all():
+                            await partition.read_up_to(oldest[source], time.time())
+
+    @property
+    def _is_leaving(self) -> bool:
+        return self.is_closed or self._stop.is_set() or self._is_releasing
+
+    @contextmanager
+    def _failing_all(self) -> Iterator[None]:
+        """After a record or a checkpoint that was left half done, no later checkpoint would be true."""
+        try:
+            yield
+        except Exception as error:
+            self.failure = error
+            raise
+        except asyncio.CancelledError:
+            self.failure = BrokerAway("the work was left half done")
+            raise
+
+    async def _take_a_slice(self, waiting: deque[ConsumerRecord]) -> None:
+        until_s = time.monotonic() + SLICE_S
+        while waiting and time.monotonic() < until_s:
+            source = TopicPartition(waiting[0].topic, waiting[0].partition)
+            if source not in self.partitions:
+                await self._held(source)
+                return  # the last checkpoint may have begun meanwhile
+            await self.partitions[source].take(Record.of(waiting.popleft()))
+            self.records_taken += 1
 
     def _drop(self, source: TopicPartition) -> None:
         """A record that was still queued at a rebalance has brought it back."""
@@ -111,7 +127,7 @@ class Holdings:
             began_s = time.monotonic()
             yield
             taken_s = time.monotonic() - began_s
-        is_live = stage.source is Topic.LFP and not (self.is_closed or self._stop.is_set() or self._is_releasing)
+        is_live = stage.source is Topic.LFP and not self._is_leaving
         await asyncio.sleep(taken_s * (1 / LIVE_SAVING_SHARE - 1) if is_live else 0)
 
     @asynccontextmanager

@@ -100,6 +100,7 @@ class Partition:
             async for batch in read_records(reader, {self.source: self.position}, {self.source: offset}):
                 for record in batch:
                     await self._process(Record.of(record))
+                    await asyncio.sleep(0)
 
     async def save(self, still: Still = nullcontext) -> int:
         """Returns the offset that is now safe. A patient's state may reach beyond it, and says how far.

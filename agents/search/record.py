@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec.structs import replace
 
 from betabus.methods.arrays import Floats
 from betabus.methods.search_state import SearchState
@@ -30,7 +31,7 @@ class SearchRecord:
             is_new = message.entry not in self.undone
             self.undone = sorted({*self.undone, message.entry})
             return is_new
-        if message in self.entries:
+        if message in self.entries or (isinstance(message, SideEffect) and message.id in [e.id for e in self.entries]):
             return False
         if message.setting and message.setting.contact not in self.contacts:
             raise UnusableMessage(f"search {self.name} has no contact {message.setting.contact}")
@@ -39,6 +40,8 @@ class SearchRecord:
             raise UnusableMessage(f"search {self.name} already has a trial {message.entry}; undo it, and add another")
         if sum(type(each) is type(message) for each in self.standing) >= 2 * MAX_TRIALS:
             raise UnusableMessage(f"search {self.name} already has {2 * MAX_TRIALS} such entries, which is the limit")
+        if isinstance(message, SideEffect) and message.entry in [*self.undone, *(each.entry for each in self.entries)]:
+            message = replace(message, entry=self.next_entry)  # or another entry's undo would withdraw it
         self.entries = sorted([*self.entries, message], key=lambda each: each.entry)
         return True
 

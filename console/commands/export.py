@@ -36,7 +36,7 @@ def command(
     from betabus.console.wording import counted
     from betabus.schemas import Burst
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, is_archive
+    from betabus.streams.archive import default_archive
     from betabus.streams.bus import Bus
 
     kinds = kinds_named(topic.removeprefix(f"{prefix}."), each)
@@ -44,8 +44,6 @@ def command(
         raise InputError("--bids is for the topic bursts, and takes the place of --out")
     if broker and archive:
         raise InputError("give an archive or --broker, not both")
-    if out and out.is_file() and is_archive(out):
-        raise InputError(f"{out}: that is a database; choose another --out")
     kinds = KINDS if bids else kinds
     if broker:
         messages = from_broker(Bus.from_url(broker, prefix), kinds, patients)

@@ -43,6 +43,8 @@ def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> S
 
 
 def parse_number(text: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3},?", text):
+        raise InputError(f"{text!r} may have a decimal comma or a thousands separator; write it with a point, or none")
     try:
         return float(text.rstrip(",").replace(",", "."))
     except ValueError:

@@ -50,7 +50,7 @@ def _preferring(recording: Recording, brain: list[str]) -> Recording:
 
 
 def _brain_channels(path: Path) -> list[str]:
-    rows = _table(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
+    rows = sidecar_rows(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
     good = [row for row in rows if row.get("status", "").casefold() != "bad"]
     for wanted in BRAIN_TYPES:
         if names := [row.get("name", "") for row in good if row.get("type", "").casefold() == wanted]:
@@ -60,7 +60,7 @@ def _brain_channels(path: Path) -> list[str]:
 
 def _acquisition_time_s(path: Path, options: ReadOptions) -> float | None:
     for scans in path.absolute().parent.parent.glob("*_scans.[tT][sS][vV]"):
-        for row in _table(scans, "filename"):
+        for row in sidecar_rows(scans, "filename"):
             text = row.get("acq_time", "")
             if Path(row.get("filename", "")).stem == path.stem and text.casefold() not in ("", "n/a"):
                 try:
@@ -97,7 +97,7 @@ def _json(path: Path) -> Node:
         raise InputError(f"{path.name}: {error}; correct or remove that sidecar") from None
 
 
-def _table(path: Path, first_column: str) -> list[dict[str, str]]:
+def sidecar_rows(path: Path, first_column: str) -> list[dict[str, str]]:
     if not path.is_file():
         return []
     try:

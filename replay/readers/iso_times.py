@@ -22,7 +22,8 @@ def fixed_iso_times_s(cells: Sequence[str]) -> tuple[Ints, Ints | None] | None:
         return None
     characters, length = np.frombuffer(text, np.uint8).reshape(len(cells), -1), len(shape["clock"])
     try:
-        clock_s = characters[:, :length].copy().view(f"S{length}").ravel().astype("datetime64[s]").astype(np.int64)
+        # As text: from bytes, NumPy reports an invalid date without holding Python's lock, and crashes.
+        clock_s = characters[:, :length].astype(np.uint32).view(f"U{length}").ravel().astype("M8[s]").astype(np.int64)
     except ValueError:
         return None
     if not DAY_S < clock_s.min() <= clock_s.max() < LATEST_TIME_S - DAY_S:

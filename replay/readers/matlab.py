@@ -108,7 +108,9 @@ def _choose(variables: dict[str, Any], wanted: str | None) -> str:
         return signals[0]
     if not arrays:
         raise InputError("it has no array of real numbers; save the samples as a matrix")
-    problem = "it has several arrays" if signals else f"there is no array of samples {wanted or 'in it'!r}"
+    problem = (
+        "it has several arrays" if signals else f"there is no array of samples {repr(wanted) if wanted else 'in it'}"
+    )
     listed = ", ".join(f"{name} ({'×'.join(map(str, variables[name].shape))})" for name in (signals or arrays)[:20])
     raise InputError(f"{problem}; give --variable one of {listed}")
 

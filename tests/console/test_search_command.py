@@ -65,6 +65,8 @@ def test_a_killed_search_goes_on_as_it_would_have_and_is_exported(tmp_path):
     assert "is outside the bounds" in resumed
 
     betabus(*SEARCH, "--archive", tmp_path / "b", "--export", tmp_path / "t.csv")
+    refusal = betabus(*SEARCH, "--archive", tmp_path / "b", "--export", tmp_path / "b", expect=2)
+    assert "that is a database" in refusal.stderr
     table = pd.read_csv(tmp_path / "t.csv")
     assert table["beta"].tolist()[:16] == [30 - 7 * (n % 3) - n / 2 for n in range(16)]
     assert (table["kind"].tolist()[16:], table["contact"][1]) == (["side effect"], "'=1")

@@ -48,4 +48,4 @@ def test_fixed_iso_times_are_those_of_pandas(layout, zone):
     "odd", ["2023-02-29T10:00+01:00", "2024-01-01T24:00+01:00", "2024-01-01T10:00+01:60", "2024-01-01T10:00-01:00", ""]
 )
 def test_any_other_time_is_left_to_the_careful_reader(odd):
-    assert fixed_iso_times_s(["2024-01-01T10:00+01:00", odd]) is None
+    assert fixed_iso_times_s(["2024-01-01T10:00+01:00"] * 1000 + [odd]) is None

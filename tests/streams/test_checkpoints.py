@@ -2,6 +2,7 @@ import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from itertools import islice
+from unittest import mock
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import DeadLetter, Envelope, Topic, encode
 from betabus.schemas.errors import InputError
 from betabus.streams.checkpoints import Checkpoint, CheckpointLog, Position
+from betabus.streams.holdings import Holdings
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.model_store import ModelStore
 from betabus.streams.partition import Partition, Surroundings
@@ -130,6 +132,21 @@ def test_one_patients_failure_stops_no_other(bus):
         "raises": "agent-error",
         "oversized": "rejected",
     }
+
+
+def test_no_checkpoint_follows_one_that_failed(bus):
+    async def scenario(around):
+        holdings, source = Holdings(around, asyncio.Event()), TopicPartition(bus.topic_name(Topic.LFP), 0)
+        partition = holdings.partitions[source] = await Partition.restored(around, STAGES[0], 0)
+        first, second = lfp_messages(np.zeros(250), 250)[:2]
+        await partition.take(record(0, first))
+        with mock.patch.object(CheckpointLog, "save", side_effect=TimeoutError), pytest.raises(TimeoutError):
+            await holdings.save()
+        await partition.take(record(1, msgspec.structs.replace(second, patient="q")))
+        await holdings.release()
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario) == (Position(), {})
 
 
 def test_checkpoints_of_a_deleted_topic_are_refused(bus):
