@@ -1,6 +1,7 @@
 """Loads the agents' kernels, or compiles them, which takes a minute the first time."""
 
 import functools
+import importlib
 
 import numpy as np
 
@@ -31,4 +32,5 @@ def load_kernels() -> None:
     ):
         # Through bytes, because a kernel is compiled for its arguments' types.
         list(agent.handle(decode(message.topic, encode(message)), _NoModels()))
+    importlib.import_module("river.optim")  # the first forecast would wait seconds for it
     lasting_level(np.arange(5), np.arange(5.0))

@@ -27,7 +27,7 @@ from betabus.streams.topic_setup import ensure_topics
 PATIENTS = 50
 SIGNALS = 5  # the patients share them
 PHASES = 6  # groups that publish together, since one request for each chunk takes the load most of a core
-BACKLOG_S = 240  # of each patient, a round
+BACKLOG_S = 128  # of each patient, a round
 LIVE_S = 15  # a round; three checkpoints fall in it
 PATIENCE_S = 300
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import against_libraries, on_kafka
 from benchmarks.ratios import Disagreement, say_comparisons
+from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
 from betabus.streams.local_broker import local_broker
 
@@ -26,6 +27,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--peers", type=Path, default=".venv/peers/bin/python", help="The Python that has them.")
     options = parser.parse_args()
+    set_up_logs(as_json=False)  # without the clients' complaints while the broker starts
 
     comparisons, failures, address = [], [], ""
     with ExitStack() as stack:

@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -15,11 +16,13 @@ from faust.exceptions import ConsumerNotStarted
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
+from betabus.schemas import Topic
 from betabus.streams.bus import FETCH_WAIT_MS, Bus
 from betabus.streams.holdings import Holdings
 from betabus.streams.topology import STAGES, Stage
 
 MAX_FETCHED_RECORDS = 500
+REST_S = 0.1
 
 
 class TaskAsThread:
@@ -40,15 +43,29 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
     """
 
     Worker = TaskAsThread  # type: ignore[assignment]
+    _resting_since_s: float | None = None
 
     async def _gather_remaining_tasks(self) -> None:
         pass  # they are the worker's
 
     async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         """Past Faust's queue of calls, which starts several tasks for each."""
-        return await self._fetch_records(
-            self._ensure_consumer(), active_partitions or set(), timeout, MAX_FETCHED_RECORDS
-        )
+        consumer = self._ensure_consumer()
+        timeout = REST_S if self._resting_since_s else timeout
+        fetched = await self._fetch_records(consumer, active_partitions or set(), timeout, MAX_FETCHED_RECORDS)
+        self._rest_quiet_topics(consumer, fetched)
+        return fetched
+
+    def _rest_quiet_topics(self, consumer: AIOKafkaConsumer, fetched: Mapping[TP, list[Any]]) -> None:
+        """A fetch costs by the partitions that it asks for. So while only signal comes, most leave out the rest."""
+        signal = cast(WorkerApp, self.app).bus.topic_name(Topic.LFP)
+        is_live = {each.topic for each in fetched} == {signal} and sum(map(len, fetched.values())) < MAX_FETCHED_RECORDS
+        if self._resting_since_s and (not is_live or time.monotonic() > self._resting_since_s + REST_S):
+            consumer.resume(*consumer.paused())
+            self._resting_since_s = None
+        elif is_live and not self._resting_since_s:
+            consumer.pause(*(each for each in consumer.assignment() if each.topic != signal))
+            self._resting_since_s = time.monotonic()
 
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
         """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from betabus.agents.base import Models
+from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
 from betabus.agents.warm_up import load_kernels
 from betabus.streams.bus import BrokerAway, Bus
 from betabus.streams.config_sources import load_config
@@ -59,7 +59,7 @@ class Worker:
         log.info("Worker started on %s", self.bus.url)
         complaint = ""
         async with self.metrics.health.beating():
-            await asyncio.to_thread(load_kernels)  # later, compiling would stop the heartbeat
+            await asyncio.to_thread(self._warm_up)
             gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
             while not self.stop.is_set():
                 try:
@@ -73,6 +73,12 @@ class Worker:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self.stop.wait(), RETRY_S)
         log.info("Worker stopped after %s messages", self.records_taken)
+
+    def _warm_up(self) -> None:
+        """On the event loop, this would stop the heartbeat."""
+        load_kernels()
+        with suppress(ModelUnavailable):  # the forecasts will say so
+            self.models.load(STARTER_MODEL)
 
     async def _run_connected(self) -> None:
         bus, settings, forgotten = self.bus, load_config().worker, Forgotten(self.bus)

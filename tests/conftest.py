@@ -12,7 +12,7 @@ from betabus.streams.config_sources import VARIABLES
 from tests.streams.kafka import delete_topics, shared_broker
 from tests.support import ROOT
 
-LONGEST_FIRST = ("tests", "streams", "studies", "deploy", "console", "agents")
+LONGEST_FIRST = ("streams", "tests", "studies", "deploy", "console", "agents")
 
 os.environ["MNE_USE_NUMBA"] = "false"  # compiling MNE's kernels takes far longer than the tests' small models
 settings.register_profile(

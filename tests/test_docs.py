@@ -27,7 +27,7 @@ from tests.support import ROOT, betabus, lfp_messages, of_type
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENDLESS = ("bridge", "broker", "serve")  # each has tests of its own
-QUICK = ("files", "signal", "contacts")
+QUICK = ("files", "signal")
 NEED_AN_ARCHIVE = ("architecture", "deployment", "export", "forecasts", "report")
 
 

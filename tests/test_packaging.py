@@ -46,7 +46,8 @@ def installed_demo(requirement, folder, **environment):
     assert list(packages.glob("betabus/schemas/json/*.json"))
     # Kernels are cached by their source's content, and compiling them again would take a minute.
     for kernel in (path for folder in ("methods", "agents") for path in (ROOT / folder).rglob("*.nb[ic]")):
-        shutil.copy(kernel, packages / "betabus" / kernel.relative_to(ROOT))
+        (copy := packages / "betabus" / kernel.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, copy)
 
     *printed, last = run(folder / "env/bin/betabus", "demo", cwd=folder, env=os.environ | environment).splitlines()
     assert last == f"Report: {folder / 'betabus-demo' / 'report.html'}"

@@ -13,7 +13,6 @@ SLOW_TO_IMPORT = (
     "matplotlib.pyplot",  # fooof loads it
     "onnxruntime",
     "pandas",
-    "river.optim",
     "scipy.stats",
 )
 

@@ -59,11 +59,11 @@ class Channel:
         self.position = stop
         self.postponed.append(samples)
         outputs = self.bursts.push(index, samples, models)
-        return outputs if stop < self.due_at else [*outputs, *self._catch_up()]
+        return outputs if stop < self.due_at else self._catch_up(list(outputs))
 
     def end_lull(self) -> None:
         """Brings every stage up to date. Call it before one is told or asked anything."""
-        due = self._catch_up()
+        due = self._catch_up([])
         assert not due, "samples are postponed only while no output is due"
         self.lull_until = 0
 
@@ -89,14 +89,16 @@ class Channel:
             self.lull_until = self.cleaner.idle_until(self.position)
             self.due_at = min(self.spectra.window.end, self.minutes.due_at)
 
-    def _catch_up(self) -> list[Message]:
+    def _catch_up(self, of_bursts: list[Message]) -> list[Message]:
+        """All outputs, in the order of `_hand_over`."""
         if not self.postponed:
-            return []
+            return of_bursts
         samples, self.postponed = np.concatenate(self.postponed), []
         piece = self.cleaner.let_pass(self.position - len(samples), samples)
         outputs = [
             *self.spectra.push(piece, self.cleaner),
             *self.trials.push(piece, self.cleaner),
+            *of_bursts,
             *self.minutes.push(piece.index, samples, self.bursts.band),
         ]
         self.due_at = min(self.spectra.window.end, self.minutes.due_at)

@@ -73,7 +73,7 @@ def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_
 
     with ExitStack() as running:
         jobs = {
-            "betabus-worker": [running.enter_context(worker(bus)) for _ in range(2)],
+            "betabus-worker": [running.enter_context(worker(bus, session_s=8)) for _ in range(2)],
             "betabus-archive": [running.enter_context(service("archive", tmp_path / "a.sqlite", *on(bus)))],
             "betabus-bridge": [running.enter_context(service("bridge", "folder", tmp_path / "uploads", *on(bus)))],
         }

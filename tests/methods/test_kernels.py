@@ -26,10 +26,10 @@ def run_installed(folder, cache):
 
 
 def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
-    assert [run_installed(tmp_path, tmp_path / "home").stdout for _ in range(2)] == ["30 0\n", "30 1\n"]
+    assert [run_installed(tmp_path, tmp_path / "home").stdout for _ in range(2)] == ["40 0\n", "40 1\n"]
 
 
 def test_with_no_folder_to_write_it_works_and_names_the_cure(tmp_path):
     result = run_installed(tmp_path, os.devnull)
-    assert result.stdout == "30 0\n"
+    assert result.stdout == "40 0\n"
     assert result.stderr.count("NUMBA_CACHE_DIR") == 1

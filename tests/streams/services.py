@@ -52,6 +52,6 @@ def service(*arguments, **variables):
         yield Service(process)
 
 
-def worker(bus, checkpoint_s=0.3, **variables):
-    """Once it is killed or frozen, its partitions are free after 3 s."""
-    return service("worker", *on(bus), "--checkpoint-s", checkpoint_s, BETABUS_WORKER_SESSION_TIMEOUT_S=3, **variables)
+def worker(bus, checkpoint_s=0.3, session_s=3):
+    """Once it is killed or frozen, its partitions are free after `session_s`."""
+    return service("worker", *on(bus), "--checkpoint-s", checkpoint_s, BETABUS_WORKER_SESSION_TIMEOUT_S=session_s)

@@ -1,7 +1,7 @@
 import asyncio
 import re
+import signal
 import socket
-import subprocess
 from contextlib import contextmanager
 
 import pytest
@@ -10,20 +10,20 @@ from betabus.schemas import Topic
 from betabus.streams.bus import Bus
 from betabus.streams.kafka_install import find_jars
 from betabus.streams.publisher import publish_all
-from tests.streams.kafka import read
-from tests.support import BETABUS, betabus, power_values
+from tests.forked import started
+from tests.streams.kafka import read, wait_until
+from tests.support import betabus, power_values
 
 
 @contextmanager
 def broker_command(data):
-    with subprocess.Popen(
-        [*BETABUS, "broker", "--port", "0", "--data", data], stdout=subprocess.PIPE, text=True
-    ) as process:
+    with started("broker", "--port", 0, "--data", data) as process:
         try:
-            yield Bus.from_url(re.search(r"kafka://127\.0\.0\.1:\d+", process.stdout.readline()).group())
+            wait_until(lambda: process.stdout or not process.is_running)
+            yield Bus.from_url(re.search(r"kafka://127\.0\.0\.1:\d+", process.stdout)[0])
         finally:
-            process.terminate()
-    assert process.returncode == 0
+            process.send(signal.SIGTERM)
+            assert process.wait(60) == 0
 
 
 def test_the_broker_keeps_its_data_and_stops_with_its_command(tmp_path, monkeypatch):

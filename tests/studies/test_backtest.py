@@ -50,6 +50,7 @@ def test_cutting_the_file_short_changes_no_earlier_forecast(is_long):
     assert cut.published == whole.published[: len(cut.published)]
 
 
+@pytest.mark.slow
 def test_the_scores_are_the_ones_measured_apart_on_the_real_timeline(chronic_csv):
     rows = map(json.loads, betabus("backtest", chronic_csv, "--quick", "--json").stdout.splitlines())
     scores = {(row["model"], row["horizon"]): row for row in rows}
@@ -97,6 +98,7 @@ def test_the_lasting_rule_is_far_quieter_than_the_daily_one_and_still_finds_shif
     assert len(scores["lasting"].drift_leads_days) == 2
 
 
+@pytest.mark.slow
 def test_the_papers_table_has_its_baselines():
     printed = command("evaluate", "forecast", "--patients", 1, "--days", 60, "--history", 2, "--epochs", 1).stdout
     rows = {line.rsplit(maxsplit=6)[0]: float(line.split()[-6]) for line in printed.splitlines()[2:]}
