@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 from betabus.methods.welch import densities
 
 TOTAL_BAND_HZ = (5, 34)
@@ -17,11 +18,10 @@ TIME_CONSTANT_S = 50.0
 FREQUENCIES_HZ = np.arange(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1)
 
 
-def relative_powers(seconds: Floats, fs: float) -> list[Floats | None]:
-    """Each row's spectrum as shares of its total. None for a second that has a gap or is flat."""
+def band_densities(seconds: Floats, fs: float) -> tuple[Floats, list[float]]:
+    """Each row's spectrum, and its total: NaN for a second that has a gap, and 0 for a flat one."""
     in_band = densities(seconds, fs, slice(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1))  # a bin is a hertz
-    totals = np.add.reduce(in_band, 1).tolist()
-    return [in_band[row] / total if total > 0 else None for row, total in enumerate(totals)]
+    return in_band, np.add.reduce(in_band, 1).tolist()
 
 
 @dataclass
@@ -31,11 +31,17 @@ class RelativePowerAverage:
     weighted_shares: Floats = field(default_factory=lambda: np.zeros(len(FREQUENCIES_HZ)))
     last_second: int = 0
 
-    def add(self, second: int, shares: Floats) -> None:
+    def add(self, second: int, density: Floats, total: float) -> None:
         decay = math.exp(-abs(second - self.last_second) / TIME_CONSTANT_S)
-        self.weighted_shares = decay * self.weighted_shares + shares
+        _blend(self.weighted_shares, decay, density, total)
         self.last_second = second
 
     def share(self, low_hz: float, high_hz: float) -> float:
         in_band = (round(low_hz) <= FREQUENCIES_HZ) & (round(high_hz) >= FREQUENCIES_HZ)
         return float(self.weighted_shares[in_band].sum() / self.weighted_shares.sum())
+
+
+@kernel()
+def _blend(weighted_shares: Floats, decay: float, density: Floats, total: float) -> None:
+    for at in range(len(density)):
+        weighted_shares[at] = decay * weighted_shares[at] + density[at] / total

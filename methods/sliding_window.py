@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from betabus.methods.arrays import Floats
 
 
-class Window(NamedTuple):
+class Window(Struct, gc=False):  # several times as quick to make as a NamedTuple
     tick: int
     end: int  # index after the last sample
     samples: Floats  # NaN where none came
@@ -53,7 +53,8 @@ class SlidingWindow:
         while self.end <= stop:
             if _holds_samples(window := joined[self.end - self.length - first : self.end - first]):
                 windows.append(Window(self.tick, self.end, window))
-            self._tick_past(self.end)
+            self.tick += 1
+            self.end = self.end_of(self.tick)
         self._begin_with(joined[self.end - self.length - first :])
         self.position = stop
         return windows
@@ -69,14 +70,10 @@ class SlidingWindow:
         return round(self.origin + tick * self.step)
 
     def _move_past(self, index: int) -> None:
-        old_end = self.end
-        self._tick_past(index)
-        self._begin_with(self.buffer[max(self.end - old_end, 0) :])
-
-    def _tick_past(self, index: int) -> None:
         self.tick = math.floor((index - self.origin) / self.step)
         while (end := self.end_of(self.tick)) <= index:
             self.tick += 1
+        self._begin_with(self.buffer[max(end - self.end, 0) :])
         self.end = end
 
     def _begin_with(self, kept: Floats) -> None:

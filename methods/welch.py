@@ -34,14 +34,15 @@ def welch(samples: Floats, fs: float) -> Psd | None:
 
 def densities(segments: Floats, fs: float, bins: slice) -> Floats:
     """Of each row, which is one second. A row with a NaN gives NaN."""
-    spectra = _spectra(segments)[:, bins]
-    return np.asarray((spectra.real**2 + spectra.imag**2) / _divisors(fs)[bins])
+    found = np.empty((len(segments), bins.stop - bins.start))
+    _each_density(_spectra(segments), bins.start, _divisors(fs), found)
+    return found
 
 
 def _spectra(segments: Floats) -> Complexes:
     tapered = np.empty(segments.shape)
     _centre_and_taper(segments, np.add.reduce(segments, 1), _hamming(segments.shape[1]), tapered)
-    return np.fft.rfft(tapered)
+    return np.fft.rfft(tapered, out=np.empty((len(tapered), tapered.shape[1] // 2 + 1), np.complex128))
 
 
 @kernel()
@@ -50,6 +51,13 @@ def _centre_and_taper(segments: Floats, sums: Floats, taper: Floats, tapered: Fl
         mean = sums[row] / len(taper)
         for at in range(len(taper)):
             tapered[row, at] = (segments[row, at] - mean) * taper[at]
+
+
+@kernel()
+def _each_density(spectra: Complexes, first: int, divisors: Floats, densities: Floats) -> None:
+    for row, column in np.ndindex(densities.shape):
+        value = spectra[row, first + column]
+        densities[row, column] = (value.real**2 + value.imag**2) / divisors[first + column]
 
 
 @kernel(error_model="numpy")

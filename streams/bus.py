@@ -87,12 +87,11 @@ class Bus:
             await asyncio.sleep(0.2)
 
     @asynccontextmanager
-    async def producer(self, linger_ms: int = 0) -> AsyncIterator[AIOKafkaProducer]:
+    async def producer(self) -> AsyncIterator[AIOKafkaProducer]:
         # Idempotence keeps a partition's records in order through retries.
         client = AIOKafkaProducer(
             **self.client_options(),
             enable_idempotence=True,
-            linger_ms=linger_ms,
             max_batch_size=256 << 10,
             max_request_size=MAX_REQUEST_BYTES,
         )

@@ -6,18 +6,16 @@ from collections.abc import AsyncIterable
 
 from aiokafka import AIOKafkaProducer
 
-from betabus.schemas import Message, Topic, encode
+from betabus.schemas import Message, encode
 from betabus.streams.bus import BrokerAway, Bus
 from betabus.streams.records import Headers, partition_of
 from betabus.streams.topic_setup import ensure_topics
 
 
 class Publisher:
-    def __init__(self, bus: Bus, producer: AIOKafkaProducer, for_warnings: AIOKafkaProducer | None = None) -> None:
-        """With a producer of their own, burst warnings wait for no other record."""
+    def __init__(self, bus: Bus, producer: AIOKafkaProducer) -> None:
         self._bus = bus
         self._producer = producer
-        self._own_producers = {bus.topic_name(Topic.BURST_WARNINGS): for_warnings or producer}
         self._in_flight: deque[asyncio.Future[object]] = deque()
         # Kept from the first record on: with partitions added meanwhile, the client would move patients.
         self._partition_counts: dict[str, int] = {}
@@ -34,8 +32,7 @@ class Publisher:
             if topic not in self._partition_counts:
                 self._partition_counts[topic] = len(await self._producer.partitions_for(topic))
             partition = partition_of(key, self._partition_counts[topic])
-        producer = self._own_producers.get(topic, self._producer)
-        self._in_flight.append(await producer.send(topic, value, key.encode(), partition, headers=headers))
+        await self._enqueue(topic, partition, key.encode(), value, headers or [])
 
     async def flush(self) -> None:
         """Returns once the broker has everything sent so far."""
@@ -44,11 +41,17 @@ class Publisher:
                 await asyncio.wait([delivery])
         self._check_deliveries()
 
+    async def _enqueue(self, topic: str, partition: int, key: bytes, value: bytes | None, headers: Headers) -> None:
+        self._in_flight.append(await self._producer.send(topic, value, key, partition, headers=headers))
+
+    def _undelivered(self) -> BrokerAway:
+        return BrokerAway(f"a message to {self._bus.url} was not delivered")
+
     def _check_deliveries(self) -> None:
         """In order, and with no callback for each, which would cost as much as sending."""
         while self._in_flight and self._in_flight[0].done():
             if (delivery := self._in_flight.popleft()).cancelled():
-                self._failure = BrokerAway(f"a message to {self._bus.url} was not delivered")
+                self._failure = self._undelivered()
             elif error := delivery.exception():
                 self._failure = error
         if self._failure:

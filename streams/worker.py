@@ -13,6 +13,7 @@ from aiokafka.errors import KafkaError
 
 from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
 from betabus.agents.warm_up import load_kernels
+from betabus.streams.batching_publisher import BatchingPublisher
 from betabus.streams.bus import BrokerAway, Bus
 from betabus.streams.config_sources import load_config
 from betabus.streams.faust_driver import WorkerApp, running_app
@@ -21,7 +22,6 @@ from betabus.streams.holdings import Holdings
 from betabus.streams.lookout import Lookout
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.partition import Surroundings
-from betabus.streams.publisher import Publisher
 from betabus.streams.topic_setup import ensure_topics
 from betabus.streams.topology import STAGES
 
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.2
 RETRY_S = 2.0
-LINGER_MS = 40  # a request costs as much as dozens of records
+COLLECT_AFTER_OBJECTS = 20_000  # Python's 700 sweep a fetch's records again and again, and then every patient
 
 
 async def run_worker(
@@ -61,6 +61,7 @@ class Worker:
         async with self.metrics.health.beating():
             await asyncio.to_thread(self._warm_up)
             gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
+            gc.set_threshold(COLLECT_AFTER_OBJECTS)
             while not self.stop.is_set():
                 try:
                     await self._run_connected()
@@ -86,13 +87,13 @@ class Worker:
         sources = [bus.topic_name(stage.source) for stage in STAGES]
         inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
         async with (
-            bus.producer(LINGER_MS) as producer,
+            bus.producer() as for_batches,
             bus.producer() as for_warnings,
             bus.admin() as admin,
             bus.reader() as reader,
         ):
             await forgotten.catch_up(reader)
-            publisher, max_future_s = Publisher(bus, producer, for_warnings), 3600 * settings.max_future_h
+            publisher, max_future_s = BatchingPublisher(bus, for_warnings, for_batches), 3600 * settings.max_future_h
             around = Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
             holdings = Holdings(around, self.stop)
             async with running_app(holdings, settings.session_timeout_s) as app:

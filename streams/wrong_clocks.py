@@ -27,7 +27,7 @@ def times_s(message: Message) -> list[float]:
 
 def until(message: Message, latest_s: float) -> tuple[Message | None, UnusableMessage | None]:
     """The part that can be used, and the complaint about the rest. A simulated patient's calendar is made up."""
-    newest_s = max(times_s(message), default=-math.inf)
+    newest_s = message.time if isinstance(message, LfpChunk) else max(times_s(message), default=-math.inf)
     if newest_s <= latest_s or message.patient.startswith(SIMULATED_PREFIX):
         return message, None
     complaint = (

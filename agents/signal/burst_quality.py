@@ -75,6 +75,7 @@ class Scoreboard:
         periods = self.earlier = [*self.earlier, self.period][-KEPT_PERIODS:]
         self.period = Period()
         duration_s = sum(each.samples for each in periods) / source.fs
+        bursts = [len(each.durations_s) for each in periods]
         shared = [each.tallies for each in periods if model in each.tallies]
         scores = _scores([each[model] for each in shared])
         ring_down = scores if model == RING_DOWN_MODEL else _scores([each[RING_DOWN_MODEL] for each in shared])
@@ -83,8 +84,8 @@ class Scoreboard:
             time=source.time_of(index),
             duration=duration_s,
             threshold=threshold,
-            bursts_per_min=60 * sum(len(each.durations_s) for each in periods) / duration_s,
-            mean_burst_duration_s=_pooled((sum(each.durations_s), len(each.durations_s)) for each in periods),
+            bursts_per_min=60 * sum(bursts) / duration_s,
+            mean_burst_duration_s=_pooled([sum(each.durations_s) for each in periods], bursts),
             model=model,
             scores=scores,
             ring_down=ring_down,
@@ -93,19 +94,21 @@ class Scoreboard:
 
 
 def _scores(tallies: list[Tally]) -> WarningScores:
-    leads_s = sorted(chain.from_iterable(each.leads_s for each in tallies))
+    leads_s = sorted(chain.from_iterable([each.leads_s for each in tallies]))
+    hits, onsets = [len(each.leads_s) for each in tallies], [each.onsets for each in tallies]
+    warnings = [len(each.leads_s) + each.false_alarms for each in tallies]
     return WarningScores(
-        onsets=sum(each.onsets for each in tallies),
-        warnings=len(leads_s) + sum(each.false_alarms for each in tallies),
-        sensitivity=_pooled((len(each.leads_s), each.onsets) for each in tallies),
-        precision=_pooled((len(each.leads_s), len(each.leads_s) + each.false_alarms) for each in tallies),
+        onsets=sum(onsets),
+        warnings=sum(warnings),
+        sensitivity=_pooled(hits, onsets),
+        precision=_pooled(hits, warnings),
         median_lead_s=(leads_s[(len(leads_s) - 1) // 2] + leads_s[len(leads_s) // 2]) / 2 if leads_s else None,
     )
 
 
-def _pooled(totals_and_counts: Iterable[tuple[float, int]]) -> float | None:
+def _pooled(totals: Iterable[float], counts: Iterable[int]) -> float | None:
     mean = stats.Mean()
-    for total, count in totals_and_counts:
+    for total, count in zip(totals, counts, strict=True):
         if count:
             mean.update(total / count, count)
     return round(mean.get(), 6) if mean.n else None

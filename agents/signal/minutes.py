@@ -10,7 +10,7 @@ from betabus.agents.signal.calibration import Band
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats
 from betabus.methods.bursts import HALF_WIDTH_HZ
-from betabus.methods.minute_beta import RelativePowerAverage, relative_powers
+from betabus.methods.minute_beta import RelativePowerAverage, band_densities
 from betabus.methods.sliding_window import SlidingWindow
 from betabus.schemas import PowerValues
 
@@ -39,13 +39,13 @@ class MinuteStage:
     def push(self, index: int, samples: Floats, band: Band | None) -> Iterator[PowerValues]:
         if not (seconds := self.seconds.push(index, samples)):
             return
-        powers = relative_powers(np.array([each.samples for each in seconds]), self.source.fs)
-        for second, shares in zip(seconds, powers, strict=True):
+        densities, totals = band_densities(np.array([each.samples for each in seconds]), self.source.fs)
+        for row, second in enumerate(seconds):
             if second.tick > self.minute_end_s:
                 yield from self._close_minute(band)  # it ended inside a gap
                 self.minute_end_s = -(-second.tick // 60) * 60
-            if shares is not None:
-                self.average.add(second.tick, shares)
+            if totals[row] > 0:
+                self.average.add(second.tick, densities[row], totals[row])
                 self.usable_seconds += 1
             if second.tick == self.minute_end_s:
                 yield from self._close_minute(band)

@@ -8,23 +8,24 @@ import msgspec
 import numpy as np
 import pytest
 from aiokafka import TopicPartition
+from aiokafka.errors import MessageSizeTooLargeError
 
 from betabus.agents.signal.agent import SignalAgent
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import DeadLetter, Envelope, Topic, encode
 from betabus.schemas.errors import InputError
+from betabus.streams.batching_publisher import BatchingPublisher
 from betabus.streams.checkpoints import Checkpoint, CheckpointLog, Position
 from betabus.streams.holdings import Holdings
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.model_store import ModelStore
 from betabus.streams.partition import Partition, Surroundings
-from betabus.streams.publisher import Publisher
 from betabus.streams.records import Record
 from betabus.streams.runner import run_in_process
 from betabus.streams.snapshots import snapshot
 from betabus.streams.topic_setup import ensure_topics
 from betabus.streams.topology import STAGES, Stage
-from tests.streams.kafka import distinct, read
+from tests.streams.kafka import distinct, raw_records, read, wait_until
 from tests.support import betabus, lfp_messages, of_type, on
 
 
@@ -32,7 +33,7 @@ def surrounded(bus, scenario):
     async def run():
         counts = await ensure_topics(bus)
         async with bus.producer() as producer:
-            publisher = Publisher(bus, producer)
+            publisher = BatchingPublisher(bus, producer, producer)
             return await scenario(Surroundings(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
 
     return asyncio.run(run())
@@ -58,6 +59,21 @@ def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus)
         return await new_log(bus).load()
 
     assert surrounded(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
+
+
+def test_batches_keep_their_order_go_by_themselves_and_report_a_refusal(bus):
+    values = [b"%d" % number + bytes(number % 7 * 20_000) for number in range(100)]
+    topic = bus.topic_name(Topic.EVENTS)
+
+    async def scenario(around):
+        for value in values:
+            await around.publisher.send(topic, "p", value)
+        await asyncio.to_thread(wait_until, lambda: [each.value for each in raw_records(bus, topic)] == values)
+        await around.publisher.send(topic, "p", bytes(2_000_000))
+        with pytest.raises(MessageSizeTooLargeError):
+            await around.publisher.flush()
+
+    surrounded(bus, scenario)
 
 
 def test_a_position_with_no_headers_is_read(bus):
