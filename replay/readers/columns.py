@@ -120,7 +120,10 @@ def _is_data(row: list[str], next_rows: Sequence[list[str]]) -> bool:
     filled = [cell for cell in row if cell.casefold() not in MISSING]
     is_full_width = all(len(row) >= len(following) - 1 for following in next_rows)
     values = sum(looks_numeric(cell) or looks_like_date(cell) for cell in filled)
-    return is_full_width and (values > 1 or values == len(filled) > 0)
+    # A bad first value must not turn its row into the header.
+    pairs = (pair for following in next_rows if len(following) == len(row) for pair in zip(row, following, strict=True))
+    heads_dates = any(looks_like_date(cell) and looks_like_date(below) for cell, below in pairs)
+    return is_full_width and (values > 1 or values == len(filled) > 0 or heads_dates)
 
 
 def _time_columns(columns: list[Column]) -> list[Column]:

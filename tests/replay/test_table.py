@@ -244,3 +244,10 @@ def test_a_damaged_table_is_read_or_refused_and_never_crashes(tmp_path_factory, 
     except InputError:
         return
     assert contents.timelines or contents.recordings
+
+
+def test_a_bad_first_value_is_named_and_is_no_header(tmp_path):
+    rows = "".join(f"2024-01-01T0{hour}:00:00Z,{hour or '#DIV/0!'}\n" for hour in range(6))
+    (tmp_path / "a.csv").write_text("time,power\n" + rows)
+    with pytest.raises(InputError, match="line 2, column 'power'"):
+        read_file(tmp_path / "a.csv", ReadOptions())
