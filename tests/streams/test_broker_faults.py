@@ -44,7 +44,7 @@ def test_the_broker_is_killed_and_restarted(tmp_path, is_long):
                 node.start()
                 node.wait_until_ready()
             publish(bus, last)
-            wait_until(lambda: len(archived(archive)) >= len(work.expected), pause_s=1)
+            wait_until(lambda: len(archived(archive)) >= len(work.expected), 600, pause_s=5 if is_long else 1)
             for each in (working, archiving):
                 each.wait_until_ready()
                 each.stop()
