@@ -40,9 +40,10 @@ def densities(segments: Floats, fs: float, bins: slice) -> Floats:
 
 
 def _spectra(segments: Floats) -> Complexes:
-    tapered = np.empty(segments.shape)
-    _centre_and_taper(segments, np.add.reduce(segments, 1), _hamming(segments.shape[1]), tapered)
-    return np.fft.rfft(tapered, out=np.empty((len(tapered), tapered.shape[1] // 2 + 1), np.complex128))
+    rows, length = segments.shape
+    tapered = np.empty((rows, length))
+    _centre_and_taper(segments, np.add.reduce(segments, 1), _hamming(length), tapered)
+    return np.fft.rfft(tapered, out=np.empty((rows, length // 2 + 1), np.complex128))
 
 
 @kernel()

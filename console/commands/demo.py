@@ -20,6 +20,7 @@ def command(
     import tempfile
     from importlib.metadata import version
 
+    from betabus.agents.warm_up import load_kernels
     from betabus.console.results import fresh_results
     from betabus.console.search.links import ArchiveLink, kafka_link
     from betabus.console.search.rehearsal import rehearse
@@ -43,6 +44,7 @@ def command(
         f"Simulating {PATIENTS} patients with {DAYS} days at home and {RECORDING_S} s in the clinic, "
         f"and a search of {SEARCH_TRIALS} trials."
     )
+    load_kernels()  # or the search would say that it finds no worker
     searched = demo_search_patient(PATIENTS, seed, SEARCH_TRIALS)
     feed = Feed([simulated_patient(number, seed, DAYS, RECORDING_S) for number in range(PATIENTS)], Settings())
     with fresh_results(out) as archive:
