@@ -1,8 +1,10 @@
 """What the commands write to the terminal. Data goes to stdout, everything else to stderr."""
 
+import os
 import re
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -36,6 +38,15 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
 def interrupt_on_sigterm() -> None:
     """SIGTERM then unwinds like Ctrl-C, so child processes are stopped too."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _repeat_lost_interrupt
+
+
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a `__del__`, such as the one that closes a lost LSL stream."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _printable(text: str) -> str:

@@ -53,7 +53,10 @@ def main(origin_s, is_isolated):
                 subprocess.run(outlet, check=True, timeout=120)
         finally:
             bridge.terminate()
-        print(bridge.communicate()[1])
+        try:
+            print(bridge.communicate(timeout=60)[1])
+        finally:
+            bridge.kill()
     sys.exit(bridge.returncode)
 
 
