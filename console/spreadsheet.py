@@ -3,12 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TextIO
 
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import is_archive
+from betabus.streams.whole_file import written_whole
 
 # Also after a semicolon, tab or line break: a spreadsheet that parts cells there starts a new one.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -35,16 +36,11 @@ def new_file(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[T
     if path.is_file() and is_archive(path):
         raise InputError(f"{path}: that is a database; choose another {option}")
     is_stream = path.exists() and not path.is_file()
-    partial = path if is_stream else path.resolve().with_name(f".{path.name}.partial")
     try:
-        partial.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("w", encoding=encoding, newline="") as file:
+        with (
+            nullcontext(path) if is_stream else written_whole(path.resolve()) as target,
+            target.open("w", encoding=encoding, newline="") as file,
+        ):
             yield file
-        if not is_stream:
-            partial.replace(path.resolve())
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}; choose another {option}") from None
-    finally:
-        with suppress(OSError):
-            if not is_stream:
-                partial.unlink()

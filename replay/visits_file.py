@@ -8,6 +8,7 @@ from betabus.replay.readers.text import read_text
 from betabus.schemas import Topic, UnusableMessage, Visit, decode
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
+from betabus.streams.whole_file import written_whole
 
 
 def read_visits(path: Path) -> list[Visit]:
@@ -32,9 +33,8 @@ def add_visit(path: Path, visit: Visit) -> None:
         text = read_text(path).rstrip() + "\n" if earlier else ""
         if path.exists() and path.stat().st_size and not earlier:
             raise InputError(f"{path}: it holds something other than visits; name another --file")
-        partial = path.with_name(path.name + ".new")
-        partial.write_bytes(text.encode() + json_line(visit))
-        partial.replace(path)
+        with written_whole(path) as partial:
+            partial.write_bytes(text.encode() + json_line(visit))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from betabus.schemas.errors import InputError
 from betabus.streams.archive import APPLICATION_ID, is_archive, open_archive
+from betabus.streams.whole_file import written_whole
 
 BUSY_WAIT_S = 30
 
@@ -17,13 +18,13 @@ def back_up(archive: Path, copy: Path) -> int:
     """Safe while the archive is written to. Returns the number of messages."""
     if os.path.lexists(copy):
         raise InputError(f"{copy}: already exists; name a new file")
-    with _written_whole(copy) as partial:
+    with _private_file(copy) as partial:
         return _checked_copy(archive, partial)
 
 
 def restore_backup(copy: Path, archive: Path) -> tuple[int, Path | None]:
     """The number of messages, and where the archive that was there has gone."""
-    with _written_whole(archive) as partial:
+    with _private_file(archive) as partial:
         messages = _checked_copy(copy, partial)
         try:
             with open_archive(partial):  # refuses a newer format, and upgrades an older one
@@ -96,16 +97,10 @@ def _set_aside(archive: Path) -> Path:
 
 
 @contextmanager
-def _written_whole(path: Path) -> Iterator[Path]:
-    partial = Path(f"{path}.partial-{os.getpid()}")
+def _private_file(path: Path) -> Iterator[Path]:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.touch(mode=0o600)
-        try:
+        with written_whole(path, mode=0o600) as partial:
             yield partial
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

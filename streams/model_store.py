@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,6 +14,7 @@ import platformdirs
 from betabus.agents.base import STARTER_MODEL, ModelUnavailable
 from betabus.methods.arrays import Floats32
 from betabus.schemas.errors import InputError
+from betabus.streams.whole_file import written_whole
 
 CARD_FORMAT = 1
 MAX_LOADED_MODELS = 64
@@ -59,11 +59,9 @@ class ModelStore:
         digest = hashlib.sha256(onnx).hexdigest()
         card_json = json.dumps({"format": CARD_FORMAT, **card}, indent=1, allow_nan=False) + "\n"
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
             for suffix, content in (("json", card_json.encode()), ("onnx", onnx)):
-                partial = self.folder / f"{digest}.{suffix}.{os.getpid()}"  # a worker never sees half a file
-                partial.write_bytes(content)
-                partial.replace(self.folder / f"{digest}.{suffix}")
+                with written_whole(self.folder / f"{digest}.{suffix}") as partial:
+                    partial.write_bytes(content)
         except OSError as error:
             raise InputError(f"{self.folder}: cannot store the model: {error.strerror}; use --models") from None
         return digest

@@ -17,6 +17,7 @@ from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore
 
 MAX_SAMPLES = 25_000_000  # at the working rate: 27 hours at 250 Hz
+LABEL_SAMPLES = 1000
 READ_BLOCK_S = 10
 
 
@@ -91,7 +92,7 @@ def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstCh
     stretches: list[Stretch] = []
     for recording in (each for each in recordings if each.fs == fs):
         tap = _run(recording, name, settings, MAX_SAMPLES - sum(len(each.samples) for each in stretches))
-        label = fingerprint(recording.read(0, min(recording.length, 1000))[recording.channels.index(name)].tobytes())
+        label = _label(recording, name)
         if tap.verdict and tap.verdict.text not in notes and not tap.verdict.clear_peak:
             notes.append(tap.verdict.text)
         if all(label != each.recording for each in stretches):  # a file given twice would be tested on itself
@@ -99,6 +100,16 @@ def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstCh
     if not stretches:
         raise InputError(f"channel {name}: {' '.join(notes)} Choose another with --channel.")
     return BurstChannel(patient, name, recordings[0].start_s, settings, stretches, notes)
+
+
+def _label(recording: Recording, channel: str) -> str:
+    """Known by how it begins, so a longer copy is the same recording. A flat or missing start tells none apart."""
+    samples = np.empty(0)
+    for first in range(0, recording.length, LABEL_SAMPLES):
+        samples = recording.read(first, min(recording.length, first + LABEL_SAMPLES))[recording.channels.index(channel)]
+        if len(np.unique(samples)) > 2:
+            break
+    return fingerprint(samples.tobytes())
 
 
 def _choose(recordings: list[Recording], settings: SignalSettings) -> tuple[str, list[str]]:

@@ -19,6 +19,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
 ) -> None:
@@ -55,5 +57,5 @@ def command(
         for row in backtest.scores():
             say(json.dumps({"patient": channel.patient, "channel": channel.channel, "period": period, **row._asdict()}))
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), score)

@@ -13,6 +13,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
 ) -> None:
@@ -46,6 +48,6 @@ def command(
         say_table(HEADER, rows)
         say("")
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     each_channel(read_channels(files, reading, period, visits, settings), describe)
     say(f"σ: days with over {' or '.join(points)} points more time on that side than at the visit. *: provisional.")

@@ -43,6 +43,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
 ) -> None:
@@ -58,7 +60,7 @@ def command(
     from betabus.studies.burst_splits import labelled_spans
     from betabus.studies.burst_training import Recipe
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     channel = read_burst_channel(files, reading, read_settings(assignments, beta_hz))
     notes: list[str] = []
     states = read_sleep_labels(labels, reading, channel.start_s, notes) if labels else []

@@ -15,6 +15,7 @@ def command(
     fs: options.Fs = None,
     channels: options.Channels = None,
     variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     at_hz: Annotated[
         list[float] | None, Option("--at", metavar="HZ", help="A sampling rate to test. Repeatable; 250 and 1000.")
     ] = None,
@@ -35,7 +36,9 @@ def command(
         raise InputError(f"--at must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz")
     lfp, lfp_fs, origin = simulate_lfp(seed, 20, 1000).samples_uv, 1000.0, "a simulated LFP"
     if file:
-        inputs = read_inputs([file], read_options(fs=fs, channels=channels, variable=variable))
+        inputs = read_inputs(
+            [file], read_options(fs=fs, channels=channels, variable=variable, time_columns=time_columns)
+        )
         recording = next((each for contents in inputs.files for each in contents.recordings), None)
         if recording is None or recording.duration_s < LEAST_S:
             raise InputError(f"{file}: this needs at least {LEAST_S:g} s of raw signal")

@@ -21,6 +21,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
 ) -> None:
@@ -40,7 +42,8 @@ def command(
     if fixed_lead_ms is not None and architecture != "paper":
         raise InputError("--fixed-lead-ms is for --architecture paper")
     settings = read_settings(assignments, beta_hz)
-    channel = read_burst_channel(files, read_options(patient, fs, channels, timezone, stim_hz, day_first), settings)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    channel = read_burst_channel(files, reading, settings)
     fixed_lead_s = None if fixed_lead_ms is None else fixed_lead_ms / 1000
     recipe = Recipe(architecture, false_alarms_per_min, epochs, seed, fixed_lead_s)
     with naming_files(files), progress_bar("Training", 1) as show:

@@ -26,6 +26,8 @@ def command(
     stim_hz: options.StimHz = None,
     beta_hz: options.BetaHz = None,
     day_first: options.DayFirst = None,
+    variable: options.Variable = None,
+    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
@@ -75,7 +77,7 @@ def command(
         if bus:
             asyncio.run(publish_all(bus, [activation(trained.card, digest)]))
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first)
+    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     try:
         each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), train)
     except TooFewDays as refusal:

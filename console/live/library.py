@@ -93,6 +93,8 @@ class Library:
 
     def _propose(self, patients: list[str]) -> Proposals:
         with open_archive(self.path) as archive:
+            for gone in self._proposed.keys() - {*archive.patients(), *patients}:
+                del self._proposed[gone]
             for patient in patients:
                 revision = archive.revision(patient, SOURCES)
                 if patient not in self._proposed or self._proposed[patient][0] != revision:

@@ -1,5 +1,6 @@
 """The results of `evaluate bursts`: in words, as a page and as JSON."""
 
+from html import escape
 from pathlib import Path
 
 import msgspec
@@ -121,13 +122,13 @@ def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
     for name, title in (("sensitivity", "sensitivity"), ("median_lead_s", "lead")):
         figure, scale = new_figure("False alarms a minute", FIGURES[name].title), FIGURES[name].scale
         for number, each in enumerate(evaluation.predictors):
-            colour = COLOURS[number % len(COLOURS)]
+            colour, label = COLOURS[number % len(COLOURS)], escape(each.name, quote=False)  # from a model's card
             for curve, is_real in ((_frontier(each.trade_off), True), (_frontier(each.surrogate_trade_off), False)):
                 x, y = [point["false_alarms_per_min"] for point in curve], [scale * point[name] for point in curve]
-                _add_line(figure, x, y, each.name, colour, is_real)
+                _add_line(figure, x, y, label, colour, is_real)
             used = each.subsets["all"]
             figure.add_scatter(
-                x=[used["false_alarms_per_min"].value], y=[scale * used[name].value], name=each.name, mode="markers",
+                x=[used["false_alarms_per_min"].value], y=[scale * used[name].value], name=label, mode="markers",
                 marker={"color": colour, "size": 10}, legendgroup=colour, showlegend=False,
             )  # fmt: skip
         figure.update_yaxes(rangemode="tozero").update_layout(showlegend=True)

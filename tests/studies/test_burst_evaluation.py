@@ -170,3 +170,10 @@ def test_too_few_bursts_are_told_how_long_to_record():
     channel = channel_of(samples, ["bursts.percentile=95"])
     with pytest.raises(TooLittleData, match=r"needs 60 there; record about \d+ minutes"):
         Parts.of(channel, labelled_spans(channel.stretches))
+
+
+def test_recordings_that_both_begin_flat_are_told_apart_and_a_copy_is_not():
+    signals = [np.append(np.zeros(1000), simulate_lfp(seed, 90).samples_uv) for seed in (0, 1, 1)]
+    contents = Contents(patient="p", recordings=[Recording.of_array(each[None], 250) for each in signals])
+    channel = read_channel([contents], parse_settings(()).signal)
+    assert len(channel.stretches) == len({each.recording for each in channel.stretches}) == 2
