@@ -76,7 +76,7 @@ def write_examples(folder, page, recordings):
         (folder / name).write_text(json.dumps({key: each for key, each in report.items() if key != "DiagnosticData"}))
     np.save(folder / "lfp.npy", simulate_lfp(0, 600).samples_uv)
     np.save(folder / "clean-lfp.npy", simulate_lfp(0, 20, 1000).samples_uv)
-    lead, home = simulate_lead(0, model="DB-2202"), simulate_home(0, 30, interval_min=10)
+    lead, home = simulate_lead(0, model="DB2202"), simulate_home(0, 30, interval_min=10)
     contacts = np.array([lead.samples_uv[name] for name in ("0", "1a", "1b", "1c", "2a", "2b", "2c", "3")])
     write_edf(folder / "lfp.edf", contacts, 250, names=[str(number + 1) for number in range(len(contacts))])
     write_brainvision(folder / "recording.vhdr", contacts[:2], 250, names=["LFP_1", "LFP_2"])
