@@ -11,6 +11,7 @@ def command(
 ) -> None:
     """Copy the output topics into a SQLite archive, going on from where it stopped."""
     import asyncio
+    import logging
     from contextlib import suppress
     from functools import partial
 
@@ -24,6 +25,7 @@ def command(
 
     bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
     with open_archive(path, create=True) as opened, served(health, metrics_host, metrics_port):
+        logging.getLogger(__name__).info("Archiving into %s.", path)
         archiver = Archiver(bus, opened, partial(erase_patients, path), health)
         if until_idle:
             asyncio.run(archiver.copy(until_idle))
