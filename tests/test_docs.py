@@ -18,12 +18,13 @@ from betabus.replay.folders import READERS
 from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.replay.simulation.lfp import simulate_lfp
-from betabus.schemas import Histogram, Topic
+from betabus.schemas import DeadLetter, Histogram, Topic, encode
 from betabus.streams.runner import run_in_process
 from betabus.streams.topology import STAGES, Stage
 from tests.console.test_contacts import write_spectra
 from tests.replay.lab_files import write_brainvision, write_edf
-from tests.support import ROOT, betabus, lfp_messages, of_type
+from tests.streams.kafka import publish
+from tests.support import ROOT, betabus, lfp_messages, of_type, power_values
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENDLESS = ("bridge", "broker", "serve")  # each has tests of its own
@@ -99,6 +100,10 @@ def write_examples(folder, page, recordings):
 )
 def test_a_pages_commands_run_in_their_order(page, bus, recordings, tmp_path):
     own = {"BETABUS_BROKER": bus.url, "BETABUS_PREFIX": bus.prefix, "BETABUS_ARCHIVE": tmp_path / "archive.sqlite"}
+    if page == "deployment":  # it sends again what a release before this one could not read
+        payload = encode(power_values([0], [1]))
+        letter = {"source": Topic.POWER, "reason": "newer-version", "detail": "", "size": len(payload)}
+        publish(bus, [DeadLetter(patient="p", payload=payload, **letter)])
     filled_in = {"kafka://127.0.0.1:9092": bus.url, "9464": "0"}
     for words in write_examples(tmp_path, page, recordings) + commands(page, "betabus"):
         if words[0] not in ENDLESS:
