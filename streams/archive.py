@@ -118,6 +118,8 @@ def is_archive(path: Path) -> bool:
 
 @contextmanager
 def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
+    if path.is_dir():
+        raise InputError(f"{path}: that is a folder; give the archive's file, such as {path / 'analysis.sqlite'}")
     if not create and not path.is_file():
         raise InputError(f"{path}: no such archive; `betabus analyze` or `betabus archive` makes one")
     with suppress(OSError):  # connecting then fails, and says why

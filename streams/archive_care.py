@@ -1,6 +1,7 @@
 """Backs up and restores the archive, and copies or erases one patient in it."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -43,18 +44,28 @@ def copy_patient(archive: Path, patient: str, copy: Path) -> None:
             database.execute(f'INSERT OR IGNORE INTO "{table}" {rows}', (patient,))
 
 
-def erase_patients(archive: Path, patients: Iterable[str]) -> int:
-    """Returns the number of messages erased. The file is then rewritten, so that no free page holds them."""
+def count_messages(archive: Path, patient: str) -> int:
+    with open_archive(archive), _connected(archive) as database:
+        return int(database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
+
+
+def replaced_archives(archive: Path) -> list[Path]:
+    """Those that restoring has set aside."""
+    name = re.compile(rf"{re.escape(archive.name)}\.replaced-\d+")
+    return sorted(each for each in archive.parent.glob("*") if name.fullmatch(each.name))
+
+
+def erase_patients(archive: Path, patients: Iterable[str]) -> None:
+    """The file is then rewritten, so that no free page holds them."""
     rows = [(patient,) for patient in patients]
     with _connected(archive) as database:
         with database:
-            erased = {
-                table: database.executemany(f'DELETE FROM "{table}" WHERE patient = ?', rows).rowcount
+            erased = [
+                database.executemany(f'DELETE FROM "{table}" WHERE patient = ?', rows).rowcount
                 for table in _tables_of_patients(database)
-            }
-        if any(each > 0 for each in erased.values()):
+            ]
+        if any(each > 0 for each in erased):
             database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
-    return max(erased["messages"], 0)
 
 
 def _tables_of_patients(database: sqlite3.Connection) -> list[str]:

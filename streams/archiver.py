@@ -31,6 +31,7 @@ class Archiver:
     def __init__(self, bus: Bus, archive: Archive, forget: Forget, health: Health) -> None:
         self._bus, self._archive, self._forget, self._health = bus, archive, forget, health
         self._positions: dict[str, int] = {}
+        self._is_away = False
         self._lag = Gauge("betabus_archive_lag_messages", "Outputs not yet archived.", registry=health.registry)
 
     async def copy(self, until_idle: bool) -> None:
@@ -54,9 +55,9 @@ class Archiver:
                 try:
                     await asyncio.gather(*tasks)
                 except BrokerAway as error:
-                    if not self._health.problem():
+                    if not self._is_away:
                         log.warning("Waiting for the broker: %s", error)
-                    self._health.problem = lambda: "the broker is away"
+                    self._is_away, self._health.problem = True, lambda: "the broker is away"
                 finally:
                     for task in tasks:
                         task.cancel()
@@ -74,5 +75,7 @@ class Archiver:
                     oldest, ends = await reader.beginning_offsets(partitions), await reader.end_offsets(partitions)
                 reached = {e: max(self._positions.get(f"{e.topic}/{e.partition}", 0), oldest[e]) for e in partitions}
                 self._lag.set(sum(max(ends[each] - reached[each], 0) for each in partitions))
-                self._health.problem = lambda: None
+                if self._is_away:
+                    log.info("The broker is back.")
+                self._is_away, self._health.problem = False, lambda: None
                 await asyncio.sleep(LOOK_S)

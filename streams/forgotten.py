@@ -26,6 +26,13 @@ class Forgotten:
         (self.patients.discard if record.value is None else self.patients.add)(patient)
 
 
+async def forgotten_patients(bus: Bus) -> set[str]:
+    await ensure_topics(bus)
+    async with bus.reader() as reader:
+        await (forgotten := Forgotten(bus)).catch_up(reader)
+    return forgotten.patients
+
+
 async def announce_forgotten(bus: Bus, patient: str, is_forgotten: bool = True) -> None:
     await ensure_topics(bus)
     async with bus.producer() as producer:

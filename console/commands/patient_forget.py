@@ -21,8 +21,8 @@ def command(
     from betabus.console.terminal import note, say
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.archive_care import erase_patients
+    from betabus.streams.archive import default_archive
+    from betabus.streams.archive_care import count_messages, erase_patients, replaced_archives
     from betabus.streams.bus import Bus
     from betabus.streams.forgotten import announce_forgotten
     from betabus.streams.model_store import ModelStore
@@ -32,18 +32,23 @@ def command(
         asyncio.run(announce_forgotten(Bus.from_url(broker, prefix), patient, is_forgotten=False))
         say(f"{patient} is accepted again. Replay the data to rebuild what was erased.")
         return
-    path, store, is_archived = archive or default_archive(), ModelStore(models), False
-    if archive or path.exists():
-        with open_archive(path) as opened:
-            is_archived = patient in opened.patients()
-    if not is_archived:
+    path, store = archive or default_archive(), ModelStore(models)
+    messages = count_messages(path, patient) if archive or path.exists() else 0  # now: a running archive erases too
+    if not messages:
         note(f"{path} holds nothing of {patient}; check the spelling")
     if not yes:
         raise InputError(f"this erases {patient} for good; `betabus patient export` keeps a copy, and --yes goes ahead")
 
     if not local:  # first, or the archive would fill again
         asyncio.run(announce_forgotten(Bus.from_url(broker, prefix), patient))
-        say(f"Workers and archives drop {patient} now, or when they next start.")
-    messages = erase_patients(path, [patient]) if is_archived else 0
+        say(f"Workers and archives drop {patient} now, or when they next start. `--undo` accepts the pseudonym again.")
+    if path.exists():
+        erase_patients(path, [patient])
     say(f"Erased {messages} messages from {path}, and {store.erase(patient)} models from {store.folder}.")
+    for replaced in replaced_archives(path):
+        try:
+            erase_patients(replaced, [patient])
+            say(f"Also erased from {replaced}.")
+        except InputError as error:
+            note(f"{error}; it may still hold {patient}, so delete it once you can do without it")
     say("Kafka keeps the patient's records until their retention ends. Backups and uploaded files are not touched.")

@@ -34,14 +34,16 @@ def command(
 ) -> None:
     """Publish files, or simulated patients, to Kafka."""
     import asyncio
+    from contextlib import suppress
 
     from betabus.console.inputs import Inputs, read_inputs, read_options, read_settings
-    from betabus.console.terminal import progress_bar, say
+    from betabus.console.terminal import note, progress_bar, say
     from betabus.replay.feed import Feed
     from betabus.replay.pacing import paced
     from betabus.replay.simulation.patients import simulated_patient
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.bus import BrokerAway, Bus
+    from betabus.streams.forgotten import forgotten_patients
     from betabus.streams.publisher import publish_all
 
     bus, factor, settings = (Bus.from_url(broker, prefix), _parse_speed(speed), read_settings(assignments, beta_hz))
@@ -62,6 +64,9 @@ def command(
         count = asyncio.run(publish_all(bus, paced(feed, show)))
     names = sorted({str(contents.patient) for contents in inputs.files})
     say(f"Published {count} messages for {', '.join(names) if len(names) <= 10 else f'{len(names)} patients'}.")
+    with suppress(BrokerAway):  # a login may be allowed to write only
+        for name in sorted(asyncio.run(forgotten_patients(bus)).intersection(names)):
+            note(f"{name} is forgotten, so the data are dropped; `betabus patient forget {name} --undo` changes that")
     inputs.exit_if_incomplete()
 
 

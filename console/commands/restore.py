@@ -18,5 +18,6 @@ def command(
     archive = archive or default_archive()
     messages, replaced = restore_backup(copy, archive)
     say(f"Restored {messages} messages to {archive}. `betabus archive` adds what Kafka has had since.")
+    say("A patient who was forgotten since the backup is back until then, so start it before `serve` or an export.")
     if replaced:
         say(f"The archive that was there is now {replaced}.")

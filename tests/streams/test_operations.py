@@ -86,6 +86,16 @@ def test_an_export_holds_all_of_one_patient_and_nothing_of_another(archive, mode
     assert "not empty" in betabus(*arguments, expect=2).stderr
 
 
+def test_forgetting_reaches_the_archives_that_restoring_set_aside(archive, tmp_path):
+    betabus("backup", tmp_path / "copy.sqlite", "--archive", archive)
+    assert "forgotten since" in betabus("restore", tmp_path / "copy.sqlite", "--archive", archive).stdout
+    (tmp_path / "archive.sqlite.replaced-2").write_bytes(b"a disk fault" * 1000)
+    result = betabus("patient", "forget", GONE, "--yes", "--local", "--archive", archive)
+    aside = (tmp_path / "archive.sqlite.replaced-1").read_bytes()
+    assert (GONE.encode() in aside, KEPT.encode() in aside) == (False, True)
+    assert "replaced-2: cannot use" in result.stderr
+
+
 def test_a_forgotten_patient_is_erased_and_does_not_come_back(bus, models, tmp_path):
     def with_state():
         latest = {
@@ -103,7 +113,7 @@ def test_a_forgotten_patient_is_erased_and_does_not_come_back(bus, models, tmp_p
         assert stored(path, PowerValues, GONE)
         wait_until(lambda: stored(elsewhere, PowerValues, GONE))
 
-        betabus(*forget, "--yes")
+        assert "Erased 0 " not in betabus(*forget, "--yes").stdout
         wait_until(lambda: with_state() == {KEPT} and not stored(elsewhere, PowerValues, GONE), pause_s=0.5)
         publish(bus, [day_of(GONE, 1), day_of(KEPT, 1)])
         wait_until(lambda: working.total("betabus_forgotten_messages_total") == 1)
@@ -117,5 +127,7 @@ def test_a_forgotten_patient_is_erased_and_does_not_come_back(bus, models, tmp_p
     assert len(models.files_of(KEPT)) == 2
     assert with_state() == {each.patient for each in read(bus)} == {KEPT}
 
+    (tmp_path / "late.csv").write_text("time,left\n2024-03-01 10:00,1\n2024-03-01 10:10,2\n")
+    assert f"{GONE} is forgotten" in betabus("replay", tmp_path / "late.csv", "--patient", GONE, *on(bus)).stderr
     betabus(*forget, "--undo")
     assert GONE in {each.patient for each in read(bus, [Topic.POWER])}
