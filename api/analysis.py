@@ -95,7 +95,9 @@ def from_power(
 def analyze(*contents: Contents, settings: Mapping[str, object] | None = None) -> list[Message]:
     """What `betabus analyze` writes. `settings` are as for `--set`, such as `{"bursts.beta_hz": 20}`."""
     if not all(isinstance(each, Contents) for each in contents):
-        raise InputError("analyze takes what `read`, `from_samples` or `from_power` returns")
+        raise InputError(
+            "analyze takes what `read`, `from_samples` or `from_power` returns; for a list, write analyze(*list)"
+        )
     repeats = RepeatFilter()
     messages = run_in_process(Feed(list(contents), settings_of(settings)).messages())
     return [each for each in messages if each.topic is not Topic.LFP and not each.is_control and repeats.is_new(each)]

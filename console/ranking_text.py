@@ -19,6 +19,12 @@ METHOD_NAMES = {
     "device": "the device",
     "device-segments": "the device's segments",
 }
+FEATURE_NAMES = {
+    "max": "its peak",
+    "max_flat": "its peak above the background",
+    "auc": "its area",
+    "auc_flat": "its area above the background",
+}
 BETA_CLASSES = {"clear": "Clear beta", "little": "Little beta", "none": "No beta"}
 RULE_OWNERS = {"reconstruction": " (our reconstruction)", "user": " (your rules)", None: ""}
 
@@ -64,8 +70,8 @@ class RankedLead:
             return f"{self.title}: the ranking is unreliable, because {'; '.join(main.doubts)}."
         if main.method != "pattern":
             return f"{self.title}: no pairs of levels were measured. By {name_of(main.method)}: {noun} {top_two}."
-        beta = f"{BETA_CLASSES[main.beta]}; ranked" if main.beta else "Ranked"
-        return f"{self.title}: try level {top_two}. {beta} by the pattern of {main.feature}.{self._agreement()}"
+        beta, feature = BETA_CLASSES.get(main.beta or "", "Beta"), FEATURE_NAMES.get(self.feature, self.feature)
+        return f"{self.title}: try level {top_two}. {beta}, ranked by the pattern of {feature}.{self._agreement()}"
 
     def remarks(self) -> list[str]:
         remarks = [f"{text[0].upper()}{text[1:]}." for each in self.shown for text in each.notes if text]
@@ -96,7 +102,7 @@ class RankedLead:
         differing = [name_of(method) for method in others if method not in self.main.agrees_with]
         if not differing:
             return " Every method has the same top two."
-        return f" Not in agreement on these two: {', '.join(differing)}."
+        return f" Another top two comes from {' and from '.join(differing)}."
 
 
 def ranked_leads(rankings: Iterable[Ranking], feature: str | None = None) -> list[RankedLead]:
@@ -116,4 +122,4 @@ def _scores(ranking: Ranking) -> str:
     if ranking.device_ranks:
         highest = [name for name, word in zip(ranked(ranking), ranking.device_ranks, strict=False) if word == "highest"]
         return f"highest: {' '.join(highest) or 'none'}"
-    return " ".join(f"{score:.4g}" for score in ranking.scores) or "-"
+    return ", ".join(f"{score:.4g}" for score in ranking.scores) or "-"

@@ -24,7 +24,9 @@ def command(
     mains_hz: window_options.MainsHz = None,
     broker: Annotated[str | None, Option(metavar="URL", help="Also publish what is ranked, for the workers.")] = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Also write results as `analyze` does.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write results. Earlier ones there are replaced.")
+    ] = None,
     as_json: options.AsJson = False,
     patient: options.Patient = None,
     fs: options.Fs = None,

@@ -42,6 +42,8 @@ def command(
     kinds = kinds_named(topic.removeprefix(f"{prefix}."), each)
     if bids and (kinds != [Burst] or out):
         raise InputError("--bids is for the topic bursts, and takes the place of --out")
+    if out and out.suffix.casefold() in (".xlsx", ".xls"):
+        raise InputError(f"{out}: the table is CSV, which Excel opens; end --out with .csv")
     if broker and archive:
         raise InputError("give an archive or --broker, not both")
     kinds = KINDS if bids else kinds

@@ -54,5 +54,6 @@ def durations_chart(title: str, bursts: list[Burst]) -> Chart:
     figure = new_figure("Duration (ms)", "Bursts", height=270, bargap=0.08)
     figure.add_bar(x=starts_ms + BIN_MS / 2, y=counts, marker_color=ORANGE, hoverinfo="y")
     figure.update_xaxes(tickvals=[0, 500, LAST_BIN_MS], ticktext=["0", "500", f"{LAST_BIN_MS}+"], showgrid=False)
+    figure.update_yaxes(dtick=1 if counts.max() < 5 else None)
     caption = f"{100 * np.mean(durations_ms > 1000 * LONG_BURST_S):.0f} % last over {1000 * LONG_BURST_S:g} ms."
     return Chart(f"{title}: burst durations", caption, figure, "narrow")

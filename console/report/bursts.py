@@ -85,7 +85,7 @@ def _describe(bursts: list[Burst]) -> str:
 
 def _describe_warnings(quality: BurstQuality) -> str:
     scores = quality.scores
-    name = "The ring-down" if quality.model == RING_DOWN_MODEL else f"Model {quality.model[:12]}"
+    name = "The built-in rule (ring-down)" if quality.model == RING_DOWN_MODEL else f"Model {quality.model[:12]}"
     text = f"{name} warned of {100 * (scores.sensitivity or 0):.0f} % of the last {counted(scores.onsets, 'burst')}"
     if scores.median_lead_s and scores.precision:
         text += (

@@ -48,6 +48,7 @@ def _lead_chart(lead: RankedLead, survey: LeadSurvey | None) -> Chart:
     caption = "The tip is at the bottom. " + (
         "The darker a contact, the sooner to try it." if lead.main.reliable else "It is grey because it is unreliable."
     )
+    caption += " Segments are ranked apart from levels." * any(map(is_segment, contacts))
     return Chart(f"{lead.title}: the ranking", caption, draw_lead(geometry, lead), "half")
 
 

@@ -48,7 +48,8 @@ def _findings(channel: Monitored) -> list[str]:
     tomorrow = channel.outlook[0]
     if tomorrow.share_outside_interval:
         low_h, high_h = (share * channel.period_h for share in tomorrow.share_outside_interval)
-        text += f" On {tomorrow.day}, expect {low_h:.1f} to {high_h:.1f} h outside the thresholds (80 % interval)."
+        which = "former thresholds" if channel.new_visit else "thresholds"
+        text += f" On {tomorrow.day}, expect {low_h:.1f} to {high_h:.1f} h outside the {which} (80 % interval)."
     if ratio := tomorrow.error_ratios.get(PUBLISHED):
         text += f" Recent forecasts had {ratio:.2f} times the error of assuming no change."
     return [text, *tomorrow.warnings]
@@ -72,7 +73,7 @@ def _threshold_table(channel: Monitored) -> list[Table]:
         rows.append(row(f"Present, from the visit of {day}", visit.beta_min, visit.beta_max))
     if proposal := channel.proposal:
         rows.append(row(f"Proposed on {proposal.day}", proposal.beta_min, proposal.beta_max))
-    rows.append(["As meant", "", "", *hours(present.share_below, present.share_above)])
+    rows.append(["Intended", "", "", *hours(present.share_below, present.share_above)])
     header = ["Thresholds", "βmin", "βmax", "Below (h)", "Between (h)", "Above (h)"]
     caption = f"The hours that each gives on a typical day of the last {len(channel.week)} well-covered ones."
     return [Table(f"Channel {channel.name}: thresholds", header, rows, caption)]
@@ -90,5 +91,5 @@ def _episode_table(channel: Monitored) -> Table:
         ]
         for news in reversed(channel.episodes[-SHOWN_EPISODES:])
     ]
-    header = ["Raised", "What", "First as", "At worst (h a day)", "Meant (h a day)", "Cleared"]
+    header = ["Raised", "What", "First as", "At worst (h a day)", "Intended (h a day)", "Cleared"]
     return Table(f"Channel {channel.name}: the latest alerts", header, rows)

@@ -2,7 +2,7 @@
 
 from betabus.agents.forecast.alert_text import plain_number
 from betabus.console.report.monitored import Monitored
-from betabus.console.report.proposal import complaint, threshold_changes, typical_shares
+from betabus.console.report.proposal import complaint, reference_time, threshold_changes, typical_shares
 from betabus.console.report.section import Card, Fact
 from betabus.schemas import Alert, Thresholds
 
@@ -44,13 +44,14 @@ def _facts(channel: Monitored, thresholds: Thresholds) -> list[Fact]:
     if channel.week:
         shares = typical_shares(channel.week, thresholds.beta_min, thresholds.beta_max)
         meant = thresholds.share_below, thresholds.share_above
+        when = "intended" if channel.new_visit else reference_time(thresholds)
         facts = [
             Fact(
-                f"{label}, lately",
+                f"{side} former {name}" if channel.new_visit else f"{side} {name}, lately",
                 f"{channel.hours(share)} h a day",
-                f"{channel.hours(reference)} h meant" + ", of 9 to 21 h" * (channel.period == "awake"),
+                f"{channel.hours(reference)} h {when}" + ", of 9 to 21 h" * (channel.period == "awake"),
             )
-            for label, share, reference in zip(("Below βmin", "Above βmax"), shares, meant, strict=True)
+            for side, name, share, reference in zip(("Below", "Above"), ("βmin", "βmax"), shares, meant, strict=True)
         ]
     if proposal := channel.proposal:
         origin = f"fitted to the days up to {proposal.day}" if proposal.refitted else f"by the alert of {proposal.day}"
@@ -58,7 +59,7 @@ def _facts(channel: Monitored, thresholds: Thresholds) -> list[Fact]:
     if channel.new_visit:
         day, visit = channel.new_visit
         changes = threshold_changes(thresholds.beta_min, thresholds.beta_max, visit.beta_min, visit.beta_max)
-        return facts + [Fact(f"New {name}", change, f"set at the visit of {day}") for name, change in changes]
+        return facts + [Fact(f"New {name}", change, f"set on {day}") for name, change in changes]
     origin = "provisional, from the first week" if thresholds.provisional else f"from the visit of {thresholds.since}"
     limits = {"βmin": thresholds.beta_min, "βmax": thresholds.beta_max}
     return facts + [Fact(name, plain_number(power), origin) for name, power in limits.items()]
@@ -73,10 +74,13 @@ def _notes(channel: Monitored) -> list[str]:
     if channel.new_visit:
         visited, visit = channel.new_visit
         text = f"The visit of {visited} set βmin {plain_number(visit.beta_min)} and βmax {plain_number(visit.beta_max)}"
-        if channel.week and not visit.setting_changed:
+        if channel.week:
             below, above = map(channel.hours, typical_shares(channel.week, visit.beta_min, visit.beta_max))
             text += f", which would give {below} h below and {above} h above on a typical recent day"
+            text += ". It also changed the setting, so beta itself may move" * visit.setting_changed
         notes.append(f"{text}. The alerts will follow as later days come.")
+    elif channel.still_open and channel.thresholds and channel.thresholds.provisional:
+        notes.append("No visit is recorded, so these thresholds are provisional ones, and not the device's.")
     return notes
 
 

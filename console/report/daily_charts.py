@@ -39,7 +39,9 @@ def distribution_chart(channel: Monitored) -> Chart:
     figure.update_layout(xaxis=day_axis(first, last), yaxis=log_axis(shown, room_above=0.12))
     _add_visits_and_alerts(figure, channel, first, last)
     period = " between 9 and 21 h" if channel.period == "awake" else ""
-    caption = f"Each day's median{period}, with the middle 50 % and 80 % of its values, on a log scale."
+    caption = (
+        f"Each day's median{period}, with the middle 50 % and 80 % of its values. The log scale cuts off outliers."
+    )
     return Chart(f"Channel {channel.name}: daily beta", caption, figure)
 
 
@@ -57,7 +59,7 @@ def hours_chart(channel: Monitored) -> list[Chart]:
         edges = [(each.share_below, 1 - each.share_above) for each in meant.values()]
         for number, shares in enumerate(np.transpose(edges)):
             figure.add_scatter(
-                x=list(meant), y=compact(channel.period_h * shares), mode="lines", name="As meant", hoverinfo="skip",
+                x=list(meant), y=compact(channel.period_h * shares), mode="lines", name="Intended", hoverinfo="skip",
                 line={"color": INK, "dash": "dot", "width": 1.2, "shape": "hv"}, showlegend=not number,
             )  # fmt: skip
     figure.update_layout(xaxis=day_axis(*_span(channel)))

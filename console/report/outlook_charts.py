@@ -106,7 +106,7 @@ def _hours_outlook(channel: Monitored) -> list[Chart]:
     _add_whiskers(figure, points, ".1f")
     meant_h = channel.period_h * (thresholds.share_below + thresholds.share_above)
     figure.add_scatter(
-        x=[first - timedelta(1), last + timedelta(1)], y=[meant_h] * 2, name="As meant", mode="lines",
+        x=[first - timedelta(1), last + timedelta(1)], y=[meant_h] * 2, name="Intended", mode="lines",
         line={"color": INK, "dash": "dot", "width": 1.2}, hoverinfo="skip",
     )  # fmt: skip
     figure.update_yaxes(range=[-0.03 * channel.period_h, 1.04 * channel.period_h], dtick=channel.period_h / 4)

@@ -14,10 +14,11 @@ from betabus.console.report.proposal import (
     last_week,
     open_alerts,
     propose,
+    reference_time,
     unheeded_visit,
     urgency,
 )
-from betabus.schemas import Alert, Forecast, Histogram, Visit
+from betabus.schemas import Alert, DeadLetter, Forecast, Histogram, Visit
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.dead_letters import UNKNOWN_PATIENT
 from betabus.streams.archive import Archive, DayBrief
@@ -25,7 +26,7 @@ from betabus.streams.archive import Archive, DayBrief
 SILENT_DAYS = 7
 TREND_DAYS = 60
 LATEST_FORECASTS = 24  # a day's, for two channels
-SOURCES = (Alert, Forecast, Histogram, Visit)
+SOURCES = (Alert, DeadLetter, Forecast, Histogram, Visit)
 
 Need = Literal["alert", "forecast-alert", "stalled", "silent", "revised", "learning", "fine", "unmonitored"]
 # The most pressing first, each with its label and tone.
@@ -81,6 +82,8 @@ def read_standing(archive: Archive, patient: str, now: date, expects_data: bool)
         found["unmonitored"] = ["Not a patient: lost or unusable records that name no one."]
     elif not found:
         found["unmonitored"] = ["No whole day of beta values from home."]
+        if next(archive.read_back(DeadLetter, patient, 1), None):
+            found["unmonitored"].append("Some input could not be used: see the patient's Data quality.")
 
     shown = worst[0].channel if worst else covered[-1].channel if covered else ""
     return Standing(
@@ -117,10 +120,9 @@ def _alerts_by_channel(archive: Archive, patient: str) -> tuple[dict[str, list[A
 
 def _reason(alert: Alert) -> str:
     when = f"since {alert.raised_day}" if alert.basis == "observed" else "is forecast"
-    return (
-        f"Channel {alert.channel}: {complaint(alert)} {when} "
-        f"({alert.hours_a_day:.1f} h a day, {alert.reference_hours_a_day:.1f} meant)."
-    )
+    hours = f"{alert.hours_a_day:.1f} h a day, against {alert.reference_hours_a_day:.1f}"
+    text = f"Channel {alert.channel}: {complaint(alert)} {when} ({hours} {reference_time(alert.thresholds)})."
+    return text + " The thresholds are provisional." * alert.thresholds.provisional
 
 
 def _last_week(archive: Archive, alert: Alert, covered: list[DayBrief]) -> list[DaySummary]:

@@ -87,6 +87,8 @@ def test_the_command_keeps_a_formula_as_text(recorded, tmp_path):
         "that is a database"
         in betabus("export", "bursts", tmp_path / "a.sqlite", "--out", tmp_path / "a.sqlite", expect=2).stderr
     )
+    assert ".csv" in betabus("export", "bursts", tmp_path / "a.sqlite", "--out", tmp_path / "b.xlsx", expect=2).stderr
+    assert "analysis.sqlite" in betabus("export", "bursts", tmp_path, expect=2).stderr
 
 
 def test_what_a_spreadsheet_would_run_is_marked_and_nothing_else():

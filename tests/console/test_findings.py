@@ -17,7 +17,7 @@ from betabus.console.report.standing import read_proposals, read_standing
 from betabus.replay.contents import Contents
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import simulated_patient
-from betabus.schemas import Alert, Gap, Histogram, Topic, Visit
+from betabus.schemas import Alert, DeadLetter, Gap, Histogram, Topic, Visit
 from betabus.schemas.lfp import expiry_gap
 from betabus.schemas.settings import Settings, parse_settings
 from betabus.streams.archive import open_archive
@@ -75,6 +75,20 @@ def test_a_new_visit_voids_the_proposal_before_the_alert_is_cleared(tmp_path):
     assert (standing.need, proposals(tmp_path)) == ("revised", [])
     assert [fact.label for fact in report.cards[0].facts[2:]] == ["New βmin", "New βmax"]
     assert "0.0 h below" in report.cards[0].notes[0]
+    assert "former βmax" in report.cards[0].facts[1].label
+
+
+def test_thresholds_that_no_visit_set_are_called_provisional(tmp_path):
+    contents = home([1] * 10 + [3] * 8, "p")
+    contents.visits.clear()
+    report, standing = read(tmp_path, "p", run_in_process(Feed([contents], Settings()).messages()))
+    assert standing.reasons[0].endswith("in the first week). The thresholds are provisional.")
+    assert "not the device's" in report.cards[0].notes[0]
+
+
+def test_a_patient_with_only_unusable_input_is_listed_with_that(tmp_path):
+    letter = DeadLetter(patient="p", source=Topic.POWER, reason="rejected", detail="in 2062", size=1, payload=b"x")
+    assert "could not be used" in read(tmp_path, "p", [letter])[1].reasons[-1]
 
 
 def test_silence_is_news_but_an_alert_comes_first(tmp_path):
