@@ -54,6 +54,11 @@ def test_a_bad_option_is_named(lfp_file, tmp_path, option, complaint):
     assert not (tmp_path / "o").exists()
 
 
+def test_feeding_a_file_imports_no_compiler():
+    command = [sys.executable, "-X", "importtime", "-c", "import betabus.replay.feed, betabus.replay.files"]
+    assert "numba" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+
 def test_help_imports_no_numeric_library():
     command = [sys.executable, "-X", "importtime", "-m", "betabus.console", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
