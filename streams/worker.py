@@ -107,6 +107,9 @@ class Worker:
                             break
                     holdings.is_closed = True
                     await app.commit_positions(await holdings.save())
+                except (BrokerAway, KafkaError, TimeoutError):
+                    self.metrics.health.problem = lambda: "the broker is away"  # now, since closing waits for it
+                    raise
                 finally:
                     self.records_taken += holdings.records_taken
                     looking.cancel()

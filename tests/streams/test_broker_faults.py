@@ -1,9 +1,14 @@
 """Brokers are killed under a running worker and archive, which must go on by themselves."""
 
+import asyncio
+from unittest.mock import AsyncMock, Mock
+
 import pytest
+from aiokafka.errors import KafkaConnectionError
 
 from betabus.schemas import Topic
 from betabus.schemas.codec import message_types
+from betabus.streams import lookout
 from betabus.streams.archive import open_archive
 from betabus.streams.bus import Bus
 from betabus.streams.local_broker import local_cluster
@@ -49,6 +54,23 @@ def test_the_broker_is_killed_and_restarted(tmp_path, is_long):
                 each.wait_until_ready()
                 each.stop()
         assert distinct(read(bus)) == archived(archive) == work.expected
+
+
+def test_an_outage_is_noticed_while_a_partition_is_being_restored(monkeypatch):
+    """A kill lands there only now and then, so the broker's answers are scripted here."""
+
+    async def until_noticed():
+        holdings = Mock(partitions={}, align=lambda *_: asyncio.Event().wait())
+        reader = AsyncMock(**{"end_offsets.side_effect": [{}, KafkaConnectionError()]})
+        watching = lookout.Lookout(holdings, [], AsyncMock(), set)
+        running = asyncio.create_task(watching.run(reader))
+        while not (watching.away_since_s or running.done()):
+            await asyncio.wait([running], timeout=0.01)
+        return watching.away_since_s
+
+    monkeypatch.setattr(lookout, "LOOK_S", 0.01)
+    monkeypatch.setattr(lookout, "ensure_topics", AsyncMock(side_effect=KafkaConnectionError))
+    assert asyncio.run(asyncio.wait_for(until_noticed(), 30))
 
 
 def test_the_leader_of_three_nodes_is_lost(tmp_path, is_long):
