@@ -14,6 +14,7 @@ from betabus.bridges.spool import Progress, Spool, Spooled, SpoolError
 from betabus.schemas import Message
 from betabus.schemas.errors import InputError
 from betabus.streams.bus import Bus
+from betabus.streams.metrics.health import BROKER_AWAY
 from betabus.streams.publisher import Publisher
 from betabus.streams.topic_setup import ensure_topics
 
@@ -37,7 +38,7 @@ class Outbox:
         self.metrics = BridgeMetrics()
         self.metrics.waiting.set_function(lambda: spool.waiting)
         self.metrics.fullness.set_function(lambda: spool.fullness)
-        self.metrics.health.problem = lambda: "the broker is away" if self._is_away else None
+        self.metrics.health.problem = lambda: BROKER_AWAY if self._is_away else None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

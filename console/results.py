@@ -11,10 +11,8 @@ from betabus.schemas import Message
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import OUTPUT_TOPICS
-from betabus.streams.archive import Archive, open_archive
+from betabus.streams.archive import RESULTS_ARCHIVE, Archive, open_archive
 from betabus.streams.subscriber import RepeatFilter
-
-ARCHIVE_NAME = "analysis.sqlite"
 
 
 @contextmanager
@@ -23,8 +21,8 @@ def fresh_results(folder: Path) -> Iterator[Archive]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for suffix in ("", "-wal", "-shm"):
-            (folder / f"{ARCHIVE_NAME}{suffix}").unlink(missing_ok=True)
-        with open_archive(folder / ARCHIVE_NAME, create=True) as archive:
+            (folder / f"{RESULTS_ARCHIVE}{suffix}").unlink(missing_ok=True)
+        with open_archive(folder / RESULTS_ARCHIVE, create=True) as archive:
             yield archive
             report_findings(archive, folder / "report.html")
     except BrokenPipeError:

@@ -18,7 +18,18 @@ from betabus.schemas.power import Period
 from betabus.streams.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
 from betabus.streams.config_sources import load_config
 
-__all__ = ["APPLICATION_ID", "FORMAT", "Archive", "DayBrief", "default_archive", "is_archive", "open_archive"]
+__all__ = [
+    "APPLICATION_ID",
+    "FORMAT",
+    "RESULTS_ARCHIVE",
+    "Archive",
+    "DayBrief",
+    "default_archive",
+    "is_archive",
+    "open_archive",
+]
+
+RESULTS_ARCHIVE = "analysis.sqlite"  # in a folder of results
 
 # One step through the index for each patient, where DISTINCT would take one for each message.
 _PATIENTS = """
@@ -60,6 +71,9 @@ class Archive:
 
     def patients(self) -> list[str]:
         return [row[0] for row in self._database.execute(_PATIENTS)]
+
+    def count(self, patient: str) -> int:
+        return int(self._database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
         """In the order stored."""
@@ -119,7 +133,7 @@ def is_archive(path: Path) -> bool:
 @contextmanager
 def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
     if path.is_dir():
-        raise InputError(f"{path}: that is a folder; give the archive's file, such as {path / 'analysis.sqlite'}")
+        raise InputError(f"{path}: that is a folder; give the archive's file, such as {path / RESULTS_ARCHIVE}")
     if not create and not path.is_file():
         raise InputError(f"{path}: no such archive; `betabus analyze` or `betabus archive` makes one")
     with suppress(OSError):  # connecting then fails, and says why

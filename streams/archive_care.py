@@ -44,11 +44,6 @@ def copy_patient(archive: Path, patient: str, copy: Path) -> None:
             database.execute(f'INSERT OR IGNORE INTO "{table}" {rows}', (patient,))
 
 
-def count_messages(archive: Path, patient: str) -> int:
-    with open_archive(archive), _connected(archive) as database:
-        return int(database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
-
-
 def replaced_archives(archive: Path) -> list[Path]:
     """Those that restoring has set aside."""
     name = re.compile(rf"{re.escape(archive.name)}\.replaced-\d+")

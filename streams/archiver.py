@@ -10,7 +10,7 @@ from prometheus_client import Gauge
 from betabus.schemas.topics import OUTPUT_TOPICS
 from betabus.streams.archive import Archive
 from betabus.streams.bus import BrokerAway, Bus
-from betabus.streams.metrics.health import Health
+from betabus.streams.metrics.health import BROKER_AWAY, Health
 from betabus.streams.subscriber import subscribe
 from betabus.streams.topic_setup import ensure_topics
 
@@ -31,7 +31,6 @@ class Archiver:
     def __init__(self, bus: Bus, archive: Archive, forget: Forget, health: Health) -> None:
         self._bus, self._archive, self._forget, self._health = bus, archive, forget, health
         self._positions: dict[str, int] = {}
-        self._is_away = False
         self._lag = Gauge("betabus_archive_lag_messages", "Outputs not yet archived.", registry=health.registry)
 
     async def copy(self, until_idle: bool) -> None:
@@ -55,9 +54,9 @@ class Archiver:
                 try:
                     await asyncio.gather(*tasks)
                 except BrokerAway as error:
-                    if not self._is_away:
+                    if self._health.problem() != BROKER_AWAY:
                         log.warning("Waiting for the broker: %s", error)
-                    self._is_away, self._health.problem = True, lambda: "the broker is away"
+                    self._health.problem = lambda: BROKER_AWAY
                 finally:
                     for task in tasks:
                         task.cancel()
@@ -75,7 +74,7 @@ class Archiver:
                     oldest, ends = await reader.beginning_offsets(partitions), await reader.end_offsets(partitions)
                 reached = {e: max(self._positions.get(f"{e.topic}/{e.partition}", 0), oldest[e]) for e in partitions}
                 self._lag.set(sum(max(ends[each] - reached[each], 0) for each in partitions))
-                if self._is_away:
+                if self._health.problem() == BROKER_AWAY:
                     log.info("The broker is back.")
-                self._is_away, self._health.problem = False, lambda: None
+                self._health.problem = lambda: None
                 await asyncio.sleep(LOOK_S)

@@ -27,7 +27,7 @@ class Forgotten:
 
 
 async def forgotten_patients(bus: Bus) -> set[str]:
-    await ensure_topics(bus)
+    """The topics must exist."""
     async with bus.reader() as reader:
         await (forgotten := Forgotten(bus)).catch_up(reader)
     return forgotten.patients

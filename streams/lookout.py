@@ -54,8 +54,8 @@ class Lookout:
             if (aligning := self._aligning) and aligning.done():
                 self._aligning = None
                 aligning.result()
-            is_free, offsets = self._aligning is None, await self._offsets(reader)
-            if is_free:  # as a task: it may wait for a broker that has just gone, which the next look must notice
+            offsets = await self._offsets(reader)
+            if not self._aligning:  # a task, since it may wait for a broker whose loss the next look must notice
                 self._aligning = asyncio.create_task(self._align(*offsets))
         except (BrokerAway, KafkaError, TimeoutError):
             if not self.away_since_s:

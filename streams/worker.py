@@ -20,6 +20,7 @@ from betabus.streams.faust_driver import WorkerApp, running_app
 from betabus.streams.forgotten import Forgotten
 from betabus.streams.holdings import Holdings
 from betabus.streams.lookout import Lookout
+from betabus.streams.metrics.health import BROKER_AWAY
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.partition import Surroundings
 from betabus.streams.topic_setup import ensure_topics
@@ -69,7 +70,7 @@ class Worker:
                 except BrokerAway as error:
                     if complaint != (complaint := str(error)):
                         log.warning("Starting over from the checkpoints, because %s", complaint)
-                    self.metrics.health.problem = lambda: "the broker is away"
+                    self.metrics.health.problem = lambda: BROKER_AWAY
                     self.metrics.forget_patients()
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self.stop.wait(), RETRY_S)
@@ -108,7 +109,7 @@ class Worker:
                     holdings.is_closed = True
                     await app.commit_positions(await holdings.save())
                 except (BrokerAway, KafkaError, TimeoutError):
-                    self.metrics.health.problem = lambda: "the broker is away"  # now, since closing waits for it
+                    self.metrics.health.problem = lambda: BROKER_AWAY  # now, since closing waits for it
                     raise
                 finally:
                     self.records_taken += holdings.records_taken
@@ -135,7 +136,7 @@ class Worker:
     def _report_on(self, app: WorkerApp, holdings: Holdings, lookout: Lookout) -> None:
         def problem() -> str | None:
             if lookout.away_since_s:
-                return "the broker is away"
+                return BROKER_AWAY
             return None if app.has_joined else "waiting for the consumer group"
 
         self.metrics.health.problem = problem

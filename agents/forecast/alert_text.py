@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from betabus.schemas import Alert
+from betabus.schemas import Alert, Thresholds
+
+
+def reference_time(thresholds: Thresholds) -> str:
+    """When the hours were measured that the thresholds are meant to give."""
+    return "in the first week" if thresholds.provisional else "at the visit"
 
 
 def describe(alert: Alert) -> str:
@@ -10,9 +15,7 @@ def describe(alert: Alert) -> str:
     amplitude_ma = thresholds.amplitude_min_ma if alert.direction == "below" else thresholds.amplitude_max_ma
     at = ("Amin" if alert.direction == "below" else "Amax") + ("" if amplitude_ma is None else f", {amplitude_ma:g} mA")
     hours = f"{alert.hours_a_day:.1f} h a day" + (" between 9 and 21 h" if alert.period == "awake" else "")
-    reference = f"{alert.reference_hours_a_day:.1f} h " + (
-        "in the first week" if thresholds.provisional else "at the visit"
-    )
+    reference = f"{alert.reference_hours_a_day:.1f} h {reference_time(thresholds)}"
     provisional = " The thresholds are provisional: no visit is recorded." if thresholds.provisional else ""
     if alert.status == "cleared":
         return f"Cleared: beta is {_side(alert)} for {hours}, against {reference}.{provisional}"

@@ -21,8 +21,8 @@ def command(
     from betabus.console.terminal import note, say
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive
-    from betabus.streams.archive_care import count_messages, erase_patients, replaced_archives
+    from betabus.streams.archive import default_archive, open_archive
+    from betabus.streams.archive_care import erase_patients, replaced_archives
     from betabus.streams.bus import Bus
     from betabus.streams.forgotten import announce_forgotten
     from betabus.streams.model_store import ModelStore
@@ -32,8 +32,10 @@ def command(
         asyncio.run(announce_forgotten(Bus.from_url(broker, prefix), patient, is_forgotten=False))
         say(f"{patient} is accepted again. Replay the data to rebuild what was erased.")
         return
-    path, store = archive or default_archive(), ModelStore(models)
-    messages = count_messages(path, patient) if archive or path.exists() else 0  # now: a running archive erases too
+    path, store, messages = archive or default_archive(), ModelStore(models), 0
+    if archive or path.exists():
+        with open_archive(path) as opened:
+            messages = opened.count(patient)  # now, since a running archive erases them too
     if not messages:
         note(f"{path} holds nothing of {patient}; check the spelling")
     if not yes:

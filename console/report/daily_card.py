@@ -1,8 +1,8 @@
 """The verdict on one channel's thresholds, which opens a patient's page."""
 
-from betabus.agents.forecast.alert_text import plain_number
+from betabus.agents.forecast.alert_text import plain_number, reference_time
 from betabus.console.report.monitored import Monitored
-from betabus.console.report.proposal import complaint, reference_time, threshold_changes, typical_shares
+from betabus.console.report.proposal import complaint, threshold_changes, typical_shares
 from betabus.console.report.section import Card, Fact
 from betabus.schemas import Alert, Thresholds
 

@@ -52,11 +52,6 @@ def complaint(alert: Alert) -> str:
     return f"too {'much' if alert.change == 'more' else 'little'} time {side}"
 
 
-def reference_time(thresholds: Thresholds) -> str:
-    """When the hours were measured that the thresholds are meant to give."""
-    return "in the first week" if thresholds.provisional else "at the visit"
-
-
 def unheeded_visit(visits: Iterable[Visit], watched: Thresholds | None) -> Visit | None:
     """The latest visit, if the alerts do not watch its thresholds yet. A proposal for the old ones is then void."""
     latest = max(reversed(list(visits)), key=lambda visit: visit.time, default=None)

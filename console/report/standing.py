@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from betabus.agents.forecast.alert_text import reference_time
 from betabus.agents.forecast.history import DaySummary
 from betabus.console.report.clock import real_days
 from betabus.console.report.proposal import (
@@ -14,7 +15,6 @@ from betabus.console.report.proposal import (
     last_week,
     open_alerts,
     propose,
-    reference_time,
     unheeded_visit,
     urgency,
 )

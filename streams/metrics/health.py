@@ -9,6 +9,7 @@ from importlib.metadata import version
 from prometheus_client import CollectorRegistry, Counter, Gauge, Info, ProcessCollector
 
 STUCK_AFTER_S = 300.0  # well above the first compiling of the kernels
+BROKER_AWAY = "the broker is away"
 
 
 class Health:
