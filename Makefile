@@ -42,7 +42,7 @@ system-packages:
 
 # These two are done once here, or else by every test process.
 kafka: install-dev system-packages
-	@$(BIN)/python -c 'from betabus.streams.kafka_install import find_jars; find_jars()'
+	@$(BIN)/python -c 'from betabus.streams.kafka.install import find_jars; find_jars()'
 
 kernels: install-dev
 	@OMP_NUM_THREADS=1 $(BIN)/python -m tests.warm_up

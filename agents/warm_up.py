@@ -7,7 +7,7 @@ import numpy as np
 
 from betabus.agents.base import Model, ModelUnavailable
 from betabus.agents.signal.agent import SignalAgent
-from betabus.methods.lasting_level import lasting_level
+from betabus.methods.monitoring.drift_filter import lasting_level
 from betabus.schemas import LfpChunk, RecordingStart, decode, encode
 
 FS = 250

@@ -12,19 +12,19 @@ from numpy.typing import ArrayLike
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.files import prepared, read_file
 from betabus.replay.folders import expand
 from betabus.replay.history import joined
 from betabus.replay.options import checked
-from betabus.replay.readers.arrays import array_recording
+from betabus.replay.readers.files import prepared, read_file
+from betabus.replay.readers.lab.arrays import array_recording
 from betabus.replay.timelines import make_timeline
 from betabus.schemas import Message, Topic
 from betabus.schemas.codec import message_types
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
-from betabus.streams.bus import topic_named
+from betabus.streams.kafka.bus import topic_named
+from betabus.streams.kafka.subscriber import RepeatFilter
 from betabus.streams.runner import run_in_process
-from betabus.streams.subscriber import RepeatFilter
 
 
 def read(

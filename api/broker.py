@@ -12,9 +12,9 @@ from betabus.schemas import Message
 from betabus.schemas.codec import validated
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import DEFAULT_PREFIX
-from betabus.streams.background import publish_blocking, subscribe_blocking
-from betabus.streams.bus import Bus, topic_named
-from betabus.streams.subscriber import RepeatFilter
+from betabus.streams.kafka.blocking import publish_blocking, subscribe_blocking
+from betabus.streams.kafka.bus import Bus, topic_named
+from betabus.streams.kafka.subscriber import RepeatFilter
 
 
 def publish(

@@ -17,18 +17,18 @@ from benchmarks.ratios import Comparison
 from betabus.agents.signal.agent import SignalAgent
 from betabus.agents.signal.bursts import ENVELOPE_HZ, BurstStage
 from betabus.agents.signal.source import Source
-from betabus.methods.bursts import HALF_WIDTH_HZ
-from betabus.methods.daily_distribution import BINS, LEVELS
+from betabus.methods.bursts.detector import HALF_WIDTH_HZ
+from betabus.methods.forecasting.daily_distribution import BINS, LEVELS
 from betabus.replay.cleaning import clean_recording
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.files import read_file
+from betabus.replay.readers.files import read_file
 from betabus.schemas import Envelope, Histogram, Message, RecordingStart, SignalSettings, Spectrum, Topic
 from betabus.schemas.settings import Settings, parse_settings
 from betabus.streams.model_store import ModelStore
 from betabus.streams.runner import run_in_process
 from betabus.streams.topology import STAGES
-from betabus.studies.cleaning_scores import beta_power
+from betabus.studies.cleaning.scores import beta_power
 
 DURATION_S = 300  # 239 s are timed, which hold every review of the cleaner and every kind of output
 FILTER_DELAY_S = 0.25

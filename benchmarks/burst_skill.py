@@ -13,14 +13,14 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import BurstSettings, SignalSettings
-from betabus.studies.burst_channel import BurstChannel, read_channel
-from betabus.studies.burst_evaluation import evaluate
-from betabus.studies.burst_figures import figures
-from betabus.studies.burst_lineup import line_up
-from betabus.studies.burst_predictors import RING_DOWN_PREDICTOR
-from betabus.studies.burst_splits import after_calibration, labelled_spans
-from betabus.studies.burst_traces import Traced
-from betabus.studies.burst_training import Recipe
+from betabus.studies.bursts.candidates import line_up
+from betabus.studies.bursts.channel import BurstChannel, read_channel
+from betabus.studies.bursts.evaluation import evaluate
+from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR
+from betabus.studies.bursts.scores import figures
+from betabus.studies.bursts.splits import after_calibration, labelled_spans
+from betabus.studies.bursts.traces import Traced
+from betabus.studies.bursts.training import Recipe
 
 FS, DURATION_S, FIRST_SEED = 250, 600, 1000
 SHOWN = ("sensitivity", "precision", "median_lead_s", "zero_phase_lead_s")

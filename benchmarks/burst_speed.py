@@ -12,12 +12,12 @@ from scipy import signal
 from benchmarks.burst_skill import FS, channel_of
 from betabus.agents.signal.bursts import BurstStage
 from betabus.agents.signal.source import Source
-from betabus.methods.bursts import beta_filter
+from betabus.methods.bursts.detector import beta_filter
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import RecordingStart
 from betabus.streams.model_store import ModelStore
-from betabus.studies.burst_splits import labelled_spans
-from betabus.studies.burst_training import Parts, Recipe, train_network
+from betabus.studies.bursts.splits import labelled_spans
+from betabus.studies.bursts.training import Parts, Recipe, train_network
 
 CHUNK = 12  # 48 ms
 ROUNDS, CALLS = 15, 400

@@ -14,10 +14,10 @@ from sklearn.neural_network import MLPClassifier
 
 from benchmarks.burst_skill import CHANNELS, FIRST_SEED, FS
 from betabus.methods.arrays import Floats32
-from betabus.studies.burst_examples import Examples, paper_grid, sliding
-from betabus.studies.burst_networks import PaperCnn
-from betabus.studies.burst_splits import labelled_spans
-from betabus.studies.burst_training import Parts
+from betabus.studies.bursts.examples import Examples, paper_grid, sliding
+from betabus.studies.bursts.networks import PaperCnn
+from betabus.studies.bursts.splits import labelled_spans
+from betabus.studies.bursts.training import Parts
 
 
 def probe_auc(training: Examples, test: Examples, view: Callable[[torch.Tensor], torch.Tensor]) -> float:

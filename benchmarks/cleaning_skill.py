@@ -11,7 +11,7 @@ import numpy as np
 from betabus.replay.cleaning import clean_recording
 from betabus.replay.contents import Recording
 from betabus.schemas import SignalSettings
-from betabus.studies.cleaning_scores import beta_power, harmonic_height_db, relative_error
+from betabus.studies.cleaning.scores import beta_power, harmonic_height_db, relative_error
 
 
 def main(path: str, fs: float, nominal_hz: float, skip_s: float, truth_path: str | None = None) -> None:

@@ -13,7 +13,7 @@ from betabus.replay.simulation.artifacts import heartbeat_artifact, mains_artifa
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import RecordingStart
 from betabus.schemas.settings import parse_settings
-from betabus.studies.cleaning_cases import METHODS, resampled_lfp
+from betabus.studies.cleaning.cases import METHODS, resampled_lfp
 
 HIGH_FS, HIGH_S, HIGH_CHUNK = 44_000, 60, 4400
 LOW_FS, LOW_S, LOW_CHUNK = 250, 600, 12

@@ -8,8 +8,8 @@ from betabus.agents.contacts.rankings import rank_survey
 from betabus.replay.simulation.lead import BETA_UV, Source, simulate_lead
 from betabus.replay.survey_messages import survey_message
 from betabus.schemas import ContactSettings, Ranking
-from betabus.studies.contact_accuracy import baseline_accuracies, method_accuracies
-from betabus.studies.simulated_leads import simulated_cases
+from betabus.studies.contacts.accuracy import baseline_accuracies, method_accuracies
+from betabus.studies.contacts.simulated_leads import simulated_cases
 
 NOISES_UV = (1, 4, 8, 16, 32)
 SOURCES: tuple[Source, ...] = ("dipole", "point")

@@ -18,11 +18,11 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
 from benchmarks.ratios import Comparison, Disagreement
 from betabus.schemas import BurstWarning, LfpChunk, Topic, decode, encode
-from betabus.streams.bus import Bus
-from betabus.streams.publisher import Publisher
-from betabus.streams.records import partition_of, read_records
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.publisher import Publisher
+from betabus.streams.kafka.records import partition_of, read_records
+from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.runner import run_in_process
-from betabus.streams.topic_setup import ensure_topics
 
 PATIENTS = 50
 SIGNALS = 5  # the patients share them

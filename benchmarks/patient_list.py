@@ -14,14 +14,14 @@ from msgspec.structs import replace
 
 from betabus.console.live.library import read_listing
 from betabus.console.live.routes import PAGE_ROWS
-from betabus.console.report.clock import today
-from betabus.console.report.standing import read_proposals
+from betabus.console.report.home.triage import read_proposals
+from betabus.console.report.parts.clock import today
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import COURSES, simulated_patient
 from betabus.schemas import Alert, Forecast, Histogram, Message, Visit
 from betabus.schemas.settings import Settings
-from betabus.streams.archive import open_archive
 from betabus.streams.runner import run_in_process
+from betabus.streams.storage.archive import open_archive
 
 
 def history(number: int, days: int) -> list[Message]:
@@ -49,12 +49,12 @@ def main() -> None:
             archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
         plain_s = cpu_s(lambda: [sum(1 for _ in archive.read(Histogram, name)) for name in archive.patients()])
         listing = read_listing(path, None)
-        print(f"{len(listing.standings)} patients, {sum(each.hours_off > 0 for each in listing.standings)} with alerts")
+        print(f"{len(listing.triaged)} patients, {sum(each.hours_off > 0 for each in listing.triaged)} with alerts")
         print(f"Reading every histogram: {plain_s:.2f} s")
         for name, previous in (("The first list", None), ("A later list", listing)):
             took_s = cpu_s(functools.partial(read_listing, path, previous))
             print(f"{name}: {took_s:.3f} s, {plain_s / took_s:.1f} times faster")
-        shown = listing.standings[:PAGE_ROWS]
+        shown = listing.triaged[:PAGE_ROWS]
         took_s = cpu_s(lambda: [read_proposals(archive, each.patient, today()) for each in shown])
         print(f"The proposals of one page, the first time: {took_s:.3f} s")
 

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from betabus.console.tables import say_table
+from betabus.console.text.tables import say_table
 
 
 class Disagreement(Exception):

@@ -22,7 +22,7 @@ from betabus.console.commands.analyze import command as analyze
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.files import read_file
+from betabus.replay.readers.files import read_file
 from betabus.schemas.settings import Settings
 
 FS = 250

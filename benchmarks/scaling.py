@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.inputs import FS, LIVE_CHUNK, chunks, lfp
-from betabus.console.tables import say_table
+from betabus.console.text.tables import say_table
 from betabus.replay.simulation.home import simulate_home
 from betabus.schemas import Message, PowerValues, encode
 from betabus.streams.runner import InProcessHost
-from betabus.streams.snapshots import restore, snapshot
+from betabus.streams.storage.snapshots import restore, snapshot
 
 DAY_S = 86_400
 ROUNDS = 3

@@ -16,8 +16,8 @@ import optuna
 
 from betabus.agents.search.advice import STRATEGIES, suggest
 from betabus.agents.search.record import SearchRecord
-from betabus.console.report.section import BLUE, GREEN, GREY, ORANGE, new_figure
-from betabus.console.tables import say_table
+from betabus.console.report.parts.section import BLUE, GREEN, GREY, ORANGE, new_figure
+from betabus.console.text.tables import say_table
 from betabus.methods.arrays import Floats
 from betabus.replay.simulation.response import SHAPES, SimulatedResponse
 from betabus.schemas import Bounds, Contact, SearchPlan, Trial

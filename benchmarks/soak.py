@@ -13,7 +13,7 @@ from betabus.replay.simulation.home import SimulatedHome, simulate_home
 from betabus.replay.simulation.patients import CHANNEL, COURSES
 from betabus.schemas import DeadLetter, PowerValues
 from betabus.streams.runner import InProcessHost
-from betabus.streams.snapshots import snapshot
+from betabus.streams.storage.snapshots import snapshot
 
 DAY_S = 86_400
 HOMES = 30  # patients share them, each at a gain of their own, so that the input is a small part of the memory

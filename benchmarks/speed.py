@@ -10,7 +10,7 @@ from benchmarks import against_libraries, on_kafka
 from benchmarks.ratios import Disagreement, say_comparisons
 from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
-from betabus.streams.local_broker import local_broker
+from betabus.streams.kafka.local_broker import local_broker
 
 WITH_PEERS = {
     "envelope": against_libraries.envelope,

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from betabus.console.tables import say_table
-from betabus.methods.boruta import stable_selection
-from betabus.replay.readers.review_table import read_review
-from betabus.studies.window_cohort import Cohort, FeatureOptions, read_cohort
-from betabus.studies.window_fitting import QUICK
-from betabus.studies.window_validation import MODEL, Score, cross_validate
+from betabus.console.text.tables import say_table
+from betabus.methods.therapeutic_window.boruta import stable_selection
+from betabus.replay.readers.study_tables.review import read_review
+from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, read_cohort
+from betabus.studies.therapeutic_window.fitting import QUICK
+from betabus.studies.therapeutic_window.validation import MODEL, Score, cross_validate
 
 SHUFFLES = 20
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.files import read_file
-from betabus.replay.lead_features import LeadRequest, lead_features
+from betabus.replay.features.lead_features import LeadRequest, lead_features
+from betabus.replay.readers.files import read_file
 
 HEADS = 10
 SPACING_MM = 21.0  # each point is a region of its own, and there may be 128

@@ -5,7 +5,7 @@ import timeit
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from betabus.methods.forest_importance import DEPTH, TREES, forest_importances, quantile_bins
+from betabus.methods.therapeutic_window.forest_importance import DEPTH, TREES, forest_importances, quantile_bins
 
 CONTACTS = 400
 

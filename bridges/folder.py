@@ -11,8 +11,8 @@ from betabus.bridges.spool import Progress, SpoolError
 from betabus.bridges.uploads import Upload, find_uploads
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.files import read_file
 from betabus.replay.options import with_overrides
+from betabus.replay.readers.files import read_file
 from betabus.replay.readers.libraries import MissingExtra
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.errors import InputError

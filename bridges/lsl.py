@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from betabus.bridges.dejitter import StampedSamples
 from betabus.bridges.live import LiveRecording
 from betabus.bridges.outbox import Outbox
-from betabus.bridges.stamped import StampedSamples
 from betabus.methods.arrays import Floats
 from betabus.replay.channels import distinct_names, picked_rows, resolve_channels
 from betabus.replay.contents import ReadOptions

@@ -13,10 +13,10 @@ from betabus.bridges.metrics import BridgeMetrics
 from betabus.bridges.spool import Progress, Spool, Spooled, SpoolError
 from betabus.schemas import Message
 from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.publisher import Publisher
+from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.metrics.health import BROKER_AWAY
-from betabus.streams.publisher import Publisher
-from betabus.streams.topic_setup import ensure_topics
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ import typer
 
 from betabus.console import commands
 from betabus.console.logs import set_up_logs
-from betabus.console.terminal import BAD_INPUT, complain
+from betabus.console.text.terminal import BAD_INPUT, complain
 
 if TYPE_CHECKING:
     from betabus.streams.config import Config

@@ -6,7 +6,7 @@ import os
 from datetime import UTC, datetime
 
 # What matters of theirs reaches us as an exception.
-CHATTY = ("aiokafka", "faust", "mode", "betabus.streams.faust_driver")
+CHATTY = ("aiokafka", "faust", "mode", "betabus.streams.worker.faust_driver")
 
 
 class JsonFormatter(logging.Formatter):

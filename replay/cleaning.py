@@ -7,7 +7,7 @@ import numpy as np
 from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats
-from betabus.methods.cleaned import REPLACED, Piece, finite_runs
+from betabus.methods.artifacts.cleaned_samples import REPLACED, Piece, finite_runs
 from betabus.replay.contents import Recording
 from betabus.schemas import RecordingStart, Removed, SignalSettings
 

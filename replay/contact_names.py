@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from betabus.methods.leads import level_of
+from betabus.methods.contacts.leads import level_of
 
 NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven")
 SECOND_LEAD = 8  # Medtronic numbers a second lead's levels from here

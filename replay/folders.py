@@ -6,23 +6,23 @@ from pathlib import Path
 
 from betabus.schemas.errors import InputError
 
-# By name, so that a format's library is imported only when it is needed.
+# Modules of `readers`, by name, so that a format's library is imported only when it is needed.
 READERS = {
     ".json": "percept",
-    ".csv": "table",
-    ".tsv": "table",
-    ".txt": "table",
-    ".xlsx": "table",
-    ".xlsm": "table",
-    ".npy": "npy",
-    ".mat": "matlab",
-    ".vhdr": "brainvision",
-    ".edf": "edf",
-    ".bdf": "edf",
-    ".fif": "fif",
-    ".fif.gz": "fif",
-    ".mpx": "mpx",
-    ".nwb": "nwb",
+    ".csv": "tables.table",
+    ".tsv": "tables.table",
+    ".txt": "tables.table",
+    ".xlsx": "tables.table",
+    ".xlsm": "tables.table",
+    ".npy": "lab.npy",
+    ".mat": "lab.matlab",
+    ".vhdr": "lab.brainvision",
+    ".edf": "lab.edf",
+    ".bdf": "lab.edf",
+    ".fif": "lab.fif",
+    ".fif.gz": "lab.fif",
+    ".mpx": "lab.mpx",
+    ".nwb": "lab.nwb",
 }
 MAX_FILES = 100_000
 MAX_DEPTH = 16

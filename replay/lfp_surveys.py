@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.leads import LEADS, SEGMENTS, known_model, level_of, surveyed_pairs
+from betabus.methods.contacts.leads import LEADS, SEGMENTS, known_model, level_of, surveyed_pairs
 from betabus.replay.contact_names import contacts_in, from_the_tip, lead_side, named_sides, pair_in
 from betabus.replay.contents import Recording
 from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
@@ -96,7 +96,9 @@ def _mixtures(rows: Rows) -> Iterator[Mixture]:
 
 def _spectra(recording: Recording, mixtures: list[Mixture], notes: list[str]) -> Iterator[SurveySpectrum]:
     """A pair is flagged if it was recorded during stimulation, or if one of its channels never changes."""
-    from betabus.methods.welch import welch  # only now: SciPy and Numba would add a second and 100 MB to every replay
+    from betabus.methods.spectral.welch import (
+        welch,  # only now: SciPy and Numba would add a second and 100 MB to every replay
+    )
 
     if recording.duration_s > MAX_SURVEY_S:
         notes.append(f"a survey takes the first {MAX_SURVEY_S // 60} minutes of a recording")

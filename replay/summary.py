@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from betabus.methods.local_time import split_by_day
+from betabus.methods.monitoring.local_time import split_by_day
 from betabus.replay.contents import Contents, PowerStream, Recording, Timeline
 from betabus.replay.feed import Feed
 from betabus.replay.surveys import Survey, SurveySpectrum

@@ -8,7 +8,7 @@ from betabus.agents.base import Agent, Models
 from betabus.schemas import DeadLetter, Message, UnusableMessage, decode
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.dead_letters import MAX_PAYLOAD_BYTES, UNKNOWN_PATIENT
-from betabus.streams import wrong_clocks
+from betabus.streams import future_dates
 from betabus.streams.topology import Stage
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class Dispatcher:
         """What is dated after `latest_s` comes from a wrong clock."""
         outputs: list[Message] = []
         try:
-            message, too_new = wrong_clocks.until(self._decoded(key, payload), latest_s)
+            message, too_new = future_dates.until(self._decoded(key, payload), latest_s)
             if too_new:
                 outputs.append(self.dead_letter(key, payload, too_new))
             if message:

@@ -14,7 +14,7 @@ import platformdirs
 from betabus.agents.base import STARTER_MODEL, ModelUnavailable
 from betabus.methods.arrays import Floats32
 from betabus.schemas.errors import InputError
-from betabus.streams.whole_file import written_whole
+from betabus.streams.atomic_write import written_whole
 
 CARD_FORMAT = 1
 MAX_LOADED_MODELS = 64

@@ -9,9 +9,9 @@ from betabus.agents.base import Models
 from betabus.schemas import Message, encode
 from betabus.streams.config_sources import load_config
 from betabus.streams.dispatch import Dispatcher
+from betabus.streams.future_dates import times_s
 from betabus.streams.model_store import ModelStore
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.wrong_clocks import times_s
 
 
 class InProcessHost:

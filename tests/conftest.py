@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from betabus.streams.bus import Bus
 from betabus.streams.config_sources import VARIABLES
-from tests.streams.kafka import delete_topics, shared_broker
+from betabus.streams.kafka.bus import Bus
+from tests.streams.kafka.helpers import delete_topics, shared_broker
 from tests.support import ROOT
 
 LONGEST_FIRST = ("streams", "tests", "studies", "deploy", "console", "agents")
@@ -30,7 +30,13 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--long"):
         config.hook.pytest_deselected(items=[each for each in items if each.get_closest_marker("slow")])
         items[:] = [each for each in items if not each.get_closest_marker("slow")]
-    items.sort(key=lambda item: LONGEST_FIRST.index(name) if (name := item.path.parent.name) in LONGEST_FIRST else 9)
+    items.sort(key=place_in_run)
+
+
+def place_in_run(item):
+    folders = item.path.relative_to(ROOT / "tests").parts[:-1]
+    layer = folders[0] if folders else "tests"
+    return LONGEST_FIRST.index(layer) if layer in LONGEST_FIRST else len(LONGEST_FIRST)
 
 
 @pytest.fixture(scope="session", autouse=True)

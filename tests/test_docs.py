@@ -13,17 +13,17 @@ import typer
 
 from betabus.console.app import build_app
 from betabus.replay.contents import ReadOptions
-from betabus.replay.files import read_file
 from betabus.replay.folders import READERS
+from betabus.replay.readers.files import read_file
 from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import DeadLetter, Histogram, Topic, encode
 from betabus.streams.runner import run_in_process
 from betabus.streams.topology import STAGES, Stage
-from tests.console.test_contacts import write_spectra
+from tests.console.commands.test_contacts import write_spectra
 from tests.replay.lab_files import write_brainvision, write_edf
-from tests.streams.kafka import publish
+from tests.streams.kafka.helpers import publish
 from tests.support import ROOT, betabus, lfp_messages, of_type, power_values
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

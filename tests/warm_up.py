@@ -7,9 +7,9 @@ from betabus.agents.warm_up import load_kernels
 from betabus.console.app import build_app
 
 SLOW_TO_IMPORT = (
-    "betabus.console.inputs",
-    "betabus.console.results",
-    "betabus.streams.worker",
+    "betabus.console.inputs.files",
+    "betabus.console.results.folder",
+    "betabus.streams.worker.host",
     "matplotlib.pyplot",  # fooof loads it
     "onnxruntime",
     "pandas",

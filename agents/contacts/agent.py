@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from betabus.agents.base import Models
 from betabus.agents.contacts.rankings import rank_survey
-from betabus.agents.contacts.window import WindowMethod
+from betabus.agents.contacts.therapeutic_window import WindowMethod
 from betabus.schemas import LeadSurvey, Message
 
 REMEMBERED_SURVEYS = 256  # an older one that comes again is ranked again, with the same ids

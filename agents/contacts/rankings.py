@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from betabus.agents.contacts.measured import Measured, NamedPair, measure
-from betabus.methods.contact_scores import Pair, best_first, mean_scores
-from betabus.methods.contact_trees import Trees
-from betabus.methods.leads import LEADS, Lead, is_segment, known_model, lead_of, level_of
-from betabus.methods.level_methods import rank_levels
+from betabus.agents.contacts.survey_bands import Measured, NamedPair, measure
+from betabus.methods.contacts.decision_trees import Trees
+from betabus.methods.contacts.lead_level_ranking import rank_levels
+from betabus.methods.contacts.leads import LEADS, Lead, is_segment, known_model, lead_of, level_of
+from betabus.methods.contacts.scores import Pair, best_first, mean_scores
 from betabus.schemas import LeadSurvey, Ranking, TreeRule, UnusableMessage
 
 REPEATS = 200

@@ -8,8 +8,8 @@ import numpy as np
 
 from betabus.agents.forecast.history import DaySummary
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.curves import quantile, shares_outside
-from betabus.methods.lasting_level import NOISE_MEMORY, lasting_level
+from betabus.methods.forecasting.quantile_curves import quantile, shares_outside
+from betabus.methods.monitoring.drift_filter import NOISE_MEMORY, lasting_level
 from betabus.schemas import Thresholds
 from betabus.schemas.forecasts import AlertRule, Basis, Change, Direction
 

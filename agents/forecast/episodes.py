@@ -8,7 +8,7 @@ import msgspec
 
 from betabus.agents.forecast.alert_rules import RULES, Evidence, Limit, Verdict
 from betabus.agents.forecast.alert_text import describe, describe_lapse
-from betabus.methods.curves import quantile
+from betabus.methods.forecasting.quantile_curves import quantile
 from betabus.schemas import Alert, ForecastSettings, Thresholds
 from betabus.schemas.base import fingerprint
 from betabus.schemas.forecasts import Change, Direction, ForecastPeriod, Status

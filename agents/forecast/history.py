@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.curves import CURVE_LEVELS, INNER, from_counts
-from betabus.methods.daily_distribution import BINS, LEVELS, cumulative_shares
-from betabus.methods.recent_days import RecentDays, last_hours_level
-from betabus.methods.scaled_histograms import last_days, min_max_scaled
+from betabus.methods.forecasting.daily_distribution import BINS, LEVELS, cumulative_shares
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, from_counts
+from betabus.methods.forecasting.recent_days import RecentDays, last_hours_level
+from betabus.methods.forecasting.scaled_histograms import last_days, min_max_scaled
 from betabus.schemas import Histogram, Thresholds
 from betabus.schemas.power import MAX_POWER
 

@@ -10,10 +10,10 @@ import numpy as np
 from betabus.agents.base import Model, ModelUnavailable
 from betabus.agents.forecast.history import DaySummary, scaled_history
 from betabus.methods.arrays import Floats, Floats32
-from betabus.methods.curves import from_counts
-from betabus.methods.daily_distribution import BINS, LEVELS
-from betabus.methods.day_tokens import day_tokens
-from betabus.methods.recent_days import HORIZONS, RecentDays
+from betabus.methods.forecasting.daily_distribution import BINS, LEVELS
+from betabus.methods.forecasting.day_tokens import day_tokens
+from betabus.methods.forecasting.quantile_curves import from_counts
+from betabus.methods.forecasting.recent_days import HORIZONS, RecentDays
 from betabus.schemas.forecasts import Architecture, ForecastPeriod
 from betabus.schemas.monitoring import ForecastModelActivation
 

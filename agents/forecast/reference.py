@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from betabus.agents.forecast.history import DaySummary
-from betabus.methods.curves import quantile
+from betabus.methods.forecasting.quantile_curves import quantile
 from betabus.schemas import Thresholds, Visit
 
 WEEK_DAYS = 7

@@ -6,15 +6,15 @@ from datetime import date, timedelta
 
 from betabus.agents.base import Models
 from betabus.agents.forecast.alert_rules import Evidence
-from betabus.agents.forecast.contest import PERSISTENCE, PUBLISHED, Contest, Round
+from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED, ForecastEnsemble, IssuedForecasts
 from betabus.agents.forecast.episodes import Episodes
 from betabus.agents.forecast.history import DaySummary, History
 from betabus.agents.forecast.reference import provisional_thresholds, visit_thresholds
 from betabus.methods.arrays import Floats
-from betabus.methods.curves import shares_outside, with_tails
-from betabus.methods.forecast_errors import ForecastErrors
-from betabus.methods.local_time import local_day
-from betabus.methods.recent_days import HORIZONS
+from betabus.methods.forecasting.forecast_errors import ForecastErrors
+from betabus.methods.forecasting.quantile_curves import shares_outside, with_tails
+from betabus.methods.forecasting.recent_days import HORIZONS
+from betabus.methods.monitoring.local_time import local_day
 from betabus.schemas import Forecast, ForecastSettings, Histogram, Message, Thresholds, Visit
 from betabus.schemas.forecasts import ForecastPeriod
 
@@ -32,7 +32,7 @@ class Track:
     channel: str
     period: ForecastPeriod
     history: History = field(default_factory=History)
-    contest: Contest = field(default_factory=Contest)
+    contest: ForecastEnsemble = field(default_factory=ForecastEnsemble)
     errors: ForecastErrors = field(default_factory=ForecastErrors)
     episodes: Episodes = field(default_factory=Episodes)
     issued: date = date.min
@@ -64,13 +64,13 @@ class Track:
             self._set_thresholds(provisional_thresholds(days))
 
         outside = share_outside(today, self.thresholds) if self.thresholds else 0.0
-        for horizon, past in self.contest.settle(today, setting_began):
+        for horizon, past in self.contest.score_and_learn(today, setting_began):
             self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
             if horizon in past.intervals:
                 low, high = past.intervals[horizon]
                 self.errors.record_interval(horizon, missed=not low <= outside <= high)
 
-        new = self.contest.play(days, models)
+        new = self.contest.predict(days, models)
         expected = with_tails(new.forecasts[PUBLISHED], like=today.curve)
         possible = [self.errors.possible_days(h, new.forecasts[PUBLISHED][h - 1]) for h in HORIZONS.tolist()]
         for horizon in HORIZONS.tolist():
@@ -84,7 +84,7 @@ class Track:
         for past in self.contest.rounds:
             past.intervals.clear()  # they were about the old thresholds
 
-    def _forecast(self, new: Round, horizon: int, expected: Floats, possible: Floats | None) -> Forecast:
+    def _forecast(self, new: IssuedForecasts, horizon: int, expected: Floats, possible: Floats | None) -> Forecast:
         weights = {
             model: round(float(each[horizon - 1]), 3) for model, each in new.weights.items() if each[horizon - 1]
         }

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
-from betabus.methods.daily_distribution import LEVELS, count_values
-from betabus.methods.local_time import hour_starts_s
+from betabus.methods.forecasting.daily_distribution import LEVELS, count_values
+from betabus.methods.monitoring.local_time import hour_starts_s
 from betabus.methods.order_statistics import group_medians, linear_quantiles
 from betabus.schemas import Histogram
 from betabus.schemas.base import fingerprint

@@ -8,8 +8,8 @@ import numpy as np
 
 from betabus.agents.histogram.closed_days import ClosedSpans
 from betabus.agents.histogram.day import Day, Layout
-from betabus.methods.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_window
-from betabus.methods.local_time import hour_starts_s, split_by_day
+from betabus.methods.forecasting.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_window
+from betabus.methods.monitoring.local_time import hour_starts_s, split_by_day
 from betabus.schemas import Histogram, HistogramSettings, PowerValues, UnusableMessage
 
 # Keeps memory and checkpoints level: 45 days of one-minute values, or 450 of ten-minute values.

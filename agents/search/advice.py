@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from betabus.agents.search.record import SearchRecord
-from betabus.methods import adaptive_search, thesis_search
 from betabus.methods.arrays import Floats
-from betabus.methods.search_state import SearchState, Step
+from betabus.methods.optimization import bayesian_optimization, thesis_protocol
+from betabus.methods.optimization.search_state import SearchState, Step
 from betabus.schemas import Effect, Leader, StimSetting, Suggestion
 
 Z_90 = 1.645
@@ -23,8 +23,8 @@ class Method(NamedTuple):
 
 
 STRATEGIES = {
-    "adaptive": Method(adaptive_search.next_step, adaptive_search.leader),
-    "thesis": Method(thesis_search.next_step, thesis_search.leader),
+    "adaptive": Method(bayesian_optimization.next_step, bayesian_optimization.leader),
+    "thesis": Method(thesis_protocol.next_step, thesis_protocol.leader),
 }
 
 

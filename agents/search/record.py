@@ -6,8 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from betabus.methods.arrays import Floats
-from betabus.methods.search_state import SearchState
-from betabus.methods.stimulation_space import Space
+from betabus.methods.optimization.search_state import SearchState
+from betabus.methods.optimization.stimulation_space import Space
 from betabus.schemas import EntryUndo, SearchOpen, SearchPlan, SideEffect, StimSetting, Trial, UnusableMessage
 from betabus.schemas.search import SearchInput
 from betabus.schemas.search_plan import MAX_TRIALS

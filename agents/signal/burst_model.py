@@ -10,9 +10,9 @@ from msgspec import Meta, Struct
 
 from betabus.agents.base import Model, ModelUnavailable
 from betabus.methods.arrays import Floats32, Ints
-from betabus.methods.burst_windows import WindowGrid
-from betabus.methods.bursts import TRACE_COUNT
-from betabus.methods.trigger import ARMED, REFRACTORY_S, firing, new_trigger
+from betabus.methods.bursts.detector import TRACE_COUNT
+from betabus.methods.bursts.input_windows import WindowGrid
+from betabus.methods.bursts.trigger import ARMED, REFRACTORY_S, firing, new_trigger
 from betabus.schemas.base import Name, Patient
 
 INPUT_NAME = "traces"

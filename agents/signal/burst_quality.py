@@ -7,7 +7,7 @@ from itertools import chain
 from river import stats
 
 from betabus.agents.signal.source import Source
-from betabus.methods.warning_outcomes import HIT_WITHIN_S, match_warnings
+from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S, match_warnings
 from betabus.schemas import BurstQuality, WarningScores
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 

@@ -7,7 +7,7 @@ from betabus.agents.base import Models, ModelUnavailable
 from betabus.agents.signal.burst_model import BurstCard, ModelWarner
 from betabus.agents.signal.burst_quality import Scoreboard
 from betabus.agents.signal.source import Source
-from betabus.methods.bursts import BurstDetector, Detection
+from betabus.methods.bursts.detector import BurstDetector, Detection
 from betabus.schemas import BurstModelStatus, BurstWarning, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 

@@ -11,8 +11,8 @@ from betabus.agents.signal.burst_warnings import Warner
 from betabus.agents.signal.calibration import Band, Calibrator, burst_threshold
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats, Floats32
-from betabus.methods.bursts import BurstDetector, BurstSpan
-from betabus.methods.sliding_window import SlidingWindow, Window
+from betabus.methods.bursts.detector import BurstDetector, BurstSpan
+from betabus.methods.dsp.sliding_window import SlidingWindow, Window
 from betabus.schemas import Burst, Envelope, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 

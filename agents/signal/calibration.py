@@ -7,9 +7,9 @@ import numpy as np
 
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats, Floats32
-from betabus.methods.beta_peak import Peak, find_beta_peak
-from betabus.methods.bursts import BurstDetector
-from betabus.methods.welch import welch
+from betabus.methods.bursts.detector import BurstDetector
+from betabus.methods.spectral.beta_peak import Peak, find_beta_peak
+from betabus.methods.spectral.welch import welch
 from betabus.schemas import Calibration
 
 MIN_CALIBRATION_S = 2.0

@@ -18,7 +18,7 @@ from betabus.agents.signal.spectra import SpectrumStage
 from betabus.agents.signal.trials import TrialStage
 from betabus.agents.signal.working_rate import WorkingRate
 from betabus.methods.arrays import Floats
-from betabus.methods.cleaned import FOUND_LATE, SETTLING, Piece, finite_runs
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, Piece, finite_runs
 from betabus.schemas import Message
 
 RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there from the start

@@ -7,15 +7,15 @@ from typing import Self
 
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats
-from betabus.methods.cleaned import FOUND_LATE, HEARTBEAT, MAINS, REPLACED, STIMULATION, Piece
-from betabus.methods.heartbeat_remover import HeartbeatRemover
-from betabus.methods.periodic_cleaner import PeriodicCleaner
-from betabus.methods.periodic_search import MOST_HARMONICS
-from betabus.methods.pulse_blanker import REVIEW_S, PulseBlanker
-from betabus.methods.recent_samples import RecentSamples
-from betabus.methods.signal_faults import FaultWatch
-from betabus.methods.spectrum_summary import Stimulation
-from betabus.methods.trailing_box import TrailingBox
+from betabus.methods.artifacts.blanking.blanker import REVIEW_S, PulseBlanker
+from betabus.methods.artifacts.blanking.trailing_box import TrailingBox
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, HEARTBEAT, MAINS, REPLACED, STIMULATION, Piece
+from betabus.methods.artifacts.ecg.remover import HeartbeatRemover
+from betabus.methods.artifacts.signal_faults import FaultWatch
+from betabus.methods.artifacts.stimulation.cleaner import PeriodicCleaner
+from betabus.methods.artifacts.stimulation.detection import MOST_HARMONICS
+from betabus.methods.dsp.ring_buffer import RecentSamples
+from betabus.methods.spectral.summary import Stimulation
 from betabus.schemas import Removed
 from betabus.schemas.cleaning import MIN_PULSE_FS_HZ
 

@@ -9,9 +9,9 @@ import numpy as np
 from betabus.agents.signal.calibration import Band
 from betabus.agents.signal.source import Source
 from betabus.methods.arrays import Floats
-from betabus.methods.bursts import HALF_WIDTH_HZ
-from betabus.methods.minute_beta import RelativePowerAverage, band_densities
-from betabus.methods.sliding_window import SlidingWindow
+from betabus.methods.bursts.detector import HALF_WIDTH_HZ
+from betabus.methods.dsp.sliding_window import SlidingWindow
+from betabus.methods.spectral.relative_power import RelativePowerAverage, band_densities
 from betabus.schemas import PowerValues
 
 MIN_SECONDS = 30  # of usable signal in a minute; with fewer, the minute has no value

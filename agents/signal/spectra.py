@@ -8,9 +8,9 @@ import numpy as np
 
 from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.source import Source
-from betabus.methods.cleaned import REMOVED, Piece
-from betabus.methods.cleaned_window import FlagHistory, measure_window
-from betabus.methods.sliding_window import SlidingWindow, Window
+from betabus.methods.artifacts.cleaned_samples import REMOVED, Piece
+from betabus.methods.artifacts.cleaned_spectrum import FlagHistory, measure_window
+from betabus.methods.dsp.sliding_window import SlidingWindow, Window
 from betabus.schemas import Spectrum
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.source import Source
-from betabus.methods.cleaned import Piece
-from betabus.methods.cleaned_window import measure_window
-from betabus.methods.spectrum_summary import Stimulation
+from betabus.methods.artifacts.cleaned_samples import Piece
+from betabus.methods.artifacts.cleaned_spectrum import measure_window
+from betabus.methods.spectral.summary import Stimulation
 from betabus.schemas import Trial, TrialEnd, TrialStart
 from betabus.schemas.search import MAX_TRIAL_S
 

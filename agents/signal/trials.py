@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from betabus.agents.signal.cleaner import Cleaner
 from betabus.agents.signal.source import Source
 from betabus.agents.signal.trial_window import TrialWindow
-from betabus.methods.cleaned import Piece
+from betabus.methods.artifacts.cleaned_samples import Piece
 from betabus.schemas import StimulationChange, Trial, TrialEnd, TrialStart, UnusableMessage
 
 MAX_OPEN_TRIALS = 200  # of a patient

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Ints
-from betabus.methods.cleaned import REPLACED, REPLACED_UNIT, Flags, Piece
-from betabus.methods.decimation import Decimator
+from betabus.methods.artifacts.cleaned_samples import REPLACED, REPLACED_UNIT, Flags, Piece
+from betabus.methods.dsp.decimation import Decimator
 from betabus.methods.kernels import kernel
 
 

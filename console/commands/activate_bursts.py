@@ -19,15 +19,15 @@ def command(
     import time
 
     from betabus.agents.signal.burst_model import BurstCard
-    from betabus.console.burst_inputs import using_model
-    from betabus.console.inputs import read_options
-    from betabus.console.terminal import say
+    from betabus.console.inputs.bursts import using_model
+    from betabus.console.inputs.files import read_options
+    from betabus.console.text.terminal import say
     from betabus.replay.channels import MAX_NAME_LENGTH
     from betabus.schemas import ActivateBurstModel
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
 
     if channel and len(channel) > MAX_NAME_LENGTH:
         raise InputError(f"--channel must be a name of up to {MAX_NAME_LENGTH} characters")

@@ -17,11 +17,11 @@ def command(
 
     from betabus.agents.base import ModelUnavailable
     from betabus.agents.forecast.networks import activation, read_card
-    from betabus.console.terminal import say
+    from betabus.console.text.terminal import say
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
 
     store = ModelStore(models)
     digest = store.find(model)

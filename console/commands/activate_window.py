@@ -2,7 +2,8 @@ from typing import Annotated
 
 from typer import Option
 
-from betabus.console import options, window_options
+from betabus.console import options
+from betabus.console.options import therapeutic_window as window_options
 
 
 def command(
@@ -17,13 +18,13 @@ def command(
     import asyncio
     import time
 
-    from betabus.console.inputs import read_options
-    from betabus.console.terminal import say
-    from betabus.console.window_inputs import load_window_model
+    from betabus.console.inputs.files import read_options
+    from betabus.console.inputs.therapeutic_window import load_window_model
+    from betabus.console.text.terminal import say
     from betabus.schemas import ActivateWindowModel, Message
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
 
     digest = load_window_model(ModelStore(models), model)[0].digest
     messages: list[Message] = [

@@ -24,10 +24,10 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Run files through the agents with no broker. Writes DIR/<topic>.jsonl and DIR/report.html."""
-    from betabus.console.inputs import read_inputs, read_options, read_settings
-    from betabus.console.provenance import note_provenance
-    from betabus.console.results import copied_to_jsonl, fresh_results
-    from betabus.console.terminal import progress_bar
+    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.results.folder import copied_to_jsonl, fresh_results
+    from betabus.console.results.provenance import note_provenance
+    from betabus.console.text.terminal import progress_bar
     from betabus.replay.feed import Feed
     from betabus.streams.model_store import ModelStore
     from betabus.streams.runner import run_in_process

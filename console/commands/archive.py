@@ -15,13 +15,13 @@ def command(
     from contextlib import suppress
     from functools import partial
 
-    from betabus.console.terminal import interrupt_on_sigterm
-    from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.archive_care import erase_patients
-    from betabus.streams.archiver import Archiver
-    from betabus.streams.bus import Bus
+    from betabus.console.text.terminal import interrupt_on_sigterm
+    from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.health import Health
     from betabus.streams.metrics.server import served
+    from betabus.streams.storage.archive import default_archive, open_archive
+    from betabus.streams.storage.archiver import Archiver
+    from betabus.streams.storage.maintenance import erase_patients
 
     bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
     with open_archive(path, create=True) as opened, served(health, metrics_host, metrics_port):

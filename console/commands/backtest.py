@@ -27,14 +27,14 @@ def command(
     """Score every forecaster and horizon, each forecast made from earlier days only."""
     import json
 
-    from betabus.console.daily_inputs import each_channel, read_channels
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.score_tables import say_backtest
-    from betabus.console.terminal import note, progress_bar, say
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.text.backtest import say_backtest
+    from betabus.console.text.terminal import note, progress_bar, say
     from betabus.streams.model_store import ModelStore
-    from betabus.studies import backtest_models
-    from betabus.studies.backtest import run_backtest
-    from betabus.studies.daily_data import ChannelDays
+    from betabus.studies.forecasting import backtest_models
+    from betabus.studies.forecasting.backtest import run_backtest
+    from betabus.studies.forecasting.daily_data import ChannelDays
     from betabus.studies.torch_tools import has_torch
 
     store, refitted = ModelStore(), {}

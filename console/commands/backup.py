@@ -11,8 +11,8 @@ def command(
     archive: options.ArchiveOption = None,
 ) -> None:
     """Write a checked copy of the archive, while it is in use."""
-    from betabus.console.terminal import say
-    from betabus.streams.archive import default_archive
-    from betabus.streams.archive_care import back_up
+    from betabus.console.text.terminal import say
+    from betabus.streams.storage.archive import default_archive
+    from betabus.streams.storage.maintenance import back_up
 
     say(f"Backed up {back_up(archive or default_archive(), copy)} messages in {copy.absolute()}.")

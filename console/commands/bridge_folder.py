@@ -36,10 +36,10 @@ def command(
 
     from betabus.bridges.folder import FolderBridge
     from betabus.bridges.outbox import open_outbox
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.terminal import BAD_INPUT, interrupt_on_sigterm, say
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.text.terminal import BAD_INPUT, interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import served
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)

@@ -35,11 +35,11 @@ def command(
 
     from betabus.bridges.lsl import LslBridge
     from betabus.bridges.outbox import open_outbox
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.terminal import interrupt_on_sigterm
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.text.terminal import interrupt_on_sigterm
     from betabus.replay.readers.libraries import library
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import served
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz).for_patient(patient)

@@ -17,11 +17,11 @@ def command(
 
     import platformdirs
 
-    from betabus.console.terminal import interrupt_on_sigterm, say
+    from betabus.console.text.terminal import interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
     from betabus.streams.config_sources import load_config
-    from betabus.streams.local_broker import local_broker
-    from betabus.streams.topic_setup import ensure_topics
+    from betabus.streams.kafka.local_broker import local_broker
+    from betabus.streams.kafka.topic_setup import ensure_topics
 
     interrupt_on_sigterm()
     folder = data or platformdirs.user_data_path("betabus") / f"kafka-{port}"

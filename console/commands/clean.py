@@ -22,10 +22,10 @@ def command(
     number: Annotated[int, Option("--recording", min=1, help="Which one, if the file holds several.")] = 1,
 ) -> None:
     """Write the signal as the live cleaner leaves it, with the input's length and timing. Gaps are NaN."""
-    from betabus.console.cleaned_file import cleaned_file
-    from betabus.console.inputs import read_inputs, read_options, read_settings
-    from betabus.console.terminal import note, progress_bar, say
-    from betabus.console.wording import describe_removed
+    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.results.cleaned_file import cleaned_file
+    from betabus.console.text.terminal import note, progress_bar, say
+    from betabus.console.text.wording import describe_removed
     from betabus.replay.cleaning import clean_recording
     from betabus.schemas.errors import InputError
 

@@ -12,9 +12,9 @@ def command(
     seed: Annotated[int, Option(min=0, max=2**32)] = 0,
 ) -> None:
     """Write a simulated cohort with its monopolar reviews, to try `train window` on."""
-    from betabus.console.terminal import say
-    from betabus.replay.simulation.window_cohort import PLANTED
-    from betabus.replay.simulation.window_files import write_cohort
+    from betabus.console.text.terminal import say
+    from betabus.replay.simulation.cohort_files import write_cohort
+    from betabus.replay.simulation.therapeutic_window_cohort import PLANTED
     from betabus.schemas.errors import InputError
 
     if not duration > 0:

@@ -3,7 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from betabus.console import contact_options, options, window_options
+from betabus.console import options
+from betabus.console.options import contacts as contact_options
+from betabus.console.options import therapeutic_window as window_options
 
 
 def command(
@@ -43,17 +45,17 @@ def command(
     """Rank a lead's contacts from its survey: which to try first."""
     import asyncio
 
-    from betabus.console.contact_results import rank_files, say_rankings, say_rules, write_results
-    from betabus.console.inputs import read_inputs, read_options, read_settings
-    from betabus.console.survey_inputs import SurveyOptions, contacts_option, lead_option
-    from betabus.console.terminal import note
-    from betabus.console.window_inputs import window_inputs
-    from betabus.replay.readers.rule_table import read_rules
+    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.inputs.surveys import SurveyOptions, contacts_option, lead_option
+    from betabus.console.inputs.therapeutic_window import window_inputs
+    from betabus.console.results.contacts import rank_files, say_rankings, say_rules, write_results
+    from betabus.console.text.terminal import note
+    from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.schemas import Topic
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
 
     if print_rules:
         say_rules()

@@ -12,10 +12,10 @@ def command(
     import asyncio
     import sys
 
-    from betabus.console.terminal import note, say
+    from betabus.console.text.terminal import note, say
     from betabus.schemas.codec import json_line
-    from betabus.streams.bus import Bus
-    from betabus.streams.dead_letters import Selection, dead_letters
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.dead_letters import Selection, dead_letters
 
     async def show() -> bool:
         found = False

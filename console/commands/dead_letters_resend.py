@@ -18,10 +18,10 @@ def command(
 
     from typer import Exit
 
-    from betabus.console.terminal import BAD_INPUT, complain, say
+    from betabus.console.text.terminal import BAD_INPUT, complain, say
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
-    from betabus.streams.dead_letters import Selection, resend
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.dead_letters import Selection, resend
 
     if every == bool(ids or patient or reason) or "" in (ids or ()):
         raise InputError("choose the dead letters by their ids, --patient or --reason, or else give --all")

@@ -21,25 +21,25 @@ def command(
     from importlib.metadata import version
 
     from betabus.agents.warm_up import load_kernels
-    from betabus.console.results import fresh_results
+    from betabus.console.results.folder import fresh_results
     from betabus.console.search.links import ArchiveLink, kafka_link
     from betabus.console.search.rehearsal import rehearse
     from betabus.console.search.session import Session
-    from betabus.console.terminal import interrupt_on_sigterm, say
+    from betabus.console.text.terminal import interrupt_on_sigterm, say
     from betabus.replay.feed import Feed
     from betabus.replay.simulation.patients import simulated_patient
     from betabus.replay.simulation.search_patient import demo_search_patient
     from betabus.schemas.settings import Settings
-    from betabus.streams.archiver import archive_topics
-    from betabus.streams.kafka_install import KafkaUnavailable
-    from betabus.streams.local_broker import local_broker
+    from betabus.streams.kafka.install import KafkaUnavailable
+    from betabus.streams.kafka.local_broker import local_broker
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
     from betabus.streams.runner import run_in_process
-    from betabus.streams.worker import run_worker
+    from betabus.streams.storage.archiver import archive_topics
+    from betabus.streams.worker.host import run_worker
 
     interrupt_on_sigterm()
-    logging.getLogger("betabus.streams.worker").setLevel(logging.WARNING)
+    logging.getLogger("betabus.streams.worker.host").setLevel(logging.WARNING)
     say(
         f"Simulating {PATIENTS} patients with {DAYS} days at home and {RECORDING_S} s in the clinic, "
         f"and a search of {SEARCH_TRIALS} trials."

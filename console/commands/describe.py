@@ -20,13 +20,13 @@ def command(
 ) -> None:
     """Show the variability σ and the power-law exponents, from one visit to the next."""
     from betabus.agents.forecast.alert_text import plain_number
-    from betabus.console.daily_inputs import each_channel, read_channels
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import say
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import say
     from betabus.schemas import ForecastSettings
-    from betabus.studies.daily_data import ChannelDays, TooFewDays
-    from betabus.studies.descriptive import describe_channel
+    from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
+    from betabus.studies.forecasting.descriptive import describe_channel
 
     settings, points = read_settings(assignments, beta_hz), dict[str, None]()
 

@@ -13,10 +13,10 @@ def command(
     """Score the alert rules on simulated patients, 180 days each."""
     from statistics import median
 
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import progress_bar, say
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import progress_bar, say
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.alert_study import score_alert_rules
+    from betabus.studies.forecasting.alert_study import score_alert_rules
 
     seeds = range(first_seed, first_seed + patients)
     with progress_bar("Simulating", patients) as show:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from betabus.console import burst_options, options
+from betabus.console import options
+from betabus.console.options import bursts as burst_options
 
 
 class Kind(StrEnum):
@@ -49,16 +50,16 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Score burst predictors beside surrogates. Writes DIR/evaluation.json and DIR/report.html."""
-    from betabus.console.burst_inputs import naming_files, read_burst_channel, using_model
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.report.burst_evaluation import make_folder, say_evaluation, write_evaluation
-    from betabus.console.terminal import note, progress_bar
-    from betabus.replay.readers.sleep_labels import read_sleep_labels
+    from betabus.console.inputs.bursts import naming_files, read_burst_channel, using_model
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.report.burst_evaluation.page import make_folder, say_evaluation, write_evaluation
+    from betabus.console.text.terminal import note, progress_bar
+    from betabus.replay.readers.study_tables.sleep_labels import read_sleep_labels
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.burst_evaluation import evaluate
-    from betabus.studies.burst_lineup import fitting_model, line_up
-    from betabus.studies.burst_splits import labelled_spans
-    from betabus.studies.burst_training import Recipe
+    from betabus.studies.bursts.candidates import fitting_model, line_up
+    from betabus.studies.bursts.evaluation import evaluate
+    from betabus.studies.bursts.splits import labelled_spans
+    from betabus.studies.bursts.training import Recipe
 
     reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
     channel = read_burst_channel(files, reading, read_settings(assignments, beta_hz))

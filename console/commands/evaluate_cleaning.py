@@ -24,13 +24,13 @@ def command(
     """Add simulated artifacts to a clean LFP, and score beta power with every cleaning method and with none."""
     import numpy as np
 
-    from betabus.console.inputs import read_inputs, read_options
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import progress_bar, say
+    from betabus.console.inputs.files import read_inputs, read_options
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import progress_bar, say
     from betabus.replay.simulation.lfp import simulate_lfp
     from betabus.schemas.errors import InputError
     from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
-    from betabus.studies.cleaning_cases import SETTLED_S, TOLERANCE, score_methods
+    from betabus.studies.cleaning.cases import SETTLED_S, TOLERANCE, score_methods
 
     if not all(MIN_FS_HZ <= each <= MAX_FS_HZ for each in at_hz or ()):
         raise InputError(f"--at must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz")

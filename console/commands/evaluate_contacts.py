@@ -3,7 +3,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from betabus.console import contact_options, options
+from betabus.console import options
+from betabus.console.options import contacts as contact_options
 
 
 def command(
@@ -20,14 +21,14 @@ def command(
     """Score the rankings of levels against the clinicians' choices in your cohort."""
     import msgspec
 
-    from betabus.console.cohort_cases import cohort_cases
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.ranking_text import BETA_CLASSES, name_of
-    from betabus.console.survey_inputs import SurveyOptions, lead_option
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import say
-    from betabus.replay.readers.rule_table import read_rules
-    from betabus.studies.contact_accuracy import baseline_accuracies, method_accuracies
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.surveys import SurveyOptions, lead_option
+    from betabus.console.results.cohort_cases import cohort_cases
+    from betabus.console.text.rankings import BETA_CLASSES, name_of
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import say
+    from betabus.replay.readers.study_tables.decision_rules import read_rules
+    from betabus.studies.contacts.accuracy import baseline_accuracies, method_accuracies
 
     asked = SurveyOptions(
         read_settings(assignments).contacts, read_rules(rules) if rules else (), model=lead_option(lead)

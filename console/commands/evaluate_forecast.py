@@ -16,10 +16,10 @@ def command(
     epochs: options.Epochs = None,
 ) -> None:
     """Make the paper's table on simulated one-minute patients: wMAPE by history and horizon."""
-    from betabus.console.score_tables import HORIZON_HEADERS
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import progress_bar, say
-    from betabus.studies.paper_table import paper_table
+    from betabus.console.text.backtest import HORIZON_HEADERS
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import progress_bar, say
+    from betabus.studies.forecasting.paper_table import paper_table
     from betabus.studies.torch_tools import require_torch
 
     require_torch()

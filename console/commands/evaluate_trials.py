@@ -10,10 +10,10 @@ def command(
     ],
 ) -> None:
     """Relate beta to movement across the trials of a search."""
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import note
-    from betabus.methods.motor_correlations import MIN_TRIALS, relate
-    from betabus.replay.readers.trial_table import read_trial_table
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import note
+    from betabus.methods.optimization.motor_correlations import MIN_TRIALS, relate
+    from betabus.replay.readers.study_tables.trials import read_trial_table
     from betabus.schemas.errors import InputError
 
     beta, measures = read_trial_table(table)

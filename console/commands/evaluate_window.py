@@ -1,4 +1,5 @@
-from betabus.console import options, window_options
+from betabus.console import options
+from betabus.console.options import therapeutic_window as window_options
 
 
 def command(
@@ -15,17 +16,17 @@ def command(
     """Score a window model on an independent cohort."""
     import numpy as np
 
-    from betabus.agents.contacts.window_model import predict_windows
-    from betabus.console.inputs import read_options
-    from betabus.console.terminal import note, say
-    from betabus.console.window_cohorts import cohort_of, review_in
-    from betabus.console.window_inputs import load_window_model
-    from betabus.console.window_scores import say_scores
-    from betabus.replay.readers.naming import naming
+    from betabus.agents.contacts.therapeutic_window_model import predict_windows
+    from betabus.console.inputs.files import read_options
+    from betabus.console.inputs.therapeutic_window import load_window_model
+    from betabus.console.results.therapeutic_window import cohort_of, review_in
+    from betabus.console.text.terminal import note, say
+    from betabus.console.text.therapeutic_window_scores import say_scores
+    from betabus.replay.readers.error_context import naming
     from betabus.schemas.errors import InputError
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.window_cohort import FeatureOptions, require_patients
-    from betabus.studies.window_validation import score_with_rules
+    from betabus.studies.therapeutic_window.cohort import FeatureOptions, require_patients
+    from betabus.studies.therapeutic_window.validation import score_with_rules
 
     loaded, card = load_window_model(ModelStore(models), model)
     rows = review_in(table, highest_ma, sheet)

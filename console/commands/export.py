@@ -29,15 +29,15 @@ def command(
 
     from betabus.console.export.bids import KINDS, write_events
     from betabus.console.export.sources import from_archive, from_broker, kinds_named
+    from betabus.console.export.spreadsheet import new_file
     from betabus.console.export.table import write_table
     from betabus.console.export.tidy import Tidier
-    from betabus.console.spreadsheet import new_file
-    from betabus.console.terminal import note, say
-    from betabus.console.wording import counted
+    from betabus.console.text.terminal import note, say
+    from betabus.console.text.wording import counted
     from betabus.schemas import Burst
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.storage.archive import default_archive
 
     kinds = kinds_named(topic.removeprefix(f"{prefix}."), each)
     if bids and (kinds != [Burst] or out):

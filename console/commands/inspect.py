@@ -24,9 +24,9 @@ def command(
 
     import msgspec
 
-    from betabus.console.inputs import read_inputs, read_options, read_settings
-    from betabus.console.inspection import summary_lines
-    from betabus.console.terminal import say
+    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.text.inspection import summary_lines
+    from betabus.console.text.terminal import say
     from betabus.replay.summary import summarise
 
     settings = read_settings(None, beta_hz)

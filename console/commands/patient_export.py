@@ -15,14 +15,14 @@ def command(
     """Write a patient's messages, an archive of them alone, and their models into a folder."""
     import shutil
 
-    from betabus.console.results import copied_to_jsonl
-    from betabus.console.terminal import say
+    from betabus.console.results.folder import copied_to_jsonl
+    from betabus.console.text.terminal import say
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.codec import message_types
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.archive_care import copy_patient
     from betabus.streams.model_store import ModelStore
+    from betabus.streams.storage.archive import default_archive, open_archive
+    from betabus.streams.storage.maintenance import copy_patient
 
     check_patient_id(patient)
     archive, model_files = archive or default_archive(), ModelStore(models).files_of(patient)

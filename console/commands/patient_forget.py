@@ -18,14 +18,14 @@ def command(
     """Erase a patient's state, archived messages and models, and drop whatever else comes under the pseudonym."""
     import asyncio
 
-    from betabus.console.terminal import note, say
+    from betabus.console.text.terminal import note, say
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.archive_care import erase_patients, replaced_archives
-    from betabus.streams.bus import Bus
-    from betabus.streams.forgotten import announce_forgotten
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.forgotten import announce_forgotten
     from betabus.streams.model_store import ModelStore
+    from betabus.streams.storage.archive import default_archive, open_archive
+    from betabus.streams.storage.maintenance import erase_patients, replaced_archives
 
     check_patient_id(patient)
     if undo:

@@ -36,15 +36,15 @@ def command(
     import asyncio
     from contextlib import suppress
 
-    from betabus.console.inputs import Inputs, read_inputs, read_options, read_settings
-    from betabus.console.terminal import note, progress_bar, say
+    from betabus.console.inputs.files import Inputs, read_inputs, read_options, read_settings
+    from betabus.console.text.terminal import note, progress_bar, say
     from betabus.replay.feed import Feed
     from betabus.replay.pacing import paced
     from betabus.replay.simulation.patients import simulated_patient
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import BrokerAway, Bus
-    from betabus.streams.forgotten import forgotten_patients
-    from betabus.streams.publisher import publish_all
+    from betabus.streams.kafka.bus import BrokerAway, Bus
+    from betabus.streams.kafka.forgotten import forgotten_patients
+    from betabus.streams.kafka.publisher import publish_all
 
     bus, factor, settings = (Bus.from_url(broker, prefix), _parse_speed(speed), read_settings(assignments, beta_hz))
     if simulate == bool(files):

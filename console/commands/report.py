@@ -15,9 +15,9 @@ def command(
 ) -> None:
     """Write the HTML report of an archive."""
     from betabus.console.export.sources import chosen_patients
-    from betabus.console.results import report_findings
+    from betabus.console.results.folder import report_findings
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, open_archive
+    from betabus.streams.storage.archive import default_archive, open_archive
 
     archive = archive or default_archive()
     with open_archive(archive) as opened:

@@ -11,9 +11,9 @@ def command(
     archive: options.ArchiveOption = None,
 ) -> None:
     """Put a backup in the archive's place. The archive that was there is kept beside it."""
-    from betabus.console.terminal import say
-    from betabus.streams.archive import default_archive
-    from betabus.streams.archive_care import restore_backup
+    from betabus.console.text.terminal import say
+    from betabus.streams.storage.archive import default_archive
+    from betabus.streams.storage.maintenance import restore_backup
 
     archive = archive or default_archive()
     messages, replaced = restore_backup(copy, archive)

@@ -50,21 +50,21 @@ def command(
     from contextlib import ExitStack
 
     from betabus.agents.search.advice import describe_setting
-    from betabus.console.inputs import read_options
+    from betabus.console.inputs.files import read_options
     from betabus.console.search.dialogue import Dialogue, say_suggestion
     from betabus.console.search.export import export_trials
     from betabus.console.search.links import ArchiveLink, Link, kafka_link
     from betabus.console.search.plan_options import parse_plan
     from betabus.console.search.rehearsal import rehearse
     from betabus.console.search.session import Session
-    from betabus.console.terminal import say
+    from betabus.console.text.terminal import say
     from betabus.replay.simulation.response import SimulatedResponse
     from betabus.replay.simulation.search_patient import SearchPatient
     from betabus.schemas import SearchPlan, Suggestion, Trial
     from betabus.schemas.base import SIMULATED_PREFIX
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, open_archive
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.storage.archive import default_archive, open_archive
 
     patient = patient or (f"{SIMULATED_PREFIX}{seed or 0}-{simulate}" if simulate else None)
     if patient is None:

@@ -24,8 +24,8 @@ def command(
 
     from betabus.console.live.access import Access, read_token
     from betabus.console.live.server import listen, serve
-    from betabus.streams.archive import default_archive
-    from betabus.streams.bus import Bus
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.storage.archive import default_archive
 
     access, bus = Access.for_address(host, read_token(token_file)), Bus.from_url(broker, prefix)
 

@@ -18,8 +18,8 @@ def command(
     import sys
 
     from betabus.schemas.codec import json_line
-    from betabus.streams.bus import Bus, topic_named
-    from betabus.streams.subscriber import RepeatFilter, subscribe
+    from betabus.streams.kafka.bus import Bus, topic_named
+    from betabus.streams.kafka.subscriber import RepeatFilter, subscribe
 
     bus = Bus.from_url(broker, prefix)
     wanted = topic_named(topic.removeprefix(f"{prefix}."))

@@ -2,7 +2,8 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from betabus.console import burst_options, options
+from betabus.console import options
+from betabus.console.options import bursts as burst_options
 
 
 def command(
@@ -27,15 +28,15 @@ def command(
     models: options.ModelFolder = None,
 ) -> None:
     """Train a network that warns of one channel's beta bursts, from three minutes of signal or more."""
-    from betabus.console.burst_inputs import naming_files, read_burst_channel
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.report.burst_figures import FIGURES
-    from betabus.console.tables import say_table
-    from betabus.console.terminal import progress_bar, say
+    from betabus.console.inputs.bursts import naming_files, read_burst_channel
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.report.burst_evaluation.scores import FIGURES
+    from betabus.console.text.tables import say_table
+    from betabus.console.text.terminal import progress_bar, say
     from betabus.schemas.errors import InputError
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.burst_splits import labelled_spans
-    from betabus.studies.burst_training import Parts, Recipe, train_network
+    from betabus.studies.bursts.splits import labelled_spans
+    from betabus.studies.bursts.training import Parts, Recipe, train_network
     from betabus.studies.torch_tools import require_torch
 
     require_torch()

@@ -37,22 +37,22 @@ def command(
     import asyncio
 
     from betabus.agents.forecast.networks import activation
-    from betabus.console.daily_inputs import each_channel, read_channels
-    from betabus.console.inputs import read_options, read_settings
-    from betabus.console.terminal import note, say
+    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.text.terminal import note, say
     from betabus.schemas.errors import InputError
-    from betabus.streams.archive import default_archive, is_archive
-    from betabus.streams.bus import Bus
     from betabus.streams.config_sources import load_config
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.publisher import publish_all
-    from betabus.studies.daily_data import ChannelDays, TooFewDays
+    from betabus.streams.storage.archive import default_archive, is_archive
+    from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
     from betabus.studies.torch_tools import require_torch
 
     require_torch()
 
-    from betabus.studies.compact_training import train_compact
-    from betabus.studies.paper_training import train_paper
+    from betabus.studies.forecasting.compact_training import train_compact
+    from betabus.studies.forecasting.paper_training import train_paper
 
     files = files or [default_archive()]
     if is_archive(files[0]) and bool(patient) == every_patient:

@@ -13,9 +13,9 @@ def command(
 
     require_torch()
 
-    from betabus.console.terminal import progress_bar, say
+    from betabus.console.text.terminal import progress_bar, say
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.compact_training import train_starter
+    from betabus.studies.forecasting.compact_training import train_starter
 
     with progress_bar("Training", 1) as show:
         trained = train_starter(show, timelines)

@@ -3,7 +3,8 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from betabus.console import options, window_options
+from betabus.console import options
+from betabus.console.options import therapeutic_window as window_options
 
 
 def command(
@@ -28,16 +29,16 @@ def command(
     """Train a model of each contact's therapeutic window, on a cohort's monopolar reviews."""
     from dataclasses import replace
 
-    from betabus.console.inputs import read_options
-    from betabus.console.terminal import progress_bar, say
-    from betabus.console.window_cohorts import cohort_of, review_in, write_features, write_validations
-    from betabus.console.window_scores import say_importance, say_scores, say_windows
-    from betabus.replay.readers.naming import naming
+    from betabus.console.inputs.files import read_options
+    from betabus.console.results.therapeutic_window import cohort_of, review_in, write_features, write_validations
+    from betabus.console.text.terminal import progress_bar, say
+    from betabus.console.text.therapeutic_window_scores import say_importance, say_scores, say_windows
+    from betabus.replay.readers.error_context import naming
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.window_cohort import FeatureOptions, require_patients
-    from betabus.studies.window_fitting import FULL, QUICK, require_libraries
-    from betabus.studies.window_training import train_window
-    from betabus.studies.window_validation import LEFT_OUT, cross_validate
+    from betabus.studies.therapeutic_window.cohort import FeatureOptions, require_patients
+    from betabus.studies.therapeutic_window.fitting import FULL, QUICK, require_libraries
+    from betabus.studies.therapeutic_window.training import train_window
+    from betabus.studies.therapeutic_window.validation import LEFT_OUT, cross_validate
 
     rows = review_in(table, highest_ma, sheet)
     if show_windows:

@@ -31,13 +31,13 @@ def command(
 
     import msgspec
 
-    from betabus.console.inputs import read_options
-    from betabus.console.terminal import say
-    from betabus.replay.visits_file import add_visit
+    from betabus.console.inputs.files import read_options
+    from betabus.console.text.terminal import say
+    from betabus.replay.readers.visits_file import add_visit
     from betabus.schemas import Visit
     from betabus.schemas.errors import InputError
-    from betabus.streams.bus import Bus
-    from betabus.streams.publisher import publish_all
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.kafka.publisher import publish_all
 
     read_options(patient, timezone=timezone)
     fields = {

@@ -24,12 +24,12 @@ def command(
 
     import uvloop
 
-    from betabus.streams.bus import Bus
     from betabus.streams.config_sources import load_config
+    from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import served
     from betabus.streams.metrics.worker import WorkerMetrics
     from betabus.streams.model_store import ModelStore
-    from betabus.streams.worker import run_worker
+    from betabus.streams.worker.host import run_worker
 
     metrics, stop = WorkerMetrics(load_config().metrics), asyncio.Event()
 

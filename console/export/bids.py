@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from betabus.console.spreadsheet import as_text, new_file
-from betabus.console.terminal import note
+from betabus.console.export.spreadsheet import as_text, new_file
+from betabus.console.text.terminal import note
 from betabus.schemas import Burst, Calibration, Gap, Message
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError

@@ -8,9 +8,9 @@ from betabus.schemas import Message, Topic
 from betabus.schemas.base import is_patient_id
 from betabus.schemas.codec import message_types, type_name
 from betabus.schemas.errors import InputError
-from betabus.streams.archive import Archive, open_archive
-from betabus.streams.background import subscribe_blocking
-from betabus.streams.bus import Bus
+from betabus.streams.kafka.blocking import subscribe_blocking
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.storage.archive import Archive, open_archive
 
 
 def kinds_named(name: str, each: str | None) -> list[type[Message]]:

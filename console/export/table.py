@@ -8,8 +8,8 @@ from typing import TextIO
 
 import msgspec
 
+from betabus.console.export.spreadsheet import write_csv
 from betabus.console.export.tidy import Row, Tidier
-from betabus.console.spreadsheet import write_csv
 from betabus.schemas import Histogram, Message, PowerValues
 from betabus.schemas.errors import InputError
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from betabus.console.terminal import note
+from betabus.console.text.terminal import note
 from betabus.replay.readers.text import read_text
 from betabus.schemas.errors import InputError
 

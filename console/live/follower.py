@@ -12,9 +12,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from betabus.console.live.signals import TOPICS, LiveSignals
 from betabus.schemas import Topic
 from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
-from betabus.streams.subscriber import subscribe
-from betabus.streams.topic_setup import ensure_topics
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.subscriber import subscribe
+from betabus.streams.kafka.topic_setup import ensure_topics
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from betabus.console.report.clock import today
+from betabus.console.report.home.proposal import Proposal, Proposals
+from betabus.console.report.home.triage import SOURCES, Triage, read_proposals, read_triage
 from betabus.console.report.page import PatientReport, figure_data, read_report, templates
-from betabus.console.report.proposal import Proposal, Proposals
-from betabus.console.report.standing import SOURCES, Standing, read_proposals, read_standing
+from betabus.console.report.parts.clock import today
 from betabus.schemas.codec import message_types
-from betabus.streams.archive import open_archive
+from betabus.streams.storage.archive import open_archive
 
 FRESH_S = 1.0
 REST_FACTOR = 4  # a result is kept this many times as long as it took, so redrawing never takes the whole core
@@ -61,7 +61,7 @@ class SharedWork(Generic[ResultT]):
 @dataclass(frozen=True)
 class Listing:
     day: date
-    standings: list[Standing]  # the most pressing first
+    triaged: list[Triage]  # the most pressing first
     revisions: dict[str, str] = field(repr=False)
 
 
@@ -109,27 +109,27 @@ class Library:
             if previous and previous.revision == revision:
                 return previous
             report = read_report(archive, patient)
-            standing = read_standing(archive, patient, today(), expects_data=True)
+            triage = read_triage(archive, patient, today(), expects_data=True)
             proposals = read_proposals(archive, patient, today())
-        html = templates().get_template("live/report.html").render(report=report, standing=standing)
-        return Drawn(revision, html.encode(), msgspec.json.encode(_as_data(report, standing, proposals)))
+        html = templates().get_template("live/report.html").render(report=report, triage=triage)
+        return Drawn(revision, html.encode(), msgspec.json.encode(_as_data(report, triage, proposals)))
 
 
 def read_listing(path: Path, previous: Listing | None) -> Listing:
     """Only the patients with news are read again."""
-    now, standings, revisions = today(), [], {}
-    known = {each.patient: each for each in previous.standings} if previous and previous.day == now else {}
+    now, triaged, revisions = today(), [], {}
+    known = {each.patient: each for each in previous.triaged} if previous and previous.day == now else {}
     with open_archive(path) as archive:
         for patient in archive.patients():
             revisions[patient] = archive.revision(patient, SOURCES)
             if previous and patient in known and previous.revisions[patient] == revisions[patient]:
-                standings.append(known[patient])
+                triaged.append(known[patient])
             else:
-                standings.append(read_standing(archive, patient, now, expects_data=True))
-    return Listing(now, sorted(standings, key=Standing.order), revisions)
+                triaged.append(read_triage(archive, patient, now, expects_data=True))
+    return Listing(now, sorted(triaged, key=Triage.order), revisions)
 
 
-def _as_data(report: PatientReport, standing: Standing, proposals: list[Proposal]) -> dict[str, Any]:
+def _as_data(report: PatientReport, triage: Triage, proposals: list[Proposal]) -> dict[str, Any]:
     sections = [
         {
             "title": section.title,
@@ -142,4 +142,4 @@ def _as_data(report: PatientReport, standing: Standing, proposals: list[Proposal
         for section in report.shown_sections
     ]
     summary = {"proposals": proposals, "alerts": report.alerts, "findings": report.findings, "sections": sections}
-    return msgspec.structs.asdict(standing) | summary
+    return msgspec.structs.asdict(triage) | summary

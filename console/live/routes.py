@@ -13,10 +13,10 @@ from plotly.offline import get_plotlyjs
 
 from betabus.console.live.follower import Follower
 from betabus.console.live.library import Library
-from betabus.console.report.burst_charts import SHOWN_S, envelope_figure
+from betabus.console.report.clinic.burst_charts import SHOWN_S, envelope_figure
+from betabus.console.report.clinic.spectra import MEANINGS, spectrum_figure
+from betabus.console.report.home.triage import Triage
 from betabus.console.report.page import templates
-from betabus.console.report.spectra import MEANINGS, spectrum_figure
-from betabus.console.report.standing import Standing
 from betabus.schemas.base import SIMULATED_PREFIX, is_patient_id
 from betabus.schemas.errors import InputError
 
@@ -69,7 +69,7 @@ class Routes:
     async def patients(self, request: web.Request) -> web.Response:
         as_html, recording = request.query.get("as") == "html", self.follower.signals.recording()
         try:
-            everyone = (await self.library.listing.get()).standings
+            everyone = (await self.library.listing.get()).triaged
         except InputError:
             if not as_html:
                 raise
@@ -86,7 +86,7 @@ class Routes:
         alerted = " ".join(each.patient for each in shown if each.need in ("alert", "forecast-alert"))
         return html(
             "rows.html",
-            standings=shown,
+            triaged=shown,
             proposals=defaultdict(list, await self.library.proposals.get(alerted) if alerted else {}),
             counts=Counter(each.need for each in everyone),
             recording=recording,
@@ -139,8 +139,8 @@ def _patient(request: web.Request) -> str:
     return name
 
 
-def _newcomer(name: str) -> Standing:
-    return Standing(name, name.startswith(SIMULATED_PREFIX), "unmonitored", ["Not in the archive yet."])
+def _newcomer(name: str) -> Triage:
+    return Triage(name, name.startswith(SIMULATED_PREFIX), "unmonitored", ["Not in the archive yet."])
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from betabus.console.live.follower import Follower
 from betabus.console.live.library import Busy, Library
 from betabus.console.live.routes import Routes, as_json, html
 from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
+from betabus.streams.kafka.bus import Bus
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from betabus.console.report.burst_charts import SHOWN_S
+from betabus.console.report.clinic.burst_charts import SHOWN_S
 from betabus.schemas import Burst, BurstWarning, Envelope, Message, Spectrum
 
 TOPICS = (Envelope.topic, Burst.topic, BurstWarning.topic, Spectrum.topic)

@@ -11,23 +11,23 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from betabus.console.report.bursts import burst_section
-from betabus.console.report.clock import today
-from betabus.console.report.contacts import contacts_section
-from betabus.console.report.daily import daily_section
-from betabus.console.report.proposal import Proposals
+from betabus.console.report.clinic.bursts import burst_section
+from betabus.console.report.clinic.spectra import spectrum_section
+from betabus.console.report.contacts.section import contacts_section
+from betabus.console.report.home.daily import daily_section
+from betabus.console.report.home.proposal import Proposals
+from betabus.console.report.home.rhythm import rhythm_section
+from betabus.console.report.home.sparkline import sparkline
+from betabus.console.report.home.triage import NEEDS, Triage, read_proposals, read_triage
+from betabus.console.report.parts.clock import today
+from betabus.console.report.parts.section import Card, Section
 from betabus.console.report.provenance import provenance_section
 from betabus.console.report.quality import quality_section
-from betabus.console.report.rhythm import rhythm_section
-from betabus.console.report.search import search_section
-from betabus.console.report.section import Card, Section
-from betabus.console.report.sparkline import sparkline
-from betabus.console.report.spectra import spectrum_section
-from betabus.console.report.standing import NEEDS, Standing, read_proposals, read_standing
-from betabus.console.wording import counted
+from betabus.console.report.search.section import search_section
+from betabus.console.text.wording import counted
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
-from betabus.streams.archive import Archive
+from betabus.streams.storage.archive import Archive
 
 SECTIONS = (
     daily_section,
@@ -92,13 +92,13 @@ def templates() -> jinja2.Environment:
 
 
 def render_page(
-    reports: list[PatientReport], standings: Sequence[Standing] = (), proposals: Proposals | None = None
+    reports: list[PatientReport], triaged: Sequence[Triage] = (), proposals: Proposals | None = None
 ) -> str:
     has_charts = any(section.charts for report in reports for section in report.sections)
     page = templates().get_template("report/report.html")
     return page.render(
         patients=reports,
-        standings=standings,
+        triaged=triaged,
         proposals=proposals,
         today=today(),
         plotly_js=get_plotlyjs() if has_charts else "",
@@ -108,11 +108,9 @@ def render_page(
 def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
     """Those who need attention come first."""
     names = dict.fromkeys(patients or archive.patients())
-    standings = sorted(
-        (read_standing(archive, name, today(), expects_data=False) for name in names), key=Standing.order
-    )
-    reports = [read_report(archive, each.patient) for each in standings[: None if patients else MOST_PATIENTS]]
-    html = render_page(reports, standings, {name: read_proposals(archive, name, today()) for name in names})
+    triaged = sorted((read_triage(archive, name, today(), expects_data=False) for name in names), key=Triage.order)
+    reports = [read_report(archive, each.patient) for each in triaged[: None if patients else MOST_PATIENTS]]
+    html = render_page(reports, triaged, {name: read_proposals(archive, name, today()) for name in names})
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(html, encoding="utf-8")

@@ -4,9 +4,9 @@ from importlib.metadata import version
 
 import msgspec
 
-from betabus.console.report.section import Section, Table
+from betabus.console.report.parts.section import Section, Table
 from betabus.schemas import BurstModelStatus, BurstQuality, Calibration, Configure, Forecast, PowerValues
-from betabus.streams.archive import Archive
+from betabus.streams.storage.archive import Archive
 
 LATEST_MESSAGES = 400
 SHOWN_NAMES = 12

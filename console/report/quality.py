@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from betabus.console.report.clock import believable_days, today
-from betabus.console.report.recordings import by_channel, channel_titles
-from betabus.console.report.section import Section, Table
-from betabus.console.wording import counted
+from betabus.console.report.clinic.recordings import by_channel, channel_titles
+from betabus.console.report.parts.clock import believable_days, today
+from betabus.console.report.parts.section import Section, Table
+from betabus.console.text.wording import counted
 from betabus.schemas import Calibration, DeadLetter, Gap, Histogram
-from betabus.streams.archive import Archive
+from betabus.streams.storage.archive import Archive
 
 SHOWN_ROWS = 20
 MOST_COUNTED = 10_000

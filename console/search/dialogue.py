@@ -8,7 +8,7 @@ from typing import TypeVar
 from betabus.agents.search.advice import broken_limits, describe_effect, describe_setting
 from betabus.console.search.plan_options import checked, parse_number, parse_setting
 from betabus.console.search.session import Session
-from betabus.console.terminal import say
+from betabus.console.text.terminal import say
 from betabus.schemas import EntryUndo, SideEffect, StimSetting, Suggestion, Trial, TrialEnd, TrialStart
 from betabus.schemas.errors import InputError
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from betabus.agents.search.record import SearchRecord
-from betabus.console.spreadsheet import new_file, write_csv
+from betabus.console.export.spreadsheet import new_file, write_csv
 from betabus.schemas import StimSetting, Trial
 
 MEASURES = ("beta", "normalised_beta", "motor_score", "quality", "flags", "channel", "time", "duration")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from typing import Protocol, get_args
 
-from betabus.console.stored_searches import stored_searches
+from betabus.console.search.stored import stored_searches
 from betabus.schemas import Message, SearchOpen, Suggestion, Topic
 from betabus.schemas.search import SearchInput
-from betabus.streams.archive import Archive
-from betabus.streams.bus import Bus
-from betabus.streams.publisher import Publisher
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.publisher import Publisher
+from betabus.streams.kafka.subscriber import subscribe
 from betabus.streams.runner import InProcessHost
-from betabus.streams.subscriber import subscribe
+from betabus.streams.storage.archive import Archive
 
 TOPICS = (Topic.TRIALS, Topic.SUGGESTIONS)
 

@@ -8,7 +8,7 @@ from copy import deepcopy
 from betabus.agents.search.agent import SearchAgent
 from betabus.agents.search.record import SearchRecord
 from betabus.console.search.links import Link
-from betabus.console.terminal import note
+from betabus.console.text.terminal import note
 from betabus.schemas import Message, SearchOpen, SearchPlan, Suggestion, Trial, UnusableMessage
 from betabus.schemas.errors import InputError
 from betabus.schemas.search import SearchInput

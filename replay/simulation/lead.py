@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.leads import LEADS, SEGMENTS, Lead, is_segment, level_of, surveyed_pairs
-from betabus.methods.welch import welch
+from betabus.methods.contacts.leads import LEADS, SEGMENTS, Lead, is_segment, level_of, surveyed_pairs
+from betabus.methods.spectral.welch import welch
 from betabus.replay.simulation.lfp import one_over_f
 from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
 

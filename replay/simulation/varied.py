@@ -7,8 +7,8 @@ import numpy as np
 from scipy import signal
 
 from betabus.methods.arrays import Floats
-from betabus.methods.daily_distribution import LEVELS
-from betabus.methods.recent_days import RecentDays, last_hours_level
+from betabus.methods.forecasting.daily_distribution import LEVELS
+from betabus.methods.forecasting.recent_days import RecentDays, last_hours_level
 from betabus.replay.simulation.home import autoregressive
 
 SLOTS_A_DAY = 144

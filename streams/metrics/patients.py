@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from betabus.agents.base import Agent
 from betabus.agents.forecast.agent import ChannelState, ForecastAgent
-from betabus.agents.forecast.contest import PERSISTENCE, PUBLISHED
+from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED
 from betabus.agents.histogram.agent import HistogramAgent
 from betabus.schemas import Topic
 from betabus.schemas.forecasts import ForecastPeriod

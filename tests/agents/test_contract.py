@@ -7,7 +7,7 @@ import pytest
 from betabus.schemas import DeadLetter, decode, encode
 from betabus.streams.dispatch import Dispatcher
 from betabus.streams.model_store import ModelStore
-from betabus.streams.snapshots import restore, snapshot
+from betabus.streams.storage.snapshots import restore, snapshot
 from betabus.streams.topology import STAGES
 from tests.agents.scenarios import inputs_by_topic
 

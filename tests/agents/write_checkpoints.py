@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from betabus.streams.model_store import ModelStore
-from betabus.streams.snapshots import FORMAT, snapshot
+from betabus.streams.storage.snapshots import FORMAT, snapshot
 from betabus.streams.topology import STAGES
 from tests.agents.scenarios import inputs_by_topic
 

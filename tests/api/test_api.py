@@ -10,7 +10,7 @@ import pytest
 from betabus import api
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import LfpChunk, PowerValues, Topic
-from tests.streams.kafka import read
+from tests.streams.kafka.helpers import read
 from tests.support import NEW_YEAR_S, ROOT, betabus, of_type, power_values, unused_broker_url
 
 PAGE = (ROOT / "docs/python-api.md").read_text()

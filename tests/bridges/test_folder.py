@@ -9,13 +9,13 @@ from betabus.bridges.folder import FolderBridge
 from betabus.bridges.outbox import open_outbox
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.files import read_file
+from betabus.replay.readers.files import read_file
 from betabus.schemas import LfpChunk, Topic
 from betabus.schemas.settings import Settings
-from betabus.streams.bus import Bus
+from betabus.streams.kafka.bus import Bus
 from tests.replay.devices import percept_report, percept_trend, rcs_packets, write_json, write_rcs
 from tests.replay.lab_files import write_brainvision
-from tests.streams.kafka import read
+from tests.streams.kafka.helpers import read
 from tests.support import NEW_YEAR_S, betabus, of_type, on, unused_broker_url
 
 REPORT = percept_report(DiagnosticData=percept_trend(NEW_YEAR_S + 600 * np.arange(300), np.arange(300)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from betabus import api
 from betabus.schemas import LfpChunk, RecordingEnd, RecordingStart, Topic
-from tests.streams.kafka import read
+from tests.streams.kafka.helpers import read
 from tests.support import ROOT, of_type
 
 # liblsl reads this before it opens a socket. At the scope `machine` it asks only the MachineAddresses.

@@ -10,9 +10,9 @@ from betabus.bridges.outbox import open_outbox
 from betabus.bridges.spool import Spool
 from betabus.schemas import Gap, Topic, decode
 from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
+from betabus.streams.kafka.bus import Bus
 from betabus.streams.runner import run_in_process
-from tests.streams.kafka import read, wait_until
+from tests.streams.kafka.helpers import read, wait_until
 from tests.support import of_type, unused_broker_url
 
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from betabus.replay.contents import Contents, Timeline
-from betabus.streams.archive import open_archive
+from betabus.streams.storage.archive import open_archive
 from tests.support import DAY_S, NEW_YEAR_S, analyse
 
 A_DAY = 100 * 10 ** np.linspace(-0.15, 0.15, 48)  # half-hourly, so 10 % of a day lie below 76 and 10 % above 132

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.console.test_report import chart, open_report
+from tests.console.report.test_report import chart, open_report
 from tests.support import BETABUS, ROOT
 
 WIDTH = 1200

@@ -13,9 +13,9 @@ import pytest
 import yaml
 
 from betabus.schemas import Alert, BurstQuality, Forecast, LfpChunk, PowerValues, Topic
-from betabus.streams.local_broker import free_ports
+from betabus.streams.kafka.local_broker import free_ports
 from betabus.streams.runner import run_in_process
-from tests.streams.kafka import publish, send_raw, wait_until
+from tests.streams.kafka.helpers import publish, send_raw, wait_until
 from tests.streams.services import DIRECT, service, worker
 from tests.streams.workload import workload
 from tests.support import ROOT, of_type, on

@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 SCRIPT = """
 import numpy as np
-from betabus.methods.surge import watch_for_surge
+from betabus.methods.artifacts.stimulation.onset_detector import watch_for_surge
 print(watch_for_surge(np.ones(10), 80.0, np.zeros(5)), len(watch_for_surge.stats.cache_hits))
 """
 

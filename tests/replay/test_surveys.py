@@ -8,10 +8,10 @@ import pytest
 from betabus.replay.contact_names import pair_in
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.feed import Feed
-from betabus.replay.files import read_file
 from betabus.replay.lfp_surveys import lfp_surveys
-from betabus.replay.readers.cohort_table import read_cohort
-from betabus.replay.readers.rule_table import read_rules
+from betabus.replay.readers.files import read_file
+from betabus.replay.readers.study_tables.cohort import read_cohort
+from betabus.replay.readers.study_tables.decision_rules import read_rules
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import Survey, SurveySpectrum
 from betabus.schemas import ContactSettings, LeadSurvey

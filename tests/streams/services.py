@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.forked import started
-from tests.streams.kafka import wait_until
+from tests.streams.kafka.helpers import wait_until
 from tests.support import on
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -3,11 +3,11 @@ import json
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from betabus.console.inputs import read_options, read_settings
+from betabus.console.inputs.files import read_options, read_settings
 from betabus.schemas.errors import InputError
-from betabus.streams.bus import Bus
 from betabus.streams.config_sources import KEYS, load_config
-from tests.streams.kafka import as_admin, publish
+from betabus.streams.kafka.bus import Bus
+from tests.streams.kafka.helpers import as_admin, publish
 from tests.support import ROOT, betabus, json_lines, unused_broker_url
 
 

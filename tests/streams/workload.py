@@ -11,9 +11,9 @@ from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.patients import home_contents, simulated_patient
 from betabus.schemas import Topic
 from betabus.schemas.settings import Settings
-from betabus.streams.records import partition_of
+from betabus.streams.kafka.records import partition_of
 from betabus.streams.runner import run_in_process
-from tests.streams.kafka import distinct, read
+from tests.streams.kafka.helpers import distinct, read
 from tests.support import betabus, on
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.history import PERCEPT
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.clock import clock_doubts
 from betabus.replay.readers.percept.events import read_events
 from betabus.replay.readers.percept.power import read_power_streams, read_timelines

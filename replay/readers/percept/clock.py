@@ -3,7 +3,7 @@
 Beside a date, the device states a block, which changes when its clock is reset, and the seconds into that block.
 """
 
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.events import event_entries
 from betabus.replay.readers.percept.power import trend_entries
 from betabus.replay.readers.percept.report import Report

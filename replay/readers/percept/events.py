@@ -5,7 +5,7 @@ import re
 import msgspec
 
 from betabus.replay.identity import UNNAMED_PATIENT
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.schemas import PatientEvent, Snapshot
 from betabus.schemas.events import EventKind

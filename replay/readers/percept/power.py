@@ -4,7 +4,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import PowerStream, Timeline
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.replay.readers.percept.signals import unwrapped_ticks_s
 from betabus.replay.timelines import make_timeline

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.text import TOO_DEEP, read_utf8
 from betabus.schemas.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 from betabus.methods.arrays import Floats, Ints
 from betabus.replay.contents import Recording
 from betabus.replay.gaps import lost_before_packets, with_gaps
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.report import Report, hemisphere
 from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
 

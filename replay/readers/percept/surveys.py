@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from betabus.replay.contact_names import NUMBER_WORDS, SECOND_LEAD
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.replay.surveys import DeviceRank, Survey, SurveySpectrum
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from betabus.replay.contents import Timeline
 from betabus.replay.identity import UNNAMED_PATIENT
-from betabus.replay.readers.nodes import Node
+from betabus.replay.readers.json_tree import Node
 from betabus.replay.readers.percept.report import Report, hemisphere
 from betabus.schemas import Visit
 from betabus.schemas.power import MAX_POWER

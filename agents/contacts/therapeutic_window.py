@@ -1,0 +1,129 @@
+"""Ranks a lead's contacts by the therapeutic window that a trained model predicts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.agents.base import Model, Models, ModelUnavailable
+from betabus.agents.contacts.therapeutic_window_model import WindowCard, predict_windows
+from betabus.methods.arrays import Floats
+from betabus.methods.contacts.leads import is_segment, level_of
+from betabus.methods.therapeutic_window.features import Features, regions_in, with_rings
+from betabus.methods.therapeutic_window.survey_power import NEEDED_PAIRS, survey_features
+from betabus.schemas import ActivateWindowModel, ContactFeatures, LeadSurvey, Message, Ranking, UnusableMessage
+from betabus.schemas.base import SIMULATED_PREFIX, fingerprint
+
+METHOD = "window"
+FEATURE = "predicted"
+REMEMBERED_LEADS = 256
+LISTED_FEATURES = 5
+
+
+@dataclass
+class WindowMethod:
+    model: str | None = None
+    issued: float = 0.0
+    recent: list[str] = field(default_factory=list)  # of a lead and a model, so that a new model ranks it again
+
+    def handle(self, message: Message, models: Models) -> Iterator[Ranking]:
+        try:
+            if isinstance(message, ActivateWindowModel):
+                self._activate(message, models)
+            elif isinstance(message, LeadSurvey | ContactFeatures) and self.model:
+                yield from self._rank(message, self.model, models)
+            elif isinstance(message, ContactFeatures):
+                raise UnusableMessage("no window model is active; run `betabus activate window`, and send it again")
+        except ModelUnavailable as error:
+            raise UnusableMessage(f"the window model cannot be used, because {error}") from None
+
+    def _rank(self, lead: LeadSurvey | ContactFeatures, model: str, models: Models) -> Iterator[Ranking]:
+        if fingerprint(lead.id, model) not in self.recent:
+            yield rank_by_window(lead, models.load(model))
+            covered = [lead.id, lead.survey] if isinstance(lead, ContactFeatures) and lead.survey else [lead.id]
+            self.recent = [*self.recent, *(fingerprint(each, model) for each in covered)][-REMEMBERED_LEADS:]
+
+    def _activate(self, message: ActivateWindowModel, models: Models) -> None:
+        """A model whose file has not reached this worker yet is reported, and works as soon as it has."""
+        if message.issued >= self.issued and (message.issued, message.model) != (self.issued, self.model):
+            self.model, self.issued = message.model, message.issued
+            if self.model:
+                WindowCard.of(models.load(self.model))
+
+
+def rank_by_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
+    card = WindowCard.of(model)
+    features = with_rings(_of_survey(lead) if isinstance(lead, LeadSurvey) else _of_message(lead))
+    inputs = card.inputs(list(features.values()))
+    known = np.isfinite(inputs).any(axis=1)
+    if known.sum() < 2:
+        needed = _listed([each.name for each in card.features])
+        raise UnusableMessage(f"the lead has none of the window model's features: {needed}")
+    names, inputs = np.array(list(features)), inputs[known]
+    windows = dict(zip(names[known].tolist(), predict_windows(model, inputs).tolist(), strict=True))
+    contacts = sorted(windows, key=lambda contact: -windows[contact])
+    doubts = _doubts(lead, card, inputs, list(windows.values()))
+    notes = _notes(card, features, inputs)
+    if not known.all():
+        notes.append(f"without any of the model's features, and so not ranked: {', '.join(names[~known])}")
+    return Ranking(
+        patient=lead.patient,
+        survey=lead.id,
+        time=lead.time,
+        hemisphere=lead.hemisphere,
+        lead_model=lead.lead_model if isinstance(lead, LeadSurvey) else None,
+        method=METHOD,
+        feature=FEATURE,
+        levels=list(dict.fromkeys(map(level_of, contacts))),
+        contacts=contacts if any(map(is_segment, contacts)) else [],
+        scores=[windows[contact] for contact in contacts],
+        reliable=not doubts,
+        doubts=doubts,
+        notes=notes,
+        model=model.digest,
+    )
+
+
+def _of_survey(survey: LeadSurvey) -> dict[str, Features]:
+    if not (found := survey_features(survey.pairs)):
+        raise UnusableMessage(f"the window model needs {NEEDED_PAIRS}")
+    return found
+
+
+def _of_message(message: ContactFeatures) -> dict[str, Features]:
+    return {
+        contact: {name: value for name, value in zip(message.features, row, strict=True) if value is not None}
+        for contact, row in zip(message.contacts, message.values, strict=True)
+    }
+
+
+def _doubts(lead: LeadSurvey | ContactFeatures, card: WindowCard, inputs: Floats, windows: list[float]) -> list[str]:
+    doubts = [*lead.doubts] if isinstance(lead, ContactFeatures) else []
+    if card.simulated and not lead.patient.startswith(SIMULATED_PREFIX):
+        doubts.append("the model was trained on simulated patients")
+    if not card.beats_chance:
+        doubts.append("the model did not beat chance in its cross-validation")
+    lacking = [each for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).any()]
+    if unpractised := [each.name for each in lacking if each.gain and not each.missing]:
+        doubts.append(f"the model has never had to do without {_listed(unpractised)}")
+    if min(windows) == max(windows):
+        doubts.append("the model predicts the same window for every contact")
+    if isinstance(lead, LeadSurvey):
+        clean = {frozenset(each.contacts) for each in lead.pairs if not each.artifact}
+        if any(frozenset(each.contacts) not in clean for each in lead.pairs if not is_segment(each.contacts[0])):
+            doubts.append("an artifact is flagged on a pair of levels")
+    return doubts
+
+
+def _notes(card: WindowCard, features: dict[str, Features], inputs: Floats) -> list[str]:
+    notes = [f"the model was trained on {card.trained_on}"]
+    if lacking := int(np.isnan(inputs).any(axis=0).sum()):
+        notes.append(f"{lacking} of the model's {len(card.features)} features are missing")
+    regions = regions_in(name for each in features.values() for name in each)
+    if regions and (absent := [region for region in card.z_scored_regions if region not in regions]):
+        notes.append(f"coherence is z-scored without {_listed(absent)}")
+    return notes
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:LISTED_FEATURES]) + (" …" if len(names) > LISTED_FEATURES else "")

@@ -1,0 +1,87 @@
+"""The models of one channel and period: each forecasts, each is scored, and the record decides the blend."""
+
+import logging
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
+from betabus.agents.forecast.history import LOG_LIMIT, DaySummary, as_recent_days
+from betabus.agents.forecast.networks import network_forecast, read_card
+from betabus.methods.arrays import Floats
+from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
+from betabus.methods.forecasting.online_regression import OnlineForecaster, online_features
+from betabus.methods.forecasting.recent_days import HORIZONS, RecentDays, persistence, simple_rule
+from betabus.schemas.forecasts import Architecture
+
+log = logging.getLogger(__name__)
+
+PERSISTENCE, SIMPLE_RULE, ONLINE, PUBLISHED = "persistence", "simple-rule", "online", "published"
+STARTER = "transformer-starter"
+# Before there is a record. These two are rarely the best, so they must earn their weight.
+PRIORS = {PERSISTENCE: 0.1, "transformer-paper": 0.1}
+
+
+@dataclass
+class IssuedForecasts:
+    """One issue day's forecasts, each horizons × 19, kept until the last of them comes due."""
+
+    day: date
+    features: Floats
+    scale: float
+    forecasts: dict[str, Floats]
+    weights: dict[str, Floats] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    intervals: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass
+class ForecastEnsemble:
+    online: OnlineForecaster = field(default_factory=OnlineForecaster)
+    scoreboard: EnsembleWeights = field(default_factory=EnsembleWeights)
+    trained: dict[Architecture, str] = field(default_factory=dict)  # digests
+    rounds: list[IssuedForecasts] = field(default_factory=list)
+
+    def score_and_learn(self, today: DaySummary, setting_began: date) -> list[tuple[int, IssuedForecasts]]:
+        """Score the forecasts made for today, and only then learn from it. Returns them with their horizons."""
+        self.rounds = [r for r in self.rounds if r.day > setting_began and (today.day - r.day).days <= HORIZONS[-1]]
+        due = [((today.day - each.day).days, each) for each in self.rounds]
+        for horizon, past in due:
+            misses = {model: today.quantiles - each[horizon - 1] for model, each in past.forecasts.items()}
+            self.scoreboard.record(horizon, {model: np.abs(each).mean() for model, each in misses.items()}, SIMPLE_RULE)
+            self.online.learn(past.features, horizon, misses[SIMPLE_RULE], past.scale)
+        return due
+
+    def predict(self, days: list[DaySummary], models: Models) -> IssuedForecasts:
+        recent = as_recent_days(days)
+        features, base = online_features(recent), simple_rule(recent)
+        online = base + np.array([self.online.correction(features, horizon) for horizon in HORIZONS.tolist()])
+        forecasts = {PERSISTENCE: persistence(recent), SIMPLE_RULE: base, ONLINE: online}
+        new = IssuedForecasts(days[-1].day, features, recent.scale, forecasts)
+        self._add_networks(new, days, recent, models)
+
+        for model, forecast in forecasts.items():
+            forecasts[model] = np.sort(forecast).clip(-LOG_LIMIT, LOG_LIMIT)
+            self.scoreboard.enter(model, level_with=SIMPLE_RULE)
+        weights = self.scoreboard.weights({model: PRIORS.get(model, 1.0) for model in forecasts})
+        new.weights = dict(zip(forecasts, weights, strict=True))
+        forecasts[PUBLISHED] = np.einsum("mh,mhq->hq", weights, np.array(list(forecasts.values())))
+        self.scoreboard.enter(PUBLISHED, level_with=SIMPLE_RULE)
+        self.rounds.append(new)
+        return new
+
+    def _add_networks(self, new: IssuedForecasts, days: list[DaySummary], recent: RecentDays, models: Models) -> None:
+        entrants = {STARTER: STARTER_MODEL} | {f"transformer-{kind}": digest for kind, digest in self.trained.items()}
+        for name, digest in entrants.items():
+            try:
+                model = models.load(digest)
+                card = read_card(model)
+                if card.last_day is None or card.last_day <= new.day:  # else it has seen the days it would forecast
+                    new.forecasts[name] = network_forecast(model.run, card, days, recent)
+                    new.digests[name] = model.digest
+            except ModelUnavailable as error:
+                new.warnings.append(f"{name} ({digest[:12]}) is left out, because {error}")
+                if not self.rounds or new.warnings[-1] not in self.rounds[-1].warnings:
+                    log.warning("Warning: %s", new.warnings[-1])

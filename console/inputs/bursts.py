@@ -1,0 +1,41 @@
+"""Turns the files and models that a command on bursts is given into what the studies take."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from betabus.agents.base import ModelUnavailable
+from betabus.console.inputs.files import read_inputs
+from betabus.console.text.terminal import note
+from betabus.replay.contents import ReadOptions
+from betabus.schemas.errors import InputError
+from betabus.schemas.settings import Settings
+from betabus.streams.model_store import ModelStore
+from betabus.studies.bursts.channel import BurstChannel, read_channel
+
+
+def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settings) -> BurstChannel:
+    inputs = read_inputs(files, options)
+    inputs.exit_if_incomplete()
+    with naming_files(files):
+        channel = read_channel(inputs.files, settings.for_patient(inputs.files[0].patient).signal)
+    for text in channel.notes:
+        note(text)
+    return channel
+
+
+@contextmanager
+def naming_files(files: list[Path]) -> Iterator[None]:
+    """Puts the files' names in front of what is wrong with their content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {error}") from None
+
+
+@contextmanager
+def using_model(store: ModelStore, digest: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelUnavailable as error:
+        raise InputError(f"{store.path(digest)}: cannot be used, because {error}; `train bursts` makes one") from None

@@ -1,0 +1,93 @@
+"""Turns a command's files and options into contents and settings."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import typer
+
+from betabus.console.text.terminal import BAD_INPUT, complain, note
+from betabus.replay.contents import Contents, ReadOptions
+from betabus.replay.folders import expand, main_file, unread_suffixes
+from betabus.replay.history import join_reports
+from betabus.replay.options import checked, with_overrides
+from betabus.replay.readers.files import read_file
+from betabus.replay.readers.visits_file import attach_visits
+from betabus.schemas.errors import InputError
+from betabus.schemas.settings import Settings, parse_settings
+from betabus.streams.config_sources import assignments, load_config
+
+
+class Inputs(NamedTuple):
+    files: list[Contents]
+    all_read: bool
+
+    def exit_if_incomplete(self) -> None:
+        if not self.all_read:
+            raise typer.Exit(BAD_INPUT)
+
+
+def read_options(
+    patient: str | None = None,
+    fs: float | None = None,
+    channels: list[str] | None = None,
+    timezone: str | None = None,
+    stim_hz: float | None = None,
+    day_first: bool | None = None,
+    variable: str | None = None,
+    time_columns: list[str] | None = None,
+    amplitude_column: str | None = None,
+) -> ReadOptions:
+    named, timed = tuple(channels or ()), tuple(time_columns or ())
+    given = ReadOptions(patient, fs, named, timezone, stim_hz, day_first, variable, timed, amplitude_column)
+    return with_overrides(checked(given), patient)
+
+
+def read_settings(flags: list[str] | None, beta_hz: float | None = None) -> Settings:
+    """Flags go before a patient's settings in the configuration, and those before everyone's."""
+    config = load_config()
+    common = assignments(config.settings)
+    flags = [*(flags or []), *([] if beta_hz is None else [f"bursts.beta_hz={beta_hz}"])]
+    by_patient = {
+        patient: parse_settings(common + assignments(own.settings) + flags)
+        for patient, own in config.patients.items()
+        if own.settings
+    }
+    return Settings(parse_settings(common + flags).sections, by_patient)
+
+
+def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None = None) -> Inputs:
+    """A bad file is reported and the others are still read. With no good file, the command exits."""
+    files, all_read, seen = [], True, set()
+    waiting = list(paths)
+    while waiting:
+        path = waiting.pop(0)
+        try:
+            if path.is_dir():
+                waiting[:0] = expand(path)
+                if unread := unread_suffixes(path):
+                    note(f"{path}: files of other formats are passed over ({', '.join(unread[:10])})")
+            elif (main := main_file(path).absolute()) not in seen:  # `*` names a recording's every file
+                seen.add(main)
+                files.append(_read_with_overrides(path, options))
+        except InputError as error:
+            complain(str(error))
+            all_read = False
+    if not files:
+        raise typer.Exit(BAD_INPUT)
+    files = join_reports(files)
+    if visits:
+        attach_visits(visits, files)
+    for text in dict.fromkeys(text for contents in files for text in contents.notes):
+        note(text)
+    if (patients := len({contents.patient for contents in files})) > 1:
+        note(f"the files are read as {patients} patients; if they are one, give --patient")
+    return Inputs(files, all_read)
+
+
+def _read_with_overrides(path: Path, options: ReadOptions) -> Contents:
+    """Without --patient, only the file tells whose overrides apply."""
+    contents = read_file(path, options)
+    own = with_overrides(options, contents.patient)
+    return contents if own == options else read_file(path, replace(own, patient=contents.patient))

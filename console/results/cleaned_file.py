@@ -1,0 +1,23 @@
+"""The file that `betabus clean` writes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.schemas.errors import InputError
+from betabus.streams.atomic_write import written_whole
+
+
+@contextmanager
+def cleaned_file(path: Path, shape: tuple[int, int]) -> Iterator[Floats]:
+    """An array on disk, so a recording need not fit in memory. It gets its name only once it is whole."""
+    try:
+        with written_whole(path) as partial:
+            samples = np.lib.format.open_memmap(partial, "w+", np.float64, shape)
+            yield samples
+            samples.flush()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}; choose another --out") from None

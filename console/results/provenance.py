@@ -1,0 +1,59 @@
+"""Notes in an archive what an analysis was made from. A file's name is left out: it often holds the patient's."""
+
+import functools
+import hashlib
+from collections import defaultdict
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+
+from betabus.replay.contents import Contents
+from betabus.replay.folders import main_file
+from betabus.schemas.settings import Settings
+from betabus.streams.storage.archive import Archive
+
+
+def note_provenance(archive: Archive, files: list[Contents], settings: Settings) -> None:
+    recordings_in = functools.cache(_recordings_in)
+    for contents in files:
+        patient, inputs = str(contents.patient), []
+        for path in map(main_file, contents.paths):
+            inputs += [f"{contents.format}, {_describe(each)}" for each in recordings_in(path.parent).get(path, [path])]
+        archive.note_provenance(patient, "version", [version("betabus")])
+        archive.note_provenance(patient, "input", inputs)
+        archive.note_provenance(patient, "setting", _changed(settings.for_patient(patient)))
+        archive.note_provenance(patient, "doubt", _doubts(contents))
+
+
+def _recordings_in(folder: Path) -> dict[Path, list[Path]]:
+    """A recording can be several files, such as a header and its samples."""
+    files = defaultdict(list)
+    for path in sorted(folder.glob("*")):
+        if path.is_file():
+            files[main_file(path)].append(path)
+    return files
+
+
+def _describe(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return f"{path.stat().st_size:,} bytes, SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
+    except OSError as error:
+        return f"a file that cannot be hashed: {error.strerror}"
+
+
+def _changed(settings: Settings) -> list[str]:
+    return [
+        f"{section}.{name}={msgspec.json.encode(value).decode()}"
+        for section, values in sorted(settings.sections.items())
+        for name, value in msgspec.structs.asdict(values).items()
+        if value != getattr(type(values)(), name)
+    ]
+
+
+def _doubts(contents: Contents) -> list[str]:
+    """Without those on what was not read, which quote names that the user never chose to publish."""
+    prefixes = [f"{path}: " for path in contents.paths]
+    notes = [note.removeprefix(prefix) for note in contents.notes for prefix in prefixes if note.startswith(prefix)]
+    return [f"{note[0].upper()}{note[1:]}." for note in notes if "not read" not in note]

@@ -1,0 +1,1 @@
+"""Artifact removal. Each kind of artifact has a subpackage, and what they share lies here."""

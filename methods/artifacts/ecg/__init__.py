@@ -1,0 +1,1 @@
+"""Detection and template subtraction of the ECG."""

@@ -1,0 +1,1 @@
+"""Detection and cancelling of periodic artifacts, from stimulation and the mains."""

@@ -1,0 +1,100 @@
+"""Subtracts periodic artifacts sample by sample, with no delay, and follows them as they change.
+
+Each artifact is a sum of harmonics. Its size and its phase are tracked for all harmonics together, which is
+quick and takes next to nothing from the signal. Its shape is learned harmonic by harmonic, as slowly as will do.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from betabus.methods.arrays import Floats, Ints
+from betabus.methods.artifacts.stimulation.canceller_kernel import PHASE, SIZE, cancel, coast, new_errors
+from betabus.methods.artifacts.stimulation.detection import Artifact
+from betabus.methods.artifacts.stimulation.harmonic_shape import COS, SIN, new_shape
+from betabus.methods.artifacts.stimulation.kalman_tracker import LEVEL, SLOPE, new_tracker
+from betabus.methods.spectral.lines import apparent_hz
+
+
+@dataclass
+class PeriodicCanceller:
+    fs: float
+    is_mains: list[bool]
+    harmonics: Ints  # by artifact
+    shapes: Floats  # artifact × row × harmonic
+    trackers: Floats  # artifact × tracker × column
+    offsets: Floats  # each artifact's mean
+    last_sensitivities: Floats  # artifact × tracker
+    errors: Floats
+
+    @classmethod
+    def of(cls, artifacts: Sequence[Artifact], samples: Floats, fs: float) -> Self:
+        """Ready for the first of the samples that the artifacts were fitted to."""
+        harmonics = np.array([len(each.waveform.amplitudes) for each in artifacts])
+        shapes = np.array([new_shape(each.waveform, fs, len(samples), harmonics.max()) for each in artifacts])
+        trackers = [_trackers(each, fs, len(samples) / fs) for each in artifacts]
+        residual = samples - sum(each.waveform.samples(len(samples), fs) for each in artifacts)
+        mean, spread = float(np.nanmean(residual)), float(np.nanstd(residual))
+        offsets = np.zeros(len(artifacts))
+        # One-sided pulses have a mean. A mean that is larger than they are is the amplifier's, and stays.
+        if not artifacts[0].is_mains and 0.25 * spread < abs(mean) < np.abs(artifacts[0].waveform.amplitudes).sum():
+            offsets[0] = mean
+        least_power = 1e-14 * float(np.nanvar(samples))
+        change_power = float(np.nanmean(np.diff(residual) ** 2))
+        errors = new_errors(mean - offsets[0], spread**2 + least_power, change_power + least_power)
+        kinds = [each.is_mains for each in artifacts]
+        return cls(fs, kinds, harmonics, shapes, np.array(trackers), offsets, np.zeros((len(kinds), 2)), errors)
+
+    @property
+    def rates_hz(self) -> list[float]:
+        return [float(each) for each in self.trackers[:, PHASE, SLOPE] / (2 * np.pi)]
+
+    @property
+    def sizes(self) -> Floats:
+        """Of each artifact, as a share of what it was when it was fitted."""
+        return self.trackers[:, SIZE, LEVEL]
+
+    def lines_below(self, top_hz: float) -> list[tuple[float, float]]:
+        """The frequency and power of each harmonic that shows below `top_hz`."""
+        at_hz = apparent_hz(np.outer(self.rates_hz, np.arange(1, self.shapes.shape[2] + 1)), self.fs)
+        powers = (self.shapes[:, COS] ** 2 + self.shapes[:, SIN] ** 2) * self.sizes[:, np.newaxis] ** 2 / 2
+        shown = (at_hz < top_hz) & (powers > 0)
+        return list(zip(at_hz[shown].tolist(), powers[shown].tolist(), strict=True))
+
+    def push(self, samples: Floats) -> tuple[Floats, Ints]:
+        """The cleaned samples, and the positions at which an artifact was seen to have jumped. NaNs pass."""
+        cleaned, jumped = cancel(
+            samples,
+            self.fs,
+            self.harmonics,
+            self.shapes,
+            self.trackers,
+            self.offsets,
+            self.last_sensitivities,
+            self.errors,
+        )
+        return cleaned, np.flatnonzero(jumped)
+
+    def skip(self, count: int) -> None:
+        coast(self.trackers, self.errors, count / self.fs)
+
+    def keeping(self, rows: list[int]) -> Self | None:
+        if not rows:
+            return None
+        arrays = (self.harmonics[rows], self.shapes[rows], self.trackers[rows], self.offsets[rows])
+        kinds = [self.is_mains[row] for row in rows]
+        return type(self)(self.fs, kinds, *arrays, self.last_sensitivities[rows], self.errors)
+
+
+def _trackers(artifact: Artifact, fs: float, fitted_s: float) -> list[Floats]:
+    turns = 2 * np.pi * artifact.waveform.rate_hz
+    if artifact.waveform.is_edge_on(fs):
+        # The trackers would run wild, so they stand still and the notches do the following.
+        return [new_tracker(1.0, 0.0, 0.0, 0.0, 0.0), new_tracker(0.0, turns, 0.0, 0.0, 0.0)]
+    doubt = min(1 / artifact.waveform.ratios.sum(), 0.1)
+    return [
+        new_tracker(1.0, 0.0, doubt, doubt / fitted_s**2, 1e-5),
+        new_tracker(0.0, turns, doubt, doubt / fitted_s**2, 1e-3 if artifact.is_mains else 1e-5),
+    ]

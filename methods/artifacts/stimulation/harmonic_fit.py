@@ -1,0 +1,167 @@
+"""Least-squares fit of a periodic waveform whose rate is known roughly.
+
+The waveform is a sum of harmonics that are evaluated at the sample times, so those above half the sampling
+rate alias just as the artifact's do. The rate is the one with the least residual, as in PyPARRM.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, ndimage, optimize
+
+from betabus.methods.arrays import Complexes, Floats, Mask
+from betabus.methods.kernels import kernel
+from betabus.methods.spectral.lines import Periodogram, apparent_hz
+
+SAMPLES_A_HARMONIC = 5
+TRIED_HARMONICS = (3, 12, 48, 144, 288, 600)  # each stage narrows the rate enough for the next
+LEAST_TRIED, MOST_REFINING = 48, 48
+RESTLESS_RATIO = 4.0
+MOST_REFINING_SAMPLES = 16_000
+QUICK_HARMONICS = 20
+EDGE_HZ = 2.0
+NOISE_WIDTH_HZ = 4.0
+WORTH_KEEPING = 2.0  # a harmonic's power over the noise; noise alone gives 1, and estimating it costs 1
+
+
+class Waveform(NamedTuple):
+    """The sum over k of Re(`amplitudes[k - 1]` exp(2πik `rate_hz` t)), with t = 0 at the first sample."""
+
+    rate_hz: float
+    amplitudes: Complexes
+    noise: Floats  # the periodogram's floor at each harmonic
+    ratios: Floats  # the power that each harmonic explains, over what noise would
+    restless: Mask  # which harmonics leave more than noise right beside them
+
+    def samples(self, length: int, fs: float) -> Floats:
+        return _synthesise(self.amplitudes, self.rate_hz / fs, length)
+
+    def apparent_hz(self, fs: float) -> Floats:
+        return apparent_hz(self.rate_hz * np.arange(1.0, len(self.amplitudes) + 1), fs)
+
+    def is_edge_on(self, fs: float) -> bool:
+        """Near 0 Hz or half the sampling rate, as 125 Hz is at 250 Hz, a change of size looks like one of phase."""
+        return bool(apparent_hz(np.array(2 * self.rate_hz), fs) < EDGE_HZ)
+
+
+def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int) -> Waveform:
+    """With as many harmonics as stand out of the noise. NaNs are left out, and the signal must not be flat."""
+    problem = _Problem(samples)
+    most_harmonics = max(min(most_harmonics, problem.count // SAMPLES_A_HARMONIC), 1)
+    stride = -(-len(samples) // MOST_REFINING_SAMPLES) | 1  # the harmonics alias all the more, which is modelled
+    thinned = _Problem(samples[::stride]) if stride > 1 and problem.count == len(samples) else problem
+    stride = stride if thinned is not problem else 1
+    cycles, reach = rate_hz / fs, 0.4 / len(samples)
+    for tried in sorted({min(each, most_harmonics) for each in TRIED_HARMONICS}):
+        if tried <= MOST_REFINING:
+            cycles = thinned.refine(cycles * stride, reach * stride, tried) / stride
+            problem.ridge = thinned.ridge / stride
+            reach = 0.4 / (len(samples) * tried)
+        if abs(cycles % 1 - 0.5) * len(samples) < 0.6:
+            # The samples have yet to see every part of the cycle, so all that can be told is that they alternate.
+            cycles, tried = cycles // 1 + 0.5, 1
+        elif tried < min(LEAST_TRIED, most_harmonics):
+            continue
+        factor, explained = problem.factorise(cycles, problem.mild_ridges(tried))
+        residual = samples - _synthesise(_amplitudes(factor, explained), cycles, len(samples))
+        at_hz = apparent_hz(cycles * fs * np.arange(1.0, tried + 1), fs)
+        left = Periodogram.of(residual, fs)
+        noise = left.floor(at_hz, NOISE_WIDTH_HZ, skip_them=True)
+        powers = (np.abs(explained[1:]) ** 2).reshape(-1, 2).mean(axis=1)
+        ratios = powers / (noise * problem.noise_gain)
+        # Capped, so that one far harmonic which lands on a rhythm does not bring in all those before it.
+        kept = int(np.argmax(np.cumsum(np.minimum(ratios, 20) - WORTH_KEEPING))) + 1
+        if kept < 0.7 * tried or tried == 1:
+            break
+
+    # Wiener's shrinkage: a harmonic is expected to be about as large as its neighbours.
+    expected = ndimage.median_filter(powers, 5, mode="nearest")[:kept] + (powers * (ratios > 20))[:kept]
+    ridges = noise[:kept] * problem.noise_gain / (expected + 1e-200) + problem.mild_ridges(kept)
+    beside = ndimage.uniform_filter1d(left.power, 7)[(at_hz[:kept] / left.bin_hz).astype(int)]
+    amplitudes = _amplitudes(*problem.factorise(cycles, ridges))
+    return Waveform(cycles * fs, amplitudes, noise[:kept], ratios[:kept], beside > RESTLESS_RATIO * noise[:kept])
+
+
+def unexplained_shares(samples: Floats, cycles_a_sample: Floats) -> Floats:
+    """Of the variance, by a quick fit at each of these rates as they are."""
+    problem = _Problem(samples[-MOST_REFINING_SAMPLES:])
+    harmonics = min(QUICK_HARMONICS, problem.count // (2 * SAMPLES_A_HARMONIC))
+    return np.array([max(problem.unexplained(cycles, harmonics), 1e-12) for cycles in cycles_a_sample])
+
+
+class _Problem:
+    """Weighted by a taper, so that drift and other lines do not leak into the harmonics."""
+
+    def __init__(self, samples: Floats) -> None:
+        present = ~np.isnan(samples)
+        self.count = int(present.sum())
+        self.weights = present * np.sin(np.pi * (np.arange(len(samples)) + 0.5) / len(samples))
+        self.weights /= self.weights.sum()
+        centred = np.where(present, samples - samples[present].mean(), 0.0)
+        self.weighted = self.weights * centred
+        self.power = float(self.weighted @ centred)
+        self.noise_gain = float(self.weights @ self.weights)
+        self.ridge = 1e-3 / self.count
+
+    def unexplained(self, cycles: float, harmonics: int) -> float:
+        explained = self.factorise(cycles, self.mild_ridges(harmonics))[1]
+        return 1 - float(np.vdot(explained, explained).real) / self.power
+
+    def refine(self, cycles: float, reach: float, harmonics: int) -> float:
+        def at(shift: float) -> float:
+            return self.unexplained(cycles + shift * reach, harmonics)
+
+        best = optimize.minimize_scalar(at, bounds=(-1, 1), method="bounded", options={"xatol": 1e-4})
+        self.ridge = max(float(best.fun), 1e-7) / self.count
+        return cycles + float(best.x) * reach
+
+    def mild_ridges(self, harmonics: int) -> Floats:
+        """Where two harmonics alias onto one frequency, these give it to the lower."""
+        return self.ridge * np.arange(1.0, harmonics + 1) ** 2
+
+    def factorise(self, cycles: float, ridges: Floats) -> tuple[Complexes, Complexes]:
+        """Cholesky's factor for harmonics 0, 1, -1, 2, -2 …, and what each explains beyond those before it."""
+        harmonics = len(ridges)
+        orders = (np.arange(2 * harmonics + 1) + 1) // 2 * np.resize([-1, 1], 2 * harmonics + 1)
+        overlaps = _both_signs(_project(self.weights, cycles, 2 * harmonics))
+        normal = overlaps[orders[:, np.newaxis] - orders]
+        normal[np.diag_indices_from(normal)] += np.append(0.0, np.repeat(ridges, 2))
+        factor = np.asarray(linalg.cholesky(normal, lower=True, check_finite=False), np.complex128)
+        projections = _both_signs(_project(self.weighted, cycles, harmonics))[orders]
+        return factor, np.asarray(linalg.solve_triangular(factor, projections, lower=True), np.complex128)
+
+
+def _both_signs(values: Complexes) -> Complexes:
+    return np.concatenate([values, values[:0:-1].conj()])
+
+
+def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
+    solution = linalg.solve_triangular(factor, explained, lower=True, trans="C")
+    return np.asarray(solution[1::2] + solution[2::2].conj(), np.complex128)
+
+
+@kernel()
+def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
+    """The Fourier sums at 0, 1 … `harmonics` times the rate, by Horner's rule."""
+    angles = -2 * np.pi * cycles * np.arange(harmonics + 1)
+    cos, sin = np.cos(angles), np.sin(angles)
+    real, imag = np.zeros(harmonics + 1), np.zeros(harmonics + 1)
+    for value in values[::-1]:
+        for k in range(harmonics + 1):
+            real[k], imag[k] = real[k] * cos[k] - imag[k] * sin[k] + value, real[k] * sin[k] + imag[k] * cos[k]
+    return real + 1j * imag
+
+
+@kernel()
+def _synthesise(amplitudes: Complexes, cycles: float, length: int) -> Floats:
+    angles = 2 * np.pi * cycles * np.arange(1, len(amplitudes) + 1)
+    cos, sin = np.cos(angles), np.sin(angles)
+    real, imag = amplitudes.real.copy(), amplitudes.imag.copy()
+    samples = np.empty(length)
+    for position in range(length):
+        total = 0.0
+        for k in range(len(real)):
+            total += real[k]
+            real[k], imag[k] = real[k] * cos[k] - imag[k] * sin[k], real[k] * sin[k] + imag[k] * cos[k]
+        samples[position] = total
+    return samples

@@ -1,0 +1,121 @@
+"""The shape of a periodic artifact, learned by least mean squares, for use inside compiled kernels.
+
+A shape has a column for each harmonic, and these rows. Each harmonic has a step of its own, which is the width
+of its notch: the step grows while a line is left standing over the noise, and shrinks while the notch shows.
+"""
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.stimulation.detection import RHYTHMS_BELOW_HZ
+from betabus.methods.artifacts.stimulation.harmonic_fit import Waveform
+from betabus.methods.kernels import kernel
+
+COS, SIN, STEP, TRACKING_STEP, LEAST_STEP, MOST_STEP = range(6)
+PULL_COS, PULL_SIN, MEAN_COS, MEAN_SIN, NOISE = range(6, 11)
+ERROR_COS, ERROR_SIN, ORDER = range(11, 14)
+ROWS = 14
+
+ADAPT_S = 0.25
+SMOOTHING = 0.3
+TOLERATED_EXCESS = 1.1
+MEMORY_S = 100.0  # of a harmonic that stays as it is
+# Shares of a harmonic's amplitude in a second. The second is for one that was seen to move while it was fitted.
+FIRST_WANDER, RESTLESS_WANDER, MOST_WANDER = 0.003, 0.01, 0.1
+WIDEST_NOTCH_HZ = 3.0
+RHYTHMS_FROM_HZ = 2.0
+WIDEST_RHYTHM_NOTCH_HZ = 0.03
+MOST_STEPS = 0.2  # of all harmonics together
+
+
+def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) -> Floats:
+    at_hz, count = waveform.apparent_hz(fs), len(waveform.amplitudes)
+    on_rhythms = (at_hz > RHYTHMS_FROM_HZ) & (at_hz < RHYTHMS_BELOW_HZ)
+    widest = 2 * np.pi * np.where(on_rhythms, WIDEST_RHYTHM_NOTCH_HZ, WIDEST_NOTCH_HZ) / fs
+    # Kalman's steady step for a random walk. Only a harmonic that towers over the noise is worth a wide notch.
+    step_a_wander = np.abs(waveform.amplitudes) / np.sqrt(fs * waveform.noise)
+    least = np.where(waveform.restless, RESTLESS_WANDER, 0.0)
+    first = np.maximum(least, MOST_WANDER if waveform.is_edge_on(fs) else FIRST_WANDER)
+    shape = np.zeros((ROWS, columns))
+    shape[COS, :count], shape[SIN, :count] = waveform.amplitudes.real, -waveform.amplitudes.imag
+    shape[ORDER] = np.arange(1, columns + 1)
+    shape[STEP, :count] = 2 / fitted_samples
+    for row, wander in ((LEAST_STEP, least), (TRACKING_STEP, first), (MOST_STEP, np.full(count, MOST_WANDER))):
+        shape[row, :count] = np.clip(wander * step_a_wander, 2 / (fs * MEMORY_S), widest)
+    shape[NOISE, :count] = waveform.noise
+    return shape
+
+
+@kernel(error_model="numpy")
+def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
+    """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
+    waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
+    done = 1
+    while done < count:  # by doubling, and with unsigned indices, so that the compiler can vectorise it
+        turn_cos, turn_sin = waves[row, COS, done - 1], waves[row, SIN, done - 1]
+        for k in range(min(done, count - done)):
+            cos, sin, higher = waves[row, COS, k], waves[row, SIN, k], np.uint64(done + k)
+            waves[row, COS, higher] = cos * turn_cos - sin * turn_sin
+            waves[row, SIN, higher] = cos * turn_sin + sin * turn_cos
+        done *= 2
+    value = derivative = 0.0
+    for k in range(count):
+        cos, sin = waves[row, COS, k], waves[row, SIN, k]
+        value += shapes[row, COS, k] * cos + shapes[row, SIN, k] * sin
+        derivative += shapes[row, ORDER, k] * (shapes[row, SIN, k] * cos - shapes[row, COS, k] * sin)
+    return value, derivative
+
+
+@kernel(error_model="numpy")
+def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
+    for k in range(count):
+        shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
+    for k in range(count):
+        shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
+
+
+@kernel(error_model="numpy")
+def learn(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
+    """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
+
+    With `share`, what it would do to the size and the phase is left out and returned, for the caller to do to
+    the whole waveform. That way the faint harmonics move with the strong ones.
+    """
+    grow = turn = size_step = phase_step = steps = 0.0
+    size_norm = phase_norm = 1e-200
+    for k in range(count if share else 0):
+        order, step, cos, sin = shape[ORDER, k], shape[STEP, k], shape[COS, k], shape[SIN, k]
+        grow += step * (cos * shape[ERROR_COS, k] + sin * shape[ERROR_SIN, k])
+        turn += step * order * (sin * shape[ERROR_COS, k] - cos * shape[ERROR_SIN, k])
+        weight = step * (cos * cos + sin * sin)
+        size_norm, phase_norm = size_norm + weight, phase_norm + weight * order * order
+        size_step, phase_step = size_step + weight * step, phase_step + weight * step * order * order
+    grow, turn = grow / size_norm, turn / phase_norm
+    for k in range(count):
+        order, step, cos, sin = shape[ORDER, k], shape[STEP, k] * scale, shape[COS, k], shape[SIN, k]
+        shape[COS, k] += step * (shape[ERROR_COS, k] - grow * cos - order * turn * sin)
+        shape[SIN, k] += step * (shape[ERROR_SIN, k] - grow * sin + order * turn * cos)
+        shape[PULL_COS, k] += shape[ERROR_COS, k]
+        shape[PULL_SIN, k] += shape[ERROR_SIN, k]
+        shape[ERROR_COS, k] = shape[ERROR_SIN, k] = 0.0
+        # Falls as 2/n, which makes the estimate the mean of all n samples.
+        shape[STEP, k] = max(shape[STEP, k] * (1 - samples * step / 2), shape[TRACKING_STEP, k])
+        steps += shape[STEP, k]
+    return grow * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
+
+
+@kernel(error_model="numpy")
+def adapt_steps(shape: Floats, count: int, fs: float) -> None:
+    """Call every ADAPT_S."""
+    total = 0.0
+    for k in range(count):
+        shape[MEAN_COS, k] += SMOOTHING * (shape[PULL_COS, k] - shape[MEAN_COS, k])
+        shape[MEAN_SIN, k] += SMOOTHING * (shape[PULL_SIN, k] - shape[MEAN_SIN, k])
+        by_chance = shape[NOISE, k] * ADAPT_S * fs * SMOOTHING / (2 - SMOOTHING)
+        excess = (shape[MEAN_COS, k] ** 2 + shape[MEAN_SIN, k] ** 2) / by_chance
+        step = shape[TRACKING_STEP, k] * np.exp(0.04 * (min(excess, 25.0) - TOLERATED_EXCESS))
+        shape[TRACKING_STEP, k] = min(max(step, shape[LEAST_STEP, k]), shape[MOST_STEP, k])
+        shape[PULL_COS, k] = shape[PULL_SIN, k] = 0.0
+        total += shape[TRACKING_STEP, k]
+    for k in range(count):
+        shape[TRACKING_STEP, k] *= min(MOST_STEPS / total, 1.0)

@@ -1,0 +1,46 @@
+"""The rate of the periodic artifact behind a set of spectral lines, any of which may be an alias."""
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.stimulation.harmonic_fit import unexplained_shares
+from betabus.methods.spectral.lines import Lines, apparent_hz
+
+SCORED_HARMONICS = 48
+# Any line may be one of the first few harmonics. The highest may be a later one, if the pulses have two phases.
+FIRST_ORDERS, HIGHEST_LINES_ORDERS = 3, 16
+SHORTLIST = 12
+
+
+def rates_behind(lines: Lines, fs: float, low_hz: float, high_hz: float) -> Floats:
+    """The rates that would put a harmonic on a line, or that are the distance between two."""
+    rates_hz = [np.diff(np.sort(lines.frequencies_hz))]
+    for order in range(1, HIGHEST_LINES_ORDERS + 1 if len(lines.ratios) > FIRST_ORDERS else FIRST_ORDERS + 1):
+        seen_hz = lines.frequencies_hz[: None if order <= FIRST_ORDERS else 1]
+        folds_hz = fs * np.arange(int(order * high_hz / fs) + 2)[:, np.newaxis]
+        rates_hz.append(np.concatenate([folds_hz + seen_hz, folds_hz - seen_hz], axis=1).ravel() / order)
+    all_hz = np.concatenate(rates_hz)
+    return np.asarray(all_hz[(all_hz >= low_hz) & (all_hz <= high_hz)], np.float64)
+
+
+def best_rate(rates_hz: Floats, lines: Lines, samples: Floats, fs: float) -> tuple[float, float]:
+    """A score, and the rate that explains the highest lines with the lowest harmonics; of equals, the first.
+
+    A runner-up wins if it fits the samples far better. With no rate, both are 0.
+    """
+    if not len(rates_hz):
+        return 0.0, 0.0
+    orders, bin_hz = np.arange(1.0, SCORED_HARMONICS + 1), fs / len(samples)
+    harmonics_hz = apparent_hz(rates_hz[:, np.newaxis] * orders, fs)
+    matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < 0.5 * bin_hz
+    scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**0.25
+    if not scores.any():
+        return 0.0, 0.0
+    ranked = np.argsort(-np.round(scores / scores.max(), 9), kind="stable")
+    # Rates that alias onto each other are the same artifact.
+    _, distinct = np.unique(np.round(harmonics_hz[ranked, 0] / (0.02 * bin_hz)), return_index=True)
+    shortlist = rates_hz[ranked[np.sort(distinct)[:SHORTLIST]]]
+    if len(shortlist) > 1 and len(lines.ratios) > 2 * FIRST_ORDERS:
+        left = unexplained_shares(samples, shortlist / fs)
+        shortlist = shortlist[left < 2 * left.min()]
+    return float(scores.max()), float(shortlist[0])

@@ -1,0 +1,1 @@
+"""Detection of beta bursts, and the predictors that warn of them."""

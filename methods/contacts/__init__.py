@@ -1,0 +1,1 @@
+"""The geometry of leads, and the ranking of their contacts from a bipolar survey."""

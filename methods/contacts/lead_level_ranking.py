@@ -1,0 +1,33 @@
+"""Every way to rank a lead's levels, behind one call."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from betabus.methods.contacts.decision_trees import PAIRS, Trees
+from betabus.methods.contacts.leads import Lead
+from betabus.methods.contacts.scores import Pair, best_first, detec_scores, pattern_scores
+
+
+class Order(NamedTuple):
+    levels: list[int]
+    scores: list[float]  # none from a tree
+    by_user_rule: bool = False
+
+    @property
+    def top_two(self) -> set[int]:
+        return set(self.levels[:2])
+
+
+def rank_levels(values: Mapping[Pair, float], lead: Lead, trees: Trees) -> dict[str, Order]:
+    """By method. The trees need the six pairs of four levels."""
+    orders = {"pattern": _by_score(pattern_scores(values)), "detec": _by_score(detec_scores(values, lead))}
+    if values.keys() == set(PAIRS):
+        for method, decide in (("selection", trees.select), ("elimination", trees.select_and_eliminate)):
+            levels, by_user_rule = decide(values)
+            orders[method] = Order(levels, [], by_user_rule)
+    return orders
+
+
+def _by_score(scores: Mapping[int, float]) -> Order:
+    levels = best_first(scores)
+    return Order(levels, [scores[level] for level in levels])

@@ -1,0 +1,56 @@
+"""Causal reduction of a high sampling rate to a working rate of at most 1 kHz."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import signal
+
+from betabus.methods.arrays import Floats
+from betabus.methods.dsp.biquads import filter_sample
+from betabus.methods.kernels import kernel
+
+MAX_WORKING_HZ = 1000
+CUTOFF_SHARE = 0.3  # of the working rate: flat to 100 Hz, and what folds below 100 Hz is 68 dB down
+ORDER = 8
+
+
+@dataclass
+class Decimator:
+    """Keeps the samples whose index is a multiple of `factor`, after a low-pass filter."""
+
+    factor: int
+    sos: Floats
+    state: Floats
+    started: bool = False
+
+    @classmethod
+    def for_rate(cls, fs: float) -> Self:
+        factor = math.ceil(fs / MAX_WORKING_HZ)
+        sos = signal.butter(ORDER, CUTOFF_SHARE * fs / factor, fs=fs, output="sos")
+        return cls(factor, sos, np.zeros((len(sos), 2)))
+
+    def working_index(self, index: int) -> int:
+        """The first working sample at or after input sample `index`."""
+        return -(-index // self.factor)
+
+    def push(self, index: int, samples: Floats) -> Floats:
+        if self.factor == 1:
+            return samples
+        if not self.started:
+            # As if the first value had always been there: an offset must not ring as a step.
+            self.state[:] = signal.sosfilt_zi(self.sos) * samples[0]
+            self.started = True
+        return _filter_and_keep(samples, -index % self.factor, self.factor, self.sos, self.state)
+
+    def interrupt(self) -> None:
+        self.started = False
+
+
+@kernel()
+def _filter_and_keep(samples: Floats, first: int, factor: int, sos: Floats, state: Floats) -> Floats:
+    filtered = np.empty_like(samples)
+    for position in range(len(samples)):
+        filtered[position] = filter_sample(sos, state, samples[position])
+    return filtered[first::factor].copy()

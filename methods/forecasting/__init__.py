@@ -1,0 +1,1 @@
+"""The daily distribution of band power, and the models that forecast it."""

@@ -1,0 +1,47 @@
+"""Each model's recent error at each horizon, and the weight in the blend that it earns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.forecasting.recent_days import HORIZONS
+
+HALF_LIFE_DAYS = 45
+SHARPNESS = 15.0  # a model that errs 10 % more than the best gets about a fifth of its weight
+EVIDENCE_DAYS = 10  # the record counts for half after this many scored days
+SOLE_WEIGHT = 0.9
+
+# One horizon's record is noisy, so its neighbours' count too.
+_POOLING = 0.5 ** np.abs(HORIZONS[:, np.newaxis] - HORIZONS)
+
+
+@dataclass
+class EnsembleWeights:
+    errors: dict[str, Floats] = field(default_factory=dict)  # by horizon: fading sums of absolute errors
+    days: Floats = field(default_factory=lambda: np.zeros(len(HORIZONS)))
+
+    def enter(self, model: str, level_with: str) -> None:
+        if model not in self.errors:
+            self.errors[model] = self.errors.get(level_with, np.zeros(len(HORIZONS))).copy()
+
+    def record(self, horizon: int, errors: dict[str, float], stand_in: str) -> None:
+        """A model that made no forecast is charged the stand-in's error."""
+        fading = 0.5 ** (1 / HALF_LIFE_DAYS)
+        self.days[horizon - 1] = fading * self.days[horizon - 1] + 1
+        for model, sums in self.errors.items():
+            sums[horizon - 1] = fading * sums[horizon - 1] + errors.get(model, errors[stand_in])
+
+    def weights(self, priors: dict[str, float]) -> Floats:
+        """Models × horizons. A clear winner takes all."""
+        pooled = np.array([self.errors[model] for model in priors]) @ _POOLING + 1e-9
+        evidence = self.days / (self.days + EVIDENCE_DAYS)
+        weights: Floats = np.exp(-SHARPNESS * evidence * (pooled / pooled.min(axis=0) - 1))
+        weights *= np.array(list(priors.values()))[:, np.newaxis]
+        weights /= weights.sum(axis=0)
+        return np.where(weights.max(axis=0) >= SOLE_WEIGHT, weights >= SOLE_WEIGHT, weights)
+
+    def ratios(self, horizon: int, yardstick: str) -> dict[str, float]:
+        if (unit := self.errors[yardstick][horizon - 1]) < 1e-9:
+            return {}
+        return {model: round(float(sums[horizon - 1] / unit), 3) for model, sums in self.errors.items()}

@@ -1,0 +1,1 @@
+"""Home monitoring over months: local days, and whether beta has moved for good."""

@@ -1,0 +1,1 @@
+"""Bayesian optimization of stimulation settings, within safety limits."""

@@ -1,0 +1,73 @@
+"""The beta peak of a spectrum, and whether it stands clear of the 1/f background.
+
+Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076, take the largest peak in 13–30 Hz and leave out
+channels without a clear one. They give no rule for "clear", so that rule is ours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
+from betabus.methods.spectral.welch import Psd
+
+BETA_BAND_HZ = (13.0, 30.0)
+BACKGROUND_BAND_HZ = (4.0, 45.0)  # below either mains frequency
+CLEAR_DB = 2.0
+CLEAR_STANDARD_ERRORS = 4.0
+DB_PER_RELATIVE_ERROR = 10 / np.log(10)
+
+
+class Peak(NamedTuple):
+    frequency_hz: float
+    height_db: float
+    clear: bool
+
+
+def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
+    """The local maximum highest above the background, or the spectrum at `given_hz`.
+
+    With no local maximum the result is the band's highest point, marked as not clear. A flat signal
+    gives None.
+    """
+    used = (psd.frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (psd.frequencies_hz <= BACKGROUND_BAND_HZ[1])
+    if not np.all(psd.density[used] > 0):
+        return None
+    frequencies_hz, level_db = psd.frequencies_hz[used], 10 * np.log10(psd.density[used])
+    noise_db = DB_PER_RELATIVE_ERROR / np.sqrt(psd.segments)
+    slope_db, offset_db = fit_background(np.log10(frequencies_hz), level_db, noise_db)
+    excess_db = level_db - (slope_db * np.log10(frequencies_hz) + offset_db)
+    needed_db = max(CLEAR_DB, CLEAR_STANDARD_ERRORS * noise_db)
+    if given_hz is not None:
+        height_db = float(np.interp(given_hz, frequencies_hz, excess_db))
+        return Peak(given_hz, height_db, bool(height_db >= needed_db))
+
+    nearest_hz = np.round(frequencies_hz)
+    in_band = np.flatnonzero((nearest_hz >= BETA_BAND_HZ[0]) & (nearest_hz <= BETA_BAND_HZ[1])).tolist()
+    maxima = [i for i in in_band if excess_db[i - 1] < excess_db[i] >= excess_db[i + 1]]
+    best: int = max(maxima or in_band, key=lambda i: float(excess_db[i]))
+    frequency_hz = frequencies_hz[best]
+    if maxima:
+        before, at, after = excess_db[best - 1 : best + 2]
+        parabola_top = 0.5 * (before - after) / (before - 2 * at + after)
+        frequency_hz += parabola_top * (frequencies_hz[1] - frequencies_hz[0])
+    return Peak(
+        round(float(np.clip(frequency_hz, *BETA_BAND_HZ)), 1),
+        float(excess_db[best]),
+        bool(maxima and excess_db[best] >= needed_db),
+    )
+
+
+@kernel()
+def fit_background(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
+    """The slope and intercept of a line in log-log, fitted again without what stands above it."""
+    x, y = log_hz, level_db
+    slope = intercept = 0.0
+    for _ in range(4):
+        slope = ((x - x.mean()) * y).sum() / ((x - x.mean()) ** 2).sum()
+        intercept = y.mean() - slope * x.mean()
+        residual_db = level_db - (slope * log_hz + intercept)
+        below = residual_db <= max(2 * noise_db, np.median(residual_db))
+        x, y = log_hz[below], level_db[below]
+    return slope, intercept

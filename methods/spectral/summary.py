@@ -1,0 +1,136 @@
+"""From a spectrum to band powers, the aperiodic fit and normalised beta, with a verdict on whether to trust them.
+
+Pamurthy (2025) divides beta by all power, so artifact left at the stimulation rate made beta look suppressed.
+Here the denominator ends at 35 Hz, and harmonics that alias into it are bridged where any artifact is left.
+"""
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from betabus.methods.arrays import Floats
+from betabus.methods.spectral.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ, DB_PER_RELATIVE_ERROR, fit_background
+from betabus.methods.spectral.lines import apparent_hz
+from betabus.methods.spectral.welch import Psd
+
+Verdict = Literal["good", "fair", "poor"]
+
+BANDS_HZ = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": BETA_BAND_HZ,
+    "low_beta": (13.0, 20.0),
+    "high_beta": (20.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
+REFERENCE_BAND_HZ = (5.0, 35.0)
+LINE_HALF_WIDTH_HZ = 2.0  # the main lobe of a one-second Hamming window
+LINE_RATIO, UNEXPLAINED_LINE_RATIO = 10.0, 100.0  # over the neighbouring bins, with and without stimulation
+PRESUMED_HARMONICS, BRIDGED_HARMONICS = 3, 10
+# Of beta power: what counts, and what is too much to have been subtracted accurately.
+NOTICEABLE, OVERWHELMING = 0.05, 50.0
+
+_EDGES_HZ = np.array([*BANDS_HZ.values(), REFERENCE_BAND_HZ])
+
+
+class Stimulation(NamedTuple):
+    """What is known of it. `removed_lines` are the frequencies and powers of the harmonics that were subtracted."""
+
+    rates_hz: Sequence[float] = ()
+    recorded_fs: float = np.inf
+    removed_lines: Sequence[tuple[float, float]] = ()
+
+    def harmonics_hz(self, count: int) -> Floats:
+        true_hz = np.outer(self.rates_hz, np.arange(1, count + 1)).ravel()
+        return apparent_hz(true_hz, self.recorded_fs) if np.isfinite(self.recorded_fs) else true_hz
+
+
+class Summary(NamedTuple):
+    band_powers: dict[str, float]
+    normalised_beta: float | None  # None for a flat signal, like the next two
+    aperiodic_offset: float | None  # log10 of the background's density at 1 Hz
+    aperiodic_exponent: float | None
+    aliased_hz: list[float]  # harmonics in the beta band
+    flags: list[str]
+    verdict: Verdict
+
+
+def summarise_spectrum(
+    psd: Psd, stimulation: Stimulation | None = None, cautions: Iterable[str] = (), faults: Iterable[str] = ()
+) -> Summary:
+    """`psd` must not be cut short, as a line at any frequency is a sign of artifact.
+
+    `cautions` and `faults` are flags from elsewhere that make the verdict fair and poor.
+    """
+    stimulation, cautions, faults = stimulation or Stimulation(), list(cautions), list(faults)
+    *powers, reference = _powers(psd.frequencies_hz, psd.density)
+    bands = dict(zip(BANDS_HZ, powers, strict=True))
+    used, log_hz = _background_bins(psd.frequencies_hz.item(1))
+    if not psd.density[used].min() > 0:
+        return Summary(bands, None, None, None, [], sorted({*cautions, *faults, "flat"}), "poor")
+
+    density = psd.density
+    aliased_hz: list[float] = []
+    if _has_line(psd, bands["beta"], LINE_RATIO if stimulation.rates_hz else UNEXPLAINED_LINE_RATIO):
+        faults.append("residual")
+        density = _bridged(psd, stimulation.harmonics_hz(BRIDGED_HARMONICS))
+        reference = _powers(psd.frequencies_hz, density)[-1]
+    if stimulation.rates_hz:
+        aliased_hz, removed = _in_beta(stimulation, bands["beta"])
+        if aliased_hz:
+            (faults if removed > OVERWHELMING * bands["beta"] else cautions).append("aliased")
+    noise_db = DB_PER_RELATIVE_ERROR / math.sqrt(psd.segments)
+    slope_db, offset_db = fit_background(log_hz, 10 * np.log10(density[used]), noise_db)
+    verdict: Verdict = "poor" if faults else "fair" if cautions else "good"
+    flags = sorted({*cautions, *faults})
+    return Summary(bands, bands["beta"] / reference, offset_db / 10, -slope_db / 10, aliased_hz, flags, verdict)
+
+
+@functools.lru_cache(maxsize=32)
+def _background_bins(bin_hz: float) -> tuple[slice, Floats]:
+    """And the log10 of their frequencies."""
+    frequencies_hz = np.arange(math.ceil(BACKGROUND_BAND_HZ[1] / bin_hz) + 2) * bin_hz
+    first, *_, last = np.flatnonzero(
+        (frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1])
+    )
+    return slice(int(first), int(last) + 1), np.log10(frequencies_hz[first : last + 1])
+
+
+def _powers(frequencies_hz: Floats, density: Floats) -> list[float]:
+    """By the trapezoid rule, so that neighbouring bands add up."""
+    below = (density.cumsum() - density / 2) * frequencies_hz.item(1)
+    return [max(high - low, 0.0) for low, high in np.interp(_EDGES_HZ, frequencies_hz, below).tolist()]
+
+
+def _has_line(psd: Psd, beta_power: float, ratio: float) -> bool:
+    bin_hz = psd.frequencies_hz.item(1)
+    first = int(REFERENCE_BAND_HZ[1] / bin_hz) + 2
+    large = psd.density[first:] * bin_hz > NOTICEABLE * beta_power
+    if not np.count_nonzero(large):
+        return False
+    around = ndimage.median_filter(psd.density, 21, mode="mirror")[first:]
+    return bool((large & (psd.density[first:] > ratio * (1 + 2 / psd.segments) * around)).any())
+
+
+def _bridged(psd: Psd, lines_hz: Floats) -> Floats:
+    """Not within beta, where a harmonic cannot be told from the rhythm."""
+    at_line = (np.abs(psd.frequencies_hz[:, np.newaxis] - lines_hz) < LINE_HALF_WIDTH_HZ).any(axis=1)
+    at_line &= (psd.frequencies_hz < BETA_BAND_HZ[0]) | (psd.frequencies_hz > BETA_BAND_HZ[1])
+    kept = ~at_line & (psd.density > 0)
+    bridge = np.exp(np.interp(psd.frequencies_hz, psd.frequencies_hz[kept], np.log(psd.density[kept])))
+    return np.where(at_line, np.minimum(bridge, psd.density), psd.density)
+
+
+def _in_beta(stimulation: Stimulation, beta_power: float) -> tuple[list[float], float]:
+    """The harmonics in the band, and the power subtracted there. The first few count even if none was."""
+    low_hz, high_hz = BETA_BAND_HZ[0] - 0.5, BETA_BAND_HZ[1] + 0.5
+    removed = sorted((power, hz) for hz, power in stimulation.removed_lines if low_hz <= hz <= high_hz)
+    total = sum(power for power, _ in removed)
+    found = [hz for power, hz in removed[-5:] if total > NOTICEABLE * beta_power and power >= 0.1 * removed[-1][0]]
+    presumed = [hz for hz in stimulation.harmonics_hz(PRESUMED_HARMONICS).tolist() if low_hz <= hz <= high_hz]
+    return sorted({round(hz, 1) for hz in found + presumed}), total

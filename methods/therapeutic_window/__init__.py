@@ -1,0 +1,1 @@
+"""Features and statistics for predicting a contact's therapeutic window."""

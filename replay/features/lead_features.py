@@ -1,0 +1,126 @@
+"""Finds a lead, and the cortex beside it, in a file, and gives the lead's window features."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from betabus.methods.therapeutic_window.features import MAX_REGIONS, Features, mirrored_region
+from betabus.methods.therapeutic_window.survey_power import NEEDED_PAIRS, survey_features
+from betabus.replay.contact_names import named_sides
+from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.features.bad_marks import read_bad_marks
+from betabus.replay.features.meg import Meg
+from betabus.replay.features.resting_lead import (
+    MIN_CONTACTS,
+    Cortex,
+    Rows,
+    joined_contacts,
+    live_rows,
+    resting_features,
+)
+from betabus.replay.folders import main_file
+from betabus.replay.lfp_surveys import lfp_surveys, numbering, rows_by_side
+from betabus.replay.readers.files import read_file
+from betabus.replay.survey_messages import survey_message
+from betabus.replay.surveys import Survey
+from betabus.schemas import ContactSettings
+from betabus.schemas.errors import InputError
+
+
+@dataclass(frozen=True)
+class LeadRequest:
+    hemisphere: str
+    reading: ReadOptions
+    is_cortical: Callable[[str], bool]  # of a channel's name
+    contacts: Sequence[str] = ()  # what the channels are, where their names do not say
+    meg: tuple[Path, Path] | None = None  # the forward model, and its regions
+    mains_hz: int | None = None
+    from_tip: bool = False  # number the contacts as a survey does, and not as the file does
+    lead_model: str | None = None
+
+
+def lead_features(contents: Contents, request: LeadRequest, notes: list[str]) -> dict[str, Features]:
+    """By contact. From the file's own survey if it has one, or else its longest recording."""
+    try:
+        return _features(contents, request, notes)
+    except InputError as error:
+        named = (*contents.paths, *(request.meg or ()))
+        if any(str(error).startswith(f"{path}: ") for path in named):
+            raise
+        raise type(error)(f"{contents.paths[0]}: {error}") from None
+
+
+def _features(contents: Contents, request: LeadRequest, notes: list[str]) -> dict[str, Features]:
+    if not contents.surveys and (found := _find_lead(contents.recordings, request, notes)):
+        recording, rows = found
+        if request.from_tip and not request.contacts:
+            renamed = numbering(sorted({contact for key in rows for contact in key}), request.lead_model, [])
+            rows = {tuple(renamed[contact] for contact in key): row for key, row in rows.items()}
+        marks = read_bad_marks(main_file(contents.paths[0]))
+        rows = {key: row for key, row in rows.items() if recording.channels[row] not in marks.channels}
+        on_lead = {recording.channels[row] for row in rows.values()}
+        names = [
+            each for each in (*recording.channels, *contents.unused_channels) if each not in on_lead | marks.channels
+        ]
+        cortex = _of_meg(contents, request) if request.meg else _of_channels(contents, recording, names, request)
+        return resting_features(recording, rows, notes, cortex, request.mains_hz, marks.spans_s)
+    # Pairs that were recorded one after another still give a survey.
+    surveys = contents.surveys or lfp_surveys(contents.recordings, notes, request.lead_model, request.contacts)
+    return _of_survey(surveys, request, notes)
+
+
+def _find_lead(recordings: list[Recording], request: LeadRequest, notes: list[str]) -> tuple[Recording, Rows] | None:
+    found: list[tuple[Recording, Rows]] = []
+    for recording in recordings:
+        names = tuple("" if request.is_cortical(name) else name for name in recording.channels)
+        sides = rows_by_side(recording if request.contacts else replace(recording, channels=names), request.contacts)
+        by_hemisphere = {hemisphere: sides[side] for side, hemisphere in named_sides(sides, notes).items()}
+        if rows := by_hemisphere.get(request.hemisphere) or by_hemisphere.get("unknown"):
+            found.append((recording, rows))
+    usable = [each for each in found if len(joined_contacts(each[1])) >= MIN_CONTACTS]
+    return max(usable, key=lambda each: (len(joined_contacts(each[1])), each[0].duration_s), default=None)
+
+
+def _of_survey(surveys: list[Survey], request: LeadRequest, notes: list[str]) -> dict[str, Features]:
+    own = [each for each in surveys if each.hemisphere in (request.hemisphere, "unknown")]
+    if not own:
+        raise InputError(f"it has no lead of the {request.hemisphere} side; check the hemisphere")
+    if request.meg:
+        raise InputError("a forward model needs three contacts of the lead, recorded together with the MEG")
+    pairs = survey_message("survey", max(own, key=lambda each: each.time_s or 0), ContactSettings()).pairs
+    if not (features := survey_features(pairs, request.mains_hz)):
+        raise InputError(f"its survey lacks what the window's features need: {NEEDED_PAIRS}")
+    if any(each.artifact for each in pairs):
+        notes.append("an artifact is flagged in its survey")
+    return features
+
+
+def _of_meg(contents: Contents, request: LeadRequest) -> Cortex:
+    assert request.meg
+    meg = Meg.read(main_file(contents.paths[0]), *request.meg)
+    regions = [mirrored_region(label, request.hemisphere) if label else "" for label in meg.regions]
+    return Cortex(meg.samples, _within_limit(regions), meg.filters)
+
+
+def _of_channels(contents: Contents, lead: Recording, names: list[str], request: LeadRequest) -> Cortex | None:
+    if not (wanted := tuple(filter(request.is_cortical, names))):
+        return None
+    others = read_file(contents.paths[0], replace(request.reading, channels=wanted, patient="cortex")).recordings
+    for other in others:
+        if (other.start_s, other.fs, other.length) == (lead.start_s, lead.fs, lead.length):
+            live = np.flatnonzero(live_rows(other.read, other.length, other.fs))
+            regions = _within_limit([mirrored_region(other.channels[row], request.hemisphere) for row in live])
+            return _picked(other, live.tolist(), regions) if regions else None
+    raise InputError(f"{wanted[0]} is not sampled together with the lead; save them at one rate")
+
+
+def _picked(recording: Recording, rows: list[int], regions: list[str]) -> Cortex:
+    return Cortex(lambda first, stop: recording.read(first, stop)[rows], regions)
+
+
+def _within_limit(regions: list[str]) -> list[str]:
+    if (count := len(set(regions) - {""})) > MAX_REGIONS:
+        raise InputError(f"{count} cortical regions exceed the limit of {MAX_REGIONS}; merge or leave out some")
+    return regions

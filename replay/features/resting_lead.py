@@ -1,0 +1,136 @@
+"""A lead's window features, from a recording at rest that is read block by block."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from betabus.methods.arrays import Floats, Mask
+from betabus.methods.therapeutic_window.bands import BANDS_HZ, find_mains_hz
+from betabus.methods.therapeutic_window.features import Features, coherence_features, power_features
+from betabus.methods.therapeutic_window.lead_spectra import SEGMENT_S, CrossSpectra, average_reference, periodogram
+from betabus.replay.contents import Reader, Recording
+from betabus.schemas.errors import InputError
+
+MIN_CONTACTS = 3  # against their mean, two contacts are the same signal
+MIN_SEGMENTS = 5
+MAX_S = 1200
+SEGMENTS_A_BLOCK = 10
+PROBES = 10
+ARTIFACT_RATIO = 25.0  # of a segment's power to the median; five times the amplitude
+MAX_SAMPLE = 1e30
+
+Rows = Mapping[tuple[str, ...], int]  # by a contact, or by a bipolar pair
+
+
+@dataclass(frozen=True)
+class Cortex:
+    """Signals on the lead's clock. `filters` turns their cross-spectra into bands × sources × signals."""
+
+    read: Reader
+    regions: Sequence[str]  # of each source
+    filters: Callable[[Floats], Floats] | None = None  # without, each signal is a source
+
+
+def joined_contacts(rows: Rows) -> list[str]:
+    """The most contacts whose differences are all known: through the shared reference, or through a chain of pairs."""
+    names = ["", *sorted({contact for key in rows for contact in key})]
+    links = np.zeros((len(names), len(names)))
+    for key in rows:
+        links[names.index(key[0]), names.index(key[1]) if key[1:] else 0] = 1
+    groups = connected_components(links, directed=False)[1][1:]
+    return list(itertools.compress(names[1:], groups == np.bincount(groups, minlength=1).argmax()))
+
+
+def live_rows(read: Reader, length: int, fs: float) -> Mask:
+    """Those that change, in any of a few segments from all over the recording."""
+    size = min(round(SEGMENT_S * fs), length)
+    probes = (read(first, first + size) for first in np.linspace(0, length - size, PROBES, dtype=int).tolist())
+    return np.asarray(np.any([np.fmax.reduce(each, axis=1) > np.fmin.reduce(each, axis=1) for each in probes], axis=0))
+
+
+def resting_features(
+    recording: Recording,
+    rows: Rows,
+    notes: list[str],
+    cortex: Cortex | None = None,
+    mains_hz: int | None = None,
+    bad_spans_s: Sequence[tuple[float, float]] = (),
+) -> dict[str, Features]:
+    """By contact, each against the mean of all."""
+    contacts, read_contacts = _referenced(recording, rows, notes)
+    if recording.duration_s > MAX_S:
+        notes.append(f"the window's features take the first {MAX_S // 60} minutes of a recording")
+    if recording.stim_hz:
+        notes.append("it was recorded during stimulation, and the window's features assume none")
+    fs, size = recording.fs, round(SEGMENT_S * recording.fs)
+    starts = range(0, min(recording.length, round(MAX_S * fs)) - size + 1, size // 2)
+    unmarked = [at for at in starts if not any(low < (at + size) / fs and at / fs < high for low, high in bad_spans_s)]
+    powers = {at: periodogram(each, fs) for at, each in _segments(read_contacts, unmarked, size)}
+    kept = _without_artifacts(powers)
+    if len(kept) < MIN_SEGMENTS:
+        raise InputError(f"it has {len(kept)} clean segments of 2 s; the window's features need {MIN_SEGMENTS} or more")
+    if left_out := len(starts) - len(kept):
+        notes.append(f"{left_out} of {len(starts)} segments are left out, for gaps, marks or artifacts")
+    power = np.mean([powers[at] for at in kept], axis=0)
+    mains_hz = mains_hz or find_mains_hz(power)
+    found = [power_features(each, mains_hz) for each in power]
+    if cortex:
+        for features, each in zip(found, _coherence(read_contacts, cortex, kept, fs, mains_hz), strict=True):
+            features |= coherence_features(each, cortex.regions)
+    return dict(zip(contacts, found, strict=True))
+
+
+def _referenced(recording: Recording, rows: Rows, notes: list[str]) -> tuple[list[str], Reader]:
+    is_live = live_rows(recording.read, recording.length, recording.fs)
+    if dead := [recording.channels[row] for row in rows.values() if not is_live[row]]:
+        notes.append(f"left out, for having no signal: {', '.join(dead)}")
+    contacts = joined_contacts({key: row for key, row in rows.items() if is_live[row]})
+    if len(contacts) < MIN_CONTACTS:
+        raise InputError(f"{len(contacts)} of a lead's contacts have signal; the window's features need {MIN_CONTACTS}")
+    used = {key: row for key, row in rows.items() if is_live[row] and key[0] in contacts}
+    pairs = np.zeros((len(used), len(contacts)))
+    for signs, key in zip(pairs, used, strict=True):
+        signs[[contacts.index(contact) for contact in key]] = (1, -1)[: len(key)]
+    mixing = average_reference(pairs)
+
+    def read(first: int, stop: int) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return mixing @ recording.read(first, stop)[list(used.values())]
+
+    return contacts, read
+
+
+def _segments(read: Reader, starts: Sequence[int], size: int) -> Iterator[tuple[int, Floats]]:
+    """Those without a gap."""
+    for _, group in itertools.groupby(starts, lambda at: at // (SEGMENTS_A_BLOCK * size // 2)):
+        near = list(group)
+        block = read(near[0], near[-1] + size)
+        for at in near:
+            if (np.abs(segment := block[:, at - near[0] :][:, :size]) < MAX_SAMPLE).all():
+                yield at, segment
+
+
+def _without_artifacts(powers: dict[int, Floats]) -> list[int]:
+    """In place of the paper's screening by eye."""
+    totals = {at: each.sum(axis=1) for at, each in powers.items() if (each > 0).all()}
+    limit = ARTIFACT_RATIO * np.median(list(totals.values()) or [0], axis=0)
+    return [at for at, each in totals.items() if (each <= limit).all()]
+
+
+def _coherence(read_contacts: Reader, cortex: Cortex, starts: list[int], fs: float, mains_hz: int) -> Floats:
+    def read_both(first: int, stop: int) -> Floats:
+        return np.vstack([read_contacts(first, stop), cortex.read(first, stop)])
+
+    contacts, sensors = len(read_contacts(0, 1)), len(cortex.read(0, 1))
+    spectra, count = CrossSpectra(fs, mains_hz, contacts, sensors), 0
+    for _, segment in _segments(read_both, starts, round(SEGMENT_S * fs)):
+        spectra.add(segment[:contacts], segment[contacts:])
+        count += 1
+    if count < MIN_SEGMENTS:
+        raise InputError(f"its cortical channels have {count} segments of 2 s without a gap; choose others")
+    if cortex.filters:
+        return spectra.coherence(cortex.filters(spectra.sensor_csd))
+    return spectra.coherence(np.tile(np.eye(sensors), (len(BANDS_HZ), 1, 1)))

@@ -1,0 +1,110 @@
+"""Opens a file with the right reader, and applies the options that all formats share."""
+
+import importlib
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.replay.channels import select_channels
+from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, main_file
+from betabus.replay.identity import name_patient, recording_digest
+from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.text import beginning
+from betabus.schemas.base import LATEST_TIME_S
+from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MAX_CHANNELS, MAX_FS_HZ, MIN_FS_HZ
+
+PLAUSIBLE_UV = (0.01, 100_000.0)
+MAX_DURATION_S = 31 * 86_400
+OTHER_NAMES = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or .csv", ".zip": "unpack it"}
+
+
+def read_file(path: Path, options: ReadOptions) -> Contents:
+    """The contents, with the channels chosen and the patient named. Errors and notes start with the path."""
+    with naming(path):
+        contents = prepared(_read(path, options), options)
+    contents.recordings = [_naming_on_failure(each, path) for each in contents.recordings]
+    contents.notes = [f"{path}: {note}" for note in dict.fromkeys(contents.notes)]
+    contents.paths = [path]
+    return contents
+
+
+def prepared(contents: Contents, options: ReadOptions) -> Contents:
+    """What a reader found, checked and ready to be published."""
+    contents.timezone = options.timezone or contents.timezone
+    if (earliest_s := min((each.start_s for each in contents.recordings), default=0.0)) < 0:
+        contents.notes.append("its date is before 1970, as in anonymised data, so it starts at time 0")
+        contents.recordings = [replace(each, start_s=each.start_s - earliest_s) for each in contents.recordings]
+    whole = replace(contents)  # the choice of channels must not change the pseudonym
+    select_channels(contents, options.channels)
+    for recording in contents.recordings or whole.recordings[: not options.channels]:
+        _check_limits(recording)
+        if options.patient or contents.patient:  # otherwise deriving the pseudonym reads it
+            recording_digest(recording)  # a damaged file fails now, and not halfway through the others' analysis
+        contents.notes += _doubts(recording, options)
+    if whole.recordings and not (contents.recordings or options.channels):
+        raise InputError(f"no channel is a brain signal; give --channel one of {', '.join(contents.unused_channels)}")
+    contents.recordings = [replace(each, stim_hz=options.stim_hz or each.stim_hz) for each in contents.recordings]
+    name_patient(contents, options.patient or contents.patient, whole)
+    return contents
+
+
+def _read(given: Path, options: ReadOptions) -> Contents:
+    given.stat()
+    path = main_file(given)
+    if not path.exists():
+        raise InputError(f"it is read together with {path.name}, which is missing; keep them in one folder")
+    if not path.is_file():
+        raise InputError("not a regular file; save the data in one")
+    if not path.stat().st_size:
+        raise InputError("the file is empty; copy or export it again")
+    if (suffix := format_suffix(path)) not in READERS:
+        raise InputError(f"unknown format; {OTHER_NAMES.get(suffix) or 'betabus reads ' + ', '.join(READERS)}")
+    is_rcs = suffix == ".json" and (path.name == RCS_SAMPLES or re.search(r'"RecordInfo"\s*:', beginning(path)))
+    module = "rcs.recording" if is_rcs else READERS[suffix]
+    reader = importlib.import_module(f"betabus.replay.readers.{module}")
+    contents: Contents = reader.read(path, options)
+    if not (contents.recordings or contents.timelines or contents.surveys or suffix == ".json"):
+        raise InputError("it holds no signal; export it again")
+    return contents
+
+
+def _naming_on_failure(recording: Recording, path: Path) -> Recording:
+    def read(first: int, stop: int) -> Floats:
+        with naming(path):
+            return recording.read(first, stop)
+
+    return replace(recording, read=read)
+
+
+def _check_limits(recording: Recording) -> None:
+    if not MIN_FS_HZ <= recording.fs <= MAX_FS_HZ:
+        raise InputError(f"the sampling rate is {recording.fs:g} Hz; it must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz")
+    if len(recording.channels) > MAX_CHANNELS:
+        raise InputError(f"{len(recording.channels)} channels exceed the limit of {MAX_CHANNELS}; use --channel")
+    if not recording.length:
+        raise InputError("the recording has no samples")
+    if recording.duration_s > MAX_DURATION_S:
+        raise InputError(f"{recording.duration_s / 86_400:.0f} days exceed the limit of 31 for a recording; split it")
+    if not 0 <= recording.start_s <= LATEST_TIME_S - recording.duration_s:
+        raise InputError("the recording's time is not between 1970 and 2200")
+
+
+def _doubts(recording: Recording, options: ReadOptions) -> list[str]:
+    notes = []
+    if options.fs and not np.isclose(options.fs, recording.fs):
+        notes.append(f"the file states {recording.fs:g} Hz, which is used in place of --fs {options.fs:g}")
+    if recording.unit == "µV":
+        start = recording.read(0, min(recording.length, round(min(10 * recording.fs, 10_000))))
+        with np.errstate(over="ignore", invalid="ignore"):
+            spreads = [row[np.isfinite(row)].std() for row in start if np.isfinite(row).any()]
+        if spreads and not PLAUSIBLE_UV[0] <= (spread := np.median(spreads)) <= PLAUSIBLE_UV[1]:
+            notes.append(
+                f"an amplitude of {spread:.2g} µV is implausible, so the file's unit is probably wrong; "
+                "peaks, bursts and minute values do not depend on it"
+            )
+    return notes

@@ -1,0 +1,1 @@
+"""Laboratory formats: BrainVision and BIDS, EDF, FIF, NWB, Neuro Omega, MATLAB and NumPy."""

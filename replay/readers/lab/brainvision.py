@@ -1,0 +1,100 @@
+"""BrainVision recordings through MNE, which gets a tidied copy of the header."""
+
+import re
+import tempfile
+from datetime import datetime
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.folders import beside
+from betabus.replay.gaps import with_pauses
+from betabus.replay.readers.lab import bids
+from betabus.replay.readers.lab.mne_raw import recording_of
+from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.replay.readers.text import read_text
+from betabus.schemas.errors import InputError
+
+KIND = "BrainVision recording"
+SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+REQUIRED = {
+    "SamplingInterval": r"[\d.eE+]+",
+    "NumberOfChannels": r"\d{1,4}",
+    "DataFormat": "BINARY|ASCII",
+    "DataOrientation": "MULTIPLEXED|VECTORIZED",
+}
+_SEGMENT = re.compile(r"(?im)^\s*Mk\d+\s*=\s*New Segment,[^,]*,\s*(\d{1,15}),[^,]*,[^,]*,\s*((?:19|2\d)\d{18})")
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    mne = library("mne")
+    text = _tidied(read_text(path))
+    samples_path, markers_path = _linked_files(path, text)
+    if not samples_path.is_file():
+        raise InputError(f"its {samples_path.suffix} file is missing; keep the .vhdr, .vmrk and .eeg files together")
+    with tempfile.TemporaryDirectory() as folder, refused_as(KIND):
+        header, markers = Path(folder, "header.vhdr"), Path(folder, "markers.vmrk")
+        for name, value in (("Codepage", "UTF-8"), ("DataFile", samples_path.absolute()), ("MarkerFile", markers)):
+            text = re.sub(rf"(?im)^{name}\s*=.*\n", "", text)
+            text = re.sub(r"(?im)^\[Common Infos\]\n", r"\g<0>" + f"{name}={value}\n".replace("\\", r"\\"), text)
+        header.write_text(text, encoding="utf-8")
+        markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n")
+        raw = mne.io.read_raw_brainvision(header, verbose="error")
+    stored = recording_of(raw, KIND, 0.0)
+    _check_size(text, samples_path, stored)
+    contents = Contents(format="BrainVision", recordings=_segments(stored, markers_path, options))
+    return bids.with_sidecars(contents, path, options)
+
+
+def _linked_files(header: Path, text: str) -> tuple[Path, Path]:
+    """The samples and the markers: always beside the header, and of its name if the three were renamed."""
+    found = []
+    for entry, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
+        named = header.parent / (PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name)
+        own = beside(header, header.stem + (named.suffix or suffix))
+        found.append(named if named.is_file() and not own.is_file() else own)
+    return found[0], found[1]
+
+
+def _tidied(text: str) -> str:
+    """Without the comments, blanks, quotes and lower case that editing by hand leaves."""
+    text = "".join(f"{line}\n" for line in map(str.strip, text.splitlines()) if line[:1] not in ("", ";", "#"))
+    text = re.sub(r'(?m)^(\w+) *= *"(.*)"$', r"\1=\2", text)
+    text = re.sub(r"(?im)^(DataFormat|DataOrientation|BinaryFormat) *=.*", lambda line: line[0].upper(), text)
+    is_binary = _entry(text, "DataFormat") == "BINARY"
+    for name, pattern in (REQUIRED | ({"BinaryFormat": "|".join(SAMPLE_BYTES)} if is_binary else {})).items():
+        if not re.fullmatch(pattern, _entry(text, name)):
+            raise InputError(f"not a whole BrainVision header: {name} is missing or not valid; export it again")
+    return text
+
+
+def _entry(text: str, name: str) -> str:
+    match = re.search(rf"(?im)^[ \t]*{name}[ \t]*=(.*)$", text)
+    return match[1].strip() if match else ""
+
+
+def _check_size(text: str, samples_path: Path, stored: Recording) -> None:
+    if _entry(text, "DataFormat") == "BINARY":
+        frame_bytes = SAMPLE_BYTES.get(_entry(text, "BinaryFormat"), 1) * len(stored.channels)
+        frames, rest = divmod(samples_path.stat().st_size, frame_bytes)
+        stated = _entry(text, "DataPoints")
+        if rest or not frames or (stated.isdecimal() and frames < int(stated)):
+            raise InputError(f"its {samples_path.suffix} file breaks off after {frames} samples; copy it again")
+
+
+def _segments(stored: Recording, markers_path: Path, options: ReadOptions) -> list[Recording]:
+    """A dated `New Segment` marker gives the start, and each later one the end of a pause."""
+    starts_s = {}
+    for position, date in _SEGMENT.findall(read_text(markers_path) if markers_path.is_file() else ""):
+        try:
+            time = datetime.strptime(date, "%Y%m%d%H%M%S%f")  # noqa: DTZ007 (the recorder's wall clock)
+        except ValueError:
+            raise InputError(f"{markers_path.name}: {date} is not a date and time; export it again") from None
+        if (offset := max(int(position) - 1, 0)) < stored.length:
+            starts_s[offset] = wall_clock_s(time, options)
+    if not starts_s:
+        return [stored]
+    starts_s.setdefault(0, starts_s[min(starts_s)] - min(starts_s) / stored.fs)
+    offsets = sorted(starts_s)
+    return with_pauses(stored, np.array(offsets), np.array([starts_s[offset] for offset in offsets]))

@@ -1,0 +1,101 @@
+"""EDF and BDF through MNE. It would resample mixed rates and close the pauses of EDF+D, so both are seen to here."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.replay.contents import Contents, ReadOptions
+from betabus.replay.gaps import with_pauses
+from betabus.replay.readers.lab import bids
+from betabus.replay.readers.lab.mne_raw import recording_of
+from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MIN_FS_HZ
+
+ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+VOLTS = ("uV", "µV", "μV", "mV", "V")
+
+
+class Header(NamedTuple):
+    format: str
+    has_pauses: bool
+    records: int
+    labels: list[str]
+    units: list[str]
+    counts: list[int]  # samples a record
+
+    @property
+    def sample_bytes(self) -> int:
+        return 3 if self.format == "BDF" else 2
+
+    def offset(self, record: int, signal: int = 0) -> int:
+        return 256 * (len(self.labels) + 1) + self.sample_bytes * (
+            record * sum(self.counts) + sum(self.counts[:signal])
+        )
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    io, kind = library("mne").io, f"{path.suffix[1:].upper()} file"
+    with refused_as(kind):
+        header = _header(path)
+        onsets_s = _record_onsets_s(path, header) if header.has_pauses else None
+    contents = Contents(format=header.format)
+    described = zip(header.labels, header.units, header.counts, strict=True)
+    signals = [each for each in described if each[0] not in ANNOTATIONS]
+    groups = dict.fromkeys((count, unit in VOLTS) for _, unit, count in signals)
+    for count, in_volts in groups:
+        labels = [label for label, unit, each in signals if (each, unit in VOLTS) == (count, in_volts)]
+        with refused_as(kind):
+            open_raw = io.read_raw_bdf if header.format == "BDF" else io.read_raw_edf
+            raw = open_raw(path, include=labels, encoding="latin1", verbose="error")
+        date = raw.info["meas_date"]
+        stored = recording_of(raw, kind, wall_clock_s(date, options) if date else 0.0, in_volts)
+        is_auxiliary = stored.fs < MIN_FS_HZ or (not in_volts and (count, True) in groups)
+        stored = replace(stored, on_request=is_auxiliary or not stored.default_channels)
+        if onsets_s is None:
+            contents.recordings.append(stored)
+        else:
+            contents.recordings += with_pauses(stored, np.arange(header.records) * count, onsets_s)
+    return bids.with_sidecars(contents, path, options)
+
+
+def _header(path: Path) -> Header:
+    with path.open("rb") as file:
+        general = file.read(256).decode("latin-1")
+        count = int(general[252:256].strip("\0 "))
+        signals = file.read(256 * count).decode("latin-1")
+
+    def fields(offset: int, width: int) -> list[str]:
+        return [signals[offset * count + width * row :][:width].strip() for row in range(count)]
+
+    header = Header(
+        format="BDF" if general.startswith("\xffBIOSEMI") else "EDF",
+        has_pauses=general[192:197] in ("EDF+D", "BDF+D"),
+        records=int(general[236:244].strip("\0 ")),
+        labels=fields(0, 16),
+        units=fields(96, 8),
+        counts=[int(each.strip("\0")) for each in fields(216, 8)],
+    )
+    if header.format != path.suffix[1:].upper():
+        raise InputError(f"its header says {header.format}; rename it to .{header.format.lower()}")
+    present = (path.stat().st_size - header.offset(0)) // (header.offset(1) - header.offset(0))
+    if present < max(header.records, 1):
+        raise InputError(f"it breaks off after {max(present, 0)} of its {header.records} records; copy it again")
+    return header._replace(records=present)  # as MNE does; a recorder that was interrupted leaves -1
+
+
+def _record_onsets_s(path: Path, header: Header) -> Floats:
+    """Each record's annotations begin with its time."""
+    signal = next(row for row, label in enumerate(header.labels) if label in ANNOTATIONS)
+    onsets_s = np.empty(header.records)
+    with path.open("rb") as file:
+        for record in range(header.records):
+            file.seek(header.offset(record, signal))
+            if not (onset := re.match(rb"\+(\d{1,9}(\.\d+)?)\x14", file.read(32))):
+                raise InputError(f"record {record + 1} does not state its time; export the file again")
+            onsets_s[record] = float(onset[1])
+    return onsets_s

@@ -1,0 +1,100 @@
+"""Neurodata Without Borders through pynwb."""
+
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.replay.channels import distinct_names
+from betabus.replay.contents import Contents, ReadOptions, Recording
+from betabus.replay.gaps import steps_at_pauses, with_pauses
+from betabus.replay.readers.lab import bids
+from betabus.replay.readers.libraries import library, refused_as
+from betabus.schemas.errors import InputError
+from betabus.schemas.lfp import MIN_FS_HZ
+
+KIND = "NWB file"
+BLOCK_TIMES = 1 << 18
+NAME_COLUMNS = ("label", "channel_name", "name")
+MICROVOLTS = {"volts": 1e6, "volt": 1e6, "v": 1e6, "millivolts": 1e3, "mv": 1e3, "microvolts": 1, "uv": 1, "µv": 1}
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    pynwb = library("pynwb")
+    with refused_as(KIND):
+        source = pynwb.NWBHDF5IO(str(path), "r")
+        file = source.read()
+        weakref.finalize(file, source.close)
+        contents = Contents(format="NWB")
+        chosen = _choose(file, options.variable, pynwb, contents.notes)
+        for series in chosen:
+            contents.recordings += _recordings(series, file.timestamps_reference_time.timestamp(), len(chosen) > 1)
+    return bids.with_sidecars(contents, path, options)
+
+
+def _choose(file: Any, wanted: str | None, pynwb: Any, notes: list[str]) -> list[Any]:
+    """The one asked for, or else the field potentials, or else all electrical series, or else all fast ones."""
+    every = [each for each in file.objects.values() if isinstance(each, pynwb.TimeSeries)]
+    every = [each for each in every if len(each.data.shape) in (1, 2) and each.data.dtype.kind in "fiu"]
+    every.sort(key=lambda each: each.name)
+    if wanted:
+        chosen = [each for each in every if each.name.casefold() == wanted.casefold()]
+    else:
+        electrical = [each for each in every if type(each).__name__ == "ElectricalSeries"]
+        field_potentials = [each for each in electrical if isinstance(each.parent, pynwb.ecephys.LFP)]
+        chosen = field_potentials or electrical or [each for each in every if (each.rate or 0) >= MIN_FS_HZ]
+    others = ", ".join([each.name for each in every if each not in chosen][:20])
+    if not chosen:
+        problem = f"there is no series {wanted!r}" if wanted else "it has no electrical series"
+        raise InputError(problem + (f"; give --variable one of {others}" if others else ""))
+    if others and not wanted:
+        notes.append(f"not read: {others}; choose a series with --variable")
+    return chosen
+
+
+def _recordings(series: Any, reference_s: float, is_one_of_several: bool) -> list[Recording]:
+    data = series.data
+    count = data.shape[1] if len(data.shape) == 2 else 1
+    per_unit = MICROVOLTS.get(str(series.unit).lower())
+    by_channel = getattr(series, "channel_conversion", None)
+    gains = series.conversion * (np.ones(count) if by_channel is None else np.asarray(by_channel[:], np.float64))
+
+    def read(first: int, stop: int) -> Floats:
+        with refused_as(KIND):
+            stored = np.asarray(series.data[first:stop], np.float64).reshape(-1, count)
+            samples: Floats = (stored * gains + series.offset).T * (per_unit or 1)
+        return samples
+
+    names = [f"{series.name}/{name}" if is_one_of_several else name for name in _names(series, count)]
+    stored = Recording(distinct_names(names), 0.0, data.shape[0], read, reference_s, "µV" if per_unit else None)
+    stored = replace(stored, section=series.name)
+    if series.timestamps is None:
+        return [replace(stored, fs=float(series.rate), start_s=reference_s + float(series.starting_time))]
+    return _by_timestamps(stored, series.timestamps)
+
+
+def _names(series: Any, count: int) -> list[str]:
+    region = getattr(series, "electrodes", None)
+    if region is None or len(region.data) != count:
+        return [str(row) for row in range(count)]
+    column = next((region.table[name] for name in NAME_COLUMNS if name in region.table.colnames), region.table.id)
+    labels = column.data[:]
+    return [each.decode() if isinstance(each := labels[row], bytes) else str(each) for row in region.data[:]]
+
+
+def _by_timestamps(stored: Recording, timestamps: Any) -> list[Recording]:
+    if len(timestamps) != stored.length or stored.length < 2:
+        raise InputError(f"{stored.section} has {stored.length} samples and {len(timestamps)} times; export it again")
+    steps_s = np.diff(timestamps[:BLOCK_TIMES])
+    fs = float(f"{1 / steps_s[steps_s < 1.5 * np.median(steps_s)].mean():.7g}")
+    offsets = [0]
+    for first in range(0, stored.length, BLOCK_TIMES):
+        times_s = timestamps[first : first + BLOCK_TIMES + 1]
+        if not (np.diff(times_s) >= 0).all():
+            raise InputError(f"the timestamps of {stored.section} do not rise; export it again")
+        offsets += (first + steps_at_pauses(times_s, fs)).tolist()
+    onsets_s = np.array([timestamps[offset] for offset in offsets], np.float64)
+    return with_pauses(replace(stored, fs=fs), np.array(offsets), onsets_s)

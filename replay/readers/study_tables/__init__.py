@@ -1,0 +1,1 @@
+"""Small tables that accompany a study: cohorts, monopolar reviews, trials, sleep labels and rules."""

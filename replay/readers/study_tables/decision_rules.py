@@ -1,0 +1,60 @@
+"""A user's own selection and elimination trees, a row for each branch."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from betabus.replay.contact_names import pair_in
+from betabus.replay.readers.tables.cells import MISSING, Column
+from betabus.replay.readers.tables.named_columns import column_named, columns_below, header_row, is_named, table_at
+from betabus.schemas import TreeRule
+from betabus.schemas.errors import InputError
+
+HEADER = ("tree", "first", "second", "third", "levels")
+
+
+def read_rules(path: Path) -> list[TreeRule]:
+    with table_at(path) as rows:
+        at = header_row(rows, lambda row: all(any(is_named(cell, name) for cell in row) for name in HEADER))
+        if at is None:
+            raise InputError(f"no row is the header {','.join(HEADER)}; `betabus contacts --print-rules` shows one")
+        columns = columns_below(rows, at)
+        tree, *pairs, levels = (each for name in HEADER if (each := column_named(columns, name)))
+        rules: dict[object, TreeRule] = {}
+        for row, line in enumerate(tree.lines):
+            rule = _rule(row, tree, pairs, levels)
+            if rules.setdefault((rule.tree, rule.pairs), rule) != rule:
+                raise InputError(f"line {line}: an earlier row has the same pairs and other levels; remove one")
+        return list(rules.values())
+
+
+def _rule(row: int, tree: Column, pairs: list[Column], levels: Column) -> TreeRule:
+    if tree.cells[row].casefold() not in ("selection", "elimination"):
+        raise tree.error(row, "is no tree; write selection or elimination")
+    depth = max((at for at, each in enumerate(pairs) if each.cells[row].casefold() not in MISSING), default=0) + 1
+    fields: dict[str, Any] = {
+        "tree": tree.cells[row].casefold(),
+        "pairs": [_pair(each, row) for each in pairs[:depth]],
+        "levels": _levels(levels, row),
+    }
+    try:
+        return msgspec.convert(fields, TreeRule)
+    except msgspec.ValidationError as error:
+        raise InputError(f"line {tree.lines[row]}: {error}; correct the row") from None
+
+
+def _pair(column: Column, row: int) -> list[int]:
+    pair = pair_in(column.cells[row])
+    if not pair or not set(pair) <= set("0123"):
+        raise column.error(row, "is no pair of the levels 0 to 3; write it as 0-2")
+    return [int(level) for level in pair]
+
+
+def _levels(column: Column, row: int) -> list[int]:
+    cell = "" if column.cells[row].casefold() in MISSING else column.cells[row]
+    cell = re.sub(r"^(\d)\.0+$", r"\1", cell)  # one level, saved as a float
+    if not re.fullmatch(r"([0-3](([\s,;+&]|and)+[0-3]){0,2})?", cell):
+        raise column.error(row, "is not up to three of the levels 0 to 3; write them as 1 0, the best first")
+    return [int(level) for level in re.findall(r"\d", cell)]

@@ -1,0 +1,1 @@
+"""CSV and xlsx tables of samples, power values or spectra, and the parsing that all tables share."""

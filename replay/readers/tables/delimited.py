@@ -1,0 +1,70 @@
+"""Delimited text as rows of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from betabus.replay.readers.tables.rows import Row, Rows, gathered
+from betabus.replay.readers.text import beginning, open_text
+from betabus.schemas.errors import InputError
+
+SEPARATORS = ("\t", ";", "|", ",")  # the comma last: beside another separator it is a decimal mark
+SNIFFED_ROWS = 200
+SNIFFED_CHARACTERS = 1_000_000
+MAX_LINE_CHARACTERS = 1 << 24
+
+
+def read_rows(path: Path) -> Rows:
+    return gathered(delimited_rows(path))
+
+
+def delimited_rows(path: Path) -> Iterator[Row]:
+    if beginning(path).startswith("PK\3\4"):
+        raise InputError("not a text file; if it is a workbook, rename it to .xlsx")
+    with open_text(path) as file:
+        separator = separator_of(file.read(SNIFFED_CHARACTERS))
+        file.seek(0)
+        lines = map(_checked, iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        try:
+            for untrimmed in reader:
+                if (row := [cell.strip() for cell in untrimmed]) and not _is_remark(row[0]):
+                    yield reader.line_num, row
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num}: {error}; check for a quote that is never closed") from None
+
+
+def _checked(line: str) -> str:
+    if "\0" in line:
+        raise InputError("not a text file; save the table as CSV or .xlsx")
+    if len(line) == MAX_LINE_CHARACTERS:
+        raise InputError("a line exceeds the limit of 16 MiB; save one row for each time")
+    return line.rstrip("\x1a")
+
+
+def _is_remark(first_cell: str) -> bool:
+    is_spreadsheet_error = first_cell.startswith("#") and re.fullmatch(r"#[A-Z/0]+[!?]?", first_cell)
+    return first_cell.startswith(("#", "sep=")) and not is_spreadsheet_error
+
+
+def separator_of(text: str) -> str:
+    if declared := re.match(r'"?sep=([^\r\n"])', text):
+        return declared.group(1)
+    lines = list(islice((line for line in text.splitlines() if line.strip()), SNIFFED_ROWS))
+    for separator in SEPARATORS:
+        usual = Counter(separator in line for line in lines)
+        if usual[True] > usual[False]:
+            # One column of decimal commas under a one-word title is not two columns.
+            is_decimal = separator == "," and "," not in lines[0] and all(map(_is_decimal_comma, lines[1:]))
+            return ";" if is_decimal else separator
+    # Numbers between blanks, as numpy.savetxt and MATLAB's save -ascii write them.
+    return (
+        " " if lines and re.fullmatch(r"\s*([-+]?[\d.]++([eE][-+]?\d+)?( ++|$)){2,}", lines[len(lines) // 2]) else ";"
+    )
+
+
+def _is_decimal_comma(line: str) -> bool:
+    return re.fullmatch(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", line) is not None

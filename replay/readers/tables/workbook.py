@@ -1,0 +1,70 @@
+"""A worksheet as rows of text, so that it is read exactly as a CSV file is."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date, datetime, time, timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.tables.rows import Row
+from betabus.schemas.errors import InputError
+
+KIND = ".xlsx workbook"
+MAX_UNPACKED_BYTES = 2 << 30
+MAX_ROWS = 1 << 20  # as in Excel
+SNIFFED_ROWS = 1000
+
+
+def workbook_rows(path: Path, wanted: str | None, notes: list[str]) -> Iterator[Row]:
+    openpyxl = library("openpyxl")
+    with refused_as(KIND):
+        with zipfile.ZipFile(path) as packed:
+            if sum(entry.file_size for entry in packed.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError("unpacked, it exceeds the limit of 2 GiB; save the sheet as CSV")
+        book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+    with closing(book):
+        with refused_as(KIND):
+            rows = _values(_sheet(book.worksheets, wanted, notes))
+            first_rows = list(islice(rows, SNIFFED_ROWS))
+        width = max(map(len, first_rows), default=0)
+        for line, values in enumerate(chain(first_rows, _guarded(rows)), start=1):
+            yield line, [*map(_text, values), *[""] * (width - len(values))]
+
+
+def _guarded(rows: Iterator[tuple[object, ...]]) -> Iterator[tuple[object, ...]]:
+    while True:
+        with refused_as(KIND):
+            block = list(islice(rows, SNIFFED_ROWS))
+        if not block:
+            return
+        yield from block
+
+
+def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # some programs state too small a range, and the rest would be left out
+    return islice(sheet.iter_rows(values_only=True), MAX_ROWS)
+
+
+def _sheet(sheets: list[Any], wanted: str | None, notes: list[str]) -> Any:
+    """By name or number. By default the first of the longest, which passes over a cover sheet."""
+    if wanted:
+        named = [each for each in sheets if each.title.casefold() == wanted.casefold()]
+        if found := named or [each for number, each in enumerate(sheets, start=1) if str(number) == wanted]:
+            return found[0]
+        raise InputError(f"there is no sheet {wanted!r}; give --sheet its name, or a number from 1 to {len(sheets)}")
+    counts = [sum(any(cell is not None for cell in row) for row in islice(_values(s), SNIFFED_ROWS)) for s in sheets]
+    longest = counts.index(max(counts))
+    if sum(count > 0 for count in counts) > 1:
+        notes.append(f"of its {len(sheets)} sheets, number {longest + 1} is read; choose another with --sheet")
+    return sheets[longest]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, timedelta):  # a cell formatted as a duration
+        return str(value) if value < timedelta(days=1) else str(value.total_seconds())
+    if isinstance(value, datetime | date | time):
+        return value.isoformat()
+    return "" if value is None else str(value).strip()

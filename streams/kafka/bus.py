@@ -1,0 +1,152 @@
+"""A broker's address and our topics on it, and the clients that reach them."""
+
+import asyncio
+import re
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import collect_hosts
+from aiokafka.errors import KafkaConnectionError, KafkaError
+
+from betabus.schemas import Topic
+from betabus.schemas.errors import InputError
+from betabus.schemas.topics import DEFAULT_PREFIX
+from betabus.streams.config import Security, Topics
+from betabus.streams.config_sources import load_config
+from betabus.streams.kafka.security import client_options, mismatch_hint, refusal
+
+MAX_REQUEST_BYTES = 4 << 20
+FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy partitions this long
+KNOCK_S = 3.0
+FAILOVER_S = 30.0
+
+Answer = TypeVar("Answer")
+
+
+class BrokerAway(InputError):
+    """Trying again later may work."""
+
+
+@dataclass(frozen=True)
+class Bus:
+    address: str  # host:port, or several with commas between
+    prefix: str = DEFAULT_PREFIX
+    security: Security = field(default_factory=Security)
+    topics: Topics = field(default_factory=Topics)
+
+    @classmethod
+    def from_url(cls, url: str, prefix: str = DEFAULT_PREFIX) -> Self:
+        """With the security and the topic layout of the configuration."""
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", prefix):
+            raise InputError(f"the prefix {prefix!r} must be up to 100 letters, digits, dots, dashes or underscores")
+        config = load_config()
+        return cls(",".join(map(_address, url.split(","))), prefix, config.security, config.topics)
+
+    @property
+    def url(self) -> str:
+        return f"kafka://{self.address}"
+
+    @property
+    def group(self) -> str:
+        return f"{self.prefix}.workers"
+
+    @property
+    def forgotten_topic_name(self) -> str:
+        return f"{self.prefix}.forgotten"
+
+    def topic_name(self, topic: Topic) -> str:
+        return f"{self.prefix}.{topic}"
+
+    def checkpoint_topic_name(self, stage_name: str) -> str:
+        return f"{self.prefix}.checkpoints.{stage_name}"
+
+    def client_options(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.address, **client_options(self.security)}
+
+    @asynccontextmanager
+    async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
+        client = AIOKafkaAdminClient(**self.client_options())
+        async with self._connected(client, client.close):
+            yield client
+
+    async def ask(self, question: Callable[[AIOKafkaAdminClient], Awaitable[Answer]]) -> Answer:
+        """The admin client picks a node at random and never retries, and a dead node stays listed for a while."""
+        deadline_s = time.monotonic() + FAILOVER_S
+        while True:
+            async with self.admin() as admin:
+                try:
+                    return await question(admin)
+                except KafkaError as error:
+                    if not error.retriable or time.monotonic() > deadline_s:
+                        raise
+            await asyncio.sleep(0.2)
+
+    @asynccontextmanager
+    async def producer(self) -> AsyncIterator[AIOKafkaProducer]:
+        # Idempotence keeps a partition's records in order through retries.
+        client = AIOKafkaProducer(
+            **self.client_options(),
+            enable_idempotence=True,
+            max_batch_size=256 << 10,
+            max_request_size=MAX_REQUEST_BYTES,
+        )
+        async with self._connected(client, client.stop):
+            yield client
+
+    @asynccontextmanager
+    async def reader(self) -> AsyncIterator[AIOKafkaConsumer]:
+        """A consumer outside any group."""
+        client = AIOKafkaConsumer(
+            **self.client_options(), auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS
+        )
+        async with self._connected(client, client.stop):
+            yield client
+
+    @asynccontextmanager
+    async def _connected(self, client: Any, close: Any) -> AsyncIterator[None]:
+        try:
+            try:
+                await client.start()
+            except KafkaConnectionError:
+                raise await self._why_not_connected() from None
+            yield
+        except (KafkaError, TimeoutError) as error:
+            raise BrokerAway(f"the broker at {self.url} failed: {str(error) or 'it gives no answer'}") from error
+        finally:
+            await close()
+
+    async def _why_not_connected(self) -> InputError:
+        if not any([await _is_open(host, port) for host, port, _ in collect_hosts(self.address)]):
+            return BrokerAway(f"no Kafka broker answers at {self.url}; `betabus broker` starts one")
+        if reason := await refusal(self.address, self.security):
+            return InputError(f"the broker at {self.url} {reason}")
+        return BrokerAway(f"the broker at {self.url} hangs up; {mismatch_hint(self.security)}")
+
+
+def topic_named(name: str) -> Topic:
+    try:
+        return Topic(name)
+    except ValueError:
+        raise InputError(f"there is no topic {name!r}; the topics are {', '.join(Topic)}") from None
+
+
+def _address(url: str) -> str:
+    match = re.fullmatch(r"(?:kafka://)?([\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?/?", url.strip())
+    if not match or not 0 < int(match[2] or 9092) < 65_536:
+        # Without the URL, which may hold a password.
+        raise InputError("the broker's URL must be kafka://host:port" + "; a login goes in [security]" * ("@" in url))
+    return f"{match[1]}:{match[2] or 9092}"
+
+
+async def _is_open(host: str, port: int) -> bool:
+    try:
+        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), KNOCK_S)
+    except OSError:
+        return False
+    writer.close()
+    return True

@@ -1,0 +1,80 @@
+"""Sends records without waiting for each, and still notices every failure."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterable
+
+from aiokafka import AIOKafkaProducer
+
+from betabus.schemas import Message, encode
+from betabus.streams.kafka.bus import BrokerAway, Bus
+from betabus.streams.kafka.records import Headers, partition_of
+from betabus.streams.kafka.topic_setup import ensure_topics
+
+
+class Publisher:
+    def __init__(self, bus: Bus, producer: AIOKafkaProducer) -> None:
+        self._bus = bus
+        self._producer = producer
+        self._in_flight: deque[asyncio.Future[object]] = deque()
+        # Kept from the first record on: with partitions added meanwhile, the client would move patients.
+        self._partition_counts: dict[str, int] = {}
+        self._failure: BaseException | None = None
+
+    async def publish(self, message: Message) -> None:
+        await self.send(self._bus.topic_name(message.topic), message.patient, encode(message))
+
+    async def send(
+        self, topic: str, key: str, value: bytes | None, partition: int | None = None, headers: Headers | None = None
+    ) -> None:
+        self._check_deliveries()
+        if partition is None:
+            if topic not in self._partition_counts:
+                self._partition_counts[topic] = len(await self._producer.partitions_for(topic))
+            partition = partition_of(key, self._partition_counts[topic])
+        await self._enqueue(topic, partition, key.encode(), value, headers or [])
+
+    async def flush(self) -> None:
+        """Returns once the broker has everything sent so far."""
+        for delivery in reversed(list(self._in_flight)):  # the newest first, by when the others are mostly done
+            if not delivery.done():
+                await asyncio.wait([delivery])
+        self._check_deliveries()
+
+    async def _enqueue(self, topic: str, partition: int, key: bytes, value: bytes | None, headers: Headers) -> None:
+        self._in_flight.append(await self._producer.send(topic, value, key, partition, headers=headers))
+
+    def _undelivered(self) -> BrokerAway:
+        return BrokerAway(f"a message to {self._bus.url} was not delivered")
+
+    def _check_deliveries(self) -> None:
+        """In order, and with no callback for each, which would cost as much as sending."""
+        while self._in_flight and self._in_flight[0].done():
+            if (delivery := self._in_flight.popleft()).cancelled():
+                self._failure = self._undelivered()
+            elif error := delivery.exception():
+                self._failure = error
+        if self._failure:
+            raise self._failure
+
+
+async def publish_all(bus: Bus, messages: AsyncIterable[Message] | list[Message]) -> int:
+    """The number of messages, once the broker has them all."""
+    await ensure_topics(bus)
+    count = 0
+    async with bus.producer() as producer:
+        publisher = Publisher(bus, producer)
+        async for message in _each(messages):
+            await publisher.publish(message)
+            count += 1
+        await publisher.flush()
+    return count
+
+
+async def _each(messages: AsyncIterable[Message] | list[Message]) -> AsyncIterable[Message]:
+    if isinstance(messages, list):
+        for message in messages:
+            yield message
+    else:
+        async for message in messages:
+            yield message

@@ -1,0 +1,159 @@
+"""The SQLite archive: every output message once, as the JSON that `tail` prints."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeVar
+
+import msgspec
+import platformdirs
+
+from betabus.schemas import Histogram, Message, Topic
+from betabus.schemas.base import fingerprint
+from betabus.schemas.codec import type_name
+from betabus.schemas.errors import InputError
+from betabus.schemas.power import Period
+from betabus.streams.config_sources import load_config
+from betabus.streams.storage.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
+
+__all__ = [
+    "APPLICATION_ID",
+    "FORMAT",
+    "RESULTS_ARCHIVE",
+    "Archive",
+    "DayBrief",
+    "default_archive",
+    "is_archive",
+    "open_archive",
+]
+
+RESULTS_ARCHIVE = "analysis.sqlite"  # in a folder of results
+
+# One step through the index for each patient, where DISTINCT would take one for each message.
+_PATIENTS = """
+WITH RECURSIVE found (name) AS (
+    SELECT min(patient) FROM messages
+    UNION ALL SELECT (SELECT min(patient) FROM messages WHERE patient > name) FROM found WHERE name IS NOT NULL
+)
+SELECT name FROM found WHERE name IS NOT NULL
+"""
+
+MessageT = TypeVar("MessageT", bound=Message)
+ProvenanceKind = Literal["version", "input", "setting", "doubt"]
+
+
+class DayBrief(NamedTuple):
+    channel: str
+    day: date
+    low_coverage: bool
+    median: float
+
+
+class Archive:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def store(self, messages: Iterable[Message], positions: Mapping[str, int] | None = None) -> None:
+        """One transaction, so the positions never run ahead of the messages. Raw signal is not kept."""
+        rows = (
+            (each.topic.value, each.id, each.patient, type_name(type(each)), msgspec.json.encode(each).decode())
+            for each in messages
+            if each.topic is not Topic.LFP
+        )
+        with self._database:
+            self._database.executemany("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", rows)
+            self._database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
+
+    def positions(self) -> dict[str, int]:
+        return dict(self._database.execute("SELECT partition, next_offset FROM positions"))
+
+    def patients(self) -> list[str]:
+        return [row[0] for row in self._database.execute(_PATIENTS)]
+
+    def count(self, patient: str) -> int:
+        return int(self._database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
+
+    def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
+        """In the order stored."""
+        return self._decoded(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
+
+    def read_back(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
+        """The last stored first, so that the cost need not grow with the patient's history."""
+        rows = "WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT ?"
+        return self._decoded(kind, rows, patient, type_name(kind), most)
+
+    def histograms(self, patient: str, period: Period, since: date = date.min) -> Iterator[Histogram]:
+        """The highest revision of each day that has values, oldest first."""
+        rows = (
+            "JOIN days USING (patient, id) "
+            "WHERE topic = ? AND patient = ? AND period = ? AND day >= ? AND samples ORDER BY day"
+        )
+        return self._decoded(Histogram, rows, Topic.HISTOGRAMS.value, patient, period, since.isoformat())
+
+    def days(self, patient: str) -> list[DayBrief]:
+        """The whole days that have values, oldest first, without reading their histograms."""
+        query = "SELECT channel, day, low_coverage, median FROM days WHERE patient = ? AND period = 'all' AND samples"
+        rows = self._database.execute(f"{query} ORDER BY day", (patient,))
+        return [DayBrief(channel, date.fromisoformat(day), bool(low), median) for channel, day, low, median in rows]
+
+    def revision(self, patient: str, kinds: Iterable[type[Message]]) -> str:
+        """Changes when a message of these kinds is stored for the patient."""
+        query = "SELECT rowid, id FROM messages WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT 1"
+        return fingerprint([self._database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
+
+    def note_provenance(self, patient: str, kind: ProvenanceKind, texts: Iterable[str]) -> None:
+        with self._database:
+            rows = ((patient, kind, text) for text in texts)
+            self._database.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
+
+    def provenance(self, patient: str, kind: ProvenanceKind) -> list[str]:
+        query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
+        return [row[0] for row in self._database.execute(query, (patient, kind))]
+
+    def _decoded(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
+        decoder = msgspec.json.Decoder(kind)
+        return (decoder.decode(row[0]) for row in self._database.execute(f"SELECT body FROM messages {rows}", values))
+
+
+def default_archive() -> Path:
+    return load_config().archive or platformdirs.user_data_path("betabus") / "archive.sqlite"
+
+
+def is_archive(path: Path) -> bool:
+    """By its content, or by its name if it is missing."""
+    try:
+        with path.open("rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return path.suffix in (".sqlite", ".db")
+
+
+@contextmanager
+def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
+    if path.is_dir():
+        raise InputError(f"{path}: that is a folder; give the archive's file, such as {path / RESULTS_ARCHIVE}")
+    if not create and not path.is_file():
+        raise InputError(f"{path}: no such archive; `betabus analyze` or `betabus archive` makes one")
+    with suppress(OSError):  # connecting then fails, and says why
+        path.parent.mkdir(parents=True, exist_ok=True)
+    database = None
+    try:
+        database = sqlite3.connect(path, timeout=30)
+        if create and not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            create_tables(database)
+        if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise InputError(f"{path}: not a betabus archive")
+        if (found := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+            raise InputError(
+                f"{path}: the archive has format {found} and this betabus reads up to {FORMAT}; upgrade it"
+            )
+        if found < FORMAT:
+            upgrade(database)
+        yield Archive(database)
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot use the archive: {error}") from None
+    finally:
+        if database:
+            database.close()

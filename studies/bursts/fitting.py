@@ -1,0 +1,88 @@
+"""Fits a burst network with torch, and exports it."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import onnx
+import torch
+from torch import nn
+
+from betabus.agents.signal.burst_model import INPUT_NAME
+from betabus.methods.bursts.detector import UNFILTERED
+from betabus.studies.bursts.examples import Examples, paper_rate
+from betabus.studies.bursts.networks import CompactNetwork, PaperCnn
+from betabus.studies.torch_tools import export_onnx
+
+COMPACT_HZ = 250
+
+
+class Schedule(NamedTuple):
+    learning_rate: float
+    decay: float  # of the learning rate, by the last epoch
+    weight_decay: float
+    batch: int
+    epochs: int
+    patience: int  # epochs without a better validation loss
+    epoch_windows: int  # at most, so that hours of signal train in bounded time
+
+
+SCHEDULES = {
+    "paper": Schedule(1e-4, 1.0, 0.0, 32, 15, 10, 6000),
+    "compact": Schedule(4e-3, 0.05, 0.1, 256, 12, 3, 40_000),
+}
+
+
+def fit_network(
+    name: str, fs: float, training: Examples, validation: Examples, epochs: int | None, seed: int,
+    whiten: bool, on_progress: Callable[[float], None],
+) -> bytes:  # fmt: skip
+    """The ONNX file of the epoch with the lowest validation loss."""
+    torch.manual_seed(seed)
+    random, schedule = np.random.default_rng(seed), SCHEDULES[name]
+    epochs = epochs or schedule.epochs
+    validation = validation.sample(schedule.epoch_windows // 4, random)
+    network = _new_network(name, fs, training.sample(1000, random), whiten)
+    optimiser = torch.optim.AdamW(
+        network.parameters(), schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True
+    )
+    slowing = torch.optim.lr_scheduler.ExponentialLR(optimiser, schedule.decay ** (1 / epochs))
+    best_loss, best_epoch, best = math.inf, 0, network
+    for epoch in range(epochs):
+        network.train()
+        shuffled = training.sample(schedule.epoch_windows, random)
+        for first in range(0, len(shuffled.ends), schedule.batch):
+            optimiser.zero_grad()
+            torch.autograd.backward(_loss(network, shuffled, slice(first, first + schedule.batch)))
+            optimiser.step()
+        slowing.step()
+        with torch.no_grad():
+            loss = float(_loss(network.eval(), validation, slice(None)))
+        on_progress((epoch + 1) / epochs)
+        if loss < best_loss:
+            best_loss, best_epoch, best = loss, epoch, copy.deepcopy(network)
+        elif epoch - best_epoch >= schedule.patience:
+            break
+    return export_onnx(best, {INPUT_NAME: torch.from_numpy(training.windows(slice(2)))}, ["log_odds"])
+
+
+def stamped(model: bytes, text: str) -> bytes:
+    """The same network as another file. A digest covers only the file, and must tell two warning levels apart."""
+    proto = onnx.load_model_from_string(model)
+    proto.doc_string = text
+    content: bytes = proto.SerializeToString()
+    return content
+
+
+def _new_network(name: str, fs: float, examples: Examples, whiten: bool) -> nn.Module:
+    if name == "paper":
+        return PaperCnn(torch.from_numpy(examples.windows()), max(round(fs / paper_rate(fs)), 1), whiten)
+    spread = float(np.median(examples.windows()[:, UNFILTERED].std(axis=1)))
+    return CompactNetwork(examples.grid.length, max(int(fs / COMPACT_HZ), 1), spread or 1.0)
+
+
+def _loss(network: nn.Module, examples: Examples, rows: slice) -> torch.Tensor:
+    log_odds = network(torch.from_numpy(examples.windows(rows)))
+    return nn.functional.binary_cross_entropy_with_logits(log_odds, torch.from_numpy(examples.labels[rows]))

@@ -1,0 +1,71 @@
+"""Does the signal show that a burst is coming before the burst is there at all?
+
+A warning 100 ms ahead of the detector comes about 130 ms after the burst began, so no score of warnings
+can answer that. This probe is a logistic regression on the unfiltered signal, which must tell windows
+that end 50 to 150 ms before a zero-phase onset from those with no onset in the next 400 ms.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import signal
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import RobustScaler
+
+from betabus.methods.arrays import Floats, Ints
+from betabus.methods.bursts.detector import UNFILTERED
+from betabus.methods.bursts.input_windows import WindowGrid
+from betabus.studies.bursts.examples import Examples
+from betabus.studies.bursts.scores import window_figures
+from betabus.studies.bursts.traces import Traced, until_next
+
+WINDOW_S, STRIDE_S, SEGMENT_S = 0.4, 0.04, 0.1
+BEFORE_S = (0.05, 0.15)
+CLEAR_S = 0.4
+BAND_EDGES_HZ = (5, 15, 25, 35, 55, 75, 105, 205, 501)
+MAX_WINDOWS = 20_000
+MIN_WINDOWS = 20  # of each class
+
+
+@dataclass(frozen=True)
+class ForesightProbe:
+    classifier: Any
+
+    @classmethod
+    def fit(cls, training: Sequence[Traced]) -> Self | None:
+        features, labels = _features(training)
+        if min(labels.sum(), (1 - labels).sum()) < MIN_WINDOWS:
+            return None
+        return cls(make_pipeline(RobustScaler(), LogisticRegression(C=0.01, max_iter=1000)).fit(features, labels))
+
+    def auc_roc(self, parts: Sequence[Traced]) -> float:
+        features, labels = _features(parts)
+        if not len(labels):
+            return np.nan
+        return window_figures(labels, self.classifier.decision_function(features), 0)["auc_roc"]
+
+
+def _before_zero_phase_onsets(traced: Traced, grid: WindowGrid) -> tuple[Ints, Ints]:
+    ends = grid.ends(traced.traces)
+    ends = ends[traced.outside_bursts(ends, CLEAR_S)]
+    ends = ends[traced.zero_phase_bursting[ends] == 0]
+    ahead_s = until_next(traced.zero_phase_onsets, ends + traced.span.stretch.lookahead) / traced.fs
+    return ends[(ahead_s >= BEFORE_S[0]) & (ahead_s <= BEFORE_S[1])], ends[ahead_s > CLEAR_S]
+
+
+def _features(parts: Sequence[Traced]) -> tuple[Floats, Floats]:
+    """For each half-overlapping 100 ms of a window: its level, and its log power in each band."""
+    fs = parts[0].fs
+    half = round(SEGMENT_S * fs / 2)
+    grid = WindowGrid(round(2 * WINDOW_S / SEGMENT_S) * half, round(STRIDE_S * fs), skips_bursts=True)
+    examples = Examples.of(parts, grid, _before_zero_phase_onsets).sample(MAX_WINDOWS, np.random.default_rng(0))
+    windows = examples.windows()[:, UNFILTERED].astype(np.float64)
+    segments = np.lib.stride_tricks.sliding_window_view(windows, 2 * half, axis=1)[:, ::half]
+    levels = segments.mean(axis=2, keepdims=True)
+    power = np.abs(np.fft.rfft((segments - levels) * signal.windows.tukey(2 * half, 0.5))) ** 2
+    band_of = np.digitize(np.fft.rfftfreq(2 * half, 1 / fs), BAND_EDGES_HZ)
+    bands = [np.log(power[:, :, band_of == band].sum(axis=2) + 1e-9) for band in np.unique(band_of[band_of > 0])]
+    return np.hstack([levels[:, :, 0] - levels.mean(axis=1), *bands]), examples.labels.astype(np.float64)

@@ -1,0 +1,95 @@
+"""A span after the live detector has gone over it: what predictors see, and what then happened."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import fft, signal
+
+from betabus.methods.arrays import Floats, Floats32, Ints
+from betabus.methods.bursts.detector import BurstDetector, beta_filter
+from betabus.methods.dsp.surrogates import phase_randomised
+from betabus.studies.bursts.splits import Span
+
+RUN_IN_S = 1.0  # for the filter to settle and a window to fill; nothing in it is scored
+NEVER = 1 << 40
+
+
+@dataclass(frozen=True)
+class Traced:
+    """Positions count from the start of the run-in."""
+
+    span: Span
+    warning_lead_s: float
+    samples: Floats
+    first: int
+    known_until: int
+    traces: Floats32
+    envelope: Floats  # in units of the threshold
+    onsets: Ints
+    burst_lengths: Ints
+
+    @classmethod
+    def of(cls, span: Span, warning_lead_s: float) -> Self:
+        run_in = round(RUN_IN_S * span.stretch.fs)
+        samples = span.stretch.samples[max(span.first - run_in, 0) : span.stop].astype(np.float64)
+        return cls._detect(span, warning_lead_s, samples, span.stretch.threshold)
+
+    def surrogate(self, random: np.random.Generator) -> Self:
+        """Its threshold keeps it in bursts for the same share of the time."""
+        samples = phase_randomised(self.samples, random)
+        envelope = self._detect(self.span, self.warning_lead_s, samples, 1.0).envelope
+        return self._detect(self.span, self.warning_lead_s, samples, self._matching_threshold(envelope))
+
+    @property
+    def fs(self) -> float:
+        return self.span.stretch.fs
+
+    @property
+    def index(self) -> int:
+        """Of the first sample in its recording, so that windows fall where they do live."""
+        return self.span.stretch.index + self.span.stop - len(self.samples)
+
+    @property
+    def duration_s(self) -> float:
+        return max(self.known_until - self.first, 0) / self.fs
+
+    @cached_property
+    def zero_phase_bursting(self) -> Ints:
+        """From the same filter run forwards and backwards, which takes its delay out."""
+        filtered = signal.sosfiltfilt(beta_filter(self.span.stretch.beta_hz, self.fs), self.samples)
+        envelope = np.abs(signal.hilbert(filtered, fft.next_fast_len(len(filtered))))[: len(filtered)]
+        return (envelope > self._matching_threshold(envelope)).astype(np.int64)
+
+    @cached_property
+    def zero_phase_onsets(self) -> Ints:
+        return np.flatnonzero(np.diff(self.zero_phase_bursting) == 1) + 1
+
+    def outside_bursts(self, ends: Ints, margin_s: float) -> Ints:
+        """The window ends that can be labelled, given that a label looks `margin_s` ahead."""
+        known = (ends >= self.first) & (ends + margin_s * self.fs <= self.known_until)
+        return np.flatnonzero(known & (self.envelope[ends] <= 1))
+
+    def _matching_threshold(self, envelope: Floats) -> float:
+        share_below = np.mean(self.envelope[self.first :] <= 1)
+        return float(np.quantile(envelope[self.first :], share_below)) or np.inf
+
+    @classmethod
+    def _detect(cls, span: Span, warning_lead_s: float, samples: Floats, threshold: float) -> Self:
+        fs = span.stretch.fs
+        detector = BurstDetector.around(span.stretch.beta_hz, fs, warning_lead_s)
+        detector.set_threshold(threshold)
+        found = detector.push(0, samples, with_traces=True)
+        envelope = np.zeros(len(samples))
+        envelope[found.envelope_index :][: len(found.envelope)] = found.envelope / threshold
+        bursts = np.array([each[:2] for each in found.bursts + detector.interrupt()], np.int64).reshape(-1, 2)
+        return cls(
+            span, warning_lead_s, samples, round(RUN_IN_S * fs), detector.known_until,
+            found.traces, envelope, bursts[:, 0], bursts[:, 1] - bursts[:, 0],
+        )  # fmt: skip
+
+
+def until_next(onsets: Ints, positions: Ints) -> Ints:
+    """Samples from each position to the first onset after it."""
+    return np.append(onsets, NEVER)[np.searchsorted(onsets, positions, side="right")] - positions

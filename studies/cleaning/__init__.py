@@ -1,0 +1,1 @@
+"""Scores of artifact removal, on signal whose clean form is known."""

@@ -1,0 +1,1 @@
+"""The accuracy of contact rankings, on real or simulated cohorts."""

@@ -1,0 +1,1 @@
+"""Training and backtests of the forecasters of the daily distribution."""

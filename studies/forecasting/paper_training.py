@@ -1,0 +1,85 @@
+"""Trains LAURA as Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1, describe."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from betabus.agents.forecast.history import DaySummary
+from betabus.methods.forecasting.daily_distribution import BINS
+from betabus.methods.forecasting.recent_days import HORIZONS
+from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
+from betabus.studies.forecasting.examples import Examples, later_days
+from betabus.studies.forecasting.fitting import fit
+from betabus.studies.forecasting.networks import PaperTransformer
+from betabus.studies.forecasting.trained import Trained, personal_card
+
+HISTORIES_DAYS = range(1, 7)
+EPOCHS = 200
+PATIENCE_SHARE = 0.1  # of the epochs
+LEARNING_RATE, FINE_TUNING_RATE = 1e-4, 1e-5
+TRAINING_SHARE, FINE_TUNING_SHARE = 0.85, 0.5
+MIN_EXAMPLES = 14
+AS_GOOD = 1.02
+
+
+def wmape_loss(forecast: Tensor, target: Tensor) -> Tensor:
+    return (forecast - target).abs().sum(dim=-1) / target.sum(dim=-1).clamp(min=1e-6)
+
+
+def paper_examples(days: list[DaySummary], window: tuple[float, float], history_days: int) -> Examples:
+    """Of one setting, so no example crosses a change. An input's days are consecutive."""
+    ordinals = [each.day.toordinal() for each in days]
+    histograms = np.array([each.scaled_histogram(window) for each in days], np.float32)
+    rows = [
+        r for r in range(history_days - 1, len(days)) if ordinals[r] - ordinals[r - history_days + 1] < history_days
+    ]
+    inputs = np.array([histograms[row - history_days + 1 : row + 1] for row in rows], np.float32)
+    return Examples(inputs.reshape(-1, history_days, BINS), later_days(ordinals, histograms)[rows])
+
+
+def train_paper(channel: ChannelDays, history_days: int | None, epochs: int | None, seed: int) -> Trained:
+    """With no history given, tries each and takes the shortest that is within 2 % of the best."""
+    tried = [
+        _train(channel, days, epochs or EPOCHS, seed) for days in ([history_days] if history_days else HISTORIES_DAYS)
+    ]
+    losses = [each.card.scores["validation_wmape"] for each in tried]
+    chosen = next(each for each, loss in zip(tried, losses, strict=True) if loss <= AS_GOOD * min(losses))
+    if len(tried) > 1:
+        chosen.card.scores |= {
+            f"wmape_with_{days}_days": loss for days, loss in zip(HISTORIES_DAYS, losses, strict=True)
+        }
+    return chosen
+
+
+def _train(channel: ChannelDays, history_days: int, epochs: int, seed: int) -> Trained:
+    torch.manual_seed(seed)
+    window = channel.days[-1].window
+    *earlier, newest = (paper_examples(days, window, history_days) for days in channel.by_setting())
+    everything = Examples.joined([*earlier, newest])
+    if everything.size < MIN_EXAMPLES:
+        raise TooFewDays(
+            f"{channel.name}: {everything.size} runs of {history_days} consecutive days under one setting, "
+            f"and the paper's model needs {MIN_EXAMPLES}; give a shorter --history"
+        )
+    is_fine_tuned = min(newest.size, everything.size - newest.size) >= MIN_EXAMPLES
+    if is_fine_tuned:
+        tuning, validation = newest.split(FINE_TUNING_SHARE)
+        phases = [(Examples.joined(earlier), tuning, LEARNING_RATE), (tuning, validation, FINE_TUNING_RATE)]
+    else:
+        phases = [(*everything.split(TRAINING_SHARE), LEARNING_RATE)]
+
+    network = PaperTransformer(history_days)
+    with torch.no_grad():
+        # Starting from the typical day saves the thousands of epochs that finding it would take.
+        typical = torch.from_numpy(np.median(phases[0][0].inputs[:, -1], axis=0))
+        network.output.bias.copy_(torch.logit(typical.clamp(1e-3, 0.95)).repeat(len(HORIZONS)))
+    patience = max(round(PATIENCE_SHARE * epochs), 10)
+    for training, validation, rate in phases:
+        optimizer = torch.optim.RMSprop(network.parameters(), rate)
+        loss = fit(network, wmape_loss, optimizer, training, validation, epochs, patience)
+
+    card = personal_card(channel, "paper", history_days)
+    card.log_window = window
+    card.settings = {"epochs": epochs, "seed": seed, "fine_tuned": float(is_fine_tuned)}
+    card.scores = {"validation_wmape": loss}
+    return Trained(network, card, everything.inputs)

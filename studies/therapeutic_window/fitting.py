@@ -1,0 +1,137 @@
+"""One training of the window model: select features, count the trees, tune, and fit. It sees only the rows given."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from betabus.methods.arrays import Floats, Ints
+from betabus.methods.therapeutic_window.boruta import Selection, stable_selection
+from betabus.replay.readers.libraries import library
+
+MAX_TREES = 500
+TREES_A_STEP = 5
+PATIENCE_STEPS = 3
+FIXED = {"objective": "reg:squarederror", "tree_method": "hist", "max_bin": 32, "nthread": 1, "verbosity": 0}
+UNTUNED = {
+    "learning_rate": 0.1,
+    "max_depth": 3.0,
+    "min_child_weight": 3.0,
+    "subsample": 0.8,
+    "colsample_bytree": 1.0,
+    "reg_lambda": 1.0,
+}
+
+Parameters = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Effort:
+    resamples: int
+    boruta_iterations: int
+    tree_folds: int
+    tuning_folds: int
+    trials: int
+
+
+FULL = Effort(resamples=10, boruta_iterations=100, tree_folds=10, tuning_folds=3, trials=20)
+QUICK = Effort(resamples=3, boruta_iterations=20, tree_folds=3, tuning_folds=2, trials=2)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    selection: Selection
+    trees: int
+    parameters: Parameters
+    booster: Any
+
+    def predict(self, features: Floats) -> Floats:
+        return np.asarray(self.booster.inplace_predict(features[:, self.selection.used].astype(np.float32)), np.float64)
+
+    def gains(self) -> Floats:
+        """Each used feature's share of the error that the trees remove."""
+        by_name = self.booster.get_score(importance_type="total_gain")
+        gains = np.array([by_name.get(f"f{at}", 0.0) for at in range(self.selection.used.sum())])
+        return gains / (gains.sum() or 1.0)
+
+
+def require_libraries() -> None:
+    for name in ("xgboost", "hyperopt", "onnx"):
+        library(name, "window")
+
+
+def fit(features: Floats, windows: Floats, patients: Ints, effort: Effort, random: np.random.Generator) -> Fitted:
+    """The inner folds and resamples keep a patient's contacts together."""
+    selection = stable_selection(features, windows, patients, effort.resamples, effort.boruta_iterations, random)
+    used = features[:, selection.used].astype(np.float32)
+    trees = _count_trees(_folds(used, windows, patients, effort.tree_folds, random))
+    parameters = UNTUNED
+    if effort.trials:
+        parameters = _tune(_folds(used, windows, patients, effort.tuning_folds, random), trees, effort.trials, random)
+    return Fitted(selection, trees, parameters, _train(library("xgboost").DMatrix(used, windows), parameters, trees))
+
+
+@dataclass(frozen=True)
+class _Fold:
+    training: Any
+    held_out: Any
+
+    def squared_error(self, booster: Any) -> float:
+        return float(np.square(booster.predict(self.held_out) - self.held_out.get_label()).sum())
+
+
+def _folds(features: Any, windows: Floats, patients: Ints, count: int, random: np.random.Generator) -> list[_Fold]:
+    names, patient_of = np.unique(patients, return_inverse=True)
+    fold_of = random.permutation(len(names))[patient_of] % count
+    matrix = library("xgboost").DMatrix
+    return [
+        _Fold(*(matrix(features[rows], windows[rows], nthread=1) for rows in (fold_of != fold, fold_of == fold)))
+        for fold in np.unique(fold_of)
+    ]
+
+
+def _train(training: Any, parameters: Parameters, trees: int) -> Any:
+    booster = library("xgboost").Booster(FIXED | parameters | {"max_depth": int(parameters["max_depth"])}, [training])
+    for tree in range(trees):
+        booster.update(training, tree)
+    return booster
+
+
+def _count_trees(folds: list[_Fold]) -> int:
+    """Where the cross-validated error is least. `xgboost.cv` would score after every tree, which doubles the time."""
+    boosters = [_train(fold.training, UNTUNED, 0) for fold in folds]
+    errors: list[float] = []
+    for first in range(0, MAX_TREES, TREES_A_STEP):
+        for fold, booster in zip(folds, boosters, strict=True):
+            for tree in range(first, first + TREES_A_STEP):
+                booster.update(fold.training, tree)
+        errors.append(sum(map(_Fold.squared_error, folds, boosters)))
+        if len(errors) - 1 - np.argmin(errors) >= PATIENCE_STEPS:
+            break
+    return TREES_A_STEP * (int(np.argmin(errors)) + 1)
+
+
+def _tune(folds: list[_Fold], trees: int, trials: int, random: np.random.Generator) -> Parameters:
+    """By Hyperopt's tree of Parzen estimators. The untuned values stay unless a trial beats them."""
+    hyperopt = library("hyperopt")
+    hp = hyperopt.hp
+    space = {
+        "learning_rate": hp.loguniform("learning_rate", np.log(0.03), np.log(0.3)),
+        "max_depth": hp.quniform("max_depth", 0.5, 6.5, 1),
+        "min_child_weight": hp.loguniform("min_child_weight", 0, np.log(20)),
+        "subsample": hp.uniform("subsample", 0.5, 1),
+        "colsample_bytree": hp.uniform("colsample_bytree", 0.5, 1),
+        "reg_lambda": hp.loguniform("reg_lambda", np.log(0.1), np.log(30)),
+    }
+    tried: list[tuple[float, Parameters]] = []
+
+    def error(parameters: Parameters) -> float:
+        total = sum(fold.squared_error(_train(fold.training, parameters, trees)) for fold in folds)
+        tried.append((total, dict(parameters)))
+        return total
+
+    error(UNTUNED)
+    suggest = functools.partial(hyperopt.tpe.suggest, n_startup_jobs=max(trials // 2, 2))
+    hyperopt.fmin(error, space, suggest, trials, rstate=random, verbose=False, show_progressbar=False)
+    return min(tried, key=lambda trial: trial[0])[1]

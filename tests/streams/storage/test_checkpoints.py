@@ -1,0 +1,210 @@
+import asyncio
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from itertools import islice
+from unittest import mock
+
+import msgspec
+import numpy as np
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.errors import MessageSizeTooLargeError
+
+from betabus.agents.signal.agent import SignalAgent
+from betabus.replay.simulation.lfp import simulate_lfp
+from betabus.schemas import DeadLetter, Envelope, Topic, encode
+from betabus.schemas.errors import InputError
+from betabus.streams.kafka.batching_publisher import BatchingPublisher
+from betabus.streams.kafka.records import Record
+from betabus.streams.kafka.topic_setup import ensure_topics
+from betabus.streams.metrics.worker import WorkerMetrics
+from betabus.streams.model_store import ModelStore
+from betabus.streams.runner import run_in_process
+from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
+from betabus.streams.storage.snapshots import snapshot
+from betabus.streams.topology import STAGES, Stage
+from betabus.streams.worker.partition import Partition, Surroundings
+from betabus.streams.worker.partition_manager import Holdings
+from tests.streams.kafka.helpers import distinct, raw_records, read, wait_until
+from tests.support import betabus, lfp_messages, of_type, on
+
+
+def surrounded(bus, scenario):
+    async def run():
+        counts = await ensure_topics(bus)
+        async with bus.producer() as producer:
+            publisher = BatchingPublisher(bus, producer, producer)
+            return await scenario(Surroundings(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
+
+    return asyncio.run(run())
+
+
+def new_log(bus):
+    return CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name("signal"), 0))
+
+
+def record(offset, message):
+    return Record(offset, message.patient, encode(message), 1e9, 1e9)
+
+
+def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus):
+    large = Checkpoint(5, np.random.default_rng(0).bytes(3_000_000))
+
+    async def scenario(around):
+        log, publisher = new_log(bus), around.publisher
+        await log.save(publisher, Position(2), {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
+        await log.save(publisher, Position(5, 1.5, 2), {"p": large})
+        await publisher.send(log.partition.topic, "p/9/00000000/0/2", b"the first of two parts", 0)
+        await publisher.flush()
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
+
+
+def test_batches_keep_their_order_go_by_themselves_and_report_a_refusal(bus):
+    values = [b"%d" % number + bytes(number % 7 * 20_000) for number in range(100)]
+    topic = bus.topic_name(Topic.EVENTS)
+
+    async def scenario(around):
+        for value in values:
+            await around.publisher.send(topic, "p", value)
+        await asyncio.to_thread(wait_until, lambda: [each.value for each in raw_records(bus, topic)] == values)
+        await around.publisher.send(topic, "p", bytes(2_000_000))
+        with pytest.raises(MessageSizeTooLargeError):
+            await around.publisher.flush()
+
+    surrounded(bus, scenario)
+
+
+def test_a_position_with_no_headers_is_read(bus):
+    async def scenario(around):
+        await around.publisher.send(new_log(bus).partition.topic, "/position", b"17", 0)
+        await around.publisher.flush()
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario) == (Position(17), {})
+
+
+def test_a_worker_that_lost_its_partition_cannot_undo_a_newer_checkpoint(bus):
+    async def scenario(around):
+        stale, owner = new_log(bus), new_log(bus)
+        await stale.save(around.publisher, Position(1), {"p": Checkpoint(1, b"first")})
+        await owner.load()
+        await owner.save(around.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
+        await stale.save(around.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
+
+
+def test_records_that_the_consumer_skipped_are_read_all_the_same(bus):
+    inputs = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
+
+    async def scenario(around):
+        for message in inputs:
+            await around.publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
+        await around.publisher.flush()
+        partition = await Partition.restored(around, STAGES[0], 0)
+        for offset in (0, 1, 9, 4, 9, len(inputs) - 1):
+            await partition.take(record(offset, inputs[offset]))
+        await partition.save()
+
+    surrounded(bus, scenario)
+    found = read(bus)
+    assert distinct(found) == distinct(run_in_process(inputs))
+    assert len(found) == len(distinct(found))
+
+
+@dataclass
+class Troubled:
+    """Its patient's name says what goes wrong."""
+
+    patient: str
+    state: object = 0
+
+    def handle(self, message, models):
+        self.state = 1 / (self.patient != "raises") if self.patient != "unsaveable" else object()
+        values = bytes(2_000_000 if self.patient == "oversized" else 4)
+        yield Envelope(patient=self.patient, recording="r", channel="0", time=0, fs=50, samples=values, threshold=1)
+
+
+def test_one_patients_failure_stops_no_other(bus):
+    chunk = lfp_messages(np.zeros(250), 250)[1]
+    names = ["raises", "unsaveable", "oversized", "well"]
+
+    async def scenario(around):
+        partition = await Partition.restored(around, Stage("signal", Topic.LFP, Troubled), 0)
+        for offset, chunk.patient in enumerate(names):
+            await partition.take(record(offset, chunk))
+        await partition.save()
+        assert around.metrics.health.registry.get_sample_value("betabus_checkpoint_failures_total") == 1
+        return await new_log(bus).load()
+
+    position, states = surrounded(bus, scenario)
+    assert (position.offset, set(states)) == (4, {"raises", "oversized", "well"})
+    found = read(bus)
+    assert {each.patient for each in of_type(found, Envelope)} == {"unsaveable", "well"}
+    assert {e.patient: e.reason for e in of_type(found, DeadLetter)} == {
+        "raises": "agent-error",
+        "oversized": "rejected",
+    }
+
+
+def test_no_checkpoint_follows_one_that_failed(bus):
+    async def scenario(around):
+        holdings, source = Holdings(around, asyncio.Event()), TopicPartition(bus.topic_name(Topic.LFP), 0)
+        partition = holdings.partitions[source] = await Partition.restored(around, STAGES[0], 0)
+        first, second = lfp_messages(np.zeros(250), 250)[:2]
+        await partition.take(record(0, first))
+        with mock.patch.object(CheckpointLog, "save", side_effect=TimeoutError), pytest.raises(TimeoutError):
+            await holdings.save()
+        await partition.take(record(1, msgspec.structs.replace(second, patient="q")))
+        await holdings.release()
+        return await new_log(bus).load()
+
+    assert surrounded(bus, scenario) == (Position(), {})
+
+
+def test_checkpoints_of_a_deleted_topic_are_refused(bus):
+    async def scenario(around):
+        await new_log(bus).save(around.publisher, Position(100), {})
+        with pytest.raises(InputError, match="shorter than its checkpoints"):
+            await Partition.restored(around, STAGES[0], 0)
+
+    surrounded(bus, scenario)
+
+
+def test_a_newer_format_is_refused(bus):
+    newer = b"\xc8" + snapshot(SignalAgent("p"))[1:]
+
+    async def scenario(around):
+        await around.publisher.send(bus.topic_name(Topic.LFP), "p", b"", 0)
+        await new_log(bus).save(around.publisher, Position(), {"p": Checkpoint(0, newer)})
+
+    surrounded(bus, scenario)
+    assert "a checkpoint has format 200" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr
+
+
+def test_records_taken_during_a_checkpoint_are_neither_lost_nor_taken_twice(bus):
+    lfp = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
+    inputs = [msgspec.structs.replace(each, patient=name, id="") for each in lfp for name in "pqr"]
+
+    async def scenario(around):
+        partition, waiting = await Partition.restored(around, STAGES[0], 0), iter(enumerate(inputs))
+        for message in inputs:
+            await around.publisher.send(bus.topic_name(message.topic), message.patient, encode(message), 0)
+
+        @asynccontextmanager
+        async def amid_records(_):
+            for offset, message in islice(waiting, 13):
+                await partition.take(record(offset, message))
+            yield
+
+        assert await partition.save(amid_records) == 13
+        assert sorted(each.next_offset for each in (await new_log(bus).load())[1].values()) == [26, 39, 52]
+        heir = await Partition.restored(around, STAGES[0], 0)
+        await heir.take(record(len(inputs) - 1, inputs[-1]))
+        await heir.save()
+
+    surrounded(bus, scenario)
+    assert distinct(read(bus)) == distinct(run_in_process(inputs))
