@@ -22,8 +22,8 @@ from betabus.schemas import Message, Topic
 from betabus.schemas.codec import message_types
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
-from betabus.streams.kafka.bus import topic_named
-from betabus.streams.kafka.subscriber import RepeatFilter
+from betabus.streams.kafka.bus import parse_topic
+from betabus.streams.kafka.subscriber import DuplicateFilter
 from betabus.streams.runner import run_in_process
 
 
@@ -98,14 +98,14 @@ def analyze(*contents: Contents, settings: Mapping[str, object] | None = None) -
         raise InputError(
             "analyze takes what `read`, `from_samples` or `from_power` returns; for a list, write analyze(*list)"
         )
-    repeats = RepeatFilter()
+    repeats = DuplicateFilter()
     messages = run_in_process(Feed(list(contents), settings_of(settings)).messages())
     return [each for each in messages if each.topic is not Topic.LFP and not each.is_control and repeats.is_new(each)]
 
 
 def to_frame(messages: Iterable[Message], topic: str) -> pd.DataFrame:
     """A row for each message of the topic, and a column for each field. Packed samples become arrays."""
-    wanted = topic_named(topic)
+    wanted = parse_topic(topic)
     rows = (msgspec.to_builtins(each, builtin_types=[bytes]) for each in messages if each.topic is wanted)
     frame = pd.DataFrame([{name: _unpacked(value, wanted) for name, value in row.items()} for row in rows])
     kinds = [kind for kind in message_types() if kind.topic is wanted and not kind.is_control]

@@ -13,8 +13,8 @@ from betabus.schemas.codec import validated
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import DEFAULT_PREFIX
 from betabus.streams.kafka.blocking import publish_blocking, subscribe_blocking
-from betabus.streams.kafka.bus import Bus, topic_named
-from betabus.streams.kafka.subscriber import RepeatFilter
+from betabus.streams.kafka.bus import Bus, parse_topic
+from betabus.streams.kafka.subscriber import DuplicateFilter
 
 
 def publish(
@@ -49,6 +49,6 @@ def subscribe(
     topic: str, broker: str, *, prefix: str = DEFAULT_PREFIX, patient: str | None = None, until_idle: bool = False
 ) -> Iterator[Message]:
     """What `betabus tail` prints: the topic from its start, without repeats, and for ever unless `until_idle`."""
-    repeats = RepeatFilter()
-    messages = subscribe_blocking(Bus.from_url(broker, prefix), [topic_named(topic)], until_idle)
+    repeats = DuplicateFilter()
+    messages = subscribe_blocking(Bus.from_url(broker, prefix), [parse_topic(topic)], until_idle)
     return (e for e in messages if not e.is_control and patient in (None, e.patient) and repeats.is_new(e))

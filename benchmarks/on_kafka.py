@@ -20,7 +20,7 @@ from benchmarks.ratios import Comparison, Disagreement
 from betabus.schemas import BurstWarning, LfpChunk, Topic, decode, encode
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.records import partition_of, read_records
+from betabus.streams.kafka.records import partition_for, read_records
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.runner import run_in_process
 
@@ -58,7 +58,7 @@ class Stream:
 
 def patient_name(number: int) -> str:
     """Spread evenly over four partitions, as thousands would be."""
-    return next(name for n in itertools.count() if partition_of(name := f"sim-{number}-{n}", 4) == number % 4)
+    return next(name for n in itertools.count() if partition_for(name := f"sim-{number}-{n}", 4) == number % 4)
 
 
 @dataclass
@@ -122,7 +122,9 @@ class Relay:
         self.sent, began_s = self.sent + sent, time.monotonic()
         group, inputs = self.bus.group, self.partitions(Topic.LFP)
         while self.is_worker:
-            offsets = await self.bus.ask(lambda admin: admin.list_consumer_group_offsets(group, partitions=inputs))
+            offsets = await self.bus.admin_request(
+                lambda admin: admin.list_consumer_group_offsets(group, partitions=inputs)
+            )
             if sum(max(each.offset, 0) for each in offsets.values()) >= self.sent:
                 break
             _check_patience(began_s)

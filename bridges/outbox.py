@@ -16,7 +16,7 @@ from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.topic_setup import ensure_topics
-from betabus.streams.metrics.health import BROKER_AWAY
+from betabus.streams.metrics.health import BROKER_UNAVAILABLE
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Outbox:
         self.metrics = BridgeMetrics()
         self.metrics.waiting.set_function(lambda: spool.waiting)
         self.metrics.fullness.set_function(lambda: spool.fullness)
-        self.metrics.health.problem = lambda: BROKER_AWAY if self._is_away else None
+        self.metrics.health.problem = lambda: BROKER_UNAVAILABLE if self._is_away else None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -93,7 +93,7 @@ class Outbox:
             self._failure = error
 
     async def _send_until_closed(self) -> None:
-        async with self.metrics.health.beating():
+        async with self.metrics.health.heartbeat():
             while not self._is_closing:
                 try:
                     await self._send_while_connected()

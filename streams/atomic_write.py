@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @contextmanager
-def written_whole(path: Path, mode: int = 0o666) -> Iterator[Path]:
+def atomic_write(path: Path, mode: int = 0o666) -> Iterator[Path]:
     """Yields an empty file beside `path`, which takes its place if the block ends well."""
     partial = path.parent / f".{path.name}.partial-{os.getpid()}"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ from betabus.streams.config import Config, PatientOverrides, Sections
 
 MAX_BYTES = 20_000_000
 FILE_VARIABLE = "BETABUS_CONFIG"
-LIKE_A_TYPO = 0.9  # other variables that start with BETABUS_ may be someone else's, as Kubernetes' are
+TYPO_SIMILARITY = 0.9  # other variables that start with BETABUS_ may be someone else's, as Kubernetes' are
 
 
 def _keys(kind: Any) -> Iterator[str]:
@@ -62,7 +62,7 @@ def _load(path: Path | None, variables: frozenset[tuple[str, str]]) -> Config:
     patients = tables.pop("patients", {})
     _check_keys(f"{path}: ", tables, KEYS)
     _check_patients(path, patients)
-    origins = _overlay(tables, dict(variables))
+    origins = _apply_environment(tables, dict(variables))
 
     def as_path(_kind: type, text: object) -> Path:
         if not isinstance(text, str):
@@ -111,10 +111,10 @@ def _check_keys(place: str, table: Mapping[str, Any], known: list[str], above: s
         elif is_section:
             raise InputError(f"{place}{key} must be a table: write [{key}], and its keys below")
         else:
-            raise InputError(f"{place}there is no key {key!r}; the nearest is {_nearest(key, known)}")
+            raise InputError(f"{place}there is no key {key!r}; the nearest is {_closest_key(key, known)}")
 
 
-def _nearest(key: str, known: list[str]) -> str:
+def _closest_key(key: str, known: list[str]) -> str:
     """A key in the wrong table is found by its own name."""
     if difflib.get_close_matches(key.partition(".")[0], ["patients"], cutoff=0.8):
         return "patients"
@@ -136,7 +136,7 @@ def _check_patients(path: Path | None, patients: object) -> None:
             raise InputError(f"{place}{error}") from None
 
 
-def _overlay(tables: dict[str, Any], variables: Mapping[str, str]) -> dict[str, str]:
+def _apply_environment(tables: dict[str, Any], variables: Mapping[str, str]) -> dict[str, str]:
     """Returns the variable that set each key."""
     origins = {}
     for name, text in sorted(variables.items()):
@@ -149,6 +149,6 @@ def _overlay(tables: dict[str, Any], variables: Mapping[str, str]) -> dict[str, 
                 table.pop("password_file", None)
             origins[key] = name
         elif name != FILE_VARIABLE:
-            for nearest in difflib.get_close_matches(name, [*VARIABLES, FILE_VARIABLE], n=1, cutoff=LIKE_A_TYPO):
+            for nearest in difflib.get_close_matches(name, [*VARIABLES, FILE_VARIABLE], n=1, cutoff=TYPO_SIMILARITY):
                 raise InputError(f"betabus has no variable {name}; the nearest is {nearest}")
     return origins

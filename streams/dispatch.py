@@ -26,7 +26,7 @@ class Dispatcher:
         """What is dated after `latest_s` comes from a wrong clock."""
         outputs: list[Message] = []
         try:
-            message, too_new = future_dates.until(self._decoded(key, payload), latest_s)
+            message, too_new = future_dates.until(self._decode(key, payload), latest_s)
             if too_new:
                 outputs.append(self.dead_letter(key, payload, too_new))
             if message:
@@ -51,7 +51,7 @@ class Dispatcher:
             payload=payload[:MAX_PAYLOAD_BYTES],
         )
 
-    def _decoded(self, key: str, payload: bytes) -> Message:
+    def _decode(self, key: str, payload: bytes) -> Message:
         if len(payload) > MAX_PAYLOAD_BYTES:  # compressed, it can pass the broker's limit
             raise UnusableMessage(f"the record has {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}")
         message = decode(self.stage.source, payload)

@@ -14,7 +14,7 @@ import platformdirs
 from betabus.agents.base import STARTER_MODEL, ModelUnavailable
 from betabus.methods.arrays import Floats32
 from betabus.schemas.errors import InputError
-from betabus.streams.atomic_write import written_whole
+from betabus.streams.atomic_write import atomic_write
 
 CARD_FORMAT = 1
 MAX_LOADED_MODELS = 64
@@ -60,7 +60,7 @@ class ModelStore:
         card_json = json.dumps({"format": CARD_FORMAT, **card}, indent=1, allow_nan=False) + "\n"
         try:
             for suffix, content in (("json", card_json.encode()), ("onnx", onnx)):
-                with written_whole(self.folder / f"{digest}.{suffix}") as partial:
+                with atomic_write(self.folder / f"{digest}.{suffix}") as partial:
                     partial.write_bytes(content)
         except OSError as error:
             raise InputError(f"{self.folder}: cannot store the model: {error.strerror}; use --models") from None
@@ -79,7 +79,7 @@ class ModelStore:
             raise InputError(f"{self.folder}: {len(found)} models start with {beginning!r}; give a model's digest")
         return found.pop()
 
-    def files_of(self, patient: str) -> list[Path]:
+    def patient_files(self, patient: str) -> list[Path]:
         """The models trained on this patient, each followed by its card."""
         files = []
         for card in sorted(self.folder.glob("*.json")):
@@ -91,7 +91,7 @@ class ModelStore:
     def erase(self, patient: str) -> int:
         """Returns the number of models."""
         try:
-            for path in (files := self.files_of(patient)):
+            for path in (files := self.patient_files(patient)):
                 path.unlink()
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be erased: {error.strerror}") from None

@@ -18,13 +18,13 @@ def command(
     from betabus.console.text.terminal import interrupt_on_sigterm
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.health import Health
-    from betabus.streams.metrics.server import served
+    from betabus.streams.metrics.server import serve_metrics
     from betabus.streams.storage.archive import default_archive, open_archive
     from betabus.streams.storage.archiver import Archiver
     from betabus.streams.storage.maintenance import erase_patients
 
     bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
-    with open_archive(path, create=True) as opened, served(health, metrics_host, metrics_port):
+    with open_archive(path, create=True) as opened, serve_metrics(health, metrics_host, metrics_port):
         logging.getLogger(__name__).info("Archiving into %s.", path)
         archiver = Archiver(bus, opened, partial(erase_patients, path), health)
         if until_idle:

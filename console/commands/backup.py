@@ -13,6 +13,6 @@ def command(
     """Write a checked copy of the archive, while it is in use."""
     from betabus.console.text.terminal import say
     from betabus.streams.storage.archive import default_archive
-    from betabus.streams.storage.maintenance import back_up
+    from betabus.streams.storage.maintenance import create_backup
 
-    say(f"Backed up {back_up(archive or default_archive(), copy)} messages in {copy.absolute()}.")
+    say(f"Backed up {create_backup(archive or default_archive(), copy)} messages in {copy.absolute()}.")

@@ -40,7 +40,7 @@ def command(
     from betabus.console.text.terminal import BAD_INPUT, interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.metrics.server import served
+    from betabus.streams.metrics.server import serve_metrics
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
     reading = read_options(None, fs, channels, timezone, stim_hz, day_first, variable, time_columns, amplitude_column)
@@ -51,7 +51,7 @@ def command(
     with (
         suppress(KeyboardInterrupt),
         open_outbox(bus, spool, spool_mb) as outbox,
-        served(outbox.metrics.health, metrics_host, metrics_port),
+        serve_metrics(outbox.metrics.health, metrics_host, metrics_port),
     ):
         say(f"Watching {folder}.")
         bridge = FolderBridge(folder, outbox, reading, settings, settle_s)

@@ -40,7 +40,7 @@ def command(
     from betabus.replay.readers.libraries import library
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.metrics.server import served
+    from betabus.streams.metrics.server import serve_metrics
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz).for_patient(patient)
     reading = read_options(patient, None, channels, timezone, stim_hz)
@@ -51,7 +51,7 @@ def command(
     with (
         suppress(KeyboardInterrupt),
         open_outbox(bus, spool, spool_mb) as outbox,
-        served(outbox.metrics.health, metrics_host, metrics_port),
+        serve_metrics(outbox.metrics.health, metrics_host, metrics_port),
     ):
         bridge = LslBridge(stream, outbox, reading, settings, jitter_ms / 1000)
         bridge.run(lambda: time.monotonic() >= end_s)

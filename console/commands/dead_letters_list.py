@@ -15,11 +15,11 @@ def command(
     from betabus.console.text.terminal import note, say
     from betabus.schemas.codec import json_line
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.kafka.dead_letters import Selection, dead_letters
+    from betabus.streams.kafka.dead_letters import DeadLetterFilter, dead_letters
 
     async def show() -> bool:
         found = False
-        async for each in dead_letters(Bus.from_url(broker, prefix), Selection((), patient, reason)):
+        async for each in dead_letters(Bus.from_url(broker, prefix), DeadLetterFilter((), patient, reason)):
             found = True
             if as_json:
                 sys.stdout.buffer.write(json_line(each))

@@ -21,11 +21,13 @@ def command(
     from betabus.console.text.terminal import BAD_INPUT, complain, say
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.kafka.dead_letters import Selection, resend
+    from betabus.streams.kafka.dead_letters import DeadLetterFilter, resend
 
     if every == bool(ids or patient or reason) or "" in (ids or ()):
         raise InputError("choose the dead letters by their ids, --patient or --reason, or else give --all")
-    sent, unsent = asyncio.run(resend(Bus.from_url(broker, prefix), Selection(tuple(ids or ()), patient, reason)))
+    sent, unsent = asyncio.run(
+        resend(Bus.from_url(broker, prefix), DeadLetterFilter(tuple(ids or ()), patient, reason))
+    )
     if not sent and not unsent and not every:
         raise InputError("there are no such dead letters; `betabus dead-letters list` shows them")
     for letter_id, why in unsent:

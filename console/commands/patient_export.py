@@ -25,7 +25,7 @@ def command(
     from betabus.streams.storage.maintenance import copy_patient
 
     check_patient_id(patient)
-    archive, model_files = archive or default_archive(), ModelStore(models).files_of(patient)
+    archive, model_files = archive or default_archive(), ModelStore(models).patient_files(patient)
     try:
         with open_archive(archive) as opened:
             if patient not in opened.patients():

@@ -42,7 +42,7 @@ def command(
     from betabus.replay.pacing import paced
     from betabus.replay.simulation.patients import simulated_patient
     from betabus.schemas.errors import InputError
-    from betabus.streams.kafka.bus import BrokerAway, Bus
+    from betabus.streams.kafka.bus import BrokerUnavailable, Bus
     from betabus.streams.kafka.forgotten import forgotten_patients
     from betabus.streams.kafka.publisher import publish_all
 
@@ -64,7 +64,7 @@ def command(
         count = asyncio.run(publish_all(bus, paced(feed, show)))
     names = sorted({str(contents.patient) for contents in inputs.files})
     say(f"Published {count} messages for {', '.join(names) if len(names) <= 10 else f'{len(names)} patients'}.")
-    with suppress(BrokerAway):  # a login may be allowed to write only
+    with suppress(BrokerUnavailable):  # a login may be allowed to write only
         for name in sorted(asyncio.run(forgotten_patients(bus)).intersection(names)):
             note(f"{name} is forgotten, so the data are dropped; `betabus patient forget {name} --undo` changes that")
     inputs.exit_if_incomplete()

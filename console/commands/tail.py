@@ -18,14 +18,14 @@ def command(
     import sys
 
     from betabus.schemas.codec import json_line
-    from betabus.streams.kafka.bus import Bus, topic_named
-    from betabus.streams.kafka.subscriber import RepeatFilter, subscribe
+    from betabus.streams.kafka.bus import Bus, parse_topic
+    from betabus.streams.kafka.subscriber import DuplicateFilter, subscribe
 
     bus = Bus.from_url(broker, prefix)
-    wanted = topic_named(topic.removeprefix(f"{prefix}."))
+    wanted = parse_topic(topic.removeprefix(f"{prefix}."))
 
     async def follow() -> None:
-        repeats = RepeatFilter()
+        repeats = DuplicateFilter()
         async for messages, _ in subscribe(bus, [wanted], until_idle):
             for message in messages:
                 if (

@@ -26,7 +26,7 @@ def command(
 
     from betabus.streams.config_sources import load_config
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.metrics.server import served
+    from betabus.streams.metrics.server import serve_metrics
     from betabus.streams.metrics.worker import WorkerMetrics
     from betabus.streams.model_store import ModelStore
     from betabus.streams.worker.host import run_worker
@@ -47,5 +47,5 @@ def command(
             asyncio.get_running_loop().add_signal_handler(number, request_stop)
         await run_worker(Bus.from_url(broker, prefix), ModelStore(models), stop, until_idle, checkpoint_s, metrics)
 
-    with served(metrics.health, metrics_host, metrics_port):
+    with serve_metrics(metrics.health, metrics_host, metrics_port):
         uvloop.run(run())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from betabus.schemas.errors import InputError
-from betabus.streams.atomic_write import written_whole
+from betabus.streams.atomic_write import atomic_write
 from betabus.streams.storage.archive import is_archive
 
 # Also after a semicolon, tab or line break: a spreadsheet that parts cells there starts a new one.
@@ -38,7 +38,7 @@ def new_file(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[T
     is_stream = path.exists() and not path.is_file()
     try:
         with (
-            nullcontext(path) if is_stream else written_whole(path.resolve()) as target,
+            nullcontext(path) if is_stream else atomic_write(path.resolve()) as target,
             target.open("w", encoding=encoding, newline="") as file,
         ):
             yield file

@@ -56,7 +56,7 @@ class Follower:
     async def _follow(self) -> None:
         async with asyncio.timeout(CONNECT_S):
             counts = await ensure_topics(self.bus)
-            cluster = (await self.bus.ask(lambda admin: admin.describe_cluster()))["cluster_id"]
+            cluster = (await self.bus.admin_request(lambda admin: admin.describe_cluster()))["cluster_id"]
         self._ends.clear()
         async with self.bus.reader() as probe:
             taking = asyncio.create_task(self._take(await self._end_offsets(probe, counts, TOPICS)))

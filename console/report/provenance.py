@@ -14,12 +14,12 @@ SHOWN_NAMES = 12
 
 def provenance_section(archive: Archive, patient: str) -> Section:
     analysed_by = archive.provenance(patient, "version")
-    recordings = [each.recording for each in archive.read_back(Calibration, patient, LATEST_MESSAGES)]
+    recordings = [each.recording for each in archive.read_latest(Calibration, patient, LATEST_MESSAGES)]
     rows = [["Analysed by", f"betabus {each}"] for each in analysed_by]
     rows += [["Drawn by", f"betabus {version('betabus')}"]]
     rows += [["Input", each] for each in archive.provenance(patient, "input")]
     if not analysed_by:  # the data came over Kafka, where a file is known only by its content
-        uploads = [each.upload for each in archive.read_back(PowerValues, patient, LATEST_MESSAGES) if each.upload]
+        uploads = [each.upload for each in archive.read_latest(PowerValues, patient, LATEST_MESSAGES) if each.upload]
         rows += _listed("Latest uploads", [each for each in uploads if each.partition("/")[0] not in recordings])
     rows += _listed("Recordings", recordings)
     if settings := archive.provenance(patient, "setting") or _monitoring_settings(archive, patient):
@@ -27,8 +27,8 @@ def provenance_section(archive: Archive, patient: str) -> Section:
     elif analysed_by:
         rows.append(["Settings", "the defaults"])
     rows += _forecasters(archive, patient)
-    models = [each.model for each in archive.read_back(BurstQuality, patient, LATEST_MESSAGES)]
-    models += [each.model for each in archive.read_back(BurstModelStatus, patient, LATEST_MESSAGES)]
+    models = [each.model for each in archive.read_latest(BurstQuality, patient, LATEST_MESSAGES)]
+    models += [each.model for each in archive.read_latest(BurstModelStatus, patient, LATEST_MESSAGES)]
     rows += _listed("Burst warnings by", models)
     return Section(title="Provenance", tables=[Table("", [], rows)])
 
@@ -49,7 +49,7 @@ def _monitoring_settings(archive: Archive, patient: str) -> list[str]:
 
 def _forecasters(archive: Archive, patient: str) -> list[list[str]]:
     latest: dict[str, Forecast] = {}
-    for forecast in archive.read_back(Forecast, patient, LATEST_MESSAGES):
+    for forecast in archive.read_latest(Forecast, patient, LATEST_MESSAGES):
         if (forecast.horizon, forecast.period) == (1, "all"):
             latest.setdefault(forecast.channel, forecast)
     rows = [

@@ -20,7 +20,7 @@ def quality_section(archive: Archive, patient: str) -> Section:
     if doubts := archive.provenance(patient, "doubt"):
         section.findings.append(f"Reading the input raised {counted(len(doubts), 'doubt')}; see Data quality.")
         section.tables.append(Table("Doubts about the input", [], [[each] for each in doubts[:SHOWN_ROWS]]))
-    letters = archive.read_back(DeadLetter, patient, MOST_COUNTED)
+    letters = archive.read_latest(DeadLetter, patient, MOST_COUNTED)
     if rows := [[str(each.source), each.reason, each.detail] for each in letters]:
         count = "At least " * (len(rows) == MOST_COUNTED) + counted(len(rows), "message")
         section.findings.append(f"{count} could not be used in full; see dead-letters.")
@@ -29,7 +29,7 @@ def quality_section(archive: Archive, patient: str) -> Section:
 
 
 def _add_gaps(section: Section, archive: Archive, patient: str) -> None:
-    titles, latest = channel_titles(archive, patient), list(archive.read_back(Gap, patient, MOST_COUNTED))
+    titles, latest = channel_titles(archive, patient), list(archive.read_latest(Gap, patient, MOST_COUNTED))
     if expired := [each.expired for each in latest if each.expired]:
         lost = counted(sum(each.last_offset - each.first_offset + 1 for each in expired), "record")
         section.findings.append(f"Kafka deleted {lost} before a worker had read them; see gaps.")

@@ -8,14 +8,14 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.schemas.errors import InputError
-from betabus.streams.atomic_write import written_whole
+from betabus.streams.atomic_write import atomic_write
 
 
 @contextmanager
 def cleaned_file(path: Path, shape: tuple[int, int]) -> Iterator[Floats]:
     """An array on disk, so a recording need not fit in memory. It gets its name only once it is whole."""
     try:
-        with written_whole(path) as partial:
+        with atomic_write(path) as partial:
             samples = np.lib.format.open_memmap(partial, "w+", np.float64, shape)
             yield samples
             samples.flush()

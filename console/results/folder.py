@@ -11,7 +11,7 @@ from betabus.schemas import Message
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import OUTPUT_TOPICS
-from betabus.streams.kafka.subscriber import RepeatFilter
+from betabus.streams.kafka.subscriber import DuplicateFilter
 from betabus.streams.storage.archive import RESULTS_ARCHIVE, Archive, open_archive
 
 
@@ -47,7 +47,7 @@ def report_findings(archive: Archive, path: Path, patients: list[str] | None = N
 
 def copied_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool = False) -> Iterator[Message]:
     """Passes the messages on, and writes each output topic's to `<topic>.jsonl` as `tail` would."""
-    repeats = RepeatFilter()
+    repeats = DuplicateFilter()
     with ExitStack() as stack:
         files = {topic: stack.enter_context((folder / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TOPICS}
         for message in messages:

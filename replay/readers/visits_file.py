@@ -8,7 +8,7 @@ from betabus.replay.readers.text import read_text
 from betabus.schemas import Topic, UnusableMessage, Visit, decode
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
-from betabus.streams.atomic_write import written_whole
+from betabus.streams.atomic_write import atomic_write
 
 
 def read_visits(path: Path) -> list[Visit]:
@@ -33,7 +33,7 @@ def add_visit(path: Path, visit: Visit) -> None:
         text = read_text(path).rstrip() + "\n" if earlier else ""
         if path.exists() and path.stat().st_size and not earlier:
             raise InputError(f"{path}: it holds something other than visits; name another --file")
-        with written_whole(path) as partial:
+        with atomic_write(path) as partial:
             partial.write_bytes(text.encode() + json_line(visit))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -18,17 +18,17 @@ from betabus.schemas.errors import InputError
 from betabus.schemas.topics import DEFAULT_PREFIX
 from betabus.streams.config import Security, Topics
 from betabus.streams.config_sources import load_config
-from betabus.streams.kafka.security import client_options, mismatch_hint, refusal
+from betabus.streams.kafka.security import client_options, diagnose_refusal, mismatch_hint
 
 MAX_REQUEST_BYTES = 4 << 20
 FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy partitions this long
-KNOCK_S = 3.0
+CONNECT_TIMEOUT_S = 3.0
 FAILOVER_S = 30.0
 
-Answer = TypeVar("Answer")
+Response = TypeVar("Response")
 
 
-class BrokerAway(InputError):
+class BrokerUnavailable(InputError):
     """Trying again later may work."""
 
 
@@ -45,7 +45,7 @@ class Bus:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", prefix):
             raise InputError(f"the prefix {prefix!r} must be up to 100 letters, digits, dots, dashes or underscores")
         config = load_config()
-        return cls(",".join(map(_address, url.split(","))), prefix, config.security, config.topics)
+        return cls(",".join(map(_parse_address, url.split(","))), prefix, config.security, config.topics)
 
     @property
     def url(self) -> str:
@@ -71,16 +71,16 @@ class Bus:
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
         client = AIOKafkaAdminClient(**self.client_options())
-        async with self._connected(client, client.close):
+        async with self._connect(client, client.close):
             yield client
 
-    async def ask(self, question: Callable[[AIOKafkaAdminClient], Awaitable[Answer]]) -> Answer:
+    async def admin_request(self, request: Callable[[AIOKafkaAdminClient], Awaitable[Response]]) -> Response:
         """The admin client picks a node at random and never retries, and a dead node stays listed for a while."""
         deadline_s = time.monotonic() + FAILOVER_S
         while True:
             async with self.admin() as admin:
                 try:
-                    return await question(admin)
+                    return await request(admin)
                 except KafkaError as error:
                     if not error.retriable or time.monotonic() > deadline_s:
                         raise
@@ -95,7 +95,7 @@ class Bus:
             max_batch_size=256 << 10,
             max_request_size=MAX_REQUEST_BYTES,
         )
-        async with self._connected(client, client.stop):
+        async with self._connect(client, client.stop):
             yield client
 
     @asynccontextmanager
@@ -104,38 +104,38 @@ class Bus:
         client = AIOKafkaConsumer(
             **self.client_options(), auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS
         )
-        async with self._connected(client, client.stop):
+        async with self._connect(client, client.stop):
             yield client
 
     @asynccontextmanager
-    async def _connected(self, client: Any, close: Any) -> AsyncIterator[None]:
+    async def _connect(self, client: Any, close: Any) -> AsyncIterator[None]:
         try:
             try:
                 await client.start()
             except KafkaConnectionError:
-                raise await self._why_not_connected() from None
+                raise await self._diagnose_connection() from None
             yield
         except (KafkaError, TimeoutError) as error:
-            raise BrokerAway(f"the broker at {self.url} failed: {str(error) or 'it gives no answer'}") from error
+            raise BrokerUnavailable(f"the broker at {self.url} failed: {str(error) or 'it gives no answer'}") from error
         finally:
             await close()
 
-    async def _why_not_connected(self) -> InputError:
-        if not any([await _is_open(host, port) for host, port, _ in collect_hosts(self.address)]):
-            return BrokerAway(f"no Kafka broker answers at {self.url}; `betabus broker` starts one")
-        if reason := await refusal(self.address, self.security):
+    async def _diagnose_connection(self) -> InputError:
+        if not any([await _is_port_open(host, port) for host, port, _ in collect_hosts(self.address)]):
+            return BrokerUnavailable(f"no Kafka broker answers at {self.url}; `betabus broker` starts one")
+        if reason := await diagnose_refusal(self.address, self.security):
             return InputError(f"the broker at {self.url} {reason}")
-        return BrokerAway(f"the broker at {self.url} hangs up; {mismatch_hint(self.security)}")
+        return BrokerUnavailable(f"the broker at {self.url} hangs up; {mismatch_hint(self.security)}")
 
 
-def topic_named(name: str) -> Topic:
+def parse_topic(name: str) -> Topic:
     try:
         return Topic(name)
     except ValueError:
         raise InputError(f"there is no topic {name!r}; the topics are {', '.join(Topic)}") from None
 
 
-def _address(url: str) -> str:
+def _parse_address(url: str) -> str:
     match = re.fullmatch(r"(?:kafka://)?([\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?/?", url.strip())
     if not match or not 0 < int(match[2] or 9092) < 65_536:
         # Without the URL, which may hold a password.
@@ -143,9 +143,9 @@ def _address(url: str) -> str:
     return f"{match[1]}:{match[2] or 9092}"
 
 
-async def _is_open(host: str, port: int) -> bool:
+async def _is_port_open(host: str, port: int) -> bool:
     try:
-        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), KNOCK_S)
+        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), CONNECT_TIMEOUT_S)
     except OSError:
         return False
     writer.close()

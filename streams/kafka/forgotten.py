@@ -7,7 +7,7 @@ from betabus.streams.kafka.records import read_records
 from betabus.streams.kafka.topic_setup import ensure_topics
 
 
-class Forgotten:
+class ForgottenPatients:
     def __init__(self, bus: Bus) -> None:
         self.partition = TopicPartition(bus.forgotten_topic_name, 0)
         self.patients: set[str] = set()
@@ -18,10 +18,10 @@ class Forgotten:
         if ends[self.partition] > self.position:
             async for batch in read_records(reader, {self.partition: self.position}, ends):
                 for record in batch:
-                    self.take(record)
+                    self.apply(record)
         self.position = ends[self.partition]
 
-    def take(self, record: ConsumerRecord) -> None:
+    def apply(self, record: ConsumerRecord) -> None:
         patient = (record.key or b"").decode(errors="replace")
         (self.patients.discard if record.value is None else self.patients.add)(patient)
 
@@ -29,7 +29,7 @@ class Forgotten:
 async def forgotten_patients(bus: Bus) -> set[str]:
     """The topics must exist."""
     async with bus.reader() as reader:
-        await (forgotten := Forgotten(bus)).catch_up(reader)
+        await (forgotten := ForgottenPatients(bus)).catch_up(reader)
     return forgotten.patients
 
 

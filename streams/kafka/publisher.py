@@ -7,8 +7,8 @@ from collections.abc import AsyncIterable
 from aiokafka import AIOKafkaProducer
 
 from betabus.schemas import Message, encode
-from betabus.streams.kafka.bus import BrokerAway, Bus
-from betabus.streams.kafka.records import Headers, partition_of
+from betabus.streams.kafka.bus import BrokerUnavailable, Bus
+from betabus.streams.kafka.records import Headers, partition_for
 from betabus.streams.kafka.topic_setup import ensure_topics
 
 
@@ -31,7 +31,7 @@ class Publisher:
         if partition is None:
             if topic not in self._partition_counts:
                 self._partition_counts[topic] = len(await self._producer.partitions_for(topic))
-            partition = partition_of(key, self._partition_counts[topic])
+            partition = partition_for(key, self._partition_counts[topic])
         await self._enqueue(topic, partition, key.encode(), value, headers or [])
 
     async def flush(self) -> None:
@@ -44,14 +44,14 @@ class Publisher:
     async def _enqueue(self, topic: str, partition: int, key: bytes, value: bytes | None, headers: Headers) -> None:
         self._in_flight.append(await self._producer.send(topic, value, key, partition, headers=headers))
 
-    def _undelivered(self) -> BrokerAway:
-        return BrokerAway(f"a message to {self._bus.url} was not delivered")
+    def _delivery_error(self) -> BrokerUnavailable:
+        return BrokerUnavailable(f"a message to {self._bus.url} was not delivered")
 
     def _check_deliveries(self) -> None:
         """In order, and with no callback for each, which would cost as much as sending."""
         while self._in_flight and self._in_flight[0].done():
             if (delivery := self._in_flight.popleft()).cancelled():
-                self._failure = self._undelivered()
+                self._failure = self._delivery_error()
             elif error := delivery.exception():
                 self._failure = error
         if self._failure:
@@ -64,14 +64,14 @@ async def publish_all(bus: Bus, messages: AsyncIterable[Message] | list[Message]
     count = 0
     async with bus.producer() as producer:
         publisher = Publisher(bus, producer)
-        async for message in _each(messages):
+        async for message in _as_async_iterable(messages):
             await publisher.publish(message)
             count += 1
         await publisher.flush()
     return count
 
 
-async def _each(messages: AsyncIterable[Message] | list[Message]) -> AsyncIterable[Message]:
+async def _as_async_iterable(messages: AsyncIterable[Message] | list[Message]) -> AsyncIterable[Message]:
     if isinstance(messages, list):
         for message in messages:
             yield message

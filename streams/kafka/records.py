@@ -21,14 +21,14 @@ class Record(NamedTuple):
     origin_s: float  # when the first record of its chain arrived, such as the chunk behind a minute value
 
     @classmethod
-    def of(cls, record: ConsumerRecord) -> Self:
+    def from_kafka(cls, record: ConsumerRecord) -> Self:
         arrived_s = record.timestamp / 1000
-        origin_ms = record.headers and number_in(record.headers, ORIGIN_HEADER)
+        origin_ms = record.headers and integer_header(record.headers, ORIGIN_HEADER)
         key = (record.key or b"").decode(errors="replace")
         return cls(record.offset, key, record.value or b"", arrived_s, origin_ms / 1000 if origin_ms else arrived_s)
 
 
-def number_in(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> int:
+def integer_header(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> int:
     """0 if it is missing, or another producer's nonsense."""
     for key, text in headers or ():
         if key == name and text and len(text) <= MAX_DIGITS and text.isdigit():
@@ -37,7 +37,7 @@ def number_in(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> 
 
 
 @functools.lru_cache(maxsize=1 << 17)
-def partition_of(key: str, count: int) -> int:
+def partition_for(key: str, count: int) -> int:
     """As Kafka's Java client chooses."""
     return int(DefaultPartitioner()(key.encode(), range(count), ()))
 

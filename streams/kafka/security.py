@@ -26,7 +26,7 @@ def client_options(security: Security) -> dict[str, Any]:
     return options
 
 
-async def refusal(addresses: str, security: Security) -> str | None:
+async def diagnose_refusal(addresses: str, security: Security) -> str | None:
     """Why a broker that is there turns us away. aiokafka reports each such case as no broker at all."""
     for host, port, _ in collect_hosts(addresses, randomize=False):
         try:

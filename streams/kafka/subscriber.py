@@ -7,7 +7,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.schemas import Message, Topic, UnusableMessage, decode
 from betabus.streams.kafka.bus import Bus
-from betabus.streams.kafka.forgotten import Forgotten
+from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.records import read_records
 from betabus.streams.kafka.topic_setup import ensure_topics
 
@@ -24,7 +24,7 @@ async def subscribe(
     on_forgotten: Callable[[Iterable[str]], object] = lambda _: None,
 ) -> AsyncGenerator[tuple[list[Message], dict[str, int]], None]:
     """Batches of messages, each with the positions after it by `topic/partition`. Forgotten patients are left out."""
-    counts, forgotten = await ensure_topics(bus), Forgotten(bus)
+    counts, forgotten = await ensure_topics(bus), ForgottenPatients(bus)
     by_name = {bus.topic_name(topic): topic for topic in topics}
     partitions = [TopicPartition(name, number) for name in by_name for number in range(counts[name])]
     async with bus.reader() as reader:
@@ -39,15 +39,15 @@ async def subscribe(
         stops = await reader.end_offsets(list(starts)) if until_idle else None
         async for batch in read_records(reader, starts, stops):
             for record in (each for each in batch if each.topic not in by_name):
-                forgotten.take(record)
+                forgotten.apply(record)
                 on_forgotten(forgotten.patients)
             records = [each for each in batch if each.topic in by_name]
-            messages = [each for record in records if (each := _decoded(by_name[record.topic], record))]
+            messages = [each for record in records if (each := _decode(by_name[record.topic], record))]
             reached = {f"{each.topic}/{each.partition}": each.offset + 1 for each in records}
             yield [each for each in messages if each.patient not in forgotten.patients], reached
 
 
-def _decoded(topic: Topic, record: ConsumerRecord) -> Message | None:
+def _decode(topic: Topic, record: ConsumerRecord) -> Message | None:
     try:
         return decode(topic, record.value or b"")
     except UnusableMessage as error:
@@ -55,7 +55,7 @@ def _decoded(topic: Topic, record: ConsumerRecord) -> Message | None:
         return None
 
 
-class RepeatFilter:
+class DuplicateFilter:
     """Recognises a repeat among at least the last million messages."""
 
     def __init__(self) -> None:

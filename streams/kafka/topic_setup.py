@@ -9,7 +9,7 @@ from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
 from betabus.schemas import Topic
 from betabus.schemas.errors import InputError
 from betabus.streams.config import Topics
-from betabus.streams.kafka.bus import MAX_REQUEST_BYTES, BrokerAway, Bus
+from betabus.streams.kafka.bus import MAX_REQUEST_BYTES, BrokerUnavailable, Bus
 from betabus.streams.topology import STAGES
 
 USUAL_REPLICAS = 3
@@ -58,9 +58,9 @@ async def ensure_topics(bus: Bus) -> dict[str, int]:
                 return counts
             await asyncio.sleep(0.1)
             counts, leaderless = await _describe(admin, list(configs))
-        raise BrokerAway(f"the broker at {bus.url} gave the topics no leader within {LEADER_WAIT_S} s")
+        raise BrokerUnavailable(f"the broker at {bus.url} gave the topics no leader within {LEADER_WAIT_S} s")
 
-    counts = await bus.ask(create_missing)
+    counts = await bus.admin_request(create_missing)
     for checkpoints, source in sources.items():
         if counts[checkpoints] != counts[source]:
             raise PartitionsChanged(f"{source} has {counts[source]} partitions and {checkpoints} {counts[checkpoints]}")
@@ -73,7 +73,7 @@ async def _create(
     brokers = len((await admin.describe_cluster())["brokers"])
     replicas = bus.topics.replicas or min(brokers, USUAL_REPLICAS)
     if replicas > brokers:
-        raise BrokerAway(f"topics.replicas is {replicas}, and the cluster at {bus.url} has {brokers} running")
+        raise BrokerUnavailable(f"topics.replicas is {replicas}, and the cluster at {bus.url} has {brokers} running")
     common = {
         "min.insync.replicas": str(max(replicas - 1, 1)),
         "unclean.leader.election.enable": "false",

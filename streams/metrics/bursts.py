@@ -37,10 +37,10 @@ class BurstCollector(Collector):
         self.newest: dict[tuple[str, str], tuple[float, BurstQuality]] = {}
         self._max_channels, self._clock_s = max_channels, clock_s
 
-    def keep(self, report: BurstQuality) -> bool:
+    def update(self, report: BurstQuality) -> bool:
         key = (report.patient, report.channel)
         if key not in self.newest:
-            self.newest = self._fresh()
+            self.newest = self._recent_reports()
             if len(self.newest) >= self._max_channels:
                 return False
         self.newest[key] = (self._clock_s(), report)
@@ -50,7 +50,7 @@ class BurstCollector(Collector):
         self.newest = {key: entry for key, entry in self.newest.items() if key[0] != patient}
 
     def collect(self) -> Iterator[Metric]:
-        reports = [report for _, report in self._fresh().values()]
+        reports = [report for _, report in self._recent_reports().values()]
         for gauge in BURST_GAUGES:
             family = GaugeMetricFamily(f"betabus_{gauge.name}", gauge.help, labels=("patient", "channel", "model"))
             for report in reports:
@@ -58,6 +58,6 @@ class BurstCollector(Collector):
                     family.add_metric((report.patient, report.channel, report.model[:12]), float(value))
             yield family
 
-    def _fresh(self) -> dict[tuple[str, str], tuple[float, BurstQuality]]:
+    def _recent_reports(self) -> dict[tuple[str, str], tuple[float, BurstQuality]]:
         oldest_s = self._clock_s() - STALE_AFTER_S
         return {key: entry for key, entry in self.newest.copy().items() if entry[0] > oldest_s}

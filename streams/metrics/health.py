@@ -9,7 +9,7 @@ from importlib.metadata import version
 from prometheus_client import CollectorRegistry, Counter, Gauge, Info, ProcessCollector
 
 STUCK_AFTER_S = 300.0  # well above the first compiling of the kernels
-BROKER_AWAY = "the broker is away"
+BROKER_UNAVAILABLE = "the broker is away"
 
 
 class Health:
@@ -26,13 +26,13 @@ class Health:
             {"role": role, "version": version("betabus")}
         )
         ready = Gauge("betabus_ready", "1 while the process can do its work.", registry=self.registry)
-        ready.set_function(lambda: not self.why_not_ready())
+        ready.set_function(lambda: not self.readiness_problem())
 
     def beat(self) -> None:
         self._beat_at_s = self._clock_s()
 
     @asynccontextmanager
-    async def beating(self) -> AsyncIterator[None]:
+    async def heartbeat(self) -> AsyncIterator[None]:
         """For as long as the event loop turns."""
 
         async def beat_for_ever() -> None:
@@ -46,10 +46,10 @@ class Health:
         finally:
             task.cancel()
 
-    def why_not_alive(self) -> str | None:
+    def liveness_problem(self) -> str | None:
         """Only what a restart would cure. An absent broker is not that."""
         silent_s = self._clock_s() - self._beat_at_s
         return f"stuck for {silent_s:.0f} s" if silent_s > STUCK_AFTER_S else None
 
-    def why_not_ready(self) -> str | None:
-        return self.why_not_alive() or self.problem()
+    def readiness_problem(self) -> str | None:
+        return self.liveness_problem() or self.problem()

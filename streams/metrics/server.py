@@ -19,12 +19,12 @@ CLIENT_TIMEOUT_S = 10
 
 
 @contextmanager
-def served(health: Health, host: str, port: int | None) -> Iterator[None]:
+def serve_metrics(health: Health, host: str, port: int | None) -> Iterator[None]:
     """Port 0 takes a free one. With no port, nothing listens."""
     if port is None:
         yield
         return
-    checks = {"/healthz": health.why_not_alive, "/readyz": health.why_not_ready}
+    checks = {"/healthz": health.liveness_problem, "/readyz": health.readiness_problem}
 
     class Handler(MetricsHandler):
         registry = health.registry

@@ -25,14 +25,14 @@ SIZE_BUCKETS = (1e4, 3e4, 1e5, 3e5, 1e6, 3e6, 1e7, 3e7)
 class StageMetrics(NamedTuple):
     """With their labels looked up once."""
 
-    taken: Counter
+    consumed: Counter
     expired: Counter
     processing_s: Histogram
     end_to_end_s: Histogram
     checkpoint_bytes: Histogram
 
-    def note_record(self, processing_s: float, end_to_end_s: float) -> None:
-        self.taken.inc()
+    def observe_record(self, processing_s: float, end_to_end_s: float) -> None:
+        self.consumed.inc()
         self.processing_s.observe(processing_s)
         self.end_to_end_s.observe(max(end_to_end_s, 0))  # the broker's clock may be ahead
 
@@ -65,7 +65,7 @@ class WorkerMetrics(Collector):
             self._histogram("end_to_end_seconds", "From arrival at the broker to the outputs.", DELAY_BUCKETS_S),
             self._histogram("checkpoint_bytes", "One patient's checkpoint.", SIZE_BUCKETS),
         )
-        self.of_stage = {
+        self.stages = {
             stage.name: StageMetrics(
                 self.health.messages.labels(stage.source, "in"),
                 expired.labels(stage.name),
@@ -79,7 +79,7 @@ class WorkerMetrics(Collector):
     def observe(self, output: Message) -> None:
         self._published[output.topic].inc()
         if isinstance(output, BurstQuality):
-            if self._settings.patient_series and not self._bursts.keep(output):
+            if self._settings.patient_series and not self._bursts.update(output):
                 self._left_out.inc()
         elif isinstance(output, DeadLetter):
             self._dead_letters.labels(output.reason).inc()
@@ -105,7 +105,7 @@ class WorkerMetrics(Collector):
         meaning = "How long the oldest work has waited for a checkpoint; 0 if none does."
         age = GaugeMetricFamily("betabus_checkpoint_age_seconds", meaning, labels=("stage",))
         waiting, now_s = list(self.unsaved_since_s()), time.monotonic()
-        for name in self.of_stage:
+        for name in self.stages:
             age.add_metric((name,), max((now_s - at_s for of, at_s in waiting if at_s and of == name), default=0))
         yield age
 

@@ -23,7 +23,7 @@ __all__ = [
     "FORMAT",
     "RESULTS_ARCHIVE",
     "Archive",
-    "DayBrief",
+    "DayIndexEntry",
     "default_archive",
     "is_archive",
     "open_archive",
@@ -44,7 +44,7 @@ MessageT = TypeVar("MessageT", bound=Message)
 ProvenanceKind = Literal["version", "input", "setting", "doubt"]
 
 
-class DayBrief(NamedTuple):
+class DayIndexEntry(NamedTuple):
     channel: str
     day: date
     low_coverage: bool
@@ -77,12 +77,12 @@ class Archive:
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
         """In the order stored."""
-        return self._decoded(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
+        return self._select_messages(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
 
-    def read_back(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
+    def read_latest(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
         """The last stored first, so that the cost need not grow with the patient's history."""
         rows = "WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT ?"
-        return self._decoded(kind, rows, patient, type_name(kind), most)
+        return self._select_messages(kind, rows, patient, type_name(kind), most)
 
     def histograms(self, patient: str, period: Period, since: date = date.min) -> Iterator[Histogram]:
         """The highest revision of each day that has values, oldest first."""
@@ -90,13 +90,15 @@ class Archive:
             "JOIN days USING (patient, id) "
             "WHERE topic = ? AND patient = ? AND period = ? AND day >= ? AND samples ORDER BY day"
         )
-        return self._decoded(Histogram, rows, Topic.HISTOGRAMS.value, patient, period, since.isoformat())
+        return self._select_messages(Histogram, rows, Topic.HISTOGRAMS.value, patient, period, since.isoformat())
 
-    def days(self, patient: str) -> list[DayBrief]:
+    def days(self, patient: str) -> list[DayIndexEntry]:
         """The whole days that have values, oldest first, without reading their histograms."""
         query = "SELECT channel, day, low_coverage, median FROM days WHERE patient = ? AND period = 'all' AND samples"
         rows = self._database.execute(f"{query} ORDER BY day", (patient,))
-        return [DayBrief(channel, date.fromisoformat(day), bool(low), median) for channel, day, low, median in rows]
+        return [
+            DayIndexEntry(channel, date.fromisoformat(day), bool(low), median) for channel, day, low, median in rows
+        ]
 
     def revision(self, patient: str, kinds: Iterable[type[Message]]) -> str:
         """Changes when a message of these kinds is stored for the patient."""
@@ -112,7 +114,7 @@ class Archive:
         query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
         return [row[0] for row in self._database.execute(query, (patient, kind))]
 
-    def _decoded(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
+    def _select_messages(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
         decoder = msgspec.json.Decoder(kind)
         return (decoder.decode(row[0]) for row in self._database.execute(f"SELECT body FROM messages {rows}", values))
 

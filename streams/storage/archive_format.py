@@ -20,7 +20,7 @@ COMMIT;
 """
 
 # The highest revision of each histogram, in brief. A trigger keeps it, whoever stores the message.
-_NOTE_DAYS = """
+_INDEX_DAYS = """
 INSERT INTO days
 SELECT patient, json_extract(body, '$.period'), json_extract(body, '$.day'), json_extract(body, '$.channel'),
     json_extract(body, '$.revision'), id, json_extract(body, '$.samples'), json_extract(body, '$.low_coverage'),
@@ -42,9 +42,9 @@ CREATE {{temp}} TABLE IF NOT EXISTS provenance (
     patient TEXT NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL, UNIQUE (patient, kind, text)
 );
 CREATE {{temp}} TRIGGER IF NOT EXISTS note_day AFTER INSERT ON messages WHEN new.type = 'histogram' BEGIN
-    {_NOTE_DAYS.format(rows="rowid = new.rowid")}
+    {_INDEX_DAYS.format(rows="rowid = new.rowid")}
 END;
-{_NOTE_DAYS.format(rows="true")}
+{_INDEX_DAYS.format(rows="true")}
 """
 
 

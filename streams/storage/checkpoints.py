@@ -16,7 +16,7 @@ from aiokafka import TopicPartition
 
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.records import Headers, number_in, read_records
+from betabus.streams.kafka.records import Headers, integer_header, read_records
 
 PART_BYTES = 512 << 10
 POSITION_KEY = "/position"
@@ -51,7 +51,7 @@ class CheckpointLog:
                     if record.value is None:
                         records.pop(record.key.decode(), None)
                     elif record.key.decode() == POSITION_KEY:
-                        arrived_ms, partitions = (number_in(record.headers, name) for name in POSITION_HEADERS)
+                        arrived_ms, partitions = (integer_header(record.headers, name) for name in POSITION_HEADERS)
                         position = Position(int(record.value), arrived_ms / 1000, partitions)
                     else:
                         records[record.key.decode()] = record.value

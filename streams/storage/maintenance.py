@@ -9,13 +9,13 @@ from itertools import count
 from pathlib import Path
 
 from betabus.schemas.errors import InputError
-from betabus.streams.atomic_write import written_whole
+from betabus.streams.atomic_write import atomic_write
 from betabus.streams.storage.archive import APPLICATION_ID, is_archive, open_archive
 
 BUSY_WAIT_S = 30
 
 
-def back_up(archive: Path, copy: Path) -> int:
+def create_backup(archive: Path, copy: Path) -> int:
     """Safe while the archive is written to. Returns the number of messages."""
     if os.path.lexists(copy):
         raise InputError(f"{copy}: already exists; name a new file")
@@ -37,9 +37,9 @@ def restore_backup(copy: Path, archive: Path) -> tuple[int, Path | None]:
 
 def copy_patient(archive: Path, patient: str, copy: Path) -> None:
     """Into a new archive that holds no one else."""
-    with open_archive(archive), open_archive(copy, create=True), _connected(copy) as database, database:
+    with open_archive(archive), open_archive(copy, create=True), _connect(copy) as database, database:
         database.execute("ATTACH ? AS source", (str(archive),))
-        for table in _tables_of_patients(database):  # a trigger may have filled one already
+        for table in _patient_tables(database):  # a trigger may have filled one already
             rows = f'SELECT * FROM source."{table}" WHERE patient = ? ORDER BY {_stored_order(database, table)}'
             database.execute(f'INSERT OR IGNORE INTO "{table}" {rows}', (patient,))
 
@@ -53,17 +53,17 @@ def replaced_archives(archive: Path) -> list[Path]:
 def erase_patients(archive: Path, patients: Iterable[str]) -> None:
     """The file is then rewritten, so that no free page holds them."""
     rows = [(patient,) for patient in patients]
-    with _connected(archive) as database:
+    with _connect(archive) as database:
         with database:
             erased = [
                 database.executemany(f'DELETE FROM "{table}" WHERE patient = ?', rows).rowcount
-                for table in _tables_of_patients(database)
+                for table in _patient_tables(database)
             ]
         if any(each > 0 for each in erased):
             database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
 
 
-def _tables_of_patients(database: sqlite3.Connection) -> list[str]:
+def _patient_tables(database: sqlite3.Connection) -> list[str]:
     query = """SELECT tables.name FROM main.sqlite_master AS tables, pragma_table_info(tables.name, 'main') AS columns
         WHERE tables.type = 'table' AND columns.name = 'patient'"""
     return [row[0] for row in database.execute(query)]
@@ -78,7 +78,7 @@ def _checked_copy(source: Path, target: Path) -> int:
     """In the source's own format, so that a backup taken before an upgrade serves the release before."""
     if not source.is_file():
         raise InputError(f"{source}: no such file")
-    with _connected(source) as original, _connected(target, named=source) as copy:
+    with _connect(source) as original, _connect(target, named=source) as copy:
         if not is_archive(source) or original.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(f"{source}: not a betabus archive")
         original.backup(copy)
@@ -105,14 +105,14 @@ def _set_aside(archive: Path) -> Path:
 @contextmanager
 def _private_file(path: Path) -> Iterator[Path]:
     try:
-        with written_whole(path, mode=0o600) as partial:
+        with atomic_write(path, mode=0o600) as partial:
             yield partial
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 @contextmanager
-def _connected(path: Path, named: Path | None = None) -> Iterator[sqlite3.Connection]:
+def _connect(path: Path, named: Path | None = None) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(path, timeout=BUSY_WAIT_S)) as database:
             yield database

@@ -19,14 +19,14 @@ from faust.types import TP, ConsumerMessage
 from betabus.schemas import Topic
 from betabus.streams.kafka.bus import FETCH_WAIT_MS, Bus
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.worker.partition_manager import Holdings
+from betabus.streams.worker.partition_manager import PartitionManager
 
 MAX_FETCHED_RECORDS = 500
-REST_S = 0.1
+PAUSE_S = 0.1
 
 
 class TaskAsThread:
-    def __init__(self, service: "PromptConsumerThread") -> None:
+    def __init__(self, service: "InlineConsumerThread") -> None:
         self._service = service
 
     def start(self) -> None:
@@ -36,14 +36,14 @@ class TaskAsThread:
         pass  # the service has waited for its own end
 
 
-class PromptConsumerThread(driver.AIOKafkaConsumerThread):
+class InlineConsumerThread(driver.AIOKafkaConsumerThread):
     """A thread in name only: handing Python's lock to and fro at every fetch would double a warning's delay.
 
     So the heartbeat shares the event loop, and nothing may block that for a session's timeout.
     """
 
     Worker = TaskAsThread  # type: ignore[assignment]
-    _resting_since_s: float | None = None
+    _paused_since_s: float | None = None
 
     async def _gather_remaining_tasks(self) -> None:
         pass  # they are the worker's
@@ -51,21 +51,21 @@ class PromptConsumerThread(driver.AIOKafkaConsumerThread):
     async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         """Past Faust's queue of calls, which starts several tasks for each."""
         consumer = self._ensure_consumer()
-        timeout = REST_S if self._resting_since_s else timeout
+        timeout = PAUSE_S if self._paused_since_s else timeout
         fetched = await self._fetch_records(consumer, active_partitions or set(), timeout, MAX_FETCHED_RECORDS)
-        self._rest_quiet_topics(consumer, fetched)
+        self._pause_idle_topics(consumer, fetched)
         return fetched
 
-    def _rest_quiet_topics(self, consumer: AIOKafkaConsumer, fetched: Mapping[TP, list[Any]]) -> None:
+    def _pause_idle_topics(self, consumer: AIOKafkaConsumer, fetched: Mapping[TP, list[Any]]) -> None:
         """A fetch costs by the partitions that it asks for. So while only signal comes, most leave out the rest."""
         signal = cast(WorkerApp, self.app).bus.topic_name(Topic.LFP)
         is_live = {each.topic for each in fetched} == {signal} and sum(map(len, fetched.values())) < MAX_FETCHED_RECORDS
-        if self._resting_since_s and (not is_live or time.monotonic() > self._resting_since_s + REST_S):
+        if self._paused_since_s and (not is_live or time.monotonic() > self._paused_since_s + PAUSE_S):
             consumer.resume(*consumer.paused())
-            self._resting_since_s = None
-        elif is_live and not self._resting_since_s:
+            self._paused_since_s = None
+        elif is_live and not self._paused_since_s:
             consumer.pause(*(each for each in consumer.assignment() if each.topic != signal))
-            self._resting_since_s = time.monotonic()
+            self._paused_since_s = time.monotonic()
 
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
         """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""
@@ -90,8 +90,8 @@ class BatchingConsumer(driver.Consumer):
     Faust acks the records that it skips at a rebalance, so offsets are committed by us, not by acks.
     """
 
-    def _new_consumer_thread(self) -> PromptConsumerThread:
-        return PromptConsumerThread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
+    def _new_consumer_thread(self) -> InlineConsumerThread:
+        return InlineConsumerThread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         by_topic: dict[str, list[ConsumerRecord]] = defaultdict(list)
@@ -124,17 +124,17 @@ class Transport(driver.Transport):
     Consumer = BatchingConsumer
 
 
-class WithoutProducer(BootStrategy):
+class ConsumerOnlyBootStrategy(BootStrategy):
     enable_kafka_producer = False  # the worker publishes through aiokafka itself
 
 
 class WorkerApp(App):
-    BootStrategy = WithoutProducer
+    BootStrategy = ConsumerOnlyBootStrategy
 
-    def __init__(self, holdings: Holdings, scratch: str, session_timeout_s: float) -> None:
-        self.bus: Bus = holdings.around.bus
+    def __init__(self, manager: PartitionManager, scratch: str, session_timeout_s: float) -> None:
+        self.bus: Bus = manager.context.bus
         self.has_joined = False
-        self._holdings = holdings
+        self._manager = manager
         self._committed: dict[TopicPartition, int] = {}
         super().__init__(
             self.bus.group,
@@ -152,7 +152,7 @@ class WorkerApp(App):
             broker_heartbeat_interval=session_timeout_s / 10,
         )
         self.on_partitions_revoked.connect(self._release)
-        self.on_partitions_assigned.connect(self._note_joined)
+        self.on_partitions_assigned.connect(self._mark_joined)
         for stage in STAGES:
             self._add_agent(stage)
 
@@ -170,7 +170,7 @@ class WorkerApp(App):
     def _add_agent(self, stage: Stage) -> None:
         async def consume(stream: StreamT[list[ConsumerRecord]]) -> None:
             async for records in stream:
-                await self._holdings.take(stage, records)
+                await self._manager.consume(stage, records)
 
         name = self.bus.topic_name(stage.source)
         topic = self.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)
@@ -178,10 +178,10 @@ class WorkerApp(App):
 
     async def _release(self, *_: object, **__: object) -> None:
         self.has_joined = False
-        await self._holdings.release()
+        await self._manager.release()
         self._committed = {}
 
-    async def _note_joined(self, *_: object, **__: object) -> None:
+    async def _mark_joined(self, *_: object, **__: object) -> None:
         self.has_joined = True
 
     def _new_transport(self) -> Any:
@@ -189,9 +189,9 @@ class WorkerApp(App):
 
 
 @asynccontextmanager
-async def running_app(holdings: Holdings, session_timeout_s: float) -> AsyncIterator[WorkerApp]:
+async def running_app(manager: PartitionManager, session_timeout_s: float) -> AsyncIterator[WorkerApp]:
     with tempfile.TemporaryDirectory(prefix="betabus-") as scratch:  # Faust wants a folder; we keep nothing in it
-        app = WorkerApp(holdings, scratch, session_timeout_s)
+        app = WorkerApp(manager, scratch, session_timeout_s)
         # As a task: starting waits for a place in the group, and a stop must not wait for that.
         starting = asyncio.create_task(app.start())
         try:

@@ -15,16 +15,16 @@ from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
 from betabus.agents.warm_up import load_kernels
 from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.batching_publisher import BatchingPublisher
-from betabus.streams.kafka.bus import BrokerAway, Bus
-from betabus.streams.kafka.forgotten import Forgotten
+from betabus.streams.kafka.bus import BrokerUnavailable, Bus
+from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.topic_setup import ensure_topics
-from betabus.streams.metrics.health import BROKER_AWAY
+from betabus.streams.metrics.health import BROKER_UNAVAILABLE
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.topology import STAGES
-from betabus.streams.worker.broker_monitor import Lookout
+from betabus.streams.worker.broker_monitor import BrokerMonitor
 from betabus.streams.worker.faust_driver import WorkerApp, running_app
-from betabus.streams.worker.partition import Surroundings
-from betabus.streams.worker.partition_manager import Holdings
+from betabus.streams.worker.partition import WorkerContext
+from betabus.streams.worker.partition_manager import PartitionManager
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +53,13 @@ class Worker:
     until_idle: bool
     checkpoint_s: float
     metrics: WorkerMetrics
-    records_taken: int = 0
+    records_consumed: int = 0
 
     async def run(self) -> None:
         await ensure_topics(self.bus)  # no broker at the start is more likely a wrong URL than an outage
         log.info("Worker started on %s", self.bus.url)
         complaint = ""
-        async with self.metrics.health.beating():
+        async with self.metrics.health.heartbeat():
             await asyncio.to_thread(self._warm_up)
             gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
             gc.set_threshold(COLLECT_AFTER_OBJECTS)
@@ -67,14 +67,14 @@ class Worker:
                 try:
                     await self._run_connected()
                     break
-                except BrokerAway as error:
+                except BrokerUnavailable as error:
                     if complaint != (complaint := str(error)):
                         log.warning("Starting over from the checkpoints, because %s", complaint)
-                    self.metrics.health.problem = lambda: BROKER_AWAY
+                    self.metrics.health.problem = lambda: BROKER_UNAVAILABLE
                     self.metrics.forget_patients()
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self.stop.wait(), RETRY_S)
-        log.info("Worker stopped after %s messages", self.records_taken)
+        log.info("Worker stopped after %s messages", self.records_consumed)
 
     def _warm_up(self) -> None:
         """On the event loop, this would stop the heartbeat."""
@@ -83,66 +83,70 @@ class Worker:
             self.models.load(STARTER_MODEL)
 
     async def _run_connected(self) -> None:
-        bus, settings, forgotten = self.bus, load_config().worker, Forgotten(self.bus)
+        bus, settings, forgotten = self.bus, load_config().worker, ForgottenPatients(self.bus)
         counts = await ensure_topics(bus)
         sources = [bus.topic_name(stage.source) for stage in STAGES]
         inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
         async with (
-            bus.producer() as for_batches,
-            bus.producer() as for_warnings,
+            bus.producer() as batch_producer,
+            bus.producer() as warning_producer,
             bus.admin() as admin,
             bus.reader() as reader,
         ):
             await forgotten.catch_up(reader)
-            publisher, max_future_s = BatchingPublisher(bus, for_warnings, for_batches), 3600 * settings.max_future_h
-            around = Surroundings(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
-            holdings = Holdings(around, self.stop)
-            async with running_app(holdings, settings.session_timeout_s) as app:
-                lookout = Lookout(holdings, inputs, forgotten, app.assigned)
-                self._report_on(app, holdings, lookout)
-                looking = asyncio.create_task(lookout.run(reader))
+            publisher, max_future_s = (
+                BatchingPublisher(bus, warning_producer, batch_producer),
+                3600 * settings.max_future_h,
+            )
+            context = WorkerContext(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
+            manager = PartitionManager(context, self.stop)
+            async with running_app(manager, settings.session_timeout_s) as app:
+                monitor = BrokerMonitor(manager, inputs, forgotten, app.assigned)
+                self._connect_metrics(app, manager, monitor)
+                monitor_task = asyncio.create_task(monitor.run(reader))
                 try:
-                    while await self._work_a_while(app, holdings, looking):
+                    while await self._run_until_checkpoint(app, manager, monitor_task):
                         if self.until_idle and app.has_joined and await _has_caught_up(bus, admin, reader, inputs):
-                            await lookout.look(reader)  # for what has expired, or is to be forgotten
+                            await monitor.poll(reader)  # for what has expired, or is to be forgotten
                             break
-                    holdings.is_closed = True
-                    await app.commit_positions(await holdings.save())
-                except (BrokerAway, KafkaError, TimeoutError):
-                    self.metrics.health.problem = lambda: BROKER_AWAY  # now, since closing waits for it
+                    manager.is_closed = True
+                    await app.commit_positions(await manager.save())
+                except (BrokerUnavailable, KafkaError, TimeoutError):
+                    self.metrics.health.problem = lambda: BROKER_UNAVAILABLE  # now, since closing waits for it
                     raise
                 finally:
-                    self.records_taken += holdings.records_taken
-                    looking.cancel()
-                    await asyncio.gather(looking, return_exceptions=True)
+                    self.records_consumed += manager.records_consumed
+                    monitor_task.cancel()
+                    await asyncio.gather(monitor_task, return_exceptions=True)
 
-    async def _work_a_while(self, app: WorkerApp, holdings: Holdings, looking: asyncio.Task[None]) -> bool:
+    async def _run_until_checkpoint(
+        self, app: WorkerApp, manager: PartitionManager, monitor_task: asyncio.Task[None]
+    ) -> bool:
         """Up to and including the next checkpoint. False if it is time to stop."""
         due_s = time.monotonic() + self.checkpoint_s
         while not self.stop.is_set():
-            taken = holdings.records_taken
+            taken = manager.records_consumed
             await asyncio.sleep(min(TICK_S, self.checkpoint_s))
-            if looking.done():
-                looking.result()
-            if holdings.failure:
-                raise holdings.failure
+            if monitor_task.done():
+                monitor_task.result()
+            if manager.failure:
+                raise manager.failure
             if app.crashed:
-                raise BrokerAway(f"the consumer failed: {app.crash_reason!r}")
-            if time.monotonic() >= due_s or (self.until_idle and holdings.records_taken == taken):
-                await app.commit_positions(await holdings.save())
+                raise BrokerUnavailable(f"the consumer failed: {app.crash_reason!r}")
+            if time.monotonic() >= due_s or (self.until_idle and manager.records_consumed == taken):
+                await app.commit_positions(await manager.save())
                 return True
         return False
 
-    def _report_on(self, app: WorkerApp, holdings: Holdings, lookout: Lookout) -> None:
+    def _connect_metrics(self, app: WorkerApp, manager: PartitionManager, monitor: BrokerMonitor) -> None:
         def problem() -> str | None:
-            if lookout.away_since_s:
-                return BROKER_AWAY
+            if monitor.unavailable_since_s:
+                return BROKER_UNAVAILABLE
             return None if app.has_joined else "waiting for the consumer group"
 
         self.metrics.health.problem = problem
         self.metrics.unsaved_since_s = lambda: [
-            (holdings.stage_of(source).name, each.unsaved_since_s)
-            for source, each in holdings.partitions.copy().items()
+            (manager.stage_of(source).name, each.unsaved_since_s) for source, each in manager.partitions.copy().items()
         ]
 
 

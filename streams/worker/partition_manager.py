@@ -9,10 +9,10 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, supp
 from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.schemas import Topic
-from betabus.streams.kafka.bus import BrokerAway
+from betabus.streams.kafka.bus import BrokerUnavailable
 from betabus.streams.kafka.records import Record
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.worker.partition import Partition, Still, Surroundings
+from betabus.streams.worker.partition import Partition, StageLock, WorkerContext
 
 Offsets = Mapping[TopicPartition, int]
 
@@ -20,72 +20,74 @@ SLICE_S = 0.01  # of work on a backlog, after which the other stages and the pro
 LIVE_SAVING_SHARE = 0.1  # of the time, while the signal stage is saved: warnings must not queue behind it
 
 
-class Holdings:
-    def __init__(self, around: Surroundings, stop: asyncio.Event) -> None:
-        self.around = around
+class PartitionManager:
+    def __init__(self, context: WorkerContext, stop: asyncio.Event) -> None:
+        self.context = context
         self.partitions: dict[TopicPartition, Partition] = {}
-        self.records_taken = 0
+        self.records_consumed = 0
         self.is_closed = False  # before the last checkpoint, so that a clean stop repeats nothing
         self.failure: Exception | None = None
         self._stop = stop
         self._releases = 0
         self._is_releasing = False
         self._saving = asyncio.Lock()
-        self._stages = {around.bus.topic_name(stage.source): stage for stage in STAGES}
+        self._stages = {context.bus.topic_name(stage.source): stage for stage in STAGES}
         # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
-        self._turns = {stage: asyncio.Lock() for stage in STAGES}
+        self._stage_locks = {stage: asyncio.Lock() for stage in STAGES}
 
     def stage_of(self, source: TopicPartition) -> Stage:
         return self._stages[source.topic]
 
-    async def take(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
+    async def consume(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
         """Never raises: Faust would restart the agent, and go on without the records."""
         waiting, releases = deque(records), self._releases
         while waiting:
-            async with self._turns[stage]:
-                if self.failure or self._is_leaving or releases != self._releases:
+            async with self._stage_locks[stage]:
+                if self.failure or self._is_stopping or releases != self._releases:
                     return
-                with suppress(Exception), self._failing_all():
-                    await self._take_a_slice(waiting)
+                with suppress(Exception), self._recording_failure():
+                    await self._consume_slice(waiting)
             if waiting:
                 await asyncio.sleep(0)
 
     async def save(self) -> dict[TopicPartition, int]:
         """The offsets that may now be committed. Records are taken meanwhile, between one patient and the next."""
         async with self._saving:
-            with self._failing_all():
-                return await self._save(self._between_records)
+            with self._recording_failure():
+                return await self._save(self._pause_stage)
 
     async def release(self) -> None:
         """The next owner, even if that is us, starts from the checkpoints."""
         self._releases, self._is_releasing = self._releases + 1, True
         async with self._saving, AsyncExitStack() as held:
-            for turn in self._turns.values():
-                await held.enter_async_context(turn)
-            with suppress(Exception), self._failing_all():
-                await self._save(lambda _: self._undamaged())
+            for lock in self._stage_locks.values():
+                await held.enter_async_context(lock)
+            with suppress(Exception), self._recording_failure():
+                await self._save(lambda _: self._unless_failed())
             self._releases, self._is_releasing = self._releases + 1, False  # also for the batches that came meanwhile
             self.partitions = {}
-            self.around.metrics.forget_patients()
+            self.context.metrics.forget_patients()
 
-    async def align(self, assigned: Callable[[], Collection[TopicPartition]], oldest: Offsets, ends: Offsets) -> None:
+    async def reconcile(
+        self, assigned: Callable[[], Collection[TopicPartition]], oldest: Offsets, ends: Offsets
+    ) -> None:
         """Holds just the assigned partitions, the silent ones too: their patients are the ones to worry about."""
         for source in [each for each in ends if ends[each]]:
             partition = self.partitions.get(source)
             if bool(partition) != (source in assigned()) or (partition and partition.position < oldest[source]):
-                async with self._turns[self.stage_of(source)]:
+                async with self._stage_locks[self.stage_of(source)]:
                     if source not in assigned():
                         self._drop(source)
-                    elif (partition := await self._held(source)).position < oldest[source]:
-                        with self._failing_all():
+                    elif (partition := await self._get_or_restore(source)).position < oldest[source]:
+                        with self._recording_failure():
                             await partition.read_up_to(oldest[source], time.time())
 
     @property
-    def _is_leaving(self) -> bool:
+    def _is_stopping(self) -> bool:
         return self.is_closed or self._stop.is_set() or self._is_releasing
 
     @contextmanager
-    def _failing_all(self) -> Iterator[None]:
+    def _recording_failure(self) -> Iterator[None]:
         """After a record or a checkpoint that was left half done, no later checkpoint would be true."""
         try:
             yield
@@ -93,45 +95,45 @@ class Holdings:
             self.failure = error
             raise
         except asyncio.CancelledError:
-            self.failure = BrokerAway("the work was left half done")
+            self.failure = BrokerUnavailable("the work was left half done")
             raise
 
-    async def _take_a_slice(self, waiting: deque[ConsumerRecord]) -> None:
+    async def _consume_slice(self, waiting: deque[ConsumerRecord]) -> None:
         until_s = time.monotonic() + SLICE_S
         while waiting and time.monotonic() < until_s:
             source = TopicPartition(waiting[0].topic, waiting[0].partition)
             if source not in self.partitions:
-                await self._held(source)
+                await self._get_or_restore(source)
                 return  # the last checkpoint may have begun meanwhile
-            await self.partitions[source].take(Record.of(waiting.popleft()))
-            self.records_taken += 1
+            await self.partitions[source].consume(Record.from_kafka(waiting.popleft()))
+            self.records_consumed += 1
 
     def _drop(self, source: TopicPartition) -> None:
         """A record that was still queued at a rebalance has brought it back."""
         if partition := self.partitions.pop(source, None):
             for patient in partition.dispatcher.agents:
-                self.around.metrics.forget(self.stage_of(source), patient)
+                self.context.metrics.forget(self.stage_of(source), patient)
 
-    async def _held(self, source: TopicPartition) -> Partition:
+    async def _get_or_restore(self, source: TopicPartition) -> Partition:
         if source not in self.partitions:
-            self.partitions[source] = await Partition.restored(self.around, self.stage_of(source), source.partition)
+            self.partitions[source] = await Partition.restore(self.context, self.stage_of(source), source.partition)
         return self.partitions[source]
 
-    async def _save(self, still: Still) -> dict[TopicPartition, int]:
-        async with self._undamaged():
-            return {source: await each.save(still) for source, each in list(self.partitions.items())}
+    async def _save(self, stage_lock: StageLock) -> dict[TopicPartition, int]:
+        async with self._unless_failed():
+            return {source: await each.save(stage_lock) for source, each in list(self.partitions.items())}
 
     @asynccontextmanager
-    async def _between_records(self, stage: Stage) -> AsyncIterator[None]:
-        async with self._turns[stage], self._undamaged():
+    async def _pause_stage(self, stage: Stage) -> AsyncIterator[None]:
+        async with self._stage_locks[stage], self._unless_failed():
             began_s = time.monotonic()
             yield
             taken_s = time.monotonic() - began_s
-        is_live = stage.source is Topic.LFP and not self._is_leaving
+        is_live = stage.source is Topic.LFP and not self._is_stopping
         await asyncio.sleep(taken_s * (1 / LIVE_SAVING_SHARE - 1) if is_live else 0)
 
     @asynccontextmanager
-    async def _undamaged(self) -> AsyncIterator[None]:
+    async def _unless_failed(self) -> AsyncIterator[None]:
         if self.failure:  # an agent may be ahead of its outputs
             raise self.failure
         yield

@@ -11,7 +11,7 @@ from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.patients import home_contents, simulated_patient
 from betabus.schemas import Topic
 from betabus.schemas.settings import Settings
-from betabus.streams.kafka.records import partition_of
+from betabus.streams.kafka.records import partition_for
 from betabus.streams.runner import run_in_process
 from tests.streams.kafka.helpers import distinct, read
 from tests.support import betabus, on
@@ -39,7 +39,7 @@ class Workload:
 
 
 def name_on(partition, stem):
-    return next(name for number in range(99) if partition_of(name := f"{stem}-{number}", 2) == partition)
+    return next(name for number in range(99) if partition_for(name := f"{stem}-{number}", 2) == partition)
 
 
 @functools.cache

@@ -28,11 +28,11 @@ def burst_section(archive: Archive, patient: str) -> Section:
     if not (titles := channel_titles(archive, patient)):
         return section
     calibrations = {key: each[-1] for key, each in by_channel(archive.read(Calibration, patient)).items()}
-    bursts = by_channel(archive.read_back(Burst, patient, MOST_READ))
-    warnings = by_channel(archive.read_back(BurstWarning, patient, MOST_READ))
+    bursts = by_channel(archive.read_latest(Burst, patient, MOST_READ))
+    warnings = by_channel(archive.read_latest(BurstWarning, patient, MOST_READ))
     statuses = by_channel(archive.read(BurstModelStatus, patient))
     latest = {
-        key: each[0] for key, each in by_channel(archive.read_back(BurstQuality, patient, MOST_READ // 10)).items()
+        key: each[0] for key, each in by_channel(archive.read_latest(BurstQuality, patient, MOST_READ // 10)).items()
     }
     if is_cut := sum(map(len, bursts.values())) == MOST_READ:
         section.notes.append(f"Only the latest {MOST_READ:,} bursts are counted.")
@@ -65,7 +65,7 @@ def burst_section(archive: Archive, patient: str) -> Section:
 def _last_blocks(archive: Archive, patient: str, keys: list[ChannelKey]) -> dict[ChannelKey, list[Envelope]]:
     blocks: dict[ChannelKey, list[Envelope]] = {key: [] for key in keys}
     wanted = set(keys)
-    for block in archive.read_back(Envelope, patient, MOST_READ):
+    for block in archive.read_latest(Envelope, patient, MOST_READ):
         if (key := (block.recording, block.channel)) in wanted:
             if blocks[key] and blocks[key][-1].time - block.time >= SHOWN_S:
                 wanted.remove(key)

@@ -72,7 +72,7 @@ class ChannelSpectra:
 
 def spectrum_section(archive: Archive, patient: str) -> Section:
     channels: dict[ChannelKey, ChannelSpectra] = {}
-    for spectrum in archive.read_back(Spectrum, patient, MOST_READ):
+    for spectrum in archive.read_latest(Spectrum, patient, MOST_READ):
         channels.setdefault((spectrum.recording, spectrum.channel), ChannelSpectra(spectrum)).add(spectrum)
 
     section, rows = Section(title="Spectra and cleaning"), []

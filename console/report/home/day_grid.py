@@ -68,7 +68,7 @@ def read_values(archive: Archive, patient: str) -> dict[str, Values]:
     rows: dict[str, tuple[list[float], list[float], list[float | None]]] = defaultdict(lambda: ([], [], []))
     intervals_s: dict[str, float] = {}
     count = 0
-    for message in archive.read_back(PowerValues, patient, MOST_MESSAGES):
+    for message in archive.read_latest(PowerValues, patient, MOST_MESSAGES):
         times_s, power, stim_ma = rows[message.channel]
         times_s += reversed(message.times)
         power += reversed(message.values)

@@ -40,7 +40,7 @@ Marks = dict[str, tuple[Floats, Floats]]  # by kind of event: the days' numbers 
 def rhythm_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Time of day")
     real = real_days(archive, patient, today())
-    events = list(archive.read_back(PatientEvent, patient, MOST_EVENTS))
+    events = list(archive.read_latest(PatientEvent, patient, MOST_EVENTS))
     if events:
         kinds = ", ".join(f"{kind} {count}" for kind, count in sorted(Counter(each.kind for each in events).items()))
         section.findings.append(f"The patient marked {counted(len(events), 'event')}: {kinds}.")

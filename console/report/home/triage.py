@@ -21,7 +21,7 @@ from betabus.console.report.parts.clock import real_days
 from betabus.schemas import Alert, DeadLetter, Forecast, Histogram, Visit
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.dead_letters import UNKNOWN_PATIENT
-from betabus.streams.storage.archive import Archive, DayBrief
+from betabus.streams.storage.archive import Archive, DayIndexEntry
 
 SILENT_DAYS = 7
 TREND_DAYS = 60
@@ -63,7 +63,7 @@ def read_triage(archive: Archive, patient: str, now: date, expects_data: bool) -
     last_day = max((each.day for each in days if each.channel in at_home), default=None)
     channels, revised = _alerts_by_channel(archive, patient)
     worst = [alerts[0] for alerts in channels.values()]
-    forecast = next(archive.read_back(Forecast, patient, 1), None)
+    forecast = next(archive.read_latest(Forecast, patient, 1), None)
 
     found: dict[Need, list[str]] = {}
     for alert in worst:
@@ -74,7 +74,7 @@ def read_triage(archive: Archive, patient: str, now: date, expects_data: bool) -
         found["silent"] = [f"No well-covered day since {covered[-1].day}."]
     if revised:
         found["revised"] = [f"Channel {name}: a visit has set new thresholds since its alert." for name in revised]
-    if not found and any(each.thresholds for each in archive.read_back(Forecast, patient, LATEST_FORECASTS)):
+    if not found and any(each.thresholds for each in archive.read_latest(Forecast, patient, LATEST_FORECASTS)):
         found["fine"] = ["No lasting change in the time outside the thresholds."]
     elif not found and covered:
         found["learning"] = ["Alerts need a full week to compare with."]
@@ -82,7 +82,7 @@ def read_triage(archive: Archive, patient: str, now: date, expects_data: bool) -
         found["unmonitored"] = ["Not a patient: lost or unusable records that name no one."]
     elif not found:
         found["unmonitored"] = ["No whole day of beta values from home."]
-        if next(archive.read_back(DeadLetter, patient, 1), None):
+        if next(archive.read_latest(DeadLetter, patient, 1), None):
             found["unmonitored"].append("Some input could not be used: see the patient's Data quality.")
 
     shown = worst[0].channel if worst else covered[-1].channel if covered else ""
@@ -125,7 +125,7 @@ def _reason(alert: Alert) -> str:
     return text + " The thresholds are provisional." * alert.thresholds.provisional
 
 
-def _last_week(archive: Archive, alert: Alert, covered: list[DayBrief]) -> list[DaySummary]:
+def _last_week(archive: Archive, alert: Alert, covered: list[DayIndexEntry]) -> list[DaySummary]:
     last = max((each.day for each in covered if each.channel == alert.channel), default=date.min)
     if last <= alert.day:
         return []
@@ -134,6 +134,6 @@ def _last_week(archive: Archive, alert: Alert, covered: list[DayBrief]) -> list[
     return last_week([each for each in summaries if each])
 
 
-def _trend(days: list[DayBrief]) -> tuple[float | None, ...]:
+def _trend(days: list[DayIndexEntry]) -> tuple[float | None, ...]:
     medians = {(days[-1].day - each.day).days: float(f"{each.median:.4g}") for each in days[-TREND_DAYS:]}
     return tuple(medians.get(ago) for ago in reversed(range(TREND_DAYS))) if days else ()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
-from betabus.streams.storage.archive import Archive, DayBrief
+from betabus.streams.storage.archive import Archive, DayIndexEntry
 
 APART_DAYS = 180  # a longer pause parts two stretches
 FAR_APART_DAYS = 3 * 365
@@ -14,7 +14,7 @@ def today() -> date:
     return datetime.now(UTC).date()
 
 
-def real_days(archive: Archive, patient: str, now: date) -> list[DayBrief]:
+def real_days(archive: Archive, patient: str, now: date) -> list[DayIndexEntry]:
     stored = archive.days(patient)
     real = believable_days((each.day for each in stored), now)
     return [each for each in stored if each.day in real]

@@ -60,7 +60,7 @@ def _as_pkcs8(key):
 
 
 def as_admin(bus, question):
-    return asyncio.run(bus.ask(question))
+    return asyncio.run(bus.admin_request(question))
 
 
 def delete_topics(bus):

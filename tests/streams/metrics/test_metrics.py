@@ -100,9 +100,9 @@ def test_live_channels_over_the_cap_are_counted_and_get_the_places_of_silent_one
 def test_a_process_whose_loop_is_stuck_is_neither_alive_nor_ready():
     now_s = 0.0
     health = WorkerMetrics(clock_s=lambda: now_s).health
-    assert (health.why_not_alive(), health.why_not_ready()) == (None, "starting")
+    assert (health.liveness_problem(), health.readiness_problem()) == (None, "starting")
     health.problem, now_s = lambda: None, STUCK_AFTER_S + 1
-    assert health.why_not_alive() == health.why_not_ready() == f"stuck for {now_s:.0f} s"
+    assert health.liveness_problem() == health.readiness_problem() == f"stuck for {now_s:.0f} s"
 
 
 def test_a_bridge_with_no_broker_is_alive_not_ready_and_logs_json(tmp_path):

@@ -23,18 +23,18 @@ from betabus.streams.runner import run_in_process
 from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
 from betabus.streams.storage.snapshots import snapshot
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.worker.partition import Partition, Surroundings
-from betabus.streams.worker.partition_manager import Holdings
+from betabus.streams.worker.partition import Partition, WorkerContext
+from betabus.streams.worker.partition_manager import PartitionManager
 from tests.streams.kafka.helpers import distinct, raw_records, read, wait_until
 from tests.support import betabus, lfp_messages, of_type, on
 
 
-def surrounded(bus, scenario):
+def run_in_context(bus, scenario):
     async def run():
         counts = await ensure_topics(bus)
         async with bus.producer() as producer:
             publisher = BatchingPublisher(bus, producer, producer)
-            return await scenario(Surroundings(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
+            return await scenario(WorkerContext(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
 
     return asyncio.run(run())
 
@@ -50,66 +50,66 @@ def record(offset, message):
 def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus):
     large = Checkpoint(5, np.random.default_rng(0).bytes(3_000_000))
 
-    async def scenario(around):
-        log, publisher = new_log(bus), around.publisher
+    async def scenario(context):
+        log, publisher = new_log(bus), context.publisher
         await log.save(publisher, Position(2), {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
         await log.save(publisher, Position(5, 1.5, 2), {"p": large})
         await publisher.send(log.partition.topic, "p/9/00000000/0/2", b"the first of two parts", 0)
         await publisher.flush()
         return await new_log(bus).load()
 
-    assert surrounded(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
+    assert run_in_context(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
 
 
 def test_batches_keep_their_order_go_by_themselves_and_report_a_refusal(bus):
     values = [b"%d" % number + bytes(number % 7 * 20_000) for number in range(100)]
     topic = bus.topic_name(Topic.EVENTS)
 
-    async def scenario(around):
+    async def scenario(context):
         for value in values:
-            await around.publisher.send(topic, "p", value)
+            await context.publisher.send(topic, "p", value)
         await asyncio.to_thread(wait_until, lambda: [each.value for each in raw_records(bus, topic)] == values)
-        await around.publisher.send(topic, "p", bytes(2_000_000))
+        await context.publisher.send(topic, "p", bytes(2_000_000))
         with pytest.raises(MessageSizeTooLargeError):
-            await around.publisher.flush()
+            await context.publisher.flush()
 
-    surrounded(bus, scenario)
+    run_in_context(bus, scenario)
 
 
 def test_a_position_with_no_headers_is_read(bus):
-    async def scenario(around):
-        await around.publisher.send(new_log(bus).partition.topic, "/position", b"17", 0)
-        await around.publisher.flush()
+    async def scenario(context):
+        await context.publisher.send(new_log(bus).partition.topic, "/position", b"17", 0)
+        await context.publisher.flush()
         return await new_log(bus).load()
 
-    assert surrounded(bus, scenario) == (Position(17), {})
+    assert run_in_context(bus, scenario) == (Position(17), {})
 
 
 def test_a_worker_that_lost_its_partition_cannot_undo_a_newer_checkpoint(bus):
-    async def scenario(around):
+    async def scenario(context):
         stale, owner = new_log(bus), new_log(bus)
-        await stale.save(around.publisher, Position(1), {"p": Checkpoint(1, b"first")})
+        await stale.save(context.publisher, Position(1), {"p": Checkpoint(1, b"first")})
         await owner.load()
-        await owner.save(around.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
-        await stale.save(around.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
+        await owner.save(context.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
+        await stale.save(context.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
         return await new_log(bus).load()
 
-    assert surrounded(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
+    assert run_in_context(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
 
 
 def test_records_that_the_consumer_skipped_are_read_all_the_same(bus):
     inputs = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
 
-    async def scenario(around):
+    async def scenario(context):
         for message in inputs:
-            await around.publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
-        await around.publisher.flush()
-        partition = await Partition.restored(around, STAGES[0], 0)
+            await context.publisher.send(bus.topic_name(message.topic), "p", encode(message), 0)
+        await context.publisher.flush()
+        partition = await Partition.restore(context, STAGES[0], 0)
         for offset in (0, 1, 9, 4, 9, len(inputs) - 1):
-            await partition.take(record(offset, inputs[offset]))
+            await partition.consume(record(offset, inputs[offset]))
         await partition.save()
 
-    surrounded(bus, scenario)
+    run_in_context(bus, scenario)
     found = read(bus)
     assert distinct(found) == distinct(run_in_process(inputs))
     assert len(found) == len(distinct(found))
@@ -132,15 +132,15 @@ def test_one_patients_failure_stops_no_other(bus):
     chunk = lfp_messages(np.zeros(250), 250)[1]
     names = ["raises", "unsaveable", "oversized", "well"]
 
-    async def scenario(around):
-        partition = await Partition.restored(around, Stage("signal", Topic.LFP, Troubled), 0)
+    async def scenario(context):
+        partition = await Partition.restore(context, Stage("signal", Topic.LFP, Troubled), 0)
         for offset, chunk.patient in enumerate(names):
-            await partition.take(record(offset, chunk))
+            await partition.consume(record(offset, chunk))
         await partition.save()
-        assert around.metrics.health.registry.get_sample_value("betabus_checkpoint_failures_total") == 1
+        assert context.metrics.health.registry.get_sample_value("betabus_checkpoint_failures_total") == 1
         return await new_log(bus).load()
 
-    position, states = surrounded(bus, scenario)
+    position, states = run_in_context(bus, scenario)
     assert (position.offset, set(states)) == (4, {"raises", "oversized", "well"})
     found = read(bus)
     assert {each.patient for each in of_type(found, Envelope)} == {"unsaveable", "well"}
@@ -151,37 +151,37 @@ def test_one_patients_failure_stops_no_other(bus):
 
 
 def test_no_checkpoint_follows_one_that_failed(bus):
-    async def scenario(around):
-        holdings, source = Holdings(around, asyncio.Event()), TopicPartition(bus.topic_name(Topic.LFP), 0)
-        partition = holdings.partitions[source] = await Partition.restored(around, STAGES[0], 0)
+    async def scenario(context):
+        manager, source = PartitionManager(context, asyncio.Event()), TopicPartition(bus.topic_name(Topic.LFP), 0)
+        partition = manager.partitions[source] = await Partition.restore(context, STAGES[0], 0)
         first, second = lfp_messages(np.zeros(250), 250)[:2]
-        await partition.take(record(0, first))
+        await partition.consume(record(0, first))
         with mock.patch.object(CheckpointLog, "save", side_effect=TimeoutError), pytest.raises(TimeoutError):
-            await holdings.save()
-        await partition.take(record(1, msgspec.structs.replace(second, patient="q")))
-        await holdings.release()
+            await manager.save()
+        await partition.consume(record(1, msgspec.structs.replace(second, patient="q")))
+        await manager.release()
         return await new_log(bus).load()
 
-    assert surrounded(bus, scenario) == (Position(), {})
+    assert run_in_context(bus, scenario) == (Position(), {})
 
 
 def test_checkpoints_of_a_deleted_topic_are_refused(bus):
-    async def scenario(around):
-        await new_log(bus).save(around.publisher, Position(100), {})
+    async def scenario(context):
+        await new_log(bus).save(context.publisher, Position(100), {})
         with pytest.raises(InputError, match="shorter than its checkpoints"):
-            await Partition.restored(around, STAGES[0], 0)
+            await Partition.restore(context, STAGES[0], 0)
 
-    surrounded(bus, scenario)
+    run_in_context(bus, scenario)
 
 
 def test_a_newer_format_is_refused(bus):
     newer = b"\xc8" + snapshot(SignalAgent("p"))[1:]
 
-    async def scenario(around):
-        await around.publisher.send(bus.topic_name(Topic.LFP), "p", b"", 0)
-        await new_log(bus).save(around.publisher, Position(), {"p": Checkpoint(0, newer)})
+    async def scenario(context):
+        await context.publisher.send(bus.topic_name(Topic.LFP), "p", b"", 0)
+        await new_log(bus).save(context.publisher, Position(), {"p": Checkpoint(0, newer)})
 
-    surrounded(bus, scenario)
+    run_in_context(bus, scenario)
     assert "a checkpoint has format 200" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr
 
 
@@ -189,22 +189,22 @@ def test_records_taken_during_a_checkpoint_are_neither_lost_nor_taken_twice(bus)
     lfp = lfp_messages(simulate_lfp(1, 20).samples_uv, 250)
     inputs = [msgspec.structs.replace(each, patient=name, id="") for each in lfp for name in "pqr"]
 
-    async def scenario(around):
-        partition, waiting = await Partition.restored(around, STAGES[0], 0), iter(enumerate(inputs))
+    async def scenario(context):
+        partition, waiting = await Partition.restore(context, STAGES[0], 0), iter(enumerate(inputs))
         for message in inputs:
-            await around.publisher.send(bus.topic_name(message.topic), message.patient, encode(message), 0)
+            await context.publisher.send(bus.topic_name(message.topic), message.patient, encode(message), 0)
 
         @asynccontextmanager
         async def amid_records(_):
             for offset, message in islice(waiting, 13):
-                await partition.take(record(offset, message))
+                await partition.consume(record(offset, message))
             yield
 
         assert await partition.save(amid_records) == 13
         assert sorted(each.next_offset for each in (await new_log(bus).load())[1].values()) == [26, 39, 52]
-        heir = await Partition.restored(around, STAGES[0], 0)
-        await heir.take(record(len(inputs) - 1, inputs[-1]))
+        heir = await Partition.restore(context, STAGES[0], 0)
+        await heir.consume(record(len(inputs) - 1, inputs[-1]))
         await heir.save()
 
-    surrounded(bus, scenario)
+    run_in_context(bus, scenario)
     assert distinct(read(bus)) == distinct(run_in_process(inputs))

@@ -124,7 +124,7 @@ def test_a_forgotten_patient_is_erased_and_does_not_come_back(bus, models, tmp_p
     assert len(stored(tmp_path / "rebuilt.sqlite", PowerValues, KEPT)) == 2
     for each in (path, tmp_path / "rebuilt.sqlite", *models.folder.iterdir()):
         assert GONE.encode() not in each.read_bytes()
-    assert len(models.files_of(KEPT)) == 2
+    assert len(models.patient_files(KEPT)) == 2
     assert with_state() == {each.patient for each in read(bus)} == {KEPT}
 
     (tmp_path / "late.csv").write_text("time,left\n2024-03-01 10:00,1\n2024-03-01 10:10,2\n")

@@ -10,7 +10,7 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from betabus.schemas import DeadLetter, Forecast, Gap, Histogram, LfpChunk, PowerValues, Topic, encode
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.records import partition_of
+from betabus.streams.kafka.records import partition_for
 from betabus.streams.runner import run_in_process
 from tests.streams.kafka.helpers import as_admin, distinct, publish, raw_records, read, send_raw
 from tests.streams.workload import workload
@@ -102,7 +102,7 @@ def test_resending_mends_a_wrong_key_and_names_what_it_cannot_send(bus):
 
 def test_expired_offsets_are_a_gap_and_work_goes_on(bus):
     days = [whole_day(NEW_YEAR_S + DAY_S * number) for number in range(5)]
-    source = TopicPartition(bus.topic_name(Topic.POWER), partition_of("p", bus.topics.partitions))
+    source = TopicPartition(bus.topic_name(Topic.POWER), partition_for("p", bus.topics.partitions))
     publish(bus, days[:1])
     betabus("worker", *on(bus), "--until-idle")
     publish(bus, days[1:4])
@@ -139,7 +139,7 @@ def test_a_changed_partition_count_is_refused_and_moves_no_patient(bus):
             await publisher.flush()
 
     power = bus.topic_name(Topic.POWER)
-    assert partition_of("p", 7) != partition_of("p", bus.topics.partitions)
+    assert partition_for("p", 7) != partition_for("p", bus.topics.partitions)
     publish(bus, [whole_day(NEW_YEAR_S)])
     betabus("worker", *on(bus), "--until-idle")
     asyncio.run(publish_across_the_change())
@@ -147,4 +147,4 @@ def test_a_changed_partition_count_is_refused_and_moves_no_patient(bus):
 
     grow(bus.checkpoint_topic_name("histogram"))  # now only the checkpoints know
     assert f"{power} had 2 partitions and now has 7" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr
-    assert {each.partition for each in raw_records(bus, power)} == {partition_of("p", 2)}
+    assert {each.partition for each in raw_records(bus, power)} == {partition_for("p", 2)}

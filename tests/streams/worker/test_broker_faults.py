@@ -60,15 +60,15 @@ def test_an_outage_is_noticed_while_a_partition_is_being_restored(monkeypatch):
     """A kill lands there only now and then, so the broker's answers are scripted here."""
 
     async def until_noticed():
-        holdings = Mock(partitions={}, align=lambda *_: asyncio.Event().wait())
+        manager = Mock(partitions={}, reconcile=lambda *_: asyncio.Event().wait())
         reader = AsyncMock(**{"end_offsets.side_effect": [{}, KafkaConnectionError()]})
-        watching = broker_monitor.Lookout(holdings, [], AsyncMock(), set)
-        running = asyncio.create_task(watching.run(reader))
-        while not (watching.away_since_s or running.done()):
+        monitor = broker_monitor.BrokerMonitor(manager, [], AsyncMock(), set)
+        running = asyncio.create_task(monitor.run(reader))
+        while not (monitor.unavailable_since_s or running.done()):
             await asyncio.wait([running], timeout=0.01)
-        return watching.away_since_s
+        return monitor.unavailable_since_s
 
-    monkeypatch.setattr(broker_monitor, "LOOK_S", 0.01)
+    monkeypatch.setattr(broker_monitor, "POLL_INTERVAL_S", 0.01)
     monkeypatch.setattr(broker_monitor, "ensure_topics", AsyncMock(side_effect=KafkaConnectionError))
     assert asyncio.run(asyncio.wait_for(until_noticed(), 30))
 
