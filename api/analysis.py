@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.feed import Feed
-from betabus.replay.folders import expand
-from betabus.replay.history import joined
-from betabus.replay.options import checked
-from betabus.replay.readers.files import prepared, read_file
+from betabus.replay.folders import expand_folder
+from betabus.replay.history import merge_contents
+from betabus.replay.options import validate_options
+from betabus.replay.readers.files import prepare_contents, read_file
 from betabus.replay.readers.lab.arrays import array_recording
 from betabus.replay.timelines import make_timeline
 from betabus.schemas import Message, Topic
@@ -42,12 +42,12 @@ def read(
 ) -> Contents:
     """A file, or a folder of one patient's files as one history. The options are those of `betabus analyze`."""
     layout = (day_first, variable, _names(time_columns), amplitude_column)
-    options = checked(ReadOptions(patient, fs, _names(channels), timezone, stim_hz, *layout))
+    options = validate_options(ReadOptions(patient, fs, _names(channels), timezone, stim_hz, *layout))
     path = Path(path).expanduser()
-    files = [read_file(each, options) for each in (expand(path) if path.is_dir() else [path])]
+    files = [read_file(each, options) for each in (expand_folder(path) if path.is_dir() else [path])]
     if (patients := len({contents.patient for contents in files})) > 1:
         raise InputError(f"{path}: the files are of {patients} patients; read them one by one, or give `patient`")
-    return joined(files)
+    return merge_contents(files)
 
 
 def from_samples(
@@ -62,14 +62,14 @@ def from_samples(
     stim_hz: float | None = None,
 ) -> Contents:
     """Raw signal, whose longer axis is time. `channels` names the other axis, and NaN marks a missing sample."""
-    options = checked(ReadOptions(patient, fs, timezone=timezone, stim_hz=stim_hz))
+    options = validate_options(ReadOptions(patient, fs, timezone=timezone, stim_hz=stim_hz))
     array = np.asarray(samples)
     recording = array_recording(lambda: array, float(fs))
     names = distinct_names(_names(channels)) or recording.channels
     if len(names) != len(recording.channels):
         raise InputError(f"{len(names)} names for {len(recording.channels)} channels; give one for each")
     recording = replace(recording, channels=names, start_s=float(start_s), unit=unit)
-    return prepared(Contents(recordings=[recording], format="array"), options)
+    return prepare_contents(Contents(recordings=[recording], format="array"), options)
 
 
 def from_power(
@@ -81,7 +81,7 @@ def from_power(
     timezone: str | None = None,
 ) -> Contents:
     """Band power at times in seconds since the Unix epoch."""
-    options = checked(ReadOptions(patient, timezone=timezone))
+    options = validate_options(ReadOptions(patient, timezone=timezone))
     times, powers = np.asarray(times_s), np.asarray(values, np.float64)
     if times.dtype.kind not in "fiu" or times.ndim != 1 or times.shape != powers.shape or not np.isfinite(times).all():
         raise InputError("give one time for each value, as a number of seconds since the Unix epoch")
@@ -89,7 +89,7 @@ def from_power(
     if not (timeline := make_timeline(channel or "power", times.astype(np.float64), powers, None, contents.notes)):
         raise InputError("no value is a number")
     contents.timelines.append(timeline)
-    return prepared(contents, options)
+    return prepare_contents(contents, options)
 
 
 def analyze(*contents: Contents, settings: Mapping[str, object] | None = None) -> list[Message]:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from betabus.console.live.library import read_listing
+from betabus.console.live.archive_reader import read_patient_list
 from betabus.console.live.routes import PAGE_ROWS
 from betabus.console.report.home.triage import read_proposals
 from betabus.console.report.parts.clock import today
@@ -48,11 +48,11 @@ def main() -> None:
         for number in range(arguments.patients):
             archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
         plain_s = cpu_s(lambda: [sum(1 for _ in archive.read(Histogram, name)) for name in archive.patients()])
-        listing = read_listing(path, None)
+        listing = read_patient_list(path, None)
         print(f"{len(listing.triaged)} patients, {sum(each.hours_off > 0 for each in listing.triaged)} with alerts")
         print(f"Reading every histogram: {plain_s:.2f} s")
         for name, previous in (("The first list", None), ("A later list", listing)):
-            took_s = cpu_s(functools.partial(read_listing, path, previous))
+            took_s = cpu_s(functools.partial(read_patient_list, path, previous))
             print(f"{name}: {took_s:.3f} s, {plain_s / took_s:.1f} times faster")
         shown = listing.triaged[:PAGE_ROWS]
         took_s = cpu_s(lambda: [read_proposals(archive, each.patient, today()) for each in shown])

@@ -13,12 +13,12 @@ import numpy as np
 
 from benchmarks.inputs import FS, LIVE_CHUNK, chunks, lfp
 from betabus.console.text.tables import say_table
+from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import simulate_home
 from betabus.schemas import Message, PowerValues, encode
 from betabus.streams.runner import InProcessHost
 from betabus.streams.storage.snapshots import restore, snapshot
 
-DAY_S = 86_400
 ROUNDS = 3
 LIVE_ROUND_S, CHECKPOINT_S = 80, 5  # the cleaner's reviews and the outputs repeat every 80 s
 HOME_ROUND_DAYS = 3

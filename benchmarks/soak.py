@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import SimulatedHome, simulate_home
 from betabus.replay.simulation.patients import CHANNEL, COURSES
 from betabus.schemas import DeadLetter, PowerValues
 from betabus.streams.runner import InProcessHost
 from betabus.streams.storage.snapshots import snapshot
 
-DAY_S = 86_400
 HOMES = 30  # patients share them, each at a gain of their own, so that the input is a small part of the memory
 REPORT_DAYS = 15
 LEVEL_GROWTH = 0.03  # over the last third of the days

@@ -13,9 +13,10 @@ from betabus.bridges.dejitter import StampedSamples
 from betabus.bridges.live import LiveRecording
 from betabus.bridges.outbox import Outbox
 from betabus.methods.arrays import Floats
-from betabus.replay.channels import distinct_names, picked_rows, resolve_channels
+from betabus.methods.units import DAY_S
+from betabus.replay.channels import distinct_names, pick_rows, resolve_channels
 from betabus.replay.contents import ReadOptions
-from betabus.replay.readers.libraries import library
+from betabus.replay.readers.libraries import import_optional
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
 from betabus.schemas.settings import Settings
@@ -45,7 +46,7 @@ class LslBridge:
     _host: str | None = None
     _layout: Layout | None = None
     _grid: StampedSamples | None = None
-    _lsl: Any = field(default_factory=lambda: library("pylsl", "lsl"))
+    _lsl: Any = field(default_factory=lambda: import_optional("pylsl", "lsl"))
 
     @property
     def has_followed(self) -> bool:
@@ -97,9 +98,9 @@ class LslBridge:
         to_unix_s = time.time() - self._lsl.local_clock()
         for samples, local_times_s in self._chunks(inlet, round(layout.fs), is_over):
             times_s = local_times_s + to_unix_s
-            if not (np.abs(times_s - time.time()) < 86_400).all():
+            if not (np.abs(times_s - time.time()) < DAY_S).all():
                 raise InputError("the stream's timestamps are not on LSL's clock; stamp them with local_clock()")
-            self.outbox.offer(grid.push(picked_rows(samples, list(picks.values())), times_s))
+            self.outbox.offer(grid.push(pick_rows(samples, list(picks.values())), times_s))
 
     def _chunks(self, inlet: Any, most: int, is_over: Callable[[], bool]) -> Iterator[tuple[Floats, Floats]]:
         """Until the stream is lost. Samples are taken as they come, because the inlet then discards what it holds."""

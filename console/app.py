@@ -15,7 +15,7 @@ import typer
 
 from betabus.console import commands
 from betabus.console.logs import set_up_logs
-from betabus.console.text.terminal import BAD_INPUT, complain
+from betabus.console.text.terminal import BAD_INPUT, say_error
 
 if TYPE_CHECKING:
     from betabus.streams.config import Config
@@ -115,7 +115,7 @@ def main() -> None:
         if config and config.log_format == "json":
             log.error("%s", error, exc_info=not is_bad_input)
         elif is_bad_input:
-            complain(str(error))
+            say_error(str(error))
         else:
             raise
         sys.exit(BAD_INPUT if is_bad_input else 1)

@@ -20,28 +20,28 @@ def select_channels(contents: Contents, wanted: Sequence[str]) -> None:
     names = list(dict.fromkeys([*series, *(name for each in contents.recordings for name in each.channels)]))
     for name in wanted:
         if _find(name, series) is None and not any(_resolve(name, each.channels) for each in contents.recordings):
-            raise _unknown(name, names)
+            raise _unknown_channel_error(name, names)
 
     used = {series[row] for name in wanted or series if (row := _find(name, series)) is not None}
-    contents.timelines = [each for each in contents.timelines if _checked(each.channel) in used]
+    contents.timelines = [each for each in contents.timelines if _check_name(each.channel) in used]
     contents.power_streams = [each for each in contents.power_streams if each.channel in used]
     recordings, contents.recordings = contents.recordings, []
     for recording in recordings:
         by_default = () if recording.on_request else recording.default_channels or recording.channels
         picks = [pick for name in wanted or by_default if (pick := _resolve(name, recording.channels))]
         if picks:
-            contents.recordings.append(_picked(recording, list(dict.fromkeys(picks))))
+            contents.recordings.append(_with_picked_channels(recording, list(dict.fromkeys(picks))))
             used.update(recording.channels[row] for pick in picks for row in pick)
     contents.unused_channels += [name for name in names if name not in used]
 
 
 def resolve_channels(wanted: Sequence[str], names: Sequence[str]) -> dict[str, Pick]:
     if unknown := [name for name in wanted if not _resolve(name, names)]:
-        raise _unknown(unknown[0], names)
+        raise _unknown_channel_error(unknown[0], names)
     return {_name(pick, names): pick for pick in (_resolve(name, names) for name in wanted)}
 
 
-def picked_rows(samples: Floats, picks: Sequence[Pick]) -> Floats:
+def pick_rows(samples: Floats, picks: Sequence[Pick]) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
         return np.array([samples[pick[0]] - samples[pick[1]] if pick[1:] else samples[pick[0]] for pick in picks])
 
@@ -52,14 +52,14 @@ def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(name if named.count(name) == 1 else f"{name} ({row})" for row, name in enumerate(named))
 
 
-def _picked(recording: Recording, picks: list[Pick]) -> Recording:
+def _with_picked_channels(recording: Recording, picks: list[Pick]) -> Recording:
     step = max(BLOCK_VALUES // len(recording.channels), 1)  # one channel of hundreds must not load them all at once
 
     def read(first: int, stop: int) -> Floats:
         stop = min(stop, recording.length)
         samples = np.empty((len(picks), max(stop - first, 0)))
         for at in range(first, stop, step):
-            samples[:, at - first : at - first + step] = picked_rows(recording.read(at, min(at + step, stop)), picks)
+            samples[:, at - first : at - first + step] = pick_rows(recording.read(at, min(at + step, stop)), picks)
         return samples
 
     chosen = tuple(_name(pick, recording.channels) for pick in picks)
@@ -82,17 +82,17 @@ def _find(name: str, names: Sequence[str]) -> int | None:
     return next((row for row, each in enumerate(names) if each.casefold() == name.strip().casefold()), None)
 
 
-def _unknown(name: str, names: Sequence[str]) -> InputError:
+def _unknown_channel_error(name: str, names: Sequence[str]) -> InputError:
     listed = ", ".join(names[:20]) + (" …" if len(names) > 20 else "")
     cure = f"give --channel one of {listed}" if names else "the file has no signal, so leave out --channel"
     return InputError(f"there is no channel {name!r}; {cure}")
 
 
 def _name(pick: Pick, names: Sequence[str]) -> str:
-    return _checked("-".join(names[row] for row in pick))
+    return _check_name("-".join(names[row] for row in pick))
 
 
-def _checked(name: str) -> str:
+def _check_name(name: str) -> str:
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(f"the channel name {name[:30]!r}… is longer than {MAX_NAME_LENGTH} characters")
     return name

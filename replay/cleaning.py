@@ -20,7 +20,7 @@ def clean_recording(
     """Fills `out`, channels × samples, with NaN where a sample is missing. Returns what each channel lost."""
     start = RecordingStart(patient="any", recording="any", stim_hz=recording.stim_hz, settings=settings)
     rows = [
-        _Row(Cleaner.open(Source(start, name, 0.0, recording.fs)), out[row])
+        _ChannelWriter(Cleaner.open(Source(start, name, 0.0, recording.fs)), out[row])
         for row, name in enumerate(recording.channels)
     ]
     length = max(BLOCK_VALUES // len(rows), 1)
@@ -35,7 +35,7 @@ def clean_recording(
     return [row.finish() for row in rows]
 
 
-class _Row:
+class _ChannelWriter:
     def __init__(self, cleaner: Cleaner, out: Floats) -> None:
         self.cleaner, self.out = cleaner, out
         self.position = self.flags = self.replaced = 0

@@ -13,12 +13,12 @@ _MONTHS = {"jan": "1", "feb": "2", "mar": "3", "mär": "3", "mrz": "3"}
 _UNIT = re.compile(r"[(\[].*?[)\]]|[uμ]v\^?2")
 
 
-def side_in(name: str) -> str | None:
+def parse_side(name: str) -> str | None:
     found = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
     return next((side for side, spellings in _SIDES.items() if set(found) & set(spellings)), None)
 
 
-def contacts_in(name: str) -> tuple[str, ...]:
+def parse_contacts(name: str) -> tuple[str, ...]:
     """Numbered as in the name: `LFP_RIGHT_1`, `1a-1b`, `ZERO_AND_TWO_LEFT`."""
     plain = _UNIT.sub(" ", unicodedata.normalize("NFKC", name).casefold())
     plain = re.sub(
@@ -28,16 +28,16 @@ def contacts_in(name: str) -> tuple[str, ...]:
     return tuple(f"{int(number)}{segment}" for number, segment in found)
 
 
-def pair_in(name: str) -> tuple[str, str] | None:
+def parse_pair(name: str) -> tuple[str, str] | None:
     """The lower contact first."""
-    contacts = _undated(name) or contacts_in(name)
+    contacts = _undo_spreadsheet_date(name) or parse_contacts(name)
     if len(set(contacts)) == len(contacts) == 2 and all(level_of(each) < 2 * SECOND_LEAD for each in contacts):
         lower, upper = sorted(contacts, key=lambda each: (level_of(each), each))
         return lower, upper
     return None
 
 
-def from_the_tip(contacts: Iterable[str], notes: list[str]) -> dict[str, str]:
+def renumber_from_tip(contacts: Iterable[str], notes: list[str]) -> dict[str, str]:
     """One lead's contacts, renamed so that levels count from 0."""
     levels = {each: level_of(each) for each in contacts}
     lowest, highest = min(levels.values()), max(levels.values())
@@ -48,10 +48,10 @@ def from_the_tip(contacts: Iterable[str], notes: list[str]) -> dict[str, str]:
 
 
 def lead_side(name: str, contacts: Iterable[str]) -> str:
-    return side_in(name) or ("second" if min(map(level_of, contacts)) >= SECOND_LEAD else "unknown")
+    return parse_side(name) or ("second" if min(map(level_of, contacts)) >= SECOND_LEAD else "unknown")
 
 
-def named_sides(sides: Iterable[str], notes: list[str]) -> dict[str, str]:
+def assign_hemispheres(sides: Iterable[str], notes: list[str]) -> dict[str, str]:
     """What `lead_side` gave, as hemispheres. Two leads that differ only in their numbers are left and right."""
     if {"unknown", "second"} <= (found := set(sides)):
         notes.append("it names no sides, so contacts from 0 are taken as the left lead and those from 8 as the right")
@@ -59,7 +59,7 @@ def named_sides(sides: Iterable[str], notes: list[str]) -> dict[str, str]:
     return {side: "unknown" if side == "second" else side for side in found}
 
 
-def _undated(name: str) -> tuple[str, ...]:
+def _undo_spreadsheet_date(name: str) -> tuple[str, ...]:
     """A spreadsheet turns 1-2 into a date. Day and month are still the two levels, in whichever order."""
     text = re.sub(r"[t ]00:00(:00)?$", "", name.strip().casefold())
     text = re.sub("|".join(_MONTHS), lambda month: _MONTHS[month[0]], text)

@@ -11,6 +11,7 @@ from operator import attrgetter, itemgetter
 import numpy as np
 
 from betabus.methods.arrays import Floats32
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, Recording, Timeline
 from betabus.replay.identity import recording_digest
 from betabus.replay.lfp_surveys import lfp_surveys
@@ -25,11 +26,11 @@ from betabus.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
 
-Timed = tuple[float, Message]  # seconds of data since the feed began
+TimedMessage = tuple[float, Message]  # seconds of data since the feed began
 
 PACED_CHUNK_S = 0.1  # of wall time
 MAX_SAMPLE_CHUNK_S = 1.0
-MAX_POWER_CHUNK_S = 86_400.0
+MAX_POWER_CHUNK_S = float(DAY_S)
 READ_BLOCK_VALUES = 1 << 20
 
 
@@ -45,8 +46,8 @@ class Feed:
     def duration_s(self) -> float:
         return max((sum(map(_duration_s, files)) for files in self._by_patient().values()), default=0.0)
 
-    def __iter__(self) -> Iterator[Timed]:
-        return _side_by_side(
+    def __iter__(self) -> Iterator[TimedMessage]:
+        return _merge_by_time(
             replace(self, settings=self.settings.for_patient(patient))._patient(patient, files)
             for patient, files in self._by_patient().items()
         )
@@ -63,7 +64,7 @@ class Feed:
             by_patient.setdefault(str(contents.patient), []).append(contents)
         return by_patient
 
-    def _patient(self, patient: str, files: list[Contents]) -> Iterator[Timed]:
+    def _patient(self, patient: str, files: list[Contents]) -> Iterator[TimedMessage]:
         yield from ((0.0, message) for message in self.settings.configure(patient))
         elapsed_s = 0.0
         for contents in files:
@@ -74,10 +75,10 @@ class Feed:
                 (min(max(mark.time, first_s), last_s) - first_s, mark) for mark in sorted(marks, key=attrgetter("time"))
             ]
             timelines = [self._timeline(patient, each, contents.timezone, first_s) for each in contents.timelines]
-            yield from _later(_side_by_side([due, *timelines]), elapsed_s)
+            yield from _delayed(_merge_by_time([due, *timelines]), elapsed_s)
             elapsed_s += last_s - first_s
             for recording in contents.recordings:
-                yield from _later(self._recording(patient, recording, contents.timezone), elapsed_s)
+                yield from _delayed(self._recording(patient, recording, contents.timezone), elapsed_s)
                 elapsed_s += recording.duration_s
             for stream in (each.per_second() for each in contents.power_streams):
                 # It ran beside a recording, so it takes no time of its own.
@@ -97,7 +98,9 @@ class Feed:
             log.warning("%s: note: %s", contents.patient, text)
         return sorted(surveys, key=lambda each: each.time_s or 0)
 
-    def _timeline(self, patient: str, timeline: Timeline, timezone: str | None, first_s: float) -> Iterator[Timed]:
+    def _timeline(
+        self, patient: str, timeline: Timeline, timezone: str | None, first_s: float
+    ) -> Iterator[TimedMessage]:
         upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())
         chunk_s = min(PACED_CHUNK_S * self.speed, MAX_POWER_CHUNK_S)
         count = len(timeline.times_s)
@@ -121,7 +124,7 @@ class Feed:
                 ),
             )
 
-    def _recording(self, patient: str, recording: Recording, timezone: str | None) -> Iterator[Timed]:
+    def _recording(self, patient: str, recording: Recording, timezone: str | None) -> Iterator[TimedMessage]:
         # The same samples with other settings are another recording; with the same settings, a repeat.
         name = fingerprint(recording_digest(recording), self.settings.changed_for_signal(), recording.stim_hz)[:16]
         yield (
@@ -163,11 +166,11 @@ def _chunks(recording: Recording, length: int) -> Iterator[tuple[int, Floats32]]
             yield block_first + first, block[:, first : first + length]
 
 
-def _side_by_side(feeds: Iterable[Iterable[Timed]]) -> Iterator[Timed]:
+def _merge_by_time(feeds: Iterable[Iterable[TimedMessage]]) -> Iterator[TimedMessage]:
     return iter(heapq.merge(*feeds, key=itemgetter(0)))
 
 
-def _later(feed: Iterable[Timed], by_s: float) -> Iterator[Timed]:
+def _delayed(feed: Iterable[TimedMessage], by_s: float) -> Iterator[TimedMessage]:
     return ((at_s + by_s, message) for at_s, message in feed)
 
 

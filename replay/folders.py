@@ -44,7 +44,7 @@ def format_suffix(path: Path) -> str:
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
-def beside(path: Path, name: str) -> Path:
+def find_sibling(path: Path, name: str) -> Path:
     """The file of that name in the same folder, in whichever letter case a copy has left it."""
     if not (exact := path.with_name(name)).exists() and path.parent.is_dir():
         return next((each for each in path.parent.iterdir() if each.name.casefold() == name.casefold()), exact)
@@ -54,15 +54,15 @@ def beside(path: Path, name: str) -> Path:
 def main_file(path: Path) -> Path:
     """The file that stands for this one's recording."""
     if path.suffix.lower() in (".eeg", ".vmrk") or (path.suffix == ".dat" and path.with_suffix(".vhdr").is_file()):
-        return beside(path, f"{path.stem}.vhdr")
+        return find_sibling(path, f"{path.stem}.vhdr")
     if _RCS_FILE.fullmatch(path.name):
-        return beside(path, RCS_SAMPLES)
+        return find_sibling(path, RCS_SAMPLES)
     if (part := re.fullmatch(r"(.*)-\d+(\.fif)", path.name)) and path.with_name(part[1] + part[2]).is_file():
         return path.with_name(part[1] + part[2])
     return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name)) if path.name else path
 
 
-def expand(folder: Path) -> list[Path]:
+def expand_folder(folder: Path) -> list[Path]:
     """The recordings, reports and tables in a folder and below it."""
     found = {main_file(each) for each in data_files(folder)}
     if readable := sorted(each for each in found if format_suffix(each) in READERS):

@@ -29,13 +29,13 @@ def lost_before_packets(ends_s: Floats, sizes: Ints, fs: float, jitter_s: float,
     bounds = [0, *np.flatnonzero(breaks).tolist(), len(sizes)]
     for first, at, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
         before, after = lags[max(first, at - AVERAGED_PACKETS) : at], lags[at : min(stop, at + AVERAGED_PACKETS)]
-        step = _level(after) - _level(before) + remainder
+        step = _robust_mean(after) - _robust_mean(before) + remainder
         if step >= MIN_LOST_SAMPLES:
             lost[at], remainder = round(step), step - round(step)  # carried on, so that roundings do not add up
     return lost
 
 
-def _level(lags: Floats) -> float:
+def _robust_mean(lags: Floats) -> float:
     """The mean of those near the middle one: finer than a sample, and unmoved by a stray packet."""
     return float(lags[np.abs(lags - np.sort(lags)[len(lags) // 2]) < MIN_LOST_SAMPLES].mean())
 
@@ -46,12 +46,12 @@ def with_gaps(stored: Recording, sizes: Ints, lost: Ints, offsets: Ints | None =
     positions = np.cumsum(sizes + lost) - sizes
     cuts = {0, len(sizes), *np.flatnonzero(lost > MAX_GAP_S * stored.fs).tolist()}
     return [
-        _placed(stored, positions[first:stop], offsets[first:stop], sizes[first:stop])
+        _reader_at_positions(stored, positions[first:stop], offsets[first:stop], sizes[first:stop])
         for first, stop in itertools.pairwise(sorted(cuts))
     ]
 
 
-def _placed(stored: Recording, positions: Ints, offsets: Ints, sizes: Ints) -> Recording:
+def _reader_at_positions(stored: Recording, positions: Ints, offsets: Ints, sizes: Ints) -> Recording:
     # Packets that follow each other both in time and in the file are read as one run.
     follows = (np.diff(positions) == sizes[:-1]) & (np.diff(offsets) == sizes[:-1])
     firsts = np.flatnonzero(np.append(True, ~follows))

@@ -18,10 +18,10 @@ def join_reports(files: list[Contents]) -> list[Contents]:
     groups: dict[object, list[Contents]] = {}
     for number, contents in enumerate(files):
         groups.setdefault(contents.patient if contents.format == PERCEPT else number, []).append(contents)
-    return [joined(group) for group in groups.values()]
+    return [merge_contents(group) for group in groups.values()]
 
 
-def joined(files: list[Contents]) -> Contents:
+def merge_contents(files: list[Contents]) -> Contents:
     """Where two differ on a value, the one that reaches later holds."""
     if len(files) == 1:
         return files[0]
@@ -37,7 +37,7 @@ def joined(files: list[Contents]) -> Contents:
         timezone=next((each.timezone for each in reversed(files) if each.timezone), None),
         recordings=sorted(recordings.values(), key=lambda recording: recording.start_s),
         timelines=[_timeline(name, timelines, notes) for name in dict.fromkeys(each.channel for each in timelines)],
-        visits=_changes(visit for each in files for visit in each.visits),
+        visits=_without_duplicate_visits(visit for each in files for visit in each.visits),
         notes=notes,
         power_streams=list(streams.values()),
         events=sorted(events.values(), key=lambda event: event.time),
@@ -57,7 +57,7 @@ def _timeline(channel: str, timelines: list[Timeline], notes: list[str]) -> Time
     return replace(whole, stim_ma=None) if all(each.stim_ma is None for each in parts) else whole
 
 
-def _changes(visits: Iterable[Visit]) -> list[Visit]:
+def _without_duplicate_visits(visits: Iterable[Visit]) -> list[Visit]:
     """Each report begins by restating the thresholds in force, which is no new visit."""
     by_time = {(each.time, each.channel): each for each in sorted(visits, key=lambda each: each.setting_changed)}
     kept = []

@@ -8,7 +8,7 @@ from betabus.replay.contents import Contents, Recording
 from betabus.schemas.base import fingerprint
 
 EARLIEST_VALUES = 16
-UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `name_patient`
+UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `assign_pseudonym`
 
 
 def recording_digest(recording: Recording) -> str:
@@ -18,7 +18,7 @@ def recording_digest(recording: Recording) -> str:
     return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
 
 
-def name_patient(contents: Contents, patient: str | None, whole: Contents) -> None:
+def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -> None:
     """With no name given or found, one is derived from everything that the file holds."""
     contents.patient = patient or _pseudonym(whole)
     contents.visits = [replace(visit, patient=contents.patient, id="") for visit in contents.visits]

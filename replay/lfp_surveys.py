@@ -8,7 +8,8 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.contacts.leads import LEADS, SEGMENTS, known_model, level_of, surveyed_pairs
-from betabus.replay.contact_names import contacts_in, from_the_tip, lead_side, named_sides, pair_in
+from betabus.methods.units import DAY_S
+from betabus.replay.contact_names import assign_hemispheres, lead_side, parse_contacts, parse_pair, renumber_from_tip
 from betabus.replay.contents import Recording
 from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
 from betabus.schemas.contacts import MAX_LEVELS
@@ -24,7 +25,7 @@ Rows = dict[tuple[str, ...], int]  # by a contact, or by a pair
 
 
 @dataclass(frozen=True)
-class Mixture:
+class PairMontage:
     """A pair's signal, as a weighted sum of a recording's rows."""
 
     pair: tuple[str, ...]
@@ -36,15 +37,15 @@ def lfp_surveys(
 ) -> list[Survey]:
     """One for each side and day. `contacts` names the channels in their order, where their own names do not."""
     found = [(recording, rows_by_side(recording, contacts)) for recording in recordings]
-    hemispheres = named_sides((side for _, sides in found for side in sides), notes)
+    hemispheres = assign_hemispheres((side for _, sides in found for side in sides), notes)
     surveys: dict[tuple[str, float], Survey] = {}
     for recording, sides in found:
         for side, rows in sides.items():
             named = sorted({each for _, others in found for key in others.get(side, ()) for each in key})
-            renamed = {each: each for each in named} if contacts else numbering(named, model, notes)
-            mixtures = list(_mixtures({tuple(renamed[each] for each in key): row for key, row in rows.items()}))
+            renamed = {each: each for each in named} if contacts else contact_numbering(named, model, notes)
+            mixtures = list(_pair_montages({tuple(renamed[each] for each in key): row for key, row in rows.items()}))
             empty = Survey(hemispheres[side], recording.start_s, model)
-            survey = surveys.setdefault((side, recording.start_s // 86_400), empty)
+            survey = surveys.setdefault((side, recording.start_s // DAY_S), empty)
             survey.pairs.extend(_spectra(recording, mixtures, notes))
     if usable := [each for each in surveys.values() if len({frozenset(pair.contacts) for pair in each.pairs}) > 1]:
         return usable
@@ -57,8 +58,8 @@ def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Row
     sides: dict[str, Rows] = {}
     for row, channel in enumerate(recording.channels):
         name = contacts[row] if contacts else channel
-        key = pair_in(name) or contacts_in(name)
-        if (len(key) == 1 or pair_in(name)) and not _NOT_ON_A_LEAD.search(name):
+        key = parse_pair(name) or parse_contacts(name)
+        if (len(key) == 1 or parse_pair(name)) and not _NOT_ON_A_LEAD.search(name):
             # A single contact from 8 up is a second lead's only where no channel has the numbers 4 to 7.
             side = lead_side(channel, key if len(key) > 1 or _skips_to_second_lead(recording) else ["0"])
             if sides.setdefault(side, {}).setdefault(key, row) != row:
@@ -67,13 +68,13 @@ def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Row
 
 
 def _skips_to_second_lead(recording: Recording) -> bool:
-    levels = {level_of(each) for name in recording.channels for each in contacts_in(name)}
+    levels = {level_of(each) for name in recording.channels for each in parse_contacts(name)}
     return not levels & {4, 5, 6, 7}
 
 
-def numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
+def contact_numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
     """Eight contacts may be eight levels, or four with segments, so the lead's model has to tell."""
-    renamed = from_the_tip(named, own_notes := list[str]())
+    renamed = renumber_from_tip(named, own_notes := list[str]())
     lead, highest = LEADS.get(known_model(model) or ""), max(map(level_of, renamed.values()))
     if highest > 3 and lead and len(named) == len(lead.contacts) and all(map(str.isdigit, named)):
         notes.append(f"its contacts, in the order of their numbers, are taken as {', '.join(lead.contacts)}")
@@ -84,17 +85,17 @@ def numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str
     return renamed
 
 
-def _mixtures(rows: Rows) -> Iterator[Mixture]:
-    yield from (Mixture(key, {row: 1.0}) for key, row in rows.items() if len(key) == 2)
+def _pair_montages(rows: Rows) -> Iterator[PairMontage]:
+    yield from (PairMontage(key, {row: 1.0}) for key, row in rows.items() if len(key) == 2)
     singles = {key[0]: {row: 1.0} for key, row in rows.items() if len(key) == 1}
     for level in map(str, range(MAX_LEVELS)):
         if level not in singles and all(level + segment in singles for segment in SEGMENTS):
             singles[level] = {rows[level + segment,]: 1 / len(SEGMENTS) for segment in SEGMENTS}
     for one, other in surveyed_pairs(singles):
-        yield Mixture((one, other), singles[one] | {row: -weight for row, weight in singles[other].items()})
+        yield PairMontage((one, other), singles[one] | {row: -weight for row, weight in singles[other].items()})
 
 
-def _spectra(recording: Recording, mixtures: list[Mixture], notes: list[str]) -> Iterator[SurveySpectrum]:
+def _spectra(recording: Recording, mixtures: list[PairMontage], notes: list[str]) -> Iterator[SurveySpectrum]:
     """A pair is flagged if it was recorded during stimulation, or if one of its channels never changes."""
     from betabus.methods.spectral.welch import (
         welch,  # only now: SciPy and Numba would add a second and 100 MB to every replay

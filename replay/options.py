@@ -9,7 +9,7 @@ from betabus.schemas.errors import InputError
 from betabus.streams.config_sources import load_config
 
 
-def checked(options: ReadOptions) -> ReadOptions:
+def validate_options(options: ReadOptions) -> ReadOptions:
     if options.patient is not None and not is_patient_id(options.patient):
         raise InputError("--patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
     try:

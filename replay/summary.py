@@ -16,7 +16,7 @@ MAX_LISTED_GAPS = 100
 Fields = dict[str, Any]
 
 
-def summarise(contents: Contents, settings: Settings) -> Fields:
+def summarise_contents(contents: Contents, settings: Settings) -> Fields:
     published = Counter((each.topic.value, type_name(type(each))) for each in Feed([contents], settings).messages())
     zone = contents.timezone or "UTC"
     return {

@@ -5,10 +5,9 @@ from datetime import UTC, datetime, time
 
 import msgspec
 
+from betabus.methods.units import DAY_S
 from betabus.schemas import ActivateBurstModel, Histogram, LfpChunk, Message, PowerValues, UnusableMessage
 from betabus.schemas.base import SIMULATED_PREFIX
-
-DAY_S = 86_400
 
 
 def times_s(message: Message) -> list[float]:

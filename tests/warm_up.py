@@ -3,8 +3,8 @@
 import gc
 import importlib
 
-from betabus.agents.warm_up import load_kernels
 from betabus.console.app import build_app
+from betabus.streams.warm_up import load_kernels
 
 SLOW_TO_IMPORT = (
     "betabus.console.inputs.files",

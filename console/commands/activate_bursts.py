@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions
 
 
 def command(
@@ -19,8 +20,7 @@ def command(
     import time
 
     from betabus.agents.signal.burst_model import BurstCard
-    from betabus.console.inputs.bursts import using_model
-    from betabus.console.inputs.files import read_options
+    from betabus.console.inputs.bursts import model_path_in_errors
     from betabus.console.text.terminal import say
     from betabus.replay.channels import MAX_NAME_LENGTH
     from betabus.schemas import ActivateBurstModel
@@ -33,10 +33,10 @@ def command(
         raise InputError(f"--channel must be a name of up to {MAX_NAME_LENGTH} characters")
     store = ModelStore(models)
     digest = store.find(model)
-    with using_model(store, digest):
+    with model_path_in_errors(store, digest):
         card = BurstCard.of(store.load(digest))
     message = ActivateBurstModel(
-        patient=read_options(patient).patient or card.patient,
+        patient=FileOptions(patient).resolve().patient or card.patient,
         channel=channel or card.channel,
         issued=time.time(),
         model=None if off else digest,

@@ -4,6 +4,7 @@ from typer import Option
 
 from betabus.console import options
 from betabus.console.options import therapeutic_window as window_options
+from betabus.console.options.files import FileOptions
 
 
 def command(
@@ -18,17 +19,18 @@ def command(
     import asyncio
     import time
 
-    from betabus.console.inputs.files import read_options
-    from betabus.console.inputs.therapeutic_window import load_window_model
+    from betabus.console.inputs.therapeutic_window import load_therapeutic_window_model
     from betabus.console.text.terminal import say
     from betabus.schemas import ActivateWindowModel, Message
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
 
-    digest = load_window_model(ModelStore(models), model)[0].digest
+    digest = load_therapeutic_window_model(ModelStore(models), model)[0].digest
     messages: list[Message] = [
-        ActivateWindowModel(patient=str(read_options(each).patient), issued=time.time(), model=None if off else digest)
+        ActivateWindowModel(
+            patient=str(FileOptions(each).resolve().patient), issued=time.time(), model=None if off else digest
+        )
         for each in patients
     ]
     asyncio.run(publish_all(Bus.from_url(broker, prefix), messages))

@@ -3,8 +3,10 @@ from typing import Annotated
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     files: options.DailySources = None,
     quick: Annotated[bool, Option("--quick", help="Only the live models; nothing is trained.")] = False,
@@ -12,23 +14,17 @@ def command(
     history: Annotated[int, Option(min=1, max=6, help="Input days of the paper's model and the linear one.")] = 3,
     period: options.Period = "all",
     epochs: options.Epochs = None,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
 ) -> None:
     """Score every forecaster and horizon, each forecast made from earlier days only."""
     import json
 
-    from betabus.console.inputs.files import read_options, read_settings
-    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.inputs.files import read_settings
+    from betabus.console.inputs.timelines import for_each_channel, read_channels
     from betabus.console.text.backtest import say_backtest
     from betabus.console.text.terminal import note, progress_bar, say
     from betabus.streams.model_store import ModelStore
@@ -57,5 +53,5 @@ def command(
         for row in backtest.scores():
             say(json.dumps({"patient": channel.patient, "channel": channel.channel, "period": period, **row._asdict()}))
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
-    each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), score)
+    reading = file_options.resolve()
+    for_each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), score)

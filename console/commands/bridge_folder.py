@@ -4,26 +4,23 @@ from typing import Annotated
 from typer import Argument, Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
+from betabus.methods.units import DAY_S
 
 
+@with_file_options(without=["patient"])
 def command(
     folder: Annotated[Path, Argument(metavar="DIR", help="Holds one folder for each patient, named by the pseudonym.")],
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
     settle_s: Annotated[
-        float, Option(min=0, max=86_400, metavar="SECONDS", help="A file is complete when it is unchanged this long.")
+        float, Option(min=0, max=DAY_S, metavar="SECONDS", help="A file is complete when it is unchanged this long.")
     ] = 5.0,
     spool: options.SpoolFile = None,
     spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
-    amplitude_column: options.AmplitudeColumn = None,
     assignments: options.Assignments = None,
     metrics_port: options.MetricsPort = None,
     metrics_host: options.MetricsHost = options.LOOPBACK,
@@ -36,14 +33,14 @@ def command(
 
     from betabus.bridges.folder import FolderBridge
     from betabus.bridges.outbox import open_outbox
-    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.files import read_settings
     from betabus.console.text.terminal import BAD_INPUT, interrupt_on_sigterm, say
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import serve_metrics
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
-    reading = read_options(None, fs, channels, timezone, stim_hz, day_first, variable, time_columns, amplitude_column)
+    reading = file_options.resolve()
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; make it, with one folder inside for each patient")
     interrupt_on_sigterm()

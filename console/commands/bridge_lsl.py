@@ -3,8 +3,10 @@ from typing import Annotated
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options(only=["channels", "timezone", "stim_hz"])
 def command(
     patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
     stream: Annotated[
@@ -17,9 +19,8 @@ def command(
     ] = 20.0,
     spool: options.SpoolFile = None,
     spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
     metrics_port: options.MetricsPort = None,
@@ -30,21 +31,22 @@ def command(
     import math
     import time
     from contextlib import suppress
+    from dataclasses import replace
 
     import platformdirs
 
     from betabus.bridges.lsl import LslBridge
     from betabus.bridges.outbox import open_outbox
-    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.files import read_settings
     from betabus.console.text.terminal import interrupt_on_sigterm
-    from betabus.replay.readers.libraries import library
+    from betabus.replay.readers.libraries import import_optional
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import serve_metrics
 
     bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz).for_patient(patient)
-    reading = read_options(patient, None, channels, timezone, stim_hz)
-    library("pylsl", "lsl")
+    reading = replace(file_options, patient=patient).resolve()
+    import_optional("pylsl", "lsl")
     interrupt_on_sigterm()
     spool = spool or platformdirs.user_data_path("betabus") / "spools" / prefix / f"{patient}.sqlite"
     end_s = time.monotonic() + (math.inf if seconds is None else seconds)

@@ -4,25 +4,21 @@ from typing import Annotated
 from typer import Argument, Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A file with raw signal, as for `analyze`.")],
     out: Annotated[Path, Option(metavar="OUT.npy", help="The file to write: float64, channels × samples.")],
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     number: Annotated[int, Option("--recording", min=1, help="Which one, if the file holds several.")] = 1,
 ) -> None:
     """Write the signal as the live cleaner leaves it, with the input's length and timing. Gaps are NaN."""
-    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.inputs.files import read_inputs, read_settings
     from betabus.console.results.cleaned_file import cleaned_file
     from betabus.console.text.terminal import note, progress_bar, say
     from betabus.console.text.wording import describe_removed
@@ -30,9 +26,7 @@ def command(
     from betabus.schemas.errors import InputError
 
     given = read_settings(assignments, beta_hz)
-    inputs = read_inputs(
-        [file], read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
-    )
+    inputs = read_inputs([file], file_options.resolve())
     settings = given.for_patient(inputs.files[0].patient).signal
     recordings = [each for contents in inputs.files for each in contents.recordings]
     if not recordings:

@@ -6,8 +6,10 @@ from typer import Argument, Option
 from betabus.console import options
 from betabus.console.options import contacts as contact_options
 from betabus.console.options import therapeutic_window as window_options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     files: Annotated[
         list[Path] | None,
@@ -19,7 +21,7 @@ def command(
     contacts: contact_options.Contacts = None,
     rules: contact_options.Rules = None,
     print_rules: Annotated[bool, Option("--print-rules", help="Print our trees, as a table for --rules.")] = False,
-    window: window_options.Window = None,
+    window: window_options.ModelDigest = None,
     forward: window_options.Forward = None,
     regions: window_options.Regions = None,
     positions: window_options.Positions = None,
@@ -30,24 +32,18 @@ def command(
         Path | None, Option(metavar="DIR", help="Also write results. Earlier ones there are replaced.")
     ] = None,
     as_json: options.AsJson = False,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: Annotated[float | None, Option(hidden=True)] = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
 ) -> None:
     """Rank a lead's contacts from its survey: which to try first."""
     import asyncio
 
-    from betabus.console.inputs.files import read_inputs, read_options, read_settings
-    from betabus.console.inputs.surveys import SurveyOptions, contacts_option, lead_option
-    from betabus.console.inputs.therapeutic_window import window_inputs
+    from betabus.console.inputs.files import read_inputs, read_settings
+    from betabus.console.inputs.surveys import SurveyOptions, parse_contacts_option, parse_lead_option
+    from betabus.console.inputs.therapeutic_window import therapeutic_window_inputs
     from betabus.console.results.contacts import rank_files, say_rankings, say_rules, write_results
     from betabus.console.text.terminal import note
     from betabus.replay.readers.study_tables.decision_rules import read_rules
@@ -69,13 +65,13 @@ def command(
         settings=settings.contacts,
         rules=read_rules(rules) if rules else (),
         hemisphere=hemisphere,
-        model=lead_option(lead),
-        contacts=contacts_option(contacts),
-        of_signal=bool(channels or contacts),
+        model=parse_lead_option(lead),
+        contacts=parse_contacts_option(contacts),
+        of_signal=bool(file_options.channels or contacts),
     )
     bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
-    by_window = window_inputs(store, window, reading, forward, regions, positions, mains_hz)
+    reading = file_options.resolve()
+    by_window = therapeutic_window_inputs(store, window, reading, forward, regions, positions, mains_hz)
     inputs = read_inputs(files, reading)
     messages, all_ranked = rank_files(inputs.files, asked, settings, store, by_window)
     say_rankings(messages, feature, as_json)

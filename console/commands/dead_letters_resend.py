@@ -18,7 +18,7 @@ def command(
 
     from typer import Exit
 
-    from betabus.console.text.terminal import BAD_INPUT, complain, say
+    from betabus.console.text.terminal import BAD_INPUT, say, say_error
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.dead_letters import DeadLetterFilter, resend
@@ -31,7 +31,7 @@ def command(
     if not sent and not unsent and not every:
         raise InputError("there are no such dead letters; `betabus dead-letters list` shows them")
     for letter_id, why in unsent:
-        complain(f"{letter_id[:12]} is not sent: {why}")
+        say_error(f"{letter_id[:12]} is not sent: {why}")
     say(f"Sent {sent} of {sent + len(unsent)} again.")
     if unsent:
         raise Exit(BAD_INPUT)

@@ -20,11 +20,10 @@ def command(
     import tempfile
     from importlib.metadata import version
 
-    from betabus.agents.warm_up import load_kernels
-    from betabus.console.results.folder import fresh_results
-    from betabus.console.search.links import ArchiveLink, kafka_link
-    from betabus.console.search.rehearsal import rehearse
-    from betabus.console.search.session import Session
+    from betabus.console.results.folder import open_results_folder
+    from betabus.console.search.session import SearchSession
+    from betabus.console.search.simulated_search import run_simulated_search
+    from betabus.console.search.transports import ArchiveTransport, kafka_transport
     from betabus.console.text.terminal import interrupt_on_sigterm, say
     from betabus.replay.feed import Feed
     from betabus.replay.simulation.patients import simulated_patient
@@ -36,6 +35,7 @@ def command(
     from betabus.streams.model_store import ModelStore
     from betabus.streams.runner import run_in_process
     from betabus.streams.storage.archiver import archive_topics
+    from betabus.streams.warm_up import load_kernels
     from betabus.streams.worker.host import run_worker
 
     interrupt_on_sigterm()
@@ -47,17 +47,17 @@ def command(
     load_kernels()  # or the search would say that it finds no worker
     searched = demo_search_patient(PATIENTS, seed, SEARCH_TRIALS)
     feed = Feed([simulated_patient(number, seed, DAYS, RECORDING_S) for number in range(PATIENTS)], Settings())
-    with fresh_results(out) as archive:
+    with open_results_folder(out) as archive:
         if not in_process:
             try:
                 with tempfile.TemporaryDirectory(prefix="betabus-") as data, local_broker(Path(data)) as broker:
                     bus = broker.bus
                     say(f"Kafka is running at {bus.url}.")
-                    with asyncio.Runner() as runner, kafka_link(bus, runner) as link:
+                    with asyncio.Runner() as runner, kafka_transport(bus, runner) as link:
                         stop = asyncio.Event()
                         worker = runner.get_loop().create_task(run_worker(bus, ModelStore(), stop, False, 5.0))
                         try:
-                            rehearse(Session(link, searched.patient, searched.search), searched)
+                            run_simulated_search(SearchSession(link, searched.patient, searched.search), searched)
                         finally:
                             stop.set()
                             runner.get_loop().run_until_complete(worker)
@@ -69,8 +69,9 @@ def command(
                 in_process = True
         if in_process:
             archive.store(run_in_process(feed.messages()))
-            rehearse(
-                Session(ArchiveLink(archive, searched.patient, str(out)), searched.patient, searched.search), searched
+            run_simulated_search(
+                SearchSession(ArchiveTransport(archive, searched.patient, str(out)), searched.patient, searched.search),
+                searched,
             )
         for patient in archive.patients():
             archive.note_provenance(patient, "version", [version("betabus")])

@@ -1,27 +1,23 @@
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 HEADER = ["Days", "Count", "βmin", "βmax", "σ below", "σ above", "Exponent < 24 h", "Exponent > 24 h"]
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     files: options.DailySources = None,
     period: options.Period = "all",
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
 ) -> None:
     """Show the variability σ and the power-law exponents, from one visit to the next."""
     from betabus.agents.forecast.alert_text import plain_number
-    from betabus.console.inputs.files import read_options, read_settings
-    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.inputs.files import read_settings
+    from betabus.console.inputs.timelines import for_each_channel, read_channels
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
     from betabus.schemas import ForecastSettings
@@ -48,6 +44,6 @@ def command(
         say_table(HEADER, rows)
         say("")
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
-    each_channel(read_channels(files, reading, period, visits, settings), describe)
+    reading = file_options.resolve()
+    for_each_channel(read_channels(files, reading, period, visits, settings), describe)
     say(f"σ: days with over {' or '.join(points)} points more time on that side than at the visit. *: provisional.")

@@ -6,6 +6,7 @@ from typer import Option
 
 from betabus.console import options
 from betabus.console.options import bursts as burst_options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
 class Kind(StrEnum):
@@ -16,6 +17,7 @@ class Kind(StrEnum):
     ALL = "all"
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     files: options.Files,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")] = Path("burst-evaluation"),
@@ -37,21 +39,15 @@ def command(
     false_alarms_per_min: burst_options.FalseAlarms = burst_options.DEFAULT_FALSE_ALARMS_PER_MIN,
     epochs: options.Epochs = None,
     seed: burst_options.Seed = 0,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
 ) -> None:
     """Score burst predictors beside surrogates. Writes DIR/evaluation.json and DIR/report.html."""
-    from betabus.console.inputs.bursts import naming_files, read_burst_channel, using_model
-    from betabus.console.inputs.files import read_options, read_settings
+    from betabus.console.inputs.bursts import model_path_in_errors, paths_in_errors, read_burst_channel
+    from betabus.console.inputs.files import read_settings
     from betabus.console.report.burst_evaluation.page import make_folder, say_evaluation, write_evaluation
     from betabus.console.text.terminal import note, progress_bar
     from betabus.replay.readers.study_tables.sleep_labels import read_sleep_labels
@@ -61,7 +57,7 @@ def command(
     from betabus.studies.bursts.splits import labelled_spans
     from betabus.studies.bursts.training import Recipe
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    reading = file_options.resolve()
     channel = read_burst_channel(files, reading, read_settings(assignments, beta_hz))
     notes: list[str] = []
     states = read_sleep_labels(labels, reading, channel.start_s, notes) if labels else []
@@ -70,12 +66,12 @@ def command(
         notes.append(f"{labels}: no label covers the recording; give seconds from its start, or check --timezone")
     store, given = ModelStore(models), []
     for digest in dict.fromkeys(map(store.find, stored or [])):
-        with using_model(store, digest):
+        with model_path_in_errors(store, digest):
             given.append(fitting_model(store.load(digest), channel))
     make_folder(out)
 
     kinds = [each.value for each in Kind if each is not Kind.ALL and {each, Kind.ALL} & set(predictors or [])]
-    with naming_files(files), progress_bar("Training", 1) as show:
+    with paths_in_errors(files), progress_bar("Training", 1) as show:
         lineup = line_up(channel, spans, kinds, given, Recipe("compact", false_alarms_per_min, epochs, seed), show)
     for text in notes + lineup.notes:
         note(text)

@@ -3,19 +3,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 LEAST_S, MOST_S = 15.0, 30.0
 
 
+@with_file_options(only=["fs", "channels", "variable", "time_columns"])
 def command(
     file: Annotated[
         Path | None, Argument(metavar="[FILE]", help="An LFP with no artifact. By default, a simulated one.")
     ] = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
+    *,
+    file_options: FileOptions,
     at_hz: Annotated[
         list[float] | None, Option("--at", metavar="HZ", help="A sampling rate to test. Repeatable; 250 and 1000.")
     ] = None,
@@ -24,7 +23,7 @@ def command(
     """Add simulated artifacts to a clean LFP, and score beta power with every cleaning method and with none."""
     import numpy as np
 
-    from betabus.console.inputs.files import read_inputs, read_options
+    from betabus.console.inputs.files import read_inputs
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import progress_bar, say
     from betabus.replay.simulation.lfp import simulate_lfp
@@ -36,9 +35,7 @@ def command(
         raise InputError(f"--at must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz")
     lfp, lfp_fs, origin = simulate_lfp(seed, 20, 1000).samples_uv, 1000.0, "a simulated LFP"
     if file:
-        inputs = read_inputs(
-            [file], read_options(fs=fs, channels=channels, variable=variable, time_columns=time_columns)
-        )
+        inputs = read_inputs([file], file_options.resolve())
         recording = next((each for contents in inputs.files for each in contents.recordings), None)
         if recording is None or recording.duration_s < LEAST_S:
             raise InputError(f"{file}: this needs at least {LEAST_S:g} s of raw signal")

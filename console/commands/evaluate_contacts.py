@@ -5,6 +5,7 @@ from typer import Argument
 
 from betabus.console import options
 from betabus.console.options import contacts as contact_options
+from betabus.console.options.files import FileOptions
 
 
 def command(
@@ -21,19 +22,19 @@ def command(
     """Score the rankings of levels against the clinicians' choices in your cohort."""
     import msgspec
 
-    from betabus.console.inputs.files import read_options, read_settings
-    from betabus.console.inputs.surveys import SurveyOptions, lead_option
+    from betabus.console.inputs.files import read_settings
+    from betabus.console.inputs.surveys import SurveyOptions, parse_lead_option
     from betabus.console.results.cohort_cases import cohort_cases
-    from betabus.console.text.rankings import BETA_CLASSES, name_of
+    from betabus.console.text.rankings import BETA_CLASSES, method_name
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
     from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.studies.contacts.accuracy import baseline_accuracies, method_accuracies
 
     asked = SurveyOptions(
-        read_settings(assignments).contacts, read_rules(rules) if rules else (), model=lead_option(lead)
+        read_settings(assignments).contacts, read_rules(rules) if rules else (), model=parse_lead_option(lead)
     )
-    cases = cohort_cases(table, read_options(fs=fs), asked, feature)
+    cases = cohort_cases(table, FileOptions(fs=fs).resolve(), asked, feature)
     groups = {"all": cases} | {beta: [each for each in cases if each.beta == beta] for beta in BETA_CLASSES}
     for group, members in groups.items():
         if not members or (group != "all" and len(members) == len(cases)):
@@ -47,7 +48,7 @@ def command(
             [BETA_CLASSES.get(group, "All leads"), "Leads", "Top 1", "Top 2", "95 % interval", "p against the prior"],
             [
                 [
-                    name_of(each.name).removeprefix("the "),
+                    method_name(each.name).removeprefix("the "),
                     str(each.leads),
                     f"{each.top_1:.0%}",
                     f"{each.top_2:.0%}",

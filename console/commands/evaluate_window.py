@@ -1,5 +1,6 @@
 from betabus.console import options
 from betabus.console.options import therapeutic_window as window_options
+from betabus.console.options.files import FileOptions
 
 
 def command(
@@ -17,22 +18,21 @@ def command(
     import numpy as np
 
     from betabus.agents.contacts.therapeutic_window_model import predict_windows
-    from betabus.console.inputs.files import read_options
-    from betabus.console.inputs.therapeutic_window import load_window_model
-    from betabus.console.results.therapeutic_window import cohort_of, review_in
+    from betabus.console.inputs.therapeutic_window import load_therapeutic_window_model
+    from betabus.console.results.therapeutic_window import load_cohort, load_review
     from betabus.console.text.terminal import note, say
     from betabus.console.text.therapeutic_window_scores import say_scores
-    from betabus.replay.readers.error_context import naming
+    from betabus.replay.readers.error_context import path_in_errors
     from betabus.schemas.errors import InputError
     from betabus.streams.model_store import ModelStore
     from betabus.studies.therapeutic_window.cohort import FeatureOptions, require_patients
     from betabus.studies.therapeutic_window.validation import score_with_rules
 
-    loaded, card = load_window_model(ModelStore(models), model)
-    rows = review_in(table, highest_ma, sheet)
-    with naming(table):
+    loaded, card = load_therapeutic_window_model(ModelStore(models), model)
+    rows = load_review(table, highest_ma, sheet)
+    with path_in_errors(table):
         require_patients(rows)
-    cohort = cohort_of(table, rows, FeatureOptions.of(read_options(fs=fs), cortex, mains_hz))
+    cohort = load_cohort(table, rows, FeatureOptions.of(FileOptions(fs=fs).resolve(), cortex, mains_hz))
     inputs = card.inputs([row.features for row in cohort.rows])
     absent = [each.name for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).all()]
     if len(absent) == len(card.features):

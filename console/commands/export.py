@@ -28,10 +28,10 @@ def command(
     from contextlib import nullcontext
 
     from betabus.console.export.bids import KINDS, write_events
-    from betabus.console.export.sources import from_archive, from_broker, kinds_named
-    from betabus.console.export.spreadsheet import new_file
+    from betabus.console.export.sources import from_archive, from_broker, message_types_named
+    from betabus.console.export.spreadsheet import open_output
     from betabus.console.export.table import write_table
-    from betabus.console.export.tidy import Tidier
+    from betabus.console.export.tidy import MessageFlattener
     from betabus.console.text.terminal import note, say
     from betabus.console.text.wording import counted
     from betabus.schemas import Burst
@@ -39,7 +39,7 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.storage.archive import default_archive
 
-    kinds = kinds_named(topic.removeprefix(f"{prefix}."), each)
+    kinds = message_types_named(topic.removeprefix(f"{prefix}."), each)
     if bids and (kinds != [Burst] or out):
         raise InputError("--bids is for the topic bursts, and takes the place of --out")
     if out and out.suffix.casefold() in (".xlsx", ".xls"):
@@ -56,8 +56,8 @@ def command(
         bursts, recordings = write_events(bids, messages)
         say(f"Wrote {counted(bursts, 'burst')} of {counted(recordings, 'recording')} into {bids.absolute()}")
         return
-    tidier = Tidier(each)
-    with new_file(out, "--out") if out else nullcontext(sys.stdout) as file:
+    tidier = MessageFlattener(each)
+    with open_output(out, "--out") if out else nullcontext(sys.stdout) as file:
         count = write_table(file, messages, kinds[0], tidier)
     if tidier.left_out and not each:
         note(f"lists too long for a cell are left out ({', '.join(sorted(tidier.left_out))}); --each NAME unrolls one")

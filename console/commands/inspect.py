@@ -3,37 +3,31 @@ from typing import Annotated
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options()
 def command(
     files: options.Files,
     as_json: Annotated[bool, Option("--json", help="One line of JSON for each file.")] = False,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
-    amplitude_column: options.AmplitudeColumn = None,
 ) -> None:
     """Show what files hold, how they would be read, and what would be published."""
     import json
 
     import msgspec
 
-    from betabus.console.inputs.files import read_inputs, read_options, read_settings
+    from betabus.console.inputs.files import read_inputs, read_settings
     from betabus.console.text.inspection import summary_lines
     from betabus.console.text.terminal import say
-    from betabus.replay.summary import summarise
+    from betabus.replay.summary import summarise_contents
 
     settings = read_settings(None, beta_hz)
-    layout = (day_first, variable, time_columns, amplitude_column)
-    inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, *layout))
+    inputs = read_inputs(files, file_options.resolve())
     for contents in inputs.files:
-        summary = summarise(contents, settings)
+        summary = summarise_contents(contents, settings)
         if as_json:
             say(json.dumps(msgspec.to_builtins(summary | {"notes": contents.notes})))
         else:

@@ -15,7 +15,7 @@ def command(
     """Write a patient's messages, an archive of them alone, and their models into a folder."""
     import shutil
 
-    from betabus.console.results.folder import copied_to_jsonl
+    from betabus.console.results.folder import tee_to_jsonl
     from betabus.console.text.terminal import say
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.codec import message_types
@@ -36,7 +36,7 @@ def command(
         copy_patient(archive, patient, out / "archive.sqlite")
         with open_archive(out / "archive.sqlite") as own:
             messages = (message for kind in message_types() for message in own.read(kind, patient))
-            count = sum(1 for _ in copied_to_jsonl(messages, out, with_control=True))
+            count = sum(1 for _ in tee_to_jsonl(messages, out, with_control=True))
         for path in model_files:
             (out / "models").mkdir(exist_ok=True)
             shutil.copy(path, out / "models")

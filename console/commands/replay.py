@@ -5,10 +5,13 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
+from betabus.methods.units import DAY_S
 
 Simulate = Annotated[bool, Option("--simulate", help="Publish simulated patients in place of files.")]
 
 
+@with_file_options()
 def command(
     files: Annotated[list[Path] | None, Argument(metavar="[FILE]...", help="As for `analyze`.")] = None,
     broker: options.Broker = options.DEFAULT_BROKER,
@@ -16,18 +19,11 @@ def command(
     simulate: Simulate = False,
     patients: Annotated[int, Option(min=1, max=1000, help="With --simulate: how many.")] = 3,
     days: Annotated[int, Option(min=0, max=3650, help="With --simulate: days at home.")] = 90,
-    seconds: Annotated[float, Option(min=0, max=86_400, help="With --simulate: seconds of LFP.")] = 180,
+    seconds: Annotated[float, Option(min=0, max=DAY_S, help="With --simulate: seconds of LFP.")] = 180,
     seed: Annotated[int, Option(min=0, max=10**9, help="With --simulate: the same seed, the same patients.")] = 0,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
-    amplitude_column: options.AmplitudeColumn = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -36,7 +32,7 @@ def command(
     import asyncio
     from contextlib import suppress
 
-    from betabus.console.inputs.files import Inputs, read_inputs, read_options, read_settings
+    from betabus.console.inputs.files import Inputs, read_inputs, read_settings
     from betabus.console.text.terminal import note, progress_bar, say
     from betabus.replay.feed import Feed
     from betabus.replay.pacing import paced
@@ -50,9 +46,8 @@ def command(
     if simulate == bool(files):
         raise InputError("give either files or --simulate")
     if files:
-        layout = (day_first, variable, time_columns, amplitude_column)
-        inputs = read_inputs(files, read_options(patient, fs, channels, timezone, stim_hz, *layout), visits)
-    elif patient or fs or channels or timezone or stim_hz or visits:
+        inputs = read_inputs(files, file_options.resolve(), visits)
+    elif visits or any(getattr(file_options, name) for name in ("patient", "fs", "channels", "timezone", "stim_hz")):
         raise InputError(
             "--patient, --fs, --channel, --timezone, --stim-hz and --visits describe files, not --simulate"
         )

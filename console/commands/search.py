@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions
 
 RANGE = "LOW:HIGH[:STEP]"
 SIMULATED_BOUNDS = {"frequency_hz": "40:150", "pulse_width_us": "60:120", "amplitude_ma": "2"}
@@ -50,13 +51,12 @@ def command(
     from contextlib import ExitStack
 
     from betabus.agents.search.advice import describe_setting
-    from betabus.console.inputs.files import read_options
-    from betabus.console.search.dialogue import Dialogue, say_suggestion
+    from betabus.console.search.dialogue import SearchDialogue, say_suggestion
     from betabus.console.search.export import export_trials
-    from betabus.console.search.links import ArchiveLink, Link, kafka_link
     from betabus.console.search.plan_options import parse_plan
-    from betabus.console.search.rehearsal import rehearse
-    from betabus.console.search.session import Session
+    from betabus.console.search.session import SearchSession
+    from betabus.console.search.simulated_search import run_simulated_search
+    from betabus.console.search.transports import ArchiveTransport, Transport, kafka_transport
     from betabus.console.text.terminal import say
     from betabus.replay.simulation.response import SimulatedResponse
     from betabus.replay.simulation.search_patient import SearchPatient
@@ -69,7 +69,7 @@ def command(
     patient = patient or (f"{SIMULATED_PREFIX}{seed or 0}-{simulate}" if simulate else None)
     if patient is None:
         raise InputError("give --patient, or try --simulate bowl")
-    read_options(patient)
+    FileOptions(patient).resolve()
     if not 1 <= len(name) <= 128:
         raise InputError("--name must have 1 to 128 characters")
     if simulate and not patient.startswith(SIMULATED_PREFIX):
@@ -97,28 +97,30 @@ def command(
     if any(each is not None for each in (*bounds.values(), *others.values(), contacts)):
         plan = parse_plan(bounds, contacts, **others)
 
-    def say_rehearsed(suggestion: Suggestion, trial: Trial) -> None:
+    def say_simulated_trial(suggestion: Suggestion, trial: Trial) -> None:
         outcome = f"flagged ({', '.join(trial.flags)})" if trial.quality == "poor" else f"beta {trial.beta:.1f} µV²"
         say(f"{suggestion.trials + 1:3}  {suggestion.phase:12}  {describe_setting(trial.setting)}: {outcome}")
 
     with ExitStack() as stack:
-        link: Link
+        transport: Transport
         if broker:
-            link = stack.enter_context(kafka_link(Bus.from_url(broker, prefix), stack.enter_context(asyncio.Runner())))
+            transport = stack.enter_context(
+                kafka_transport(Bus.from_url(broker, prefix), stack.enter_context(asyncio.Runner()))
+            )
         else:
             path = archive or default_archive()
-            link = ArchiveLink(stack.enter_context(open_archive(path, create=bool(plan))), patient, str(path))
-        session = Session(link, patient, name)
+            transport = ArchiveTransport(stack.enter_context(open_archive(path, create=bool(plan))), patient, str(path))
+        session = SearchSession(transport, patient, name)
         if not session.is_open and (export or plan is None):
             raise InputError(
-                f"{patient} has no search {name} in {link.place}; to open one, give "
+                f"{patient} has no search {name} in {transport.place}; to open one, give "
                 "--frequency-hz, --pulse-width-us, --amplitude-ma and --contact"
             )
         if export:
             say(f"Wrote {export_trials(session.record, export)} rows to {export}.")
         elif simulate and plan:
             simulated = SearchPatient(patient, name, plan, SimulatedResponse.draw(plan.seed, simulate))
-            last = rehearse(session, simulated, say_rehearsed)
+            last = run_simulated_search(session, simulated, say_simulated_trial)
             say_suggestion(last, plan.trials)
             if last.leader:
                 truth = simulated.true_ratio(last.leader.setting)
@@ -126,4 +128,4 @@ def command(
         else:
             if plan:
                 session.open(plan)
-            Dialogue(session, channel, wash_in_s).run()
+            SearchDialogue(session, channel, wash_in_s).run()

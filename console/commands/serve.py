@@ -22,12 +22,12 @@ def command(
     import asyncio
     import signal
 
-    from betabus.console.live.access import Access, read_token
+    from betabus.console.live.access import AccessPolicy, read_token
     from betabus.console.live.server import listen, serve
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.storage.archive import default_archive
 
-    access, bus = Access.for_address(host, read_token(token_file)), Bus.from_url(broker, prefix)
+    access, bus = AccessPolicy.for_address(host, read_token(token_file)), Bus.from_url(broker, prefix)
 
     async def run() -> None:
         stop = asyncio.Event()

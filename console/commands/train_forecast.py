@@ -3,8 +3,10 @@ from typing import Annotated, Literal
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
 
 
+@with_file_options(without=["amplitude_column"])
 def command(
     files: options.DailySources = None,
     every_patient: Annotated[
@@ -19,15 +21,9 @@ def command(
     seed: Annotated[int, Option(min=0, max=2**32)] = 0,
     broker: Annotated[str | None, Option(metavar="URL", help="Activate each new model on this broker.")] = None,
     activate: Annotated[bool, Option("--activate", help="The same on the configured broker.")] = False,
-    patient: options.Patient = None,
-    fs: options.Fs = None,
-    channels: options.Channels = None,
-    timezone: options.Timezone = None,
-    stim_hz: options.StimHz = None,
+    *,
+    file_options: FileOptions,
     beta_hz: options.BetaHz = None,
-    day_first: options.DayFirst = None,
-    variable: options.Variable = None,
-    time_columns: options.TimeColumns = None,
     visits: options.Visits = None,
     assignments: options.Assignments = None,
     models: options.ModelFolder = None,
@@ -37,8 +33,8 @@ def command(
     import asyncio
 
     from betabus.agents.forecast.networks import activation
-    from betabus.console.inputs.files import read_options, read_settings
-    from betabus.console.inputs.timelines import each_channel, read_channels
+    from betabus.console.inputs.files import read_settings
+    from betabus.console.inputs.timelines import for_each_channel, read_channels
     from betabus.console.text.terminal import note, say
     from betabus.schemas.errors import InputError
     from betabus.streams.config_sources import load_config
@@ -55,7 +51,7 @@ def command(
     from betabus.studies.forecasting.paper_training import train_paper
 
     files = files or [default_archive()]
-    if is_archive(files[0]) and bool(patient) == every_patient:
+    if is_archive(files[0]) and bool(file_options.patient) == every_patient:
         raise InputError("with an archive, give either --patient or --all")
     if history and architecture != "paper":
         raise InputError("--history is for --architecture paper; the compact model always sees four weeks")
@@ -77,9 +73,9 @@ def command(
         if bus:
             asyncio.run(publish_all(bus, [activation(trained.card, digest)]))
 
-    reading = read_options(patient, fs, channels, timezone, stim_hz, day_first, variable, time_columns)
+    reading = file_options.resolve()
     try:
-        each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), train)
+        for_each_channel(read_channels(files, reading, period, visits, read_settings(assignments, beta_hz)), train)
     except TooFewDays as refusal:
         if not every_patient:
             raise

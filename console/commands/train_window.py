@@ -5,6 +5,7 @@ from typer import Option
 
 from betabus.console import options
 from betabus.console.options import therapeutic_window as window_options
+from betabus.console.options.files import FileOptions
 
 
 def command(
@@ -29,26 +30,25 @@ def command(
     """Train a model of each contact's therapeutic window, on a cohort's monopolar reviews."""
     from dataclasses import replace
 
-    from betabus.console.inputs.files import read_options
-    from betabus.console.results.therapeutic_window import cohort_of, review_in, write_features, write_validations
+    from betabus.console.results.therapeutic_window import load_cohort, load_review, write_features, write_validations
     from betabus.console.text.terminal import progress_bar, say
-    from betabus.console.text.therapeutic_window_scores import say_importance, say_scores, say_windows
-    from betabus.replay.readers.error_context import naming
+    from betabus.console.text.therapeutic_window_scores import say_importance, say_scores, say_therapeutic_windows
+    from betabus.replay.readers.error_context import path_in_errors
     from betabus.streams.model_store import ModelStore
     from betabus.studies.therapeutic_window.cohort import FeatureOptions, require_patients
     from betabus.studies.therapeutic_window.fitting import FULL, QUICK, require_libraries
     from betabus.studies.therapeutic_window.training import train_window
     from betabus.studies.therapeutic_window.validation import LEFT_OUT, cross_validate
 
-    rows = review_in(table, highest_ma, sheet)
+    rows = load_review(table, highest_ma, sheet)
     if show_windows:
-        say_windows(rows)
+        say_therapeutic_windows(rows)
         return
-    with naming(table):
+    with path_in_errors(table):
         require_patients(rows)
     require_libraries()
-    cohort = cohort_of(table, rows, FeatureOptions.of(read_options(fs=fs), cortex, mains_hz))
-    with naming(table):
+    cohort = load_cohort(table, rows, FeatureOptions.of(FileOptions(fs=fs).resolve(), cortex, mains_hz))
+    with path_in_errors(table):
         cohort.require_trainable()
     if out:
         write_features(cohort, out, table)

@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from betabus.console import options
+from betabus.console.options.files import FileOptions
 
 Share = Annotated[float | None, Option(metavar="SHARE", help="From 0 to 1. By default, measured around the visit.")]
 
@@ -31,7 +32,6 @@ def command(
 
     import msgspec
 
-    from betabus.console.inputs.files import read_options
     from betabus.console.text.terminal import say
     from betabus.replay.readers.visits_file import add_visit
     from betabus.schemas import Visit
@@ -39,7 +39,7 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.publisher import publish_all
 
-    read_options(patient, timezone=timezone)
+    FileOptions(patient, timezone=timezone).resolve()
     fields = {
         "patient": patient,
         "channel": channel,

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from betabus.console.export.spreadsheet import as_text, new_file
+from betabus.console.export.spreadsheet import escape_formula, open_output
 from betabus.console.text.terminal import note
 from betabus.schemas import Burst, Calibration, Gap, Message
 from betabus.schemas.base import SIMULATED_PREFIX
@@ -22,7 +22,7 @@ COLUMNS = ("onset", "duration", "trial_type", "channel", "beta_hz", "peak_amplit
 
 
 @dataclass
-class Recorded:
+class RecordingEvents:
     calibrations: dict[str, Calibration] = field(default_factory=dict)  # each channel's first
     gaps: dict[str, Gap] = field(default_factory=dict)  # by id, as are the bursts
     bursts: dict[str, Burst] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Recorded:
 
 def write_events(folder: Path, messages: Iterable[Message]) -> tuple[int, int]:
     """The numbers of bursts and of recordings."""
-    patients: dict[str, dict[str, Recorded]] = defaultdict(lambda: defaultdict(Recorded))
+    patients: dict[str, dict[str, RecordingEvents]] = defaultdict(lambda: defaultdict(RecordingEvents))
     for message in messages:
         if isinstance(message, Calibration):
             patients[message.patient][message.recording].calibrations.setdefault(message.channel, message)
@@ -71,16 +71,16 @@ def _subjects(patients: Iterable[str]) -> dict[str, str]:
     return subjects
 
 
-def _write_run(stem: Path, patient: str, name: str, recorded: Recorded) -> None:
+def _write_run(stem: Path, patient: str, name: str, recorded: RecordingEvents) -> None:
     start_s, is_blurred = recorded.start()
     if is_blurred:
         note(f"{stem.name}: its calibration has gaps; if holes lie under a second apart, the onsets are a little late")
-    with new_file(stem.with_suffix(".tsv"), "--bids", "utf-8") as file:
+    with open_output(stem.with_suffix(".tsv"), "--bids", "utf-8") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(COLUMNS)
         for each in sorted(recorded.bursts.values(), key=lambda each: (each.onset, each.channel)):
             times = f"{each.onset - start_s:.4f}", f"{each.duration:.4f}"
-            channel = as_text(re.sub(r"[\t\r\n]", " ", each.channel))
+            channel = escape_formula(re.sub(r"[\t\r\n]", " ", each.channel))
             writer.writerow(
                 [*times, "beta_burst", channel, each.beta_hz, f"{each.peak_amplitude:.6g}", int(each.truncated)]
             )
@@ -97,5 +97,5 @@ def _write_run(stem: Path, patient: str, name: str, recorded: Recorded) -> None:
         "peak_amplitude": {"Description": "The envelope's highest value.", "Units": unit},
         "truncated": {"Levels": {"0": "It ended by itself.", "1": "A gap or the recording's end cut it short."}},
     }
-    with new_file(stem.with_suffix(".json"), "--bids", "utf-8") as file:
+    with open_output(stem.with_suffix(".json"), "--bids", "utf-8") as file:
         file.write(json.dumps(sidecar, indent=2, ensure_ascii=False) + "\n")

@@ -13,7 +13,7 @@ from betabus.streams.kafka.bus import Bus
 from betabus.streams.storage.archive import Archive, open_archive
 
 
-def kinds_named(name: str, each: str | None) -> list[type[Message]]:
+def message_types_named(name: str, each: str | None) -> list[type[Message]]:
     """A topic's messages without its control, or one type of message, such as `visit`."""
     kinds = [kind for kind in message_types() if kind.topic == name and not kind.is_control]
     if not (kinds := kinds or [kind for kind in message_types() if type_name(kind) == name]):

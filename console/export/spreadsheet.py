@@ -15,7 +15,7 @@ from betabus.streams.storage.archive import is_archive
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
-def as_text(value: object) -> object:
+def escape_formula(value: object) -> object:
     """A spreadsheet would run a name that starts like a formula. Numbers are left alone."""
     return _FORMULA.sub("'", value) if isinstance(value, str) else value
 
@@ -23,15 +23,15 @@ def as_text(value: object) -> object:
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> int:
     """The number of rows. A value that is missing or None leaves its cell empty."""
     writer, count = csv.writer(file), 0
-    writer.writerow(map(as_text, columns))
+    writer.writerow(map(escape_formula, columns))
     for row in rows:
-        writer.writerow([as_text(row.get(column)) for column in columns])
+        writer.writerow([escape_formula(row.get(column)) for column in columns])
         count += 1
     return count
 
 
 @contextmanager
-def new_file(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[TextIO]:
+def open_output(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[TextIO]:
     """It gets its name only once it is whole. Without the byte-order mark, Excel garbles µ and β."""
     if path.is_file() and is_archive(path):
         raise InputError(f"{path}: that is a database; choose another {option}")

@@ -9,7 +9,7 @@ from typing import TextIO
 import msgspec
 
 from betabus.console.export.spreadsheet import write_csv
-from betabus.console.export.tidy import Row, Tidier
+from betabus.console.export.tidy import MessageFlattener, Row
 from betabus.schemas import Histogram, Message, PowerValues
 from betabus.schemas.errors import InputError
 
@@ -47,7 +47,7 @@ class Columns:
         return [name for name in self._names if name in self._filled or name not in groups]
 
 
-def write_table(file: TextIO, messages: Iterable[Message], kind: type[Message], tidier: Tidier) -> int:
+def write_table(file: TextIO, messages: Iterable[Message], kind: type[Message], tidier: MessageFlattener) -> int:
     """The number of rows. With none, the header is that of `kind`."""
     columns = Columns()
 

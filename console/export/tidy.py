@@ -23,7 +23,7 @@ SHORT_LIST = 20  # a longer list of numbers is no cell
 
 
 @dataclass
-class Tidier:
+class MessageFlattener:
     each: str | None = None  # the list whose items get a row each
     left_out: set[str] = field(default_factory=set)
 

@@ -17,7 +17,7 @@ from betabus.studies.bursts.channel import BurstChannel, read_channel
 def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settings) -> BurstChannel:
     inputs = read_inputs(files, options)
     inputs.exit_if_incomplete()
-    with naming_files(files):
+    with paths_in_errors(files):
         channel = read_channel(inputs.files, settings.for_patient(inputs.files[0].patient).signal)
     for text in channel.notes:
         note(text)
@@ -25,7 +25,7 @@ def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settin
 
 
 @contextmanager
-def naming_files(files: list[Path]) -> Iterator[None]:
+def paths_in_errors(files: list[Path]) -> Iterator[None]:
     """Puts the files' names in front of what is wrong with their content."""
     try:
         yield
@@ -34,7 +34,7 @@ def naming_files(files: list[Path]) -> Iterator[None]:
 
 
 @contextmanager
-def using_model(store: ModelStore, digest: str) -> Iterator[None]:
+def model_path_in_errors(store: ModelStore, digest: str) -> Iterator[None]:
     try:
         yield
     except ModelUnavailable as error:

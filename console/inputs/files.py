@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import typer
 
-from betabus.console.text.terminal import BAD_INPUT, complain, note
+from betabus.console.text.terminal import BAD_INPUT, note, say_error
 from betabus.replay.contents import Contents, ReadOptions
-from betabus.replay.folders import expand, main_file, unread_suffixes
+from betabus.replay.folders import expand_folder, main_file, unread_suffixes
 from betabus.replay.history import join_reports
-from betabus.replay.options import checked, with_overrides
+from betabus.replay.options import with_overrides
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.visits_file import attach_visits
 from betabus.schemas.errors import InputError
@@ -26,22 +26,6 @@ class Inputs(NamedTuple):
     def exit_if_incomplete(self) -> None:
         if not self.all_read:
             raise typer.Exit(BAD_INPUT)
-
-
-def read_options(
-    patient: str | None = None,
-    fs: float | None = None,
-    channels: list[str] | None = None,
-    timezone: str | None = None,
-    stim_hz: float | None = None,
-    day_first: bool | None = None,
-    variable: str | None = None,
-    time_columns: list[str] | None = None,
-    amplitude_column: str | None = None,
-) -> ReadOptions:
-    named, timed = tuple(channels or ()), tuple(time_columns or ())
-    given = ReadOptions(patient, fs, named, timezone, stim_hz, day_first, variable, timed, amplitude_column)
-    return with_overrides(checked(given), patient)
 
 
 def read_settings(flags: list[str] | None, beta_hz: float | None = None) -> Settings:
@@ -65,14 +49,14 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
         path = waiting.pop(0)
         try:
             if path.is_dir():
-                waiting[:0] = expand(path)
+                waiting[:0] = expand_folder(path)
                 if unread := unread_suffixes(path):
                     note(f"{path}: files of other formats are passed over ({', '.join(unread[:10])})")
             elif (main := main_file(path).absolute()) not in seen:  # `*` names a recording's every file
                 seen.add(main)
                 files.append(_read_with_overrides(path, options))
         except InputError as error:
-            complain(str(error))
+            say_error(str(error))
             all_read = False
     if not files:
         raise typer.Exit(BAD_INPUT)

@@ -23,13 +23,13 @@ class SurveyOptions:
     of_signal: bool = False  # even if the file has a survey of its own
 
 
-def lead_option(name: str | None) -> str | None:
+def parse_lead_option(name: str | None) -> str | None:
     if name and not known_model(name):
         raise InputError(f"--lead: there is no model {name!r}; give one of {', '.join(LEADS)}, or leave it out")
     return known_model(name)
 
 
-def contacts_option(text: str | None) -> list[str]:
+def parse_contacts_option(text: str | None) -> list[str]:
     names = re.findall(r"[^\s,;]+", (text or "").casefold())
     if wrong := [name for name in names if not re.fullmatch(r"([0-7][abc]?)(-(?!\1$)[0-7][abc]?)?", name)]:
         raise InputError(f"--contacts: {wrong[0]!r} is no contact; write levels from 0, as in 0,1a,1b,1c or 0-2,1-3")
@@ -38,7 +38,7 @@ def contacts_option(text: str | None) -> list[str]:
     return names
 
 
-def surveys_in(contents: Contents, options: SurveyOptions) -> list[LeadSurvey]:
+def extract_surveys(contents: Contents, options: SurveyOptions) -> list[LeadSurvey]:
     """A file's own, or else those of its raw signal. Errors and notes start with its path."""
     path, notes, surveys = contents.paths[0], list[str](), contents.surveys
     try:

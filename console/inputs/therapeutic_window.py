@@ -11,7 +11,8 @@ from betabus.console.inputs.surveys import SurveyOptions
 from betabus.console.text.terminal import note
 from betabus.methods.therapeutic_window.features import Features, mirrored_region, regions_in
 from betabus.methods.therapeutic_window.survey_power import survey_features
-from betabus.replay.contact_names import from_the_tip
+from betabus.methods.units import DAY_S
+from betabus.replay.contact_names import renumber_from_tip
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.features.lead_features import LeadRequest, lead_features
 from betabus.replay.readers.study_tables.review import read_positions
@@ -19,10 +20,8 @@ from betabus.schemas import ActivateWindowModel, ContactFeatures, LeadSurvey, Me
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore
 
-DAY_S = 86_400
 
-
-def load_window_model(store: ModelStore, beginning: str) -> tuple[Model, WindowCard]:
+def load_therapeutic_window_model(store: ModelStore, beginning: str) -> tuple[Model, WindowCard]:
     digest = store.find(beginning)
     try:
         model = store.load(digest)
@@ -32,7 +31,7 @@ def load_window_model(store: ModelStore, beginning: str) -> tuple[Model, WindowC
 
 
 @dataclass(frozen=True)
-class WindowInputs:
+class TherapeuticWindowInputs:
     digest: str
     regions: frozenset[str]  # that the model knows
     reading: ReadOptions
@@ -59,7 +58,7 @@ class WindowInputs:
         else:
             return None  # the agent takes them from the survey itself
         placed = {name: each for (side, name), each in self.positions.items() if side in (survey.hemisphere, "unknown")}
-        for name, contact in (from_the_tip(placed, notes) if placed else {}).items():
+        for name, contact in (renumber_from_tip(placed, notes) if placed else {}).items():
             if contact in found:
                 found[contact] |= placed[name]
         if not (names := sorted({name for each in found.values() for name in each})):
@@ -87,7 +86,7 @@ class WindowInputs:
         return lead_features(contents, replace(request, from_tip=True, lead_model=options.model), notes)
 
 
-def window_inputs(
+def therapeutic_window_inputs(
     store: ModelStore,
     model: str | None,
     reading: ReadOptions,
@@ -95,15 +94,15 @@ def window_inputs(
     regions: Path | None,
     positions: Path | None,
     mains_hz: str | None,
-) -> WindowInputs | None:
+) -> TherapeuticWindowInputs | None:
     if model is None:
         if forward or regions or positions or mains_hz:
             raise InputError("--forward, --regions, --positions and --mains-hz are for a model; give --window")
         return None
     if bool(forward) != bool(regions):
         raise InputError("MEG needs both --forward and --regions; give both, or neither")
-    loaded, card = load_window_model(store, model)
-    return WindowInputs(
+    loaded, card = load_therapeutic_window_model(store, model)
+    return TherapeuticWindowInputs(
         loaded.digest,
         frozenset([*card.z_scored_regions, *regions_in(each.name for each in card.features)]),
         reading,

@@ -28,7 +28,7 @@ def read_channels(
         raise InputError(f"{paths[0]}: no timed power values for that patient, channel and period")
 
 
-def each_channel(channels: Iterable[ChannelDays], work: Callable[[ChannelDays], None]) -> None:
+def for_each_channel(channels: Iterable[ChannelDays], work: Callable[[ChannelDays], None]) -> None:
     """A channel with too few days is passed over with a note. If all are, that is the error."""
     refusals, done = [], 0
     for channel in channels:

@@ -21,7 +21,7 @@ SESSION_S = 12 * 3600
 
 
 @dataclass(frozen=True)
-class Access:
+class AccessPolicy:
     token: str | None = field(repr=False)
 
     @classmethod

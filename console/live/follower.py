@@ -27,7 +27,7 @@ DAILY_TOPICS = (Topic.HISTOGRAMS, Topic.ALERTS)
 
 
 @dataclass
-class Follower:
+class TopicFollower:
     """It reads outside any consumer group, so no worker ever waits for it."""
 
     bus: Bus

@@ -11,8 +11,8 @@ import msgspec
 from aiohttp import web
 from plotly.offline import get_plotlyjs
 
-from betabus.console.live.follower import Follower
-from betabus.console.live.library import Library
+from betabus.console.live.archive_reader import ArchiveReader
+from betabus.console.live.follower import TopicFollower
 from betabus.console.report.clinic.burst_charts import SHOWN_S, envelope_figure
 from betabus.console.report.clinic.spectra import MEANINGS, spectrum_figure
 from betabus.console.report.home.triage import Triage
@@ -26,8 +26,8 @@ SCRIPTS = {"charts": "report/charts.js", "live": "live/live.js", "recording": "l
 
 @dataclass(frozen=True)
 class Routes:
-    library: Library
-    follower: Follower
+    reader: ArchiveReader
+    follower: TopicFollower
     has_login: bool
 
     def table(self) -> list[web.RouteDef]:
@@ -52,14 +52,14 @@ class Routes:
     async def script(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"]) not in (*SCRIPTS, "plotly"):
             raise web.HTTPNotFound
-        response = _unless_known(request, *_script(name), "text/javascript")
+        response = _conditional_response(request, *_script(name), "text/javascript")
         response.headers["Cache-Control"] = "private, no-cache"
         return response
 
     async def status(self, request: web.Request) -> web.Response:
         problem = None
         try:
-            if self.follower.is_ahead_of(await self.library.positions.get()):
+            if self.follower.is_ahead_of(await self.reader.positions.get()):
                 problem = "the broker has days or alerts that the archive lacks; see that `betabus archive` is running"
         except InputError as error:
             problem = str(error)
@@ -69,12 +69,14 @@ class Routes:
     async def patients(self, request: web.Request) -> web.Response:
         as_html, recording = request.query.get("as") == "html", self.follower.signals.recording()
         try:
-            everyone = (await self.library.listing.get()).triaged
+            everyone = (await self.reader.listing.get()).triaged
         except InputError:
             if not as_html:
                 raise
             everyone = []  # the page says why, from the status
-        everyone = everyone + [_newcomer(name) for name in sorted(set(recording) - {e.patient for e in everyone})]
+        everyone = everyone + [
+            _unarchived_triage(name) for name in sorted(set(recording) - {e.patient for e in everyone})
+        ]
         wanted = request.query.get("q", "").strip()
         found = [each for each in everyone if wanted.casefold() in each.patient.casefold()]
         if not as_html:
@@ -87,7 +89,7 @@ class Routes:
         return html(
             "rows.html",
             triaged=shown,
-            proposals=defaultdict(list, await self.library.proposals.get(alerted) if alerted else {}),
+            proposals=defaultdict(list, await self.reader.proposals.get(alerted) if alerted else {}),
             counts=Counter(each.need for each in everyone),
             recording=recording,
             wanted=wanted,
@@ -98,20 +100,20 @@ class Routes:
     async def patient(self, request: web.Request) -> web.Response:
         name, as_html = _patient(request), request.query.get("as") == "html"
         try:
-            drawn = await self.library.patients.get(name)
+            drawn = await self.reader.patients.get(name)
         except InputError:
             if not as_html:
                 raise
             drawn = None
         if as_html:
             return (
-                _unless_known(request, drawn.html, drawn.revision, "text/html")
+                _conditional_response(request, drawn.html, drawn.revision, "text/html")
                 if drawn
                 else html("report.html", report=None)
             )
         if not drawn:
             raise web.HTTPNotFound(text=f"The archive has no patient {name}.")
-        return _unless_known(request, drawn.json, drawn.revision, "application/json")
+        return _conditional_response(request, drawn.json, drawn.revision, "application/json")
 
     async def live(self, request: web.Request) -> web.Response:
         name = _patient(request)
@@ -127,7 +129,7 @@ def as_json(content: object, status: int = 200) -> web.Response:
     return web.Response(body=msgspec.json.encode(content), status=status, content_type="application/json")
 
 
-def _unless_known(request: web.Request, content: bytes, tag: str, content_type: str) -> web.Response:
+def _conditional_response(request: web.Request, content: bytes, tag: str, content_type: str) -> web.Response:
     if any(each.value == tag for each in request.if_none_match or ()):
         return web.Response(status=304, headers={"ETag": f'"{tag}"'})
     return web.Response(body=content, content_type=content_type, charset="utf-8", headers={"ETag": f'"{tag}"'})
@@ -139,7 +141,7 @@ def _patient(request: web.Request) -> str:
     return name
 
 
-def _newcomer(name: str) -> Triage:
+def _unarchived_triage(name: str) -> Triage:
     return Triage(name, name.startswith(SIMULATED_PREFIX), "unmonitored", ["Not in the archive yet."])
 
 

@@ -11,9 +11,9 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
-from betabus.console.live.access import SESSION_S, Access
-from betabus.console.live.follower import Follower
-from betabus.console.live.library import Busy, Library
+from betabus.console.live.access import SESSION_S, AccessPolicy
+from betabus.console.live.archive_reader import ArchiveReader, Busy
+from betabus.console.live.follower import TopicFollower
 from betabus.console.live.routes import Routes, as_json, html
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
@@ -32,15 +32,17 @@ HEADERS = {
 }
 
 
-async def serve(archive: Path, bus: Bus, listener: socket.socket, access: Access, stop: asyncio.Event) -> None:
-    library, follower = Library(archive), Follower(bus)
-    app = web.Application(middlewares=[_explain, _guard(access)], client_max_size=MAX_REQUEST_BYTES)
-    app.add_routes(Routes(library, follower, has_login=access.token is not None).table())
-    app.add_routes(_open_routes(access))
+async def serve(archive: Path, bus: Bus, listener: socket.socket, access: AccessPolicy, stop: asyncio.Event) -> None:
+    reader, follower = ArchiveReader(archive), TopicFollower(bus)
+    app = web.Application(
+        middlewares=[_error_middleware, _access_middleware(access)], client_max_size=MAX_REQUEST_BYTES
+    )
+    app.add_routes(Routes(reader, follower, has_login=access.token is not None).table())
+    app.add_routes(_public_routes(access))
     log.addFilter(_is_no_bad_request)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
-    background = [asyncio.create_task(follower.run()), asyncio.create_task(_read_ahead(library))]
+    background = [asyncio.create_task(follower.run()), asyncio.create_task(_prefetch_patient_list(reader))]
     try:
         await web.SockSite(runner, listener).start()
         host, port, *_ = listener.getsockname()
@@ -53,7 +55,7 @@ async def serve(archive: Path, bus: Bus, listener: socket.socket, access: Access
             task.cancel()
         await runner.cleanup()
         await asyncio.gather(*background, return_exceptions=True)
-        library.close()
+        reader.close()
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -64,15 +66,15 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}, port {port}: {cause}; choose another --host or --port") from None
 
 
-async def _read_ahead(library: Library) -> None:
+async def _prefetch_patient_list(reader: ArchiveReader) -> None:
     """So that the first browser need not wait for the list."""
     try:
-        await library.listing.get()
+        await reader.listing.get()
     except InputError as error:
         log.info("No patients for now: %s.", error)
 
 
-def _open_routes(access: Access) -> list[web.RouteDef]:
+def _public_routes(access: AccessPolicy) -> list[web.RouteDef]:
     async def healthz(request: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
@@ -97,7 +99,7 @@ def _open_routes(access: Access) -> list[web.RouteDef]:
     return [web.get("/healthz", healthz), web.post("/login", login), web.post("/logout", logout)]
 
 
-def _guard(access: Access) -> Middleware:
+def _access_middleware(access: AccessPolicy) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path == "/healthz":
@@ -116,7 +118,7 @@ def _guard(access: Access) -> Middleware:
 
 
 @web.middleware
-async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _error_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         response = await handler(request)
     except web.HTTPError as error:

@@ -17,27 +17,9 @@ Files = Annotated[
         help="Files or folders: Percept, RC+S, BIDS, BrainVision, EDF, BDF, FIF, MPX, NWB, MATLAB, .npy, CSV, xlsx.",
     ),
 ]
-Patient = Annotated[
-    str | None, Option(metavar="ID", help="The patient's pseudonym. By default it is derived from each file.")
-]
 Fs = Annotated[float | None, Option("--fs", metavar="HZ", help="The sampling rate, if the file does not state it.")]
-Channels = Annotated[
-    list[str] | None, Option("--channel", metavar="NAME", help="A channel to use; A-B is a bipolar pair. Repeatable.")
-]
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="The patient's time zone, such as Europe/Berlin.")]
-StimHz = Annotated[float | None, Option(metavar="HZ", help="The nominal stimulation rate.")]
 BetaHz = Annotated[float | None, Option(metavar="HZ", help="The beta band's centre. By default, the peak found.")]
-DayFirst = Annotated[bool | None, Option("--day-first/--month-first", help="How to read a date such as 01/02/2025.")]
-Variable = Annotated[
-    str | None, Option("--variable", "--sheet", metavar="NAME", help="The MATLAB variable, NWB series or worksheet.")
-]
-TimeColumns = Annotated[
-    list[str] | None,
-    Option("--time-column", metavar="NAME", help="A table's time column. Give it twice for a date and a time of day."),
-]
-AmplitudeColumn = Annotated[
-    str | None, Option(metavar="NAME", help="A table's column of stimulation amplitudes in mA.")
-]
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting, such as bursts.percentile=80. Repeatable.")
 ]

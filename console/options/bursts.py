@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import BadParameter, Option
 
 
-def _a_number(value: float | None) -> float | None:
+def _reject_nan(value: float | None) -> float | None:
     if value != value:  # NaN passes every range check
         raise BadParameter("give a number")
     return value
@@ -14,7 +14,7 @@ def _a_number(value: float | None) -> float | None:
 FalseAlarms = Annotated[
     float,
     Option(
-        min=0, max=300, callback=_a_number, metavar="N", help="The false alarms a minute to set a model's level for."
+        min=0, max=300, callback=_reject_nan, metavar="N", help="The false alarms a minute to set a model's level for."
     ),
 ]
 FixedLead = Annotated[

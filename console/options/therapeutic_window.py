@@ -19,7 +19,7 @@ Cortex = Annotated[
 MainsHz = Annotated[Literal["50", "60"] | None, Option(help="For the window's features. By default it is detected.")]
 Seed = Annotated[int, Option(min=0, max=2**32)]
 
-Window = Annotated[
+ModelDigest = Annotated[
     str | None, Option("--window", metavar="DIGEST", help="Also rank by this model from `train window`.")
 ]
 Forward = Annotated[Path | None, Option(metavar="FILE", help="For --window: the MEG's forward model.")]

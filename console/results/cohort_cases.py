@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.agents.contacts.rankings import rank_survey, trees_of
-from betabus.console.inputs.surveys import SurveyOptions, surveys_in
+from betabus.console.inputs.surveys import SurveyOptions, extract_surveys
 from betabus.console.text.rankings import RankedLead
 from betabus.console.text.terminal import note, progress_bar
 from betabus.methods.contacts.lead_level_ranking import rank_levels
@@ -44,7 +44,7 @@ def cohort_cases(table: Path, reading: ReadOptions, options: SurveyOptions, feat
 def _of_file(
     lead: CohortLead, read: Callable[[Path | None], Contents], options: SurveyOptions, feature: str | None
 ) -> Case:
-    surveys = surveys_in(read(lead.file), replace(options, hemisphere=lead.hemisphere))
+    surveys = extract_surveys(read(lead.file), replace(options, hemisphere=lead.hemisphere))
     if len(surveys) > 1:
         raise InputError(f"{lead.file} has {len(surveys)} surveys; name the side in a column `hemisphere`")
     ranked = RankedLead(rank_survey(surveys[0]), feature)

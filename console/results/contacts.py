@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.agents.base import Models
-from betabus.console.inputs.surveys import SurveyOptions, surveys_in
-from betabus.console.inputs.therapeutic_window import WindowInputs
-from betabus.console.results.provenance import note_provenance
+from betabus.console.inputs.surveys import SurveyOptions, extract_surveys
+from betabus.console.inputs.therapeutic_window import TherapeuticWindowInputs
+from betabus.console.results.provenance import record_provenance
 from betabus.console.text.rankings import HEADER, RankedLead, ranked_leads
 from betabus.console.text.tables import say_table
-from betabus.console.text.terminal import complain, note, say
-from betabus.console.text.therapeutic_window import say_window, window_rankings
+from betabus.console.text.terminal import note, say, say_error
+from betabus.console.text.therapeutic_window import say_therapeutic_window, therapeutic_window_rankings
 from betabus.methods.contacts.decision_trees import DEPTH, as_table, eliminated, selected
 from betabus.replay.contents import Contents
 from betabus.replay.readers.study_tables import decision_rules as rule_table
@@ -24,21 +24,25 @@ from betabus.streams.runner import InProcessHost
 
 
 def rank_files(
-    files: list[Contents], asked: SurveyOptions, settings: Settings, models: Models, window: WindowInputs | None = None
+    files: list[Contents],
+    asked: SurveyOptions,
+    settings: Settings,
+    models: Models,
+    window: TherapeuticWindowInputs | None = None,
 ) -> tuple[list[Message], bool]:
     """The surveys and their rankings, and whether every file had them. One that has none is reported."""
     host, messages, all_ranked = InProcessHost(models), [], True
     for contents in files:
         options = replace(asked, settings=settings.for_patient(contents.patient).contacts)
         try:
-            surveys = surveys_in(contents, options)
+            surveys = extract_surveys(contents, options)
             made = list(host.run([*(window.messages(contents, surveys, options) if window else ()), *surveys]))
             problems = [f"{contents.paths[0]}: {each.detail}" for each in made if isinstance(each, DeadLetter)]
             messages += [each for each in made if not isinstance(each, DeadLetter)]
         except InputError as error:
             problems = [str(error)]
         for problem in dict.fromkeys(problems):
-            complain(problem)
+            say_error(problem)
             all_ranked = False
     return messages, all_ranked
 
@@ -54,20 +58,20 @@ def say_rankings(messages: list[Message], feature: str | None, as_json: bool) ->
         say(patient)
         for lead in ranked_leads((each for each in rankings if each.patient == patient), feature):
             _say_lead(lead)
-        for ranking in window_rankings(each for each in rankings if each.patient == patient):
-            say_window(ranking)
+        for ranking in therapeutic_window_rankings(each for each in rankings if each.patient == patient):
+            say_therapeutic_window(ranking)
 
 
 def write_results(messages: list[Message], folder: Path, files: list[Contents], settings: Settings) -> None:
     """As `analyze` does. The findings have been shown, so they are not printed again."""
     from betabus.console.results.folder import (  # only now: the report's libraries are slow
-        copied_to_jsonl,
-        fresh_results,
+        open_results_folder,
+        tee_to_jsonl,
     )
 
-    with redirect_stdout(io.StringIO()), fresh_results(folder) as archive:
-        archive.store(copied_to_jsonl(messages, folder))
-        note_provenance(archive, files, settings)
+    with redirect_stdout(io.StringIO()), open_results_folder(folder) as archive:
+        archive.store(tee_to_jsonl(messages, folder))
+        record_provenance(archive, files, settings)
     note(f"the report is {(folder / 'report.html').absolute()}")
 
 

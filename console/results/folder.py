@@ -16,7 +16,7 @@ from betabus.streams.storage.archive import RESULTS_ARCHIVE, Archive, open_archi
 
 
 @contextmanager
-def fresh_results(folder: Path) -> Iterator[Archive]:
+def open_results_folder(folder: Path) -> Iterator[Archive]:
     """An empty archive in the folder. Afterwards its report is written, and its findings are printed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -45,7 +45,7 @@ def report_findings(archive: Archive, path: Path, patients: list[str] | None = N
     say(f"Report: {path.absolute()}")
 
 
-def copied_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool = False) -> Iterator[Message]:
+def tee_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool = False) -> Iterator[Message]:
     """Passes the messages on, and writes each output topic's to `<topic>.jsonl` as `tail` would."""
     repeats = DuplicateFilter()
     with ExitStack() as stack:

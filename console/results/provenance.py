@@ -14,7 +14,7 @@ from betabus.schemas.settings import Settings
 from betabus.streams.storage.archive import Archive
 
 
-def note_provenance(archive: Archive, files: list[Contents], settings: Settings) -> None:
+def record_provenance(archive: Archive, files: list[Contents], settings: Settings) -> None:
     recordings_in = functools.cache(_recordings_in)
     for contents in files:
         patient, inputs = str(contents.patient), []
@@ -22,8 +22,8 @@ def note_provenance(archive: Archive, files: list[Contents], settings: Settings)
             inputs += [f"{contents.format}, {_describe(each)}" for each in recordings_in(path.parent).get(path, [path])]
         archive.note_provenance(patient, "version", [version("betabus")])
         archive.note_provenance(patient, "input", inputs)
-        archive.note_provenance(patient, "setting", _changed(settings.for_patient(patient)))
-        archive.note_provenance(patient, "doubt", _doubts(contents))
+        archive.note_provenance(patient, "setting", _non_default_settings(settings.for_patient(patient)))
+        archive.note_provenance(patient, "doubt", _reader_warnings(contents))
 
 
 def _recordings_in(folder: Path) -> dict[Path, list[Path]]:
@@ -43,7 +43,7 @@ def _describe(path: Path) -> str:
         return f"a file that cannot be hashed: {error.strerror}"
 
 
-def _changed(settings: Settings) -> list[str]:
+def _non_default_settings(settings: Settings) -> list[str]:
     return [
         f"{section}.{name}={msgspec.json.encode(value).decode()}"
         for section, values in sorted(settings.sections.items())
@@ -52,7 +52,7 @@ def _changed(settings: Settings) -> list[str]:
     ]
 
 
-def _doubts(contents: Contents) -> list[str]:
+def _reader_warnings(contents: Contents) -> list[str]:
     """Without those on what was not read, which quote names that the user never chose to publish."""
     prefixes = [f"{path}: " for path in contents.paths]
     notes = [note.removeprefix(prefix) for note in contents.notes for prefix in prefixes if note.startswith(prefix)]

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from betabus.console.export.spreadsheet import new_file, write_csv
+from betabus.console.export.spreadsheet import open_output, write_csv
 from betabus.console.text.terminal import note, progress_bar
-from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.study_tables.review import ReviewRow, read_review
 from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, read_cohort
 from betabus.studies.therapeutic_window.validation import Validation
@@ -15,7 +15,7 @@ CONTACT = ("patient", "hemisphere", "contact")
 REVIEWED = (*CONTACT, "effect_ma", "side_effect_ma", "lowest_ma", "highest_ma", "chosen")
 
 
-def review_in(table: Path, highest_ma: float | None, sheet: str | None) -> list[ReviewRow]:
+def load_review(table: Path, highest_ma: float | None, sheet: str | None) -> list[ReviewRow]:
     notes: list[str] = []
     rows = read_review(table, notes, highest_ma, sheet)
     for text in notes:
@@ -23,9 +23,9 @@ def review_in(table: Path, highest_ma: float | None, sheet: str | None) -> list[
     return rows
 
 
-def cohort_of(table: Path, rows: list[ReviewRow], options: FeatureOptions) -> Cohort:
+def load_cohort(table: Path, rows: list[ReviewRow], options: FeatureOptions) -> Cohort:
     notes: list[str] = []
-    with naming(table), progress_bar("Features", len(rows)) as advance:
+    with path_in_errors(table), progress_bar("Features", len(rows)) as advance:
         cohort = read_cohort(rows, options, notes, advance)
     for text in dict.fromkeys(notes):
         note(text)
@@ -55,7 +55,7 @@ def write_validations(cohort: Cohort, validations: Sequence[Validation], folder:
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
-    with new_file(path, "--out") as file:
+    with open_output(path, "--out") as file:
         write_csv(file, header, (dict(zip(header, map(_cell, row), strict=True)) for row in rows))
 
 

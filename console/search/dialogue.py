@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from betabus.agents.search.advice import broken_limits, describe_effect, describe_setting
-from betabus.console.search.plan_options import checked, parse_number, parse_setting
-from betabus.console.search.session import Session
+from betabus.console.search.plan_options import parse_number, parse_setting, validate_fields
+from betabus.console.search.session import SearchSession
 from betabus.console.text.terminal import say
 from betabus.schemas import EntryUndo, SideEffect, StimSetting, Suggestion, Trial, TrialEnd, TrialStart
 from betabus.schemas.errors import InputError
@@ -39,8 +39,8 @@ def say_trial(trial: Trial) -> None:
 
 
 @dataclass
-class Dialogue:
-    session: Session
+class SearchDialogue:
+    session: SearchSession
     channel: str | None  # None: beta is typed in
     wash_in_s: float
 
@@ -50,7 +50,7 @@ class Dialogue:
                 pass
         except (EOFError, KeyboardInterrupt):
             say("")
-        say(f"Search {self.session.name} is saved in {self.session.link.place}. The same command goes on with it.")
+        say(f"Search {self.session.name} is saved in {self.session.transport.place}. The same command goes on with it.")
 
     def _turn(self) -> bool:
         suggestion = self.session.suggestion()
@@ -96,12 +96,12 @@ class Dialogue:
                 raise InputError("give at most two numbers")
             fields = {**labels, "setting": setting, "motor_score": parse_number(score[0]) if score else None}
             if beta.casefold() == "a":
-                return checked({**fields, "beta": None, "quality": "poor", "flags": ["operator"]}, Trial)
-            return checked({**fields, "beta": parse_number(beta)}, Trial)
+                return validate_fields({**fields, "beta": None, "quality": "poor", "flags": ["operator"]}, Trial)
+            return validate_fields({**fields, "beta": parse_number(beta)}, Trial)
 
         trial = _ask("Beta, and a motor score if any; or (a)rtifact" + ", (s)ide effect" * bool(setting), parse)
         if trial:
-            self.session.tell(trial)
+            self.session.submit(trial)
         elif setting:
             self._rule_out(setting)
         return trial
@@ -109,17 +109,17 @@ class Dialogue:
     def _measure(self, labels: dict[str, object], setting: StimSetting | None) -> Trial | None:
         marker = {**labels, "attempt": uuid.uuid4().hex}
         start = {**marker, "channel": self.channel, "setting": setting, "wash_in_s": self.wash_in_s}
-        self.session.link.send([checked(start, TrialStart)])
+        self.session.transport.send([validate_fields(start, TrialStart)])
 
         def parse(text: str) -> tuple[TrialEnd, bool]:
             has_side_effect = text.casefold() == "s" and setting is not None
             score = parse_number(text) if text and not has_side_effect else None
-            return checked({**marker, "motor_score": score}, TrialEnd), has_side_effect
+            return validate_fields({**marker, "motor_score": score}, TrialEnd), has_side_effect
 
         say(f"  Measuring on {self.channel}, after a wash-in of {self.wash_in_s:g} s.")
         question = "Enter to end the trial, with a motor score if any" + "; or (s)ide effect" * bool(setting)
         end, has_side_effect = _ask(question, parse)
-        self.session.link.send([end])
+        self.session.transport.send([end])
         if has_side_effect and setting:
             self._rule_out(setting, entry=end.entry + 1)
         if trial := self.session.measured(end.entry, MEASUREMENT_WAIT_S):
@@ -143,7 +143,7 @@ class Dialogue:
     def _rule_out(self, setting: StimSetting, entry: int | None = None) -> None:
         session = self.session
         entry = entry or session.record.next_entry
-        session.tell(SideEffect(patient=session.patient, search=session.name, entry=entry, setting=setting))
+        session.submit(SideEffect(patient=session.patient, search=session.name, entry=entry, setting=setting))
         say(f"  Ruled out: {describe_setting(setting)}, and stronger settings on that contact.")
 
     def _undo(self) -> None:
@@ -152,7 +152,7 @@ class Dialogue:
             return
         what = f"the {'trial' if isinstance(last, Trial) else 'side effect'} at {describe_setting(last.setting)}"
         if isinstance(last, Trial) or _ask(f"Undo {what}? (y)es, (n)o", _one_of("y", "n")) == "y":
-            self.session.tell(EntryUndo(patient=last.patient, search=last.search, entry=last.entry))
+            self.session.submit(EntryUndo(patient=last.patient, search=last.search, entry=last.entry))
             say(f"  Undone: {what}.")
 
     def _next_labels(self) -> dict[str, object]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from betabus.agents.search.record import SearchRecord
-from betabus.console.export.spreadsheet import new_file, write_csv
+from betabus.console.export.spreadsheet import open_output, write_csv
 from betabus.schemas import StimSetting, Trial
 
 MEASURES = ("beta", "normalised_beta", "motor_score", "quality", "flags", "channel", "time", "duration")
@@ -21,5 +21,5 @@ def export_trials(record: SearchRecord, path: Path) -> int:
             row |= {"kind": "stimulation" if each.setting else "baseline", "flags": " ".join(each.flags)}
         row |= msgspec.structs.asdict(each.setting) if each.setting else {}
         rows.append(row)
-    with new_file(path, "--export") as file:
+    with open_output(path, "--export") as file:
         return write_csv(file, ["entry", "kind", *StimSetting.__struct_fields__, *MEASURES], rows)

@@ -22,7 +22,7 @@ def parse_plan(bounds: dict[str, str | None], contacts: list[str] | None, **othe
         raise InputError(f"a new search needs the clinician's bounds: give {', '.join(missing)}")
     fields = {name: _bounds(name, str(text)) for name, text in bounds.items()}
     given = {name: value for name, value in others.items() if value is not None}
-    return checked({**fields, "contacts": [_contact(each) for each in contacts or []], **given}, SearchPlan)
+    return validate_fields({**fields, "contacts": [_contact(each) for each in contacts or []], **given}, SearchPlan)
 
 
 def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> StimSetting | None:
@@ -39,7 +39,7 @@ def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> S
         raise InputError("give Hz, µs, mA and the contact, such as 130 60 2.5 " + contacts[0])
     if fields["contact"] not in contacts:
         raise InputError(f"this search has no contact {fields['contact']}, only {', '.join(contacts)}")
-    return checked(fields, StimSetting)
+    return validate_fields(fields, StimSetting)
 
 
 def parse_number(text: str) -> float:
@@ -51,7 +51,7 @@ def parse_number(text: str) -> float:
         raise InputError(f"{text[:40]!r} is not a number") from None
 
 
-def checked(fields: dict[str, object], kind: type[T]) -> T:
+def validate_fields(fields: dict[str, object], kind: type[T]) -> T:
     try:
         return msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:

@@ -7,7 +7,7 @@ from copy import deepcopy
 
 from betabus.agents.search.agent import SearchAgent
 from betabus.agents.search.record import SearchRecord
-from betabus.console.search.links import Link
+from betabus.console.search.transports import Transport
 from betabus.console.text.terminal import note
 from betabus.schemas import Message, SearchOpen, SearchPlan, Suggestion, Trial, UnusableMessage
 from betabus.schemas.errors import InputError
@@ -17,12 +17,12 @@ NOTE_AFTER_S = 15.0
 PATIENCE_S = 180.0  # a new worker compiles its kernels first
 
 
-class Session:
-    def __init__(self, link: Link, patient: str, name: str) -> None:
-        self.link, self.patient, self.name = link, patient, name
+class SearchSession:
+    def __init__(self, transport: Transport, patient: str, name: str) -> None:
+        self.transport, self.patient, self.name = transport, patient, name
         self._copy = SearchAgent(patient)
         self._suggestion: Suggestion | None = None
-        self._take(link.receive(PATIENCE_S))
+        self._take(transport.receive(PATIENCE_S))
 
     @property
     def is_open(self) -> bool:
@@ -33,9 +33,9 @@ class Session:
         return self._copy.searches[self.name]
 
     def open(self, plan: SearchPlan) -> None:
-        self.tell(SearchOpen(patient=self.patient, search=self.name, plan=plan))
+        self.submit(SearchOpen(patient=self.patient, search=self.name, plan=plan))
 
-    def tell(self, message: SearchInput) -> None:
+    def submit(self, message: SearchInput) -> None:
         """Refused here if the agent would refuse it."""
         expected = deepcopy(self._copy)
         try:
@@ -43,20 +43,20 @@ class Session:
         except UnusableMessage as error:
             raise InputError(str(error)) from None
         if is_new:
-            self.link.send([message])
+            self.transport.send([message])
             revision = expected.searches[self.name].revision
             if not self._wait(lambda: self.is_open and self.record.revision >= revision, PATIENCE_S):
-                raise InputError(f"{self.link.place} does not answer; run the same command again to go on")
+                raise InputError(f"{self.transport.place} does not answer; run the same command again to go on")
 
     def suggestion(self) -> Suggestion:
         def is_current() -> bool:
             return self._suggestion is not None and self._suggestion.revision >= self.record.revision
 
         if not self._wait(is_current, NOTE_AFTER_S):
-            note(f"waiting for a worker at {self.link.place}")
+            note(f"waiting for a worker at {self.transport.place}")
         if not self._wait(is_current, PATIENCE_S) or self._suggestion is None:
             raise InputError(
-                f"no worker answers at {self.link.place}; start `betabus worker`, and run the same command again"
+                f"no worker answers at {self.transport.place}; start `betabus worker`, and run the same command again"
             )
         return self._suggestion
 
@@ -70,7 +70,7 @@ class Session:
     def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s
         while not condition():
-            if not (news := self.link.receive(max(deadline_s - time.monotonic(), 0))):
+            if not (news := self.transport.receive(max(deadline_s - time.monotonic(), 0))):
                 return False
             self._take(news)
         return True

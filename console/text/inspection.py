@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import StimulationSetting
 from betabus.replay.summary import Fields
 from betabus.schemas import Visit
@@ -88,11 +89,11 @@ def _stimulation(setting: StimulationSetting) -> str:
 
 
 def _when(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC" if time_s >= 86_400 else f"time {time_s:g} s"
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC" if time_s >= DAY_S else f"time {time_s:g} s"
 
 
 def _span(seconds: float) -> str:
-    for unit, size_s in (("days", 86_400), ("h", 3600), ("min", 60)):
+    for unit, size_s in (("days", DAY_S), ("h", 3600), ("min", 60)):
         if seconds >= 3 * size_s:
             return f"{seconds / size_s:.3g} {unit}"
     return f"{seconds:.5g} s"

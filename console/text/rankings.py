@@ -69,7 +69,7 @@ class RankedLead:
         if not main.reliable:
             return f"{self.title}: the ranking is unreliable, because {'; '.join(main.doubts)}."
         if main.method != "pattern":
-            return f"{self.title}: no pairs of levels were measured. By {name_of(main.method)}: {noun} {top_two}."
+            return f"{self.title}: no pairs of levels were measured. By {method_name(main.method)}: {noun} {top_two}."
         beta, feature = BETA_CLASSES.get(main.beta or "", "Beta"), FEATURE_NAMES.get(self.feature, self.feature)
         return f"{self.title}: try level {top_two}. {beta}, ranked by the pattern of {feature}.{self._agreement()}"
 
@@ -77,7 +77,7 @@ class RankedLead:
         remarks = [f"{text[0].upper()}{text[1:]}." for each in self.shown for text in each.notes if text]
         for each in self.shown:
             if each.doubts and each.doubts != self.main.doubts:
-                remarks.append(f"The ranking by {name_of(each.method)} is unreliable: {'; '.join(each.doubts)}.")
+                remarks.append(f"The ranking by {method_name(each.method)} is unreliable: {'; '.join(each.doubts)}.")
         if self.wanted_feature and self.wanted_feature != self.feature:
             remarks.append(f"There is no {self.wanted_feature}, so {self.feature} is shown.")
         by_feature = {each.feature: each.levels[:2] for each in self.rankings if each.method == "pattern"}
@@ -89,7 +89,7 @@ class RankedLead:
     def rows(self) -> list[list[str]]:
         return [
             [
-                name_of(each.method).removeprefix("the ") + RULE_OWNERS[each.rules],
+                method_name(each.method).removeprefix("the ") + RULE_OWNERS[each.rules],
                 " ".join(ranked(each)),
                 _scores(each),
                 "-" if each.stability is None else f"{each.stability:.0%}",
@@ -99,7 +99,7 @@ class RankedLead:
 
     def _agreement(self) -> str:
         others = [each.method for each in self.shown if each is not self.main and not each.contacts]
-        differing = [name_of(method) for method in others if method not in self.main.agrees_with]
+        differing = [method_name(method) for method in others if method not in self.main.agrees_with]
         if not differing:
             return " Every method has the same top two."
         return f" Another top two comes from {' and from '.join(differing)}."
@@ -114,7 +114,7 @@ def ranked_leads(rankings: Iterable[Ranking], feature: str | None = None) -> lis
     return [RankedLead(each, feature) for each in sorted(by_survey.values(), key=lambda each: each[0].time)]
 
 
-def name_of(method: str) -> str:
+def method_name(method: str) -> str:
     return METHOD_NAMES.get(method, method)
 
 

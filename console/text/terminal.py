@@ -19,7 +19,7 @@ def note(text: str) -> None:
     print(f"Note: {_printable(text)}", file=sys.stderr)
 
 
-def complain(text: str) -> None:
+def say_error(text: str) -> None:
     print(f"Error: {_printable(text)}", file=sys.stderr)
 
 

@@ -13,7 +13,7 @@ HEADER = ["Contact", "Predicted window"]
 SCALE = "A window of 1 is benefit at the lowest amplitude and no side effect; below 0, side effects come first."
 
 
-def window_rankings(rankings: Iterable[Ranking]) -> list[Ranking]:
+def therapeutic_window_rankings(rankings: Iterable[Ranking]) -> list[Ranking]:
     """Oldest first."""
     return sorted((each for each in rankings if each.method == METHOD), key=lambda each: each.time)
 
@@ -34,7 +34,7 @@ def remarks(ranking: Ranking) -> list[str]:
     return [f"Model {(ranking.model or '')[:12]}.", *(f"{text[:1].upper()}{text[1:]}." for text in ranking.notes)]
 
 
-def say_window(ranking: Ranking) -> None:
+def say_therapeutic_window(ranking: Ranking) -> None:
     say(f"\n{verdict(ranking)}")
     say_table(
         HEADER, ([contact, f"{window:.2f}"] for contact, window in zip(ranked(ranking), ranking.scores, strict=False))

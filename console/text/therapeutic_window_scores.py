@@ -17,7 +17,7 @@ SHOWN_RANKS = 8
 SHOWN_FEATURES = 15
 
 
-def say_windows(rows: Sequence[ReviewRow]) -> None:
+def say_therapeutic_windows(rows: Sequence[ReviewRow]) -> None:
     def cells(row: ReviewRow) -> list[str]:
         amplitudes = (
             "-" if math.isnan(ma) else f"{ma:g}" for ma in (row.effect_ma, row.side_effect_ma, row.highest_ma)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import signal
 
 from betabus.methods.arrays import Floats
+from betabus.methods.units import DAY_S
 
-DAY_S = 86_400
 LONGEST_BRIDGED_S = 2 * DAY_S  # a longer gap splits the timeline
 BINS_A_DECADE = 8
 MIN_BINS = 3

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from betabus.replay.folders import beside, format_suffix
+from betabus.replay.folders import find_sibling, format_suffix
 from betabus.replay.readers.lab.bids import sidecar_rows
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 
 
 class BadMarks(NamedTuple):
@@ -16,13 +16,13 @@ class BadMarks(NamedTuple):
 def read_bad_marks(path: Path) -> BadMarks:
     marks = BadMarks(set(), [])
     if format_suffix(path).startswith(".fif"):
-        mne = library("mne")
-        with refused_as("FIF file of raw data"):
+        mne = import_optional("mne")
+        with translate_library_errors("FIF file of raw data"):
             raw = mne.io.read_raw_fif(path, verbose="error")
         marks.channels.update(raw.info["bads"])
         for each in raw.annotations:
             if each["description"].casefold().startswith("bad"):
                 marks.spans_s.append((onset_s := each["onset"] - raw.first_time, onset_s + each["duration"]))
-    described = sidecar_rows(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
+    described = sidecar_rows(find_sibling(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
     marks.channels.update(each.get("name", "") for each in described if each.get("status", "").casefold() == "bad")
     return marks

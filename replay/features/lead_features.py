@@ -8,7 +8,7 @@ import numpy as np
 
 from betabus.methods.therapeutic_window.features import MAX_REGIONS, Features, mirrored_region
 from betabus.methods.therapeutic_window.survey_power import NEEDED_PAIRS, survey_features
-from betabus.replay.contact_names import named_sides
+from betabus.replay.contact_names import assign_hemispheres
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.features.bad_marks import read_bad_marks
 from betabus.replay.features.meg import Meg
@@ -16,12 +16,12 @@ from betabus.replay.features.resting_lead import (
     MIN_CONTACTS,
     Cortex,
     Rows,
-    joined_contacts,
-    live_rows,
+    connected_contacts,
+    non_flat_rows,
     resting_features,
 )
 from betabus.replay.folders import main_file
-from betabus.replay.lfp_surveys import lfp_surveys, numbering, rows_by_side
+from betabus.replay.lfp_surveys import contact_numbering, lfp_surveys, rows_by_side
 from betabus.replay.readers.files import read_file
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import Survey
@@ -56,7 +56,7 @@ def _features(contents: Contents, request: LeadRequest, notes: list[str]) -> dic
     if not contents.surveys and (found := _find_lead(contents.recordings, request, notes)):
         recording, rows = found
         if request.from_tip and not request.contacts:
-            renamed = numbering(sorted({contact for key in rows for contact in key}), request.lead_model, [])
+            renamed = contact_numbering(sorted({contact for key in rows for contact in key}), request.lead_model, [])
             rows = {tuple(renamed[contact] for contact in key): row for key, row in rows.items()}
         marks = read_bad_marks(main_file(contents.paths[0]))
         rows = {key: row for key, row in rows.items() if recording.channels[row] not in marks.channels}
@@ -64,11 +64,15 @@ def _features(contents: Contents, request: LeadRequest, notes: list[str]) -> dic
         names = [
             each for each in (*recording.channels, *contents.unused_channels) if each not in on_lead | marks.channels
         ]
-        cortex = _of_meg(contents, request) if request.meg else _of_channels(contents, recording, names, request)
+        cortex = (
+            _cortex_from_meg(contents, request)
+            if request.meg
+            else _cortex_from_channels(contents, recording, names, request)
+        )
         return resting_features(recording, rows, notes, cortex, request.mains_hz, marks.spans_s)
     # Pairs that were recorded one after another still give a survey.
     surveys = contents.surveys or lfp_surveys(contents.recordings, notes, request.lead_model, request.contacts)
-    return _of_survey(surveys, request, notes)
+    return _features_from_survey(surveys, request, notes)
 
 
 def _find_lead(recordings: list[Recording], request: LeadRequest, notes: list[str]) -> tuple[Recording, Rows] | None:
@@ -76,14 +80,14 @@ def _find_lead(recordings: list[Recording], request: LeadRequest, notes: list[st
     for recording in recordings:
         names = tuple("" if request.is_cortical(name) else name for name in recording.channels)
         sides = rows_by_side(recording if request.contacts else replace(recording, channels=names), request.contacts)
-        by_hemisphere = {hemisphere: sides[side] for side, hemisphere in named_sides(sides, notes).items()}
+        by_hemisphere = {hemisphere: sides[side] for side, hemisphere in assign_hemispheres(sides, notes).items()}
         if rows := by_hemisphere.get(request.hemisphere) or by_hemisphere.get("unknown"):
             found.append((recording, rows))
-    usable = [each for each in found if len(joined_contacts(each[1])) >= MIN_CONTACTS]
-    return max(usable, key=lambda each: (len(joined_contacts(each[1])), each[0].duration_s), default=None)
+    usable = [each for each in found if len(connected_contacts(each[1])) >= MIN_CONTACTS]
+    return max(usable, key=lambda each: (len(connected_contacts(each[1])), each[0].duration_s), default=None)
 
 
-def _of_survey(surveys: list[Survey], request: LeadRequest, notes: list[str]) -> dict[str, Features]:
+def _features_from_survey(surveys: list[Survey], request: LeadRequest, notes: list[str]) -> dict[str, Features]:
     own = [each for each in surveys if each.hemisphere in (request.hemisphere, "unknown")]
     if not own:
         raise InputError(f"it has no lead of the {request.hemisphere} side; check the hemisphere")
@@ -97,20 +101,20 @@ def _of_survey(surveys: list[Survey], request: LeadRequest, notes: list[str]) ->
     return features
 
 
-def _of_meg(contents: Contents, request: LeadRequest) -> Cortex:
+def _cortex_from_meg(contents: Contents, request: LeadRequest) -> Cortex:
     assert request.meg
     meg = Meg.read(main_file(contents.paths[0]), *request.meg)
     regions = [mirrored_region(label, request.hemisphere) if label else "" for label in meg.regions]
     return Cortex(meg.samples, _within_limit(regions), meg.filters)
 
 
-def _of_channels(contents: Contents, lead: Recording, names: list[str], request: LeadRequest) -> Cortex | None:
+def _cortex_from_channels(contents: Contents, lead: Recording, names: list[str], request: LeadRequest) -> Cortex | None:
     if not (wanted := tuple(filter(request.is_cortical, names))):
         return None
     others = read_file(contents.paths[0], replace(request.reading, channels=wanted, patient="cortex")).recordings
     for other in others:
         if (other.start_s, other.fs, other.length) == (lead.start_s, lead.fs, lead.length):
-            live = np.flatnonzero(live_rows(other.read, other.length, other.fs))
+            live = np.flatnonzero(non_flat_rows(other.read, other.length, other.fs))
             regions = _within_limit([mirrored_region(other.channels[row], request.hemisphere) for row in live])
             return _picked(other, live.tolist(), regions) if regions else None
     raise InputError(f"{wanted[0]} is not sampled together with the lead; save them at one rate")

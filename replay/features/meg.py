@@ -8,8 +8,8 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.folders import format_suffix
-from betabus.replay.readers.error_context import naming
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.error_context import path_in_errors
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.replay.readers.study_tables.review_columns import read_columns, texts
 from betabus.schemas.errors import InputError
 
@@ -27,17 +27,17 @@ class Meg:
     @classmethod
     def read(cls, recording: Path, forward_file: Path, regions_file: Path) -> Self:
         """The good gradiometers, or else the magnetometers: two kinds at once would need a noise recording."""
-        mne = library("mne", "window")
-        with naming(forward_file):
+        mne = import_optional("mne", "window")
+        with path_in_errors(forward_file):
             forward_file.stat()
-            with refused_as("forward model from MNE (-fwd.fif)"):
+            with translate_library_errors("forward model from MNE (-fwd.fif)"):
                 forward = mne.read_forward_solution(forward_file, verbose="error")
-        with naming(regions_file):
+        with path_in_errors(regions_file):
             regions = _regions(regions_file, forward["nsource"])
-        with naming(recording):
+        with path_in_errors(recording):
             if not format_suffix(recording).startswith(".fif"):
                 raise InputError("a forward model needs the MEG and the LFP in one FIF file")
-            with refused_as("FIF file of raw data"):
+            with translate_library_errors("FIF file of raw data"):
                 raw = mne.io.read_raw_fif(recording, verbose="error")
             info, modelled = raw.info, set(forward["info"]["ch_names"])
             for kind in ("grad", "mag"):
@@ -53,12 +53,12 @@ class Meg:
         return list(self.raw.ch_names)
 
     def samples(self, first: int, stop: int) -> Floats:
-        with naming(self.raw.filenames[0]), refused_as("FIF file of raw data"):
+        with path_in_errors(self.raw.filenames[0]), translate_library_errors("FIF file of raw data"):
             return np.asarray(self.raw.get_data(start=first, stop=stop, verbose="error"))
 
     def filters(self, sensor_csd: Floats) -> Floats:
         """Bands × sources × sensors, each source along its direction of most power. Zero for a band without signal."""
-        mne = library("mne", "window")
+        mne = import_optional("mne", "window")
         found = np.zeros((len(sensor_csd), len(self.regions), len(self.channels)))
         is_fixed = self.forward["sol"]["data"].shape[1] == len(self.regions)
         for band, csd in enumerate(sensor_csd):
@@ -83,7 +83,7 @@ class Meg:
         return found
 
     def _projected_rank(self) -> int:
-        mne = library("mne", "window")
+        mne = import_optional("mne", "window")
         identity = mne.Covariance(np.eye(len(self.channels)), self.channels, [], self.raw.info["projs"], 1)
         return int(sum(mne.compute_rank(identity, "info", info=self.raw.info, verbose="error").values()))
 

@@ -34,7 +34,7 @@ class Cortex:
     filters: Callable[[Floats], Floats] | None = None  # without, each signal is a source
 
 
-def joined_contacts(rows: Rows) -> list[str]:
+def connected_contacts(rows: Rows) -> list[str]:
     """The most contacts whose differences are all known: through the shared reference, or through a chain of pairs."""
     names = ["", *sorted({contact for key in rows for contact in key})]
     links = np.zeros((len(names), len(names)))
@@ -44,7 +44,7 @@ def joined_contacts(rows: Rows) -> list[str]:
     return list(itertools.compress(names[1:], groups == np.bincount(groups, minlength=1).argmax()))
 
 
-def live_rows(read: Reader, length: int, fs: float) -> Mask:
+def non_flat_rows(read: Reader, length: int, fs: float) -> Mask:
     """Those that change, in any of a few segments from all over the recording."""
     size = min(round(SEGMENT_S * fs), length)
     probes = (read(first, first + size) for first in np.linspace(0, length - size, PROBES, dtype=int).tolist())
@@ -60,7 +60,7 @@ def resting_features(
     bad_spans_s: Sequence[tuple[float, float]] = (),
 ) -> dict[str, Features]:
     """By contact, each against the mean of all."""
-    contacts, read_contacts = _referenced(recording, rows, notes)
+    contacts, read_contacts = _average_referenced(recording, rows, notes)
     if recording.duration_s > MAX_S:
         notes.append(f"the window's features take the first {MAX_S // 60} minutes of a recording")
     if recording.stim_hz:
@@ -83,11 +83,11 @@ def resting_features(
     return dict(zip(contacts, found, strict=True))
 
 
-def _referenced(recording: Recording, rows: Rows, notes: list[str]) -> tuple[list[str], Reader]:
-    is_live = live_rows(recording.read, recording.length, recording.fs)
+def _average_referenced(recording: Recording, rows: Rows, notes: list[str]) -> tuple[list[str], Reader]:
+    is_live = non_flat_rows(recording.read, recording.length, recording.fs)
     if dead := [recording.channels[row] for row in rows.values() if not is_live[row]]:
         notes.append(f"left out, for having no signal: {', '.join(dead)}")
-    contacts = joined_contacts({key: row for key, row in rows.items() if is_live[row]})
+    contacts = connected_contacts({key: row for key, row in rows.items() if is_live[row]})
     if len(contacts) < MIN_CONTACTS:
         raise InputError(f"{len(contacts)} of a lead's contacts have signal; the window's features need {MIN_CONTACTS}")
     used = {key: row for key, row in rows.items() if is_live[row] and key[0] in contacts}

@@ -8,7 +8,7 @@ import numpy as np
 from betabus.methods.arrays import Floats
 
 
-class Spill:
+class DiskBuffer:
     def __init__(self, channels: int) -> None:
         self.length = 0
         self._channels = channels

@@ -8,7 +8,7 @@ from betabus.schemas.errors import InputError
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def path_in_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

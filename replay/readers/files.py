@@ -8,32 +8,33 @@ from pathlib import Path
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.units import DAY_S
 from betabus.replay.channels import select_channels
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, main_file
-from betabus.replay.identity import name_patient, recording_digest
-from betabus.replay.readers.error_context import naming
-from betabus.replay.readers.text import beginning
+from betabus.replay.identity import assign_pseudonym, recording_digest
+from betabus.replay.readers.error_context import path_in_errors
+from betabus.replay.readers.text import read_head
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHANNELS, MAX_FS_HZ, MIN_FS_HZ
 
 PLAUSIBLE_UV = (0.01, 100_000.0)
-MAX_DURATION_S = 31 * 86_400
+MAX_DURATION_S = 31 * DAY_S
 OTHER_NAMES = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or .csv", ".zip": "unpack it"}
 
 
 def read_file(path: Path, options: ReadOptions) -> Contents:
     """The contents, with the channels chosen and the patient named. Errors and notes start with the path."""
-    with naming(path):
-        contents = prepared(_read(path, options), options)
-    contents.recordings = [_naming_on_failure(each, path) for each in contents.recordings]
+    with path_in_errors(path):
+        contents = prepare_contents(_read(path, options), options)
+    contents.recordings = [_with_path_in_errors(each, path) for each in contents.recordings]
     contents.notes = [f"{path}: {note}" for note in dict.fromkeys(contents.notes)]
     contents.paths = [path]
     return contents
 
 
-def prepared(contents: Contents, options: ReadOptions) -> Contents:
+def prepare_contents(contents: Contents, options: ReadOptions) -> Contents:
     """What a reader found, checked and ready to be published."""
     contents.timezone = options.timezone or contents.timezone
     if (earliest_s := min((each.start_s for each in contents.recordings), default=0.0)) < 0:
@@ -45,11 +46,11 @@ def prepared(contents: Contents, options: ReadOptions) -> Contents:
         _check_limits(recording)
         if options.patient or contents.patient:  # otherwise deriving the pseudonym reads it
             recording_digest(recording)  # a damaged file fails now, and not halfway through the others' analysis
-        contents.notes += _doubts(recording, options)
+        contents.notes += _plausibility_warnings(recording, options)
     if whole.recordings and not (contents.recordings or options.channels):
         raise InputError(f"no channel is a brain signal; give --channel one of {', '.join(contents.unused_channels)}")
     contents.recordings = [replace(each, stim_hz=options.stim_hz or each.stim_hz) for each in contents.recordings]
-    name_patient(contents, options.patient or contents.patient, whole)
+    assign_pseudonym(contents, options.patient or contents.patient, whole)
     return contents
 
 
@@ -64,7 +65,7 @@ def _read(given: Path, options: ReadOptions) -> Contents:
         raise InputError("the file is empty; copy or export it again")
     if (suffix := format_suffix(path)) not in READERS:
         raise InputError(f"unknown format; {OTHER_NAMES.get(suffix) or 'betabus reads ' + ', '.join(READERS)}")
-    is_rcs = suffix == ".json" and (path.name == RCS_SAMPLES or re.search(r'"RecordInfo"\s*:', beginning(path)))
+    is_rcs = suffix == ".json" and (path.name == RCS_SAMPLES or re.search(r'"RecordInfo"\s*:', read_head(path)))
     module = "rcs.recording" if is_rcs else READERS[suffix]
     reader = importlib.import_module(f"betabus.replay.readers.{module}")
     contents: Contents = reader.read(path, options)
@@ -73,9 +74,9 @@ def _read(given: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _naming_on_failure(recording: Recording, path: Path) -> Recording:
+def _with_path_in_errors(recording: Recording, path: Path) -> Recording:
     def read(first: int, stop: int) -> Floats:
-        with naming(path):
+        with path_in_errors(path):
             return recording.read(first, stop)
 
     return replace(recording, read=read)
@@ -89,12 +90,12 @@ def _check_limits(recording: Recording) -> None:
     if not recording.length:
         raise InputError("the recording has no samples")
     if recording.duration_s > MAX_DURATION_S:
-        raise InputError(f"{recording.duration_s / 86_400:.0f} days exceed the limit of 31 for a recording; split it")
+        raise InputError(f"{recording.duration_s / DAY_S:.0f} days exceed the limit of 31 for a recording; split it")
     if not 0 <= recording.start_s <= LATEST_TIME_S - recording.duration_s:
         raise InputError("the recording's time is not between 1970 and 2200")
 
 
-def _doubts(recording: Recording, options: ReadOptions) -> list[str]:
+def _plausibility_warnings(recording: Recording, options: ReadOptions) -> list[str]:
     notes = []
     if options.fs and not np.isclose(options.fs, recording.fs):
         notes.append(f"the file states {recording.fs:g} Hz, which is used in place of --fs {options.fs:g}")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.text import TOO_DEEP
 from betabus.schemas.errors import InputError
 
@@ -22,7 +22,7 @@ class JsonItems:
         self._file, self._opening = file, re.compile(opening)
         self._text, self._at, self._count = "", 0, 0
 
-    def __iter__(self) -> Iterator[Node]:
+    def __iter__(self) -> Iterator[JsonNode]:
         while self._find_list():
             while self._next_character() == "{":
                 if (item := self._item()) is None:
@@ -48,7 +48,7 @@ class JsonItems:
             if self._at < len(self._text) or not self._read_more():
                 return self._text[self._at : self._at + 1]
 
-    def _item(self) -> Node | None:
+    def _item(self) -> JsonNode | None:
         """None for one that the end of the file cuts short."""
         while True:
             try:
@@ -65,7 +65,7 @@ class JsonItems:
                 self._at = len(self._text)
                 return None
             self._count += 1
-            return Node(value)
+            return JsonNode(value)
 
     def _read_more(self) -> bool:
         if block := self._file.read(BLOCK_CHARACTERS):

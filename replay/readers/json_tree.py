@@ -12,25 +12,25 @@ from betabus.schemas.base import LATEST_TIME_S
 
 
 @dataclass(frozen=True)
-class Node:
+class JsonNode:
     value: object = None
 
     def __bool__(self) -> bool:
         return self.value not in (None, "", [], {})
 
-    def __getitem__(self, name: str) -> "Node":
-        return Node(self.value.get(name) if isinstance(self.value, dict) else None)
+    def __getitem__(self, name: str) -> "JsonNode":
+        return JsonNode(self.value.get(name) if isinstance(self.value, dict) else None)
 
-    def first(self, *names: str) -> "Node":
+    def first(self, *names: str) -> "JsonNode":
         """For a field that has had several names."""
-        return next((self[name] for name in names if self[name]), Node())
+        return next((self[name] for name in names if self[name]), JsonNode())
 
-    def each(self) -> list["Node"]:
+    def each(self) -> list["JsonNode"]:
         """MATLAB writes a list of one as that element."""
-        return list(map(Node, self.value)) if isinstance(self.value, list) else [self] if self else []
+        return list(map(JsonNode, self.value)) if isinstance(self.value, list) else [self] if self else []
 
-    def fields(self) -> list[tuple[str, "Node"]]:
-        return [(name, Node(each)) for name, each in self.value.items()] if isinstance(self.value, dict) else []
+    def fields(self) -> list[tuple[str, "JsonNode"]]:
+        return [(name, JsonNode(each)) for name, each in self.value.items()] if isinstance(self.value, dict) else []
 
     @property
     def text(self) -> str:
@@ -61,7 +61,7 @@ class Node:
                 return numbers
         except (ValueError, TypeError, OverflowError):
             pass
-        return np.array([each.number for each in Node(listed).each()], np.float64)
+        return np.array([each.number for each in JsonNode(listed).each()], np.float64)
 
     @property
     def time_s(self) -> float | None:

@@ -16,7 +16,7 @@ class MissingExtra(InputError):
     """The installation is at fault, not the file."""
 
 
-def library(name: str, extra: str = "formats") -> Any:
+def import_optional(name: str, extra: str = "formats") -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -25,7 +25,7 @@ def library(name: str, extra: str = "formats") -> Any:
 
 
 @contextmanager
-def refused_as(kind: str) -> Iterator[None]:
+def translate_library_errors(kind: str) -> Iterator[None]:
     """Libraries raise whatever they trip on. Their words are not passed on, because they can quote a header's name."""
     try:
         with warnings.catch_warnings():

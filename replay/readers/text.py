@@ -45,20 +45,20 @@ def read_utf8(path: Path) -> bytes:
     return read_text(path).encode()
 
 
-def beginning(path: Path) -> str:
+def read_head(path: Path) -> str:
     with path.open("rb") as file:
         content = file.read(4096)
-    return content.decode(_marked_encoding(content) or "utf-8", errors="replace")
+    return content.decode(_encoding_from_bom(content) or "utf-8", errors="replace")
 
 
 def _encoding(path: Path) -> str:
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"{size / 2**30:.1f} GiB exceeds the limit of 2 GiB for a text file; split it")
     with path.open("rb") as file:
-        return _marked_encoding(file.read(200)) or "utf-8"
+        return _encoding_from_bom(file.read(200)) or "utf-8"
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def _encoding_from_bom(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

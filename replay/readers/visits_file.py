@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from betabus.replay.contents import Contents
-from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.text import read_text
 from betabus.schemas import Topic, UnusableMessage, Visit, decode
 from betabus.schemas.codec import json_line
@@ -12,7 +12,7 @@ from betabus.streams.atomic_write import atomic_write
 
 
 def read_visits(path: Path) -> list[Visit]:
-    with naming(path):
+    with path_in_errors(path):
         lines = read_text(path).splitlines()
     visits = []
     for number, line in enumerate(lines, start=1):

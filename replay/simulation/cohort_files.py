@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from betabus.replay.readers.libraries import library
+from betabus.replay.readers.libraries import import_optional
 from betabus.replay.simulation.therapeutic_window_cohort import FS, RestingPatient, simulate_resting_patient
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
@@ -34,7 +34,7 @@ def write_cohort(folder: Path, patients: int, seed: int, duration_s: float, has_
 
 
 def _write_recording(path: Path, patient: RestingPatient) -> None:
-    mne = library("mne", "window")
+    mne = import_optional("mne", "window")
     channels = patient.lfp_uv | patient.cortex_uv
     info = mne.create_info(list(channels), FS, ["dbs" if name in patient.lfp_uv else "ecog" for name in channels])
     raw = mne.io.RawArray(np.array(list(channels.values())) * 1e-6, info, verbose="error")

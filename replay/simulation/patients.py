@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, Timeline
 from betabus.replay.simulation.clinic import clinic_recording
 from betabus.replay.simulation.home import Course, SimulatedHome, simulate_home
@@ -24,7 +25,7 @@ def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> 
     if days:
         home = simulate_home(own_seed, days, course)
         contents = home_contents(patient, home)
-        start_s = float(home.times_s.max(initial=0)) // 86_400 * 86_400 + 34 * 3600  # ten the next morning
+        start_s = float(home.times_s.max(initial=0)) // DAY_S * DAY_S + 34 * 3600  # ten the next morning
     if recording_s:
         contents.recordings.append(clinic_recording(number, own_seed, recording_s, start_s))
         contents.surveys.append(simulate_lead(own_seed).survey(CHANNEL, start_s))
@@ -37,8 +38,8 @@ def home_contents(patient: str, home: SimulatedHome) -> Contents:
     if not len(home.times_s):
         return contents
     contents.timelines.append(Timeline(CHANNEL, home.times_s, home.values, home.interval_s))
-    midnight_s = home.times_s[0] // 86_400 * 86_400 + VISIT_DAY * 86_400
-    week = home.values[(home.times_s >= midnight_s - 7 * 86_400) & (home.times_s < midnight_s)]
+    midnight_s = home.times_s[0] // DAY_S * DAY_S + VISIT_DAY * DAY_S
+    week = home.values[(home.times_s >= midnight_s - 7 * DAY_S) & (home.times_s < midnight_s)]
     if home.times_s[-1] > midnight_s:
         beta_min, beta_max = (float(f"{value:.3g}") for value in np.quantile(week, [0.1, 0.9]))
         contents.visits.append(

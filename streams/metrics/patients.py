@@ -13,13 +13,13 @@ from betabus.agents.base import Agent
 from betabus.agents.forecast.agent import ChannelState, ForecastAgent
 from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED
 from betabus.agents.histogram.agent import HistogramAgent
+from betabus.methods.units import DAY_S
 from betabus.schemas import Topic
 from betabus.schemas.forecasts import ForecastPeriod
 from betabus.streams.config import Monitoring
 from betabus.streams.topology import Stage
 
 SHOWN_HORIZONS = (1, 3, 6)
-DAY_S = 86_400
 
 Samples = Iterable[tuple[tuple[str, ...], float]]
 

@@ -12,7 +12,6 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
-from betabus.agents.warm_up import load_kernels
 from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.batching_publisher import BatchingPublisher
 from betabus.streams.kafka.bus import BrokerUnavailable, Bus
@@ -21,6 +20,7 @@ from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.metrics.health import BROKER_UNAVAILABLE
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.topology import STAGES
+from betabus.streams.warm_up import load_kernels
 from betabus.streams.worker.broker_monitor import BrokerMonitor
 from betabus.streams.worker.faust_driver import WorkerApp, running_app
 from betabus.streams.worker.partition import WorkerContext

@@ -1,7 +1,5 @@
 """Fits a burst network with torch, and exports it."""
 
-import copy
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from betabus.agents.signal.burst_model import INPUT_NAME
 from betabus.methods.bursts.detector import UNFILTERED
 from betabus.studies.bursts.examples import Examples, paper_rate
 from betabus.studies.bursts.networks import CompactNetwork, PaperCnn
+from betabus.studies.early_stopping import train_with_early_stopping
 from betabus.studies.torch_tools import export_onnx
 
 COMPACT_HZ = 250
@@ -49,8 +48,8 @@ def fit_network(
         network.parameters(), schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True
     )
     slowing = torch.optim.lr_scheduler.ExponentialLR(optimiser, schedule.decay ** (1 / epochs))
-    best_loss, best_epoch, best = math.inf, 0, network
-    for epoch in range(epochs):
+
+    def run_epoch(epoch: int) -> float:
         network.train()
         shuffled = training.sample(schedule.epoch_windows, random)
         for first in range(0, len(shuffled.ends), schedule.batch):
@@ -60,12 +59,11 @@ def fit_network(
         slowing.step()
         with torch.no_grad():
             loss = float(_loss(network.eval(), validation, slice(None)))
-        on_progress((epoch + 1) / epochs)
-        if loss < best_loss:
-            best_loss, best_epoch, best = loss, epoch, copy.deepcopy(network)
-        elif epoch - best_epoch >= schedule.patience:
-            break
-    return export_onnx(best, {INPUT_NAME: torch.from_numpy(training.windows(slice(2)))}, ["log_odds"])
+        on_progress(epoch / epochs)
+        return loss
+
+    train_with_early_stopping(network, run_epoch, epochs, schedule.patience)
+    return export_onnx(network, {INPUT_NAME: torch.from_numpy(training.windows(slice(2)))}, ["log_odds"])
 
 
 def stamped(model: bytes, text: str) -> bytes:

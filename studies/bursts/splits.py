@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from betabus.replay.readers.study_tables.sleep_labels import Label
+from betabus.replay.readers.study_tables.sleep_labels import SleepLabel
 from betabus.studies.bursts.channel import Stretch
 
 BOUNDS = (0.0, 0.7, 0.85, 1.0)  # the paper's shares
@@ -35,7 +35,7 @@ class Split(NamedTuple):
     test: list[Span]
 
 
-def labelled_spans(stretches: Sequence[Stretch], labels: Sequence[Label] = ()) -> list[Span]:
+def labelled_spans(stretches: Sequence[Stretch], labels: Sequence[SleepLabel] = ()) -> list[Span]:
     """Cut where the state changes. `labels` are in order and do not overlap."""
     spans = []
     for stretch in stretches:

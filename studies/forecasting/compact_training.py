@@ -12,7 +12,7 @@ from betabus.agents.forecast.history import KEPT_DAYS, as_recent_days
 from betabus.agents.forecast.networks import ForecastCard
 from betabus.methods.forecasting.day_tokens import TOKEN_DAYS, day_tokens
 from betabus.methods.forecasting.recent_days import RecentDays
-from betabus.replay.simulation.varied import simulate_varied
+from betabus.replay.simulation.pretraining import simulate_pretraining_days
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore
 from betabus.studies.forecasting.daily_data import ChannelDays
@@ -43,7 +43,7 @@ def compact_examples(days: RecentDays, every: int = 1) -> Examples:
 
 def train_starter(on_progress: Callable[[float], None], timelines: int) -> Trained:
     torch.manual_seed(0)
-    parts = [compact_examples(simulate_varied(seed, STARTER_DAYS), every=3) for seed in range(timelines)]
+    parts = [compact_examples(simulate_pretraining_days(seed, STARTER_DAYS), every=3) for seed in range(timelines)]
     held_out = max(timelines // 20, 1)
     training, validation = Examples.joined(parts[held_out:]), Examples.joined(parts[:held_out])
     network = CompactTransformer()

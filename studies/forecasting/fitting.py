@@ -1,6 +1,5 @@
 """The training loop that both forecasters use."""
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from betabus.methods.arrays import Floats32
+from betabus.studies.early_stopping import train_with_early_stopping
 from betabus.studies.forecasting.examples import Examples
 
 Loss = Callable[[Tensor, Tensor], Tensor]  # forecast and target, one row each; a loss for each row
@@ -52,12 +52,10 @@ def fit(
     patience: int,
 ) -> float:
     """Leaves the network at its best epoch, which may be the one before any training. Returns that loss."""
-    best_loss, best_epoch, best = evaluate(network, loss, validation), 0, copy.deepcopy(network.state_dict())
-    for epoch in range(1, epochs + 1):
+
+    def run_epoch(_: int) -> float:
         train_epoch(network, loss, optimizer, training, batch_size=32)
-        if (reached := evaluate(network, loss, validation)) < best_loss:
-            best_loss, best_epoch, best = reached, epoch, copy.deepcopy(network.state_dict())
-        elif epoch - best_epoch >= patience:
-            break
-    network.load_state_dict(best)
-    return best_loss
+        return evaluate(network, loss, validation)
+
+    initial_loss = evaluate(network, loss, validation)
+    return train_with_early_stopping(network, run_epoch, epochs, patience, initial_loss)

@@ -18,7 +18,7 @@ from betabus.methods.therapeutic_window.features import (
     regions_in,
     with_rings,
 )
-from betabus.replay.contact_names import SECOND_LEAD, contacts_in, from_the_tip, side_in
+from betabus.replay.contact_names import SECOND_LEAD, parse_contacts, parse_side, renumber_from_tip
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.features.lead_features import LeadRequest, lead_features
 from betabus.replay.readers.files import read_file
@@ -165,9 +165,11 @@ def _by_table_names(lead: list[ReviewRow], features: dict[str, Features], conten
     """A contact whose channel is bad has none. One that the file does not have at all may be numbered otherwise."""
     names = {row.contact: row.contact for row in lead}
     if contents.surveys or (min(map(level_of, names)) >= SECOND_LEAD > max(map(level_of, features))):
-        names = from_the_tip(names, [])
+        names = renumber_from_tip(names, [])
     channels = [*contents.unused_channels, *(name for each in contents.recordings for name in each.channels)]
-    in_file = {each for name in channels if side_in(name) in (None, lead[0].hemisphere) for each in contacts_in(name)}
+    in_file = {
+        each for name in channels if parse_side(name) in (None, lead[0].hemisphere) for each in parse_contacts(name)
+    }
     for row in lead:
         is_known = names[row.contact] in features or row.channel or row.contact in in_file
         if not (is_known or (contents.surveys and str(level_of(names[row.contact])) in features)):

@@ -8,7 +8,8 @@ import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
 from betabus.methods.therapeutic_window.boruta import Selection, stable_selection
-from betabus.replay.readers.libraries import library
+from betabus.replay.readers.libraries import import_optional
+from betabus.studies.early_stopping import run_with_early_stopping
 
 MAX_TREES = 500
 TREES_A_STEP = 5
@@ -58,7 +59,7 @@ class Fitted:
 
 def require_libraries() -> None:
     for name in ("xgboost", "hyperopt", "onnx"):
-        library(name, "window")
+        import_optional(name, "window")
 
 
 def fit(features: Floats, windows: Floats, patients: Ints, effort: Effort, random: np.random.Generator) -> Fitted:
@@ -69,7 +70,9 @@ def fit(features: Floats, windows: Floats, patients: Ints, effort: Effort, rando
     parameters = UNTUNED
     if effort.trials:
         parameters = _tune(_folds(used, windows, patients, effort.tuning_folds, random), trees, effort.trials, random)
-    return Fitted(selection, trees, parameters, _train(library("xgboost").DMatrix(used, windows), parameters, trees))
+    return Fitted(
+        selection, trees, parameters, _train(import_optional("xgboost").DMatrix(used, windows), parameters, trees)
+    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class _Fold:
 def _folds(features: Any, windows: Floats, patients: Ints, count: int, random: np.random.Generator) -> list[_Fold]:
     names, patient_of = np.unique(patients, return_inverse=True)
     fold_of = random.permutation(len(names))[patient_of] % count
-    matrix = library("xgboost").DMatrix
+    matrix = import_optional("xgboost").DMatrix
     return [
         _Fold(*(matrix(features[rows], windows[rows], nthread=1) for rows in (fold_of != fold, fold_of == fold)))
         for fold in np.unique(fold_of)
@@ -92,7 +95,9 @@ def _folds(features: Any, windows: Floats, patients: Ints, count: int, random: n
 
 
 def _train(training: Any, parameters: Parameters, trees: int) -> Any:
-    booster = library("xgboost").Booster(FIXED | parameters | {"max_depth": int(parameters["max_depth"])}, [training])
+    booster = import_optional("xgboost").Booster(
+        FIXED | parameters | {"max_depth": int(parameters["max_depth"])}, [training]
+    )
     for tree in range(trees):
         booster.update(training, tree)
     return booster
@@ -101,20 +106,20 @@ def _train(training: Any, parameters: Parameters, trees: int) -> Any:
 def _count_trees(folds: list[_Fold]) -> int:
     """Where the cross-validated error is least. `xgboost.cv` would score after every tree, which doubles the time."""
     boosters = [_train(fold.training, UNTUNED, 0) for fold in folds]
-    errors: list[float] = []
-    for first in range(0, MAX_TREES, TREES_A_STEP):
+
+    def add_trees(step: int) -> float:
         for fold, booster in zip(folds, boosters, strict=True):
-            for tree in range(first, first + TREES_A_STEP):
+            for tree in range((step - 1) * TREES_A_STEP, step * TREES_A_STEP):
                 booster.update(fold.training, tree)
-        errors.append(sum(map(_Fold.squared_error, folds, boosters)))
-        if len(errors) - 1 - np.argmin(errors) >= PATIENCE_STEPS:
-            break
-    return TREES_A_STEP * (int(np.argmin(errors)) + 1)
+        return sum(map(_Fold.squared_error, folds, boosters))
+
+    best = run_with_early_stopping(add_trees, MAX_TREES // TREES_A_STEP, PATIENCE_STEPS)
+    return TREES_A_STEP * best.number
 
 
 def _tune(folds: list[_Fold], trees: int, trials: int, random: np.random.Generator) -> Parameters:
     """By Hyperopt's tree of Parzen estimators. The untuned values stay unless a trial beats them."""
-    hyperopt = library("hyperopt")
+    hyperopt = import_optional("hyperopt")
     hp = hyperopt.hp
     space = {
         "learning_rate": hp.loguniform("learning_rate", np.log(0.03), np.log(0.3)),

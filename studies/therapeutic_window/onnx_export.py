@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from betabus.agents.contacts.therapeutic_window_model import MODEL_INPUT
-from betabus.replay.readers.libraries import library
+from betabus.replay.readers.libraries import import_optional
 
 IR_VERSION = 8
 OPSETS = {"": 17, "ai.onnx.ml": 3}
@@ -15,7 +15,7 @@ def to_onnx(booster: Any, description: str) -> bytes:
 
     The description goes into the file, and so into its hash: the same trees under another card are another model.
     """
-    onnx = library("onnx", "window")
+    onnx = import_optional("onnx", "window")
     helper, single = onnx.helper, onnx.TensorProto.FLOAT
     learner = json.loads(booster.save_raw("json"))["learner"]
     nodes: list[dict[str, object]] = []

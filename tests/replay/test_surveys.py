@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from betabus.replay.contact_names import pair_in
+from betabus.replay.contact_names import parse_pair
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.feed import Feed
 from betabus.replay.lfp_surveys import lfp_surveys
@@ -46,7 +46,7 @@ def recording(**amplitudes_uv):
     "name", ["1-3", "3–1", "L1_3 (µV)", "ONE_AND_THREE_LEFT_RING", "1 to 3", "3-Jan", "01.03.2025", "LFP_1-LFP_3"]
 )
 def test_a_pair_however_it_is_spelt(name):
-    assert pair_in(name) == ("1", "3")
+    assert parse_pair(name) == ("1", "3")
 
 
 @pytest.mark.parametrize(

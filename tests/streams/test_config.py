@@ -3,7 +3,8 @@ import json
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from betabus.console.inputs.files import read_options, read_settings
+from betabus.console.inputs.files import read_settings
+from betabus.console.options.files import FileOptions
 from betabus.schemas.errors import InputError
 from betabus.streams.config_sources import KEYS, load_config
 from betabus.streams.kafka.bus import Bus
@@ -49,8 +50,11 @@ def test_a_patients_overrides_go_before_the_common_settings_and_after_flags(conf
 
     assert [forecasts("other"), forecasts("p.1")] == [(0.2, "awake"), (0.3, "awake")]
     assert forecasts("p.1", "forecasts.tolerance=0.4") == (0.4, "awake")
-    assert (read_options("p.1").timezone, read_options("p.1", timezone="UTC").timezone) == ("Asia/Tokyo", "UTC")
-    assert (read_options("p.1").stim_hz, read_options("other").stim_hz) == (130, None)
+    assert (FileOptions("p.1").resolve().timezone, FileOptions("p.1", timezone="UTC").resolve().timezone) == (
+        "Asia/Tokyo",
+        "UTC",
+    )
+    assert (FileOptions("p.1").resolve().stim_hz, FileOptions("other").resolve().stim_hz) == (130, None)
 
 
 def test_overrides_reach_a_patient_whose_pseudonym_comes_from_the_file(configure, tmp_path, monkeypatch):

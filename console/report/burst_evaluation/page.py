@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import plotly.graph_objects as go
 
-from betabus.console.report.burst_evaluation.scores import FIGURES
+from betabus.console.report.burst_evaluation.scores import METRICS
 from betabus.console.report.page import PatientReport, render_page
 from betabus.console.report.parts.section import (
     BLUE,
@@ -92,7 +92,7 @@ def _findings(channel: BurstChannel, evaluation: Evaluation) -> list[str]:
         findings.append("No skill beyond the surrogates, by AUC-ROC: filtered noise is predicted as well.")
     if evaluation.foresight is None or not (probed := evaluation.foresight_auc_roc):
         return [*findings, "Foresight was not tested. That takes a run which trains, on three minutes or more."]
-    _, value, surrogates, interval = FIGURES["auc_roc"].cells(probed)
+    _, value, surrogates, interval = METRICS["auc_roc"].cells(probed)
     verdict = "Foresight: the signal shows" if evaluation.foresight else "No foresight: the signal does not show"
     return [
         *findings,
@@ -107,7 +107,7 @@ def _tables(evaluation: Evaluation, predictor: PredictorEvaluation) -> list[Tabl
             f"{predictor.name}: {SUBSETS[subset]} ({counted(evaluation.onsets[subset], 'onset')}"
             f"{'; a warning of a shorter one is a false alarm' if subset == 'long' else ''})",
             ["Figure", *HEADER],
-            [figure.cells(comparisons[name]) for name, figure in FIGURES.items()],
+            [figure.cells(comparisons[name]) for name, figure in METRICS.items()],
         )
         for subset, comparisons in predictor.subsets.items()
     ]
@@ -120,7 +120,7 @@ def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
         "Dots mark the levels in use, and dotted lines are one surrogate."
     )
     for name, title in (("sensitivity", "sensitivity"), ("median_lead_s", "lead")):
-        figure, scale = new_figure("False alarms a minute", FIGURES[name].title), FIGURES[name].scale
+        figure, scale = new_figure("False alarms a minute", METRICS[name].title), METRICS[name].scale
         for number, each in enumerate(evaluation.predictors):
             colour, label = COLOURS[number % len(COLOURS)], escape(each.name, quote=False)  # from a model's card
             for curve, is_real in ((_frontier(each.trade_off), True), (_frontier(each.surrogate_trade_off), False)):

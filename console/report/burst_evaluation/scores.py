@@ -6,12 +6,12 @@ from typing import NamedTuple
 from betabus.studies.bursts.evaluation import Comparison
 
 
-class Figure(NamedTuple):
+class Metric(NamedTuple):
     title: str
     decimals: int = 2
     scale: float = 1
 
-    def shown(self, value: float | None, sign: str = "") -> str:
+    def format_value(self, value: float | None, sign: str = "") -> str:
         if value is None or math.isnan(value):
             return "–"
         return f"{value * self.scale:{sign}z.{self.decimals}f}"
@@ -19,20 +19,25 @@ class Figure(NamedTuple):
     def interval(self, comparison: Comparison) -> str:
         if math.isnan(comparison.low):
             return "–"
-        return f"{self.shown(comparison.low, '+')} to {self.shown(comparison.high, '+')}"
+        return f"{self.format_value(comparison.low, '+')} to {self.format_value(comparison.high, '+')}"
 
     def cells(self, comparison: Comparison) -> list[str]:
-        return [self.title, self.shown(comparison.value), self.shown(comparison.surrogates), self.interval(comparison)]
+        return [
+            self.title,
+            self.format_value(comparison.value),
+            self.format_value(comparison.surrogates),
+            self.interval(comparison),
+        ]
 
 
-FIGURES = {
-    "sensitivity": Figure("Sensitivity"),
-    "precision": Figure("Precision"),
-    "false_alarms_per_min": Figure("False alarms a minute", 1),
-    "median_lead_s": Figure("Median lead (ms)", 0, 1000),
-    "zero_phase_lead_s": Figure("Lead on zero-phase onsets (ms)", 0, 1000),
-    "specificity": Figure("Specificity", 3),
-    "accuracy": Figure("Accuracy", 3),
-    "auc_roc": Figure("AUC-ROC", 3),
-    "auc_pr": Figure("AUC-PR", 3),
+METRICS = {
+    "sensitivity": Metric("Sensitivity"),
+    "precision": Metric("Precision"),
+    "false_alarms_per_min": Metric("False alarms a minute", 1),
+    "median_lead_s": Metric("Median lead (ms)", 0, 1000),
+    "zero_phase_lead_s": Metric("Lead on zero-phase onsets (ms)", 0, 1000),
+    "specificity": Metric("Specificity", 3),
+    "accuracy": Metric("Accuracy", 3),
+    "auc_roc": Metric("AUC-ROC", 3),
+    "auc_pr": Metric("AUC-PR", 3),
 }

@@ -14,15 +14,15 @@ MAX_DESCRIBED_CHANNELS = 2  # among the findings
 ChannelKey = tuple[str, str]  # recording, channel
 
 
-class OfChannel(Protocol):
+class ChannelMessage(Protocol):
     recording: str
     channel: str
 
 
-OfChannelT = TypeVar("OfChannelT", bound=OfChannel)
+ChannelMessageT = TypeVar("ChannelMessageT", bound=ChannelMessage)
 
 
-def by_channel(messages: Iterable[OfChannelT]) -> dict[ChannelKey, list[OfChannelT]]:
+def by_channel(messages: Iterable[ChannelMessageT]) -> dict[ChannelKey, list[ChannelMessageT]]:
     grouped = defaultdict(list)
     for message in messages:
         grouped[message.recording, message.channel].append(message)

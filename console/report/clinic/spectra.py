@@ -38,7 +38,7 @@ NOTABLY_POOR = 0.25  # of the spectra
 
 
 @dataclass
-class Sum:
+class SpectrumSum:
     """Of spectra, weighted by their segments."""
 
     cleaned: Floats
@@ -51,7 +51,7 @@ class ChannelSpectra:
     """Takes the newest spectrum first."""
 
     last: Spectrum
-    sums: dict[bool, Sum] = field(default_factory=dict)  # by whether the spectra were poor
+    sums: dict[bool, SpectrumSum] = field(default_factory=dict)  # by whether the spectra were poor
     points: list[tuple[float, float | None, str, str]] = field(default_factory=list)
     flags: Counter[str] = field(default_factory=Counter)
     removed: Removed | None = None
@@ -60,7 +60,7 @@ class ChannelSpectra:
         length = len(self.last.psd)
         if len(spectrum.psd) != length:
             return
-        total = self.sums.setdefault(spectrum.quality == "poor", Sum(np.zeros(length), np.zeros(length)))
+        total = self.sums.setdefault(spectrum.quality == "poor", SpectrumSum(np.zeros(length), np.zeros(length)))
         total.cleaned += spectrum.segments * np.array(spectrum.psd)
         total.raw += spectrum.segments * np.array(spectrum.raw_psd or spectrum.psd)
         total.segments += spectrum.segments
@@ -108,7 +108,7 @@ def spectrum_figure(unit: str | None) -> go.Figure:
     return figure.update_yaxes(type="log", dtick=1, exponentformat="power", minexponent=4)
 
 
-def _spectrum_chart(title: str, spectra: ChannelSpectra, total: Sum) -> Chart:
+def _spectrum_chart(title: str, spectra: ChannelSpectra, total: SpectrumSum) -> Chart:
     at_hz, density = np.array(spectra.last.frequencies), total.cleaned / total.segments
     figure = spectrum_figure(spectra.last.unit)
     before, after = figure.data

@@ -20,7 +20,7 @@ Span = tuple[float, float]
 
 
 @dataclass
-class Sketch:
+class LeadDrawing:
     """Gathered first, because Plotly checks all shapes again whenever one is added."""
 
     shapes: list[dict[str, Any]] = field(default_factory=list)
@@ -54,7 +54,7 @@ class Sketch:
 def draw_lead(geometry: Lead, lead: RankedLead) -> go.Figure:
     levels = lead.by_method("pattern") or lead.by_method("device")
     segments = lead.by_method("segments") or lead.by_method("device-segments")
-    sketch, device, half_mm = Sketch(), _device_words(lead), geometry.contact_mm / 2
+    sketch, device, half_mm = LeadDrawing(), _device_words(lead), geometry.contact_mm / 2
     tip_mm, top_mm = -half_mm - 1.2, geometry.depth_mm(geometry.levels - 1) + half_mm + 0.6
     sketch.shaft(tip_mm, top_mm)
     sketch.heading(sum(SHAFT) / 2, "Levels")

@@ -4,7 +4,7 @@ import numpy as np
 
 from betabus.agents.contacts.rankings import ranked, surveyed_lead
 from betabus.console.report.contacts.lead_drawing import draw_lead
-from betabus.console.report.contacts.therapeutic_window import add_windows
+from betabus.console.report.contacts.therapeutic_window import add_therapeutic_windows
 from betabus.console.report.parts.section import (
     BLUE,
     GREEN,
@@ -45,7 +45,7 @@ def contacts_section(archive: Archive, patient: str) -> Section:
         section.tables.append(
             Table(f"{lead.title}: every method", HEADER, lead.rows(), " ".join([caption, *lead.remarks()]))
         )
-    add_windows(section, rankings)
+    add_therapeutic_windows(section, rankings)
     if earlier := [lead for lead in reversed(leads) if lead.main.survey not in wanted][:MAX_EARLIER]:
         section.tables.append(
             Table("Earlier surveys", ["Survey", "Best first", "Beta", "Reliable"], [*map(_row, earlier)])

@@ -8,8 +8,8 @@ from betabus.console.text import therapeutic_window as window_text
 from betabus.schemas import Ranking
 
 
-def add_windows(section: Section, rankings: Iterable[Ranking]) -> None:
-    newest = {each.hemisphere: each for each in window_text.window_rankings(rankings)}
+def add_therapeutic_windows(section: Section, rankings: Iterable[Ranking]) -> None:
+    newest = {each.hemisphere: each for each in window_text.therapeutic_window_rankings(rankings)}
     for _, ranking in sorted(newest.items()):
         section.findings.append(window_text.verdict(ranking))
         section.charts.append(_chart(ranking))

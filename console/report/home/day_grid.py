@@ -8,6 +8,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.local_time import hour_starts_s
+from betabus.methods.units import DAY_S
 from betabus.schemas import PowerValues
 from betabus.streams.storage.archive import Archive
 
@@ -60,7 +61,7 @@ class Values:
 
     @property
     def slots(self) -> int:
-        return 86_400 // FINE_SLOT_S if self.interval_s <= FINE_SLOT_S else 24
+        return DAY_S // FINE_SLOT_S if self.interval_s <= FINE_SLOT_S else 24
 
 
 def read_values(archive: Archive, patient: str) -> dict[str, Values]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from betabus.methods.arrays import Floats32
+from betabus.methods.units import DAY_S
 
 POWER_TITLE = "Beta power (input unit)"
 MANTISSAS = {1.0: (1, 1.5, 2, 3, 5, 7), 1.6: (1, 2, 3, 5), 2.5: (1, 2, 5), np.inf: (1,)}  # by decades in view
@@ -42,7 +43,7 @@ def day_axis(first: date, last: date) -> dict[str, Any]:
     """Set by hand, so that charts under each other line up and nothing off the ends can stretch them."""
     axis: dict[str, Any] = {"type": "date", "range": [f"{first - timedelta(1)} 12:00", f"{last} 12:00"]}
     axis |= {"hoverformat": "%a %Y-%m-%d", "tickangle": 0}
-    return axis | ({"dtick": 86_400_000 * (1 + (last - first).days // 6)} if (last - first).days < 12 else {})
+    return axis | ({"dtick": 1000 * DAY_S * (1 + (last - first).days // 6)} if (last - first).days < 12 else {})
 
 
 def compact(values: ArrayLike) -> Floats32:

@@ -7,8 +7,8 @@ from datetime import datetime
 from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.folders import beside
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.folders import find_sibling
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.lab.mne_raw import BRAIN_TYPES
 from betabus.replay.readers.libraries import wall_clock_s
 from betabus.replay.readers.tables.delimited import read_rows
@@ -23,7 +23,7 @@ MAX_MISSING_S = 1.0  # of the duration that the sidecar states
 def with_sidecars(contents: Contents, path: Path, options: ReadOptions) -> Contents:
     if contents.recordings and (subject := re.match(r"sub-[A-Za-z0-9]{1,50}(?=_)", path.name)):
         contents.patient = _pseudonym(path, subject.group())
-        described = _json(beside(path, f"{path.stem}.json"))
+        described = _json(find_sibling(path, f"{path.stem}.json"))
         _check_duration(contents.recordings, described, path)
         start_s, brain = _acquisition_time_s(path, options), _brain_channels(path)
         shift_s = 0.0 if start_s is None else start_s - contents.recordings[0].start_s
@@ -31,7 +31,7 @@ def with_sidecars(contents: Contents, path: Path, options: ReadOptions) -> Conte
             replace(each, start_s=each.start_s + shift_s, stim_hz=_stim_hz(described)) for each in contents.recordings
         ]
         if any(name in brain for each in contents.recordings for name in each.channels):
-            contents.recordings = [_preferring(each, brain) for each in contents.recordings]
+            contents.recordings = [_prefer_channels(each, brain) for each in contents.recordings]
     return contents
 
 
@@ -44,13 +44,13 @@ def _pseudonym(path: Path, subject: str) -> str:
     return f"{subject}-{fingerprint(ascii(name if name[0] else str(root)))[:6]}"
 
 
-def _preferring(recording: Recording, brain: list[str]) -> Recording:
+def _prefer_channels(recording: Recording, brain: list[str]) -> Recording:
     names = tuple(name for name in recording.channels if name in brain)
     return replace(recording, default_channels=names, on_request=not names)
 
 
 def _brain_channels(path: Path) -> list[str]:
-    rows = sidecar_rows(beside(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
+    rows = sidecar_rows(find_sibling(path, path.stem.rpartition("_")[0] + "_channels.tsv"), "name")
     good = [row for row in rows if row.get("status", "").casefold() != "bad"]
     for wanted in BRAIN_TYPES:
         if names := [row.get("name", "") for row in good if row.get("type", "").casefold() == wanted]:
@@ -71,14 +71,14 @@ def _acquisition_time_s(path: Path, options: ReadOptions) -> float | None:
     return None
 
 
-def _stim_hz(described: Node) -> float | None:
+def _stim_hz(described: JsonNode) -> float | None:
     """The parameters are free text. A rate is taken only if they name just one."""
     rates = re.findall(r"(?i)(\d+(?:\.\d+)?)\s*Hz", described["ElectricalStimulationParameters"].text)
     is_on = described["ElectricalStimulation"].value is True
     return float(rates[0]) if is_on and len(set(rates)) == 1 and 0 < float(rates[0]) <= 10_000 else None
 
 
-def _check_duration(recordings: list[Recording], described: Node, path: Path) -> None:
+def _check_duration(recordings: list[Recording], described: JsonNode, path: Path) -> None:
     """A BrainVision file that was cut off between two samples shows no other sign."""
     found_s = max(each.start_s + each.duration_s for each in recordings) - recordings[0].start_s
     if (stated_s := described["RecordingDuration"].number or 0) > found_s + MAX_MISSING_S:
@@ -88,9 +88,9 @@ def _check_duration(recordings: list[Recording], described: Node, path: Path) ->
         )
 
 
-def _json(path: Path) -> Node:
+def _json(path: Path) -> JsonNode:
     try:
-        return Node(json.loads(read_text(path)) if path.is_file() else None)
+        return JsonNode(json.loads(read_text(path)) if path.is_file() else None)
     except RecursionError:
         raise InputError(f"{path.name}: {TOO_DEEP}") from None
     except (InputError, ValueError) as error:

@@ -8,11 +8,11 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.folders import beside
+from betabus.replay.folders import find_sibling
 from betabus.replay.gaps import with_pauses
 from betabus.replay.readers.lab import bids
-from betabus.replay.readers.lab.mne_raw import recording_of
-from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.replay.readers.lab.mne_raw import recording_from_raw
+from betabus.replay.readers.libraries import import_optional, translate_library_errors, wall_clock_s
 from betabus.replay.readers.text import read_text
 from betabus.schemas.errors import InputError
 
@@ -28,12 +28,12 @@ _SEGMENT = re.compile(r"(?im)^\s*Mk\d+\s*=\s*New Segment,[^,]*,\s*(\d{1,15}),[^,
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    mne = library("mne")
-    text = _tidied(read_text(path))
+    mne = import_optional("mne")
+    text = _normalise_header(read_text(path))
     samples_path, markers_path = _linked_files(path, text)
     if not samples_path.is_file():
         raise InputError(f"its {samples_path.suffix} file is missing; keep the .vhdr, .vmrk and .eeg files together")
-    with tempfile.TemporaryDirectory() as folder, refused_as(KIND):
+    with tempfile.TemporaryDirectory() as folder, translate_library_errors(KIND):
         header, markers = Path(folder, "header.vhdr"), Path(folder, "markers.vmrk")
         for name, value in (("Codepage", "UTF-8"), ("DataFile", samples_path.absolute()), ("MarkerFile", markers)):
             text = re.sub(rf"(?im)^{name}\s*=.*\n", "", text)
@@ -41,7 +41,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         header.write_text(text, encoding="utf-8")
         markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n")
         raw = mne.io.read_raw_brainvision(header, verbose="error")
-    stored = recording_of(raw, KIND, 0.0)
+    stored = recording_from_raw(raw, KIND, 0.0)
     _check_size(text, samples_path, stored)
     contents = Contents(format="BrainVision", recordings=_segments(stored, markers_path, options))
     return bids.with_sidecars(contents, path, options)
@@ -52,12 +52,12 @@ def _linked_files(header: Path, text: str) -> tuple[Path, Path]:
     found = []
     for entry, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
         named = header.parent / (PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name)
-        own = beside(header, header.stem + (named.suffix or suffix))
+        own = find_sibling(header, header.stem + (named.suffix or suffix))
         found.append(named if named.is_file() and not own.is_file() else own)
     return found[0], found[1]
 
 
-def _tidied(text: str) -> str:
+def _normalise_header(text: str) -> str:
     """Without the comments, blanks, quotes and lower case that editing by hand leaves."""
     text = "".join(f"{line}\n" for line in map(str.strip, text.splitlines()) if line[:1] not in ("", ";", "#"))
     text = re.sub(r'(?m)^(\w+) *= *"(.*)"$', r"\1=\2", text)

@@ -11,8 +11,8 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.gaps import with_pauses
 from betabus.replay.readers.lab import bids
-from betabus.replay.readers.lab.mne_raw import recording_of
-from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.replay.readers.lab.mne_raw import recording_from_raw
+from betabus.replay.readers.libraries import import_optional, translate_library_errors, wall_clock_s
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MIN_FS_HZ
 
@@ -20,7 +20,7 @@ ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 VOLTS = ("uV", "µV", "μV", "mV", "V")
 
 
-class Header(NamedTuple):
+class EdfHeader(NamedTuple):
     format: str
     has_pauses: bool
     records: int
@@ -39,8 +39,8 @@ class Header(NamedTuple):
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    io, kind = library("mne").io, f"{path.suffix[1:].upper()} file"
-    with refused_as(kind):
+    io, kind = import_optional("mne").io, f"{path.suffix[1:].upper()} file"
+    with translate_library_errors(kind):
         header = _header(path)
         onsets_s = _record_onsets_s(path, header) if header.has_pauses else None
     contents = Contents(format=header.format)
@@ -49,11 +49,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
     groups = dict.fromkeys((count, unit in VOLTS) for _, unit, count in signals)
     for count, in_volts in groups:
         labels = [label for label, unit, each in signals if (each, unit in VOLTS) == (count, in_volts)]
-        with refused_as(kind):
+        with translate_library_errors(kind):
             open_raw = io.read_raw_bdf if header.format == "BDF" else io.read_raw_edf
             raw = open_raw(path, include=labels, encoding="latin1", verbose="error")
         date = raw.info["meas_date"]
-        stored = recording_of(raw, kind, wall_clock_s(date, options) if date else 0.0, in_volts)
+        stored = recording_from_raw(raw, kind, wall_clock_s(date, options) if date else 0.0, in_volts)
         is_auxiliary = stored.fs < MIN_FS_HZ or (not in_volts and (count, True) in groups)
         stored = replace(stored, on_request=is_auxiliary or not stored.default_channels)
         if onsets_s is None:
@@ -63,7 +63,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return bids.with_sidecars(contents, path, options)
 
 
-def _header(path: Path) -> Header:
+def _header(path: Path) -> EdfHeader:
     with path.open("rb") as file:
         general = file.read(256).decode("latin-1")
         count = int(general[252:256].strip("\0 "))
@@ -72,7 +72,7 @@ def _header(path: Path) -> Header:
     def fields(offset: int, width: int) -> list[str]:
         return [signals[offset * count + width * row :][:width].strip() for row in range(count)]
 
-    header = Header(
+    header = EdfHeader(
         format="BDF" if general.startswith("\xffBIOSEMI") else "EDF",
         has_pauses=general[192:197] in ("EDF+D", "BDF+D"),
         records=int(general[236:244].strip("\0 ")),
@@ -88,7 +88,7 @@ def _header(path: Path) -> Header:
     return header._replace(records=present)  # as MNE does; a recorder that was interrupted leaves -1
 
 
-def _record_onsets_s(path: Path, header: Header) -> Floats:
+def _record_onsets_s(path: Path, header: EdfHeader) -> Floats:
     """Each record's annotations begin with its time."""
     signal = next(row for row, label in enumerate(header.labels) if label in ANNOTATIONS)
     onsets_s = np.empty(header.records)

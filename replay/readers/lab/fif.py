@@ -8,8 +8,8 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.readers.lab import bids
-from betabus.replay.readers.lab.mne_raw import recording_of
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.lab.mne_raw import recording_from_raw
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.schemas.errors import InputError
 
 KIND = "FIF file of raw data"
@@ -17,12 +17,12 @@ LAST_TAG = bytes.fromhex("0000006c 00000000 00000000 ffffffff")  # no operation,
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    mne = library("mne")
-    with refused_as(KIND):
+    mne = import_optional("mne")
+    with translate_library_errors(KIND):
         raw = mne.io.read_raw_fif(path, verbose="error")
     _check_end(path)
     date = raw.info["meas_date"]
-    stored = recording_of(raw, KIND, date.timestamp() + raw.first_time if date else 0.0)
+    stored = recording_from_raw(raw, KIND, date.timestamp() + raw.first_time if date else 0.0)
     # MNE fills a pause in the acquisition with zeros.
     skips_s = [(e["onset"], e["onset"] + e["duration"]) for e in raw.annotations if e["description"] == "BAD_ACQ_SKIP"]
     skips = np.round((np.reshape(skips_s, (-1, 2)) - raw.first_time) * stored.fs).astype(np.int64)

@@ -13,7 +13,7 @@ from betabus.methods.arrays import Floats
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.readers.lab.arrays import array_recording
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.schemas.errors import InputError
 
 KIND = "MATLAB file"
@@ -26,19 +26,21 @@ LABEL_NAMES = ("label", "labels", "channels", "chnames", "channelnames")
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    with refused_as(KIND):
+    with translate_library_errors(KIND):
         variables = _variables(path, options.variable)
         name = _choose(variables, options.variable)
-        rates_hz = [float(np.ravel(each)[0]) for each in _beside(variables, name, RATE_NAMES) if _size(each) == 1]
+        rates_hz = [
+            float(np.ravel(each)[0]) for each in _sibling_variables(variables, name, RATE_NAMES) if _size(each) == 1
+        ]
     if not (fs := next(iter(rates_hz), options.fs)):
         raise InputError("no variable such as `fs` states the sampling rate; give it with --fs")
     stored = array_recording(lambda: variables[name], fs)
 
     def read_samples(first: int, stop: int) -> Floats:
-        with refused_as(KIND):
+        with translate_library_errors(KIND):
             return stored.read(first, stop)
 
-    labels = [each for each in _beside(variables, name, LABEL_NAMES) if isinstance(each, list)]
+    labels = [each for each in _sibling_variables(variables, name, LABEL_NAMES) if isinstance(each, list)]
     channels = next((distinct_names(each) for each in labels if len(each) == len(stored.channels)), stored.channels)
     return Contents(format="MATLAB", recordings=[replace(stored, channels=channels, read=read_samples, section=name)])
 
@@ -48,7 +50,7 @@ def _variables(path: Path, wanted: str | None) -> dict[str, Any]:
     with path.open("rb") as file:
         heading = file.read(128)
     if heading.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        opened = library("h5py").File(path, "r")
+        opened = import_optional("h5py").File(path, "r")
         found = _walk("", opened, 0)
     else:
         sizes = {name: math.prod(shape) for name, shape, _ in whosmat(path)}
@@ -115,7 +117,7 @@ def _choose(variables: dict[str, Any], wanted: str | None) -> str:
     raise InputError(f"{problem}; give --variable one of {listed}")
 
 
-def _beside(variables: dict[str, Any], name: str, last_names: tuple[str, ...]) -> list[Any]:
+def _sibling_variables(variables: dict[str, Any], name: str, last_names: tuple[str, ...]) -> list[Any]:
     """Those of the same structure first, then those of the structures around it."""
     near = [
         each for each in variables if _last_name(each) in last_names and name.startswith(each[: each.rfind(".") + 1])

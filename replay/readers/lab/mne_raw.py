@@ -6,18 +6,18 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import Recording
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 
 BRAIN_TYPES = ("dbs", "seeg", "ecog", "eeg")  # the first that the file has is analysed by default
 
 
-def recording_of(raw: Any, kind: str, start_s: float, has_volts: bool = True) -> Recording:
-    volt = library("mne").io.constants.FIFF.FIFF_UNIT_V
+def recording_from_raw(raw: Any, kind: str, start_s: float, has_volts: bool = True) -> Recording:
+    volt = import_optional("mne").io.constants.FIFF.FIFF_UNIT_V
     in_volts = np.array([has_volts and channel["unit"] == volt for channel in raw.info["chs"]])
     scale = np.where(in_volts, 1e6, 1.0)[:, np.newaxis]
 
     def read_microvolts(first: int, stop: int) -> Floats:
-        with refused_as(kind):
+        with translate_library_errors(kind):
             samples: Floats = raw.get_data(start=first, stop=stop, verbose="error") * scale
         return samples
 

@@ -19,7 +19,7 @@ from betabus.methods.arrays import Floats, Ints
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.gaps import MAX_GAP_S
-from betabus.replay.readers.libraries import library, refused_as, wall_clock_s
+from betabus.replay.readers.libraries import import_optional, translate_library_errors, wall_clock_s
 from betabus.schemas.errors import InputError
 
 KIND = "Neuro Omega file of format 4"
@@ -29,7 +29,7 @@ _BLOCK = struct.Struct("<Hcxh")  # length, type, and a data block's channel; its
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    with refused_as(KIND):
+    with translate_library_errors(KIND):
         names, blocks = _scan(path)  # first: neo never returns from a block of length 0
         reader = _definitions(path, names)
     start_s = wall_clock_s(reader.raw_annotations["blocks"][0]["rec_datetime"], options)
@@ -51,7 +51,7 @@ def _definitions(path: Path, names: list[str]) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         listing = Path(folder, "one.lsx")  # without a list, neo reads the whole folder
         listing.write_text(path.name)
-        reader = library("neo.rawio").AlphaOmegaRawIO(path.parent, lsx_files=[str(listing)])
+        reader = import_optional("neo.rawio").AlphaOmegaRawIO(path.parent, lsx_files=[str(listing)])
         # Its own list of names would drop those such as Macro_LFP and ECOG.
         reader.STREAM_CHANNELS = [(name, name, str(row)) for row, name in enumerate(filter(None, names))]
         reader.parse_header()

@@ -12,7 +12,7 @@ from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.gaps import steps_at_pauses, with_pauses
 from betabus.replay.readers.lab import bids
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MIN_FS_HZ
 
@@ -23,8 +23,8 @@ MICROVOLTS = {"volts": 1e6, "volt": 1e6, "v": 1e6, "millivolts": 1e3, "mv": 1e3,
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    pynwb = library("pynwb")
-    with refused_as(KIND):
+    pynwb = import_optional("pynwb")
+    with translate_library_errors(KIND):
         source = pynwb.NWBHDF5IO(str(path), "r")
         file = source.read()
         weakref.finalize(file, source.close)
@@ -63,7 +63,7 @@ def _recordings(series: Any, reference_s: float, is_one_of_several: bool) -> lis
     gains = series.conversion * (np.ones(count) if by_channel is None else np.asarray(by_channel[:], np.float64))
 
     def read(first: int, stop: int) -> Floats:
-        with refused_as(KIND):
+        with translate_library_errors(KIND):
             stored = np.asarray(series.data[first:stop], np.float64).reshape(-1, count)
             samples: Floats = (stored * gains + series.offset).T * (per_unit or 1)
         return samples

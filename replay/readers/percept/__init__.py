@@ -5,7 +5,7 @@ from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.history import PERCEPT
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.clock import clock_doubts
 from betabus.replay.readers.percept.events import read_events
 from betabus.replay.readers.percept.power import read_power_streams, read_timelines
@@ -62,5 +62,5 @@ def _pseudonym(report: Report) -> str | None:
     return "p-" + fingerprint("percept", serial.text, *(person[name].text.casefold() for name in _PERSON_FIELDS))[:10]
 
 
-def _is_unmasked(number: Node) -> bool:
+def _is_unmasked(number: JsonNode) -> bool:
     return bool(re.search(r"[1-9]", number.text)) and not re.search(r"(?i)[█*?]|##|xx|(\d)\1{5}", number.text)

@@ -3,13 +3,13 @@
 Beside a date, the device states a block, which changes when its clock is reset, and the seconds into that block.
 """
 
-from betabus.replay.readers.json_tree import Node
+from betabus.methods.units import DAY_S
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.events import event_entries
 from betabus.replay.readers.percept.power import trend_entries
 from betabus.replay.readers.percept.report import Report
 
 MAX_CLOCK_ERROR_S = 600.0
-DAY_S = 86_400.0
 
 
 def clock_doubts(report: Report) -> list[str]:
@@ -44,6 +44,6 @@ def clock_doubts(report: Report) -> list[str]:
     return notes
 
 
-def _origin_s(entry: Node, name: str) -> float | None:
+def _origin_s(entry: JsonNode, name: str) -> float | None:
     time_s, offset_s = entry[name].time_s, entry[f"{name}OffsetInSeconds"].number
     return None if time_s is None or offset_s is None else time_s - offset_s

@@ -5,7 +5,7 @@ import re
 import msgspec
 
 from betabus.replay.identity import UNNAMED_PATIENT
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.schemas import PatientEvent, Snapshot
 from betabus.schemas.events import EventKind
@@ -26,7 +26,7 @@ _KINDS: tuple[tuple[EventKind, str], ...] = (
 )
 
 
-def event_entries(report: Report) -> list[Node]:
+def event_entries(report: Report) -> list[JsonNode]:
     return report["DiagnosticData"]["LfpFrequencySnapshotEvents"].each()
 
 
@@ -54,10 +54,10 @@ def event_kind(name: str) -> EventKind:
     return next((kind for kind, pattern in _KINDS if re.search(rf"\b({pattern})", words)), "other")
 
 
-def _snapshots(by_hemisphere: Node) -> list[Snapshot]:
+def _snapshots(by_hemisphere: JsonNode) -> list[Snapshot]:
     spectra = {hemisphere(name): spectrum for name, spectrum in by_hemisphere.fields()}
     snapshots = []
-    for side in (side for side in HEMISPHERES if spectra.get(side, Node())["FFTBinData"]):
+    for side in (side for side in HEMISPHERES if spectra.get(side, JsonNode())["FFTBinData"]):
         frequencies, magnitudes = (spectra[side][name].numbers.tolist() for name in ("Frequency", "FFTBinData"))
         try:
             snapshots.append(

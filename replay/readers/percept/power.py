@@ -3,19 +3,20 @@
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import PowerStream, Timeline
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.replay.readers.percept.signals import unwrapped_ticks_s
 from betabus.replay.timelines import make_timeline
 
 NO_VALUE = 2**32 - 1  # the device's 32-bit counter, saturated
 USUAL_STREAM_HZ = 2.0
-MAX_STREAM_S = 86_400.0
+MAX_STREAM_S = float(DAY_S)
 
 
-def trend_entries(report: Report) -> dict[str, list[Node]]:
-    entries: dict[str, list[Node]] = {}
+def trend_entries(report: Report) -> dict[str, list[JsonNode]]:
+    entries: dict[str, list[JsonNode]] = {}
     for name, days in report["DiagnosticData"]["LFPTrendLogs"].fields():
         values = [entry for _, day in days.fields() for entry in day.each()]
         entries.setdefault(hemisphere(name) or "unnamed", []).extend(values)
@@ -53,7 +54,7 @@ def read_power_streams(report: Report, notes: list[str]) -> list[PowerStream]:
     return streams
 
 
-def _elapsed_s(entry: Node, packets: list[Node], notes: list[str]) -> Floats:
+def _elapsed_s(entry: JsonNode, packets: list[JsonNode], notes: list[str]) -> Floats:
     ticks_s = unwrapped_ticks_s(np.array([packet["TicksInMs"].number for packet in packets], np.float64))
     if np.isfinite(ticks_s).all() and np.ptp(ticks_s) < MAX_STREAM_S and len(set(ticks_s)) > len(packets) / 2:
         return np.asarray(ticks_s - ticks_s.min())

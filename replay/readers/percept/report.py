@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.text import TOO_DEEP, read_utf8
 from betabus.schemas.errors import InputError
 
@@ -19,16 +19,18 @@ _NOT_A_NUMBER = re.compile(rb"(?<=[\s:,\[])(NaN|-?Infinity)(?=\s*[,\]}])")  # no
 class Report:
     def __init__(self, path: Path) -> None:
         self._sections = _sections(read_utf8(path))
-        self._decoded: dict[str, Node] = {}
+        self._decoded: dict[str, JsonNode] = {}
         if not _KNOWN_SECTIONS & self._sections.keys():
             raise InputError("not a Percept session report or a Summit RC+S recording; export the report again")
 
-    def __getitem__(self, section: str) -> Node:
+    def __getitem__(self, section: str) -> JsonNode:
         if section not in self._decoded:
-            self._decoded[section] = _node(section, self._sections[section]) if section in self._sections else Node()
+            self._decoded[section] = (
+                _node(section, self._sections[section]) if section in self._sections else JsonNode()
+            )
         return self._decoded[section]
 
-    def entries(self, section: str) -> Iterator[Node]:
+    def entries(self, section: str) -> Iterator[JsonNode]:
         if section in self._sections:
             raw = self._sections[section]
             parts = msgspec.json.decode(raw, type=list[msgspec.Raw]) if memoryview(raw)[0] == ord("[") else [raw]
@@ -56,9 +58,9 @@ def _sections(content: bytes) -> dict[str, msgspec.Raw]:
         raise InputError(f"{error}; export the report again") from None
 
 
-def _node(section: str, raw: msgspec.Raw) -> Node:
+def _node(section: str, raw: msgspec.Raw) -> JsonNode:
     try:
-        return Node(msgspec.json.decode(raw))
+        return JsonNode(msgspec.json.decode(raw))
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except (msgspec.DecodeError, UnicodeError) as error:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import Recording
 from betabus.replay.gaps import lost_before_packets, with_gaps
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.report import Report, hemisphere
 from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
 
@@ -20,7 +21,7 @@ SURVEY_SECTION = "BrainSenseSurveysTimeDomain"  # newer reports; it repeats LfpM
 USUAL_FS_HZ = 250.0
 TICK_ROLLOVER_MS = 65_536 * 50
 TICK_JITTER_S = 0.075  # a tick is 50 ms, and the shortest packet 100 ms
-MAX_SPAN_S = 86_400.0
+MAX_SPAN_S = float(DAY_S)
 MAX_ODD_SHARE = 0.3  # of packets; with more, the counters are noise
 
 
@@ -33,9 +34,9 @@ class Packets(NamedTuple):
 def read_recordings(report: Report, notes: list[str]) -> list[Recording]:
     """Channels that were recorded together are one recording, so that they can be paired."""
     together: dict[tuple[object, ...], list[dict[str, Recording]]] = {}
-    doubts: Counter[tuple[str, str]] = Counter()
+    problems: Counter[tuple[str, str]] = Counter()
     for section, entry in _entries(report):
-        for part in _channel(section, entry, doubts):
+        for part in _channel(section, entry, problems):
             groups = together.setdefault((part.start_s, part.fs, part.length), [])
             name = part.channels[0]
             if any(name in group and _is_same(group[name], part) for group in groups):
@@ -43,7 +44,7 @@ def read_recordings(report: Report, notes: list[str]) -> list[Recording]:
             if not groups or name in groups[-1] or next(iter(groups[-1].values())).section != section:
                 groups.append({})
             groups[-1][name] = part
-    notes += [f"{section}: in {count} of its channels {doubt}" for (section, doubt), count in doubts.items()]
+    notes += [f"{section}: in {count} of its channels {problem}" for (section, problem), count in problems.items()]
     recordings = [_stacked(list(group.values())) for groups in together.values() for group in groups]
     snapshots = [
         (entry["FirstPacketDateTime"].time_s, entry["TherapySnapshot"]) for entry in report.entries("BrainSenseLfp")
@@ -58,7 +59,7 @@ def unwrapped_ticks_s(ticks_ms: Floats) -> Floats:
         return np.asarray((ticks_ms - ticks_ms[0] + rollovers * TICK_ROLLOVER_MS) / 1000)
 
 
-def _entries(report: Report) -> Iterator[tuple[str, Node]]:
+def _entries(report: Report) -> Iterator[tuple[str, JsonNode]]:
     for section in SECTIONS:
         yield from ((section, entry) for entry in report.entries(section))
     for mode in report.entries(SURVEY_SECTION):
@@ -66,28 +67,30 @@ def _entries(report: Report) -> Iterator[tuple[str, Node]]:
             yield from ((SURVEY_SECTION, entry) for entry in mode[name].each())
 
 
-def _channel(section: str, entry: Node, doubts: Counter[tuple[str, str]]) -> list[Recording]:
+def _channel(section: str, entry: JsonNode, problems: Counter[tuple[str, str]]) -> list[Recording]:
     samples = entry.first("TimeDomainData", "TimeDomainDatainMicroVolts").numbers
     if not np.isfinite(samples).any():
-        doubts[section, "there are no samples"] += 1
+        problems[section, "there are no samples"] += 1
         return []
     fs = entry["SampleRateInHz"].number or USUAL_FS_HZ
     if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
-        doubts[section, f"the sampling rate is {fs:g} Hz, so they are left out"] += 1
+        problems[section, f"the sampling rate is {fs:g} Hz, so they are left out"] += 1
         return []
     if (start_s := entry["FirstPacketDateTime"].time_s) is None:
-        doubts[section, "the date is unreadable, so they start at time 0"] += 1
+        problems[section, "the date is unreadable, so they start at time 0"] += 1
     name, side = entry["Channel"].constant or "UNNAMED", hemisphere(entry["Hemisphere"].text)
     name += f"_{side.upper()}" if side and not hemisphere(name) else ""
     stored = replace(Recording.of_array(samples[np.newaxis], fs, (name,), start_s or 0.0), unit="µV", section=section)
     if packets := _packets(entry, len(samples), fs, shares_counter=section == STREAMING):
         return with_gaps(replace(stored, packets=len(packets.sizes)), *packets)
     verdict = "contradict the samples" if entry["GlobalPacketSizes"] else "are missing"
-    doubts[section, f"the packet counters {verdict}, so the samples are taken as consecutive; a loss cannot show"] += 1
+    problems[
+        section, f"the packet counters {verdict}, so the samples are taken as consecutive; a loss cannot show"
+    ] += 1
     return [stored]
 
 
-def _packets(entry: Node, length: int, fs: float, shares_counter: bool) -> Packets | None:
+def _packets(entry: JsonNode, length: int, fs: float, shares_counter: bool) -> Packets | None:
     listed = entry["GlobalPacketSizes"].numbers
     if not ((listed >= 1) & (listed <= length) & (np.floor(listed) == listed)).all() or listed.sum() != length:
         return None
@@ -144,7 +147,7 @@ def _stacked(parts: list[Recording]) -> Recording:
     )
 
 
-def _with_stimulation(recording: Recording, snapshots: list[tuple[float | None, Node]]) -> Recording:
+def _with_stimulation(recording: Recording, snapshots: list[tuple[float | None, JsonNode]]) -> Recording:
     """Only streaming states its rate: in the snapshot of the power stream that began nearest to it."""
     if recording.section != STREAMING or not snapshots:
         return recording

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from betabus.replay.contact_names import NUMBER_WORDS, SECOND_LEAD
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
 from betabus.replay.surveys import DeviceRank, Survey, SurveySpectrum
 
@@ -21,10 +21,10 @@ def read_surveys(report: Report, notes: list[str]) -> list[Survey]:
     leads = report["LeadConfiguration"].first("Final", "Initial").each()
     surveys = []
     for side in HEMISPHERES:
-        models = [lead["Model"].constant.removeprefix("LEAD_") or None for lead in _of_side(leads, side)]
+        models = [lead["Model"].constant.removeprefix("LEAD_") or None for lead in _entries_of_side(leads, side)]
         survey = Survey(side, report["SessionDate"].time_s, next(iter(models), None))
-        survey.pairs.extend(filter(None, map(_spectrum, _of_side(pairs, side))))
-        for entry in _of_side(ranked, side):
+        survey.pairs.extend(filter(None, map(_spectrum, _entries_of_side(pairs, side))))
+        for entry in _entries_of_side(ranked, side):
             if spectrum := _spectrum(entry):
                 rank = entry["RankingatSelectedFrequency"].constant.removesuffix("_RANK").lower() or None
                 survey.device_ranks.append(DeviceRank(spectrum, rank, entry["SelectedFrequencyInHertz"].number))
@@ -35,11 +35,11 @@ def read_surveys(report: Report, notes: list[str]) -> list[Survey]:
     return surveys
 
 
-def _of_side(entries: list[Node], side: str) -> list[Node]:
+def _entries_of_side(entries: list[JsonNode], side: str) -> list[JsonNode]:
     return [entry for entry in entries if hemisphere(entry["Hemisphere"].text) == side]
 
 
-def _spectrum(entry: Node) -> SurveySpectrum | None:
+def _spectrum(entry: JsonNode) -> SurveySpectrum | None:
     named = _CONTACT.findall(entry["SensingElectrodes"].constant)
     contacts = tuple(f"{_NUMBERS.index(level) % SECOND_LEAD}{segment.lower()}" for level, segment in named)
     frequencies_hz = entry.first("LFPFrequency", "LFPFrequencyinHertz").numbers

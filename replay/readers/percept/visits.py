@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from betabus.replay.contents import Timeline
 from betabus.replay.identity import UNNAMED_PATIENT
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.report import Report, hemisphere
 from betabus.schemas import Visit
 from betabus.schemas.power import MAX_POWER
@@ -25,7 +25,7 @@ class Sensing(NamedTuple):
 
 class Period(NamedTuple):
     until_s: float
-    groups: list[Node]
+    groups: list[JsonNode]
 
 
 def read_visits(report: Report, timelines: list[Timeline], notes: list[str]) -> list[Visit]:
@@ -89,7 +89,7 @@ def _active_group(period: Period, switches: list[tuple[float, str, str]], time_s
     return next((group["GroupId"].constant for group in period.groups if group["ActiveGroup"].value in (True, 1)), "")
 
 
-def _sensing(groups: list[Node], active: str) -> dict[str, Sensing]:
+def _sensing(groups: list[JsonNode], active: str) -> dict[str, Sensing]:
     sensed = {}
     for program in (group["ProgramSettings"] for group in groups if group["GroupId"].constant == active):
         for channel in program["SensingChannel"].each():

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from betabus.methods.arrays import Floats
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.gaps import lost_before_packets, with_gaps
-from betabus.replay.readers.disk_buffer import Spill
+from betabus.replay.readers.disk_buffer import DiskBuffer
 from betabus.replay.readers.json_items import JsonItems
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.rcs import settings
 from betabus.replay.readers.text import open_text
 from betabus.schemas.errors import InputError
@@ -24,17 +25,17 @@ TICK_S = 1e-4
 ROLLOVER_S = 65_536 * TICK_S
 JITTER_S = 0.1
 MAX_STRAY_S = 60.0  # from the neighbouring packets' clock
-MAX_SPAN_S = 7 * 86_400.0
+MAX_SPAN_S = 7.0 * DAY_S
 ANCHOR_PACKETS = 100
 
-Layout = tuple[float, tuple[str, ...]]  # rate, channels
+ChannelLayout = tuple[float, tuple[str, ...]]  # rate, channels
 
 
 @dataclass
-class Stream:
+class PacketStream:
     """The packets of one layout, as they arrived."""
 
-    samples: Spill
+    samples: DiskBuffer
     # Six numbers a packet: seconds, tick, sequence, host time, size, and which stretch of this layout it is in.
     headers: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -56,8 +57,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _read_packets(path: Path, notes: list[str]) -> dict[Layout, Stream]:
-    streams: dict[Layout, Stream] = {}
+def _read_packets(path: Path, notes: list[str]) -> dict[ChannelLayout, PacketStream]:
+    streams: dict[ChannelLayout, PacketStream] = {}
     unusable, stretch, previous = 0, 0, None
     with open_text(path) as file:
         packets = JsonItems(file, r'"TimeDomainData"\s*:\s*\[')
@@ -68,7 +69,7 @@ def _read_packets(path: Path, notes: list[str]) -> dict[Layout, Stream]:
             layout, header, samples = parsed
             stretch, previous = stretch + (layout != previous), layout
             if layout not in streams:
-                streams[layout] = Stream(Spill(len(samples)))
+                streams[layout] = PacketStream(DiskBuffer(len(samples)))
             streams[layout].samples.append(samples)
             streams[layout].headers.extend([*header, samples.shape[1], stretch])
     if packets.is_cut_off:
@@ -78,7 +79,7 @@ def _read_packets(path: Path, notes: list[str]) -> dict[Layout, Stream]:
     return streams
 
 
-def _parse(packet: Node) -> tuple[Layout, list[float], Floats] | None:
+def _parse(packet: JsonNode) -> tuple[ChannelLayout, list[float], Floats] | None:
     header = packet["Header"]
     clock = [each.number for each in (header["timestamp"]["seconds"], header["systemTick"], header["dataTypeSequence"])]
     known = [each for each in clock if each is not None and 0 <= each < 2**32]
@@ -91,7 +92,7 @@ def _parse(packet: Node) -> tuple[Layout, list[float], Floats] | None:
     return layout, [*known, (packet["PacketGenTime"].number or -1) / 1000], np.array([by_key[key] for key in keys])
 
 
-def _recordings(layout: Layout, stream: Stream, utc_offset_h: float, notes: list[str]) -> list[Recording]:
+def _recordings(layout: ChannelLayout, stream: PacketStream, utc_offset_h: float, notes: list[str]) -> list[Recording]:
     fs, channels = layout
     seconds, ticks, sequences, host_s, counts, stretches = np.frombuffer(stream.headers).reshape(-1, 6).T
     sizes = counts.astype(np.int64)

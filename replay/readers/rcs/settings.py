@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.replay.contents import Recording, StimulationSetting
-from betabus.replay.folders import beside
+from betabus.replay.folders import find_sibling
 from betabus.replay.readers.json_items import JsonItems
-from betabus.replay.readers.json_tree import Node
+from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.text import open_text
 from betabus.schemas.base import LATEST_TIME_S, fingerprint
 from betabus.schemas.errors import InputError
@@ -30,14 +30,14 @@ def utc_offset_h(samples_path: Path, notes: list[str]) -> float | None:
 
 def stimulation(samples_path: Path, notes: list[str]) -> list[StimulationSetting]:
     """The active group's setting after each change. A record holds only what has changed."""
-    state: dict[str, Node] = {}
+    state: dict[str, JsonNode] = {}
     settings: list[StimulationSetting] = []
     for record in _records(samples_path, "StimLog", notes):
         for section, fields in record.fields():
             state |= {f"{section}.{name}": value for name, value in fields.fields()}
-        active = state.get("therapyStatusData.activeGroup", Node()).number
+        active = state.get("therapyStatusData.activeGroup", JsonNode()).number
         group = f"TherapyConfigGroup{active or 0:g}"
-        rate_hz = state.get(f"{group}.RateInHz", Node()).number
+        rate_hz = state.get(f"{group}.RateInHz", JsonNode()).number
         time_s = (record["RecordInfo"]["HostUnixTime"].number or -1) / 1000
         if active is None or rate_hz is None or not (0 < rate_hz < 10_000 and 0 <= time_s < LATEST_TIME_S):
             continue
@@ -45,7 +45,7 @@ def stimulation(samples_path: Path, notes: list[str]) -> list[StimulationSetting
         programs = [p for p in programs if not p["amplitude"].number == p["pulseWidth"].number == UNUSED_PROGRAM]
         setting = StimulationSetting(
             time_s,
-            state.get("therapyStatusData.therapyStatus", Node()).number not in (THERAPY_OFF, None),
+            state.get("therapyStatusData.therapyStatus", JsonNode()).number not in (THERAPY_OFF, None),
             rate_hz,
             tuple(program["AmplitudeInMilliamps"].number or 0.0 for program in programs),
             tuple(program["PulseWidthInMicroseconds"].number or 0.0 for program in programs),
@@ -69,9 +69,9 @@ def rate_during(recording: Recording, settings: list[StimulationSetting], notes:
     return next(iter(rates_hz), None)
 
 
-def _records(samples_path: Path, name: str, notes: list[str]) -> list[Node]:
-    path = beside(samples_path, f"{name}.json")
-    records: list[Node] = []
+def _records(samples_path: Path, name: str, notes: list[str]) -> list[JsonNode]:
+    path = find_sibling(samples_path, f"{name}.json")
+    records: list[JsonNode] = []
     if path.is_file():
         try:
             with open_text(path) as file:

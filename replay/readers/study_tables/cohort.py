@@ -8,9 +8,9 @@ import numpy as np
 
 from betabus.methods.contacts.decision_trees import PAIRS
 from betabus.methods.contacts.scores import Pair
-from betabus.replay.contact_names import SECOND_LEAD, pair_in
+from betabus.replay.contact_names import SECOND_LEAD, parse_pair
 from betabus.replay.readers.tables.cells import MISSING, Column, parse_numbers
-from betabus.replay.readers.tables.named_columns import column_named, columns_below, header_row, is_named, table_at
+from betabus.replay.readers.tables.named_columns import columns_below, find_column, header_row, is_named, open_table
 from betabus.replay.readers.tables.spectra import SIDE, stated_side
 from betabus.schemas.errors import InputError
 
@@ -31,7 +31,7 @@ class CohortLead:
 
 
 def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
-    with table_at(path) as rows:
+    with open_table(path) as rows:
         if (at := header_row(rows, _is_header)) is None:
             raise InputError("no header row has a column `chosen`, beside `file` or the pairs 0-1, 0-2 … 2-3")
         columns = columns_below(rows, at, of_many_patients=True)
@@ -40,8 +40,8 @@ def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
         named = [each for each in columns if is_named(each.name, CHOSEN)]
         if len(named) > 1:
             raise InputError(f"both {named[0].name!r} and {named[1].name!r} could be the chosen level; rename one")
-        chosen, side, values = named[0], column_named(columns, SIDE), _pair_values(columns)
-        files = None if values else column_named(columns, FILE)
+        chosen, side, values = named[0], find_column(columns, SIDE), _pair_values(columns)
+        files = None if values else find_column(columns, FILE)
         leads, left_out = [], []
         for row, line in enumerate(chosen.lines):
             own = {pair: column[row] for pair, column in values.items()}
@@ -50,7 +50,7 @@ def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
                 left_out.append(str(line))
                 continue
             file = path.parent / PureWindowsPath(files.cells[row]).as_posix() if files else None
-            leads.append(CohortLead(line, _level(chosen, row), stated_side(side, row), file, own))
+            leads.append(CohortLead(line, _lead_level(chosen, row), stated_side(side, row), file, own))
         if not leads:
             raise InputError("no row has both a chosen level and a whole survey; fill them in")
     if left_out:
@@ -60,24 +60,24 @@ def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
 
 
 def _is_header(row: list[str]) -> bool:
-    return any(is_named(cell, CHOSEN) for cell in row) and any(is_named(cell, FILE) or pair_in(cell) for cell in row)
+    return any(is_named(cell, CHOSEN) for cell in row) and any(is_named(cell, FILE) or parse_pair(cell) for cell in row)
 
 
 def _pair_values(columns: list[Column]) -> dict[Pair, list[float]]:
     values = {}
     for lower, upper in PAIRS:
-        found = [each for each in columns if pair_in(each.name) == (str(lower), str(upper))]
+        found = [each for each in columns if parse_pair(each.name) == (str(lower), str(upper))]
         if len(found) > 1:
             raise InputError(f"both {found[0].name!r} and {found[1].name!r} are pair {lower}-{upper}; keep one feature")
         if found:
             values[lower, upper] = parse_numbers(found[0]).tolist()
     missing = [f"{lower}-{upper}" for lower, upper in PAIRS if (lower, upper) not in values]
-    if missing and not column_named(columns, FILE):
+    if missing and not find_column(columns, FILE):
         raise InputError(f"there is no column for pair {', '.join(missing)}; add it, or give each lead's `file`")
     return {} if missing else values
 
 
-def _level(column: Column, row: int) -> int:
+def _lead_level(column: Column, row: int) -> int:
     if not (found := re.fullmatch(r"0*([0-389]|1[01])([abc]{1,3}|[.,]0+)?", column.cells[row].casefold())):
         raise column.error(row, "is no level; write one of 0 to 3, counted from the tip")
     return int(found[1]) % SECOND_LEAD

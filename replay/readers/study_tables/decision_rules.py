@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
-from betabus.replay.contact_names import pair_in
+from betabus.replay.contact_names import parse_pair
 from betabus.replay.readers.tables.cells import MISSING, Column
-from betabus.replay.readers.tables.named_columns import column_named, columns_below, header_row, is_named, table_at
+from betabus.replay.readers.tables.named_columns import columns_below, find_column, header_row, is_named, open_table
 from betabus.schemas import TreeRule
 from betabus.schemas.errors import InputError
 
@@ -16,12 +16,12 @@ HEADER = ("tree", "first", "second", "third", "levels")
 
 
 def read_rules(path: Path) -> list[TreeRule]:
-    with table_at(path) as rows:
+    with open_table(path) as rows:
         at = header_row(rows, lambda row: all(any(is_named(cell, name) for cell in row) for name in HEADER))
         if at is None:
             raise InputError(f"no row is the header {','.join(HEADER)}; `betabus contacts --print-rules` shows one")
         columns = columns_below(rows, at)
-        tree, *pairs, levels = (each for name in HEADER if (each := column_named(columns, name)))
+        tree, *pairs, levels = (each for name in HEADER if (each := find_column(columns, name)))
         rules: dict[object, TreeRule] = {}
         for row, line in enumerate(tree.lines):
             rule = _rule(row, tree, pairs, levels)
@@ -37,7 +37,7 @@ def _rule(row: int, tree: Column, pairs: list[Column], levels: Column) -> TreeRu
     fields: dict[str, Any] = {
         "tree": tree.cells[row].casefold(),
         "pairs": [_pair(each, row) for each in pairs[:depth]],
-        "levels": _levels(levels, row),
+        "levels": _lead_levels(levels, row),
     }
     try:
         return msgspec.convert(fields, TreeRule)
@@ -46,13 +46,13 @@ def _rule(row: int, tree: Column, pairs: list[Column], levels: Column) -> TreeRu
 
 
 def _pair(column: Column, row: int) -> list[int]:
-    pair = pair_in(column.cells[row])
+    pair = parse_pair(column.cells[row])
     if not pair or not set(pair) <= set("0123"):
         raise column.error(row, "is no pair of the levels 0 to 3; write it as 0-2")
     return [int(level) for level in pair]
 
 
-def _levels(column: Column, row: int) -> list[int]:
+def _lead_levels(column: Column, row: int) -> list[int]:
     cell = "" if column.cells[row].casefold() in MISSING else column.cells[row]
     cell = re.sub(r"^(\d)\.0+$", r"\1", cell)  # one level, saved as a float
     if not re.fullmatch(r"([0-3](([\s,;+&]|and)+[0-3]){0,2})?", cell):

@@ -11,8 +11,8 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.methods.therapeutic_window.features import SWEET_SPOT, Features, is_feature, sweet_spot_mm
 from betabus.methods.therapeutic_window.normalisation import LOWEST_MA, normalised_window
-from betabus.replay.contact_names import side_in
-from betabus.replay.readers.error_context import naming
+from betabus.replay.contact_names import parse_side
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.study_tables.review_columns import numbers, read_columns, texts
 from betabus.replay.readers.tables.cells import Column
 from betabus.schemas.base import is_patient_id
@@ -50,7 +50,7 @@ def read_review(
     path: Path, notes: list[str], highest_ma: float | None = None, sheet: str | None = None
 ) -> list[ReviewRow]:
     """`highest_ma` is for the electrodes whose rows state none."""
-    with naming(path):
+    with path_in_errors(path):
         columns = read_columns(path, ("contact", "effect_ma", "side_effect_ma"), sheet, notes)
         leads = list(zip(_patients(columns), _hemispheres(columns), strict=True))
         contacts = _contacts(columns, leads)
@@ -81,14 +81,14 @@ def read_review(
 
 def read_positions(path: Path) -> dict[tuple[str, str], Features]:
     """The distance to the sweet spot, by hemisphere and contact."""
-    with naming(path):
+    with path_in_errors(path):
         columns = read_columns(path, ("contact", "x_mm", "y_mm", "z_mm"), None, [])
         sides = _hemispheres(columns)
         contacts = _contacts(columns, [("", side) for side in sides])
         return dict(zip(zip(sides, contacts, strict=True), _features(columns), strict=True))
 
 
-def _filled_down(columns: Columns, key: str) -> list[str]:
+def _forward_fill(columns: Columns, key: str) -> list[str]:
     """A spreadsheet's merged cells have their text in the first row only."""
     cells = texts(columns, key)
     if key in columns and not cells[0]:
@@ -99,7 +99,7 @@ def _filled_down(columns: Columns, key: str) -> list[str]:
 
 
 def _patients(columns: Columns) -> list[str]:
-    patients = _filled_down(columns, "patient")
+    patients = _forward_fill(columns, "patient")
     spelled: dict[str, str] = {}
     for at, patient in enumerate(patients):
         if patient and not is_patient_id(patient):  # not quoted, since it may be a name
@@ -111,11 +111,11 @@ def _patients(columns: Columns) -> list[str]:
 
 
 def _hemispheres(columns: Columns) -> list[str]:
-    cells = _filled_down(columns, "hemisphere")
+    cells = _forward_fill(columns, "hemisphere")
     for at, cell in enumerate(cells):
-        if cell and not side_in(cell) and cell != "unknown":
+        if cell and not parse_side(cell) and cell != "unknown":
             raise columns["hemisphere"].error(at, "is no side; write left or right")
-    return [side_in(cell) or "unknown" for cell in cells]
+    return [parse_side(cell) or "unknown" for cell in cells]
 
 
 def _contacts(columns: Columns, leads: list[tuple[str, str]]) -> list[str]:

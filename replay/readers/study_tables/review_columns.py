@@ -10,9 +10,9 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.therapeutic_window.features import is_feature
-from betabus.replay.readers.tables.cells import MISSING, Column, parse_numbers, table_mark
+from betabus.replay.readers.tables.cells import MISSING, Column, parse_numbers, table_decimal_mark
 from betabus.replay.readers.tables.delimited import delimited_rows
-from betabus.replay.readers.tables.rows import gathered
+from betabus.replay.readers.tables.rows import collect_rows
 from betabus.replay.readers.tables.workbook import workbook_rows
 from betabus.schemas.errors import InputError
 
@@ -40,7 +40,7 @@ NAMES = {
 def read_columns(path: Path, required: tuple[str, ...], sheet: str | None, notes: list[str]) -> dict[str, Column]:
     """Those of NAMES and the features, from below the first row that names the first required one."""
     is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    rows = gathered(workbook_rows(path, sheet, notes) if is_workbook else delimited_rows(path))
+    rows = collect_rows(workbook_rows(path, sheet, notes) if is_workbook else delimited_rows(path))
     found = [sum(key in required for key in set(map(_key, row))) for row in rows.cells[:100]]
     header = found.index(max(found))
     names, keys = rows.cells[header], [_key(name) for name in rows.cells[header]]
@@ -60,7 +60,7 @@ def read_columns(path: Path, required: tuple[str, ...], sheet: str | None, notes
         for at, key in enumerate(keys)
         if key
     }
-    mark = table_mark(columns.values())
+    mark = table_decimal_mark(columns.values())
     return {key: replace(column, table_mark=mark) for key, column in columns.items()}
 
 

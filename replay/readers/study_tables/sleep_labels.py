@@ -11,7 +11,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
-from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.tables.cells import MISSING, Column
 from betabus.replay.readers.tables.delimited import read_rows
 from betabus.replay.readers.tables.times import SPREADSHEET_DAYS, parse_times_s
@@ -33,22 +33,22 @@ EARLIEST_DATE_S = 1e8  # a smaller number counts from the recording's start
 OVERLAP_TOLERANCE_S = 0.01
 
 
-class Label(NamedTuple):
+class SleepLabel(NamedTuple):
     start_s: float
     end_s: float
     state: str  # sleep or wake
 
 
-def read_sleep_labels(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[Label]:
+def read_sleep_labels(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[SleepLabel]:
     """In order, with touching labels of one state joined. Errors and notes start with the path."""
     own_notes: list[str] = []
-    with naming(path):
+    with path_in_errors(path):
         labels = _read(path, options, recording_start_s, own_notes)
     notes += [f"{path}: {note}" for note in dict.fromkeys(own_notes)]
     return labels
 
 
-def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[Label]:
+def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[SleepLabel]:
     columns = _columns(path)
 
     def seconds(column: Column) -> Floats:
@@ -77,7 +77,7 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
         ends_s = np.empty(len(starts_s))
         ends_s[order] = np.append(starts_s[order][1:], math.inf)
 
-    labels: list[Label] = []
+    labels: list[SleepLabel] = []
     for row in order:
         start_s, end_s, cell = float(starts_s[row]), float(ends_s[row]), columns["state"].cells[row]
         if end_s < start_s:
@@ -86,13 +86,13 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
             continue
         if (state := _state(cell)) is None:
             raise columns["state"].error(row, "is not a state; write sleep, wake, or a stage such as N2 or REM")
-        last = labels[-1] if labels else Label(-math.inf, -math.inf, "")
+        last = labels[-1] if labels else SleepLabel(-math.inf, -math.inf, "")
         if state == last.state and start_s <= last.end_s + OVERLAP_TOLERANCE_S:
             labels[-1] = last._replace(end_s=max(end_s, last.end_s))
         elif start_s < last.end_s - OVERLAP_TOLERANCE_S:
             raise columns["start"].error(row, f"lies inside a label of {last.state}; remove the overlap")
         else:
-            labels.append(Label(max(start_s, last.end_s), end_s, state))
+            labels.append(SleepLabel(max(start_s, last.end_s), end_s, state))
     return labels
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.tables.cells import Column, looks_numeric, parse_numbers
 from betabus.replay.readers.tables.delimited import delimited_rows
-from betabus.replay.readers.tables.rows import gathered
+from betabus.replay.readers.tables.rows import collect_rows
 from betabus.replay.readers.tables.workbook import workbook_rows
 from betabus.schemas.errors import InputError
 
@@ -21,12 +21,12 @@ SETTING = re.compile(r"(frequency|pulse width|amplitude)( (hz|us|μs|ma|v))?")
 
 def read_trial_table(path: Path) -> tuple[Floats, dict[str, Floats]]:
     """Beta is the first column so named, and NaN where the `quality` is poor."""
-    with naming(path):
+    with path_in_errors(path):
         return _read(path)
 
 
 def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
-    rows = gathered(workbook_rows(path, None, []) if path.suffix.lower() == ".xlsx" else delimited_rows(path))
+    rows = collect_rows(workbook_rows(path, None, []) if path.suffix.lower() == ".xlsx" else delimited_rows(path))
     headers = [at for at, row in enumerate(rows.cells) if sum(map(bool, row)) > 1 and any(map(_is_beta, row))]
     if not headers:
         raise InputError("no header row has a column named beta beside a measure of movement")
@@ -36,13 +36,15 @@ def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
     columns = [
         Column(name, [row[at] if at < len(row) else "" for row in body], lines) for at, name in enumerate(names) if name
     ]
-    if len({_plain(each.name) for each in columns}) < len(columns):
+    if len({_normalise_name(each.name) for each in columns}) < len(columns):
         raise InputError("two columns have the same name; rename one")
     beta = parse_numbers(next(each for each in columns if _is_beta(each.name)))
-    for quality in (each for each in columns if _plain(each.name) == "quality"):
+    for quality in (each for each in columns if _normalise_name(each.name) == "quality"):
         beta[[cell.casefold() == "poor" for cell in quality.cells]] = np.nan
     measures = [
-        each for each in columns if not any(kind.fullmatch(_plain(each.name)) for kind in (BETA, BOOKKEEPING, SETTING))
+        each
+        for each in columns
+        if not any(kind.fullmatch(_normalise_name(each.name)) for kind in (BETA, BOOKKEEPING, SETTING))
     ]
     return beta, {each.name: parse_numbers(each) for each in measures if _holds_numbers(each)}
 
@@ -54,8 +56,8 @@ def _holds_numbers(column: Column) -> bool:
 
 
 def _is_beta(name: str) -> bool:
-    return BETA.fullmatch(_plain(name)) is not None
+    return BETA.fullmatch(_normalise_name(name)) is not None
 
 
-def _plain(name: str) -> str:
+def _normalise_name(name: str) -> str:
     return re.sub(r"[\W_]+", " ", name.casefold()).strip()

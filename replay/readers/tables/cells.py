@@ -37,12 +37,14 @@ class Column:
 
 
 def looks_numeric(cell: str) -> bool:
-    is_number = re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", _plain(cell))
-    return bool(is_number) and not re.match(r"\d{1,4}\.\d\d?\.", _plain(cell))  # 31.03.2025 is a date
+    is_number = re.fullmatch(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", _normalise_cell(cell))
+    return bool(is_number) and not re.match(r"\d{1,4}\.\d\d?\.", _normalise_cell(cell))  # 31.03.2025 is a date
 
 
-def table_mark(columns: Iterable[Column]) -> str | None:
-    marks = {_proven_mark(map(_plain, filter(looks_numeric, each.sample()))) for each in columns} - {None}
+def table_decimal_mark(columns: Iterable[Column]) -> str | None:
+    marks = {
+        _unambiguous_decimal_mark(map(_normalise_cell, filter(looks_numeric, each.sample()))) for each in columns
+    } - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -50,9 +52,9 @@ def parse_numbers(column: Column) -> Floats:
     """NaN for an empty cell. The decimal mark is read from the column as a whole."""
     with suppress(ValueError):
         numbers = np.array([cell or "nan" for cell in column.cells] if "" in column.cells else column.cells, np.float64)
-        if "." not in "".join(column.cells) or _proven_mark(column.cells) == ".":
+        if "." not in "".join(column.cells) or _unambiguous_decimal_mark(column.cells) == ".":
             return numbers
-    cells = ["nan" if cell.casefold() in MISSING else _plain(cell) for cell in column.cells]
+    cells = ["nan" if cell.casefold() in MISSING else _normalise_cell(cell) for cell in column.cells]
     decimal_mark = _decimal_mark(column, cells)
     grouping_mark = "." if decimal_mark == "," else ","
     numbers = np.empty(len(cells))
@@ -68,11 +70,11 @@ def parse_numbers(column: Column) -> Floats:
     return numbers
 
 
-def _plain(cell: str) -> str:
+def _normalise_cell(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_SPACING)
 
 
-def _proven_mark(cells: Iterable[str]) -> str | None:
+def _unambiguous_decimal_mark(cells: Iterable[str]) -> str | None:
     """From the first cell that cannot be read both ways, as 1,250 can."""
     for cell in cells:
         marks = [character for character in cell if character in ",."]
@@ -84,7 +86,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def _decimal_mark(column: Column, cells: list[str]) -> str:
-    if mark := _proven_mark(cells) or column.table_mark:
+    if mark := _unambiguous_decimal_mark(cells) or column.table_mark:
         return mark
     # 1.250 alone is a decimal. Beside 980 it may as well be a thousand and a quarter.
     has_hundreds = any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells)

@@ -10,9 +10,9 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
-from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers, table_mark
-from betabus.replay.readers.tables.date_spellings import looks_like_date
-from betabus.replay.readers.tables.rows import Grid, Rows
+from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers, table_decimal_mark
+from betabus.replay.readers.tables.date_formats import looks_like_date
+from betabus.replay.readers.tables.rows import CellGrid, Rows
 from betabus.replay.readers.tables.times import as_date, parse_times_s
 from betabus.schemas.errors import InputError
 
@@ -23,24 +23,26 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")  # how a spreadsheet keeps a date alone
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     header: list[str]
     times: list[str]  # one column, a date and a time of day, or none
     numeric: list[str]
 
 
-def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[Layout, dict[str, Column]]:
+def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[TableLayout, dict[str, Column]]:
     """The header is the row above the first row of data. Titles above it are skipped."""
     first = next((at for at, row in enumerate(rows.cells) if _is_data(row, rows.cells[at + 1 : at + 2])), None)
     if first is None:
         raise InputError("no row holds numbers; expected a time column and power values, or samples")
     above = [row for row in rows.cells[:first] if len(row) >= len(rows.cells[first]) - 1]
     asked = {name.strip().casefold() for name in options.time_columns}
-    naming_time = [row for row in above if any(words(cell) & TIME_WORDS or cell.casefold() in asked for cell in row)]
+    naming_time = [
+        row for row in above if any(name_words(cell) & TIME_WORDS or cell.casefold() in asked for cell in row)
+    ]
     header = max(reversed(naming_time or above), key=lambda row: min(sum(map(bool, row)), 2), default=[])
     columns = columns_of(rows._replace(cells=rows.cells[first:], lines=rows.lines[first:]), header)
     filled = [each for each in columns.values() if any(each.cells)]
-    times = [named(filled, name, "--time-column") for name in options.time_columns] or _time_columns(filled)
+    times = [require_column(filled, name, "--time-column") for name in options.time_columns] or _time_columns(filled)
     numeric = [each for each in filled if each not in times and each.is_numeric()]
     used = {each.name for each in times + numeric}
     mixed = [each for each in filled if each.name not in used and any(map(looks_numeric, each.sample()))]
@@ -49,7 +51,7 @@ def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[Lay
         numeric = [each for each in numeric if not _is_counter(each)]
     if not numeric:
         raise InputError("no column holds numbers; expected a time column and power values, or samples")
-    return Layout(header, [each.name for each in times], [each.name for each in numeric]), columns
+    return TableLayout(header, [each.name for each in times], [each.name for each in numeric]), columns
 
 
 def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
@@ -65,14 +67,14 @@ def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
             raise InputError(f"two columns are named {name!r}; rename one")
         if name not in columns or any(column):
             columns[str(name)] = Column(str(name), column, lines)
-        if words(str(name)) - {"id", "name"} in ({"patient"}, {"subject"}) and len(set(column) - {""}) > 1:
+        if name_words(str(name)) - {"id", "name"} in ({"patient"}, {"subject"}) and len(set(column) - {""}) > 1:
             raise InputError(f"column {name!r} names several patients; save one file for each")
-    mark = table_mark(columns.values())
+    mark = table_decimal_mark(columns.values())
     return {name: replace(column, table_mark=mark) for name, column in columns.items()}
 
 
 def row_times(
-    columns: dict[str, Column], layout: Layout, options: ReadOptions, notes: list[str]
+    columns: dict[str, Column], layout: TableLayout, options: ReadOptions, notes: list[str]
 ) -> tuple[Column, Floats]:
     """The time column as one, and its times. A row may lack its time only if it has no values either."""
     time = columns[layout.times[0]]
@@ -91,20 +93,20 @@ def row_times(
     return time, times_s
 
 
-def named(columns: list[Column], name: str, option: str) -> Column:
+def require_column(columns: list[Column], name: str, option: str) -> Column:
     for column in columns:
         if column.name.casefold() == name.strip().casefold():
             return column
     raise InputError(f"there is no column {name!r}; give {option} one of {', '.join(c.name for c in columns[:20])}")
 
 
-def words(name: str) -> set[str]:
+def name_words(name: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold()))
 
 
 def _transposed(rows: Rows, header: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
     """Without the header, which joined files repeat."""
-    if isinstance(rows.cells, Grid):
+    if isinstance(rows.cells, CellGrid):
         columns = rows.cells.columns()
         if not all(name in column for name, column in zip(header, columns, strict=False)) or not header:
             return rows.lines, columns
@@ -113,7 +115,7 @@ def _transposed(rows: Rows, header: list[str]) -> tuple[Sequence[int], list[Sequ
 
 
 def _is_data(row: list[str], next_rows: Sequence[list[str]]) -> bool:
-    if any(words(cell) & TIME_WORDS for cell in row if not re.search(r"\d", cell)):
+    if any(name_words(cell) & TIME_WORDS for cell in row if not re.search(r"\d", cell)):
         return False
     if len(row) > 1 and row[not row[0] :] == [str(at) for at in range(len(row) - (not row[0]))]:
         return False  # the header that pandas writes for an array, after its index if there is one
@@ -128,7 +130,7 @@ def _is_data(row: list[str], next_rows: Sequence[list[str]]) -> bool:
 
 def _time_columns(columns: list[Column]) -> list[Column]:
     """One column, or a date and a time of day."""
-    timed = [each for each in columns if words(each.name) & TIME_WORDS]
+    timed = [each for each in columns if name_words(each.name) & TIME_WORDS]
     dated = [each for each in timed or columns if not each.is_numeric() and _all(each, looks_like_date)]
     dated = dated or [each for each in columns if not each.is_numeric() and _all(each, looks_like_date)]
     with_clock = [each for each in dated if any(":" in _MIDNIGHT.sub("", cell) for cell in each.sample())]
@@ -144,7 +146,7 @@ def _all(column: Column, holds: Callable[[str], object]) -> bool:
 
 
 def _is_counter(column: Column) -> bool:
-    found = words(column.name)
+    found = name_words(column.name)
     if found & TIME_WORDS or found & {"patient", "subject"}:
         return True
     return bool(found & COUNTER_WORDS) and bool(np.all(np.diff(parse_numbers(column)) == 1))

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from betabus.replay.readers.tables.rows import Row, Rows, gathered
-from betabus.replay.readers.text import beginning, open_text
+from betabus.replay.readers.tables.rows import Row, Rows, collect_rows
+from betabus.replay.readers.text import open_text, read_head
 from betabus.schemas.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",")  # the comma last: beside another separator it is a decimal mark
@@ -18,26 +18,26 @@ MAX_LINE_CHARACTERS = 1 << 24
 
 
 def read_rows(path: Path) -> Rows:
-    return gathered(delimited_rows(path))
+    return collect_rows(delimited_rows(path))
 
 
 def delimited_rows(path: Path) -> Iterator[Row]:
-    if beginning(path).startswith("PK\3\4"):
+    if read_head(path).startswith("PK\3\4"):
         raise InputError("not a text file; if it is a workbook, rename it to .xlsx")
     with open_text(path) as file:
-        separator = separator_of(file.read(SNIFFED_CHARACTERS))
+        separator = detect_separator(file.read(SNIFFED_CHARACTERS))
         file.seek(0)
-        lines = map(_checked, iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""))
+        lines = map(_check_line, iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
             for untrimmed in reader:
-                if (row := [cell.strip() for cell in untrimmed]) and not _is_remark(row[0]):
+                if (row := [cell.strip() for cell in untrimmed]) and not _is_comment(row[0]):
                     yield reader.line_num, row
         except csv.Error as error:
             raise InputError(f"line {reader.line_num}: {error}; check for a quote that is never closed") from None
 
 
-def _checked(line: str) -> str:
+def _check_line(line: str) -> str:
     if "\0" in line:
         raise InputError("not a text file; save the table as CSV or .xlsx")
     if len(line) == MAX_LINE_CHARACTERS:
@@ -45,12 +45,12 @@ def _checked(line: str) -> str:
     return line.rstrip("\x1a")
 
 
-def _is_remark(first_cell: str) -> bool:
+def _is_comment(first_cell: str) -> bool:
     is_spreadsheet_error = first_cell.startswith("#") and re.fullmatch(r"#[A-Z/0]+[!?]?", first_cell)
     return first_cell.startswith(("#", "sep=")) and not is_spreadsheet_error
 
 
-def separator_of(text: str) -> str:
+def detect_separator(text: str) -> str:
     if declared := re.match(r'"?sep=([^\r\n"])', text):
         return declared.group(1)
     lines = list(islice((line for line in text.splitlines() if line.strip()), SNIFFED_ROWS))

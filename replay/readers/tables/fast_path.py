@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from betabus.replay.readers.tables.delimited import SNIFFED_CHARACTERS, separator_of
-from betabus.replay.readers.tables.rows import MAX_HELD_CELLS, Grid, Rows
+from betabus.replay.readers.tables.delimited import SNIFFED_CHARACTERS, detect_separator
+from betabus.replay.readers.tables.rows import MAX_HELD_CELLS, CellGrid, Rows
 from betabus.replay.readers.text import read_text
 
 MAX_BYTES = 256 << 20  # it is held several times over
@@ -17,7 +17,7 @@ def plain_rows(path: Path) -> Rows | None:
     if path.stat().st_size > MAX_BYTES:
         return None
     text = read_text(path).removesuffix("\n")
-    separator, body = separator_of(text[:SNIFFED_CHARACTERS]), text.partition("\n")[2]
+    separator, body = detect_separator(text[:SNIFFED_CHARACTERS]), text.partition("\n")[2]
     if separator == " " or not body.isascii() or any(each in text for each in NEEDING_CARE if each != separator):
         return None
     characters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
@@ -30,4 +30,4 @@ def plain_rows(path: Path) -> Rows | None:
         return None
     cells = text.replace("\n", separator).split(separator)
     cells[:width] = [name.strip() for name in cells[:width]]
-    return Rows(Grid(cells, width), range(1, len(line_ends)), []) if any(cells[:width]) else None
+    return Rows(CellGrid(cells, width), range(1, len(line_ends)), []) if any(cells[:width]) else None

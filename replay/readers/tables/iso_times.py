@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from betabus.methods.arrays import Ints
+from betabus.methods.units import DAY_S
 from betabus.schemas.base import LATEST_TIME_S
 
-DAY_S = 86_400
 _SHAPE = re.compile(r"(?P<clock>\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?)(?P<zone>Z|[-+]\d\d:\d\d)?", re.ASCII)
 _DIGITS_ALIKE = bytes.maketrans(b"123456789", b"000000000")
 

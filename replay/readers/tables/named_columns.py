@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from betabus.replay.readers.error_context import naming
+from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.tables.cells import Column
-from betabus.replay.readers.tables.columns import columns_of, words
+from betabus.replay.readers.tables.columns import columns_of, name_words
 from betabus.replay.readers.tables.delimited import delimited_rows
-from betabus.replay.readers.tables.rows import Rows, gathered
+from betabus.replay.readers.tables.rows import Rows, collect_rows
 from betabus.replay.readers.tables.workbook import workbook_rows
 from betabus.schemas.errors import InputError
 
@@ -17,11 +17,11 @@ MAX_TITLE_ROWS = 50
 
 
 @contextmanager
-def table_at(path: Path) -> Iterator[Rows]:
+def open_table(path: Path) -> Iterator[Rows]:
     """Its rows. An error inside the block gets the path."""
-    with naming(path):
+    with path_in_errors(path):
         is_workbook = path.suffix.lower().startswith(".xls") and path.stat()
-        yield gathered(workbook_rows(path, None, []) if is_workbook else delimited_rows(path))
+        yield collect_rows(workbook_rows(path, None, []) if is_workbook else delimited_rows(path))
 
 
 def header_row(rows: Rows, is_header: Callable[[list[str]], object]) -> int | None:
@@ -43,9 +43,9 @@ def is_named(name: str, pattern: str) -> bool:
     return re.fullmatch(pattern, re.sub(r"[\W_]+", " ", plain.casefold()).strip()) is not None
 
 
-def column_named(columns: list[Column], pattern: str) -> Column | None:
+def find_column(columns: list[Column], pattern: str) -> Column | None:
     return next((each for each in columns if is_named(each.name, pattern)), None)
 
 
 def _is_patient(name: str) -> bool:
-    return words(name) - {"id", "name"} in ({"patient"}, {"subject"})
+    return name_words(name) - {"id", "name"} in ({"patient"}, {"subject"})

@@ -8,7 +8,7 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.readers.tables.cells import Column, parse_numbers
-from betabus.replay.readers.tables.columns import Layout, named, words
+from betabus.replay.readers.tables.columns import TableLayout, name_words, require_column
 from betabus.replay.timelines import make_timeline
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHANNELS
@@ -20,25 +20,25 @@ SIDE_WORDS = ({"left", "links", "l"}, {"right", "rechts", "r"})
 
 
 def add_timelines(
-    contents: Contents, times_s: Floats, columns: dict[str, Column], layout: Layout, options: ReadOptions
+    contents: Contents, times_s: Floats, columns: dict[str, Column], layout: TableLayout, options: ReadOptions
 ) -> None:
-    naming = _naming_column(columns)
-    numeric = [columns[name] for name in layout.numeric if columns[name] is not naming]
-    amplitudes = [each for each in numeric if words(each.name) & STIMULATION_WORDS]
+    name_column = _channel_name_column(columns)
+    numeric = [columns[name] for name in layout.numeric if columns[name] is not name_column]
+    amplitudes = [each for each in numeric if name_words(each.name) & STIMULATION_WORDS]
     if options.amplitude_column:
-        amplitudes = [named(numeric, options.amplitude_column, "--amplitude-column")]
+        amplitudes = [require_column(numeric, options.amplitude_column, "--amplitude-column")]
     powers = [each for each in numeric if each not in amplitudes]
     wanted = [name.strip().casefold() for name in options.channels]
     if chosen := [each for each in numeric if each.name.casefold() in wanted]:
         powers = chosen
-    elif (likely := [each for each in powers if words(each.name) & POWER_WORDS]) and (naming or not wanted):
+    elif (likely := [each for each in powers if name_words(each.name) & POWER_WORDS]) and (name_column or not wanted):
         if ignored := [each.name for each in powers if each not in likely]:
             contents.notes.append(f"not read as power: {', '.join(ignored)}; choose columns with --channel")
         powers = likely
     if len(powers) > MAX_CHANNELS:
         raise InputError(f"{len(powers)} columns exceed the limit of {MAX_CHANNELS} channels; use --channel")
 
-    labels = np.array(_labels(naming, contents.notes) if naming else [""])
+    labels = np.array(_labels(name_column, contents.notes) if name_column else [""])
     for column in powers:
         values, stim_ma = parse_numbers(column), _amplitudes_of(column, amplitudes)
         for label in dict.fromkeys(labels.tolist()):
@@ -64,22 +64,24 @@ def _check_distinct_times(times_s: Floats, values: Floats, column: Column) -> No
         )
 
 
-def _naming_column(columns: dict[str, Column]) -> Column | None:
+def _channel_name_column(columns: dict[str, Column]) -> Column | None:
     candidates = (each for each in columns.values() if each.name.casefold() in CHANNEL_HEADERS and any(each.cells))
     return next((each for each in candidates if not each.is_numeric() or len(set(each.cells)) < 10), None)
 
 
-def _labels(naming: Column, notes: list[str]) -> list[str]:
-    labels = [" ".join(re.findall(r"[\w+-]+", normalize("NFKC", cell).casefold()))[:60] for cell in naming.cells]
+def _labels(name_column: Column, notes: list[str]) -> list[str]:
+    labels = [" ".join(re.findall(r"[\w+-]+", normalize("NFKC", cell).casefold()))[:60] for cell in name_column.cells]
     if len(names := set(labels) - {""}) > MAX_CHANNELS:
-        raise InputError(f"column {naming.name!r} names over {MAX_CHANNELS} channels, which is the limit; rename it")
-    notes.append(f"column {naming.name!r} gives each row's channel: {', '.join(sorted(names)[:20])}")
+        raise InputError(
+            f"column {name_column.name!r} names over {MAX_CHANNELS} channels, which is the limit; rename it"
+        )
+    notes.append(f"column {name_column.name!r} gives each row's channel: {', '.join(sorted(names)[:20])}")
     return labels
 
 
 def _amplitudes_of(power: Column, amplitudes: list[Column]) -> Floats | None:
     """The only column of amplitudes, or the one that names the same side."""
     for side in SIDE_WORDS:
-        if len(amplitudes) > 1 and words(power.name) & side:
-            amplitudes = [each for each in amplitudes if words(each.name) & side]
+        if len(amplitudes) > 1 and name_words(power.name) & side:
+            amplitudes = [each for each in amplitudes if name_words(each.name) & side]
     return parse_numbers(amplitudes[0]) if len(amplitudes) == 1 else None

@@ -18,7 +18,7 @@ class NeedsWholeTable(Exception):
 
 
 @dataclass(frozen=True)
-class Grid(Sequence[list[str]]):
+class CellGrid(Sequence[list[str]]):
     """Rows of one width, held as a single list, from which a column is a slice."""
 
     cells: list[str]
@@ -31,7 +31,7 @@ class Grid(Sequence[list[str]]):
         rows = range(len(self))[at]
         if isinstance(rows, int):
             return self.cells[rows * self.width : (rows + 1) * self.width]
-        return Grid(self.cells[rows.start * self.width : rows.stop * self.width], self.width)
+        return CellGrid(self.cells[rows.start * self.width : rows.stop * self.width], self.width)
 
     def columns(self) -> list[Sequence[str]]:
         return [self.cells[at :: self.width] for at in range(self.width)]
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
     emptied_lines: list[int]  # rows that have cells, all of them empty
 
 
-def gathered(rows: Iterable[Row]) -> Rows:
+def collect_rows(rows: Iterable[Row]) -> Rows:
     filled, lines, emptied_lines, count = [], [], [], 0
     for line, cells in rows:
         if (count := count + len(cells)) > MAX_HELD_CELLS:
@@ -67,6 +67,6 @@ def in_blocks(rows: Iterable[Row]) -> Iterator[Rows]:
         filled += any(row[1])
         if filled >= 2 * MIN_BLOCK_ROWS and len(held) * len(row[1]) >= BLOCK_CELLS:
             cut = [at for at, (_, cells) in enumerate(held) if any(cells)][-MIN_BLOCK_ROWS]
-            yield gathered(held[:cut])
+            yield collect_rows(held[:cut])
             held, filled = held[cut:], MIN_BLOCK_ROWS
-    yield gathered(held)
+    yield collect_rows(held)

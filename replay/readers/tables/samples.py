@@ -7,9 +7,9 @@ import numpy as np
 from betabus.methods.arrays import Floats, Ints
 from betabus.replay.contents import ReadOptions, Recording
 from betabus.replay.gaps import with_gaps
-from betabus.replay.readers.disk_buffer import Spill
+from betabus.replay.readers.disk_buffer import DiskBuffer
 from betabus.replay.readers.tables.cells import Column, parse_numbers
-from betabus.replay.readers.tables.columns import Layout, row_times
+from betabus.replay.readers.tables.columns import TableLayout, row_times
 from betabus.replay.readers.tables.rows import NeedsWholeTable
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
@@ -19,9 +19,9 @@ Block = tuple[dict[str, Column], list[int]]  # the columns, and the lines whose 
 _NAME_THE_UNIT = "name its unit, as in `time_ms`"
 
 
-def untimed_recording(blocks: Iterable[Block], layout: Layout, fs: float, notes: list[str]) -> Recording:
+def untimed_recording(blocks: Iterable[Block], layout: TableLayout, fs: float, notes: list[str]) -> Recording:
     """A row of empty cells is a missing sample, as pandas and spreadsheets write one. A blank line is not."""
-    spill = Spill(len(layout.numeric))
+    buffer = DiskBuffer(len(layout.numeric))
     first_line = last_line = 0
     waiting: list[int] = []
     for columns, emptied_lines in blocks:
@@ -29,16 +29,16 @@ def untimed_recording(blocks: Iterable[Block], layout: Layout, fs: float, notes:
         first_line, last_line = first_line or lines[0], lines[-1]
         emptied = [line for line in waiting + emptied_lines if first_line < line < last_line]
         waiting = [line for line in emptied_lines if line > last_line]
-        spill.append(np.insert(_matrix(columns, layout), np.searchsorted(lines, emptied), np.nan, axis=1))
-    if skipped := last_line - first_line + 1 - spill.length:
+        buffer.append(np.insert(_matrix(columns, layout), np.searchsorted(lines, emptied), np.nan, axis=1))
+    if skipped := last_line - first_line + 1 - buffer.length:
         notes.append(f"{skipped} lines between the samples are skipped; write NaN for a missing sample")
-    return Recording(tuple(layout.numeric), fs, spill.length, spill.read)
+    return Recording(tuple(layout.numeric), fs, buffer.length, buffer.read)
 
 
 def timed_recordings(
-    blocks: Iterable[Block], layout: Layout, options: ReadOptions, notes: list[str]
+    blocks: Iterable[Block], layout: TableLayout, options: ReadOptions, notes: list[str]
 ) -> list[Recording]:
-    spill = Spill(len(layout.numeric))
+    buffer = DiskBuffer(len(layout.numeric))
     fs, is_coarse, start_s, last_s = 0.0, False, 0.0, 0.0
     offsets, lost = [0], [0]
     for columns, _ in blocks:
@@ -59,11 +59,11 @@ def timed_recordings(
         if not is_coarse:
             rows, steps = rows[steps > 0], steps[steps > 0]
             after_gaps = np.flatnonzero(steps >= 1.5)
-            offsets += (spill.length + after_gaps).tolist()
+            offsets += (buffer.length + after_gaps).tolist()
             lost += (np.round(steps[after_gaps]).astype(np.int64) - 1).tolist()
-        spill.append(_matrix(columns, layout)[:, rows])
-    stored = Recording(tuple(layout.numeric), fs, spill.length, spill.read, start_s)
-    return with_gaps(stored, np.diff(offsets, append=spill.length), np.array(lost))
+        buffer.append(_matrix(columns, layout)[:, rows])
+    stored = Recording(tuple(layout.numeric), fs, buffer.length, buffer.read, start_s)
+    return with_gaps(stored, np.diff(offsets, append=buffer.length), np.array(lost))
 
 
 def _rate(time: Column, times_s: Floats, rows: Ints, fs: float | None, notes: list[str]) -> tuple[float, bool]:
@@ -91,7 +91,7 @@ def _rate(time: Column, times_s: Floats, rows: Ints, fs: float | None, notes: li
     return fs or own_fs, False
 
 
-def _matrix(columns: dict[str, Column], layout: Layout) -> Floats:
+def _matrix(columns: dict[str, Column], layout: TableLayout) -> Floats:
     if missing := [name for name in layout.numeric if name not in columns]:
         raise InputError(f"column {missing[0]} ends early; give the table a header, or fill the column with NaN")
     return np.array([parse_numbers(columns[name]) for name in layout.numeric])

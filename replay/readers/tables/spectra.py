@@ -11,11 +11,11 @@ import numpy as np
 from betabus.methods.arrays import Floats
 from betabus.methods.contacts.leads import known_model, level_of
 from betabus.methods.contacts.survey_features import MAX_STEP_HZ, covers_beta
-from betabus.replay.contact_names import from_the_tip, lead_side, named_sides, pair_in, side_in
+from betabus.replay.contact_names import assign_hemispheres, lead_side, parse_pair, parse_side, renumber_from_tip
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers
-from betabus.replay.readers.tables.columns import TIME_WORDS, words
-from betabus.replay.readers.tables.named_columns import column_named, columns_below, header_row, is_named
+from betabus.replay.readers.tables.columns import TIME_WORDS, name_words
+from betabus.replay.readers.tables.named_columns import columns_below, find_column, header_row, is_named
 from betabus.replay.readers.tables.rows import Rows
 from betabus.replay.readers.tables.times import parse_times_s
 from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
@@ -32,7 +32,7 @@ _IS_FLAGGED = dict.fromkeys(("1", "1.0", "1,0", "true", "wahr", "yes", "y", "x",
 _IS_FLAGGED |= dict.fromkeys(("0", "0.0", "0,0", "false", "falsch", "no", "n", "absent", *MISSING), False)
 
 
-class Value(NamedTuple):
+class SpectrumValue(NamedTuple):
     name: str  # of its pair
     row: int
     frequency_hz: float
@@ -43,28 +43,28 @@ def holds_spectra(rows: Rows) -> bool:
     """Not if its rows are of different times: a timeline too may have a channel and a frequency."""
     if (at := header_row(rows, _is_header)) is None:
         return False
-    timed = [column for column, name in enumerate(rows.cells[at]) if words(name) & TIME_WORDS]
+    timed = [column for column, name in enumerate(rows.cells[at]) if name_words(name) & TIME_WORDS]
     return all(len({row[column] for row in rows.cells[at + 1 :] if row[column:]}) == 1 for column in timed)
 
 
 def read_spectra(rows: Rows, options: ReadOptions, notes: list[str]) -> list[Survey]:
     at = header_row(rows, _is_header) or 0
     columns = columns_below(_with_units_in_header(rows, at), at)
-    side, flags = column_named(columns, SIDE), column_named(columns, "art[ie]facts?")
-    leads: dict[str, dict[tuple[str, str], list[Value]]] = {}
+    side, flags = find_column(columns, SIDE), find_column(columns, "art[ie]facts?")
+    leads: dict[str, dict[tuple[str, str], list[SpectrumValue]]] = {}
     pairs: dict[str, tuple[str, str] | None] = {}
     for value in _values(columns, notes):
-        if not (pair := pairs.get(value.name) or pairs.setdefault(value.name, pair_in(value.name))):
+        if not (pair := pairs.get(value.name) or pairs.setdefault(value.name, parse_pair(value.name))):
             raise InputError(f"line {columns[0].lines[value.row]}: {value.name[:40]!r} is no pair; write it as 0-2")
         name = stated_side(side, value.row) or lead_side(value.name, pair)
         leads.setdefault(name, {}).setdefault(pair, []).append(value)
     if not leads:
         raise InputError("its pairs have no values; export it again")
-    dated = next((each for each in columns if words(each.name) & TIME_WORDS and each.sample()), None)
+    dated = next((each for each in columns if name_words(each.name) & TIME_WORDS and each.sample()), None)
     time_s = float(parse_times_s(dated, options, notes)[0]) if dated else None
-    model, hemispheres, surveys = column_named(columns, LEAD), named_sides(leads, notes), []
+    model, hemispheres, surveys = find_column(columns, LEAD), assign_hemispheres(leads, notes), []
     for name, spectra in leads.items():
-        renamed = from_the_tip([contact for pair in spectra for contact in pair], notes)
+        renamed = renumber_from_tip([contact for pair in spectra for contact in pair], notes)
         if max(map(level_of, renamed.values())) >= MAX_LEVELS:
             raise InputError(f"a lead has at most {MAX_LEVELS} levels; name each pair's side, and count from 0")
         first_row = next(iter(spectra.values()))[0].row
@@ -80,7 +80,7 @@ def read_spectra(rows: Rows, options: ReadOptions, notes: list[str]) -> list[Sur
 def stated_side(column: Column | None, row: int) -> str | None:
     if column is None or column.cells[row].casefold() in MISSING:
         return None
-    if not (side := side_in(column.cells[row])) or not re.fullmatch(r"[\w .-]+", column.cells[row]):
+    if not (side := parse_side(column.cells[row])) or not re.fullmatch(r"[\w .-]+", column.cells[row]):
         raise column.error(row, "is no side; write left or right")
     return side
 
@@ -104,30 +104,32 @@ def _with_units_in_header(rows: Rows, at: int) -> Rows:
 
 
 def _is_pair(name: str) -> bool:
-    return (" " in name or not looks_numeric(name)) and pair_in(name) is not None
+    return (" " in name or not looks_numeric(name)) and parse_pair(name) is not None
 
 
-def _values(columns: list[Column], notes: list[str]) -> Iterator[Value]:
-    frequency, pair = column_named(columns, FREQUENCY), column_named(columns, PAIR)
+def _values(columns: list[Column], notes: list[str]) -> Iterator[SpectrumValue]:
+    frequency, pair = find_column(columns, FREQUENCY), find_column(columns, PAIR)
     if frequency:
         frequencies_hz = parse_numbers(frequency)
-        single = column_named(columns, VALUE) if pair else None
+        single = find_column(columns, VALUE) if pair else None
         for column in [single] if single else [each for each in columns if _is_pair(each.name)]:
             for row, magnitude_uv in _magnitudes(column, notes):
                 if not 0 <= frequencies_hz[row] < np.inf:
                     raise frequency.error(row, "is no frequency, but the row has values; correct it or remove the row")
-                yield Value(pair.cells[row] if pair and single else column.name, row, frequencies_hz[row], magnitude_uv)
+                yield SpectrumValue(
+                    pair.cells[row] if pair and single else column.name, row, frequencies_hz[row], magnitude_uv
+                )
     elif pair:
         binned = [each for each in columns if looks_numeric(_without_hz(each.name))]
         header = Column("frequencies", [_without_hz(each.name) for each in binned], [pair.lines[0] - 1] * len(binned))
         for column, frequency_hz in zip(binned, parse_numbers(header), strict=True):
-            yield from (Value(pair.cells[row], row, frequency_hz, uv) for row, uv in _magnitudes(column, notes))
+            yield from (SpectrumValue(pair.cells[row], row, frequency_hz, uv) for row, uv in _magnitudes(column, notes))
 
 
 def _magnitudes(column: Column, notes: list[str]) -> list[tuple[int, float]]:
     """Of the rows that have one."""
     numbers, name = parse_numbers(column), unicodedata.normalize("NFKC", column.name).casefold()
-    if "db" in words(name):
+    if "db" in name_words(name):
         raise InputError(f"column {column.name!r} is in decibels; save amplitudes in µV")
     if (wrong := np.flatnonzero((numbers < 0) | (numbers > MAX_MAGNITUDE_UV))).size:
         raise column.error(int(wrong[0]), "is no amplitude; save amplitudes in µV, and not their logarithms")
@@ -137,7 +139,7 @@ def _magnitudes(column: Column, notes: list[str]) -> list[tuple[int, float]]:
     return [(row, number) for row, number in enumerate(numbers.tolist()) if number >= 0]
 
 
-def _spectrum(values: list[Value], any_column: Column) -> tuple[Floats, Floats]:
+def _spectrum(values: list[SpectrumValue], any_column: Column) -> tuple[Floats, Floats]:
     by_frequency: dict[float, float] = {}
     for value in values:
         if by_frequency.setdefault(value.frequency_hz, value.magnitude_uv) != value.magnitude_uv:

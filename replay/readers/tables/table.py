@@ -13,7 +13,7 @@ from betabus.replay.readers.tables.delimited import delimited_rows
 from betabus.replay.readers.tables.fast_path import plain_rows
 from betabus.replay.readers.tables.named_columns import is_named
 from betabus.replay.readers.tables.power import add_timelines
-from betabus.replay.readers.tables.rows import MIN_BLOCK_ROWS, NeedsWholeTable, Rows, gathered, in_blocks
+from betabus.replay.readers.tables.rows import MIN_BLOCK_ROWS, NeedsWholeTable, Rows, collect_rows, in_blocks
 from betabus.replay.readers.tables.samples import timed_recordings, untimed_recording
 from betabus.replay.readers.tables.spectra import FREQUENCY, holds_spectra, read_spectra
 from betabus.replay.readers.tables.workbook import workbook_rows
@@ -35,7 +35,7 @@ def _is_workbook(path: Path) -> bool:
 def _begins_as_power(path: Path, options: ReadOptions) -> bool:
     """Only a shortcut: such a table will be needed whole, and reading it reports what is wrong with it."""
     try:
-        layout, columns = find_layout(gathered(islice(delimited_rows(path), MIN_BLOCK_ROWS)), options, [])
+        layout, columns = find_layout(collect_rows(islice(delimited_rows(path), MIN_BLOCK_ROWS)), options, [])
         return bool(layout.times) and (_usual_step_s(row_times(columns, layout, options, [])[1]) or 0) > 1
     except InputError:
         return False
@@ -51,7 +51,7 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
     contents = Contents(format="xlsx" if is_workbook else "CSV")
     rows = workbook_rows(path, options.variable, contents.notes) if is_workbook else delimited_rows(path)
     plain = plain_rows(path) if is_whole and not is_workbook else None
-    later: Iterator[Rows] = iter([plain or gathered(rows)]) if is_whole else in_blocks(rows)
+    later: Iterator[Rows] = iter([plain or collect_rows(rows)]) if is_whole else in_blocks(rows)
     first = next(later)
     if holds_spectra(first):
         if next(later, None):
@@ -60,7 +60,7 @@ def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:
         return contents
     if len(first.cells) <= MAX_CHANNELS < len(first.cells[-1]):
         contents.notes.append("it is far wider than long, so each row is read as a channel")
-        first = gathered(enumerate(map(list, zip_longest(*first.cells, fillvalue="")), start=1))
+        first = collect_rows(enumerate(map(list, zip_longest(*first.cells, fillvalue="")), start=1))
     layout, columns = find_layout(first, options, contents.notes)
     rest = ((columns_of(each, layout.header), each.emptied_lines) for each in later)
     blocks = chain([(columns, first.emptied_lines)], rest)

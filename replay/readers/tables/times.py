@@ -11,7 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.tables.cells import MISSING, Column, parse_numbers
-from betabus.replay.readers.tables.date_spellings import ZONE_NAME, respelled
+from betabus.replay.readers.tables.date_formats import ZONE_NAME, normalise_dates
 from betabus.replay.readers.tables.iso_times import fixed_iso_times_s
 
 _EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")
@@ -63,7 +63,7 @@ def _from_text(column: Column, options: ReadOptions, notes: list[str]) -> Floats
             return (clock_s - offset_s).astype(np.float64)
         return _localise(pd.Series(clock_s.astype("datetime64[s]")), column, options, notes)
     column = replace(column, cells=["" if cell.casefold() in MISSING else cell for cell in column.cells])
-    column = _without_zone_names(replace(column, cells=respelled(column.cells, column.sample())), options)
+    column = _without_zone_names(replace(column, cells=normalise_dates(column.cells, column.sample())), options)
     text = pd.Series(column.cells, dtype=object)
     states_zone = [bool(_STATES_ZONE.search(cell)) for cell in column.sample()]
     first = next((cell for cell in column.cells if cell), "")

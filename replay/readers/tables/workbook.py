@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from betabus.replay.readers.libraries import library, refused_as
+from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.replay.readers.tables.rows import Row
 from betabus.schemas.errors import InputError
 
@@ -19,14 +19,14 @@ SNIFFED_ROWS = 1000
 
 
 def workbook_rows(path: Path, wanted: str | None, notes: list[str]) -> Iterator[Row]:
-    openpyxl = library("openpyxl")
-    with refused_as(KIND):
+    openpyxl = import_optional("openpyxl")
+    with translate_library_errors(KIND):
         with zipfile.ZipFile(path) as packed:
             if sum(entry.file_size for entry in packed.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError("unpacked, it exceeds the limit of 2 GiB; save the sheet as CSV")
         book = openpyxl.load_workbook(path, read_only=True, data_only=True)
     with closing(book):
-        with refused_as(KIND):
+        with translate_library_errors(KIND):
             rows = _values(_sheet(book.worksheets, wanted, notes))
             first_rows = list(islice(rows, SNIFFED_ROWS))
         width = max(map(len, first_rows), default=0)
@@ -36,7 +36,7 @@ def workbook_rows(path: Path, wanted: str | None, notes: list[str]) -> Iterator[
 
 def _guarded(rows: Iterator[tuple[object, ...]]) -> Iterator[tuple[object, ...]]:
     while True:
-        with refused_as(KIND):
+        with translate_library_errors(KIND):
             block = list(islice(rows, SNIFFED_ROWS))
         if not block:
             return

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from betabus.console.export.bids import write_events
-from betabus.console.export.sources import from_archive, kinds_named
-from betabus.console.export.spreadsheet import as_text, new_file
+from betabus.console.export.sources import from_archive, message_types_named
+from betabus.console.export.spreadsheet import escape_formula, open_output
 from betabus.console.export.table import write_table
-from betabus.console.export.tidy import Tidier, list_fields
+from betabus.console.export.tidy import MessageFlattener, list_fields
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import Burst, Calibration, Envelope, Histogram, PatientEvent, Snapshot, Spectrum, decode
@@ -28,7 +28,7 @@ FORMULA = '=HYPERLINK("x"),\t@b µ'
 
 def table(messages, each=None):
     file = io.StringIO(newline="")
-    write_table(file, messages, type(messages[0]), Tidier(each))
+    write_table(file, messages, type(messages[0]), MessageFlattener(each))
     return pd.read_csv(io.StringIO(file.getvalue()))
 
 
@@ -44,9 +44,9 @@ def recorded():
 @pytest.mark.parametrize("kind", message_types(), ids=type_name)
 def test_every_message_becomes_a_table_with_one_value_in_each_cell(kind):
     message = decode(kind.topic, (ROOT / f"tests/schemas/examples/{type_name(kind)}.v1.msgpack").read_bytes())
-    assert kind in kinds_named(type_name(kind), None)
+    assert kind in message_types_named(type_name(kind), None)
     for each in [None, *list_fields(kind)]:
-        rows = list(Tidier(each).rows(message))
+        rows = list(MessageFlattener(each).rows(message))
         assert rows or not getattr(message, each)
         assert all(isinstance(value, str | int | float | None) for row in rows for value in row.values())
 
@@ -92,8 +92,8 @@ def test_the_command_keeps_a_formula_as_text(recorded, tmp_path):
 
 
 def test_what_a_spreadsheet_would_run_is_marked_and_nothing_else():
-    assert list(map(as_text, ["+1", " -x", "a;=b"])) == ["'+1", "' -x", "a;'=b"]
-    assert list(map(as_text, ["a-b", "a; b", -1.5, None])) == ["a-b", "a; b", -1.5, None]
+    assert list(map(escape_formula, ["+1", " -x", "a;=b"])) == ["'+1", "' -x", "a;'=b"]
+    assert list(map(escape_formula, ["a-b", "a; b", -1.5, None])) == ["a-b", "a; b", -1.5, None]
 
 
 def test_bursts_become_bids_events_timed_from_the_first_sample(recorded, tmp_path):
@@ -136,6 +136,6 @@ def test_a_refusal_names_the_cure_and_leaves_an_earlier_file(topic, each, patien
     archive, out = stored(tmp_path / "a.sqlite"), tmp_path / "out/b.csv"
     out.parent.mkdir()
     out.write_text("earlier")
-    with pytest.raises(InputError, match=complaint), new_file(out, "--out"):
-        list(from_archive(archive, kinds_named(topic, each), patient and [patient]))
+    with pytest.raises(InputError, match=complaint), open_output(out, "--out"):
+        list(from_archive(archive, message_types_named(topic, each), patient and [patient]))
     assert [each.read_text() for each in out.parent.iterdir()] == ["earlier"]

@@ -7,7 +7,7 @@ import socket
 import threading
 from contextlib import contextmanager, suppress
 
-from betabus.console.live.access import Access
+from betabus.console.live.access import AccessPolicy
 from betabus.console.live.server import listen, serve
 from betabus.streams.kafka.bus import Bus
 
@@ -44,7 +44,7 @@ def served(archive, bus, port=0, token=None):
     """Yields the port."""
     with (
         listen("127.0.0.1", port) as listener,
-        running(lambda stop: serve(archive, bus, listener, Access(token), stop)),
+        running(lambda stop: serve(archive, bus, listener, AccessPolicy(token), stop)),
     ):
         yield listener.getsockname()[1]
 

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from betabus.console.live import access, follower, library, signals
-from betabus.console.live.access import Access, read_token
+from betabus.console.live import access, archive_reader, follower, signals
+from betabus.console.live.access import AccessPolicy, read_token
 from betabus.console.live.server import listen
 from betabus.schemas import Alert, Envelope
 from betabus.schemas.errors import InputError
@@ -76,8 +76,8 @@ def test_without_a_token_only_loopback_names_are_answered(port):
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "clinic.invalid"])
 def test_another_address_needs_a_token(host):
     with pytest.raises(InputError, match="BETABUS_TOKEN"):
-        Access.for_address(host, None)
-    assert TOKEN not in repr(Access.for_address(host, TOKEN))
+        AccessPolicy.for_address(host, None)
+    assert TOKEN not in repr(AccessPolicy.for_address(host, TOKEN))
 
 
 def test_a_port_in_use_is_named(port):
@@ -99,11 +99,11 @@ def test_a_token_file_is_read_however_it_was_saved(tmp_path, monkeypatch):
 
 
 def test_a_session_ends_in_time_or_with_its_token(monkeypatch):
-    session = Access(TOKEN).new_session()
-    assert (Access(TOKEN).allows("", session), Access("another").allows("", session)) == (True, False)
-    assert not any(Access(TOKEN).allows("", each) for each in ("", "é", f"9{session}"))
+    session = AccessPolicy(TOKEN).new_session()
+    assert (AccessPolicy(TOKEN).allows("", session), AccessPolicy("another").allows("", session)) == (True, False)
+    assert not any(AccessPolicy(TOKEN).allows("", each) for each in ("", "é", f"9{session}"))
     monkeypatch.setattr(access, "time", SimpleNamespace(time=lambda: int(session.partition(".")[0])))
-    assert not Access(TOKEN).allows("", session)
+    assert not AccessPolicy(TOKEN).allows("", session)
 
 
 def test_the_command_starts_with_nothing_asks_for_the_token_and_never_logs_it(tmp_path):
@@ -136,10 +136,12 @@ def test_of_1000_patients_only_those_with_news_are_read_again(tmp_path, monkeypa
     with closing(sqlite3.connect(path)) as database, database:
         copy = "INSERT INTO messages SELECT topic, id, ?, type, body FROM messages WHERE patient = 'calm'"
         database.executemany(copy, [(f"t{number:03}",) for number in range(998)] + [("shifted",)])
-    first, read, real = library.read_listing(path, None), [], library.read_triage
-    monkeypatch.setattr(library, "read_triage", lambda *given, **named: read.append(given[1]) or real(*given, **named))
+    first, read, real = archive_reader.read_patient_list(path, None), [], archive_reader.read_triage
+    monkeypatch.setattr(
+        archive_reader, "read_triage", lambda *given, **named: read.append(given[1]) or real(*given, **named)
+    )
     stored(path, of_type(shifted(), Alert))
-    second = library.read_listing(path, first)
+    second = archive_reader.read_patient_list(path, first)
     assert (len(second.triaged), read) == (1000, ["shifted"])
     assert (first.triaged[0].patient, second.triaged[0].patient) == ("calm", "shifted")
     with absent_broker() as bus, served(path, bus) as port:
@@ -149,14 +151,14 @@ def test_of_1000_patients_only_those_with_news_are_read_again(tmp_path, monkeypa
 
 def test_browsers_share_one_drawing_and_one_that_leaves_cancels_nothing():
     calls, gate = [], threading.Event()
-    work = library.SharedWork(lambda key, _: calls.append(key) or gate.wait(60))
+    work = archive_reader.SingleFlightCache(lambda key, _: calls.append(key) or gate.wait(60))
 
     async def browse():
-        keys = ["a", "a", *map(str, range(library.KEPT_RESULTS - 1))]
+        keys = ["a", "a", *map(str, range(archive_reader.KEPT_RESULTS - 1))]
         leaving, *staying = [asyncio.create_task(work.get(key)) for key in keys]
         await asyncio.sleep(0)
         leaving.cancel()
-        with pytest.raises(library.Busy):
+        with pytest.raises(archive_reader.Busy):
             await work.get("one too many")
         gate.set()
         return await asyncio.gather(*staying)
@@ -188,7 +190,7 @@ def test_the_live_view_is_bounded_ignores_repeats_and_outlasts_a_wrong_clock():
 
 def test_an_archive_that_is_not_being_filled_is_noticed(bus, tmp_path, monkeypatch):
     monkeypatch.setattr(follower, "ARCHIVED_WITHIN_S", 0)
-    monkeypatch.setattr(library, "FRESH_S", 0)
+    monkeypatch.setattr(archive_reader, "FRESH_S", 0)
     asyncio.run(publish_all(bus, of_type(shifted(), Alert)))
     with served(stored(tmp_path / "a.sqlite"), bus) as port:
         wait_until(lambda: "`betabus archive` is running" in str(ask(port, "/api/status").data))

@@ -13,7 +13,7 @@ from betabus.console.report.home.day_grid import Calendar
 from betabus.console.report.home.triage import read_proposals, read_triage
 from betabus.console.report.page import read_report, render_page, write_report
 from betabus.console.report.parts.clock import believable_days
-from betabus.console.results.provenance import note_provenance
+from betabus.console.results.provenance import record_provenance
 from betabus.replay.contents import Contents
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import simulated_patient
@@ -185,7 +185,7 @@ def test_provenance_has_the_hash_of_every_file_of_a_recording_and_no_name(tmp_pa
     notes = [f"{paths[0]}: 3 packets are late", f"{paths[0]}: column 'Jane' is not read"]
     with open_archive(stored(tmp_path / "a.sqlite", steady())) as archive:
         contents = Contents("calm", format="BrainVision", paths=paths[:1], notes=notes)
-        note_provenance(archive, [contents], parse_settings(["bursts.percentile=80"]))
+        record_provenance(archive, [contents], parse_settings(["bursts.percentile=80"]))
         html = render_page([read_report(archive, "calm")]).partition("</main>")[0]
     assert all(hashlib.sha256(path.read_bytes()).hexdigest() in html for path in paths)
     assert all(text in html for text in ("bursts.percentile=80", "3 packets are late.", "Model transformer-starter"))

@@ -16,11 +16,11 @@ from betabus.methods.forecasting.scaled_histograms import min_max_scaled, wmape
 from betabus.methods.monitoring import drift_filter as filtering
 from betabus.methods.monitoring.power_law import power_law_exponents
 from betabus.methods.order_statistics import median, weibull_quantiles
-from betabus.replay.simulation.varied import simulate_varied
+from betabus.replay.simulation.pretraining import simulate_pretraining_days
 
 
 def test_the_simple_rule_is_pandas_over_fourteen_calendar_days():
-    recent = simulate_varied(8, 60)
+    recent = simulate_pretraining_days(8, 60)
     assert len(recent.days) < 60
     frame = pd.DataFrame(recent.quantiles, index=pd.to_datetime(recent.days, unit="D"))
     expected = (frame + frame.rolling("14D").median()) / 2

@@ -6,7 +6,7 @@ import pybv
 import pytest
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.folders import expand
+from betabus.replay.folders import expand_folder
 from betabus.replay.readers.files import read_file
 from betabus.schemas import PatientEvent
 from betabus.schemas.errors import InputError
@@ -57,7 +57,7 @@ def test_brainvision_is_read_with_its_bids_sidecars(tmp_path):
     )
     (folder / "sub-07_channels.tsv").write_text("name\ttype\tstatus\na\tDBS\tbad\nb\tDBS\tgood\ngrip\tMISC\tgood\n")
     (folder.parent / "sub-07_scans.tsv").write_text("filename\tacq_time\nieeg/sub-07_ieeg.vhdr\t2024-05-01T12:00:00\n")
-    contents = read_file(*expand(tmp_path), ReadOptions(timezone="Europe/Berlin"))
+    contents = read_file(*expand_folder(tmp_path), ReadOptions(timezone="Europe/Berlin"))
     (recording,) = contents.recordings
     assert (contents.patient[:7], contents.notes, recording.channels, recording.fs) == ("sub-07-", [], ("b",), 500)
     assert recording.start_s == datetime(2024, 5, 1, 10, tzinfo=UTC).timestamp()
@@ -65,7 +65,7 @@ def test_brainvision_is_read_with_its_bids_sidecars(tmp_path):
 
 
 def test_the_real_bids_recording_is_read_and_its_unit_doubted(recordings):
-    (header,) = expand(recordings / "bids-stn")
+    (header,) = expand_folder(recordings / "bids-stn")
     contents = read_file(header, ReadOptions())
     (recording,) = contents.recordings
     stored = np.fromfile(header.with_suffix(".eeg"), "<f4").reshape(-1, 10).T

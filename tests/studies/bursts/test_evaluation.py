@@ -10,7 +10,7 @@ from betabus.methods.bursts.dip_template import DipTemplate
 from betabus.methods.bursts.input_windows import WindowGrid
 from betabus.methods.dsp.surrogates import phase_randomised
 from betabus.replay.contents import Contents, Recording
-from betabus.replay.readers.study_tables.sleep_labels import Label
+from betabus.replay.readers.study_tables.sleep_labels import SleepLabel
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas.settings import parse_settings
 from betabus.studies.bursts.candidates import line_up
@@ -140,7 +140,7 @@ def test_the_parts_follow_in_time_with_a_guard_gap_and_each_has_both_states():
     samples = simulate_lfp(1, 600).samples_uv
     samples[50_000:50_500] = np.nan
     split = split_in_time(
-        labelled_spans(channel_of(samples).stretches, [Label(0, 300, "wake"), Label(300, 600, "sleep")])
+        labelled_spans(channel_of(samples).stretches, [SleepLabel(0, 300, "wake"), SleepLabel(300, 600, "sleep")])
     )
     assert [sum(span.duration_s for span in part) / 598 for part in split] == pytest.approx(
         [0.7, 0.15, 0.15], abs=0.015

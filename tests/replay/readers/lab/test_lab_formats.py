@@ -11,7 +11,7 @@ from neo.rawio import AlphaOmegaRawIO
 from scipy.io import savemat
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.folders import expand
+from betabus.replay.folders import expand_folder
 from betabus.replay.readers.files import read_file
 from betabus.schemas.errors import InputError
 from tests.replay.devices import write_json, write_mpx
@@ -35,7 +35,7 @@ def whole(recording):
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_samples_that_were_written_and_is_refused_when_cut_off(tmp_path, name):
     WRITERS[name](tmp_path / name, SAMPLES, 500)
-    recording = only_recording(*expand(tmp_path))
+    recording = only_recording(*expand_folder(tmp_path))
     assert (recording.channels, recording.fs, recording.length) == (("c0", "c1"), 500, 2000)
     assert (recording.start_s, recording.unit) == ((0, None) if ".mat" in name else (NEW_YEAR_S, "µV"))
     np.testing.assert_allclose(np.hstack([recording.read(0, 777), recording.read(777, 2000)]), SAMPLES, atol=0.01)
@@ -125,7 +125,7 @@ def test_bids_sidecars_apply_to_edf_and_two_datasets_share_no_subject(tmp_path):
         path = write_json(tmp_path / study / "sub-01/ieeg/sub-01_ieeg.json", sidecar)
         path.with_name("sub-01_channels.tsv").write_text("name\ttype\nc0\tECOG\nc1\tDBS\n")
         write_edf(path.with_suffix(".edf"), SAMPLES, 500)
-    one, two = (read_file(each, ReadOptions()) for each in expand(tmp_path))
+    one, two = (read_file(each, ReadOptions()) for each in expand_folder(tmp_path))
     assert (one.recordings[0].channels, one.recordings[0].stim_hz) == (("c1",), 130)
     assert one.patient != two.patient
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.folders import expand
+from betabus.replay.folders import expand_folder
 from betabus.replay.readers import json_items
 from betabus.replay.readers.files import read_file
 from betabus.schemas.errors import InputError
@@ -121,7 +121,7 @@ def test_the_stimulation_rate_is_that_of_the_active_group_while_it_is_on(tmp_pat
 
 
 def test_the_bench_recording_is_read_whole_and_with_packets_removed(recordings, tmp_path):
-    (path,) = expand(recordings / "rcs-250hz")
+    (path,) = expand_folder(recordings / "rcs-250hz")
     packets = json.loads(path.read_text())[0]["TimeDomainData"]
     values = [np.array(packet["ChannelSamples"][0]["Value"]) for packet in packets]
     contents = read_file(path, ReadOptions())

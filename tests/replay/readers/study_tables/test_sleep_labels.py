@@ -3,7 +3,7 @@ import math
 import pytest
 
 from betabus.replay.contents import ReadOptions
-from betabus.replay.readers.study_tables.sleep_labels import Label, read_sleep_labels
+from betabus.replay.readers.study_tables.sleep_labels import SleepLabel, read_sleep_labels
 from betabus.schemas.errors import InputError
 from tests.support import NEW_YEAR_S
 
@@ -26,7 +26,7 @@ def labels_of(tmp_path, text, start_s=0.0, encoding="utf-8"):
     ],
 )
 def test_labels_as_people_save_them(tmp_path, text, encoding):
-    assert labels_of(tmp_path, text, encoding=encoding) == [Label(0, 90, "wake"), Label(90, 600, "sleep")]
+    assert labels_of(tmp_path, text, encoding=encoding) == [SleepLabel(0, 90, "wake"), SleepLabel(90, 600, "sleep")]
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_labels_as_people_save_them(tmp_path, text, encoding):
     ["time,state\n2024-01-01 01:05,sleep\n", "date,time,state\n2024-01-01,01:05,sleep\n", "start,state\n300,sleep\n"],
 )
 def test_dates_and_seconds_both_meet_a_recording_that_has_a_date(tmp_path, text):
-    assert labels_of(tmp_path, text, NEW_YEAR_S) == [Label(NEW_YEAR_S + 300, math.inf, "sleep")]
+    assert labels_of(tmp_path, text, NEW_YEAR_S) == [SleepLabel(NEW_YEAR_S + 300, math.inf, "sleep")]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ class Busy(Exception):
     """Too many results are being waited for."""
 
 
-class SharedWork(Generic[ResultT]):
+class SingleFlightCache(Generic[ResultT]):
     """One thread. Whoever asks for a key while its result is under way or fresh gets that result."""
 
     def __init__(self, work: Callable[[str, ResultT | None], ResultT]) -> None:
@@ -59,28 +59,28 @@ class SharedWork(Generic[ResultT]):
 
 
 @dataclass(frozen=True)
-class Listing:
+class PatientList:
     day: date
     triaged: list[Triage]  # the most pressing first
     revisions: dict[str, str] = field(repr=False)
 
 
 @dataclass(frozen=True)
-class Drawn:
+class RenderedReport:
     revision: str
     html: bytes
     json: bytes
 
 
-class Library:
+class ArchiveReader:
     """The file is opened anew each time, so it may come late, or be put back from a backup."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.positions = SharedWork[dict[str, int]](lambda _, __: self._read_positions())
-        self.listing = SharedWork[Listing](lambda _, previous: read_listing(path, previous))
-        self.proposals = SharedWork[Proposals](lambda patients, _: self._propose(patients.split()))
-        self.patients = SharedWork[Drawn | None](self._draw)
+        self.positions = SingleFlightCache[dict[str, int]](lambda _, __: self._read_positions())
+        self.listing = SingleFlightCache[PatientList](lambda _, previous: read_patient_list(path, previous))
+        self.proposals = SingleFlightCache[Proposals](lambda patients, _: self._propose(patients.split()))
+        self.patients = SingleFlightCache[RenderedReport | None](self._render)
         self._proposed: dict[str, tuple[str, list[Proposal]]] = {}  # by patient, with the revision behind them
 
     def close(self) -> None:
@@ -101,7 +101,7 @@ class Library:
                     self._proposed[patient] = revision, read_proposals(archive, patient, today())
         return {patient: self._proposed[patient][1] for patient in patients}
 
-    def _draw(self, patient: str, previous: Drawn | None) -> Drawn | None:
+    def _render(self, patient: str, previous: RenderedReport | None) -> RenderedReport | None:
         with open_archive(self.path) as archive:
             if patient not in archive.patients():
                 return None
@@ -112,10 +112,10 @@ class Library:
             triage = read_triage(archive, patient, today(), expects_data=True)
             proposals = read_proposals(archive, patient, today())
         html = templates().get_template("live/report.html").render(report=report, triage=triage)
-        return Drawn(revision, html.encode(), msgspec.json.encode(_as_data(report, triage, proposals)))
+        return RenderedReport(revision, html.encode(), msgspec.json.encode(_as_data(report, triage, proposals)))
 
 
-def read_listing(path: Path, previous: Listing | None) -> Listing:
+def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
     """Only the patients with news are read again."""
     now, triaged, revisions = today(), [], {}
     known = {each.patient: each for each in previous.triaged} if previous and previous.day == now else {}
@@ -126,7 +126,7 @@ def read_listing(path: Path, previous: Listing | None) -> Listing:
                 triaged.append(known[patient])
             else:
                 triaged.append(read_triage(archive, patient, now, expects_data=True))
-    return Listing(now, sorted(triaged, key=Triage.order), revisions)
+    return PatientList(now, sorted(triaged, key=Triage.order), revisions)
 
 
 def _as_data(report: PatientReport, triage: Triage, proposals: list[Proposal]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from betabus.streams.storage.archive import Archive
 TOPICS = (Topic.TRIALS, Topic.SUGGESTIONS)
 
 
-class Link(Protocol):
+class Transport(Protocol):
     place: str
 
     def send(self, messages: list[Message]) -> None:
@@ -27,7 +27,7 @@ class Link(Protocol):
         """The first call gives all that was there before. Empty if nothing came in time."""
 
 
-class ArchiveLink:
+class ArchiveTransport:
     def __init__(self, archive: Archive, patient: str, place: str) -> None:
         self.place, self._archive, self._host = place, archive, InProcessHost()
         self._host.dispatchers[SearchOpen.topic].agents[patient] = stored_searches(archive, patient)
@@ -43,7 +43,7 @@ class ArchiveLink:
         return news
 
 
-class KafkaLink:
+class KafkaTransport:
     """The event loop runs only inside these calls, so the terminal can block in between."""
 
     def __init__(self, bus: Bus, runner: asyncio.Runner, publisher: Publisher) -> None:
@@ -88,10 +88,10 @@ class KafkaLink:
 
 
 @contextmanager
-def kafka_link(bus: Bus, runner: asyncio.Runner) -> Iterator[KafkaLink]:
+def kafka_transport(bus: Bus, runner: asyncio.Runner) -> Iterator[KafkaTransport]:
     stack = AsyncExitStack()
     try:
-        link = KafkaLink(bus, runner, Publisher(bus, runner.run(stack.enter_async_context(bus.producer()))))
+        link = KafkaTransport(bus, runner, Publisher(bus, runner.run(stack.enter_async_context(bus.producer()))))
         stack.push_async_callback(link.close)
         yield link
     finally:

@@ -29,7 +29,7 @@ def looks_like_date(cell: str) -> bool:
     return _DATE.match(cell) is not None
 
 
-def respelled(cells: Sequence[str], sample: list[str]) -> Sequence[str]:
+def normalise_dates(cells: Sequence[str], sample: list[str]) -> Sequence[str]:
     for pattern, replacement in _REWRITES:
         if any(re.search(pattern, cell) for cell in sample):
             cells = [re.sub(pattern, replacement, cell) for cell in cells]

@@ -14,7 +14,7 @@ from betabus.replay.simulation.home import autoregressive
 SLOTS_A_DAY = 144
 
 
-def simulate_varied(seed: int, days: int) -> RecentDays:
+def simulate_pretraining_days(seed: int, days: int) -> RecentDays:
     random = np.random.default_rng([seed, 3])
     hours = np.arange(SLOTS_A_DAY) / 6 + random.choice([0, 0, 0, random.uniform(0, 24)])  # a wrong time zone, too
     awake = 1 / (1 + np.exp(4 * (np.abs(hours % 24 - random.normal(14.5, 0.5, (days, 1))) - 7.5)))

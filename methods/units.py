@@ -1,0 +1,3 @@
+"""Conversions between units of time."""
+
+DAY_S = 86_400
