@@ -1,6 +1,7 @@
 """A survey's rankings: of levels by each method and feature, of segments, and the device's own."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
@@ -11,12 +12,37 @@ from betabus.methods.contacts.decision_trees import Trees
 from betabus.methods.contacts.lead_level_ranking import rank_levels
 from betabus.methods.contacts.leads import LEADS, Lead, is_segment, known_model, lead_of, level_of
 from betabus.methods.contacts.scores import Pair, best_first, mean_scores
+from betabus.methods.contacts.survey_features import FEATURES, advised_feature
 from betabus.schemas import LeadSurvey, Ranking, TreeRule, UnusableMessage
 
 REPEATS = 200
 DEVICE_WORDS = ("highest", "middle", "lowest")
 
 Values = dict[NamedPair, float]
+
+
+@dataclass(frozen=True)
+class SurveyRankings:
+    """Selects a survey's rankings by one feature: the one asked for, or the one that the paper advises."""
+
+    rankings: list[Ranking]
+    wanted_feature: str | None = None
+
+    @property
+    def feature(self) -> str:
+        is_there = any(each.feature == self.wanted_feature for each in self.rankings)
+        return self.wanted_feature if self.wanted_feature and is_there else advised_feature(self.rankings[0].beta)
+
+    @property
+    def shown(self) -> list[Ranking]:
+        return [each for each in self.rankings if each.feature == self.feature or each.feature not in FEATURES]
+
+    @property
+    def main(self) -> Ranking:
+        return self.by_method("pattern") or (self.shown or self.rankings)[0]
+
+    def by_method(self, method: str) -> Ranking | None:
+        return next((each for each in self.shown if each.method == method), None)
 
 
 def rank_survey(survey: LeadSurvey) -> list[Ranking]:

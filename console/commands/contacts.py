@@ -42,16 +42,19 @@ def command(
     import asyncio
 
     from betabus.console.inputs.files import read_inputs, read_settings
-    from betabus.console.inputs.surveys import SurveyOptions, parse_contacts_option, parse_lead_option
-    from betabus.console.inputs.therapeutic_window import therapeutic_window_inputs
-    from betabus.console.results.contacts import rank_files, say_rankings, say_rules, write_results
-    from betabus.console.text.terminal import note
+    from betabus.console.inputs.surveys import parse_contacts_option, parse_lead_option
+    from betabus.console.inputs.therapeutic_window import parse_model_options
+    from betabus.console.results.contacts import write_results
+    from betabus.console.text.contacts import say_rankings, say_rules
+    from betabus.console.text.terminal import note, say_error
+    from betabus.replay.features.surveys import SurveyOptions
     from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.schemas import Topic
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
+    from betabus.studies.contacts.file_rankings import rank_files
 
     if print_rules:
         say_rules()
@@ -71,9 +74,9 @@ def command(
     )
     bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
     reading = file_options.resolve()
-    by_window = therapeutic_window_inputs(store, window, reading, forward, regions, positions, mains_hz)
+    features = parse_model_options(store, window, reading, forward, regions, positions, mains_hz)
     inputs = read_inputs(files, reading)
-    messages, all_ranked = rank_files(inputs.files, asked, settings, store, by_window)
+    messages, all_ranked = rank_files(inputs.files, asked, settings, store, features, note, say_error)
     say_rankings(messages, feature, as_json)
     if out and messages:
         write_results(messages, out, inputs.files, settings)

@@ -69,10 +69,8 @@ def command(
                 in_process = True
         if in_process:
             archive.store(run_in_process(feed.messages()))
-            run_simulated_search(
-                SearchSession(ArchiveTransport(archive, searched.patient, str(out)), searched.patient, searched.search),
-                searched,
-            )
+            transport = ArchiveTransport(archive, searched.patient, str(out))
+            run_simulated_search(SearchSession(transport, searched.patient, searched.search), searched)
         for patient in archive.patients():
             archive.note_provenance(patient, "version", [version("betabus")])
             archive.note_provenance(patient, "input", [f"the simulator, with seed {seed}"])

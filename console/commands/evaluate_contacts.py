@@ -22,23 +22,22 @@ def command(
     """Score the rankings of levels against the clinicians' choices in your cohort."""
     import msgspec
 
+    from betabus.console.inputs.cohorts import load_cases
     from betabus.console.inputs.files import read_settings
-    from betabus.console.inputs.surveys import SurveyOptions, parse_lead_option
-    from betabus.console.results.cohort_cases import cohort_cases
+    from betabus.console.inputs.surveys import parse_lead_option
     from betabus.console.text.rankings import BETA_CLASSES, method_name
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
+    from betabus.replay.features.surveys import SurveyOptions
     from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.studies.contacts.accuracy import baseline_accuracies, method_accuracies
+    from betabus.studies.contacts.cohort import group_by_beta_class
 
     asked = SurveyOptions(
         read_settings(assignments).contacts, read_rules(rules) if rules else (), model=parse_lead_option(lead)
     )
-    cases = cohort_cases(table, FileOptions(fs=fs).resolve(), asked, feature)
-    groups = {"all": cases} | {beta: [each for each in cases if each.beta == beta] for beta in BETA_CLASSES}
-    for group, members in groups.items():
-        if not members or (group != "all" and len(members) == len(cases)):
-            continue
+    cases = load_cases(table, FileOptions(fs=fs).resolve(), asked, feature)
+    for group, members in group_by_beta_class(cases, BETA_CLASSES).items():
         accuracies = method_accuracies(members) + baseline_accuracies(members)
         if as_json:
             for each in accuracies:

@@ -18,8 +18,8 @@ def command(
     import numpy as np
 
     from betabus.agents.contacts.therapeutic_window_model import predict_windows
+    from betabus.console.inputs.reviews import load_cohort, load_review
     from betabus.console.inputs.therapeutic_window import load_therapeutic_window_model
-    from betabus.console.results.therapeutic_window import load_cohort, load_review
     from betabus.console.text.terminal import note, say
     from betabus.console.text.therapeutic_window_scores import say_scores
     from betabus.replay.readers.error_context import path_in_errors

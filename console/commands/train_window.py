@@ -30,7 +30,8 @@ def command(
     """Train a model of each contact's therapeutic window, on a cohort's monopolar reviews."""
     from dataclasses import replace
 
-    from betabus.console.results.therapeutic_window import load_cohort, load_review, write_features, write_validations
+    from betabus.console.inputs.reviews import load_cohort, load_review
+    from betabus.console.results.therapeutic_window import write_features, write_validations
     from betabus.console.text.terminal import progress_bar, say
     from betabus.console.text.therapeutic_window_scores import say_importance, say_scores, say_therapeutic_windows
     from betabus.replay.readers.error_context import path_in_errors

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from betabus.agents.contacts.rankings import ranked
+from betabus.agents.contacts.rankings import SurveyRankings, ranked
 from betabus.agents.contacts.therapeutic_window import METHOD as WINDOW_METHOD
 from betabus.methods.contacts.leads import known_model
-from betabus.methods.contacts.survey_features import FEATURES, advised_feature
 from betabus.schemas import Ranking
 
 HEADER = ["Method", "Best first", "Scores", "Top two under noise"]
@@ -30,24 +29,8 @@ RULE_OWNERS = {"reconstruction": " (our reconstruction)", "user": " (your rules)
 
 
 @dataclass(frozen=True)
-class RankedLead:
-    """One survey's rankings, seen through one feature: the one asked for, or the one that the paper advises."""
-
-    rankings: list[Ranking]
-    wanted_feature: str | None = None
-
-    @property
-    def feature(self) -> str:
-        is_there = any(each.feature == self.wanted_feature for each in self.rankings)
-        return self.wanted_feature if self.wanted_feature and is_there else advised_feature(self.rankings[0].beta)
-
-    @property
-    def shown(self) -> list[Ranking]:
-        return [each for each in self.rankings if each.feature == self.feature or each.feature not in FEATURES]
-
-    @property
-    def main(self) -> Ranking:
-        return self.by_method("pattern") or (self.shown or self.rankings)[0]
+class RankedLead(SurveyRankings):
+    """Puts one survey's rankings into words."""
 
     @property
     def unit(self) -> str:
@@ -59,9 +42,6 @@ class RankedLead:
         name = "Lead" if first.hemisphere == "unknown" else f"{first.hemisphere.capitalize()} lead"
         model, when = known_model(first.lead_model), datetime.fromtimestamp(first.time, UTC)
         return name + (f" ({model})" if model else "") + (f", {when:%Y-%m-%d}" if when.year > 1970 else "")
-
-    def by_method(self, method: str) -> Ranking | None:
-        return next((each for each in self.shown if each.method == method), None)
 
     def verdict(self) -> str:
         main = self.main

@@ -1,1 +1,1 @@
-"""Features of the therapeutic-window model, assembled from recordings at rest and from surveys."""
+"""Assembles the contacts agent's inputs from files: lead surveys, and the therapeutic-window model's features."""

@@ -1,0 +1,44 @@
+"""What `betabus contacts` prints: rankings, and the rules of the decision trees."""
+
+from betabus.console.text.rankings import HEADER, RankedLead, ranked_leads
+from betabus.console.text.tables import say_table
+from betabus.console.text.terminal import note, say
+from betabus.console.text.therapeutic_window import say_therapeutic_window, therapeutic_window_rankings
+from betabus.methods.contacts.decision_trees import DEPTH, as_table, eliminated, selected
+from betabus.replay.readers.study_tables import decision_rules as rule_table
+from betabus.schemas import Message, Ranking
+from betabus.schemas.codec import json_line
+
+
+def say_rankings(messages: list[Message], feature: str | None, as_json: bool) -> None:
+    rankings = [each for each in messages if isinstance(each, Ranking)]
+    if as_json:
+        for ranking in rankings:
+            if feature in (None, ranking.feature) or not ranking.pair_values:
+                print(json_line(ranking).decode(), end="")
+        return
+    for patient in dict.fromkeys(each.patient for each in rankings):
+        say(patient)
+        for lead in ranked_leads((each for each in rankings if each.patient == patient), feature):
+            _say_lead(lead)
+        for ranking in therapeutic_window_rankings(each for each in rankings if each.patient == patient):
+            say_therapeutic_window(ranking)
+
+
+def say_rules() -> None:
+    say(",".join(rule_table.HEADER))
+    for tree, rule in (("selection", selected), ("elimination", eliminated)):
+        for branch, levels in as_table(rule).items():
+            pairs = [f"{lower}-{upper}" for lower, upper in branch] + [""] * (DEPTH - len(branch))
+            say(",".join([tree, *pairs, " ".join(map(str, levels))]))
+    note("these rules are our reconstruction from the lead's geometry, and not the paper's tables")
+
+
+def _say_lead(lead: RankedLead) -> None:
+    say(f"\n{lead.verdict()}")
+    if values := lead.main.pair_values:
+        listed = ", ".join(f"{pair} {values[pair]:.4g}" for pair in sorted(values, key=lambda pair: -values[pair]))
+        say(f"Pairs by {lead.feature} in {lead.unit}: {listed}")
+    say_table(HEADER, lead.rows())
+    for remark in lead.remarks():
+        say(remark)
