@@ -8,7 +8,8 @@ from tests.support import NEW_YEAR_S, betabus, json_lines
 
 
 def test_the_public_recordings_have_the_counts_that_their_sources_give(recordings):
-    printed = betabus("inspect", recordings, "--fs", 1000, "--json").stdout.splitlines()
+    names = ("bids-stn", "chronic", "percept", "rcs-250hz", "stim-known-truth", "stim-on")
+    printed = betabus("inspect", *(recordings / name for name in names), "--fs", 1000, "--json").stdout.splitlines()
     summaries = {each["files"][0]: each for each in map(json.loads, printed)}
 
     def counts(name, part, *fields):
