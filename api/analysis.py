@@ -99,7 +99,7 @@ def analyze(*contents: Contents, settings: Mapping[str, object] | None = None) -
             "analyze takes what `read`, `from_samples` or `from_power` returns; for a list, write analyze(*list)"
         )
     repeats = DuplicateFilter()
-    messages = run_in_process(Feed(list(contents), settings_of(settings)).messages())
+    messages = run_in_process(Feed(list(contents), settings_from_mapping(settings)).messages())
     return [each for each in messages if each.topic is not Topic.LFP and not each.is_control and repeats.is_new(each)]
 
 
@@ -112,7 +112,7 @@ def to_frame(messages: Iterable[Message], topic: str) -> pd.DataFrame:
     return frame if len(frame) else pd.DataFrame(columns=["type", *kinds[0].__struct_fields__] if kinds else None)
 
 
-def settings_of(given: Mapping[str, object] | None) -> Settings:
+def settings_from_mapping(given: Mapping[str, object] | None) -> Settings:
     values = {name: value.item() if isinstance(value, np.generic) else value for name, value in (given or {}).items()}
     return parse_settings(f"{name}={msgspec.json.encode(value).decode()}" for name, value in values.items())
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from betabus.api.analysis import settings_of
+from betabus.api.analysis import settings_from_mapping
 from betabus.bridges.outbox import open_outbox
 from betabus.bridges.spool import DEFAULT_MAX_MB
 from betabus.replay.contents import Contents
@@ -33,7 +33,7 @@ def publish(
     bus = Bus.from_url(broker, prefix)
     if settings and not isinstance(source, Contents):
         raise InputError("`settings` go with contents; give those of a live source to its LiveRecording")
-    messages = Feed([source], settings_of(settings)).messages() if isinstance(source, Contents) else source
+    messages = Feed([source], settings_from_mapping(settings)).messages() if isinstance(source, Contents) else source
     if spool is None:
         return publish_blocking(bus, map(validated, messages))
     count = 0

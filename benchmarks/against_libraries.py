@@ -16,7 +16,7 @@ from benchmarks.peers.daily_pandas import daily_histograms
 from benchmarks.ratios import Comparison
 from betabus.agents.signal.agent import SignalAgent
 from betabus.agents.signal.bursts import ENVELOPE_HZ, BurstStage
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.bursts.detector import HALF_WIDTH_HZ
 from betabus.methods.forecasting.daily_distribution import BINS, LEVELS
 from betabus.replay.cleaning import clean_recording
@@ -65,7 +65,7 @@ def envelope(peers: Peers, rounds: int) -> Comparison:
     live = [(at, samples[:, at : at + LIVE_CHUNK].copy()) for at in range(CALIBRATED, samples.shape[1], LIVE_CHUNK)]
 
     def ours_us() -> float:
-        stages = [BurstStage(Source(START, str(row), 0.0, FS)) for row in range(len(samples))]
+        stages = [BurstStage(ChannelSource(START, str(row), 0.0, FS)) for row in range(len(samples))]
         outputs[:] = [
             each for row, stage in enumerate(stages) for each in stage.push(0, samples[row, :CALIBRATED], models)
         ]

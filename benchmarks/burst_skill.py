@@ -13,14 +13,14 @@ from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import BurstSettings, SignalSettings
-from betabus.studies.bursts.candidates import line_up
+from betabus.studies.bursts.candidates import build_candidates
 from betabus.studies.bursts.channel import BurstChannel, read_channel
 from betabus.studies.bursts.evaluation import evaluate
 from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR
-from betabus.studies.bursts.scores import figures
+from betabus.studies.bursts.scores import predictor_metrics
 from betabus.studies.bursts.splits import after_calibration, labelled_spans
-from betabus.studies.bursts.traces import Traced
-from betabus.studies.bursts.training import Recipe
+from betabus.studies.bursts.traces import SpanTraces
+from betabus.studies.bursts.training import TrainingOptions
 
 FS, DURATION_S, FIRST_SEED = 250, 600, 1000
 SHOWN = ("sensitivity", "precision", "median_lead_s", "zero_phase_lead_s")
@@ -57,8 +57,8 @@ def untrained(seeds: range) -> None:
         print(f"{title}: the ring-down, on everything after calibration")
         spans = [after_calibration(labelled_spans(make(seed).stretches)) for seed in seeds]
         for lead_s in (0.06, 0.1, 0.15):
-            runs = [RING_DOWN_PREDICTOR.run([Traced.of(span, lead_s) for span in its]) for its in spans]
-            scores = [figures(RING_DOWN_PREDICTOR, each) for each in runs]
+            runs = [RING_DOWN_PREDICTOR.run([SpanTraces.from_span(span, lead_s) for span in its]) for its in spans]
+            scores = [predictor_metrics(RING_DOWN_PREDICTOR, each) for each in runs]
             show(f"warning_lead_s={lead_s}", [[each[name] for name in SHOWN] for each in scores])
 
 
@@ -68,7 +68,9 @@ def trained(seeds: range, kinds: list[str]) -> None:
         foreseen, beyond = 0, dict.fromkeys(["ring-down", *kinds], 0)
         for seed in seeds:
             channel = make(seed)
-            lineup = line_up(channel, labelled_spans(channel.stretches), kinds, [], Recipe("compact", 4))
+            lineup = build_candidates(
+                channel, labelled_spans(channel.stretches), kinds, [], TrainingOptions("compact", 4)
+            )
             evaluation = evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates=19, seed=seed)
             foreseen += bool(evaluation.foresight)
             for each in evaluation.predictors:

@@ -11,13 +11,13 @@ from scipy import signal
 
 from benchmarks.burst_skill import FS, channel_of
 from betabus.agents.signal.bursts import BurstStage
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.bursts.detector import beta_filter
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import RecordingStart
 from betabus.streams.model_store import ModelStore
 from betabus.studies.bursts.splits import labelled_spans
-from betabus.studies.bursts.training import Parts, Recipe, train_network
+from betabus.studies.bursts.training import TrainingData, TrainingOptions, train_network
 
 CHUNK = 12  # 48 ms
 ROUNDS, CALLS = 15, 400
@@ -38,12 +38,12 @@ def interleaved_us(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
 def main(store: ModelStore) -> None:
     samples = simulate_lfp(0, 600).samples_uv
     channel = channel_of(samples)
-    parts = Parts.of(channel, labelled_spans(channel.stretches))
-    compact = train_network(channel, parts, Recipe("compact", 4, epochs=1))
-    paper = train_network(channel, parts, Recipe("paper", 4, epochs=1, fixed_lead_s=0.06))
+    parts = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
+    compact = train_network(channel, parts, TrainingOptions("compact", 4, epochs=1))
+    paper = train_network(channel, parts, TrainingOptions("paper", 4, epochs=1, fixed_lead_s=0.06))
 
     def next_chunk(digest: str | None) -> Callable[[], object]:
-        stage = BurstStage(Source(RecordingStart(patient="p", recording="r"), "0", 0.0, FS))
+        stage = BurstStage(ChannelSource(RecordingStart(patient="p", recording="r"), "0", 0.0, FS))
         stage.request(digest)
         list(stage.push(0, samples[: 60 * FS], store))
         chunks = iter([(first, samples[first : first + CHUNK]) for first in range(60 * FS, len(samples), CHUNK)])

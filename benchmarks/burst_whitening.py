@@ -14,14 +14,14 @@ from sklearn.neural_network import MLPClassifier
 
 from benchmarks.burst_skill import CHANNELS, FIRST_SEED, FS
 from betabus.methods.arrays import Floats32
-from betabus.studies.bursts.examples import Examples, paper_grid, sliding
+from betabus.studies.bursts.examples import BurstExamples, label_sliding, paper_grid
 from betabus.studies.bursts.networks import PaperCnn
 from betabus.studies.bursts.splits import labelled_spans
-from betabus.studies.bursts.training import Parts
+from betabus.studies.bursts.training import TrainingData
 
 
-def probe_auc(training: Examples, test: Examples, view: Callable[[torch.Tensor], torch.Tensor]) -> float:
-    def inputs(examples: Examples) -> Floats32:
+def probe_auc(training: BurstExamples, test: BurstExamples, view: Callable[[torch.Tensor], torch.Tensor]) -> float:
+    def inputs(examples: BurstExamples) -> Floats32:
         seen: Floats32 = view(torch.from_numpy(examples.windows())).numpy()
         return seen
 
@@ -41,8 +41,8 @@ def network_input(examples: Floats32, whiten: bool) -> Callable[[torch.Tensor], 
 if __name__ == "__main__":
     for title in ("simulated patient", "white noise"):
         channel = CHANNELS[title](FIRST_SEED)
-        parts = Parts.of(channel, labelled_spans(channel.stretches))
-        training, _, test = (Examples.of(part, paper_grid(FS), sliding) for part in parts)
+        parts = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
+        training, _, test = (BurstExamples.from_traces(part, paper_grid(FS), label_sliding) for part in parts)
         examples = training.sample(1000, np.random.default_rng(0)).windows()
         plain, whitened = (probe_auc(training, test, network_input(examples, whiten)) for whiten in (False, True))
         print(f"{title}: AUC-ROC {plain:.2f} on the filtered signal, {whitened:.2f} whitened")

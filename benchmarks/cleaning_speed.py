@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from betabus.agents.signal.cleaner import Cleaner
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats
 from betabus.replay.simulation.artifacts import heartbeat_artifact, mains_artifact, stimulation_artifact
 from betabus.replay.simulation.lfp import simulate_lfp
@@ -23,7 +23,7 @@ def cleaning_s(samples: Floats, fs: float, chunk: int, stim_hz: float | None, se
     """Processor time from the first sample on, searches included. The kernels are loaded beforehand."""
     start = RecordingStart(patient="p", recording="r", stim_hz=stim_hz, settings=parse_settings(settings).signal)
     for length in (round(5 * fs), len(samples)):
-        cleaner, began_s = Cleaner.open(Source(start, "0", 0.0, fs)), time.process_time()
+        cleaner, began_s = Cleaner.open(ChannelSource(start, "0", 0.0, fs)), time.process_time()
         for first in range(0, length, chunk):
             list(cleaner.push(first, samples[first : first + chunk]))
     return time.process_time() - began_s

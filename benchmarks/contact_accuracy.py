@@ -25,7 +25,7 @@ def accuracy(feature: str, leads: int) -> None:
         print(f"{source}, {'as in clinics' if as_in_clinics else 'at any depth'}, {noise_uv} µV: {cells}", flush=True)
 
 
-def honesty(leads: int) -> None:
+def stability_calibration(leads: int) -> None:
     """Whether the stability foretells a retest, and whether a lead without beta is called unreliable."""
     seeds = range(FIRST_SEED, FIRST_SEED + leads)
     for noise_uv, beta_uv in ((4, BETA_UV), (16, BETA_UV), (4, 0)):
@@ -49,4 +49,4 @@ def _ranked(seed: int, noise_uv: float, beta_uv: float, measurement: int) -> Ran
 if __name__ == "__main__":
     lead_count = int(sys.argv[2]) if sys.argv[2:] else 400
     accuracy(sys.argv[1] if sys.argv[1:] else "max", lead_count)
-    honesty(max(lead_count // 4, 1))
+    stability_calibration(max(lead_count // 4, 1))

@@ -16,7 +16,7 @@ import psutil
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
-from benchmarks.ratios import Comparison, Disagreement
+from benchmarks.ratios import Comparison, ResultMismatch
 from betabus.schemas import BurstWarning, LfpChunk, Topic, decode, encode
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
@@ -36,7 +36,7 @@ _prefixes = (f"bench{number}" for number in itertools.count())
 
 
 @dataclass
-class Stream:
+class SignalLoad:
     """Every patient's signal, dealt out a stretch at a time. They are not in step, as real ones would not be."""
 
     total_s: float
@@ -78,7 +78,7 @@ class Relay:
     def partitions(self, topic: Topic) -> list[TopicPartition]:
         return [TopicPartition(self.bus.topic_name(topic), number) for number in range(self.bus.topics.partitions)]
 
-    async def work_off(self, sends: list[Send], outputs: int) -> float:
+    async def drain_backlog(self, sends: list[Send], outputs: int) -> float:
         """Seconds from the first record until there are that many more outputs."""
         async with self.bus.producer() as producer, self.bus.reader() as reader:
             wanted, publisher = await self._count(reader) + outputs, Publisher(self.bus, producer)
@@ -86,7 +86,7 @@ class Relay:
             for _, patient, _, record in sends:
                 await publisher.send(self.bus.topic_name(Topic.LFP), patient, record)
             while await self._count(reader) < wanted:
-                _check_patience(began_s)
+                _check_timeout(began_s)
                 await asyncio.sleep(0.05)
             taken_s = time.monotonic() - began_s
         await self._settle(len(sends))
@@ -127,13 +127,13 @@ class Relay:
             )
             if sum(max(each.offset, 0) for each in offsets.values()) >= self.sent:
                 break
-            _check_patience(began_s)
+            _check_timeout(began_s)
             await asyncio.sleep(0.3)
 
 
-def _check_patience(began_s: float) -> None:
+def _check_timeout(began_s: float) -> None:
     if time.monotonic() > began_s + PATIENCE_S:
-        raise Disagreement(f"some outputs had not come after {PATIENCE_S} s")
+        raise ResultMismatch(f"some outputs had not come after {PATIENCE_S} s")
 
 
 @contextmanager
@@ -152,13 +152,13 @@ def running(address: str, program: str, output: Topic, count: int = 1) -> Iterat
 
 def _backlogs_us(relay: Relay, rounds: int) -> Callable[[], float]:
     """Each call publishes a backlog and gives the time a chunk. An envelope comes for each channel and second."""
-    stream = Stream(CALIBRATED / FS + 20 + BACKLOG_S * (rounds + 1))
+    stream = SignalLoad(CALIBRATED / FS + 20 + BACKLOG_S * (rounds + 1))
 
     def one_round() -> float:
         sends = stream.next([BACKLOG_S * FS] * PATIENTS, FS)
-        return 1e6 * asyncio.run(relay.work_off(sends, len(sends) * (2 if relay.is_worker else 1))) / len(sends)
+        return 1e6 * asyncio.run(relay.drain_backlog(sends, len(sends) * (2 if relay.is_worker else 1))) / len(sends)
 
-    asyncio.run(relay.work_off(sends := stream.calibration(FS), 0 if relay.is_worker else len(sends)))
+    asyncio.run(relay.drain_backlog(sends := stream.calibration(FS), 0 if relay.is_worker else len(sends)))
     one_round()  # the broker and the kernels warm up, and every worker has joined
     return one_round
 
@@ -181,7 +181,7 @@ def two_workers(address: str, rounds: int) -> Comparison:
 
 def _delays_ms(relay: Relay, rounds: int, seen: list[bytes]) -> Callable[[], float]:
     """Each call plays the patients in real time, and gives the 99th percentile."""
-    stream = Stream(CALIBRATED / FS + 20 + LIVE_S * (rounds + 1))
+    stream = SignalLoad(CALIBRATED / FS + 20 + LIVE_S * (rounds + 1))
 
     def one_round() -> float:
         sends = stream.next([LIVE_S * FS // LIVE_CHUNK * LIVE_CHUNK] * PATIENTS, LIVE_CHUNK)
@@ -200,7 +200,7 @@ def _delays_ms(relay: Relay, rounds: int, seen: list[bytes]) -> Callable[[], flo
             seen.append(record)
         return 1e3 * float(np.quantile(delays_s, 0.99))
 
-    asyncio.run(relay.work_off(sends := stream.calibration(LIVE_CHUNK), 0 if relay.is_worker else len(sends)))
+    asyncio.run(relay.drain_backlog(sends := stream.calibration(LIVE_CHUNK), 0 if relay.is_worker else len(sends)))
     one_round()
     return one_round
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from betabus.console.text.tables import say_table
 
 
-class Disagreement(Exception):
+class ResultMismatch(Exception):
     """The two did not do the same work, so their ratio means nothing."""
 
 
@@ -33,7 +33,7 @@ class Comparison:
 
     def agree(self, holds: object, evidence: str) -> None:
         if not holds:
-            raise Disagreement(f"{self.work}: {evidence}")
+            raise ResultMismatch(f"{self.work}: {evidence}")
         self.agreement = f"{self.agreement}; {evidence}" if self.agreement else evidence
 
     @property

@@ -73,7 +73,7 @@ def measure(task: str, warm_up: Path, path: Path) -> None:
     print(json.dumps([seconds, int(peak_kib) / 1024]))
 
 
-def measured(task: str, warm_up: Path, path: Path) -> list[float]:
+def measure_in_subprocess(task: str, warm_up: Path, path: Path) -> list[float]:
     command = [sys.executable, "-m", "benchmarks.reader_scaling", f"--{task}", str(warm_up), str(path)]
     return list(json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout))
 
@@ -87,7 +87,7 @@ def compare(task: str, name: str) -> None:
             writers()[name](path, np.random.default_rng(0).normal(0, 20, (CHANNELS, seconds * FS)).round(4))
         warm_up, short, long = paths.values()
         size_mb = sum(each.stat().st_size for each in long.parent.iterdir()) / 1e6
-        (one_s, one_mb), (ten_s, ten_mb) = (measured(task, warm_up, each) for each in (short, long))
+        (one_s, one_mb), (ten_s, ten_mb) = (measure_in_subprocess(task, warm_up, each) for each in (short, long))
     print(
         f"{task:8}{name:13}{size_mb:4.0f} MB  time {one_s:5.2f} → {ten_s:5.1f} s (×{ten_s / one_s:4.1f})  "
         f"memory {one_mb:4.0f} → {ten_mb:4.0f} MiB (×{ten_mb / one_mb:.2f})",

@@ -72,7 +72,7 @@ def home(size: Size) -> Load:
     return Load((each for day in range(size.history) for each in uploads(day)), batches, HOME_ROUND_DAYS * DAY_S)
 
 
-class Trial:
+class LoadRun:
     def __init__(self, size: Size, load: Load) -> None:
         self.size, self.load, self.host = size, load, InProcessHost()
         self.cores: list[float] = []  # a patient, in each round
@@ -104,12 +104,12 @@ class Trial:
 
 def compare(title: str, load: Callable[[Size], Load], base: Size, unit: str) -> None:
     sizes = [base, *(base._replace(**{name: 10 * getattr(base, name)}) for name in base._fields)]
-    trials = [Trial(size, load(size)) for size in sizes]
+    trials = [LoadRun(size, load(size)) for size in sizes]
     for _ in range(ROUNDS):
         for trial in trials:
             trial.run_round()
 
-    def cells(trial: Trial) -> list[str]:
+    def cells(trial: LoadRun) -> list[str]:
         costs = np.array(trial.cores) * trial.size.patients / (np.array(trials[0].cores) * base.patients)
         cost = f"{np.median(costs):.1f} ({costs.min():.1f} to {costs.max():.1f})"
         return [*map(str, trial.size), cost, f"{1 / np.median(trial.cores):,.0f}", f"{trial.memory_kb():,.0f}"]

@@ -14,8 +14,8 @@ import msgspec
 import numpy as np
 import optuna
 
-from betabus.agents.search.advice import STRATEGIES, suggest
 from betabus.agents.search.record import SearchRecord
+from betabus.agents.search.suggestions import STRATEGIES, suggest
 from betabus.console.report.parts.section import BLUE, GREEN, GREY, ORANGE, new_figure
 from betabus.console.text.tables import say_table
 from betabus.methods.arrays import Floats
@@ -45,7 +45,7 @@ def new_record(strategy: Strategy, seed: int) -> SearchRecord:
 def try_setting(record: SearchRecord, patient: SimulatedResponse, row: Floats | None) -> float:
     entry = record.next_entry
     beta, setting = patient.measure(entry, row), None if row is None else record.setting(row)
-    record.take(Trial(patient="sim", search=record.name, entry=entry, setting=setting, beta=beta))
+    record.add(Trial(patient="sim", search=record.name, entry=entry, setting=setting, beta=beta))
     return beta
 
 

@@ -21,7 +21,7 @@ REPORT_DAYS = 15
 LEVEL_GROWTH = 0.03  # over the last third of the days
 
 
-class Reading(NamedTuple):
+class MemoryReading(NamedTuple):
     day: int
     peak_memory_mb: float
     mean_checkpoint_kb: float  # a patient's, of all agents together
@@ -42,7 +42,7 @@ def uploads(homes: list[SimulatedHome], patients: int, day: int) -> Iterator[Pow
         )
 
 
-def soak(patients: int, days: int) -> Iterator[Reading]:
+def soak(patients: int, days: int) -> Iterator[MemoryReading]:
     homes = [simulate_home(seed, days, COURSES[seed % len(COURSES)]) for seed in range(min(HOMES, patients))]
     host = InProcessHost()
     for day in range(1, days + 1):
@@ -52,7 +52,7 @@ def soak(patients: int, days: int) -> Iterator[Reading]:
         if day % REPORT_DAYS == 0 or day == days:
             sizes_kb = [len(snapshot(a)) / 1e3 for each in host.dispatchers.values() for a in each.agents.values()]
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-            yield Reading(day, peak_mb, sum(sizes_kb) / patients, max(sizes_kb))
+            yield MemoryReading(day, peak_mb, sum(sizes_kb) / patients, max(sizes_kb))
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks import against_libraries, on_kafka
-from benchmarks.ratios import Disagreement, say_comparisons
+from benchmarks.ratios import ResultMismatch, say_comparisons
 from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.local_broker import local_broker
@@ -41,7 +41,7 @@ def main() -> None:
                 else:
                     address = address or stack.enter_context(local_broker(folder / "kafka")).bus.address
                     comparisons.append(WITH_BROKER[name](address, options.rounds))
-            except (Disagreement, InputError) as error:
+            except (ResultMismatch, InputError) as error:
                 failures.append(f"No figure for {name}: {error}")
     say_comparisons(comparisons)
     sys.exit("\n".join(failures) or not all(each.holds for each in comparisons))

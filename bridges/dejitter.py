@@ -15,7 +15,7 @@ MAX_TIME_ERROR_S = 1.0  # once the grid is this far from the stamps, a new recor
 
 
 @dataclass
-class StampedSamples:
+class Dejitterer:
     begin: Callable[[float], LiveRecording]  # given the time of its first sample
     jitter_s: float
     _recording: LiveRecording | None = None

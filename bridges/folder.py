@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from betabus.bridges.outbox import Outbox
-from betabus.bridges.spool import Progress, SpoolError
+from betabus.bridges.spool import SpoolError, UploadProgress
 from betabus.bridges.uploads import Upload, find_uploads
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
@@ -38,11 +38,11 @@ class FolderBridge:
     _warned: set[str] = field(default_factory=set)
 
     def run(self, until_idle: bool) -> None:
-        while self.look(time.monotonic()) or not until_idle:
+        while self.poll(time.monotonic()) or not until_idle:
             self.outbox.check()
             time.sleep(min(max(self.settle_s / 2, 0.05), 1.0))
 
-    def look(self, now_s: float) -> int:
+    def poll(self, now_s: float) -> int:
         """Publishes what has settled. Returns how many uploads are still waiting."""
         uploads = self._uploads()
         self._unchanged_since_s = {each: self._unchanged_since_s.get(each, now_s) for each in uploads}
@@ -51,9 +51,9 @@ class FolderBridge:
         for upload in (each for each in uploads if each not in self._finished):
             unchanged_s = now_s - self._unchanged_since_s[upload]
             if upload not in self._reasons and unchanged_s >= self.settle_s:
-                self._try(upload)
+                self._process_upload(upload)
             if upload in self._reasons and unchanged_s >= PATIENCE * self.settle_s:
-                self._try(upload)  # a sidecar may have been mended meanwhile
+                self._process_upload(upload)  # a sidecar may have been mended meanwhile
                 if upload not in self._finished and upload.is_unchanged():
                     self._set_aside(upload)
         return len(uploads) - len(self._finished)
@@ -75,13 +75,13 @@ class FolderBridge:
                 self._warn_once(f"{entry.name}: the folder is passed over; `betabus inspect` on it says why.")
         return uploads
 
-    def _try(self, upload: Upload) -> None:
+    def _process_upload(self, upload: Upload) -> None:
         try:
             if not upload.is_unchanged():
                 return
             if not self.outbox.spool.progress(upload.signature).is_whole:
                 self._publish(upload)
-                self.outbox.put([], Progress(upload.signature, is_whole=True))
+                self.outbox.put([], UploadProgress(upload.signature, is_whole=True))
             self._finished.add(upload)
         except (MissingExtra, SpoolError):
             raise
@@ -101,7 +101,7 @@ class FolderBridge:
         for message in itertools.islice(Feed([contents], self.settings).messages(), count, None):
             count += 1
             self.outbox.put([message], progress._replace(messages=count))
-        self.outbox.put([], Progress(progress.upload, count, is_whole=True))
+        self.outbox.put([], UploadProgress(progress.upload, count, is_whole=True))
         self.outbox.metrics.uploads_taken.inc()
         log.info("%s: took an upload (%s), %s messages.", upload.patient, contents.format, count)
         for note in contents.notes:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from betabus.bridges.dejitter import StampedSamples
+from betabus.bridges.dejitter import Dejitterer
 from betabus.bridges.live import LiveRecording
 from betabus.bridges.outbox import Outbox
 from betabus.methods.arrays import Floats
@@ -30,7 +30,7 @@ SILENCE_S = 5.0  # a pulled cable raises no error
 UNITS = {"microvolts": "µV", "uv": "µV", "µv": "µV", "millivolts": "mV", "mv": "mV", "volts": "V", "v": "V"}
 
 
-class Layout(NamedTuple):
+class StreamLayout(NamedTuple):
     fs: float
     channels: tuple[str, ...]
     unit: str | None
@@ -44,8 +44,8 @@ class LslBridge:
     settings: Settings
     jitter_s: float
     _host: str | None = None
-    _layout: Layout | None = None
-    _grid: StampedSamples | None = None
+    _layout: StreamLayout | None = None
+    _grid: Dejitterer | None = None
     _lsl: Any = field(default_factory=lambda: import_optional("pylsl", "lsl"))
 
     @property
@@ -119,7 +119,7 @@ class LslBridge:
                 yield np.hstack([each[0] for each in pulled]), np.concatenate([each[1] for each in pulled])
             is_lost |= time.monotonic() - heard_s > SILENCE_S
 
-    def _new_grid(self, layout: Layout, channels: tuple[str, ...]) -> StampedSamples:
+    def _new_grid(self, layout: StreamLayout, channels: tuple[str, ...]) -> Dejitterer:
         def begin(start_s: float) -> LiveRecording:
             return LiveRecording(
                 str(self.options.patient),
@@ -134,7 +134,7 @@ class LslBridge:
 
         self._end_recording()
         self.outbox.offer(self.settings.configure(str(self.options.patient)))
-        self._layout, self._grid = layout, StampedSamples(begin, self.jitter_s)
+        self._layout, self._grid = layout, Dejitterer(begin, self.jitter_s)
         return self._grid
 
     def _end_recording(self) -> None:
@@ -142,11 +142,11 @@ class LslBridge:
             self.outbox.offer(self._grid.end())
 
 
-def _layout(info: Any) -> Layout:
+def _layout(info: Any) -> StreamLayout:
     labels, units = [], set()
     channel = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
         labels.append(channel.child_value("label"))
         units.add(UNITS.get(channel.child_value("unit").casefold()))
         channel = channel.next_sibling("channel")
-    return Layout(info.nominal_srate(), distinct_names(labels), units.pop() if len(units) == 1 else None)
+    return StreamLayout(info.nominal_srate(), distinct_names(labels), units.pop() if len(units) == 1 else None)

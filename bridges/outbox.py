@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from betabus.bridges.metrics import BridgeMetrics
-from betabus.bridges.spool import Progress, Spool, Spooled, SpoolError
+from betabus.bridges.spool import Spool, SpooledMessage, SpoolError, UploadProgress
 from betabus.schemas import Message
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
@@ -50,13 +50,13 @@ class Outbox:
             self.spool.add([each for each in messages if each.is_control], force=True)
             self.dropped += (count := sum(not each.is_control for each in messages))
             self.metrics.dropped.inc(count)
-        self._note_fullness(not fits, "new data are dropped, and will show as a gap")
+        self._warn_if_full(not fits, "new data are dropped, and will show as a gap")
 
-    def put(self, messages: Sequence[Message], progress: Progress | None = None) -> None:
+    def put(self, messages: Sequence[Message], progress: UploadProgress | None = None) -> None:
         """Waits for room."""
         while not self.spool.add(messages, progress):
             self.check()
-            self._note_fullness(self._is_away, "uploads wait in their folders")
+            self._warn_if_full(self._is_away, "uploads wait in their folders")
             time.sleep(POLL_S if not self._is_away else RETRY_S)
 
     def drain(self) -> bool:
@@ -81,7 +81,7 @@ class Outbox:
         if self.dropped:
             log.warning("%s messages were dropped while the spool was full.", self.dropped)
 
-    def _note_fullness(self, is_full: bool, consequence: str) -> None:
+    def _warn_if_full(self, is_full: bool, consequence: str) -> None:
         if is_full and not self._is_full:
             log.warning("The spool is full, so until the broker is back %s.", consequence)
         self._is_full = is_full
@@ -100,7 +100,7 @@ class Outbox:
                 except SpoolError:
                     raise
                 except (InputError, OSError) as error:
-                    self._note_absence(error)
+                    self._report_outage(error)
                     await asyncio.sleep(0 if self._is_closing else RETRY_S)
 
     async def _send_while_connected(self) -> None:
@@ -117,7 +117,7 @@ class Outbox:
                     log.info("The broker is back.")
                 self._is_away = False
 
-    async def _deliver(self, publisher: Publisher, batch: list[Spooled]) -> None:
+    async def _deliver(self, publisher: Publisher, batch: list[SpooledMessage]) -> None:
         for each in batch:
             await publisher.send(self._bus.topic_name(each.topic), each.patient, each.payload)
         await publisher.flush()
@@ -125,15 +125,15 @@ class Outbox:
             self.metrics.health.messages.labels(topic, "out").inc(count)
 
     async def _wait_for_delivery(self, delivery: asyncio.Future[None]) -> None:
-        """The client retries silently, and without repeats. Meanwhile we look whether the broker is there."""
+        """The client retries silently, and without duplicates. Meanwhile we check that the broker is there."""
         while not (await asyncio.wait([delivery], timeout=SLOW_DELIVERY_S))[0]:
             try:
                 await ensure_topics(self._bus)  # it may have come back empty
             except InputError as error:
-                self._note_absence(error)
+                self._report_outage(error)
         delivery.result()
 
-    def _note_absence(self, error: Exception) -> None:
+    def _report_outage(self, error: Exception) -> None:
         if not self._is_away:
             log.warning("Spooling to %s: %s", self.spool.path, error)
         self._is_away = True

@@ -30,14 +30,14 @@ class SpoolError(InputError):
     """The spool is at fault, not what was put in it."""
 
 
-class Spooled(NamedTuple):
+class SpooledMessage(NamedTuple):
     number: int
     topic: Topic
     patient: str
     payload: bytes
 
 
-class Progress(NamedTuple):
+class UploadProgress(NamedTuple):
     upload: str
     messages: int = 0
     is_whole: bool = False
@@ -65,7 +65,7 @@ class Spool:
     def fullness(self) -> float:
         return self._bytes / self._max_bytes
 
-    def add(self, messages: Sequence[Message], progress: Progress | None = None, force: bool = False) -> bool:
+    def add(self, messages: Sequence[Message], progress: UploadProgress | None = None, force: bool = False) -> bool:
         """All with their progress, or none if they do not fit. An empty spool takes any."""
         rows = [(each.topic.value, each.patient, encode(each)) for each in messages]
         size = sum(len(row[2]) for row in rows)
@@ -79,23 +79,23 @@ class Spool:
             self.waiting, self._bytes = self.waiting + len(rows), self._bytes + size
         return True
 
-    def progress(self, upload: str) -> Progress:
+    def progress(self, upload: str) -> UploadProgress:
         with self._using():
             row = self._database.execute("SELECT * FROM uploads WHERE upload = ?", (upload,)).fetchone()
-        return Progress(*row) if row else Progress(upload)
+        return UploadProgress(*row) if row else UploadProgress(upload)
 
-    def oldest(self) -> list[Spooled]:
+    def oldest(self) -> list[SpooledMessage]:
         batch, size = [], 0
         with self._using():
             rows = self._database.execute("SELECT * FROM messages ORDER BY number LIMIT ?", (BATCH_MESSAGES,))
             for number, topic, patient, payload in rows:
-                batch.append(Spooled(number, Topic(topic), patient, payload))
+                batch.append(SpooledMessage(number, Topic(topic), patient, payload))
                 if (size := size + len(payload)) > BATCH_BYTES:
                     break
             rows.close()
         return batch
 
-    def remove(self, sent: list[Spooled]) -> None:
+    def remove(self, sent: list[SpooledMessage]) -> None:
         with self._using():
             with self._database:
                 self._database.execute("DELETE FROM messages WHERE number <= ?", (sent[-1].number,))

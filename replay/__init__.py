@@ -1,1 +1,1 @@
-"""Recorded and simulated data as input messages."""
+"""Recorded and simulated data as input messages. What all formats share lies here: contents, feed and pacing."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from betabus.agents.signal.cleaner import Cleaner
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats
-from betabus.methods.artifacts.cleaned_samples import REPLACED, Piece, finite_runs
+from betabus.methods.artifacts.cleaned_samples import REPLACED, SampleBlock, finite_runs
 from betabus.replay.contents import Recording
 from betabus.schemas import RecordingStart, Removed, SignalSettings
 
@@ -20,7 +20,7 @@ def clean_recording(
     """Fills `out`, channels × samples, with NaN where a sample is missing. Returns what each channel lost."""
     start = RecordingStart(patient="any", recording="any", stim_hz=recording.stim_hz, settings=settings)
     rows = [
-        _ChannelWriter(Cleaner.open(Source(start, name, 0.0, recording.fs)), out[row])
+        _ChannelWriter(Cleaner.open(ChannelSource(start, name, 0.0, recording.fs)), out[row])
         for row, name in enumerate(recording.channels)
     ]
     length = max(BLOCK_VALUES // len(rows), 1)
@@ -51,7 +51,7 @@ class _ChannelWriter:
         self._write(self.cleaner.flush())
         return self.cleaner.removed(self.flags, self.replaced / len(self.out))
 
-    def _write(self, pieces: Iterable[Piece]) -> None:
+    def _write(self, pieces: Iterable[SampleBlock]) -> None:
         for piece in pieces:
             self.out[piece.index : piece.index + len(piece.samples)] = piece.samples
             if piece.flags is not None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from betabus.methods.contacts.leads import level_of
+from betabus.methods.contacts.leads import lead_level_of
 
 NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven")
 SECOND_LEAD = 8  # Medtronic numbers a second lead's levels from here
@@ -31,15 +31,15 @@ def parse_contacts(name: str) -> tuple[str, ...]:
 def parse_pair(name: str) -> tuple[str, str] | None:
     """The lower contact first."""
     contacts = _undo_spreadsheet_date(name) or parse_contacts(name)
-    if len(set(contacts)) == len(contacts) == 2 and all(level_of(each) < 2 * SECOND_LEAD for each in contacts):
-        lower, upper = sorted(contacts, key=lambda each: (level_of(each), each))
+    if len(set(contacts)) == len(contacts) == 2 and all(lead_level_of(each) < 2 * SECOND_LEAD for each in contacts):
+        lower, upper = sorted(contacts, key=lambda each: (lead_level_of(each), each))
         return lower, upper
     return None
 
 
 def renumber_from_tip(contacts: Iterable[str], notes: list[str]) -> dict[str, str]:
     """One lead's contacts, renamed so that levels count from 0."""
-    levels = {each: level_of(each) for each in contacts}
+    levels = {each: lead_level_of(each) for each in contacts}
     lowest, highest = min(levels.values()), max(levels.values())
     first = SECOND_LEAD if lowest >= SECOND_LEAD else int(lowest == 1 and highest in (4, 8))
     if first:
@@ -48,7 +48,7 @@ def renumber_from_tip(contacts: Iterable[str], notes: list[str]) -> dict[str, st
 
 
 def lead_side(name: str, contacts: Iterable[str]) -> str:
-    return parse_side(name) or ("second" if min(map(level_of, contacts)) >= SECOND_LEAD else "unknown")
+    return parse_side(name) or ("second" if min(map(lead_level_of, contacts)) >= SECOND_LEAD else "unknown")
 
 
 def assign_hemispheres(sides: Iterable[str], notes: list[str]) -> dict[str, str]:

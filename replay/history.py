@@ -14,7 +14,7 @@ PERCEPT = "Percept report"
 
 
 def join_reports(files: list[Contents]) -> list[Contents]:
-    """Percept reports repeat each other, so each patient's become one. Other files stay as they are."""
+    """Merge each patient's Percept reports, which hold duplicate values. Other files stay as they are."""
     groups: dict[object, list[Contents]] = {}
     for number, contents in enumerate(files):
         groups.setdefault(contents.patient if contents.format == PERCEPT else number, []).append(contents)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.contacts.leads import LEADS, SEGMENTS, known_model, level_of, surveyed_pairs
+from betabus.methods.contacts.leads import LEADS, SEGMENTS, known_model, lead_level_of, surveyed_pairs
 from betabus.methods.units import DAY_S
 from betabus.replay.contact_names import assign_hemispheres, lead_side, parse_contacts, parse_pair, renumber_from_tip
 from betabus.replay.contents import Recording
@@ -68,14 +68,14 @@ def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Row
 
 
 def _skips_to_second_lead(recording: Recording) -> bool:
-    levels = {level_of(each) for name in recording.channels for each in parse_contacts(name)}
+    levels = {lead_level_of(each) for name in recording.channels for each in parse_contacts(name)}
     return not levels & {4, 5, 6, 7}
 
 
 def contact_numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
     """Eight contacts may be eight levels, or four with segments, so the lead's model has to tell."""
     renamed = renumber_from_tip(named, own_notes := list[str]())
-    lead, highest = LEADS.get(known_model(model) or ""), max(map(level_of, renamed.values()))
+    lead, highest = LEADS.get(known_model(model) or ""), max(map(lead_level_of, renamed.values()))
     if highest > 3 and lead and len(named) == len(lead.contacts) and all(map(str.isdigit, named)):
         notes.append(f"its contacts, in the order of their numbers, are taken as {', '.join(lead.contacts)}")
         return dict(zip(sorted(named, key=int), lead.contacts, strict=True))

@@ -1,1 +1,1 @@
-"""Offline work: training, backtests and evaluations."""
+"""Offline training, backtests and evaluations, a subpackage a subject. What trainings share lies here."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from betabus.agents.base import Models
 from betabus.agents.contacts.rankings import rank_survey
-from betabus.agents.contacts.therapeutic_window import WindowMethod
+from betabus.agents.contacts.therapeutic_window import TherapeuticWindowRanker
 from betabus.schemas import LeadSurvey, Message
 
 REMEMBERED_SURVEYS = 256  # an older one that comes again is ranked again, with the same ids
@@ -15,7 +15,7 @@ REMEMBERED_SURVEYS = 256  # an older one that comes again is ranked again, with 
 class ContactsAgent:
     patient: str
     recent: list[str] = field(default_factory=list)
-    window: WindowMethod = field(default_factory=WindowMethod)
+    window: TherapeuticWindowRanker = field(default_factory=TherapeuticWindowRanker)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, LeadSurvey) and message.id not in self.recent:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from betabus.agents.contacts.survey_bands import Measured, NamedPair, measure
-from betabus.methods.contacts.decision_trees import Trees
-from betabus.methods.contacts.lead_level_ranking import rank_levels
-from betabus.methods.contacts.leads import LEADS, Lead, is_segment, known_model, lead_of, level_of
+from betabus.agents.contacts.survey_bands import NamedPair, SurveyBands, measure_bands
+from betabus.methods.contacts.decision_trees import DecisionTrees
+from betabus.methods.contacts.lead_level_ranking import rank_lead_levels
+from betabus.methods.contacts.leads import LEADS, Lead, is_segment, known_model, lead_geometry, lead_level_of
 from betabus.methods.contacts.scores import Pair, best_first, mean_scores
 from betabus.methods.contacts.survey_features import FEATURES, advised_feature
 from betabus.schemas import LeadSurvey, Ranking, TreeRule, UnusableMessage
@@ -47,10 +47,10 @@ class SurveyRankings:
 
 def rank_survey(survey: LeadSurvey) -> list[Ranking]:
     lead = surveyed_lead(survey)
-    levels, segments = (measure(survey, lead, of_segments) for of_segments in (False, True))
+    levels, segments = (measure_bands(survey, lead, of_segments) for of_segments in (False, True))
     if survey.lead_model and lead is not LEADS.get(known_model(survey.lead_model) or ""):
         levels.notes.append("the lead's model is unknown or lacks these contacts, so even spacing is assumed")
-    rankings = [*_of_levels(survey, levels, lead), *_of_segments(survey, segments), *_of_device(survey)]
+    rankings = [*_rank_levels(survey, levels, lead), *_rank_segments(survey, segments), *_device_rankings(survey)]
     if not rankings:
         raise UnusableMessage("the survey has no pair of levels or of segments whose spectrum covers 13 to 35 Hz")
     for ranking in rankings:
@@ -60,26 +60,26 @@ def rank_survey(survey: LeadSurvey) -> list[Ranking]:
 
 def surveyed_lead(survey: LeadSurvey) -> Lead:
     contacts = [contact for pair in survey.pairs for contact in pair.contacts]
-    return lead_of(survey.lead_model, contacts + [each.contact for each in survey.device_verdicts])
+    return lead_geometry(survey.lead_model, contacts + [each.contact for each in survey.device_verdicts])
 
 
-def trees_of(rules: Sequence[TreeRule]) -> Trees:
+def trees_from_rules(rules: Sequence[TreeRule]) -> DecisionTrees:
     selection, elimination = (
         {rule.pairs: rule.levels for rule in rules if rule.tree == tree} for tree in ("selection", "elimination")
     )
-    return Trees(selection, elimination)
+    return DecisionTrees(selection, elimination)
 
 
-def ranked(ranking: Ranking) -> list[str]:
+def ranked_names(ranking: Ranking) -> list[str]:
     """Its contacts or its levels, best first."""
     return ranking.contacts or [str(level) for level in ranking.levels]
 
 
-def _of_levels(survey: LeadSurvey, measured: Measured, lead: Lead) -> Iterator[Ranking]:
-    trees = trees_of(survey.rules)
+def _rank_levels(survey: LeadSurvey, measured: SurveyBands, lead: Lead) -> Iterator[Ranking]:
+    trees = trees_from_rules(survey.rules)
     for feature, values, noisy in _features(measured, survey.settings.noise):
-        repeats = [rank_levels(_by_levels(each), lead, trees) for each in noisy]
-        for method, order in rank_levels(_by_levels(values), lead, trees).items():
+        repeats = [rank_lead_levels(_by_levels(each), lead, trees) for each in noisy]
+        for method, order in rank_lead_levels(_by_levels(values), lead, trees).items():
             yield _ranking(
                 survey,
                 method=method,
@@ -92,7 +92,7 @@ def _of_levels(survey: LeadSurvey, measured: Measured, lead: Lead) -> Iterator[R
             )
 
 
-def _of_segments(survey: LeadSurvey, measured: Measured) -> Iterator[Ranking]:
+def _rank_segments(survey: LeadSurvey, measured: SurveyBands) -> Iterator[Ranking]:
     for feature, values, noisy in _features(measured, survey.settings.noise):
         scores = mean_scores(values)
         contacts = best_first(scores)
@@ -100,7 +100,7 @@ def _of_segments(survey: LeadSurvey, measured: Measured) -> Iterator[Ranking]:
             survey,
             method="segments",
             feature=feature,
-            levels=list(dict.fromkeys(map(level_of, contacts))),
+            levels=list(dict.fromkeys(map(lead_level_of, contacts))),
             contacts=contacts,
             scores=[scores[contact] for contact in contacts],
             stability=fmean(set(best_first(mean_scores(each))[:2]) == set(contacts[:2]) for each in noisy),
@@ -108,7 +108,7 @@ def _of_segments(survey: LeadSurvey, measured: Measured) -> Iterator[Ranking]:
         )
 
 
-def _of_device(survey: LeadSurvey) -> Iterator[Ranking]:
+def _device_rankings(survey: LeadSurvey) -> Iterator[Ranking]:
     """The device sorts contacts into a few classes. Within one, their magnitudes decide."""
     latest = {each.contact: each for each in survey.device_verdicts if each.rank in DEVICE_WORDS}
     ordered = sorted(latest.values(), key=lambda each: (DEVICE_WORDS.index(each.rank), -(each.magnitude_uv or 0)))
@@ -121,7 +121,7 @@ def _of_device(survey: LeadSurvey) -> Iterator[Ranking]:
                 survey,
                 method=method,
                 feature="device",
-                levels=list(dict.fromkeys(map(level_of, contacts))),
+                levels=list(dict.fromkeys(map(lead_level_of, contacts))),
                 contacts=contacts if of_segments else [],
                 scores=[] if None in magnitudes_uv else magnitudes_uv,
                 device_ranks=[each.rank for each in verdicts],
@@ -130,10 +130,10 @@ def _of_device(survey: LeadSurvey) -> Iterator[Ranking]:
             )
 
 
-def _features(measured: Measured, noise: float) -> Iterator[tuple[str, Values, list[Values]]]:
+def _features(measured: SurveyBands, noise: float) -> Iterator[tuple[str, Values, list[Values]]]:
     """Each feature's value by pair, as measured and in each noisy repeat."""
     random = np.random.default_rng(0)
-    remeasured = [band.remeasured(random, noise, REPEATS) for band in measured.bands.values()]
+    remeasured = [band.with_measurement_noise(random, noise, REPEATS) for band in measured.bands.values()]
     for name in measured.features:
         values = {pair: float(band.feature(name)) for pair, band in measured.bands.items()}
         rows = np.transpose([band.feature(name) for band in remeasured]).tolist()
@@ -144,7 +144,7 @@ def _by_levels(values: Values) -> dict[Pair, float]:
     return {(int(lower), int(upper)): value for (lower, upper), value in values.items()}
 
 
-def _evidence(measured: Measured, values: Values) -> dict[str, Any]:
+def _evidence(measured: SurveyBands, values: Values) -> dict[str, Any]:
     return {
         "pair_values": {"-".join(pair): value for pair, value in values.items()},
         "beta": measured.beta,
@@ -167,4 +167,4 @@ def _ranking(survey: LeadSurvey, **fields: Any) -> Ranking:
 
 def _agree(ranking: Ranking, other: Ranking) -> bool:
     is_comparable = other is not ranking and other.feature in (ranking.feature, "device")
-    return is_comparable and set(ranked(ranking)[:2]) == set(ranked(other)[:2])
+    return is_comparable and set(ranked_names(ranking)[:2]) == set(ranked_names(other)[:2])

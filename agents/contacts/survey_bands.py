@@ -16,7 +16,7 @@ NamedPair = tuple[str, str]
 
 
 @dataclass
-class Measured:
+class SurveyBands:
     """The pairs of whole levels, or those of segments."""
 
     bands: dict[NamedPair, BetaBand]
@@ -29,13 +29,13 @@ class Measured:
         return [name for name in FEATURES if self.bands and all(band.has(name) for band in self.bands.values())]
 
 
-def measure(survey: LeadSurvey, lead: Lead, of_segments: bool) -> Measured:
+def measure_bands(survey: LeadSurvey, lead: Lead, of_segments: bool) -> SurveyBands:
     repeats: dict[NamedPair, list[PairSpectrum]] = {}
     for spectrum in survey.pairs:
         is_wanted = all(is_segment(contact) == of_segments for contact in spectrum.contacts)
         if is_wanted and covers_beta(np.array(spectrum.frequencies)):
             repeats.setdefault((min(spectrum.contacts), max(spectrum.contacts)), []).append(spectrum)
-    measured = Measured({pair: _band(repeats[pair]) for pair in sorted(repeats)})
+    measured = SurveyBands({pair: _band(repeats[pair]) for pair in sorted(repeats)})
     if not repeats:
         return measured
     if flagged := [pair for pair in measured.bands if all(each.artifact for each in repeats[pair])]:
@@ -52,10 +52,10 @@ def _band(repeats: list[PairSpectrum]) -> BetaBand:
     used = [each for each in repeats if not each.artifact] or repeats
     frequencies_hz = np.array(used[0].frequencies)
     powers = [np.interp(frequencies_hz, each.frequencies, each.magnitudes_uv) ** 2 for each in used]
-    return BetaBand.of_spectrum(frequencies_hz, np.sqrt(np.mean(powers, axis=0)))
+    return BetaBand.from_spectrum(frequencies_hz, np.sqrt(np.mean(powers, axis=0)))
 
 
-def _judge_beta(measured: Measured, settings: ContactSettings) -> None:
+def _judge_beta(measured: SurveyBands, settings: ContactSettings) -> None:
     fitted = [band for band in measured.bands.values() if band.has("auc_flat")]
     if len(fitted) < len(measured.bands):
         measured.doubts.append("a pair's background cannot be fitted, so it is unknown whether it has beta")
@@ -72,7 +72,7 @@ def _judge_beta(measured: Measured, settings: ContactSettings) -> None:
         measured.doubts.append(f"no beta peak is {MIN_PROMINENCE - 1:.0%} above the background, so it may be noise")
 
 
-def _judge_coverage(measured: Measured, lead: Lead, of_segments: bool) -> None:
+def _judge_coverage(measured: SurveyBands, lead: Lead, of_segments: bool) -> None:
     contacts = sorted({contact for pair in measured.bands for contact in pair})
     if missing := [pair for pair in surveyed_pairs(contacts) if pair not in measured.bands]:
         measured.doubts.append(f"there is no beta spectrum of {_listed(missing)}")

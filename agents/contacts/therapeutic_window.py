@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.agents.base import Model, Models, ModelUnavailable
-from betabus.agents.contacts.therapeutic_window_model import WindowCard, predict_windows
+from betabus.agents.contacts.therapeutic_window_model import TherapeuticWindowCard, predict_therapeutic_windows
 from betabus.methods.arrays import Floats
-from betabus.methods.contacts.leads import is_segment, level_of
+from betabus.methods.contacts.leads import is_segment, lead_level_of
 from betabus.methods.therapeutic_window.features import Features, regions_in, with_rings
 from betabus.methods.therapeutic_window.survey_power import NEEDED_PAIRS, survey_features
 from betabus.schemas import ActivateWindowModel, ContactFeatures, LeadSurvey, Message, Ranking, UnusableMessage
@@ -21,7 +21,7 @@ LISTED_FEATURES = 5
 
 
 @dataclass
-class WindowMethod:
+class TherapeuticWindowRanker:
     model: str | None = None
     issued: float = 0.0
     recent: list[str] = field(default_factory=list)  # of a lead and a model, so that a new model ranks it again
@@ -39,7 +39,7 @@ class WindowMethod:
 
     def _rank(self, lead: LeadSurvey | ContactFeatures, model: str, models: Models) -> Iterator[Ranking]:
         if fingerprint(lead.id, model) not in self.recent:
-            yield rank_by_window(lead, models.load(model))
+            yield rank_by_therapeutic_window(lead, models.load(model))
             covered = [lead.id, lead.survey] if isinstance(lead, ContactFeatures) and lead.survey else [lead.id]
             self.recent = [*self.recent, *(fingerprint(each, model) for each in covered)][-REMEMBERED_LEADS:]
 
@@ -48,21 +48,21 @@ class WindowMethod:
         if message.issued >= self.issued and (message.issued, message.model) != (self.issued, self.model):
             self.model, self.issued = message.model, message.issued
             if self.model:
-                WindowCard.of(models.load(self.model))
+                TherapeuticWindowCard.from_model(models.load(self.model))
 
 
-def rank_by_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
-    card = WindowCard.of(model)
-    features = with_rings(_of_survey(lead) if isinstance(lead, LeadSurvey) else _of_message(lead))
+def rank_by_therapeutic_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
+    card = TherapeuticWindowCard.from_model(model)
+    features = with_rings(_features_from_survey(lead) if isinstance(lead, LeadSurvey) else _features_from_message(lead))
     inputs = card.inputs(list(features.values()))
     known = np.isfinite(inputs).any(axis=1)
     if known.sum() < 2:
         needed = _listed([each.name for each in card.features])
         raise UnusableMessage(f"the lead has none of the window model's features: {needed}")
     names, inputs = np.array(list(features)), inputs[known]
-    windows = dict(zip(names[known].tolist(), predict_windows(model, inputs).tolist(), strict=True))
+    windows = dict(zip(names[known].tolist(), predict_therapeutic_windows(model, inputs).tolist(), strict=True))
     contacts = sorted(windows, key=lambda contact: -windows[contact])
-    doubts = _doubts(lead, card, inputs, list(windows.values()))
+    doubts = _reliability_problems(lead, card, inputs, list(windows.values()))
     notes = _notes(card, features, inputs)
     if not known.all():
         notes.append(f"without any of the model's features, and so not ranked: {', '.join(names[~known])}")
@@ -74,7 +74,7 @@ def rank_by_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
         lead_model=lead.lead_model if isinstance(lead, LeadSurvey) else None,
         method=METHOD,
         feature=FEATURE,
-        levels=list(dict.fromkeys(map(level_of, contacts))),
+        levels=list(dict.fromkeys(map(lead_level_of, contacts))),
         contacts=contacts if any(map(is_segment, contacts)) else [],
         scores=[windows[contact] for contact in contacts],
         reliable=not doubts,
@@ -84,20 +84,22 @@ def rank_by_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
     )
 
 
-def _of_survey(survey: LeadSurvey) -> dict[str, Features]:
+def _features_from_survey(survey: LeadSurvey) -> dict[str, Features]:
     if not (found := survey_features(survey.pairs)):
         raise UnusableMessage(f"the window model needs {NEEDED_PAIRS}")
     return found
 
 
-def _of_message(message: ContactFeatures) -> dict[str, Features]:
+def _features_from_message(message: ContactFeatures) -> dict[str, Features]:
     return {
         contact: {name: value for name, value in zip(message.features, row, strict=True) if value is not None}
         for contact, row in zip(message.contacts, message.values, strict=True)
     }
 
 
-def _doubts(lead: LeadSurvey | ContactFeatures, card: WindowCard, inputs: Floats, windows: list[float]) -> list[str]:
+def _reliability_problems(
+    lead: LeadSurvey | ContactFeatures, card: TherapeuticWindowCard, inputs: Floats, windows: list[float]
+) -> list[str]:
     doubts = [*lead.doubts] if isinstance(lead, ContactFeatures) else []
     if card.simulated and not lead.patient.startswith(SIMULATED_PREFIX):
         doubts.append("the model was trained on simulated patients")
@@ -115,7 +117,7 @@ def _doubts(lead: LeadSurvey | ContactFeatures, card: WindowCard, inputs: Floats
     return doubts
 
 
-def _notes(card: WindowCard, features: dict[str, Features], inputs: Floats) -> list[str]:
+def _notes(card: TherapeuticWindowCard, features: dict[str, Features], inputs: Floats) -> list[str]:
     notes = [f"the model was trained on {card.trained_on}"]
     if lacking := int(np.isnan(inputs).any(axis=0).sum()):
         notes.append(f"{lacking} of the model's {len(card.features)} features are missing")

@@ -19,7 +19,7 @@ class ModelFeature(msgspec.Struct, kw_only=True):
     missing: float  # the share of the training contacts without it
 
 
-class WindowCard(msgspec.Struct, kw_only=True):
+class TherapeuticWindowCard(msgspec.Struct, kw_only=True):
     """The JSON beside a window model's ONNX file. It names no patient."""
 
     task: Literal["window"]
@@ -32,7 +32,7 @@ class WindowCard(msgspec.Struct, kw_only=True):
     scores: dict[str, float] = {}
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def from_model(cls, model: Model) -> Self:
         try:
             return msgspec.convert(model.card, cls)
         except msgspec.ValidationError as error:
@@ -42,7 +42,7 @@ class WindowCard(msgspec.Struct, kw_only=True):
         return feature_matrix(contacts, [each.name for each in self.features], self.z_scored_regions)
 
 
-def predict_windows(model: Model, inputs: Floats) -> Floats:
+def predict_therapeutic_windows(model: Model, inputs: Floats) -> Floats:
     output = model.run({MODEL_INPUT: inputs.astype(np.float32)})[0]
     if output.shape != (len(inputs), 1) or not np.isfinite(output).all():
         raise ModelUnavailable("its output is not a window for each contact")

@@ -9,8 +9,8 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.daily_distribution import BINS, LEVELS, cumulative_shares
-from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, from_counts
-from betabus.methods.forecasting.recent_days import RecentDays, last_hours_level
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, quantiles_from_counts
+from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
 from betabus.methods.forecasting.scaled_histograms import last_days, min_max_scaled
 from betabus.schemas import Histogram, Thresholds
 from betabus.schemas.power import MAX_POWER
@@ -42,12 +42,12 @@ class DaySummary:
 
         quantiles, hourly = np.sort(in_log(histogram.quantiles)), in_log(histogram.hourly_medians)
         window = (float(np.log10(histogram.edges[0])), float(np.log10(histogram.edges[-1])))
-        binned = from_counts(np.array(histogram.counts, np.float64), window, CURVE_LEVELS)
+        binned = quantiles_from_counts(np.array(histogram.counts, np.float64), window, CURVE_LEVELS)
         low, high = np.minimum(binned[: INNER.start], quantiles[0]), np.maximum(binned[INNER.stop :], quantiles[-1])
         return cls(
             day=histogram.day,
             curve=np.concatenate([low, quantiles, high]),
-            last_hours=last_hours_level(quantiles[9:10] if np.isnan(hourly).all() else hourly),
+            last_hours=last_hours_log_power(quantiles[9:10] if np.isnan(hourly).all() else hourly),
             window=window,
             counts=np.array(histogram.counts, np.uint32),
             outside=(histogram.below_window, histogram.above_window),

@@ -12,7 +12,7 @@ from betabus.agents.forecast.history import DaySummary, scaled_history
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.forecasting.daily_distribution import BINS, LEVELS
 from betabus.methods.forecasting.day_tokens import day_tokens
-from betabus.methods.forecasting.quantile_curves import from_counts
+from betabus.methods.forecasting.quantile_curves import quantiles_from_counts
 from betabus.methods.forecasting.recent_days import HORIZONS, RecentDays
 from betabus.schemas.forecasts import Architecture, ForecastPeriod
 from betabus.schemas.monitoring import ForecastModelActivation
@@ -61,7 +61,9 @@ def network_forecast(run: Run, card: ForecastCard, days: list[DaySummary], recen
         return tokens.forecast(_checked(run, tokens.values, len(LEVELS)))
     histograms = scaled_history(days, card.log_window, card.history_days)
     scaled = _checked(run, histograms.astype(np.float32), BINS)
-    return np.array([from_counts(each.astype(np.float64).clip(1e-12), card.log_window, LEVELS) for each in scaled])
+    return np.array(
+        [quantiles_from_counts(each.astype(np.float64).clip(1e-12), card.log_window, LEVELS) for each in scaled]
+    )
 
 
 def _checked(run: Run, days: Floats32, width: int) -> Floats32:

@@ -8,7 +8,7 @@ import numpy as np
 
 from betabus.agents.histogram.closed_days import ClosedSpans
 from betabus.agents.histogram.day import Day, Layout
-from betabus.methods.forecasting.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_window
+from betabus.methods.forecasting.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_histogram_range
 from betabus.methods.monitoring.local_time import hour_starts_s, split_by_day
 from betabus.schemas import Histogram, HistogramSettings, PowerValues, UnusableMessage
 
@@ -92,7 +92,7 @@ class Series:
             earliest = np.concatenate([earliest, self.days[day].values])
             if len(earliest) >= WINDOW_SAMPLES:
                 break
-        return choose_window(earliest[:WINDOW_SAMPLES])
+        return choose_histogram_range(earliest[:WINDOW_SAMPLES])
 
     def _close_old_days(self) -> None:
         open_values = sum(len(day.values) for day in self.days.values())

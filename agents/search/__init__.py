@@ -1,1 +1,1 @@
-"""Suggests the next stimulation setting worth trying."""
+"""The search agent: trials in, the next stimulation setting to try out, by Bayesian optimization."""

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from betabus.methods.arrays import Floats
 from betabus.methods.optimization.search_state import SearchState
-from betabus.methods.optimization.stimulation_space import Space
+from betabus.methods.optimization.stimulation_space import StimulationSpace
 from betabus.schemas import EntryUndo, SearchOpen, SearchPlan, SideEffect, StimSetting, Trial, UnusableMessage
 from betabus.schemas.search import SearchInput
 from betabus.schemas.search_plan import MAX_TRIALS
@@ -21,8 +21,8 @@ class SearchRecord:
     entries: list[Trial | SideEffect] = field(default_factory=list)  # by number
     undone: list[int] = field(default_factory=list)
 
-    def take(self, message: SearchInput) -> bool:
-        """False for a repeat."""
+    def add(self, message: SearchInput) -> bool:
+        """Add the message to its search, and return False if it is a duplicate."""
         if isinstance(message, SearchOpen):
             if message.plan != self.plan:
                 raise UnusableMessage(f"search {self.name} is open with another plan; give the new one another name")
@@ -38,7 +38,7 @@ class SearchRecord:
         # A side effect is never refused for its number: that would leave its setting allowed.
         if isinstance(message, Trial) and any(isinstance(e, Trial) and e.entry == message.entry for e in self.entries):
             raise UnusableMessage(f"search {self.name} already has a trial {message.entry}; undo it, and add another")
-        if sum(type(each) is type(message) for each in self.standing) >= 2 * MAX_TRIALS:
+        if sum(type(each) is type(message) for each in self.active_entries) >= 2 * MAX_TRIALS:
             raise UnusableMessage(f"search {self.name} already has {2 * MAX_TRIALS} such entries, which is the limit")
         if isinstance(message, SideEffect) and message.entry in [*self.undone, *(each.entry for each in self.entries)]:
             message = replace(message, entry=self.next_entry)  # or another entry's undo would withdraw it
@@ -54,12 +54,12 @@ class SearchRecord:
         return 1 + max([0, *self.undone, *(each.entry for each in self.entries)])
 
     @property
-    def standing(self) -> list[Trial | SideEffect]:
+    def active_entries(self) -> list[Trial | SideEffect]:
         return [each for each in self.entries if each.entry not in self.undone]
 
     @property
     def last_entry(self) -> Trial | SideEffect | None:
-        return next(reversed(self.standing), None)
+        return next(reversed(self.active_entries), None)
 
     @property
     def contacts(self) -> list[str]:
@@ -67,11 +67,11 @@ class SearchRecord:
 
     @property
     def trials(self) -> list[Trial]:
-        return [each for each in self.standing if isinstance(each, Trial)]
+        return [each for each in self.active_entries if isinstance(each, Trial)]
 
     @property
     def side_effects(self) -> list[SideEffect]:
-        return [each for each in self.standing if isinstance(each, SideEffect)]
+        return [each for each in self.active_entries if isinstance(each, SideEffect)]
 
     def value(self, trial: Trial) -> float | None:
         """What the search learns from the trial, if anything."""
@@ -79,10 +79,10 @@ class SearchRecord:
             return None
         return trial.normalised_beta or trial.beta if self.plan.normalised else trial.beta
 
-    def space(self) -> Space:
+    def space(self) -> StimulationSpace:
         all_bounds = [bounds for bounds, _ in self.plan.dimensions().values()]
         lowest, highest = np.transpose([bounds.on_steps() for bounds in all_bounds])
-        return Space(
+        return StimulationSpace(
             lowest,
             highest,
             steps=np.array([bounds.step for bounds in all_bounds]),

@@ -1,1 +1,1 @@
-"""Raw LFP to calibrations, envelopes, bursts, spectra and minute values, fused in one agent."""
+"""The signal agent and its stages: raw LFP in; calibrations, envelopes, bursts, spectra and minute values out."""

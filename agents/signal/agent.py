@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.agents.base import Models
-from betabus.agents.signal.channel import Channel
-from betabus.agents.signal.source import Source
-from betabus.agents.signal.trials import Meter, TrialMarkers
+from betabus.agents.signal.channel import ChannelPipeline
+from betabus.agents.signal.source import ChannelSource
+from betabus.agents.signal.trials import RecordedChannel, TrialMarkers
 from betabus.schemas import (
     ActivateBurstModel,
     LfpChunk,
@@ -34,7 +34,7 @@ class OpenRecording:
     fs: float = 0.0
     position: int = 0  # index after the newest sample
     names: tuple[str, ...] = ()
-    channels: list[Channel] = field(default_factory=list)
+    channels: list[ChannelPipeline] = field(default_factory=list)
 
     def announce(self, change: StimulationChange) -> None:
         # What the recording says of its own start outranks what was announced to all before it.
@@ -54,12 +54,16 @@ class SignalAgent:
     markers: TrialMarkers = field(default_factory=TrialMarkers)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        return self._take_chunk(message, models) if isinstance(message, LfpChunk) else self._obey(message, models)
+        return (
+            self._handle_chunk(message, models)
+            if isinstance(message, LfpChunk)
+            else self._handle_control(message, models)
+        )
 
-    def _obey(self, message: Message, models: Models) -> Iterator[Message]:
+    def _handle_control(self, message: Message, models: Models) -> Iterator[Message]:
         for recording in self.recordings.values():
             for channel in recording.channels:
-                channel.end_lull()
+                channel.flush_deferred()
         match message:
             case RecordingStart() if message.recording not in self.recordings:
                 yield from self._open(message, models)
@@ -70,20 +74,20 @@ class SignalAgent:
             case StimulationChange() if all(message.id != each.id for each in self.stimulation):
                 self._announce(message)
             case TrialStart() if self.markers.is_new(message):
-                if change := self.markers.start(message, self._meters()):
+                if change := self.markers.start(message, self._recorded_channels()):
                     self._announce(change)
             case TrialEnd() if self.markers.is_new(message):
-                yield from self.markers.end(message, self._meters())
+                yield from self.markers.end(message, self._recorded_channels())
 
     def _announce(self, change: StimulationChange) -> None:
         self.stimulation = [*self.stimulation, change][-MAX_REMEMBERED_CHANGES:]
         for recording in self.recordings.values():
             recording.announce(change)
 
-    def _meters(self) -> dict[str, Meter]:
+    def _recorded_channels(self) -> dict[str, RecordedChannel]:
         """For each channel name, in the recording that was fed last."""
         return {
-            name: Meter(channel.trials, recording.start_s + recording.position / recording.fs)
+            name: RecordedChannel(channel.trials, recording.start_s + recording.position / recording.fs)
             for recording in self.recordings.values()
             for name, channel in zip(recording.names, recording.channels, strict=True)
         }
@@ -99,11 +103,11 @@ class SignalAgent:
             if activation.channel in recording.names:
                 recording.channels[recording.names.index(activation.channel)].bursts.request(activation.model)
 
-    def _take_chunk(self, chunk: LfpChunk, models: Models) -> Iterator[Message]:
+    def _handle_chunk(self, chunk: LfpChunk, models: Models) -> Iterator[Message]:
         samples, time_s = chunk.array(), chunk.time
         if chunk.recording in self.ended_at_s:
-            repeated = max(round((self.ended_at_s[chunk.recording] - time_s) * chunk.fs), 0)
-            samples, time_s = samples[:, repeated:], time_s + repeated / chunk.fs
+            duplicates = max(round((self.ended_at_s[chunk.recording] - time_s) * chunk.fs), 0)
+            samples, time_s = samples[:, duplicates:], time_s + duplicates / chunk.fs
             if not samples.size:
                 return
         if chunk.recording not in self.recordings:
@@ -136,12 +140,14 @@ class SignalAgent:
 
     def _open_channels(self, recording: OpenRecording, first: LfpChunk, time_s: float) -> None:
         recording.start_s, recording.fs, recording.names = time_s, first.fs, first.channels
-        recording.channels = [Channel.open(Source(recording.start, name, time_s, first.fs)) for name in first.channels]
+        recording.channels = [
+            ChannelPipeline.open(ChannelSource(recording.start, name, time_s, first.fs)) for name in first.channels
+        ]
         for name, channel in zip(recording.names, recording.channels, strict=True):
             activated = self.burst_models[name].model if name in self.burst_models else None
             if digest := recording.start.settings.bursts.model or activated:
                 channel.bursts.request(digest)
-            self.stimulation += self.markers.hand_over(channel.trials)
+            self.stimulation += self.markers.transfer(channel.trials)
         for change in sorted(self.stimulation, key=lambda each: each.time):
             recording.announce(change)
 

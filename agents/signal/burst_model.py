@@ -12,7 +12,7 @@ from betabus.agents.base import Model, ModelUnavailable
 from betabus.methods.arrays import Floats32, Ints
 from betabus.methods.bursts.detector import TRACE_COUNT
 from betabus.methods.bursts.input_windows import WindowGrid
-from betabus.methods.bursts.trigger import ARMED, REFRACTORY_S, firing, new_trigger
+from betabus.methods.bursts.trigger import ARMED, REFRACTORY_S, new_trigger, trigger_positions
 from betabus.schemas.base import Name, Patient
 
 INPUT_NAME = "traces"
@@ -42,7 +42,7 @@ class BurstCard(Struct, kw_only=True, frozen=True):
     seen_until_s: dict[str, float]  # by recording: evaluation leaves out what training has seen
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def from_model(cls, model: Model) -> Self:
         try:
             return msgspec.convert(model.card, cls)
         except msgspec.ValidationError as error:
@@ -52,7 +52,7 @@ class BurstCard(Struct, kw_only=True, frozen=True):
     def grid(self) -> WindowGrid:
         return WindowGrid(self.window_samples, self.stride_samples, self.skips_bursts)
 
-    def check_fit(self, fs: float, beta_hz: float, percentile: float, warning_lead_s: float) -> None:
+    def check_compatible(self, fs: float, beta_hz: float, percentile: float, warning_lead_s: float) -> None:
         max_shift_hz = MAX_PAPER_BAND_SHIFT_HZ if self.architecture == "paper" else MAX_BAND_SHIFT_HZ
         for name, trained, here, tolerance in (
             ("a sampling rate of {:g} Hz", self.fs, fs, MAX_RATE_ERROR * fs),
@@ -74,7 +74,7 @@ def score_windows(model: Model, windows: Floats32) -> Floats32:
 
 
 @dataclass
-class ModelWarner:
+class ModelPredictor:
     digest: str
     card: BurstCard
     history: Floats32 = field(default_factory=lambda: np.empty((TRACE_COUNT, 0), np.float32))
@@ -88,7 +88,9 @@ class ModelWarner:
         ends = grid.ends(traces, first)
         scores = grid.scores(traces, ends, functools.partial(score_windows, model))
         refractory = round(REFRACTORY_S * fs)
-        fired = firing(self.trigger, first + ends, scores, self.card.fire_above, self.card.arm_below, refractory)
+        fired = trigger_positions(
+            self.trigger, first + ends, scores, self.card.fire_above, self.card.arm_below, refractory
+        )
         return [(first + int(ends[each]), float(scores[each])) for each in fired if np.isfinite(scores[each])]
 
     def interrupt(self) -> None:

@@ -6,7 +6,7 @@ from itertools import chain
 
 from river import stats
 
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S, match_warnings
 from betabus.schemas import BurstQuality, WarningScores
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
@@ -20,32 +20,32 @@ LEAD_MARGIN_S = 0.02
 
 
 @dataclass
-class Tally:
+class WarningCounts:
     onsets: int = 0
     false_alarms: int = 0
     leads_s: list[float] = field(default_factory=list)  # one a hit
 
 
 @dataclass
-class Period:
+class ScoringPeriod:
     """Plain values: river's objects cannot be checkpointed without pickle, so they are fed from these."""
 
     samples: int = 0
     durations_s: list[float] = field(default_factory=list)
-    tallies: dict[str, Tally] = field(default_factory=dict)  # by model
+    tallies: dict[str, WarningCounts] = field(default_factory=dict)  # by model
 
 
 @dataclass
-class Scoreboard:
+class WarningScorer:
     """Warnings and onsets are only noted as they come, which keeps a chunk cheap. `settle` pairs them."""
 
     waiting: dict[str, list[int]] = field(default_factory=lambda: {RING_DOWN_MODEL: []})  # warnings by model
     onsets: list[int] = field(default_factory=list)
     newest_onset: int = -1
-    period: Period = field(default_factory=Period)
-    earlier: list[Period] = field(default_factory=list)
+    period: ScoringPeriod = field(default_factory=ScoringPeriod)
+    earlier: list[ScoringPeriod] = field(default_factory=list)
 
-    def note_onset(self, onset: int | None) -> None:
+    def add_onset(self, onset: int | None) -> None:
         if onset is not None and onset > self.newest_onset:
             self.onsets.append(onset)
             self.newest_onset = onset
@@ -56,24 +56,24 @@ class Scoreboard:
             hits = match_warnings(sorted(warnings), self.onsets, fs)
             unmatched = [each for each in warnings if each not in hits]
             warnings[:] = [each for each in unmatched if each + HIT_WITHIN_S * fs >= known_until + 1]
-            tally = self.period.tallies.setdefault(model, Tally())
+            tally = self.period.tallies.setdefault(model, WarningCounts())
             tally.onsets += len(self.onsets)
             tally.false_alarms += len(unmatched) - len(warnings)
             tally.leads_s += [(onset - warning) / fs for warning, onset in hits.items()]
         self.onsets.clear()
 
-    def forget_waiting(self) -> None:
+    def discard_pending(self) -> None:
         """A gap hides their outcome, so they count neither way."""
         for warnings in self.waiting.values():
             warnings.clear()
 
-    def follow(self, model: str) -> None:
+    def set_model(self, model: str) -> None:
         """The ring-down is always scored beside the model."""
         self.waiting = {name: self.waiting.get(name, []) for name in (RING_DOWN_MODEL, model)}
 
-    def close_period(self, source: Source, index: int, model: str, threshold: float) -> BurstQuality:
+    def close_period(self, source: ChannelSource, index: int, model: str, threshold: float) -> BurstQuality:
         periods = self.earlier = [*self.earlier, self.period][-KEPT_PERIODS:]
-        self.period = Period()
+        self.period = ScoringPeriod()
         duration_s = sum(each.samples for each in periods) / source.fs
         bursts = [len(each.durations_s) for each in periods]
         shared = [each.tallies for each in periods if model in each.tallies]
@@ -93,7 +93,7 @@ class Scoreboard:
         )
 
 
-def _scores(tallies: list[Tally]) -> WarningScores:
+def _scores(tallies: list[WarningCounts]) -> WarningScores:
     leads_s = sorted(chain.from_iterable([each.leads_s for each in tallies]))
     hits, onsets = [len(each.leads_s) for each in tallies], [each.onsets for each in tallies]
     warnings = [len(each.leads_s) + each.false_alarms for each in tallies]

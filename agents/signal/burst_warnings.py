@@ -4,37 +4,39 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from betabus.agents.base import Models, ModelUnavailable
-from betabus.agents.signal.burst_model import BurstCard, ModelWarner
-from betabus.agents.signal.burst_quality import Scoreboard
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.burst_model import BurstCard, ModelPredictor
+from betabus.agents.signal.burst_quality import WarningScorer
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.bursts.detector import BurstDetector, Detection
 from betabus.schemas import BurstModelStatus, BurstWarning, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
 
 @dataclass
-class Warner:
-    trained: ModelWarner | None = None
-    board: Scoreboard = field(default_factory=Scoreboard)
+class WarningStage:
+    trained: ModelPredictor | None = None
+    board: WarningScorer = field(default_factory=WarningScorer)
     newest: int = -1  # the last sample that the newest warning used
 
     @property
     def model(self) -> str:
         return self.trained.digest if self.trained else RING_DOWN_MODEL
 
-    def switch(self, source: Source, index: int, model: str, beta_hz: float, models: Models) -> BurstModelStatus:
+    def switch(self, source: ChannelSource, index: int, model: str, beta_hz: float, models: Models) -> BurstModelStatus:
         trained = None
         if model != RING_DOWN_MODEL:
             settings = source.recording.settings.bursts
             try:
-                trained = ModelWarner(model, BurstCard.of(models.load(model)))
-                trained.card.check_fit(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
+                trained = ModelPredictor(model, BurstCard.from_model(models.load(model)))
+                trained.card.check_compatible(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
             except ModelUnavailable as error:
                 return self._fall_back(source, index, model, error)
         name = f"model {model[:12]} ({trained.card.architecture})" if trained else "the ring-down"
         return self._use(source, index, trained, f"Warnings come from {name}.")
 
-    def push(self, source: Source, index: int, found: Detection, models: Models, lookahead: int) -> Iterator[Message]:
+    def push(
+        self, source: ChannelSource, index: int, found: Detection, models: Models, lookahead: int
+    ) -> Iterator[Message]:
         warnings = found.warnings
         self.board.waiting[RING_DOWN_MODEL] += [at + lookahead for at, _ in warnings]
         if trained := self.trained:
@@ -49,24 +51,24 @@ class Warner:
                 yield BurstWarning(**source.labels, time=source.time_of(self.newest), model=self.model, score=score)
 
     def settle(self, detector: BurstDetector) -> None:
-        self.board.note_onset(detector.open_onset)
+        self.board.add_onset(detector.open_onset)
         self.board.settle(detector.known_until, detector.fs)
 
     def interrupt(self, detector: BurstDetector) -> None:
         self.settle(detector)
-        self.board.forget_waiting()
+        self.board.discard_pending()
         if self.trained:
             self.trained.interrupt()
 
-    def _fall_back(self, source: Source, index: int, digest: str, error: ModelUnavailable) -> BurstModelStatus:
+    def _fall_back(self, source: ChannelSource, index: int, digest: str, error: ModelUnavailable) -> BurstModelStatus:
         text = f"Warnings come from the ring-down, because model {digest[:12]} cannot be used: {str(error)[:300]}."
         return self._use(source, index, None, text, refused=digest)
 
     def _use(
-        self, source: Source, index: int, trained: ModelWarner | None, text: str, refused: str | None = None
+        self, source: ChannelSource, index: int, trained: ModelPredictor | None, text: str, refused: str | None = None
     ) -> BurstModelStatus:
         self.trained = trained
-        self.board.follow(self.model)
+        self.board.set_model(self.model)
         return BurstModelStatus(
             **source.labels, time=source.time_of(index), model=self.model, refused=refused, text=text
         )

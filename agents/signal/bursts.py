@@ -7,12 +7,12 @@ import numpy as np
 
 from betabus.agents.base import Models
 from betabus.agents.signal.burst_quality import PERIOD_S
-from betabus.agents.signal.burst_warnings import Warner
-from betabus.agents.signal.calibration import Band, Calibrator, burst_threshold
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.burst_warnings import WarningStage
+from betabus.agents.signal.calibration import CalibratedBand, Calibrator, burst_threshold
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.bursts.detector import BurstDetector, BurstSpan
-from betabus.methods.dsp.sliding_window import SlidingWindow, Window
+from betabus.methods.dsp.sliding_window import SampleWindow, SlidingWindow
 from betabus.schemas import Burst, Envelope, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
@@ -22,14 +22,14 @@ MIN_RECENT_S = 60
 
 
 @dataclass
-class Tracker:
+class BurstTracker:
     """A calibrated channel."""
 
-    band: Band
+    band: CalibratedBand
     detector: BurstDetector
     stride: int
     blocks: SlidingWindow
-    warner: Warner = field(default_factory=Warner)
+    warner: WarningStage = field(default_factory=WarningStage)
     position: int = 0  # index after the newest sample
     recent_envelope: Floats32 = field(default_factory=lambda: np.empty(0, np.float32))
     period_end: int = 0
@@ -40,15 +40,15 @@ class Tracker:
 
 @dataclass
 class BurstStage:
-    source: Source
+    source: ChannelSource
     calibrator: Calibrator = field(default_factory=Calibrator)
-    tracker: Tracker | None = None
+    tracker: BurstTracker | None = None
     requested_model: str | None = None  # until the next sample after calibration
 
     @property
-    def band(self) -> Band | None:
+    def band(self) -> CalibratedBand | None:
         if (given_hz := self.source.recording.settings.bursts.beta_hz) is not None:
-            return Band(given_hz, 0)
+            return CalibratedBand(given_hz, 0)
         return self.tracker.band if self.tracker else None
 
     def request(self, digest: str | None) -> None:
@@ -62,7 +62,7 @@ class BurstStage:
 
     def _push_in_parts(self, index: int, samples: Floats, models: Models, lookahead: int) -> Iterator[Message]:
         while self.tracker is None and len(samples):
-            wanted = self.calibrator.wanted(self.source)
+            wanted = self.calibrator.samples_needed(self.source)
             self.calibrator.add(index, samples[:wanted])
             if len(samples) >= wanted:
                 yield self._calibrate()
@@ -102,10 +102,12 @@ class BurstStage:
         if detector and verdict.beta_hz:
             stride = round(self.source.fs / ENVELOPE_HZ)
             blocks = SlidingWindow(length=stride * ENVELOPE_HZ, step=stride * ENVELOPE_HZ)
-            self.tracker = Tracker(Band(verdict.beta_hz, position), detector, stride, blocks)
+            self.tracker = BurstTracker(CalibratedBand(verdict.beta_hz, position), detector, stride, blocks)
         return verdict
 
-    def _track(self, tracker: Tracker, index: int, samples: Floats, models: Models, lookahead: int) -> list[Message]:
+    def _track(
+        self, tracker: BurstTracker, index: int, samples: Floats, models: Models, lookahead: int
+    ) -> list[Message]:
         warner = tracker.warner
         outputs: list[Message] = []
         if self.requested_model:
@@ -123,7 +125,7 @@ class BurstStage:
             outputs += self._bursts(tracker, found.bursts, truncated=False)
         return outputs
 
-    def _close_period(self, tracker: Tracker) -> Message:
+    def _close_period(self, tracker: BurstTracker) -> Message:
         detector, warner = tracker.detector, tracker.warner
         if len(tracker.recent_envelope) >= MIN_RECENT_S * RECENT_HZ:
             percentile = self.source.recording.settings.bursts.percentile
@@ -131,7 +133,7 @@ class BurstStage:
         warner.settle(detector)
         return warner.board.close_period(self.source, tracker.position, warner.model, detector.threshold)
 
-    def _envelopes(self, tracker: Tracker, blocks: list[Window]) -> Iterator[Envelope]:
+    def _envelopes(self, tracker: BurstTracker, blocks: list[SampleWindow]) -> Iterator[Envelope]:
         for block in blocks:
             if window_s := self.source.recording.settings.bursts.threshold_window_s:
                 values = block.samples[:: tracker.stride * ENVELOPE_HZ // RECENT_HZ]
@@ -147,9 +149,9 @@ class BurstStage:
                 threshold=tracker.detector.threshold,
             )
 
-    def _bursts(self, tracker: Tracker, spans: list[BurstSpan], truncated: bool) -> Iterator[Burst]:
+    def _bursts(self, tracker: BurstTracker, spans: list[BurstSpan], truncated: bool) -> Iterator[Burst]:
         for span in spans:
-            tracker.warner.board.note_onset(span.onset)
+            tracker.warner.board.add_onset(span.onset)
             duration_s = (span.end - span.onset) / self.source.fs
             if duration_s >= self.source.recording.settings.bursts.min_duration_s:
                 tracker.warner.board.period.durations_s.append(duration_s)

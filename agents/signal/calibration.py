@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.bursts.detector import BurstDetector
-from betabus.methods.spectral.beta_peak import Peak, find_beta_peak
+from betabus.methods.spectral.beta_peak import BetaPeak, find_beta_peak
 from betabus.methods.spectral.welch import welch
 from betabus.schemas import Calibration
 
 MIN_CALIBRATION_S = 2.0
 
 
-class Band(NamedTuple):
+class CalibratedBand(NamedTuple):
     beta_hz: float
     known_from: int  # sample index
 
 
 @dataclass
-class Run:
+class SampleRun:
     """Consecutive samples, in the pieces that they came in."""
 
     index: int
@@ -33,12 +33,12 @@ class Run:
 
 @dataclass
 class Calibrator:
-    runs: list[Run] = field(default_factory=list)
+    runs: list[SampleRun] = field(default_factory=list)
     collected: int = 0
     position: int = 0
     interrupted: bool = True
 
-    def wanted(self, source: Source) -> int:
+    def samples_needed(self, source: ChannelSource) -> int:
         """How many more samples complete the calibration."""
         length_s = source.recording.settings.bursts.calibration_s
         if source.recording.duration_s is not None:
@@ -47,13 +47,13 @@ class Calibrator:
 
     def add(self, index: int, samples: Floats) -> None:
         if self.interrupted:
-            self.runs.append(Run(index, []))
+            self.runs.append(SampleRun(index, []))
             self.interrupted = False
         self.runs[-1].pieces.append(samples.astype(np.float32))
         self.collected += len(samples)
         self.position = index + len(samples)
 
-    def conclude(self, source: Source) -> tuple[Calibration, BurstDetector | None]:
+    def conclude(self, source: ChannelSource) -> tuple[Calibration, BurstDetector | None]:
         """The verdict, and a detector that has already followed the signal up to here."""
         settings = source.recording.settings.bursts
         signals = [run.samples() for run in self.runs]
@@ -64,7 +64,7 @@ class Calibrator:
         if peak is None:
             return self.failure(source, "the signal is flat"), None
 
-        detector = BurstDetector.around(peak.frequency_hz, source.fs, settings.warning_lead_s)
+        detector = BurstDetector.for_band(peak.frequency_hz, source.fs, settings.warning_lead_s)
         envelopes = []
         for run, samples in zip(self.runs, signals, strict=True):
             detector.interrupt()
@@ -79,10 +79,10 @@ class Calibrator:
         verdict.clear_peak, verdict.peak_db = peak.clear, round(peak.height_db, 1)
         return verdict, detector
 
-    def failure(self, source: Source, cause: str) -> Calibration:
+    def failure(self, source: ChannelSource, cause: str) -> Calibration:
         return self._verdict(source, f"Not calibrated, so no bursts: {cause}.")
 
-    def _verdict(self, source: Source, text: str) -> Calibration:
+    def _verdict(self, source: ChannelSource, text: str) -> Calibration:
         return Calibration(
             **source.labels,
             time=source.time_of(self.position),
@@ -100,7 +100,7 @@ def burst_threshold(envelope: Floats | Floats32, percentile: float) -> float | N
     return threshold if threshold > 1e-3 * envelope.mean() else None
 
 
-def _describe(peak: Peak, given: bool) -> str:
+def _describe(peak: BetaPeak, given: bool) -> str:
     at = f"{peak.frequency_hz:g} Hz"
     if given:
         return f"Beta band set to {at}" + ("." if peak.clear else ", where the spectrum has no clear peak.")

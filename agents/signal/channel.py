@@ -11,21 +11,21 @@ from betabus.agents.base import Models
 from betabus.agents.signal.bursts import BurstStage
 from betabus.agents.signal.calibration import Calibrator
 from betabus.agents.signal.cleaner import Cleaner
+from betabus.agents.signal.downsampling import Downsampler
 from betabus.agents.signal.gaps import GapStage
 from betabus.agents.signal.minutes import MinuteStage
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.agents.signal.spectra import SpectrumStage
 from betabus.agents.signal.trials import TrialStage
-from betabus.agents.signal.working_rate import WorkingRate
 from betabus.methods.arrays import Floats
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, Piece, finite_runs
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, SampleBlock, finite_runs
 from betabus.schemas import Message
 
 RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there from the start
 
 
 @dataclass
-class Channel:
+class ChannelPipeline:
     """Cuts the input into runs of finite samples, cleans them, and gives them to each stage at the working rate.
 
     A clean signal is mostly in a lull: the cleaner is idle, and only the burst stage can have anything to say. The
@@ -34,7 +34,7 @@ class Channel:
 
     gaps: GapStage
     cleaner: Cleaner
-    working_rate: WorkingRate
+    working_rate: Downsampler
     bursts: BurstStage
     spectra: SpectrumStage
     minutes: MinuteStage
@@ -46,29 +46,29 @@ class Channel:
     postponed: list[Floats] = field(default_factory=list)
 
     @classmethod
-    def open(cls, source: Source) -> Self:
-        working_rate = WorkingRate.for_rate(source.fs)
+    def open(cls, source: ChannelSource) -> Self:
+        working_rate = Downsampler.for_rate(source.fs)
         working = replace(source, fs=source.fs / working_rate.cleaned.factor)
         stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working), TrialStage(working)
         return cls(GapStage(source), Cleaner.open(source), working_rate, *stages)
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterable[Message]:
         stop = index + len(samples)
-        if not (stop <= self.lull_until and index == self.position and self.cleaner.periodic.admits(samples)):
+        if not (stop <= self.lull_until and index == self.position and self.cleaner.periodic.accept_if_quiet(samples)):
             return self._push_to_all(index, samples, models)
         self.position = stop
         self.postponed.append(samples)
         outputs = self.bursts.push(index, samples, models)
-        return outputs if stop < self.due_at else self._catch_up(list(outputs))
+        return outputs if stop < self.due_at else self._process_deferred(list(outputs))
 
-    def end_lull(self) -> None:
+    def flush_deferred(self) -> None:
         """Brings every stage up to date. Call it before one is told or asked anything."""
-        due = self._catch_up([])
+        due = self._process_deferred([])
         assert not due, "samples are postponed only while no output is due"
         self.lull_until = 0
 
     def finish(self, end_index: int, models: Models) -> Iterator[Message]:
-        self.end_lull()
+        self.flush_deferred()
         yield from self._interrupt(end_index, models)
         yield from self.gaps.finish()
         yield from self.bursts.finish(models)
@@ -77,65 +77,65 @@ class Channel:
         yield from self.trials.finish()
 
     def _push_to_all(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
-        self.end_lull()
+        self.flush_deferred()
         for first, stop in finite_runs(samples):
             if index + first != self.position:
                 yield from self._interrupt(index + first, models)
             self.position = index + stop
             yield from self.gaps.note_signal(self.position)
-            for piece in self.cleaner.push(index + first, samples[first:stop]):
-                yield from self._hand_over(self.working_rate.push(piece), models)
+            for block in self.cleaner.push(index + first, samples[first:stop]):
+                yield from self._dispatch(self.working_rate.push(block), models)
         if not (self.settling or self.gaps.missing_samples or self.trials.windows or self.working_rate.is_lower):
             self.lull_until = self.cleaner.idle_until(self.position)
             self.due_at = min(self.spectra.window.end, self.minutes.due_at)
 
-    def _catch_up(self, of_bursts: list[Message]) -> list[Message]:
-        """All outputs, in the order of `_hand_over`."""
+    def _process_deferred(self, of_bursts: list[Message]) -> list[Message]:
+        """All outputs, in the order of `_dispatch`."""
         if not self.postponed:
             return of_bursts
         samples, self.postponed = np.concatenate(self.postponed), []
-        piece = self.cleaner.let_pass(self.position - len(samples), samples)
+        block = self.cleaner.pass_through(self.position - len(samples), samples)
         outputs = [
-            *self.spectra.push(piece, self.cleaner),
-            *self.trials.push(piece, self.cleaner),
+            *self.spectra.push(block, self.cleaner),
+            *self.trials.push(block, self.cleaner),
             *of_bursts,
-            *self.minutes.push(piece.index, samples, self.bursts.band),
+            *self.minutes.push(block.index, samples, self.bursts.band),
         ]
         self.due_at = min(self.spectra.window.end, self.minutes.due_at)
         return outputs
 
-    def _hand_over(self, piece: Piece, models: Models) -> Iterator[Message]:
+    def _dispatch(self, block: SampleBlock, models: Models) -> Iterator[Message]:
         """Every cleaned sample passes here once, in order, at the working rate and with its flags."""
-        if not len(piece.samples):
+        if not len(block.samples):
             return
-        yield from self.spectra.push(piece, self.cleaner)
-        yield from self.trials.push(piece, self.cleaner)
-        if piece.flags is None:
-            yield from self._follow_beta(piece, 0, models)
+        yield from self.spectra.push(block, self.cleaner)
+        yield from self.trials.push(block, self.cleaner)
+        if block.flags is None:
+            yield from self._follow_beta(block, 0, models)
             return
-        states = piece.flags & (SETTLING | FOUND_LATE)
+        states = block.flags & (SETTLING | FOUND_LATE)
         cuts = [0, *(np.flatnonzero(states[1:] != states[:-1]) + 1).tolist(), len(states)]
         for first, stop in pairwise(cuts):
-            yield from self._follow_beta(piece.part(first, stop), int(states[first]), models)
+            yield from self._follow_beta(block.part(first, stop), int(states[first]), models)
 
-    def _follow_beta(self, piece: Piece, state: int, models: Models) -> Iterator[Message]:
+    def _follow_beta(self, block: SampleBlock, state: int, models: Models) -> Iterator[Message]:
         """Bursts and minute values take the samples that still hold an artifact for a gap."""
         if (
             state & FOUND_LATE
             and not self.bursts.tracker
-            and piece.index < RECALIBRATE_WITHIN_S * self.bursts.source.fs
+            and block.index < RECALIBRATE_WITHIN_S * self.bursts.source.fs
         ):
             self.bursts.calibrator = Calibrator()
         was_settling, self.settling = self.settling, bool(state & SETTLING)
         if not self.settling:
-            yield from self.bursts.push(piece.index, piece.samples, models, piece.lookahead)
-            yield from self.minutes.push(piece.index, piece.samples, self.bursts.band)
+            yield from self.bursts.push(block.index, block.samples, models, block.lookahead)
+            yield from self.minutes.push(block.index, block.samples, self.bursts.band)
         elif not was_settling:
             yield from self.bursts.interrupt(models)
 
     def _interrupt(self, resume_index: int, models: Models) -> Iterator[Message]:
-        for piece in self.cleaner.flush():
-            yield from self._hand_over(self.working_rate.push(piece), models)
+        for block in self.cleaner.flush():
+            yield from self._dispatch(self.working_rate.push(block), models)
         if resume_index != self.position:
             self.gaps.note_missing(self.position, resume_index)
             self.working_rate.interrupt()

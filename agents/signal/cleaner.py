@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.blanking.blanker import REVIEW_S, PulseBlanker
 from betabus.methods.artifacts.blanking.trailing_box import TrailingBox
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, HEARTBEAT, MAINS, REPLACED, STIMULATION, Piece
-from betabus.methods.artifacts.ecg.remover import HeartbeatRemover
-from betabus.methods.artifacts.signal_faults import FaultWatch
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, HEARTBEAT, MAINS, REPLACED, STIMULATION, SampleBlock
+from betabus.methods.artifacts.ecg.remover import EcgRemover
+from betabus.methods.artifacts.signal_faults import FaultDetector
 from betabus.methods.artifacts.stimulation.cleaner import PeriodicCleaner
 from betabus.methods.artifacts.stimulation.detection import MOST_HARMONICS
-from betabus.methods.dsp.ring_buffer import RecentSamples
-from betabus.methods.spectral.summary import Stimulation
+from betabus.methods.dsp.ring_buffer import RingBuffer
+from betabus.methods.spectral.summary import StimulationInfo
 from betabus.schemas import Removed
 from betabus.schemas.cleaning import MIN_PULSE_FS_HZ
 
@@ -31,39 +31,39 @@ class Cleaner:
     out does not depend on the chunks.
     """
 
-    source: Source
+    source: ChannelSource
     pulses: PulseBlanker | None
     periodic: PeriodicCleaner
-    heartbeat: HeartbeatRemover
-    faults: FaultWatch
+    heartbeat: EcgRemover
+    faults: FaultDetector
     changes: list[tuple[int, tuple[float, ...]]] = field(default_factory=list)  # index and nominal rates
 
     @classmethod
-    def open(cls, source: Source) -> Self:
+    def open(cls, source: ChannelSource) -> Self:
         settings, fs = source.recording.settings.cleaning, source.fs
         method = "auto" if settings.unfit_for(fs) else settings.method
         pulses = None
         if method in ("auto", "box", "dbscan") and fs >= MIN_PULSE_FS_HZ:
             pulses = PulseBlanker(
                 TrailingBox.for_rate(fs),
-                RecentSamples(round(REVIEW_S * fs)),
+                RingBuffer(round(REVIEW_S * fs)),
                 "dbscan" if method == "dbscan" else "box",
                 settings.seed if settings.fill == "noise" else None,
                 settings.box_voltage,
                 settings.box_velocity,
             )
         periodic = PeriodicCleaner.for_rate(fs, method in ("auto", "periodic"), settings.mains and method != "none")
-        heartbeat = HeartbeatRemover.for_rate(fs, settings.heartbeat and method != "none")
-        cleaner = cls(source, pulses, periodic, heartbeat, FaultWatch(fs))
+        heartbeat = EcgRemover.for_rate(fs, settings.heartbeat and method != "none")
+        cleaner = cls(source, pulses, periodic, heartbeat, FaultDetector(fs))
         if rates_hz := tuple(filter(None, (source.recording.stim_hz, settings.second_stim_hz))):
             cleaner.announce(source.start_s, rates_hz)
         return cleaner
 
     @property
-    def stimulation(self) -> Stimulation:
+    def stimulation(self) -> StimulationInfo:
         periodic = self.periodic
         rates_hz = periodic.stim_hz or self._pulse_hz() or periodic.nominal_hz
-        return Stimulation(rates_hz, self.source.fs, periodic.removed_lines)
+        return StimulationInfo(rates_hz, self.source.fs, periodic.removed_lines)
 
     def removed(self, flags: int, replaced_share: float) -> Removed | None:
         """For a window whose samples have these flags between them."""
@@ -92,12 +92,12 @@ class Cleaner:
         index = max(math.ceil((time_s - self.source.start_s) * self.source.fs - 0.01), 0)
         self.changes = sorted((dict(self.changes) | {index: rates_hz}).items())[:MAX_WAITING_CHANGES]
 
-    def push(self, index: int, samples: Floats) -> Iterable[Piece]:
+    def push(self, index: int, samples: Floats) -> Iterable[SampleBlock]:
         """Finite samples. Call `flush` first if they do not follow the last ones."""
-        if index + len(samples) <= self.idle_until(index) and self.periodic.admits(samples):
-            return (self.let_pass(index, samples),)
-        piece = Piece(index, samples, samples)
-        return self._after_pulses(self.pulses.push(piece)) if self.pulses else self._clean(piece)
+        if index + len(samples) <= self.idle_until(index) and self.periodic.accept_if_quiet(samples):
+            return (self.pass_through(index, samples),)
+        block = SampleBlock(index, samples, samples)
+        return self._after_pulses(self.pulses.push(block)) if self.pulses else self._clean(block)
 
     def idle_until(self, index: int) -> int:
         """How far there is nothing to remove or to review, as long as `periodic` admits the samples."""
@@ -105,31 +105,31 @@ class Cleaner:
             return 0
         return min(self.periodic.idle_until(index), self.heartbeat.idle_until(index))
 
-    def let_pass(self, index: int, admitted: Floats) -> Piece:
-        piece = Piece(index, admitted, admitted)
+    def pass_through(self, index: int, admitted: Floats) -> SampleBlock:
+        block = SampleBlock(index, admitted, admitted)
         self.periodic.given.write(index, admitted)
-        self.heartbeat.remember(piece)
-        return self.faults.mark(piece)
+        self.heartbeat.remember(block)
+        return self.faults.mark(block)
 
-    def flush(self) -> Iterator[Piece]:
+    def flush(self) -> Iterator[SampleBlock]:
         if self.pulses:
             yield from self._after_pulses(self.pulses.flush())
         yield from map(self.faults.mark, self.heartbeat.flush())
 
-    def _after_pulses(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
-        for piece in pieces:
-            if piece.flags is not None and piece.flags[0] & FOUND_LATE:
-                self.periodic.restart(piece.index)
-            self.periodic.most_harmonics = MOST_HARMONICS if piece.flags is None else TAIL_HARMONICS
-            yield from self._clean(piece)
+    def _after_pulses(self, pieces: Iterator[SampleBlock]) -> Iterator[SampleBlock]:
+        for block in pieces:
+            if block.flags is not None and block.flags[0] & FOUND_LATE:
+                self.periodic.restart(block.index)
+            self.periodic.most_harmonics = MOST_HARMONICS if block.flags is None else TAIL_HARMONICS
+            yield from self._clean(block)
 
-    def _clean(self, piece: Piece) -> Iterator[Piece]:
-        while self.changes and self.changes[0][0] < piece.index + len(piece.samples):
-            if (before := self.changes[0][0] - piece.index) > 0:
-                yield from self._clean(piece.part(0, before))
-                piece = piece.part(before)
-            self.periodic.announce(piece.index, self.changes.pop(0)[1])
-        for steady in self.periodic.push(piece):
+    def _clean(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        while self.changes and self.changes[0][0] < block.index + len(block.samples):
+            if (before := self.changes[0][0] - block.index) > 0:
+                yield from self._clean(block.part(0, before))
+                block = block.part(before)
+            self.periodic.announce(block.index, self.changes.pop(0)[1])
+        for steady in self.periodic.push(block):
             for beatless in self.heartbeat.push(steady):
                 yield self.faults.mark(beatless)
 

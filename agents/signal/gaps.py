@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.schemas import Gap
 
 MERGE_S = 1.0  # keeps a signal that is riddled with holes from flooding the topic
@@ -11,7 +11,7 @@ MERGE_S = 1.0  # keeps a signal that is riddled with holes from flooding the top
 
 @dataclass
 class GapStage:
-    source: Source
+    source: ChannelSource
     first: int = 0
     stop: int = 0
     missing_samples: int = 0

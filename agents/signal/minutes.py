@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from betabus.agents.signal.calibration import Band
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.calibration import CalibratedBand
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats
 from betabus.methods.bursts.detector import HALF_WIDTH_HZ
 from betabus.methods.dsp.sliding_window import SlidingWindow
@@ -19,7 +19,7 @@ MIN_SECONDS = 30  # of usable signal in a minute; with fewer, the minute has no 
 
 @dataclass
 class MinuteStage:
-    source: Source
+    source: ChannelSource
     seconds: SlidingWindow  # a window's tick is the second at which it ends, since the epoch
     average: RelativePowerAverage = field(default_factory=RelativePowerAverage)
     minute_end_s: int = 0
@@ -27,7 +27,7 @@ class MinuteStage:
     open_upload: str = ""
 
     @classmethod
-    def open(cls, source: Source) -> Self:
+    def open(cls, source: ChannelSource) -> Self:
         return cls(source, SlidingWindow(round(source.fs), source.fs, origin=-source.start_s * source.fs))
 
     @property
@@ -36,7 +36,7 @@ class MinuteStage:
         ended_in_gap = self.usable_seconds and self.seconds.tick > self.minute_end_s
         return self.seconds.end if ended_in_gap else self.seconds.end_of(-(-self.seconds.tick // 60) * 60)
 
-    def push(self, index: int, samples: Floats, band: Band | None) -> Iterator[PowerValues]:
+    def push(self, index: int, samples: Floats, band: CalibratedBand | None) -> Iterator[PowerValues]:
         if not (seconds := self.seconds.push(index, samples)):
             return
         densities, totals = band_densities(np.array([each.samples for each in seconds]), self.source.fs)
@@ -54,7 +54,7 @@ class MinuteStage:
         if self.open_upload:
             yield self._message([], [], self.open_upload, more_follows=False)
 
-    def _close_minute(self, band: Band | None) -> Iterator[PowerValues]:
+    def _close_minute(self, band: CalibratedBand | None) -> Iterator[PowerValues]:
         usable_seconds, self.usable_seconds = self.usable_seconds, 0
         end_index = round((self.minute_end_s - self.source.start_s) * self.source.fs)
         if usable_seconds < MIN_SECONDS or band is None or band.known_from > end_index:

@@ -6,14 +6,14 @@ from typing import TypedDict
 from betabus.schemas import RecordingStart
 
 
-class Labels(TypedDict):
+class ChannelLabels(TypedDict):
     patient: str
     recording: str
     channel: str
 
 
 @dataclass(frozen=True)
-class Source:
+class ChannelSource:
     """One channel of one recording, on a grid of `fs` samples a second from `start_s`."""
 
     recording: RecordingStart
@@ -22,7 +22,7 @@ class Source:
     fs: float
 
     @property
-    def labels(self) -> Labels:
+    def labels(self) -> ChannelLabels:
         return {"patient": self.recording.patient, "recording": self.recording.recording, "channel": self.channel}
 
     def time_of(self, index: int) -> float:

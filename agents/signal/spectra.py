@@ -7,36 +7,36 @@ from typing import Self
 import numpy as np
 
 from betabus.agents.signal.cleaner import Cleaner
-from betabus.agents.signal.source import Source
-from betabus.methods.artifacts.cleaned_samples import REMOVED, Piece
-from betabus.methods.artifacts.cleaned_spectrum import FlagHistory, measure_window
-from betabus.methods.dsp.sliding_window import SlidingWindow, Window
+from betabus.agents.signal.source import ChannelSource
+from betabus.methods.artifacts.cleaned_samples import REMOVED, SampleBlock
+from betabus.methods.artifacts.cleaned_spectrum import FlagHistory, measure_cleaned_spectrum
+from betabus.methods.dsp.sliding_window import SampleWindow, SlidingWindow
 from betabus.schemas import Spectrum
 
 
 @dataclass
 class SpectrumStage:
-    source: Source
+    source: ChannelSource
     window: SlidingWindow
     flagged: FlagHistory = field(default_factory=FlagHistory)
 
     @classmethod
-    def open(cls, source: Source) -> Self:
+    def open(cls, source: ChannelSource) -> Self:
         settings = source.recording.settings.spectra
         return cls(source, SlidingWindow(round(settings.window_s * source.fs), settings.every_s * source.fs))
 
-    def push(self, piece: Piece, cleaner: Cleaner) -> Iterator[Spectrum]:
-        if piece.flags is not None:
-            self.flagged.add(piece, self.window.length)
-        return self._spectra(self.window.push(piece.index, piece.samples), cleaner)
+    def push(self, block: SampleBlock, cleaner: Cleaner) -> Iterator[Spectrum]:
+        if block.flags is not None:
+            self.flagged.add(block, self.window.length)
+        return self._spectra(self.window.push(block.index, block.samples), cleaner)
 
     def finish(self, cleaner: Cleaner) -> Iterator[Spectrum]:
         return self._spectra(self.window.unfinished(), cleaner)
 
-    def _spectra(self, windows: list[Window], cleaner: Cleaner) -> Iterator[Spectrum]:
+    def _spectra(self, windows: list[SampleWindow], cleaner: Cleaner) -> Iterator[Spectrum]:
         for window in windows:
             flags, raw = self.flagged.for_window(window.end, window.samples)
-            found = measure_window(window.samples, self.source.fs, cleaner.stimulation, flags, raw)
+            found = measure_cleaned_spectrum(window.samples, self.source.fs, cleaner.stimulation, flags, raw)
             if found is None:
                 continue
             psd, summary = found.psd, found.summary

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from betabus.agents.signal.cleaner import Cleaner
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.agents.signal.trial_window import TrialWindow
-from betabus.methods.artifacts.cleaned_samples import Piece
+from betabus.methods.artifacts.cleaned_samples import SampleBlock
 from betabus.schemas import StimulationChange, Trial, TrialEnd, TrialStart, UnusableMessage
 
 MAX_OPEN_TRIALS = 200  # of a patient
@@ -17,14 +17,14 @@ MAX_REMEMBERED_MARKERS = 2000
 class TrialStage:
     """One channel's open trials. A trial is measured once it has its end marker and its last sample."""
 
-    source: Source
+    source: ChannelSource
     windows: list[TrialWindow] = field(default_factory=list)
     position: int = 0  # index after the newest cleaned sample
 
-    def push(self, piece: Piece, cleaner: Cleaner) -> list[Trial]:
-        self.position = piece.index + len(piece.samples)
+    def push(self, block: SampleBlock, cleaner: Cleaner) -> list[Trial]:
+        self.position = block.index + len(block.samples)
         for window in self.windows:
-            window.add(piece, self.source, cleaner)
+            window.add(block, self.source, cleaner)
         return self.complete() if self.windows else []
 
     def complete(self) -> list[Trial]:
@@ -41,7 +41,7 @@ class TrialStage:
 
 
 @dataclass(frozen=True)
-class Meter:
+class RecordedChannel:
     """A channel that is being recorded."""
 
     stage: TrialStage
@@ -59,7 +59,7 @@ class TrialMarkers:
         self.seen = [*self.seen, marker.id][-MAX_REMEMBERED_MARKERS:]
         return True
 
-    def start(self, marker: TrialStart, meters: Mapping[str, Meter]) -> StimulationChange | None:
+    def start(self, marker: TrialStart, meters: Mapping[str, RecordedChannel]) -> StimulationChange | None:
         """Returns what the cleaners must be told. A second attempt at an entry replaces the first."""
         if found := self._find(marker, meters):
             del found[0][found[1]]
@@ -71,7 +71,7 @@ class TrialMarkers:
         (meter.stage.windows if meter else self.waiting).append(window)
         return None if time_s is None else _change(marker, time_s, meter.stage.source if meter else None)
 
-    def end(self, marker: TrialEnd, meters: Mapping[str, Meter]) -> list[Trial]:
+    def end(self, marker: TrialEnd, meters: Mapping[str, RecordedChannel]) -> list[Trial]:
         if not (found := self._find(marker, meters)):
             raise UnusableMessage(f"trial {marker.entry} of search {marker.search} is not open")
         windows, at = found
@@ -85,7 +85,7 @@ class TrialMarkers:
         window.until_s = marker.time
         return []
 
-    def hand_over(self, stage: TrialStage) -> Iterator[StimulationChange]:
+    def transfer(self, stage: TrialStage) -> Iterator[StimulationChange]:
         """To a channel of a new recording. A trial that began with no time begins with the recording."""
         stage.windows = [each for each in self.waiting if each.start.channel == stage.source.channel]
         self.waiting = [each for each in self.waiting if each.start.channel != stage.source.channel]
@@ -94,7 +94,9 @@ class TrialMarkers:
                 window.from_s += stage.source.start_s
                 yield _change(window.start, stage.source.start_s, stage.source)
 
-    def _find(self, marker: TrialStart | TrialEnd, meters: Mapping[str, Meter]) -> tuple[list[TrialWindow], int] | None:
+    def _find(
+        self, marker: TrialStart | TrialEnd, meters: Mapping[str, RecordedChannel]
+    ) -> tuple[list[TrialWindow], int] | None:
         for windows in (self.waiting, *(each.stage.windows for each in meters.values())):
             for at, window in enumerate(windows):
                 if (window.start.search, window.start.entry) == (marker.search, marker.entry):
@@ -102,7 +104,7 @@ class TrialMarkers:
         return None
 
 
-def _change(marker: TrialStart, time_s: float, source: Source | None) -> StimulationChange:
+def _change(marker: TrialStart, time_s: float, source: ChannelSource | None) -> StimulationChange:
     """The other hemisphere, if the recording names its rate, goes on as it was."""
     other_hz = source.recording.settings.cleaning.second_stim_hz if source else None
     rates_hz = tuple(filter(None, (marker.setting.frequency_hz if marker.setting else None, other_hz)))

@@ -34,7 +34,7 @@ def command(
     store = ModelStore(models)
     digest = store.find(model)
     with model_path_in_errors(store, digest):
-        card = BurstCard.of(store.load(digest))
+        card = BurstCard.from_model(store.load(digest))
     message = ActivateBurstModel(
         patient=FileOptions(patient).resolve().patient or card.patient,
         channel=channel or card.channel,

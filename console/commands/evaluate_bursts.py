@@ -52,10 +52,10 @@ def command(
     from betabus.console.text.terminal import note, progress_bar
     from betabus.replay.readers.study_tables.sleep_labels import read_sleep_labels
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.bursts.candidates import fitting_model, line_up
+    from betabus.studies.bursts.candidates import build_candidates, require_compatible_model
     from betabus.studies.bursts.evaluation import evaluate
     from betabus.studies.bursts.splits import labelled_spans
-    from betabus.studies.bursts.training import Recipe
+    from betabus.studies.bursts.training import TrainingOptions
 
     reading = file_options.resolve()
     channel = read_burst_channel(files, reading, read_settings(assignments, beta_hz))
@@ -67,15 +67,17 @@ def command(
     store, given = ModelStore(models), []
     for digest in dict.fromkeys(map(store.find, stored or [])):
         with model_path_in_errors(store, digest):
-            given.append(fitting_model(store.load(digest), channel))
+            given.append(require_compatible_model(store.load(digest), channel))
     make_folder(out)
 
     kinds = [each.value for each in Kind if each is not Kind.ALL and {each, Kind.ALL} & set(predictors or [])]
     with paths_in_errors(files), progress_bar("Training", 1) as show:
-        lineup = line_up(channel, spans, kinds, given, Recipe("compact", false_alarms_per_min, epochs, seed), show)
-    for text in notes + lineup.notes:
+        candidates = build_candidates(
+            channel, spans, kinds, given, TrainingOptions("compact", false_alarms_per_min, epochs, seed), show
+        )
+    for text in notes + candidates.notes:
         note(text)
     with progress_bar("Scoring surrogates", 1) as show:
-        evaluation = evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates, seed, show)
+        evaluation = evaluate(candidates.predictors, candidates.test, candidates.probe, surrogates, seed, show)
     write_evaluation(channel, evaluation, out)
     say_evaluation(channel, evaluation, out)

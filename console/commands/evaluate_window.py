@@ -17,7 +17,7 @@ def command(
     """Score a window model on an independent cohort."""
     import numpy as np
 
-    from betabus.agents.contacts.therapeutic_window_model import predict_windows
+    from betabus.agents.contacts.therapeutic_window_model import predict_therapeutic_windows
     from betabus.console.inputs.reviews import load_cohort, load_review
     from betabus.console.inputs.therapeutic_window import load_therapeutic_window_model
     from betabus.console.text.terminal import note, say
@@ -32,7 +32,7 @@ def command(
     rows = load_review(table, highest_ma, sheet)
     with path_in_errors(table):
         require_patients(rows)
-    cohort = load_cohort(table, rows, FeatureOptions.of(FileOptions(fs=fs).resolve(), cortex, mains_hz))
+    cohort = load_cohort(table, rows, FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz))
     inputs = card.inputs([row.features for row in cohort.rows])
     absent = [each.name for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).all()]
     if len(absent) == len(card.features):
@@ -40,5 +40,5 @@ def command(
     if absent:
         note(f"{table}: no contact has {', '.join(absent)}")
     say(f"{cohort.description}. The scores are fair only if the model was trained on none of them.")
-    scores = score_with_rules(cohort, predict_windows(loaded, inputs), cohort.patients, seed)
+    scores = score_with_rules(cohort, predict_therapeutic_windows(loaded, inputs), cohort.patients, seed)
     say_scores(f"Model {loaded.digest[:12]}, trained on {card.trained_on}", scores)

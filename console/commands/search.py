@@ -50,7 +50,7 @@ def command(
     import asyncio
     from contextlib import ExitStack
 
-    from betabus.agents.search.advice import describe_setting
+    from betabus.agents.search.suggestions import describe_setting
     from betabus.console.search.dialogue import SearchDialogue, say_suggestion
     from betabus.console.search.export import export_trials
     from betabus.console.search.plan_options import parse_plan

@@ -32,7 +32,7 @@ def command(
     from betabus.schemas.errors import InputError
     from betabus.streams.model_store import ModelStore
     from betabus.studies.bursts.splits import labelled_spans
-    from betabus.studies.bursts.training import Parts, Recipe, train_network
+    from betabus.studies.bursts.training import TrainingData, TrainingOptions, train_network
     from betabus.studies.torch_tools import require_torch
 
     require_torch()
@@ -42,9 +42,11 @@ def command(
     reading = file_options.resolve()
     channel = read_burst_channel(files, reading, settings)
     fixed_lead_s = None if fixed_lead_ms is None else fixed_lead_ms / 1000
-    recipe = Recipe(architecture, false_alarms_per_min, epochs, seed, fixed_lead_s)
+    recipe = TrainingOptions(architecture, false_alarms_per_min, epochs, seed, fixed_lead_s)
     with paths_in_errors(files), progress_bar("Training", 1) as show:
-        trained = train_network(channel, Parts.of(channel, labelled_spans(channel.stretches)), recipe, show)
+        trained = train_network(
+            channel, TrainingData.from_spans(channel, labelled_spans(channel.stretches)), recipe, show
+        )
     store = ModelStore(models)
     digest = store.save(trained.onnx, trained.card)
 

@@ -38,7 +38,7 @@ def command(
     from betabus.streams.model_store import ModelStore
     from betabus.studies.therapeutic_window.cohort import FeatureOptions, require_patients
     from betabus.studies.therapeutic_window.fitting import FULL, QUICK, require_libraries
-    from betabus.studies.therapeutic_window.training import train_window
+    from betabus.studies.therapeutic_window.training import train_therapeutic_window_model
     from betabus.studies.therapeutic_window.validation import LEFT_OUT, cross_validate
 
     rows = load_review(table, highest_ma, sheet)
@@ -48,7 +48,7 @@ def command(
     with path_in_errors(table):
         require_patients(rows)
     require_libraries()
-    cohort = load_cohort(table, rows, FeatureOptions.of(FileOptions(fs=fs).resolve(), cortex, mains_hz))
+    cohort = load_cohort(table, rows, FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz))
     with path_in_errors(table):
         cohort.require_trainable()
     if out:
@@ -67,7 +67,7 @@ def command(
     if shuffle:
         return
     store = ModelStore(models)
-    digest, card = train_window(cohort, validations, effort, seed, store)
+    digest, card = train_therapeutic_window_model(cohort, validations, effort, seed, store)
     say_importance(cohort, validations, card)
     say(f"\nModel {digest}")
     say(f"Stored in {store.folder}. `betabus contacts FILE --window {digest[:12]}` ranks with it.")

@@ -7,11 +7,11 @@ from betabus.replay.contents import ReadOptions
 from betabus.replay.features.surveys import SurveyOptions
 from betabus.replay.readers.study_tables.cohort import read_cohort
 from betabus.schemas.errors import InputError
-from betabus.studies.contacts.accuracy import Case
+from betabus.studies.contacts.accuracy import LeadCase
 from betabus.studies.contacts.cohort import rank_cohort
 
 
-def load_cases(table: Path, reading: ReadOptions, options: SurveyOptions, feature: str | None) -> list[Case]:
+def load_cases(table: Path, reading: ReadOptions, options: SurveyOptions, feature: str | None) -> list[LeadCase]:
     notes: list[str] = []
     leads = read_cohort(table, notes)
     if feature and not leads[0].file:

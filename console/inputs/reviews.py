@@ -5,7 +5,7 @@ from pathlib import Path
 from betabus.console.text.terminal import note, progress_bar
 from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.study_tables.review import ReviewRow, read_review
-from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, read_cohort
+from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, build_cohort
 
 
 def load_review(table: Path, highest_ma: float | None, sheet: str | None) -> list[ReviewRow]:
@@ -19,7 +19,7 @@ def load_review(table: Path, highest_ma: float | None, sheet: str | None) -> lis
 def load_cohort(table: Path, rows: list[ReviewRow], options: FeatureOptions) -> Cohort:
     notes: list[str] = []
     with path_in_errors(table), progress_bar("Features", len(rows)) as advance:
-        cohort = read_cohort(rows, options, notes, advance)
+        cohort = build_cohort(rows, options, notes, advance)
     for text in dict.fromkeys(notes):
         note(text)
     return cohort

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from betabus.agents.base import Model, ModelUnavailable
-from betabus.agents.contacts.therapeutic_window_model import WindowCard
+from betabus.agents.contacts.therapeutic_window_model import TherapeuticWindowCard
 from betabus.console.text.terminal import note
 from betabus.methods.therapeutic_window.features import regions_in
 from betabus.replay.contents import ReadOptions
@@ -13,11 +13,11 @@ from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore
 
 
-def load_therapeutic_window_model(store: ModelStore, beginning: str) -> tuple[Model, WindowCard]:
+def load_therapeutic_window_model(store: ModelStore, beginning: str) -> tuple[Model, TherapeuticWindowCard]:
     digest = store.find(beginning)
     try:
         model = store.load(digest)
-        return model, WindowCard.of(model)
+        return model, TherapeuticWindowCard.from_model(model)
     except ModelUnavailable as error:
         raise InputError(f"{store.path(digest)}: cannot be used, because {error}; `train window` makes one") from None
 

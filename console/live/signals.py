@@ -23,7 +23,7 @@ Signal = Envelope | Burst | BurstWarning | Spectrum
 
 @dataclass
 class LiveChannel:
-    """Each is kept by its time, so a repeat changes nothing."""
+    """Keeps a channel's messages by their time, so that a duplicate changes nothing."""
 
     recording: str
     heard_s: float = 0.0

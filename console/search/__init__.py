@@ -1,1 +1,1 @@
-"""Guides an operator through a stimulation search."""
+"""The operator's side of a stimulation search: the dialogue, its session and its ways to the agents."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from betabus.agents.search.advice import broken_limits, describe_effect, describe_setting
+from betabus.agents.search.suggestions import describe_effect, describe_setting, violated_limits
 from betabus.console.search.plan_options import parse_number, parse_setting, validate_fields
 from betabus.console.search.session import SearchSession
 from betabus.console.text.terminal import say
@@ -75,7 +75,7 @@ class SearchDialogue:
         setting = _ask(
             "Applied: Hz µs mA contact, or off", lambda text: parse_setting(text, suggested, record.contacts)
         )
-        if setting and (broken := broken_limits(record, setting)):
+        if setting and (broken := violated_limits(record, setting)):
             say(f"  Warning: {describe_setting(setting)} {' and '.join(broken)}.")
             if _ask("Was it applied all the same? (y)es, (n)o", _one_of("y", "n")) == "n":
                 return

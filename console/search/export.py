@@ -14,7 +14,7 @@ MEASURES = ("beta", "normalised_beta", "motor_score", "quality", "flags", "chann
 def export_trials(record: SearchRecord, path: Path) -> int:
     """The number of rows. Undone entries are left out."""
     rows = []
-    for each in record.standing:
+    for each in record.active_entries:
         row: dict[str, object] = {"entry": each.entry, "kind": "side effect"}
         if isinstance(each, Trial):
             row |= {name: getattr(each, name) for name in MEASURES}

@@ -39,7 +39,7 @@ class SearchSession:
         """Refused here if the agent would refuse it."""
         expected = deepcopy(self._copy)
         try:
-            is_new = expected.take(message)
+            is_new = expected.add(message)
         except UnusableMessage as error:
             raise InputError(str(error)) from None
         if is_new:
@@ -81,6 +81,6 @@ class SearchSession:
                 continue
             if isinstance(message, SearchInput):
                 with suppress(UnusableMessage):  # the agent makes a dead letter of it
-                    self._copy.take(message)
+                    self._copy.add(message)
             elif isinstance(message, Suggestion):
                 self._suggestion = max(message, self._suggestion or message, key=lambda each: each.revision)

@@ -14,5 +14,5 @@ def stored_searches(archive: Archive, patient: str) -> SearchAgent:
     for kind in get_args(SearchInput):  # SearchOpen is the first, and the order of the rest is no matter
         for message in archive.read(kind, patient):
             with suppress(UnusableMessage):  # the agent has made a dead letter of it
-                agent.take(message)
+                agent.add(message)
     return agent

@@ -3,7 +3,7 @@
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import say
 from betabus.methods.forecasting.recent_days import HORIZONS
-from betabus.studies.forecasting.backtest import Backtest, Score
+from betabus.studies.forecasting.backtest import Backtest, BacktestScore
 
 HORIZON_HEADERS = [f"{horizon} day{'s' * (horizon > 1)}" for horizon in HORIZONS.tolist()]
 MEASURES = {
@@ -28,7 +28,7 @@ def say_backtest(backtest: Backtest) -> None:
     say("")
 
 
-def _rows(scores: list[Score], measure: str, layout: str) -> list[list[str]]:
+def _rows(scores: list[BacktestScore], measure: str, layout: str) -> list[list[str]]:
     cells = {(each.model, each.horizon): format(getattr(each, measure), layout) for each in scores}
     models = dict.fromkeys(each.model for each in scores)
     return [[model, *(cells.get((model, horizon), "-") for horizon in HORIZONS.tolist())] for model in models]

@@ -4,7 +4,7 @@ from betabus.console.text.rankings import HEADER, RankedLead, ranked_leads
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import note, say
 from betabus.console.text.therapeutic_window import say_therapeutic_window, therapeutic_window_rankings
-from betabus.methods.contacts.decision_trees import DEPTH, as_table, eliminated, selected
+from betabus.methods.contacts.decision_trees import DEPTH, as_table, elimination_rule, selection_rule
 from betabus.replay.readers.study_tables import decision_rules as rule_table
 from betabus.schemas import Message, Ranking
 from betabus.schemas.codec import json_line
@@ -27,7 +27,7 @@ def say_rankings(messages: list[Message], feature: str | None, as_json: bool) ->
 
 def say_rules() -> None:
     say(",".join(rule_table.HEADER))
-    for tree, rule in (("selection", selected), ("elimination", eliminated)):
+    for tree, rule in (("selection", selection_rule), ("elimination", elimination_rule)):
         for branch, levels in as_table(rule).items():
             pairs = [f"{lower}-{upper}" for lower, upper in branch] + [""] * (DEPTH - len(branch))
             say(",".join([tree, *pairs, " ".join(map(str, levels))]))

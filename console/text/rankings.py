@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from betabus.agents.contacts.rankings import SurveyRankings, ranked
+from betabus.agents.contacts.rankings import SurveyRankings, ranked_names
 from betabus.agents.contacts.therapeutic_window import METHOD as WINDOW_METHOD
 from betabus.methods.contacts.leads import known_model
 from betabus.schemas import Ranking
@@ -45,7 +45,7 @@ class RankedLead(SurveyRankings):
 
     def verdict(self) -> str:
         main = self.main
-        noun, top_two = "contact" if main.contacts else "level", ", then ".join(ranked(main)[:2])
+        noun, top_two = "contact" if main.contacts else "level", ", then ".join(ranked_names(main)[:2])
         if not main.reliable:
             return f"{self.title}: the ranking is unreliable, because {'; '.join(main.doubts)}."
         if main.method != "pattern":
@@ -70,7 +70,7 @@ class RankedLead(SurveyRankings):
         return [
             [
                 method_name(each.method).removeprefix("the ") + RULE_OWNERS[each.rules],
-                " ".join(ranked(each)),
+                " ".join(ranked_names(each)),
                 _scores(each),
                 "-" if each.stability is None else f"{each.stability:.0%}",
             ]
@@ -100,6 +100,8 @@ def method_name(method: str) -> str:
 
 def _scores(ranking: Ranking) -> str:
     if ranking.device_ranks:
-        highest = [name for name, word in zip(ranked(ranking), ranking.device_ranks, strict=False) if word == "highest"]
+        highest = [
+            name for name, word in zip(ranked_names(ranking), ranking.device_ranks, strict=False) if word == "highest"
+        ]
         return f"highest: {' '.join(highest) or 'none'}"
     return ", ".join(f"{score:.4g}" for score in ranking.scores) or "-"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from betabus.agents.contacts.rankings import ranked
+from betabus.agents.contacts.rankings import ranked_names
 from betabus.agents.contacts.therapeutic_window import METHOD
 from betabus.console.text.rankings import RankedLead
 from betabus.console.text.tables import say_table
@@ -25,7 +25,7 @@ def title(ranking: Ranking) -> str:
 def verdict(ranking: Ranking) -> str:
     if not ranking.reliable:
         return f"{title(ranking)}: the predicted windows are unreliable, because {'; '.join(ranking.doubts)}."
-    noun, top_two = "contact" if ranking.contacts else "level", ranked(ranking)[:2]
+    noun, top_two = "contact" if ranking.contacts else "level", ranked_names(ranking)[:2]
     link = " and " if len(set(ranking.scores[:2])) == 1 else ", then "
     return f"{title(ranking)}: the widest predicted therapeutic window is at {noun} {link.join(top_two)}."
 
@@ -37,6 +37,7 @@ def remarks(ranking: Ranking) -> list[str]:
 def say_therapeutic_window(ranking: Ranking) -> None:
     say(f"\n{verdict(ranking)}")
     say_table(
-        HEADER, ([contact, f"{window:.2f}"] for contact, window in zip(ranked(ranking), ranking.scores, strict=False))
+        HEADER,
+        ([contact, f"{window:.2f}"] for contact, window in zip(ranked_names(ranking), ranking.scores, strict=False)),
     )
     say(" ".join(remarks(ranking)))

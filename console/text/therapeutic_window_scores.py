@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from betabus.agents.contacts.therapeutic_window_model import WindowCard
+from betabus.agents.contacts.therapeutic_window_model import TherapeuticWindowCard
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import say
 from betabus.methods.therapeutic_window.hit_ratio import MIN_CONTACTS, PERMUTATIONS, HitRatio
 from betabus.replay.readers.study_tables.review import ReviewRow
 from betabus.studies.therapeutic_window.cohort import Cohort
-from betabus.studies.therapeutic_window.validation import MODEL, Score, Validation
+from betabus.studies.therapeutic_window.validation import MODEL, Validation, ValidationScore
 
 SHOWN_RANKS = 8
 SHOWN_FEATURES = 15
@@ -28,7 +28,7 @@ def say_therapeutic_windows(rows: Sequence[ReviewRow]) -> None:
     say_table(header, map(cells, rows))
 
 
-def say_scores(title: str, scores: Mapping[str, Score]) -> None:
+def say_scores(title: str, scores: Mapping[str, ValidationScore]) -> None:
     say(f"\n{title}")
     say_table(
         ["Ranked by", "r", "95 % interval", "Top 1", "Top 2", "Hit ratio p"],
@@ -54,7 +54,7 @@ def say_scores(title: str, scores: Mapping[str, Score]) -> None:
     )
 
 
-def say_importance(cohort: Cohort, validations: Sequence[Validation], card: WindowCard) -> None:
+def say_importance(cohort: Cohort, validations: Sequence[Validation], card: TherapeuticWindowCard) -> None:
     gains = {each.name: each.gain for each in card.features}
     selected = np.mean([each.selected for each in validations], axis=0)
     listed = [at for at, name in enumerate(cohort.names) if selected[at] or name in gains]

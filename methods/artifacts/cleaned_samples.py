@@ -22,7 +22,7 @@ SETTLING, CLIPPING, FLAT, MOVEMENT, HEARTBEAT_LEFT = 16, 32, 64, 128, 256
 FOUND_LATE = 512  # an artifact was found at this sample, so the ones before it still hold it
 
 
-def runs_of(mask: Mask) -> list[list[int]]:
+def true_runs(mask: Mask) -> list[list[int]]:
     """The first and the stop position of each stretch that is true."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
@@ -32,10 +32,10 @@ def runs_of(mask: Mask) -> list[list[int]]:
 
 def finite_runs(samples: Floats) -> list[list[int]]:
     finite = np.isfinite(samples)
-    return [[0, len(samples)]] if finite.all() else runs_of(finite)
+    return [[0, len(samples)]] if finite.all() else true_runs(finite)
 
 
-class Piece(NamedTuple):
+class SampleBlock(NamedTuple):
     """Consecutive samples from `index` on. With no flags at all, `samples` are just the `raw` ones."""
 
     index: int  # type: ignore[assignment]
@@ -44,11 +44,11 @@ class Piece(NamedTuple):
     flags: Flags | None = None
     lookahead: int = 0  # how many later samples were used to make each of these
 
-    def part(self, first: int, stop: int | None = None) -> "Piece":
+    def part(self, first: int, stop: int | None = None) -> "SampleBlock":
         flags = None if self.flags is None else self.flags[first:stop]
-        return Piece(self.index + first, self.samples[first:stop], self.raw[first:stop], flags, self.lookahead)
+        return SampleBlock(self.index + first, self.samples[first:stop], self.raw[first:stop], flags, self.lookahead)
 
-    def own_flags(self, added: int = 0) -> Flags:
+    def copy_flags(self, added: int = 0) -> Flags:
         """A copy to write in."""
         if self.flags is not None:
             return self.flags | np.uint16(added)
@@ -64,21 +64,21 @@ class DelayLine:
     raw: Floats = field(default_factory=lambda: np.empty(0))
     flags: Flags = field(default_factory=lambda: np.empty(0, np.uint16))
 
-    def add(self, piece: Piece, flags: Flags) -> None:
-        self.index = piece.index - len(self.samples)
-        self.samples = np.concatenate([self.samples, piece.samples])
-        self.raw = np.concatenate([self.raw, piece.raw])
+    def add(self, block: SampleBlock, flags: Flags) -> None:
+        self.index = block.index - len(self.samples)
+        self.samples = np.concatenate([self.samples, block.samples])
+        self.raw = np.concatenate([self.raw, block.raw])
         self.flags = np.concatenate([self.flags, flags])
 
-    def release(self, delay: int, earlier_lookahead: int) -> Iterator[Piece]:
+    def release(self, delay: int, earlier_lookahead: int) -> Iterator[SampleBlock]:
         """All but the newest `delay` samples."""
         if (count := len(self.samples) - delay) > 0:
-            piece = Piece(self.index, self.samples[:count], self.raw[:count], self.flags[:count])
+            block = SampleBlock(self.index, self.samples[:count], self.raw[:count], self.flags[:count])
             self.index += count
             self.samples, self.raw, self.flags = self.samples[count:], self.raw[count:], self.flags[count:]
-            yield piece._replace(lookahead=delay + earlier_lookahead)
+            yield block._replace(lookahead=delay + earlier_lookahead)
 
-    def drain(self, fs: float, earlier_lookahead: int) -> Iterator[Piece]:
+    def drain(self, fs: float, earlier_lookahead: int) -> Iterator[SampleBlock]:
         """A millisecond at a time, because each has fewer samples after it than the one before."""
         while len(self.samples):
             yield from self.release(max(len(self.samples) - max(int(fs // 1000), 1), 0), earlier_lookahead)

@@ -19,10 +19,10 @@ from betabus.methods.artifacts.cleaned_samples import (
     SETTLING,
     STIMULATION,
     Flags,
-    Piece,
+    SampleBlock,
 )
 from betabus.methods.spectral.beta_peak import BETA_BAND_HZ
-from betabus.methods.spectral.summary import Stimulation, Summary, summarise_spectrum
+from betabus.methods.spectral.summary import SpectrumSummary, StimulationInfo, summarise_spectrum
 from betabus.methods.spectral.welch import Psd, welch
 
 FAULT_NAMES = {
@@ -39,9 +39,9 @@ MOST_REPLACED_SHARE = 0.5
 DWARFING_RATIO = 10.0  # of beta power with a heartbeat to that without: beats differ too much to subtract more
 
 
-class Measurement(NamedTuple):
+class SpectrumMeasurement(NamedTuple):
     psd: Psd
-    summary: Summary
+    summary: SpectrumSummary
     raw_psd: Psd | None  # of the same samples before cleaning, if it changed any
     replaced_share: float
 
@@ -54,12 +54,12 @@ class FlagHistory:
     flags: list[Flags] = field(default_factory=list)
     raw: list[Floats] = field(default_factory=list)
 
-    def add(self, piece: Piece, window_length: int) -> None:
-        while self.indices and self.indices[0] + len(self.flags[0]) <= piece.index - window_length:
+    def add(self, block: SampleBlock, window_length: int) -> None:
+        while self.indices and self.indices[0] + len(self.flags[0]) <= block.index - window_length:
             del self.indices[0], self.flags[0], self.raw[0]
-        self.indices.append(piece.index)
-        self.flags.append(piece.own_flags())
-        self.raw.append(piece.raw.copy())
+        self.indices.append(block.index)
+        self.flags.append(block.copy_flags())
+        self.raw.append(block.raw.copy())
 
     def for_window(self, end: int, samples: Floats) -> tuple[Flags | None, Floats | None]:
         """For the cleaned samples before index `end`: their flags if any, and the raw ones if any was changed."""
@@ -76,9 +76,9 @@ class FlagHistory:
         return flags if flags.any() else None, np.where(flags > 0, raw, samples) if changed.any() else None
 
 
-def measure_window(
-    samples: Floats, fs: float, stimulation: Stimulation, flags: Flags | None = None, raw: Floats | None = None
-) -> Measurement | None:
+def measure_cleaned_spectrum(
+    samples: Floats, fs: float, stimulation: StimulationInfo, flags: Flags | None = None, raw: Floats | None = None
+) -> SpectrumMeasurement | None:
     """NaN marks a missing sample. None if there is no whole second.
 
     If too little can be trusted, all samples are used, and the verdict is poor.
@@ -87,7 +87,7 @@ def measure_window(
     if psd is None:
         return None
     if flags is None:
-        return Measurement(psd, summarise_spectrum(psd, stimulation), None, 0.0)
+        return SpectrumMeasurement(psd, summarise_spectrum(psd, stimulation), None, 0.0)
 
     flags = flags.copy()
     if len(found := np.flatnonzero(flags & FOUND_LATE)):
@@ -109,7 +109,7 @@ def measure_window(
     dwarfed = raw_psd and (flags & HEARTBEAT).any() and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
     if dwarfed or (flags[used] & FAINT_HEARTBEAT).any():
         cautions.append("heartbeat")
-    return Measurement(psd, summarise_spectrum(psd, stimulation, cautions, faults), raw_psd, replaced_share)
+    return SpectrumMeasurement(psd, summarise_spectrum(psd, stimulation, cautions, faults), raw_psd, replaced_share)
 
 
 def _beta(psd: Psd) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.artifacts.cleaned_samples import CLIPPING, FLAT, MOVEMENT, REPLACED, Flags, Piece
+from betabus.methods.artifacts.cleaned_samples import CLIPPING, FLAT, MOVEMENT, REPLACED, Flags, SampleBlock
 from betabus.methods.kernels import kernel
 
 FLAT_S = 0.1
@@ -19,14 +19,14 @@ SEEN, LAST, SAME_FOR, LOWEST, HIGHEST, HITS, CLIPPED_FOR, BASELINE, SLOW, SLOWER
 
 
 @dataclass
-class FaultWatch:
+class FaultDetector:
     fs: float
     state: Floats = field(default_factory=lambda: np.zeros(12))
 
-    def mark(self, piece: Piece) -> Piece:
-        flags = piece.own_flags()
-        faulty = _mark(piece.raw, piece.samples, flags, self.fs, self.state)
-        return piece._replace(flags=flags) if faulty else piece
+    def mark(self, block: SampleBlock) -> SampleBlock:
+        flags = block.copy_flags()
+        faulty = _mark(block.raw, block.samples, flags, self.fs, self.state)
+        return block._replace(flags=flags) if faulty else block
 
 
 @kernel()

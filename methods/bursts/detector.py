@@ -23,7 +23,7 @@ from betabus.methods.bursts.ring_down import (
     ring_down_amplitude,
     ring_down_weights,
 )
-from betabus.methods.bursts.trigger import ARMED, REFRACTORY_S, fires, new_trigger
+from betabus.methods.bursts.trigger import ARMED, REFRACTORY_S, new_trigger, update_trigger
 from betabus.methods.dsp.biquads import filter_sample
 from betabus.methods.kernels import kernel
 
@@ -77,7 +77,7 @@ class BurstDetector:
     started: bool = False
 
     @classmethod
-    def around(cls, beta_hz: float, fs: float, warning_lead_s: float = DEFAULT_LEAD_S) -> Self:
+    def for_band(cls, beta_hz: float, fs: float, warning_lead_s: float = DEFAULT_LEAD_S) -> Self:
         sos = beta_filter(beta_hz, fs)
         return cls(fs, sos, ring_down_weights(sos, beta_hz, fs, warning_lead_s))
 
@@ -165,7 +165,9 @@ def _track(
 
         memory[BASELINE] += baseline_gain * (sample - memory[BASELINE])
         score = ring_down_amplitude(weights, state, memory[BASELINE]) / threshold
-        if memory[KNOT_INDEX] != NO_KNOT and fires(trigger, index + position, score, FIRE_ABOVE, ARM_BELOW, refractory):
+        if memory[KNOT_INDEX] != NO_KNOT and update_trigger(
+            trigger, index + position, score, FIRE_ABOVE, ARM_BELOW, refractory
+        ):
             warnings[warned, 0], warnings[warned, 1] = index + position, score
             warned += 1
         if traces.shape[1]:

@@ -17,7 +17,9 @@ def new_trigger() -> Ints:
 
 
 @kernel(inline="always")
-def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below: float, refractory: int) -> bool:
+def update_trigger(
+    trigger: Ints, index: int, score: float, fire_above: float, arm_below: float, refractory: int
+) -> bool:
     """A rise during the pause warns at its end, if the score is still high: bursts often come in quick pairs."""
     if score <= arm_below:
         trigger[ARMED] = 1
@@ -28,9 +30,13 @@ def fires(trigger: Ints, index: int, score: float, fire_above: float, arm_below:
 
 
 @kernel()
-def firing(trigger: Ints, indices: Ints, scores: Floats, fire_above: float, arm_below: float, refractory: int) -> Ints:
+def trigger_positions(
+    trigger: Ints, indices: Ints, scores: Floats, fire_above: float, arm_below: float, refractory: int
+) -> Ints:
     """The positions of the scores that raise a warning."""
     fired = np.zeros(len(scores), np.bool_)
     for position in range(len(scores)):
-        fired[position] = fires(trigger, indices[position], scores[position], fire_above, arm_below, refractory)
+        fired[position] = update_trigger(
+            trigger, indices[position], scores[position], fire_above, arm_below, refractory
+        )
     return np.flatnonzero(fired)

@@ -17,7 +17,7 @@ PAIRS = tuple(itertools.combinations(LEVELS, 2))
 DEPTH = 3
 
 Branch = tuple[Pair, ...]
-Table = Mapping[Branch, tuple[int, ...]]
+RuleTable = Mapping[Branch, tuple[int, ...]]
 
 
 class Decision(NamedTuple):
@@ -26,16 +26,16 @@ class Decision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trees:
+class DecisionTrees:
     """A user's tables. The longest branch that fits decides, and where none does, the reconstruction."""
 
-    selection: Table = field(default_factory=dict)
-    elimination: Table = field(default_factory=dict)
+    selection: RuleTable = field(default_factory=dict)
+    elimination: RuleTable = field(default_factory=dict)
 
     def select(self, values: Mapping[Pair, float]) -> Decision:
         strongest = tuple(sorted(PAIRS, key=lambda pair: -values[pair])[:DEPTH])
-        own = _looked_up(self.selection, strongest)
-        chosen = own or selected(strongest)
+        own = _look_up(self.selection, strongest)
+        chosen = own or selection_rule(strongest)
         others = sorted(set(LEVELS) - set(chosen), key=lambda level: (abs(level - chosen[0]), _off_centre(level)))
         return Decision([*chosen, *others], own is not None)
 
@@ -43,13 +43,13 @@ class Trees:
         """Eliminated levels go last. Our own rules never overturn the selection's first choice."""
         levels, by_user_rule = self.select(values)
         weakest = tuple(sorted(PAIRS, key=lambda pair: values[pair])[:DEPTH])
-        own = _looked_up(self.elimination, weakest)
-        dropped = set(eliminated(weakest)) - {levels[0]} if own is None else set(own)
+        own = _look_up(self.elimination, weakest)
+        dropped = set(elimination_rule(weakest)) - {levels[0]} if own is None else set(own)
         return Decision(sorted(levels, key=lambda level: level in dropped), by_user_rule or own is not None)
 
 
 @functools.cache
-def selected(strongest: Branch) -> tuple[int, ...]:
+def selection_rule(strongest: Branch) -> tuple[int, ...]:
     """Two neighbouring levels within the strongest pair's span."""
     (lower, upper), *later = strongest
     span = set(range(lower, upper + 1))
@@ -59,12 +59,12 @@ def selected(strongest: Branch) -> tuple[int, ...]:
     return first, _narrowed(span & {first - 1, first + 1}, unexplained_first)
 
 
-def eliminated(weakest: Branch) -> tuple[int, ...]:
+def elimination_rule(weakest: Branch) -> tuple[int, ...]:
     """The level that the two weakest pairs share, or else the weakest pair's levels at the ends of the lead."""
     return tuple(sorted(set(weakest[0]) & set(weakest[1]) or set(weakest[0]) & {LEVELS[0], LEVELS[-1]}))
 
 
-def as_table(rule: Callable[[Branch], tuple[int, ...]], branch: Branch = ()) -> Table:
+def as_table(rule: Callable[[Branch], tuple[int, ...]], branch: Branch = ()) -> RuleTable:
     """A rule written out, with each branch as short as it can be."""
     rest = [pair for pair in PAIRS if pair not in branch]
     outcomes = {rule(branch + ending) for ending in itertools.permutations(rest, DEPTH - len(branch))}
@@ -88,5 +88,5 @@ def _off_centre(level: int) -> float:
     return abs(level - 1.5)
 
 
-def _looked_up(table: Table, branch: Branch) -> tuple[int, ...] | None:
+def _look_up(table: RuleTable, branch: Branch) -> tuple[int, ...] | None:
     return next((table[branch[:depth]] for depth in range(DEPTH, 0, -1) if branch[:depth] in table), None)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from betabus.methods.contacts.decision_trees import PAIRS, Trees
+from betabus.methods.contacts.decision_trees import PAIRS, DecisionTrees
 from betabus.methods.contacts.leads import Lead
 from betabus.methods.contacts.scores import Pair, best_first, detec_scores, pattern_scores
 
 
-class Order(NamedTuple):
+class LeadLevelRanking(NamedTuple):
     levels: list[int]
     scores: list[float]  # none from a tree
     by_user_rule: bool = False
@@ -18,16 +18,16 @@ class Order(NamedTuple):
         return set(self.levels[:2])
 
 
-def rank_levels(values: Mapping[Pair, float], lead: Lead, trees: Trees) -> dict[str, Order]:
+def rank_lead_levels(values: Mapping[Pair, float], lead: Lead, trees: DecisionTrees) -> dict[str, LeadLevelRanking]:
     """By method. The trees need the six pairs of four levels."""
     orders = {"pattern": _by_score(pattern_scores(values)), "detec": _by_score(detec_scores(values, lead))}
     if values.keys() == set(PAIRS):
         for method, decide in (("selection", trees.select), ("elimination", trees.select_and_eliminate)):
             levels, by_user_rule = decide(values)
-            orders[method] = Order(levels, [], by_user_rule)
+            orders[method] = LeadLevelRanking(levels, [], by_user_rule)
     return orders
 
 
-def _by_score(scores: Mapping[int, float]) -> Order:
+def _by_score(scores: Mapping[int, float]) -> LeadLevelRanking:
     levels = best_first(scores)
-    return Order(levels, [scores[level] for level in levels])
+    return LeadLevelRanking(levels, [scores[level] for level in levels])

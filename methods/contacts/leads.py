@@ -53,17 +53,17 @@ def known_model(name: str | None) -> str | None:
     return next((model for model in LEADS if model in plain), None)
 
 
-def lead_of(model: str | None, contacts: list[str]) -> Lead:
+def lead_geometry(model: str | None, contacts: list[str]) -> Lead:
     """The model's geometry. If that is unknown or lacks one of the contacts, an evenly spaced lead that has them."""
-    levels = max([4, *(level_of(each) + 1 for each in contacts)])
-    segmented = tuple(sorted({level_of(each) for each in contacts if is_segment(each)}))
+    levels = max([4, *(lead_level_of(each) + 1 for each in contacts)])
+    segmented = tuple(sorted({lead_level_of(each) for each in contacts if is_segment(each)}))
     lead = LEADS.get(known_model(model) or "")
     if lead and levels <= lead.levels and set(segmented) <= set(lead.segmented):
         return lead
     return Lead(levels=levels, segmented=segmented)
 
 
-def level_of(contact: str) -> int:
+def lead_level_of(contact: str) -> int:
     return int(contact.rstrip(SEGMENTS))
 
 

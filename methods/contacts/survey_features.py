@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.spectral.aperiodic import fit_background
+from betabus.methods.spectral.aperiodic import fit_aperiodic
 
 BETA_HZ = (13.0, 35.0)
 FIT_HZ = (3.0, 90.0)
@@ -29,9 +29,9 @@ class BetaBand:
     background_uv: Floats | None = None
 
     @classmethod
-    def of_spectrum(cls, frequencies_hz: Floats, magnitudes_uv: Floats, flatten: bool = True) -> Self:
+    def from_spectrum(cls, frequencies_hz: Floats, magnitudes_uv: Floats, flatten: bool = True) -> Self:
         inside = (frequencies_hz >= BETA_HZ[0]) & (frequencies_hz <= BETA_HZ[1])
-        fit = fit_background(frequencies_hz, magnitudes_uv**2, FIT_HZ) if flatten else None
+        fit = fit_aperiodic(frequencies_hz, magnitudes_uv**2, FIT_HZ) if flatten else None
         background_uv = np.sqrt(fit.at(frequencies_hz[inside])) if fit else None
         return cls(frequencies_hz[inside], magnitudes_uv[inside], background_uv)
 
@@ -45,7 +45,7 @@ class BetaBand:
             values = values - (np.nan if self.background_uv is None else self.background_uv)
         return np.asarray(values.max(axis=-1) if name.startswith("max") else np.trapezoid(values, self.frequencies_hz))
 
-    def remeasured(self, random: np.random.Generator, noise: float, repeats: int) -> Self:
+    def with_measurement_noise(self, random: np.random.Generator, noise: float, repeats: int) -> Self:
         """As other measurements might have come out, a row each. The background is not fitted again."""
         stretch = ((self.frequencies_hz - BETA_HZ[0]) // NOISE_WIDTH_HZ).astype(int)
         errors = random.lognormal(0, noise, (repeats, stretch[-1] + 1))

@@ -8,7 +8,7 @@ from betabus.methods.arrays import Floats
 
 
 @dataclass
-class RecentSamples:
+class RingBuffer:
     """A ring of `length` samples. It holds NaN where none came."""
 
     length: int

@@ -9,7 +9,7 @@ from msgspec import Struct
 from betabus.methods.arrays import Floats
 
 
-class Window(Struct, gc=False):  # several times as quick to make as a NamedTuple
+class SampleWindow(Struct, gc=False):  # several times as quick to make as a NamedTuple
     tick: int
     end: int  # index after the last sample
     samples: Floats  # NaN where none came
@@ -34,7 +34,7 @@ class SlidingWindow:
     position: int = 0  # index after the newest sample
     buffer: Floats = field(default_factory=lambda: np.empty(0))
 
-    def push(self, index: int, samples: Floats) -> list[Window]:
+    def push(self, index: int, samples: Floats) -> list[SampleWindow]:
         stop, start = index + len(samples), self.end - self.length
         if start <= index and stop < self.end:
             self.buffer[index - start : stop - start] = samples
@@ -46,25 +46,25 @@ class SlidingWindow:
         windows = []
         while self.end <= index:  # they end in the gap before these samples
             if holds_samples := _holds_samples(self.buffer):
-                windows.append(Window(self.tick, self.end, self.buffer))
+                windows.append(SampleWindow(self.tick, self.end, self.buffer))
             self._move_past(self.end if holds_samples else index)
         earlier = self.buffer[: max(index - (self.end - self.length), 0)]
         joined, first = np.concatenate([earlier, samples]), index - len(earlier)
         while self.end <= stop:
             if _holds_samples(window := joined[self.end - self.length - first : self.end - first]):
-                windows.append(Window(self.tick, self.end, window))
+                windows.append(SampleWindow(self.tick, self.end, window))
             self.tick += 1
             self.end = self.end_of(self.tick)
         self._begin_with(joined[self.end - self.length - first :])
         self.position = stop
         return windows
 
-    def unfinished(self) -> list[Window]:
+    def unfinished(self) -> list[SampleWindow]:
         """The window being filled, cut at the newest sample, if it has any that no window has shown."""
         shown_until = max(self.end_of(self.tick - 1), self.end - self.length)
         if not len(self.buffer) or self.position <= shown_until:
             return []
-        return [Window(self.tick, self.position, self.buffer[: self.length - (self.end - self.position)])]
+        return [SampleWindow(self.tick, self.position, self.buffer[: self.length - (self.end - self.position)])]
 
     def end_of(self, tick: int) -> int:
         return round(self.origin + tick * self.step)

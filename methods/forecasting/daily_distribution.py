@@ -16,7 +16,7 @@ WINDOW_SAMPLES = 144
 WINDOW_STEPS_PER_DECADE = 4
 
 
-def choose_window(earliest_values: Floats) -> tuple[float, float]:
+def choose_histogram_range(earliest_values: Floats) -> tuple[float, float]:
     """A decade either side of the median, snapped to a coarse grid so that a few more values rarely move it."""
     positive = earliest_values[earliest_values > 0]
     log_median = np.log10(np.median(positive)) if len(positive) else 0.0

@@ -12,7 +12,7 @@ QUANTILES = 19
 FEATURES = QUANTILES + 5
 
 
-class Tokens(NamedTuple):
+class DayTokens(NamedTuple):
     values: Floats32  # days × (19 quantiles, 2 last hours, 2 widths, 1 for a recorded day); a missing day is zeros
     base: Floats
     scale: float
@@ -22,7 +22,7 @@ class Tokens(NamedTuple):
         return self.base + self.scale * output.astype(np.float64)
 
 
-def day_tokens(recent: RecentDays) -> Tokens:
+def day_tokens(recent: RecentDays) -> DayTokens:
     rows = recent.ages < TOKEN_DAYS
     widths = np.diff(recent.usual[[1, 9, 17]])
     values = np.zeros((TOKEN_DAYS, FEATURES), np.float32)
@@ -31,4 +31,4 @@ def day_tokens(recent: RecentDays) -> Tokens:
     values[at, QUANTILES:-3] = recent.unusual_last_hours[rows] / recent.scale
     values[at, -3:-1] = widths / recent.scale
     values[at, -1] = 1
-    return Tokens(values, simple_rule(recent), recent.scale)
+    return DayTokens(values, simple_rule(recent), recent.scale)

@@ -33,7 +33,7 @@ def quantile(curve: Floats, level: float) -> float:
     return float(np.interp(level, CURVE_LEVELS, curve))
 
 
-def from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
+def quantiles_from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
     """Log quantiles of a histogram whose bins are equal across the log `window`."""
     shares = cumulative_shares(counts)
     return np.asarray(np.interp(levels.clip(1e-9, 1 - 1e-9), shares, np.linspace(*window, len(shares))))

@@ -56,7 +56,7 @@ def simple_rule(recent: RecentDays) -> Floats:
     return (persistence(recent) + recent.usual) / 2
 
 
-def last_hours_level(hourly_medians: Floats) -> Floats:
+def last_hours_log_power(hourly_medians: Floats) -> Floats:
     """NaN marks an hour with no values."""
     recorded = hourly_medians[~np.isnan(hourly_medians)]
     return np.array([recorded[-2:].mean(), recorded[-6:].mean()])

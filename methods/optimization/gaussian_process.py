@@ -20,7 +20,7 @@ NOISE_PRIOR, NOISE_PRIOR_TRIALS = 0.2, 2.0  # in natural log
 LEVEL_VARIANCE = 1000.0  # the level itself is as good as unknown
 
 
-class Members(NamedTuple):
+class HyperparameterSamples(NamedTuple):
     """A row for each. Sizes are standard deviations in units of the noise, whose own size is integrated out."""
 
     lengths: Floats  # in frequency, pulse width and amplitude, as shares of the bounds
@@ -30,8 +30,8 @@ class Members(NamedTuple):
     drift_size: Floats
     drift_trials: Floats
 
-    def take(self, chosen: np.typing.NDArray[np.intp]) -> "Members":
-        return Members(*(each[chosen] for each in self))
+    def take(self, chosen: np.typing.NDArray[np.intp]) -> "HyperparameterSamples":
+        return HyperparameterSamples(*(each[chosen] for each in self))
 
     def effect_covariance(self, left: Floats, right: Floats) -> Floats:
         """Members × left × right, by Matérn 5/2."""
@@ -42,14 +42,14 @@ class Members(NamedTuple):
             shape *= np.where(differ, _each(self.contact_likeness), 1.0)
         return np.asarray(_each(self.common_size) ** 2 + _each(self.shape_size) ** 2 * shape)
 
-    def level_covariance(self, count: int) -> Floats:
+    def drift_covariance(self, count: int) -> Floats:
         """Members × trials × trials, by Matérn 3/2."""
         lags = np.sqrt(3) * np.arange(count) / self.drift_trials[:, np.newaxis]
         by_lag = LEVEL_VARIANCE + self.drift_size[:, np.newaxis] ** 2 * (1 + lags) * np.exp(-lags)
         return np.asarray(by_lag[:, np.abs(np.arange(count) - np.arange(count)[:, np.newaxis])])
 
 
-class Belief(NamedTuple):
+class Posterior(NamedTuple):
     """Effects in natural log, at some settings. The last entry is the level at the next trial."""
 
     means: Floats
@@ -65,9 +65,9 @@ class Belief(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ResponseModel:
+class GaussianProcess:
     points: Floats  # the trials' settings in unit coordinates; NaN for a baseline
-    members: Members
+    members: HyperparameterSamples
     weights: Floats
     factors: Floats  # Cholesky's, of each member's covariance of the trials
     whitened: Floats
@@ -75,12 +75,12 @@ class ResponseModel:
     log_evidence: float  # up to a constant that depends only on the number of trials and the prior's size
 
     @classmethod
-    def fit(cls, points: Floats, log_beta: Floats, prior: Members | None = None) -> Self:
-        prior, count = prior or prior_members(), len(log_beta)
+    def fit(cls, points: Floats, log_beta: Floats, prior: HyperparameterSamples | None = None) -> Self:
+        prior, count = prior or sample_hyperprior(), len(log_beta)
         values = log_beta - (log_beta.mean() if count else 0.0)
         on = np.flatnonzero(~np.isnan(points[:, 0]))
         # With the values as one more row, the factor's last row is the whitened values.
-        bordered = prior.level_covariance(count + 1) + np.eye(count + 1)
+        bordered = prior.drift_covariance(count + 1) + np.eye(count + 1)
         bordered[:, on[:, np.newaxis], on] += prior.effect_covariance(points[on], points[on])
         bordered[:, -1, :-1] = bordered[:, :-1, -1] = values
         bordered[:, -1, -1] = values @ values + 1
@@ -101,10 +101,10 @@ class ResponseModel:
     def noise(self) -> float:
         return float(np.sqrt(self.weights @ self.noise_variances))
 
-    def belief(self, points: Floats) -> Belief:
+    def posterior(self, points: Floats) -> Posterior:
         """The mean and covariance of the members' mixture."""
         count, on = len(self.points), np.flatnonzero(~np.isnan(self.points[:, 0]))
-        levels = self.members.level_covariance(count + 1)
+        levels = self.members.drift_covariance(count + 1)
         covariances = np.zeros((len(self.weights), len(points) + 1, len(points) + 1))
         covariances[:, :-1, :-1] = self.members.effect_covariance(points, points)
         covariances[:, -1, -1] = levels[:, -1, -1]
@@ -118,16 +118,16 @@ class ResponseModel:
             covariances[member] -= solved.T @ solved
         mean = self.weights @ means
         between = (means - mean).T * self.weights @ (means - mean)
-        return Belief(mean, np.tensordot(self.weights * self.noise_variances, covariances, axes=1) + between)
+        return Posterior(mean, np.tensordot(self.weights * self.noise_variances, covariances, axes=1) + between)
 
 
 @functools.cache
-def prior_members() -> Members:
+def sample_hyperprior() -> HyperparameterSamples:
     from scipy.stats import qmc  # slow to import, and only a search needs it
 
     uniform = qmc.Sobol(8, scramble=False).random(PRIOR_SAMPLES) + 0.5 / PRIOR_SAMPLES
     normal = ndtri(uniform)
-    return Members(
+    return HyperparameterSamples(
         lengths=np.array([0.28, 0.28, 0.7]) * np.exp(0.3 * normal[:, [1, 2, 6]]),
         contact_likeness=0.1 + 0.8 * uniform[:, 7],
         # Rarely small: a search that believes all settings alike stops looking, and misses a narrow optimum.

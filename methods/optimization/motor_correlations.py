@@ -13,7 +13,7 @@ from betabus.methods.arrays import Floats
 MIN_TRIALS = 5
 
 
-class Relation(NamedTuple):
+class MotorCorrelation(NamedTuple):
     trials: int
     mean: float
     sd: float
@@ -24,7 +24,7 @@ class Relation(NamedTuple):
     trend_p: float  # of the measure against the trial's place, which would point to fatigue or practice
 
 
-def relate(beta: Floats, measures: dict[str, Floats]) -> dict[str, Relation]:
+def correlate_with_beta(beta: Floats, measures: dict[str, Floats]) -> dict[str, MotorCorrelation]:
     """NaN marks a missing value. A measure with too few pairs, or with no variation, is left out."""
     relations = {}
     for name, values in measures.items():
@@ -33,7 +33,7 @@ def relate(beta: Floats, measures: dict[str, Floats]) -> dict[str, Relation]:
         if len(both) >= MIN_TRIALS and np.ptp(x) and np.ptp(y):
             line, ranks, trend = stats.pearsonr(x, y), stats.spearmanr(x, y), stats.pearsonr(both, y)
             figures = (y.mean(), y.std(ddof=1), line.statistic, line.pvalue, 1, ranks.statistic, trend.pvalue)
-            relations[name] = Relation(len(both), *map(float, figures))
+            relations[name] = MotorCorrelation(len(both), *map(float, figures))
     corrected = 0.0
     for rank, name in enumerate(sorted(relations, key=lambda name: relations[name].p)):
         corrected = min(max(corrected, (len(relations) - rank) * relations[name].p), 1.0)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from betabus.methods.arrays import Floats, Ints, Mask
-from betabus.methods.optimization.gaussian_process import Belief, ResponseModel, prior_members
-from betabus.methods.optimization.stimulation_space import CONTACT, FREQUENCY, Space
+from betabus.methods.optimization.gaussian_process import GaussianProcess, Posterior, sample_hyperprior
+from betabus.methods.optimization.stimulation_space import CONTACT, FREQUENCY, StimulationSpace
 
 Phase = Literal["baseline", "mapping", "sobol", "optimisation", "validation", "done"]
 
@@ -17,7 +17,7 @@ SPREAD_CANDIDATES, NEAR_CANDIDATES = 96, 36
 NEAR_SHARE = 0.08  # of the bounds
 
 
-class Step(NamedTuple):
+class SearchStep(NamedTuple):
     phase: Phase
     setting: Floats | None
     reason: str
@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchState:
-    space: Space
+    space: StimulationSpace
     settings: Floats  # of the usable trials, in order; NaN for a baseline
     log_beta: Floats
     trials_spent: int  # flagged ones too
@@ -35,26 +35,26 @@ class SearchState:
     seed: int
 
     @functools.cached_property
-    def model(self) -> ResponseModel:
-        return ResponseModel.fit(self.space.to_unit(self.settings), self.log_beta)
+    def model(self) -> GaussianProcess:
+        return GaussianProcess.fit(self.space.to_unit(self.settings), self.log_beta)
 
     @functools.cached_property
-    def explanations(self) -> tuple[ResponseModel, Floats]:
+    def hypotheses(self) -> tuple[GaussianProcess, Floats]:
         """The model in which all settings act alike; and the chances that they differ, act alike, or do nothing."""
-        prior = prior_members()
+        prior = sample_hyperprior()
         alike = prior._replace(shape_size=0 * prior.shape_size)
         idle = alike._replace(common_size=0 * prior.common_size)
-        models = [self.model, *(ResponseModel.fit(self.model.points, self.log_beta, each) for each in (alike, idle))]
+        models = [self.model, *(GaussianProcess.fit(self.model.points, self.log_beta, each) for each in (alike, idle))]
         return models[1], softmax([each.log_evidence for each in models])
 
     @property
     def chance_that_settings_differ(self) -> float:
-        return float(self.explanations[1][0])
+        return float(self.hypotheses[1][0])
 
     def chance_of_lowering(self, setting: Floats) -> float:
         """The best of many noisy trials looks good by luck, so this allows that stimulation does nothing."""
-        alike, chances = self.explanations
-        beliefs = [model.belief(self.space.to_unit(setting[np.newaxis])) for model in (self.model, alike)]
+        alike, chances = self.hypotheses
+        beliefs = [model.posterior(self.space.to_unit(setting[np.newaxis])) for model in (self.model, alike)]
         return float(chances[:2] @ [ndtr(-each.effects[0] / each.spreads[0]) for each in beliefs])
 
     @property
@@ -65,10 +65,10 @@ class SearchState:
         """The same draws for the same trials, so a resumed search goes on as it would have."""
         return np.random.default_rng([self.seed, self.trials_spent])
 
-    def belief(self, settings: Floats) -> Belief:
-        return self.model.belief(self.space.to_unit(settings))
+    def posterior(self, settings: Floats) -> Posterior:
+        return self.model.posterior(self.space.to_unit(settings))
 
-    def costs(self, settings: Floats, belief: Belief) -> Floats:
+    def costs(self, settings: Floats, belief: Posterior) -> Floats:
         return belief.effects + self.energy_cost * self.space.energy_share(settings)
 
     @functools.cached_property
@@ -76,7 +76,7 @@ class SearchState:
         """The tried settings that are still allowed, best first, with their numbers of trials and their costs."""
         tried, repeats = np.unique(self.settings[~self.is_baseline], axis=0, return_counts=True)
         allowed = self.space.allows(tried)
-        costs = self.costs(tried[allowed], self.belief(tried[allowed]))
+        costs = self.costs(tried[allowed], self.posterior(tried[allowed]))
         order = np.argsort(costs, kind="stable")
         return tried[allowed][order], repeats[allowed][order], costs[order]
 

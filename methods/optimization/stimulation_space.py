@@ -32,7 +32,7 @@ def is_as_strong(settings: Floats, than: Floats) -> Mask:
 
 
 @dataclass(frozen=True)
-class Space:
+class StimulationSpace:
     """`lowest`, `highest` and `steps` are for the three numbers of a setting, and the ends lie on the steps."""
 
     lowest: Floats
@@ -64,7 +64,7 @@ class Space:
         """One a contact. If any setting on a contact is allowed, this one is."""
         return np.array([[*self.lowest, contact] for contact in range(len(self.max_charges_uc))])
 
-    def breaches(self, settings: Floats) -> dict[str, Mask]:
+    def violations(self, settings: Floats) -> dict[str, Mask]:
         """Every limit but the amplitude's rise, which depends on the moment."""
         numbers = settings[:, :CONTACT]
         in_bounds = ((numbers >= self.lowest - TOLERANCE) & (numbers <= self.highest + TOLERANCE)).all(axis=1)
@@ -77,9 +77,9 @@ class Space:
         }
 
     def allows(self, settings: Floats) -> Mask:
-        return np.asarray(~np.any(list(self.breaches(settings).values()), axis=0))
+        return np.asarray(~np.any(list(self.violations(settings).values()), axis=0))
 
-    def within_reach(self, settings: Floats) -> Floats:
+    def limit_amplitude_step(self, settings: Floats) -> Floats:
         """With the amplitude lowered to one rise above the last trial's, and above the highest on its contact.
 
         So each contact starts at the lowest amplitude. Lowering breaks no other limit.

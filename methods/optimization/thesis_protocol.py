@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from betabus.methods.arrays import Floats
-from betabus.methods.optimization.search_state import SearchState, Step
+from betabus.methods.optimization.search_state import SearchState, SearchStep
 
 END_BASELINES = 3
 GRID = np.array([[*point, 0, 0] for point in itertools.product((0.1, 0.5, 0.9), repeat=2)])
@@ -21,36 +21,40 @@ RANDOM_BASELINE_CHANCE = 0.15
 NOISE_SHARE = 0.1  # of beta's variance
 
 
-def next_step(state: SearchState) -> Step:
+def next_step(state: SearchState) -> SearchStep:
     from scipy.stats import qmc  # slow to import, and only a search needs it
 
     spent, left = state.trials_spent, state.max_trials - state.trials_spent
     if left <= 0:
-        return Step("done", None, "The protocol is complete.")
+        return SearchStep("done", None, "The protocol is complete.")
     if spent < END_BASELINES or left <= END_BASELINES:
-        return Step("baseline", None, f"One of three baselines at the {'end' if left <= END_BASELINES else 'start'}.")
+        return SearchStep(
+            "baseline", None, f"One of three baselines at the {'end' if left <= END_BASELINES else 'start'}."
+        )
     if (at := spent - END_BASELINES) < len(GRID):
-        return Step("mapping", _nearest_allowed(state, GRID[at]), f"Point {at + 1} of the 3 × 3 grid.")
-    random_baseline = Step("baseline", None, "A baseline at a random moment.")
+        return SearchStep("mapping", _nearest_allowed(state, GRID[at]), f"Point {at + 1} of the 3 × 3 grid.")
+    random_baseline = SearchStep("baseline", None, "A baseline at a random moment.")
     if (at := at - len(GRID)) < SOBOL_TRIALS:
         if at in np.random.default_rng(state.seed).permutation(SOBOL_TRIALS)[:SOBOL_BASELINES]:
             return random_baseline
         point = np.append(qmc.Sobol(2, seed=state.seed).random(16)[at], [0, 0])
-        return Step("sobol", _nearest_allowed(state, point), f"Point {at + 1} of the Sobol sequence.")
+        return SearchStep("sobol", _nearest_allowed(state, point), f"Point {at + 1} of the Sobol sequence.")
 
     random, tried = state.random(), state.ranking[0]
     if left > END_BASELINES + VALIDATION_TRIALS and len(tried):
         if random.random() < RANDOM_BASELINE_CHANCE:
             return random_baseline
-        return Step("optimisation", _most_likely_to_improve(state), "It has the highest probability of improvement.")
+        return SearchStep(
+            "optimisation", _most_likely_to_improve(state), "It has the highest probability of improvement."
+        )
     if left % 3 == 0 and len(tried):
-        return Step("validation", leader(state), "The optimum, to compare with other settings.")
+        return SearchStep("validation", incumbent(state), "The optimum, to compare with other settings.")
     if left % 3 == 1 and len(tried):
-        return Step("validation", random.choice(tried), "A setting tried before, to compare with the optimum.")
-    return Step("validation", random.choice(state.candidates), "A random setting, to compare with the optimum.")
+        return SearchStep("validation", random.choice(tried), "A setting tried before, to compare with the optimum.")
+    return SearchStep("validation", random.choice(state.candidates), "A random setting, to compare with the optimum.")
 
 
-def leader(state: SearchState) -> Floats | None:
+def incumbent(state: SearchState) -> Floats | None:
     """The setting of the trial with the lowest beta."""
     by_beta = state.settings[~state.is_baseline][np.argsort(state.log_beta[~state.is_baseline], kind="stable")]
     return next(iter(by_beta[state.space.allows(by_beta)]), None)

@@ -15,7 +15,7 @@ MAX_PEAKS = 4
 MIN_PEAK_DECADES = 0.2  # of power; a lower limit takes noise for peaks, and so sinks the background
 
 
-class Background(NamedTuple):
+class AperiodicFit(NamedTuple):
     """A power law: 10^offset / f^exponent."""
 
     offset: float
@@ -26,7 +26,7 @@ class Background(NamedTuple):
         return np.asarray(10 ** (self.offset - self.exponent * np.log10(frequencies_hz)))
 
 
-def fit_background(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, float]) -> Background | None:
+def fit_aperiodic(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, float]) -> AperiodicFit | None:
     """None if too few bins of the range have power, or the fit fails. The frequencies rise."""
     used = (frequencies_hz >= range_hz[0]) & (frequencies_hz <= range_hz[1]) & (frequencies_hz > 0)
     used &= np.isfinite(power) & (power > 0)
@@ -42,7 +42,7 @@ def fit_background(frequencies_hz: Floats, power: Floats, range_hz: tuple[float,
     if not model.has_model:
         return None
     offset, exponent = map(float, model.aperiodic_params_)
-    return Background(offset + shift, exponent)
+    return AperiodicFit(offset + shift, exponent)
 
 
 @functools.cache

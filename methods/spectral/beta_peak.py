@@ -19,13 +19,13 @@ CLEAR_STANDARD_ERRORS = 4.0
 DB_PER_RELATIVE_ERROR = 10 / np.log(10)
 
 
-class Peak(NamedTuple):
+class BetaPeak(NamedTuple):
     frequency_hz: float
     height_db: float
     clear: bool
 
 
-def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
+def find_beta_peak(psd: Psd, given_hz: float | None = None) -> BetaPeak | None:
     """The local maximum highest above the background, or the spectrum at `given_hz`.
 
     With no local maximum the result is the band's highest point, marked as not clear. A flat signal
@@ -36,12 +36,12 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
         return None
     frequencies_hz, level_db = psd.frequencies_hz[used], 10 * np.log10(psd.density[used])
     noise_db = DB_PER_RELATIVE_ERROR / np.sqrt(psd.segments)
-    slope_db, offset_db = fit_background(np.log10(frequencies_hz), level_db, noise_db)
+    slope_db, offset_db = fit_log_log_line(np.log10(frequencies_hz), level_db, noise_db)
     excess_db = level_db - (slope_db * np.log10(frequencies_hz) + offset_db)
     needed_db = max(CLEAR_DB, CLEAR_STANDARD_ERRORS * noise_db)
     if given_hz is not None:
         height_db = float(np.interp(given_hz, frequencies_hz, excess_db))
-        return Peak(given_hz, height_db, bool(height_db >= needed_db))
+        return BetaPeak(given_hz, height_db, bool(height_db >= needed_db))
 
     nearest_hz = np.round(frequencies_hz)
     in_band = np.flatnonzero((nearest_hz >= BETA_BAND_HZ[0]) & (nearest_hz <= BETA_BAND_HZ[1])).tolist()
@@ -52,7 +52,7 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
         before, at, after = excess_db[best - 1 : best + 2]
         parabola_top = 0.5 * (before - after) / (before - 2 * at + after)
         frequency_hz += parabola_top * (frequencies_hz[1] - frequencies_hz[0])
-    return Peak(
+    return BetaPeak(
         round(float(np.clip(frequency_hz, *BETA_BAND_HZ)), 1),
         float(excess_db[best]),
         bool(maxima and excess_db[best] >= needed_db),
@@ -60,7 +60,7 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> Peak | None:
 
 
 @kernel()
-def fit_background(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
+def fit_log_log_line(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
     """The slope and intercept of a line in log-log, fitted again without what stands above it."""
     x, y = log_hz, level_db
     slope = intercept = 0.0

@@ -16,7 +16,7 @@ MOST_LINES = 32
 _LOG_2 = np.log(2)  # the median of a bin's power over its mean
 
 
-class Lines(NamedTuple):
+class SpectralLines(NamedTuple):
     """Highest first."""
 
     frequencies_hz: Floats
@@ -30,7 +30,7 @@ class Periodogram(NamedTuple):
     bin_hz: float
 
     @classmethod
-    def of(cls, samples: Floats, fs: float) -> Self:
+    def from_samples(cls, samples: Floats, fs: float) -> Self:
         """A NaN counts as the mean."""
         if math.isnan(total := np.add.reduce(samples)):
             missing = np.isnan(samples)
@@ -65,17 +65,17 @@ class Periodogram(NamedTuple):
         centre, reach = round(frequency_hz / self.bin_hz), max(round(within_hz / self.bin_hz), 2)
         return float(self.power[max(centre - reach, 0) : centre + reach + 1].sum() / len(self.power))
 
-    def lines(self) -> Lines:
+    def lines(self) -> SpectralLines:
         ratios = self.power / self.floor(np.arange(len(self.power), dtype=np.float64) * self.bin_hz, LINE_FLOOR_HZ)
         bins = np.flatnonzero(ratios[3:] > LINE_RATIO) + 3
         if not len(bins):
-            return Lines(np.empty(0), np.empty(0))
+            return SpectralLines(np.empty(0), np.empty(0))
         size = np.sqrt(np.append(self.power, self.power[-2]))
         bins = bins[(size[bins] > size[bins - 1]) & (size[bins] >= size[bins + 1])]
         bins = bins[np.argsort(-size[bins], kind="stable")[:MOST_LINES]]
         before, at, after = size[bins - 1], size[bins], size[bins + 1]
         shift = 2 * (after - before) / (before + 2 * at + after)  # exact for a sinusoid under Hann's window
-        return Lines((bins + shift) * self.bin_hz, ratios[bins])
+        return SpectralLines((bins + shift) * self.bin_hz, ratios[bins])
 
 
 def apparent_hz(frequencies_hz: Floats, fs: float) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats
-from betabus.methods.spectral.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ, DB_PER_RELATIVE_ERROR, fit_background
+from betabus.methods.spectral.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ, DB_PER_RELATIVE_ERROR, fit_log_log_line
 from betabus.methods.spectral.lines import apparent_hz
 from betabus.methods.spectral.welch import Psd
 
@@ -38,7 +38,7 @@ NOTICEABLE, OVERWHELMING = 0.05, 50.0
 _EDGES_HZ = np.array([*BANDS_HZ.values(), REFERENCE_BAND_HZ])
 
 
-class Stimulation(NamedTuple):
+class StimulationInfo(NamedTuple):
     """What is known of it. `removed_lines` are the frequencies and powers of the harmonics that were subtracted."""
 
     rates_hz: Sequence[float] = ()
@@ -50,7 +50,7 @@ class Stimulation(NamedTuple):
         return apparent_hz(true_hz, self.recorded_fs) if np.isfinite(self.recorded_fs) else true_hz
 
 
-class Summary(NamedTuple):
+class SpectrumSummary(NamedTuple):
     band_powers: dict[str, float]
     normalised_beta: float | None  # None for a flat signal, like the next two
     aperiodic_offset: float | None  # log10 of the background's density at 1 Hz
@@ -61,34 +61,34 @@ class Summary(NamedTuple):
 
 
 def summarise_spectrum(
-    psd: Psd, stimulation: Stimulation | None = None, cautions: Iterable[str] = (), faults: Iterable[str] = ()
-) -> Summary:
+    psd: Psd, stimulation: StimulationInfo | None = None, cautions: Iterable[str] = (), faults: Iterable[str] = ()
+) -> SpectrumSummary:
     """`psd` must not be cut short, as a line at any frequency is a sign of artifact.
 
     `cautions` and `faults` are flags from elsewhere that make the verdict fair and poor.
     """
-    stimulation, cautions, faults = stimulation or Stimulation(), list(cautions), list(faults)
+    stimulation, cautions, faults = stimulation or StimulationInfo(), list(cautions), list(faults)
     *powers, reference = _powers(psd.frequencies_hz, psd.density)
     bands = dict(zip(BANDS_HZ, powers, strict=True))
     used, log_hz = _background_bins(psd.frequencies_hz.item(1))
     if not psd.density[used].min() > 0:
-        return Summary(bands, None, None, None, [], sorted({*cautions, *faults, "flat"}), "poor")
+        return SpectrumSummary(bands, None, None, None, [], sorted({*cautions, *faults, "flat"}), "poor")
 
     density = psd.density
     aliased_hz: list[float] = []
     if _has_line(psd, bands["beta"], LINE_RATIO if stimulation.rates_hz else UNEXPLAINED_LINE_RATIO):
         faults.append("residual")
-        density = _bridged(psd, stimulation.harmonics_hz(BRIDGED_HARMONICS))
+        density = _interpolate_lines(psd, stimulation.harmonics_hz(BRIDGED_HARMONICS))
         reference = _powers(psd.frequencies_hz, density)[-1]
     if stimulation.rates_hz:
         aliased_hz, removed = _in_beta(stimulation, bands["beta"])
         if aliased_hz:
             (faults if removed > OVERWHELMING * bands["beta"] else cautions).append("aliased")
     noise_db = DB_PER_RELATIVE_ERROR / math.sqrt(psd.segments)
-    slope_db, offset_db = fit_background(log_hz, 10 * np.log10(density[used]), noise_db)
+    slope_db, offset_db = fit_log_log_line(log_hz, 10 * np.log10(density[used]), noise_db)
     verdict: Verdict = "poor" if faults else "fair" if cautions else "good"
     flags = sorted({*cautions, *faults})
-    return Summary(bands, bands["beta"] / reference, offset_db / 10, -slope_db / 10, aliased_hz, flags, verdict)
+    return SpectrumSummary(bands, bands["beta"] / reference, offset_db / 10, -slope_db / 10, aliased_hz, flags, verdict)
 
 
 @functools.lru_cache(maxsize=32)
@@ -117,7 +117,7 @@ def _has_line(psd: Psd, beta_power: float, ratio: float) -> bool:
     return bool((large & (psd.density[first:] > ratio * (1 + 2 / psd.segments) * around)).any())
 
 
-def _bridged(psd: Psd, lines_hz: Floats) -> Floats:
+def _interpolate_lines(psd: Psd, lines_hz: Floats) -> Floats:
     """Not within beta, where a harmonic cannot be told from the rhythm."""
     at_line = (np.abs(psd.frequencies_hz[:, np.newaxis] - lines_hz) < LINE_HALF_WIDTH_HZ).any(axis=1)
     at_line &= (psd.frequencies_hz < BETA_BAND_HZ[0]) | (psd.frequencies_hz > BETA_BAND_HZ[1])
@@ -126,7 +126,7 @@ def _bridged(psd: Psd, lines_hz: Floats) -> Floats:
     return np.where(at_line, np.minimum(bridge, psd.density), psd.density)
 
 
-def _in_beta(stimulation: Stimulation, beta_power: float) -> tuple[list[float], float]:
+def _in_beta(stimulation: StimulationInfo, beta_power: float) -> tuple[list[float], float]:
     """The harmonics in the band, and the power subtracted there. The first few count even if none was."""
     low_hz, high_hz = BETA_BAND_HZ[0] - 0.5, BETA_BAND_HZ[1] + 0.5
     removed = sorted((power, hz) for hz, power in stimulation.removed_lines if low_hz <= hz <= high_hz)

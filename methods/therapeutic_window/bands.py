@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.spectral.aperiodic import fit_background
+from betabus.methods.spectral.aperiodic import fit_aperiodic
 
 # Both limits belong to a band.
 BANDS_HZ = {
@@ -44,7 +44,7 @@ def find_mains_hz(power: Floats) -> int:
     return 60 if at_60 > max(at_50, LINE_RATIO) else 50
 
 
-def repaired(power: Floats, mains_hz: int) -> Floats:
+def interpolate_mains(power: Floats, mains_hz: int) -> Floats:
     """A straight line in place of the power around each harmonic."""
     frequencies_hz = np.arange(1.0, len(power) + 1)
     kept = ~near_mains(frequencies_hz, mains_hz)
@@ -64,11 +64,11 @@ def band_power(power: Floats, mains_hz: int) -> Floats:
 
     The background is fooof's aperiodic fit up to 90 Hz, and a straight line above. A band beyond the spectrum is NaN.
     """
-    power = repaired(power, mains_hz)[:TOP_HZ]
+    power = interpolate_mains(power, mains_hz)[:TOP_HZ]
     frequencies_hz = np.arange(1.0, len(power) + 1)
     slow = frequencies_hz <= APERIODIC_TOP_HZ
     periodic = np.log10(power)
-    background = fit_background(frequencies_hz, power, (1, APERIODIC_TOP_HZ))
+    background = fit_aperiodic(frequencies_hz, power, (1, APERIODIC_TOP_HZ))
     periodic[slow] -= np.log10(background.at(frequencies_hz[slow])) if background else np.nan
     if not slow.all():
         periodic[~slow] = signal.detrend(periodic[~slow])

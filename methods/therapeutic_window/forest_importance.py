@@ -1,7 +1,7 @@
 """The impurity importances of a regression forest (Breiman, 2001), without keeping its trees.
 
 Nested Boruta grows about a hundred thousand small forests. scikit-learn spends a millisecond on setting up each tree,
-and sorts at every node. This kernel splits on quantile bins; benchmarks/window_speed.py compares the two.
+and sorts at every node. This kernel splits on quantile bins; benchmarks/therapeutic_window_speed.py compares the two.
 """
 
 import numpy as np

@@ -10,7 +10,9 @@ from betabus.methods.arrays import Floats
 LOWEST_MA = 0.1  # the paper divides by 5.9 mA where it tested up to 6 mA
 
 
-def normalised_window(effect_ma: Floats, side_effect_ma: Floats, lowest_ma: Floats, highest_ma: Floats) -> Floats:
+def normalised_therapeutic_window(
+    effect_ma: Floats, side_effect_ma: Floats, lowest_ma: Floats, highest_ma: Floats
+) -> Floats:
     """From -1 to 1. A threshold is NaN if it was never reached, and then counts as the highest amplitude tested.
 
     >>> normalised_window(np.array([1.0]), np.array([np.nan]), np.array([0.1]), np.array([6.0])).round(2)

@@ -1,1 +1,1 @@
-"""One module a file format. Each has `read(path, options) -> Contents` and raises InputError."""
+"""File readers, a subpackage a format, and what they share. Each has `read(path, options) -> Contents`."""

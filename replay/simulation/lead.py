@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.contacts.leads import LEADS, SEGMENTS, Lead, is_segment, level_of, surveyed_pairs
+from betabus.methods.contacts.leads import LEADS, SEGMENTS, Lead, is_segment, lead_level_of, surveyed_pairs
 from betabus.methods.spectral.welch import welch
 from betabus.replay.simulation.lfp import one_over_f
 from betabus.replay.surveys import Survey, SurveySpectrum, magnitudes_of_density
@@ -78,7 +78,7 @@ def _gains(
             turns = SEGMENTS.index(contact[-1]) / 3 + np.linspace(-1 / 8, 1 / 8, 4)
         angles = 2 * np.pi * turns[:, np.newaxis] - bearing
         outward_mm, sideways_mm = LEAD_RADIUS_MM * np.cos(angles) - distance_mm, LEAD_RADIUS_MM * np.sin(angles)
-        along_mm = lead.depth_mm(level_of(contact)) + lead.contact_mm * np.linspace(-0.4, 0.4, 5) - depth_mm
+        along_mm = lead.depth_mm(lead_level_of(contact)) + lead.contact_mm * np.linspace(-0.4, 0.4, 5) - depth_mm
         apart_mm = np.sqrt(outward_mm**2 + sideways_mm**2 + along_mm**2)
         dipole = (along_mm * np.cos(tilt) + outward_mm * np.sin(tilt)) / apart_mm**3
         gains[contact] = float(np.mean(dipole if source == "dipole" else 1 / apart_mm))

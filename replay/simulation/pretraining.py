@@ -8,7 +8,7 @@ from scipy import signal
 
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.daily_distribution import LEVELS
-from betabus.methods.forecasting.recent_days import RecentDays, last_hours_level
+from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
 from betabus.replay.simulation.home import autoregressive
 
 SLOTS_A_DAY = 144
@@ -30,7 +30,7 @@ def simulate_pretraining_days(seed: int, days: int) -> RecentDays:
     kept = np.flatnonzero(random.random(days) > _log_uniform(random, 0.002, 0.2))
     hourly = np.median(values[kept].reshape(len(kept), 24, -1), axis=2)
     return RecentDays(
-        kept, np.quantile(values[kept], LEVELS, axis=1).T, np.array([last_hours_level(day) for day in hourly])
+        kept, np.quantile(values[kept], LEVELS, axis=1).T, np.array([last_hours_log_power(day) for day in hourly])
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from betabus.agents.base import Models
 from betabus.agents.signal.bursts import BurstStage
-from betabus.agents.signal.channel import Channel
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.channel import ChannelPipeline
+from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats, Floats32
 from betabus.replay.contents import Contents, Recording
 from betabus.schemas import Calibration, Message, RecordingStart, SignalSettings
@@ -22,7 +22,7 @@ READ_BLOCK_S = 10
 
 
 @dataclass(frozen=True)
-class Stretch:
+class CleanedSegment:
     """Consecutive cleaned samples at the working rate, with their recording's calibration."""
 
     recording: str  # derived from the first samples, so a model's card can say what it has seen
@@ -45,7 +45,7 @@ class BurstChannel:
     name: str
     start_s: float
     settings: SignalSettings
-    stretches: list[Stretch]  # oldest first
+    stretches: list[CleanedSegment]  # oldest first
     notes: list[str]
 
     @property
@@ -58,7 +58,7 @@ class BurstChannel:
 
 
 @dataclass
-class _Tap(BurstStage):
+class _RecordingStage(BurstStage):
     """Keeps what it is given, and does no work after calibration."""
 
     runs: list[tuple[int, int, list[Floats32]]] = field(default_factory=list)  # index, lookahead, pieces
@@ -89,14 +89,14 @@ def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstCh
     fs = max(recordings, key=lambda each: each.duration_s).fs
     if any(each.fs != fs for each in recordings):
         notes.append(f"only the recordings at {fs:g} Hz are used")
-    stretches: list[Stretch] = []
+    stretches: list[CleanedSegment] = []
     for recording in (each for each in recordings if each.fs == fs):
         tap = _run(recording, name, settings, MAX_SAMPLES - sum(len(each.samples) for each in stretches))
         label = _label(recording, name)
         if tap.verdict and tap.verdict.text not in notes and not tap.verdict.clear_peak:
             notes.append(tap.verdict.text)
         if all(label != each.recording for each in stretches):  # a file given twice would be tested on itself
-            stretches += _stretches(tap, label)
+            stretches += _segments(tap, label)
     if not stretches:
         raise InputError(f"channel {name}: {' '.join(notes)} Choose another with --channel.")
     return BurstChannel(patient, name, recordings[0].start_s, settings, stretches, notes)
@@ -129,13 +129,13 @@ def _choose(recordings: list[Recording], settings: SignalSettings) -> tuple[str,
     return best, [f"channel {best} is used, for its beta peak; choose another with --channel"]
 
 
-def _run(recording: Recording, name: str, settings: SignalSettings, max_samples: int | None) -> _Tap:
+def _run(recording: Recording, name: str, settings: SignalSettings, max_samples: int | None) -> _RecordingStage:
     """With no `max_samples`, only as far as the calibration."""
     start = RecordingStart(
         patient="p", recording="r", duration_s=recording.duration_s, stim_hz=recording.stim_hz, settings=settings
     )
-    channel, models = Channel.open(Source(start, name, recording.start_s, recording.fs)), ModelStore()
-    tap = channel.bursts = _Tap(channel.bursts.source)
+    channel, models = ChannelPipeline.open(ChannelSource(start, name, recording.start_s, recording.fs)), ModelStore()
+    tap = channel.bursts = _RecordingStage(channel.bursts.source)
     if max_samples is not None and recording.duration_s * tap.source.fs > max_samples:
         raise InputError(f"the limit is {MAX_SAMPLES / tap.source.fs / 3600:.1f} hours at this rate; give less")
 
@@ -156,12 +156,12 @@ def _run(recording: Recording, name: str, settings: SignalSettings, max_samples:
     return tap
 
 
-def _stretches(tap: _Tap, label: str) -> list[Stretch]:
+def _segments(tap: _RecordingStage, label: str) -> list[CleanedSegment]:
     verdict, source = tap.verdict, tap.source
     if not (verdict and verdict.beta_hz and verdict.threshold):
         return []
     return [
-        Stretch(
+        CleanedSegment(
             label, index, source.time_of(index), source.fs, np.concatenate(pieces), lookahead,
             verdict.beta_hz, verdict.threshold, verdict.time,
         )

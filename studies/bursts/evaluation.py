@@ -7,21 +7,21 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
-from betabus.studies.bursts.foresight import ForesightProbe
-from betabus.studies.bursts.predictors import Predictor, Record, trade_off
-from betabus.studies.bursts.scores import PROFILE_TIMES_S, MeanEnvelope, figures, mean_envelopes
-from betabus.studies.bursts.traces import Traced
+from betabus.studies.bursts.precursor_probe import PrecursorProbe
+from betabus.studies.bursts.predictors import OperatingPoint, Predictor, trade_off_curve
+from betabus.studies.bursts.scores import PROFILE_TIMES_S, MeanEnvelope, mean_envelopes, predictor_metrics
+from betabus.studies.bursts.traces import SpanTraces
 
 CONFIDENCE = 0.99  # not 0.95, because a verdict is drawn for each of several predictors
 MIN_SURROGATES = 5
 MIN_VERDICT_ONSETS = 30
 STATES = ("sleep", "wake")
 
-Figures = dict[tuple[str, str], dict[str, float]]  # by predictor and subset
+Metrics = dict[tuple[str, str], dict[str, float]]  # by predictor and subset
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SurrogateComparison:
     """`low` and `high` bound the value less the surrogates' mean. What cannot be computed is NaN."""
 
     value: float
@@ -30,7 +30,7 @@ class Comparison:
     high: float
 
     @classmethod
-    def of(cls, value: float, surrogates: Sequence[float], step: float = 0.0) -> Self:
+    def from_values(cls, value: float, surrogates: Sequence[float], step: float = 0.0) -> Self:
         """If the recording is just another surrogate, the interval holds zero 99 times in 100.
 
         A figure that moves in steps can be equal on all surrogates, so its margin is at least one `step`.
@@ -49,7 +49,7 @@ class PredictorEvaluation:
     name: str
     level: float
     beyond_surrogates: bool | None  # by AUC-ROC; null with too few bursts to tell
-    subsets: dict[str, dict[str, Comparison]]
+    subsets: dict[str, dict[str, SurrogateComparison]]
     trade_off: list[dict[str, float]]
     surrogate_trade_off: list[dict[str, float]]
     mean_envelopes: dict[str, MeanEnvelope]
@@ -63,17 +63,21 @@ class Evaluation:
     surrogates: int
     predictors: list[PredictorEvaluation]
     foresight: bool | None
-    foresight_auc_roc: Comparison | None
+    foresight_auc_roc: SurrogateComparison | None
     envelope_times_s: list[float]
 
 
 def evaluate(
-    predictors: Sequence[Predictor], test: Sequence[Traced], probe: ForesightProbe | None, surrogates: int, seed: int,
+    predictors: Sequence[Predictor],
+    test: Sequence[SpanTraces],
+    probe: PrecursorProbe | None,
+    surrogates: int,
+    seed: int,
     on_progress: Callable[[float], None] = lambda _: None,
-) -> Evaluation:  # fmt: skip
+) -> Evaluation:
     """Predictors keep their weights and levels on the surrogates. Curves are drawn for the first of these."""
     random = np.random.default_rng(seed)
-    scored: list[Figures] = []
+    scored: list[Metrics] = []
     probed, curves, envelopes = [], {}, {}
     onsets: dict[str, int] = {}
     for number in range(surrogates + 1):
@@ -85,18 +89,22 @@ def evaluate(
             by_state = {state: [run for run in runs if run.traced.span.state == state] for state in STATES}
             for subset, its_runs in {"all": runs, "long": runs, **by_state}.items():
                 if its_runs:
-                    scored[-1][predictor.name, subset] = figures(predictor, its_runs, long_only=subset == "long")
+                    scored[-1][predictor.name, subset] = predictor_metrics(
+                        predictor, its_runs, long_only=subset == "long"
+                    )
                     if subset not in onsets:
-                        onsets[subset] = Record.of(predictor, its_runs, long_only=subset == "long").onsets
+                        onsets[subset] = OperatingPoint.from_runs(
+                            predictor, its_runs, long_only=subset == "long"
+                        ).onsets
             if number <= 1:
-                curves[number, row] = [_point(record) for record in trade_off(predictor, runs)]
+                curves[number, row] = [_point(record) for record in trade_off_curve(predictor, runs)]
                 envelopes[number, row] = mean_envelopes(predictor, runs)
         on_progress(number / surrogates)
 
     can_tell, results = onsets["all"] >= MIN_VERDICT_ONSETS, []
     for row, predictor in enumerate(predictors):
         subsets = {
-            subset: _compared([each[predictor.name, subset] for each in scored], count, test[0].fs)
+            subset: _compare_with_surrogates([each[predictor.name, subset] for each in scored], count, test[0].fs)
             for subset, count in onsets.items()
         }
         results.append(
@@ -111,7 +119,7 @@ def evaluate(
                 envelopes[1, row],
             )
         )
-    foresight = Comparison.of(probed[0], probed[1:]) if probe else None
+    foresight = SurrogateComparison.from_values(probed[0], probed[1:]) if probe else None
     return Evaluation(
         duration_s=sum(each.duration_s for each in test),
         onsets=onsets,
@@ -123,23 +131,25 @@ def evaluate(
     )
 
 
-def _compared(real_then_surrogates: list[dict[str, float]], onsets: int, fs: float) -> dict[str, Comparison]:
+def _compare_with_surrogates(
+    real_then_surrogates: list[dict[str, float]], onsets: int, fs: float
+) -> dict[str, SurrogateComparison]:
     real, *surrogates = real_then_surrogates
     steps = dict.fromkeys(("sensitivity", "precision"), 1 / max(onsets, 1))
     steps |= dict.fromkeys(("median_lead_s", "zero_phase_lead_s"), 1 / fs)
     return {
-        name: Comparison.of(value, [each[name] for each in surrogates], steps.get(name, 0.0))
+        name: SurrogateComparison.from_values(value, [each[name] for each in surrogates], steps.get(name, 0.0))
         for name, value in real.items()
     }
 
 
-def _verdict(auc_roc: Comparison) -> bool | None:
+def _verdict(auc_roc: SurrogateComparison) -> bool | None:
     """Better than the surrogates, and by the same margin better than chance."""
     if np.isnan(auc_roc.low):
         return None
     return auc_roc.low > max(0.5 - auc_roc.surrogates, 0)
 
 
-def _point(record: Record) -> dict[str, float]:
+def _point(record: OperatingPoint) -> dict[str, float]:
     names = ("level", "sensitivity", "precision", "false_alarms_per_min", "median_lead_s")
     return {name: float(getattr(record, name)) for name in names}

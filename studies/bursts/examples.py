@@ -1,6 +1,6 @@
 """Labelled windows to learn from.
 
-`sliding` and `fixed` follow Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076.
+`label_sliding` and `label_fixed_lead` follow Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from betabus.methods.arrays import Floats32, Ints
 from betabus.methods.bursts.detector import TRACE_COUNT
 from betabus.methods.bursts.input_windows import WindowGrid
 from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S
-from betabus.studies.bursts.traces import Traced, until_next
+from betabus.studies.bursts.traces import SpanTraces, samples_to_next_onset
 
 PAPER_WINDOWS_S = {250: (0.4, 0.05), 600: (0.2, 0.03)}  # by sampling rate: length and stride
 AUGMENTED_STRIDE_S = 0.005
@@ -21,7 +21,7 @@ FIXED_STRIDE_S = 0.05
 COMPACT_WINDOW_S = (0.4, 0.012)
 COMPACT_HORIZON_S = 0.16
 
-Labelling = Callable[[Traced, WindowGrid], tuple[Ints, Ints]]  # the ends of class 1, and of class 0
+Labelling = Callable[[SpanTraces, WindowGrid], tuple[Ints, Ints]]  # the ends of class 1, and of class 0
 
 
 def paper_rate(fs: float) -> int:
@@ -38,44 +38,44 @@ def compact_grid(fs: float) -> WindowGrid:
     return WindowGrid(round(length_s * fs), round(stride_s * fs), skips_bursts=False)
 
 
-def sliding(traced: Traced, grid: WindowGrid) -> tuple[Ints, Ints]:
+def label_sliding(traced: SpanTraces, grid: WindowGrid) -> tuple[Ints, Ints]:
     """Class 1 ends one to three strides before an onset, and is augmented to a window every 5 ms."""
     leads = np.arange(grid.stride, 3 * grid.stride, max(round(AUGMENTED_STRIDE_S * traced.fs), 1))
     others = _clear(traced, grid, grid.ends(traced.traces))
     before = _clear(traced, grid, np.unique(traced.onsets[:, np.newaxis] - leads))
-    return before, others[until_next(traced.onsets, others) >= 3 * grid.stride]
+    return before, others[samples_to_next_onset(traced.onsets, others) >= 3 * grid.stride]
 
 
-def fixed(lead_s: float, augmented: bool = False) -> Labelling:
+def label_fixed_lead(lead_s: float, augmented: bool = False) -> Labelling:
     """Class 1 ends `lead_s` before an onset. Class 0 ends at least 250 ms before one, and touches no burst."""
 
-    def label(traced: Traced, grid: WindowGrid) -> tuple[Ints, Ints]:
+    def label(traced: SpanTraces, grid: WindowGrid) -> tuple[Ints, Ints]:
         leads_s = lead_s + AUGMENTED_STRIDE_S * np.array([-1, 0, 1] if augmented else [0])
         leads = np.maximum(np.round(leads_s * traced.fs).astype(np.int64), 1)
         before = _clear(traced, grid, np.unique(traced.onsets[:, np.newaxis] - leads))
         others = _clear(traced, grid, np.arange(0, traced.known_until, round(FIXED_STRIDE_S * traced.fs)))
         in_bursts_before = np.append(0, np.cumsum(traced.envelope > 1))
         untouched = in_bursts_before[others + 1] == in_bursts_before[others + 1 - grid.length]
-        return before, others[untouched & (until_next(traced.onsets, others) >= HIT_WITHIN_S * traced.fs)]
+        return before, others[untouched & (samples_to_next_onset(traced.onsets, others) >= HIT_WITHIN_S * traced.fs)]
 
     return label
 
 
-def continuous(traced: Traced, grid: WindowGrid) -> tuple[Ints, Ints]:
+def label_continuous(traced: SpanTraces, grid: WindowGrid) -> tuple[Ints, Ints]:
     """Every sample, in bursts too: many an onset comes too soon after a burst to wait for that to end."""
     horizon = round(COMPACT_HORIZON_S * traced.fs)
     ends = grid.usable(traced.traces, np.arange(traced.first, traced.known_until - horizon))
-    soon = until_next(traced.onsets, ends) <= horizon
+    soon = samples_to_next_onset(traced.onsets, ends) <= horizon
     return ends[soon], ends[~soon]
 
 
-def _clear(traced: Traced, grid: WindowGrid, ends: Ints) -> Ints:
+def _clear(traced: SpanTraces, grid: WindowGrid, ends: Ints) -> Ints:
     ends = grid.usable(traced.traces, ends)
     return ends[traced.outside_bursts(ends, HIT_WITHIN_S)]
 
 
 @dataclass(frozen=True)
-class Examples:
+class BurstExamples:
     """Windows are cut when asked for: all of them at once would be a hundred times the signal."""
 
     grid: WindowGrid
@@ -84,7 +84,7 @@ class Examples:
     labels: Floats32
 
     @classmethod
-    def of(cls, parts: Sequence[Traced], grid: WindowGrid, labelling: Labelling) -> Self:
+    def from_traces(cls, parts: Sequence[SpanTraces], grid: WindowGrid, labelling: Labelling) -> Self:
         offsets = np.cumsum([0, *(len(each.samples) for each in parts)])
         labelled = [labelling(each, grid) for each in parts]
         ones, zeros = (

@@ -10,7 +10,7 @@ from torch import nn
 
 from betabus.agents.signal.burst_model import INPUT_NAME
 from betabus.methods.bursts.detector import UNFILTERED
-from betabus.studies.bursts.examples import Examples, paper_rate
+from betabus.studies.bursts.examples import BurstExamples, paper_rate
 from betabus.studies.bursts.networks import CompactNetwork, PaperCnn
 from betabus.studies.early_stopping import train_with_early_stopping
 from betabus.studies.torch_tools import export_onnx
@@ -35,7 +35,7 @@ SCHEDULES = {
 
 
 def fit_network(
-    name: str, fs: float, training: Examples, validation: Examples, epochs: int | None, seed: int,
+    name: str, fs: float, training: BurstExamples, validation: BurstExamples, epochs: int | None, seed: int,
     whiten: bool, on_progress: Callable[[float], None],
 ) -> bytes:  # fmt: skip
     """The ONNX file of the epoch with the lowest validation loss."""
@@ -66,7 +66,7 @@ def fit_network(
     return export_onnx(network, {INPUT_NAME: torch.from_numpy(training.windows(slice(2)))}, ["log_odds"])
 
 
-def stamped(model: bytes, text: str) -> bytes:
+def with_doc_string(model: bytes, text: str) -> bytes:
     """The same network as another file. A digest covers only the file, and must tell two warning levels apart."""
     proto = onnx.load_model_from_string(model)
     proto.doc_string = text
@@ -74,13 +74,13 @@ def stamped(model: bytes, text: str) -> bytes:
     return content
 
 
-def _new_network(name: str, fs: float, examples: Examples, whiten: bool) -> nn.Module:
+def _new_network(name: str, fs: float, examples: BurstExamples, whiten: bool) -> nn.Module:
     if name == "paper":
         return PaperCnn(torch.from_numpy(examples.windows()), max(round(fs / paper_rate(fs)), 1), whiten)
     spread = float(np.median(examples.windows()[:, UNFILTERED].std(axis=1)))
     return CompactNetwork(examples.grid.length, max(int(fs / COMPACT_HZ), 1), spread or 1.0)
 
 
-def _loss(network: nn.Module, examples: Examples, rows: slice) -> torch.Tensor:
+def _loss(network: nn.Module, examples: BurstExamples, rows: slice) -> torch.Tensor:
     log_odds = network(torch.from_numpy(examples.windows(rows)))
     return nn.functional.binary_cross_entropy_with_logits(log_odds, torch.from_numpy(examples.labels[rows]))

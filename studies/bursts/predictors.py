@@ -13,10 +13,10 @@ from betabus.methods.arrays import Floats, Ints
 from betabus.methods.bursts.detector import RING_DOWN
 from betabus.methods.bursts.input_windows import Scorer, WindowGrid
 from betabus.methods.bursts.ring_down import ARM_BELOW, FIRE_ABOVE
-from betabus.methods.bursts.trigger import REFRACTORY_S, firing, new_trigger
+from betabus.methods.bursts.trigger import REFRACTORY_S, new_trigger, trigger_positions
 from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S, match_warnings
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
-from betabus.studies.bursts.traces import Traced
+from betabus.studies.bursts.traces import SpanTraces
 
 LONG_BURST_S = 0.2
 TRADE_OFF_LEVELS = 80
@@ -40,17 +40,17 @@ class Predictor:
     arm_below: float
 
     @classmethod
-    def of_model(cls, name: str, model: Model) -> Self:
-        card = BurstCard.of(model)
+    def from_model(cls, name: str, model: Model) -> Self:
+        card = BurstCard.from_model(model)
         return cls(name, card.grid, functools.partial(score_windows, model), card.fire_above, card.arm_below)
 
-    def at_level(self, level: float) -> Self:
+    def with_warning_level(self, level: float) -> Self:
         return replace(self, fire_above=level, arm_below=level - (self.fire_above - self.arm_below))
 
-    def run(self, parts: Sequence[Traced]) -> list["Run"]:
+    def run(self, parts: Sequence[SpanTraces]) -> list["PredictorRun"]:
         ends = [self.grid.ends(each.traces, each.index) for each in parts]
         return [
-            Run(each, its, self.grid.scores(each.traces, its, self.scorer))
+            PredictorRun(each, its, self.grid.scores(each.traces, its, self.scorer))
             for each, its in zip(parts, ends, strict=True)
         ]
 
@@ -61,8 +61,8 @@ RING_DOWN_PREDICTOR = Predictor(
 
 
 @dataclass(frozen=True)
-class Run:
-    traced: Traced
+class PredictorRun:
+    traced: SpanTraces
     ends: Ints
     scores: Floats
 
@@ -74,7 +74,9 @@ class Run:
     def outcomes(self, predictor: Predictor, long_only: bool = False) -> Outcomes:
         traced, onsets = self.traced, self.onsets(long_only)
         refractory = round(REFRACTORY_S * traced.fs)
-        fired = firing(new_trigger(), self.ends, self.scores, predictor.fire_above, predictor.arm_below, refractory)
+        fired = trigger_positions(
+            new_trigger(), self.ends, self.scores, predictor.fire_above, predictor.arm_below, refractory
+        )
         warnings = self.ends[fired] + traced.span.stretch.lookahead
         matched = np.array(list(match_warnings(warnings.tolist(), onsets.tolist(), traced.fs).items()), np.int64)
         hits, hit_onsets = matched.reshape(-1, 2).T
@@ -84,7 +86,7 @@ class Run:
         return Outcomes(hits[counted], hit_onsets[counted], missed, false_alarms[is_known])
 
 
-class Record(NamedTuple):
+class OperatingPoint(NamedTuple):
     """A predictor's warnings at one level, over all runs."""
 
     level: float
@@ -94,7 +96,7 @@ class Record(NamedTuple):
     duration_s: float
 
     @classmethod
-    def of(cls, predictor: Predictor, runs: Sequence[Run], long_only: bool = False) -> Self:
+    def from_runs(cls, predictor: Predictor, runs: Sequence[PredictorRun], long_only: bool = False) -> Self:
         outcomes = [run.outcomes(predictor, long_only) for run in runs]
         leads_s = np.concatenate([each.hit_onsets - each.hits for each in outcomes]) / runs[0].traced.fs
         onsets = len(leads_s) + sum(len(each.missed_onsets) for each in outcomes)
@@ -119,17 +121,19 @@ class Record(NamedTuple):
         return float(np.median(self.leads_s)) if len(self.leads_s) else np.nan
 
 
-def trade_off(predictor: Predictor, runs: Sequence[Run]) -> list[Record]:
+def trade_off_curve(predictor: Predictor, runs: Sequence[PredictorRun]) -> list[OperatingPoint]:
     """From the median score up to the highest, at which nothing warns. Lower, a trigger seldom rearms."""
     scores = np.concatenate([run.scores[np.isfinite(run.scores)] for run in runs])
     if not len(scores):
         return []
     levels = np.unique(np.quantile(scores, np.linspace(0.5, 1, TRADE_OFF_LEVELS)))
-    return [Record.of(predictor.at_level(float(level)), runs) for level in levels]
+    return [OperatingPoint.from_runs(predictor.with_warning_level(float(level)), runs) for level in levels]
 
 
-def tuned(predictor: Predictor, validation: Sequence[Traced], false_alarms_per_min: float) -> Predictor:
+def tune_warning_level(
+    predictor: Predictor, validation: Sequence[SpanTraces], false_alarms_per_min: float
+) -> Predictor:
     """At the level that gains the most time in all, with no more false alarms than wanted."""
-    records = trade_off(predictor, predictor.run(validation))
+    records = trade_off_curve(predictor, predictor.run(validation))
     allowed = [each for each in records if each.false_alarms_per_min <= false_alarms_per_min]
-    return predictor.at_level(max(allowed, key=lambda each: (each.leads_s.sum(), each.level)).level)
+    return predictor.with_warning_level(max(allowed, key=lambda each: (each.leads_s.sum(), each.level)).level)

@@ -11,8 +11,8 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from betabus.methods.arrays import Floats
 from betabus.methods.bursts.detector import beta_filter
 from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S
-from betabus.studies.bursts.predictors import Predictor, Record, Run
-from betabus.studies.bursts.traces import until_next
+from betabus.studies.bursts.predictors import OperatingPoint, Predictor, PredictorRun
+from betabus.studies.bursts.traces import samples_to_next_onset
 
 SOON_S = 0.15  # the paper's class 1 at 250 Hz. Windows between this and 250 ms are in neither class.
 SCORED_STRIDE_S = 0.02
@@ -26,8 +26,8 @@ class MeanEnvelope:
     values: list[float]  # in units of the threshold
 
 
-def figures(predictor: Predictor, runs: Sequence[Run], long_only: bool = False) -> dict[str, float]:
-    record = Record.of(predictor, runs, long_only)
+def predictor_metrics(predictor: Predictor, runs: Sequence[PredictorRun], long_only: bool = False) -> dict[str, float]:
+    record = OperatingPoint.from_runs(predictor, runs, long_only)
     labels, scores = (
         np.concatenate(each) for each in zip(*(_windows(predictor, run, long_only) for run in runs), strict=True)
     )
@@ -38,11 +38,11 @@ def figures(predictor: Predictor, runs: Sequence[Run], long_only: bool = False) 
         "false_alarms_per_min": record.false_alarms_per_min,
         "median_lead_s": record.median_lead_s,
         "zero_phase_lead_s": float(np.median(leads_s)) if len(leads_s) else np.nan,
-        **window_figures(labels, scores, predictor.fire_above),
+        **classification_metrics(labels, scores, predictor.fire_above),
     }
 
 
-def window_figures(labels: Floats, scores: Floats, level: float) -> dict[str, float]:
+def classification_metrics(labels: Floats, scores: Floats, level: float) -> dict[str, float]:
     if len(np.unique(labels)) < 2:
         return dict.fromkeys(("specificity", "accuracy", "auc_roc", "auc_pr"), np.nan)
     scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30, posinf=1e30)
@@ -54,9 +54,9 @@ def window_figures(labels: Floats, scores: Floats, level: float) -> dict[str, fl
     }
 
 
-def mean_envelopes(predictor: Predictor, runs: Sequence[Run]) -> dict[str, MeanEnvelope]:
+def mean_envelopes(predictor: Predictor, runs: Sequence[PredictorRun]) -> dict[str, MeanEnvelope]:
     """Around the onsets of hits and misses, and around where a false alarm's onset was due."""
-    due_s = np.nan_to_num(Record.of(predictor, runs).median_lead_s)
+    due_s = np.nan_to_num(OperatingPoint.from_runs(predictor, runs).median_lead_s)
     rows: dict[str, list[Floats]] = {"hits": [], "misses": [], "false_alarms": []}
     for run in runs:
         traced, outcomes = run.traced, run.outcomes(predictor)
@@ -67,16 +67,16 @@ def mean_envelopes(predictor: Predictor, runs: Sequence[Run]) -> dict[str, MeanE
     return {name: MeanEnvelope(len(its), np.mean(its, axis=0).tolist()) for name, its in rows.items() if its}
 
 
-def _windows(predictor: Predictor, run: Run, long_only: bool) -> tuple[Floats, Floats]:
+def _windows(predictor: Predictor, run: PredictorRun, long_only: bool) -> tuple[Floats, Floats]:
     traced = run.traced
     rows = traced.outside_bursts(run.ends, HIT_WITHIN_S)
     rows = rows[:: max(round(SCORED_STRIDE_S * traced.fs / predictor.grid.stride), 1)]
-    ahead_s = until_next(run.onsets(long_only), run.ends[rows] + traced.span.stretch.lookahead) / traced.fs
+    ahead_s = samples_to_next_onset(run.onsets(long_only), run.ends[rows] + traced.span.stretch.lookahead) / traced.fs
     decided = (ahead_s <= SOON_S) | (ahead_s > HIT_WITHIN_S)
     return (ahead_s[decided] <= SOON_S).astype(float), run.scores[rows][decided]
 
 
-def _zero_phase_leads_s(predictor: Predictor, run: Run, long_only: bool) -> Floats:
+def _zero_phase_leads_s(predictor: Predictor, run: PredictorRun, long_only: bool) -> Floats:
     """For each hit whose burst the zero-phase filter shows too, about one filter delay earlier."""
     traced, outcomes = run.traced, run.outcomes(predictor, long_only)
     onsets = traced.zero_phase_onsets

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from betabus.replay.readers.study_tables.sleep_labels import SleepLabel
-from betabus.studies.bursts.channel import Stretch
+from betabus.studies.bursts.channel import CleanedSegment
 
 BOUNDS = (0.0, 0.7, 0.85, 1.0)  # the paper's shares
 GUARD_S = 3.0  # longer than a span's run-in and the filter's memory together
@@ -15,7 +15,7 @@ MIN_SPAN_S = 2.0
 
 @dataclass(frozen=True)
 class Span:
-    stretch: Stretch
+    stretch: CleanedSegment
     first: int
     stop: int
     state: str | None = None
@@ -35,7 +35,7 @@ class Split(NamedTuple):
     test: list[Span]
 
 
-def labelled_spans(stretches: Sequence[Stretch], labels: Sequence[SleepLabel] = ()) -> list[Span]:
+def labelled_spans(stretches: Sequence[CleanedSegment], labels: Sequence[SleepLabel] = ()) -> list[Span]:
     """Cut where the state changes. `labels` are in order and do not overlap."""
     spans = []
     for stretch in stretches:
@@ -68,7 +68,7 @@ def after_calibration(spans: Iterable[Span]) -> list[Span]:
     return _long_enough(_from(span, span.stretch.calibrated_s) for span in spans)
 
 
-def unseen(spans: Iterable[Span], seen_until_s: Mapping[str, float]) -> list[Span]:
+def unseen_spans(spans: Iterable[Span], seen_until_s: Mapping[str, float]) -> list[Span]:
     """Without what a stored model was trained or validated on."""
     return _long_enough(
         _from(span, seen_until_s[span.stretch.recording] + GUARD_S) if span.stretch.recording in seen_until_s else span

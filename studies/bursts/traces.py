@@ -17,7 +17,7 @@ NEVER = 1 << 40
 
 
 @dataclass(frozen=True)
-class Traced:
+class SpanTraces:
     """Positions count from the start of the run-in."""
 
     span: Span
@@ -31,7 +31,7 @@ class Traced:
     burst_lengths: Ints
 
     @classmethod
-    def of(cls, span: Span, warning_lead_s: float) -> Self:
+    def from_span(cls, span: Span, warning_lead_s: float) -> Self:
         run_in = round(RUN_IN_S * span.stretch.fs)
         samples = span.stretch.samples[max(span.first - run_in, 0) : span.stop].astype(np.float64)
         return cls._detect(span, warning_lead_s, samples, span.stretch.threshold)
@@ -78,7 +78,7 @@ class Traced:
     @classmethod
     def _detect(cls, span: Span, warning_lead_s: float, samples: Floats, threshold: float) -> Self:
         fs = span.stretch.fs
-        detector = BurstDetector.around(span.stretch.beta_hz, fs, warning_lead_s)
+        detector = BurstDetector.for_band(span.stretch.beta_hz, fs, warning_lead_s)
         detector.set_threshold(threshold)
         found = detector.push(0, samples, with_traces=True)
         envelope = np.zeros(len(samples))
@@ -90,6 +90,6 @@ class Traced:
         )  # fmt: skip
 
 
-def until_next(onsets: Ints, positions: Ints) -> Ints:
+def samples_to_next_onset(onsets: Ints, positions: Ints) -> Ints:
     """Samples from each position to the first onset after it."""
     return np.append(onsets, NEVER)[np.searchsorted(onsets, positions, side="right")] - positions

@@ -15,11 +15,18 @@ from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import OnnxModel
 from betabus.studies.bursts.channel import BurstChannel
-from betabus.studies.bursts.examples import Examples, compact_grid, continuous, fixed, paper_grid, sliding
-from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR, Predictor, tuned
-from betabus.studies.bursts.scores import figures, window_figures
+from betabus.studies.bursts.examples import (
+    BurstExamples,
+    compact_grid,
+    label_continuous,
+    label_fixed_lead,
+    label_sliding,
+    paper_grid,
+)
+from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR, Predictor, tune_warning_level
+from betabus.studies.bursts.scores import classification_metrics, predictor_metrics
 from betabus.studies.bursts.splits import Span, split_in_time
-from betabus.studies.bursts.traces import Traced
+from betabus.studies.bursts.traces import SpanTraces
 
 DIP_TEMPLATE = "dip-template"
 MIN_SIGNAL_S = 180  # about the paper's shortest recording
@@ -33,13 +40,13 @@ class TooLittleData(InputError):
     """Says how much is needed."""
 
 
-class Parts(NamedTuple):
-    training: list[Traced]
-    validation: list[Traced]
-    test: list[Traced]
+class TrainingData(NamedTuple):
+    training: list[SpanTraces]
+    validation: list[SpanTraces]
+    test: list[SpanTraces]
 
     @classmethod
-    def of(cls, channel: BurstChannel, spans: Sequence[Span]) -> Self:
+    def from_spans(cls, channel: BurstChannel, spans: Sequence[Span]) -> Self:
         have_s = sum(span.duration_s for span in spans)
         if have_s < MIN_SIGNAL_S:
             raise TooLittleData(
@@ -47,7 +54,7 @@ class Parts(NamedTuple):
                 f"{MIN_SIGNAL_S} s; ten minutes are better"
             )
         lead_s = channel.settings.bursts.warning_lead_s
-        parts = cls(*([Traced.of(span, lead_s) for span in part] for part in split_in_time(spans)))
+        parts = cls(*([SpanTraces.from_span(span, lead_s) for span in part] for part in split_in_time(spans)))
         for (name, needed), part in zip(MIN_ONSETS.items(), parts, strict=True):
             if (found := sum(np.count_nonzero(each.onsets >= each.first) for each in part)) < needed:
                 minutes = math.ceil(have_s / 60 * needed / max(found, 1))
@@ -59,7 +66,7 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class TrainingOptions:
     architecture: str
     false_alarms_per_min: float
     epochs: int | None = None
@@ -72,7 +79,7 @@ class Recipe:
         return self.architecture == "paper" and self.fixed_lead_s is None
 
 
-class Trained(NamedTuple):
+class TrainedPredictor(NamedTuple):
     onnx: bytes
     card: dict[str, Any]
     predictor: Predictor
@@ -80,20 +87,26 @@ class Trained(NamedTuple):
 
 
 def train_network(
-    channel: BurstChannel, parts: Parts, recipe: Recipe, on_progress: Callable[[float], None] = lambda _: None
-) -> Trained:
+    channel: BurstChannel,
+    parts: TrainingData,
+    recipe: TrainingOptions,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> TrainedPredictor:
     """The figures on the card come from the exported file, run as the agent runs it."""
-    from betabus.studies.bursts.fitting import fit_network, stamped  # imports torch
+    from betabus.studies.bursts.fitting import fit_network, with_doc_string  # imports torch
 
     grid = paper_grid(channel.fs) if recipe.architecture == "paper" else compact_grid(channel.fs)
     if recipe.fixed_lead_s is None:
         examples = [
-            Examples.of(part, grid, sliding if recipe.architecture == "paper" else continuous) for part in parts
+            BurstExamples.from_traces(part, grid, label_sliding if recipe.architecture == "paper" else label_continuous)
+            for part in parts
         ]
     else:
         random = np.random.default_rng(recipe.seed)
         examples = [
-            Examples.of(part, grid, fixed(recipe.fixed_lead_s, augmented=part is parts.training)).balanced(random)
+            BurstExamples.from_traces(
+                part, grid, label_fixed_lead(recipe.fixed_lead_s, augmented=part is parts.training)
+            ).balanced(random)
             for part in parts
         ]
     if any(len(np.unique(each.labels)) < 2 for each in examples):
@@ -105,26 +118,30 @@ def train_network(
 
     scorer = functools.partial(score_windows, OnnxModel(onnx, {}))
     untuned = Predictor(recipe.architecture, grid, scorer, 0.0, -LOG_ODDS_HYSTERESIS)
-    predictor = tuned(untuned, parts.validation, recipe.false_alarms_per_min)
-    scores = {each.name: figures(each, each.run(parts.test)) for each in (predictor, RING_DOWN_PREDICTOR)}
+    predictor = tune_warning_level(untuned, parts.validation, recipe.false_alarms_per_min)
+    scores = {each.name: predictor_metrics(each, each.run(parts.test)) for each in (predictor, RING_DOWN_PREDICTOR)}
     if recipe.fixed_lead_s is not None:
         log_odds = replace(grid, skips_bursts=False).scores(test.traces, test.ends, scorer)
-        scores["fixed_windows"] = window_figures(test.labels.astype(np.float64), log_odds, 0.0)
+        scores["fixed_windows"] = classification_metrics(test.labels.astype(np.float64), log_odds, 0.0)
     card = _card(channel, parts, recipe, predictor, scores)
-    return Trained(stamped(onnx, fingerprint(card)), card, predictor, scores)
+    return TrainedPredictor(with_doc_string(onnx, fingerprint(card)), card, predictor, scores)
 
 
-def train_dip_template(parts: Parts, false_alarms_per_min: float) -> Predictor:
+def train_dip_template(parts: TrainingData, false_alarms_per_min: float) -> Predictor:
     grid = paper_grid(parts.training[0].fs)
-    examples = Examples.of(parts.training, grid, fixed(0))
+    examples = BurstExamples.from_traces(parts.training, grid, label_fixed_lead(0))
     template = DipTemplate.fit(grid.cut(examples.traces, examples.ends[examples.labels == 1]))
-    return tuned(
+    return tune_warning_level(
         Predictor(DIP_TEMPLATE, grid, template, 0.0, -CORRELATION_HYSTERESIS), parts.validation, false_alarms_per_min
     )
 
 
 def _card(
-    channel: BurstChannel, parts: Parts, recipe: Recipe, predictor: Predictor, scores: dict[str, dict[str, float]]
+    channel: BurstChannel,
+    parts: TrainingData,
+    recipe: TrainingOptions,
+    predictor: Predictor,
+    scores: dict[str, dict[str, float]],
 ) -> dict[str, Any]:
     seen = sorted((each.span for each in parts.training + parts.validation), key=lambda span: span.end_s)
     essentials = BurstCard(

@@ -36,14 +36,14 @@ METHODS = {
 }
 
 
-class Case(NamedTuple):
+class ArtifactCase(NamedTuple):
     kind: str
     artifact: Floats
     stim_hz: float | None = None
 
 
 @dataclass
-class Score:
+class CleaningScore:
     """`errors` and `verdicts` are of the settled spectra; `unflagged_misses` counts the early ones too."""
 
     errors: list[float] = field(default_factory=list)
@@ -64,16 +64,16 @@ class Score:
 
 def score_methods(
     lfp: Floats, lfp_fs: float, fs: float, seed: int = 0, on_progress: Callable[[float], None] = lambda _: None
-) -> dict[tuple[str, str], Score]:
+) -> dict[tuple[str, str], CleaningScore]:
     """By kind of artifact and method. `on_progress` gets the share done."""
     truth = resampled_lfp(lfp, lfp_fs, fs, seed)
-    true_spectra = spectra_of(truth, fs, None, METHODS["none"])
-    scores: dict[tuple[str, str], Score] = defaultdict(Score)
+    true_spectra = cleaned_spectra(truth, fs, None, METHODS["none"])
+    scores: dict[tuple[str, str], CleaningScore] = defaultdict(CleaningScore)
     count = len(RATES_HZ) * len(PULSE_WIDTHS_US) + len(R_PEAKS) * len(HEART_RATES) + 3
     for done, case in enumerate(cases(len(truth), fs, seed), start=1):
         has_choice = case.kind == "stimulation" and fs >= MIN_PULSE_FS_HZ
         for method in METHODS if has_choice else ("none", "auto"):
-            spectra = spectra_of(truth + case.artifact, fs, case.stim_hz, METHODS[method])
+            spectra = cleaned_spectra(truth + case.artifact, fs, case.stim_hz, METHODS[method])
             for spectrum, true_spectrum in zip(spectra, true_spectra, strict=True):
                 scores[case.kind, method].add(spectrum, true_spectrum)
         on_progress(done / count)
@@ -87,7 +87,7 @@ def resampled_lfp(lfp: Floats, lfp_fs: float, fs: float, seed: int = 0) -> Float
     return np.asarray(samples + noise, np.float64)
 
 
-def cases(length: int, fs: float, seed: int) -> Iterator[Case]:
+def cases(length: int, fs: float, seed: int) -> Iterator[ArtifactCase]:
     random = np.random.default_rng([seed, 5])
 
     def stimulation(rate_hz: float, width_us: float) -> Floats:
@@ -96,16 +96,18 @@ def cases(length: int, fs: float, seed: int) -> Iterator[Case]:
 
     for rate_hz in RATES_HZ:
         for width_us in PULSE_WIDTHS_US:
-            yield Case("stimulation", stimulation(rate_hz, width_us), rate_hz)
+            yield ArtifactCase("stimulation", stimulation(rate_hz, width_us), rate_hz)
     for r_peak in R_PEAKS:
         for bpm in HEART_RATES:
-            yield Case("heartbeat", heartbeat_artifact(length, fs, r_peak * LFP_UV, bpm, int(random.integers(2**31))))
+            yield ArtifactCase(
+                "heartbeat", heartbeat_artifact(length, fs, r_peak * LFP_UV, bpm, int(random.integers(2**31)))
+            )
     for rate_hz, mains_hz in ((96.0, 50.0), (130.0, 60.0), (151.0, 50.0)):
         body = heartbeat_artifact(length, fs, 10 * LFP_UV, seed=seed) + mains_artifact(length, fs, 20, mains_hz, seed)
-        yield Case("both, and mains", stimulation(rate_hz, 90.0) + body, rate_hz)
+        yield ArtifactCase("both, and mains", stimulation(rate_hz, 90.0) + body, rate_hz)
 
 
-def spectra_of(samples: Floats, fs: float, stim_hz: float | None, settings: Sequence[str] = ()) -> list[Spectrum]:
+def cleaned_spectra(samples: Floats, fs: float, stim_hz: float | None, settings: Sequence[str] = ()) -> list[Spectrum]:
     recording = replace(Recording.of_array(samples[np.newaxis], fs), stim_hz=stim_hz)
     feed = Feed([Contents(patient="study", recordings=[recording])], parse_settings(settings))
     return [each for each in run_in_process(feed.messages()) if isinstance(each, Spectrum)]

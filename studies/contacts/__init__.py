@@ -1,1 +1,1 @@
-"""The accuracy of contact rankings, on real or simulated cohorts."""
+"""Contact rankings of files and of real or simulated cohorts, and their accuracy."""

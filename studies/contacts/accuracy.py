@@ -15,7 +15,7 @@ CLINICAL_PRIOR = sorted(CLINICAL_CHOICES, key=lambda level: -CLINICAL_CHOICES[le
 
 
 @dataclass(frozen=True)
-class Case:
+class LeadCase:
     """One lead: the right level, and each method's order."""
 
     level: int
@@ -33,7 +33,7 @@ class Accuracy:
     p_against_prior: float | None = None  # McNemar's exact test of the top two, two-sided
 
 
-def method_accuracies(cases: Sequence[Case]) -> list[Accuracy]:
+def method_accuracies(cases: Sequence[LeadCase]) -> list[Accuracy]:
     """A method is scored on the leads that it ranked."""
     methods = dict.fromkeys(method for case in cases for method in case.orders)
     return [
@@ -42,7 +42,7 @@ def method_accuracies(cases: Sequence[Case]) -> list[Accuracy]:
     ]
 
 
-def baseline_accuracies(cases: Sequence[Case]) -> list[Accuracy]:
+def baseline_accuracies(cases: Sequence[LeadCase]) -> list[Accuracy]:
     """What needs no survey. The cohort's own order is chosen with hindsight, so no fixed order does better."""
     commonest = [level for level, _ in Counter(case.level for case in cases).most_common()]
     return [

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from betabus.methods.contacts.decision_trees import LEVELS, Trees
-from betabus.methods.contacts.lead_level_ranking import rank_levels
+from betabus.methods.contacts.decision_trees import LEVELS, DecisionTrees
+from betabus.methods.contacts.lead_level_ranking import rank_lead_levels
 from betabus.methods.contacts.leads import LEADS
 from betabus.methods.contacts.survey_features import BetaBand
 from betabus.replay.simulation.lead import Source, simulate_lead
-from betabus.studies.contacts.accuracy import CLINICAL_CHOICES, Case
+from betabus.studies.contacts.accuracy import CLINICAL_CHOICES, LeadCase
 
 MODEL = "3389"  # the paper's spacing, without the segments that are not scored
 
 
-def simulated_cases(seeds: range, noise_uv: float, source: Source, as_in_clinics: bool, feature: str) -> list[Case]:
+def simulated_cases(seeds: range, noise_uv: float, source: Source, as_in_clinics: bool, feature: str) -> list[LeadCase]:
     """The source is at each level equally often, or as often as clinicians choose that level."""
     weights = np.array([CLINICAL_CHOICES[level] if as_in_clinics else 1 for level in LEVELS])
     levels = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(len(seeds)) + 0.5) / len(seeds))
@@ -20,8 +20,8 @@ def simulated_cases(seeds: range, noise_uv: float, source: Source, as_in_clinics
     for seed, level in zip(seeds, levels.tolist(), strict=True):
         values = {}
         for pair in simulate_lead(seed, level, noise_uv, source, MODEL).survey("left").pairs:
-            band = BetaBand.of_spectrum(pair.frequencies_hz, pair.magnitudes_uv, flatten=feature.endswith("_flat"))
+            band = BetaBand.from_spectrum(pair.frequencies_hz, pair.magnitudes_uv, flatten=feature.endswith("_flat"))
             values[int(pair.contacts[0]), int(pair.contacts[1])] = float(band.feature(feature))
-        orders = rank_levels(values, LEADS[MODEL], Trees())
-        cases.append(Case(level, {method: order.levels for method, order in orders.items()}))
+        orders = rank_lead_levels(values, LEADS[MODEL], DecisionTrees())
+        cases.append(LeadCase(level, {method: order.levels for method, order in orders.items()}))
     return cases

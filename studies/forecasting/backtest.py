@@ -17,7 +17,7 @@ from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.methods.forecasting.scaled_histograms import wmape
 from betabus.schemas import Forecast, ForecastSettings
-from betabus.studies.forecasting.backtest_models import Fitter, Known, Prediction, of_quantiles
+from betabus.studies.forecasting.backtest_models import Fitter, KnownDays, Prediction, prediction_from_quantiles
 from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
 
 P10, P90 = 1, 17
@@ -27,7 +27,7 @@ FIRST_SCORED_DAYS = (91, 31, 8)
 MIN_SCORED_DAYS = 7
 
 
-class Score(NamedTuple):
+class BacktestScore(NamedTuple):
     model: str
     horizon: int
     days: int
@@ -45,7 +45,7 @@ class Backtest:
     published: list[Forecast] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
-    def scores(self) -> list[Score]:
+    def scores(self) -> list[BacktestScore]:
         rows = []
         for horizon in HORIZONS.tolist():
             errors = {model: self._errors(model, horizon) for model in self.predictions}
@@ -53,7 +53,7 @@ class Backtest:
                 if len(each):
                     log_error, *others = each.mean(axis=0).tolist()
                     yardstick = max(errors[PERSISTENCE][:, 0].mean(), 1e-9)
-                    rows.append(Score(model, horizon, len(each), log_error / yardstick, *others))
+                    rows.append(BacktestScore(model, horizon, len(each), log_error / yardstick, *others))
         return rows
 
     def interval_coverage(self) -> dict[int, float]:
@@ -118,7 +118,7 @@ def run_backtest(
     return backtest
 
 
-def _run_live_models(backtest: Backtest, known: dict[date, Known], models: Models) -> None:
+def _run_live_models(backtest: Backtest, known: dict[date, KnownDays], models: Models) -> None:
     channel = backtest.channel
     track = Track(channel.patient, channel.channel, channel.period)
     for histogram in channel.histograms:
@@ -129,13 +129,13 @@ def _run_live_models(backtest: Backtest, known: dict[date, Known], models: Model
         backtest.published += [each for each in outputs if isinstance(each, Forecast)]
         today = known[histogram.day][-1]
         for model, quantiles in track.contest.rounds[-1].forecasts.items():
-            backtest.predictions.setdefault(model, {})[today.day] = of_quantiles(quantiles, today)
+            backtest.predictions.setdefault(model, {})[today.day] = prediction_from_quantiles(quantiles, today)
         unchanged = np.tile(today.scaled_histogram(today.window), (len(HORIZONS), 1))
         backtest.predictions[PERSISTENCE][today.day].histograms[:] = unchanged
 
 
 def _run_refitted(
-    channel: ChannelDays, known: dict[date, Known], fit: Fitter, origins: list[date]
+    channel: ChannelDays, known: dict[date, KnownDays], fit: Fitter, origins: list[date]
 ) -> dict[date, Prediction]:
     predictions: dict[date, Prediction] = {}
     for origin, next_origin in pairwise(origins):

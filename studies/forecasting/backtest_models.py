@@ -10,7 +10,7 @@ from betabus.agents.forecast.networks import NETWORK_INPUT, network_forecast
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.bin_baselines import BinForests, linear_forecast
 from betabus.methods.forecasting.daily_distribution import BINS, LEVELS
-from betabus.methods.forecasting.quantile_curves import from_counts, share_below, with_tails
+from betabus.methods.forecasting.quantile_curves import quantiles_from_counts, share_below, with_tails
 from betabus.streams.model_store import ModelStore
 from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
 from betabus.studies.forecasting.examples import later_days
@@ -25,12 +25,12 @@ class Prediction(NamedTuple):
     histograms: Floats
 
 
-Known = list[DaySummary]  # the days known on an issue day, under its setting
-Fitted = Callable[[list[Known]], list[Prediction]]
-Fitter = Callable[[ChannelDays], Fitted]
+KnownDays = list[DaySummary]  # the days known on an issue day, under its setting
+FittedForecaster = Callable[[list[KnownDays]], list[Prediction]]
+Fitter = Callable[[ChannelDays], FittedForecaster]
 
 
-def of_quantiles(quantiles: Floats, today: DaySummary) -> Prediction:
+def prediction_from_quantiles(quantiles: Floats, today: DaySummary) -> Prediction:
     """The histograms get the issue day's area: scaling a smooth shape by its own peak would overstate every bin."""
     curves = with_tails(np.sort(quantiles), like=today.curve)
     edges = np.linspace(*today.window, BINS + 1)[1:-1]
@@ -38,24 +38,26 @@ def of_quantiles(quantiles: Floats, today: DaySummary) -> Prediction:
     return Prediction(np.sort(quantiles), shares * today.scaled_histogram(today.window).sum())
 
 
-def of_histograms(histograms: Floats, today: DaySummary) -> Prediction:
+def prediction_from_histograms(histograms: Floats, today: DaySummary) -> Prediction:
     return Prediction(
-        np.array([from_counts(each.clip(1e-12), today.window, LEVELS) for each in histograms]), histograms
+        np.array([quantiles_from_counts(each.clip(1e-12), today.window, LEVELS) for each in histograms]), histograms
     )
 
 
-def _history(known: Known, history_days: int) -> Floats:
+def _history(known: KnownDays, history_days: int) -> Floats:
     return scaled_history(known, known[-1].window, history_days)
 
 
 def linear_bins(history_days: int) -> Fitter:
-    def forecast(issues: list[Known]) -> list[Prediction]:
-        return [of_histograms(linear_forecast(_history(known, history_days)), known[-1]) for known in issues]
+    def forecast(issues: list[KnownDays]) -> list[Prediction]:
+        return [
+            prediction_from_histograms(linear_forecast(_history(known, history_days)), known[-1]) for known in issues
+        ]
 
     return lambda _: forecast
 
 
-def forest_bins(channel: ChannelDays) -> Fitted:
+def forest_bins(channel: ChannelDays) -> FittedForecaster:
     issue_days, later = [], []
     for days in channel.by_setting():
         histograms = np.array([day.scaled_histogram(channel.days[-1].window) for day in days], np.float32)
@@ -67,22 +69,22 @@ def forest_bins(channel: ChannelDays) -> Fitted:
         raise TooFewDays(f"{channel.name}: the forests need {MIN_FOREST_EXAMPLES} days followed by six recorded ones")
     forests = BinForests.fitted(np.array(issue_days), np.array(later))
 
-    def forecast(issues: list[Known]) -> list[Prediction]:
+    def forecast(issues: list[KnownDays]) -> list[Prediction]:
         histograms = forests.forecast(np.array([_history(known, 1)[0] for known in issues]))
-        return [of_histograms(each, known[-1]) for each, known in zip(histograms, issues, strict=True)]
+        return [prediction_from_histograms(each, known[-1]) for each, known in zip(histograms, issues, strict=True)]
 
     return forecast
 
 
 def paper_transformer(history_days: int, epochs: int | None) -> Fitter:
-    def fit(channel: ChannelDays) -> Fitted:
+    def fit(channel: ChannelDays) -> FittedForecaster:
         from betabus.studies.forecasting.paper_training import train_paper  # needs torch
 
         trained = train_paper(channel, history_days, epochs, seed=0)
 
-        def forecast(known: Known) -> Prediction:
+        def forecast(known: KnownDays) -> Prediction:
             days = _history(known, history_days).astype(np.float32)[np.newaxis]
-            return of_histograms(trained.run({NETWORK_INPUT: days})[0][0].astype(np.float64), known[-1])
+            return prediction_from_histograms(trained.run({NETWORK_INPUT: days})[0][0].astype(np.float64), known[-1])
 
         return lambda issues: list(map(forecast, issues))
 
@@ -90,12 +92,14 @@ def paper_transformer(history_days: int, epochs: int | None) -> Fitter:
 
 
 def compact_transformer(store: ModelStore, epochs: int | None) -> Fitter:
-    def fit(channel: ChannelDays) -> Fitted:
+    def fit(channel: ChannelDays) -> FittedForecaster:
         from betabus.studies.forecasting.compact_training import train_compact  # needs torch
 
         trained = train_compact(channel, store, epochs, seed=0)
         return lambda issues: [
-            of_quantiles(network_forecast(trained.run, trained.card, known, as_recent_days(known)), known[-1])
+            prediction_from_quantiles(
+                network_forecast(trained.run, trained.card, known, as_recent_days(known)), known[-1]
+            )
             for known in issues
         ]
 

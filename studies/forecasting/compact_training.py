@@ -16,10 +16,10 @@ from betabus.replay.simulation.pretraining import simulate_pretraining_days
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore
 from betabus.studies.forecasting.daily_data import ChannelDays
-from betabus.studies.forecasting.examples import Examples, later_days
+from betabus.studies.forecasting.examples import ForecastExamples, later_days
 from betabus.studies.forecasting.fitting import evaluate, fit, train_epoch
 from betabus.studies.forecasting.networks import CompactTransformer
-from betabus.studies.forecasting.trained import Trained, personal_card
+from betabus.studies.forecasting.trained_model import TrainedForecaster, personal_card
 
 STARTER_DAYS = 100
 STARTER_EPOCHS = 7
@@ -33,19 +33,19 @@ def absolute_error(forecast: Tensor, target: Tensor) -> Tensor:
     return (forecast - target).abs().mean(dim=-1)
 
 
-def compact_examples(days: RecentDays, every: int = 1) -> Examples:
+def compact_examples(days: RecentDays, every: int = 1) -> ForecastExamples:
     rows = range(0, len(days.days), every)
     tokens = [day_tokens(days.until(row, KEPT_DAYS)) for row in rows]
     later = later_days(days.days.tolist(), days.quantiles.astype(np.float32))
     targets = [(later[row] - each.base) / each.scale for row, each in zip(rows, tokens, strict=True)]
-    return Examples(np.array([each.values for each in tokens]), np.array(targets, np.float32))
+    return ForecastExamples(np.array([each.values for each in tokens]), np.array(targets, np.float32))
 
 
-def train_starter(on_progress: Callable[[float], None], timelines: int) -> Trained:
+def train_starter(on_progress: Callable[[float], None], timelines: int) -> TrainedForecaster:
     torch.manual_seed(0)
     parts = [compact_examples(simulate_pretraining_days(seed, STARTER_DAYS), every=3) for seed in range(timelines)]
     held_out = max(timelines // 20, 1)
-    training, validation = Examples.joined(parts[held_out:]), Examples.joined(parts[:held_out])
+    training, validation = ForecastExamples.joined(parts[held_out:]), ForecastExamples.joined(parts[:held_out])
     network = CompactTransformer()
     simple_rule_loss = evaluate(network, absolute_error, validation)
     optimizer = torch.optim.AdamW(network.parameters())
@@ -62,13 +62,13 @@ def train_starter(on_progress: Callable[[float], None], timelines: int) -> Train
         settings={"epochs": STARTER_EPOCHS, "seed": 0},
         scores={"validation_error_over_simple_rule": evaluate(network, absolute_error, validation) / simple_rule_loss},
     )
-    return Trained(network, card, validation.inputs)
+    return TrainedForecaster(network, card, validation.inputs)
 
 
-def train_compact(channel: ChannelDays, store: ModelStore, epochs: int | None, seed: int) -> Trained:
+def train_compact(channel: ChannelDays, store: ModelStore, epochs: int | None, seed: int) -> TrainedForecaster:
     """Tuning stops where the newest quarter of the days stops gaining, so it may leave the starter as it is."""
     torch.manual_seed(seed)
-    examples = Examples.joined([compact_examples(as_recent_days(days)) for days in channel.by_setting()])
+    examples = ForecastExamples.joined([compact_examples(as_recent_days(days)) for days in channel.by_setting()])
     training, validation = examples.split(TRAINING_SHARE)
     network = CompactTransformer()
     simple_rule_loss = max(evaluate(network, absolute_error, validation), 1e-9)
@@ -82,7 +82,7 @@ def train_compact(channel: ChannelDays, store: ModelStore, epochs: int | None, s
         "validation_error_over_simple_rule": loss / simple_rule_loss,
         "starter_error_over_simple_rule": starter_loss / simple_rule_loss,
     }
-    return Trained(network, card, examples.inputs)
+    return TrainedForecaster(network, card, examples.inputs)
 
 
 def _load_starter(network: CompactTransformer, store: ModelStore) -> None:

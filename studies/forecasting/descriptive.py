@@ -14,7 +14,7 @@ from betabus.schemas import Thresholds
 from betabus.studies.forecasting.daily_data import ChannelDays
 
 
-class Stretch(NamedTuple):
+class VisitInterval(NamedTuple):
     """The days from one visit to the next."""
 
     first_day: date
@@ -26,7 +26,7 @@ class Stretch(NamedTuple):
     exponents: Exponents
 
 
-def describe_channel(channel: ChannelDays, tolerance: float) -> list[Stretch]:
+def describe_channel(channel: ChannelDays, tolerance: float) -> list[VisitInterval]:
     power = channel.power
     by_time = {time: value for each in power for time, value in zip(each.times, each.values, strict=True) if value > 0}
     times_s = np.array(sorted(by_time))
@@ -49,5 +49,5 @@ def describe_channel(channel: ChannelDays, tolerance: float) -> list[Stretch]:
             times_s < hour_starts_s(days[-1].day, timezone)[-1]
         )
         exponents = power_law_exponents(times_s[inside], log_values[inside], max(each.interval_s for each in power))
-        stretches.append(Stretch(days[0].day, days[-1].day, len(days), thresholds, below, above, exponents))
+        stretches.append(VisitInterval(days[0].day, days[-1].day, len(days), thresholds, below, above, exponents))
     return stretches

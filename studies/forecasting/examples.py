@@ -8,7 +8,7 @@ from betabus.methods.arrays import Floats32
 from betabus.methods.forecasting.recent_days import HORIZONS
 
 
-class Examples(NamedTuple):
+class ForecastExamples(NamedTuple):
     """In order of time. A horizon whose day is missing is NaN in `targets`."""
 
     inputs: Floats32

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from betabus.methods.arrays import Floats32
 from betabus.studies.early_stopping import train_with_early_stopping
-from betabus.studies.forecasting.examples import Examples
+from betabus.studies.forecasting.examples import ForecastExamples
 
 Loss = Callable[[Tensor, Tensor], Tensor]  # forecast and target, one row each; a loss for each row
 
@@ -19,7 +19,7 @@ def mean_loss(network: nn.Module, loss: Loss, inputs: Floats32, targets: Floats3
     return losses.sum() / max(len(losses), 1)
 
 
-def evaluate(network: nn.Module, loss: Loss, examples: Examples) -> float:
+def evaluate(network: nn.Module, loss: Loss, examples: ForecastExamples) -> float:
     with torch.no_grad():
         return float(mean_loss(network.eval(), loss, *examples))
 
@@ -28,7 +28,7 @@ def train_epoch(
     network: nn.Module,
     loss: Loss,
     optimizer: torch.optim.Optimizer,
-    examples: Examples,
+    examples: ForecastExamples,
     batch_size: int,
     after_step: Callable[[], object] = lambda: None,
 ) -> None:
@@ -46,8 +46,8 @@ def fit(
     network: nn.Module,
     loss: Loss,
     optimizer: torch.optim.Optimizer,
-    training: Examples,
-    validation: Examples,
+    training: ForecastExamples,
+    validation: ForecastExamples,
     epochs: int,
     patience: int,
 ) -> float:

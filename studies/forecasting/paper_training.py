@@ -8,10 +8,10 @@ from betabus.agents.forecast.history import DaySummary
 from betabus.methods.forecasting.daily_distribution import BINS
 from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
-from betabus.studies.forecasting.examples import Examples, later_days
+from betabus.studies.forecasting.examples import ForecastExamples, later_days
 from betabus.studies.forecasting.fitting import fit
 from betabus.studies.forecasting.networks import PaperTransformer
-from betabus.studies.forecasting.trained import Trained, personal_card
+from betabus.studies.forecasting.trained_model import TrainedForecaster, personal_card
 
 HISTORIES_DAYS = range(1, 7)
 EPOCHS = 200
@@ -26,7 +26,7 @@ def wmape_loss(forecast: Tensor, target: Tensor) -> Tensor:
     return (forecast - target).abs().sum(dim=-1) / target.sum(dim=-1).clamp(min=1e-6)
 
 
-def paper_examples(days: list[DaySummary], window: tuple[float, float], history_days: int) -> Examples:
+def paper_examples(days: list[DaySummary], window: tuple[float, float], history_days: int) -> ForecastExamples:
     """Of one setting, so no example crosses a change. An input's days are consecutive."""
     ordinals = [each.day.toordinal() for each in days]
     histograms = np.array([each.scaled_histogram(window) for each in days], np.float32)
@@ -34,10 +34,10 @@ def paper_examples(days: list[DaySummary], window: tuple[float, float], history_
         r for r in range(history_days - 1, len(days)) if ordinals[r] - ordinals[r - history_days + 1] < history_days
     ]
     inputs = np.array([histograms[row - history_days + 1 : row + 1] for row in rows], np.float32)
-    return Examples(inputs.reshape(-1, history_days, BINS), later_days(ordinals, histograms)[rows])
+    return ForecastExamples(inputs.reshape(-1, history_days, BINS), later_days(ordinals, histograms)[rows])
 
 
-def train_paper(channel: ChannelDays, history_days: int | None, epochs: int | None, seed: int) -> Trained:
+def train_paper(channel: ChannelDays, history_days: int | None, epochs: int | None, seed: int) -> TrainedForecaster:
     """With no history given, tries each and takes the shortest that is within 2 % of the best."""
     tried = [
         _train(channel, days, epochs or EPOCHS, seed) for days in ([history_days] if history_days else HISTORIES_DAYS)
@@ -51,11 +51,11 @@ def train_paper(channel: ChannelDays, history_days: int | None, epochs: int | No
     return chosen
 
 
-def _train(channel: ChannelDays, history_days: int, epochs: int, seed: int) -> Trained:
+def _train(channel: ChannelDays, history_days: int, epochs: int, seed: int) -> TrainedForecaster:
     torch.manual_seed(seed)
     window = channel.days[-1].window
     *earlier, newest = (paper_examples(days, window, history_days) for days in channel.by_setting())
-    everything = Examples.joined([*earlier, newest])
+    everything = ForecastExamples.joined([*earlier, newest])
     if everything.size < MIN_EXAMPLES:
         raise TooFewDays(
             f"{channel.name}: {everything.size} runs of {history_days} consecutive days under one setting, "
@@ -64,7 +64,7 @@ def _train(channel: ChannelDays, history_days: int, epochs: int, seed: int) -> T
     is_fine_tuned = min(newest.size, everything.size - newest.size) >= MIN_EXAMPLES
     if is_fine_tuned:
         tuning, validation = newest.split(FINE_TUNING_SHARE)
-        phases = [(Examples.joined(earlier), tuning, LEARNING_RATE), (tuning, validation, FINE_TUNING_RATE)]
+        phases = [(ForecastExamples.joined(earlier), tuning, LEARNING_RATE), (tuning, validation, FINE_TUNING_RATE)]
     else:
         phases = [(*everything.split(TRAINING_SHARE), LEARNING_RATE)]
 
@@ -82,4 +82,4 @@ def _train(channel: ChannelDays, history_days: int, epochs: int, seed: int) -> T
     card.log_window = window
     card.settings = {"epochs": epochs, "seed": seed, "fine_tuned": float(is_fine_tuned)}
     card.scores = {"validation_wmape": loss}
-    return Trained(network, card, everything.inputs)
+    return TrainedForecaster(network, card, everything.inputs)

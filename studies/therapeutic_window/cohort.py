@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints, Mask
-from betabus.methods.contacts.leads import level_of
+from betabus.methods.contacts.leads import lead_level_of
 from betabus.methods.therapeutic_window.features import (
     MIN_Z_SCORED_REGIONS,
     Features,
@@ -100,7 +100,7 @@ class FeatureOptions:
     mains_hz: int | None = None
 
     @classmethod
-    def of(cls, reading: ReadOptions, cortex: Sequence[str] | None, mains_hz: str | None) -> Self:
+    def from_flags(cls, reading: ReadOptions, cortex: Sequence[str] | None, mains_hz: str | None) -> Self:
         return cls(reading, cortex or DEFAULT_CORTEX, int(mains_hz) if mains_hz else None)
 
     def is_cortical(self, channel: str) -> bool:
@@ -112,7 +112,7 @@ def require_patients(rows: list[ReviewRow]) -> None:
         raise InputError(f"a cohort needs {MIN_PATIENTS} or more patients, and its column patient names {count}")
 
 
-def read_cohort(
+def build_cohort(
     rows: list[ReviewRow], options: FeatureOptions, notes: list[str], on_rows: Callable[[int], None] = lambda _: None
 ) -> Cohort:
     """The review's rows with their features, from their electrode's recording and from the table itself."""
@@ -164,7 +164,7 @@ def _file(lead: list[ReviewRow], key: str) -> Path | None:
 def _by_table_names(lead: list[ReviewRow], features: dict[str, Features], contents: Contents) -> dict[str, Features]:
     """A contact whose channel is bad has none. One that the file does not have at all may be numbered otherwise."""
     names = {row.contact: row.contact for row in lead}
-    if contents.surveys or (min(map(level_of, names)) >= SECOND_LEAD > max(map(level_of, features))):
+    if contents.surveys or (min(map(lead_level_of, names)) >= SECOND_LEAD > max(map(lead_level_of, features))):
         names = renumber_from_tip(names, [])
     channels = [*contents.unused_channels, *(name for each in contents.recordings for name in each.channels)]
     in_file = {
@@ -172,7 +172,7 @@ def _by_table_names(lead: list[ReviewRow], features: dict[str, Features], conten
     }
     for row in lead:
         is_known = names[row.contact] in features or row.channel or row.contact in in_file
-        if not (is_known or (contents.surveys and str(level_of(names[row.contact])) in features)):
+        if not (is_known or (contents.surveys and str(lead_level_of(names[row.contact])) in features)):
             raise InputError(
                 f"{contents.paths[0]}: it has contacts {', '.join(features)}, but not {row.contact}; "
                 "number them alike, or add a column channel"

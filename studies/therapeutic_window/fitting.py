@@ -28,7 +28,7 @@ Parameters = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Effort:
+class TrainingBudget:
     resamples: int
     boruta_iterations: int
     tree_folds: int
@@ -36,12 +36,12 @@ class Effort:
     trials: int
 
 
-FULL = Effort(resamples=10, boruta_iterations=100, tree_folds=10, tuning_folds=3, trials=20)
-QUICK = Effort(resamples=3, boruta_iterations=20, tree_folds=3, tuning_folds=2, trials=2)
+FULL = TrainingBudget(resamples=10, boruta_iterations=100, tree_folds=10, tuning_folds=3, trials=20)
+QUICK = TrainingBudget(resamples=3, boruta_iterations=20, tree_folds=3, tuning_folds=2, trials=2)
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedModel:
     selection: Selection
     trees: int
     parameters: Parameters
@@ -62,7 +62,9 @@ def require_libraries() -> None:
         import_optional(name, "window")
 
 
-def fit(features: Floats, windows: Floats, patients: Ints, effort: Effort, random: np.random.Generator) -> Fitted:
+def fit(
+    features: Floats, windows: Floats, patients: Ints, effort: TrainingBudget, random: np.random.Generator
+) -> FittedModel:
     """The inner folds and resamples keep a patient's contacts together."""
     selection = stable_selection(features, windows, patients, effort.resamples, effort.boruta_iterations, random)
     used = features[:, selection.used].astype(np.float32)
@@ -70,7 +72,7 @@ def fit(features: Floats, windows: Floats, patients: Ints, effort: Effort, rando
     parameters = UNTUNED
     if effort.trials:
         parameters = _tune(_folds(used, windows, patients, effort.tuning_folds, random), trees, effort.trials, random)
-    return Fitted(
+    return FittedModel(
         selection, trees, parameters, _train(import_optional("xgboost").DMatrix(used, windows), parameters, trees)
     )
 

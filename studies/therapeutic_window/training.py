@@ -6,25 +6,29 @@ from dataclasses import asdict
 import msgspec
 import numpy as np
 
-from betabus.agents.contacts.therapeutic_window_model import ModelFeature, WindowCard, predict_windows
+from betabus.agents.contacts.therapeutic_window_model import (
+    ModelFeature,
+    TherapeuticWindowCard,
+    predict_therapeutic_windows,
+)
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import ModelStore, OnnxModel
 from betabus.studies.therapeutic_window.cohort import Cohort
-from betabus.studies.therapeutic_window.fitting import Effort, Fitted, fit
+from betabus.studies.therapeutic_window.fitting import FittedModel, TrainingBudget, fit
 from betabus.studies.therapeutic_window.onnx_export import to_onnx
 from betabus.studies.therapeutic_window.validation import MODEL, Validation
 
 MAX_EXPORT_ERROR = 1e-5
 
 
-def train_window(
-    cohort: Cohort, validations: Sequence[Validation], effort: Effort, seed: int, store: ModelStore
-) -> tuple[str, WindowCard]:
+def train_therapeutic_window_model(
+    cohort: Cohort, validations: Sequence[Validation], effort: TrainingBudget, seed: int, store: ModelStore
+) -> tuple[str, TherapeuticWindowCard]:
     """The stored model's digest, and its card."""
     random = np.random.default_rng([seed, 0])
     fitted = fit(cohort.features, cohort.windows, cohort.patients, effort, random)
     used = fitted.selection.used
-    card = WindowCard(
+    card = TherapeuticWindowCard(
         task="window",
         trained_on=cohort.description,
         simulated=cohort.is_simulated,
@@ -56,11 +60,13 @@ def _scores(validation: Validation) -> dict[str, float]:
     return {f"{validation.left_out}_left_out_{name}": value for name, value in found.items()}
 
 
-def _check_export(model: OnnxModel, fitted: Fitted, cohort: Cohort, random: np.random.Generator) -> None:
+def _check_export(model: OnnxModel, fitted: FittedModel, cohort: Cohort, random: np.random.Generator) -> None:
     """On the cohort as it is, and with a third of its values missing."""
     holed = np.where(random.random(cohort.features.shape) < 1 / 3, np.nan, cohort.features)
     features = np.vstack([cohort.features, holed])
-    error = np.abs(predict_windows(model, features[:, fitted.selection.used]) - fitted.predict(features).clip(-1, 1))
+    error = np.abs(
+        predict_therapeutic_windows(model, features[:, fitted.selection.used]) - fitted.predict(features).clip(-1, 1)
+    )
     if error.max() > MAX_EXPORT_ERROR:
         raise InputError(
             f"the export differs from XGBoost by {error.max():.2g}; install the version in constraints.txt"

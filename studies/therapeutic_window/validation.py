@@ -11,7 +11,7 @@ from betabus.methods.arrays import Floats, Ints, Mask
 from betabus.methods.therapeutic_window.features import power_name
 from betabus.methods.therapeutic_window.hit_ratio import HitRatio, hit_ratio
 from betabus.studies.therapeutic_window.cohort import Cohort
-from betabus.studies.therapeutic_window.fitting import Effort, fit
+from betabus.studies.therapeutic_window.fitting import TrainingBudget, fit
 
 BOOTSTRAPS = 2000
 ALPHA = 0.05
@@ -22,7 +22,7 @@ LeftOut = Literal["electrode", "patient"]
 LEFT_OUT: tuple[LeftOut, ...] = ("electrode", "patient")
 
 
-class Score(NamedTuple):
+class ValidationScore(NamedTuple):
     """Pearson's r, with its 95 % interval from resampling patients, since one patient's contacts are alike."""
 
     r: float
@@ -44,13 +44,13 @@ class Validation:
     left_out: LeftOut
     predictions: Floats
     selected: Floats  # for each feature, the share of the folds that confirmed it: the paper's importance
-    scores: dict[str, Score]
+    scores: dict[str, ValidationScore]
 
 
 def cross_validate(
     cohort: Cohort,
     left_out: LeftOut,
-    effort: Effort,
+    effort: TrainingBudget,
     seed: int,
     jobs: int = 1,
     on_share: Callable[[float], None] = lambda _: None,
@@ -74,19 +74,21 @@ def cross_validate(
     )
 
 
-def score_with_rules(cohort: Cohort, predictions: Floats, groups: Ints, seed: int) -> dict[str, Score]:
+def score_with_rules(cohort: Cohort, predictions: Floats, groups: Ints, seed: int) -> dict[str, ValidationScore]:
     by_name = {MODEL: predictions, **dict(_simple_rules(cohort, groups))}
     return {name: score(cohort, each, seed) for name, each in by_name.items()}
 
 
-def score(cohort: Cohort, predictions: Floats, seed: int) -> Score:
+def score(cohort: Cohort, predictions: Floats, seed: int) -> ValidationScore:
     random = np.random.default_rng([seed, 2])
     count = cohort.patients.max() + 1
     repeats = np.vstack([np.ones(count), random.multinomial(count, np.full(count, 1 / count), BOOTSTRAPS)])
     r, *resampled = _weighted_r(predictions, cohort.windows, cohort.patients, repeats).tolist()
     low, high = np.quantile(resampled, [ALPHA / 2, 1 - ALPHA / 2]).tolist()
     electrodes = [cohort.electrodes == each for each in np.unique(cohort.electrodes)]
-    return Score(r, low, high, hit_ratio([(predictions[rows], cohort.chosen[rows]) for rows in electrodes], random))
+    return ValidationScore(
+        r, low, high, hit_ratio([(predictions[rows], cohort.chosen[rows]) for rows in electrodes], random)
+    )
 
 
 def _beta_power(cohort: Cohort) -> Floats | None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from betabus.bridges.dejitter import StampedSamples
+from betabus.bridges.dejitter import Dejitterer
 from betabus.bridges.live import LiveRecording
 from betabus.schemas import LfpChunk, RecordingEnd
 from tests.support import NEW_YEAR_S, of_type
@@ -9,7 +9,7 @@ from tests.support import NEW_YEAR_S, of_type
 
 def placed(stamps_s, chunk=25):
     """The time that each sample gets, and how many recordings there are."""
-    grid = StampedSamples(lambda start_s: LiveRecording("p", 250, ["a"], start_s=start_s), jitter_s=0.02)
+    grid = Dejitterer(lambda start_s: LiveRecording("p", 250, ["a"], start_s=start_s), jitter_s=0.02)
     parts = np.split(NEW_YEAR_S + stamps_s, range(chunk, len(stamps_s), chunk))
     messages = [message for part in parts for message in grid.push(np.ones((1, len(part))), part)] + grid.end()
     times_s = [each.time - NEW_YEAR_S + np.arange(each.array().size) / 250 for each in of_type(messages, LfpChunk)]

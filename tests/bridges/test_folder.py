@@ -43,12 +43,12 @@ def test_a_file_is_published_when_it_is_complete_and_never_again(tmp_path, bus):
     (tmp_path / "p1/next.json.part").write_text(text[:500])
     with watching(tmp_path, bus) as bridge:
         path.write_text(text[:500])
-        assert [bridge.look(now_s) for now_s in (0, 6, 20)] == [1, 1, 1]  # the upload has stalled
+        assert [bridge.poll(now_s) for now_s in (0, 6, 20)] == [1, 1, 1]  # the upload has stalled
         path.write_text(text)
-        assert [bridge.look(now_s) for now_s in (29, 33, 34)] == [1, 1, 0]
+        assert [bridge.poll(now_s) for now_s in (29, 33, 34)] == [1, 1, 0]
     shutil.copy(path, path.with_name("copy.json"))
     with watching(tmp_path, bus) as bridge:
-        assert [bridge.look(now_s) for now_s in (0, 5)] == [2, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 5)] == [2, 0]
     assert published(bus) == messages_of(path)
 
 
@@ -60,7 +60,7 @@ def test_a_bad_file_is_set_aside_with_its_reason_and_its_name_is_not_logged(tmp_
     (tmp_path / "p2/Erika Muster.csv").write_text("time,power\n2024-01-01 10:00,5\nMuster,6\n")
     (tmp_path / "p2/link.json").symlink_to(tmp_path / "p1/Erika Muster.json")
     with watching(tmp_path, bus) as bridge:
-        assert [bridge.look(now_s) for now_s in (0, 5, 30, 31)] == [2, 1, 0, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 5, 30, 31)] == [2, 1, 0, 0]
     assert {message.patient for message in published(bus)} == {"p1"}
     moved, reason = sorted((tmp_path / "_set-aside/p2/1").iterdir())
     assert moved.read_text().endswith("Muster,6\n")
@@ -73,7 +73,7 @@ def test_a_recording_of_several_files_is_one_upload(tmp_path, bus):
     write_brainvision(tmp_path / "p1/lab/a.vhdr", SAMPLES, 250)
     write_json(write_rcs(tmp_path / "p1/home", rcs_packets(SAMPLES)).with_name("StimLog.json"), [])
     with watching(tmp_path, bus) as bridge:
-        assert [bridge.look(now_s) for now_s in (0, 5)] == [2, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 5)] == [2, 0]
     assert sum(chunk.array().size for chunk in of_type(published(bus), LfpChunk)) == 2 * SAMPLES.size
 
 
@@ -84,13 +84,13 @@ def test_a_file_larger_than_the_spool_goes_on_where_it_stopped(tmp_path, bus, mo
     (tmp_path / "p1").mkdir()
     np.save(tmp_path / "p1/a.npy", SAMPLES)
     with watching(tmp_path, Bus.from_url(unused_broker_url()), max_mb=0.01) as bridge, monkeypatch.context() as patch:
-        patch.setattr(type(bridge.outbox), "_note_fullness", interrupt_when_full)
-        bridge.look(0)
+        patch.setattr(type(bridge.outbox), "_warn_if_full", interrupt_when_full)
+        bridge.poll(0)
         with pytest.raises(KeyboardInterrupt):
-            bridge.look(5)
+            bridge.poll(5)
         assert 8000 < sum(len(each.payload) for each in bridge.outbox.spool.oldest()) <= 10_000
     with watching(tmp_path, bus, max_mb=0.01) as bridge:
-        assert [bridge.look(now_s) for now_s in (0, 5)] == [1, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 5)] == [1, 0]
     assert published(bus) == messages_of(tmp_path / "p1/a.npy")
 
 
@@ -109,6 +109,6 @@ def test_a_table_of_spectra_is_published_as_a_survey(tmp_path, bus):
     (tmp_path / "p1").mkdir()
     (tmp_path / "p1/survey.csv").write_text("Hz,left 0-2,left 1-3\n" + "".join(f"{hz},1,2\n" for hz in range(50)))
     with watching(tmp_path, bus) as bridge:
-        assert [bridge.look(now_s) for now_s in (0, 6)] == [1, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 6)] == [1, 0]
     (survey,) = read(bus, [Topic.SURVEYS])
     assert (survey.patient, survey.hemisphere, survey.pairs[1].magnitudes_uv) == ("p1", "left", [2] * 50)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from betabus.studies.bursts.evaluation import Comparison
+from betabus.studies.bursts.evaluation import SurrogateComparison
 
 
 class Metric(NamedTuple):
@@ -16,12 +16,12 @@ class Metric(NamedTuple):
             return "–"
         return f"{value * self.scale:{sign}z.{self.decimals}f}"
 
-    def interval(self, comparison: Comparison) -> str:
+    def interval(self, comparison: SurrogateComparison) -> str:
         if math.isnan(comparison.low):
             return "–"
         return f"{self.format_value(comparison.low, '+')} to {self.format_value(comparison.high, '+')}"
 
-    def cells(self, comparison: Comparison) -> list[str]:
+    def cells(self, comparison: SurrogateComparison) -> list[str]:
         return [
             self.title,
             self.format_value(comparison.value),

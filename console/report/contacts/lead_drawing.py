@@ -5,7 +5,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from betabus.agents.contacts.rankings import ranked
+from betabus.agents.contacts.rankings import ranked_names
 from betabus.console.report.parts.section import BLUE, GREY, INK, new_figure, translucent
 from betabus.console.text.rankings import RankedLead
 from betabus.methods.contacts.leads import Lead, is_segment
@@ -35,8 +35,8 @@ class LeadDrawing:
 
     def contact(self, x: Span, y: Span, name: str, ranking: Ranking | None) -> None:
         fill, text, ink = "#fff", "-", INK
-        if ranking and name in ranked(ranking):
-            place = ranked(ranking).index(name)
+        if ranking and name in ranked_names(ranking):
+            place = ranked_names(ranking).index(name)
             fill = translucent(BLUE if ranking.reliable else GREY, OPACITIES[min(place, 2)])
             text, ink = PLACES[place] if place < 3 else f"{place + 1}th", INK if place else "#fff"
         corners = {"x0": x[0], "x1": x[1], "y0": y[0], "y1": y[1]}
@@ -84,5 +84,5 @@ def draw_lead(geometry: Lead, lead: RankedLead) -> go.Figure:
 
 def _device_words(lead: RankedLead) -> dict[str, str]:
     """Only plain words, because Plotly reads text as markup."""
-    pairs = (pair for each in lead.shown for pair in zip(ranked(each), each.device_ranks, strict=False))
+    pairs = (pair for each in lead.shown for pair in zip(ranked_names(each), each.device_ranks, strict=False))
     return {contact: word for contact, word in pairs if word.isalpha()}

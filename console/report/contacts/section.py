@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betabus.agents.contacts.rankings import ranked, surveyed_lead
+from betabus.agents.contacts.rankings import ranked_names, surveyed_lead
 from betabus.console.report.contacts.lead_drawing import draw_lead
 from betabus.console.report.contacts.therapeutic_window import add_therapeutic_windows
 from betabus.console.report.parts.section import (
@@ -18,7 +18,7 @@ from betabus.console.report.parts.section import (
     new_figure,
 )
 from betabus.console.text.rankings import BETA_CLASSES, HEADER, RankedLead, ranked_leads
-from betabus.methods.contacts.leads import is_segment, lead_of
+from betabus.methods.contacts.leads import is_segment, lead_geometry
 from betabus.methods.contacts.survey_features import BETA_HZ
 from betabus.schemas import LeadSurvey, Ranking
 from betabus.streams.storage.archive import Archive
@@ -54,8 +54,10 @@ def contacts_section(archive: Archive, patient: str) -> Section:
 
 
 def _lead_chart(lead: RankedLead, survey: LeadSurvey | None) -> Chart:
-    contacts = [contact for each in lead.shown if each.pair_values or each.device_ranks for contact in ranked(each)]
-    geometry = surveyed_lead(survey) if survey else lead_of(lead.main.lead_model, contacts)
+    contacts = [
+        contact for each in lead.shown if each.pair_values or each.device_ranks for contact in ranked_names(each)
+    ]
+    geometry = surveyed_lead(survey) if survey else lead_geometry(lead.main.lead_model, contacts)
     caption = "The tip is at the bottom. " + (
         "The darker a contact, the sooner to try it." if lead.main.reliable else "It is grey because it is unreliable."
     )
@@ -88,7 +90,7 @@ def _row(lead: RankedLead) -> list[str]:
     main = lead.main
     return [
         lead.title,
-        " ".join(ranked(main)),
+        " ".join(ranked_names(main)),
         BETA_CLASSES.get(main.beta or "", "-"),
         "yes" if main.reliable else "no",
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from betabus.agents.contacts.rankings import ranked
+from betabus.agents.contacts.rankings import ranked_names
 from betabus.console.report.parts.section import BLUE, GREY, Chart, Section, new_figure, translucent
 from betabus.console.text import therapeutic_window as window_text
 from betabus.schemas import Ranking
@@ -16,7 +16,7 @@ def add_therapeutic_windows(section: Section, rankings: Iterable[Ranking]) -> No
 
 
 def _chart(ranking: Ranking) -> Chart:
-    windows = sorted(zip(ranked(ranking), ranking.scores, strict=False))
+    windows = sorted(zip(ranked_names(ranking), ranking.scores, strict=False))
     colour, best = BLUE if ranking.reliable else GREY, max(ranking.scores, default=0)
     figure = new_figure("Predicted window", "Contact", height=360)
     figure.update_xaxes(range=[-1.1, 1.1], dtick=0.5, zeroline=True, zerolinecolor="#999")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from betabus.agents.search.advice import describe_setting
 from betabus.agents.search.record import SearchRecord
+from betabus.agents.search.suggestions import describe_setting
 from betabus.console.report.parts.section import BLUE, GREY, INK, RED, Chart, Section, colour_bar, new_figure
 from betabus.console.search.stored import stored_searches
 from betabus.console.text.wording import counted
@@ -62,8 +62,8 @@ def _surface_charts(record: SearchRecord, leader: StimSetting) -> list[Chart]:
     state, (best,) = record.state(), record.rows([leader])
     rates_hz, widths_us = np.linspace(state.space.lowest[:2], state.space.highest[:2], GRID_POINTS).T
     grid = np.array([[hz, us, *best[2:]] for us, hz in itertools.product(widths_us, rates_hz)])
-    belief = state.belief(grid)
-    allowed = np.where(state.space.breaches(grid)["side effect"], np.nan, 1)
+    belief = state.posterior(grid)
+    allowed = np.where(state.space.violations(grid)["side effect"], np.nan, 1)
     changes, errors = 100 * allowed * np.expm1(belief.effects), 100 * allowed * np.exp(belief.effects) * belief.spreads
     tried = state.settings[state.settings[:, 3] == best[3]]
 

@@ -11,8 +11,8 @@ from betabus.methods.arrays import Floats, Ints
 from betabus.methods.artifacts.blanking.phase_space import mark_cycle
 from betabus.methods.artifacts.blanking.pulse_fill import MARGIN, START, STOP, fill_pulse, fill_pulses, seeded_noise
 from betabus.methods.artifacts.blanking.trailing_box import LONGEST_PULSE_S, TRAIL, TrailingBox
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, DelayLine, Piece
-from betabus.methods.dsp.ring_buffer import RecentSamples
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, DelayLine, SampleBlock
+from betabus.methods.dsp.ring_buffer import RingBuffer
 
 REVIEW_S = 0.25
 PULSE_SIGMAS = 25.0
@@ -24,7 +24,7 @@ MOST_STEADY_SHARE = 0.45  # of a period
 @dataclass
 class PulseBlanker:
     box: TrailingBox
-    history: RecentSamples
+    history: RingBuffer
     method: Literal["box", "dbscan"] = "box"
     noise_seed: int | None = None  # None: a straight line takes each pulse's place
     voltage: float | None = None
@@ -48,30 +48,30 @@ class PulseBlanker:
     def _longest(self) -> int:
         return round(LONGEST_PULSE_S * self.box.fs)
 
-    def push(self, piece: Piece) -> Iterator[Piece]:
-        if piece.index != self.history.position or not self.review_at:
-            self.review_at, self.marked_to = piece.index + self.history.length, piece.index
-        while len(piece.samples):
-            if piece.index >= self.review_at:
-                yield from self._review(piece.index)
-            part, piece = piece.part(0, self.review_at - piece.index), piece.part(self.review_at - piece.index)
+    def push(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        if block.index != self.history.position or not self.review_at:
+            self.review_at, self.marked_to = block.index + self.history.length, block.index
+        while len(block.samples):
+            if block.index >= self.review_at:
+                yield from self._redetect(block.index)
+            part, block = block.part(0, self.review_at - block.index), block.part(self.review_at - block.index)
             self.history.write(part.index, part.samples)
             if not self.period:
                 yield part
                 continue
-            flags = part.own_flags()
+            flags = part.copy_flags()
             flags[0] |= FOUND_LATE if part.index == self.found_at else 0
             self.held.add(part, flags)
             self._blank(at_end=False)
             yield from self.held.release(self.delay, 0)
 
-    def flush(self) -> Iterator[Piece]:
+    def flush(self) -> Iterator[SampleBlock]:
         if len(self.held.samples):
             self._blank(at_end=True)
         self.box.interrupt()
         return self.held.drain(self.box.fs, 0)
 
-    def _review(self, index: int) -> Iterator[Piece]:
+    def _redetect(self, index: int) -> Iterator[SampleBlock]:
         self.review_at = index + self.history.length
         samples = self.history.since(0)
         peaks, period = find_pulses(samples, self.box.fs, bool(self.period))

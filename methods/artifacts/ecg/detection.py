@@ -1,4 +1,4 @@
-"""Finds out whether a stretch of LFP holds a heartbeat, and what one beat looks like.
+"""Detects the ECG in a stretch of LFP, and builds the template of one heartbeat.
 
 A matched filter and a mean beat, for template subtraction. Tests for rhythm and shape keep beta bursts out.
 """
@@ -28,7 +28,7 @@ WORTH_A_LOOK, SUSPECTED_LOG_ODDS = 0.0, 1.5
 
 
 @dataclass
-class Heartbeat:
+class EcgTemplate:
     template: Floats  # from BEFORE_S ahead of the R peak
     matched_filter: Floats  # centred; gives 1 on the template's R peak
     noise: float  # the standard deviation of that filter's output between beats
@@ -42,41 +42,41 @@ class Heartbeat:
         return self.size < CLEAR_SIGMAS * self.noise
 
 
-class Finding(NamedTuple):
-    heart: Heartbeat | None = None
+class EcgDetection(NamedTuple):
+    heart: EcgTemplate | None = None
     is_suspected: bool = False  # there seems to be one, but it is too faint to be described
 
 
-def find_heartbeat(samples: Floats, fs: float) -> Finding:
+def detect_ecg(samples: Floats, fs: float) -> EcgDetection:
     """NaNs are bridged. The heartbeat must still be there at the end."""
     present = ~np.isnan(samples)
     if (count := np.count_nonzero(present)) < 3 * fs or is_flat(samples):
-        return Finding()
+        return EcgDetection()
     if count < len(samples):
         samples = np.interp(np.arange(len(samples)), np.flatnonzero(present), samples[present])
     samples = samples - np.linspace(samples[0], samples[-1], len(samples))  # so that the ends meet
     whitener = _Whitener.of(samples, samples, fs)
     log_odds = rhythm_log_odds(*whitener.spikes(SPIKES_HZ))
-    heart = _describe(whitener, fs) if log_odds > WORTH_A_LOOK else None
-    return Finding(heart, heart is None and log_odds > SUSPECTED_LOG_ODDS)
+    heart = _build_detection(whitener, fs) if log_odds > WORTH_A_LOOK else None
+    return EcgDetection(heart, heart is None and log_odds > SUSPECTED_LOG_ODDS)
 
 
-def _describe(whitener: "_Whitener", fs: float) -> Heartbeat | None:
+def _build_detection(whitener: "_Whitener", fs: float) -> EcgTemplate | None:
     samples = whitener.samples
-    beats = _peaks(np.abs(whitener.spikes(fs)[0]), fs)
+    beats = _r_peaks(np.abs(whitener.spikes(fs)[0]), fs)
     if len(beats) < LEAST_BEATS:
         return None
     reach, exact, sizes = round(QRS_S * fs), beats.astype(np.float64), np.ones(len(beats))
     for attempt in range(3):
-        qrs = _detrended(sizes @ _around(samples, exact, reach, reach)) * _taper(2 * reach + 1)
+        qrs = _detrended(sizes @ _epochs(samples, exact, reach, reach)) * _taper(2 * reach + 1)
         if not _is_spike(qrs, fs):
             return None
         matched_filter = _detrended(whitener.matched_filter(qrs) * _taper(2 * reach + 1))
         matched = np.correlate(samples, matched_filter, "same")
-        beats = _peaks(matched, fs)
+        beats = _r_peaks(matched, fs)
         if _evidence(beats, matched, fs) < ENOUGH_EVIDENCE * attempt / 2:
             return None
-        exact = beats + peak_shift(matched[beats - 1], matched[beats], matched[beats + 1])
+        exact = beats + parabolic_peak_offset(matched[beats - 1], matched[beats], matched[beats + 1])
         sizes = matched[beats] / np.median(matched[beats])
         sizes[sizes > 3] = 0  # a movement
         template = _template(samples, fs, exact, sizes)
@@ -92,7 +92,7 @@ def _describe(whitener: "_Whitener", fs: float) -> Heartbeat | None:
         return None
     noise = 1.4826 * float(np.median(np.abs(np.correlate(rest, matched_filter, "same")))) / response
     interval_s, latest = float(np.median(np.diff(beats)[-5:])) / fs, float(np.median(matched[beats[-3:]]))
-    return Heartbeat(template, matched_filter / response, noise, interval_s, int(beats[-1]), latest / response)
+    return EcgTemplate(template, matched_filter / response, noise, interval_s, int(beats[-1]), latest / response)
 
 
 class _Whitener(NamedTuple):
@@ -108,7 +108,7 @@ class _Whitener(NamedTuple):
     def of(cls, samples: Floats, noise: Floats, fs: float) -> Self:
         length = fft.next_fast_len(len(samples), real=True)
         at_hz, band, spike = _spectral_shapes(length, fs)
-        floor = Periodogram.of(noise, fs).floor(at_hz, 2.0)
+        floor = Periodogram.from_samples(noise, fs).floor(at_hz, 2.0)
         return cls(samples, length, at_hz, band / (floor + 1e-2 * floor[len(floor) // 4]), spike)
 
     def spikes(self, at_hz: float) -> tuple[Complexes, float]:
@@ -123,12 +123,12 @@ class _Whitener(NamedTuple):
         return np.asarray(fft.irfft(spectrum * self.weights, self.length)[: len(qrs)], np.float64)
 
 
-def peak_shift(before: Floats, at: Floats, after: Floats) -> Floats:
+def parabolic_peak_offset(before: Floats, at: Floats, after: Floats) -> Floats:
     """Of the top of the parabola through three values, in samples from the middle one."""
     return np.asarray(0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-200), np.float64)
 
 
-def _peaks(values: Floats, fs: float) -> Ints:
+def _r_peaks(values: Floats, fs: float) -> Ints:
     """Those at least half as high as the highest few of the last seconds."""
     peaks = np.asarray(signal.find_peaks(values, distance=INTERVALS_S[0] * fs)[0], np.int64)
     peaks = peaks[(peaks > QRS_S * fs + 1) & (peaks < len(values) - QRS_S * fs - 2)]
@@ -161,7 +161,7 @@ def _is_spike(qrs: Floats, fs: float) -> bool:
 
 def _template(samples: Floats, fs: float, beats: Floats, sizes: Floats) -> Floats:
     before = round(BEFORE_S * fs)
-    mean = sizes @ _around(samples, beats, before, round(AFTER_S * fs)) / (sizes @ sizes)
+    mean = sizes @ _epochs(samples, beats, before, round(AFTER_S * fs)) / (sizes @ sizes)
     times_s = (np.arange(len(mean)) - before) / fs
     # Away from the QRS complex the heart makes only slow waves. What else the mean holds there is LFP.
     in_qrs = np.clip((QRS_S + 0.02 - np.abs(times_s)) / 0.03, 0, 1)
@@ -176,7 +176,7 @@ def _template(samples: Floats, fs: float, beats: Floats, sizes: Floats) -> Float
     return np.asarray((template - np.interp(times_s, ends_s, np.interp(ends_s, times_s, slow))) * fading)
 
 
-def _around(samples: Floats, centres: Floats, before: int, after: int) -> Floats:
+def _epochs(samples: Floats, centres: Floats, before: int, after: int) -> Floats:
     positions = centres[:, np.newaxis] + np.arange(-before, after + 1)
     if not (centres % 1).any():
         return samples.take(positions.astype(int), mode="clip")

@@ -1,4 +1,4 @@
-"""Subtracts each heartbeat from a stream. While there is one, the stream is DELAY_S late."""
+"""Removes the ECG from a stream by template subtraction. While there is one, the stream is DELAY_S late."""
 
 import math
 from collections.abc import Iterator
@@ -16,12 +16,19 @@ from betabus.methods.artifacts.cleaned_samples import (
     HEARTBEAT_LEFT,
     SETTLING,
     DelayLine,
-    Piece,
+    SampleBlock,
 )
-from betabus.methods.artifacts.ecg.detection import BEFORE_S, INTERVALS_S, QRS_S, Heartbeat, find_heartbeat, peak_shift
+from betabus.methods.artifacts.ecg.detection import (
+    BEFORE_S,
+    INTERVALS_S,
+    QRS_S,
+    EcgTemplate,
+    detect_ecg,
+    parabolic_peak_offset,
+)
 from betabus.methods.artifacts.ecg.rhythm import INTERVAL_SPREAD
 from betabus.methods.dsp.decimation import MAX_WORKING_HZ
-from betabus.methods.dsp.ring_buffer import RecentSamples
+from betabus.methods.dsp.ring_buffer import RingBuffer
 
 HISTORY_S = 16.0
 FIRST_REVIEW_S, REVIEW_EVERY_S = 4.0, 16.0
@@ -33,19 +40,19 @@ PEAK_WIDTH_S = 0.007  # of the matched filter's output
 
 
 @dataclass
-class HeartbeatRemover:
+class EcgRemover:
     """Beats are looked for in means of `stride` samples, and subtracted at the full rate."""
 
     fs: float
     stride: int
-    history: RecentSamples
+    history: RingBuffer
     remove: bool = True  # or only flag it
     position: int = -1
     unpooled: Floats = field(default_factory=lambda: np.empty(0))
     usable_from: int = 0
     review_at: int = 0
     step_at: int = 0
-    heart: Heartbeat | None = None
+    heart: EcgTemplate | None = None
     is_in_doubt: bool = False
     is_new: bool = False
     failed_reviews: int = 0
@@ -58,39 +65,39 @@ class HeartbeatRemover:
     @classmethod
     def for_rate(cls, fs: float, remove: bool = True) -> Self:
         stride = math.ceil(fs / MAX_WORKING_HZ)
-        return cls(fs, stride, RecentSamples(round(HISTORY_S * fs / stride)), remove)
+        return cls(fs, stride, RingBuffer(round(HISTORY_S * fs / stride)), remove)
 
     @property
     def delay(self) -> int:
         return round(DELAY_S * self.fs) if self.heart and self.remove else 0
 
-    def push(self, piece: Piece) -> Iterator[Piece]:
-        if piece.index != self.position:
-            self._resume(piece.index)
+    def push(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        if block.index != self.position:
+            self._resume(block.index)
         while True:
-            if piece.index >= self.review_at:
-                yield from self._review(piece.index)
+            if block.index >= self.review_at:
+                yield from self._redetect(block.index)
             until = self.review_at
             if self.heart and self.remove:
-                if piece.index >= self.step_at:
+                if block.index >= self.step_at:
                     self._step(self.heart)
                 until = min(until, self.step_at)
-            whole = piece.index + len(piece.samples) <= until
-            part = piece if whole else piece.part(0, until - piece.index)
+            whole = block.index + len(block.samples) <= until
+            part = block if whole else block.part(0, until - block.index)
             self.remember(part)
             if self.heart:
                 yield from self._take(part)
             else:
-                yield part._replace(flags=part.own_flags(FAINT_HEARTBEAT)) if self.is_in_doubt else part
+                yield part._replace(flags=part.copy_flags(FAINT_HEARTBEAT)) if self.is_in_doubt else part
             if whole:
                 return
-            piece = piece.part(until - piece.index)
+            block = block.part(until - block.index)
 
     def idle_until(self, index: int) -> int:
         """How far samples from `index` on would come out at once and unflagged. For those, `remember` will do."""
         return self.review_at if index == self.position and not (self.heart or self.is_in_doubt) else 0
 
-    def flush(self) -> Iterator[Piece]:
+    def flush(self) -> Iterator[SampleBlock]:
         self.to_subtract = np.empty(0)
         return self.held.drain(self.fs, self.earlier_lookahead)
 
@@ -100,34 +107,34 @@ class HeartbeatRemover:
         self.position, self.step_at, self.searched_to = index, index, index // self.stride
         self.unpooled = np.full(index % self.stride, np.nan)
 
-    def remember(self, piece: Piece) -> None:
-        samples, self.position = piece.samples, piece.index + len(piece.samples)
-        if piece.flags is not None:
-            samples = np.where(piece.flags & SETTLING, np.nan, samples)
-            if len(found := np.flatnonzero(piece.flags & FOUND_LATE)):
-                self.usable_from = piece.index + int(found[-1])
+    def remember(self, block: SampleBlock) -> None:
+        samples, self.position = block.samples, block.index + len(block.samples)
+        if block.flags is not None:
+            samples = np.where(block.flags & SETTLING, np.nan, samples)
+            if len(found := np.flatnonzero(block.flags & FOUND_LATE)):
+                self.usable_from = block.index + int(found[-1])
                 self.review_at = min(self.review_at, self.usable_from + round(FIRST_REVIEW_S * self.fs))
         if self.stride > 1:
             waiting = np.concatenate([self.unpooled, samples])
             whole = len(waiting) // self.stride * self.stride
             samples, self.unpooled = waiting[:whole].reshape(-1, self.stride).mean(axis=1), waiting[whole:]
-        self.history.write(piece.index // self.stride, samples)
+        self.history.write(block.index // self.stride, samples)
 
-    def _take(self, piece: Piece) -> Iterator[Piece]:
+    def _take(self, block: SampleBlock) -> Iterator[SampleBlock]:
         if not self.remove:
-            yield piece._replace(flags=piece.own_flags(HEARTBEAT_LEFT))
+            yield block._replace(flags=block.copy_flags(HEARTBEAT_LEFT))
             return
-        flags, count = piece.own_flags(HEARTBEAT | FAINT_HEARTBEAT * self.is_in_doubt), len(piece.samples)
+        flags, count = block.copy_flags(HEARTBEAT | FAINT_HEARTBEAT * self.is_in_doubt), len(block.samples)
         flags[0] |= FOUND_LATE if self.is_new else 0
-        self.is_new, self.earlier_lookahead = False, piece.lookahead
-        self.held.add(piece, flags)
+        self.is_new, self.earlier_lookahead = False, block.lookahead
+        self.held.add(block, flags)
         due, self.to_subtract = self.to_subtract[:count], self.to_subtract[count:]
         self.held.samples[len(self.held.samples) - count :][: len(due)] -= due
-        yield from self.held.release(self.delay, piece.lookahead)
+        yield from self.held.release(self.delay, block.lookahead)
 
-    def _review(self, index: int) -> Iterator[Piece]:
+    def _redetect(self, index: int) -> Iterator[SampleBlock]:
         samples = self.history.since(self.usable_from // self.stride)
-        heart, is_suspected = find_heartbeat(samples, self.fs / self.stride)
+        heart, is_suspected = detect_ecg(samples, self.fs / self.stride)
         self.is_in_doubt = heart.is_faint if heart else is_suspected or self.heart is not None
         if heart and not self.heart:
             self.is_new = True
@@ -144,7 +151,7 @@ class HeartbeatRemover:
         wait_s = FIRST_REVIEW_S if self.is_in_doubt or is_early else REVIEW_EVERY_S / (2 if self.heart else 1)
         self.review_at = index + round(wait_s * self.fs)
 
-    def _step(self, heart: Heartbeat) -> None:
+    def _step(self, heart: EcgTemplate) -> None:
         """Look for an R peak in the newest samples that are followed by enough to be sure of one."""
         self.step_at = self.position + int(STEP_S * self.fs)
         fs, reach = self.fs / self.stride, len(heart.matched_filter) // 2
@@ -158,7 +165,7 @@ class HeartbeatRemover:
             return
         output = np.correlate(samples, heart.matched_filter, "valid")
         best = margin + int(np.argmax(output[margin:-margin]))
-        at = first + best - margin + float(peak_shift(*output[best - 1 : best + 2]))
+        at = first + best - margin + float(parabolic_peak_offset(*output[best - 1 : best + 2]))
         since_s = (at - self.last_beat) / fs
         beats_since = max(round(since_s / heart.interval_s), 1)
         is_due = abs(since_s - beats_since * heart.interval_s) < 0.2 * heart.interval_s
@@ -166,18 +173,18 @@ class HeartbeatRemover:
         if output[best] < max(least, output[best - margin : best + margin + 1].max()) or since_s < 0.9 * INTERVALS_S[0]:
             return
         # Believing a beat's measured size and time takes LFP away with it, and believing the expected ones leaves
-        # some heartbeat. With this much doubt the two cancel, so beta power is not biased.
+        # some heartbeat. With this much shrinkage the two cancel, so beta power is not biased.
         surprise = min(float(output[best]), 3 * heart.size) - heart.size
-        size = heart.size + surprise * (1 - _doubt(heart.noise, SIZE_SPREAD * heart.size))
+        size = heart.size + surprise * (1 - _shrinkage(heart.noise, SIZE_SPREAD * heart.size))
         late_s = since_s - heart.interval_s
         if abs(late_s) < 0.3 * heart.interval_s:
-            doubt = _doubt(PEAK_WIDTH_S * heart.noise / heart.size, INTERVAL_SPREAD * heart.interval_s)
-            at -= doubt * fs * float(np.clip(late_s, -0.05 * heart.interval_s, 0.05 * heart.interval_s))
+            shrinkage = _shrinkage(PEAK_WIDTH_S * heart.noise / heart.size, INTERVAL_SPREAD * heart.interval_s)
+            at -= shrinkage * fs * float(np.clip(late_s, -0.05 * heart.interval_s, 0.05 * heart.interval_s))
             heart.interval_s += 0.25 * late_s
         self._subtract(heart, at, size)
         self.last_beat, heart.size = at, heart.size + 0.25 * surprise
 
-    def _subtract(self, heart: Heartbeat, at: float, size: float) -> None:
+    def _subtract(self, heart: EcgTemplate, at: float, size: float) -> None:
         start = (at - round(BEFORE_S * self.fs / self.stride)) * self.stride + (self.stride - 1) / 2
         held = len(self.held.samples)
         indices = np.arange(self.position - held, start + len(heart.template) * self.stride)
@@ -187,5 +194,5 @@ class HeartbeatRemover:
         self.to_subtract = beat[held:]
 
 
-def _doubt(noise: float, spread: float) -> float:
+def _shrinkage(noise: float, spread: float) -> float:
     return noise / math.hypot(noise, spread)

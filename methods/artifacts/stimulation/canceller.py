@@ -11,10 +11,16 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
-from betabus.methods.artifacts.stimulation.canceller_kernel import PHASE, SIZE, cancel, coast, new_errors
-from betabus.methods.artifacts.stimulation.detection import Artifact
+from betabus.methods.artifacts.stimulation.canceller_kernel import (
+    PHASE,
+    SIZE,
+    advance_over_gap,
+    cancel,
+    new_error_statistics,
+)
+from betabus.methods.artifacts.stimulation.detection import PeriodicArtifact
 from betabus.methods.artifacts.stimulation.harmonic_shape import COS, SIN, new_shape
-from betabus.methods.artifacts.stimulation.kalman_tracker import LEVEL, SLOPE, new_tracker
+from betabus.methods.artifacts.stimulation.kalman_filter import LEVEL, SLOPE, new_kalman_state
 from betabus.methods.spectral.lines import apparent_hz
 
 
@@ -30,7 +36,7 @@ class PeriodicCanceller:
     errors: Floats
 
     @classmethod
-    def of(cls, artifacts: Sequence[Artifact], samples: Floats, fs: float) -> Self:
+    def from_artifacts(cls, artifacts: Sequence[PeriodicArtifact], samples: Floats, fs: float) -> Self:
         """Ready for the first of the samples that the artifacts were fitted to."""
         harmonics = np.array([len(each.waveform.amplitudes) for each in artifacts])
         shapes = np.array([new_shape(each.waveform, fs, len(samples), harmonics.max()) for each in artifacts])
@@ -43,7 +49,7 @@ class PeriodicCanceller:
             offsets[0] = mean
         least_power = 1e-14 * float(np.nanvar(samples))
         change_power = float(np.nanmean(np.diff(residual) ** 2))
-        errors = new_errors(mean - offsets[0], spread**2 + least_power, change_power + least_power)
+        errors = new_error_statistics(mean - offsets[0], spread**2 + least_power, change_power + least_power)
         kinds = [each.is_mains for each in artifacts]
         return cls(fs, kinds, harmonics, shapes, np.array(trackers), offsets, np.zeros((len(kinds), 2)), errors)
 
@@ -78,9 +84,9 @@ class PeriodicCanceller:
         return cleaned, np.flatnonzero(jumped)
 
     def skip(self, count: int) -> None:
-        coast(self.trackers, self.errors, count / self.fs)
+        advance_over_gap(self.trackers, self.errors, count / self.fs)
 
-    def keeping(self, rows: list[int]) -> Self | None:
+    def subset(self, rows: list[int]) -> Self | None:
         if not rows:
             return None
         arrays = (self.harmonics[rows], self.shapes[rows], self.trackers[rows], self.offsets[rows])
@@ -88,13 +94,13 @@ class PeriodicCanceller:
         return type(self)(self.fs, kinds, *arrays, self.last_sensitivities[rows], self.errors)
 
 
-def _trackers(artifact: Artifact, fs: float, fitted_s: float) -> list[Floats]:
+def _trackers(artifact: PeriodicArtifact, fs: float, fitted_s: float) -> list[Floats]:
     turns = 2 * np.pi * artifact.waveform.rate_hz
-    if artifact.waveform.is_edge_on(fs):
+    if artifact.waveform.is_near_dc_or_nyquist(fs):
         # The trackers would run wild, so they stand still and the notches do the following.
-        return [new_tracker(1.0, 0.0, 0.0, 0.0, 0.0), new_tracker(0.0, turns, 0.0, 0.0, 0.0)]
-    doubt = min(1 / artifact.waveform.ratios.sum(), 0.1)
+        return [new_kalman_state(1.0, 0.0, 0.0, 0.0, 0.0), new_kalman_state(0.0, turns, 0.0, 0.0, 0.0)]
+    variance = min(1 / artifact.waveform.ratios.sum(), 0.1)
     return [
-        new_tracker(1.0, 0.0, doubt, doubt / fitted_s**2, 1e-5),
-        new_tracker(0.0, turns, doubt, doubt / fitted_s**2, 1e-3 if artifact.is_mains else 1e-5),
+        new_kalman_state(1.0, 0.0, variance, variance / fitted_s**2, 1e-5),
+        new_kalman_state(0.0, turns, variance, variance / fitted_s**2, 1e-3 if artifact.is_mains else 1e-5),
     ]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints, Mask
-from betabus.methods.artifacts.stimulation import harmonic_shape, kalman_tracker
+from betabus.methods.artifacts.stimulation import harmonic_shape, kalman_filter
 from betabus.methods.artifacts.stimulation.harmonic_shape import ADAPT_S
-from betabus.methods.artifacts.stimulation.kalman_tracker import LEVEL, NEW_WEIGHT, RESTLESSNESS, SLOPE, VARIANCE
+from betabus.methods.artifacts.stimulation.kalman_filter import LEVEL, NEW_WEIGHT, RESTLESSNESS, SLOPE, VARIANCE
 from betabus.methods.kernels import kernel
 
 UPDATES_HZ = 1000  # at higher sampling rates, several samples make one update
@@ -16,7 +16,7 @@ SIZE, PHASE = range(2)  # an artifact's trackers
 BASELINE, POWER, CHANGE_POWER, LAST_ERROR, BLOCK_ENERGY, STARTED, WAITING, UPDATES, STEPS = range(9)
 
 
-def new_errors(baseline: float, power: float, change_power: float) -> Floats:
+def new_error_statistics(baseline: float, power: float, change_power: float) -> Floats:
     """What is known of the errors: their mean, their variance, and that of their change from sample to sample."""
     return np.pad([baseline, power, change_power], (0, STEPS - CHANGE_POWER))
 
@@ -39,24 +39,24 @@ def cancel(
     for position in range(len(samples)):
         error = cleaned[position] = samples[position]
         if np.isnan(error):
-            coast(trackers, errors, 1 / fs)
+            advance_over_gap(trackers, errors, 1 / fs)
             continue
         for row in range(len(shapes)):
             size = trackers[row, SIZE, LEVEL]
             phase = trackers[row, PHASE, LEVEL] + trackers[row, PHASE, SLOPE] * errors[WAITING] / fs
-            value, derivative = harmonic_shape.evaluate(shapes, waves, row, harmonics[row], phase)
+            value, derivative = harmonic_shape.evaluate_shape(shapes, waves, row, harmonics[row], phase)
             now[2 * row + SIZE], now[2 * row + PHASE] = value, size * derivative
             error -= size * (value + offsets[row])
 
         centred = error - errors[BASELINE]
         # Least mean squares amplifies all between its notches by just this factor.
         cleaned[position] = error - centred * errors[STEPS] / (2 * (1 + errors[STEPS]))
-        bounded = _bounded(centred, errors[POWER])
+        bounded = _clip_error(centred, errors[POWER])
         errors[BASELINE] += centred / fs
         errors[POWER] += (bounded**2 - errors[POWER]) / (4 * fs) + 1e-200
         for row in range(len(shapes)):
             size = trackers[row, SIZE, LEVEL]
-            harmonic_shape.note_error(shapes, waves, row, harmonics[row], bounded * size / max(size**2, 1.0))
+            harmonic_shape.accumulate_gradient(shapes, waves, row, harmonics[row], bounded * size / max(size**2, 1.0))
 
         # The trackers work on changes from sample to sample, so that slow waves and offsets do not shake them.
         change, variance = (error - errors[LAST_ERROR]) * errors[STARTED], errors[CHANGE_POWER]
@@ -64,7 +64,7 @@ def cancel(
             variance += (now[at] - last[at]) ** 2 * each_tracker[at, VARIANCE]
         for at in range(len(now)):
             sensitivity, last[at] = (now[at] - last[at]) * errors[STARTED], now[at]
-            kalman_tracker.note_error(each_tracker, at, sensitivity, change, _bounded(change, variance))
+            kalman_filter.accumulate_innovation(each_tracker, at, sensitivity, change, _clip_error(change, variance))
         errors[LAST_ERROR], errors[STARTED] = error, 1.0
         errors[BLOCK_ENERGY] += change**2
         errors[WAITING] += 1
@@ -75,16 +75,16 @@ def cancel(
 
 
 @kernel(error_model="numpy")
-def coast(trackers: Floats, errors: Floats, seconds: float) -> None:
+def advance_over_gap(trackers: Floats, errors: Floats, seconds: float) -> None:
     for row in range(len(trackers)):
         trackers[row, SIZE, SLOPE] *= np.exp(-4 * seconds)  # a ramp does not go on for ever
-        kalman_tracker.advance(trackers[row, SIZE], seconds)
-        kalman_tracker.advance(trackers[row, PHASE], seconds)
+        kalman_filter.kalman_predict(trackers[row, SIZE], seconds)
+        kalman_filter.kalman_predict(trackers[row, PHASE], seconds)
     errors[STARTED] = 0.0
 
 
 @kernel(error_model="numpy")
-def _bounded(error: float, variance: float) -> float:
+def _clip_error(error: float, variance: float) -> float:
     limit = OUTLIER_SIGMAS * variance**0.5
     return float(min(max(error, -limit), limit))
 
@@ -95,7 +95,7 @@ def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Flo
     errors[UPDATES] += 1
     for row in range(len(shapes)):
         size, is_tracked = trackers[row, SIZE, LEVEL], trackers[row, SIZE, RESTLESSNESS] > 0
-        grown, turned, steps = harmonic_shape.learn(shapes[row], harmonics[row], batch, scale, is_tracked)
+        grown, turned, steps = harmonic_shape.lms_update(shapes[row], harmonics[row], batch, scale, is_tracked)
         trackers[row, SIZE, LEVEL] += size * grown
         trackers[row, PHASE, LEVEL] += turned
         errors[STEPS] += steps * min(size**2, 1.0)
@@ -111,15 +111,15 @@ def _track(trackers: Floats, sensitivities: Floats, errors: Floats, batch: int, 
     for at in range(len(trackers)):
         variance += trackers[at, NEW_WEIGHT] * trackers[at, VARIANCE]
     for at in range(len(trackers)):
-        errors[LAST_ERROR] -= sensitivities[at] * kalman_tracker.correct(trackers[at], variance)
-        kalman_tracker.advance(trackers[at], batch / fs)
+        errors[LAST_ERROR] -= sensitivities[at] * kalman_filter.kalman_update(trackers[at], variance)
+        kalman_filter.kalman_predict(trackers[at], batch / fs)
     block = int(np.ceil(BLOCK_S * fs / batch))
     if errors[UPDATES] % block:
         return False
 
     power, jumped = errors[BLOCK_ENERGY] / (block * batch), False
     for at in range(len(trackers)):
-        jump = kalman_tracker.close_block(trackers[at], errors[CHANGE_POWER], errors[BLOCK_ENERGY])
+        jump = kalman_filter.adapt_process_noise(trackers[at], errors[CHANGE_POWER], errors[BLOCK_ENERGY])
         jumped |= at % 2 == SIZE and abs(jump) > 0.03 and power > 9 * errors[CHANGE_POWER]
     errors[CHANGE_POWER] += BLOCK_S / 2 * (min(power, 4 * errors[CHANGE_POWER]) - errors[CHANGE_POWER]) + 1e-200
     errors[BLOCK_ENERGY] = 0.0

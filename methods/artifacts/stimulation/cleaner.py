@@ -8,18 +8,23 @@ import numpy as np
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, MAINS, SETTLING, STIMULATION, Piece
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, MAINS, SETTLING, STIMULATION, SampleBlock
 from betabus.methods.artifacts.stimulation.canceller import PeriodicCanceller
-from betabus.methods.artifacts.stimulation.detection import MOST_HARMONICS, RHYTHMS_BELOW_HZ, find_artifacts, is_near
+from betabus.methods.artifacts.stimulation.detection import (
+    MOST_HARMONICS,
+    RHYTHMS_BELOW_HZ,
+    find_periodic_artifacts,
+    is_near,
+)
 from betabus.methods.artifacts.stimulation.onset_detector import (
     LOUD_BLOCKS,
-    SURGE_BLOCK_S,
-    SURGE_BLOCKS,
+    ONSET_BLOCK_S,
+    ONSET_BLOCKS,
     USUAL,
-    watch_for_surge,
-    watch_if_calm,
+    update_onset_detector,
+    update_unless_onset,
 )
-from betabus.methods.dsp.ring_buffer import RecentSamples
+from betabus.methods.dsp.ring_buffer import RingBuffer
 from betabus.methods.order_statistics import is_flat
 from betabus.methods.spectral.lines import Periodogram
 
@@ -30,14 +35,14 @@ MOST_HISTORY = 64_000  # samples
 SPIKE_RATIO, MOST_MASKED_HZ = 8.0, 5000  # above that rate the fit has samples to spare
 PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
 JUMP_SETTLES_S = 0.3
-SURGES_IN_A_ROW, SURGE_PAUSE_S = 2, 8.5
+ONSETS_IN_A_ROW, ONSET_PAUSE_S = 2, 8.5
 
 
 @dataclass
 class PeriodicCleaner:
     fs: float
-    given: RecentSamples
-    cleaned: RecentSamples  # only while there is a canceller
+    given: RingBuffer
+    cleaned: RingBuffer  # only while there is a canceller
     seek_stimulation: bool = True
     seek_mains: bool = True
     most_harmonics: int = MOST_HARMONICS
@@ -51,22 +56,22 @@ class PeriodicCleaner:
     review_at: int = 0
     settled_at: int = 0
     found_at: int = -1
-    surges: int = 0
+    surges: int = 0  # onsets in a row
     surged_at: int = 0
-    calm_for: int = 1  # samples that can come before a surge could be complete
-    surge: Floats = field(default_factory=lambda: np.zeros(5))
+    calm_for: int = 1  # samples that can come before the onset detector could fire
+    surge: Floats = field(default_factory=lambda: np.zeros(5))  # the onset detector's state
 
     @classmethod
     def for_rate(cls, fs: float, seek_stimulation: bool = True, seek_mains: bool = True) -> Self:
         length = min(round(HISTORY_S * fs), MOST_HISTORY)
-        return cls(fs, RecentSamples(length), RecentSamples(length), seek_stimulation, seek_mains)
+        return cls(fs, RingBuffer(length), RingBuffer(length), seek_stimulation, seek_mains)
 
     def announce(self, index: int, nominal_hz: tuple[float, ...]) -> None:
         """The stimulation changes at `index`, which is that of the next sample. No rates: it is off."""
         self.nominal_hz = nominal_hz
         if old := self.canceller:
             goes_on = [any(is_near(rate_hz, each) for each in nominal_hz) for rate_hz in old.rates_hz]
-            self._use(old.keeping([row for row, mains in enumerate(old.is_mains) if mains or goes_on[row]]))
+            self._set_canceller(old.subset([row for row, mains in enumerate(old.is_mains) if mains or goes_on[row]]))
         self.restart(index)
         self.settled_at = index + round((PATIENCE_S if nominal_hz and self.seek_stimulation else 0) * self.fs)
 
@@ -77,47 +82,47 @@ class PeriodicCleaner:
         self.calm_for = 1
 
     def idle_until(self, index: int) -> int:
-        """How far samples from `index` on would come out untouched and unflagged, unless they surge."""
+        """How far samples from `index` on would come out untouched and unflagged, unless an artifact sets in."""
         return self.review_at if self.settled_at <= index == self.given.position and not self.canceller else 0
 
-    def admits(self, samples: Floats) -> bool:
-        """Whether they are finite and do not surge. If so they are counted, and `given` must get them."""
-        if calm_for := watch_if_calm(samples, self.fs, self.surge):
+    def accept_if_quiet(self, samples: Floats) -> bool:
+        """Return whether they are finite and hold no onset. If so they are counted, and `given` must get them."""
+        if calm_for := update_unless_onset(samples, self.fs, self.surge):
             self.calm_for = calm_for
         return calm_for > 0
 
-    def push(self, piece: Piece) -> Iterator[Piece]:
-        if piece.index != self.given.position or self.changed_at < 0:
-            self._resume(piece.index)
+    def push(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        if block.index != self.given.position or self.changed_at < 0:
+            self._resume(block.index)
         while True:
-            if piece.index >= self.review_at:
-                self._review(piece.index)
-            if piece.index + len(piece.samples) <= self.idle_until(piece.index) and self.admits(piece.samples):
-                yield self._cancel(piece)
+            if block.index >= self.review_at:
+                self._redetect(block.index)
+            if block.index + len(block.samples) <= self.idle_until(block.index) and self.accept_if_quiet(block.samples):
+                yield self._cancel(block)
                 return
-            wanted = min(self.review_at - piece.index, self.calm_for)
-            whole = len(piece.samples) <= wanted
-            done = self._cancel(piece if whole else piece.part(0, wanted))
-            self.calm_for = watch_for_surge(done.samples, self.fs, self.surge)
+            wanted = min(self.review_at - block.index, self.calm_for)
+            whole = len(block.samples) <= wanted
+            done = self._cancel(block if whole else block.part(0, wanted))
+            self.calm_for = update_onset_detector(done.samples, self.fs, self.surge)
             yield done
             if not self.calm_for:
-                self._heed_surge()
+                self._handle_onset()
             if whole:
                 return
-            piece = piece.part(wanted)
+            block = block.part(wanted)
 
-    def _heed_surge(self) -> None:
+    def _handle_onset(self) -> None:
         now = self.given.position
-        self.surges = self.surges + 1 if now < self.surged_at + SURGE_PAUSE_S * self.fs else 1
+        self.surges = self.surges + 1 if now < self.surged_at + ONSET_PAUSE_S * self.fs else 1
         # A wrong early fit goes astray, and an artifact may wax and wane. Starting over each time would never
         # let a review see enough to understand it.
-        if self.surges > SURGES_IN_A_ROW:
+        if self.surges > ONSETS_IN_A_ROW:
             self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
             self.calm_for = 1
             self.review_at = now if self.canceller else self.review_at
             return
         self.surged_at = now
-        self.restart(now - (SURGE_BLOCKS - 1) * round(SURGE_BLOCK_S * self.fs))  # its first block may be mixed
+        self.restart(now - (ONSET_BLOCKS - 1) * round(ONSET_BLOCK_S * self.fs))  # its first block may be mixed
 
     def _resume(self, index: int) -> None:
         missing = index - self.given.position
@@ -126,12 +131,12 @@ class PeriodicCleaner:
         if missing > self.fs or self.changed_at < 0:
             self.restart(index)
 
-    def _cancel(self, piece: Piece) -> Piece:
-        index = piece.index
-        self.given.write(index, piece.samples)
+    def _cancel(self, block: SampleBlock) -> SampleBlock:
+        index = block.index
+        self.given.write(index, block.samples)
         if not self.canceller and index >= self.settled_at:
-            return piece
-        samples, flags = piece.samples, piece.own_flags()
+            return block
+        samples, flags = block.samples, block.copy_flags()
         flags[: max(self.settled_at - index, 0)] |= SETTLING
         if self.canceller:
             samples, jumps = self.canceller.push(samples)
@@ -144,9 +149,9 @@ class PeriodicCleaner:
                 if index + jump > self.changed_at + PATIENCE_S * self.fs:  # its shape may have changed too
                     self.changed_at = index + jump + round(JUMP_SETTLES_S * self.fs)
                     self.review_at = self.changed_at + round(FIRST_REVIEW_S * self.fs)
-        return Piece(index, samples, piece.raw, flags, piece.lookahead)
+        return SampleBlock(index, samples, block.raw, flags, block.lookahead)
 
-    def _review(self, index: int) -> None:
+    def _redetect(self, index: int) -> None:
         elapsed = index - self.changed_at
         self.review_at = index + min(elapsed, round(REVIEW_EVERY_S * self.fs))
         # The change itself may have come a little after it was announced.
@@ -159,29 +164,33 @@ class PeriodicCleaner:
             return
         old, left = self.canceller, given
         if old:
-            self._use(old)
+            self._set_canceller(old)
             left = self.cleaned.since(first)
-            if not self._is_young(index) and old.sizes.min() > 0.1 and not self._has_lines(left):
+            if not self._has_short_history(index) and old.sizes.min() > 0.1 and not self._has_lines(left):
                 return
         is_learned = old and elapsed > 1.5 * PATIENCE_S * self.fs  # before that, its own errors come in spikes
         calm = np.where(_spikes(left, self.fs), np.nan, given) if is_learned and self.fs <= MOST_MASKED_HZ else given
-        artifacts = find_artifacts(calm, self.fs, self.nominal_hz, self.most_harmonics if self.seek_stimulation else 0)
+        artifacts = find_periodic_artifacts(
+            calm, self.fs, self.nominal_hz, self.most_harmonics if self.seek_stimulation else 0
+        )
         if artifacts := [each for each in artifacts if self.seek_mains or not each.is_mains]:
-            new = PeriodicCanceller.of(artifacts, calm, self.fs)
-            self._weigh(new, new.push(np.append(given, np.full(missing, np.nan)))[0][: len(given)], left, index)
+            new = PeriodicCanceller.from_artifacts(artifacts, calm, self.fs)
+            self._compare_cancellers(
+                new, new.push(np.append(given, np.full(missing, np.nan)))[0][: len(given)], left, index
+            )
         elif old and _recent_power(given) < 1.05 * _recent_power(left) and elapsed > self.fs:
-            self._use(None)
+            self._set_canceller(None)
 
-    def _weigh(self, new: PeriodicCanceller, cleaned: Floats, left: Floats, index: int) -> None:
+    def _compare_cancellers(self, new: PeriodicCanceller, cleaned: Floats, left: Floats, index: int) -> None:
         """`cleaned` is what the new canceller makes of the history, and `left` what the one in use made."""
         old = self.canceller
         # The new one has seen these samples, which flatters it.
         fitted_share = 2 * int(new.harmonics.sum()) / len(cleaned)
         gain = _recent_power(left) / (_recent_power(cleaned) * (1 + 2 * fitted_share) + 1e-200)
         # A fit to the first moments after a change gives way to one that has seen more.
-        is_young = self.fitted_at > self.changed_at and self._is_young(index)
+        is_young = self.fitted_at > self.changed_at and self._has_short_history(index)
         if not old or gain > (0.8 if is_young else 1.05 + 4 * fitted_share):
-            self._use(new)
+            self._set_canceller(new)
             self.fitted_at = index
             self.cleaned.position = self.given.position - len(cleaned)
             self.cleaned.write(self.cleaned.position, cleaned)
@@ -192,14 +201,14 @@ class PeriodicCleaner:
         if self.stim_hz:
             self.settled_at = min(self.settled_at, index)
 
-    def _is_young(self, index: int) -> bool:
+    def _has_short_history(self, index: int) -> bool:
         """Until a review has seen a whole history since the change."""
         return index - self.changed_at < 1.7 * self.given.length
 
     def _has_lines(self, samples: Floats) -> bool:
-        return bool((Periodogram.of(samples, self.fs).lines().frequencies_hz > RHYTHMS_BELOW_HZ).any())
+        return bool((Periodogram.from_samples(samples, self.fs).lines().frequencies_hz > RHYTHMS_BELOW_HZ).any())
 
-    def _use(self, canceller: PeriodicCanceller | None) -> None:
+    def _set_canceller(self, canceller: PeriodicCanceller | None) -> None:
         self.canceller = canceller
         found = list(zip(canceller.rates_hz, canceller.is_mains, strict=True)) if canceller else []
         self.stim_hz = tuple(abs(rate_hz) for rate_hz, is_mains in found if not is_mains)
@@ -224,4 +233,4 @@ def _recent_power(samples: Floats) -> float:
 
 def _recent_beta(samples: Floats, fs: float) -> float:
     recent = samples[len(samples) // 2 :]
-    return 1.0 if np.isnan(recent).all() else Periodogram.of(recent, fs).power_near(21.5, 10.0) + 1e-200
+    return 1.0 if np.isnan(recent).all() else Periodogram.from_samples(recent, fs).power_near(21.5, 10.0) + 1e-200

@@ -7,7 +7,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.stimulation.harmonic_fit import Waveform, fit_waveform
-from betabus.methods.artifacts.stimulation.rate_from_lines import best_rate, rates_behind
+from betabus.methods.artifacts.stimulation.rate_from_lines import best_rate, candidate_rates
 from betabus.methods.spectral.lines import LINE_RATIO, Periodogram, apparent_hz
 
 MOST_SOURCES = 3
@@ -25,7 +25,7 @@ ADVANTAGES = {"nominal": 1.25, "unannounced": 1.0, "mains": 0.99}
 Kind = Literal["nominal", "unannounced", "mains"]
 
 
-class Artifact(NamedTuple):
+class PeriodicArtifact(NamedTuple):
     waveform: Waveform
     is_mains: bool
 
@@ -37,20 +37,20 @@ class _Candidate(NamedTuple):
     nominal_hz: float
 
 
-def find_artifacts(
+def find_periodic_artifacts(
     samples: Floats, fs: float, nominal_hz: Sequence[float], most_harmonics: int = MOST_HARMONICS
-) -> list[Artifact]:
+) -> list[PeriodicArtifact]:
     """Each in turn from what the others leave. With `most_harmonics` 0, only the mains is looked for."""
-    found: list[Artifact] = []
+    found: list[PeriodicArtifact] = []
     wanted, residual = list(nominal_hz) if most_harmonics else [], samples
-    while len(found) < MOST_SOURCES and (artifact := _next(residual, fs, wanted, found, most_harmonics)):
+    while len(found) < MOST_SOURCES and (artifact := _next_candidate(residual, fs, wanted, found, most_harmonics)):
         found.append(artifact)
         residual = residual - artifact.waveform.samples(len(samples), fs)
         # Each was fitted with the later ones in the way. Few harmonics first, or it keeps what it took of theirs.
         for most in sorted({12, 48, max(most_harmonics, 48)}) if len(found) > 1 else ():
             for row, (waveform, is_mains) in enumerate(found):
                 residual += waveform.samples(len(samples), fs)
-                found[row] = Artifact(_fit(residual, fs, waveform.rate_hz, is_mains, most), is_mains)
+                found[row] = PeriodicArtifact(_fit(residual, fs, waveform.rate_hz, is_mains, most), is_mains)
                 residual -= found[row].waveform.samples(len(samples), fs)
     return found
 
@@ -59,8 +59,10 @@ def is_near(rate_hz: float, nominal_hz: float) -> bool:
     return abs(rate_hz - nominal_hz) <= RATE_TOLERANCE * nominal_hz
 
 
-def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact], most: int) -> Artifact | None:
-    periodogram = Periodogram.of(samples, fs)
+def _next_candidate(
+    samples: Floats, fs: float, wanted: list[float], found: list[PeriodicArtifact], most: int
+) -> PeriodicArtifact | None:
+    periodogram = Periodogram.from_samples(samples, fs)
     lines = periodogram.lines()
     if not (len(lines.ratios) if wanted else (lines.frequencies_hz > RHYTHMS_BELOW_HZ).any()):
         return None
@@ -75,12 +77,12 @@ def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact]
         return _Candidate(score * ADVANTAGES[kind], rate_hz, kind, nominal_hz)
 
     candidates = [
-        best_of(rates_behind(lines, fs, each * (1 - RATE_TOLERANCE), each * (1 + RATE_TOLERANCE)), "nominal", each)
+        best_of(candidate_rates(lines, fs, each * (1 - RATE_TOLERANCE), each * (1 + RATE_TOLERANCE)), "nominal", each)
         for each in wanted
     ]
     # Where an artifact has more harmonics than are fitted, the rest would pass for another.
     if most and all(len(each.waveform.ratios) < 0.9 * most for each in found):
-        candidates.append(best_of(rates_behind(lines, fs, *UNANNOUNCED_HZ), "unannounced"))
+        candidates.append(best_of(candidate_rates(lines, fs, *UNANNOUNCED_HZ), "unannounced"))
     if mains_free := not any(each.is_mains for each in found):
         near = np.abs(lines.frequencies_hz[:, np.newaxis] - MAINS_HZ).min(axis=1) <= MAINS_TOLERANCE_HZ
         candidates.append(best_of(lines.frequencies_hz[near], "mains"))
@@ -92,12 +94,12 @@ def _next(samples: Floats, fs: float, wanted: list[float], found: list[Artifact]
         if kind == "nominal":
             if waveform.ratios[0] > LINE_RATIO or (waveform.ratios > LINE_RATIO).sum() >= 3:
                 wanted.remove(nominal_hz)
-                return Artifact(waveform, False)
+                return PeriodicArtifact(waveform, False)
         elif kind == "mains":
             if waveform.ratios[0] > LINE_RATIO and _steadiness(waveform, samples, fs) > 1:
-                return Artifact(waveform, True)
+                return PeriodicArtifact(waveform, True)
         elif not (mains_free and _looks_like_mains(waveform, fs)) and _is_stimulation(waveform, samples, fs, found):
-            return Artifact(waveform, False)
+            return PeriodicArtifact(waveform, False)
     return None
 
 
@@ -112,7 +114,7 @@ def _looks_like_mains(waveform: Waveform, fs: float) -> bool:
     return bool(near and power.max() > 0.5 * power.sum() and (waveform.ratios[7:] > LINE_RATIO).sum() < 3)
 
 
-def _is_stimulation(waveform: Waveform, samples: Floats, fs: float, found: list[Artifact]) -> bool:
+def _is_stimulation(waveform: Waveform, samples: Floats, fs: float, found: list[PeriodicArtifact]) -> bool:
     """With no nominal rate to go by, it must be more regular than anything that a body makes."""
     clear = int((waveform.ratios > LINE_RATIO).sum())
     if waveform.ratios[0] < LINE_RATIO:
@@ -129,7 +131,7 @@ def _is_stimulation(waveform: Waveform, samples: Floats, fs: float, found: list[
 
 def _steadiness(waveform: Waveform, samples: Floats, fs: float) -> float:
     """The clearest harmonics' power over what they leave around them. Bursts and heartbeats leave much."""
-    left = Periodogram.of(samples - waveform.samples(len(samples), fs), fs)
+    left = Periodogram.from_samples(samples - waveform.samples(len(samples), fs), fs)
     at_hz = waveform.apparent_hz(fs)
     clearest = np.argsort(-waveform.ratios)[:3]
     powers = np.abs(waveform.amplitudes) ** 2 / 2

@@ -39,17 +39,17 @@ class Waveform(NamedTuple):
     def apparent_hz(self, fs: float) -> Floats:
         return apparent_hz(self.rate_hz * np.arange(1.0, len(self.amplitudes) + 1), fs)
 
-    def is_edge_on(self, fs: float) -> bool:
+    def is_near_dc_or_nyquist(self, fs: float) -> bool:
         """Near 0 Hz or half the sampling rate, as 125 Hz is at 250 Hz, a change of size looks like one of phase."""
         return bool(apparent_hz(np.array(2 * self.rate_hz), fs) < EDGE_HZ)
 
 
 def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int) -> Waveform:
     """With as many harmonics as stand out of the noise. NaNs are left out, and the signal must not be flat."""
-    problem = _Problem(samples)
+    problem = _HarmonicLeastSquares(samples)
     most_harmonics = max(min(most_harmonics, problem.count // SAMPLES_A_HARMONIC), 1)
     stride = -(-len(samples) // MOST_REFINING_SAMPLES) | 1  # the harmonics alias all the more, which is modelled
-    thinned = _Problem(samples[::stride]) if stride > 1 and problem.count == len(samples) else problem
+    thinned = _HarmonicLeastSquares(samples[::stride]) if stride > 1 and problem.count == len(samples) else problem
     stride = stride if thinned is not problem else 1
     cycles, reach = rate_hz / fs, 0.4 / len(samples)
     for tried in sorted({min(each, most_harmonics) for each in TRIED_HARMONICS}):
@@ -65,7 +65,7 @@ def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int
         factor, explained = problem.factorise(cycles, problem.mild_ridges(tried))
         residual = samples - _synthesise(_amplitudes(factor, explained), cycles, len(samples))
         at_hz = apparent_hz(cycles * fs * np.arange(1.0, tried + 1), fs)
-        left = Periodogram.of(residual, fs)
+        left = Periodogram.from_samples(residual, fs)
         noise = left.floor(at_hz, NOISE_WIDTH_HZ, skip_them=True)
         powers = (np.abs(explained[1:]) ** 2).reshape(-1, 2).mean(axis=1)
         ratios = powers / (noise * problem.noise_gain)
@@ -84,12 +84,12 @@ def fit_waveform(samples: Floats, fs: float, rate_hz: float, most_harmonics: int
 
 def unexplained_shares(samples: Floats, cycles_a_sample: Floats) -> Floats:
     """Of the variance, by a quick fit at each of these rates as they are."""
-    problem = _Problem(samples[-MOST_REFINING_SAMPLES:])
+    problem = _HarmonicLeastSquares(samples[-MOST_REFINING_SAMPLES:])
     harmonics = min(QUICK_HARMONICS, problem.count // (2 * SAMPLES_A_HARMONIC))
     return np.array([max(problem.unexplained(cycles, harmonics), 1e-12) for cycles in cycles_a_sample])
 
 
-class _Problem:
+class _HarmonicLeastSquares:
     """Weighted by a taper, so that drift and other lines do not leak into the harmonics."""
 
     def __init__(self, samples: Floats) -> None:

@@ -35,7 +35,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     # Kalman's steady step for a random walk. Only a harmonic that towers over the noise is worth a wide notch.
     step_a_wander = np.abs(waveform.amplitudes) / np.sqrt(fs * waveform.noise)
     least = np.where(waveform.restless, RESTLESS_WANDER, 0.0)
-    first = np.maximum(least, MOST_WANDER if waveform.is_edge_on(fs) else FIRST_WANDER)
+    first = np.maximum(least, MOST_WANDER if waveform.is_near_dc_or_nyquist(fs) else FIRST_WANDER)
     shape = np.zeros((ROWS, columns))
     shape[COS, :count], shape[SIN, :count] = waveform.amplitudes.real, -waveform.amplitudes.imag
     shape[ORDER] = np.arange(1, columns + 1)
@@ -47,7 +47,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
 
 
 @kernel(error_model="numpy")
-def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
+def evaluate_shape(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
     """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
     waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
     done = 1
@@ -67,7 +67,7 @@ def evaluate(shapes: Floats, waves: Floats, row: int, count: int, phase: float) 
 
 
 @kernel(error_model="numpy")
-def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
+def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
     for k in range(count):
         shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
     for k in range(count):
@@ -75,7 +75,7 @@ def note_error(shapes: Floats, waves: Floats, row: int, count: int, error: float
 
 
 @kernel(error_model="numpy")
-def learn(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
+def lms_update(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
     """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
 
     With `share`, what it would do to the size and the phase is left out and returned, for the caller to do to

@@ -4,7 +4,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.stimulation.harmonic_fit import unexplained_shares
-from betabus.methods.spectral.lines import Lines, apparent_hz
+from betabus.methods.spectral.lines import SpectralLines, apparent_hz
 
 SCORED_HARMONICS = 48
 # Any line may be one of the first few harmonics. The highest may be a later one, if the pulses have two phases.
@@ -12,7 +12,7 @@ FIRST_ORDERS, HIGHEST_LINES_ORDERS = 3, 16
 SHORTLIST = 12
 
 
-def rates_behind(lines: Lines, fs: float, low_hz: float, high_hz: float) -> Floats:
+def candidate_rates(lines: SpectralLines, fs: float, low_hz: float, high_hz: float) -> Floats:
     """The rates that would put a harmonic on a line, or that are the distance between two."""
     rates_hz = [np.diff(np.sort(lines.frequencies_hz))]
     for order in range(1, HIGHEST_LINES_ORDERS + 1 if len(lines.ratios) > FIRST_ORDERS else FIRST_ORDERS + 1):
@@ -23,7 +23,7 @@ def rates_behind(lines: Lines, fs: float, low_hz: float, high_hz: float) -> Floa
     return np.asarray(all_hz[(all_hz >= low_hz) & (all_hz <= high_hz)], np.float64)
 
 
-def best_rate(rates_hz: Floats, lines: Lines, samples: Floats, fs: float) -> tuple[float, float]:
+def best_rate(rates_hz: Floats, lines: SpectralLines, samples: Floats, fs: float) -> tuple[float, float]:
     """A score, and the rate that explains the highest lines with the lowest harmonics; of equals, the first.
 
     A runner-up wins if it fits the samples far better. With no rate, both are 0.

@@ -1,4 +1,4 @@
-"""A Medtronic Percept session report. Only numbers, times and the device's own constants are taken from it."""
+"""The reader of Medtronic Percept reports. It takes only numbers, times and the device's own constants."""
 
 import re
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""The files of a Summit RC+S recording."""
+"""The reader of Summit RC+S recordings: their samples, and the settings in the files beside them."""

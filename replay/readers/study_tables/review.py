@@ -10,7 +10,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.therapeutic_window.features import SWEET_SPOT, Features, is_feature, sweet_spot_mm
-from betabus.methods.therapeutic_window.normalisation import LOWEST_MA, normalised_window
+from betabus.methods.therapeutic_window.normalisation import LOWEST_MA, normalised_therapeutic_window
 from betabus.replay.contact_names import parse_side
 from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.study_tables.review_columns import numbers, read_columns, texts
@@ -55,7 +55,7 @@ def read_review(
         leads = list(zip(_patients(columns), _hemispheres(columns), strict=True))
         contacts = _contacts(columns, leads)
         amplitudes = _amplitudes(columns, leads, highest_ma)
-        windows = normalised_window(*amplitudes)
+        windows = normalised_therapeutic_window(*amplitudes)
         chosen, features, channels = _chosen(columns), _features(columns), texts(columns, "channel")
         files = {key: texts(columns, key) for key in FILES}
     if neither := int(np.isnan(amplitudes[:2]).all(axis=0).sum()):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.contacts.leads import known_model, level_of
+from betabus.methods.contacts.leads import known_model, lead_level_of
 from betabus.methods.contacts.survey_features import MAX_STEP_HZ, covers_beta
 from betabus.replay.contact_names import assign_hemispheres, lead_side, parse_pair, parse_side, renumber_from_tip
 from betabus.replay.contents import ReadOptions
@@ -65,7 +65,7 @@ def read_spectra(rows: Rows, options: ReadOptions, notes: list[str]) -> list[Sur
     model, hemispheres, surveys = find_column(columns, LEAD), assign_hemispheres(leads, notes), []
     for name, spectra in leads.items():
         renamed = renumber_from_tip([contact for pair in spectra for contact in pair], notes)
-        if max(map(level_of, renamed.values())) >= MAX_LEVELS:
+        if max(map(lead_level_of, renamed.values())) >= MAX_LEVELS:
             raise InputError(f"a lead has at most {MAX_LEVELS} levels; name each pair's side, and count from 0")
         first_row = next(iter(spectra.values()))[0].row
         survey = Survey(hemispheres[name], time_s, known_model(model.cells[first_row]) if model else None)

@@ -10,7 +10,7 @@ from betabus.schemas import ContactSettings, DeadLetter, DeviceVerdict, LeadSurv
 from betabus.schemas.errors import UnusableMessage
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import snapshot
-from betabus.studies.contacts.accuracy import Case, baseline_accuracies, method_accuracies
+from betabus.studies.contacts.accuracy import LeadCase, baseline_accuracies, method_accuracies
 from betabus.studies.contacts.simulated_leads import simulated_cases
 
 HZ = np.arange(1.0, 61.0)
@@ -138,7 +138,9 @@ def test_on_simulated_leads_every_method_beats_the_prior_until_noise_drowns_the_
 
 def test_accuracy_by_hand():
     cases = (
-        [Case(0, {"m": [0, 1]})] * 6 + [Case(3, {"m": [2, 3]})] * 2 + [Case(2, {"m": [0, 1]}), Case(1, {"m": [1, 0]})]
+        [LeadCase(0, {"m": [0, 1]})] * 6
+        + [LeadCase(3, {"m": [2, 3]})] * 2
+        + [LeadCase(2, {"m": [0, 1]}), LeadCase(1, {"m": [1, 0]})]
     )
     (method,), (prior, commonest, chance) = method_accuracies(cases), baseline_accuracies(cases)
     assert [(each.top_1, each.top_2) for each in (method, prior, commonest, chance)] == [

@@ -141,9 +141,9 @@ def test_a_side_effect_outlives_the_undo_of_a_trial_with_its_number(is_undone_fi
     harmful = SideEffect(**LABELS, entry=1, setting=setting())
     rest = [undo, harmful] if is_undone_first else [harmful, undo]
     for message in (SearchOpen(**LABELS, plan=plan()), Trial(**LABELS, entry=1, setting=None, beta=1.0), *rest):
-        assert agent.take(message)
-    assert not agent.take(harmful)
-    assert [(each.entry, each.setting) for each in agent.searches[harmful.search].standing] == [(2, setting())]
+        assert agent.add(message)
+    assert not agent.add(harmful)
+    assert [(each.entry, each.setting) for each in agent.searches[harmful.search].active_entries] == [(2, setting())]
 
 
 def test_what_does_not_fit_a_search_is_a_dead_letter():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from betabus.agents.signal.bursts import BurstStage
-from betabus.agents.signal.source import Source
+from betabus.agents.signal.source import ChannelSource
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import Burst, BurstQuality, BurstWarning, Calibration, Envelope, RecordingStart
 from betabus.streams.model_store import ModelStore
@@ -71,7 +71,7 @@ def test_later_samples_change_no_warning(fs):
 
 def test_a_cleaners_lookahead_is_part_of_the_time_and_of_the_scores():
     samples = simulate_lfp(4, 200).samples_uv
-    source = Source(RecordingStart(patient="p", recording="r"), "0", 0.0, 250.0)
+    source = ChannelSource(RecordingStart(patient="p", recording="r"), "0", 0.0, 250.0)
     prompt, late = (list(BurstStage(source).push(0, samples, ModelStore(), lookahead)) for lookahead in (0, 10))
     times_s = [np.array([each.time for each in of_type(messages, BurstWarning)]) for messages in (prompt, late)]
     np.testing.assert_allclose(times_s[1], times_s[0] + 0.04)

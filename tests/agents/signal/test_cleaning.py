@@ -17,7 +17,7 @@ from betabus.streams.model_store import ModelStore
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import restore, snapshot
 from betabus.streams.topology import STAGES
-from betabus.studies.cleaning.cases import resampled_lfp, spectra_of
+from betabus.studies.cleaning.cases import cleaned_spectra, resampled_lfp
 from betabus.studies.cleaning.scores import beta_power, harmonic_height_db, relative_error
 from tests.agents.signal.test_signal import outputs
 from tests.support import lfp_messages, of_type
@@ -87,7 +87,7 @@ def test_real_beta_under_simulated_artifacts_is_right_or_flagged(real_lfp, fs, r
     truth = resampled_lfp(real_lfp[2], 1000, fs)
     artifacts = (stimulation_artifact(len(truth), fs, rate_hz, width_us), heartbeat_artifact(len(truth), fs, 40))
     for artifact, stim_hz in zip(artifacts, (rate_hz, None), strict=True):
-        pairs = zip(spectra_of(truth + artifact, fs, stim_hz), spectra_of(truth, fs, None), strict=True)
+        pairs = zip(cleaned_spectra(truth + artifact, fs, stim_hz), cleaned_spectra(truth, fs, None), strict=True)
         errors = [(abs(a.band_powers["beta"] / b.band_powers["beta"] - 1), a.flags) for a, b in pairs]
         assert all(error < 0.1 or flags for error, flags in errors)
         assert errors[2][0] < 0.1
@@ -132,7 +132,7 @@ def test_each_cleaner_can_be_turned_off():
     assert clean(samples)[1].methods == ["mains", "heartbeat"]
     assert clean(samples, settings=["cleaning.mains=false"])[1].methods == ["heartbeat"]
     assert clean(samples, settings=["cleaning.heartbeat=false"])[1].methods == ["mains"]
-    last = spectra_of(samples, FS, None, ["cleaning.method=none"])[-1]
+    last = cleaned_spectra(samples, FS, None, ["cleaning.method=none"])[-1]
     assert (last.removed, last.quality, last.flags) == (None, "poor", ["heartbeat", "residual"])
 
 
@@ -174,7 +174,7 @@ def test_a_changing_heartbeat_is_removed_with_its_delay_stated(fs):
 def test_the_delay_ends_with_the_heartbeat():
     lfp = simulate_lfp(4, 70).samples_uv
     beats = np.pad(heartbeat_artifact(5000, FS, 50), (0, len(lfp) - 5000))
-    found = spectra_of(lfp + beats, FS, None)
+    found = cleaned_spectra(lfp + beats, FS, None)
     assert found[2].removed.delay_s > 0
     assert (found[-1].removed, found[-1].flags) == (None, [])
 

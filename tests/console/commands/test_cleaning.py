@@ -28,7 +28,7 @@ def test_clean_writes_what_the_live_spectra_are_made_of(tmp_path):
 
     cleaned = np.load(tmp_path / "out.npy")
     np.testing.assert_array_equal(cleaned[1], raw[1].astype(np.float32))
-    live = cases.spectra_of(raw[0], 250, 130)[-1]
+    live = cases.cleaned_spectra(raw[0], 250, 130)[-1]
     np.testing.assert_allclose(live.psd, signal.welch(cleaned[0, -2500:], 250, "hamming", 250)[1][:101], rtol=1e-9)
 
 

@@ -7,11 +7,11 @@ from sklearn.cluster import DBSCAN
 
 from betabus.methods.artifacts.blanking.phase_space import dbscan, mark_cycle
 from betabus.methods.artifacts.blanking.trailing_box import TrailingBox
-from betabus.methods.artifacts.ecg.detection import find_heartbeat
+from betabus.methods.artifacts.ecg.detection import detect_ecg
 from betabus.methods.artifacts.stimulation.harmonic_fit import fit_waveform
-from betabus.methods.dsp.ring_buffer import RecentSamples
+from betabus.methods.dsp.ring_buffer import RingBuffer
 from betabus.methods.spectral.lines import Periodogram
-from betabus.methods.spectral.summary import Stimulation, summarise_spectrum
+from betabus.methods.spectral.summary import StimulationInfo, summarise_spectrum
 from betabus.methods.spectral.welch import Psd, welch
 from betabus.replay.simulation.artifacts import heartbeat_artifact, stimulation_artifact
 from betabus.replay.simulation.lfp import one_over_f, simulate_lfp
@@ -26,7 +26,7 @@ def sine(hz, length, fs):
 
 
 def test_a_line_is_found_between_the_bins_and_white_noise_has_its_variance_as_floor():
-    periodogram = Periodogram.of(3 * noise(8000) + 5 * sine(129.16, 8000, 1000), 1000)
+    periodogram = Periodogram.from_samples(3 * noise(8000) + 5 * sine(129.16, 8000, 1000), 1000)
     assert periodogram.lines().frequencies_hz == pytest.approx([129.16], abs=0.005)
     assert periodogram.floor(np.linspace(50, 450, 20), 16).mean() == pytest.approx(9, rel=0.1)
 
@@ -79,7 +79,7 @@ def test_the_box_is_the_thesis_loop_and_follows_a_drifting_baseline():
 
 
 def test_recent_samples_wrap_around_and_show_gaps():
-    recent = RecentSamples(5)
+    recent = RingBuffer(5)
     recent.write(0, np.arange(4.0))
     recent.write(5, np.array([5.0, 6.0]))
     np.testing.assert_array_equal(recent.since(0), [2, 3, np.nan, 5, 6])
@@ -104,7 +104,7 @@ def test_artifact_that_is_left_is_flagged_and_does_not_bias_normalised_beta():
     """At 250 Hz, 129 Hz shows at 121 Hz, and its second harmonic at 8 Hz, inside the denominator."""
     lfp = simulate_lfp(1, 60).samples_uv
     left = 30 * sine(129, len(lfp), 250) + 10 * sine(258, len(lfp), 250)
-    clean, dirty = (summarise_spectrum(welch(each, 250), Stimulation([129], 250)) for each in (lfp, lfp + left))
+    clean, dirty = (summarise_spectrum(welch(each, 250), StimulationInfo([129], 250)) for each in (lfp, lfp + left))
     assert dirty.normalised_beta == pytest.approx(clean.normalised_beta, rel=0.03)
     assert dirty.band_powers["beta"] / (lfp + left).var() < 0.1 * clean.band_powers["beta"] / lfp.var()  # the thesis's
     assert (clean.verdict, dirty.verdict, dirty.flags) == ("good", "poor", ["residual"])
@@ -112,10 +112,10 @@ def test_artifact_that_is_left_is_flagged_and_does_not_bias_normalised_beta():
 
 def test_a_harmonic_in_the_beta_band_is_flagged():
     psd = welch(simulate_lfp(1, 20).samples_uv, 250)
-    presumed = summarise_spectrum(psd, Stimulation([115], 250))
+    presumed = summarise_spectrum(psd, StimulationInfo([115], 250))
     assert (presumed.verdict, presumed.flags, presumed.aliased_hz) == ("fair", ["aliased"], [20])
-    assert summarise_spectrum(psd, Stimulation([130], 250, [(20.5, 1e5)])).verdict == "poor"
-    assert summarise_spectrum(psd, Stimulation([115], 1000)).verdict == "good"
+    assert summarise_spectrum(psd, StimulationInfo([130], 250, [(20.5, 1e5)])).verdict == "poor"
+    assert summarise_spectrum(psd, StimulationInfo([115], 1000)).verdict == "good"
 
 
 def test_a_flat_spectrum_has_no_beta():
@@ -125,10 +125,10 @@ def test_a_flat_spectrum_has_no_beta():
 
 def test_no_heartbeat_is_seen_in_lfp_or_in_regular_bursts_and_a_faint_one_is_suspected():
     stretches = [simulate_lfp(seed, 16, burst_uv=(0, 6, 40)[seed % 3]).samples_uv for seed in range(90)]
-    assert {tuple(find_heartbeat(each, 250)) for each in stretches} == {(None, False)}
+    assert {tuple(detect_ecg(each, 250)) for each in stretches} == {(None, False)}
     bursts = 50 * sine(20, 4000, 250) * (np.arange(4000) % 250 < 40)
-    assert find_heartbeat(stretches[0] + bursts, 250).heart is None
-    faint = [find_heartbeat(each + heartbeat_artifact(4000, 250, 11), 250) for each in stretches[1::3]]
+    assert detect_ecg(stretches[0] + bursts, 250).heart is None
+    faint = [detect_ecg(each + heartbeat_artifact(4000, 250, 11), 250) for each in stretches[1::3]]
     assert np.mean([bool(found.heart or found.is_suspected) for found in faint]) > 0.7
 
 

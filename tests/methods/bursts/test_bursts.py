@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from betabus.methods.bursts.detector import FILTERED, LAST_PEAK, RING_DOWN, BurstDetector
-from betabus.methods.bursts.trigger import firing, new_trigger
+from betabus.methods.bursts.trigger import new_trigger, trigger_positions
 from betabus.methods.bursts.warning_outcomes import match_warnings
 
 
@@ -20,7 +20,7 @@ def reference_envelope(samples, beta_hz, fs):
 def test_the_envelope_and_bursts_are_scipys(fs, chunk):
     samples = 1000 + np.random.default_rng(0).standard_normal(20 * fs)
     expected = reference_envelope(samples, 18, fs)
-    detector = BurstDetector.around(18, fs)
+    detector = BurstDetector.for_band(18, fs)
     detector.set_threshold(np.percentile(expected, 75))
 
     found = [detector.push(first, samples[first : first + chunk]) for first in range(0, len(samples), chunk)]
@@ -41,7 +41,7 @@ def test_the_envelope_and_bursts_are_scipys(fs, chunk):
 
 def test_a_flat_line_ends_a_burst_and_holds_nothing_back():
     samples = np.concatenate([np.zeros(500), np.sin(2 * np.pi * 18 * np.arange(500) / 250), np.zeros(50_000)])
-    detector = BurstDetector.around(18, 250)
+    detector = BurstDetector.for_band(18, 250)
     detector.set_threshold(0.5)
     found = detector.push(0, samples)
     assert len(found.bursts) == 1
@@ -51,7 +51,7 @@ def test_a_flat_line_ends_a_burst_and_holds_nothing_back():
 @pytest.mark.parametrize(("fs", "lead_s"), [(250, 0.1), (1000, 0.06)])
 def test_the_traces_are_scipys_filter_and_its_ring_down(fs, lead_s):
     samples = np.append(0, np.random.default_rng(1).standard_normal(5 * fs))
-    detector = BurstDetector.around(20, fs, lead_s)
+    detector = BurstDetector.for_band(20, fs, lead_s)
     detector.set_threshold(0.25)
     traces = detector.push(0, samples, with_traces=True).traces * 0.25
     filtered = signal.sosfilt(detector.sos, samples)
@@ -70,7 +70,7 @@ def test_the_traces_are_scipys_filter_and_its_ring_down(fs, lead_s):
 
 def test_a_trigger_fires_on_rising_and_then_pauses():
     scores = np.array([9, 0, 9, 0, 9, 9, 9, 4, 9, 0, 9], dtype=float)
-    assert firing(new_trigger(), np.arange(11), scores, 5.0, 3.0, 4).tolist() == [2, 6, 10]
+    assert trigger_positions(new_trigger(), np.arange(11), scores, 5.0, 3.0, 4).tolist() == [2, 6, 10]
 
 
 def test_an_onset_makes_one_hit_of_a_warning_up_to_250_ms_before_it():

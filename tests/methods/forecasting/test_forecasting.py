@@ -10,7 +10,7 @@ from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
 from betabus.methods.forecasting.forecast_errors import ForecastErrors
 from betabus.methods.forecasting.online_regression import LEARNING_RATE, SHARED_PART, WARM_UP, OnlineForecaster
-from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, from_counts, shares_outside
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, quantiles_from_counts, shares_outside
 from betabus.methods.forecasting.recent_days import simple_rule
 from betabus.methods.forecasting.scaled_histograms import min_max_scaled, wmape
 from betabus.methods.monitoring import drift_filter as filtering
@@ -64,7 +64,9 @@ def test_curves_give_the_normal_distributions_shares_and_quantiles():
     np.testing.assert_allclose(below, stats.norm.cdf(np.log10(0.8), [0, 0.1], 0.1), atol=0.005)
     np.testing.assert_allclose(above, stats.norm.sf(np.log10(1.4), [0, 0.1], 0.1), atol=0.005)
     counts = np.diff(stats.norm.cdf(np.linspace(-1, 1, 207), 0, 0.2))
-    np.testing.assert_allclose(from_counts(counts, (-1, 1), LEVELS), stats.norm.ppf(LEVELS, 0, 0.2), atol=1e-3)
+    np.testing.assert_allclose(
+        quantiles_from_counts(counts, (-1, 1), LEVELS), stats.norm.ppf(LEVELS, 0, 0.2), atol=1e-3
+    )
 
 
 def test_intervals_keep_their_coverage_when_the_errors_grow():

@@ -12,8 +12,8 @@ from betabus.methods.therapeutic_window.bands import (
     BANDS_HZ,
     band_power,
     find_mains_hz,
+    interpolate_mains,
     near_mains,
-    repaired,
     whole_hertz,
 )
 from betabus.methods.therapeutic_window.boruta import boruta, stable_selection
@@ -62,7 +62,7 @@ def test_line_noise_is_found_and_bridged_seven_hertz_either_side(mains_hz):
     clean = 400 - HZ
     noisy = clean + 1e4 * (HZ % mains_hz == 0)
     assert find_mains_hz(noisy[np.newaxis]) == mains_hz
-    np.testing.assert_allclose(repaired(noisy, mains_hz), clean)
+    np.testing.assert_allclose(interpolate_mains(noisy, mains_hz), clean)
     assert HZ[near_mains(HZ, mains_hz)][:16].tolist() == [*range(mains_hz - 7, mains_hz + 8), 2 * mains_hz - 7]
 
 

@@ -13,7 +13,7 @@ from betabus.replay.features.resting_lead import resting_features
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.study_tables.review import read_review
 from betabus.schemas.errors import InputError
-from betabus.studies.therapeutic_window.cohort import FeatureOptions, read_cohort
+from betabus.studies.therapeutic_window.cohort import FeatureOptions, build_cohort
 from tests.replay.sphere_head import COHERENT_CONTACT, write_head
 
 TABLE_3 = "Contact;SET [mA];TET [mA];TW [mA]\n1;3;1;2\n2;—;1;—\n3;4;—;—\n4;2,5;1;1,5\n"
@@ -28,7 +28,7 @@ def review(folder, text, **options):
 
 def cohort_rows(folder, header, *rows, **options):
     notes = []
-    found = read_cohort(review(folder, "\n".join([f"{HEADER},{header}", *rows])), FeatureOptions(**options), notes)
+    found = build_cohort(review(folder, "\n".join([f"{HEADER},{header}", *rows])), FeatureOptions(**options), notes)
     return {row.contact: row.features for row in found.rows}, " ".join(notes)
 
 

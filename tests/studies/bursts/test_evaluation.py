@@ -13,14 +13,14 @@ from betabus.replay.contents import Contents, Recording
 from betabus.replay.readers.study_tables.sleep_labels import SleepLabel
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas.settings import parse_settings
-from betabus.studies.bursts.candidates import line_up
+from betabus.studies.bursts.candidates import build_candidates
 from betabus.studies.bursts.channel import read_channel
-from betabus.studies.bursts.evaluation import Comparison, evaluate
-from betabus.studies.bursts.examples import fixed, paper_grid, sliding
-from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR, Record, tuned
+from betabus.studies.bursts.evaluation import SurrogateComparison, evaluate
+from betabus.studies.bursts.examples import label_fixed_lead, label_sliding, paper_grid
+from betabus.studies.bursts.predictors import RING_DOWN_PREDICTOR, OperatingPoint, tune_warning_level
 from betabus.studies.bursts.splits import labelled_spans, split_in_time
-from betabus.studies.bursts.traces import Traced, until_next
-from betabus.studies.bursts.training import Parts, Recipe, TooLittleData
+from betabus.studies.bursts.traces import SpanTraces, samples_to_next_onset
+from betabus.studies.bursts.training import TooLittleData, TrainingData, TrainingOptions
 from tests.console.report.test_report import MARKUP, open_report
 from tests.support import command
 
@@ -31,12 +31,14 @@ def channel_of(samples, settings=(), fs=250):
 
 
 def traced_of(samples, fs=250):
-    return Traced.of(labelled_spans(channel_of(samples, fs=fs).stretches)[0], 0.1)
+    return SpanTraces.from_span(labelled_spans(channel_of(samples, fs=fs).stretches)[0], 0.1)
 
 
 def evaluation_of(samples, kinds):
     channel = channel_of(samples)
-    lineup = line_up(channel, labelled_spans(channel.stretches), kinds, [], Recipe("compact", 4, epochs=2))
+    lineup = build_candidates(
+        channel, labelled_spans(channel.stretches), kinds, [], TrainingOptions("compact", 4, epochs=2)
+    )
     return evaluate(lineup.predictors, lineup.test, lineup.probe, surrogates=19, seed=0)
 
 
@@ -102,12 +104,12 @@ def test_a_surrogate_keeps_the_spectrum_and_nothing_else(length):
 
 def test_the_interval_holds_zero_as_often_as_it_claims():
     draws = np.random.default_rng(0).normal(3, 2, (3000, 10))
-    comparisons = [Comparison.of(row[0], row[1:]) for row in draws]
+    comparisons = [SurrogateComparison.from_values(row[0], row[1:]) for row in draws]
     assert np.mean([each.low < 0 < each.high for each in comparisons]) == pytest.approx(0.99, abs=0.005)
 
 
 def test_surrogates_that_all_agree_do_not_make_one_step_a_finding():
-    comparison = Comparison.of(25, [24] * 19, step=1)
+    comparison = SurrogateComparison.from_values(25, [24] * 19, step=1)
     assert (comparison.low, comparison.high) == (0, 2)
 
 
@@ -120,19 +122,19 @@ def test_the_dip_templates_score_is_pearsons_correlation():
 def test_sliding_labels_are_the_papers_at_600_hz():
     traced, grid = traced_of(simulate_lfp(1, 80, 600).samples_uv, 600), paper_grid(600)
     assert (grid, paper_grid(250)) == (WindowGrid(120, 18, True), WindowGrid(100, 12, True))
-    before, others = sliding(traced, grid)
+    before, others = label_sliding(traced, grid)
     alone = traced.onsets[1:-1][(traced.onsets[1:] - (traced.onsets + traced.burst_lengths)[:-1])[:-1] > 60][5]
     assert ((alone - before[(before < alone) & (before > alone - 60)]) / 0.6).tolist() == list(range(85, 25, -5))
-    assert until_next(traced.onsets, others).min() >= 54
+    assert samples_to_next_onset(traced.onsets, others).min() >= 54
     assert not (others % 18).any()
     assert traced.envelope[np.append(before, others)].max() <= 1
 
 
 def test_fixed_labels_end_at_the_lead_or_far_from_any_burst():
     traced, grid = traced_of(simulate_lfp(1, 80).samples_uv), paper_grid(250)
-    before, others = fixed(0.06)(traced, grid)
+    before, others = label_fixed_lead(0.06)(traced, grid)
     assert set(before + 15) <= set(traced.onsets)
-    assert len(fixed(0.06, augmented=True)(traced, grid)[0]) == pytest.approx(3 * len(before), rel=0.05)
+    assert len(label_fixed_lead(0.06, augmented=True)(traced, grid)[0]) == pytest.approx(3 * len(before), rel=0.05)
     assert max(traced.envelope[end - 99 : end + 63].max() for end in others) <= 1
 
 
@@ -155,7 +157,9 @@ def test_the_parts_follow_in_time_with_a_guard_gap_and_each_has_both_states():
 def test_the_level_is_the_best_one_within_the_wanted_false_alarm_rate():
     parts = [traced_of(np.random.default_rng(2).standard_normal(100_000))]
     runs = RING_DOWN_PREDICTOR.run(parts)
-    strict, lax = (Record.of(tuned(RING_DOWN_PREDICTOR, parts, rate), runs) for rate in (4, 15))
+    strict, lax = (
+        OperatingPoint.from_runs(tune_warning_level(RING_DOWN_PREDICTOR, parts, rate), runs) for rate in (4, 15)
+    )
     assert 2 < strict.false_alarms_per_min <= 4 < lax.false_alarms_per_min <= 15
     assert strict.leads_s.sum() < lax.leads_s.sum()
 
@@ -169,7 +173,7 @@ def test_too_few_bursts_are_told_how_long_to_record():
     samples = simulate_lfp(1, 200).samples_uv * np.repeat([1, 0.5], [60 * 250, 140 * 250])
     channel = channel_of(samples, ["bursts.percentile=95"])
     with pytest.raises(TooLittleData, match=r"needs 60 there; record about \d+ minutes"):
-        Parts.of(channel, labelled_spans(channel.stretches))
+        TrainingData.from_spans(channel, labelled_spans(channel.stretches))
 
 
 def test_recordings_that_both_begin_flat_are_told_apart_and_a_copy_is_not():

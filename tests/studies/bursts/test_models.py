@@ -19,12 +19,12 @@ from betabus.streams.model_store import ModelStore, OnnxModel
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import restore, snapshot
 from betabus.streams.worker.host import run_worker
-from betabus.studies.bursts.candidates import line_up
-from betabus.studies.bursts.examples import Examples, paper_grid, sliding
-from betabus.studies.bursts.fitting import stamped
+from betabus.studies.bursts.candidates import build_candidates
+from betabus.studies.bursts.examples import BurstExamples, label_sliding, paper_grid
+from betabus.studies.bursts.fitting import with_doc_string
 from betabus.studies.bursts.predictors import Predictor
 from betabus.studies.bursts.splits import labelled_spans
-from betabus.studies.bursts.training import Parts, Recipe, train_network
+from betabus.studies.bursts.training import TrainingData, TrainingOptions, train_network
 from tests.agents.signal.test_burst_warnings import assert_causal, record
 from tests.streams.kafka.helpers import read
 from tests.studies.bursts.test_evaluation import channel_of
@@ -106,7 +106,7 @@ def test_later_samples_change_no_warning(stored):
 def test_the_evaluation_scores_the_warnings_that_the_agent_gives(stored):
     samples = session(200)
     channel = channel_of(samples, [BAND])
-    lineup = line_up(channel, labelled_spans(channel.stretches), [], [stored.store.load(stored.digest)], None)
+    lineup = build_candidates(channel, labelled_spans(channel.stretches), [], [stored.store.load(stored.digest)], None)
     for predictor, settings in zip(lineup.predictors, ([BAND], stored.settings), strict=True):
         outcomes = predictor.run(lineup.test)[0].outcomes(predictor)
         offline = np.sort(np.append(outcomes.hits, outcomes.false_alarms)) + lineup.test[0].index
@@ -185,7 +185,7 @@ def test_a_model_that_falls_behind_is_flagged_once_there_is_evidence(stored, tmp
 
 def test_another_warning_level_is_another_digest(stored):
     onnx = stored.store.path(stored.digest).read_bytes()
-    other = OnnxModel(stamped(onnx, "other"), {})
+    other = OnnxModel(with_doc_string(onnx, "other"), {})
     windows = np.random.default_rng(0).random((5, 4, 100), np.float32)
     assert other.digest != stored.digest
     assert score_windows(other, windows).tolist() == score_windows(stored.store.load(stored.digest), windows).tolist()
@@ -194,13 +194,13 @@ def test_another_warning_level_is_another_digest(stored):
 @pytest.mark.slow
 def test_the_papers_network_learns_fixed_windows_and_runs_outside_bursts_only():
     channel = channel_of(session(200, fs=600), [BAND], fs=600)
-    parts = Parts.of(channel, labelled_spans(channel.stretches))
-    trained = train_network(channel, parts, Recipe("paper", 10, epochs=2, fixed_lead_s=0.0))
+    parts = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
+    trained = train_network(channel, parts, TrainingOptions("paper", 10, epochs=2, fixed_lead_s=0.0))
     assert trained.test_scores["fixed_windows"]["auc_roc"] > 0.9
 
     model = OnnxModel(trained.onnx, trained.card)
-    assert (BurstCard.of(model).grid.length, BurstCard.of(model).grid.stride) == (120, 18)
-    (run,) = Predictor.of_model("paper", model).run(parts.test)
+    assert (BurstCard.from_model(model).grid.length, BurstCard.from_model(model).grid.stride) == (120, 18)
+    (run,) = Predictor.from_model("paper", model).run(parts.test)
     in_burst = run.traced.envelope[run.ends] > 1.3
     assert np.isneginf(run.scores[in_burst]).mean() > 0.9
     windows = trained.predictor.grid.cut(run.traced.traces, run.ends[:9])
@@ -209,11 +209,11 @@ def test_the_papers_network_learns_fixed_windows_and_runs_outside_bursts_only():
 
 def test_sliding_labels_can_be_learned_from_what_the_papers_convolutions_see():
     channel = channel_of(session(600), [BAND])
-    parts = Parts.of(channel, labelled_spans(channel.stretches))
-    training, _, test = (Examples.of(part, paper_grid(250), sliding) for part in parts)
+    parts = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
+    training, _, test = (BurstExamples.from_traces(part, paper_grid(250), label_sliding) for part in parts)
     windows = training.sample(1000, np.random.default_rng(0)).windows()
     windows[0], windows[1] = 0, 1e4 * np.random.default_rng(0).standard_normal(100)  # a flat line and an artifact
-    seen = network_input(windows, Recipe("paper", 4).whitens)
+    seen = network_input(windows, TrainingOptions("paper", 4).whitens)
     assert probe_auc(training, test, seen) > 0.8  # about 0.55 without whitening
 
 

@@ -23,7 +23,7 @@ from betabus.streams.topology import STAGES
 from betabus.studies.forecasting import paper_training
 from betabus.studies.forecasting.compact_training import train_compact, train_starter
 from betabus.studies.forecasting.daily_data import by_channel, upstream_messages
-from betabus.studies.forecasting.examples import Examples
+from betabus.studies.forecasting.examples import ForecastExamples
 from betabus.studies.forecasting.networks import CompactTransformer, PaperTransformer
 from betabus.studies.forecasting.paper_training import paper_examples, train_paper
 from tests.agents.forecast.test_forecast import days, visit
@@ -100,7 +100,7 @@ def test_no_example_crosses_a_change_of_setting_or_a_missing_day():
 
 def test_a_split_keeps_the_validation_days_out_of_the_training_targets():
     issue_days = np.arange(20, dtype=np.float32)[:, np.newaxis, np.newaxis]
-    training, validation = Examples(issue_days, issue_days + np.arange(1, 7)[:, np.newaxis]).split(0.5)
+    training, validation = ForecastExamples(issue_days, issue_days + np.arange(1, 7)[:, np.newaxis]).split(0.5)
     assert np.nanmax(training.targets) == 10
     assert validation.targets.min() == 11
 

@@ -17,7 +17,7 @@ import pytest
 from scipy import stats
 
 from betabus.agents.contacts.agent import ContactsAgent
-from betabus.agents.contacts.therapeutic_window_model import WindowCard, predict_windows
+from betabus.agents.contacts.therapeutic_window_model import TherapeuticWindowCard, predict_therapeutic_windows
 from betabus.methods.therapeutic_window.bands import BANDS_HZ
 from betabus.methods.therapeutic_window.features import SWEET_SPOT, coherence_name, power_name
 from betabus.replay.readers.study_tables.review import read_review
@@ -31,14 +31,14 @@ from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import restore, snapshot
 from betabus.streams.worker.host import run_worker
 from betabus.studies.therapeutic_window.cohort import Cohort
-from betabus.studies.therapeutic_window.fitting import Effort, fit
+from betabus.studies.therapeutic_window.fitting import TrainingBudget, fit
 from betabus.studies.therapeutic_window.onnx_export import to_onnx
-from betabus.studies.therapeutic_window.training import train_window
+from betabus.studies.therapeutic_window.training import train_therapeutic_window_model
 from betabus.studies.therapeutic_window.validation import MODEL, cross_validate, score
 from tests.streams.kafka.helpers import read
 from tests.support import command, of_type, on
 
-LEAST = Effort(resamples=1, boruta_iterations=10, tree_folds=2, tuning_folds=2, trials=0)
+LEAST = TrainingBudget(resamples=1, boruta_iterations=10, tree_folds=2, tuning_folds=2, trials=0)
 SIZES = ("--quick", "--leave-out", "patient", "--trials", 0, "--iterations", 10)
 
 
@@ -58,7 +58,9 @@ def table(path):
 def train(review, folder):
     digest = re.search(r"Model (\w+)", printed("train", "window", review, *SIZES, "--out", folder))[1]
     cohort = Cohort(read_review(folder / "features.csv", []))
-    return SimpleNamespace(folder=folder, digest=digest, cohort=cohort, card=WindowCard.of(store().load(digest)))
+    return SimpleNamespace(
+        folder=folder, digest=digest, cohort=cohort, card=TherapeuticWindowCard.from_model(store().load(digest))
+    )
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +159,7 @@ def test_onnx_runtime_equals_xgboost_with_missing_values_and_at_the_splits():
     exported = to_onnx(fitted.booster, "")
     onnx.checker.check_model(exported)
     tried = np.vstack([features, random.normal(0, 3, (50, 3)), np.full(3, np.nan)])
-    served = predict_windows(OnnxModel(exported, {}), tried[:, fitted.selection.used])
+    served = predict_therapeutic_windows(OnnxModel(exported, {}), tried[:, fitted.selection.used])
     np.testing.assert_allclose(served, fitted.predict(tried), atol=1e-6)
     assert np.abs(served[:200] - windows).mean() < 0.02
 
@@ -168,7 +170,7 @@ def test_a_recording_is_ranked_as_it_was_trained_on_here_and_over_kafka(recorded
     shown = printed("contacts", recorded.folder / f"{patient}_raw.fif", *ranking_options, *on(bus))
     (ranking,) = [each for each in map(json.loads, shown.splitlines()) if each["method"] == "window"]
     rows = [row for row in recorded.cohort.rows if (row.patient, row.hemisphere) == (patient, "left")]
-    expected = predict_windows(model, recorded.card.inputs([row.features for row in rows]))
+    expected = predict_therapeutic_windows(model, recorded.card.inputs([row.features for row in rows]))
     assert dict(zip(ranking["contacts"], ranking["scores"], strict=True)) == {
         row.contact: pytest.approx(window) for row, window in zip(rows, expected, strict=True)
     }
@@ -203,7 +205,7 @@ def test_what_cannot_be_ranked_or_trusted_says_why(trained):
     assert "no window model is active" in outcome(None, lead)[0]
     assert "its file cannot be read" in outcome("0" * 64, lead)[1]
     assert "none of the window model's features" in outcome(trained.digest, features_message(["x"], "p"))[0]
-    unproven = train_window(trained.cohort, [], LEAST, 0, store())[0]
+    unproven = train_therapeutic_window_model(trained.cohort, [], LEAST, 0, store())[0]
     assert outcome(unproven, lead)[:2] == [
         "the model was trained on simulated patients",
         "the model did not beat chance in its cross-validation",
@@ -217,7 +219,7 @@ def test_a_survey_and_positions_are_enough_for_a_model_of_them(trained, tmp_path
         beta, distance_mm = random.uniform(0, 0.8), random.uniform(0, 8)
         features = {"power_low_beta": beta, "power_high_beta": beta, SWEET_SPOT: distance_mm}
         rows.append(replace(row, features=features, window=0.2 * beta - 0.1 * distance_mm))
-    digest = train_window(Cohort(rows), [], LEAST, 0, store())[0]
+    digest = train_therapeutic_window_model(Cohort(rows), [], LEAST, 0, store())[0]
     survey = simulate_lead(0, model="3389").survey("left")
     header = ",".join(["frequency", *("-".join(each.contacts) for each in survey.pairs)])
     spectra = np.transpose([survey.pairs[0].frequencies_hz, *(each.magnitudes_uv for each in survey.pairs)])
@@ -231,7 +233,7 @@ def test_a_survey_and_positions_are_enough_for_a_model_of_them(trained, tmp_path
 
 def test_a_model_is_scored_on_another_table(trained):
     shown = printed("evaluate", "window", trained.digest, trained.folder / "features.csv")
-    predicted = predict_windows(
+    predicted = predict_therapeutic_windows(
         store().load(trained.digest), trained.card.inputs([r.features for r in trained.cohort.rows])
     )
     assert re.search(rf"{MODEL} +{np.corrcoef(predicted, trained.cohort.windows)[0, 1]:.2f} ", shown)

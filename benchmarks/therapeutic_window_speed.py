@@ -1,4 +1,7 @@
-"""The forest inside Boruta against scikit-learn's, at the paper's size: python -m benchmarks.window_speed"""
+"""The forest inside Boruta against scikit-learn's, at the paper's size.
+
+Run it with `python -m benchmarks.therapeutic_window_speed`.
+"""
 
 import timeit
 

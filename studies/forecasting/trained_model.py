@@ -18,7 +18,7 @@ from betabus.studies.forecasting.daily_data import ChannelDays
 from betabus.studies.torch_tools import export_onnx
 
 
-class Trained(NamedTuple):
+class TrainedForecaster(NamedTuple):
     network: nn.Module
     card: ForecastCard
     inputs: Floats32  # some that the network takes

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Ints
-from betabus.methods.artifacts.cleaned_samples import REPLACED, REPLACED_UNIT, Flags, Piece
+from betabus.methods.artifacts.cleaned_samples import REPLACED, REPLACED_UNIT, Flags, SampleBlock
 from betabus.methods.dsp.decimation import Decimator
 from betabus.methods.kernels import kernel
 
 
 @dataclass
-class WorkingRate:
+class Downsampler:
     cleaned: Decimator
     raw: Decimator
     pooled: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # flags, and samples replaced
@@ -25,15 +25,15 @@ class WorkingRate:
     def is_lower(self) -> bool:
         return self.cleaned.factor > 1
 
-    def push(self, piece: Piece) -> Piece:
+    def push(self, block: SampleBlock) -> SampleBlock:
         """A working sample has the flags of all input samples since the one before it."""
-        factor, index = self.cleaned.factor, piece.index
+        factor, index = self.cleaned.factor, block.index
         if factor == 1:
-            return piece
-        samples, raw = self.cleaned.push(index, piece.samples), self.raw.push(index, piece.raw)
-        flags = _pool(piece.own_flags(), -index % factor, factor, self.pooled)
-        lookahead = -(-piece.lookahead // factor)
-        return Piece(self.cleaned.working_index(index), samples, raw, flags if flags.any() else None, lookahead)
+            return block
+        samples, raw = self.cleaned.push(index, block.samples), self.raw.push(index, block.raw)
+        flags = _pool(block.copy_flags(), -index % factor, factor, self.pooled)
+        lookahead = -(-block.lookahead // factor)
+        return SampleBlock(self.cleaned.working_index(index), samples, raw, flags if flags.any() else None, lookahead)
 
     def interrupt(self) -> None:
         self.cleaned.interrupt()

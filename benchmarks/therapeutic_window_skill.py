@@ -2,7 +2,7 @@
 
 betabus cohort --out cohort
 betabus train window cohort/review.csv --out results
-python -m benchmarks.window_skill results/features.csv
+python -m benchmarks.therapeutic_window_skill results/features.csv
 """
 
 import sys
@@ -14,14 +14,14 @@ import numpy as np
 from betabus.console.text.tables import say_table
 from betabus.methods.therapeutic_window.boruta import stable_selection
 from betabus.replay.readers.study_tables.review import read_review
-from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, read_cohort
+from betabus.studies.therapeutic_window.cohort import Cohort, FeatureOptions, build_cohort
 from betabus.studies.therapeutic_window.fitting import QUICK
-from betabus.studies.therapeutic_window.validation import MODEL, Score, cross_validate
+from betabus.studies.therapeutic_window.validation import MODEL, ValidationScore, cross_validate
 
 SHUFFLES = 20
 
 
-def leaked(cohort: Cohort, seed: int) -> Cohort:
+def score_with_leakage(cohort: Cohort, seed: int) -> Cohort:
     """The mistake that nesting avoids: features chosen on every row, before the cross-validation."""
     random = np.random.default_rng(seed)
     selection = stable_selection(
@@ -33,7 +33,7 @@ def leaked(cohort: Cohort, seed: int) -> Cohort:
     )
 
 
-def summary(name: str, scores: list[Score]) -> list[str]:
+def summary(name: str, scores: list[ValidationScore]) -> list[str]:
     r = np.array([each.r for each in scores])
     return [
         name,
@@ -44,12 +44,16 @@ def summary(name: str, scores: list[Score]) -> list[str]:
 
 
 def main() -> None:
-    cohort = read_cohort(read_review(Path(sys.argv[1]), []), FeatureOptions(), [])
+    cohort = build_cohort(read_review(Path(sys.argv[1]), []), FeatureOptions(), [])
     nested, leaky = [], []
     for seed in range(SHUFFLES):
         shuffled = cohort.shuffled(seed)
         nested.append(cross_validate(shuffled, "patient", QUICK, seed).scores[MODEL])
-        leaky.append(cross_validate(leaked(shuffled, seed), "patient", replace(QUICK, resamples=1), seed).scores[MODEL])
+        leaky.append(
+            cross_validate(score_with_leakage(shuffled, seed), "patient", replace(QUICK, resamples=1), seed).scores[
+                MODEL
+            ]
+        )
     say_table(
         ["Shuffled windows", "r, mean ± SD", "r above chance", "Hit ratio significant"],
         [summary("nested selection", nested), summary("selection on all rows", leaky)],

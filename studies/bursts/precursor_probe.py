@@ -18,9 +18,9 @@ from sklearn.preprocessing import RobustScaler
 from betabus.methods.arrays import Floats, Ints
 from betabus.methods.bursts.detector import UNFILTERED
 from betabus.methods.bursts.input_windows import WindowGrid
-from betabus.studies.bursts.examples import Examples
-from betabus.studies.bursts.scores import window_figures
-from betabus.studies.bursts.traces import Traced, until_next
+from betabus.studies.bursts.examples import BurstExamples
+from betabus.studies.bursts.scores import classification_metrics
+from betabus.studies.bursts.traces import SpanTraces, samples_to_next_onset
 
 WINDOW_S, STRIDE_S, SEGMENT_S = 0.4, 0.04, 0.1
 BEFORE_S = (0.05, 0.15)
@@ -31,37 +31,39 @@ MIN_WINDOWS = 20  # of each class
 
 
 @dataclass(frozen=True)
-class ForesightProbe:
+class PrecursorProbe:
     classifier: Any
 
     @classmethod
-    def fit(cls, training: Sequence[Traced]) -> Self | None:
+    def fit(cls, training: Sequence[SpanTraces]) -> Self | None:
         features, labels = _features(training)
         if min(labels.sum(), (1 - labels).sum()) < MIN_WINDOWS:
             return None
         return cls(make_pipeline(RobustScaler(), LogisticRegression(C=0.01, max_iter=1000)).fit(features, labels))
 
-    def auc_roc(self, parts: Sequence[Traced]) -> float:
+    def auc_roc(self, parts: Sequence[SpanTraces]) -> float:
         features, labels = _features(parts)
         if not len(labels):
             return np.nan
-        return window_figures(labels, self.classifier.decision_function(features), 0)["auc_roc"]
+        return classification_metrics(labels, self.classifier.decision_function(features), 0)["auc_roc"]
 
 
-def _before_zero_phase_onsets(traced: Traced, grid: WindowGrid) -> tuple[Ints, Ints]:
+def _before_zero_phase_onsets(traced: SpanTraces, grid: WindowGrid) -> tuple[Ints, Ints]:
     ends = grid.ends(traced.traces)
     ends = ends[traced.outside_bursts(ends, CLEAR_S)]
     ends = ends[traced.zero_phase_bursting[ends] == 0]
-    ahead_s = until_next(traced.zero_phase_onsets, ends + traced.span.stretch.lookahead) / traced.fs
+    ahead_s = samples_to_next_onset(traced.zero_phase_onsets, ends + traced.span.stretch.lookahead) / traced.fs
     return ends[(ahead_s >= BEFORE_S[0]) & (ahead_s <= BEFORE_S[1])], ends[ahead_s > CLEAR_S]
 
 
-def _features(parts: Sequence[Traced]) -> tuple[Floats, Floats]:
+def _features(parts: Sequence[SpanTraces]) -> tuple[Floats, Floats]:
     """For each half-overlapping 100 ms of a window: its level, and its log power in each band."""
     fs = parts[0].fs
     half = round(SEGMENT_S * fs / 2)
     grid = WindowGrid(round(2 * WINDOW_S / SEGMENT_S) * half, round(STRIDE_S * fs), skips_bursts=True)
-    examples = Examples.of(parts, grid, _before_zero_phase_onsets).sample(MAX_WINDOWS, np.random.default_rng(0))
+    examples = BurstExamples.from_traces(parts, grid, _before_zero_phase_onsets).sample(
+        MAX_WINDOWS, np.random.default_rng(0)
+    )
     windows = examples.windows()[:, UNFILTERED].astype(np.float64)
     segments = np.lib.stride_tricks.sliding_window_view(windows, 2 * half, axis=1)[:, ::half]
     levels = segments.mean(axis=2, keepdims=True)

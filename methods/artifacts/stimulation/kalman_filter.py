@@ -16,12 +16,12 @@ CALMEST, WILDEST = 1e-10, 10.0
 JUMP_RATIO = 36.0
 
 
-def new_tracker(level: float, slope: float, variance: float, slope_variance: float, restlessness: float) -> Floats:
+def new_kalman_state(level: float, slope: float, variance: float, slope_variance: float, restlessness: float) -> Floats:
     return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 
 
 @kernel()
-def advance(row: Floats, seconds: float) -> None:
+def kalman_predict(row: Floats, seconds: float) -> None:
     gained = row[RESTLESSNESS] * seconds
     row[LEVEL] += seconds * row[SLOPE]
     row[VARIANCE] += seconds * (2 * row[COVARIANCE] + seconds * (row[SLOPE_VARIANCE] + gained / 3))
@@ -30,7 +30,7 @@ def advance(row: Floats, seconds: float) -> None:
 
 
 @kernel()
-def note_error(rows: Floats, at: int, sensitivity: float, error: float, bounded_error: float) -> None:
+def accumulate_innovation(rows: Floats, at: int, sensitivity: float, error: float, bounded_error: float) -> None:
     """An error, which a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
     rows[at, NEW_PULL] += sensitivity * bounded_error
     rows[at, NEW_WEIGHT] += sensitivity * sensitivity
@@ -38,7 +38,7 @@ def note_error(rows: Floats, at: int, sensitivity: float, error: float, bounded_
 
 
 @kernel(error_model="numpy")
-def correct(row: Floats, error_variance: float) -> float:
+def kalman_update(row: Floats, error_variance: float) -> float:
     """Take in the errors noted. Returns the level's change."""
     pull, weight = row[NEW_PULL] / error_variance, row[NEW_WEIGHT] / error_variance
     change = row[VARIANCE] * pull
@@ -53,7 +53,7 @@ def correct(row: Floats, error_variance: float) -> float:
 
 
 @kernel(error_model="numpy")
-def close_block(row: Floats, noise_variance: float, error_energy: float) -> float:
+def adapt_process_noise(row: Floats, noise_variance: float, error_energy: float) -> float:
     """Adapt to the block's errors. Returns the size of a jump in the level that explains them, or 0."""
     pull, weight = row[PULL], row[WEIGHT]
     row[PULL] = row[WEIGHT] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from betabus.agents.search.record import SearchRecord
 from betabus.methods.arrays import Floats
 from betabus.methods.optimization import bayesian_optimization, thesis_protocol
-from betabus.methods.optimization.search_state import SearchState, Step
+from betabus.methods.optimization.search_state import SearchState, SearchStep
 from betabus.schemas import Effect, Leader, StimSetting, Suggestion
 
 Z_90 = 1.645
@@ -17,23 +17,23 @@ MAX_LOG_RATIO = 20.0
 NO_EFFECT = Effect(ratio=1.0, interval=(1.0, 1.0))
 
 
-class Method(NamedTuple):
-    next_step: Callable[[SearchState], Step]
+class SearchStrategy(NamedTuple):
+    next_step: Callable[[SearchState], SearchStep]
     leader: Callable[[SearchState], Floats | None]
 
 
 STRATEGIES = {
-    "adaptive": Method(bayesian_optimization.next_step, bayesian_optimization.leader),
-    "thesis": Method(thesis_protocol.next_step, thesis_protocol.leader),
+    "adaptive": SearchStrategy(bayesian_optimization.next_step, bayesian_optimization.incumbent),
+    "thesis": SearchStrategy(thesis_protocol.next_step, thesis_protocol.incumbent),
 }
 
 
 def suggest(record: SearchRecord) -> Suggestion:
     state, method = record.state(), STRATEGIES[record.plan.strategy]
-    step = Step("done", None, "Side effects rule out every setting within the bounds.")
+    step = SearchStep("done", None, "Side effects rule out every setting within the bounds.")
     if state.space.allows(state.space.weakest).any():
         step = method.next_step(state)
-    if step.setting is not None and (broken := broken_limits(record, record.setting(step.setting))):
+    if step.setting is not None and (broken := violated_limits(record, record.setting(step.setting))):
         raise AssertionError(f"a suggestion was withheld, because it {broken[0]}")
     best = method.leader(state)
     leader = None if best is None else _leader(record, state, best)
@@ -52,7 +52,7 @@ def suggest(record: SearchRecord) -> Suggestion:
     )
 
 
-def broken_limits(record: SearchRecord, setting: StimSetting) -> list[str]:
+def violated_limits(record: SearchRecord, setting: StimSetting) -> list[str]:
     space, rows, plan = record.space(), record.rows([setting]), record.plan
     words = {
         "bounds": "is outside the bounds",
@@ -60,8 +60,8 @@ def broken_limits(record: SearchRecord, setting: StimSetting) -> list[str]:
         "charge": f"exceeds {plan.max_charge_density_uc_cm2:g} µC/cm²",
         "side effect": "is as strong as a setting that caused a side effect",
     }
-    broken = [words[limit] for limit, breached in space.breaches(rows).items() if breached[0]]
-    if (space.within_reach(rows) != rows).any():
+    broken = [words[limit] for limit, breached in space.violations(rows).items() if breached[0]]
+    if (space.limit_amplitude_step(rows) != rows).any():
         broken.append(f"raises the amplitude by more than {plan.max_amplitude_step_ma:g} mA at once")
     return broken
 
@@ -79,7 +79,7 @@ def describe_effect(effect: Effect) -> str:
 
 
 def _effect(state: SearchState, setting: Floats) -> Effect:
-    belief = state.belief(setting[np.newaxis])
+    belief = state.posterior(setting[np.newaxis])
     logs = belief.effects[0] + Z_90 * belief.spreads[0] * np.array([0, -1, 1])
     ratio, low, high = np.exp(logs.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)).round(3).tolist()
     return Effect(ratio=ratio, interval=(low, high))

@@ -1,4 +1,7 @@
-"""How far from a simulated coherent source DICS puts the peak of coherence: python -m benchmarks.window_sources"""
+"""How far from a simulated coherent source DICS puts the peak of coherence.
+
+Run it with `python -m benchmarks.therapeutic_window_sources`.
+"""
 
 import importlib
 import tempfile
