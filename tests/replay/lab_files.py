@@ -83,3 +83,8 @@ WRITERS = {
     "a.mat": write_matlab,
     "hdf5.mat": write_matlab_hdf5,
 }
+
+
+def table(tmp_path, *lines):
+    (path := tmp_path / "table.csv").write_text("\n".join(lines), encoding="utf-8")
+    return path

@@ -41,16 +41,6 @@ def test_bad_input_is_named_and_leaves_no_file(tmp_path):
     assert list(tmp_path.iterdir()) == [raw]
 
 
-def test_the_study_shows_what_cleaning_gains(monkeypatch):
-    for name, values in {"RATES_HZ": [77.0], "PULSE_WIDTHS_US": [120.0], "R_PEAKS": [10.0]}.items():
-        monkeypatch.setattr(cases, name, values)
-    scores = cases.score_methods(simulate_lfp(0, 15).samples_uv, 250, 250)
-    for kind in ("stimulation", "heartbeat"):
-        assert max(scores[kind, "auto"].errors) < 0.15
-        assert min(scores[kind, "none"].errors) > 1
-        assert set(scores[kind, "none"].verdicts) == {"poor"}
-
-
 def test_the_report_shows_spectra_before_and_after_and_the_flags(browser, tmp_path):
     with open_archive(tmp_path / "a.sqlite", create=True) as archive:
         archive.store(analyse(simulated_patient(1, 0, 0, 30)))

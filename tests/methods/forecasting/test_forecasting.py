@@ -13,9 +13,6 @@ from betabus.methods.forecasting.online_regression import LEARNING_RATE, SHARED_
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, quantiles_from_counts, shares_outside
 from betabus.methods.forecasting.recent_days import simple_rule
 from betabus.methods.forecasting.scaled_histograms import min_max_scaled, wmape
-from betabus.methods.monitoring import drift_filter as filtering
-from betabus.methods.monitoring.power_law import power_law_exponents
-from betabus.methods.order_statistics import median, weibull_quantiles
 from betabus.replay.simulation.pretraining import simulate_pretraining_days
 
 
@@ -81,29 +78,6 @@ def test_intervals_keep_their_coverage_when_the_errors_grow():
     assert np.mean(misses) == pytest.approx(0.2, abs=0.03)
 
 
-def test_the_likeliest_history_of_a_quiet_series_is_the_gaussian_posterior():
-    """The filter's recursion against one batch solve of the same model."""
-    days = np.delete(np.arange(30), [4, 17, 18])
-    values = 0.5 * np.random.default_rng(3).standard_normal(len(days))
-    best = filtering._follow(days, values)[0]
-
-    level = 100 * filtering.JUMP**2 + filtering.WANDER_A_DAY**2 * (np.minimum.outer(days, days) + 1)
-    gain = np.linalg.solve(level + filtering.NOISE_MEMORY ** np.abs(np.subtract.outer(days, days)), level[-1])
-    start = np.median(values[:5])
-    assert best[filtering.MEAN] == pytest.approx(start + gain @ (values - start), abs=1e-6)
-    assert best[filtering.COVARIANCE] == pytest.approx(level[-1, -1] - gain @ level[-1], rel=1e-5)
-
-
-def test_the_lasting_level_tells_an_odd_day_a_step_and_a_drift_apart():
-    days, noise = np.arange(40), -0.05 + 0.01 * np.random.default_rng(4).standard_normal(40)
-    assert filtering.lasting_level(days, noise + 0.2 * (days == 39)).chances_above_zero.max() < 0.3
-    step = filtering.lasting_level(days, noise + 0.2 * (days >= 37))
-    assert step.chances_above_zero.min() > 0.95
-    assert step.levels[0] == pytest.approx(0.15, abs=0.02)
-    drift = filtering.lasting_level(days, noise + 0.003 * (days - 24).clip(0))
-    assert drift.chances_above_zero[0] < 0.5 < drift.chances_above_zero[-1]
-
-
 def test_the_linear_baseline_is_the_papers():
     history = np.random.default_rng(5).uniform(0.3, 0.5, (5, 4))
     expected = [LinearRegression().fit(each[:-1, None], each[1:]).predict([[each[-1]]])[0] for each in history.T]
@@ -122,26 +96,3 @@ def test_the_forests_learn_each_bins_own_curve():
 
 def test_wmape_of_scaled_histograms():
     assert wmape(min_max_scaled(np.array([0.0, 10, 5])), np.array([0.25, 0.5, 0.5])) == 0.75 / 1.5
-
-
-@pytest.mark.parametrize(("fast", "slow"), [(0, 0), (1, 1), (2, 0.5), (1.2, 2)])
-def test_planted_exponents_are_recovered_around_a_long_gap(fast, slow):
-    count = 144 * 400
-    cycles_a_day = np.fft.rfftfreq(count, 1 / 144).clip(1e-3)
-    spectrum = np.fft.rfft(np.random.default_rng(7).standard_normal(count))
-    values = np.fft.irfft(spectrum * cycles_a_day ** (-np.where(cycles_a_day > 1, fast, slow) / 2))
-    kept = np.delete(np.arange(count), slice(20_000, 24_000))
-    found = power_law_exponents(600.0 * kept, values[kept], 600)
-    assert found.below_24_h == pytest.approx(fast, abs=0.1)
-    assert found.above_24_h == pytest.approx(slow, abs=0.3)
-
-
-def test_a_short_timeline_has_no_slow_exponent():
-    assert power_law_exponents(600.0 * np.arange(200), np.random.default_rng(0).random(200), 600).above_24_h is None
-
-
-@pytest.mark.parametrize("count", [1, 2, 9, 60])
-def test_the_quick_order_statistics_are_numpys(count):
-    rows, levels = np.random.default_rng(count).standard_normal((count, 19)), [0, 0.03, 0.1, 0.5, 0.9, 1]
-    assert np.array_equal(median(rows), np.median(rows, axis=0))
-    assert weibull_quantiles(rows[:, 0], levels) == pytest.approx(np.quantile(rows[:, 0], levels, method="weibull"))

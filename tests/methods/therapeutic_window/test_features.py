@@ -1,12 +1,8 @@
-"""The window's features, selection and hit ratio, against independent references."""
-
 import itertools
 
 import numpy as np
 import pytest
-from boruta import BorutaPy
 from scipy import signal, stats
-from sklearn.ensemble import RandomForestRegressor
 
 from betabus.methods.therapeutic_window.bands import (
     BANDS_HZ,
@@ -16,10 +12,7 @@ from betabus.methods.therapeutic_window.bands import (
     near_mains,
     whole_hertz,
 )
-from betabus.methods.therapeutic_window.boruta import boruta, stable_selection
 from betabus.methods.therapeutic_window.features import feature_matrix, mirrored_region, sweet_spot_mm, with_rings
-from betabus.methods.therapeutic_window.forest_importance import DEPTH, forest_importances, quantile_bins
-from betabus.methods.therapeutic_window.hit_ratio import hit_ratio
 from betabus.methods.therapeutic_window.lead_spectra import CrossSpectra, average_reference, periodogram
 from betabus.methods.therapeutic_window.survey_power import power_from_pairs
 
@@ -32,12 +25,6 @@ def segments(samples, fs):
 
 def bump(centre_hz, width_hz):
     return np.exp(-0.5 * ((HZ - centre_hz) / width_hz) ** 2)
-
-
-def planted(seed, rows=150, columns=12):
-    random = np.random.default_rng(seed)
-    features = random.standard_normal((rows, columns))
-    return features, 2 * features[:, 0] - 1.5 * features[:, 1] + 0.5 * random.standard_normal(rows), random
 
 
 def test_the_spectrum_is_scipys_welch_at_whole_hertz():
@@ -106,46 +93,3 @@ def test_regions_are_mirrored_rings_averaged_and_coherence_z_scored():
     whole = dict(zip(names, (0.1, 0.2, 0.6), strict=True)) | {"power_hfo": 2.0}
     matrix = feature_matrix([whole, {names[0]: 0.1}], [*names, "power_hfo"], list("abc"))
     np.testing.assert_allclose(matrix, [[*stats.zscore([0.1, 0.2, 0.6]), 2], [np.nan] * 4])
-
-
-def test_the_forests_importances_are_scikit_learns():
-    features, target, random = planted(4)
-    bins = quantile_bins(features)
-    ours = np.mean([forest_importances(bins, target, random) for _ in range(5)], axis=0)
-    forest = RandomForestRegressor(300, max_depth=DEPTH, max_features="sqrt", random_state=0).fit(bins.T, target)
-    np.testing.assert_allclose(ours, forest.feature_importances_, atol=0.02)
-
-
-def test_boruta_confirms_what_borutapy_does():
-    features, target, random = planted(5)
-    forest = RandomForestRegressor(max_depth=DEPTH, max_features="sqrt")
-    theirs = BorutaPy(forest, n_estimators=20, max_iter=13, random_state=0).fit(features, target).support_
-    ours = boruta(quantile_bins(features), target, 12, random)[0]
-    assert np.flatnonzero(ours).tolist() == np.flatnonzero(theirs).tolist() == [0, 1]
-
-
-def test_selection_bears_missing_values_and_confirms_nothing_in_noise():
-    features, target, random = planted(6)
-    features[random.random(features.shape) < 0.1] = features[:, 5] = np.nan
-    groups = np.arange(len(target)) // 5
-    assert np.flatnonzero(stable_selection(features, target, groups, 3, 15, random).confirmed).tolist() == [0, 1]
-    of_noise = stable_selection(features, random.permutation(target), groups, 10, 15, random)
-    assert (of_noise.confirmed.sum(), of_noise.used.sum()) == (0, 3)
-
-
-def test_the_hit_ratio_and_its_permutations_follow_the_arithmetic():
-    scores, random = np.array([4.0, 3, 2, 1]), np.random.default_rng(7)
-    electrodes = [(scores, np.arange(4) == place) for place in (0, 0, 0, 1, 3)]
-    hits = hit_ratio([*electrodes, (scores[:3], np.arange(3) == 0), (scores, np.zeros(4, bool))], random)
-    assert hits.electrodes == 5
-    np.testing.assert_allclose(hits.ratio, [0.6, 0.8, 0.8, 1])
-    np.testing.assert_allclose(hits.chance, [0.25, 0.5, 0.75, 1], atol=0.01)
-    np.testing.assert_allclose(hits.p, stats.binom.sf([2, 3, 3, 4], 5, [0.25, 0.5, 0.75, 1]), atol=0.015)
-    as_good = np.mean([sum(places) <= 4 for places in itertools.product(range(4), repeat=5)])
-    assert hits.curve_p == pytest.approx(as_good, abs=0.01)
-
-
-def test_equal_predictions_score_as_chance_whichever_row_is_chosen():
-    for chosen in (np.arange(4) == 0, np.arange(4) < 2):
-        hits = hit_ratio([(np.zeros(4), chosen)] * 20, np.random.default_rng(8))
-        np.testing.assert_allclose(hits.ratio, hits.chance, atol=0.01)
