@@ -9,8 +9,8 @@ from tests.support import ROOT
 
 SCRIPT = """
 import numpy as np
-from betabus.methods.artifacts.stimulation.onset_detector import watch_for_surge
-print(watch_for_surge(np.ones(10), 80.0, np.zeros(5)), len(watch_for_surge.stats.cache_hits))
+from betabus.methods.artifacts.stimulation.onset_detector import update_onset_detector
+print(update_onset_detector(np.ones(10), 80.0, np.zeros(5)), len(update_onset_detector.stats.cache_hits))
 """
 
 
@@ -18,7 +18,8 @@ def run_installed(folder, cache):
     """Files in the place of its cache folders make the install unwritable, even for root."""
     if not (installed := folder / "betabus/methods").exists():
         shutil.copytree(ROOT / "methods", installed, ignore=shutil.ignore_patterns("__pycache__"))
-        (installed / "__pycache__").touch()
+        for package in list(installed.rglob("__init__.py")):
+            (package.parent / "__pycache__").touch()
     libraries = os.pathsep.join(each for each in sys.path if each.endswith("site-packages"))
     environment = {"PYTHONPATH": libraries, "HOME": str(cache), "XDG_CACHE_HOME": str(cache)}
     command = [sys.executable, "-S", "-c", SCRIPT]  # without the editable install
