@@ -9,7 +9,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.surveys import Survey
-from betabus.schemas import PatientEvent, Visit
+from betabus.schemas import PatientEvent, TherapyHistory, Visit
 
 BLOCK_VALUES = 1 << 20
 
@@ -108,6 +108,7 @@ class Contents:
     recordings: list[Recording] = field(default_factory=list)
     timelines: list[Timeline] = field(default_factory=list)
     visits: list[Visit] = field(default_factory=list)
+    therapy: list[TherapyHistory] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     power_streams: list[PowerStream] = field(default_factory=list)
     events: list[PatientEvent] = field(default_factory=list)

@@ -17,8 +17,8 @@ from betabus.schemas.errors import UnusableMessage
 from betabus.schemas.events import PatientEvent, Snapshot
 from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresholds
 from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
-from betabus.schemas.monitoring import Configure, ForecastModelActivation, Visit
-from betabus.schemas.power import Histogram, HistogramSettings, PowerValues
+from betabus.schemas.monitoring import Configure, ForecastModelActivation, Retraction, Visit
+from betabus.schemas.power import DayDigest, Histogram, HistogramSettings, PowerValues
 from betabus.schemas.search import (
     Effect,
     EntryUndo,
@@ -32,6 +32,8 @@ from betabus.schemas.search import (
 )
 from betabus.schemas.search_plan import Bounds, Contact, SearchPlan, StimSetting
 from betabus.schemas.spectra import Spectrum, SpectrumSettings
+from betabus.schemas.status import Measured, Status
+from betabus.schemas.therapy import Impedance, TherapyHistory, TherapyPeriod
 from betabus.schemas.topics import Topic
 from betabus.schemas.window import ActivateWindowModel, ContactFeatures
 
@@ -51,6 +53,7 @@ __all__ = [
     "Contact",
     "ContactFeatures",
     "ContactSettings",
+    "DayDigest",
     "DeadLetter",
     "DeviceVerdict",
     "Effect",
@@ -62,9 +65,11 @@ __all__ = [
     "Gap",
     "Histogram",
     "HistogramSettings",
+    "Impedance",
     "LeadSurvey",
     "Leader",
     "LfpChunk",
+    "Measured",
     "Message",
     "PairSpectrum",
     "PatientEvent",
@@ -73,6 +78,7 @@ __all__ = [
     "RecordingEnd",
     "RecordingStart",
     "Removed",
+    "Retraction",
     "SearchOpen",
     "SearchPlan",
     "SideEffect",
@@ -80,9 +86,12 @@ __all__ = [
     "Snapshot",
     "Spectrum",
     "SpectrumSettings",
+    "Status",
     "StimSetting",
     "StimulationChange",
     "Suggestion",
+    "TherapyHistory",
+    "TherapyPeriod",
     "Thresholds",
     "Topic",
     "TreeRule",

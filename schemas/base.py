@@ -39,6 +39,7 @@ class Message(Struct, kw_only=True, tag_field="type"):
 
     topic: ClassVar[Topic]
     identity: ClassVar[tuple[str, ...]]
+    added_identity: ClassVar[tuple[str, ...]] = ()  # counts only where set, so messages without it keep their ids
     is_control: ClassVar[bool] = False  # steers an agent; `tail` and `analyze` leave it out
 
     id: Annotated[str, Meta(max_length=128)] = ""
@@ -50,6 +51,9 @@ class Message(Struct, kw_only=True, tag_field="type"):
         if not self.id:
             tag, described = _identity_of(type(self))
             self.id = fingerprint(tag, *described(self))
+            for name in self.added_identity:
+                if getattr(self, name):
+                    self.id = fingerprint(self.id, name, getattr(self, name))
 
     def check(self) -> None:
         """Raise ValueError where fields contradict each other."""

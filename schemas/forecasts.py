@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 
 from betabus.schemas.base import Count, Digest, Message, Name, NonNegative, Positive, Share
 from betabus.schemas.power import Quantiles
+from betabus.schemas.therapy import Mode
 from betabus.schemas.topics import Topic
 
 ForecastPeriod = Literal["all", "awake"]
@@ -15,7 +16,10 @@ AlertRule = Literal["lasting", "daily"]
 Direction = Literal["below", "above"]
 Change = Literal["more", "less"]
 Basis = Literal["observed", "forecast"]
-Status = Literal["raised", "updated", "cleared"]
+EpisodeStatus = Literal["raised", "updated", "cleared"]
+ProposalEffect = Annotated[
+    Literal["raise", "lower", "mixed"], Meta(description="What the proposed thresholds would do to stimulation.")
+]
 
 
 class ForecastSettings(Struct, kw_only=True, frozen=True):
@@ -28,7 +32,7 @@ class Thresholds(Struct, kw_only=True, frozen=True):
     """βmin and βmax, and the shares of time outside them that later days are compared with."""
 
     since: date
-    provisional: Annotated[bool, Meta(description="Taken from the first full week, not from a visit.")]
+    provisional: Annotated[bool, Meta(description="The first sound week's percentiles; no device uses them.")]
     beta_min: Positive
     beta_max: Positive
     share_below: Share
@@ -36,6 +40,7 @@ class Thresholds(Struct, kw_only=True, frozen=True):
     reference_days: Annotated[Count, Meta(description="Days that the shares come from; 0 if a visit gave them.")]
     amplitude_min_ma: NonNegative | None = None
     amplitude_max_ma: NonNegative | None = None
+    assumed: Annotated[bool, Meta(description="No sound week has been seen, so the shares are the usual aim.")] = False
 
 
 class Forecast(Message, kw_only=True, tag="forecast"):
@@ -70,7 +75,7 @@ class Alert(Message, kw_only=True, tag="alert"):
     channel: Name
     period: ForecastPeriod
     episode: Name
-    status: Status
+    status: EpisodeStatus
     rule: AlertRule
     day: Annotated[date, Meta(description="The last day used.")]
     raised_day: date
@@ -78,11 +83,15 @@ class Alert(Message, kw_only=True, tag="alert"):
     expected_day: Annotated[date, Meta(description="When a forecast alert expects the crossing.")] | None = None
     direction: Direction
     change: Change
-    probability: Share
+    probability: Annotated[Share, Meta(description="That the median share of the next 14 days is past the limit.")]
     share: Share
-    hours_a_day: Annotated[NonNegative, Meta(description="At Amin if `below`, at Amax if `above`.")]
+    hours_a_day: Annotated[NonNegative, Meta(description="With power below βmin if `below`, else above βmax.")]
     reference_hours_a_day: NonNegative
     proposed_beta_min: Positive
     proposed_beta_max: Positive
     thresholds: Thresholds
     text: str
+    mode: Mode = "unknown"
+    hours_at_limit: Annotated[NonNegative, Meta(description="At Amin or Amax, by the logged amplitude.")] | None = None
+    proposal_effect: ProposalEffect | None = None
+    no_proposal_reason: Annotated[str, Meta(description="Why the proposal repeats the thresholds.")] | None = None

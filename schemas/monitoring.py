@@ -2,16 +2,20 @@
 
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
-from betabus.schemas.base import Digest, Message, Name, NonNegative, Share, Time
+from betabus.schemas.base import Digest, Message, Name, NonNegative, Positive, Share, Time
 from betabus.schemas.forecasts import Architecture, ForecastPeriod, ForecastSettings
 from betabus.schemas.power import HistogramSettings, Threshold
+from betabus.schemas.therapy import Delivery, Mode, TherapyHistory, check_limits
 from betabus.schemas.topics import Topic
 
 
 class Visit(Message, kw_only=True, tag="visit"):
-    """A clinician set a channel's thresholds. Shares left null are measured around the visit."""
+    """A clinician set a channel's therapy. A second visit with the same time corrects the first.
+
+    Shares left null are measured around the visit. The mode and the sensing, left null, stay as they were.
+    """
 
     topic = Topic.POWER
     identity = (
@@ -25,27 +29,37 @@ class Visit(Message, kw_only=True, tag="visit"):
         "amplitude_max_ma",
         "setting_changed",
     )
+    added_identity = ("mode", "delivery", "group", "sensing_pair", "sensing_hz", "follows", "entered")
     is_control = True
 
     channel: Name
     time: Time
-    beta_min: Threshold
-    beta_max: Threshold
+    beta_min: Annotated[Threshold, Meta(description="Null if the visit set no thresholds.")] | None = None
+    beta_max: Threshold | None = None
     share_below: Share | None = None
     share_above: Share | None = None
     amplitude_min_ma: NonNegative | None = None
     amplitude_max_ma: NonNegative | None = None
     setting_changed: Annotated[bool, Meta(description="Earlier days no longer describe later ones.")] = False
+    mode: Mode | None = None
+    delivery: Delivery | None = None
+    group: Name | None = None
+    sensing_pair: Name | None = None
+    sensing_hz: Positive | None = None
+    follows: Annotated[Name, Meta(description="The channel whose signal drives this ganged side.")] | None = None
+    entered: (
+        Annotated[Time, Meta(description="When it was entered, which tells a correction from a repeat.")] | None
+    ) = None
 
     def check(self) -> None:
-        if self.beta_min >= self.beta_max:
-            raise ValueError("beta_min must be below beta_max")
+        check_limits(self.mode, (self.beta_min, self.beta_max), (self.amplitude_min_ma, self.amplitude_max_ma))
+        may_lack_thresholds = self.mode == "continuous" or self.follows or (self.delivery and not self.mode)
+        if self.beta_min is None and not may_lack_thresholds:
+            raise ValueError("give beta_min and beta_max, unless the therapy is continuous, ganged or only switched")
         if (self.share_below is None) != (self.share_above is None):
             raise ValueError("give both share_below and share_above, or neither")
         if (self.share_below or 0) + (self.share_above or 0) > 1:
             raise ValueError("share_below and share_above add up to more than 1")
-        if self.amplitude_max_ma is not None and (self.amplitude_min_ma or 0) > self.amplitude_max_ma:
-            raise ValueError("amplitude_min_ma must not exceed amplitude_max_ma")
 
 
 class Configure(Message, kw_only=True, tag="configure"):
@@ -60,7 +74,7 @@ class Configure(Message, kw_only=True, tag="configure"):
 
 
 class ForecastModelActivation(Message, kw_only=True, tag="forecast-model-activation"):
-    """Enters a trained model in a channel's contest, in place of its forerunner. Null withdraws it."""
+    """Enters a trained model in a channel's ensemble, in place of its forerunner. Null withdraws it."""
 
     topic = Topic.POWER
     identity = ("channel", "period", "architecture", "model")
@@ -72,7 +86,29 @@ class ForecastModelActivation(Message, kw_only=True, tag="forecast-model-activat
     model: Digest | None
 
 
-ForecastControl = Visit | Configure | ForecastModelActivation
+class Retraction(Message, kw_only=True, tag="retraction"):
+    """Withdraws an upload, or a channel's visit, as if it had never been sent. Sent again later, it counts again."""
+
+    topic = Topic.POWER
+    identity = ("upload", "channel", "visit_time", "entered")
+    is_control = True
+
+    upload: Annotated[str, Meta(min_length=1, max_length=256)] | None = None
+    channel: Annotated[Name, Meta(description="The visit's.")] | None = None
+    visit_time: Time | None = None
+    entered: Annotated[Time, Meta(description="When it was entered, which tells it from a repeat.")]
+
+    def check(self) -> None:
+        names_visit = self.channel is not None and self.visit_time is not None
+        if names_visit == (self.upload is not None) or (self.channel is None) != (self.visit_time is None):
+            raise ValueError("give either an upload, or the channel and the time of a visit")
+
+
+class UploadEnd(Struct, frozen=True, tag="upload-end", tag_field="type"):
+    """The histograms that an upload changed have all been published, so revised days can be judged again."""
+
+
+ForecastControl = Visit | Configure | ForecastModelActivation | TherapyHistory | Retraction
 
 
 class Relayed(Message, kw_only=True, tag="relayed"):
@@ -83,4 +119,4 @@ class Relayed(Message, kw_only=True, tag="relayed"):
     is_control = True
 
     sequence: Annotated[int, Meta(ge=1)]
-    control: ForecastControl
+    control: ForecastControl | UploadEnd

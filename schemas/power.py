@@ -1,8 +1,10 @@
 """Timed band-power values, and the daily histograms made of them."""
 
+import math
 import operator
 from datetime import date
-from typing import Annotated, Literal
+from itertools import compress
+from typing import Annotated, Literal, cast
 
 from msgspec import Meta, Struct
 
@@ -12,10 +14,14 @@ from betabus.schemas.topics import Topic
 BINS = 206
 MAX_VALUES = 20_000
 MAX_POWER = 1e100
+DIGEST_VALUES = 150  # a day of ten-minute values, even one of 25 hours
 
 Period = Literal["all", "awake", "night"]
 Power = Annotated[float, Meta(ge=0, le=MAX_POWER)]
 Threshold = Annotated[float, Meta(gt=0, le=MAX_POWER)]
+UploadName = Annotated[str, Meta(max_length=256, description="What `betabus retract` withdraws it by.")]
+# Its limits are checked by hand, because msgspec's would refuse NaN.
+Reading = Annotated[float, Meta(extra_json_schema={"minimum": 0, "maximum": MAX_POWER})] | None
 Quantiles = Annotated[
     list[NonNegative], Meta(min_length=19, max_length=19, description="5 %, 10 % … 95 %, in the input's unit.")
 ]
@@ -34,20 +40,24 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
     """Band power of one channel, in any order. A value replaces an earlier one of the same second.
 
     With `more_follows`, the newest day's histograms wait until the stream moves to another day, or
-    a message of the same `upload` comes without it.
+    a message of the same `upload` comes without it. A value that is null or NaN is moved to `missing_times`.
     """
 
     topic = Topic.POWER
     identity = ("channel", "upload", "more_follows", "timezone", "times", "values")
+    added_identity = ("missing_times",)
 
     channel: Name
     times: Annotated[list[Time], Meta(max_length=MAX_VALUES)]
-    values: Annotated[list[Power], Meta(max_length=MAX_VALUES)]
+    values: Annotated[list[Reading], Meta(max_length=MAX_VALUES)]
     interval_s: Annotated[float, Meta(ge=1, le=3600, description="Nominal time between values.")]
     stim_ma: list[NonNegative | None] | None = None
     timezone: Annotated[Name, Meta(description="Null keeps the channel's zone, at first UTC.")] | None = None
-    upload: Annotated[str, Meta(max_length=256)] = ""
+    upload: UploadName = ""
     more_follows: bool = False
+    missing_times: Annotated[
+        list[Time], Meta(max_length=2 * MAX_VALUES, description="When the device reported, but gave no usable value.")
+    ] = []  # noqa: RUF012 (msgspec copies it)
 
     def check(self) -> None:
         check_timezone(self.timezone)
@@ -55,6 +65,41 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
             raise ValueError(f"{len(self.times)} times but {len(self.values)} values")
         if self.stim_ma is not None and len(self.stim_ma) != len(self.times):
             raise ValueError(f"{len(self.times)} times but {len(self.stim_ma)} amplitudes")
+        if None in self.values or math.isnan(sum(self.powers)):
+            self._set_missing_values_aside()
+        if self.values and not 0 <= min(self.powers) <= max(self.powers) <= MAX_POWER:
+            raise ValueError(f"values must be >= 0 and <= {MAX_POWER:g}, or null where there is none")
+
+    @property
+    def powers(self) -> list[float]:
+        """The values, of which none is null once the message has been made."""
+        return cast(list[float], self.values)
+
+    def _set_missing_values_aside(self) -> None:
+        is_missing = [value is None or math.isnan(value) for value in self.values]
+        is_present = [not each for each in is_missing]
+        self.missing_times = [*self.missing_times, *compress(self.times, is_missing)]
+        self.times = list(compress(self.times, is_present))
+        self.values = list(compress(self.values, is_present))
+        if self.stim_ma is not None:
+            self.stim_ma = list(compress(self.stim_ma, is_present))
+
+
+class DayDigest(Struct, kw_only=True, frozen=True):
+    """A day's values with their times and amplitudes, from which its status is judged.
+
+    A day of more than 150 values is represented by 150 that are evenly spaced in rank, which keeps its distribution.
+    """
+
+    times: Annotated[list[Count], Meta(max_length=DIGEST_VALUES, description="Seconds since the Unix epoch, rising.")]
+    values: Annotated[list[Power], Meta(max_length=DIGEST_VALUES)]
+    stim_ma: Annotated[list[NonNegative | None], Meta(max_length=DIGEST_VALUES)] | None
+    reported: Annotated[Share, Meta(description="The coverage, if times without a value count too.")]
+    complete: Annotated[bool, Meta(description="No later value of this day is due.")]
+
+    def __post_init__(self) -> None:
+        if len(self.values) != len(self.times) or (self.stim_ma is not None and len(self.stim_ma) != len(self.times)):
+            raise ValueError("a digest needs a value, and an amplitude if any, for each time")
 
 
 class Histogram(Message, kw_only=True, tag="histogram"):
@@ -81,9 +126,10 @@ class Histogram(Message, kw_only=True, tag="histogram"):
     above_window: Count
     quantiles: Annotated[
         list[NonNegative],
-        Meta(max_length=19, description="5 %, 10 % … 95 %; empty if a change of time zone left no values."),
+        Meta(max_length=19, description="5 %, 10 % … 95 %; empty if the day has no values, or no longer any."),
     ]
     hourly_medians: Annotated[list[NonNegative | None], Meta(min_length=24, max_length=24)]
+    digest: Annotated[DayDigest, Meta(description="Only with the period `all`.")] | None = None
 
     def check(self) -> None:
         if sum(self.counts) != self.samples:

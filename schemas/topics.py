@@ -19,6 +19,7 @@ class Topic(StrEnum):
     HISTOGRAMS = "histograms"
     FORECASTS = "forecasts"
     ALERTS = "alerts"
+    STATUS = "status"
     EVENTS = "events"
     TRIALS = "trials"
     SUGGESTIONS = "suggestions"

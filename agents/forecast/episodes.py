@@ -11,7 +11,7 @@ from betabus.agents.forecast.alert_text import describe, describe_lapse
 from betabus.methods.forecasting.quantile_curves import quantile
 from betabus.schemas import Alert, ForecastSettings, Thresholds
 from betabus.schemas.base import fingerprint
-from betabus.schemas.forecasts import Change, Direction, ForecastPeriod, Status
+from betabus.schemas.forecasts import Change, Direction, EpisodeStatus, ForecastPeriod
 
 PERIOD_HOURS = {"all": 24, "awake": 12}
 WATCHED: tuple[tuple[Direction, Change], ...] = (
@@ -58,7 +58,7 @@ class Episodes:
                 yield alert
 
 
-def _status(last: Alert | None, verdict: Verdict, limit: Limit) -> Status | None:
+def _status(last: Alert | None, verdict: Verdict, limit: Limit) -> EpisodeStatus | None:
     if last is None:
         return "raised" if verdict.basis else None
     if not verdict.keeps_open:
@@ -75,7 +75,7 @@ def _alert(
     settings: ForecastSettings,
     limit: Limit,
     verdict: Verdict,
-    status: Status,
+    status: EpisodeStatus,
     today: date,
     raised_day: date,
 ) -> Alert:

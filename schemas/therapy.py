@@ -1,0 +1,97 @@
+"""What the stimulator was doing, as its own log tells it."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from betabus.schemas.base import Count, Message, Name, NonNegative, Positive, Time
+from betabus.schemas.power import Threshold, UploadName
+from betabus.schemas.topics import Topic
+
+MAX_PERIODS = 1500  # in one message; a longer log is cut into several, each with its own `read_at`
+MAX_IMPEDANCES = 200
+
+Mode = Literal["dual", "single", "proportional", "continuous", "unknown"]
+Delivery = Annotated[
+    Literal["running", "suspended", "off"],
+    Meta(description="`suspended`: stimulation is on at a fixed amplitude, with adaptation paused."),
+]
+LeftOutReason = Literal["other-clock-block", "before-implant", "overflow", "undated"]
+
+
+def check_limits(
+    mode: Mode | None, thresholds: tuple[float | None, float | None], amplitudes_ma: tuple[float | None, float | None]
+) -> None:
+    """Raise ValueError if the thresholds or the amplitude limits contradict each other or the mode."""
+    beta_min, beta_max = thresholds
+    amplitude_min_ma, amplitude_max_ma = amplitudes_ma
+    if (beta_min is None) != (beta_max is None):
+        raise ValueError("give both beta_min and beta_max, or neither")
+    if beta_min is not None and beta_max is not None:
+        if mode == "single" and beta_min != beta_max:
+            raise ValueError("with a single threshold, beta_min and beta_max must be equal")
+        if mode != "single" and beta_min >= beta_max:
+            raise ValueError("beta_min must be below beta_max, unless the mode is single")
+    if amplitude_max_ma is not None and (amplitude_min_ma or 0) > amplitude_max_ma:
+        raise ValueError("amplitude_min_ma must not exceed amplitude_max_ma")
+
+
+class TherapyPeriod(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """One side's therapy and sensing, from `since` until the next period. What is not known is null."""
+
+    since: Time
+    mode: Mode = "unknown"
+    delivery: Delivery = "running"
+    group: Name | None = None
+    beta_min: Annotated[Threshold, Meta(description="Null unless someone set it: never a factory value.")] | None = None
+    beta_max: Annotated[Threshold, Meta(description="Equal to beta_min for a single threshold.")] | None = None
+    inverse: Annotated[bool, Meta(description="The amplitude falls as power rises.")] = False
+    amplitude_min_ma: NonNegative | None = None
+    amplitude_max_ma: NonNegative | None = None
+    amplitude_ma: Annotated[NonNegative, Meta(description="Delivered while the therapy does not adapt.")] | None = None
+    contacts: Annotated[Name, Meta(description="The stimulating contacts, such as `1- C+`.")] | None = None
+    rate_hz: Positive | None = None
+    pulse_width_us: Positive | None = None
+    sensing_pair: Annotated[Name, Meta(description="Such as `0-2`.")] | None = None
+    sensing_hz: Positive | None = None
+    follows: Annotated[Name, Meta(description="The channel whose signal drives this ganged side.")] | None = None
+
+    def __post_init__(self) -> None:
+        check_limits(self.mode, (self.beta_min, self.beta_max), (self.amplitude_min_ma, self.amplitude_max_ma))
+
+
+class Impedance(Struct, kw_only=True, frozen=True):
+    """One reading of an impedance test."""
+
+    time: Time
+    contacts: Annotated[Name, Meta(description="A contact against the case, such as `2`, or a pair, such as `0-2`.")]
+    ohms: Annotated[NonNegative, Meta(description="Null if it is beyond the device's range.")] | None
+    verdict: Literal["ok", "open", "short"]
+    in_use: Annotated[bool, Meta(description="A contact of it senses or stimulates.")]
+
+
+class TherapyHistory(Message, kw_only=True, tag="therapy-history"):
+    """What one reading of a device says about one channel's therapy.
+
+    Where readings overlap, the one made soonest after a moment holds for it, so their order of arrival is no matter.
+    The last period is taken to go on after `read_at`.
+    """
+
+    topic = Topic.POWER
+    identity = ("channel", "upload", "read_at", "periods", "impedances")
+    is_control = True
+
+    channel: Name
+    upload: UploadName = ""
+    read_at: Annotated[Time, Meta(description="When the device was read.")]
+    periods: Annotated[list[TherapyPeriod], Meta(max_length=MAX_PERIODS, description="Oldest first.")]
+    last_value_time: Annotated[Time, Meta(description="Of the channel's values in the same upload.")] | None = None
+    impedances: Annotated[list[Impedance], Meta(max_length=MAX_IMPEDANCES)] = []  # noqa: RUF012 (msgspec copies it)
+    left_out: Annotated[
+        dict[LeftOutReason, Count], Meta(description="Values of the upload that cannot be right, and were not sent.")
+    ] = {}  # noqa: RUF012
+
+    def check(self) -> None:
+        if any(earlier.since >= later.since for earlier, later in pairwise(self.periods)):
+            raise ValueError("the periods must be in order of time, each later than the one before")
