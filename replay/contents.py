@@ -72,6 +72,7 @@ class Timeline:
     values: Floats
     interval_s: float
     stim_ma: Floats | None = None
+    missing_times_s: Floats = field(default_factory=lambda: np.empty(0))  # reported, but with no usable value
 
 
 @dataclass(frozen=True)

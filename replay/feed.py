@@ -1,7 +1,6 @@
 """Contents as input messages, each with the moment in the data at which it is complete."""
 
 import heapq
-import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -12,16 +11,16 @@ import numpy as np
 
 from betabus.methods.arrays import Floats32
 from betabus.methods.units import DAY_S
-from betabus.replay.contents import Contents, Recording, Timeline
-from betabus.replay.identity import recording_digest
+from betabus.replay.contents import Contents, Recording
+from betabus.replay.identity import recording_digest, upload_name
 from betabus.replay.lfp_surveys import lfp_surveys
+from betabus.replay.power_messages import PowerUpload
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import Survey
-from betabus.schemas import LfpChunk, Message, PatientEvent, PowerValues, RecordingEnd, RecordingStart, Visit
+from betabus.schemas import LfpChunk, Message, PatientEvent, RecordingEnd, RecordingStart, Visit
 from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHUNK_BYTES
-from betabus.schemas.power import MAX_VALUES
 from betabus.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -74,7 +73,11 @@ class Feed:
             due = [
                 (min(max(mark.time, first_s), last_s) - first_s, mark) for mark in sorted(marks, key=attrgetter("time"))
             ]
-            timelines = [self._timeline(patient, each, contents.timezone, first_s) for each in contents.timelines]
+            upload = PowerUpload(patient, upload_name(contents), contents.timezone)
+            # First, so that each day is judged under its own therapy as it arrives.
+            yield from ((elapsed_s, upload.therapy(history, contents.timelines)) for history in contents.therapy)
+            chunk_s = min(PACED_CHUNK_S * self.speed, MAX_POWER_CHUNK_S)
+            timelines = [_delayed(upload.values(each, chunk_s), -first_s) for each in contents.timelines]
             yield from _delayed(_merge_by_time([due, *timelines]), elapsed_s)
             elapsed_s += last_s - first_s
             for recording in contents.recordings:
@@ -82,8 +85,7 @@ class Feed:
                 elapsed_s += recording.duration_s
             for stream in (each.per_second() for each in contents.power_streams):
                 # It ran beside a recording, so it takes no time of its own.
-                whole = replace(self, speed=math.inf)._timeline(patient, stream, contents.timezone, 0.0)
-                yield from ((elapsed_s, message) for _, message in whole)
+                yield from ((elapsed_s, message) for _, message in upload.values(stream, MAX_POWER_CHUNK_S))
             for survey in self._surveys(contents):
                 yield elapsed_s, survey_message(patient, survey, self.settings.contacts)
 
@@ -97,32 +99,6 @@ class Feed:
         for text in dict.fromkeys(notes):
             log.warning("%s: note: %s", contents.patient, text)
         return sorted(surveys, key=lambda each: each.time_s or 0)
-
-    def _timeline(
-        self, patient: str, timeline: Timeline, timezone: str | None, first_s: float
-    ) -> Iterator[TimedMessage]:
-        upload = fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes())
-        chunk_s = min(PACED_CHUNK_S * self.speed, MAX_POWER_CHUNK_S)
-        count = len(timeline.times_s)
-        cuts = {0, count, *(np.flatnonzero(np.diff(timeline.times_s // chunk_s)) + 1).tolist()}
-        for first, stop in itertools.pairwise(sorted(cuts.union(range(0, count, MAX_VALUES)))):
-            stim_ma = None
-            if timeline.stim_ma is not None:
-                stim_ma = [each if 0 <= each < math.inf else None for each in timeline.stim_ma[first:stop].tolist()]
-            yield (
-                float(timeline.times_s[stop - 1]) - first_s,
-                PowerValues(
-                    patient=patient,
-                    channel=timeline.channel,
-                    times=timeline.times_s[first:stop].tolist(),
-                    values=timeline.values[first:stop].tolist(),
-                    interval_s=timeline.interval_s,
-                    stim_ma=stim_ma,
-                    timezone=timezone,
-                    upload=upload,
-                    more_follows=stop < count,
-                ),
-            )
 
     def _recording(self, patient: str, recording: Recording, timezone: str | None) -> Iterator[TimedMessage]:
         # The same samples with other settings are another recording; with the same settings, a repeat.

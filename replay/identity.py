@@ -18,10 +18,19 @@ def recording_digest(recording: Recording) -> str:
     return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
 
 
+def upload_name(contents: Contents) -> str:
+    """Name a file's band power and therapy by their content, so that the same file is the same upload."""
+    series = [*contents.timelines, *(stream.per_second() for stream in contents.power_streams)]
+    names = [fingerprint(each.times_s.tobytes(), each.values.tobytes()) for each in series]
+    names += [fingerprint(each.channel, each.read_at, each.periods) for each in contents.therapy]
+    return names[0] if len(names) == 1 else fingerprint(*names)
+
+
 def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -> None:
     """With no name given or found, one is derived from everything that the file holds."""
     contents.patient = patient or _pseudonym(whole)
     contents.visits = [replace(visit, patient=contents.patient, id="") for visit in contents.visits]
+    contents.therapy = [replace(history, patient=contents.patient, id="") for history in contents.therapy]
     contents.events = [replace(event, patient=contents.patient, id="") for event in contents.events]
 
 

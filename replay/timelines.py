@@ -36,4 +36,7 @@ def make_timeline(
 
     steps_s = np.diff(times_s[rows])
     interval_s = float(np.clip(np.round(np.median(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
-    return Timeline(channel, times_s[rows], values[rows], interval_s, None if stim_ma is None else stim_ma[rows])
+    amplitudes_ma = None if stim_ma is None else stim_ma[rows]
+    is_missing = ~np.isfinite(values) & (times_s >= 0) & (times_s <= LATEST_TIME_S)
+    missing_times_s = np.setdiff1d(times_s[is_missing], times_s[rows]) if is_missing.any() else np.empty(0)
+    return Timeline(channel, times_s[rows], values[rows], interval_s, amplitudes_ma, missing_times_s)

@@ -47,9 +47,7 @@ class Visit(Message, kw_only=True, tag="visit"):
     sensing_pair: Name | None = None
     sensing_hz: Positive | None = None
     follows: Annotated[Name, Meta(description="The channel whose signal drives this ganged side.")] | None = None
-    entered: (
-        Annotated[Time, Meta(description="When it was entered, which tells a correction from a repeat.")] | None
-    ) = None
+    entered: Annotated[Time, Meta(description="When, which tells a correction from a repeat.")] | None = None
 
     def check(self) -> None:
         check_limits(self.mode, (self.beta_min, self.beta_max), (self.amplitude_min_ma, self.amplitude_max_ma))
@@ -106,6 +104,8 @@ class Retraction(Message, kw_only=True, tag="retraction"):
 
 class UploadEnd(Struct, frozen=True, tag="upload-end", tag_field="type"):
     """The histograms that an upload changed have all been published, so revised days can be judged again."""
+
+    channel: Name
 
 
 ForecastControl = Visit | Configure | ForecastModelActivation | TherapyHistory | Retraction
