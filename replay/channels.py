@@ -32,6 +32,8 @@ def select_channels(contents: Contents, wanted: Sequence[str]) -> None:
         if picks:
             contents.recordings.append(_with_picked_channels(recording, list(dict.fromkeys(picks))))
             used.update(recording.channels[row] for pick in picks for row in pick)
+    if wanted:
+        contents.therapy = [each for each in contents.therapy if each.channel in used]
     contents.unused_channels += [name for name in names if name not in used]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from betabus.replay.contents import Contents, Timeline
 from betabus.replay.identity import recording_digest
-from betabus.replay.timelines import make_timeline
+from betabus.replay.timelines import make_timeline, with_missing_times
 from betabus.schemas import Visit
 
 PERCEPT = "Percept report"
@@ -32,12 +32,14 @@ def merge_contents(files: list[Contents]) -> Contents:
     streams = {(one.channel, one.times_s[0], len(one.times_s)): one for each in files for one in each.power_streams}
     surveys = {(one.hemisphere, one.time_s or id(one)): one for each in files for one in each.surveys}
     events = {event.id: event for each in files for event in each.events}
+    therapy = {history.id: history for each in files for history in each.therapy}
     return Contents(
         patient=files[0].patient,
         timezone=next((each.timezone for each in reversed(files) if each.timezone), None),
         recordings=sorted(recordings.values(), key=lambda recording: recording.start_s),
         timelines=[_timeline(name, timelines, notes) for name in dict.fromkeys(each.channel for each in timelines)],
         visits=_without_duplicate_visits(visit for each in files for visit in each.visits),
+        therapy=sorted(therapy.values(), key=lambda history: history.read_at),
         notes=notes,
         power_streams=list(streams.values()),
         events=sorted(events.values(), key=lambda event: event.time),
@@ -54,6 +56,7 @@ def _timeline(channel: str, timelines: list[Timeline], notes: list[str]) -> Time
     amplitudes = [np.full(len(each.values), np.nan) if each.stim_ma is None else each.stim_ma for each in parts]
     times_s, values = np.concatenate([e.times_s for e in parts]), np.concatenate([e.values for e in parts])
     whole = make_timeline(channel, times_s, values, np.concatenate(amplitudes), notes) or parts[0]
+    whole = with_missing_times(whole, np.concatenate([each.missing_times_s for each in parts]))
     return replace(whole, stim_ma=None) if all(each.stim_ma is None for each in parts) else whole
 
 

@@ -28,14 +28,14 @@ def upload_name(contents: Contents) -> str:
 
 def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -> None:
     """With no name given or found, one is derived from everything that the file holds."""
-    contents.patient = patient or _pseudonym(whole)
+    contents.patient = patient or content_pseudonym(whole)
     contents.visits = [replace(visit, patient=contents.patient, id="") for visit in contents.visits]
     contents.therapy = [replace(history, patient=contents.patient, id="") for history in contents.therapy]
     contents.events = [replace(event, patient=contents.patient, id="") for event in contents.events]
 
 
-def _pseudonym(contents: Contents) -> str:
-    """Differs between two people's files, and stays the same when a timeline grows."""
+def content_pseudonym(contents: Contents) -> str:
+    """Derive a name that differs between two people's files, and stays the same when a timeline grows."""
     earliest = [
         (each.times_s[:EARLIEST_VALUES].tolist(), each.values[:EARLIEST_VALUES].tolist()) for each in contents.timelines
     ]
@@ -44,4 +44,6 @@ def _pseudonym(contents: Contents) -> str:
         spectra = [pair.magnitudes_uv.tobytes() for survey in contents.surveys for pair in survey.pairs]
         spectra += [rank.spectrum.magnitudes_uv.tobytes() for each in contents.surveys for rank in each.device_ranks]
         parts = [spectra, [each.values.tobytes() for each in contents.power_streams], contents.events, contents.visits]
+    if not any(parts):
+        parts = [contents.therapy]
     return "p-" + fingerprint(*parts)[:10]

@@ -1,5 +1,7 @@
 """Makes a clean timeline of the values that a reader found."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from betabus.methods.arrays import Floats
@@ -40,3 +42,9 @@ def make_timeline(
     is_missing = ~np.isfinite(values) & (times_s >= 0) & (times_s <= LATEST_TIME_S)
     missing_times_s = np.setdiff1d(times_s[is_missing], times_s[rows]) if is_missing.any() else np.empty(0)
     return Timeline(channel, times_s[rows], values[rows], interval_s, amplitudes_ma, missing_times_s)
+
+
+def with_missing_times(timeline: Timeline, times_s: Floats) -> Timeline:
+    """Add times at which the device reported no usable value, unless the timeline has one for them."""
+    missing_times_s = np.union1d(timeline.missing_times_s, times_s)
+    return replace(timeline, missing_times_s=np.setdiff1d(missing_times_s, timeline.times_s))

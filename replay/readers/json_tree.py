@@ -53,6 +53,12 @@ class JsonNode:
         return number if math.isfinite(number) else None
 
     @property
+    def positive(self) -> float | None:
+        """The number, if it is above 0."""
+        number = self.number
+        return number if number is not None and number > 0 else None
+
+    @property
     def numbers(self) -> Floats:
         """A list, or a string of numbers and commas, with NaN for whatever is no number."""
         listed = re.findall(r"[^\s,\[\]]+", self.value) if isinstance(self.value, str) else self.value

@@ -1,18 +1,20 @@
 """The reader of Medtronic Percept reports. It takes only numbers, times and the device's own constants."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.history import PERCEPT
+from betabus.replay.identity import content_pseudonym
 from betabus.replay.readers.json_tree import JsonNode
-from betabus.replay.readers.percept.clock import clock_doubts
+from betabus.replay.readers.percept.clock import Clock, read_clock
 from betabus.replay.readers.percept.events import read_events
-from betabus.replay.readers.percept.power import read_power_streams, read_timelines
+from betabus.replay.readers.percept.power import read_power_streams, read_timelines, timelines_as_written
 from betabus.replay.readers.percept.report import Report
 from betabus.replay.readers.percept.signals import read_recordings
 from betabus.replay.readers.percept.surveys import read_surveys
-from betabus.replay.readers.percept.visits import read_visits
+from betabus.replay.readers.percept.therapy import read_therapy
 from betabus.schemas.base import check_timezone, fingerprint
 from betabus.schemas.errors import InputError
 
@@ -25,18 +27,23 @@ def read(path: Path, options: ReadOptions) -> Contents:
     notes = contents.notes
     if not (contents.timezone or options.timezone):
         notes.append("it names no time zone, so days are in UTC; give the patient's with --timezone")
-    contents.timelines = read_timelines(report, notes)
+    clock = read_clock(report, notes)
+    contents.timelines, left_out = read_timelines(report, clock, notes)
     contents.recordings = read_recordings(report, notes)
     contents.power_streams = read_power_streams(report, notes)
     contents.surveys = read_surveys(report, notes)
-    contents.events = read_events(report, notes)
-    contents.visits = read_visits(report, contents.timelines, notes)
-    notes += clock_doubts(report)
+    contents.events = read_events(report, clock, notes)
+    contents.therapy = read_therapy(report, clock, contents.timelines, left_out, notes)
+    if not (contents.patient or options.patient):
+        # From everything in the file, so that no rule about wrong values can rename a patient.
+        events = read_events(report, Clock(None), [])
+        contents.patient = content_pseudonym(replace(contents, timelines=timelines_as_written(report), events=events))
     if not (contents.timelines or contents.recordings or contents.power_streams):
-        if not (contents.surveys or contents.events or contents.visits):
+        if not (contents.surveys or contents.events or any(each.periods for each in contents.therapy)):
             raise InputError(
-                "the report has no dated timeline values, signal, survey, event or threshold; "
-                "export it with BrainSense data and its dates"
+                "the report has no dated timeline values, signal, survey, event or therapy setting; "
+                + "".join(f"{note}; " for note in notes if "left out" in note)
+                + "export it with BrainSense data and its dates"
             )
         notes.append("it has no timeline and no raw signal; `betabus inspect` shows what it has")
     return contents

@@ -1,12 +1,14 @@
 """Events that the patient marked. A clinician types their names, so a name is reduced to a kind."""
 
 import re
+from collections import Counter
 
 import msgspec
 
 from betabus.replay.identity import UNNAMED_PATIENT
 from betabus.replay.readers.json_tree import JsonNode
-from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
+from betabus.replay.readers.percept.clock import FAULT_WORDS, Clock
+from betabus.replay.readers.percept.report import HEMISPHERES, Report, event_entries, hemisphere
 from betabus.schemas import PatientEvent, Snapshot
 from betabus.schemas.events import EventKind
 
@@ -26,27 +28,25 @@ _KINDS: tuple[tuple[EventKind, str], ...] = (
 )
 
 
-def event_entries(report: Report) -> list[JsonNode]:
-    return report["DiagnosticData"]["LfpFrequencySnapshotEvents"].each()
-
-
-def read_events(report: Report, notes: list[str]) -> list[PatientEvent]:
-    events, entries = [], event_entries(report)
-    for entry in entries:
-        if (time_s := entry["DateTime"].time_s) is not None:
-            number = entry["EventID"].number
-            events.append(
-                PatientEvent(
-                    patient=UNNAMED_PATIENT,
-                    time=time_s,
-                    kind=event_kind(entry["EventName"].text),
-                    button=int(number) if number is not None and 0 <= number < 2**31 else None,
-                    snapshots=_snapshots(entry["LfpFrequencySnapshotEvents"]),
-                )
+def read_events(report: Report, clock: Clock, notes: list[str]) -> list[PatientEvent]:
+    """Return the events whose dates can be trusted, oldest first."""
+    entries = event_entries(report)
+    events = []
+    for time_s, entry in clock.dated(entries):
+        number = entry["EventID"].number
+        events.append(
+            PatientEvent(
+                patient=UNNAMED_PATIENT,
+                time=time_s,
+                kind=event_kind(entry["EventName"].text),
+                button=int(number) if number is not None and 0 <= number < 2**31 else None,
+                snapshots=_snapshots(entry["LfpFrequencySnapshotEvents"]),
             )
-    if len(events) < len(entries):
-        notes.append(f"{len(entries) - len(events)} patient events have no readable date and are left out")
-    return sorted(events, key=lambda event: event.time)
+        )
+    for fault, count in Counter(map(clock.fault, entries)).items():
+        if fault:
+            notes.append(f"{count} patient events {FAULT_WORDS[fault]} and are left out")
+    return events
 
 
 def event_kind(name: str) -> EventKind:

@@ -1,41 +1,67 @@
 """The device's own band power: the ten-minute timeline, and the stream of a clinic session."""
 
+from collections import Counter
+
 import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.units import DAY_S
 from betabus.replay.contents import PowerStream, Timeline
 from betabus.replay.readers.json_tree import JsonNode
-from betabus.replay.readers.percept.report import HEMISPHERES, Report, hemisphere
+from betabus.replay.readers.percept.clock import FAULT_WORDS, Clock
+from betabus.replay.readers.percept.report import HEMISPHERES, Report, trend_entries
 from betabus.replay.readers.percept.signals import unwrapped_ticks_s
-from betabus.replay.timelines import make_timeline
+from betabus.replay.timelines import make_timeline, with_missing_times
+from betabus.schemas.therapy import LeftOutReason
 
 NO_VALUE = 2**32 - 1  # the device's 32-bit counter, saturated
+LEAST_OVERFLOWED_MEAN = NO_VALUE // 60  # a ten-minute value is the mean of 60 readings
 USUAL_STREAM_HZ = 2.0
 MAX_STREAM_S = float(DAY_S)
 
-
-def trend_entries(report: Report) -> dict[str, list[JsonNode]]:
-    entries: dict[str, list[JsonNode]] = {}
-    for name, days in report["DiagnosticData"]["LFPTrendLogs"].fields():
-        values = [entry for _, day in days.fields() for entry in day.each()]
-        entries.setdefault(hemisphere(name) or "unnamed", []).extend(values)
-    return entries
+LeftOut = Counter[LeftOutReason]
 
 
-def read_timelines(report: Report, notes: list[str]) -> list[Timeline]:
+def read_timelines(report: Report, clock: Clock, notes: list[str]) -> tuple[list[Timeline], dict[str, LeftOut]]:
+    """Return the timelines without the values that cannot be right, and how many those were on each side."""
     timelines = []
+    left_out: dict[str, LeftOut] = {}
     for channel, entries in trend_entries(report).items():
-        rows = [(e["DateTime"].time_s, e["LFP"].number, e["AmplitudeInMilliAmps"].number) for e in entries]
-        table = np.array(rows, np.float64).reshape(-1, 3)
-        times_s, values, stim_ma = table[np.isfinite(table[:, 0])].T
-        if len(times_s) < len(table):
-            notes.append(f"{len(table) - len(times_s)} {channel} values have no readable date and are left out")
-        if timeline := make_timeline(channel, times_s, _usable(values), stim_ma, notes):
-            timelines.append(timeline)
+        counts = left_out[channel] = Counter()
+        faults = [clock.fault(entry) for entry in entries]
+        for fault, count in Counter(faults).items():
+            if fault:
+                notes.append(f"{count} {channel} values {FAULT_WORDS[fault]} and are left out")
+                counts["other-clock-block" if fault == "after-session" else fault] += count
+
+        times_s, values, stim_ma = _columns([entry for entry, fault in zip(entries, faults, strict=True) if not fault])
+        overflows = values >= LEAST_OVERFLOWED_MEAN
+        if overflows.any():
+            counts["overflow"] = int(overflows.sum())
+            notes.append(f"{counts['overflow']} {channel} values include an overflowed reading and are left out")
+        kept = ~overflows
+        timeline = make_timeline(channel, times_s[kept], _usable(values[kept]), stim_ma[kept], notes)
+        if timeline:
+            timelines.append(with_missing_times(timeline, times_s[overflows]))
         elif len(times_s):
             notes.append(f"none of the {len(times_s)} {channel} timeline values is a power")
-    return timelines
+    return timelines, left_out
+
+
+def timelines_as_written(report: Report) -> list[Timeline]:
+    """Return the timelines with every dated value, right or wrong."""
+    timelines = []
+    for channel, entries in trend_entries(report).items():
+        times_s, values, _ = _columns(entries)
+        timelines.append(make_timeline(channel, times_s, _usable(values), None, []))
+    return [timeline for timeline in timelines if timeline]
+
+
+def _columns(entries: list[JsonNode]) -> Floats:
+    """Return the times, values and amplitudes of the dated entries, as three rows."""
+    rows = [(each["DateTime"].time_s, each["LFP"].number, each["AmplitudeInMilliAmps"].number) for each in entries]
+    table = np.array(rows, np.float64).reshape(-1, 3)
+    return table[np.isfinite(table[:, 0])].T
 
 
 def read_power_streams(report: Report, notes: list[str]) -> list[PowerStream]:

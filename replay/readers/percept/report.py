@@ -42,6 +42,25 @@ def hemisphere(text: str) -> str | None:
     return next((side for side in HEMISPHERES if side in text.casefold()), None)
 
 
+def trend_entries(report: Report) -> dict[str, list[JsonNode]]:
+    """Return the timeline's entries by side."""
+    entries: dict[str, list[JsonNode]] = {}
+    for name, days in report["DiagnosticData"]["LFPTrendLogs"].fields():
+        for _, day in days.fields():
+            entries.setdefault(hemisphere(name) or "unnamed", []).extend(day.each())
+    return entries
+
+
+def event_entries(report: Report) -> list[JsonNode]:
+    """Return the events that the patient marked."""
+    return report["DiagnosticData"]["LfpFrequencySnapshotEvents"].each()
+
+
+def log_entries(report: Report) -> list[JsonNode]:
+    """Return the device's log of sessions and switches."""
+    return report["DiagnosticData"]["EventLogs"].each()
+
+
 def _sections(content: bytes) -> dict[str, msgspec.Raw]:
     try:
         return msgspec.json.decode(content, type=dict[str, msgspec.Raw])

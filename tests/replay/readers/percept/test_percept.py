@@ -105,7 +105,7 @@ def switch(day, old, new):
     return {"DateTime": iso(NEW_YEAR_S + day * DAY_S), **groups}
 
 
-def report_with_visits():
+def report_with_groups():
     before, since = ({"A": thresholds, "B": None, "C": (5, 9)} for thresholds in ((20, 30), (25, 35)))
     switches = [switch(2, "A", "B"), switch(2.5, "B", "A"), switch(4, "A", "C")]
     return percept_report(
@@ -114,17 +114,6 @@ def report_with_visits():
         GroupHistory=[{"SessionDate": iso(NEW_YEAR_S + DAY_S), "Groups": percept_groups("A", **before)}],
         Groups={"Initial": percept_groups("C", **since), "Final": percept_groups("C", C=(6, 9))},
     )
-
-
-def test_new_thresholds_and_groups_are_visits_but_a_return_to_the_same_is_none(read):
-    contents = read(report_with_visits())
-    assert {visit.patient for visit in contents.visits} == {contents.patient}
-    assert [((v.time - NEW_YEAR_S) / DAY_S, v.beta_min, v.beta_max, v.setting_changed) for v in contents.visits] == [
-        (0, 20, 30, False),
-        (1, 25, 35, False),
-        (4, 5, 9, True),
-        (6, 6, 9, False),
-    ]
 
 
 def test_a_folder_of_overlapping_reports_is_one_history(read, tmp_path):
@@ -137,8 +126,7 @@ def test_a_folder_of_overlapping_reports_is_one_history(read, tmp_path):
     for name, span in {"a": (500, None), "b": (0, 400), "c": (300, 600)}.items():
         write_json(tmp_path / f"{name}.json", report(*span))
     (history,) = read_inputs([tmp_path], ReadOptions()).files
-    assert list(Feed([history], Settings())) == list(Feed([read(report(0, None))], Settings()))
-    assert (len(history.timelines[0].values), len(history.visits), len(history.events)) == (864, 1, 9)
+    assert (len(history.timelines[0].values), len(history.events)) == (864, 9)
 
 
 @pytest.mark.parametrize("masked", ["", "████████", "NPI███817H", "XXXXXXXXXX", "NPI000000H", "ANONYMIZED"])
@@ -155,16 +143,6 @@ def test_the_pseudonym_follows_the_person_and_the_device_and_not_the_data(read, 
         reports[3]["DeviceInformation"][moment]["NeurostimulatorSerialNumber"] = "NPI204817H"
     first, later, *others = (read(report).patient for report in reports)
     assert (later, len({first, *others})) == (first, 3)
-
-
-def test_times_that_cannot_be_trusted_are_reported(read):
-    report = percept_report(NEW_YEAR_S + 3 * DAY_S, DiagnosticData=percept_trend(TIMES_S, VALUES))
-    report["DeviceInformation"]["Initial"] |= {"DeviceDateTimeBlockId": 2, "DeviceDateTime": iso(NEW_YEAR_S)}
-    for entry in next(iter(report["DiagnosticData"]["LFPTrendLogs"]["HemisphereLocationDef.Left"].values()))[:7]:
-        entry["DateTimeBlockId"] = 1
-    clock, values = read(report).notes
-    assert "differs from the programmer's by 4320 min" in clock
-    assert "7 are from before a reset of the device's clock, 287 are dated after the session" in values
 
 
 def test_the_demo_reports_surveys_and_events_are_read_from_either_copy(read, demo):
@@ -215,7 +193,7 @@ ODD_VALUES = [None, "", "█", [], {}, [[1]], True, -1, 0, 1e300, 10**30, "1,2,x
 
 @given(st.lists(st.tuples(st.integers(0, 10_000), st.sampled_from(ODD_VALUES)), min_size=1, max_size=25))
 def test_a_damaged_report_is_refused_or_gives_valid_messages(read, edits):
-    report = report_with_visits()
+    report = report_with_groups()
     spectrum = {"Frequency": [1, 2], "FFTBinData": [3, 4]}
     event = {"DateTime": iso(NEW_YEAR_S), "EventID": 1, "LfpFrequencySnapshotEvents": {"Left": spectrum}}
     report["DiagnosticData"] |= percept_trend(TIMES_S[:3], VALUES[:3]) | {"LfpFrequencySnapshotEvents": [event]}

@@ -1,0 +1,134 @@
+"""The groups as each session found them, and which of them was in force when.
+
+An entry of `GroupHistory`, like `Groups.Initial`, shows the groups as they were until its session.
+"""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from betabus.replay.readers.json_tree import JsonNode
+from betabus.replay.readers.percept.clock import Clock
+from betabus.replay.readers.percept.programs import Program, read_programs
+from betabus.replay.readers.percept.report import Report
+from betabus.replay.steps import Steps
+
+_SENSING = ("sensing_pair", "sensing_hz")
+_ADAPTATION = ("adaptive", "mode", "inverse", "thresholds")
+_PULSES = ("limits_ma", "amplitude_ma", "contacts", "rate_hz", "pulse_width_us")
+
+
+@dataclass
+class GroupRecord:
+    """The groups from one session until the next."""
+
+    until_s: float
+    active: str | None
+    groups: dict[str, dict[str, Program]]  # by the group's letter, then by side
+    since_s: float = -math.inf
+
+
+class GroupSwitch(NamedTuple):
+    time_s: float
+    old: str | None
+    new: str
+
+
+def read_records(report: Report, clock: Clock, read_at_s: float) -> list[GroupRecord]:
+    """Return the records, oldest first. The last two are this session's, and the last has no end."""
+    history = {}
+    for time_s, entry in clock.dated(report["GroupHistory"].each(), "SessionDate"):
+        if time_s < read_at_s and entry["Groups"]:
+            history[time_s] = _record(entry["Groups"], time_s)
+    initial = _record(report["Groups"].first("Initial", "Final"), read_at_s)
+    final = _record(report["Groups"].first("Final", "Initial"), math.inf)
+    records = [*history.values(), initial, final]
+    for at in reversed(range(len(history))):
+        _fill_omissions(records[at], records[at + 1 :])
+    for at in range(1, len(records)):
+        records[at].since_s = records[at - 1].until_s
+    return records
+
+
+def active_groups(records: list[GroupRecord], log: list[tuple[float, JsonNode]]) -> Steps[str | None]:
+    """Follow the logged switches. Where a stretch has none, the group that its record found active holds."""
+    switches = []
+    for time_s, entry in log:
+        new = _letter(entry["NewGroupId"])
+        if new:
+            switches.append(GroupSwitch(time_s, _letter(entry["OldGroupId"]), new))
+
+    changes: list[tuple[float, str | None]] = []
+    found = None  # active when the stretch began
+    for record in records[:-1]:
+        own = [each for each in switches if record.since_s <= each.time_s < record.until_s]
+        changes.append((record.since_s, _before_switch(own[0], found, record) if own else record.active or found))
+        changes += [(each.time_s, each.new) for each in own]
+        found = record.active or changes[-1][1]
+    changes.append((records[-1].since_s, records[-1].active or changes[-1][1]))
+    return Steps(changes)
+
+
+def _before_switch(switch: GroupSwitch, found: str | None, record: GroupRecord) -> str:
+    """Name the group before a switch. One into the group in force may give any group as the old one."""
+    if found != switch.new and switch.old is not None and switch.old in record.groups:
+        return switch.old
+    return found or switch.new
+
+
+def _letter(group_id: JsonNode) -> str | None:
+    """Return the device's letter for a group. The name that a clinician typed is never read."""
+    match = re.search(r"GROUP_([A-Z])$", group_id.constant)
+    return match[1] if match else None
+
+
+def _record(groups: JsonNode, until_s: float) -> GroupRecord:
+    record = GroupRecord(until_s, None, {})
+    for group in groups.each():
+        letter = _letter(group["GroupId"])
+        programs = read_programs(group["ProgramSettings"])
+        if letter and programs:
+            record.groups[letter] = programs
+        if str(group["ActiveGroup"].value).casefold() in ("true", "1", "1.0"):
+            record.active = letter
+    if record.active is None and len(record.groups) == 1:
+        (record.active,) = record.groups
+    return record
+
+
+def _fill_omissions(record: GroupRecord, later: list[GroupRecord]) -> None:
+    """Complete an entry of the history, so that the same therapy is described alike in every record."""
+    if record.active and record.active not in record.groups and record.active in later[0].groups:
+        record.groups[record.active] = dict(later[0].groups[record.active])
+    for letter, programs in record.groups.items():
+        for side, program in programs.items():
+            successors = [each.groups.get(letter, {}).get(side) for each in later]
+            if program.senses:
+                programs[side] = _completed(program, [each for each in successors if each and each.senses])
+
+
+def _completed(program: Program, successors: list[Program]) -> Program:
+    same = next((each for each in successors if _agree(program, each, _SENSING + _ADAPTATION)), None)
+    if same:
+        # A record that states its adaptation would state a ganged side too.
+        ganging = ("follows",) if program.adaptive is None else ()
+        return _filled(program, same, _SENSING + _ADAPTATION + _PULSES + ganging)
+
+    # A visit changed something. The sensing stays if nothing says otherwise, and so does adaptation.
+    similar = next((each for each in successors if _agree(program, each, (*_SENSING, "contacts"))), None)
+    if similar:
+        program = _filled(program, similar, _SENSING)
+    if program.adaptive is None and program.has_set_thresholds and any(each.adaptive for each in successors):
+        return replace(program, adaptive=True)
+    return program
+
+
+def _agree(one: Program, other: Program, names: tuple[str, ...]) -> bool:
+    pairs = [(getattr(one, name), getattr(other, name)) for name in names]
+    return all(first is None or second is None or first == second for first, second in pairs)
+
+
+def _filled(program: Program, source: Program, names: tuple[str, ...]) -> Program:
+    omitted = {name: getattr(source, name) for name in names if getattr(program, name) is None}
+    return replace(program, **omitted)
