@@ -12,6 +12,7 @@ import numpy as np
 from betabus.methods.arrays import Floats32
 from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, Recording
+from betabus.replay.history import without_repeats
 from betabus.replay.identity import recording_digest, upload_name
 from betabus.replay.lfp_surveys import lfp_surveys
 from betabus.replay.power_messages import PowerUpload
@@ -59,14 +60,14 @@ class Feed:
 
     def _by_patient(self) -> dict[str, list[Contents]]:
         by_patient: dict[str, list[Contents]] = {}
-        for contents in sorted(self.files, key=lambda each: _timeline_span_s(each)[0]):
+        for contents in sorted(self.files, key=_timeline_span_s):
             by_patient.setdefault(str(contents.patient), []).append(contents)
         return by_patient
 
     def _patient(self, patient: str, files: list[Contents]) -> Iterator[TimedMessage]:
         yield from ((0.0, message) for message in self.settings.configure(patient))
         elapsed_s = 0.0
-        for contents in files:
+        for contents in without_repeats(files):
             first_s, last_s = _timeline_span_s(contents)
             marks: list[Visit | PatientEvent] = [*contents.visits, *contents.events]
             # Within the timeline's span, so that a paced replay never waits for one.

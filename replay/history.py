@@ -1,24 +1,48 @@
 """Joins one patient's files, which may overlap, into one history."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from betabus.replay.contents import Contents, Timeline
-from betabus.replay.identity import recording_digest
+from betabus.replay.identity import recording_digest, survey_digest
 from betabus.replay.timelines import make_timeline, with_missing_times
-from betabus.schemas import Visit
 
 PERCEPT = "Percept report"
 
 
 def join_reports(files: list[Contents]) -> list[Contents]:
-    """Merge each patient's Percept reports, which hold duplicate values. Other files stay as they are."""
+    """Make one of each patient's Percept reports, for work on their signal and surveys. Other files stay apart."""
     groups: dict[object, list[Contents]] = {}
     for number, contents in enumerate(files):
         groups.setdefault(contents.patient if contents.format == PERCEPT else number, []).append(contents)
     return [merge_contents(group) for group in groups.values()]
+
+
+def without_repeats(files: list[Contents]) -> list[Contents]:
+    """Leave each recording, survey and event in the first of one patient's Percept reports that has it.
+
+    Power and therapy stay whole, so that each report remains an upload that can be retracted alone.
+    """
+    if sum(contents.format == PERCEPT for contents in files) < 2:
+        return files
+    seen: set[str] = set()
+
+    def is_new(key: str) -> bool:
+        was_seen = key in seen
+        seen.add(key)
+        return not was_seen
+
+    kept = []
+    for contents in files:
+        if contents.format == PERCEPT:
+            recordings = [each for each in contents.recordings if is_new(recording_digest(each))]
+            surveys = [each for each in contents.surveys if is_new(survey_digest(each))]
+            events = [each for each in contents.events if is_new(each.id)]
+            kept.append(replace(contents, recordings=recordings, surveys=surveys, events=events))
+        else:
+            kept.append(contents)
+    return kept
 
 
 def merge_contents(files: list[Contents]) -> Contents:
@@ -30,15 +54,16 @@ def merge_contents(files: list[Contents]) -> Contents:
     timelines = [timeline for each in files for timeline in each.timelines]
     recordings = {recording_digest(one): one for each in files for one in each.recordings}
     streams = {(one.channel, one.times_s[0], len(one.times_s)): one for each in files for one in each.power_streams}
-    surveys = {(one.hemisphere, one.time_s or id(one)): one for each in files for one in each.surveys}
+    surveys = {survey_digest(one): one for each in files for one in each.surveys}
     events = {event.id: event for each in files for event in each.events}
+    visits = {visit.id: visit for each in files for visit in each.visits}
     therapy = {history.id: history for each in files for history in each.therapy}
     return Contents(
         patient=files[0].patient,
         timezone=next((each.timezone for each in reversed(files) if each.timezone), None),
         recordings=sorted(recordings.values(), key=lambda recording: recording.start_s),
         timelines=[_timeline(name, timelines, notes) for name in dict.fromkeys(each.channel for each in timelines)],
-        visits=_without_duplicate_visits(visit for each in files for visit in each.visits),
+        visits=sorted(visits.values(), key=lambda visit: visit.time),
         therapy=sorted(therapy.values(), key=lambda history: history.read_at),
         notes=notes,
         power_streams=list(streams.values()),
@@ -58,17 +83,3 @@ def _timeline(channel: str, timelines: list[Timeline], notes: list[str]) -> Time
     whole = make_timeline(channel, times_s, values, np.concatenate(amplitudes), notes) or parts[0]
     whole = with_missing_times(whole, np.concatenate([each.missing_times_s for each in parts]))
     return replace(whole, stim_ma=None) if all(each.stim_ma is None for each in parts) else whole
-
-
-def _without_duplicate_visits(visits: Iterable[Visit]) -> list[Visit]:
-    """Each report begins by restating the thresholds in force, which is no new visit."""
-    by_time = {(each.time, each.channel): each for each in sorted(visits, key=lambda each: each.setting_changed)}
-    kept = []
-    in_force: dict[str, tuple[float | None, ...]] = {}
-    for (_, channel), visit in sorted(by_time.items(), key=lambda pair: pair[0]):
-        limits = (visit.beta_min, visit.beta_max, visit.amplitude_min_ma, visit.amplitude_max_ma)
-        stated = limits[:2] if visit.amplitude_max_ma is None else limits
-        if visit.setting_changed or in_force.get(channel, ())[: len(stated)] != stated:
-            kept.append(visit)
-            in_force[channel] = limits
-    return kept

@@ -5,6 +5,7 @@ import hashlib
 from msgspec.structs import replace
 
 from betabus.replay.contents import Contents, Recording
+from betabus.replay.surveys import Survey
 from betabus.schemas.base import fingerprint
 
 EARLIEST_VALUES = 16
@@ -16,6 +17,12 @@ def recording_digest(recording: Recording) -> str:
     for _, block in recording.blocks():
         digest.update(block.T.tobytes())
     return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
+
+
+def survey_digest(survey: Survey) -> str:
+    """Name a survey by its side, time and spectra."""
+    spectra = [*survey.pairs, *(rank.spectrum for rank in survey.device_ranks)]
+    return fingerprint(survey.hemisphere, survey.time_s, [each.magnitudes_uv.tobytes() for each in spectra])
 
 
 def upload_name(contents: Contents) -> str:

@@ -25,10 +25,11 @@ def summarise_contents(contents: Contents, settings: Settings) -> Fields:
         "patient": contents.patient,
         "timezone": contents.timezone,
         "recordings": [_recording(each) for each in contents.recordings],
-        "timelines": [_series(each, each.interval_s, zone) for each in contents.timelines],
+        "timelines": [_timeline(each, zone) for each in contents.timelines],
         "power_streams": [_series(each, _usual_step_s(each), zone) for each in contents.power_streams],
         "surveys": [_survey(each) for each in contents.surveys],
         "visits": contents.visits,
+        "therapy": contents.therapy,
         "events": dict(Counter(event.kind for event in contents.events).most_common()),
         "stimulation": contents.stimulation,
         "unused_channels": contents.unused_channels,
@@ -61,6 +62,10 @@ def _recording(recording: Recording) -> Fields:
         "gap_count": (count + 1) // 2,
         "gaps": [{"time": recording.start_s + a / recording.fs, "duration": (b - a) / recording.fs} for a, b in spans],
     }
+
+
+def _timeline(timeline: Timeline, timezone: str) -> Fields:
+    return _series(timeline, timeline.interval_s, timezone) | {"missing_values": len(timeline.missing_times_s)}
 
 
 def _usual_step_s(stream: PowerStream) -> float:

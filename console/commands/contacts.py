@@ -48,6 +48,7 @@ def command(
     from betabus.console.text.contacts import say_rankings, say_rules
     from betabus.console.text.terminal import note, say_error
     from betabus.replay.features.surveys import SurveyOptions
+    from betabus.replay.history import join_reports
     from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.schemas import Topic
     from betabus.schemas.errors import InputError
@@ -76,7 +77,7 @@ def command(
     reading = file_options.resolve()
     features = parse_model_options(store, window, reading, forward, regions, positions, mains_hz)
     inputs = read_inputs(files, reading)
-    messages, all_ranked = rank_files(inputs.files, asked, settings, store, features, note, say_error)
+    messages, all_ranked = rank_files(join_reports(inputs.files), asked, settings, store, features, note, say_error)
     say_rankings(messages, feature, as_json)
     if out and messages:
         write_results(messages, out, inputs.files, settings)

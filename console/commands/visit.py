@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -12,8 +12,27 @@ Share = Annotated[float | None, Option(metavar="SHARE", help="From 0 to 1. By de
 def command(
     patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
     channel: Annotated[str, Option(metavar="NAME", help="The channel that drives stimulation, as results name it.")],
-    beta_min: Annotated[float, Option(metavar="POWER", help="At or below it, the device gives Amin.")],
-    beta_max: Annotated[float, Option(metavar="POWER", help="At or above it, the device gives Amax.")],
+    beta_min: Annotated[
+        float | None, Option(metavar="POWER", help="The lower threshold. Below it, the amplitude falls towards Amin.")
+    ] = None,
+    beta_max: Annotated[
+        float | None, Option(metavar="POWER", help="The upper threshold. Above it, the amplitude rises towards Amax.")
+    ] = None,
+    threshold: Annotated[float | None, Option(metavar="POWER", help="The one threshold of --mode single.")] = None,
+    mode: Annotated[
+        Literal["dual", "single", "proportional", "continuous"] | None,
+        Option(
+            help="Dual holds the amplitude between its thresholds, and proportional scales it. By default, as it was."
+        ),
+    ] = None,
+    therapy: Annotated[
+        Literal["running", "suspended", "off"] | None,
+        Option(help="Suspended is a fixed amplitude, with adaptation paused."),
+    ] = None,
+    group: Annotated[str | None, Option(metavar="LETTER", help="The group that is in force.")] = None,
+    sensing_pair: Annotated[str | None, Option(metavar="PAIR", help="The contacts that sense, such as 0-2.")] = None,
+    sensing_hz: Annotated[float | None, Option(metavar="HZ", help="The centre of the sensed band.")] = None,
+    follows: Annotated[str | None, Option(metavar="NAME", help="The channel that drives this ganged side.")] = None,
     time: Annotated[str | None, Option(metavar="WHEN", help="2025-03-31 or 2025-03-31T14:30. By default, now.")] = None,
     timezone: options.Timezone = None,
     amin_ma: Annotated[float | None, Option(metavar="MA", help="Amin.")] = None,
@@ -27,23 +46,25 @@ def command(
     broker: options.Broker = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
-    """Record the thresholds and amplitudes set at a visit. Alerts then compare with it."""
+    """Record the therapy set at a visit. Alerts then compare with it."""
     import asyncio
+    from datetime import UTC, datetime
 
-    import msgspec
-
-    from betabus.console.text.terminal import say
-    from betabus.replay.readers.visits_file import add_visit
-    from betabus.schemas import Visit
+    from betabus.console.inputs import visits
+    from betabus.console.text.terminal import note, say
+    from betabus.replay.readers.visits_file import add_visit, is_in_future
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.publisher import publish_all
 
     FileOptions(patient, timezone=timezone).resolve()
+    time_s = visits.parse_visit_time(time, timezone)
+    if is_in_future(time_s):
+        raise InputError(f"--time {time} is in the future; record a visit once it has taken place")
     fields = {
         "patient": patient,
         "channel": channel,
-        "time": _time_s(time, timezone),
+        "time": time_s,
         "beta_min": beta_min,
         "beta_max": beta_max,
         "share_below": share_below,
@@ -51,27 +72,20 @@ def command(
         "amplitude_min_ma": amin_ma,
         "amplitude_max_ma": amax_ma,
         "setting_changed": new_setting,
+        "mode": mode,
+        "delivery": therapy,
+        "group": visits.parse_group(group),
+        "sensing_pair": visits.parse_sensing_pair(sensing_pair),
+        "sensing_hz": sensing_hz,
+        "follows": follows,
+        "entered": datetime.now(UTC).timestamp(),
     }
-    try:
-        visit = msgspec.convert(fields, Visit)
-    except msgspec.ValidationError as error:
-        raise InputError(f"the visit is not valid: {error}") from None
+    visit = visits.make_visit(fields, threshold)
     if file:
         add_visit(file, visit)
     else:
         asyncio.run(publish_all(Bus.from_url(broker, prefix), [visit]))
     say(f"Recorded the visit of {patient} for channel {channel} in {file or broker}.")
-
-
-def _time_s(text: str | None, timezone: str | None) -> float:
-    """A date alone is its noon, which is on that date in nearly every time zone."""
-    from datetime import UTC, datetime
-    from zoneinfo import ZoneInfo
-
-    from betabus.schemas.errors import InputError
-
-    try:
-        time = datetime.fromisoformat(text + "T12:00" * (len(text) <= 10)) if text else datetime.now(UTC)
-    except ValueError:
-        raise InputError(f"--time {text!r} is not like 2025-03-31 or 2025-03-31T14:30") from None
-    return (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(timezone or "UTC"))).timestamp()
+    warning = None if file else visits.archive_warning(visit)
+    if warning:
+        note(warning)

@@ -8,6 +8,7 @@ from betabus.agents.base import ModelUnavailable
 from betabus.console.inputs.files import read_inputs
 from betabus.console.text.terminal import note
 from betabus.replay.contents import ReadOptions
+from betabus.replay.history import join_reports
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings
 from betabus.streams.model_store import ModelStore
@@ -18,7 +19,7 @@ def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settin
     inputs = read_inputs(files, options)
     inputs.exit_if_incomplete()
     with paths_in_errors(files):
-        channel = read_channel(inputs.files, settings.for_patient(inputs.files[0].patient).signal)
+        channel = read_channel(join_reports(inputs.files), settings.for_patient(inputs.files[0].patient).signal)
     for text in channel.notes:
         note(text)
     return channel

@@ -10,7 +10,6 @@ import typer
 from betabus.console.text.terminal import BAD_INPUT, note, say_error
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.folders import expand_folder, main_file, unread_suffixes
-from betabus.replay.history import join_reports
 from betabus.replay.options import with_overrides
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.visits_file import attach_visits
@@ -60,7 +59,6 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
             all_read = False
     if not files:
         raise typer.Exit(BAD_INPUT)
-    files = join_reports(files)
     if visits:
         attach_visits(visits, files)
     for text in dict.fromkeys(text for contents in files for text in contents.notes):

@@ -6,9 +6,23 @@ from datetime import UTC, datetime
 from betabus.methods.units import DAY_S
 from betabus.replay.contents import StimulationSetting
 from betabus.replay.summary import Fields
-from betabus.schemas import Visit
+from betabus.schemas import Impedance, TherapyHistory, TherapyPeriod
 
 SHOWN_GAPS = 5
+SHOWN_PERIODS = 4
+MODE_WORDS = {
+    "dual": "dual threshold",
+    "single": "single threshold",
+    "proportional": "proportional",
+    "continuous": "continuous",
+    "unknown": "mode unknown",
+}
+LEFT_OUT_WORDS = {
+    "other-clock-block": "dated by a wrong clock",
+    "before-implant": "from before the implant",
+    "overflow": "with an overflow",
+    "undated": "with no date",
+}
 
 
 def summary_lines(summary: Fields) -> Iterator[str]:
@@ -21,7 +35,8 @@ def summary_lines(summary: Fields) -> Iterator[str]:
             yield from _series(title, series)
     for survey in summary["surveys"]:
         yield from _survey(survey)
-    yield from map(_visit, summary["visits"])
+    for history in summary["therapy"]:
+        yield from _therapy(history)
     yield from map(_stimulation, summary["stimulation"])
     if events := summary["events"]:
         yield f"  Patient events: {sum(events.values())} ({', '.join(f'{n} {kind}' for kind, n in events.items())})"
@@ -53,6 +68,8 @@ def _series(title: str, series: Fields) -> Iterator[str]:
         f"    {series['values']} values on {series['days']} day{'s' * (series['days'] != 1)}, "
         f"every {_span(series['interval'])}, {_when(series['start'])} to {_when(series['end'])}"
     )
+    if series.get("missing_values"):
+        yield f"    Times with no usable value: {series['missing_values']}"
     yield f"    Median {series['median']:g} in the file's unit{amplitudes}"
     yield f"    Gaps: {series['gap_count']}" + (f", the longest {_span(series['longest_gap'])}" * bool(series["gaps"]))
 
@@ -71,12 +88,44 @@ def _survey(survey: Fields) -> Iterator[str]:
         yield f"    The device's ranking: {ranks}"
 
 
-def _visit(visit: Visit) -> str:
-    limits = "" if visit.amplitude_max_ma is None else f", {visit.amplitude_min_ma} to {visit.amplitude_max_ma} mA"
-    return (
-        f"  Visit: {visit.channel}, {_when(visit.time)}, thresholds {visit.beta_min:g} and {visit.beta_max:g}{limits}"
-        + ", new setting" * visit.setting_changed
-    )
+def _therapy(history: TherapyHistory) -> Iterator[str]:
+    count = len(history.periods)
+    latest = f", the last {SHOWN_PERIODS} of them" if count > SHOWN_PERIODS else ""
+    yield f"  Therapy: {history.channel}, read {_when(history.read_at)}; periods: {count}{latest}"
+    for period in history.periods[-SHOWN_PERIODS:]:
+        yield f"    From {_when(period.since)}: {', '.join(_period_parts(period))}"
+    if history.impedances:
+        faults = [_impedance_fault(each) for each in history.impedances if each.verdict != "ok"]
+        yield f"    Impedances: {', '.join(faults) or 'all within limits'}"
+    if history.left_out:
+        reasons = (f"{number} {LEFT_OUT_WORDS[reason]}" for reason, number in history.left_out.items())
+        yield f"    Values left out: {', '.join(reasons)}"
+
+
+def _period_parts(period: TherapyPeriod) -> Iterator[str]:
+    if period.group:
+        yield f"group {period.group}"
+    yield MODE_WORDS[period.mode] + (" (inverse)" if period.inverse else "")
+    yield period.delivery
+    if period.follows:
+        yield f"follows {period.follows}"
+    if period.beta_min is not None and period.mode == "single":
+        yield f"threshold {period.beta_min:g}"
+    elif period.beta_min is not None:
+        yield f"thresholds {period.beta_min:g} and {period.beta_max:g}"
+    if period.amplitude_max_ma is not None and period.delivery == "running":
+        yield f"{period.amplitude_min_ma or 0:g} to {period.amplitude_max_ma:g} mA"
+    elif period.amplitude_ma is not None and period.delivery != "off":
+        yield f"{period.amplitude_ma:g} mA"
+    if period.contacts:
+        yield f"contacts {period.contacts}"
+    if period.sensing_pair or period.sensing_hz:
+        band = f" at {period.sensing_hz:g} Hz" if period.sensing_hz else ""
+        yield f"sensing {period.sensing_pair or 'an unknown pair'}{band}"
+
+
+def _impedance_fault(impedance: Impedance) -> str:
+    return f"{impedance.contacts} {impedance.verdict}" + (" (in use)" if impedance.in_use else "")
 
 
 def _stimulation(setting: StimulationSetting) -> str:

@@ -1,7 +1,9 @@
 """Visits kept in a file, one JSON message a line, for work without a broker."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 
+from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents
 from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.text import read_text
@@ -39,18 +41,42 @@ def add_visit(path: Path, visit: Visit) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def is_in_future(time_s: float) -> bool:
+    """Tell whether a visit is dated further ahead than a time zone can explain."""
+    return time_s > datetime.now(UTC).timestamp() + DAY_S
+
+
 def attach_visits(path: Path, files: list[Contents]) -> None:
-    """Each visit goes with the earliest file of its patient. Visits of other patients are passed over."""
-    visits, attached = read_visits(path), 0
-    for visit in visits:
-        own = [each for each in files if each.patient == visit.patient]
-        channels = {timeline.channel for each in own for timeline in each.timelines}
-        channels |= {name for each in own for recording in each.recordings for name in recording.channels}
-        if visit.channel in channels:
-            min(own, key=lambda each: min((t.times_s[0] for t in each.timelines), default=0)).visits.append(visit)
-            attached += 1
-        elif own:
-            own[0].notes.append(f"{path}: a visit is for channel {visit.channel!r}, not {', '.join(sorted(channels))}")
-    if not attached:
+    """Put each visit with the earliest file of its patient. One that cannot apply is passed over with a note."""
+    visits = read_visits(path)
+    patients = {contents.patient for contents in files}
+    if not any(visit.patient in patients for visit in visits):
         named = ", ".join(sorted({f"{visit.patient} ({visit.channel})" for visit in visits})) or "nobody"
-        raise InputError(f"{path}: no visit fits the data; they are for {named}, so check --patient and the channel")
+        raise InputError(f"{path}: no visit fits the data; they are for {named}, so check --patient")
+    for patient in patients:
+        own = [contents for contents in files if contents.patient == patient]
+        earliest = min(own, key=_first_value_s)
+        channels = _channels(own)
+        for visit in (each for each in visits if each.patient == patient):
+            day = datetime.fromtimestamp(visit.time, UTC).date()
+            passed_over = f"{path}: the visit of {day} for channel {visit.channel!r} is passed over"
+            if is_in_future(visit.time):
+                earliest.notes.append(f"{passed_over}, because it is dated in the future")
+            elif visit.channel not in channels:
+                others = ", ".join(sorted(channels)) or "no channel"
+                earliest.notes.append(f"{passed_over}, because that channel has no data; {patient} has {others}")
+            else:
+                earliest.visits.append(visit)
+
+
+def _first_value_s(contents: Contents) -> float:
+    return min((float(timeline.times_s[0]) for timeline in contents.timelines), default=0.0)
+
+
+def _channels(files: list[Contents]) -> set[str]:
+    channels: set[str] = set()
+    for contents in files:
+        channels.update(timeline.channel for timeline in contents.timelines)
+        for recording in contents.recordings:
+            channels.update(recording.channels)
+    return channels

@@ -30,12 +30,46 @@ def percept_report(session_s=NEW_YEAR_S, serial="NPI204817H", **sections):
     }
 
 
-def percept_trend(times_s, values):
+def percept_trend(times_s, values, amplitudes_ma=2.5, blocks=None):
+    amplitudes_ma = np.broadcast_to(amplitudes_ma, len(values))
     entries = [
-        {"DateTime": iso(time_s), "LFP": int(value), "AmplitudeInMilliAmps": 2.5}
-        for time_s, value in zip(times_s, values, strict=True)
+        {"DateTime": iso(time_s), "LFP": int(value), "AmplitudeInMilliAmps": float(amplitude_ma)}
+        for time_s, value, amplitude_ma in zip(times_s, values, amplitudes_ma, strict=True)
     ]
+    if blocks is not None:
+        entries = [entry | {"DateTimeBlockId": int(block)} for entry, block in zip(entries, blocks, strict=True)]
     return {"LFPTrendLogs": {"HemisphereLocationDef.Left": {"2024-01-01T00:00:00Z": entries}}}
+
+
+def percept_channel(lower=600, upper=950, status="RUNNING", mode="DUAL_THRESHOLD_DIRECT", hz=20.51, **fields):
+    """A sensing channel of the left side. A field that is None is omitted."""
+    channel = {
+        "HemisphereLocation": "HemisphereLocationDef.Left",
+        "ElectrodeState": [
+            {"Electrode": "ElectrodeDef.Case", "ElectrodeStateResult": "ElectrodeStateDef.Positive"},
+            {"Electrode": "ElectrodeDef.FourElectrodes_1", "ElectrodeStateResult": "ElectrodeStateDef.Negative"},
+        ],
+        "PulseWidthInMicroSecond": 60,
+        "Channel": "SensingElectrodeConfigDef.ZERO_AND_TWO",
+        "LowerLfpThreshold": lower,
+        "UpperLfpThreshold": upper,
+        "AdaptiveTherapyStatus": status and f"ADBSStatusDef.{status}",
+        "Mode": mode and f"AdaptiveModeDef.{mode}",
+        "LowerLimitInMilliAmps": 2,
+        "UpperLimitInMilliAmps": 3,
+        "SuspendAmplitudeInMilliAmps": 2.5,
+        "SensingSetup": {"FrequencyInHertz": hz},
+    }
+    return {name: value for name, value in (channel | fields).items() if value is not None}
+
+
+def percept_group(letter, *channels, active=True, **settings):
+    return {
+        "GroupId": f"GroupIdDef.GROUP_{letter}",
+        "GroupName": "Erika walks",
+        "ActiveGroup": active,
+        "ProgramSettings": {"RateInHertz": 130, "SensingChannel": list(channels), **settings},
+    }
 
 
 def percept_groups(active, **thresholds):

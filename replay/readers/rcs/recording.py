@@ -16,6 +16,8 @@ from betabus.replay.readers.disk_buffer import DiskBuffer
 from betabus.replay.readers.json_items import JsonItems
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.rcs import settings
+from betabus.replay.readers.rcs.device_state import read_changes
+from betabus.replay.readers.rcs.therapy import read_therapy
 from betabus.replay.readers.text import open_text
 from betabus.schemas.errors import InputError
 
@@ -46,7 +48,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     utc_offset_h = settings.utc_offset_h(path, contents.notes)
     if utc_offset_h is not None and utc_offset_h.is_integer():
         contents.timezone = f"Etc/GMT{-int(utc_offset_h):+d}"  # these names have the opposite sign
-    contents.stimulation = settings.stimulation(path, contents.notes)
+    changes = read_changes(path, contents.notes)
+    contents.stimulation = settings.stimulation(changes)
     for layout, stream in streams.items():
         for recording in _recordings(layout, stream, utc_offset_h or 0.0, contents.notes):
             stim_hz = settings.rate_during(recording, contents.stimulation, contents.notes)
@@ -54,6 +57,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     if not contents.recordings:
         raise InputError("it has no whole time-domain packet; was time-domain streaming on?")
     contents.recordings.sort(key=lambda recording: recording.start_s)
+    contents.therapy = read_therapy(changes, contents.recordings)
     return contents
 
 

@@ -6,15 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.replay.contents import Recording, StimulationSetting
-from betabus.replay.folders import find_sibling
-from betabus.replay.readers.json_items import JsonItems
 from betabus.replay.readers.json_tree import JsonNode
+from betabus.replay.readers.rcs.device_state import follow, log_records
 from betabus.replay.readers.text import open_text
 from betabus.schemas.base import LATEST_TIME_S, fingerprint
-from betabus.schemas.errors import InputError
-
-UNUSED_PROGRAM = 0x55  # the amplitude and pulse width of a program that was never set
-THERAPY_OFF = 0
 
 
 def pseudonym(samples_path: Path) -> str | None:
@@ -24,31 +19,22 @@ def pseudonym(samples_path: Path) -> str | None:
 
 
 def utc_offset_h(samples_path: Path, notes: list[str]) -> float | None:
-    offsets_h = (record["UtcOffset"].number for record in _records(samples_path, "DeviceSettings", notes))
+    offsets_h = (record["UtcOffset"].number for record in log_records(samples_path, "DeviceSettings", notes))
     return next((each for each in offsets_h if each is not None and -12 <= each <= 14), None)
 
 
-def stimulation(samples_path: Path, notes: list[str]) -> list[StimulationSetting]:
-    """The active group's setting after each change. A record holds only what has changed."""
-    state: dict[str, JsonNode] = {}
+def stimulation(changes: list[tuple[float, JsonNode]]) -> list[StimulationSetting]:
+    """Return the active group's setting after each change."""
     settings: list[StimulationSetting] = []
-    for record in _records(samples_path, "StimLog", notes):
-        for section, fields in record.fields():
-            state |= {f"{section}.{name}": value for name, value in fields.fields()}
-        active = state.get("therapyStatusData.activeGroup", JsonNode()).number
-        group = f"TherapyConfigGroup{active or 0:g}"
-        rate_hz = state.get(f"{group}.RateInHz", JsonNode()).number
-        time_s = (record["RecordInfo"]["HostUnixTime"].number or -1) / 1000
-        if active is None or rate_hz is None or not (0 < rate_hz < 10_000 and 0 <= time_s < LATEST_TIME_S):
+    for time_s, state in follow(changes):
+        if state.rate_hz is None:
             continue
-        programs = [state[name] for number in range(4) if (name := f"{group}.program{number}") in state]
-        programs = [p for p in programs if not p["amplitude"].number == p["pulseWidth"].number == UNUSED_PROGRAM]
         setting = StimulationSetting(
             time_s,
-            state.get("therapyStatusData.therapyStatus", JsonNode()).number not in (THERAPY_OFF, None),
-            rate_hz,
-            tuple(program["AmplitudeInMilliamps"].number or 0.0 for program in programs),
-            tuple(program["PulseWidthInMicroseconds"].number or 0.0 for program in programs),
+            state.is_on,
+            state.rate_hz,
+            tuple(program["amplitudeinmilliamps"].number or 0.0 for program in state.enabled_programs),
+            tuple(program["pulsewidthinmicroseconds"].number or 0.0 for program in state.enabled_programs),
         )
         if not settings or replace(settings[-1], time_s=time_s) != setting:
             settings.append(setting)
@@ -67,15 +53,3 @@ def rate_during(recording: Recording, settings: list[StimulationSetting], notes:
     if rates_hz[1:]:
         notes.append(f"the stimulation rate changes within a recording; {rates_hz[0]:g} Hz, the longest, is used")
     return next(iter(rates_hz), None)
-
-
-def _records(samples_path: Path, name: str, notes: list[str]) -> list[JsonNode]:
-    path = find_sibling(samples_path, f"{name}.json")
-    records: list[JsonNode] = []
-    if path.is_file():
-        try:
-            with open_text(path) as file:
-                records.extend(JsonItems(file, r"\["))
-        except InputError as error:
-            notes.append(f"{path.name} is read only up to {error}")
-    return records

@@ -50,3 +50,13 @@ def test_gaps_and_messages_are_shown_and_a_bad_file_does_not_hide_a_good_one(tmp
         assert "4875 samples in 78 packets at 250 Hz, 20 s from 2024-01-01 00:00:00 UTC, µV" in result.stdout
         assert "Gaps: 1, 125 samples (0.5 s at 5.000 s)" in result.stdout
         assert "20 lfp-chunk on lfp" in result.stdout
+
+
+def test_the_therapy_and_what_was_left_out_are_shown(recordings):
+    path = recordings / "percept-real" / "a-timeline.json"
+    text = betabus("inspect", path).stdout
+    assert "group B, continuous, running, 2.1 mA, contacts 1- C+, sensing 0-2 at 20.51 Hz" in text
+    assert "Values left out: 2 with an overflow" in text
+    assert "threshold" not in text
+    summary = json.loads(betabus("inspect", path, "--json").stdout)
+    assert (summary["visits"], summary["therapy"][0]["left_out"]) == ([], {"overflow": 2})

@@ -6,16 +6,26 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from betabus import api
 from betabus.console.inputs.files import read_inputs
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.percept.events import event_kind
 from betabus.replay.readers.percept.signals import SECTIONS
-from betabus.schemas import Gap, PowerValues, decode, encode
+from betabus.schemas import Gap, LeadSurvey, PatientEvent, PowerValues, RecordingStart, TherapyHistory, decode, encode
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings
-from tests.replay.devices import iso, percept_groups, percept_report, percept_signal, percept_trend, write_json
+from tests.replay.devices import (
+    iso,
+    percept_channel,
+    percept_group,
+    percept_groups,
+    percept_report,
+    percept_signal,
+    percept_trend,
+    write_json,
+)
 from tests.support import DAY_S, NEW_YEAR_S, analyse, of_type
 
 SAMPLES = np.random.default_rng(0).normal(0, 5, 5000).round(3)
@@ -125,8 +135,25 @@ def test_a_folder_of_overlapping_reports_is_one_history(read, tmp_path):
 
     for name, span in {"a": (500, None), "b": (0, 400), "c": (300, 600)}.items():
         write_json(tmp_path / f"{name}.json", report(*span))
-    (history,) = read_inputs([tmp_path], ReadOptions()).files
-    assert (len(history.timelines[0].values), len(history.events)) == (864, 9)
+    history = api.read(tmp_path)
+    assert (len(history.timelines[0].values), len(history.events), len(history.therapy)) == (864, 9, 3)
+
+
+def test_each_report_is_its_own_upload_and_what_they_repeat_is_sent_once(tmp_path):
+    pair = {"Hemisphere": "Left", "SensingElectrodes": "ONE_AND_TWO", "LFPFrequency": [1], "LFPMagnitude": [2]}
+    repeated = {"IndefiniteStreaming": [percept_signal(SAMPLES)[0]], "LFPMontage": [pair]}
+    for name, rows in {"a": slice(300, None), "b": slice(500)}.items():
+        trend = percept_trend(TIMES_S[rows], VALUES[rows])
+        trend["LfpFrequencySnapshotEvents"] = [{"DateTime": iso(TIMES_S[400])}]
+        groups = {"Initial": percept_groups("A", A=(200, 700))}
+        report = percept_report(TIMES_S[-1], DiagnosticData=trend, Groups=groups, **repeated)
+        write_json(tmp_path / f"{name}.json", report)
+    messages = list(Feed(read_inputs([tmp_path], ReadOptions()).files, Settings()).messages())
+    uploads = {each.upload for each in of_type(messages, TherapyHistory)}
+    assert len(uploads) == 2
+    assert {each.upload for each in of_type(messages, PowerValues)} == uploads
+    assert sum(len(each.values) for each in of_type(messages, PowerValues)) == 564 + 500
+    assert [len(of_type(messages, kind)) for kind in (RecordingStart, LeadSurvey, PatientEvent)] == [1, 1, 1]
 
 
 @pytest.mark.parametrize("masked", ["", "████████", "NPI███817H", "XXXXXXXXXX", "NPI000000H", "ANONYMIZED"])
@@ -200,6 +227,9 @@ def test_a_damaged_report_is_refused_or_gives_valid_messages(read, edits):
     pair = {"Hemisphere": "Left", "SensingElectrodes": "ONE_AND_TWO", "LFPFrequency": [1], "LFPMagnitude": [2]}
     signal = percept_signal(SAMPLES[:500])[0]
     report |= {"BrainSenseTimeDomain": [signal], "BrainSenseLfp": [power_stream()], "LFPMontage": [pair]}
+    report["Groups"]["Final"] = [percept_group("A", percept_channel())]
+    reading = {"Electrode1": "Case", "Electrode2": "SenSight_1a", "ResultValue": 900}
+    report["Impedance"] = [{"Hemisphere": [{"Hemisphere": "Left", "SessionImpedance": {"Monopolar": [reading]}}]}]
     every = places(report)
     for number, value in edits:
         parent, key = every[number % len(every)]
