@@ -70,7 +70,7 @@ def test_visits_from_a_file_reach_analyze_and_describe(timeline_csv, tmp_path):
     visit = ["visit", "--patient", "x", "--channel", "power", "--file", tmp_path / "visits.jsonl"]
     shares = ["--share-below", 0.1, "--share-above", 0.1]
     betabus(*visit, "--beta-min", beta_min, "--beta-max", beta_max, "--time", "2024-01-10", *shares)
-    assert "beta_min must be below beta_max" in betabus(*visit, "--beta-min", 2, "--beta-max", 1, expect=2).stderr
+    assert "--beta-min must be below --beta-max" in betabus(*visit, "--beta-min", 2, "--beta-max", 1, expect=2).stderr
     given = [timeline_csv, "--visits", tmp_path / "visits.jsonl"]
     assert "check --patient" in betabus("describe", *given, expect=2).stderr
     assert "at the visit" in betabus("analyze", *given, "--patient", "x", "--out", tmp_path / "o").stdout
