@@ -58,6 +58,9 @@ class Message(Struct, kw_only=True, tag_field="type"):
     def check(self) -> None:
         """Raise ValueError where fields contradict each other."""
 
+    def check_limits(self) -> None:
+        """Raise ValueError where a field passes a limit that its type cannot state. Only decoding checks limits."""
+
 
 @functools.cache
 def _identity_of(kind: type[Message]) -> tuple[object, Callable[[Message], tuple[object, ...]]]:

@@ -33,8 +33,10 @@ def decode(topic: Topic, payload: bytes) -> Message:
     from_msgpack, from_json = _decoders(topic)
     is_json = payload[:16].lstrip().startswith(b"{")
     try:
-        return (from_json if is_json else from_msgpack).decode(payload)
-    except (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError) as error:
+        message = (from_json if is_json else from_msgpack).decode(payload)
+        message.check_limits()
+        return message
+    except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
         if "$.version" in str(error) and "<=" in str(error):
             raise UnusableMessage(f"written by a newer betabus: {error}", "newer-version") from None
         raise UnusableMessage(f"not a valid {topic} message: {error}", "malformed") from None

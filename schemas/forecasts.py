@@ -21,6 +21,8 @@ ProposalEffect = Annotated[
     Literal["raise", "lower", "mixed"], Meta(description="What the proposed thresholds would do to stimulation.")
 ]
 
+PERIOD_HOURS: dict[ForecastPeriod, int] = {"all": 24, "awake": 12}
+
 
 class ForecastSettings(Struct, kw_only=True, frozen=True):
     alert_rule: AlertRule = "lasting"

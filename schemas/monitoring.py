@@ -102,10 +102,11 @@ class Retraction(Message, kw_only=True, tag="retraction"):
             raise ValueError("give either an upload, or the channel and the time of a visit")
 
 
-class UploadEnd(Struct, frozen=True, tag="upload-end", tag_field="type"):
-    """The histograms that an upload changed have all been published, so revised days can be judged again."""
+class DaysPublished(Struct, frozen=True, tag="days-published", tag_field="type"):
+    """A channel's histograms are up to date, so its days can be judged. A back-fill sends one, at its end."""
 
     channel: Name
+    more_follows: bool
 
 
 ForecastControl = Visit | Configure | ForecastModelActivation | TherapyHistory | Retraction
@@ -119,4 +120,4 @@ class Relayed(Message, kw_only=True, tag="relayed"):
     is_control = True
 
     sequence: Annotated[int, Meta(ge=1)]
-    control: ForecastControl | UploadEnd
+    control: ForecastControl | DaysPublished

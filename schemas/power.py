@@ -20,7 +20,7 @@ Period = Literal["all", "awake", "night"]
 Power = Annotated[float, Meta(ge=0, le=MAX_POWER)]
 Threshold = Annotated[float, Meta(gt=0, le=MAX_POWER)]
 UploadName = Annotated[str, Meta(max_length=256, description="What `betabus retract` withdraws it by.")]
-# Its limits are checked by hand, because msgspec's would refuse NaN.
+# `check_limits` checks its limits, because msgspec's would refuse NaN.
 Reading = Annotated[float, Meta(extra_json_schema={"minimum": 0, "maximum": MAX_POWER})] | None
 Quantiles = Annotated[
     list[NonNegative], Meta(min_length=19, max_length=19, description="5 %, 10 % … 95 %, in the input's unit.")
@@ -67,8 +67,10 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
             raise ValueError(f"{len(self.times)} times but {len(self.stim_ma)} amplitudes")
         if None in self.values or math.isnan(sum(self.powers)):
             self._set_missing_values_aside()
+
+    def check_limits(self) -> None:
         if self.values and not 0 <= min(self.powers) <= max(self.powers) <= MAX_POWER:
-            raise ValueError(f"values must be >= 0 and <= {MAX_POWER:g}, or null where there is none")
+            raise ValueError(f"Expected `float` >= 0 and <= {MAX_POWER:g}, or null for none - at `$.values`")
 
     @property
     def powers(self) -> list[float]:

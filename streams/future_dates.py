@@ -6,7 +6,7 @@ from datetime import UTC, datetime, time
 import msgspec
 
 from betabus.methods.units import DAY_S
-from betabus.schemas import ActivateBurstModel, Histogram, LfpChunk, Message, PowerValues, UnusableMessage
+from betabus.schemas import ActivateBurstModel, Histogram, LfpChunk, Message, PowerValues, TherapyHistory, UnusableMessage, Visit
 from betabus.schemas.base import SIMULATED_PREFIX
 
 
@@ -16,7 +16,11 @@ def times_s(message: Message) -> list[float]:
         case LfpChunk():
             return [message.time]
         case PowerValues():
-            return message.times
+            return message.times + message.missing_times
+        case Visit():
+            return [message.time]
+        case TherapyHistory():
+            return [message.read_at]
         case Histogram():
             return [datetime.combine(message.day, time(), UTC).timestamp() - DAY_S]  # in any time zone
         case ActivateBurstModel():
@@ -39,6 +43,9 @@ def until(message: Message, latest_s: float) -> tuple[Message | None, UnusableMe
     columns = {name: getattr(message, name) for name in ("times", "values", "stim_ma")}
     # Even with no value left, it may be the message that ends an upload.
     rest = msgspec.structs.replace(
-        message, **{name: each and [each[i] for i in kept] for name, each in columns.items()}
+        message,
+        missing_times=[time_s for time_s in message.missing_times if time_s <= latest_s],
+        **{name: each and [each[i] for i in kept] for name, each in columns.items()},
     )
-    return rest, UnusableMessage(f"{len(message.times) - len(kept)} of {len(message.times)} values are {complaint}")
+    count = len(times_s(message))
+    return rest, UnusableMessage(f"{count - len(times_s(rest))} of {count} values are {complaint}")

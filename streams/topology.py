@@ -16,13 +16,13 @@ class Stage:
     name: str
     source: Topic
     agent: type[Agent]
-    is_slow: bool = False  # fits a model for each message, so the worker runs it off the event loop
+    is_slow: bool = False  # a message can take seconds, so the worker runs it off the event loop
 
 
 STAGES = (
     Stage("signal", Topic.LFP, SignalAgent),
     Stage("histogram", Topic.POWER, HistogramAgent),
-    Stage("forecast", Topic.HISTOGRAMS, ForecastAgent),
+    Stage("forecast", Topic.HISTOGRAMS, ForecastAgent, is_slow=True),
     Stage("search", Topic.TRIALS, SearchAgent, is_slow=True),
     Stage("contacts", Topic.SURVEYS, ContactsAgent, is_slow=True),
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from betabus.agents.base import Model, ModelUnavailable
 from betabus.agents.signal.agent import SignalAgent
-from betabus.methods.monitoring.drift_filter import lasting_level
+from betabus.methods.monitoring.daily_noise import daily_noise
 from betabus.schemas import LfpChunk, RecordingStart, decode, encode
 
 FS = 250
@@ -33,4 +33,4 @@ def load_kernels() -> None:
         # Through bytes, because a kernel is compiled for its arguments' types.
         list(agent.handle(decode(message.topic, encode(message)), _NoModels()))
     importlib.import_module("river.optim")  # the first forecast would wait seconds for it
-    lasting_level(np.arange(5), np.arange(5.0))
+    daily_noise(np.arange(5.0))

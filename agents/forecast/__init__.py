@@ -1,1 +1,1 @@
-"""Daily histograms to forecasts and drift alerts."""
+"""The agent that keeps a patient's record of days, forecasts them, and has `agents.status` judge them."""

@@ -1,60 +1,113 @@
-"""Keeps a patient's visits and settings, and hands each histogram to its channel's track."""
+"""Keeps a patient's record, and publishes each channel's forecasts, status and alerts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 from betabus.agents.base import Models
-from betabus.agents.forecast.track import Track
-from betabus.schemas import Configure, ForecastSettings, Histogram, Message, UnusableMessage, Visit
-from betabus.schemas.forecasts import ForecastPeriod
+from betabus.agents.forecast.channel import Channel
+from betabus.agents.forecast.circumstances import circumstances_of
+from betabus.agents.status.status import status_of, status_without_days
+from betabus.agents.status.verdict import Circumstances, Verdict
+from betabus.schemas import (
+    Configure,
+    ForecastSettings,
+    Histogram,
+    Message,
+    Retraction,
+    Status,
+    TherapyHistory,
+    UnusableMessage,
+    Visit,
+)
 from betabus.schemas.lfp import MAX_CHANNELS
-from betabus.schemas.monitoring import ForecastControl, ForecastModelActivation, Relayed
-
-MAX_VISITS = 200  # a channel's newest
-
-
-@dataclass
-class ChannelState:
-    visits: list[Visit] = field(default_factory=list)  # in order of time
-    tracks: dict[ForecastPeriod, Track] = field(default_factory=dict)
+from betabus.schemas.monitoring import DaysPublished, ForecastControl, ForecastModelActivation, Relayed
 
 
 @dataclass
 class ForecastAgent:
+    """Histograms only enter the record. It is judged at the control that follows them, when they are all there."""
+
     patient: str
     settings: ForecastSettings = field(default_factory=ForecastSettings)
-    channels: dict[str, ChannelState] = field(default_factory=dict)
+    channels: dict[str, Channel] = field(default_factory=dict)
     relayed: int = 0
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        if isinstance(message, Relayed) and message.sequence > self.relayed:
+        if isinstance(message, Histogram) and message.period != "night":
+            self._channel(message.channel).take_histogram(message, message.period)
+        elif isinstance(message, Relayed) and message.sequence > self.relayed:
             self.relayed = message.sequence
-            self._obey(message.control)
-        elif isinstance(message, Histogram) and message.period != "night":
-            track = self._track(message.channel, message.period)
-            yield from track.take(message, self.channels[message.channel].visits, self.settings, models)
+            control = message.control
+            is_uploading = isinstance(control, DaysPublished) and control.more_follows
+            for channel in self._obey(control):
+                yield from self._catch_up(channel, models, is_uploading)
+            if not is_uploading:
+                yield from self._announce_all()
 
-    def _obey(self, control: ForecastControl) -> None:
+    def _obey(self, control: ForecastControl | DaysPublished) -> list[Channel]:
+        """Enter a control in the record, and return the channels that it concerns."""
         match control:
             case Configure():
-                self.settings = control.forecasts or self.settings
-            case Visit():
-                channel = self._channel(control.channel)
-                others = [visit for visit in channel.visits if visit.time != control.time]  # the same time corrects
-                channel.visits = sorted([*others, control], key=lambda visit: visit.time)[-MAX_VISITS:]
+                self._configure(control.forecasts or self.settings)
+                return list(self.channels.values())
+            case Retraction():
+                concerned = [each for each in self.channels.values() if control.channel in (None, each.name)]
+                for channel in concerned:
+                    if channel.must_forecast_again:
+                        channel.withdraw_forecasts()
+                    channel.take_therapy(control)
+                return concerned
+            case Visit() | TherapyHistory():
+                self._channel(control.channel).take_therapy(control)
             case ForecastModelActivation():
-                trained = self._track(control.channel, control.period).contest.trained
+                trained = self._channel(control.channel).track(control.period).ensemble.trained
                 trained.pop(control.architecture, None)
                 if control.model:
                     trained[control.architecture] = control.model
+        return [self._channel(control.channel)]
 
-    def _channel(self, name: str) -> ChannelState:
-        if name not in self.channels and len(self.channels) == MAX_CHANNELS:
-            raise UnusableMessage(f"the patient already has {MAX_CHANNELS} channels, which is the limit")
-        return self.channels.setdefault(name, ChannelState())
+    def _configure(self, settings: ForecastSettings) -> None:
+        for channel in self.channels.values():
+            channel.must_judge_again |= settings != self.settings
+            channel.must_forecast_again |= settings.alert_period != self.settings.alert_period
+        self.settings = settings
 
-    def _track(self, channel: str, period: ForecastPeriod) -> Track:
-        tracks = self._channel(channel).tracks
-        if period not in tracks:
-            tracks[period] = Track(self.patient, channel, period)
-        return tracks[period]
+    def _catch_up(self, channel: Channel, models: Models, is_uploading: bool) -> Iterator[Message]:
+        """Judge a channel's due days. Each new one is announced as it stood, but the last waits for its circumstances."""
+        channel.announcer.is_revision |= channel.is_revised
+        last_day = max(channel.record.ended(), default=None)
+        for output in channel.catch_up(self.settings, models):
+            if not isinstance(output, date):
+                yield output
+            elif is_uploading or output != last_day:
+                yield from channel.announcer.announce(self._status(channel, Circumstances()))
+
+    def _announce_all(self) -> Iterator[Message]:
+        """Announce every channel, because one channel's news can show that another has fallen silent."""
+        at_home = [channel for _, channel in sorted(self.channels.items()) if channel.is_at_home]
+        for channel in at_home:
+            circumstances = Circumstances()
+            if channel.judge.days:
+                circumstances = circumstances_of(channel, at_home, self.settings.alert_period)
+            yield from channel.announcer.announce(self._status(channel, circumstances))
+
+    def _status(self, channel: Channel, circumstances: Circumstances) -> Status:
+        if channel.judge.therapy:
+            verdict = Verdict(channel.judge, channel.judge.therapy, self.settings.alert_period, circumstances)
+            return status_of(self.patient, channel.name, verdict, self.settings)
+        return status_without_days(
+            self.patient,
+            channel.name,
+            channel.timeline.changes[-1],
+            self.settings,
+            has_values=bool(channel.record.with_data()),
+            has_visit=bool(channel.facts.visits),
+        )
+
+    def _channel(self, name: str) -> Channel:
+        if name not in self.channels:
+            if len(self.channels) == MAX_CHANNELS:
+                raise UnusableMessage(f"the patient already has {MAX_CHANNELS} channels, which is the limit")
+            self.channels[name] = Channel(self.patient, name)
+        return self.channels[name]

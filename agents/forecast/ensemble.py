@@ -40,22 +40,22 @@ class IssuedForecasts:
 @dataclass
 class ForecastEnsemble:
     online: OnlineForecaster = field(default_factory=OnlineForecaster)
-    scoreboard: EnsembleWeights = field(default_factory=EnsembleWeights)
+    weights: EnsembleWeights = field(default_factory=EnsembleWeights)
     trained: dict[Architecture, str] = field(default_factory=dict)  # digests
-    rounds: list[IssuedForecasts] = field(default_factory=list)
+    issued: list[IssuedForecasts] = field(default_factory=list)
 
-    def score_and_learn(self, today: DaySummary, setting_began: date) -> list[tuple[int, IssuedForecasts]]:
+    def score_and_learn(self, today: DaySummary, comparable: set[date]) -> list[tuple[int, IssuedForecasts]]:
         """Score the forecasts made for today, and only then learn from it. Returns them with their horizons."""
-        self.rounds = [r for r in self.rounds if r.day > setting_began and (today.day - r.day).days <= HORIZONS[-1]]
-        due = [((today.day - each.day).days, each) for each in self.rounds]
+        self.issued = [each for each in self.issued if each.day in comparable and (today.day - each.day).days <= HORIZONS[-1]]
+        due = [((today.day - each.day).days, each) for each in self.issued]
         for horizon, past in due:
             misses = {model: today.quantiles - each[horizon - 1] for model, each in past.forecasts.items()}
-            self.scoreboard.record(horizon, {model: np.abs(each).mean() for model, each in misses.items()}, SIMPLE_RULE)
+            self.weights.record(horizon, {model: np.abs(each).mean() for model, each in misses.items()}, SIMPLE_RULE)
             self.online.learn(past.features, horizon, misses[SIMPLE_RULE], past.scale)
         return due
 
-    def predict(self, days: list[DaySummary], models: Models) -> IssuedForecasts:
-        recent = as_recent_days(days)
+    def predict(self, days: list[DaySummary], recent: RecentDays, models: Models) -> IssuedForecasts:
+        """Forecast the next six days with every model, and blend them by their records."""
         features, base = online_features(recent), simple_rule(recent)
         online = base + np.array([self.online.correction(features, horizon) for horizon in HORIZONS.tolist()])
         forecasts = {PERSISTENCE: persistence(recent), SIMPLE_RULE: base, ONLINE: online}
@@ -64,17 +64,17 @@ class ForecastEnsemble:
 
         for model, forecast in forecasts.items():
             forecasts[model] = np.sort(forecast).clip(-LOG_LIMIT, LOG_LIMIT)
-            self.scoreboard.enter(model, level_with=SIMPLE_RULE)
-        weights = self.scoreboard.weights({model: PRIORS.get(model, 1.0) for model in forecasts})
+            self.weights.enter(model, level_with=SIMPLE_RULE)
+        weights = self.weights.earned({model: PRIORS.get(model, 1.0) for model in forecasts})
         new.weights = dict(zip(forecasts, weights, strict=True))
         forecasts[PUBLISHED] = np.einsum("mh,mhq->hq", weights, np.array(list(forecasts.values())))
-        self.scoreboard.enter(PUBLISHED, level_with=SIMPLE_RULE)
-        self.rounds.append(new)
+        self.weights.enter(PUBLISHED, level_with=SIMPLE_RULE)
+        self.issued.append(new)
         return new
 
     def _add_networks(self, new: IssuedForecasts, days: list[DaySummary], recent: RecentDays, models: Models) -> None:
-        entrants = {STARTER: STARTER_MODEL} | {f"transformer-{kind}": digest for kind, digest in self.trained.items()}
-        for name, digest in entrants.items():
+        networks = {STARTER: STARTER_MODEL} | {f"transformer-{kind}": digest for kind, digest in self.trained.items()}
+        for name, digest in networks.items():
             try:
                 model = models.load(digest)
                 card = read_card(model)
@@ -83,5 +83,5 @@ class ForecastEnsemble:
                     new.digests[name] = model.digest
             except ModelUnavailable as error:
                 new.warnings.append(f"{name} ({digest[:12]}) is left out, because {error}")
-                if not self.rounds or new.warnings[-1] not in self.rounds[-1].warnings:
+                if not self.issued or new.warnings[-1] not in self.issued[-1].warnings:
                     log.warning("Warning: %s", new.warnings[-1])

@@ -15,7 +15,7 @@ from betabus.methods.forecasting.scaled_histograms import last_days, min_max_sca
 from betabus.schemas import Histogram, Thresholds
 from betabus.schemas.power import MAX_POWER
 
-KEPT_DAYS = 60
+KEPT_DAYS = 60  # the most that a forecast looks back
 LOG_LIMIT = np.log10(MAX_POWER)
 
 
@@ -90,28 +90,3 @@ def as_recent_days(days: Sequence[DaySummary]) -> RecentDays:
         np.array([each.quantiles for each in days]),
         np.array([each.last_hours for each in days]),
     )
-
-
-@dataclass
-class History:
-    days: dict[date, DaySummary] = field(default_factory=dict)
-    revisions: dict[date, int] = field(default_factory=dict)
-
-    def take(self, histogram: Histogram) -> bool:
-        """False for a repeat, or a revision older than the one held."""
-        if histogram.revision <= self.revisions.get(histogram.day, 0):
-            return False
-        self.revisions[histogram.day] = histogram.revision
-        if summary := DaySummary.of(histogram):
-            self.days[histogram.day] = summary
-        else:
-            self.days.pop(histogram.day, None)
-        if len(self.days) > KEPT_DAYS:
-            del self.days[min(self.days)]
-        if len(self.revisions) > 2 * KEPT_DAYS:
-            del self.revisions[min(self.revisions)]
-        return True
-
-    def until(self, last: date) -> list[DaySummary]:
-        """Oldest first."""
-        return [self.days[day] for day in sorted(self.days) if day <= last]

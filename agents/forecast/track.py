@@ -1,28 +1,25 @@
-"""One channel and period, day by day: thresholds, forecasts and alerts."""
+"""The forecasts of one channel and period, day by day."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from betabus.agents.base import Models
-from betabus.agents.forecast.alert_rules import Evidence
 from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED, ForecastEnsemble, IssuedForecasts
-from betabus.agents.forecast.episodes import Episodes
-from betabus.agents.forecast.history import DaySummary, History
-from betabus.agents.forecast.reference import provisional_thresholds, visit_thresholds
+from betabus.agents.forecast.history import DaySummary, as_recent_days
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.forecast_errors import ForecastErrors
 from betabus.methods.forecasting.quantile_curves import shares_outside, with_tails
 from betabus.methods.forecasting.recent_days import HORIZONS
-from betabus.methods.monitoring.local_time import local_day
-from betabus.schemas import Forecast, ForecastSettings, Histogram, Message, Thresholds, Visit
+from betabus.schemas import Forecast, Thresholds
+from betabus.schemas.base import fingerprint
 from betabus.schemas.forecasts import ForecastPeriod
 
 SHARE_DECIMALS = 4
 
 
 def share_outside(day: DaySummary, thresholds: Thresholds) -> float:
-    """Rounded as a forecast's interval is, so that the two compare."""
+    """Return a day's share below and above together, rounded as a forecast's interval is, so that the two compare."""
     return round(sum(day.shares_beyond(thresholds)), SHARE_DECIMALS)
 
 
@@ -31,63 +28,55 @@ class Track:
     patient: str
     channel: str
     period: ForecastPeriod
-    history: History = field(default_factory=History)
-    contest: ForecastEnsemble = field(default_factory=ForecastEnsemble)
+    ensemble: ForecastEnsemble = field(default_factory=ForecastEnsemble)
     errors: ForecastErrors = field(default_factory=ForecastErrors)
-    episodes: Episodes = field(default_factory=Episodes)
-    issued: date = date.min
-    visit_id: str = ""
-    thresholds: Thresholds | None = None
+    published: date = date.min  # the last issue day
+    thresholds: Thresholds | None = None  # of the last forecasts
+    withdrawals: int = 0
 
-    def take(
-        self, histogram: Histogram, visits: list[Visit], settings: ForecastSettings, models: Models
-    ) -> Iterator[Message]:
-        """A day is issued from once: when it has ended, and only if it is the newest. Late days join the history."""
-        if not self.history.take(histogram):
-            return
-        for today in self.history.until(histogram.day):
-            if today.day > self.issued and (today.day < histogram.day or histogram.day_ended):
-                self.issued = today.day
-                dated = [(local_day(visit.time, histogram.timezone), visit) for visit in visits]
-                yield from self._issue(today, [each for each in dated if each[0] <= today.day], settings, models)
+    def start_over(self) -> None:
+        """Forget what the models have learnt, so that they can go through a revised record."""
+        self.ensemble = ForecastEnsemble(trained=self.ensemble.trained)
+        self.errors = ForecastErrors(cut_shares=self.errors.cut_shares)
 
-    def _issue(
-        self, today: DaySummary, visits: list[tuple[date, Visit]], settings: ForecastSettings, models: Models
-    ) -> Iterator[Message]:
-        setting_began = max((day for day, visit in visits if visit.setting_changed), default=date.min)
-        # The day of the change is part old setting and part new, so it is used only while there is no other.
-        days = [each for each in self.history.until(today.day) if each.day > setting_began] or [today]
-        if visits and (visits[-1][1].id != self.visit_id or self.thresholds is None):
-            self._set_thresholds(visit_thresholds(visits[-1][1], visits[-1][0], days))
-            self.visit_id = visits[-1][1].id
-        elif self.thresholds is None:
-            self._set_thresholds(provisional_thresholds(days))
+    def withdraw_from(self, day: date) -> None:
+        """Have forecasts issued again from this day on, with new ids, because they rested on withdrawn values."""
+        self.published = min(self.published, day - timedelta(1))
+        self.withdrawals += 1
 
-        outside = share_outside(today, self.thresholds) if self.thresholds else 0.0
-        for horizon, past in self.contest.score_and_learn(today, setting_began):
+    def advance(self, days: list[DaySummary], models: Models) -> Floats:
+        """Score the forecasts for the last of these comparable days, and forecast the six after it.
+
+        Returns the published forecast less the usual day, as horizons × 19.
+        """
+        today = days[-1]
+        for horizon, past in self.ensemble.score_and_learn(today, comparable={each.day for each in days}):
             self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
-            if horizon in past.intervals:
+            if horizon in past.intervals and self.thresholds:
                 low, high = past.intervals[horizon]
-                self.errors.record_interval(horizon, missed=not low <= outside <= high)
+                self.errors.record_interval(horizon, missed=not low <= share_outside(today, self.thresholds) <= high)
+        recent = as_recent_days(days)
+        return self.ensemble.predict(days, recent, models).forecasts[PUBLISHED] - recent.usual
 
-        new = self.contest.predict(days, models)
+    def publish(self, today: DaySummary, thresholds: Thresholds | None) -> Iterator[Forecast]:
+        """Yield the forecasts just made. A day issues them once, so a late or revised day issues none."""
+        if today.day <= self.published:
+            return
+        self.published = today.day
+        if thresholds != self.thresholds:
+            self.thresholds = thresholds
+            for past in self.ensemble.issued:
+                past.intervals.clear()  # they were about the old thresholds
+        new = self.ensemble.issued[-1]
         expected = with_tails(new.forecasts[PUBLISHED], like=today.curve)
-        possible = [self.errors.possible_days(h, new.forecasts[PUBLISHED][h - 1]) for h in HORIZONS.tolist()]
         for horizon in HORIZONS.tolist():
-            yield self._forecast(new, horizon, expected[horizon - 1], possible[horizon - 1])
-        watched = self.thresholds if self.period == settings.alert_period else None
-        evidence = Evidence(days, expected, possible)
-        yield from self.episodes.review(self.patient, self.channel, self.period, evidence, watched, settings)
+            yield self._forecast(new, horizon, expected[horizon - 1])
 
-    def _set_thresholds(self, thresholds: Thresholds | None) -> None:
-        self.thresholds = thresholds
-        for past in self.contest.rounds:
-            past.intervals.clear()  # they were about the old thresholds
-
-    def _forecast(self, new: IssuedForecasts, horizon: int, expected: Floats, possible: Floats | None) -> Forecast:
+    def _forecast(self, new: IssuedForecasts, horizon: int, expected: Floats) -> Forecast:
         weights = {
             model: round(float(each[horizon - 1]), 3) for model, each in new.weights.items() if each[horizon - 1]
         }
+        quantiles = new.forecasts[PUBLISHED][horizon - 1]
         forecast = Forecast(
             patient=self.patient,
             channel=self.channel,
@@ -96,16 +85,19 @@ class Track:
             day=new.day + timedelta(horizon),
             horizon=horizon,
             model="blend" if len(weights) > 1 else next(iter(weights)),
-            quantiles=(10 ** new.forecasts[PUBLISHED][horizon - 1]).tolist(),
+            quantiles=(10**quantiles).tolist(),
             weights=weights,
-            error_ratios=self.contest.scoreboard.ratios(horizon, yardstick=PERSISTENCE),
+            error_ratios=self.ensemble.weights.ratios(horizon, yardstick=PERSISTENCE),
             digests=new.digests,
             warnings=new.warnings,
             thresholds=self.thresholds,
         )
+        if self.withdrawals:
+            forecast.id = fingerprint(forecast.id, self.withdrawals)
         if self.thresholds:
             limits = (self.thresholds.beta_min, self.thresholds.beta_max)
             forecast.share_below, forecast.share_above = map(float, shares_outside(expected, *limits))
+            possible = self.errors.possible_days(horizon, quantiles)
             if possible is not None:
                 below, above = shares_outside(possible, *limits)
                 outside = (below + above).clip(0, 1)

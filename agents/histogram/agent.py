@@ -2,12 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 from betabus.agents.base import Models
 from betabus.agents.histogram.series import Series
-from betabus.schemas import Configure, HistogramSettings, Message, PowerValues, UnusableMessage
+from betabus.schemas import (
+    Configure,
+    Histogram,
+    HistogramSettings,
+    Message,
+    PowerValues,
+    Retraction,
+    TherapyHistory,
+    UnusableMessage,
+)
 from betabus.schemas.lfp import MAX_CHANNELS
-from betabus.schemas.monitoring import ForecastControl, Relayed
+from betabus.schemas.monitoring import DaysPublished, ForecastControl, Relayed
 
 
 @dataclass
@@ -17,17 +27,52 @@ class HistogramAgent:
     channels: dict[str, Series] = field(default_factory=dict)
     relayed: int = 0
     last_relayed_id: str = ""
+    therapy_uploads: list[str] = field(default_factory=list)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, PowerValues):
-            yield from self._series(message.channel).take(message)
-        if isinstance(message, Configure) and message.histograms:
-            self.settings = message.histograms
+            for output in self._series(message.channel).take(message):
+                yield output if isinstance(output, Histogram) else self._relay(output)
+        elif isinstance(message, ForecastControl) and message.id != self.last_relayed_id:
+            self.last_relayed_id = message.id
+            yield from self._obey(message)
+
+    def _obey(self, control: ForecastControl) -> Iterator[Message]:
+        """Publish the histograms that a control changes, and then relay it, so that it is judged on them."""
+        if isinstance(control, Retraction) and control.upload:
+            yield from self._withdraw(control, control.upload)
+            return
+        if isinstance(control, Configure) and control.histograms:
+            self.settings = control.histograms
             for series in self.channels.values():
                 yield from series.apply(self.settings)
-        if isinstance(message, ForecastControl) and message.id != self.last_relayed_id:
-            self.relayed, self.last_relayed_id = self.relayed + 1, message.id
-            yield Relayed(patient=self.patient, sequence=self.relayed, control=message)
+        if isinstance(control, TherapyHistory) and control.upload not in self.therapy_uploads:
+            self.therapy_uploads.append(control.upload)
+        yield self._relay(control)
+
+    def _withdraw(self, retraction: Retraction, upload: str) -> Iterator[Message]:
+        affected = [series for series in self.channels.values() if series.has_upload(upload)]
+        if upload in self.therapy_uploads:
+            self.therapy_uploads.remove(upload)
+        elif not affected:
+            raise UnusableMessage(
+                f"the patient has no upload {upload}; if an earlier release took it in, `betabus rebuild` removes it"
+            )
+        also_lost: set[date] = set()
+        for series in affected:
+            histograms, days = series.withdraw(upload)
+            also_lost.update(days)
+            yield from histograms
+        yield self._relay(retraction)
+        if also_lost:
+            raise UnusableMessage(
+                f"the upload is withdrawn, but {len(also_lost)} days from {min(also_lost)} to {max(also_lost)} were "
+                "too old to take apart, and are now empty; send their other uploads again, or use `betabus rebuild`"
+            )
+
+    def _relay(self, control: ForecastControl | DaysPublished) -> Relayed:
+        self.relayed += 1
+        return Relayed(patient=self.patient, sequence=self.relayed, control=control)
 
     def _series(self, channel: str) -> Series:
         if channel not in self.channels:

@@ -1,12 +1,25 @@
-"""What is remembered of days whose values have been let go: enough to recognise a repeat."""
+"""What is remembered of days whose values have been let go: enough to recognise a repeat, or to withdraw them."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from betabus.agents.histogram.day import Published
 from betabus.methods.arrays import Ints
 
 NEIGHBOUR_INTERVALS = 1.5
+UNUSED = -1  # in place of a layer: the upload came after the day had closed
+
+
+@dataclass
+class ClosedDay:
+    uploads: dict[str, int]  # each one's layer, as the day had them
+    published: Published
+
+    def withdraw(self, upload: str) -> bool:
+        """Forget an upload, and return whether the day's histograms rested on it."""
+        layer = self.uploads.pop(upload)
+        return layer != UNUSED and layer not in self.uploads.values()
 
 
 @dataclass
@@ -25,6 +38,11 @@ class ClosedSpans:
             else:
                 merged.append((first, last))
         self.spans_s = merged
+
+    def remove(self, start_s: int, stop_s: int) -> None:
+        before = [(first, min(last, start_s - 1)) for first, last in self.spans_s if first < start_s]
+        after = [(max(first, stop_s), last) for first, last in self.spans_s if last >= stop_s]
+        self.spans_s = before + after
 
     def touch(self, start_s: int, stop_s: int) -> bool:
         return any(first < stop_s and last >= start_s for first, last in self.spans_s)

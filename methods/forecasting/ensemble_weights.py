@@ -32,7 +32,7 @@ class EnsembleWeights:
         for model, sums in self.errors.items():
             sums[horizon - 1] = fading * sums[horizon - 1] + errors.get(model, errors[stand_in])
 
-    def weights(self, priors: dict[str, float]) -> Floats:
+    def earned(self, priors: dict[str, float]) -> Floats:
         """Models × horizons. A clear winner takes all."""
         pooled = np.array([self.errors[model] for model in priors]) @ _POOLING + 1e-9
         evidence = self.days / (self.days + EVIDENCE_DAYS)

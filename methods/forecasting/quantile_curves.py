@@ -33,6 +33,13 @@ def quantile(curve: Floats, level: float) -> float:
     return float(np.interp(level, CURVE_LEVELS, curve))
 
 
+def quantiles_at(curves: Floats, level: float) -> Floats:
+    """Return one quantile of each of any number of curves."""
+    upper = min(max(int(CURVE_LEVELS.searchsorted(level)), 1), len(CURVE_LEVELS) - 1)
+    weight = (level - CURVE_LEVELS[upper - 1]) / _LEVEL_STEPS[upper - 1]
+    return np.asarray(curves[..., upper - 1] + weight * (curves[..., upper] - curves[..., upper - 1]))
+
+
 def quantiles_from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
     """Log quantiles of a histogram whose bins are equal across the log `window`."""
     shares = cumulative_shares(counts)

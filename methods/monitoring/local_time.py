@@ -8,6 +8,8 @@ import numpy as np
 
 from betabus.methods.arrays import Ints
 
+WAKING_HOURS = range(9, 21)  # as in Falciglia et al. (2025)
+
 
 def local_day(time_s: float, timezone: str) -> date:
     return datetime.fromtimestamp(time_s, ZoneInfo(timezone)).date()

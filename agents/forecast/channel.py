@@ -1,0 +1,166 @@
+"""Keeps one channel's forecasts and judgement in step with its record.
+
+A new day is one more step. When the past changes, the steps are taken again from the first day, so the result is the
+same however the facts were split or ordered.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from betabus.agents.base import Models
+from betabus.agents.forecast.history import KEPT_DAYS
+from betabus.agents.forecast.track import Track
+from betabus.agents.status.announcer import Announcer
+from betabus.agents.status.day_under_therapy import DayUnderTherapy
+from betabus.agents.status.judge import Judge
+from betabus.agents.status.record import DayRecord
+from betabus.agents.status.therapy import TherapyFact, TherapyFacts, TherapyTimeline, therapy_timeline
+from betabus.methods.arrays import Floats32
+from betabus.methods.monitoring.local_time import hour_starts_s
+from betabus.schemas import Forecast, ForecastSettings, Histogram, Thresholds
+from betabus.schemas.base import fingerprint
+from betabus.schemas.forecasts import ForecastPeriod
+
+PERIODS: tuple[ForecastPeriod, ...] = ("all", "awake")
+MIN_MISSING_SHARE = 0.5  # of a day, for the device to count as reporting without a signal
+MIN_HOME_SHARE = 2 / 24  # of a day: a recording in the clinic is shorter, and gets no status
+
+
+@dataclass
+class Channel:
+    patient: str
+    name: str
+    # The facts:
+    record: DayRecord = field(default_factory=DayRecord)
+    facts: TherapyFacts = field(default_factory=TherapyFacts)
+    # What follows from them, up to the day `reached`:
+    timeline: TherapyTimeline = field(default_factory=TherapyTimeline)
+    reached: date = date.min
+    setups: dict[date, str] = field(default_factory=dict)  # days with the same one are forecast from each other
+    tracks: dict[ForecastPeriod, Track] = field(default_factory=dict)
+    outlooks: dict[date, Floats32] = field(default_factory=dict)  # each day's forecast of the watched period
+    judge: Judge = field(default_factory=Judge)
+    must_forecast_again: bool = False
+    must_judge_again: bool = False
+    # What has been said:
+    announcer: Announcer = field(default_factory=Announcer)
+
+    def track(self, period: ForecastPeriod) -> Track:
+        if period not in self.tracks:
+            self.tracks[period] = Track(self.patient, self.name, period)
+        return self.tracks[period]
+
+    @property
+    def is_at_home(self) -> bool:
+        """Whether the channel has a status."""
+        if self.announcer.status or self.facts.visits:
+            return True
+        return any(each.reported >= MIN_HOME_SHARE for each in self.record.days.values())
+
+    @property
+    def is_revised(self) -> bool:
+        return self.must_forecast_again or self.must_judge_again
+
+    def take_histogram(self, histogram: Histogram, period: ForecastPeriod) -> None:
+        if self.record.take(histogram, period):
+            is_emptied = self.record.days[histogram.day].reported == 0
+            self.must_forecast_again |= histogram.day <= self.reached or is_emptied
+
+    def take_therapy(self, fact: TherapyFact) -> None:
+        if not self.facts.take(fact):
+            return
+        before = self.timeline
+        self.timeline = therapy_timeline(self.facts)
+        if self.reached > date.min:
+            end_s = float(hour_starts_s(self.reached, self.record.timezone)[-1])
+            self.must_judge_again |= before.during(0, end_s) != self.timeline.during(0, end_s)
+
+    def withdraw_forecasts(self) -> None:
+        """Have the newest day's forecasts issued again, after an upload has been withdrawn from under them."""
+        for period, track in self.tracks.items():
+            usable = [day for day in self.record.ended() if period in self.record.days[day].summaries]
+            track.withdraw_from(usable[-1] if usable else date.fromordinal(2))
+
+    def catch_up(self, settings: ForecastSettings, models: Models) -> Iterator[Forecast | date]:
+        """Take every step that is due. Yields the new forecasts, and each new day once it has been judged."""
+        self.must_forecast_again |= self.record.drop_old_years()
+        ended = self.record.ended()
+        reached_before = self.reached
+        if self.is_revised:
+            self._start_over(ended, settings.alert_period)
+        for day in ended:
+            if day <= self.reached:
+                continue
+            self.reached = day
+            if today := self._under_therapy(day, settings.alert_period):
+                if day not in self.setups:
+                    self._forecast(today, settings.alert_period, models)
+                is_judged = self._judge(today, settings)
+                yield from self._publish_forecasts(day, settings.alert_period)
+                if is_judged and day > reached_before:
+                    yield day
+
+    def _start_over(self, ended: list[date], period: ForecastPeriod) -> None:
+        """Go back to the first day. The forecasts, which cost the most, stand if their days and set-ups do."""
+        for day in ended:
+            if day in self.setups and not self.must_forecast_again:
+                today = self._under_therapy(day, period)
+                self.must_forecast_again = today is None or _setup_name(today) != self.setups[day]
+        if self.must_forecast_again:
+            self.setups = {}
+            self.outlooks = {}
+            for track in self.tracks.values():
+                track.start_over()
+        self.judge = Judge()
+        self.reached = date.min
+        self.must_forecast_again = self.must_judge_again = False
+
+    def _under_therapy(self, day: date, period: ForecastPeriod) -> DayUnderTherapy | None:
+        values = self.record.values_of(day, period)
+        return DayUnderTherapy.of(day, values, self.timeline) if values else None
+
+    def _forecast(self, today: DayUnderTherapy, watched: ForecastPeriod, models: Models) -> None:
+        setup = self.setups[today.day] = _setup_name(today)
+        comparable = [self.record.days[day] for day, its_setup in self.setups.items() if its_setup == setup]
+        for period in self.record.days[today.day].summaries:
+            summaries = [each.summaries[period] for each in comparable if period in each.summaries]
+            outlook = self.track(period).advance(summaries[-KEPT_DAYS:], models)
+            if period == watched:
+                self.outlooks[today.day] = outlook.astype(np.float32)
+
+    def _judge(self, today: DayUnderTherapy, settings: ForecastSettings) -> bool:
+        """Judge the day if enough of it is known, and return whether it was."""
+        recorded = self.record.days[today.day]
+        is_covered = recorded.covered.get(settings.alert_period, False)
+        if not is_covered and recorded.missing < MIN_MISSING_SHARE:
+            return False
+        outlook = self.outlooks[today.day].astype(np.float64) if today.day in self.outlooks else None
+        self.judge.take(today, outlook, settings, self.record.timezone, has_values=is_covered)
+        return True
+
+    def _publish_forecasts(self, day: date, watched: ForecastPeriod) -> Iterator[Forecast]:
+        summaries = self.record.days[day].summaries
+        for period in PERIODS:
+            if period in summaries and day > self.track(period).published:
+                thresholds = self.judge.thresholds if period == watched else self._thresholds_in(period)
+                yield from self.tracks[period].publish(summaries[period], thresholds)
+
+    def _thresholds_in(self, period: ForecastPeriod) -> Thresholds | None:
+        """Return the thresholds with the shares that the reference days had in a period that is not watched."""
+        if self.judge.thresholds is None:
+            return None
+        baseline = self.judge.watch.baseline
+        reference = [self.record.days[day].summaries for day in baseline.reference]
+        curves = np.array([each[period].curve for each in reference if period in each])
+        if reference and not len(curves):
+            return None
+        return self.judge.with_limits(baseline.thresholds_for(curves))
+
+
+def _setup_name(today: DayUnderTherapy) -> str:
+    """Name the day's sensing set-up. A day that a visit splits between two is comparable with no other."""
+    is_split = today.has_visit and len({each.setup for each in today.programmes}) > 1
+    return fingerprint(today.therapy.programme.setup, today.day if is_split else None)[:8]

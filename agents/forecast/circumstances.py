@@ -1,0 +1,92 @@
+"""Gathers what bears on a channel's status besides its judged days."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from betabus.agents.forecast.channel import Channel
+from betabus.agents.status.programme import Therapy
+from betabus.agents.status.verdict import Circumstances, Verdict
+from betabus.methods.monitoring.local_time import hour_starts_s, local_day
+from betabus.methods.units import DAY_S
+from betabus.schemas import Impedance, TherapyHistory
+from betabus.schemas.forecasts import ForecastPeriod
+from betabus.schemas.status import SILENT_AFTER_DAYS
+
+SAME_TEST_S = 600
+
+
+def newest_day(channels: Iterable[Channel]) -> date | None:
+    """Return the last day that the patient's record knows of: from values, or from a reading of the device."""
+    days: list[date] = []
+    for channel in channels:
+        days += channel.record.with_data()[-1:]
+        days += [local_day(each.read_at, channel.record.timezone) for each in _arrived_histories(channel)[-1:]]
+    return max(days, default=None)
+
+
+def circumstances_of(channel: Channel, channels: list[Channel], period: ForecastPeriod) -> Circumstances:
+    """Gather the circumstances of a channel whose upload has ended. `channels` are the patient's at home."""
+    later = _later_therapy(channel)
+    other_sides = {
+        other.name: Verdict(other.judge, other.judge.therapy, period, Circumstances()).own_finding
+        for other in channels
+        if other is not channel and other.judge.therapy and _is_in_step(other, channel)
+    }
+    return Circumstances(
+        newest_day=newest_day(channels),
+        later_therapy=later,
+        later_day=local_day(later.period.since, channel.record.timezone) if later else None,
+        faulty_contacts=_faulty_contacts(channel),
+        other_sides=other_sides,
+    )
+
+
+def _is_in_step(other: Channel, channel: Channel) -> bool:
+    """Return whether the other channel has its own signal, and was last judged at about the same time."""
+    is_ganged = any(each.judge.watch.baseline.programme.setup.follows for each in (other, channel))
+    return not is_ganged and abs((other.judge.days[-1].assessed.day - channel.judge.days[-1].assessed.day).days) <= SILENT_AFTER_DAYS
+
+
+def _arrived_histories(channel: Channel) -> list[TherapyHistory]:
+    """Return the readings whose values have come. A history is sent ahead of them, and must not outdate the days."""
+    last_day = max(channel.record.with_data(), default=date.min)
+    return [
+        each
+        for each in channel.facts.histories
+        if each.last_value_time is None or local_day(each.last_value_time, channel.record.timezone) <= last_day
+    ]
+
+
+def _later_therapy(channel: Channel) -> Therapy | None:
+    """Return the therapy last recorded, if it was set after the last judged day's and differs from it."""
+    judge = channel.judge
+    times_s = [each.time for each in channel.facts.visits] + [each.read_at for each in _arrived_histories(channel)]
+    if not times_s or judge.therapy is None:
+        return None
+    latest = channel.timeline.at(max(times_s))
+    last_day = judge.days[-1].assessed
+    start_s = hour_starts_s(last_day.day, channel.record.timezone)[0]
+    if latest.period.since <= max(start_s, judge.therapy.period.since):
+        return None
+    # A group or a pause that the last day had too is the patient's routine, and no change.
+    is_routine = latest.programme in judge.programmes and latest.visit_s != latest.period.since
+    if latest.programme != judge.therapy.programme and not is_routine:
+        return latest
+    is_nightly_pause = latest.period.delivery == "off" and last_day.off_share > 0 and latest.period.since > start_s + DAY_S
+    if latest.period.delivery != judge.therapy.period.delivery and not is_nightly_pause:
+        return latest
+    return None
+
+
+def _faulty_contacts(channel: Channel) -> list[Impedance]:
+    """Return the faults that the newest impedance test found at contacts in use."""
+    readings: list[Impedance] = []
+    for history in _arrived_histories(channel):
+        readings += history.impedances
+    newest_s = max((each.time for each in readings), default=0.0)
+    faults = {
+        each.contacts: each
+        for each in readings
+        if each.time >= newest_s - SAME_TEST_S and each.in_use and each.verdict != "ok"
+    }
+    return list(faults.values())

@@ -1,0 +1,78 @@
+"""An open episode as an alert, in the words that a clinician reads."""
+
+from betabus.agents.status import phrases
+from betabus.agents.status.episodes import Episode
+from betabus.agents.status.verdict import Verdict
+from betabus.schemas import Alert, Thresholds
+from betabus.schemas.base import fingerprint
+from betabus.schemas.forecasts import AlertRule
+
+
+def open_alerts(patient: str, channel: str, verdict: Verdict, rule: AlertRule) -> list[Alert]:
+    """Return an alert with today's figures for each open episode, the most pressing first."""
+    thresholds = verdict.judge.thresholds
+    if thresholds is None:
+        return []
+    alerts = [_alert(patient, channel, verdict, rule, thresholds, each) for each in verdict.open_episodes]
+    return sorted(alerts, key=urgency)
+
+
+def urgency(alert: Alert) -> tuple[bool, float]:
+    """Order alerts: those observed first, and then by how many hours they are off."""
+    return alert.basis != "observed", -abs(alert.hours_a_day - alert.reference_hours_a_day)
+
+
+def finding(alert: Alert, sensing_hz: float | None) -> str:
+    """Say in one sentence what is seen or forecast."""
+    signal = phrases.signal_name(sensing_hz)
+    side = phrases.side_name(alert.direction, alert.thresholds)
+    hours = phrases.hours_a_day(alert.hours_a_day, alert.period)
+    reference = f"{alert.reference_hours_a_day:.1f} h {phrases.reference_time(alert.thresholds)}"
+    if alert.basis == "forecast":
+        return (
+            f"Forecast ({phrases.likelihood(alert.probability)}): from about {alert.expected_day}, {signal} will be "
+            f"{side} for {hours}, against {reference}."
+        )
+    lasting = f" ({phrases.likelihood(alert.probability)} to last)" if alert.rule == "lasting" else ""
+    return f"Observed{lasting}: {signal} is {side} for {hours}, against {reference}."
+
+
+def _alert(
+    patient: str, channel: str, verdict: Verdict, rule: AlertRule, thresholds: Thresholds, episode: Episode
+) -> Alert:
+    side = 0 if episode.direction == "below" else 1
+    share, hours_at_limit = episode.expected_share, None
+    if episode.basis == "observed":
+        share = (verdict.shown_shares or verdict.newest.shares or (0.0, 0.0))[side]
+        if verdict.measured:
+            at_limits = (verdict.measured.hours_at_min, verdict.measured.hours_at_max)
+            hours_at_limit = at_limits[1 - side if verdict.therapy.programme.inverse else side]
+    proposed = verdict.proposal.thresholds if verdict.proposal else (thresholds.beta_min, thresholds.beta_max)
+    alert = Alert(
+        patient=patient,
+        channel=channel,
+        period=verdict.period,
+        episode=fingerprint(patient, channel, verdict.period, episode.direction, episode.change, episode.raised_day),
+        status="raised" if verdict.newest.day == episode.raised_day else "updated",
+        rule=rule,
+        day=verdict.newest.day,
+        raised_day=episode.raised_day,
+        basis=episode.basis,
+        expected_day=episode.expected_day,
+        direction=episode.direction,
+        change=episode.change,
+        probability=round(episode.probability, 3),
+        share=share,
+        hours_a_day=verdict.hours(share),
+        reference_hours_a_day=verdict.hours((thresholds.share_below, thresholds.share_above)[side]),
+        proposed_beta_min=proposed[0],
+        proposed_beta_max=proposed[1],
+        thresholds=thresholds,
+        text="",
+        mode=verdict.therapy.period.mode,
+        hours_at_limit=hours_at_limit,
+        proposal_effect=verdict.effect if verdict.proposal else None,
+        no_proposal_reason=phrases.OBSTACLES[verdict.obstacle] if verdict.obstacle else None,
+    )
+    alert.text = f"{finding(alert, verdict.therapy.period.sensing_hz)} {phrases.proposal_text(verdict)}"
+    return alert

@@ -1,0 +1,89 @@
+"""Publishes what is new in a channel's status. The alerts that it sends are the log of what was said when."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+from msgspec.structs import replace
+
+from betabus.agents.status import phrases
+from betabus.schemas import Alert, Status
+from betabus.schemas.base import fingerprint
+from betabus.schemas.forecasts import PERIOD_HOURS
+
+KEPT_IDS = 200
+NEWS_DAYS = 14  # before a further change of the hours is news
+NEWS_SHARE = 0.25
+
+
+@dataclass
+class Announcer:
+    open: list[Alert] = field(default_factory=list)  # the last news of each
+    alert_ids: list[str] = field(default_factory=list)
+    status: Status | None = None
+    is_revision: bool = False  # the record's past has changed since that status
+
+    def announce(self, status: Status) -> Iterator[Alert | Status]:
+        """Yield the alerts that bring the log up to this status, and then the status if it is new."""
+        current = {alert.episode: alert for alert in status.open_alerts}
+        for said in [each for each in self.open if each.episode not in current]:
+            self.open.remove(said)
+            yield self._with_new_id(_cleared(said, status, self.is_revision))
+        self.is_revision = False
+        for alert in status.open_alerts:
+            last = next((each for each in self.open if each.episode == alert.episode), None)
+            if last is None or _is_news(alert, last):
+                news = self._with_new_id(replace(alert, id="", status="updated" if last else "raised"))
+                self.open = [*(each for each in self.open if each is not last), news]
+                yield news
+        if self.status is None or replace(self.status, id=status.id) != status:
+            # The id follows from the one before, so that a return to an earlier status is not taken for a repeat.
+            self.status = replace(status, id=fingerprint(self.status.id if self.status else "", status))
+            yield self.status
+
+    def _with_new_id(self, alert: Alert) -> Alert:
+        """Give an alert another id if a revision of the record makes it say again what was said for that day."""
+        while alert.id in self.alert_ids:
+            alert = replace(alert, id=fingerprint(alert.id))
+        self.alert_ids = [*self.alert_ids[1 - KEPT_IDS :], alert.id]
+        return alert
+
+
+def _is_news(alert: Alert, last: Alert) -> bool:
+    has_moved = abs(alert.share - last.share) >= NEWS_SHARE and (alert.day - last.day).days >= NEWS_DAYS
+    return has_moved or _advice(alert) != _advice(last)
+
+
+def _advice(alert: Alert) -> tuple[object, ...]:
+    return alert.basis, alert.proposed_beta_min, alert.proposed_beta_max, alert.thresholds
+
+
+def _cleared(said: Alert, status: Status, is_revision: bool) -> Alert:
+    side = phrases.side_name(said.direction, said.thresholds)
+    cleared = replace(
+        said,
+        id="",
+        status="cleared",
+        day=max(status.day or date.min, said.day),
+        proposed_beta_min=said.thresholds.beta_min,
+        proposed_beta_max=said.thresholds.beta_max,
+        proposal_effect=None,
+        no_proposal_reason="The episode is over.",
+    )
+    if is_revision:
+        cleared.text = f"Cleared: the record has been revised, and no longer gives this alert on time {side}."
+    elif status.thresholds != said.thresholds or status.period != said.period:
+        cleared.text = f"Cleared: the thresholds behind the alert on time {side} are no longer the ones watched."
+    elif said.basis == "forecast" or status.measured is None:
+        cleared.text = f"Cleared: the forecast of {said.change} time {side} has lapsed."
+    else:
+        is_below = said.direction == "below"
+        cleared.hours_a_day = status.measured.hours_below if is_below else status.measured.hours_above
+        cleared.hours_at_limit = None
+        cleared.share = min(cleared.hours_a_day / PERIOD_HOURS[said.period], 1.0)
+        cleared.text = (
+            f"Cleared: {phrases.signal_name(status.sensing_hz)} is {side} for "
+            f"{phrases.hours_a_day(cleared.hours_a_day, said.period)}, against {said.reference_hours_a_day:.1f} h "
+            f"{phrases.reference_time(said.thresholds)}."
+        )
+    return cleared

@@ -1,0 +1,183 @@
+"""Checks one day: was therapy on and adapting, and can the signal be believed?"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from betabus.agents.status.day_under_therapy import DayUnderTherapy
+from betabus.agents.status.programme import ADAPTIVE_MODES, SensingSetup
+from betabus.methods.arrays import Floats, Mask
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS
+from betabus.methods.monitoring import loop_checks
+from betabus.methods.monitoring.loop_checks import LimitUse
+from betabus.methods.monitoring.signal_checks import DayShape, SignalFault, UsualSignal, share_of, signal_fault
+from betabus.methods.order_statistics import linear_quantiles
+from betabus.schemas.forecasts import ForecastPeriod
+
+INTERRUPTED_SHARE = 0.25  # of waking time: three hours without therapy change a day's beta
+SATURATED_SHARE = 0.85
+MIN_LOGGED_SHARE = 0.5
+
+Fault = Literal["off", "suspended", "unresponsive"] | SignalFault
+Side = Literal["min", "max"]
+
+
+@dataclass(frozen=True)
+class Amplitude:
+    """What the logged amplitude did, while the day's programme ran."""
+
+    mean_ma: float
+    range_ma: tuple[float, float]
+    moving_share: float
+    in_period: LimitUse | None = None
+    waking: LimitUse | None = None
+
+
+@dataclass(frozen=True)
+class AssessedDay:
+    day: date
+    setup: SensingSetup
+    has_visit: bool
+    fault: Fault | None
+    curve: Floats  # of the watched period
+    shape: DayShape
+    comparable_share: float  # of the watched period
+    huge_share: float = 0.0  # of waking values
+    off_share: float = 0.0  # of the whole day
+    interrupted_share: float = 0.0  # of waking time, off or suspended as `fault` says
+    shares: tuple[float, float] | None = None  # below and above the thresholds watched on that day
+    waking_between: float | None = None  # the share of waking time between them
+    amplitude: Amplitude | None = None
+    saturated_at: Side | None = None
+
+    @property
+    def is_evidence(self) -> bool:
+        """Whether the day says where beta lies under working therapy."""
+        return self.fault is None and not self.has_visit
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the day may become a part of the norm."""
+        return self.is_evidence and self.saturated_at is None
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """What earlier days have taught about this programme."""
+
+    usual: UsualSignal | None
+    thresholds: tuple[float, float] | None  # the programme's own, or provisional ones
+    limits_ma: tuple[float, float] | None  # stated, or else as the amplitude has shown them
+
+
+def unusable_day(today: DayUnderTherapy) -> AssessedDay:
+    """Assess a day on which the device reported mostly zeros, or no values."""
+    off_share = today.waking_share(today.is_off | (today.stim_ma < loop_checks.OFF_MA))
+    return AssessedDay(
+        day=today.day,
+        setup=today.therapy.programme.setup,
+        has_visit=today.has_visit,
+        fault="off" if off_share >= INTERRUPTED_SHARE else "no-signal",
+        curve=np.zeros(len(CURVE_LEVELS)),
+        shape=DayShape(0.0, 0.0, 0.0, 0.0, 0.0),
+        comparable_share=0.0,
+        interrupted_share=off_share,
+    )
+
+
+def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastPeriod) -> AssessedDay:
+    in_period = today.is_waking if period == "awake" else np.full(len(today.is_waking), True)
+    is_zero = np.isinf(today.log_power)
+    if not in_period.any() or share_of(is_zero) >= 0.5:
+        return unusable_day(today)
+    log_power = np.maximum(today.log_power, today.log_power[~is_zero].min())
+    programme = today.therapy.programme
+
+    is_below = is_above = np.full(len(log_power), False)
+    if yardsticks.thresholds:
+        lower, upper = log_thresholds(yardsticks.thresholds)
+        is_below, is_above = today.log_power < lower, today.log_power > upper
+    asks_for_less, asks_for_more = (is_above, is_below) if programme.inverse else (is_below, is_above)
+    is_off = _is_off(today, asks_for_more)
+    is_logged = today.is_main & ~is_off & ~np.isnan(today.stim_ma)
+    amplitude = _amplitude(today, is_logged, in_period, yardsticks.limits_ma)
+    # With only a visit's thresholds to go by, an amplitude that has never moved may be continuous stimulation.
+    should_adapt = programme.mode in ADAPTIVE_MODES or yardsticks.limits_ma is not None
+    is_loop = programme.is_own_loop and (should_adapt or amplitude is None)
+
+    shape = DayShape.of(log_power, today.is_waking)
+    own_thresholds = log_thresholds(programme.thresholds) if programme.thresholds and is_loop else None
+    fault: Fault | None = signal_fault(log_power, today.is_waking, shape, yardsticks.usual, own_thresholds)
+    interrupted_share = today.waking_share(is_off)
+    if interrupted_share >= INTERRUPTED_SHARE:
+        fault = "off"
+    elif fault is None and today.waking_share(today.is_suspended) >= INTERRUPTED_SHARE:
+        fault = "suspended"
+        interrupted_share = today.waking_share(today.is_suspended)
+    elif fault is None and is_loop and amplitude:
+        requests = asks_for_less[is_logged], asks_for_more[is_logged]
+        if loop_checks.ignores_thresholds(today.stim_ma[is_logged], *requests, yardsticks.limits_ma):
+            fault = "unresponsive"
+
+    shares = waking_between = saturated_at = None
+    if yardsticks.thresholds:
+        shares = (share_of(is_below[in_period]), share_of(is_above[in_period]))
+        waking_between = today.waking_share(~is_below & ~is_above)
+    if is_loop and fault is None:
+        asked = LimitUse(share_of(asks_for_less[in_period]), share_of(asks_for_more[in_period]))
+        saturated_at = _saturated_at(amplitude.in_period if amplitude and amplitude.in_period else asked)
+    return AssessedDay(
+        day=today.day,
+        setup=programme.setup,
+        has_visit=today.has_visit,
+        fault=fault,
+        curve=linear_quantiles(np.sort(log_power[in_period]), CURVE_LEVELS),
+        shape=shape,
+        comparable_share=today.comparable_waking_share if period == "awake" else today.comparable_share,
+        huge_share=yardsticks.usual.huge_share(log_power[today.is_waking]) if yardsticks.usual else 0.0,
+        off_share=share_of(is_off),
+        interrupted_share=interrupted_share,
+        shares=shares,
+        waking_between=waking_between,
+        amplitude=amplitude,
+        saturated_at=saturated_at,
+    )
+
+
+def log_thresholds(thresholds: tuple[float, float]) -> Floats:
+    """Round as the record's values are, so that a value equal to a threshold stays equal to it."""
+    return np.log10(thresholds).astype(np.float32).astype(np.float64)
+
+
+def _is_off(today: DayUnderTherapy, asks_for_more: Mask) -> Mask:
+    """Mark the values without stimulation. An amplitude that adapts outweighs a log that has missed a switch."""
+    has_no_current = today.stim_ma < loop_checks.OFF_MA
+    if today.therapy.period.amplitude_min_ma == 0 and today.therapy.programme.mode != "continuous":
+        # No current is this loop's own choice, unless it gives none even when power asks for more.
+        is_refusing = share_of(asks_for_more) >= loop_checks.IGNORED_SHARE and has_no_current[asks_for_more].all()
+        has_no_current = has_no_current & is_refusing
+    is_current_varied = loop_checks.moving_share(today.stim_ma[today.is_off]) >= loop_checks.ADAPTING_SHARE
+    return has_no_current if is_current_varied else has_no_current | today.is_off
+
+
+def _amplitude(
+    today: DayUnderTherapy, is_logged: Mask, in_period: Mask, limits_ma: tuple[float, float] | None
+) -> Amplitude | None:
+    if share_of(is_logged[today.is_main]) < MIN_LOGGED_SHARE:
+        return None
+    stim_ma = today.stim_ma[is_logged]
+    in_watched_period = while_waking = None
+    if limits_ma and today.therapy.programme.mode != "continuous":
+        in_watched_period = LimitUse.of(today.stim_ma[is_logged & in_period], limits_ma)
+        while_waking = LimitUse.of(today.stim_ma[is_logged & today.is_waking], limits_ma)
+    range_ma = (float(stim_ma.min()), float(stim_ma.max()))
+    moving_share = loop_checks.moving_share(stim_ma)
+    return Amplitude(float(stim_ma.mean()), range_ma, moving_share, in_watched_period, while_waking)
+
+
+def _saturated_at(use: LimitUse) -> Side | None:
+    if max(use.at_min, use.at_max) < SATURATED_SHARE:
+        return None
+    return "min" if use.at_min > use.at_max else "max"

@@ -1,0 +1,74 @@
+"""Sets a day's values beside the therapy of each moment."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from betabus.agents.status.programme import Programme, Therapy
+from betabus.agents.status.record import DayValues
+from betabus.agents.status.therapy import TherapyTimeline
+from betabus.methods.arrays import Floats, Mask
+from betabus.methods.monitoring.signal_checks import share_of
+from betabus.methods.units import DAY_S
+
+
+@dataclass(frozen=True)
+class DayUnderTherapy:
+    """A day belongs to the programme of most of its waking hours. Values of another sensing set-up are left out."""
+
+    day: date
+    therapy: Therapy
+    programmes: frozenset[Programme]  # all that ran on this day
+    has_visit: bool  # one that changed the programme. Its hour is rarely exact, so the day is evidence for nothing.
+    # An entry for each comparable value:
+    log_power: Floats
+    stim_ma: Floats
+    is_waking: Mask
+    is_main: Mask  # under the day's own programme
+    is_off: Mask  # by the log
+    is_suspended: Mask
+    comparable_share: float
+    comparable_waking_share: float
+
+    @classmethod
+    def of(cls, day: date, values: DayValues, timeline: TherapyTimeline) -> Self:
+        changes = timeline.during(values.start_s, max(values.times_s.max(initial=0), values.start_s + DAY_S - 1))
+        programmes = [each.programme for each in changes]
+        starts_s = [each.period.since for each in changes[1:]]
+        rows = np.searchsorted(starts_s, values.times_s, side="right")
+        is_waking = values.is_waking
+        main = changes[_main_row(programmes, rows[is_waking].tolist() or rows.tolist() or [0])]
+        programme = main.programme
+
+        is_comparable = np.array([each.setup == programme.setup for each in programmes])[rows]
+        rows = rows[is_comparable]
+        deliveries = np.array([each.period.delivery for each in changes])[rows]
+        return cls(
+            day=day,
+            therapy=main,
+            programmes=frozenset(programmes),
+            has_visit=any(each.visit_s is not None and each.visit_s > values.start_s for each in changes),
+            log_power=values.log_power[is_comparable].astype(np.float64),
+            stim_ma=values.amplitudes_ma[is_comparable],
+            is_waking=is_waking[is_comparable],
+            is_main=np.array([each == programme for each in programmes])[rows],
+            is_off=deliveries == "off",
+            is_suspended=deliveries == "suspended",
+            comparable_share=share_of(is_comparable),
+            comparable_waking_share=share_of(is_comparable[is_waking]),
+        )
+
+    def waking_share(self, flags: Mask) -> float:
+        return share_of(flags[self.is_waking] if self.is_waking.any() else flags)
+
+
+def _main_row(programmes: list[Programme], rows: list[int]) -> int:
+    """Return the longest period of the programme that has the most values. Of equals, the later holds."""
+    counts = Counter(rows)
+    totals: Counter[Programme] = Counter()
+    for row, count in counts.items():
+        totals[programmes[row]] += count
+    return max(counts, key=lambda row: (totals[programmes[row]], counts[row], row))

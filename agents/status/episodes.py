@@ -1,0 +1,157 @@
+"""Drift episodes: raised, kept open and closed by a rule, with one steady proposal for all that are open."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import numpy as np
+
+from betabus.agents.status.assessment import log_thresholds
+from betabus.agents.status.baseline import typical_shares
+from betabus.agents.status.rules import RULES, DriftEvidence, Limit, Opinion
+from betabus.methods.arrays import Floats
+from betabus.methods.monitoring.drift import OUTCOME_DAYS
+from betabus.methods.monitoring.proposals import MAX_STEP, fitting_thresholds, safe_step
+from betabus.methods.order_statistics import median
+from betabus.schemas import ForecastSettings, Thresholds
+from betabus.schemas.forecasts import Basis, Change, Direction
+
+WATCHED: tuple[tuple[Direction, Change], ...] = (
+    ("below", "more"),
+    ("above", "more"),
+    ("below", "less"),
+    ("above", "less"),
+)
+EDGE_SHARE = 0.03  # a limit nearer than this to no time, or all the time, rests on a handful of values
+FORECAST_GRACE_DAYS = 7  # after its expected day, a forecast has come true or it lapses
+PROPOSAL_HOLD_DAYS = 7
+
+
+@dataclass
+class Episode:
+    direction: Direction
+    change: Change
+    raised_day: date
+    basis: Basis
+    probability: float
+    first_day: date  # of the change
+    expected_day: date | None = None
+    expected_share: float = 0.0
+
+
+@dataclass(frozen=True)
+class Hint:
+    """A change that is seen or forecast, but not surely enough for an episode."""
+
+    direction: Direction
+    change: Change
+    basis: Basis
+    probability: float
+
+
+@dataclass(frozen=True)
+class Proposal:
+    day: date
+    thresholds: tuple[float, float]
+    is_capped: bool
+
+
+@dataclass
+class Episodes:
+    open: list[Episode] = field(default_factory=list)
+    hint: Hint | None = None
+    proposal: Proposal | None = None
+
+    @property
+    def observed(self) -> list[Episode]:
+        return [each for each in self.open if each.basis == "observed"]
+
+    def review(self, evidence: DriftEvidence, thresholds: Thresholds, settings: ForecastSettings) -> None:
+        """Judge each limit on the newest day of the evidence."""
+        hints = []
+        for direction, change in WATCHED:
+            limit = Limit(thresholds, direction, change, settings.tolerance)
+            episode = next((each for each in self.open if (each.direction, each.change) == (direction, change)), None)
+            if episode is None and not self._is_worth_watching(limit):
+                continue
+            open_days = _days_since(evidence, episode.first_day) if episode and episode.basis == "observed" else None
+            opinion = RULES[settings.alert_rule](evidence, limit, open_days)
+            if episode and not opinion.keeps_open:
+                self.open.remove(episode)
+            elif episode or opinion.basis:
+                self._raise_or_update(episode, opinion, evidence, limit)
+            elif opinion.watch:
+                hints.append(Hint(direction, change, opinion.watch, opinion.probability))
+        self.hint = max(hints, key=lambda each: each.probability, default=None)
+        self._propose(evidence, thresholds, settings.tolerance)
+
+    def lapse_forecasts(self, today: date) -> None:
+        """Close the forecast episodes whose time is up, and the hint, on a day that is evidence for nothing."""
+        self.hint = None
+        self.open = [each for each in self.open if not _is_overdue(each, today)]
+
+    def _is_worth_watching(self, limit: Limit) -> bool:
+        if limit.change == "less":
+            is_single = limit.thresholds.beta_min == limit.thresholds.beta_max
+            # Less time on one side is no news while there is more on the other.
+            if is_single or any(each.change == "more" for each in self.open):
+                return False
+        return EDGE_SHARE <= limit.share <= 1 - EDGE_SHARE
+
+    def _raise_or_update(self, episode: Episode | None, opinion: Opinion, evidence: DriftEvidence, limit: Limit) -> None:
+        today = evidence.days[-1].day
+        first_day = evidence.days[-min(opinion.days, len(evidence.days))].day
+        if episode is None:
+            episode = Episode(limit.direction, limit.change, today, "forecast", opinion.probability, first_day)
+            self.open.append(episode)
+        episode.probability = opinion.probability
+        if opinion.basis == "observed":
+            if episode.basis == "forecast":
+                episode.first_day = first_day
+            episode.basis = "observed"
+            episode.expected_day = None
+            return
+        episode.basis = "forecast"
+        episode.expected_day = episode.expected_day or today + timedelta(opinion.days_ahead)
+        episode.expected_share = float(median(limit.share_in(evidence.expected)))
+        if _is_overdue(episode, today):
+            self._settle_forecast(episode, evidence, limit)
+
+    def _settle_forecast(self, episode: Episode, evidence: DriftEvidence, limit: Limit) -> None:
+        """Make an overdue forecast an observed episode if the days since have been past the limit, or else close it."""
+        since_raised = [each for each in evidence.days if each.day > episode.raised_day]
+        if limit.is_passed_by(float(np.median([limit.share_on(each) for each in since_raised]))):
+            episode.basis = "observed"
+            episode.first_day = since_raised[0].day
+            episode.expected_day = None
+        else:
+            self.open.remove(episode)
+
+    def _propose(self, evidence: DriftEvidence, thresholds: Thresholds, tolerance: float) -> None:
+        """Fit thresholds to the changed days. A proposal stands for a week, and then until another is clearly better."""
+        if not self.observed:
+            self.proposal = None
+            return
+        today = evidence.days[-1].day
+        if self.proposal and (today - self.proposal.day).days < PROPOSAL_HOLD_DAYS:
+            return
+        changed_days = _days_since(evidence, min(each.first_day for each in self.observed))
+        curves = evidence.curves[-min(changed_days, OUTCOME_DAYS) :]
+        present = (thresholds.beta_min, thresholds.beta_max)
+        fitting = fitting_thresholds(curves, log_thresholds(present), (thresholds.share_below, thresholds.share_above))
+        is_capped = bool(np.abs(fitting - np.log10(present)).max() > np.log10(MAX_STEP))
+        candidate = Proposal(today, safe_step(fitting, present), is_capped)
+        if not self.proposal or _miss(self.proposal, curves, thresholds) > _miss(candidate, curves, thresholds) + tolerance:
+            self.proposal = candidate
+
+
+def _days_since(evidence: DriftEvidence, first_day: date) -> int:
+    return sum(each.day >= first_day for each in evidence.days)
+
+
+def _is_overdue(episode: Episode, today: date) -> bool:
+    return episode.expected_day is not None and (today - episode.expected_day).days >= FORECAST_GRACE_DAYS
+
+
+def _miss(proposal: Proposal, curves: Floats, intended: Thresholds) -> float:
+    below, above = typical_shares(curves, proposal.thresholds)
+    return abs(below - intended.share_below) + abs(above - intended.share_above)

@@ -1,0 +1,60 @@
+"""A channel's therapy at one moment, and the parts of it that decide which days can be compared."""
+
+from msgspec import Struct
+
+from betabus.schemas import TherapyPeriod
+from betabus.schemas.therapy import Mode
+
+ADAPTIVE_MODES: tuple[Mode, ...] = ("dual", "single", "proportional")
+
+
+class SensingSetup(Struct, frozen=True, array_like=True):
+    """Values are comparable when all of this is the same. A change of group is none of it."""
+
+    pair: str | None
+    frequency_hz: float | None
+    has_short_fft: bool  # single-threshold mode measures power over a shorter window
+    follows: str | None
+    new_setting_s: float  # the last visit that declared a new setting
+
+
+class Programme(Struct, frozen=True, array_like=True):
+    """What a baseline belongs to. Restating it, or correcting an amplitude limit, leaves it the same."""
+
+    setup: SensingSetup
+    mode: Mode
+    thresholds: tuple[float, float] | None
+    inverse: bool
+    shares: tuple[float, float] | None  # below and above, if a visit stated them
+
+    @property
+    def is_own_loop(self) -> bool:
+        """Whether this channel's power is meant to drive the amplitude through known thresholds."""
+        return self.thresholds is not None and self.mode != "continuous"
+
+
+class Therapy(Struct, frozen=True, omit_defaults=True):
+    """The log and the visits together, from `period.since` on."""
+
+    period: TherapyPeriod
+    shares: tuple[float, float] | None = None
+    new_setting_s: float = 0.0
+    visit_s: float | None = None  # of the visit that changed the programme, if one did
+
+    @property
+    def programme(self) -> Programme:
+        period = self.period
+        is_single = period.mode == "single"
+        setup = SensingSetup(period.sensing_pair, period.sensing_hz, is_single, period.follows, self.new_setting_s)
+        thresholds = None
+        if period.beta_min is not None and period.beta_max is not None and not period.follows:
+            thresholds = (period.beta_min, period.beta_max)
+        return Programme(setup, period.mode, thresholds, period.inverse, self.shares if thresholds else None)
+
+    @property
+    def limits_ma(self) -> tuple[float, float] | None:
+        """Amin and Amax, if they leave room to adapt."""
+        lowest_ma, highest_ma = self.period.amplitude_min_ma, self.period.amplitude_max_ma
+        if lowest_ma is None or highest_ma is None or lowest_ma == highest_ma:
+            return None
+        return lowest_ma, highest_ma

@@ -1,0 +1,237 @@
+"""Decides a channel's state from its judged days and its circumstances, in the order that the docs give."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from betabus.agents.status.assessment import AssessedDay, Fault, Side
+from betabus.agents.status.episodes import Episode, Proposal
+from betabus.agents.status.judge import Judge
+from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
+from betabus.methods.monitoring.drift import OUTCOME_DAYS
+from betabus.methods.monitoring.loop_checks import STILL_SHARE
+from betabus.schemas import Impedance, Measured
+from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod, ProposalEffect
+from betabus.schemas.status import SILENT_AFTER_DAYS, Cause, State
+
+SUSPECT_FAULTS: tuple[Cause, ...] = ("ecg", "movement", "lead-fault", "sensing-change")
+RECENT_DAYS = 5
+LASTING_DAYS = 3  # of the recent ones
+SHOWN_DAYS = 7
+MAX_SUSPECT_DAYS = 4  # of the last 14, for a proposal
+MORE_OFF_SHARE = 0.1
+UNCHANGED = 0.02  # a threshold that moves by less, in natural log, is as it was
+
+Obstacle = Literal[
+    "state",
+    "reprogrammed",
+    "continuous",
+    "ganged",
+    "no-thresholds",
+    "fixed-amplitude",
+    "not-lasting",
+    "suspect-days",
+    "rescaled",
+    "often-off",
+    "no-change",
+]
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What bears on a channel's status besides its judged days."""
+
+    newest_day: date | None = None  # of the patient's whole record
+    later_therapy: Therapy | None = None  # set after the last judged day
+    later_day: date | None = None
+    faulty_contacts: list[Impedance] = field(default_factory=list)  # of the newest test, and in use
+    other_sides: dict[str, str] = field(default_factory=dict)  # what each other channel's own days show
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A view of a judge that has seen at least one day."""
+
+    judge: Judge
+    therapy: Therapy
+    period: ForecastPeriod
+    circumstances: Circumstances
+
+    @property
+    def newest(self) -> AssessedDay:
+        return self.judge.days[-1].assessed
+
+    @cached_property
+    def state(self) -> State:
+        newest_day, later = self.circumstances.newest_day, self.circumstances.later_therapy
+        later_delivery = later.period.delivery if later else None
+        if newest_day and (newest_day - self.newest.day).days > SILENT_AFTER_DAYS:
+            return "no-data"
+        if self.newest.fault == "off" or later_delivery == "off":
+            return "stimulation-off"
+        if self.newest.fault == "no-signal":
+            return "no-signal"
+        if self.cause:
+            return "suspect-signal"
+        if self.newest.fault in ("suspended", "unresponsive") or later_delivery == "suspended":
+            return "not-adapting"
+        if self.saturated_at:
+            return "saturated"
+        episodes = self.judge.watch.episodes
+        if episodes.observed:
+            return "drift"
+        if episodes.open or episodes.hint or self.newest.fault or self.circumstances.faulty_contacts:
+            return "watch"
+        return "ok" if self.judge.watch.baseline.is_settled else "learning"
+
+    @cached_property
+    def suspect_fault(self) -> Cause | None:
+        """The fault of the signal that most recent days have shown, unless it has plainly ended."""
+        faults = [each.fault for each in self.judge.comparable_days[-RECENT_DAYS:]]
+        counts = Counter(cause for fault in faults for cause in SUSPECT_FAULTS if fault == cause)
+        if counts.total() < LASTING_DAYS or not any(fault in SUSPECT_FAULTS for fault in faults[-2:]):
+            return None
+        return counts.most_common(1)[0][0]
+
+    @property
+    def cause(self) -> Cause | None:
+        """What the signal looks like, if it is suspect. A faulty contact makes any change suspect."""
+        has_changed = self.judge.watch.episodes.observed or self.saturated_at or self.suspect_fault
+        return "lead-fault" if has_changed and self.circumstances.faulty_contacts else self.suspect_fault
+
+    @cached_property
+    def saturated_at(self) -> Side | None:
+        sides = [each.saturated_at for each in self.judge.own_days[-RECENT_DAYS:]]
+        for side in sides[-2:]:
+            if side and sides.count(side) >= LASTING_DAYS:
+                return side
+        return None
+
+    @cached_property
+    def open_episodes(self) -> list[Episode]:
+        """A forecast lapses with the data that it was made from. What was observed stands until days disprove it."""
+        episodes = self.judge.watch.episodes
+        return episodes.observed if self.state == "no-data" else episodes.open
+
+    def days_with(self, *faults: Fault) -> list[AssessedDay]:
+        return [each for each in self.judge.comparable_days[-RECENT_DAYS:] if each.fault in faults]
+
+    @cached_property
+    def shown_days(self) -> list[AssessedDay]:
+        """The days that the status's hours are measured on: the last week, or up to two weeks of an episode."""
+        measured = [each for each in self.judge.own_days if each.shares and not each.has_visit]
+        if self.newest.fault and self.state not in ("saturated", "drift", "watch", "learning", "ok"):
+            return [each for each in measured[-SHOWN_DAYS:] if each.fault == self.newest.fault]
+        sound = [each for each in measured if each.fault is None]
+        if observed := self.judge.watch.episodes.observed:
+            first_day = min(each.first_day for each in observed)
+            return [each for each in sound if each.day >= first_day][-OUTCOME_DAYS:]
+        if self.saturated_at:
+            return [each for each in sound[-SHOWN_DAYS:] if each.saturated_at]
+        return sound[-SHOWN_DAYS:]
+
+    @cached_property
+    def shown_shares(self) -> tuple[float, float] | None:
+        if not self.shown_days:
+            return None
+        below, above = np.median([each.shares or (0, 0) for each in self.shown_days], axis=0).tolist()
+        return below, above
+
+    @cached_property
+    def period_hours(self) -> float:
+        """The hours of the period whose values are comparable."""
+        shares = [each.comparable_share for each in self.shown_days] or [1.0]
+        return PERIOD_HOURS[self.period] * float(np.median(shares))
+
+    def hours(self, share: float) -> float:
+        return round(share * self.period_hours, 2)
+
+    @cached_property
+    def measured(self) -> Measured | None:
+        if self.shown_shares is None:
+            return None
+        amplitudes = [each.amplitude for each in self.shown_days if each.amplitude]
+        in_period = [each.in_period for each in amplitudes if each.in_period]
+        adapting = [1 - each.waking.at_min - each.waking.at_max for each in amplitudes if each.waking]
+        programme = self.therapy.programme
+        if not adapting and programme.is_own_loop and programme.mode != "single" and not self.has_fixed_amplitude:
+            adapting = [each.waking_between or 0.0 for each in self.shown_days]
+        if any(each.fault in ("off", "suspended", "unresponsive") for each in self.shown_days):
+            adapting = []
+        return Measured(
+            days=len(self.shown_days),
+            hours_below=self.hours(self.shown_shares[0]),
+            hours_above=self.hours(self.shown_shares[1]),
+            hours_at_min=self.hours(float(np.median([each.at_min for each in in_period]))) if in_period else None,
+            hours_at_max=self.hours(float(np.median([each.at_max for each in in_period]))) if in_period else None,
+            adapting_share=round(max(float(np.median(adapting)), 0.0), 3) if adapting else None,
+        )
+
+    @cached_property
+    def has_fixed_amplitude(self) -> bool:
+        """Whether a visit gave thresholds, but nothing says that the therapy adapts, and the amplitude never has."""
+        amplitude = self.newest.amplitude
+        limits_ma = self.therapy.limits_ma or self.judge.watch.baseline.seen_limits_ma
+        is_known_to_adapt = self.therapy.programme.mode in ADAPTIVE_MODES or limits_ma is not None
+        return amplitude is not None and amplitude.moving_share < STILL_SHARE and not is_known_to_adapt
+
+    @cached_property
+    def obstacle(self) -> Obstacle | None:
+        """The first reason not to propose thresholds."""
+        watch, programme = self.judge.watch, self.therapy.programme
+        suspect_days = sum(each.fault in SUSPECT_FAULTS for each in self.judge.comparable_days[-OUTCOME_DAYS:])
+        off_share = float(np.median([each.off_share for each in self.shown_days] or [0.0]))
+        checks: list[tuple[Obstacle, object]] = [
+            ("continuous", programme.mode == "continuous"),
+            ("ganged", programme.setup.follows),
+            ("state", self.state not in ("saturated", "drift", "watch")),
+            ("reprogrammed", self.circumstances.later_therapy),
+            ("no-thresholds", programme.thresholds is None),
+            ("fixed-amplitude", self.has_fixed_amplitude),
+            ("not-lasting", watch.episodes.proposal is None),
+            ("suspect-days", suspect_days > MAX_SUSPECT_DAYS),
+            ("rescaled", self.is_rescaled),
+            ("often-off", abs(off_share - watch.usual_off_share) > MORE_OFF_SHARE),
+            ("no-change", self.effect is None),
+        ]
+        return next((obstacle for obstacle, applies in checks if applies), None)
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether most changed days lie so far from the usual ones that the sensing may have changed unrecorded."""
+        usual = self.judge.watch.usual
+        rescaled = [each for each in self.shown_days if usual and usual.is_rescaled(each.shape)]
+        return 2 * len(rescaled) > len(self.shown_days)
+
+    @property
+    def proposal(self) -> Proposal | None:
+        return None if self.obstacle else self.judge.watch.episodes.proposal
+
+    @cached_property
+    def effect(self) -> ProposalEffect | None:
+        """What the fitted thresholds would do to stimulation: higher ones are passed less often, and so lower it."""
+        proposal, programme = self.judge.watch.episodes.proposal, self.therapy.programme
+        if proposal is None or programme.thresholds is None:
+            return None
+        moves = np.log(np.array(proposal.thresholds) / programme.thresholds)
+        if programme.inverse:
+            moves = -moves
+        lowers, raises = moves.max() > UNCHANGED, moves.min() < -UNCHANGED
+        if lowers and raises:
+            return "mixed"
+        if lowers:
+            return "lower"
+        return "raise" if raises else None
+
+    @property
+    def own_finding(self) -> str:
+        """What this channel's days show, in a word that another channel's can be compared with."""
+        if self.suspect_fault or self.newest.fault:
+            return self.suspect_fault or "unknown"
+        for episode in self.judge.watch.episodes.observed:
+            return "rise" if (episode.direction == "above") == (episode.change == "more") else "fall"
+        return "steady" if self.judge.watch.baseline.is_settled else "unknown"

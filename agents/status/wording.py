@@ -1,0 +1,250 @@
+"""A verdict in words: the finding, what was seen, and what to check."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from betabus.agents.status import phrases
+from betabus.agents.status.alerts import finding
+from betabus.agents.status.assessment import AssessedDay
+from betabus.agents.status.baseline import REFERENCE_DAYS
+from betabus.agents.status.verdict import SUSPECT_FAULTS, Verdict
+from betabus.schemas import Alert
+from betabus.schemas.status import MIN_ADAPTING_SHARE, Cause, State
+
+WAKING_H = 12
+CHANGED_MA = 0.15
+
+SUSPECTS: dict[Cause, str] = {
+    "ecg": "a constant floor, such as an ECG artifact adds",
+    "movement": "bursts of huge values, such as movement causes",
+    "lead-fault": "a fault of the lead",
+    "sensing-change": "a change of sensing that is not on record",
+}
+CHECKS: dict[Cause, str] = {
+    "ecg": "Stream this channel in the clinic and look for an ECG artifact; another sensing pair may be free of it.",
+    "movement": "Stream this channel while the patient walks and turns the head, and check the impedances.",
+    "lead-fault": "Check the impedances, the lead and its extension, and that sensing is still set up as it was.",
+    "sensing-change": "Check the sensing pair and frequency, and record a change with `betabus visit --new-setting`.",
+}
+SHARED_FINDINGS = {
+    "rise": "which points to the patient and not to one lead",
+    "fall": "which points to the patient and not to one lead",
+    "ecg": "which points to the stimulator or its position",
+    "movement": "which fits movement",
+    "lead-fault": "which points to the stimulator or its settings",
+    "sensing-change": "which points to the stimulator's settings",
+}
+
+
+def describe(verdict: Verdict, alerts: list[Alert]) -> list[str]:
+    """Return the status's sentences. The first is its headline."""
+    sentences = list(_FINDINGS[verdict.state](verdict))
+    sentences += [finding(alert, verdict.therapy.period.sensing_hz) for alert in alerts]
+    if verdict.state in ("saturated", "drift", "watch", "ok"):
+        sentences += _amplitude_use(verdict)
+    if verdict.state in ("suspect-signal", "saturated", "drift"):
+        sentences += _other_side(verdict)
+    sentences += _impedances(verdict)
+    sentences += _later_therapy(verdict)
+    if verdict.state in ("saturated", "drift"):
+        sentences.append(phrases.proposal_text(verdict))
+    return sentences
+
+
+def _signal(verdict: Verdict) -> str:
+    return phrases.signal_name(verdict.therapy.period.sensing_hz)
+
+
+def _since(verdict: Verdict) -> str:
+    """Say since when the newest day's fault has lasted, as far back as the judge remembers."""
+    days = [each.assessed for each in verdict.judge.days]
+    first = len(days) - 1
+    while first and days[first - 1].fault == verdict.newest.fault:
+        first -= 1
+    if first == len(days) - 1:
+        return f"on {days[first].day}"
+    return f"since {days[first].day}" + ("" if first else " or earlier")
+
+
+def _no_data(verdict: Verdict) -> Iterator[str]:
+    yield f"No day since {verdict.newest.day} can be judged."
+    yield f"The patient's record goes on to {verdict.circumstances.newest_day}. Check that this channel is still sensed."
+
+
+def _stimulation_off(verdict: Verdict) -> Iterator[str]:
+    yield "Stimulation is off."
+    if verdict.newest.fault == "off":
+        hours = WAKING_H * verdict.newest.interrupted_share
+        yield f"It has been off {_since(verdict)}, on the last day for {hours:.1f} of the 12 h between 9 and 21 h."
+    yield "Check with the patient whether that is meant, and check the battery."
+
+
+def _no_signal(verdict: Verdict) -> Iterator[str]:
+    yield "There is no signal."
+    yield f"The device reports, but its values have been zero, flat or missing {_since(verdict)}."
+    yield "Check that sensing is switched on, and check the impedances. Adaptive therapy cannot work without a signal."
+
+
+def _suspect_signal(verdict: Verdict) -> Iterator[str]:
+    cause = verdict.cause or "lead-fault"
+    yield f"The signal is suspect: it looks like {SUSPECTS[cause]}."
+    if verdict.suspect_fault:
+        yield _what_was_seen(verdict, verdict.suspect_fault, verdict.days_with(verdict.suspect_fault))
+    yield CHECKS[cause]
+    if verdict.therapy.programme.is_own_loop:
+        yield "Until then the stimulator may be adapting to it."
+
+
+def _what_was_seen(verdict: Verdict, cause: Cause, days: list[AssessedDay]) -> str:
+    usual = verdict.judge.watch.usual
+    if cause == "movement":
+        share = np.median([max(each.huge_share, each.shape.spike_share) for each in days])
+        return f"{100 * share:.0f} % of waking values stand far above the others, which have not moved with them."
+    low, middle, high, rhythm = np.median(
+        [(each.shape.low, each.shape.middle, each.shape.high, each.shape.rhythm) for each in days], axis=0
+    )
+    now = f"Most values lie between {phrases.plain_number(10**low)} and {phrases.plain_number(10**high)}"
+    if usual is None:
+        return f"{now}."
+    typical = usual.typical
+    before = f"against {phrases.plain_number(10**typical.low)} to {phrases.plain_number(10**typical.high)} before"
+    if cause != "ecg":
+        return f"{now}, {before}: {10 ** (middle - typical.middle):.2g} times the usual level."
+    rhythms = f"{100 * (10 ** abs(rhythm) - 1):.0f} %, against {100 * (10 ** abs(typical.rhythm) - 1):.0f} %"
+    return f"{now}, {before}, and day and night differ by {rhythms}. A change in the brain would keep the proportions."
+
+
+def _not_adapting(verdict: Verdict) -> Iterator[str]:
+    if verdict.newest.fault == "unresponsive" and verdict.newest.amplitude:
+        yield "The amplitude does not follow the thresholds."
+        amplitude = f"{verdict.newest.amplitude.mean_ma:.1f} mA"
+        yield f"It has stayed at about {amplitude} {_since(verdict)}, although {_signal(verdict)} crosses them."
+    else:
+        yield "Adaptive therapy is suspended."
+        if verdict.newest.fault == "suspended":
+            yield f"It has been suspended {_since(verdict)}, so the amplitude is fixed."
+    yield "Check whether adaptation was paused on purpose, and ask the patient why."
+
+
+def _saturated(verdict: Verdict) -> Iterator[str]:
+    limit = f"A{verdict.saturated_at}"
+    if verdict.measured and verdict.measured.hours_at_min is not None:
+        yield f"The amplitude sits at {limit} nearly all the time."
+        return
+    is_low = (verdict.saturated_at == "min") != verdict.therapy.programme.inverse
+    beyond = "below" if is_low else "above"
+    yield f"{phrases.capitalised(_signal(verdict))} is {beyond} the thresholds nearly all the time."
+    yield f"That would hold the amplitude at {limit}; the amplitude itself is not on record."
+
+
+def _drift(verdict: Verdict) -> Iterator[str]:
+    observed = verdict.judge.watch.episodes.observed
+    rises = {(each.direction == "above") == (each.change == "more") for each in observed}
+    moved = "changed its range"
+    if len(rises) == 1:
+        moved = "risen" if rises.pop() else "fallen"
+    yield f"{phrases.capitalised(_signal(verdict))} has {moved}, and is expected to stay so."
+    usual_ma = verdict.judge.watch.usual_ma
+    amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
+    if usual_ma is not None and amplitudes_ma and abs(np.median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
+        yield f"The mean amplitude is {np.median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
+    if verdict.obstacle:
+        yield "Ask about a change of symptoms, medication or sleep."
+
+
+def _watch(verdict: Verdict) -> Iterator[str]:
+    episodes, thresholds = verdict.judge.watch.episodes, verdict.judge.thresholds
+    if episodes.open:
+        yield "A drift is forecast."
+    elif episodes.hint and thresholds:
+        hint = episodes.hint
+        change = f"{hint.change} time {phrases.side_name(hint.direction, thresholds)}"
+        if hint.basis == "forecast":
+            yield "A drift may be coming."
+            likely = phrases.likelihood(hint.probability)
+            yield f"The forecast has {_signal(verdict)} spend {change}; that is {likely} to hold for two weeks."
+        else:
+            yield "A change is too young to call."
+            yield f"In the last days {_signal(verdict)} has spent {change}, which may yet pass."
+    elif verdict.newest.fault is None:
+        yield "An impedance is out of range."
+    else:
+        yield "The last day's signal was unusual."
+    for cause in SUSPECT_FAULTS:
+        if verdict.newest.fault == cause:
+            yield f"The last day looks like {SUSPECTS[cause]}, and is left out. It is too early to say more."
+
+
+def _learning(verdict: Verdict) -> Iterator[str]:
+    count = min(sum(each.is_sound for each in verdict.judge.own_days), REFERENCE_DAYS - 1)
+    yield "It is too early to say."
+    yield f"{REFERENCE_DAYS} sound days under this therapy show what is normal, and {count} have come."
+
+
+def _ok(verdict: Verdict) -> Iterator[str]:
+    yield "No lasting change."
+    programme = verdict.therapy.programme
+    if programme.setup.follows:
+        yield f"This side's amplitude follows channel {programme.setup.follows}."
+    elif programme.mode == "continuous":
+        yield f"Stimulation is continuous, so {_signal(verdict)} is compared with its own first week."
+    elif programme.thresholds is None:
+        yield f"No thresholds are on record, so {_signal(verdict)} is compared with its own first week."
+    elif verdict.has_fixed_amplitude:
+        yield phrases.OBSTACLES["fixed-amplitude"]
+
+
+_FINDINGS: dict[State, Callable[[Verdict], Iterator[str]]] = {
+    "no-data": _no_data,
+    "stimulation-off": _stimulation_off,
+    "no-signal": _no_signal,
+    "suspect-signal": _suspect_signal,
+    "not-adapting": _not_adapting,
+    "saturated": _saturated,
+    "drift": _drift,
+    "watch": _watch,
+    "learning": _learning,
+    "ok": _ok,
+}
+
+
+def _amplitude_use(verdict: Verdict) -> Iterator[str]:
+    measured = verdict.measured
+    if measured is None:
+        return
+    is_logged = measured.hours_at_min is not None and measured.hours_at_max is not None
+    if is_logged:
+        at_max = phrases.hours_a_day(measured.hours_at_max or 0.0, verdict.period)
+        yield f"The logged amplitude is at Amin for {measured.hours_at_min:.1f} h and at Amax for {at_max}."
+    if measured.adapting_share is not None and measured.adapting_share <= MIN_ADAPTING_SHARE:
+        subject = "The amplitude is between its limits"
+        if not is_logged:
+            subject = f"{phrases.capitalised(_signal(verdict))} is between the thresholds"
+        yield (
+            f"{subject} for {100 * measured.adapting_share:.0f} % of waking time; "
+            f"the aim is over {100 * MIN_ADAPTING_SHARE:.0f} %."
+        )
+
+
+def _other_side(verdict: Verdict) -> Iterator[str]:
+    own = verdict.own_finding
+    for channel, other in sorted(verdict.circumstances.other_sides.items()):
+        if other == own and own in SHARED_FINDINGS:
+            yield f"Channel {channel} shows the same, {SHARED_FINDINGS[own]}."
+        elif other == "steady":
+            yield f"Channel {channel} has not changed, so the cause may lie on this side alone."
+
+
+def _impedances(verdict: Verdict) -> Iterator[str]:
+    if faulty := verdict.circumstances.faulty_contacts:
+        readings = ", ".join(f"{each.contacts} ({each.verdict} circuit)" for each in faulty)
+        yield f"The last impedance test found a fault at contacts in use: {readings}."
+
+
+def _later_therapy(verdict: Verdict) -> Iterator[str]:
+    later, day = verdict.circumstances.later_therapy, verdict.circumstances.later_day
+    if later and later.period.delivery != "running":
+        yield f"The therapy was recorded as {later.period.delivery} on {day}."
+    elif later:
+        yield f"The therapy was changed on {day}, and no day under it has been judged yet."

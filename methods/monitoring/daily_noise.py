@@ -1,0 +1,51 @@
+"""How much a patient's daily series varies around its lasting level, and how long it remembers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
+from betabus.methods.order_statistics import median
+
+LEVEL_HALF_WIDTH_DAYS = 14  # a running median of four weeks follows a step, and passes over an excursion
+MAD_TO_SD = 1.4826
+MIN_SPREAD = 0.005  # in log10: a device that repeats one value still needs a scale
+# The real timelines' days correlate with the next at 0.5 to 0.7. A short record is drawn towards the low end.
+PRIOR_MEMORY = 0.5
+PRIOR_DAYS = 10
+MAX_MEMORY = 0.85
+
+
+class DailyNoise(NamedTuple):
+    residuals: Floats  # each day's distance from the running median
+    spread: float  # their standard deviation, by the median absolute deviation
+    memory: float  # their correlation from one day to the next
+
+    def error_between(self, days: int, other_days: int) -> float:
+        """Return the standard error of the difference between the levels of two stretches of days.
+
+        In first-order autoregressive noise, (1 + memory) / (1 - memory) days count as one independent day.
+        """
+        days_per_sample = (1 + self.memory) / (1 - self.memory)
+        return float(self.spread * np.sqrt(days_per_sample * (1 / days + 1 / other_days)))
+
+
+def daily_noise(series: Floats) -> DailyNoise:
+    """Measure the noise of a series with one value a day. Neither steps nor wild days inflate it."""
+    residuals = series - running_median(np.ascontiguousarray(series), LEVEL_HALF_WIDTH_DAYS)
+    spread = max(MAD_TO_SD * float(median(np.abs(residuals))), MIN_SPREAD)
+    clipped = residuals.clip(-2 * spread, 2 * spread) / spread
+    variance = max(clipped @ clipped / len(clipped), 1e-9)
+    covariances = clipped[1:] @ clipped[:-1] + PRIOR_DAYS * PRIOR_MEMORY * variance
+    memory = covariances / ((len(clipped) + PRIOR_DAYS) * variance)
+    return DailyNoise(residuals, spread, min(max(float(memory), 0.0), MAX_MEMORY))
+
+
+@kernel()
+def running_median(series: Floats, half_width: int) -> Floats:
+    """Return the median around each value. The window is cut short at both ends."""
+    medians = np.empty(len(series))
+    for at in range(len(series)):
+        medians[at] = np.median(series[max(at - half_width, 0) : at + half_width + 1])
+    return medians

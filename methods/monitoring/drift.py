@@ -1,0 +1,92 @@
+"""The probability that a day's share of time beyond a threshold will stay past its limit for the next two weeks.
+
+A share passes its limit just when the quantile at that share passes the threshold. The quantile moves in step with
+beta where a share would saturate, so the series that is followed is the quantile's margin: its distance past the
+threshold, in log10, positive when the limit is passed.
+
+There are two kinds of evidence, and the stronger counts: the margin has been positive for most of two weeks, or it has
+taken a step that this patient's excursions do not explain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from betabus.methods.arrays import Floats
+from betabus.methods.monitoring.daily_noise import MIN_SPREAD, DailyNoise, daily_noise
+from betabus.methods.monitoring.excursions import chance_of_step
+from betabus.methods.order_statistics import median
+
+OUTCOME_DAYS = 14
+MIN_SETTLED_DAYS = 7
+LATEST_DAYS = 5  # these must be past the limit too, or the end of an excursion would be taken for a drift
+STEP_DAYS = range(3, 13)  # two odd days in a row are common in every real timeline
+WANDER_SPREADS = 0.5  # how far the lasting level itself moves in two weeks
+TAIL_DEGREES = 4  # of Student's t, because real days have heavy tails
+SURE = 0.95
+
+
+class Evidence(NamedTuple):
+    probability: float
+    days: int  # how many of the newest days it rests on
+
+
+def chance_above_zero(level: float, standard_error: float) -> float:
+    return float(stdtr(TAIL_DEGREES, level / standard_error))
+
+
+def outcome_error(noise: DailyNoise, days: int = OUTCOME_DAYS) -> float:
+    """Return the standard error of so many days' median, as a prediction of the median of the next two weeks."""
+    return float(np.hypot(noise.error_between(days, OUTCOME_DAYS), WANDER_SPREADS * noise.spread))
+
+
+def common_level(quantiles: Floats) -> Floats:
+    """Return each day's level, from days × quantiles, weighing each quantile by how steady it is in this patient.
+
+    Excursions mostly change a day's shape, and leave its steadiest quantiles alone. A lasting change moves those too.
+    """
+    changes = median(np.abs(np.diff(quantiles, axis=0)))
+    weights = np.maximum(changes, MIN_SPREAD) ** -2.0
+    return np.asarray(quantiles @ weights / weights.sum())
+
+
+def lasting_change(margins: Floats, levels: Floats, watched_days: int) -> Evidence:
+    """Weigh the evidence that the margin will stay positive. Only the newest `watched_days` may be the change.
+
+    `levels` are the days' common levels, with the sign of the margins.
+    """
+    best = Evidence(0.0, min(watched_days, OUTCOME_DAYS))
+    if watched_days < STEP_DAYS.start or margins[-LATEST_DAYS:].max() <= 0:
+        return best
+    noise = daily_noise(margins)
+    if watched_days >= MIN_SETTLED_DAYS:
+        settled = min(float(median(margins[-OUTCOME_DAYS:])), float(median(margins[-LATEST_DAYS:])))
+        probability = chance_above_zero(settled, outcome_error(noise, min(len(margins), OUTCOME_DAYS)))
+        best = Evidence(probability, best.days)
+
+    usual_distance = float(median((margins - levels)[-OUTCOME_DAYS:]))
+    for days in range(STEP_DAYS.start, min(watched_days + 1, STEP_DAYS.stop)):
+        margin = float(median(margins[-days:]))
+        if margin <= 0 or best.probability >= SURE:
+            continue
+        # After a step of the level the day keeps its usual shape, which is known better than these few days' own.
+        expected = (margin + float(median(levels[-days:])) + usual_distance) / 2
+        for series, past_limit in (
+            (margins, chance_above_zero(margin, noise.error_between(days, OUTCOME_DAYS))),
+            (levels, chance_above_zero(expected, noise.error_between(OUTCOME_DAYS, OUTCOME_DAYS))),
+        ):
+            if past_limit > best.probability:
+                best = max(best, Evidence(past_limit * chance_of_step(series, days), days))
+    return best
+
+
+def chance_of_staying(margins: Floats, days: int) -> float:
+    """Return the probability that a change which began so many days ago keeps the margin positive."""
+    noise = daily_noise(margins)
+    days = min(days, OUTCOME_DAYS)
+    level = float(median(margins[-days:]))
+    latest = margins[-LATEST_DAYS:]
+    if latest.max() < 0:  # it has plainly come back, whatever the days before say
+        level = min(level, float(latest.max()))
+    return chance_above_zero(level, outcome_error(noise, days))

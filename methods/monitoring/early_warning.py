@@ -1,0 +1,40 @@
+"""Turns the published forecast into the probability that a margin will be positive over the next two weeks.
+
+The forecast says how far the coming days will lie from the usual day. How much of such a change has come true, and
+how far off the result has been, are learnt from the patient's own record, by ridge regression through the origin.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from betabus.methods.arrays import Floats
+from betabus.methods.monitoring.daily_noise import MAD_TO_SD, daily_noise
+from betabus.methods.monitoring.drift import OUTCOME_DAYS, chance_above_zero, outcome_error
+from betabus.methods.order_statistics import median
+
+MAX_CHANGE_SPREADS = 2.0  # a forecast follows one wild day, which says little about two weeks
+PRIOR_TRUST = 0.5  # the part of a forecast change that comes true, before there is a record
+PRIOR_DAYS = 28  # outcomes overlap for two weeks, so this is worth two of them
+MAX_TRUST = 2.0
+
+
+def chance_by_forecast(margins: Floats, forecast_changes: Floats) -> float:
+    """Return the probability that the median margin of the next 14 days is positive.
+
+    `forecast_changes` holds each day's forecast of the margin, less the median of the two weeks up to that day.
+    """
+    noise = daily_noise(margins)
+    changes = forecast_changes.clip(-MAX_CHANGE_SPREADS * noise.spread, MAX_CHANGE_SPREADS * noise.spread)
+    prior_error = outcome_error(noise, min(len(margins), OUTCOME_DAYS))
+    trust, error = PRIOR_TRUST, prior_error
+    if len(margins) >= 2 * OUTCOME_DAYS:
+        medians = median(sliding_window_view(margins, OUTCOME_DAYS).T)
+        came = medians[OUTCOME_DAYS:] - medians[:-OUTCOME_DAYS]
+        forecast = changes[OUTCOME_DAYS - 1 : -OUTCOME_DAYS]
+        ridge = PRIOR_DAYS * (noise.spread / 2) ** 2
+        trust = float(np.clip((forecast @ came + ridge * PRIOR_TRUST) / (forecast @ forecast + ridge), 0, MAX_TRUST))
+        own_error = MAD_TO_SD * float(median(np.abs(came - trust * forecast)))
+        variance = (len(came) * own_error**2 + PRIOR_DAYS * prior_error**2) / (len(came) + PRIOR_DAYS)
+        error = float(np.sqrt(variance))
+    usual = float(median(margins[-OUTCOME_DAYS:]))
+    return chance_above_zero(usual + trust * float(changes[-1]), error)
