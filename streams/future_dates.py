@@ -6,7 +6,16 @@ from datetime import UTC, datetime, time
 import msgspec
 
 from betabus.methods.units import DAY_S
-from betabus.schemas import ActivateBurstModel, Histogram, LfpChunk, Message, PowerValues, TherapyHistory, UnusableMessage, Visit
+from betabus.schemas import (
+    ActivateBurstModel,
+    Histogram,
+    LfpChunk,
+    Message,
+    PowerValues,
+    TherapyHistory,
+    UnusableMessage,
+    Visit,
+)
 from betabus.schemas.base import SIMULATED_PREFIX
 
 

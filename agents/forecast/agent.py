@@ -74,7 +74,7 @@ class ForecastAgent:
         self.settings = settings
 
     def _catch_up(self, channel: Channel, models: Models, is_uploading: bool) -> Iterator[Message]:
-        """Judge a channel's due days. Each new one is announced as it stood, but the last waits for its circumstances."""
+        """Judge a channel's due days. Each new one is announced as it stood, but the last waits for the others."""
         channel.announcer.is_revision |= channel.is_revised
         last_day = max(channel.record.ended(), default=None)
         for output in channel.catch_up(self.settings, models):

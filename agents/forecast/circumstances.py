@@ -44,7 +44,10 @@ def circumstances_of(channel: Channel, channels: list[Channel], period: Forecast
 def _is_in_step(other: Channel, channel: Channel) -> bool:
     """Return whether the other channel has its own signal, and was last judged at about the same time."""
     is_ganged = any(each.judge.watch.baseline.programme.setup.follows for each in (other, channel))
-    return not is_ganged and abs((other.judge.days[-1].assessed.day - channel.judge.days[-1].assessed.day).days) <= SILENT_AFTER_DAYS
+    return (
+        not is_ganged
+        and abs((other.judge.days[-1].assessed.day - channel.judge.days[-1].assessed.day).days) <= SILENT_AFTER_DAYS
+    )
 
 
 def _arrived_histories(channel: Channel) -> list[TherapyHistory]:
@@ -72,7 +75,9 @@ def _later_therapy(channel: Channel) -> Therapy | None:
     is_routine = latest.programme in judge.programmes and latest.visit_s != latest.period.since
     if latest.programme != judge.therapy.programme and not is_routine:
         return latest
-    is_nightly_pause = latest.period.delivery == "off" and last_day.off_share > 0 and latest.period.since > start_s + DAY_S
+    is_nightly_pause = (
+        latest.period.delivery == "off" and last_day.off_share > 0 and latest.period.since > start_s + DAY_S
+    )
     if latest.period.delivery != judge.therapy.period.delivery and not is_nightly_pause:
         return latest
     return None

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
-from betabus.agents.forecast.history import LOG_LIMIT, DaySummary, as_recent_days
+from betabus.agents.forecast.history import LOG_LIMIT, DaySummary
 from betabus.agents.forecast.networks import network_forecast, read_card
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
@@ -46,7 +46,9 @@ class ForecastEnsemble:
 
     def score_and_learn(self, today: DaySummary, comparable: set[date]) -> list[tuple[int, IssuedForecasts]]:
         """Score the forecasts made for today, and only then learn from it. Returns them with their horizons."""
-        self.issued = [each for each in self.issued if each.day in comparable and (today.day - each.day).days <= HORIZONS[-1]]
+        self.issued = [
+            each for each in self.issued if each.day in comparable and (today.day - each.day).days <= HORIZONS[-1]
+        ]
         due = [((today.day - each.day).days, each) for each in self.issued]
         for horizon, past in due:
             misses = {model: today.quantiles - each[horizon - 1] for model, each in past.forecasts.items()}

@@ -1,7 +1,7 @@
 """The well-covered days of one channel and period, in the compact form that forecasting needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from typing import Self
 

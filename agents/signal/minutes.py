@@ -66,7 +66,7 @@ class MinuteStage:
         self.open_upload = upload if more_follows else ""
         yield self._message([float(self.minute_end_s)], [value], upload, more_follows)
 
-    def _message(self, times: list[float], values: list[float], upload: str, more_follows: bool) -> PowerValues:
+    def _message(self, times: list[float], values: list[float | None], upload: str, more_follows: bool) -> PowerValues:
         return PowerValues(
             patient=self.source.recording.patient,
             channel=self.source.channel,

@@ -71,10 +71,7 @@ class Baseline:
         else:
             searched = [each for each in own_days if each.is_evidence][-SEARCHED_DAYS:]
             week = [each for each in searched if self._may_be_normal(each)]
-            is_stuck = sum(each.saturated_at is not None for each in searched) >= SATURATED_DAYS
-            if self.thresholds is None and (is_stuck or len(searched) == SEARCHED_DAYS):
-                self.thresholds = self.thresholds_for(np.empty(0))
-                self.watched_from = self.since
+            self._assume_shares_unless_learning(searched)
         if len(week) >= REFERENCE_DAYS:
             self._settle(week, watched_after=week[-1].day)
             self.compared_from = week[0].day
@@ -102,6 +99,16 @@ class Baseline:
         self.reference = [each.day for each in reference]
         self.thresholds = self.thresholds_for(np.array([each.curve for each in reference]))
         self.watched_from = date.fromordinal(watched_after.toordinal() + 1)
+
+    def _assume_shares_unless_learning(self, searched: Sequence[AssessedDay]) -> None:
+        """Compare with the usual aim while the days are too lopsided to learn from, so that they can raise an alert."""
+        is_recovering = all(self._may_be_normal(each) for each in searched[-SATURATED_DAYS:])
+        is_stuck = sum(each.saturated_at is not None for each in searched) >= SATURATED_DAYS
+        if is_recovering:
+            self.thresholds = None
+        elif is_stuck or len(searched) == SEARCHED_DAYS:
+            self.thresholds = self.thresholds_for(np.empty(0))
+            self.watched_from = self.since
 
     def _may_be_normal(self, day: AssessedDay) -> bool:
         is_lopsided = self.programme.mode != "single" and max(day.shares or (0, 0)) > MAX_NORMAL_SHARE

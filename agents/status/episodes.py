@@ -97,7 +97,9 @@ class Episodes:
                 return False
         return EDGE_SHARE <= limit.share <= 1 - EDGE_SHARE
 
-    def _raise_or_update(self, episode: Episode | None, opinion: Opinion, evidence: DriftEvidence, limit: Limit) -> None:
+    def _raise_or_update(
+        self, episode: Episode | None, opinion: Opinion, evidence: DriftEvidence, limit: Limit
+    ) -> None:
         today = evidence.days[-1].day
         first_day = evidence.days[-min(opinion.days, len(evidence.days))].day
         if episode is None:
@@ -127,7 +129,7 @@ class Episodes:
             self.open.remove(episode)
 
     def _propose(self, evidence: DriftEvidence, thresholds: Thresholds, tolerance: float) -> None:
-        """Fit thresholds to the changed days. A proposal stands for a week, and then until another is clearly better."""
+        """Fit thresholds to the changed days. A proposal stands for a week, and then until one is clearly better."""
         if not self.observed:
             self.proposal = None
             return
@@ -140,7 +142,10 @@ class Episodes:
         fitting = fitting_thresholds(curves, log_thresholds(present), (thresholds.share_below, thresholds.share_above))
         is_capped = bool(np.abs(fitting - np.log10(present)).max() > np.log10(MAX_STEP))
         candidate = Proposal(today, safe_step(fitting, present), is_capped)
-        if not self.proposal or _miss(self.proposal, curves, thresholds) > _miss(candidate, curves, thresholds) + tolerance:
+        if (
+            not self.proposal
+            or _miss(self.proposal, curves, thresholds) > _miss(candidate, curves, thresholds) + tolerance
+        ):
             self.proposal = candidate
 
 

@@ -1,7 +1,6 @@
 """Goes through a channel's days in order. What it holds afterwards is a function of the record alone."""
 
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 from msgspec.structs import replace
@@ -80,7 +79,12 @@ class Judge:
         return replace(thresholds, amplitude_min_ma=period.amplitude_min_ma, amplitude_max_ma=period.amplitude_max_ma)
 
     def take(
-        self, today: DayUnderTherapy, outlook: Floats | None, settings: ForecastSettings, timezone: str, has_values: bool
+        self,
+        today: DayUnderTherapy,
+        outlook: Floats | None,
+        settings: ForecastSettings,
+        timezone: str,
+        has_values: bool,
     ) -> None:
         """Judge the next day. `outlook` is the forecast that was issued on it, less the usual day."""
         self._enter_programme(today, timezone)

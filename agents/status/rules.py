@@ -86,7 +86,7 @@ class Limit:
         """Return how far past the threshold each curve's quantile at the limit lies, in log10."""
         lower, upper = log_thresholds((self.thresholds.beta_min, self.thresholds.beta_max))
         threshold = lower if self.direction == "below" else upper
-        return self.margin_changes(curves) - self.outward * threshold
+        return self.margin_changes(curves) - self.outward * float(threshold)
 
     def margin_changes(self, curve_changes: Floats) -> Floats:
         level = self.share if self.direction == "below" else 1 - self.share

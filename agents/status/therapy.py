@@ -62,7 +62,10 @@ def therapy_timeline(facts: TherapyFacts) -> TherapyTimeline:
     for therapy in _with_sensing_filled(list(_with_visits(logged, facts.visits))):
         if changes and therapy.programme == changes[-1].programme:  # a restated visit begins nothing
             therapy = replace(therapy, visit_s=changes[-1].visit_s)
-        if not changes or replace(therapy, period=replace(therapy.period, since=changes[-1].period.since)) != changes[-1]:
+        if (
+            not changes
+            or replace(therapy, period=replace(therapy.period, since=changes[-1].period.since)) != changes[-1]
+        ):
             changes.append(therapy)
     return TherapyTimeline(changes)
 
@@ -76,8 +79,9 @@ def _logged_periods(histories: list[TherapyHistory]) -> dict[float, TherapyPerio
     for time_s in sorted(moments_s):
         first_later = bisect_right(histories, time_s, key=attrgetter("read_at"))
         by_preference = histories[first_later:] + histories[:first_later][::-1]
-        if history := next((each for each in by_preference if each.periods[0].since <= time_s), None):
-            period = history.periods[bisect_right(history.periods, time_s, key=attrgetter("since")) - 1]
+        periods = next((each.periods for each in by_preference if each.periods[0].since <= time_s), None)
+        if periods:
+            period = periods[bisect_right(periods, time_s, key=attrgetter("since")) - 1]
             # Thresholds that drive nothing need not fit the signal, so they are no yardstick.
             logged[time_s] = replace(period, beta_min=None, beta_max=None) if period.mode == "continuous" else period
     return logged
@@ -152,7 +156,7 @@ def _with_visits(logged: dict[float, TherapyPeriod], visits: Iterable[Visit]) ->
 def _with_sensing_filled(changes: list[Therapy]) -> Iterator[Therapy]:
     """Take the sensing to be as it was wherever it is not stated, and at the start as it is first stated."""
     pair = next((each.period.sensing_pair for each in changes if each.period.sensing_pair), None)
-    frequency_hz = None
+    frequency_hz: float | None = None
     stated_hz = next((each.period.sensing_hz for each in changes if each.period.sensing_hz), None)
     known_hz: list[float] = []
     for therapy in changes:

@@ -168,7 +168,7 @@ class Verdict:
             hours_above=self.hours(self.shown_shares[1]),
             hours_at_min=self.hours(float(np.median([each.at_min for each in in_period]))) if in_period else None,
             hours_at_max=self.hours(float(np.median([each.at_max for each in in_period]))) if in_period else None,
-            adapting_share=round(max(float(np.median(adapting)), 0.0), 3) if adapting else None,
+            adapting_share=round(max(float(np.median(adapting)), 0.0), 2) if adapting else None,
         )
 
     @cached_property

@@ -69,7 +69,8 @@ def _since(verdict: Verdict) -> str:
 
 def _no_data(verdict: Verdict) -> Iterator[str]:
     yield f"No day since {verdict.newest.day} can be judged."
-    yield f"The patient's record goes on to {verdict.circumstances.newest_day}. Check that this channel is still sensed."
+    yield f"The patient's record goes on to {verdict.circumstances.newest_day}."
+    yield "Check that this channel is still sensed."
 
 
 def _stimulation_off(verdict: Verdict) -> Iterator[str]:
@@ -217,7 +218,7 @@ def _amplitude_use(verdict: Verdict) -> Iterator[str]:
     if is_logged:
         at_max = phrases.hours_a_day(measured.hours_at_max or 0.0, verdict.period)
         yield f"The logged amplitude is at Amin for {measured.hours_at_min:.1f} h and at Amax for {at_max}."
-    if measured.adapting_share is not None and measured.adapting_share <= MIN_ADAPTING_SHARE:
+    if measured.adapting_share is not None and measured.adapting_share < MIN_ADAPTING_SHARE:
         subject = "The amplitude is between its limits"
         if not is_logged:
             subject = f"{phrases.capitalised(_signal(verdict))} is between the thresholds"

@@ -15,7 +15,7 @@ def command(
     assignments: options.Assignments = None,
 ) -> None:
     """Show the variability σ and the power-law exponents, from one visit to the next."""
-    from betabus.agents.forecast.alert_text import plain_number
+    from betabus.agents.status.phrases import plain_number
     from betabus.console.inputs.files import read_settings
     from betabus.console.inputs.timelines import for_each_channel, read_channels
     from betabus.console.text.tables import say_table

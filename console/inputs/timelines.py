@@ -6,7 +6,7 @@ from pathlib import Path
 from betabus.console.inputs.files import read_inputs
 from betabus.console.text.terminal import note
 from betabus.replay.contents import ReadOptions
-from betabus.schemas import Message, PowerValues, Topic, Visit
+from betabus.schemas import Message, PowerValues, TherapyHistory, Topic, Visit
 from betabus.schemas.errors import InputError
 from betabus.schemas.forecasts import ForecastPeriod
 from betabus.schemas.power import Histogram
@@ -56,8 +56,9 @@ def _messages_by_patient(
     wanted = {name.casefold() for name in options.channels}
     with open_archive(paths[0]) as archive:
         for patient in [options.patient] if options.patient else archive.patients():
-            messages: list[Visit | Histogram | PowerValues] = [
+            messages: list[Visit | TherapyHistory | Histogram | PowerValues] = [
                 *archive.read(Visit, patient),
+                *archive.read(TherapyHistory, patient),
                 *archive.read(Histogram, patient),
                 *archive.read(PowerValues, patient),
             ]

@@ -36,7 +36,7 @@ def daily_noise(series: Floats) -> DailyNoise:
     residuals = series - running_median(np.ascontiguousarray(series), LEVEL_HALF_WIDTH_DAYS)
     spread = max(MAD_TO_SD * float(median(np.abs(residuals))), MIN_SPREAD)
     clipped = residuals.clip(-2 * spread, 2 * spread) / spread
-    variance = max(clipped @ clipped / len(clipped), 1e-9)
+    variance = max(float(clipped @ clipped) / len(clipped), 1e-9)
     covariances = clipped[1:] @ clipped[:-1] + PRIOR_DAYS * PRIOR_MEMORY * variance
     memory = covariances / ((len(clipped) + PRIOR_DAYS) * variance)
     return DailyNoise(residuals, spread, min(max(float(memory), 0.0), MAX_MEMORY))

@@ -82,7 +82,7 @@ class UsualSignal:
 
 
 def share_of(flags: Mask) -> float:
-    return np.count_nonzero(flags) / max(len(flags), 1)
+    return int(np.count_nonzero(flags)) / max(len(flags), 1)
 
 
 def signal_fault(

@@ -10,7 +10,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from betabus.agents.base import Agent
-from betabus.agents.forecast.agent import ChannelState, ForecastAgent
+from betabus.agents.forecast.agent import ForecastAgent
+from betabus.agents.forecast.channel import Channel
 from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED
 from betabus.agents.histogram.agent import HistogramAgent
 from betabus.methods.units import DAY_S
@@ -33,21 +34,21 @@ class Watched(NamedTuple):
     has_unusable_model: bool
 
     @classmethod
-    def of(cls, channel: ChannelState, period: ForecastPeriod) -> Self:
-        open_alerts = sum(len(each.episodes.open) for each in channel.tracks.values())
-        if not (track := channel.tracks.get(period)) or not track.contest.rounds:
-            return cls(open_alerts, {}, {}, False)
+    def of(cls, channel: Channel, period: ForecastPeriod) -> Self:
+        status = channel.announcer.status
+        open_alerts = len(channel.announcer.open)
         shares: dict[str, float] = {}
-        if track.thresholds and track.history.days:
-            newest = track.history.days[max(track.history.days)]
-            shares = dict(zip(("below", "above"), newest.shares_beyond(track.thresholds), strict=True))
+        if status and status.newest_shares:
+            shares = dict(zip(("below", "above"), status.newest_shares, strict=True))
+        if not (track := channel.tracks.get(period)) or not track.ensemble.issued:
+            return cls(open_alerts, shares, {}, False)
         ratios = {
             (model, horizon): ratio
             for horizon in SHOWN_HORIZONS
-            for model, ratio in track.contest.scoreboard.ratios(horizon, PERSISTENCE).items()
+            for model, ratio in track.ensemble.weights.ratios(horizon, PERSISTENCE).items()
             if model != PERSISTENCE
         }
-        return cls(open_alerts, shares, ratios, bool(track.contest.rounds[-1].warnings))
+        return cls(open_alerts, shares, ratios, bool(track.ensemble.issued[-1].warnings))
 
 
 class PatientCollector(Collector):

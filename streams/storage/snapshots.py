@@ -9,8 +9,10 @@ import numpy as np
 
 from betabus.agents.base import Agent
 from betabus.schemas.errors import InputError
+from betabus.streams.storage.checkpoint_upgrade import upgrade_state
 
-FORMAT = 2  # Zstandard. Format 1 was zlib, which takes several times as long.
+# Formats 1 and 2 hold home monitoring in another shape, and format 1 is compressed with zlib and not Zstandard.
+FORMAT = 3
 
 AgentT = TypeVar("AgentT", bound=Agent)
 
@@ -23,6 +25,8 @@ def restore(kind: type[AgentT], stored: bytes) -> AgentT:
     if stored[0] > FORMAT:
         raise InputError(f"a checkpoint has format {stored[0]} and this betabus reads up to {FORMAT}; upgrade it")
     packed = zlib.decompress(stored[1:]) if stored[0] == 1 else bytes(cramjam.zstd.decompress(stored[1:]))
+    if stored[0] < FORMAT:
+        packed = msgspec.msgpack.encode(upgrade_state(kind, msgspec.msgpack.decode(packed)))
     return msgspec.msgpack.decode(packed, type=kind, dec_hook=_to_numpy)
 
 

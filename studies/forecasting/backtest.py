@@ -6,13 +6,13 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from betabus.agents.base import Models
+from betabus.agents.forecast.channel import Channel
 from betabus.agents.forecast.ensemble import PERSISTENCE
 from betabus.agents.forecast.history import KEPT_DAYS
-from betabus.agents.forecast.track import Track, share_outside
+from betabus.agents.forecast.track import share_outside
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.methods.forecasting.scaled_histograms import wmape
@@ -120,15 +120,17 @@ def run_backtest(
 
 def _run_live_models(backtest: Backtest, known: dict[date, KnownDays], models: Models) -> None:
     channel = backtest.channel
-    track = Track(channel.patient, channel.channel, channel.period)
+    live = Channel(channel.patient, channel.channel, timeline=channel.timeline)
     for histogram in channel.histograms:
-        ended = msgspec.structs.replace(histogram, day_ended=True)
-        outputs = list(track.take(ended, channel.visits, ForecastSettings(), models))
+        # Whichever period is scored stands in for the whole day, so that only it is forecast.
+        live.take_histogram(histogram, "all")
+        live.record.days[histogram.day].is_complete = True
+        outputs = list(live.catch_up(ForecastSettings(), models))
         if histogram.day not in known:
             continue
         backtest.published += [each for each in outputs if isinstance(each, Forecast)]
         today = known[histogram.day][-1]
-        for model, quantiles in track.contest.rounds[-1].forecasts.items():
+        for model, quantiles in live.track("all").ensemble.issued[-1].forecasts.items():
             backtest.predictions.setdefault(model, {})[today.day] = prediction_from_quantiles(quantiles, today)
         unchanged = np.tile(today.scaled_histogram(today.window), (len(HORIZONS), 1))
         backtest.predictions[PERSISTENCE][today.day].histograms[:] = unchanged

@@ -1,12 +1,15 @@
 """The descriptive measures of Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1."""
 
-from datetime import date
-from itertools import pairwise
+from datetime import date, timedelta
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from betabus.agents.forecast.reference import provisional_thresholds, visit_thresholds
+from betabus.agents.forecast.history import DaySummary
+from betabus.agents.status.baseline import LOOK_BACK_DAYS, MIN_DAYS_BEFORE_VISIT, REFERENCE_DAYS, Baseline
+from betabus.agents.status.programme import Programme
 from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.local_time import hour_starts_s
 from betabus.methods.monitoring.power_law import Exponents, power_law_exponents
@@ -28,18 +31,18 @@ class VisitInterval(NamedTuple):
 
 def describe_channel(channel: ChannelDays, tolerance: float) -> list[VisitInterval]:
     power = channel.power
-    by_time = {time: value for each in power for time, value in zip(each.times, each.values, strict=True) if value > 0}
+    by_time = {time: value for each in power for time, value in zip(each.times, each.powers, strict=True) if value > 0}
     times_s = np.array(sorted(by_time))
     # In log, or a few outliers would turn any spectrum white.
     log_values: Floats = np.log10([by_time[time] for time in times_s])
 
     stretches = []
-    visit_days = [channel.visit_day(visit) for visit in channel.visits]
-    for visit, (began, ended) in zip([None, *channel.visits], pairwise([date.min, *visit_days, date.max]), strict=True):
-        if not (days := [each for each in channel.days if began < each.day < ended]):
-            continue
+    therapies = [(each, channel.therapy_on(each.day)) for each in channel.days]
+    programmes = [(each, therapy.programme) for each, therapy in therapies if therapy]
+    for programme, of_programme in groupby(programmes, key=itemgetter(1)):
+        days = [each for each, _ in of_programme]
         setting = next(each for each in channel.by_setting() if each[-1].day >= days[-1].day)
-        thresholds = visit_thresholds(visit, began, setting) if visit else provisional_thresholds(days)
+        thresholds = _thresholds(programme, days, setting)
         below = above = None
         if thresholds and (judged := [each for each in days if each.day > thresholds.since]):
             shares = np.array([each.shares_beyond(thresholds) for each in judged])
@@ -51,3 +54,20 @@ def describe_channel(channel: ChannelDays, tolerance: float) -> list[VisitInterv
         exponents = power_law_exponents(times_s[inside], log_values[inside], max(each.interval_s for each in power))
         stretches.append(VisitInterval(days[0].day, days[-1].day, len(days), thresholds, below, above, exponents))
     return stretches
+
+
+def _thresholds(programme: Programme, days: list[DaySummary], setting: list[DaySummary]) -> Thresholds | None:
+    """Return the thresholds with the shares that the visit states, else those before it, else those after it.
+
+    Unlike the status, the paper's measure takes these days as they are, sound or not.
+    """
+    visit_day = days[0].day - timedelta(1)
+    reference = [each for each in setting if 0 < (visit_day - each.day).days <= LOOK_BACK_DAYS]
+    if programme.shares:
+        reference = []
+    elif programme.thresholds is None or len(reference) < MIN_DAYS_BEFORE_VISIT:
+        reference = days[:REFERENCE_DAYS]
+        if len(reference) < REFERENCE_DAYS:
+            return None
+    baseline = Baseline(programme, visit_day, days[-1].day, visit_day, reference=[each.day for each in reference])
+    return baseline.thresholds_for(np.array([each.curve for each in reference]))

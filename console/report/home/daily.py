@@ -1,7 +1,7 @@
 """Home monitoring: what the days, the alerts and the forecast say."""
 
-from betabus.agents.forecast.alert_text import plain_number
 from betabus.agents.forecast.ensemble import PUBLISHED
+from betabus.agents.status.phrases import plain_number
 from betabus.console.report.home.daily_card import daily_card
 from betabus.console.report.home.daily_charts import distribution_chart, hours_chart
 from betabus.console.report.home.monitored import Monitored, read_monitored

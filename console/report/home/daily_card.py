@@ -1,6 +1,6 @@
 """The verdict on one channel's thresholds, which opens a patient's page."""
 
-from betabus.agents.forecast.alert_text import plain_number, reference_time
+from betabus.agents.status.phrases import plain_number, reference_time
 from betabus.console.report.home.monitored import Monitored
 from betabus.console.report.home.proposal import complaint, threshold_changes, typical_shares
 from betabus.console.report.parts.section import Card, Fact

@@ -72,7 +72,7 @@ def read_values(archive: Archive, patient: str) -> dict[str, Values]:
     for message in archive.read_latest(PowerValues, patient, MOST_MESSAGES):
         times_s, power, stim_ma = rows[message.channel]
         times_s += reversed(message.times)
-        power += reversed(message.values)
+        power += reversed(message.powers)
         stim_ma += reversed(message.stim_ma) if message.stim_ma else [None] * len(message.times)
         intervals_s.setdefault(message.channel, message.interval_s)
         if (count := count + len(message.times)) >= MOST_VALUES:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from betabus.agents.forecast.episodes import PERIOD_HOURS
 from betabus.agents.forecast.history import DaySummary
 from betabus.console.report.home.proposal import Proposal, last_week, open_alerts, propose, unheeded_visit
 from betabus.console.report.parts.clock import believable_days, today
 from betabus.methods.monitoring.local_time import local_day
 from betabus.schemas import Alert, Configure, Forecast, Histogram, Thresholds, Visit
-from betabus.schemas.forecasts import ForecastPeriod
+from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod
 from betabus.streams.storage.archive import Archive
 
 

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
-from betabus.agents.forecast.alert_text import plain_number
 from betabus.agents.forecast.history import DaySummary
+from betabus.agents.status.phrases import plain_number
 from betabus.methods.forecasting.quantile_curves import quantile
 from betabus.schemas import Alert, Thresholds, Visit
 

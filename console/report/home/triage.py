@@ -5,8 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from betabus.agents.forecast.alert_text import reference_time
 from betabus.agents.forecast.history import DaySummary
+from betabus.agents.status.phrases import reference_time
 from betabus.console.report.home.proposal import (
     LOOK_BACK_DAYS,
     Proposal,

@@ -1,0 +1,119 @@
+"""Brings the state in a checkpoint of format 1 or 2 to format 3, as plain MessagePack data.
+
+Only the histogram and the forecast agent differ. An array is a list of its type, its shape and its bytes.
+"""
+
+from datetime import date
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from betabus.agents.base import Agent
+from betabus.agents.forecast.agent import ForecastAgent
+from betabus.agents.histogram.agent import HistogramAgent
+from betabus.agents.status.baseline import LOOK_BACK_DAYS, MAX_NORMAL_SHARE
+from betabus.agents.status.therapy import TherapyFacts, therapy_timeline
+
+FACTORY_THRESHOLDS = (20, 30)  # a Percept's, which those formats took for a clinician's
+PERCEPT_CHANNELS = ("left", "right")
+UNNAMED_UPLOAD = ""
+
+Data = dict[str, Any]
+
+
+def upgrade_state(kind: type[Agent], state: Data) -> Data:
+    if kind is HistogramAgent:
+        state["channels"] = {name: _series(series) for name, series in state["channels"].items()}
+    elif kind is ForecastAgent:
+        state["channels"] = {name: _channel(state["patient"], name, old) for name, old in state["channels"].items()}
+    return state
+
+
+def _series(old: Data) -> Data:
+    """Make each day's values one unnamed upload, and have the days published again, now with their digests."""
+    days = {}
+    newest_s = 0.0
+    for day, held in old["days"].items():
+        days[day] = {"published": held["published"]}
+        array_type, _, content = held["times_s"]
+        if content:
+            layer = {"times_s": held["times_s"], "values": held["values"], "interval_s": held["interval_s"]}
+            days[day] |= {"layers": [layer | {"stim_ma": None}], "uploads": {UNNAMED_UPLOAD: 0}}
+            newest_s = max(newest_s, float(np.frombuffer(content, array_type)[-1]))
+    timezones = {} if old["timezone"] == "UTC" else {UNNAMED_UPLOAD: (newest_s, old["timezone"])}
+    return old | {"days": days, "timezones": timezones, "unpublished": list(days)}
+
+
+def _channel(patient: str, name: str, old: Data) -> Data:
+    """Keep the days, the visits and what has been said. All that follows from them is worked out again."""
+    days: dict[str, Data] = {}
+    tracks = {}
+    open_alerts = []
+    for period, track in old["tracks"].items():
+        _enter_days(days, period, track)
+        open_alerts += track["episodes"]["open"]
+        contest = track["contest"]
+        tracks[period] = {
+            "patient": patient,
+            "channel": name,
+            "period": period,
+            "ensemble": {
+                "online": contest["online"],
+                "weights": contest["scoreboard"],
+                "trained": contest["trained"],
+                "issued": contest["rounds"],
+            },
+            "errors": track["errors"],
+            "published": track["issued"],
+            "thresholds": track["thresholds"],
+        }
+    visits = [visit for visit in old["visits"] if not _is_factory_setting(visit, days)]
+    if visits and "all" in old["tracks"]:
+        _keep_normal_shares(visits[-1], old["tracks"]["all"])
+    return {
+        "patient": patient,
+        "name": name,
+        "record": {"days": days},
+        "facts": {"visits": visits},
+        "timeline": therapy_timeline(msgspec.convert({"visits": visits}, TherapyFacts)),
+        "tracks": tracks,
+        "reached": max((track["published"] for track in tracks.values()), default=date.min.isoformat()),
+        "must_forecast_again": True,
+        "announcer": {"open": open_alerts, "alert_ids": [alert["id"] for alert in open_alerts]},
+    }
+
+
+def _enter_days(days: dict[str, Data], period: str, track: Data) -> None:
+    summaries = track["history"]["days"]
+    for day, revision in track["history"]["revisions"].items():
+        recorded = days.setdefault(day, {"revisions": {}, "covered": {}, "summaries": {}})
+        recorded["revisions"][period] = revision
+        if day in summaries:
+            recorded["covered"][period] = True
+            recorded["summaries"][period] = summaries[day]
+            recorded["reported"] = 1.0
+            recorded["is_complete"] = day <= track["issued"]
+
+
+def _is_factory_setting(visit: Data, days: dict[str, Data]) -> bool:
+    """Return whether a visit has a Percept's factory thresholds, and the days lie far above them."""
+    if (visit["beta_min"], visit["beta_max"]) != FACTORY_THRESHOLDS or visit["channel"] not in PERCEPT_CHANNELS:
+        return False
+    curves = [each["summaries"]["all"]["curve"] for each in days.values() if "all" in each["summaries"]]
+    medians = [np.median(np.frombuffer(content, array_type)) for array_type, _, content in curves]
+    return not medians or bool(10 ** np.median(medians) > 2 * FACTORY_THRESHOLDS[1])
+
+
+def _keep_normal_shares(visit: Data, track: Data) -> None:
+    """Write the normal shares into the visit, if the days that they came from are older than those kept."""
+    thresholds = track["thresholds"]
+    if not thresholds or track["visit_id"] != visit["id"] or not track["history"]["days"]:
+        return
+    first_kept = date.fromisoformat(min(track["history"]["days"]))
+    first_known = date.fromisoformat(min(track["history"]["revisions"]))
+    days_before_visit = (date.fromisoformat(thresholds["since"]) - first_kept).days
+    shares = (thresholds["share_below"], thresholds["share_above"])
+    has_lost_days = first_known < first_kept and days_before_visit < LOOK_BACK_DAYS
+    if has_lost_days and max(shares) <= MAX_NORMAL_SHARE and sum(shares) <= 1:
+        visit["share_below"], visit["share_above"] = shares
