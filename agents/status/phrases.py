@@ -82,7 +82,7 @@ def proposal_text(verdict: Verdict) -> str:
     """Say what is proposed and what it would do, or why nothing is."""
     proposal, present = verdict.proposal, verdict.therapy.programme.thresholds
     if proposal is None or present is None or verdict.effect is None:
-        return f"No thresholds are proposed. {OBSTACLES[verdict.obstacle or 'no-change']}"
+        return f"There is no proposal. {OBSTACLES[verdict.obstacle or 'no-change']}"
     new_min, new_max = map(exact_number, proposal.thresholds)
     old_min, old_max = map(exact_number, present)
     if present[0] == present[1]:

@@ -86,7 +86,8 @@ class Verdict:
             return "drift"
         if episodes.open or episodes.hint or self.newest.fault or self.circumstances.faulty_contacts:
             return "watch"
-        return "ok" if self.judge.watch.baseline.is_settled else "learning"
+        is_reprogrammed = later is not None and later.programme != self.therapy.programme
+        return "ok" if self.judge.watch.baseline.is_settled and not is_reprogrammed else "learning"
 
     @cached_property
     def suspect_fault(self) -> Cause | None:

@@ -180,6 +180,8 @@ def _watch(verdict: Verdict) -> Iterator[str]:
 def _learning(verdict: Verdict) -> Iterator[str]:
     count = min(sum(each.is_sound for each in verdict.judge.own_days), REFERENCE_DAYS - 1)
     yield "It is too early to say."
+    if verdict.circumstances.later_therapy:
+        return
     yield f"{REFERENCE_DAYS} sound days under this therapy show what is normal, and {count} have come."
 
 
