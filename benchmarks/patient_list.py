@@ -13,12 +13,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from betabus.console.live.archive_reader import read_patient_list
-from betabus.console.live.routes import PAGE_ROWS
-from betabus.console.report.home.triage import read_proposals
-from betabus.console.report.parts.clock import today
 from betabus.replay.feed import Feed
 from betabus.replay.simulation.patients import COURSES, simulated_patient
-from betabus.schemas import Alert, Forecast, Histogram, Message, Visit
+from betabus.schemas import Alert, Histogram, Message, Status
 from betabus.schemas.settings import Settings
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.archive import open_archive
@@ -28,8 +25,7 @@ def history(number: int, days: int) -> list[Message]:
     """Only what the list can read, which keeps the file to a quarter."""
     messages = list(run_in_process(Feed([simulated_patient(number, 0, days, 0)], Settings()).messages()))
     kept: list[Message] = [each for each in messages if isinstance(each, Histogram) and each.period == "all"]
-    kept += [each for each in messages if isinstance(each, Alert | Visit)]
-    return [*kept, *[each for each in messages if isinstance(each, Forecast)][-24:]]
+    return kept + [each for each in messages if isinstance(each, Alert | Status)]
 
 
 def cpu_s(work: Callable[[], object]) -> float:
@@ -54,9 +50,6 @@ def main() -> None:
         for name, previous in (("The first list", None), ("A later list", listing)):
             took_s = cpu_s(functools.partial(read_patient_list, path, previous))
             print(f"{name}: {took_s:.3f} s, {plain_s / took_s:.1f} times faster")
-        shown = listing.triaged[:PAGE_ROWS]
-        took_s = cpu_s(lambda: [read_proposals(archive, each.patient, today()) for each in shown])
-        print(f"The proposals of one page, the first time: {took_s:.3f} s")
 
 
 if __name__ == "__main__":

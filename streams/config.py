@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from betabus.schemas.base import Patient, Positive, check_timezone
+from betabus.schemas.status import SILENT_AFTER_DAYS
 
 Port = Annotated[int, Meta(ge=0, le=65_535)]
 Days = Annotated[float, Meta(ge=0.001)]  # inf is for ever
@@ -58,7 +59,7 @@ class Monitoring(Struct, kw_only=True, frozen=True):
     bridge_port: Port | None = None
     patient_series: bool = True
     max_channels: Annotated[int, Meta(ge=1)] = 500
-    silent_after_days: Positive = 3.0
+    silent_after_days: Positive = float(SILENT_AFTER_DAYS)
 
 
 class PatientOverrides(Struct, kw_only=True, frozen=True):

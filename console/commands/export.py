@@ -9,7 +9,7 @@ from betabus.console import options
 def command(
     topic: Annotated[
         str,
-        Argument(metavar="TOPIC", help="Such as bursts, histograms or alerts; or a type of message, such as visit."),
+        Argument(metavar="TOPIC", help="Such as status, histograms or bursts; or a type of message, such as visit."),
     ],
     archive: options.ArchiveFile = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="The CSV file. By default, standard output.")] = None,

@@ -10,7 +10,7 @@ import msgspec
 
 from betabus.console.export.spreadsheet import write_csv
 from betabus.console.export.tidy import MessageFlattener, Row
-from betabus.schemas import Histogram, Message, PowerValues
+from betabus.schemas import Histogram, Message, PowerValues, Status
 from betabus.schemas.errors import InputError
 
 # What supersedes an entry has its key. The temporary database keeps a year of samples out of memory.
@@ -77,5 +77,8 @@ def _entries(message: Message, rows: list[Row]) -> Iterator[Entry]:
     elif isinstance(message, Histogram):
         key = f"{message.patient} {message.channel}\n{message.day} {message.period}"
         yield key, message.revision, key, rows
+    elif isinstance(message, Status):  # a channel's last one holds
+        key = f"{message.patient} {message.channel}"
+        yield key, 0, key, rows
     else:
         yield f"{message.patient} {message.id}", 0, message.patient, rows

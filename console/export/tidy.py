@@ -66,6 +66,8 @@ class MessageFlattener:
                 row[name] = str(value).lower() if isinstance(value, bool) else value
             elif key == "quantiles":
                 row |= {f"{prefix}q{5 * number:02}": each for number, each in enumerate(value, 1)}
+            elif key == "newest_shares":
+                row[f"{name}.below"], row[f"{name}.above"] = value
             elif key.endswith("interval") and len(value) == 2:
                 row[f"{name}.low"], row[f"{name}.high"] = value
             elif len(value) > SHORT_LIST or any(isinstance(each, dict | list) for each in value):

@@ -11,10 +11,11 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from betabus.console.report.home.proposal import Proposal, Proposals
-from betabus.console.report.home.triage import SOURCES, Triage, read_proposals, read_triage
+from betabus.console.report.home.standing import read_statuses
+from betabus.console.report.home.triage import SOURCES, Triage, read_triage
 from betabus.console.report.page import PatientReport, figure_data, read_report, templates
 from betabus.console.report.parts.clock import today
+from betabus.schemas import Status
 from betabus.schemas.codec import message_types
 from betabus.streams.storage.archive import open_archive
 
@@ -79,27 +80,15 @@ class ArchiveReader:
         self.path = path
         self.positions = SingleFlightCache[dict[str, int]](lambda _, __: self._read_positions())
         self.listing = SingleFlightCache[PatientList](lambda _, previous: read_patient_list(path, previous))
-        self.proposals = SingleFlightCache[Proposals](lambda patients, _: self._propose(patients.split()))
         self.patients = SingleFlightCache[RenderedReport | None](self._render)
-        self._proposed: dict[str, tuple[str, list[Proposal]]] = {}  # by patient, with the revision behind them
 
     def close(self) -> None:
-        for work in (self.positions, self.listing, self.proposals, self.patients):
+        for work in (self.positions, self.listing, self.patients):
             work.close()
 
     def _read_positions(self) -> dict[str, int]:
         with open_archive(self.path) as archive:
             return archive.positions()
-
-    def _propose(self, patients: list[str]) -> Proposals:
-        with open_archive(self.path) as archive:
-            for gone in self._proposed.keys() - {*archive.patients(), *patients}:
-                del self._proposed[gone]
-            for patient in patients:
-                revision = archive.revision(patient, SOURCES)
-                if patient not in self._proposed or self._proposed[patient][0] != revision:
-                    self._proposed[patient] = revision, read_proposals(archive, patient, today())
-        return {patient: self._proposed[patient][1] for patient in patients}
 
     def _render(self, patient: str, previous: RenderedReport | None) -> RenderedReport | None:
         with open_archive(self.path) as archive:
@@ -110,9 +99,9 @@ class ArchiveReader:
                 return previous
             report = read_report(archive, patient)
             triage = read_triage(archive, patient, today(), expects_data=True)
-            proposals = read_proposals(archive, patient, today())
-        html = templates().get_template("live/report.html").render(report=report, triage=triage)
-        return RenderedReport(revision, html.encode(), msgspec.json.encode(_as_data(report, triage, proposals)))
+            statuses = list(read_statuses(archive, patient).values())
+        html = templates().get_template("live/report.html").render(report=report)
+        return RenderedReport(revision, html.encode(), msgspec.json.encode(_as_data(report, triage, statuses)))
 
 
 def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
@@ -129,7 +118,7 @@ def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
     return PatientList(now, sorted(triaged, key=Triage.order), revisions)
 
 
-def _as_data(report: PatientReport, triage: Triage, proposals: list[Proposal]) -> dict[str, Any]:
+def _as_data(report: PatientReport, triage: Triage, statuses: list[Status]) -> dict[str, Any]:
     sections = [
         {
             "title": section.title,
@@ -141,5 +130,5 @@ def _as_data(report: PatientReport, triage: Triage, proposals: list[Proposal]) -
         }
         for section in report.shown_sections
     ]
-    summary = {"proposals": proposals, "alerts": report.alerts, "findings": report.findings, "sections": sections}
+    summary = {"statuses": statuses, "alerts": report.alerts, "findings": report.findings, "sections": sections}
     return msgspec.structs.asdict(triage) | summary

@@ -23,7 +23,7 @@ CHECK_S = 3
 ANSWER_S = 10
 CONNECT_S = 45
 ARCHIVED_WITHIN_S = 60
-DAILY_TOPICS = (Topic.HISTOGRAMS, Topic.ALERTS)
+DAILY_TOPICS = (Topic.HISTOGRAMS, Topic.ALERTS, Topic.STATUS)
 
 
 @dataclass
@@ -48,7 +48,7 @@ class TopicFollower:
             await asyncio.sleep(RETRY_S)
 
     def is_ahead_of(self, positions: dict[str, int]) -> bool:
-        """Whether an archive with these positions lacks days or alerts that the broker had a minute ago."""
+        """Whether an archive with these positions lacks days, alerts or statuses that the broker had a minute ago."""
         seen_s, ends = self._ends[0] if self._ends else (0.0, {})
         is_due = time.monotonic() - seen_s >= ARCHIVED_WITHIN_S
         return is_due and any(positions.get(partition, 0) < end for partition, end in ends.items())

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -85,12 +85,10 @@ class Routes:
         asked = request.query.get("page", "")
         page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
         shown = found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
-        alerted = " ".join(each.patient for each in shown if each.need in ("alert", "forecast-alert"))
         return html(
             "rows.html",
             triaged=shown,
-            proposals=defaultdict(list, await self.reader.proposals.get(alerted) if alerted else {}),
-            counts=Counter(each.need for each in everyone),
+            counts=Counter(each.standing for each in everyone),
             recording=recording,
             wanted=wanted,
             page=page,

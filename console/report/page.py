@@ -15,10 +15,10 @@ from betabus.console.report.clinic.bursts import burst_section
 from betabus.console.report.clinic.spectra import spectrum_section
 from betabus.console.report.contacts.section import contacts_section
 from betabus.console.report.home.daily import daily_section
-from betabus.console.report.home.proposal import Proposals
 from betabus.console.report.home.rhythm import rhythm_section
 from betabus.console.report.home.sparkline import sparkline
-from betabus.console.report.home.triage import NEEDS, Triage, read_proposals, read_triage
+from betabus.console.report.home.standing import STANDINGS, is_streamed
+from betabus.console.report.home.triage import Triage, read_triage
 from betabus.console.report.parts.clock import today
 from betabus.console.report.parts.section import Card, Section
 from betabus.console.report.provenance import provenance_section
@@ -61,7 +61,8 @@ class PatientReport:
 
     @property
     def findings(self) -> list[str]:
-        return [finding for section in self.sections for finding in section.findings] or ["No results yet."]
+        findings = [finding for section in self.sections for finding in section.findings]
+        return findings if findings or self.cards else ["No results yet."]
 
     @property
     def shown_sections(self) -> list[Section]:
@@ -87,19 +88,16 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(as_data=figure_data, sparkline=sparkline, counted=counted)
-    environment.globals.update(NEEDS=NEEDS)
+    environment.globals.update(STANDINGS=STANDINGS)
     return environment
 
 
-def render_page(
-    reports: list[PatientReport], triaged: Sequence[Triage] = (), proposals: Proposals | None = None
-) -> str:
+def render_page(reports: list[PatientReport], triaged: Sequence[Triage] = ()) -> str:
     has_charts = any(section.charts for report in reports for section in report.sections)
     page = templates().get_template("report/report.html")
     return page.render(
         patients=reports,
         triaged=triaged,
-        proposals=proposals,
         today=today(),
         plotly_js=get_plotlyjs() if has_charts else "",
     )
@@ -108,9 +106,10 @@ def render_page(
 def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
     """Those who need attention come first."""
     names = dict.fromkeys(patients or archive.patients())
-    triaged = sorted((read_triage(archive, name, today(), expects_data=False) for name in names), key=Triage.order)
+    triaged = [read_triage(archive, name, today(), is_streamed(archive, name)) for name in names]
+    triaged.sort(key=Triage.order)
     reports = [read_report(archive, each.patient) for each in triaged[: None if patients else MOST_PATIENTS]]
-    html = render_page(reports, triaged, {name: read_proposals(archive, name, today()) for name in names})
+    html = render_page(reports, triaged)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(html, encoding="utf-8")

@@ -3,19 +3,31 @@
 from collections import defaultdict
 
 from betabus.console.report.clinic.recordings import by_channel, channel_titles
+from betabus.console.report.home.day_grid import read_values
+from betabus.console.report.home.therapy import read_therapy
 from betabus.console.report.parts.clock import believable_days, today
 from betabus.console.report.parts.section import Section, Table
 from betabus.console.text.wording import counted
-from betabus.schemas import Calibration, DeadLetter, Gap, Histogram
+from betabus.methods.monitoring.local_time import local_day
+from betabus.schemas import Calibration, DeadLetter, Gap, Histogram, TherapyHistory
+from betabus.schemas.therapy import LeftOutReason
 from betabus.streams.storage.archive import Archive
 
 SHOWN_ROWS = 20
 MOST_COUNTED = 10_000
+LEFT_OUT: dict[LeftOutReason, str] = {
+    "other-clock-block": "Dated by another clock",
+    "before-implant": "Before the implant",
+    "overflow": "Overflowed",
+    "undated": "Undated",
+}
 
 
 def quality_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Data quality")
     _add_days(section, archive, patient)
+    _add_left_out(section, archive, patient)
+    _add_missing(section, archive, patient)
     _add_gaps(section, archive, patient)
     if doubts := archive.provenance(patient, "doubt"):
         section.findings.append(f"Reading the input raised {counted(len(doubts), 'doubt')}; see Data quality.")
@@ -26,6 +38,38 @@ def quality_section(archive: Archive, patient: str) -> Section:
         section.findings.append(f"{count} could not be used in full; see dead-letters.")
         section.tables.append(Table("The latest unusable messages", ["Topic", "Reason", "Detail"], rows[:SHOWN_ROWS]))
     return section
+
+
+def _add_left_out(section: Section, archive: Archive, patient: str) -> None:
+    """List the values that could not be right. Reports overlap, so the uploads' counts are never added up."""
+    histories: list[TherapyHistory] = []
+    for name, facts in sorted(read_therapy(archive, patient).items()):
+        own = [history for history in facts.histories if any(history.left_out.values())]
+        if own:
+            most = counted(max(sum(history.left_out.values()) for history in own), "value")
+            extent = most if len(own) == 1 else f"up to {most} in each of {len(own)} uploads"
+            section.findings.append(
+                f"Channel {name}: {extent} could not be right, and did not count; see Data quality."
+            )
+        histories += own
+    if histories:
+        histories.sort(key=lambda history: -history.read_at)
+        header = ["Read on (UTC)", "Upload", "Channel", *LEFT_OUT.values()]
+        caption = "By upload, the latest first. Reports overlap, so a value can be in several rows."
+        section.tables.append(
+            Table("Values left out", header, list(map(_left_out_row, histories[:SHOWN_ROWS])), caption)
+        )
+
+
+def _left_out_row(history: TherapyHistory) -> list[str]:
+    counts = [f"{history.left_out.get(reason, 0):,}" for reason in LEFT_OUT]
+    return [str(local_day(history.read_at, "UTC")), history.upload, history.channel, *counts]
+
+
+def _add_missing(section: Section, archive: Archive, patient: str) -> None:
+    for name, values in sorted(read_values(archive, patient).items()):
+        if values.missing:
+            section.notes.append(f"Channel {name}: {counted(values.missing, 'reading')} came with no usable value.")
 
 
 def _add_gaps(section: Section, archive: Archive, patient: str) -> None:
@@ -55,8 +99,10 @@ def _add_days(section: Section, archive: Archive, patient: str) -> None:
             channels[histogram.channel].append(histogram)
     rows = [_coverage(name, days) for name, days in sorted(channels.items()) if any(day.coverage > 0.1 for day in days)]
     if rows:
-        header = ["Channel", "Values", "Well-covered days", "Poorly covered", "Missing", "Extreme values"]
-        caption = "Forecasts and alerts use the well-covered days. Extreme values lie outside the histogram's window."
+        header = ["Channel", "Values", "Well-covered days", "Poorly covered", "Missing days", "Extreme values"]
+        caption = (
+            "Forecasts and the status use the well-covered days. Extreme values lie outside the histogram's window."
+        )
         section.tables.append(Table("Days at home", header, rows, caption))
 
 

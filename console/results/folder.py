@@ -35,8 +35,11 @@ def report_findings(archive: Archive, path: Path, patients: list[str] | None = N
     reports = sorted(write_report(archive, path, patients), key=lambda report: report.name)
     for patient in reports:
         say(f"{patient.name}{' (simulated)' if patient.simulated else ''}")
-        verdicts = [text for card in patient.cards for text in (card.headline, *card.notes)]
-        for line in [*verdicts, *patient.findings, *(note for each in patient.sections for note in each.notes)]:
+        for card in patient.cards:
+            say(f"  {card.headline}")
+            for line in filter(None, [card.context, *card.notes, *card.details]):
+                say(f"    {line}")
+        for line in [*patient.findings, *(note for each in patient.sections for note in each.notes)]:
             say(f"  {line}")
     if alerts := [f"  {patient.name}: {alert}" for patient in reports for alert in patient.alerts]:
         say("\n".join(["", "Open alerts", *alerts, ""]))

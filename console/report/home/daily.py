@@ -1,15 +1,18 @@
-"""Home monitoring: what the days, the alerts and the forecast say."""
+"""Home monitoring: each channel's status, days, therapy and forecast."""
 
 from betabus.agents.forecast.ensemble import PUBLISHED
-from betabus.agents.status.phrases import plain_number
+from betabus.agents.status.phrases import capitalised
 from betabus.console.report.home.daily_card import daily_card
 from betabus.console.report.home.daily_charts import distribution_chart, hours_chart
 from betabus.console.report.home.monitored import Monitored, read_monitored
 from betabus.console.report.home.outlook_charts import outlook_charts, thresholds_chart
-from betabus.console.report.home.proposal import complaint, typical_shares
-from betabus.console.report.parts.section import Section, Table
+from betabus.console.report.home.standing import complaint
+from betabus.console.report.home.therapy import read_therapy
+from betabus.console.report.home.therapy_charts import amplitude_chart, therapy_chart
+from betabus.console.report.home.therapy_tables import settings_table, visits_table
+from betabus.console.report.parts.section import Chart, Section, Table
 from betabus.console.text.wording import counted
-from betabus.schemas import Calibration, Visit
+from betabus.schemas import Alert, Calibration
 from betabus.streams.storage.archive import Archive
 
 SHOWN_EPISODES = 15
@@ -18,78 +21,74 @@ SHOWN_EPISODES = 15
 def daily_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Thresholds and forecast")
     channels = read_monitored(archive, patient)
-    recorded = {calibration.channel for calibration in archive.read(Calibration, patient)}
     for channel in channels:
-        if channel.name in recorded and not channel.forecasts:  # a recording's few minute values are no news
-            continue
+        section.cards.append(daily_card(channel))
         section.findings += [f"Channel {channel.name}: {finding}" for finding in _findings(channel)]
-        if channel.outlook or channel.still_open:
-            section.cards.append(daily_card(channel))
-        if channel.covered:
-            section.charts += [distribution_chart(channel), *hours_chart(channel)]
-            section.charts += [*outlook_charts(channel), *thresholds_chart(channel)]
-            section.tables += _threshold_table(channel)
-        if channel.episodes:
-            section.tables.append(_episode_table(channel))
-    names = sorted({each.channel for each in archive.days(patient)})
-    for name in sorted({visit.channel for visit in archive.read(Visit, patient)}.difference(names)):
-        others = f" The channels that have some: {', '.join(names)}." if names else ""
-        section.findings.append(f"A visit is recorded for channel {name}, which has no beta values.{others}")
+        section.charts += _charts(channel)
+        section.tables += [*settings_table(channel), *visits_table(channel), *_episode_table(channel)]
+    section.findings += _other_channels(archive, patient, shown={channel.name for channel in channels})
     return section
 
 
+def _charts(channel: Monitored) -> list[Chart]:
+    if not channel.whole_days:
+        return []
+    therapy = [*amplitude_chart(channel), *therapy_chart(channel)]
+    if not channel.covered:
+        return therapy
+    ahead = [*outlook_charts(channel), *thresholds_chart(channel)]
+    return [distribution_chart(channel), *therapy, *hours_chart(channel), *ahead]
+
+
 def _findings(channel: Monitored) -> list[str]:
-    days = channel.days
-    if not channel.outlook:
-        return [f"{counted(sum(day.samples for day in days), 'beta value')}, but no whole day to forecast from."]
+    days = channel.whole_days
+    if not days:
+        return []
     text = f"{counted(len(days), 'day')}, {days[0].day} to {days[-1].day}."
-    if cleared := len(channel.episodes) - len(channel.still_open):
+    cleared = sum(not channel.is_open(news) for news in channel.episodes)
+    if cleared:
         text += f" {counted(cleared, 'earlier alert')} cleared."
+    if not channel.outlook:
+        return [text]
     tomorrow = channel.outlook[0]
-    if tomorrow.share_outside_interval:
+    if tomorrow.share_outside_interval and channel.has_hours_outlook and channel.limits:
         low_h, high_h = (share * channel.period_h for share in tomorrow.share_outside_interval)
-        which = "former thresholds" if channel.new_visit else "thresholds"
-        text += f" On {tomorrow.day}, expect {low_h:.1f} to {high_h:.1f} h outside the {which} (80 % interval)."
-    if ratio := tomorrow.error_ratios.get(PUBLISHED):
+        subject = channel.limits.look.subject
+        text += f" On {tomorrow.day}, expect {low_h:.1f} to {high_h:.1f} h outside {subject} (80 % interval)."
+    ratio = tomorrow.error_ratios.get(PUBLISHED)
+    if ratio:
         text += f" Recent forecasts had {ratio:.2f} times the error of assuming no change."
     return [text, *tomorrow.warnings]
 
 
-def _threshold_table(channel: Monitored) -> list[Table]:
-    if not (present := channel.thresholds):
-        return []
-
-    def hours(below: float, above: float) -> list[str]:
-        return [channel.hours(share) for share in (below, max(1 - below - above, 0), above)]
-
-    def row(label: str, beta_min: float, beta_max: float) -> list[str]:
-        shares = typical_shares(channel.week, beta_min, beta_max)
-        return [label, plain_number(beta_min), plain_number(beta_max), *hours(*shares)]
-
-    origin = f"{'provisional since' if present.provisional else 'from the visit of'} {present.since}"
-    rows = [row(f"{'Former' if channel.new_visit else 'Present'}, {origin}", present.beta_min, present.beta_max)]
-    if channel.new_visit:
-        day, visit = channel.new_visit
-        rows.append(row(f"Present, from the visit of {day}", visit.beta_min, visit.beta_max))
-    if proposal := channel.proposal:
-        rows.append(row(f"Proposed on {proposal.day}", proposal.beta_min, proposal.beta_max))
-    rows.append(["Intended", "", "", *hours(present.share_below, present.share_above)])
-    header = ["Thresholds", "βmin", "βmax", "Below (h)", "Between (h)", "Above (h)"]
-    caption = f"The hours that each gives on a typical day of the last {len(channel.week)} well-covered ones."
-    return [Table(f"Channel {channel.name}: thresholds", header, rows, caption)]
+def _other_channels(archive: Archive, patient: str, shown: set[str]) -> list[str]:
+    """Name the channels that have values or a visit, but neither a status nor a whole day."""
+    with_values = {each.channel for each in archive.days(patient)}
+    recorded = {each.channel for each in archive.read(Calibration, patient)}  # their few minute values are no news
+    visited = {name for name, facts in read_therapy(archive, patient).items() if facts.visits}
+    findings = [f"Channel {name}: some values, but no whole day." for name in sorted(with_values - recorded - shown)]
+    others = f" The channels that have some: {', '.join(sorted(with_values))}." if with_values else ""
+    for name in sorted(visited - with_values - shown):
+        findings.append(f"A visit is recorded for channel {name}, which has no values.{others}")
+    return findings
 
 
-def _episode_table(channel: Monitored) -> Table:
-    rows = [
-        [
-            str(news[0].day),
-            complaint(news[0]).capitalize(),
-            news[0].basis,
-            f"{(max if news[0].change == 'more' else min)(each.hours_a_day for each in news):.1f}",
-            f"{news[0].reference_hours_a_day:.1f}",
-            str(news[-1].day) if news[-1].status == "cleared" else "still open",
-        ]
-        for news in reversed(channel.episodes[-SHOWN_EPISODES:])
-    ]
+def _episode_table(channel: Monitored) -> list[Table]:
+    rows = [_episode_row(channel, news) for news in reversed(channel.episodes[-SHOWN_EPISODES:])]
     header = ["Raised", "What", "First as", "At worst (h a day)", "Intended (h a day)", "Cleared"]
-    return Table(f"Channel {channel.name}: the latest alerts", header, rows)
+    return [Table(f"Channel {channel.name}: the latest alerts", header, rows)] if rows else []
+
+
+def _episode_row(channel: Monitored, news: list[Alert]) -> list[str]:
+    first, last = news[0], news[-1]
+    hours = [each.hours_a_day for each in news]
+    worst_h = max(hours) if first.change == "more" else min(hours)
+    ending = str(last.day) if last.status == "cleared" else "yes"
+    return [
+        str(first.raised_day),
+        capitalised(complaint(first)),
+        first.basis,
+        f"{worst_h:.1f}",
+        f"{first.reference_hours_a_day:.1f}",
+        "still open" if channel.is_open(news) else ending,
+    ]

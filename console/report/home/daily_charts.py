@@ -1,75 +1,82 @@
 """The daily distribution over time, and the hours below, between and above the thresholds."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
 from betabus.agents.forecast.history import DaySummary
+from betabus.console.report.home.limits import USUAL_RANGE, Look
 from betabus.console.report.home.monitored import Monitored
-from betabus.console.report.parts.axes import POWER_TITLE, compact, day_axis, log_axis
+from betabus.console.report.parts.axes import compact, day_axis, log_axis, power_title
 from betabus.console.report.parts.section import (
     GREEN,
     GREY,
     INK,
     NAVY,
-    ORANGE,
-    PALE,
     PURPLE,
     RED,
-    SKY,
     Chart,
     new_figure,
     translucent,
 )
 from betabus.methods.arrays import Floats
+from betabus.methods.units import DAY_S
 
 P10, P25, MEDIAN, P75, P90 = 1, 4, 9, 14, 17
 LONGEST_JOINED_GAP_DAYS = 3
+DAY_MS = 1000 * DAY_S
 ALIGNED = {"margin_l": 72, "margin_r": 20}
 
 
 def distribution_chart(channel: Monitored) -> Chart:
-    figure = new_figure("", POWER_TITLE, height=360, hovermode="x unified", **ALIGNED)
-    first, last = _span(channel)
+    first, last = channel.span
+    signal = channel.signal(first, last)
+    figure = new_figure("", power_title(signal), height=360, hovermode="x unified", **ALIGNED)
     shown = add_days(figure, channel, channel.covered, first, last)
     figure.update_layout(xaxis=day_axis(first, last), yaxis=log_axis(shown, room_above=0.12))
-    _add_visits_and_alerts(figure, channel, first, last)
+    _add_marks(figure, channel)
     period = " between 9 and 21 h" if channel.period == "awake" else ""
     caption = (
         f"Each day's median{period}, with the middle 50 % and 80 % of its values. The log scale cuts off outliers."
     )
-    return Chart(f"Channel {channel.name}: daily beta", caption, figure)
+    if channel.limits and channel.limits.provisional:
+        caption += " The usual range is that of the first week, and no setting of the device."
+    return Chart(f"Channel {channel.name}: daily {signal}", caption, figure)
 
 
 def hours_chart(channel: Monitored) -> list[Chart]:
-    rows = [(day.day, day.shares_outside(*limits)) for day in channel.covered if (limits := channel.limits_on(day.day))]
-    if not rows:
+    shares: dict[Look, dict[date, tuple[float, float]]] = defaultdict(dict)
+    for day in channel.covered:
+        limits = channel.limits_on(day.day)
+        if limits:
+            shares[limits.look][day.day] = day.shares_outside(limits.low, limits.high)
+    if not shares:
         return []
-    days, (below, above) = [day for day, _ in rows], np.transpose([shares for _, shares in rows])
     figure = new_figure("", "Hours a day", barmode="stack", bargap=0, height=230, hovermode="x unified", **ALIGNED)
-    sides = (("Below βmin", SKY, below), ("Between", PALE, 1 - below - above), ("Above βmax", ORANGE, above))
-    for label, colour, shares in sides:
-        marker = {"color": colour, "line": {"width": 0}}
-        figure.add_bar(x=days, y=compact(channel.period_h * shares), name=label, marker=marker, yhoverformat=".1f")
-    if meant := {each.issued_day: each.thresholds for each in channel.forecasts if each.thresholds}:
-        edges = [(each.share_below, 1 - each.share_above) for each in meant.values()]
-        for number, shares in enumerate(np.transpose(edges)):
-            figure.add_scatter(
-                x=list(meant), y=compact(channel.period_h * shares), mode="lines", name="Intended", hoverinfo="skip",
-                line={"color": INK, "dash": "dot", "width": 1.2, "shape": "hv"}, showlegend=not number,
-            )  # fmt: skip
-    figure.update_layout(xaxis=day_axis(*_span(channel)))
+    for look, by_day in shares.items():
+        below, above = np.transpose(list(by_day.values()))
+        for (label, colour), share in zip(look.bands, (below, 1 - below - above, above), strict=True):
+            if label:
+                marker = {"color": colour, "line": {"width": 0}}
+                hours = compact(channel.period_h * share)
+                figure.add_bar(x=list(by_day), y=hours, name=label, marker=marker, width=DAY_MS, yhoverformat=".1f")
+    _add_intended(figure, channel)
+    figure.update_layout(xaxis=day_axis(*channel.span))
     figure.update_yaxes(range=[0, channel.period_h], dtick=channel.period_h / 4)
-    caption = "Stimulation adapts only between the thresholds. Below them it stays at its lowest, above at its highest."
-    return [Chart(f"Channel {channel.name}: hours below, between and above the thresholds", caption, figure)]
+    subject = " or ".join(look.subject for look in shares)
+    caption = f"The time that {channel.signal(*channel.span)} spent there. It is not the time at an amplitude limit."
+    if list(shares) == [USUAL_RANGE]:
+        caption = f"The time that {channel.signal(*channel.span)} spent there. The range is no setting of the device."
+    return [Chart(f"Channel {channel.name}: hours below and above {subject}", caption, figure)]
 
 
 def add_days(figure: go.Figure, channel: Monitored, days: Sequence[DaySummary], first: date, last: date) -> list[float]:
-    """The days, the forecast and the thresholds. Returns the powers that must be in view."""
+    """Draw the days, the forecast and the thresholds, and return the powers that must be in view."""
     observed = 10 ** np.array([each.quantiles for each in days])
     _add_bands(figure, [each.day for each in days], observed, "Observed", NAVY)
     # A few wild days must not flatten the rest.
@@ -82,14 +89,9 @@ def add_days(figure: go.Figure, channel: Monitored, days: Sequence[DaySummary], 
         expected = np.array([each.quantiles for each in channel.outlook])
         _add_bands(figure, [each.day for each in channel.outlook], expected, "Forecast", GREEN)
 
-    calendar = [first + timedelta(number) for number in range((last - first).days + 1)]
-    spells = [(limits, list(run)) for limits, run in groupby(calendar, key=channel.limits_on) if limits]
-    for side, (label, colour) in enumerate((("βmin", SKY), ("βmax", ORANGE)) if spells else ()):
-        x = [end for _, run in spells for end in (run[0], run[-1] + timedelta(1))]
-        y = [limits[side] for limits, _ in spells for _ in range(2)]
-        figure.add_scatter(x=x, y=y, mode="lines", name=label, line={"color": colour, "width": 2}, hoverinfo="skip")
-        shown.append(y[-1])
-    if proposal := channel.proposal:
+    shown += _add_limits(figure, channel, max(first, channel.span[0]), last)
+    proposal = channel.proposal
+    if proposal:
         ends, powers = (
             [max(proposal.day - timedelta(7), first), last + timedelta(1)],
             [proposal.beta_min, proposal.beta_max],
@@ -102,8 +104,50 @@ def add_days(figure: go.Figure, channel: Monitored, days: Sequence[DaySummary], 
     return shown
 
 
-def _span(channel: Monitored) -> tuple[date, date]:
-    return channel.covered[0].day, max([channel.covered[-1].day, *(each.day for each in channel.outlook)])
+def add_steps(figure: go.Figure, levels: dict[date, float], name: str, line: dict[str, Any]) -> None:
+    """Draw each day's level across that day, with a break where the level changes or a day has none."""
+    if not levels:
+        return
+    x: list[str | None] = []
+    y: list[float | None] = []
+    # Days in a row have the same difference between their ordinal and their number.
+    for (level, _), run in groupby(enumerate(levels), key=lambda at: (levels[at[1]], at[1].toordinal() - at[0])):
+        days = [day for _, day in run]
+        x += [f"{days[0] - timedelta(1)} 12:00", f"{days[-1]} 12:00", None]
+        y += [level, level, None]
+    is_new = all(trace.name != name for trace in figure.data)
+    figure.add_scatter(
+        x=x, y=y, mode="lines", name=name, line=line, hoverinfo="skip", legendgroup=name, showlegend=is_new
+    )
+
+
+def _add_limits(figure: go.Figure, channel: Monitored, first: date, last: date) -> list[float]:
+    """Draw each day's thresholds or usual range, and return the newest."""
+    levels: dict[Look, dict[date, tuple[float, float]]] = defaultdict(dict)
+    newest = []
+    for number in range((last - first).days + 1):
+        day = first + timedelta(number)
+        limits = channel.limits_on(day)
+        if limits:
+            levels[limits.look][day] = (limits.low, limits.high)
+            newest = [limits.low, limits.high]
+    for look, by_day in levels.items():
+        for side, (name, colour) in enumerate(look.lines):
+            line = {"color": colour, "width": 2, "dash": look.dash}
+            add_steps(figure, {day: both[side] for day, both in by_day.items()}, name, line)
+    return newest
+
+
+def _add_intended(figure: go.Figure, channel: Monitored) -> None:
+    watched = channel.thresholds
+    if watched is None:
+        return
+    days = [each.day for each in channel.covered if each.day >= watched.since]
+    days = [day for day in days if channel.limits_on(day) == channel.limits]
+    name = "First week" if watched.provisional else "Intended"
+    for share in (watched.share_below, 1 - watched.share_above):
+        line = {"color": INK, "dash": "dot", "width": 1.2}
+        add_steps(figure, dict.fromkeys(days, channel.period_h * share), name, line)
 
 
 def _add_bands(figure: go.Figure, days: list[date], quantiles: Floats, name: str, colour: str) -> None:
@@ -128,22 +172,37 @@ def _add_bands(figure: go.Figure, days: list[date], quantiles: Floats, name: str
     )  # fmt: skip
 
 
-def _add_visits_and_alerts(figure: go.Figure, channel: Monitored, first: date, last: date) -> None:
-    """Along the top, on a scale of their own."""
+def _add_marks(figure: go.Figure, channel: Monitored) -> None:
+    """Mark the visits, the changes of sensing and the alerts along the top, on a scale of their own."""
     figure.update_layout(yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True})
-    if visited := [day for day, _ in channel.visits if first <= day <= last]:
+    first, last = channel.span
+    visited = [channel.day_of(visit.time) for visit in channel.facts.visits]
+    _add_pins(figure, [day for day in visited if first <= day <= last], "Visit", "diamond", GREY)
+    _add_pins(figure, _sensing_changes(channel), "Sensing changed", "triangle-down", INK)
+    x: list[date | None] = []
+    for news in channel.episodes:
+        end = channel.last_day if channel.is_open(news) else news[-1].day
+        x += [news[0].raised_day, end + timedelta(1), None]
+    if x:
         figure.add_scatter(
-            x=[each for day in visited for each in (day, day, None)], y=[-1, 0.92, None] * len(visited), yaxis="y2",
-            mode="lines+markers", line={"color": GREY, "width": 1, "dash": "dot"}, name="Visit", hoverinfo="skip",
-            marker={"symbol": "diamond", "size": 8},
+            x=x, y=[0.975, 0.975, None] * len(channel.episodes), yaxis="y2", mode="lines",
+            line={"color": RED, "width": 6}, name="Alert open", hoverinfo="skip",
         )  # fmt: skip
-    spans = [
-        (news[0].day, news[-1].day if news[-1].status == "cleared" else channel.days[-1].day)
-        for news in channel.episodes
-    ]
-    if spans:
+
+
+def _sensing_changes(channel: Monitored) -> list[date]:
+    """Return the days whose values cannot be compared with those of the day before."""
+    setups = [(each.day, channel.therapy_on(each.day).programme.setup) for each in channel.covered]
+    sensing = [(day, (setup.pair, setup.frequency_hz, setup.has_short_fft)) for day, setup in setups]
+    return [day for (_, before), (day, after) in pairwise(sensing) if before != after]
+
+
+def _add_pins(figure: go.Figure, days: list[date], name: str, symbol: str, colour: str) -> None:
+    x: list[date | None] = []
+    for day in days:
+        x += [day, day, None]
+    if x:
         figure.add_scatter(
-            x=[each for start, end in spans for each in (start, end + timedelta(1), None)],
-            y=[0.975, 0.975, None] * len(spans), yaxis="y2", mode="lines", line={"color": RED, "width": 6},
-            name="Alert open", hoverinfo="skip",
+            x=x, y=[-1, 0.92, None] * len(days), yaxis="y2", mode="lines+markers", name=name, hoverinfo="skip",
+            line={"color": colour, "width": 1, "dash": "dot"}, marker={"symbol": symbol, "size": 8},
         )  # fmt: skip

@@ -47,6 +47,11 @@ class Calendar:
         grid[filled] = (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2
         return grid.reshape(-1, slots)
 
+    def slot_middles_s(self, slots: int) -> Floats:
+        """Return the time in the middle of each slot, as days × slots of the day."""
+        hours = (np.arange(slots) + 0.5) * 24 / slots
+        return np.array([np.interp(hours, np.arange(25), hour_starts_s(day, self.timezone)) for day in self.days])
+
     @property
     def _end_s(self) -> int:
         return int(hour_starts_s(self.last, self.timezone)[-1])
@@ -58,6 +63,7 @@ class Values:
     power: Floats
     stim_ma: Floats
     interval_s: float
+    missing: int  # the seconds that were reported without a value, and got none from another upload
 
     @property
     def slots(self) -> int:
@@ -68,6 +74,7 @@ def read_values(archive: Archive, patient: str) -> dict[str, Values]:
     """By channel, with the last value sent for each second."""
     rows: dict[str, tuple[list[float], list[float], list[float | None]]] = defaultdict(lambda: ([], [], []))
     intervals_s: dict[str, float] = {}
+    missing_s: dict[str, list[float]] = defaultdict(list)
     count = 0
     for message in archive.read_latest(PowerValues, patient, MOST_MESSAGES):
         times_s, power, stim_ma = rows[message.channel]
@@ -75,11 +82,14 @@ def read_values(archive: Archive, patient: str) -> dict[str, Values]:
         power += reversed(message.powers)
         stim_ma += reversed(message.stim_ma) if message.stim_ma else [None] * len(message.times)
         intervals_s.setdefault(message.channel, message.interval_s)
-        if (count := count + len(message.times)) >= MOST_VALUES:
+        missing_s[message.channel] += message.missing_times
+        count += len(message.times)
+        if count >= MOST_VALUES:
             break
     channels = {}
     for channel, columns in rows.items():
         table = np.array(columns, np.float64)
-        _, kept = np.unique(np.floor(table[0]), return_index=True)
-        channels[channel] = Values(table[0, kept], table[1, kept], table[2, kept], intervals_s[channel])
+        seconds, kept = np.unique(np.floor(table[0]), return_index=True)
+        missing = len(np.setdiff1d(np.floor(missing_s[channel]), seconds))
+        channels[channel] = Values(table[0, kept], table[1, kept], table[2, kept], intervals_s[channel], missing)
     return channels

@@ -1,5 +1,6 @@
 """The six-day forecast with its uncertainty, the forecaster's record, and the thresholds over the last week."""
 
+from collections import defaultdict
 from datetime import timedelta
 
 import numpy as np
@@ -8,15 +9,13 @@ import plotly.graph_objects as go
 from betabus.agents.forecast.ensemble import PUBLISHED
 from betabus.console.report.home.daily_charts import MEDIAN, add_days
 from betabus.console.report.home.monitored import Monitored
-from betabus.console.report.parts.axes import POWER_TITLE, compact, day_axis, log_axis
+from betabus.console.report.parts.axes import compact, day_axis, log_axis, power_title
 from betabus.console.report.parts.section import (
     GREEN,
     GREY,
     INK,
     NAVY,
-    ORANGE,
     PURPLE,
-    SKY,
     Chart,
     new_figure,
     translucent,
@@ -33,22 +32,27 @@ DISTRIBUTION_BINS = 40
 def outlook_charts(channel: Monitored) -> list[Chart]:
     if not channel.outlook:
         return []
-    return [*_beta_outlook(channel), *_hours_outlook(channel), *_record(channel)]
+    return [*_power_outlook(channel), *_hours_outlook(channel), *_record(channel)]
 
 
 def thresholds_chart(channel: Monitored) -> list[Chart]:
-    if not (present := channel.thresholds):
+    limits, proposal = channel.limits, channel.proposal
+    if limits is None:
         return []
-    limits = channel.new_visit[1] if channel.new_visit else present
-    lines = [("βmin", [limits.beta_min], SKY, "solid"), ("βmax", [limits.beta_max], ORANGE, "solid")]
-    if proposal := channel.proposal:
+    look = limits.look
+    powers_by_line: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for line, power in zip(look.lines, (limits.low, limits.high), strict=False):
+        powers_by_line[line].append(power)
+    lines = [(name, powers, colour, look.dash) for (name, colour), powers in powers_by_line.items()]
+    if proposal:
         lines.append(("Proposed", [proposal.beta_min, proposal.beta_max], PURPLE, "dash"))
+    signal = channel.signal(channel.week[0].day, channel.week[-1].day)
     typical = 10 ** np.median([day.curve for day in channel.week], axis=0)
     axis = log_axis([typical[1], typical[-4], *(power for _, powers, _, _ in lines for power in powers)])
     edges = np.linspace(axis["range"][0], axis["range"][1], DISTRIBUTION_BINS + 1)
     hours = channel.period_h * np.mean([np.diff(day.share_below(edges)) for day in channel.week], axis=0)
 
-    figure = new_figure(POWER_TITLE, "Hours a day", height=280, xaxis=axis)
+    figure = new_figure(power_title(signal), "Hours a day", height=280, showlegend=True, xaxis=axis)
     figure.add_scatter(
         x=compact(10**edges), y=compact([*hours, hours[-1]]), mode="lines", fill="tozeroy", showlegend=False,
         line={"color": NAVY, "width": 1, "shape": "hv"}, fillcolor=translucent(NAVY, 0.2), hoverinfo="skip",
@@ -58,8 +62,9 @@ def thresholds_chart(channel: Monitored) -> list[Chart]:
         x, y = [each for power in powers for each in (power, power, None)], [0, top_h, None] * len(powers)
         figure.add_scatter(x=x, y=y, mode="lines", name=name, line={"color": colour, "width": 2, "dash": dash})
     figure.update_yaxes(range=[0, top_h])
-    title = "present and proposed thresholds" if proposal else "the present thresholds"
-    caption = f"The time spent at each level of beta, over the last {counted(len(channel.week), 'day')}."
+    title = "present and proposed thresholds" if proposal else f"the last days against {look.subject}"
+    days = f"{counted(len(channel.week), 'well-covered day')} up to {channel.week[-1].day}"
+    caption = f"The time spent at each level of {signal}, over the {days}."
     return [Chart(f"Channel {channel.name}: {title}", caption, figure, "half")]
 
 
@@ -73,11 +78,12 @@ def median_interval(channel: Monitored, forecast: Forecast) -> Floats | None:
     return np.asarray(forecast.quantiles[MEDIAN] * 10 ** np.quantile(errors, [0.1, 0.9], method="weibull"))
 
 
-def _beta_outlook(channel: Monitored) -> list[Chart]:
+def _power_outlook(channel: Monitored) -> list[Chart]:
     first, last = channel.outlook[0].day - timedelta(RECENT_DAYS), channel.outlook[-1].day
     if not (recent := [day for day in channel.covered if first <= day.day <= last]):
         return []
-    figure = new_figure("", POWER_TITLE, height=280, showlegend=False, xaxis=day_axis(first, last))
+    signal = channel.signal(recent[0].day, last)
+    figure = new_figure("", power_title(signal), height=280, showlegend=False, xaxis=day_axis(first, last))
     shown = add_days(figure, channel, recent, first, last)
     intervals = [
         (each, interval) for each in channel.outlook if (interval := median_interval(channel, each)) is not None
@@ -85,15 +91,18 @@ def _beta_outlook(channel: Monitored) -> list[Chart]:
     _add_whiskers(figure, [(each, each.quantiles[MEDIAN], *interval) for each, interval in intervals], ".3~r")
     figure.update_layout(yaxis=log_axis([*shown, *(each.quantiles[MEDIAN] for each in channel.outlook)]))
     caption = "Whiskers are 80 % intervals of the median." if intervals else "Too few days for an uncertainty."
-    return [Chart(f"Channel {channel.name}: beta in the next six days", f"Colours as above. {caption}", figure, "half")]
+    return [
+        Chart(f"Channel {channel.name}: {signal} in the next six days", f"Colours as above. {caption}", figure, "half")
+    ]
 
 
 def _hours_outlook(channel: Monitored) -> list[Chart]:
-    if not (thresholds := channel.thresholds):
+    thresholds, limits = channel.thresholds, channel.limits
+    if thresholds is None or limits is None or not channel.has_hours_outlook:
         return []
     first, last = channel.outlook[0].day - timedelta(RECENT_DAYS), channel.outlook[-1].day
     figure = new_figure("", "Hours a day outside", height=280, xaxis=day_axis(first, last))
-    recent = [day for day in channel.covered if day.day >= first]
+    recent = [day for day in channel.covered if day.day >= first and channel.limits_on(day.day) == limits]
     figure.add_scatter(
         x=[day.day for day in recent], y=[channel.period_h * sum(day.shares_beyond(thresholds)) for day in recent],
         name="Observed", mode="markers", marker={"color": NAVY, "size": 7}, yhoverformat=".1f",
@@ -104,15 +113,18 @@ def _hours_outlook(channel: Monitored) -> list[Chart]:
         low, high = each.share_outside_interval or (share, share)
         points.append((each, channel.period_h * share, channel.period_h * low, channel.period_h * high))
     _add_whiskers(figure, points, ".1f")
+    meant = "First week" if limits.provisional else "Intended"
     meant_h = channel.period_h * (thresholds.share_below + thresholds.share_above)
     figure.add_scatter(
-        x=[first - timedelta(1), last + timedelta(1)], y=[meant_h] * 2, name="Intended", mode="lines",
+        x=[first - timedelta(1), last + timedelta(1)], y=[meant_h] * 2, name=meant, mode="lines",
         line={"color": INK, "dash": "dot", "width": 1.2}, hoverinfo="skip",
     )  # fmt: skip
     figure.update_yaxes(range=[-0.03 * channel.period_h, 1.04 * channel.period_h], dtick=channel.period_h / 4)
-    caption = "Under the thresholds before the last visit." if channel.new_visit else "If the present thresholds stay."
-    caption += " Whiskers are 80 % intervals." * any(p[2] < p[3] for p in points)
-    return [Chart(f"Channel {channel.name}: hours outside in the next six days", caption, figure, "half")]
+    caption = "If the therapy stays as it is."
+    if any(low < high for _, _, low, high in points):
+        caption += " Whiskers are 80 % intervals."
+    title = f"Channel {channel.name}: hours outside {limits.look.subject} in the next six days"
+    return [Chart(title, caption, figure, "half")]
 
 
 def _record(channel: Monitored) -> list[Chart]:

@@ -1,4 +1,4 @@
-"""Beta by day and time of day, and the 24-hour profile, with the patient's events and the stimulation amplitude."""
+"""Power by day and time of day, and the 24-hour profile, with the patient's events and the stimulation amplitude."""
 
 import warnings
 from collections import Counter
@@ -8,8 +8,10 @@ from typing import Any, get_args
 import numpy as np
 import plotly.graph_objects as go
 
+from betabus.agents.status.therapy import TherapyFacts, TherapyTimeline, therapy_timeline
 from betabus.console.report.home.day_grid import Calendar, Values, read_values
-from betabus.console.report.parts.axes import POWER_TITLE, compact, day_axis, labels, log_axis, log_ticks
+from betabus.console.report.home.therapy import read_therapy, signal_between
+from betabus.console.report.parts.axes import compact, day_axis, labels, log_axis, log_ticks, power_title
 from betabus.console.report.parts.clock import real_days, today
 from betabus.console.report.parts.section import (
     INK,
@@ -47,6 +49,7 @@ def rhythm_section(archive: Archive, patient: str) -> Section:
     if not (covered := [each for each in real if not each.low_coverage]):
         return section
     zones = {each.channel: each.timezone for each in archive.histograms(patient, "all", since=covered[0].day)}
+    therapy = read_therapy(archive, patient)
     for name, values in sorted(read_values(archive, patient).items()):
         if not any(each.channel == name for each in covered):
             continue
@@ -54,12 +57,13 @@ def rhythm_section(archive: Archive, patient: str) -> Section:
         calendar = Calendar(max(days[0], days[-1] - timedelta(MOST_DAYS - 1)), days[-1], zones[name])
         times_s = {kind: [each.time for each in events if each.kind == kind] for kind in SYMBOLS}
         marks = {kind: calendar.locate(np.array(at_s)) for kind, at_s in times_s.items() if at_s}
+        timeline = therapy_timeline(therapy.get(name, TherapyFacts()))
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # slots with no value stay NaN
-            section.charts += _charts(name, calendar, values, marks)
+            section.charts += _charts(name, calendar, values, marks, timeline)
     return section
 
 
-def _charts(name: str, calendar: Calendar, values: Values, marks: Marks) -> list[Chart]:
+def _charts(name: str, calendar: Calendar, values: Values, marks: Marks, timeline: TherapyTimeline) -> list[Chart]:
     power = calendar.medians(values.times_s, values.power, values.slots)
     stim_ma = calendar.medians(values.times_s, values.stim_ma, values.slots)
     if not (power > 0).any():
@@ -68,25 +72,27 @@ def _charts(name: str, calendar: Calendar, values: Values, marks: Marks) -> list
     recent = slice(-PROFILE_DAYS, None)
     recent_marks = {kind: (days, hours[days >= len(power) - PROFILE_DAYS]) for kind, (days, hours) in marks.items()}
     minutes = 1440 // values.slots
+    signal = signal_between(timeline, calendar.first, calendar.last, calendar.timezone)
+    recent_signal = signal_between(timeline, calendar.days[recent][0], calendar.last, calendar.timezone)
     return [
         Chart(
-            f"Channel {name}: beta by day and time of day",
+            f"Channel {name}: {signal} by day and time of day",
             f"The median of each {minutes} minutes, in {calendar.timezone}. White has no data."
             + " Below: each day's median and range of stimulation." * bool(np.isfinite(stim_ma).any()),
-            _map(calendar, power, stim_ma, marks),
+            _map(calendar, power, stim_ma, marks, signal),
             "wide",
         ),
         Chart(
             f"Channel {name}: a typical day",
             f"The median and middle 50 % of the last {counted(len(power[recent]), 'day')}."
             + " Events as on the map." * bool(marks),
-            _profile(power[recent], stim_ma[recent], recent_marks),
+            _profile(power[recent], stim_ma[recent], recent_marks, recent_signal),
             "narrow",
         ),
     ]
 
 
-def _map(calendar: Calendar, power: Floats, stim_ma: Floats, marks: Marks) -> go.Figure:
+def _map(calendar: Calendar, power: Floats, stim_ma: Floats, marks: Marks, signal: str) -> go.Figure:
     days, logs = calendar.days, np.log10(power)
     low, high = np.nanquantile(logs, [0.02, 0.97])
     high = max(high, low + 0.05)
@@ -95,7 +101,7 @@ def _map(calendar: Calendar, power: Floats, stim_ma: Floats, marks: Marks) -> go
     scale = {"tickvals": np.log10(ticks), "ticktext": labels(ticks)}
     figure.add_heatmap(
         x=days, y=_slot_hours(power), z=compact(logs.T), zmin=low, zmax=high, colorscale="Viridis", hoverinfo="skip",
-        colorbar=scale | colour_bar(POWER_TITLE),
+        colorbar=scale | colour_bar(power_title(signal)),
     )  # fmt: skip
     for kind, (numbers, hours) in marks.items():
         if (inside := np.isfinite(numbers)).any():
@@ -107,12 +113,14 @@ def _map(calendar: Calendar, power: Floats, stim_ma: Floats, marks: Marks) -> go
     return figure
 
 
-def _profile(power: Floats, stim_ma: Floats, marks: Marks) -> go.Figure:
+def _profile(power: Floats, stim_ma: Floats, marks: Marks, signal: str) -> go.Figure:
     hours, quartiles = _slot_hours(power), np.nanquantile(power, [0.25, 0.5, 0.75], axis=0)
     marked = {kind: at_h for kind, (_, at_h) in marks.items() if len(at_h)}
     axis = log_axis(np.nanquantile(quartiles, [0.005, 0.99]), room_above=0.09 * len(marked))
-    figure = new_figure("Time of day (h)", POWER_TITLE, height=380, xaxis=HOUR_AXIS, yaxis=axis, showlegend=False)
-    _add_range(figure, hours, quartiles, NAVY, "y")
+    figure = new_figure(
+        "Time of day (h)", power_title(signal), height=380, xaxis=HOUR_AXIS, yaxis=axis, showlegend=False
+    )
+    add_range(figure, hours, quartiles, NAVY, "y")
     low, high = axis["range"]
     for row, (kind, at_h) in enumerate(marked.items()):
         level = 10 ** (high - (high - low) * (0.03 + 0.06 * row) / (1 + 0.04 * len(marked)))
@@ -133,11 +141,11 @@ def _add_amplitude(figure: go.Figure, x: Any, levels_ma: Floats) -> None:
         "showgrid": True,
     }
     figure.update_layout(yaxis_domain=[0.26, 1], yaxis2=strip, xaxis_anchor="y2")
-    _add_range(figure, x, levels_ma, PURPLE, "y2")
+    add_range(figure, x, levels_ma, PURPLE, "y2")
 
 
-def _add_range(figure: go.Figure, x: Any, levels: Floats, colour: str, axis: str) -> None:
-    """The middle row as a line, and the others as a band around it, broken where there is no value."""
+def add_range(figure: go.Figure, x: Any, levels: Floats, colour: str, axis: str) -> None:
+    """Draw the middle row as a line, and the others as a band around it, broken where there is no value."""
     style = {"yaxis": axis, "showlegend": False, "name": ""}
     known = np.flatnonzero(np.isfinite(levels[1]))
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)

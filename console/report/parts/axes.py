@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from betabus.agents.status.phrases import capitalised
 from betabus.methods.arrays import Floats32
 from betabus.methods.units import DAY_S
 
-POWER_TITLE = "Beta power (input unit)"
 MANTISSAS = {1.0: (1, 1.5, 2, 3, 5, 7), 1.6: (1, 2, 3, 5), 2.5: (1, 2, 5), np.inf: (1,)}  # by decades in view
+
+
+def power_title(signal: str) -> str:
+    """Title an axis of the sensed power, such as `beta` or `power at 60 Hz`."""
+    name = "beta power" if signal == "beta" else signal
+    return f"{capitalised(name)} (input unit)"
 
 
 def log_axis(values: Iterable[float], room_above: float = 0.0) -> dict[str, Any]:

@@ -10,6 +10,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E
 SKY, NAVY, INK, PALE = "#56B4E9", "#1F4568", "#1C2430", "#E4E8ED"
 FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 
+Tone = Literal["alert", "warning", "good", "neutral"]
 Width = Literal["full", "wide", "half", "narrow"]  # of a row; a small screen gives every chart its own
 
 
@@ -40,13 +41,16 @@ class Fact:
 
 @dataclass(frozen=True)
 class Card:
-    """A verdict at the top of a patient's page, with the few figures behind it."""
+    """A channel's status at the top of a patient's page, with the few figures behind it."""
 
     headline: str
-    tone: Literal["alert", "warning", "good", "neutral"]
+    label: str
+    tone: Tone
+    context: str
     facts: list[Fact]
-    alerts: list[str]
     notes: list[str]
+    details: list[str]
+    alerts: list[str]  # for the terminal and the API; on the page, the details say the same
 
 
 @dataclass
