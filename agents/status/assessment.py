@@ -19,6 +19,9 @@ from betabus.schemas.forecasts import ForecastPeriod
 INTERRUPTED_SHARE = 0.25  # of waking time: three hours without therapy change a day's beta
 SATURATED_SHARE = 0.85
 MIN_LOGGED_SHARE = 0.5
+# A fault of the signal, or saturation, is a finding once it has shown on so many of the recent days.
+LASTING_DAYS = 3
+RECENT_DAYS = 5
 
 Fault = Literal["off", "suspended", "unresponsive"] | SignalFault
 Side = Literal["min", "max"]

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from betabus.agents.status.assessment import AssessedDay, log_thresholds
+from betabus.agents.status.assessment import LASTING_DAYS, AssessedDay, log_thresholds
 from betabus.agents.status.programme import Programme
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.quantile_curves import quantile, shares_outside
@@ -20,7 +20,6 @@ LOOK_BACK_DAYS = 14
 MIN_DAYS_BEFORE_VISIT = 3
 MAX_OUTSIDE_BEFORE_VISIT = 0.35  # thresholds that cut off more than this will change beta through the loop
 MAX_NORMAL_SHARE = 0.75  # on one side of two thresholds
-SATURATED_DAYS = 3
 USUAL_SHARE = 0.1  # on each side: what Falciglia et al. (2025) use for a patient with no adaptive thresholds
 
 
@@ -102,8 +101,8 @@ class Baseline:
 
     def _assume_shares_unless_learning(self, searched: Sequence[AssessedDay]) -> None:
         """Compare with the usual aim while the days are too lopsided to learn from, so that they can raise an alert."""
-        is_recovering = all(self._may_be_normal(each) for each in searched[-SATURATED_DAYS:])
-        is_stuck = sum(each.saturated_at is not None for each in searched) >= SATURATED_DAYS
+        is_recovering = all(self._may_be_normal(each) for each in searched[-LASTING_DAYS:])
+        is_stuck = sum(each.saturated_at is not None for each in searched) >= LASTING_DAYS
         if is_recovering:
             self.thresholds = None
         elif is_stuck or len(searched) == SEARCHED_DAYS:

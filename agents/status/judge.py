@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import replace
 
-from betabus.agents.status.assessment import SATURATED_SHARE, AssessedDay, Yardsticks, assess_day, unusable_day
+from betabus.agents.status.assessment import LASTING_DAYS, SATURATED_SHARE, AssessedDay, Yardsticks, assess_day, unusable_day
 from betabus.agents.status.baseline import Baseline, typical_shares
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.episodes import Episodes
@@ -104,8 +104,9 @@ class Judge:
         baseline.last_day = today.day
         if baseline.thresholds != earlier_thresholds:
             watch.episodes = Episodes()
-        if baseline.thresholds and assessed.is_evidence and today.day >= baseline.watched_from:
-            watch.episodes.review(self._evidence(outlook), baseline.thresholds, settings)
+        usable = self._evidence_days() if today.day >= baseline.watched_from else []
+        if baseline.thresholds and usable and usable[-1].assessed is assessed:
+            watch.episodes.review(self._evidence(usable, outlook), baseline.thresholds, settings)
         else:
             watch.episodes.lapse_forecasts(today.day)
 
@@ -142,16 +143,30 @@ class Judge:
         self.watch.usual_ma = float(np.median(amplitudes_ma)) if amplitudes_ma else None
         self.watch.usual_off_share = float(np.median([each.off_share for each in sound])) if sound else 0.0
 
-    def _evidence(self, outlook: Floats) -> DriftEvidence:
+    def _evidence_days(self) -> list[JudgedDay]:
+        """Return the days that show where beta lies under the newest day's programme.
+
+        A day or two of huge values are more often the brain's own excursion than movement, and leaving them out
+        would hide a rise. They count, unless so many come together that the signal is suspect.
+        """
         baseline = self.watch.baseline
-        usable = [
+        comparable = [
             each
             for each in self.days
-            if each.assessed.is_evidence
-            and each.assessed.day >= baseline.compared_from
+            if each.assessed.day >= baseline.compared_from
             and each.assessed.setup == baseline.programme.setup
             and (each.assessed.day < baseline.since or each.programme == baseline.programme)
         ]
+        has_movement = [each.assessed.fault == "movement" for each in comparable]
+        usable = []
+        for row, each in enumerate(comparable):
+            around = has_movement[max(row - LASTING_DAYS, 0) : row + LASTING_DAYS + 1]
+            if each.assessed.is_evidence or (has_movement[row] and sum(around) < LASTING_DAYS):
+                usable.append(each)
+        return usable
+
+    def _evidence(self, usable: list[JudgedDay], outlook: Floats) -> DriftEvidence:
+        baseline = self.watch.baseline
         return DriftEvidence(
             days=[each.assessed for each in usable],
             watched_days=sum(each.assessed.day >= max(baseline.watched_from, baseline.since) for each in usable),

@@ -120,7 +120,9 @@ def lasting_rule(evidence: DriftEvidence, limit: Limit, open_days: int | None) -
     probability = chance_by_forecast(margins, limit.margin_changes(evidence.mean_outlooks))
     if probability < WATCH_CHANCE:
         return Opinion(None, seen.probability, seen.days, keeps_open=probability >= CLEAR_CHANCE, watch=watch)
-    basis: Basis | None = "forecast" if probability >= RAISE_CHANCE and margins[-1] > 0 else None
+    # Once most days are past the limit there is nothing left to foresee, and the days themselves must convince.
+    is_ahead = bool(median(margins[-OUTCOME_DAYS:]) <= 0)
+    basis: Basis | None = "forecast" if is_ahead and probability >= RAISE_CHANCE else None
     return Opinion(basis, probability, seen.days, keeps_open=True, watch="forecast", days_ahead=_first(is_past))
 
 

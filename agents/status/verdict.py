@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from betabus.agents.status.assessment import AssessedDay, Fault, Side
+from betabus.agents.status.assessment import LASTING_DAYS, RECENT_DAYS, AssessedDay, Fault, Side
 from betabus.agents.status.episodes import Episode, Proposal
 from betabus.agents.status.judge import Judge
 from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
@@ -19,8 +19,6 @@ from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod, ProposalEffe
 from betabus.schemas.status import SILENT_AFTER_DAYS, Cause, State
 
 SUSPECT_FAULTS: tuple[Cause, ...] = ("ecg", "movement", "lead-fault", "sensing-change")
-RECENT_DAYS = 5
-LASTING_DAYS = 3  # of the recent ones
 SHOWN_DAYS = 7
 MAX_SUSPECT_DAYS = 4  # of the last 14, for a proposal
 MORE_OFF_SHARE = 0.1

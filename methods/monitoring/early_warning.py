@@ -13,9 +13,10 @@ from betabus.methods.monitoring.drift import OUTCOME_DAYS, chance_above_zero, ou
 from betabus.methods.order_statistics import median
 
 MAX_CHANGE_SPREADS = 2.0  # a forecast follows one wild day, which says little about two weeks
+STEADY_DAYS = 7  # a change counts as far as most of the last week's forecasts have shown it
 PRIOR_TRUST = 0.5  # the part of a forecast change that comes true, before there is a record
 PRIOR_DAYS = 28  # outcomes overlap for two weeks, so this is worth two of them
-MAX_TRUST = 2.0
+MAX_TRUST = 3.0  # in a steady drift, the next two weeks move about three times as far as the forecast
 
 
 def chance_by_forecast(margins: Floats, forecast_changes: Floats) -> float:
@@ -37,4 +38,5 @@ def chance_by_forecast(margins: Floats, forecast_changes: Floats) -> float:
         variance = (len(came) * own_error**2 + PRIOR_DAYS * prior_error**2) / (len(came) + PRIOR_DAYS)
         error = float(np.sqrt(variance))
     usual = float(median(margins[-OUTCOME_DAYS:]))
-    return chance_above_zero(usual + trust * float(changes[-1]), error)
+    steady_change = min(float(changes[-1]), float(median(changes[-STEADY_DAYS:])))
+    return chance_above_zero(usual + trust * steady_change, error)

@@ -11,6 +11,7 @@ MAX_STEP = 1.5  # the factor by which a threshold may change
 MIN_RATIO = 1.2  # of βmax to βmin, unless they were set closer than that
 MIN_SHARE = 0.03  # a threshold farther out would rest on a handful of values
 CONFIDENCE = 0.9
+WEEK_DAYS = 7
 
 
 def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, float]) -> Floats:
@@ -24,8 +25,10 @@ def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, flo
     if present[0] == present[1]:
         return np.full(2, median((lower + upper) / 2))
     typical_lower, typical_upper = float(median(lower)), float(median(upper))
-    beta_min = min(typical_lower, max(present[0], typical_lower - _prediction_margin(lower)))
-    beta_max = max(typical_upper, min(present[1], typical_upper + _prediction_margin(upper)))
+    # A few days whose shape has changed may be the peak of an excursion, which takes the other tail along.
+    shape_change = abs((typical_upper - typical_lower) - (present[1] - present[0])) if len(curves) < WEEK_DAYS else 0
+    beta_min = min(typical_lower, max(present[0], typical_lower - _prediction_margin(lower) - shape_change))
+    beta_max = max(typical_upper, min(present[1], typical_upper + _prediction_margin(upper) + shape_change))
     return np.array([beta_min, beta_max])
 
 

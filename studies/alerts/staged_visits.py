@@ -1,0 +1,195 @@
+"""Scores alert rules on a real timeline, whose truth nobody knows, by staging visits on it.
+
+A visit every 10 days sets the 10th and 90th percentiles of a typical day of the two weeks before, and is followed for
+45 days. The logged amplitude and the real therapy are left out, because they had nothing to do with those thresholds.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from betabus.agents.base import Models
+from betabus.agents.status.record import DayValues
+from betabus.methods.monitoring.drift import OUTCOME_DAYS
+from betabus.methods.units import DAY_S
+from betabus.schemas import ForecastSettings
+from betabus.studies.alerts.rules import (
+    AgentRule,
+    Claim,
+    CountRule,
+    Rule,
+    StagedVisit,
+    TimelineDay,
+    typical_percentiles,
+    typical_shares,
+)
+from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
+
+VISIT_EVERY_DAYS = 10
+LOOK_BACK_DAYS = 14
+FOLLOWED_DAYS = 45
+MIN_KNOWN_DAYS = 7  # of two weeks, for a typical day or an outcome
+DOUBLED_FROM_DAY = 10
+BLOCK_DAYS = 3
+SHUFFLES = 10
+
+
+class Outcome(NamedTuple):
+    claim: Claim
+    came_true: bool
+    miss_h: float  # with the proposed thresholds, or with those in force if none were proposed
+    present_miss_h: float
+
+
+@dataclass
+class StagedScore:
+    outcomes: list[Outcome] = field(default_factory=list)
+    false_episodes: int = 0
+    shuffled_days: int = 0
+    delays_days: list[float] = field(default_factory=list)  # 0: on the first doubled day; inf: never
+
+    @property
+    def alerts(self) -> list[Outcome]:
+        return [each for each in self.outcomes if each.claim.kind != "watch"]
+
+    @property
+    def false_episodes_per_180_days(self) -> float:
+        return 180 * self.false_episodes / self.shuffled_days
+
+    @property
+    def miss_ratio(self) -> float | None:
+        present_h = sum(each.present_miss_h for each in self.alerts)
+        return sum(each.miss_h for each in self.alerts) / present_h if present_h else None
+
+    @property
+    def median_delay_days(self) -> float | None:
+        return float(np.median(self.delays_days)) if self.delays_days else None
+
+
+@dataclass(frozen=True)
+class StagedEvaluation:
+    days: int
+    visits: int
+    scores: dict[str, StagedScore]  # by rule
+
+
+def evaluate_alerts(
+    channel: ChannelDays, settings: ForecastSettings, models: Models, on_progress: Callable[[float], None]
+) -> StagedEvaluation:
+    """Score betabus's two rules and the count rule on a channel's whole days."""
+    days = timeline_days(channel)
+    visits = list(staged_visits(days))
+    if not visits:
+        needed = LOOK_BACK_DAYS + MIN_KNOWN_DAYS + 1
+        raise TooFewDays(f"{channel.name}: {len(days)} well-covered days, and staging a visit needs about {needed}")
+    edges = np.array(channel.histograms[0].edges)
+    rules: dict[str, Rule] = {
+        "lasting": AgentRule(structs.replace(settings, alert_rule="lasting", alert_period="all"), models, edges),
+        "count": CountRule(),
+        "daily": AgentRule(structs.replace(settings, alert_rule="daily", alert_period="all"), models, edges),
+    }
+    scores = {}
+    for done, (name, rule) in enumerate(rules.items(), start=1):
+        scores[name] = score_rule(rule, days, visits, settings.tolerance)
+        on_progress(done / len(rules))
+    return StagedEvaluation(len(days), len(visits), scores)
+
+
+def timeline_days(channel: ChannelDays) -> list[TimelineDay]:
+    """Return the well-covered days' values. A day of more than 150 is represented by 150."""
+    summaries = {each.day: each for each in channel.days}
+    days = []
+    for histogram in (each for each in channel.histograms if each.day in summaries):
+        if histogram.digest:
+            packed = DayValues.of_digest(histogram.digest, histogram.day, histogram.timezone)
+            values = np.array(histogram.digest.values)
+        else:
+            packed = DayValues.of_summary(summaries[histogram.day], histogram.timezone)
+            values = 10 ** packed.log_power.astype(np.float64)
+        is_within = packed.seconds < DAY_S  # the days are staged in UTC, where none has 25 hours
+        days.append(TimelineDay(histogram.day, packed.seconds[is_within].astype(np.int64), values[is_within]))
+    return days
+
+
+def staged_visits(days: Sequence[TimelineDay], first_after_days: int = LOOK_BACK_DAYS) -> Iterator[StagedVisit]:
+    span_days = (days[-1].day - days[0].day).days if days else 0
+    for offset in range(first_after_days, span_days - MIN_KNOWN_DAYS + 1, VISIT_EVERY_DAYS):
+        day = days[0].day + timedelta(offset)
+        before = _between(days, day - timedelta(LOOK_BACK_DAYS), day - timedelta(1))
+        if len(before) >= MIN_KNOWN_DAYS:
+            thresholds = typical_percentiles(before)
+            if 0 < thresholds[0] < thresholds[1]:
+                yield StagedVisit(day, thresholds, typical_shares(before, thresholds), states_shares=False)
+
+
+def score_rule(fresh: Rule, days: list[TimelineDay], visits: list[StagedVisit], tolerance: float) -> StagedScore:
+    """Follow each staged visit with a rule that has seen all the days before it, and then the shuffled days."""
+    score = StagedScore()
+    rule = fresh.copy()
+    unseen = list(days)
+    for visit in visits:
+        while unseen and unseen[0].day < visit.day:
+            rule.take(unseen.pop(0))
+        _follow_visit(rule.copy(), days, visit, tolerance, score)
+    for seed in range(SHUFFLES):
+        score.false_episodes += _false_episodes(fresh.copy(), days, seed)
+        score.shuffled_days += len(days)
+    return score
+
+
+def _follow_visit(rule: Rule, days: list[TimelineDay], visit: StagedVisit, tolerance: float, score: StagedScore) -> None:
+    rule.visit(visit)
+    followed = _between(days, visit.day, visit.day + timedelta(FOLLOWED_DAYS))
+    doubling_day = visit.day + timedelta(DOUBLED_FROM_DAY)
+    doubled = [each.doubled() for each in followed if each.day >= doubling_day]
+    for day in followed:
+        if day.day == doubling_day and len(doubled) >= OUTCOME_DAYS and not rule.is_open("above"):
+            score.delays_days.append(_delay_days(rule.copy(), doubled))
+        for claim in rule.take(day):
+            after = _between(days, claim.day + timedelta(1), claim.day + timedelta(OUTCOME_DAYS))
+            if len(after) >= MIN_KNOWN_DAYS:
+                score.outcomes.append(_outcome(claim, after, visit, tolerance))
+
+
+def _delay_days(rule: Rule, doubled: list[TimelineDay]) -> float:
+    for day in doubled:
+        rule.take(day)
+        if rule.is_open("above"):
+            return (day.day - doubled[0].day).days
+    return math.inf
+
+
+def _outcome(claim: Claim, after: list[TimelineDay], visit: StagedVisit, tolerance: float) -> Outcome:
+    side = 0 if claim.direction == "below" else 1
+    excess = typical_shares(after, visit.thresholds)[side] - visit.shares[side]
+    came_true = excess > tolerance if claim.change == "more" else excess < -tolerance
+
+    def miss_h(thresholds: tuple[float, float]) -> float:
+        outside = np.mean([sum(each.shares(thresholds)) for each in after])
+        return 24 * abs(float(outside) - sum(visit.shares))
+
+    return Outcome(claim, came_true, miss_h(claim.proposal or visit.thresholds), miss_h(visit.thresholds))
+
+
+def _false_episodes(rule: Rule, days: list[TimelineDay], seed: int) -> int:
+    """Count the episodes on days that are shuffled in blocks, which keeps their noise and undoes every drift."""
+    blocks = [days[first : first + BLOCK_DAYS] for first in range(0, len(days), BLOCK_DAYS)]
+    shuffled: list[TimelineDay] = []
+    for number in np.random.default_rng(seed).permutation(len(blocks)):
+        shuffled += blocks[number]
+    thresholds = typical_percentiles(days)
+    rule.visit(StagedVisit(days[0].day, thresholds, typical_shares(days, thresholds), states_shares=True))
+    raised = 0
+    for offset, day in enumerate(shuffled):
+        claims = rule.take(replace(day, day=days[0].day + timedelta(offset)))
+        raised += sum(claim.kind != "watch" for claim in claims)
+    return raised
+
+
+def _between(days: Sequence[TimelineDay], first: date, last: date) -> list[TimelineDay]:
+    return [each for each in days if first <= each.day <= last]
