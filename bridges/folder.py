@@ -7,20 +7,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from betabus.bridges.outbox import Outbox
+from betabus.bridges.scanner import SET_ASIDE, FolderScanner, Scan
 from betabus.bridges.spool import SpoolError, UploadProgress
-from betabus.bridges.uploads import Upload, find_uploads
+from betabus.bridges.uploads import Upload
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
 from betabus.replay.options import with_overrides
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.libraries import MissingExtra
-from betabus.schemas.base import is_patient_id
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
 
-SET_ASIDE = "_set-aside"  # no pseudonym starts like this
 PATIENCE = 6  # settling times for which an unreadable file may be an upload that has stalled
 
 
@@ -32,10 +31,15 @@ class FolderBridge:
     settings: Settings
     settle_s: float
     set_aside: int = 0
+    is_blind: bool = False  # the last scan could not read all that there is
     _unchanged_since_s: dict[Upload, float] = field(default_factory=dict)
     _reasons: dict[Upload, str] = field(default_factory=dict)
     _finished: set[Upload] = field(default_factory=set)
-    _warned: set[str] = field(default_factory=set)
+    _denied: set[Upload] = field(default_factory=set)  # they stay in place, and are tried at every scan
+    _warnings: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self._scanner = FolderScanner(self.folder)
 
     def run(self, until_idle: bool) -> None:
         while self.poll(time.monotonic()) or not until_idle:
@@ -44,7 +48,9 @@ class FolderBridge:
 
     def poll(self, now_s: float) -> int:
         """Publishes what has settled. Returns how many uploads are still waiting."""
-        uploads = self._uploads()
+        scan = self._scanner.scan()
+        uploads = scan.uploads
+        self._denied = set()
         self._unchanged_since_s = {each: self._unchanged_since_s.get(each, now_s) for each in uploads}
         self._reasons = {each: self._reasons[each] for each in uploads if each in self._reasons}
         self._finished.intersection_update(uploads)
@@ -54,26 +60,28 @@ class FolderBridge:
                 self._process_upload(upload)
             if upload in self._reasons and unchanged_s >= PATIENCE * self.settle_s:
                 self._process_upload(upload)  # a sidecar may have been mended meanwhile
-                if upload not in self._finished and upload.is_unchanged():
+                if upload in self._reasons and upload not in self._finished and upload.is_unchanged():
                     self._set_aside(upload)
-        return len(uploads) - len(self._finished)
+        self._report(scan)
+        return len(uploads) - len(self._finished) - len(self._denied)
 
-    def _uploads(self) -> list[Upload]:
-        try:
-            entries = sorted(each for each in self.folder.iterdir() if not each.name.startswith((".", SET_ASIDE)))
-        except OSError as error:
-            self._warn_once(f"{self.folder} cannot be listed: {error.strerror}.")
-            return []
-        uploads = []
-        for entry in entries:
-            if not entry.is_dir() or not is_patient_id(entry.name):
-                self._warn_once(f"Something in {self.folder} is passed over: it is no folder named by a pseudonym.")
-                continue
-            try:
-                uploads += find_uploads(entry)
-            except (InputError, OSError):
-                self._warn_once(f"{entry.name}: the folder is passed over; `betabus inspect` on it says why.")
-        return uploads
+    def _report(self, scan: Scan) -> None:
+        """Show what is passed over in the readiness and the metrics, and log each problem when it begins."""
+        unreadable = scan.unreadable + [
+            f"{each.patient}: an upload cannot be read: no permission." for each in self._denied
+        ]
+        self.is_blind = bool(scan.problem or unreadable)
+        self.outbox.source_problem = scan.problem
+        self.outbox.metrics.skipped.labels("unreadable").set(len(unreadable))
+        self.outbox.metrics.skipped.labels("misnamed").set(scan.misnamed)
+        warnings = set(unreadable)
+        if scan.problem:
+            warnings.add(f"{self.folder}: {scan.problem}.")
+        if scan.misnamed:
+            warnings.add(f"Something in {self.folder} is passed over: it is no folder named by a pseudonym.")
+        for text in sorted(warnings - self._warnings):
+            log.warning("%s", text)
+        self._warnings = warnings
 
     def _process_upload(self, upload: Upload) -> None:
         try:
@@ -85,6 +93,9 @@ class FolderBridge:
             self._finished.add(upload)
         except (MissingExtra, SpoolError):
             raise
+        except PermissionError:
+            self._denied.add(upload)
+            self._reasons.pop(upload, None)
         except Exception as error:  # one upload must not stop every patient's
             self.outbox.check()  # a failure of the sender is not the upload's fault
             is_explained = isinstance(error, InputError)
@@ -123,8 +134,3 @@ class FolderBridge:
             log.warning("%s: an upload can be neither read nor moved: %s.", upload.patient, error.strerror)
         else:
             log.warning("%s: an upload cannot be read. It is in %s, with the reason.", upload.patient, target)
-
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
-            log.warning("%s", text)
-        self._warned.add(text)

@@ -32,13 +32,14 @@ class Outbox:
     def __init__(self, bus: Bus, spool: Spool) -> None:
         self.spool = spool
         self.dropped = 0
+        self.source_problem: str | None = None  # why the bridge cannot read its source
         self._bus = bus
         self._is_away = self._is_full = self._is_closing = False
         self._failure: Exception | None = None
         self.metrics = BridgeMetrics()
         self.metrics.waiting.set_function(lambda: spool.waiting)
         self.metrics.fullness.set_function(lambda: spool.fullness)
-        self.metrics.health.problem = lambda: BROKER_UNAVAILABLE if self._is_away else None
+        self.metrics.health.problem = lambda: BROKER_UNAVAILABLE if self._is_away else self.source_problem
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

@@ -1,6 +1,7 @@
 """What lies in a patient's upload folder, grouped into recordings."""
 
 import hashlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,10 +41,13 @@ class Upload:
         return fingerprint(self.patient, sorted(digests))
 
 
-def find_uploads(folder: Path) -> list[Upload]:
-    """Oldest first. Links are passed over, because one could lead to another patient's data."""
+def find_uploads(folder: Path, on_error: Callable[[OSError], object]) -> list[Upload]:
+    """List a patient's uploads, oldest first, and call `on_error` for each folder that cannot be listed.
+
+    Links are passed over, because one could lead to another patient's data.
+    """
     groups: dict[Path, dict[Path, tuple[int, int]]] = {}
-    for path in data_files(folder):
+    for path in data_files(folder, on_error):
         if not path.is_symlink() and path.suffix.lower() not in UNFINISHED_SUFFIXES:
             with suppress(FileNotFoundError):  # renamed just now
                 found = _size_and_time(path)

@@ -1,4 +1,4 @@
-# One machine. docs/deployment.md has the steps, and the three variables that must be set.
+# One machine. docs/deployment.md has the steps, and the variables to set.
 name: betabus
 
 x-service: &service
@@ -10,7 +10,6 @@ x-service: &service
 
 x-environment: &environment
   BETABUS_CONFIG: /etc/betabus/betabus.toml
-  BETABUS_BROKER: kafka://kafka:19092
   BETABUS_METRICS_HOST: 0.0.0.0 # of the container; the metrics' ports are not published
 
 x-betabus: &betabus
@@ -72,6 +71,7 @@ services:
   bridge:
     <<: *betabus
     command: [bridge, folder, /uploads]
+    group_add: ["${UPLOADS_GID:-10001}"] # the group of those who upload, whose folders others may not read
     volumes:
       - ./betabus.toml:/etc/betabus/betabus.toml:ro
       - data:/var/lib/betabus

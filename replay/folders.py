@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from betabus.schemas.errors import InputError
@@ -75,10 +76,10 @@ def unread_suffixes(folder: Path) -> list[str]:
     return sorted({format_suffix(each) or "no extension" for each in files} - READERS.keys())
 
 
-def data_files(folder: Path) -> list[Path]:
+def data_files(folder: Path, on_error: Callable[[OSError], object] | None = None) -> list[Path]:
     """Without hidden files, BIDS sidecars, and what a BIDS dataset keeps beside its raw data."""
     found: list[Path] = []
-    for parent, folders, names in os.walk(folder):
+    for parent, folders, names in os.walk(folder, onerror=on_error):
         if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(found) + len(names) > MAX_FILES:
             raise InputError(f"{folder}: it exceeds {MAX_FILES:,} files or {MAX_DEPTH} levels; name a folder inside it")
         extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()

@@ -100,6 +100,7 @@ def write_examples(folder, page, recordings):
 )
 def test_a_pages_commands_run_in_their_order(page, bus, recordings, tmp_path):
     own = {"BETABUS_BROKER": bus.url, "BETABUS_PREFIX": bus.prefix, "BETABUS_ARCHIVE": tmp_path / "archive.sqlite"}
+    publish(bus, [])  # the pages take a service for granted, and its topics with it
     if page == "deployment":  # it sends again what a release before this one could not read
         payload = encode(power_values([0], [1]))
         letter = {"source": Topic.POWER, "reason": "newer-version", "detail": "", "size": len(payload)}

@@ -41,5 +41,5 @@ def command(
         issued=time.time(),
         model=None if off else digest,
     )
-    asyncio.run(publish_all(Bus.from_url(broker, prefix), [message]))
+    asyncio.run(publish_all(Bus.existing(broker, prefix), [message]))
     say(f"Activated {'the ring-down' if off else digest[:12]} for {message.patient}, channel {message.channel}.")

@@ -29,5 +29,5 @@ def command(
         message = activation(read_card(store.load(digest)), None if off else digest)
     except ModelUnavailable as error:
         raise InputError(f"{store.path(digest)}: cannot be activated, because {error}") from None
-    asyncio.run(publish_all(Bus.from_url(broker, prefix), [message]))
+    asyncio.run(publish_all(Bus.existing(broker, prefix), [message]))
     say(f"{'Withdrew' if off else 'Activated'} {digest[:12]} for {message.patient}, channel {message.channel}.")

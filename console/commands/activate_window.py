@@ -33,5 +33,5 @@ def command(
         )
         for each in patients
     ]
-    asyncio.run(publish_all(Bus.from_url(broker, prefix), messages))
+    asyncio.run(publish_all(Bus.existing(broker, prefix), messages))
     say(f"{'Withdrew' if off else 'Activated'} {digest[:12]} for {', '.join(patients)}.")

@@ -12,20 +12,31 @@ def command(
     """Copy the output topics into a SQLite archive, going on from where it stopped."""
     import asyncio
     import logging
-    from contextlib import suppress
+    import time
+    from contextlib import ExitStack, suppress
     from functools import partial
 
     from betabus.console.text.terminal import interrupt_on_sigterm
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.health import Health
     from betabus.streams.metrics.server import serve_metrics
-    from betabus.streams.storage.archive import default_archive, open_archive
-    from betabus.streams.storage.archiver import Archiver
+    from betabus.streams.storage.archive import ArchiveLocked, default_archive, open_archive
+    from betabus.streams.storage.archiver import ARCHIVE_LOCKED, RETRY_S, Archiver
     from betabus.streams.storage.maintenance import erase_patients
 
     bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
-    with open_archive(path, create=True) as opened, serve_metrics(health, metrics_host, metrics_port):
-        logging.getLogger(__name__).info("Archiving into %s.", path)
+    log = logging.getLogger(__name__)
+    with serve_metrics(health, metrics_host, metrics_port), ExitStack() as stack:
+        while True:
+            try:
+                opened = stack.enter_context(open_archive(path, create=True))  # a migration needs the lock
+                break
+            except ArchiveLocked:
+                log.warning("Waiting, because %s.", ARCHIVE_LOCKED)
+                health.problem = lambda: ARCHIVE_LOCKED
+                health.beat()
+                time.sleep(RETRY_S)
+        log.info("Archiving into %s.", path)
         archiver = Archiver(bus, opened, partial(erase_patients, path), health)
         if until_idle:
             asyncio.run(archiver.copy(until_idle))

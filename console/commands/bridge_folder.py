@@ -55,5 +55,5 @@ def command(
         bridge.run(until_idle)
         if not outbox.drain():
             raise InputError(f"nothing can be sent to {bus.url}; run this again to send what waits in {spool}")
-        if bridge.set_aside:
+        if bridge.set_aside or bridge.is_blind:
             raise Exit(BAD_INPUT)

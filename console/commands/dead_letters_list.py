@@ -19,7 +19,7 @@ def command(
 
     async def show() -> bool:
         found = False
-        async for each in dead_letters(Bus.from_url(broker, prefix), DeadLetterFilter((), patient, reason)):
+        async for each in dead_letters(Bus.existing(broker, prefix), DeadLetterFilter((), patient, reason)):
             found = True
             if as_json:
                 sys.stdout.buffer.write(json_line(each))

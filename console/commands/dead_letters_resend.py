@@ -26,7 +26,7 @@ def command(
     if every == bool(ids or patient or reason) or "" in (ids or ()):
         raise InputError("choose the dead letters by their ids, --patient or --reason, or else give --all")
     sent, unsent = asyncio.run(
-        resend(Bus.from_url(broker, prefix), DeadLetterFilter(tuple(ids or ()), patient, reason))
+        resend(Bus.existing(broker, prefix), DeadLetterFilter(tuple(ids or ()), patient, reason))
     )
     if not sent and not unsent and not every:
         raise InputError("there are no such dead letters; `betabus dead-letters list` shows them")

@@ -48,7 +48,7 @@ def command(
         raise InputError("give an archive or --broker, not both")
     kinds = KINDS if bids else kinds
     if broker:
-        messages = from_broker(Bus.from_url(broker, prefix), kinds, patients)
+        messages = from_broker(Bus.existing(broker, prefix), kinds, patients)
     else:
         messages = from_archive(archive or default_archive(), kinds, patients)
 

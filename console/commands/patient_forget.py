@@ -22,15 +22,17 @@ def command(
     from betabus.schemas.base import check_patient_id
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
-    from betabus.streams.kafka.forgotten import announce_forgotten
+    from betabus.streams.kafka.forgotten import accept_patient, forget_patient
     from betabus.streams.model_store import ModelStore
     from betabus.streams.storage.archive import default_archive, open_archive
     from betabus.streams.storage.maintenance import erase_patients, replaced_archives
 
     check_patient_id(patient)
     if undo:
-        asyncio.run(announce_forgotten(Bus.from_url(broker, prefix), patient, is_forgotten=False))
-        say(f"{patient} is accepted again. Replay the data to rebuild what was erased.")
+        if asyncio.run(accept_patient(Bus.existing(broker, prefix), patient)):
+            say(f"{patient} is accepted again. Replay the data to rebuild what was erased.")
+        else:
+            say(f"{patient} is not forgotten, so nothing is changed.")
         return
     path, store, messages = archive or default_archive(), ModelStore(models), 0
     if archive or path.exists():
@@ -42,7 +44,7 @@ def command(
         raise InputError(f"this erases {patient} for good; `betabus patient export` keeps a copy, and --yes goes ahead")
 
     if not local:  # first, or the archive would fill again
-        asyncio.run(announce_forgotten(Bus.from_url(broker, prefix), patient))
+        asyncio.run(forget_patient(Bus.existing(broker, prefix), patient))
         say(f"Workers and archives drop {patient} now, or when they next start. `--undo` accepts the pseudonym again.")
     if path.exists():
         erase_patients(path, [patient])

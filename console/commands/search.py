@@ -105,7 +105,7 @@ def command(
         transport: Transport
         if broker:
             transport = stack.enter_context(
-                kafka_transport(Bus.from_url(broker, prefix), stack.enter_context(asyncio.Runner()))
+                kafka_transport(Bus.existing(broker, prefix), stack.enter_context(asyncio.Runner()))
             )
         else:
             path = archive or default_archive()

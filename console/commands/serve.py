@@ -27,7 +27,7 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.storage.archive import default_archive
 
-    access, bus = AccessPolicy.for_address(host, read_token(token_file)), Bus.from_url(broker, prefix)
+    access, bus = AccessPolicy.for_address(host, read_token(token_file)), Bus.existing(broker, prefix)
 
     async def run() -> None:
         stop = asyncio.Event()

@@ -21,7 +21,7 @@ def command(
     from betabus.streams.kafka.bus import Bus, parse_topic
     from betabus.streams.kafka.subscriber import DuplicateFilter, subscribe
 
-    bus = Bus.from_url(broker, prefix)
+    bus = Bus.existing(broker, prefix)
     wanted = parse_topic(topic.removeprefix(f"{prefix}."))
 
     async def follow() -> None:

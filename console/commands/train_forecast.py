@@ -57,7 +57,7 @@ def command(
         raise InputError("--history is for --architecture paper; the compact model always sees four weeks")
     if activate:
         broker = broker or load_config().broker or options.DEFAULT_BROKER
-    bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
+    bus, store = Bus.existing(broker, prefix) if broker else None, ModelStore(models)
 
     def train(channel: ChannelDays) -> None:
         channel.require_training_days()

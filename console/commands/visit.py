@@ -59,7 +59,7 @@ def command(
     if file:
         add_visit(file, visit)
     else:
-        asyncio.run(publish_all(Bus.from_url(broker, prefix), [visit]))
+        asyncio.run(publish_all(Bus.existing(broker, prefix), [visit]))
     say(f"Recorded the visit of {patient} for channel {channel} in {file or broker}.")
 
 

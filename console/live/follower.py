@@ -7,14 +7,15 @@ from collections import deque
 from contextlib import aclosing
 from dataclasses import dataclass, field
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer
 
 from betabus.console.live.signals import TOPICS, LiveSignals
 from betabus.schemas import Topic
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.metadata import describe_topics, partitions_of, position_key
 from betabus.streams.kafka.subscriber import subscribe
-from betabus.streams.kafka.topic_setup import ensure_topics
+from betabus.streams.kafka.topic_setup import create_missing_topics
 
 log = logging.getLogger(__name__)
 
@@ -55,15 +56,13 @@ class TopicFollower:
 
     async def _follow(self) -> None:
         async with asyncio.timeout(CONNECT_S):
-            counts = await ensure_topics(self.bus)
-            cluster = (await self.bus.admin_request(lambda admin: admin.describe_cluster()))["cluster_id"]
+            await create_missing_topics(self.bus)
         self._ends.clear()
         async with self.bus.reader() as probe:
-            taking = asyncio.create_task(self._take(await self._end_offsets(probe, counts, TOPICS)))
+            taking = asyncio.create_task(self._take(await self._end_offsets(probe, TOPICS)))
             try:
                 while not taking.done():  # a consumer waits for a lost broker in silence, so keep asking
-                    ends = await self._end_offsets(probe, counts, DAILY_TOPICS)
-                    self._note_ends({f"{cluster}/{partition}": end for partition, end in ends.items()})
+                    self._note_ends(await self._end_offsets(probe, DAILY_TOPICS))
                     self._report(None)
                     await asyncio.wait([taking], timeout=CHECK_S)
                 taking.result()
@@ -77,13 +76,12 @@ class TopicFollower:
             async for messages, _ in batches:
                 self.signals.take(messages)
 
-    async def _end_offsets(
-        self, probe: AIOKafkaConsumer, counts: dict[str, int], topics: tuple[Topic, ...]
-    ) -> dict[str, int]:
-        names = [self.bus.topic_name(topic) for topic in topics]
+    async def _end_offsets(self, probe: AIOKafkaConsumer, wanted: tuple[Topic, ...]) -> dict[str, int]:
+        names = [self.bus.topic_name(topic) for topic in wanted]
         async with asyncio.timeout(ANSWER_S):
-            ends = await probe.end_offsets([TopicPartition(name, n) for name in names for n in range(counts[name])])
-        return {f"{each.topic}/{each.partition}": end for each, end in ends.items()}
+            topics = await describe_topics(probe)
+            ends = await probe.end_offsets(partitions_of(topics, names))
+        return {position_key(topics, partition): end for partition, end in ends.items()}
 
     def _note_ends(self, ends: dict[str, int]) -> None:
         now_s = time.monotonic()

@@ -112,3 +112,61 @@ groups:
         labels: { severity: critical, audience: operations }
         annotations:
           summary: "The spool of {{ $labels.instance }} is over half full."
+
+      - alert: BetabusPatientStalled
+        expr: sum by (reason) (max_over_time(betabus_stalled_patients[10m])) > 0
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "A patient's state is {{ $labels.reason }}. The worker's log names the patient."
+
+      - alert: BetabusTopicMisconfigured
+        expr: max(betabus_misconfigured_topics) > 0
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "A topic's settings can lose data. The worker's log names the cure."
+
+      - alert: BetabusWrongPartition
+        expr: >-
+          sum (
+          (betabus_misplaced_messages_total unless betabus_misplaced_messages_total offset 1h)
+          or increase(betabus_misplaced_messages_total[1h])
+          ) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "A producer puts records on the wrong partition. The worker's log names the patient."
+
+      - alert: BetabusTopicChanged
+        expr: >-
+          sum by (change) (
+          (betabus_topic_changes_total unless betabus_topic_changes_total offset 1h)
+          or increase(betabus_topic_changes_total[1h])
+          ) > 0
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "A topic has changed ({{ $labels.change }}). The archive's log names it."
+
+      - alert: BetabusArchiveOutdated
+        expr: max(betabus_archive_unread_messages{reason="newer-version"}) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "The archive holds messages of a newer betabus. Upgrade it."
+
+      - alert: BetabusArchiveMalformed
+        expr: max(delta(betabus_archive_unread_messages{reason="malformed"}[1h])) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "The archive met records that are no messages. Its log says where."
+
+      - alert: BetabusArchiveLocked
+        expr: max(betabus_archive_locked) > 0
+        for: 2m
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "Another program has locked the archive, so nothing is stored."
+
+      - alert: BetabusUploadsSkipped
+        expr: sum by (reason) (betabus_uploads_skipped) > 0
+        for: 5m
+        labels: { severity: critical, audience: operations }
+        annotations:
+          summary: "The bridge passes over uploads that are {{ $labels.reason }}. See its log."

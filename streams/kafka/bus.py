@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -21,6 +21,7 @@ from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.security import client_options, diagnose_refusal, mismatch_hint
 
 MAX_REQUEST_BYTES = 4 << 20
+MAX_RECORD_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy partitions this long
 CONNECT_TIMEOUT_S = 3.0
 FAILOVER_S = 30.0
@@ -38,6 +39,7 @@ class Bus:
     prefix: str = DEFAULT_PREFIX
     security: Security = field(default_factory=Security)
     topics: Topics = field(default_factory=Topics)
+    must_exist: bool = False  # a prefix with no topics is refused, and not set up
 
     @classmethod
     def from_url(cls, url: str, prefix: str = DEFAULT_PREFIX) -> Self:
@@ -46,6 +48,11 @@ class Bus:
             raise InputError(f"the prefix {prefix!r} must be up to 100 letters, digits, dots, dashes or underscores")
         config = load_config()
         return cls(",".join(map(_parse_address, url.split(","))), prefix, config.security, config.topics)
+
+    @classmethod
+    def existing(cls, url: str, prefix: str = DEFAULT_PREFIX) -> Self:
+        """Make the bus of a command that only reads or adds to a service, for which a new prefix is a typing error."""
+        return replace(cls.from_url(url, prefix), must_exist=True)
 
     @property
     def url(self) -> str:
@@ -67,6 +74,14 @@ class Bus:
 
     def client_options(self) -> dict[str, Any]:
         return {"bootstrap_servers": self.address, **client_options(self.security)}
+
+    def consumer_options(self) -> dict[str, Any]:
+        return {
+            **self.client_options(),
+            "auto_offset_reset": "earliest",
+            "fetch_max_wait_ms": FETCH_WAIT_MS,
+            "isolation_level": "read_committed",  # the default hands out the records of aborted transactions
+        }
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
@@ -101,9 +116,7 @@ class Bus:
     @asynccontextmanager
     async def reader(self) -> AsyncIterator[AIOKafkaConsumer]:
         """A consumer outside any group."""
-        client = AIOKafkaConsumer(
-            **self.client_options(), auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS
-        )
+        client = AIOKafkaConsumer(**self.consumer_options())
         async with self._connect(client, client.stop):
             yield client
 

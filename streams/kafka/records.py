@@ -1,6 +1,7 @@
 """Kafka's records: what a worker needs of one, and reading a stretch of them outside any consumer group."""
 
 import functools
+import sys
 from collections.abc import AsyncIterator, Iterable, Mapping
 from typing import NamedTuple, Self
 
@@ -11,6 +12,7 @@ ORIGIN_HEADER = "betabus-origin-ms"
 MAX_DIGITS = 15
 
 Headers = list[tuple[str, bytes]]
+Offsets = Mapping[TopicPartition, int]
 
 
 class Record(NamedTuple):
@@ -24,8 +26,14 @@ class Record(NamedTuple):
     def from_kafka(cls, record: ConsumerRecord) -> Self:
         arrived_s = record.timestamp / 1000
         origin_ms = record.headers and integer_header(record.headers, ORIGIN_HEADER)
-        key = (record.key or b"").decode(errors="replace")
+        key = key_of(record)
         return cls(record.offset, key, record.value or b"", arrived_s, origin_ms / 1000 if origin_ms else arrived_s)
+
+
+def key_of(record: ConsumerRecord) -> str:
+    """Return the record's key as text, whatever its producer put there."""
+    key: bytes = record.key or b""
+    return key.decode(errors="replace")
 
 
 def integer_header(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> int:
@@ -43,21 +51,37 @@ def partition_for(key: str, count: int) -> int:
 
 
 async def read_records(
-    reader: AIOKafkaConsumer, starts: Mapping[TopicPartition, int], stops: Mapping[TopicPartition, int] | None
+    reader: AIOKafkaConsumer, starts: Offsets, stops: Offsets | None
 ) -> AsyncIterator[list[ConsumerRecord]]:
-    """Batches from each partition's start up to its stop, or for ever."""
+    """Yield batches of records from each partition's start up to its stop, or for ever."""
+    async for records, _ in poll_records(reader, starts, stops):
+        if records:
+            yield records
+
+
+async def poll_records(
+    reader: AIOKafkaConsumer, starts: Offsets, stops: Offsets | None
+) -> AsyncIterator[tuple[list[ConsumerRecord], dict[TopicPartition, int]]]:
+    """Yield the records of each poll, even if there are none, with the positions that have moved.
+
+    A position also moves without a record: compaction, expiry and transactions leave holes in the offsets.
+    """
     reader.assign(list(starts))
     for partition, offset in starts.items():
         reader.seek(partition, offset)
-    unfinished = {each for each in starts if stops is None or starts[each] < stops[each]}
-    reader.pause(*(starts.keys() - unfinished))
+    limits = stops or dict.fromkeys(starts, sys.maxsize)
+    unfinished = {partition: offset for partition, offset in starts.items() if offset < limits[partition]}
+    reader.pause(*(starts.keys() - unfinished.keys()))
     while unfinished:
         fetched = await reader.getmany(*unfinished, timeout_ms=200, max_records=2000)
-        batch = [r for each, records in fetched.items() for r in records if stops is None or r.offset < stops[each]]
-        if batch:
-            yield batch
-        if stops is not None:
-            # By position, not by the last record: compaction and expiry leave holes.
-            finished = [each for each in unfinished if await reader.position(each) >= stops[each]]
-            reader.pause(*finished)
-            unfinished.difference_update(finished)
+        records = []
+        moved = {}
+        for partition, before in list(unfinished.items()):
+            records += [record for record in fetched.get(partition, ()) if record.offset < limits[partition]]
+            position = min(await reader.position(partition), limits[partition])
+            if position != before:
+                moved[partition] = unfinished[partition] = position
+            if position == limits[partition]:
+                reader.pause(partition)
+                del unfinished[partition]
+        yield records, moved

@@ -1,19 +1,37 @@
 """Reads topics outside any consumer group."""
 
+import asyncio
 import logging
+import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass, field
 
-from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
 
 from betabus.schemas import Message, Topic, UnusableMessage, decode
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
-from betabus.streams.kafka.records import read_records
-from betabus.streams.kafka.topic_setup import ensure_topics
+from betabus.streams.kafka.metadata import TopicsByName, describe_topics, fetch_end_offsets, partitions_of, position_key
+from betabus.streams.kafka.records import Offsets, key_of, poll_records
+from betabus.streams.kafka.topic_setup import create_missing_topics
+from betabus.streams.unreadable import UnreadableRecord
 
 log = logging.getLogger(__name__)
 
 REMEMBERED_IDS = 1_000_000
+TOPIC_CHECK_S = 5.0
+
+
+@dataclass
+class Batch:
+    """What one poll brought. The erased patients must be erased before the messages are used."""
+
+    erased: set[str] = field(default_factory=set)
+    messages: list[Message] = field(default_factory=list)
+    unreadable: list[UnreadableRecord] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)  # those that have moved, by `position_key`
 
 
 async def subscribe(
@@ -23,36 +41,115 @@ async def subscribe(
     positions: Mapping[str, int] | None = None,
     on_forgotten: Callable[[Iterable[str]], object] = lambda _: None,
 ) -> AsyncGenerator[tuple[list[Message], dict[str, int]], None]:
-    """Batches of messages, each with the positions after it by `topic/partition`. Forgotten patients are left out."""
-    counts, forgotten = await ensure_topics(bus), ForgottenPatients(bus)
-    by_name = {bus.topic_name(topic): topic for topic in topics}
-    partitions = [TopicPartition(name, number) for name in by_name for number in range(counts[name])]
-    async with bus.reader() as reader:
-        await forgotten.catch_up(reader)
-        on_forgotten(forgotten.patients)
-        starts = {each: (positions or {}).get(f"{each.topic}/{each.partition}", 0) for each in partitions}
-        if resumed := [each for each in partitions if starts[each]]:
-            for each, oldest in (await reader.beginning_offsets(resumed)).items():
-                if oldest > starts[each]:
-                    log.warning("%s/%s: offsets %s to %s expired unread", *each, starts[each], oldest - 1)
-        starts[forgotten.partition] = forgotten.position
-        stops = await reader.end_offsets(list(starts)) if until_idle else None
-        async for batch in read_records(reader, starts, stops):
-            for record in (each for each in batch if each.topic not in by_name):
-                forgotten.apply(record)
-                on_forgotten(forgotten.patients)
-            records = [each for each in batch if each.topic in by_name]
-            messages = [each for record in records if (each := _decode(by_name[record.topic], record))]
-            reached = {f"{each.topic}/{each.partition}": each.offset + 1 for each in records}
-            yield [each for each in messages if each.patient not in forgotten.patients], reached
+    """Yield batches of messages, each with the positions after it. What is forgotten is left out."""
+    async with aclosing(Subscription(bus, topics, positions or {}).batches(until_idle)) as batches:
+        async for batch in batches:
+            on_forgotten(batch.erased)
+            yield batch.messages, batch.positions
 
 
-def _decode(topic: Topic, record: ConsumerRecord) -> Message | None:
+class Subscription:
+    """Reads topics from given positions. A topic that is made anew and an added partition are read from their start."""
+
+    def __init__(self, bus: Bus, topics: Iterable[Topic], positions: Mapping[str, int]) -> None:
+        self._bus = bus
+        self._wanted = {bus.topic_name(topic): topic for topic in topics}
+        self._positions = dict(positions)
+
+    async def batches(self, until_idle: bool) -> AsyncGenerator[Batch, None]:
+        """Yield batches up to the topics' present ends, or for ever. The first holds every partition's position."""
+        while True:
+            async with aclosing(self._read_until_topics_change(until_idle)) as batches:
+                async for batch in batches:
+                    self._positions |= batch.positions
+                    yield batch
+            if until_idle:
+                return
+
+    async def _read_until_topics_change(self, until_idle: bool) -> AsyncGenerator[Batch, None]:
+        topics = await create_missing_topics(self._bus)
+        async with self._bus.reader() as reader, self._bus.reader() as side_reader:
+            forgotten = ForgottenPatients(self._bus, topics, side_reader)
+            await forgotten.catch_up()
+            ends = await fetch_end_offsets(reader, partitions_of(topics, list(self._wanted)))
+            starts = await self._find_starts(reader, topics, ends)
+            first = await self._make_batch(topics, forgotten, [], starts)
+            first.erased |= forgotten.patients
+            yield first
+
+            if not until_idle:
+                starts[forgotten.partition] = forgotten.position  # so that an event ends the wait for records
+            checked_s = time.monotonic()
+            async for records, moved in poll_records(reader, starts, ends if until_idle else None):
+                if moved:
+                    yield await self._make_batch(topics, forgotten, records, moved)
+                if not until_idle and time.monotonic() - checked_s > TOPIC_CHECK_S:
+                    if await _have_changed(topics, side_reader):
+                        return
+                    checked_s = time.monotonic()
+
+    async def _find_starts(
+        self, reader: AIOKafkaConsumer, topics: TopicsByName, ends: Offsets
+    ) -> dict[TopicPartition, int]:
+        starts = {partition: self._positions.get(position_key(topics, partition), 0) for partition in ends}
+        resumed = [partition for partition, start in starts.items() if start]
+        if not resumed:
+            return starts
+        for partition, oldest in (await reader.beginning_offsets(resumed)).items():
+            if starts[partition] < oldest:
+                log.warning("%s/%s: offsets %s to %s expired unread", *partition, starts[partition], oldest - 1)
+            elif starts[partition] > ends[partition]:
+                log.warning("%s/%s has lost its last records, and is read from its start", *partition)
+                starts[partition] = oldest
+        return starts
+
+    async def _make_batch(
+        self, topics: TopicsByName, forgotten: ForgottenPatients, records: list[ConsumerRecord], moved: Offsets
+    ) -> Batch:
+        if forgotten.partition in moved:
+            await forgotten.catch_up()
+        decoded = []
+        for record in records:
+            if record.topic in self._wanted:
+                content = _decode(self._wanted[record.topic], record)
+                partition = TopicPartition(record.topic, record.partition)
+                if not await forgotten.should_drop(content.patient, partition, record.offset):
+                    decoded.append((content, partition, record.offset))
+
+        events_key = position_key(topics, forgotten.partition)
+        batch = Batch(erased=forgotten.erased_since(self._positions.get(events_key, 0)))
+        batch.positions = {position_key(topics, partition): offset for partition, offset in moved.items()}
+        batch.positions[events_key] = forgotten.position
+        for content, partition, offset in decoded:
+            if forgotten.covers(content.patient, partition, offset):
+                continue  # by an event that was read for a later record of this batch
+            if isinstance(content, UnreadableRecord):
+                batch.unreadable.append(content)
+            else:
+                batch.messages.append(content)
+        return batch
+
+
+async def _have_changed(topics: TopicsByName, reader: AIOKafkaConsumer) -> bool:
     try:
-        return decode(topic, record.value or b"")
+        async with asyncio.timeout(TOPIC_CHECK_S):
+            found = await describe_topics(reader)
+    except (KafkaError, TimeoutError):
+        return False  # a subscriber waits for an absent broker
+    for name, before in topics.items():
+        now = found.get(name, before)
+        if (now.key, now.partition_count) != (before.key, before.partition_count):
+            return True
+    return False
+
+
+def _decode(topic: Topic, record: ConsumerRecord) -> Message | UnreadableRecord:
+    payload = record.value or b""
+    try:
+        return decode(topic, payload)
     except UnusableMessage as error:
-        log.warning("Skipped %s/%s offset %s: %s", record.topic, record.partition, record.offset, error)
-        return None
+        log.warning("%s/%s offset %s cannot be read: %s", record.topic, record.partition, record.offset, error)
+        return UnreadableRecord.from_error(topic, key_of(record), payload, error)
 
 
 class DuplicateFilter:

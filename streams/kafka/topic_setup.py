@@ -1,6 +1,7 @@
 """Creates the topics that are missing. Existing ones are left as they are."""
 
 import asyncio
+import logging
 import math
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -10,7 +11,10 @@ from betabus.schemas import Topic
 from betabus.schemas.errors import InputError
 from betabus.streams.config import Topics
 from betabus.streams.kafka.bus import MAX_REQUEST_BYTES, BrokerUnavailable, Bus
+from betabus.streams.kafka.metadata import TopicsByName, describe_topics
 from betabus.streams.topology import STAGES
+
+log = logging.getLogger(__name__)
 
 USUAL_REPLICAS = 3
 LEADER_WAIT_S = 30
@@ -42,28 +46,66 @@ def topic_config(topic: Topic, layout: Topics) -> dict[str, str]:
     return config
 
 
-async def ensure_topics(bus: Bus) -> dict[str, int]:
-    """The number of partitions of each topic."""
+def topic_configs(bus: Bus) -> dict[str, dict[str, str]]:
+    """Return the settings of each topic that betabus uses, by its name on the broker."""
     configs = {bus.topic_name(topic): topic_config(topic, bus.topics) for topic in Topic}
-    sources = {bus.checkpoint_topic_name(stage.name): bus.topic_name(stage.source) for stage in STAGES}
-    configs |= dict.fromkeys([*sources, bus.forgotten_topic_name], COMPACTED)
+    return configs | dict.fromkeys([*_checkpoint_sources(bus), bus.forgotten_topic_name], COMPACTED)
 
-    async def create_missing(admin: AIOKafkaAdminClient) -> dict[str, int]:
-        counts, leaderless = await _describe(admin, list(configs))
-        if missing := {name: config for name, config in configs.items() if name not in counts}:
-            wanted = {name: counts.get(sources.get(name, ""), bus.topics.partitions) for name in missing}
-            await _create(bus, admin, missing, wanted | {bus.forgotten_topic_name: 1})
+
+async def ensure_topics(bus: Bus) -> TopicsByName:
+    """Create the missing topics, and refuse an input whose partitions no longer match its checkpoints'."""
+    topics = await create_missing_topics(bus)
+    for checkpoints, source in _checkpoint_sources(bus).items():
+        source_count = topics[source].partition_count
+        checkpoint_count = topics[checkpoints].partition_count
+        if source_count != checkpoint_count:
+            raise PartitionsChanged(f"{source} has {source_count} partitions and {checkpoints} {checkpoint_count}")
+    return topics
+
+
+async def create_missing_topics(bus: Bus) -> TopicsByName:
+    """Create the topics that are missing, also those that a release adds, and describe them all."""
+    configs = topic_configs(bus)
+
+    async def create_and_wait(admin: AIOKafkaAdminClient) -> TopicsByName:
+        found = await describe_topics(admin)
+        missing = {name: config for name, config in configs.items() if name not in found}
+        if len(missing) == len(configs):
+            _check_new_prefix(bus, found)
+        if missing:
+            await _create(bus, admin, missing, _partition_counts(bus, found))
         for _ in range(LEADER_WAIT_S * 10):
-            if len(counts) == len(configs) and not leaderless:
-                return counts
+            if all(name in found and found[name].has_leaders for name in configs):
+                return {name: found[name] for name in configs}
             await asyncio.sleep(0.1)
-            counts, leaderless = await _describe(admin, list(configs))
+            found = await describe_topics(admin)
         raise BrokerUnavailable(f"the broker at {bus.url} gave the topics no leader within {LEADER_WAIT_S} s")
 
-    counts = await bus.admin_request(create_missing)
-    for checkpoints, source in sources.items():
-        if counts[checkpoints] != counts[source]:
-            raise PartitionsChanged(f"{source} has {counts[source]} partitions and {checkpoints} {counts[checkpoints]}")
+    return await bus.admin_request(create_and_wait)
+
+
+def _checkpoint_sources(bus: Bus) -> dict[str, str]:
+    return {bus.checkpoint_topic_name(stage.name): bus.topic_name(stage.source) for stage in STAGES}
+
+
+def _check_new_prefix(bus: Bus, found: TopicsByName) -> None:
+    """Refuse a prefix that has no topics, or else log that it is set up beside others."""
+    suffix = bus.forgotten_topic_name.removeprefix(bus.prefix)
+    prefixes = ", ".join(sorted(name.removesuffix(suffix) for name in found if name.endswith(suffix)))
+    if bus.must_exist:
+        cure = f"the prefixes there are: {prefixes}" if prefixes else "`betabus worker` or `betabus replay` makes them"
+        raise InputError(f"the broker at {bus.url} has no topics with the prefix {bus.prefix!r}; {cure}")
+    if prefixes:
+        log.info("Creating topics with the new prefix %r. The broker also has: %s.", bus.prefix, prefixes)
+
+
+def _partition_counts(bus: Bus, found: TopicsByName) -> dict[str, int]:
+    """Choose each topic's number of partitions. A stage's checkpoints have as many as its input."""
+    counts = dict.fromkeys(topic_configs(bus), bus.topics.partitions)
+    counts[bus.forgotten_topic_name] = 1
+    for checkpoints, source in _checkpoint_sources(bus).items():
+        if source in found:
+            counts[checkpoints] = found[source].partition_count
     return counts
 
 
@@ -84,11 +126,3 @@ async def _create(
     for name, code, *_ in (await admin.create_topics(topics)).topic_errors:
         if (error := for_code(code)) not in (NoError, TopicAlreadyExistsError):
             raise InputError(f"the broker at {bus.url} refused to create {name}: {error.__name__}")
-
-
-async def _describe(admin: AIOKafkaAdminClient, names: list[str]) -> tuple[dict[str, int], bool]:
-    """The partition counts, and whether any partition lacks a leader."""
-    # Asking for all topics never makes a broker create one with its own defaults.
-    ours = [topic for topic in await admin.describe_topics() if topic["topic"] in names and topic["partitions"]]
-    leaderless = any(partition["leader"] < 0 for topic in ours for partition in topic["partitions"])
-    return {topic["topic"]: len(topic["partitions"]) for topic in ours}, leaderless

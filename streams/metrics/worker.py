@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
-from prometheus_client import Counter, Histogram
+from prometheus_client import Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -20,6 +20,8 @@ from betabus.streams.topology import STAGES, Stage
 PROCESSING_BUCKETS_S = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 DELAY_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300, 3600)
 SIZE_BUCKETS = (1e4, 3e4, 1e5, 3e5, 1e6, 3e6, 1e7, 3e7)
+
+StallReason = Literal["unreadable", "unsaved"]
 
 
 class StageMetrics(NamedTuple):
@@ -46,6 +48,11 @@ class WorkerMetrics(Collector):
         self.patients = PatientCollector(self._settings)
         self.lags: dict[tuple[str, int], int] = {}
         self.unsaved_since_s: Callable[[], Iterable[tuple[str, float | None]]] = list  # a partition each, by stage
+        self.stall_reasons: Callable[[], list[StallReason]] = list  # one for each stalled patient and stage
+        self.misconfigured_topics = Gauge(
+            "betabus_misconfigured_topics", "Topics whose settings can lose data.", registry=self.health.registry
+        )
+        self.misplaced_messages = self._counter("misplaced_messages", "Inputs that came on the wrong partition.")
         self.checkpoint_failures = self._counter("checkpoint_failures", "States that could not be saved.")
         self.forgotten_messages = self._counter("forgotten_messages", "Inputs dropped as a forgotten patient's.")
         self._bursts = BurstCollector(self._settings.max_channels, clock_s)
@@ -108,6 +115,12 @@ class WorkerMetrics(Collector):
         for name in self.stages:
             age.add_metric((name,), max((now_s - at_s for of, at_s in waiting if at_s and of == name), default=0))
         yield age
+        meaning = "Patients whose checkpoint cannot be read, or whose state cannot be saved."
+        stalled = GaugeMetricFamily("betabus_stalled_patients", meaning, labels=("reason",))
+        reasons = self.stall_reasons()
+        for reason in get_args(StallReason):
+            stalled.add_metric((reason,), reasons.count(reason))
+        yield stalled
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"betabus_{name}", meaning, labels, registry=self.health.registry)

@@ -10,22 +10,26 @@ from typing import Literal, NamedTuple, TypeVar
 import msgspec
 import platformdirs
 
-from betabus.schemas import Histogram, Message, Topic
+from betabus.schemas import Histogram, Message, Topic, UnusableMessage, decode
 from betabus.schemas.base import fingerprint
 from betabus.schemas.codec import type_name
 from betabus.schemas.errors import InputError
 from betabus.schemas.power import Period
 from betabus.streams.config_sources import load_config
 from betabus.streams.storage.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
+from betabus.streams.unreadable import UnreadableRecord
 
 __all__ = [
     "APPLICATION_ID",
     "FORMAT",
     "RESULTS_ARCHIVE",
     "Archive",
+    "ArchiveLocked",
     "DayIndexEntry",
+    "archive_error",
     "default_archive",
     "is_archive",
+    "is_lock_error",
     "open_archive",
 ]
 
@@ -44,6 +48,10 @@ MessageT = TypeVar("MessageT", bound=Message)
 ProvenanceKind = Literal["version", "input", "setting", "doubt"]
 
 
+class ArchiveLocked(InputError):
+    """Another program holds the archive's lock. Trying again later may work."""
+
+
 class DayIndexEntry(NamedTuple):
     channel: str
     day: date
@@ -55,16 +63,38 @@ class Archive:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
 
-    def store(self, messages: Iterable[Message], positions: Mapping[str, int] | None = None) -> None:
-        """One transaction, so the positions never run ahead of the messages. Raw signal is not kept."""
-        rows = (
-            (each.topic.value, each.id, each.patient, type_name(type(each)), msgspec.json.encode(each).decode())
-            for each in messages
-            if each.topic is not Topic.LFP
-        )
+    def set_lock_timeout(self, seconds: float) -> None:
+        """Set how long a write waits for another program's lock before it fails."""
+        self._database.execute(f"PRAGMA busy_timeout = {round(1000 * seconds)}")
+
+    def store(
+        self,
+        messages: Iterable[Message],
+        positions: Mapping[str, int] | None = None,
+        unreadable: Iterable[UnreadableRecord] = (),
+    ) -> None:
+        """Store all in one transaction, so that the positions never run ahead. Raw signal is not kept."""
+        unread_rows = ((*record, fingerprint(record.payload)) for record in unreadable)
         with self._database:
-            self._database.executemany("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", rows)
+            self._insert(messages)
+            self._database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
             self._database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
+
+    def recover_unread(self) -> int:
+        """Move the kept records that this release can decode to the messages, and return their number."""
+        recovered = []
+        with self._database:
+            self._database.execute("BEGIN IMMEDIATE")
+            for rowid, topic, payload in self._database.execute("SELECT rowid, topic, payload FROM unread ORDER BY 1"):
+                with suppress(UnusableMessage, ValueError):  # ValueError is a topic that this release lacks
+                    self._insert([decode(Topic(topic), payload)])
+                    recovered.append((rowid,))
+            self._database.executemany("DELETE FROM unread WHERE rowid = ?", recovered)
+        return len(recovered)
+
+    def count_unread(self) -> dict[str, int]:
+        """Count the kept records by the reason that they could not be decoded."""
+        return dict(self._database.execute("SELECT reason, count(*) FROM unread GROUP BY reason"))
 
     def positions(self) -> dict[str, int]:
         return dict(self._database.execute("SELECT partition, next_offset FROM positions"))
@@ -114,6 +144,14 @@ class Archive:
         query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
         return [row[0] for row in self._database.execute(query, (patient, kind))]
 
+    def _insert(self, messages: Iterable[Message]) -> None:
+        rows = (
+            (each.topic.value, each.id, each.patient, type_name(type(each)), msgspec.json.encode(each).decode())
+            for each in messages
+            if each.topic is not Topic.LFP
+        )
+        self._database.executemany("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", rows)
+
     def _select_messages(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
         decoder = msgspec.json.Decoder(kind)
         return (decoder.decode(row[0]) for row in self._database.execute(f"SELECT body FROM messages {rows}", values))
@@ -121,6 +159,16 @@ class Archive:
 
 def default_archive() -> Path:
     return load_config().archive or platformdirs.user_data_path("betabus") / "archive.sqlite"
+
+
+def is_lock_error(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+
+
+def archive_error(path: Path, error: sqlite3.Error) -> InputError:
+    """Turn SQLite's error into one that names the archive."""
+    kind = ArchiveLocked if is_lock_error(error) else InputError
+    return kind(f"{path}: cannot use the archive: {error}")
 
 
 def is_archive(path: Path) -> bool:
@@ -155,7 +203,7 @@ def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
             upgrade(database)
         yield Archive(database)
     except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot use the archive: {error}") from None
+        raise archive_error(path, error) from None
     finally:
         if database:
             database.close()

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = 0x62627573  # "bbus"
 
 _FORMAT_1 = f"""
@@ -47,6 +47,16 @@ END;
 {_INDEX_DAYS.format(rows="true")}
 """
 
+# Records that could not be decoded, as they came. Each start of `betabus archive` tries them again.
+_FORMAT_3 = """
+CREATE {temp} TABLE IF NOT EXISTS unread (
+    topic TEXT NOT NULL, patient TEXT NOT NULL, reason TEXT NOT NULL, payload BLOB NOT NULL, digest TEXT NOT NULL,
+    UNIQUE (topic, patient, digest)
+);
+"""
+
+_MIGRATIONS = {2: _FORMAT_2, 3: _FORMAT_3}  # by the format that each leads to
+
 
 def create_tables(database: sqlite3.Connection) -> None:
     """Those of the first format, so that a new archive takes the same steps as an old one."""
@@ -54,11 +64,13 @@ def create_tables(database: sqlite3.Connection) -> None:
 
 
 def upgrade(database: sqlite3.Connection) -> None:
-    """All or nothing. An archive that cannot be written gets the new tables for this connection only."""
+    """Migrate in one transaction. An archive that cannot be written gets the new tables for this connection only."""
+    (found,) = database.execute("PRAGMA user_version").fetchone()
+    steps = "".join(script for number, script in _MIGRATIONS.items() if number > found)
     try:
-        database.executescript(f"BEGIN IMMEDIATE; {_FORMAT_2.format(temp='')} PRAGMA user_version = 2; COMMIT;")
+        database.executescript(f"BEGIN IMMEDIATE; {steps.format(temp='')} PRAGMA user_version = {FORMAT}; COMMIT;")
     except sqlite3.OperationalError as error:
         database.rollback()
         if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
             raise
-        database.executescript(_FORMAT_2.format(temp="TEMP"))
+        database.executescript(steps.format(temp="TEMP"))

@@ -2,23 +2,26 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable
-
-from aiokafka import TopicPartition
-from prometheus_client import Gauge
+import sqlite3
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from contextlib import aclosing
 
 from betabus.schemas.topics import OUTPUT_TOPICS
 from betabus.streams.kafka.bus import BrokerUnavailable, Bus
-from betabus.streams.kafka.subscriber import subscribe
-from betabus.streams.kafka.topic_setup import ensure_topics
+from betabus.streams.kafka.metadata import describe_topics, fetch_end_offsets, partitions_of, position_key
+from betabus.streams.kafka.subscriber import Batch, Subscription
+from betabus.streams.kafka.topic_setup import create_missing_topics
+from betabus.streams.metrics.archive import ArchiveMetrics
 from betabus.streams.metrics.health import BROKER_UNAVAILABLE, Health
-from betabus.streams.storage.archive import Archive
+from betabus.streams.storage.archive import Archive, ArchiveLocked, is_lock_error
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 2.0
 POLL_INTERVAL_S = 5.0
 RESPONSE_TIMEOUT_S = 15.0
+LOCK_WAIT_S = 1.0  # the event loop stands still for as long
+ARCHIVE_LOCKED = "another program has locked the archive"
 
 Forget = Callable[[Iterable[str]], object]
 
@@ -29,52 +32,115 @@ async def archive_topics(bus: Bus, archive: Archive, until_idle: bool, forget: F
 
 class Archiver:
     def __init__(self, bus: Bus, archive: Archive, forget: Forget, health: Health) -> None:
-        self._bus, self._archive, self._forget, self._health = bus, archive, forget, health
-        self._positions: dict[str, int] = {}
-        self._lag = Gauge("betabus_archive_lag_messages", "Outputs not yet archived.", registry=health.registry)
+        self._bus = bus
+        self._archive = archive
+        self._forget = forget
+        self._health = health
+        self._metrics = ArchiveMetrics(health.registry)
+        self._positions = archive.positions()
+        self._broker_problem: str | None = "starting"
+        self._is_locked = False
+        self._metrics.locked.set_function(lambda: self._is_locked)
+        health.problem = lambda: ARCHIVE_LOCKED if self._is_locked else self._broker_problem
+        archive.set_lock_timeout(LOCK_WAIT_S)
 
     async def copy(self, until_idle: bool) -> None:
-        described = await self._bus.admin_request(lambda admin: admin.describe_cluster())
-        cluster = f"{described['cluster_id']}/"  # offsets mean nothing on another one
-        stored = self._archive.positions().items()
-        self._positions = {key.removeprefix(cluster): at for key, at in stored if key.startswith(cluster)}
-        batches = subscribe(self._bus, OUTPUT_TOPICS, until_idle, dict(self._positions), self._forget)
-        async for messages, positions in batches:
-            self._archive.store(messages, {cluster + key: offset for key, offset in positions.items()})
-            self._positions |= positions
-            for message in messages:
-                self._health.messages.labels(message.topic, "in").inc()
+        """Store what an earlier release could not read, and then what is new on the topics."""
+        await self._retry_while_locked(self._recover_unread)
+        batches = Subscription(self._bus, OUTPUT_TOPICS, self._positions).batches(until_idle)
+        async with aclosing(batches):
+            async for batch in batches:
+                await self._archive_batch(batch)
 
     async def follow(self) -> None:
-        """For ever, through outages."""
-        await ensure_topics(self._bus)  # no broker at the start is more likely a wrong URL than an outage
+        """Copy for ever, through outages."""
+        await create_missing_topics(self._bus)  # no broker at the start is more likely a wrong URL than an outage
         async with self._health.heartbeat():
             while True:
                 tasks = [asyncio.create_task(self.copy(until_idle=False)), asyncio.create_task(self._watch_lag())]
                 try:
                     await asyncio.gather(*tasks)
                 except BrokerUnavailable as error:
-                    if self._health.problem() != BROKER_UNAVAILABLE:
+                    if self._broker_problem != BROKER_UNAVAILABLE:
                         log.warning("Waiting for the broker: %s", error)
-                    self._health.problem = lambda: BROKER_UNAVAILABLE
+                    self._broker_problem = BROKER_UNAVAILABLE
                 finally:
                     for task in tasks:
                         task.cancel()
                     await asyncio.wait(tasks)
                 await asyncio.sleep(RETRY_S)
 
+    async def _archive_batch(self, batch: Batch) -> None:
+        async def write() -> None:
+            if batch.erased:  # first: the batch may hold what was sent after an undo
+                await asyncio.to_thread(self._forget, batch.erased)
+            self._archive.store(batch.messages, batch.positions, batch.unreadable)
+
+        await self._retry_while_locked(write)
+        self._report_topic_changes(batch.positions)
+        self._positions |= batch.positions
+        for message in batch.messages:
+            self._health.messages.labels(message.topic, "in").inc()
+        if batch.unreadable or batch.erased:
+            self._metrics.set_unread(self._archive.count_unread())
+
+    async def _recover_unread(self) -> None:
+        recovered = self._archive.recover_unread()
+        if recovered:
+            log.info("Took up %s messages that an earlier release could not read.", recovered)
+        counts = self._archive.count_unread()
+        if counts.get("newer-version"):
+            log.warning("%s messages of a newer betabus are kept until an upgrade.", counts["newer-version"])
+        self._metrics.set_unread(counts)
+
+    async def _retry_while_locked(self, write: Callable[[], Awaitable[None]]) -> None:
+        """Wait for as long as another program holds the write lock. Kafka keeps the messages meanwhile."""
+        while True:
+            try:
+                await write()
+                break
+            except (sqlite3.OperationalError, ArchiveLocked) as error:
+                if isinstance(error, sqlite3.Error) and not is_lock_error(error):
+                    raise
+            if not self._is_locked:
+                log.warning("Waiting, because %s.", ARCHIVE_LOCKED)
+            self._is_locked = True
+            await asyncio.sleep(LOCK_WAIT_S)
+        if self._is_locked:
+            log.info("The archive can be written again.")
+        self._is_locked = False
+
+    def _report_topic_changes(self, positions: Mapping[str, int]) -> None:
+        """Log and count each known topic that turns up with another id, or with more partitions."""
+        new_topic_keys = {key.rpartition("/")[0] for key in positions if key not in self._positions}
+        for topic_key in sorted(new_topic_keys):
+            name = topic_key.partition("/")[0]
+            if f"{topic_key}/0" in self._positions:
+                log.warning("%s has more partitions than before. The new ones are read too.", name)
+                self._metrics.topic_changes.labels("partitions-added").inc()
+            elif any(key.startswith(f"{name}/") for key in self._positions):
+                log.warning("%s was made anew, and is read from its start.", name)
+                self._metrics.topic_changes.labels("recreated").inc()
+
     async def _watch_lag(self) -> None:
-        """The reader retries in silence, so it is this that notices an outage."""
-        counts = await ensure_topics(self._bus)
+        """Measure the backlog. The reader retries in silence, so it is this that notices an outage."""
+        await create_missing_topics(self._bus)
         names = [self._bus.topic_name(topic) for topic in OUTPUT_TOPICS]
-        partitions = [TopicPartition(name, number) for name in names for number in range(counts[name])]
         async with self._bus.reader() as reader:
             while True:
                 async with asyncio.timeout(RESPONSE_TIMEOUT_S):
-                    oldest, ends = await reader.beginning_offsets(partitions), await reader.end_offsets(partitions)
-                reached = {e: max(self._positions.get(f"{e.topic}/{e.partition}", 0), oldest[e]) for e in partitions}
-                self._lag.set(sum(max(ends[each] - reached[each], 0) for each in partitions))
-                if self._health.problem() == BROKER_UNAVAILABLE:
+                    topics = await describe_topics(reader)
+                    if not topics.keys() >= set(names):
+                        raise BrokerUnavailable("a topic has been deleted")
+                    partitions = partitions_of(topics, names)
+                    ends = await fetch_end_offsets(reader, partitions)
+                    oldest = await reader.beginning_offsets(partitions)
+                lag = 0
+                for partition in partitions:
+                    position = self._positions.get(position_key(topics, partition), 0)
+                    lag += max(ends[partition] - max(position, oldest[partition]), 0)
+                self._metrics.lag.set(lag)
+                if self._broker_problem == BROKER_UNAVAILABLE:
                     log.info("The broker is back.")
-                self._health.problem = lambda: None
+                self._broker_problem = None
                 await asyncio.sleep(POLL_INTERVAL_S)

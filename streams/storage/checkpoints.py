@@ -6,34 +6,52 @@ earlier one whole, and a worker that has lost its partition cannot overwrite a n
 """
 
 import asyncio
+import logging
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import KeysView
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.records import Headers, integer_header, read_records
+from betabus.streams.kafka.records import Headers, integer_header, key_of, read_records
+
+log = logging.getLogger(__name__)
 
 PART_BYTES = 512 << 10
 POSITION_KEY = "/position"
 POSITION_HEADERS = ("last-arrived-ms", "partitions")
+TOPIC_ID_HEADER = "topic-id"
+PART_KEY = re.compile(r"(?P<stem>(?P<patient>[^/]+)/(?P<offset>\d{1,19})/(?P<checksum>[^/]+))/\d+/(?P<count>\d{1,5})")
 
 
 class Checkpoint(NamedTuple):
     next_offset: int  # the state includes every input before this offset
-    state: bytes
+    state: bytes  # empty if it is damaged
 
 
 class Position(NamedTuple):
-    """The offset is the record's value. The others are its headers, and 0 where it has none."""
+    """The offset is the record's value. The others are its headers, and 0 or empty where it has none."""
 
     offset: int = 0  # to read the input from
     last_arrived_s: float = 0.0
     partitions: int = 0  # of the input
+    topic_id: str = ""  # of the input
+
+    @classmethod
+    def from_kafka(cls, record: ConsumerRecord) -> Self:
+        arrived_ms, partitions = (integer_header(record.headers, name) for name in POSITION_HEADERS)
+        topic_id = dict(record.headers).get(TOPIC_ID_HEADER) or b""
+        return cls(int(record.value), arrived_ms / 1000, partitions, topic_id.decode(errors="replace"))
+
+    def headers(self) -> Headers:
+        numbers = (round(1000 * self.last_arrived_s), self.partitions)
+        headers = [(name, b"%d" % number) for name, number in zip(POSITION_HEADERS, numbers, strict=True)]
+        return [*headers, (TOPIC_ID_HEADER, self.topic_id.encode())]
 
 
 @dataclass
@@ -43,28 +61,29 @@ class CheckpointLog:
     _keys: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     async def load(self) -> tuple[Position, dict[str, Checkpoint]]:
-        """With each patient's newest whole checkpoint."""
-        position, records = Position(), dict[str, bytes]()
-        async with self.bus.reader() as reader:
-            async for batch in read_records(reader, {self.partition: 0}, await reader.end_offsets([self.partition])):
-                for record in batch:
-                    if record.value is None:
-                        records.pop(record.key.decode(), None)
-                    elif record.key.decode() == POSITION_KEY:
-                        arrived_ms, partitions = (integer_header(record.headers, name) for name in POSITION_HEADERS)
-                        position = Position(int(record.value), arrived_ms / 1000, partitions)
-                    else:
-                        records[record.key.decode()] = record.value
-
+        """Return the position, and each patient's newest whole checkpoint."""
+        position, parts = await self._read()
         newest: dict[str, Checkpoint] = {}
-        for key in records:
-            patient, offset, checksum, part, count = key.split("/")
+        incomplete: dict[str, Checkpoint] = {}
+        seen_stems = set()
+        for key in parts:
+            fields = PART_KEY.fullmatch(key)
+            if not fields:
+                log.warning("%s/%s holds a record that is no checkpoint. It is passed over.", *self.partition)
+                continue
+            patient, offset = fields["patient"], int(fields["offset"])
             self._keys[patient].append(key)
-            if part == "0" and (patient not in newest or int(offset) > newest[patient].next_offset):
-                keys = [f"{patient}/{offset}/{checksum}/{each}/{count}" for each in range(int(count))]
-                if all(each in records for each in keys):
-                    newest[patient] = Checkpoint(int(offset), b"".join(records[each] for each in keys))
-        return position, newest
+            if fields["stem"] in seen_stems:
+                continue
+            seen_stems.add(fields["stem"])
+            state = _join_parts(fields, parts)
+            if state is None:
+                # A write that a crash cut short lies beyond the position. Any other has lost a part since.
+                if offset <= position.offset:
+                    incomplete[patient] = Checkpoint(offset, b"")
+            elif patient not in newest or offset > newest[patient].next_offset:
+                newest[patient] = Checkpoint(offset, state)
+        return position, incomplete | newest
 
     def patients(self) -> KeysView[str]:
         return self._keys.keys()
@@ -86,12 +105,35 @@ class CheckpointLog:
             outdated += [key for key in self._keys[patient] if key not in keys]
             self._keys[patient] = keys
         await publisher.flush()
-        numbers = (round(1000 * position.last_arrived_s), position.partitions)
-        headers = [(name, b"%d" % number) for name, number in zip(POSITION_HEADERS, numbers, strict=True)]
-        await self._send(publisher, POSITION_KEY, b"%d" % position.offset, headers)
+        await self._send(publisher, POSITION_KEY, b"%d" % position.offset, position.headers())
         for key in outdated:
             await self._send(publisher, key, None)
         await publisher.flush()
 
+    async def _read(self) -> tuple[Position, dict[str, bytes]]:
+        """Return the last position, and the last value of each other key."""
+        position = Position()
+        values: dict[str, bytes] = {}
+        async with self.bus.reader() as reader:
+            async for batch in read_records(reader, {self.partition: 0}, await reader.end_offsets([self.partition])):
+                for record in batch:
+                    key = key_of(record)
+                    if record.value is None:
+                        values.pop(key, None)
+                    elif key == POSITION_KEY and record.value.isdigit():
+                        position = Position.from_kafka(record)
+                    else:
+                        values[key] = record.value
+        return position, values
+
     async def _send(self, publisher: Publisher, key: str, value: bytes | None, headers: Headers | None = None) -> None:
         await publisher.send(self.partition.topic, key, value, self.partition.partition, headers)
+
+
+def _join_parts(fields: re.Match[str], parts: dict[str, bytes]) -> bytes | None:
+    """Put a snapshot together. Return None if a part is missing, and no bytes if the checksum does not match."""
+    keys = [f"{fields['stem']}/{number}/{fields['count']}" for number in range(int(fields["count"]))]
+    if not all(key in parts for key in keys):
+        return None
+    state = b"".join(parts[key] for key in keys)
+    return state if f"{zlib.crc32(state):08x}" == fields["checksum"] else b""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from betabus.schemas.errors import InputError
 from betabus.streams.atomic_write import atomic_write
-from betabus.streams.storage.archive import APPLICATION_ID, is_archive, open_archive
+from betabus.streams.storage.archive import APPLICATION_ID, archive_error, is_archive, open_archive
 
 BUSY_WAIT_S = 30
 
@@ -54,6 +54,7 @@ def erase_patients(archive: Path, patients: Iterable[str]) -> None:
     """The file is then rewritten, so that no free page holds them."""
     rows = [(patient,) for patient in patients]
     with _connect(archive) as database:
+        database.execute("PRAGMA secure_delete = ON")  # in case a lock keeps the file from being rewritten
         with database:
             erased = [
                 database.executemany(f'DELETE FROM "{table}" WHERE patient = ?', rows).rowcount
@@ -117,4 +118,4 @@ def _connect(path: Path, named: Path | None = None) -> Iterator[sqlite3.Connecti
         with closing(sqlite3.connect(path, timeout=BUSY_WAIT_S)) as database:
             yield database
     except sqlite3.Error as error:
-        raise InputError(f"{named or path}: cannot use the archive: {error}") from None
+        raise archive_error(named or path, error) from None

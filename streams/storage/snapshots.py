@@ -20,6 +20,8 @@ def snapshot(agent: Agent) -> bytes:
 
 
 def restore(kind: type[AgentT], stored: bytes) -> AgentT:
+    if not stored:
+        raise InputError("a part of it is missing or damaged")
     if stored[0] > FORMAT:
         raise InputError(f"a checkpoint has format {stored[0]} and this betabus reads up to {FORMAT}; upgrade it")
     packed = zlib.decompress(stored[1:]) if stored[0] == 1 else bytes(cramjam.zstd.decompress(stored[1:]))

@@ -1,18 +1,20 @@
-"""Looks at the broker beside the work. The clients retry in silence, so it is this that notices an outage."""
+"""Polls the broker in the background for outages, consumer lag and changed topics. The clients retry in silence."""
 
 import asyncio
 import itertools
 import logging
 import time
-from collections.abc import Callable, Collection
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from betabus.schemas import Topic
+from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import BrokerUnavailable
-from betabus.streams.kafka.forgotten import ForgottenPatients
+from betabus.streams.kafka.records import Offsets
+from betabus.streams.kafka.topic_check import TopicChecker
 from betabus.streams.kafka.topic_setup import PartitionsChanged, ensure_topics
-from betabus.streams.worker.partition_manager import Offsets, PartitionManager
+from betabus.streams.worker.partition_manager import Assignment, PartitionManager
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +25,13 @@ POLLS_PER_TOPIC_CHECK = 30
 
 class BrokerMonitor:
     def __init__(
-        self,
-        manager: PartitionManager,
-        inputs: list[TopicPartition],
-        forgotten: ForgottenPatients,
-        assigned: Callable[[], Collection[TopicPartition]],
+        self, manager: PartitionManager, inputs: list[TopicPartition], checker: TopicChecker, assigned: Assignment
     ) -> None:
         self.unavailable_since_s: float | None = None
-        self._manager, self._inputs, self._forgotten, self._assigned = manager, inputs, forgotten, assigned
+        self._manager = manager
+        self._inputs = inputs
+        self._checker = checker
+        self._assigned = assigned
         self._context = manager.context
         self._reconcile_task: asyncio.Task[None] | None = None
 
@@ -44,8 +45,12 @@ class BrokerMonitor:
                 self._reconcile_task.cancel()
                 await asyncio.gather(self._reconcile_task, return_exceptions=True)
 
-    async def poll(self, reader: AIOKafkaConsumer) -> None:
-        await self._reconcile(*await self._fetch_offsets(reader))
+    async def catch_up(self, reader: AIOKafkaConsumer) -> None:
+        """Restore every assigned partition, and read it to its end."""
+        oldest, ends = await self._fetch_offsets(reader)
+        await self._reconcile(oldest, ends)
+        for source, end in ends.items():
+            await self._manager.catch_up(source, end)
 
     async def _poll_in_background(self, reader: AIOKafkaConsumer, checks_topics: bool) -> None:
         try:
@@ -71,7 +76,7 @@ class BrokerMonitor:
         held = [(each, each.position) for each in self._manager.partitions.values()]
         async with asyncio.timeout(RESPONSE_TIMEOUT_S):
             oldest, ends = await reader.beginning_offsets(self._inputs), await reader.end_offsets(self._inputs)
-            await self._forgotten.catch_up(reader)
+            await self._context.forgotten.catch_up()
         for partition, position in held:
             partition.check_end(position, ends[partition.source])
         return oldest, ends
@@ -85,6 +90,15 @@ class BrokerMonitor:
         }
 
     async def _check_topics(self) -> None:
-        for name, count in (await ensure_topics(self._context.bus)).items():
-            if count != (before := self._context.partition_counts[name]) and any(name == e.topic for e in self._inputs):
-                raise PartitionsChanged(f"{name} had {before} partitions and now has {count}")
+        """Refuse to go on with topics that are no longer those that the state was built from."""
+        sources = {partition.topic for partition in self._inputs}
+        bus = self._context.bus
+        outputs = {bus.topic_name(topic) for topic in Topic} - sources
+        for name, now in (await ensure_topics(bus)).items():
+            before = self._context.topics[name]
+            if name not in outputs and before.id and now.id != before.id:
+                raise InputError(f"{name} was deleted and made anew while the worker ran, so its records are gone")
+            if name in sources and now.partition_count != before.partition_count:
+                evidence = f"{name} had {before.partition_count} partitions and now has {now.partition_count}"
+                raise PartitionsChanged(evidence)
+        await self._checker.check()

@@ -17,7 +17,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from betabus.schemas import Topic
-from betabus.streams.kafka.bus import FETCH_WAIT_MS, Bus
+from betabus.streams.kafka.bus import Bus
 from betabus.streams.topology import STAGES, Stage
 from betabus.streams.worker.partition_manager import PartitionManager
 
@@ -71,12 +71,10 @@ class InlineConsumerThread(driver.AIOKafkaConsumerThread):
         """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""
         settings = self.app.conf
         return AIOKafkaConsumer(
-            **cast(WorkerApp, self.app).bus.client_options(),
+            **cast(WorkerApp, self.app).bus.consumer_options(),
             group_id=settings.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            fetch_max_wait_ms=FETCH_WAIT_MS,
             session_timeout_ms=round(settings.broker_session_timeout * 1000),
             rebalance_timeout_ms=round(settings.broker_rebalance_timeout * 1000),
             heartbeat_interval_ms=round(settings.broker_heartbeat_interval * 1000),

@@ -12,18 +12,21 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
+from betabus.schemas.errors import InputError
 from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.batching_publisher import BatchingPublisher
 from betabus.streams.kafka.bus import BrokerUnavailable, Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
+from betabus.streams.kafka.metadata import partitions_of
+from betabus.streams.kafka.topic_check import TopicChecker
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.metrics.health import BROKER_UNAVAILABLE
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.topology import STAGES
 from betabus.streams.warm_up import load_kernels
 from betabus.streams.worker.broker_monitor import BrokerMonitor
+from betabus.streams.worker.context import WorkerContext
 from betabus.streams.worker.faust_driver import WorkerApp, running_app
-from betabus.streams.worker.partition import WorkerContext
 from betabus.streams.worker.partition_manager import PartitionManager
 
 log = logging.getLogger(__name__)
@@ -68,8 +71,9 @@ class Worker:
                     await self._run_connected()
                     break
                 except BrokerUnavailable as error:
-                    if complaint != (complaint := str(error)):
-                        log.warning("Starting over from the checkpoints, because %s", complaint)
+                    if str(error) != complaint:
+                        log.warning("Starting over from the checkpoints, because %s", error)
+                    complaint = str(error)
                     self.metrics.health.problem = lambda: BROKER_UNAVAILABLE
                     self.metrics.forget_patients()
                     with suppress(TimeoutError):
@@ -83,32 +87,36 @@ class Worker:
             self.models.load(STARTER_MODEL)
 
     async def _run_connected(self) -> None:
-        bus, settings, forgotten = self.bus, load_config().worker, ForgottenPatients(self.bus)
-        counts = await ensure_topics(bus)
-        sources = [bus.topic_name(stage.source) for stage in STAGES]
-        inputs = [TopicPartition(name, number) for name in sources for number in range(counts[name])]
+        bus, settings = self.bus, load_config().worker
+        topics = await ensure_topics(bus)
+        inputs = partitions_of(topics, [bus.topic_name(stage.source) for stage in STAGES])
+        checker = TopicChecker(bus)
+        self.metrics.misconfigured_topics.set_function(lambda: len(checker.problems))
         async with (
             bus.producer() as batch_producer,
             bus.producer() as warning_producer,
             bus.admin() as admin,
             bus.reader() as reader,
         ):
-            await forgotten.catch_up(reader)
-            publisher, max_future_s = (
-                BatchingPublisher(bus, warning_producer, batch_producer),
-                3600 * settings.max_future_h,
-            )
-            context = WorkerContext(bus, counts, publisher, self.models, self.metrics, forgotten.patients, max_future_s)
+            await checker.check()
+            forgotten = ForgottenPatients(bus, topics, reader)
+            await forgotten.catch_up()
+            publisher = BatchingPublisher(bus, warning_producer, batch_producer)
+            max_future_s = 3600 * settings.max_future_h
+            context = WorkerContext(bus, topics, publisher, self.models, self.metrics, forgotten, max_future_s)
             manager = PartitionManager(context, self.stop)
             async with running_app(manager, settings.session_timeout_s) as app:
-                monitor = BrokerMonitor(manager, inputs, forgotten, app.assigned)
+                monitor = BrokerMonitor(manager, inputs, checker, app.assigned)
                 self._connect_metrics(app, manager, monitor)
                 monitor_task = asyncio.create_task(monitor.run(reader))
                 try:
                     while await self._run_until_checkpoint(app, manager, monitor_task):
                         if self.until_idle and app.has_joined and await _has_caught_up(bus, admin, reader, inputs):
-                            await monitor.poll(reader)  # for what has expired, or is to be forgotten
-                            break
+                            # The group's offsets say nothing of what has expired, is forgotten, or was stalled.
+                            await monitor.catch_up(reader)
+                            await app.commit_positions(await manager.save())
+                            if await _has_caught_up(bus, admin, reader, inputs):
+                                break
                     manager.is_closed = True
                     await app.commit_positions(await manager.save())
                 except (BrokerUnavailable, KafkaError, TimeoutError):
@@ -118,6 +126,9 @@ class Worker:
                     self.records_consumed += manager.records_consumed
                     monitor_task.cancel()
                     await asyncio.gather(monitor_task, return_exceptions=True)
+                stalled = sorted({patient for patient, _ in manager.stalled_patients()})
+        if self.until_idle and stalled:
+            raise InputError(f"the state of {', '.join(stalled)} cannot be read or saved; the log above says why")
 
     async def _run_until_checkpoint(
         self, app: WorkerApp, manager: PartitionManager, monitor_task: asyncio.Task[None]
@@ -145,6 +156,7 @@ class Worker:
             return None if app.has_joined else "waiting for the consumer group"
 
         self.metrics.health.problem = problem
+        self.metrics.stall_reasons = lambda: [reason for _, reason in manager.stalled_patients()]
         self.metrics.unsaved_since_s = lambda: [
             (manager.stage_of(source).name, each.unsaved_since_s) for source, each in manager.partitions.copy().items()
         ]

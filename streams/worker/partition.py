@@ -2,46 +2,33 @@
 
 import asyncio
 import logging
+import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Self
 
 from aiokafka import TopicPartition
 
-from betabus.agents.base import Models
 from betabus.schemas import DeadLetter, Message, UnusableMessage, encode
+from betabus.schemas.base import is_patient_id
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import expiry_gap
 from betabus.streams.dispatch import Dispatcher
-from betabus.streams.kafka.bus import Bus
-from betabus.streams.kafka.publisher import Publisher
+from betabus.streams.kafka.bus import MAX_RECORD_BYTES
 from betabus.streams.kafka.records import ORIGIN_HEADER, Record, partition_for, read_records
 from betabus.streams.kafka.topic_setup import PartitionsChanged
-from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
-from betabus.streams.storage.snapshots import restore, snapshot
 from betabus.streams.topology import STAGES, Stage
+from betabus.streams.worker.context import WorkerContext
+from betabus.streams.worker.patient_states import PatientStates
 
 log = logging.getLogger(__name__)
 
-MAX_OUTPUT_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)
 
 StageLock = Callable[[Stage], AbstractAsyncContextManager[object]]  # while it is entered, the stage takes no record
-
-
-class WorkerContext(NamedTuple):
-    """What a worker's partitions share."""
-
-    bus: Bus
-    partition_counts: dict[str, int]
-    publisher: Publisher
-    models: Models
-    metrics: WorkerMetrics
-    forgotten: set[str]
-    max_future_s: float
 
 
 @dataclass
@@ -49,33 +36,37 @@ class Partition:
     context: WorkerContext
     source: TopicPartition
     dispatcher: Dispatcher
+    states: PatientStates
     checkpoints: CheckpointLog
     position: int  # the next offset to take
     last_arrived_s: float
-    restored_until: dict[str, int]
-    changed: set[str] = field(default_factory=set)
     unsaved_since_s: float | None = None
     _advanced_at_s: float | None = None  # for the first time since a checkpoint began
+    _misplaced: set[str] = field(default_factory=set)  # the patients that the log has named
 
     @classmethod
     async def restore(cls, context: WorkerContext, stage: Stage, number: int) -> Self:
-        source = TopicPartition(context.bus.topic_name(stage.source), number)
-        checkpoints = CheckpointLog(context.bus, TopicPartition(context.bus.checkpoint_topic_name(stage.name), number))
+        """Load the partition's checkpoints, and refuse those that belong to another input than the present one."""
+        bus = context.bus
+        topic = context.topics[bus.topic_name(stage.source)]
+        source = TopicPartition(topic.name, number)
+        checkpoints = CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage.name), number))
         position, stored = await checkpoints.load()
-        if position.partitions not in (0, count := context.partition_counts[source.topic]):
-            raise PartitionsChanged(f"{source.topic} had {position.partitions} partitions and now has {count}")
-        agents = await asyncio.to_thread(
-            lambda: {patient: restore(stage.agent, e.state) for patient, e in stored.items()}
-        )
-        until = {patient: each.next_offset for patient, each in stored.items()}
-        dispatcher = Dispatcher(stage, context.models, agents)
-        partition = cls(context, source, dispatcher, checkpoints, position.offset, position.last_arrived_s, until)
+        if position.topic_id and topic.id and position.topic_id != topic.id:
+            raise InputError(
+                f"{topic.name} was made anew since its checkpoints were written; replay the data under a new --prefix"
+            )
+        if position.partitions not in (0, topic.partition_count):
+            evidence = f"{topic.name} had {position.partitions} partitions and now has {topic.partition_count}"
+            raise PartitionsChanged(evidence)
+        await context.forgotten.catch_up()  # a checkpoint may be newer than an undo that we have not read
+        states = PatientStates(context, stage, source)
+        await states.restore(stored)
+        dispatcher = Dispatcher(stage, context.models, states.agents)
+        partition = cls(context, source, dispatcher, states, checkpoints, position.offset, position.last_arrived_s)
         if position.offset:
-            async with context.bus.reader() as reader:
+            async with bus.reader() as reader:
                 partition.check_end(position.offset, (await reader.end_offsets([source]))[source])
-        for patient, agent in agents.items():
-            context.metrics.patients.read(patient, agent)
-            await asyncio.sleep(0)
         return partition
 
     def check_end(self, position: int, end: int) -> None:
@@ -91,65 +82,88 @@ class Partition:
         if record.offset >= self.position:
             await self._process(record)
 
-    async def read_up_to(self, offset: int, arrived_s: float) -> None:
-        """Faust drops the records in its queues at a rebalance, and Kafka those that have expired."""
+    async def read_up_to(self, offset: int, arrived_s: float, most: int = sys.maxsize) -> None:
+        """Read what the group's consumer did not bring, or the first `most` offsets of that.
+
+        Faust drops the records in its queues at a rebalance, a stalled patient's lie before the group's offset, and
+        Kafka has none where they have expired or a transaction ended.
+        """
         async with self.context.bus.reader() as reader:
             oldest = min((await reader.beginning_offsets([self.source]))[self.source], offset)
             if oldest > self.position:
                 await self._skip_expired(oldest, arrived_s)
-            async for batch in read_records(reader, {self.source: self.position}, {self.source: offset}):
+            stop = min(offset, self.position + most)
+            async for batch in read_records(reader, {self.source: self.position}, {self.source: stop}):
                 for record in batch:
                     await self._process(Record.from_kafka(record))
                     await asyncio.sleep(0)
+        self.skip_to(stop)
+
+    def skip_to(self, offset: int) -> None:
+        """Pass over offsets that are known to hold no record."""
+        if offset > self.position:
+            self._advance_to(offset)
 
     async def save(self, stage_lock: StageLock = nullcontext) -> int:
-        """Returns the offset that is now safe. A patient's state may reach beyond it, and says how far.
+        """Write checkpoints, and return the offset from which the group's consumer may go on.
 
-        Outputs first, then state: a crash in between repeats outputs and loses none.
+        Outputs go first, then state: a crash in between repeats outputs and loses none. The stored position is
+        where the next owner really starts, and it stays before any input that a stalled patient's checkpoint lacks.
         """
-        stage, forgotten = self.dispatcher.stage, self.context.forgotten
+        stage = self.dispatcher.stage
         async with stage_lock(stage):
-            states: dict[str, Checkpoint | None] = dict.fromkeys(forgotten & self.checkpoints.patients())
-            for patient in forgotten & self.dispatcher.agents.keys():
-                del self.dispatcher.agents[patient]
-                self.context.metrics.forget(stage, patient)
-            if self._advanced_at_s is None and not states:
+            erased = self.states.pop_erased() & self.checkpoints.patients()
+            if self._advanced_at_s is None and not erased:
                 return self.position
-            position = Position(self.position, self.last_arrived_s, self.context.partition_counts[self.source.topic])
-            changed, self.changed, self._advanced_at_s = self.changed & self.dispatcher.agents.keys(), set(), None
+            offset, last_arrived_s = self.position, self.last_arrived_s
+            changed = self.states.changed_patients()
+            self._advanced_at_s = None
+        checkpoints: dict[str, Checkpoint | None] = dict.fromkeys(erased)
         for patient in changed:
             async with stage_lock(stage):
-                if checkpoint := self._checkpoint(patient):
-                    states[patient] = checkpoint
+                checkpoint = self.states.checkpoint(patient, self.position)
+            if checkpoint:
+                checkpoints[patient] = checkpoint
+        topic = self.context.topics[self.source.topic]
+        position = Position(self.states.resume_offset(offset), last_arrived_s, topic.partition_count, topic.id)
         await self.context.publisher.flush()
-        await self.checkpoints.save(self.context.publisher, position, states)
+        await self.checkpoints.save(self.context.publisher, position, checkpoints)
         self.unsaved_since_s = self._advanced_at_s
-        return position.offset
-
-    def _checkpoint(self, patient: str) -> Checkpoint | None:
-        stage, agent, metrics = self.dispatcher.stage, self.dispatcher.agents[patient], self.context.metrics
-        self.changed.discard(patient)
-        try:
-            state = snapshot(agent)
-            metrics.patients.read(patient, agent)
-        except Exception:  # one patient's bug must not stop the others
-            log.exception("The %s agent of %s cannot be saved; its last checkpoint stays", stage.name, patient)
-            metrics.checkpoint_failures.inc()
-            return None
-        metrics.stages[stage.name].checkpoint_bytes.observe(len(state))
-        return Checkpoint(self.position, state)
+        return offset
 
     async def _process(self, record: Record) -> None:
-        if record.key in self.context.forgotten:
+        if await self.context.forgotten.should_drop(record.key, self.source, record.offset):
             self.context.metrics.forgotten_messages.inc()
-        elif record.offset >= self.restored_until.get(record.key, 0):
-            await self._dispatch(record)
+        else:
+            self.states.erase_if_forgotten(record.key)
+            if not self.states.includes(record.key, record.offset):
+                await self._route(record)
         self._advance_to(record.offset + 1)
         self.last_arrived_s = record.arrived_s
 
+    async def _route(self, record: Record) -> None:
+        """Give a record to its patient's agent, which may be on another partition."""
+        patient = record.key
+        home = partition_for(patient, self.context.topics[self.source.topic].partition_count)
+        if home != self.source.partition and is_patient_id(patient):
+            self._report_misplaced(patient)
+            if patient not in self.states:  # a state that an earlier release began here goes on here
+                await self._forward(record, home)
+                return
+        if self.states.stalled.get(patient) == "unreadable":
+            self.states.defer(patient, record.offset)
+        else:
+            await self._dispatch(record)
+
+    async def _forward(self, record: Record, partition: int) -> None:
+        if len(record.value) <= MAX_RECORD_BYTES:
+            await self.context.publisher.send(self.source.topic, record.key, record.value, partition)
+            return
+        error = UnusableMessage(f"its {len(record.value)} bytes are too many to move to its patient's partition")
+        await self._publish(self.dispatcher.dead_letter(record.key, record.value, error), record)
+
     async def _dispatch(self, record: Record) -> None:
         stage, began_s = self.dispatcher.stage, time.perf_counter()
-        is_new = record.key not in self.dispatcher.agents
         arguments = (record.key, record.value, record.arrived_s + self.context.max_future_s)
         if stage.is_slow:
             outputs = await asyncio.to_thread(self.dispatcher.dispatch, *arguments)
@@ -160,12 +174,10 @@ class Partition:
             await self._publish(output, record)
         self.context.metrics.stages[stage.name].observe_record(processing_s, time.time() - record.origin_s)
         if record.key in self.dispatcher.agents:
-            self.changed.add(record.key)
-            if is_new:
-                self._warn_if_misplaced(record.key)
+            self.states.mark_changed(record.key, record.offset)
 
     async def _publish(self, output: Message, cause: Record) -> None:
-        if len(payload := encode(output)) > MAX_OUTPUT_BYTES and not isinstance(output, DeadLetter):
+        if len(payload := encode(output)) > MAX_RECORD_BYTES and not isinstance(output, DeadLetter):
             # Kafka would refuse it at every restart, and so stop the partition's other patients for good.
             error = UnusableMessage(f"it makes a message of {len(payload)} bytes for {output.topic}, which is too big")
             payload = encode(output := self.dispatcher.dead_letter(cause.key, cause.value, error))
@@ -192,10 +204,11 @@ class Partition:
             self._advanced_at_s = time.monotonic()
             self.unsaved_since_s = self.unsaved_since_s or self._advanced_at_s
 
-    def _warn_if_misplaced(self, patient: str) -> None:
-        if partition_for(patient, self.context.partition_counts[self.source.topic]) != self.source.partition:
-            log.warning(
-                "%s came on another partition of %s than betabus chooses, so its visits and settings would go to a "
-                "second state; give its producer Kafka's murmur2 partitioner",
-                *(patient, self.source.topic),
-            )
+    def _report_misplaced(self, patient: str) -> None:
+        self.context.metrics.misplaced_messages.inc()
+        if patient in self._misplaced:
+            return
+        self._misplaced.add(patient)
+        outcome = "has a second state there" if patient in self.states else "is moved to the right one"
+        message = "%s came on the wrong partition of %s, and %s; give its producer Kafka's murmur2 partitioner"
+        log.warning(message, patient, self.source.topic, outcome)

@@ -3,20 +3,23 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 
 from aiokafka import ConsumerRecord, TopicPartition
 
 from betabus.schemas import Topic
 from betabus.streams.kafka.bus import BrokerUnavailable
-from betabus.streams.kafka.records import Record
+from betabus.streams.kafka.records import Offsets, Record
+from betabus.streams.metrics.worker import StallReason
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.worker.partition import Partition, StageLock, WorkerContext
+from betabus.streams.worker.context import WorkerContext
+from betabus.streams.worker.partition import Partition, StageLock
 
-Offsets = Mapping[TopicPartition, int]
+Assignment = Callable[[], Collection[TopicPartition]]
 
 SLICE_S = 0.01  # of work on a backlog, after which the other stages and the producer get a turn
+CATCH_UP_OFFSETS = 5000  # read in one turn, between which checkpoints are written
 LIVE_SAVING_SHARE = 0.1  # of the time, while the signal stage is saved: warnings must not queue behind it
 
 
@@ -31,6 +34,8 @@ class PartitionManager:
         self._releases = 0
         self._is_releasing = False
         self._saving = asyncio.Lock()
+        self._busy_stages: set[Stage] = set()
+        self._reconciled_positions: dict[TopicPartition, int] = {}
         self._stages = {context.bus.topic_name(stage.source): stage for stage in STAGES}
         # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
         self._stage_locks = {stage: asyncio.Lock() for stage in STAGES}
@@ -38,17 +43,26 @@ class PartitionManager:
     def stage_of(self, source: TopicPartition) -> Stage:
         return self._stages[source.topic]
 
+    def stalled_patients(self) -> list[tuple[str, StallReason]]:
+        """List the stalled patients, once for each stage. The metrics' thread may call this."""
+        stalled: list[tuple[str, StallReason]] = []
+        for partition in self.partitions.copy().values():
+            stalled += partition.states.stalled.copy().items()
+        return stalled
+
     async def consume(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
-        """Never raises: Faust would restart the agent, and go on without the records."""
+        """Process one fetch. It never raises: Faust would restart the agent, and go on without the records."""
         waiting, releases = deque(records), self._releases
+        self._busy_stages.add(stage)
         while waiting:
             async with self._stage_locks[stage]:
                 if self.failure or self._is_stopping or releases != self._releases:
-                    return
+                    break
                 with suppress(Exception), self._recording_failure():
                     await self._consume_slice(waiting)
             if waiting:
                 await asyncio.sleep(0)
+        self._busy_stages.discard(stage)
 
     async def save(self) -> dict[TopicPartition, int]:
         """The offsets that may now be committed. Records are taken meanwhile, between one patient and the next."""
@@ -68,19 +82,33 @@ class PartitionManager:
             self.partitions = {}
             self.context.metrics.forget_patients()
 
-    async def reconcile(
-        self, assigned: Callable[[], Collection[TopicPartition]], oldest: Offsets, ends: Offsets
-    ) -> None:
-        """Holds just the assigned partitions, the silent ones too: their patients are the ones to worry about."""
+    async def reconcile(self, assigned: Assignment, oldest: Offsets, ends: Offsets) -> None:
+        """Hold just the assigned partitions, the silent ones too: their patients are the ones to worry about."""
         for source in [each for each in ends if ends[each]]:
-            partition = self.partitions.get(source)
-            if bool(partition) != (source in assigned()) or (partition and partition.position < oldest[source]):
+            if (source in self.partitions) != (source in assigned()):
                 async with self._stage_locks[self.stage_of(source)]:
-                    if source not in assigned():
+                    if source in assigned():
+                        await self._get_or_restore(source)
+                    else:
                         self._drop(source)
-                    elif (partition := await self._get_or_restore(source)).position < oldest[source]:
-                        with self._recording_failure():
-                            await partition.read_up_to(oldest[source], time.time())
+            await self.catch_up(source, ends[source] if self._is_at_rest(source) else oldest[source])
+        self._reconciled_positions = {source: each.position for source, each in self.partitions.items()}
+
+    async def catch_up(self, source: TopicPartition, offset: int) -> None:
+        """Read a held partition up to the offset, without waiting for the group's consumer to bring a record."""
+        while source in self.partitions and self.partitions[source].position < offset:
+            async with self._stage_locks[self.stage_of(source)]:
+                partition = self.partitions.get(source)
+                if not partition or self.failure or self._is_stopping:
+                    return
+                with self._recording_failure():
+                    await partition.read_up_to(offset, time.time(), CATCH_UP_OFFSETS)
+
+    def _is_at_rest(self, source: TopicPartition) -> bool:
+        """Tell whether the group's consumer has brought nothing for a while, and nothing is queued."""
+        partition = self.partitions.get(source)
+        has_moved = not partition or partition.position != self._reconciled_positions.get(source)
+        return not has_moved and self.stage_of(source) not in self._busy_stages
 
     @property
     def _is_stopping(self) -> bool:
@@ -105,8 +133,16 @@ class PartitionManager:
             if source not in self.partitions:
                 await self._get_or_restore(source)
                 return  # the last checkpoint may have begun meanwhile
-            await self.partitions[source].consume(Record.from_kafka(waiting.popleft()))
+            partition = self.partitions[source]
+            record = Record.from_kafka(waiting[0])
+            if record.offset > partition.position + CATCH_UP_OFFSETS:
+                await partition.read_up_to(record.offset, record.arrived_s, CATCH_UP_OFFSETS)
+                return
+            await partition.consume(record)
+            waiting.popleft()
             self.records_consumed += 1
+            if waiting and waiting[0].partition == source.partition:
+                partition.skip_to(waiting[0].offset)  # within a fetch, a hole is a transaction's
 
     def _drop(self, source: TopicPartition) -> None:
         """A record that was still queued at a rebalance has brought it back."""

@@ -1,12 +1,15 @@
 import logging
+import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from betabus.bridges.folder import FolderBridge
 from betabus.bridges.outbox import open_outbox
+from betabus.bridges.scanner import FolderScanner
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
 from betabus.replay.readers.files import read_file
@@ -67,6 +70,53 @@ def test_a_bad_file_is_set_aside_with_its_reason_and_its_name_is_not_logged(tmp_
     assert "line 3, column 'time'" in reason.read_text()
     assert "--timezone" in caplog.text
     assert "Muster" not in caplog.text
+
+
+def test_what_cannot_be_read_is_reported_and_taken_once_it_can_be(tmp_path, bus, caplog, monkeypatch):
+    def deny(owner, name, denied):
+        """File modes do not bind root, who may be running the tests."""
+        allowed = getattr(owner, name)
+
+        def guarded(path, *arguments, **options):
+            if Path(path) in denied:
+                raise PermissionError(13, "Permission denied", str(path))
+            return allowed(path, *arguments, **options)
+
+        monkeypatch.setattr(owner, name, guarded)
+
+    def skipped(reason):
+        return health.registry.get_sample_value("betabus_uploads_skipped", {"reason": reason})
+
+    folder = tmp_path / "uploads"
+    for name in ("p1/a.json", "p2/Muster/a.json", "p2/b.json", "p3/Muster.json", "Erika Muster/a.json"):
+        write_json(folder / name, REPORT)
+    with watching(folder, bus) as bridge:
+        health = bridge.outbox.metrics.health
+        deny(os, "scandir", {folder / "p1", folder / "p2/Muster"})
+        deny(Path, "open", {folder / "p3/Muster.json"})
+        assert [bridge.poll(now_s) for now_s in (0, 5, 60)] == [2, 0, 0]
+        assert (skipped("unreadable"), skipped("misnamed"), bridge.is_blind, bridge.set_aside) == (3, 1, True, 0)
+        assert sorted(line[:2] for line in caplog.messages if "cannot be read" in line) == ["p1", "p2", "p3"]
+        monkeypatch.undo()
+        assert [bridge.poll(now_s) for now_s in (61, 66)] == [2, 0]
+        assert (skipped("unreadable"), bridge.is_blind) == (0, False)
+
+        folder.rename(tmp_path / "away")
+        bridge.poll(67)
+        assert health.readiness_problem() == "the uploads folder cannot be listed: No such file or directory"
+        (tmp_path / "away").rename(folder)
+        bridge.poll(68)
+        assert health.readiness_problem() is None
+    assert {message.patient for message in published(bus)} == {"p1", "p2", "p3"}
+    assert "Muster" not in caplog.text
+
+
+def test_an_empty_mount_point_is_not_taken_for_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "ismount", lambda _: True)
+    scanner = FolderScanner(tmp_path)
+    assert scanner.scan().problem is None
+    monkeypatch.undo()
+    assert scanner.scan().problem == "the uploads folder is no longer mounted"
 
 
 def test_a_recording_of_several_files_is_one_upload(tmp_path, bus):

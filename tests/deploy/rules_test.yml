@@ -149,3 +149,75 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, audience: operations }
             exp_annotations: { summary: A patient's state cannot be saved. The worker's log names the patient. }
+
+  - name: what betabus cannot see or keep alerts while it lasts, and an event for an hour
+    interval: 1m
+    input_series:
+      - { series: 'betabus_stalled_patients{reason="unreadable"}', values: 0x69 1x20 0x90 }
+      - { series: 'betabus_stalled_patients{reason="unsaved"}', values: 0x180 }
+      - { series: betabus_misconfigured_topics, values: 0x69 2x20 0x90 }
+      - { series: betabus_misplaced_messages_total, values: 0x69 3x110 }
+      - { series: 'betabus_topic_changes_total{change="recreated"}', values: 0x69 1x110 }
+      - { series: 'betabus_topic_changes_total{change="partitions-added"}', values: 0x180 }
+      - { series: 'betabus_archive_unread_messages{reason="newer-version"}', values: 0x69 4x20 0x90 }
+      - { series: 'betabus_archive_unread_messages{reason="malformed"}', values: 5x69 6x110 }
+      - { series: betabus_archive_locked, values: 0x64 1 0x3 1x20 0x90 }
+      - { series: 'betabus_uploads_skipped{reason="unreadable"}', values: 0x64 1 0x3 1x20 0x90 }
+      - { series: 'betabus_uploads_skipped{reason="misnamed"}', values: 0x180 }
+    alert_rule_test:
+      - { alertname: BetabusPatientStalled, eval_time: 65m }
+      - alertname: BetabusPatientStalled
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { reason: unreadable, severity: critical, audience: operations }
+            exp_annotations: { summary: "A patient's state is unreadable. The worker's log names the patient." }
+      - { alertname: BetabusPatientStalled, eval_time: 170m }
+      - { alertname: BetabusTopicMisconfigured, eval_time: 65m }
+      - alertname: BetabusTopicMisconfigured
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: critical, audience: operations }
+            exp_annotations: { summary: "A topic's settings can lose data. The worker's log names the cure." }
+      - { alertname: BetabusTopicMisconfigured, eval_time: 170m }
+      - { alertname: BetabusWrongPartition, eval_time: 65m }
+      - alertname: BetabusWrongPartition
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: "A producer puts records on the wrong partition. The worker's log names the patient." }
+      - { alertname: BetabusWrongPartition, eval_time: 170m }
+      - { alertname: BetabusTopicChanged, eval_time: 65m }
+      - alertname: BetabusTopicChanged
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { change: recreated, severity: critical, audience: operations }
+            exp_annotations: { summary: "A topic has changed (recreated). The archive's log names it." }
+      - { alertname: BetabusTopicChanged, eval_time: 170m }
+      - { alertname: BetabusArchiveOutdated, eval_time: 65m }
+      - alertname: BetabusArchiveOutdated
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: "The archive holds messages of a newer betabus. Upgrade it." }
+      - { alertname: BetabusArchiveOutdated, eval_time: 170m }
+      - { alertname: BetabusArchiveMalformed, eval_time: 65m }
+      - alertname: BetabusArchiveMalformed
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: "The archive met records that are no messages. Its log says where." }
+      - { alertname: BetabusArchiveMalformed, eval_time: 170m }
+      - { alertname: BetabusArchiveLocked, eval_time: 65m }
+      - alertname: BetabusArchiveLocked
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations: { summary: "Another program has locked the archive, so nothing is stored." }
+      - { alertname: BetabusArchiveLocked, eval_time: 170m }
+      - { alertname: BetabusUploadsSkipped, eval_time: 65m }
+      - alertname: BetabusUploadsSkipped
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { reason: unreadable, severity: critical, audience: operations }
+            exp_annotations: { summary: "The bridge passes over uploads that are unreadable. See its log." }
+      - { alertname: BetabusUploadsSkipped, eval_time: 170m }

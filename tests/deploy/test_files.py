@@ -44,6 +44,15 @@ def test_a_service_is_pinned_stays_on_loopback_and_has_no_default_password(servi
     assert all((DEPLOY / path).exists() for path in mounted)
 
 
+def test_the_file_names_the_broker_and_the_bridge_has_the_uploaders_group(monkeypatch):
+    monkeypatch.setenv("BETABUS_CONFIG", str(DEPLOY / "betabus.toml"))
+    assert load_config().broker == "kafka://kafka:19092"
+    assert not any("BETABUS_BROKER" in service.get("environment", {}) for service in SERVICES.values())
+    (group,) = SERVICES["bridge"]["group_add"]
+    assert group.startswith("${UPLOADS_GID")
+    assert 'UPLOADS_GID="$(id -g)"' in (ROOT / "docs/deployment.md").read_text()
+
+
 def test_the_image_holds_every_package_and_runs_as_no_root():
     folders = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"].values()
     assert {f"!{name}" for name in folders} <= set((DEPLOY / "Dockerfile.dockerignore").read_text().split())

@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import msgspec
 import numpy as np
 
 from betabus.replay.feed import Feed
@@ -14,7 +15,7 @@ from betabus.schemas.settings import Settings
 from betabus.streams.kafka.records import partition_for
 from betabus.streams.runner import run_in_process
 from tests.streams.kafka.helpers import distinct, read
-from tests.support import betabus, on
+from tests.support import DAY_S, NEW_YEAR_S, betabus, on, power_values
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Workload:
         found = read(bus)
         assert distinct(found) == self.expected
         return len(found) - len(self.expected)
+
+
+def day_of(patient, number):
+    values = power_values([NEW_YEAR_S + number * DAY_S + 600 * step for step in range(144)], range(100, 244))
+    return msgspec.structs.replace(values, patient=patient, id="")
 
 
 def name_on(partition, stem):

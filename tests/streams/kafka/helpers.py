@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import trustme
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin import NewTopic
 
 from betabus.schemas import Topic, encode
 from betabus.schemas.topics import OUTPUT_TOPICS
@@ -71,6 +72,18 @@ def delete_topics(bus):
     as_admin(bus, delete)
 
 
+def remove_topics(bus, names):
+    as_admin(bus, lambda admin: admin.delete_topics(names))
+    wait_until(lambda: set(names).isdisjoint(as_admin(bus, lambda admin: admin.list_topics())))
+
+
+def recreate_topic(bus, name):
+    """The new one is empty, with the same name and the same cluster id."""
+    as_admin(bus, lambda admin: admin.delete_topics([name]))
+    as_admin(bus, lambda admin: admin.create_topics([NewTopic(name, bus.topics.partitions, 1)]))
+    asyncio.run(ensure_topics(bus))
+
+
 def publish(bus, messages):
     asyncio.run(publish_all(bus, list(messages)))
 
@@ -86,7 +99,7 @@ def read(bus, topics=OUTPUT_TOPICS):
 
 def raw_records(bus, topic):
     async def collect():
-        partitions = [TopicPartition(topic, number) for number in range((await ensure_topics(bus))[topic])]
+        partitions = (await ensure_topics(bus))[topic].partitions
         async with bus.reader() as reader:
             ends = await reader.end_offsets(partitions)
             return [each async for batch in read_records(reader, dict.fromkeys(partitions, 0), ends) for each in batch]
@@ -99,14 +112,14 @@ def distinct(messages):
     return {encode(message) for message in messages if message.topic is not Topic.LFP}
 
 
-def send_raw(bus, topic, records, **producer_options):
+def send_raw(bus, topic, records, partition=None, **producer_options):
     """As someone else's producer would."""
 
     async def send():
         await ensure_topics(bus)
         async with AIOKafkaProducer(**bus.client_options(), **producer_options) as producer:
             for key, value in records:
-                await producer.send_and_wait(topic, value, key)
+                await producer.send_and_wait(topic, value, key, partition)
 
     asyncio.run(send())
 

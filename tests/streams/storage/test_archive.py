@@ -37,6 +37,7 @@ def test_a_stored_archive_opens_whole(dump, tmp_path):
         found = [
             each for patient in archive.patients() for kind in message_types() for each in archive.read(kind, patient)
         ]
+        assert archive.count_unread() == {}  # of format 3
     assert len(found) == rows > 0
 
 

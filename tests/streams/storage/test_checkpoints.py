@@ -1,6 +1,6 @@
 import asyncio
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from unittest import mock
 
@@ -14,8 +14,11 @@ from betabus.agents.signal.agent import SignalAgent
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import DeadLetter, Envelope, Topic, encode
 from betabus.schemas.errors import InputError
+from betabus.streams.config import Topics
 from betabus.streams.kafka.batching_publisher import BatchingPublisher
+from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.records import Record
+from betabus.streams.kafka.topic_check import TopicChecker
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.metrics.worker import WorkerMetrics
 from betabus.streams.model_store import ModelStore
@@ -23,18 +26,22 @@ from betabus.streams.runner import run_in_process
 from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
 from betabus.streams.storage.snapshots import snapshot
 from betabus.streams.topology import STAGES, Stage
-from betabus.streams.worker.partition import Partition, WorkerContext
+from betabus.streams.worker import broker_monitor
+from betabus.streams.worker.context import WorkerContext
+from betabus.streams.worker.partition import Partition
 from betabus.streams.worker.partition_manager import PartitionManager
-from tests.streams.kafka.helpers import distinct, raw_records, read, wait_until
+from tests.streams.kafka.helpers import distinct, raw_records, read, recreate_topic, wait_until
 from tests.support import betabus, lfp_messages, of_type, on
 
 
 def run_in_context(bus, scenario):
     async def run():
-        counts = await ensure_topics(bus)
-        async with bus.producer() as producer:
+        single = replace(bus, topics=Topics(partitions=1))
+        topics = await ensure_topics(single)
+        async with bus.producer() as producer, bus.reader() as reader:
             publisher = BatchingPublisher(bus, producer, producer)
-            return await scenario(WorkerContext(bus, counts, publisher, ModelStore(), WorkerMetrics(), set(), 0))
+            forgotten = ForgottenPatients(bus, topics, reader)
+            return await scenario(WorkerContext(bus, topics, publisher, ModelStore(), WorkerMetrics(), forgotten, 0))
 
     return asyncio.run(run())
 
@@ -141,13 +148,83 @@ def test_one_patients_failure_stops_no_other(bus):
         return await new_log(bus).load()
 
     position, states = run_in_context(bus, scenario)
-    assert (position.offset, set(states)) == (4, {"raises", "oversized", "well"})
+    assert (position.offset, set(states)) == (names.index("unsaveable"), {"raises", "oversized", "well"})
     found = read(bus)
     assert {each.patient for each in of_type(found, Envelope)} == {"unsaveable", "well"}
     assert {e.patient: e.reason for e in of_type(found, DeadLetter)} == {
         "raises": "agent-error",
         "oversized": "rejected",
     }
+
+
+@dataclass
+class Mended:
+    patient: str
+    state: float = 0
+
+    def handle(self, message, models):
+        self.state += 1
+        return iter(())
+
+
+def test_the_inputs_of_a_state_that_could_not_be_saved_are_read_again_and_no_others(bus):
+    chunk = lfp_messages(np.zeros(250), 250)[1]
+    names = ["well", "unsaveable", "well", "unsaveable"]
+
+    async def scenario(context):
+        partition = await Partition.restore(context, Stage("signal", Topic.LFP, Troubled), 0)
+        for offset, chunk.patient in enumerate(names):
+            await context.publisher.publish(chunk)
+            await partition.consume(record(offset, chunk))
+            await partition.save()
+        assert partition.states.stalled == {"unsaveable": "unsaved"}
+        heir = await Partition.restore(context, Stage("signal", Topic.LFP, Mended), 0)
+        await heir.read_up_to(len(names), 0)
+        await heir.save()
+        assert {name: agent.state for name, agent in heir.states.agents.items()} == {"well": 1, "unsaveable": 2}
+        return await new_log(bus).load()
+
+    assert run_in_context(bus, scenario)[0].offset == len(names)
+
+
+def test_a_checkpoint_that_has_lost_a_part_is_not_taken_for_a_new_patient(bus):
+    async def scenario(context):
+        await new_log(bus).save(context.publisher, Position(5), {})
+        for key in ("lost/5/00000000/1/2", "crashed/9/00000000/0/2"):
+            await context.publisher.send(new_log(bus).partition.topic, key, b"one of two parts", 0)
+        await context.publisher.flush()
+        return await new_log(bus).load()
+
+    assert run_in_context(bus, scenario)[1] == {"lost": Checkpoint(5, b"")}
+
+
+def test_an_input_that_was_made_anew_is_refused_however_long_it_is(bus):
+    async def take_one(context):
+        start = lfp_messages(np.zeros(250), 250)[0]
+        await context.publisher.publish(start)
+        await context.publisher.flush()
+        partition = await Partition.restore(context, STAGES[0], 0)
+        await partition.consume(record(0, start))
+        await partition.save()
+
+    run_in_context(bus, take_one)
+    recreate_topic(replace(bus, topics=Topics(partitions=1)), bus.topic_name(Topic.LFP))
+    with pytest.raises(InputError, match="lfp was made anew"):
+        run_in_context(bus, take_one)
+
+
+def test_a_running_worker_refuses_checkpoints_that_were_made_anew(bus, monkeypatch):
+    async def scenario(context):
+        monitor = broker_monitor.BrokerMonitor(PartitionManager(context, asyncio.Event()), [], TopicChecker(bus), set)
+        single = replace(bus, topics=Topics(partitions=1))
+        await asyncio.to_thread(recreate_topic, single, bus.checkpoint_topic_name("signal"))
+        async with bus.reader() as reader:
+            with pytest.raises(InputError, match=r"checkpoints\.signal was deleted and made anew"):
+                await asyncio.wait_for(monitor.run(reader), 30)
+
+    monkeypatch.setattr(broker_monitor, "POLL_INTERVAL_S", 0)
+    monkeypatch.setattr(broker_monitor, "POLLS_PER_TOPIC_CHECK", 1)
+    run_in_context(bus, scenario)
 
 
 def test_no_checkpoint_follows_one_that_failed(bus):
@@ -182,7 +259,8 @@ def test_a_newer_format_is_refused(bus):
         await new_log(bus).save(context.publisher, Position(), {"p": Checkpoint(0, newer)})
 
     run_in_context(bus, scenario)
-    assert "a checkpoint has format 200" in betabus("worker", *on(bus), "--until-idle", expect=2).stderr
+    log = betabus("worker", *on(bus), "--until-idle", expect=2).stderr
+    assert "checkpoint of p cannot be read: a checkpoint has format 200" in log
 
 
 def test_records_taken_during_a_checkpoint_are_neither_lost_nor_taken_twice(bus):

@@ -3,7 +3,6 @@
 import sqlite3
 from contextlib import closing
 
-import msgspec
 import pytest
 
 from betabus.schemas import Histogram, PowerValues, Topic
@@ -12,14 +11,10 @@ from betabus.streams.runner import run_in_process
 from betabus.streams.storage.archive import open_archive
 from tests.streams.kafka.helpers import publish, raw_records, read, wait_until
 from tests.streams.services import service, worker
-from tests.support import DAY_S, NEW_YEAR_S, betabus, json_lines, on, power_values
+from tests.streams.workload import day_of
+from tests.support import betabus, json_lines, on
 
 GONE, KEPT = "patient-to-go", "patient-to-keep"
-
-
-def day_of(patient, number):
-    values = power_values([NEW_YEAR_S + number * DAY_S + 600 * step for step in range(144)], range(100, 244))
-    return msgspec.structs.replace(values, patient=patient, id="")
 
 
 def stored(path, kind, patient):
@@ -130,4 +125,5 @@ def test_a_forgotten_patient_is_erased_and_does_not_come_back(bus, models, tmp_p
     (tmp_path / "late.csv").write_text("time,left\n2024-03-01 10:00,1\n2024-03-01 10:10,2\n")
     assert f"{GONE} is forgotten" in betabus("replay", tmp_path / "late.csv", "--patient", GONE, *on(bus)).stderr
     betabus(*forget, "--undo")
-    assert GONE in {each.patient for each in read(bus, [Topic.POWER])}
+    publish(bus, [day_of(GONE, 2)])
+    assert [each for each in read(bus, [Topic.POWER]) if each.patient == GONE] == [day_of(GONE, 2)]

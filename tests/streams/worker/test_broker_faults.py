@@ -60,7 +60,7 @@ def test_an_outage_is_noticed_while_a_partition_is_being_restored(monkeypatch):
     """A kill lands there only now and then, so the broker's answers are scripted here."""
 
     async def until_noticed():
-        manager = Mock(partitions={}, reconcile=lambda *_: asyncio.Event().wait())
+        manager = Mock(partitions={}, context=Mock(forgotten=AsyncMock()), reconcile=lambda *_: asyncio.Event().wait())
         reader = AsyncMock(**{"end_offsets.side_effect": [{}, KafkaConnectionError()]})
         monitor = broker_monitor.BrokerMonitor(manager, [], AsyncMock(), set)
         running = asyncio.create_task(monitor.run(reader))

@@ -140,6 +140,7 @@ def test_activations_switch_the_predictor_in_order_and_a_repeat_does_not(stored)
 
 
 def test_the_command_activates_a_model_for_a_later_recording_over_kafka(stored, bus):
+    asyncio.run(publish_all(bus, []))  # `activate` refuses a prefix with no topics
     command("activate", "bursts", stored.digest[:12], "--models", stored.store.folder, *on(bus))
     asyncio.run(publish_all(bus, lfp_messages(session(40), 250, settings=[BAND])))
     asyncio.run(run_worker(bus, stored.store, asyncio.Event(), until_idle=True, checkpoint_s=5.0))

@@ -1,0 +1,20 @@
+"""What the partitions of one worker share."""
+
+from typing import NamedTuple
+
+from betabus.agents.base import Models
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.forgotten import ForgottenPatients
+from betabus.streams.kafka.metadata import TopicsByName
+from betabus.streams.kafka.publisher import Publisher
+from betabus.streams.metrics.worker import WorkerMetrics
+
+
+class WorkerContext(NamedTuple):
+    bus: Bus
+    topics: TopicsByName  # as they were when the worker connected
+    publisher: Publisher
+    models: Models
+    metrics: WorkerMetrics
+    forgotten: ForgottenPatients
+    max_future_s: float
