@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from betabus.console.live.archive_reader import read_patient_list
 from betabus.replay.feed import Feed
-from betabus.replay.simulation.patients import COURSES, simulated_patient
+from betabus.replay.simulation.patients import STORIES, simulated_patient
 from betabus.schemas import Alert, Histogram, Message, Status
 from betabus.schemas.settings import Settings
 from betabus.streams.runner import run_in_process
@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument("--patients", type=int, default=1000)
     parser.add_argument("--days", type=int, default=90)
     arguments = parser.parse_args()
-    histories = [history(number, arguments.days) for number in range(len(COURSES))]
+    histories = [history(number, arguments.days) for number in range(len(STORIES))]
     with tempfile.TemporaryDirectory() as folder, open_archive(path := Path(folder, "a.sqlite"), True) as archive:
         for number in range(arguments.patients):
             archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])

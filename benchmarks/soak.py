@@ -11,7 +11,8 @@ import numpy as np
 
 from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import SimulatedHome, simulate_home
-from betabus.replay.simulation.patients import CHANNEL, COURSES
+from betabus.replay.simulation.home_changes import COURSES
+from betabus.replay.simulation.patients import CHANNEL
 from betabus.schemas import DeadLetter, PowerValues
 from betabus.streams.runner import InProcessHost
 from betabus.streams.storage.snapshots import snapshot

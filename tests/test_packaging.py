@@ -65,6 +65,8 @@ def with_kafka(repository, tmp_path_factory):
 def test_a_wheel_runs_the_demo_on_kafka(with_kafka):
     assert with_kafka[1].startswith("Kafka is running")
     assert "sim-0-1-drift: Channel left: ALERT" in with_kafka[with_kafka.index("Open alerts") + 1]
+    for name in ("sim-0-2-stimulator-off", "sim-0-3-ecg-artifact", "sim-0-4-well"):
+        assert f"{name} (simulated)" in with_kafka
     assert any("Search 1 is over" in line for line in with_kafka)
 
 

@@ -3,9 +3,10 @@ from typing import Annotated
 
 from typer import Option
 
-PATIENTS = 3
-DAYS = 90
+PATIENTS = 4
+DAYS = 75
 RECORDING_S = 180
+IN_CLINIC = 3  # one for each kind of recording
 SEARCH_TRIALS = 30
 
 
@@ -41,12 +42,15 @@ def command(
     interrupt_on_sigterm()
     logging.getLogger("betabus.streams.worker.host").setLevel(logging.WARNING)
     say(
-        f"Simulating {PATIENTS} patients with {DAYS} days at home and {RECORDING_S} s in the clinic, "
+        f"Simulating {PATIENTS} patients with {DAYS} days at home, {IN_CLINIC} with {RECORDING_S} s in the clinic too, "
         f"and a search of {SEARCH_TRIALS} trials."
     )
     load_kernels()  # or the search would say that it finds no worker
-    searched = demo_search_patient(PATIENTS, seed, SEARCH_TRIALS)
-    feed = Feed([simulated_patient(number, seed, DAYS, RECORDING_S) for number in range(PATIENTS)], Settings())
+    searched = demo_search_patient(IN_CLINIC, seed, SEARCH_TRIALS)
+    patients = [
+        simulated_patient(number, seed, DAYS, RECORDING_S if number < IN_CLINIC else 0) for number in range(PATIENTS)
+    ]
+    feed = Feed(patients, Settings())
     with open_results_folder(out) as archive:
         if not in_process:
             try:
@@ -74,4 +78,7 @@ def command(
         for patient in archive.patients():
             archive.note_provenance(patient, "version", [version("betabus")])
             archive.note_provenance(patient, "input", [f"the simulator, with seed {seed}"])
-        say("A patient's name tells the true course, so an alert on the stable one is a false alarm.\n")
+        say(
+            "A patient's name tells what truly happened, so any finding on the well one is a false alarm, "
+            "and so is a drift on any but the first.\n"
+        )

@@ -16,7 +16,7 @@ def command(
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import progress_bar, say
     from betabus.streams.model_store import ModelStore
-    from betabus.studies.forecasting.alert_study import score_alert_rules
+    from betabus.studies.alerts.simulated import score_alert_rules
 
     seeds = range(first_seed, first_seed + patients)
     with progress_bar("Simulating", patients) as show:

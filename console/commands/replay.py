@@ -17,7 +17,7 @@ def command(
     broker: options.Broker = options.DEFAULT_BROKER,
     speed: Annotated[str, Option(metavar="N|max", help="1 is real time, 60 a minute each second.")] = "max",
     simulate: Simulate = False,
-    patients: Annotated[int, Option(min=1, max=1000, help="With --simulate: how many.")] = 3,
+    patients: Annotated[int, Option(min=1, max=1000, help="With --simulate: how many.")] = 4,
     days: Annotated[int, Option(min=0, max=3650, help="With --simulate: days at home.")] = 90,
     seconds: Annotated[float, Option(min=0, max=DAY_S, help="With --simulate: seconds of LFP.")] = 180,
     seed: Annotated[int, Option(min=0, max=10**9, help="With --simulate: the same seed, the same patients.")] = 0,

@@ -1,113 +1,122 @@
-"""Months of beta values at home. Every effect adds up in log10 power."""
+"""Months of beta values and amplitudes at home, from a seeded patient in a closed loop whose truth is known."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from typing import Literal
 
 import numpy as np
-from scipy import signal
 
-from betabus.methods.arrays import Floats, Mask
+from betabus.methods.arrays import Floats
+from betabus.methods.monitoring.controllers import run_controller
+from betabus.replay.simulation.home_beta import FIRST_DAY, MINUTES_A_DAY, OrdinaryDays, ordinary_days
+from betabus.replay.simulation.home_changes import (
+    Course,
+    Excursion,
+    LastingChange,
+    Shape,
+    draw_excursions,
+    draw_lasting_change,
+    excursion_log_power,
+)
+from betabus.replay.simulation.home_faults import Fault, artifact_power, recorded_minutes
+from betabus.replay.simulation.home_therapy import STEP_S, Stimulator, TherapyMode, draw_response, program
 
-Course = Literal["stable", "shift", "drift"]
-
-FIRST_DAY = date(2024, 1, 1)
-MINUTES_A_DAY = 1440
-ODD_DAY_CHANCE = 0.02
-LOST_DAY_CHANCE = 0.02
-PART_DAY_CHANCE = 0.03
-OUTLIER_CHANCE = 0.001
+FIRST_S = datetime.combine(FIRST_DAY, datetime.min.time(), UTC).timestamp()
+TRUTH_SIZES = 7  # the true shares are computed at this many sizes of a drift, and interpolated between them
 
 
 @dataclass(frozen=True)
 class SimulatedHome:
-    """Days are UTC days."""
+    """What the device logged, and the truth behind it. Days are UTC days, counted from 0."""
 
     times_s: Floats
     values: Floats
+    stim_ma: Floats
     interval_s: float
     course: Course
-    change_day: int | None  # the first day of the shift or drift
-    lasting_change: Floats  # each day's shift or drift, in log10
-    usual_values: Floats  # values with no lasting change, odd day, outlier or gap
+    mode: TherapyMode
+    stimulator: Stimulator
+    ordinary: OrdinaryDays
+    change: LastingChange
+    excursions: list[Excursion]
+    fault: Fault | None
+    fault_day: int | None  # the fault lasts from this day to the end
+
+    @property
+    def change_day(self) -> int | None:
+        """The first day of the shift or drift."""
+        return self.change.first_day
 
     def day(self, number: int) -> date:
         return FIRST_DAY + timedelta(number)
 
     def true_shares_outside(self, beta_min: float, beta_max: float) -> Floats:
-        """Days × (below, above): the shares to expect from the lasting change alone."""
-        usual = np.sort(np.log10(self.usual_values))
-        limits = np.log10([beta_min, beta_max]) - self.lasting_change[:, np.newaxis]
-        shares: Floats = np.abs(np.searchsorted(usual, limits) / len(usual) - [0, 1])
-        return shares
+        """Return days × (below, above): the shares of a typical day, were that day's lasting change to stay for good.
+
+        All the patient's ordinary days go through the programmed controller with that change, and the median of their
+        shares is taken. So the loop's answer to the change counts, and no day's luck, excursion or fault does.
+        """
+        sizes = self.change.sizes
+        tried = np.unique(np.append(sizes, 0.0))
+        if len(tried) > TRUTH_SIZES:
+            tried = np.linspace(tried[0], tried[-1], TRUTH_SIZES)
+        pattern = self.change.pattern(self.ordinary)
+        shares = np.array([self._typical_shares(size * pattern, beta_min, beta_max) for size in tried])
+        return np.column_stack([np.interp(sizes, tried, side) for side in shares.T])
+
+    def _typical_shares(self, added: Floats, beta_min: float, beta_max: float) -> Floats:
+        power = 10 ** (self.ordinary.log_power + added)
+        sensed = run_controller(self.stimulator.controller, power.ravel(), STEP_S, self.stimulator.response).power
+        values = sensed.reshape(len(power), -1, round(self.interval_s / STEP_S)).mean(axis=2)
+        return np.asarray(np.median([(values < beta_min).mean(axis=1), (values > beta_max).mean(axis=1)], axis=1))
 
 
 def simulate_home(
-    seed: int, days: int, course: Course = "stable", interval_min: int = 1, drift_pace: float = 1.0
+    seed: int,
+    days: int,
+    course: Course = "stable",
+    interval_min: int = 1,
+    drift_pace: float = 1.0,
+    *,
+    mode: TherapyMode = "proportional",
+    fault: Fault | None = None,
+    shape: Shape | None = None,
 ) -> SimulatedHome:
-    """A shift moves beta by 25–75 % overnight; a drift by 0.7–2.3 % a day, until it has about doubled or halved.
+    """Simulate a patient minute by minute, and log the means of `interval_min` minutes.
 
-    `drift_pace` multiplies the drift's speed.
+    `drift_pace` multiplies a drift's speed. The `shape` of a shift or drift is drawn unless it is given. A fault
+    begins 65 to 80 % of the way through. Only the seed and `days` decide the noise, so twins can be compared.
     """
-    random = np.random.default_rng([seed, 2])
-    daily = random.uniform(0.01, 0.025) * autoregressive(random, days, random.uniform(0.3, 0.7))
-    minutely = random.uniform(0.06, 0.10) * autoregressive(random, days * MINUTES_A_DAY, np.exp(-1 / 12))
-    usual = np.log10(random.uniform(0.12, 0.25)) + _routine(random, days) + minutely.reshape(days, -1)
-    usual += daily[:, np.newaxis]
+    of_beta, of_change, of_excursions, of_response, of_fault, of_gaps = np.random.default_rng([seed, 2]).spawn(6)
+    ordinary = ordinary_days(of_beta, days)
+    change = draw_lasting_change(of_change, days, course, drift_pace, shape)
+    excursions = draw_excursions(of_excursions, days, ordinary.unrest)
+    log_power = ordinary.log_power + excursion_log_power(excursions, ordinary.awake)
+    log_power += change.sizes[:, np.newaxis] * change.pattern(ordinary)
+    power = 10**log_power
 
-    odd = (random.random(days) < ODD_DAY_CHANCE) * random.choice([-1, 1], days) * random.uniform(0.1, 0.25, days)
-    change_day, lasting = _lasting_change(random, days, course, drift_pace)
-    values = 10 ** (usual + (odd + lasting)[:, np.newaxis])
-    values[random.random(values.shape) < OUTLIER_CHANCE] *= 30
-    values[~_recorded(random, days)] = np.nan
+    fault_day = int(of_fault.uniform(0.65, 0.8) * days)
+    artifact = artifact_power(of_fault, fault, ordinary)
+    artifact[:fault_day] = 0
+    if fault == "lead-fault":
+        power[fault_day:] = 0
+    off_minute = fault_day * MINUTES_A_DAY if fault == "stimulation-off" else None
 
-    values = values.reshape(-1, interval_min).mean(axis=1)
-    first_s = datetime.combine(FIRST_DAY, datetime.min.time(), UTC).timestamp()
-    times_s = first_s + 60.0 * interval_min * np.arange(len(values))
-    kept = np.isfinite(values)
-    usual_values = (10**usual).reshape(-1, interval_min).mean(axis=1)
-    return SimulatedHome(times_s[kept], values[kept], 60.0 * interval_min, course, change_day, lasting, usual_values)
+    stimulator = Stimulator(program(mode, power + artifact, ordinary, interval_min), draw_response(of_response))
+    sensed, amplitude_ma = stimulator.run(power.ravel(), artifact.ravel(), off_minute)
 
-
-def autoregressive(random: np.random.Generator, length: int, memory: float) -> Floats:
-    """Unit variance."""
-    return np.asarray(signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.standard_normal(length)))
-
-
-def _routine(random: np.random.Generator, days: int) -> Floats:
-    """Days × minutes: beta falls in sleep and after each dose. At weekends the patient sleeps in."""
-    hours = np.arange(MINUTES_A_DAY) / 60
-    is_weekend = (np.arange(days) + FIRST_DAY.weekday()) % 7 >= 5
-    wakes_h = random.normal(random.uniform(6, 8) + is_weekend * random.uniform(0, 1.5), 0.4)[:, np.newaxis]
-    sleeps_h = random.normal(random.uniform(21.5, 23), 0.4, (days, 1))
-    awake = (np.tanh((hours - wakes_h) * 4) - np.tanh((hours - sleeps_h) * 4)) / 2
-    routine: Floats = random.uniform(0.1, 0.25) * (awake - 1)
-
-    dose_effect = random.uniform(0.1, 0.22)
-    for after_waking_h in np.linspace(0.5, 12.5, random.integers(3, 6)):
-        taken_h = wakes_h + random.normal(after_waking_h, 0.3, (days, 1))
-        since_peaks = np.maximum(hours - taken_h, 0) / 0.8  # the effect peaks 48 minutes after a dose
-        routine -= dose_effect * random.lognormal(0, 0.2, (days, 1)) * since_peaks * np.exp(1 - since_peaks)
-    return routine
-
-
-def _lasting_change(random: np.random.Generator, days: int, course: Course, pace: float) -> tuple[int | None, Floats]:
-    change_day = int(random.uniform(0.35, 0.65) * days)
-    sign, shift, drift_a_day = random.choice([-1, 1]), random.uniform(0.1, 0.24), random.uniform(0.003, 0.01)
-    elapsed = np.maximum(np.arange(days) - change_day + 1.0, 0)
-    if course == "shift":
-        return change_day, sign * shift * (elapsed > 0)
-    if course == "drift":
-        return change_day, sign * np.minimum(pace * drift_a_day * elapsed, 0.3)
-    return None, np.zeros(days)
-
-
-def _recorded(random: np.random.Generator, days: int) -> Mask:
-    """Days × minutes. Nothing is sensed during the daily recharge, and some days are lost or cut short."""
-    minutes = np.arange(MINUTES_A_DAY)
-    charging_from = random.normal(19 * 60, 45, (days, 1))
-    charging = (minutes >= charging_from) & (minutes < charging_from + 40)
-    chance = random.random((days, 1))
-    last_minute = np.where(chance < PART_DAY_CHANCE, random.uniform(0, MINUTES_A_DAY, (days, 1)), MINUTES_A_DAY)
-    recorded: Mask = ~charging & (minutes < last_minute) & (chance < 1 - LOST_DAY_CHANCE)
-    return recorded
+    kept = recorded_minutes(of_gaps, days).reshape(-1, interval_min).all(axis=1)
+    interval_s = STEP_S * interval_min
+    return SimulatedHome(
+        times_s=FIRST_S + interval_s * np.flatnonzero(kept).astype(np.float64),
+        values=sensed.reshape(-1, interval_min).mean(axis=1)[kept],
+        stim_ma=amplitude_ma.reshape(-1, interval_min).mean(axis=1)[kept].round(2),
+        interval_s=interval_s,
+        course=course,
+        mode=mode,
+        stimulator=stimulator,
+        ordinary=ordinary,
+        change=change,
+        excursions=excursions,
+        fault=fault,
+        fault_day=fault_day if fault else None,
+    )

@@ -1,29 +1,60 @@
 """Whole simulated patients: home monitoring with a visit, and a recording and a survey in the clinic."""
 
-import numpy as np
+from typing import NamedTuple
 
+from betabus.methods.monitoring.controllers import Continuous, SingleThreshold
 from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, Timeline
 from betabus.replay.simulation.clinic import clinic_recording
-from betabus.replay.simulation.home import Course, SimulatedHome, simulate_home
+from betabus.replay.simulation.home import FIRST_S, SimulatedHome, simulate_home
+from betabus.replay.simulation.home_changes import Course
+from betabus.replay.simulation.home_faults import Fault
+from betabus.replay.simulation.home_therapy import STEP_S, VISIT_MINUTE, TherapyMode
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.schemas import Visit
 from betabus.schemas.base import SIMULATED_PREFIX
 
-COURSES: tuple[Course, ...] = ("drift", "shift", "stable")
-VISIT_DAY = 14
 CHANNEL = "left"
+DRIFT_PACE = 2.0  # so that a drift runs most of its course within a month
+
+
+class Story(NamedTuple):
+    """What truly happens to a patient, whose name ends in `name`."""
+
+    name: str
+    course: Course
+    fault: Fault | None
+    mode: TherapyMode
+    interval_min: int  # an AlphaDBS logs every minute, and a Percept every ten
+
+
+# The third also has a heartbeat in the clinic's recording.
+STORIES = (
+    Story("drift", "drift", None, "proportional", 1),
+    Story("stimulator-off", "stable", "stimulation-off", "dual", 10),
+    Story("ecg-artifact", "stable", "ecg", "dual", 10),
+    Story("well", "stable", None, "dual", 10),
+)
 
 
 def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> Contents:
-    """Patients take the three courses in turn. Their names say which, and that they are simulated."""
-    course = COURSES[number % len(COURSES)]
+    """Simulate a patient. They take the stories in turn, and their names say which, and that they are simulated."""
+    story = STORIES[number % len(STORIES)]
     own_seed = seed * 1_000_000 + number
-    patient = f"{SIMULATED_PREFIX}{seed}-{number + 1}-{course}"
+    patient = f"{SIMULATED_PREFIX}{seed}-{number + 1}-{story.name}"
     contents = Contents(patient=patient, timezone="UTC")
     start_s = 0.0
     if days:
-        home = simulate_home(own_seed, days, course)
+        home = simulate_home(
+            own_seed,
+            days,
+            story.course,
+            story.interval_min,
+            DRIFT_PACE,
+            mode=story.mode,
+            fault=story.fault,
+            shape="level",
+        )
         contents = home_contents(patient, home)
         start_s = float(home.times_s.max(initial=0)) // DAY_S * DAY_S + 34 * 3600  # ten the next morning
     if recording_s:
@@ -33,24 +64,33 @@ def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> 
 
 
 def home_contents(patient: str, home: SimulatedHome) -> Contents:
-    """At the visit, the thresholds are set to the 10th and 90th percentiles of the week before."""
+    """Return what a clinic would have: the logged power and amplitude, and the visit if the record reaches it."""
     contents = Contents(patient=patient, timezone="UTC")
     if not len(home.times_s):
         return contents
-    contents.timelines.append(Timeline(CHANNEL, home.times_s, home.values, home.interval_s))
-    midnight_s = home.times_s[0] // DAY_S * DAY_S + VISIT_DAY * DAY_S
-    week = home.values[(home.times_s >= midnight_s - 7 * DAY_S) & (home.times_s < midnight_s)]
-    if home.times_s[-1] > midnight_s:
-        beta_min, beta_max = (float(f"{value:.3g}") for value in np.quantile(week, [0.1, 0.9]))
-        contents.visits.append(
-            Visit(
-                patient=patient,
-                channel=CHANNEL,
-                time=float(midnight_s + 11 * 3600),
-                beta_min=beta_min,
-                beta_max=beta_max,
-                amplitude_min_ma=2.0,
-                amplitude_max_ma=3.2,
-            )
-        )
+    contents.timelines.append(Timeline(CHANNEL, home.times_s, home.values, home.interval_s, home.stim_ma))
+    visit = _visit(patient, home)
+    if home.times_s[-1] > visit.time:
+        contents.visits.append(visit)
     return contents
+
+
+def _visit(patient: str, home: SimulatedHome) -> Visit:
+    controller = home.stimulator.controller
+    time_s = FIRST_S + VISIT_MINUTE * STEP_S
+    if isinstance(controller, Continuous):
+        return Visit(patient=patient, channel=CHANNEL, time=time_s, mode=home.mode)
+    if isinstance(controller, SingleThreshold):
+        beta_min = beta_max = controller.threshold
+    else:
+        beta_min, beta_max = controller.beta_min, controller.beta_max
+    return Visit(
+        patient=patient,
+        channel=CHANNEL,
+        time=time_s,
+        mode=home.mode,
+        beta_min=beta_min,
+        beta_max=beta_max,
+        amplitude_min_ma=controller.amplitude_min_ma,
+        amplitude_max_ma=controller.amplitude_max_ma,
+    )

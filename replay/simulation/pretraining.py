@@ -9,7 +9,7 @@ from scipy import signal
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
-from betabus.replay.simulation.home import autoregressive
+from betabus.replay.simulation.home_beta import autoregressive
 
 SLOTS_A_DAY = 144
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from betabus.replay.simulation.home import simulate_home
+from betabus.replay.simulation.home_changes import COURSES
 from betabus.replay.simulation.patients import home_contents
 from betabus.schemas.forecasts import ForecastPeriod
 from betabus.streams.model_store import ModelStore
-from betabus.studies.forecasting.alert_study import COURSES
 from betabus.studies.forecasting.backtest import run_backtest
 from betabus.studies.forecasting.backtest_models import Fitter, forest_bins, linear_bins, paper_transformer
 from betabus.studies.forecasting.daily_data import by_channel, upstream_messages

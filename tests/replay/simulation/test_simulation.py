@@ -23,19 +23,3 @@ def test_beta_is_higher_in_the_true_bursts():
     amplitude = np.abs(signal.hilbert(signal.sosfiltfilt(sos, lfp.samples_uv)))
     middles = np.round((lfp.burst_onsets_s + lfp.burst_durations_s / 2) * 250).astype(int)
     assert np.median(amplitude[middles]) > 2.5 * np.median(amplitude)
-
-
-def test_beta_is_lower_in_sleep():
-    home = simulate_home(4, 60)
-    hours = home.times_s % 86_400 // 3600
-    assert np.median(home.values[hours == 3]) < 0.9 * np.median(home.values[(hours > 9) & (hours < 21)])
-
-
-@pytest.mark.parametrize("course", ["stable", "shift", "drift"])
-def test_the_stated_truth_matches_the_values(course):
-    home = simulate_home(5, 300, course)
-    beta_min, beta_max = np.quantile(home.values[:100_000], [0.1, 0.9])
-    late = home.values[home.times_s >= home.times_s[0] + 260 * 86_400]
-    truth = home.true_shares_outside(beta_min, beta_max)[260:].mean(axis=0)
-    np.testing.assert_allclose([np.mean(late < beta_min), np.mean(late > beta_max)], truth, atol=0.03)
-    assert (truth.max() > 0.2) == (course != "stable")

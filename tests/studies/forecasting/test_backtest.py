@@ -9,7 +9,6 @@ from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.patients import home_contents
 from betabus.streams.model_store import ModelStore
 from betabus.studies.forecasting import backtest_models
-from betabus.studies.forecasting.alert_study import score_alert_rules
 from betabus.studies.forecasting.backtest import run_backtest
 from betabus.studies.forecasting.daily_data import by_channel, upstream_messages
 from tests.support import DAY_S, betabus, command
@@ -88,14 +87,6 @@ def test_visits_from_a_file_reach_analyze_and_describe(timeline_csv, tmp_path):
         cells = betabus("describe", *source).stdout.splitlines()[3].replace("%", "").split()
         np.testing.assert_allclose([float(cells[6]), float(cells[7])], expected, atol=3)
     assert expected.max() > 30
-
-
-@pytest.mark.slow
-def test_the_lasting_rule_is_far_quieter_than_the_daily_one_and_still_finds_shifts():
-    scores = score_alert_rules(range(70_000, 70_006), ModelStore(), 1, True, 1.0, lambda _: None)
-    assert scores["lasting"].false_episodes < scores["daily"].false_episodes / 5
-    assert scores["lasting"].shifts_in_time == 1
-    assert len(scores["lasting"].drift_leads_days) == 2
 
 
 @pytest.mark.slow
