@@ -16,4 +16,8 @@ receivers:
 # While nothing is processed, every patient looks silent.
 inhibit_rules:
   - source_matchers: ['alertname="BetabusNoWorker"']
-    target_matchers: ['alertname=~"BetabusSilentPatient.*"']
+    target_matchers: ['alertname=~"BetabusSilent.*"']
+  # A silent patient is one piece of news, and not one more for each channel.
+  - source_matchers: ['alertname="BetabusSilentPatient"']
+    target_matchers: ['alertname="BetabusSilentChannel"']
+    equal: [patient]

@@ -2,15 +2,24 @@
 
 from pathlib import Path
 
-from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, table, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.common import LegendDisplayMode, LegendPlacement
-from grafana_foundation_sdk.models.dashboard import DataSourceRef, Threshold, ThresholdsMode, VariableRefresh
+from grafana_foundation_sdk.models.dashboard import (
+    DataSourceRef,
+    DataTransformerConfig,
+    Threshold,
+    ThresholdsMode,
+    VariableRefresh,
+)
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 FOLDER = Path(__file__).parent / "grafana" / "dashboards"
 PROMETHEUS = DataSourceRef(type_val="prometheus", uid="betabus-prometheus")
 CHOSEN = '{patient=~"$patient"}'
 CALM, ALARMING = "blue", "orange"  # apart for colour-blind readers too
+
+Panel = stat.Panel | table.Panel | timeseries.Panel
 
 
 def figure(title: str, query: str, unit: str = "none", alarm_from: float | None = None) -> stat.Panel:
@@ -58,7 +67,26 @@ def per_channel(title: str, metric: str, unit: str = "none", also: str = "") -> 
     return chart(title, f"max by ({', '.join(labels)}) (betabus_{metric}{CHOSEN})", legend, unit)
 
 
-def board(name: str, since: str, rows: dict[str, list[stat.Panel | timeseries.Panel]]) -> dashboard.Dashboard:
+def states_table() -> table.Panel:
+    """List each chosen channel with its present state."""
+    query = prometheus.Dataquery().expr(f"max by (patient, channel, state) (betabus_patient_state{CHOSEN})")
+    labels_only = DataTransformerConfig(id_val="organize", options={"excludeByName": {"Time": True, "Value": True}})
+    return (
+        table.Panel()
+        .title("Each channel's state")
+        .datasource(PROMETHEUS)
+        .with_target(query.instant().format(PromQueryFormat.TABLE).ref_id("A"))
+        .with_transformation(labels_only)
+        .span(8)
+        .height(8)
+    )
+
+
+def in_states(title: str, states: str) -> stat.Panel:
+    return figure(title, f'sum(betabus_channels{{state=~"{states}"}})', alarm_from=1)
+
+
+def board(name: str, since: str, rows: dict[str, list[Panel]]) -> dashboard.Dashboard:
     built = dashboard.Dashboard(f"betabus {name}").uid(f"betabus-{name}").tags(["betabus"]).readonly()
     built.description("Research decision support, not a medical device.").time(f"now-{since}", "now").refresh("30s")
     for title, panels in rows.items():
@@ -70,7 +98,7 @@ def board(name: str, since: str, rows: dict[str, list[stat.Panel | timeseries.Pa
 
 def operations() -> dashboard.Dashboard:
     taken, published = (f'messages_total{{job="betabus-worker", direction="{way}"}}' for way in ("in", "out"))
-    rows: dict[str, list[stat.Panel | timeseries.Panel]] = {
+    rows: dict[str, list[Panel]] = {
         "Now": [
             figure("Workers ready", 'sum(betabus_ready{job="betabus-worker"}) or vector(0)'),
             figure("Processes down", 'sum(1 - up{job=~"betabus-.+"})', alarm_from=1),
@@ -103,7 +131,7 @@ def operations() -> dashboard.Dashboard:
 
 def patients() -> dashboard.Dashboard:
     published = 'avg(betabus_forecast_error_ratio{model="published", horizon="1"})'
-    rows: dict[str, list[stat.Panel | timeseries.Panel]] = {
+    rows: dict[str, list[Panel]] = {
         "All patients": [
             figure("Patients", "sum(betabus_patients)"),
             figure("Open drift alerts", "sum(betabus_open_alerts)", alarm_from=1),
@@ -112,9 +140,22 @@ def patients() -> dashboard.Dashboard:
             figure("Channels with an unusable model", "sum(betabus_forecast_models_unusable)", alarm_from=1),
             figure("Channels not shown", "sum(betabus_metrics_hidden_channels)", alarm_from=1),
         ],
+        "Channels by status": [
+            in_states("Stimulation off", "stimulation-off"),
+            in_states("Not adapting", "not-adapting"),
+            in_states("No or suspect signal", "no-signal|suspect-signal"),
+            in_states("Saturated", "saturated"),
+            in_states("Drift", "drift"),
+            figure("Silent channels", "sum(betabus_silent_channels)", alarm_from=1),
+            chart("Channels in each state", "sum by (state) (betabus_channels)", "{{state}}"),
+            states_table(),
+            per_channel("Time since the last judged day", "patient_status_age_seconds", "s"),
+        ],
         "At home": [
-            per_channel("Beta, in the device's unit", "patient_beta"),
-            per_channel("Time outside the thresholds", "patient_time_outside_ratio", "percentunit", also="side"),
+            per_channel("Sensed power, in the device's unit", "patient_beta"),
+            per_channel(
+                "Time outside the thresholds or usual range", "patient_time_outside_ratio", "percentunit", also="side"
+            ),
             per_channel("Open drift alerts", "patient_open_alerts"),
             chart(
                 "Time since the last data",

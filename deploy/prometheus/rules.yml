@@ -7,7 +7,7 @@ groups:
         expr: max by (patient, channel) (max_over_time(betabus_patient_open_alerts[10m])) > 0
         labels: { severity: warning, audience: clinic }
         annotations:
-          summary: "The thresholds of {{ $labels.patient }}, channel {{ $labels.channel }}, may no longer fit."
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: a drift is observed or forecast."
 
       - alert: BetabusDriftUnnamed
         expr: sum(betabus_open_alerts) - (sum(betabus_patient_open_alerts) or vector(0)) > 0
@@ -15,6 +15,68 @@ groups:
         labels: { severity: warning, audience: clinic }
         annotations:
           summary: "Open drift alerts of patients with no series: {{ $value }}. The live page names them."
+
+      # The wait outlasts the states that a back-fill passes through.
+      - alert: BetabusTherapyInterrupted
+        expr: >-
+          (max by (patient, channel, state) (max_over_time(betabus_patient_state{state=~"stimulation-off|not-adapting"}[10m]))
+          or vector(0)) > 0
+        for: 15m
+        labels: { severity: critical, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: {{ $labels.state }}. Check the therapy."
+
+      - alert: BetabusSignalFault
+        expr: >-
+          (max by (patient, channel, state) (max_over_time(betabus_patient_state{state=~"no-signal|suspect-signal"}[10m]))
+          or vector(0)) > 0
+        for: 15m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: {{ $labels.state }}. Check the sensing."
+
+      - alert: BetabusSaturated
+        expr: >-
+          (max by (patient, channel, state) (max_over_time(betabus_patient_state{state=~"saturated"}[10m]))
+          or vector(0)) > 0
+        for: 15m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: saturated, so stimulation hardly adapts."
+
+      - alert: BetabusStateUnnamed
+        expr: >-
+          sum by (state) (betabus_channels{state=~"stimulation-off|no-signal|suspect-signal|not-adapting|saturated"})
+          - (sum by (state) (betabus_patient_state) or 0 * sum by (state) (betabus_channels)) > 0
+        for: 15m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "Channels in the state {{ $labels.state }} with no series: {{ $value }}. The live page names them."
+
+      # A channel with no judged day has no age. The wait lets a new one finish its first day.
+      - alert: BetabusNothingToJudge
+        expr: >-
+          (max by (patient, channel) (max_over_time(betabus_patient_state{state="no-data"}[10m]))
+          unless max by (patient, channel) (betabus_patient_status_age_seconds)
+          or vector(0)) > 0
+        for: 2d
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: no day can be judged."
+
+      - alert: BetabusSilentChannel
+        expr: max by (patient, channel) (max_over_time(betabus_patient_channel_silent[10m])) > 0
+        for: 30m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "{{ $labels.patient }}, channel {{ $labels.channel }}: no recent day can be judged."
+
+      - alert: BetabusSilentChannelsUnnamed
+        expr: sum(betabus_silent_channels) - (sum(betabus_patient_channel_silent) or vector(0)) > 0
+        for: 30m
+        labels: { severity: warning, audience: clinic }
+        annotations:
+          summary: "Silent channels with no series: {{ $value }}. The live page names them."
 
       - alert: BetabusSilentPatient
         expr: max by (patient) (max_over_time(betabus_patient_silent[10m])) > 0

@@ -2,9 +2,10 @@
 
 import statistics
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Self
+from datetime import UTC, date, datetime
+from typing import NamedTuple, Self, get_args
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -17,10 +18,13 @@ from betabus.agents.histogram.agent import HistogramAgent
 from betabus.methods.units import DAY_S
 from betabus.schemas import Topic
 from betabus.schemas.forecasts import ForecastPeriod
+from betabus.schemas.status import State
 from betabus.streams.config import Monitoring
+from betabus.streams.metrics.silence import is_silent
 from betabus.streams.topology import Stage
 
 SHOWN_HORIZONS = (1, 3, 6)
+FINDINGS: tuple[State, ...] = ("stimulation-off", "no-signal", "suspect-signal", "not-adapting", "saturated", "drift")
 
 Samples = Iterable[tuple[tuple[str, ...], float]]
 
@@ -28,27 +32,38 @@ Samples = Iterable[tuple[tuple[str, ...], float]]
 class Watched(NamedTuple):
     """One channel of the forecast agent."""
 
+    state: State | None  # None for a channel that is not monitored at home
+    day: date | None  # the last one judged
     open_alerts: int
-    shares_outside: dict[str, float]  # of the newest well-covered day, by side
+    shares_outside: dict[str, float]  # of that day, by side
     error_ratios: dict[tuple[str, int], float]  # by model and horizon
     has_unusable_model: bool
 
     @classmethod
     def of(cls, channel: Channel, period: ForecastPeriod) -> Self:
         status = channel.announcer.status
-        open_alerts = len(channel.announcer.open)
+        if status is None:
+            return cls(None, None, 0, {}, {}, False)
         shares: dict[str, float] = {}
-        if status and status.newest_shares:
+        if status.newest_shares:
             shares = dict(zip(("below", "above"), status.newest_shares, strict=True))
-        if not (track := channel.tracks.get(period)) or not track.ensemble.issued:
-            return cls(open_alerts, shares, {}, False)
+        track = channel.tracks.get(period)
+        if not track or not track.ensemble.issued:
+            return cls(status.state, status.day, len(status.open_alerts), shares, {}, False)
         ratios = {
             (model, horizon): ratio
             for horizon in SHOWN_HORIZONS
             for model, ratio in track.ensemble.weights.ratios(horizon, PERSISTENCE).items()
             if model != PERSISTENCE
         }
-        return cls(open_alerts, shares, ratios, bool(track.ensemble.issued[-1].warnings))
+        has_unusable_model = bool(track.ensemble.issued[-1].warnings)
+        return cls(status.state, status.day, len(status.open_alerts), shares, ratios, has_unusable_model)
+
+    def is_silent(self, settings: Monitoring) -> bool:
+        """Return whether the last judged day is too old, by the clock or beside the patient's other channels."""
+        if self.day is None:
+            return False
+        return self.state == "no-data" or is_silent(self.day, datetime.now(UTC).date(), settings)
 
 
 class PatientCollector(Collector):
@@ -91,6 +106,11 @@ class PatientCollector(Collector):
             ratios[model, str(horizon)].append(ratio)
         yield _total("patients", "Patients who have sent power values.", len(ages_s))
         yield _total("silent_patients", "Patients whose newest value is older than silent_after_days.", silent)
+        states = Counter(each.state for each in watched)
+        by_state = (((state,), states[state]) for state in get_args(State))
+        yield _gauge("channels", "Home channels, by the state of their status.", ("state",), by_state)
+        silent_channels = sum(each.is_silent(self._settings) for each in watched)
+        yield _total("silent_channels", "Channels whose last judged day is too long ago.", silent_channels)
         yield _total("open_alerts", "Drift episodes that are open.", sum(each.open_alerts for each in watched))
         unusable = sum(each.has_unusable_model for each in watched)
         yield _total("forecast_models_unusable", "Channels whose last forecast had to leave a model out.", unusable)
@@ -106,8 +126,11 @@ class PatientCollector(Collector):
     ) -> Iterator[Metric]:
         """Over the cap, those who need attention are the ones shown."""
         cap, limit_s = self._settings.max_channels, self._settings.silent_after_days * DAY_S
-        alerted = {key for key, each in watched.items() if each.open_alerts}
-        channels = sorted({*values, *watched}, key=lambda k: (k not in alerted, ages_s.get(k[0], 0) <= limit_s, k))
+
+        def priority(key: tuple[str, str]) -> tuple[int, tuple[str, str]]:
+            return self._urgency(watched.get(key), is_patient_silent=ages_s.get(key[0], 0) > limit_s), key
+
+        channels = sorted({*values, *watched}, key=priority)
         shown = [(key, watched[key]) for key in channels[:cap] if key in watched]
         patients = sorted(ages_s, key=lambda patient: (ages_s[patient] <= limit_s, patient))[:cap]
         named = ("patient", "channel")
@@ -130,10 +153,11 @@ class PatientCollector(Collector):
             named,
             ((key, values[key]) for key in channels[:cap] if key in values),
         )
+        yield from self._statuses(shown)
         yield _gauge("patient_open_alerts", "Open drift episodes.", named, ((k, e.open_alerts) for k, e in shown))
         yield _gauge(
             "patient_time_outside_ratio",
-            "Share of the newest well-covered day that was beyond a threshold.",
+            "Share of the last judged day that was beyond a threshold.",
             (*named, "side"),
             (((*key, side), share) for key, each in shown for side, share in each.shares_outside.items()),
         )
@@ -148,6 +172,36 @@ class PatientCollector(Collector):
                 if model == PUBLISHED
             ),
         )
+
+    def _statuses(self, shown: list[tuple[tuple[str, str], Watched]]) -> Iterator[Metric]:
+        named = ("patient", "channel")
+        yield _gauge(
+            "patient_state",
+            "1 for the state of the channel's status.",
+            (*named, "state"),
+            (((*key, each.state), 1) for key, each in shown if each.state),
+        )
+        today = datetime.now(UTC).date()
+        yield _gauge(
+            "patient_status_age_seconds",
+            "Time since the channel's last judged day, in whole days.",
+            named,
+            ((key, (today - each.day).days * DAY_S) for key, each in shown if each.day),
+        )
+        yield _gauge(
+            "patient_channel_silent",
+            "1 if that is longer than silent_after_days, or the patient's record has gone on without the channel.",
+            named,
+            ((key, each.is_silent(self._settings)) for key, each in shown if each.state),
+        )
+
+    def _urgency(self, channel: Watched | None, is_patient_silent: bool) -> int:
+        """Order channels for the cap: findings, then silent ones, then those not known to be well, then the rest."""
+        if channel and (channel.state in FINDINGS or channel.open_alerts):
+            return 0
+        if is_patient_silent or (channel and channel.is_silent(self._settings)):
+            return 1
+        return 2 if channel and channel.state not in (None, "ok") else 3
 
 
 def _total(name: str, meaning: str, value: float) -> Metric:

@@ -15,7 +15,7 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: { patient: p1, channel: left, severity: warning, audience: clinic }
-            exp_annotations: { summary: "The thresholds of p1, channel left, may no longer fit." }
+            exp_annotations: { summary: "p1, channel left: a drift is observed or forecast." }
       - { alertname: BetabusDrift, eval_time: 35m }
 
   - name: with patient series off, the totals still alert
@@ -34,6 +34,77 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, audience: clinic }
             exp_annotations: { summary: "Silent patients with no series: 3. The live page names them." }
+
+  - name: each state that needs attention is named, but not one that a back-fill passes through
+    interval: 1m
+    input_series:
+      - { series: 'betabus_patient_state{patient="p1",channel="left",state="stimulation-off"}', values: 1x20 }
+      - { series: 'betabus_patient_state{patient="p2",channel="left",state="not-adapting"}', values: 1x20 }
+      - { series: 'betabus_patient_state{patient="p3",channel="left",state="no-signal"}', values: 1x20 }
+      - { series: 'betabus_patient_state{patient="p4",channel="left",state="suspect-signal"}', values: 1x20 }
+      - { series: 'betabus_patient_state{patient="p5",channel="left",state="saturated"}', values: 1x20 }
+      - { series: 'betabus_patient_state{patient="p6",channel="left",state="saturated"}', values: 1x1 stale }
+      - { series: 'betabus_patient_state{patient="p6",channel="left",state="ok"}', values: _x2 1x18 }
+      - { series: 'betabus_channels{state="saturated"}', values: 2x1 1x18 }
+      - { series: 'betabus_channels{state="no-signal"}', values: 3x20 }
+      - { series: 'betabus_channels{state="ok"}', values: 9x20 }
+    alert_rule_test:
+      - alertname: BetabusTherapyInterrupted
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { patient: p1, channel: left, state: stimulation-off, severity: critical, audience: clinic }
+            exp_annotations: { summary: "p1, channel left: stimulation-off. Check the therapy." }
+          - exp_labels: { patient: p2, channel: left, state: not-adapting, severity: critical, audience: clinic }
+            exp_annotations: { summary: "p2, channel left: not-adapting. Check the therapy." }
+      - alertname: BetabusSignalFault
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { patient: p3, channel: left, state: no-signal, severity: warning, audience: clinic }
+            exp_annotations: { summary: "p3, channel left: no-signal. Check the sensing." }
+          - exp_labels: { patient: p4, channel: left, state: suspect-signal, severity: warning, audience: clinic }
+            exp_annotations: { summary: "p4, channel left: suspect-signal. Check the sensing." }
+      - alertname: BetabusSaturated
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { patient: p5, channel: left, state: saturated, severity: warning, audience: clinic }
+            exp_annotations: { summary: "p5, channel left: saturated, so stimulation hardly adapts." }
+      - alertname: BetabusStateUnnamed
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { state: no-signal, severity: warning, audience: clinic }
+            exp_annotations: { summary: "Channels in the state no-signal with no series: 2. The live page names them." }
+
+  - name: a channel that stops is not hidden by the other
+    interval: 1m
+    input_series:
+      - { series: 'betabus_patient_channel_silent{patient="p1",channel="left"}', values: 1x40 }
+      - { series: 'betabus_patient_channel_silent{patient="p1",channel="right"}', values: 0x40 }
+      - { series: betabus_silent_channels, values: 3x40 }
+    alert_rule_test:
+      - alertname: BetabusSilentChannel
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { patient: p1, channel: left, severity: warning, audience: clinic }
+            exp_annotations: { summary: "p1, channel left: no recent day can be judged." }
+      - alertname: BetabusSilentChannelsUnnamed
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: clinic }
+            exp_annotations: { summary: "Silent channels with no series: 2. The live page names them." }
+
+  - name: a channel that never has a day to judge is named, and one that has stopped is left to the other rule
+    interval: 4m
+    input_series:
+      - { series: 'betabus_patient_state{patient="p1",channel="left",state="no-data"}', values: 1x730 }
+      - { series: 'betabus_patient_state{patient="p2",channel="left",state="no-data"}', values: 1x730 }
+      - { series: 'betabus_patient_status_age_seconds{patient="p2",channel="left"}', values: 864000x730 }
+    alert_rule_test:
+      - { alertname: BetabusNothingToJudge, eval_time: 1d }
+      - alertname: BetabusNothingToJudge
+        eval_time: 2d1m
+        exp_alerts:
+          - exp_labels: { patient: p1, channel: left, severity: warning, audience: clinic }
+            exp_annotations: { summary: "p1, channel left: no day can be judged." }
 
   - name: a silent patient is named once, and not for a backlog that clears
     interval: 1m

@@ -12,7 +12,7 @@ import msgspec
 import pytest
 import yaml
 
-from betabus.schemas import Alert, BurstQuality, Forecast, LfpChunk, PowerValues, Topic
+from betabus.schemas import BurstQuality, Forecast, LfpChunk, PowerValues, Status, Topic
 from betabus.streams.kafka.local_broker import free_ports
 from betabus.streams.runner import run_in_process
 from tests.streams.kafka.helpers import publish, send_raw, wait_until
@@ -66,8 +66,8 @@ def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_
     ]
     outputs = list(run_in_process(inputs))
     report, forecast = of_type(outputs, BurstQuality)[-1], of_type(outputs, Forecast)[-1]
-    statuses = {each.episode: each for each in of_type(outputs, Alert)}.values()
-    alerted = {each.patient for each in statuses if each.status != "cleared"}
+    statuses = {(each.patient, each.channel): each for each in of_type(outputs, Status)}
+    alerted = {each.patient for each in statuses.values() if each.open_alerts}
     newest = [each for each in of_type(outputs, PowerValues) if each.patient == forecast.patient][-1]
     (tmp_path / "uploads").mkdir()
 
@@ -105,6 +105,9 @@ def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_
         assert value(f"betabus_patient_beta{own}") == [newest.values[-1]]
         age_s = time.time() - newest.times[-1]
         assert value(f"betabus_patient_data_age_seconds{own}") == [pytest.approx(age_s, abs=120)]
+        shown = [each["metric"] for each in query("betabus_patient_state")]
+        states = {(each["patient"], each["channel"]): each["state"] for each in shown}
+        assert states == {key: status.state for key, status in statuses.items()}
         assert value('sum(betabus_dead_letters_total{reason="malformed"})') == [1]
 
         wait_until(lambda: {each["patient"] for each in firing("BetabusDrift")} >= alerted != set())
@@ -113,7 +116,7 @@ def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_
         assert firing("BetabusProcessDown") == []
 
         # The other worker takes the patients over from their checkpoints, though no new message comes.
-        open_alerts = sum(each.status != "cleared" for each in statuses)
+        open_alerts = sum(len(each.open_alerts) for each in statuses.values())
         dead, heir = jobs["betabus-worker"]
         dead.process.send(signal.SIGKILL)
         wait_until(lambda: [each["instance"] for each in firing("BetabusProcessDown")] == [dead.address], pause_s=0.5)

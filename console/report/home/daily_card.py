@@ -1,16 +1,13 @@
 """One channel's status as the card that opens a patient's page."""
 
 from betabus.agents.status import phrases
-from betabus.console.report.home.monitored import Monitored
-from betabus.console.report.home.standing import STANDINGS
-from betabus.console.report.home.therapy_words import MODES, sensing_text
+from betabus.console.report.home.monitored import STATES_WITH_HOURS, Monitored
+from betabus.console.report.home.standing import STANDINGS, ChannelStanding
+from betabus.console.report.home.therapy_words import MODES, sensing_text, thresholds_text
 from betabus.console.report.parts.section import Card, Fact
+from betabus.console.text.wording import counted
 from betabus.schemas import Alert, Status, Thresholds
 from betabus.schemas.forecasts import PERIOD_HOURS, Direction
-from betabus.schemas.status import State
-
-# In the other states, the hours outside the thresholds describe the fault and not the patient.
-STATES_WITH_HOURS: tuple[State, ...] = ("saturated", "drift", "watch", "learning", "ok")
 
 
 def daily_card(channel: Monitored) -> Card:
@@ -22,7 +19,7 @@ def daily_card(channel: Monitored) -> Card:
         headline=f"Channel {channel.name}: {standing.headline}",
         label=label,
         tone=tone,
-        context=_context(status) if status else "",
+        context=_context(standing),
         facts=[*_hours(status), *_thresholds(channel)] if status else [],
         notes=standing.clock_notes,
         details=_details(status) if status else _logged_details(standing.open_alerts),
@@ -30,10 +27,17 @@ def daily_card(channel: Monitored) -> Card:
     )
 
 
-def _context(status: Status) -> str:
+def _context(standing: ChannelStanding) -> str:
+    """Name the mode, the sensing and the last day. The age of a silent channel has a note of its own."""
+    status = standing.status
+    last_day = str(standing.day)
+    if standing.is_old and standing.age_days and not standing.is_silent:
+        last_day += f", {counted(standing.age_days, 'day')} ago"
+    if status is None:
+        return f"Well covered up to {last_day}." if standing.day else ""
     sensing = sensing_text(status.sensing_hz, status.sensing_pair) or "not on record"
     mode = "not on record" if status.mode == "unknown" else MODES[status.mode]
-    judged = f" Judged up to {status.day}." if status.day else ""
+    judged = f" Judged up to {last_day}." if status.day else ""
     return f"Mode: {mode}. Sensing: {sensing}.{judged}"
 
 
@@ -46,7 +50,7 @@ def _details(status: Status) -> list[str]:
 
 def _logged_details(alerts: list[Alert]) -> list[str]:
     quoted = [f"Logged on {alert.day}, and still open: “{alert.text}”" for alert in alerts]
-    return ["What follows is as an earlier release stored it, with no check of the therapy or the signal.", *quoted]
+    return ["What follows is shown as it was stored, with no check of the therapy or the signal.", *quoted]
 
 
 def _in_full(alert: Alert) -> str:
@@ -74,13 +78,15 @@ def _hours(status: Status) -> list[Fact]:
 def _thresholds(channel: Monitored) -> list[Fact]:
     proposal, thresholds = channel.proposal, channel.thresholds
     if proposal:
-        facts = [Fact(f"Proposed {name}", change) for name, change in proposal.changes()]
-        return [*facts, Fact("Effect", phrases.capitalised(proposal.effect_label))] if proposal.effect else facts
+        name = "threshold" if proposal.beta_min == proposal.beta_max else "βmin and βmax"
+        present = thresholds_text(proposal.present_beta_min, proposal.present_beta_max)
+        proposed = thresholds_text(proposal.beta_min, proposal.beta_max)
+        return [Fact(f"Proposed {name}", proposed, f"now {present}; {proposal.effect_label}")]
     if thresholds is None:
         return []
     if thresholds.provisional:
         usual = f"{phrases.plain_number(thresholds.beta_min)} to {phrases.plain_number(thresholds.beta_max)}"
-        return [Fact("Usual range", usual, "from the first week; not a setting of the device")]
+        return [Fact("Usual range", usual, "of the first sound week; not a setting of the device")]
     return _set_thresholds(thresholds, is_in_use=channel.status is None or channel.status.mode != "continuous")
 
 

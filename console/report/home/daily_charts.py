@@ -45,7 +45,7 @@ def distribution_chart(channel: Monitored) -> Chart:
         f"Each day's median{period}, with the middle 50 % and 80 % of its values. The log scale cuts off outliers."
     )
     if channel.limits and channel.limits.provisional:
-        caption += " The usual range is that of the first week, and no setting of the device."
+        caption += " The usual range is no setting of the device."
     return Chart(f"Channel {channel.name}: daily {signal}", caption, figure)
 
 
@@ -68,7 +68,9 @@ def hours_chart(channel: Monitored) -> list[Chart]:
     _add_intended(figure, channel)
     figure.update_layout(xaxis=day_axis(*channel.span))
     figure.update_yaxes(range=[0, channel.period_h], dtick=channel.period_h / 4)
-    subject = " or ".join(look.subject for look in shares)
+    subject = next(iter(shares)).subject
+    if len(shares) > 1:
+        subject = "the thresholds or its usual range" if USUAL_RANGE in shares else "the thresholds"
     caption = f"The time that {channel.signal(*channel.span)} spent there. It is not the time at an amplitude limit."
     if list(shares) == [USUAL_RANGE]:
         caption = f"The time that {channel.signal(*channel.span)} spent there. The range is no setting of the device."
@@ -179,6 +181,7 @@ def _add_marks(figure: go.Figure, channel: Monitored) -> None:
     visited = [channel.day_of(visit.time) for visit in channel.facts.visits]
     _add_pins(figure, [day for day in visited if first <= day <= last], "Visit", "diamond", GREY)
     _add_pins(figure, _sensing_changes(channel), "Sensing changed", "triangle-down", INK)
+    _add_zero_days(figure, channel)
     x: list[date | None] = []
     for news in channel.episodes:
         end = channel.last_day if channel.is_open(news) else news[-1].day
@@ -188,6 +191,17 @@ def _add_marks(figure: go.Figure, channel: Monitored) -> None:
             x=x, y=[0.975, 0.975, None] * len(channel.episodes), yaxis="y2", mode="lines",
             line={"color": RED, "width": 6}, name="Alert open", hoverinfo="skip",
         )  # fmt: skip
+
+
+def _add_zero_days(figure: go.Figure, channel: Monitored) -> None:
+    """Mark the days that a log scale cannot show, which would look like days with no data."""
+    first, _ = channel.span
+    days = [each.day for each in channel.days if each.day >= first and each.quantiles[MEDIAN] == 0]
+    if days:
+        marker = {"symbol": "x-thin-open", "size": 7, "color": RED}
+        figure.add_scatter(
+            x=days, y=[0.03] * len(days), yaxis="y2", mode="markers", marker=marker, name="Zeros", hoverinfo="skip"
+        )
 
 
 def _sensing_changes(channel: Monitored) -> list[date]:

@@ -19,7 +19,7 @@ DUAL = Look(
     subject="the thresholds",
 )
 SINGLE = Look(
-    lines=(("Threshold", ORANGE),),
+    lines=(("Threshold", "#8A6100"),),
     dash="solid",
     bands=(("Below the threshold", "#A5D5F2"), ("", PALE), ("Above the threshold", "#F2C566")),
     subject="the threshold",

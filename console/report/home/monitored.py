@@ -16,10 +16,13 @@ from betabus.console.report.parts.clock import believable_days, today
 from betabus.methods.monitoring.local_time import local_day
 from betabus.schemas import Alert, Configure, Forecast, Histogram, Status, Thresholds
 from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod
+from betabus.schemas.status import State
 from betabus.streams.storage.archive import Archive
 
 WEEK_DAYS = 7
 OUTLOOK_LAG_DAYS = 2  # a judged day issues no forecasts if it came late, or has no signal
+# In the other states, the hours outside the thresholds describe the fault and not the patient.
+STATES_WITH_HOURS: tuple[State, ...] = ("saturated", "drift", "watch", "learning", "ok")
 
 
 @dataclass
@@ -97,9 +100,11 @@ class Monitored:
 
     @property
     def has_hours_outlook(self) -> bool:
-        """Whether the forecast's hours are about the watched thresholds, which a late visit can have replaced."""
+        """Whether the forecast's hours are about the thresholds in force, which a late change can have replaced."""
         issued_for = self.outlook[0].thresholds if self.outlook else None
-        if issued_for is None or _limits(issued_for) != self.limits:
+        if issued_for is None or (self.status and self.status.state not in STATES_WITH_HOURS):
+            return False
+        if not _limits(issued_for) == self.limits == self.limits_on(self.outlook[-1].day):
             return False
         return issued_for.beta_min < issued_for.beta_max  # no time is outside a single threshold
 

@@ -63,8 +63,7 @@ def thresholds_chart(channel: Monitored) -> list[Chart]:
         figure.add_scatter(x=x, y=y, mode="lines", name=name, line={"color": colour, "width": 2, "dash": dash})
     figure.update_yaxes(range=[0, top_h])
     title = "present and proposed thresholds" if proposal else f"the last days against {look.subject}"
-    days = f"{counted(len(channel.week), 'well-covered day')} up to {channel.week[-1].day}"
-    caption = f"The time spent at each level of {signal}, over the {days}."
+    caption = f"The time spent at each level of {signal}, in the last {counted(len(channel.week), 'usable day')}."
     return [Chart(f"Channel {channel.name}: {title}", caption, figure, "half")]
 
 
@@ -120,10 +119,10 @@ def _hours_outlook(channel: Monitored) -> list[Chart]:
         line={"color": INK, "dash": "dot", "width": 1.2}, hoverinfo="skip",
     )  # fmt: skip
     figure.update_yaxes(range=[-0.03 * channel.period_h, 1.04 * channel.period_h], dtick=channel.period_h / 4)
-    caption = "If the therapy stays as it is."
+    caption = f"Outside {limits.look.subject}, if the therapy stays."
     if any(low < high for _, _, low, high in points):
         caption += " Whiskers are 80 % intervals."
-    title = f"Channel {channel.name}: hours outside {limits.look.subject} in the next six days"
+    title = f"Channel {channel.name}: hours outside in the next six days"
     return [Chart(title, caption, figure, "half")]
 
 

@@ -33,7 +33,7 @@ STANDINGS: dict[Standing, tuple[str, Tone]] = {
     "no-days": ("No day to judge", "warning"),
     "unjudged": ("Not judged yet", "warning"),
     "learning": ("Too early to say", "neutral"),
-    "ok": ("No lasting change", "good"),
+    "ok": ("No finding", "good"),
     "unmonitored": ("No home data", "neutral"),
 }
 NOT_JUDGED = "This release has not judged the channel yet."
@@ -72,7 +72,7 @@ class ChannelStanding:
     def clock_notes(self) -> list[str]:
         if self.has_wrong_clock:
             return [f"The last judged day is dated {self.day}, far from the others. Check the device's clock."]
-        if self.is_old and self.age_days is not None:
+        if self.is_silent and self.age_days is not None:
             which = "judged" if self.status else "well-covered"
             return [f"The last {which} day, {self.day}, was {counted(self.age_days, 'day')} ago."]
         return []

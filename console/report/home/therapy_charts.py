@@ -20,6 +20,7 @@ from betabus.schemas import TherapyPeriod
 
 SLOTS = 48  # of a day
 MOST_GROUP_LETTERS = 24
+NO_MODE = capitalised(MODES["unknown"])
 OFF, SUSPENDED = "Stimulation off", "Adaptation suspended"
 INTERRUPTION_COLOURS = {OFF: RED, SUSPENDED: "#F0C93F"}
 RUNNING_COLOURS = ("#9CC3E0", "#3D6F99", "#8FD3BD", "#2E8B70", "#C5B3DB", "#7A639E", "#B8BFC8", "#5B6470")
@@ -30,7 +31,7 @@ def amplitude_chart(channel: Monitored) -> list[Chart]:
     levels_ma = _daily_amplitudes_ma(channel, days)
     if not np.isfinite(levels_ma).any():
         return []
-    figure = new_figure("", "Amplitude (mA)", height=190, hovermode="x unified", showlegend=True, **ALIGNED)
+    figure = new_figure("", "Amplitude (mA)", height=220, hovermode="x unified", showlegend=True, **ALIGNED)
     add_range(figure, days, levels_ma, PURPLE, "y")
     figure.data[-1].update(name="Daily mean", showlegend=True, mode="lines+markers", marker={"size": 3})
     periods = {day: channel.therapy_on(day).period for day in days if day <= channel.last_day}
@@ -54,7 +55,7 @@ def therapy_chart(channel: Monitored) -> list[Chart]:
     rows = np.searchsorted(starts_s, calendar.slot_middles_s(SLOTS), side="right")
     label_of = {row: _label(periods[row]) for row in np.unique(rows).tolist() if is_on_record(periods[row])}
     labels = list(dict.fromkeys(label_of.values()))
-    if not labels:
+    if labels in ([], [NO_MODE]):  # the visits are marked on the daily chart already
         return []
     codes = np.full(len(periods), np.nan, np.float32)
     codes[list(label_of)] = [labels.index(label) for label in label_of.values()]
@@ -71,7 +72,7 @@ def therapy_chart(channel: Monitored) -> list[Chart]:
     _add_legend(figure, labels, colours)
     figure.update_layout(xaxis=day_axis(*channel.span), legend_itemclick=False, legend_itemdoubleclick=False)
     figure.update_xaxes(showgrid=False).update_yaxes(showgrid=False)
-    caption = "By the device's log and the visits. White is not on record. A table below has each setting."
+    caption = "As the device's log and the visits have it. White is not on record. The settings are listed below."
     return [Chart(f"Channel {channel.name}: therapy history", caption, figure)]
 
 
@@ -90,7 +91,7 @@ def _daily_amplitudes_ma(channel: Monitored, days: list[date]) -> Floats:
 def _label(period: TherapyPeriod) -> str:
     if period.delivery != "running":
         return OFF if period.delivery == "off" else SUSPENDED
-    running = "running" if period.mode == "unknown" else MODES[period.mode]
+    running = MODES[period.mode]
     if period.follows:
         running += ", ganged"
     if period.group is None:

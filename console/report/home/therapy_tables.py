@@ -21,7 +21,7 @@ def settings_table(channel: Monitored) -> list[Table]:
     """List each distinct setting once, however often it was in force, the one in force last first."""
     spells = _spells_by_setting([each.period for each in channel.timeline.changes])
     settings = sorted(filter(is_on_record, spells), key=lambda setting: -spells[setting][-1][0])
-    if not settings:
+    if not settings or not channel.facts.histories:  # with no log, the visits' table says it all
         return []
     rows = [[_when(channel, spells[setting]), *_describe(setting)] for setting in settings[:SHOWN_ROWS]]
     header = ["In force", "Therapy", "Thresholds", "Amplitude", "Stimulation", "Sensing"]

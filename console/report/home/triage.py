@@ -93,8 +93,7 @@ def _need(channel: ChannelStanding) -> Need:
 
 def _entry(channel: ChannelStanding) -> ChannelEntry:
     sentences = [f"Channel {channel.name}:", channel.headline, *map(_in_brief, channel.open_alerts[:1])]
-    if channel.is_silent or channel.has_wrong_clock:
-        sentences += channel.clock_notes
+    sentences += channel.clock_notes
     return ChannelEntry(
         channel=channel.name,
         standing=channel.standing,

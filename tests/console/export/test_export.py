@@ -15,12 +15,12 @@ from betabus.console.export.table import write_table
 from betabus.console.export.tidy import MessageFlattener, list_fields
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.simulation.lfp import simulate_lfp
-from betabus.schemas import Burst, Calibration, Envelope, Histogram, PatientEvent, Snapshot, Spectrum, decode
+from betabus.schemas import Burst, Calibration, Envelope, Histogram, PatientEvent, Snapshot, Spectrum, Status, decode
 from betabus.schemas.codec import message_types, type_name
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.publisher import publish_all
 from betabus.streams.runner import run_in_process
-from tests.console.homes import stored
+from tests.console.homes import last_status, shifted, stored
 from tests.support import NEW_YEAR_S, ROOT, analyse, betabus, lfp_messages, of_type, on, power_values
 
 FORMULA = '=HYPERLINK("x"),\t@b µ'
@@ -39,6 +39,16 @@ def recorded():
     samples[500:625] = np.nan
     recording = replace(Recording.of_array(samples[np.newaxis], 250, (FORMULA,), NEW_YEAR_S), unit="µV")
     return analyse(Contents(patient="p-1", recordings=[recording]))
+
+
+def test_the_status_is_one_row_for_each_channel_and_its_last_holds():
+    last, other = last_status(shifted()), last_status(shifted(), channel=FORMULA, state="ok", open_alerts=[])
+    statuses = [*of_type(shifted(), Status), other]
+    rows = table(statuses).set_index("channel")
+    assert rows.state.to_dict() == {escape_formula(FORMULA): "ok", "left": "drift"}
+    assert (rows.text["left"], rows.proposed_beta_max["left"]) == (last.text, last.proposed_beta_max)
+    assert rows["newest_shares.above"]["left"] == pytest.approx(last.newest_shares[1])
+    assert list(table(statuses, "open_alerts")["open_alerts.episode"]) == [each.episode for each in last.open_alerts]
 
 
 @pytest.mark.parametrize("kind", message_types(), ids=type_name)

@@ -19,7 +19,7 @@ from betabus.schemas.errors import InputError
 from betabus.streams.kafka.publisher import publish_all
 from betabus.streams.storage.archive import open_archive
 from betabus.streams.storage.archiver import archive_topics
-from tests.console.homes import shifted, steady, stored
+from tests.console.homes import last_status, shifted, steady, stored
 from tests.console.live.serving import absent_broker, ask, served
 from tests.forked import started
 from tests.streams.kafka.helpers import wait_until
@@ -42,7 +42,10 @@ def test_the_api_lists_by_need_and_gives_a_patients_findings_and_charts(port):
     assert [each["patient"] for each in ask(port, "/api/patients?q=CAL").data["patients"]] == ["calm"]
     response = ask(port, "/api/patients/shifted")
     (proposal,) = response.data["proposals"]
-    assert f"→ {proposal['beta_max']:.0f}" in ask(port, "/api/patients?as=html").text
+    assert f"→ {proposal['beta_max']:g}" in ask(port, "/api/patients?as=html").text
+    released = {"channel", "present_beta_min", "present_beta_max", "beta_min", "beta_max", "day", "refitted"}
+    assert (set(proposal) - released, proposal["effect"]) == ({"effect"}, "lower")
+    assert [each["state"] for each in (*response.data["statuses"], *listed[0]["channels"])] == ["drift", "drift"]
     assert "ALERT" in response.data["alerts"][0]
     assert response.data["sections"][0]["charts"][0]["figure"]["data"]
     assert ask(port, "/api/patients/shifted", If_None_Match=response.getheader("ETag")).status == 304
@@ -140,7 +143,7 @@ def test_of_1000_patients_only_those_with_news_are_read_again(tmp_path, monkeypa
     monkeypatch.setattr(
         archive_reader, "read_triage", lambda *given, **named: read.append(given[1]) or real(*given, **named)
     )
-    stored(path, of_type(shifted(), Alert))
+    stored(path, [last_status(shifted())])
     second = archive_reader.read_patient_list(path, first)
     assert (len(second.triaged), read) == (1000, ["shifted"])
     assert (first.triaged[0].patient, second.triaged[0].patient) == ("calm", "shifted")

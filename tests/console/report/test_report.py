@@ -10,7 +10,8 @@ from betabus.console.report.page import write_report
 from betabus.replay.simulation.patients import simulated_patient
 from betabus.schemas import DeadLetter, Topic
 from betabus.streams.storage.archive import open_archive
-from tests.support import analyse, betabus
+from tests.console.homes import history, home
+from tests.support import analyse, betabus, json_lines
 
 MARKUP = '</script><img src=x onerror="document.title=1"><b>'
 OVERFLOWING = """() => [...document.querySelectorAll("figure")]
@@ -43,7 +44,8 @@ def test_the_real_timeline_is_drawn_and_its_outliers_flatten_nothing(browser, ch
     betabus("analyze", chronic_csv, "--out", tmp_path)
     page = open_report(browser, tmp_path / "report.html")
     assert "279 days" in page.inner_text("ul")
-    assert "too much time above βmax" in page.inner_text(".card")
+    assert json_lines(tmp_path / "status.jsonl")[-1]["headline"] in page.inner_text(".card")
+    assert "βm" not in page.inner_text("main")  # no thresholds are on record
     text = page.inner_text("body")
     assert (text.count("Research decision support"), text.count("Simulated")) == (1, 0)
     assert hashlib.sha256(chronic_csv.read_bytes()).hexdigest() in text
@@ -73,8 +75,9 @@ def test_the_percept_demo_is_drawn_with_its_events_and_fits_a_tablet(browser, re
 
 
 def test_users_text_stays_text_and_simulated_data_is_labelled(browser, tmp_path):
-    patient = replace(simulated_patient(1, 0, 12, 30), surveys=[])
-    patient.timelines = [replace(patient.timelines[0], channel=MARKUP)]
+    patient = replace(simulated_patient(1, 0, 12, 30), surveys=[], visits=[])
+    patient.timelines = home([1] * 12, channel=MARKUP, adapts=True).timelines
+    patient.therapy = [replace(history("p", (0, {"mode": "continuous", "group": "<b>A</b>"})), channel=MARKUP)]
     patient.recordings = [replace(patient.recordings[0], channels=(MARKUP,), unit=MARKUP)]
     letter = DeadLetter(
         patient=patient.patient, source=Topic.POWER, reason="rejected", detail=MARKUP, size=0, payload=b""
@@ -89,4 +92,6 @@ def test_users_text_stays_text_and_simulated_data_is_labelled(browser, tmp_path)
     assert page.locator("figure").count() >= 10
     assert all(MARKUP in title for title in page.locator("figure h3").all_inner_texts())
     assert page.locator("td").all_inner_texts().count(MARKUP) == 3
+    legend = chart(page, "therapy history").locator(".legendtext")
+    assert legend.all_text_contents() == ["Group <b>A</b>, continuous"]
     assert "Simulated data" in page.inner_text("h2")

@@ -3,6 +3,7 @@ import socket
 import time
 
 import msgspec
+import numpy as np
 import pytest
 
 from betabus.schemas import BurstQuality, Topic, Visit, WarningScores
@@ -32,13 +33,21 @@ def series(metrics, name):
 
 @pytest.fixture(scope="module")
 def home():
-    """Three patients with values from 1 to 144 each day. `c` stopped a week ago, and `d` has a visit."""
+    """Days around a median of 100. `c` stopped a week ago, as did `b`'s right side, and `d` lies above its βmax."""
     host, today_s = InProcessHost(), time.time() // DAY_S * DAY_S
-    visit = Visit(patient="d", channel="left", time=0, beta_min=36.5, beta_max=129.5, share_below=0.05, share_above=0.1)
+    visit = Visit(patient="d", channel="left", time=0, beta_min=10, beta_max=20, share_below=0.05, share_above=0.1)
     inputs = [visit]
-    for patient, last in (("a", 1), ("c", 7), ("d", 1)):
-        for day in range(-last - 4, 1 - last):
-            values = power_values([today_s + day * DAY_S + 600 * step for step in range(144)], range(1, 145))
+    rng = np.random.default_rng(0)
+    for patient, channel, last in (
+        ("a", "left", 1),
+        ("b", "left", 1),
+        ("b", "right", 7),
+        ("c", "left", 7),
+        ("d", "left", 1),
+    ):
+        for day in range(-last - (11 if patient == "d" else 4), 1 - last):
+            times_s = today_s + day * DAY_S + 600 * np.arange(144)
+            values = power_values(times_s, 100 * rng.lognormal(0, 0.3, 144), channel=channel)
             inputs.append(msgspec.structs.replace(values, patient=patient))
     list(host.run(inputs))
     return host
@@ -55,16 +64,33 @@ def metrics_of(host, **settings):
 
 def test_a_patients_series_hold_the_share_outside_and_the_silence(home):
     metrics = metrics_of(home)
-    shares = {("d", "left", "below"): 36 / 144, ("d", "left", "above"): 15 / 144}
-    assert series(metrics, "patient_time_outside_ratio") == pytest.approx(shares, abs=0.01)
-    assert series(metrics, "patient_silent") == {("a",): 0, ("c",): 1, ("d",): 0}
-    assert series(metrics, "patient_open_alerts") == {("a", "left"): 0, ("c", "left"): 0, ("d", "left"): 1}
+    assert series(metrics, "patient_time_outside_ratio") == {("d", "left", "below"): 0, ("d", "left", "above"): 1}
+    assert series(metrics, "patient_silent") == {("a",): 0, ("b",): 0, ("c",): 1, ("d",): 0}
+    assert [key for key, count in series(metrics, "patient_open_alerts").items() if count] == [("d", "left")]
+
+
+def test_each_channel_has_its_own_state_age_and_silence(home):
+    metrics = metrics_of(home)
+    states = {(patient, channel): state for patient, channel, state in series(metrics, "patient_state")}
+    assert (states["b", "left"], states["b", "right"], states["d", "left"]) == ("learning", "no-data", "saturated")
+    ages_s = series(metrics, "patient_status_age_seconds")
+    assert ages_s["b", "right"] - ages_s["b", "left"] == 6 * DAY_S
+    silent = [key for key, is_silent in series(metrics, "patient_channel_silent").items() if is_silent]
+    assert silent == [("b", "right"), ("c", "left")]
+    assert series(metrics_of(home, silent_after_days=10), "patient_channel_silent")["c", "left"] == 0
 
 
 def test_over_the_cap_those_who_need_attention_are_shown_and_the_totals_count_all(home):
-    metrics = metrics_of(home, max_channels=2)
-    assert set(series(metrics, "patient_beta")) == {("d", "left"), ("c", "left")}
-    assert [series(metrics, name)[()] for name in ("patients", "metrics_hidden_channels")] == [3, 1]
+    metrics = metrics_of(home, max_channels=3)
+    assert set(series(metrics, "patient_beta")) == {("d", "left"), ("b", "right"), ("c", "left")}
+    assert len(series(metrics, "patient_state")) == 3
+    assert [series(metrics, name)[()] for name in ("patients", "silent_channels", "metrics_hidden_channels")] == [
+        4,
+        2,
+        2,
+    ]
+    totals = {state: count for (state,), count in series(metrics, "channels").items() if count}
+    assert totals == {"no-data": 1, "saturated": 1, "learning": 3}
 
 
 def test_with_patient_series_off_no_label_names_a_patient(home):
