@@ -47,11 +47,11 @@ def without_statuses(messages):
     return [each for each in messages if not isinstance(each, Status)]
 
 
-def history(patient, *periods, read_day=400, **fields):
-    """Make a therapy history of the left side. Each period is a day, counted from New Year, and its fields."""
+def history(patient, *periods, channel="left", read_day=400, **fields):
+    """Make a therapy history. Each period is a day, counted from New Year, and its fields."""
     logged = [TherapyPeriod(since=NEW_YEAR_S + day * DAY_S, **setting) for day, setting in periods]
     return TherapyHistory(
-        patient=patient, channel="left", read_at=NEW_YEAR_S + read_day * DAY_S, periods=logged, **fields
+        patient=patient, channel=channel, read_at=NEW_YEAR_S + read_day * DAY_S, periods=logged, **fields
     )
 
 

@@ -43,7 +43,7 @@ def chart(page, title):
 def test_the_real_timeline_is_drawn_and_its_outliers_flatten_nothing(browser, chronic_csv, tmp_path):
     betabus("analyze", chronic_csv, "--out", tmp_path)
     page = open_report(browser, tmp_path / "report.html")
-    assert "279 days" in page.inner_text("ul")
+    assert "279 days" in page.inner_text(".findings")
     assert json_lines(tmp_path / "status.jsonl")[-1]["headline"] in page.inner_text(".card")
     assert "βm" not in page.inner_text("main")  # no thresholds are on record
     text = page.inner_text("body")
@@ -67,7 +67,7 @@ def test_the_percept_demo_is_drawn_with_its_events_and_fits_a_tablet(browser, re
     betabus("analyze", *(recordings / "percept").glob("*DEMO.json"), "--out", tmp_path)
     page = open_report(browser, tmp_path / "report.html", viewport={"width": 768, "height": 1024})
     assert page.locator(".card").count() == 2
-    assert "56 events" in page.inner_text("ul")
+    assert "56 events" in page.inner_text(".findings")
     by_day = chart(page, "by day and time of day")
     assert "Dyskinesia" in by_day.locator(".legendtext").all_text_contents()
     assert by_day.locator(".y2title").text_content() == "Stim. (mA)"
@@ -77,7 +77,7 @@ def test_the_percept_demo_is_drawn_with_its_events_and_fits_a_tablet(browser, re
 def test_users_text_stays_text_and_simulated_data_is_labelled(browser, tmp_path):
     patient = replace(simulated_patient(1, 0, 12, 30), surveys=[], visits=[])
     patient.timelines = home([1] * 12, channel=MARKUP, adapts=True).timelines
-    patient.therapy = [replace(history("p", (0, {"mode": "continuous", "group": "<b>A</b>"})), channel=MARKUP)]
+    patient.therapy = [history("p", (0, {"mode": "continuous", "group": "<b>A</b>"}), channel=MARKUP)]
     patient.recordings = [replace(patient.recordings[0], channels=(MARKUP,), unit=MARKUP)]
     letter = DeadLetter(
         patient=patient.patient, source=Topic.POWER, reason="rejected", detail=MARKUP, size=0, payload=b""
