@@ -112,7 +112,7 @@ def test_every_shipped_query_has_data_and_the_figures_are_the_messages(bus, tmp_
 
         wait_until(lambda: {each["patient"] for each in firing("BetabusDrift")} >= alerted != set())
         wait_until(lambda: [each["reason"] for each in firing("BetabusDeadLetters")] == ["malformed"])
-        assert len(firing("BetabusSilentPatient")) == 4
+        wait_until(lambda: len(firing("BetabusSilentPatient")) == 4)
         assert firing("BetabusProcessDown") == []
 
         # The other worker takes the patients over from their checkpoints, though no new message comes.

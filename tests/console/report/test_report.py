@@ -77,7 +77,7 @@ def test_the_percept_demo_is_drawn_with_its_events_and_fits_a_tablet(browser, re
 def test_users_text_stays_text_and_simulated_data_is_labelled(browser, tmp_path):
     patient = replace(simulated_patient(1, 0, 12, 30), surveys=[], visits=[])
     patient.timelines = home([1] * 12, channel=MARKUP, adapts=True).timelines
-    patient.therapy = [history("p", (0, {"mode": "continuous", "group": "<b>A</b>"}), channel=MARKUP)]
+    patient.therapy = [history(patient.patient, (0, {"mode": "continuous", "group": "<b>A</b>"}), channel=MARKUP)]
     patient.recordings = [replace(patient.recordings[0], channels=(MARKUP,), unit=MARKUP)]
     letter = DeadLetter(
         patient=patient.patient, source=Topic.POWER, reason="rejected", detail=MARKUP, size=0, payload=b""
