@@ -19,8 +19,16 @@ log = logging.getLogger(__name__)
 
 PERSISTENCE, SIMPLE_RULE, ONLINE, PUBLISHED = "persistence", "simple-rule", "online", "published"
 STARTER = "transformer-starter"
-# Before there is a record. These two are rarely the best, so they must earn their weight.
-PRIORS = {PERSISTENCE: 0.1, "transformer-paper": 0.1}
+# The weights before there is a record, chosen on simulated patients' first months. There the starter did better still
+# with more, but it has learnt from the same simulator. The models with little are rarely the best, and must earn more.
+PRIORS = {
+    PERSISTENCE: 0.03,
+    SIMPLE_RULE: 0.1,
+    ONLINE: 1.0,
+    STARTER: 2.0,
+    "transformer-compact": 2.0,
+    "transformer-paper": 0.1,
+}
 
 
 @dataclass
@@ -67,7 +75,7 @@ class ForecastEnsemble:
         for model, forecast in forecasts.items():
             forecasts[model] = np.sort(forecast).clip(-LOG_LIMIT, LOG_LIMIT)
             self.weights.enter(model, level_with=SIMPLE_RULE)
-        weights = self.weights.earned({model: PRIORS.get(model, 1.0) for model in forecasts})
+        weights = self.weights.earned({model: PRIORS[model] for model in forecasts})
         new.weights = dict(zip(forecasts, weights, strict=True))
         forecasts[PUBLISHED] = np.einsum("mh,mhq->hq", weights, np.array(list(forecasts.values())))
         self.weights.enter(PUBLISHED, level_with=SIMPLE_RULE)

@@ -1,6 +1,7 @@
-"""Timelines of every kind that we can think of, to pretrain a forecaster that must not assume one kind.
+"""Daily quantiles to pretrain a forecaster that must not assume one kind of patient.
 
-They are less like any one patient than `home.py`, which tests and evaluations use.
+Most timelines are those of the home simulator. The rest are stranger, with weekly patterns, many steps, long gaps and
+wrong time zones, so that the forecaster has met what that simulator leaves out.
 """
 
 import numpy as np
@@ -9,29 +10,69 @@ from scipy import signal
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
-from betabus.replay.simulation.home_beta import autoregressive
+from betabus.methods.monitoring.local_time import WAKING_HOURS
+from betabus.replay.simulation.home import FIRST_S, simulate_home
+from betabus.replay.simulation.home_beta import log_uniform, wander
+from betabus.replay.simulation.home_changes import COURSES
+from betabus.replay.simulation.home_therapy import MODES
 
 SLOTS_A_DAY = 144
+SLOTS_AN_HOUR = SLOTS_A_DAY // 24
+FIRST_HOME_SEED = 500_000  # far from the seeds that tests and evaluations use
+STRANGE_CHANCE = 0.3
+WAKING_CHANCE = 0.2  # the same model forecasts the waking hours
+MIN_COVERAGE = 2 / 3
 
 
 def simulate_pretraining_days(seed: int, days: int) -> RecentDays:
+    """Simulate one timeline of either kind, and summarise its well-covered days."""
     random = np.random.default_rng([seed, 3])
+    if random.random() < STRANGE_CHANCE:
+        return summarise_days(_strange_log_power(random, days))
+    log_power = home_log_power(FIRST_HOME_SEED + seed, days)
+    if random.random() < WAKING_CHANCE:
+        log_power = log_power.reshape(days, 24, -1)[:, list(WAKING_HOURS)].reshape(days, -1)
+    return summarise_days(log_power)
+
+
+def home_log_power(seed: int, days: int) -> Floats:
+    """Return a home patient's days × ten-minute slots, with NaN in the gaps."""
+    home = simulate_home(seed, days, COURSES[seed % len(COURSES)], 10, mode=MODES[seed % len(MODES)])
+    log_power = np.full(days * SLOTS_A_DAY, np.nan)
+    log_power[((home.times_s - FIRST_S) // home.interval_s).astype(int)] = np.log10(home.values)
+    return log_power.reshape(days, SLOTS_A_DAY)
+
+
+def summarise_days(log_power: Floats) -> RecentDays:
+    """Return the quantiles and the last hours of the well-covered rows of days × ten-minute slots."""
+    kept = np.flatnonzero(np.isfinite(log_power).mean(axis=1) >= MIN_COVERAGE)
+    quantiles = _quantiles_of_rows(log_power[kept], LEVELS)
+    hourly = _quantiles_of_rows(log_power[kept].reshape(-1, SLOTS_AN_HOUR), np.array([0.5])).reshape(len(kept), -1)
+    return RecentDays(kept, quantiles, np.array([last_hours_log_power(day) for day in hourly]))
+
+
+def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
+    """Do as `np.nanquantile` does, without its loop over the rows. A row with no value gives NaN."""
+    ordered = np.sort(rows, axis=1)  # NaN goes last
+    positions = np.maximum(np.isfinite(rows).sum(axis=1, keepdims=True) - 1, 0) * levels
+    below = np.take_along_axis(ordered, np.floor(positions).astype(int), axis=1)
+    above = np.take_along_axis(ordered, np.ceil(positions).astype(int), axis=1)
+    return np.asarray(below + positions % 1 * (above - below))
+
+
+def _strange_log_power(random: np.random.Generator, days: int) -> Floats:
     hours = np.arange(SLOTS_A_DAY) / 6 + random.choice([0, 0, 0, random.uniform(0, 24)])  # a wrong time zone, too
     awake = 1 / (1 + np.exp(4 * (np.abs(hours % 24 - random.normal(14.5, 0.5, (days, 1))) - 7.5)))
-    size = _log_uniform(random, 0.01, 0.1)
+    size = log_uniform(random, 0.01, 0.1)
 
     level = size * _slow_course(random, days)
     activity = random.uniform(0, 0.6) * (_slow_course(random, days) + random.uniform(0, 1) * level / size)
     rhythm = random.normal(0.05, 0.15) * awake * np.exp(np.clip(activity, -3, 2))
-    wobble = _log_uniform(random, 0.02, 0.12) * (1 + random.uniform(0, 1) * awake) * _wander(random, days, 0.02)
-    spikes = (random.random(level.shape) < _log_uniform(random, 1e-4, 0.03)) * random.exponential(0.5, level.shape)
-    values = level + rhythm + wobble + spikes * awake
-
-    kept = np.flatnonzero(random.random(days) > _log_uniform(random, 0.002, 0.2))
-    hourly = np.median(values[kept].reshape(len(kept), 24, -1), axis=2)
-    return RecentDays(
-        kept, np.quantile(values[kept], LEVELS, axis=1).T, np.array([last_hours_log_power(day) for day in hourly])
-    )
+    wobble = log_uniform(random, 0.02, 0.12) * (1 + random.uniform(0, 1) * awake) * _wander(random, days, 0.02)
+    spikes = (random.random(level.shape) < log_uniform(random, 1e-4, 0.03)) * random.exponential(0.5, level.shape)
+    log_power: Floats = level + rhythm + wobble + spikes * awake
+    log_power[random.random(days) < log_uniform(random, 0.002, 0.2)] = np.nan
+    return log_power
 
 
 def _slow_course(random: np.random.Generator, days: int) -> Floats:
@@ -45,21 +86,17 @@ def _slow_course(random: np.random.Generator, days: int) -> Floats:
         return (random.random(shape) < a_day / SLOTS_A_DAY) * random.standard_t(4, shape)
 
     course = 0.3 * _wander(random, days, 0.3) + maybe(0.7) * random.standard_t(4, (days, 1))
-    course += maybe(0.9) * _wander(random, days, _log_uniform(random, 0.5, 5))
-    course += 2 * maybe(0.6) * _wander(random, days, _log_uniform(random, 10, 100))
+    course += maybe(0.9) * _wander(random, days, log_uniform(random, 0.5, 5))
+    course += 2 * maybe(0.6) * _wander(random, days, log_uniform(random, 10, 100))
     week = random.standard_normal(7) if random.random() < 0.4 else np.roll([1.0, 1, 0, 0, 0, 0, 0], random.integers(7))
     course += random.choice([-1.5, 1.5]) * maybe(0.5) * np.resize(week, days)[:, np.newaxis]
     course += 5 * maybe(0.5) * np.cumsum(events(0.015)).reshape(days, -1)
     slopes = np.repeat(random.standard_normal(days // 40 + 1) * (random.random(days // 40 + 1) < 0.5), 40)[:days]
     course += 0.3 * maybe(0.4) * np.cumsum(np.roll(slopes, random.integers(40)))[:, np.newaxis]
     episodes = np.abs(events(0.04)) if random.random() < 0.6 else events(0.04)
-    fading = np.exp(-1 / (SLOTS_A_DAY * _log_uniform(random, 0.3, 4)))
+    fading = np.exp(-1 / (SLOTS_A_DAY * log_uniform(random, 0.3, 4)))
     return course + 6 * maybe(0.7) * np.reshape(signal.lfilter([1], [1, -fading], episodes.ravel()), (days, -1))
 
 
 def _wander(random: np.random.Generator, days: int, memory_days: float) -> Floats:
-    return autoregressive(random, days * SLOTS_A_DAY, np.exp(-1 / (memory_days * SLOTS_A_DAY))).reshape(days, -1)
-
-
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+    return wander(random, days, memory_days, SLOTS_A_DAY)

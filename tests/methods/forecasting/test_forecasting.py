@@ -17,7 +17,7 @@ from betabus.replay.simulation.pretraining import simulate_pretraining_days
 
 
 def test_the_simple_rule_is_pandas_over_fourteen_calendar_days():
-    recent = simulate_pretraining_days(8, 60)
+    recent = simulate_pretraining_days(9, 60)
     assert len(recent.days) < 60
     frame = pd.DataFrame(recent.quantiles, index=pd.to_datetime(recent.days, unit="D"))
     expected = (frame + frame.rolling("14D").median()) / 2
@@ -31,7 +31,7 @@ def test_the_online_forecaster_is_rivers_median_regression():
     optimizer = optim.AdaGrad(LEARNING_RATE * (1 + SHARED_PART))
     optimizer.g2.update(dict.fromkeys(range(11), WARM_UP))
     reference = linear_model.LinearRegression(optimizer, optim.losses.Absolute(), intercept_lr=0)
-    forecaster = OnlineForecaster()
+    forecaster = OnlineForecaster(weights=np.zeros((7, 11)))
     for _ in range(2000):
         features = random.standard_normal((16, 1))
         target = 0.4 * features[2] + 0.05 * random.standard_cauchy()
@@ -46,11 +46,11 @@ def test_the_ensemble_weights_follow_the_recent_best():
     board = EnsembleWeights()
     for model in "ab":
         board.enter(model, level_with="a")
-    np.testing.assert_array_equal(board.weights({"a": 1, "b": 1}), 0.5)
+    np.testing.assert_array_equal(board.earned({"a": 1, "b": 1}), 0.5)
     for errors, winner in (({"a": 1, "b": 2}, 0), ({"a": 2, "b": 1}, 1)):
         for _ in range(120):
             board.record(1, errors, stand_in="a")
-        assert board.weights({"a": 1, "b": 1})[winner, 0] == 1
+        assert board.earned({"a": 1, "b": 1})[winner, 0] == 1
     board.enter("new", level_with="b")
     assert board.ratios(1, yardstick="b")["new"] == 1
 

@@ -54,6 +54,7 @@ def test_the_scores_are_the_ones_measured_apart_on_the_real_timeline(chronic_csv
     rows = map(json.loads, betabus("backtest", chronic_csv, "--quick", "--json").stdout.splitlines())
     scores = {(row["model"], row["horizon"]): row for row in rows}
     assert [round(scores["simple-rule", horizon]["score"], 2) for horizon in (1, 3, 6)] == [0.91, 0.82, 0.84]
+    assert np.all(np.array([scores["published", horizon]["score"] for horizon in (1, 3, 6)]) < [0.87, 0.77, 0.80])
     assert scores["persistence", 3]["score"] == pytest.approx(1)
     assert scores["persistence", 3]["wmape"] == pytest.approx(1.0, abs=0.1)
 
