@@ -25,6 +25,7 @@ STEP_DAYS = range(3, 13)  # two odd days in a row are common in every real timel
 WANDER_SPREADS = 0.5  # how far the lasting level itself moves in two weeks
 TAIL_DEGREES = 4  # of Student's t, because real days have heavy tails
 SURE = 0.95
+FAR_INSIDE_ERRORS = 2.0
 
 
 class Evidence(NamedTuple):
@@ -85,8 +86,11 @@ def chance_of_staying(margins: Floats, days: int) -> float:
     """Return the probability that a change which began so many days ago keeps the margin positive."""
     noise = daily_noise(margins)
     days = min(days, OUTCOME_DAYS)
+    error = outcome_error(noise, days)
     level = float(median(margins[-days:]))
-    latest = margins[-LATEST_DAYS:]
-    if latest.max() < 0:  # it has plainly come back, whatever the days before say
-        level = min(level, float(latest.max()))
-    return chance_above_zero(level, outcome_error(noise, days))
+    # It has come back, whatever the days before say, if the latest are all inside the limit, or a few are far inside.
+    for latest_days, depth in ((LATEST_DAYS, 0.0), (STEP_DAYS.start, FAR_INSIDE_ERRORS * error)):
+        highest = float(margins[-latest_days:].max())
+        if highest < -depth:
+            level = min(level, highest)
+    return chance_above_zero(level, error)

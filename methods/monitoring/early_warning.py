@@ -14,7 +14,7 @@ from betabus.methods.order_statistics import median
 
 MAX_CHANGE_SPREADS = 2.0  # a forecast follows one wild day, which says little about two weeks
 STEADY_DAYS = 7  # a change counts as far as most of the last week's forecasts have shown it
-PRIOR_TRUST = 0.5  # the part of a forecast change that comes true, before there is a record
+PRIOR_TRUST = 1.0  # the part of a forecast change that comes true; with no record, it is taken at its word
 PRIOR_DAYS = 28  # outcomes overlap for two weeks, so this is worth two of them
 MAX_TRUST = 3.0  # in a steady drift, the next two weeks move about three times as far as the forecast
 
@@ -32,7 +32,7 @@ def chance_by_forecast(margins: Floats, forecast_changes: Floats) -> float:
         medians = median(sliding_window_view(margins, OUTCOME_DAYS).T)
         came = medians[OUTCOME_DAYS:] - medians[:-OUTCOME_DAYS]
         forecast = changes[OUTCOME_DAYS - 1 : -OUTCOME_DAYS]
-        ridge = PRIOR_DAYS * (noise.spread / 2) ** 2
+        ridge = OUTCOME_DAYS * (noise.spread / 2) ** 2
         trust = float(np.clip((forecast @ came + ridge * PRIOR_TRUST) / (forecast @ forecast + ridge), 0, MAX_TRUST))
         own_error = MAD_TO_SD * float(median(np.abs(came - trust * forecast)))
         variance = (len(came) * own_error**2 + PRIOR_DAYS * prior_error**2) / (len(came) + PRIOR_DAYS)
