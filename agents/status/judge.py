@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import replace
 
-from betabus.agents.status.assessment import LASTING_DAYS, SATURATED_SHARE, AssessedDay, Yardsticks, assess_day, unusable_day
+from betabus.agents.status.assessment import (
+    LASTING_DAYS,
+    SATURATED_SHARE,
+    AssessedDay,
+    Yardsticks,
+    assess_day,
+    unusable_day,
+)
 from betabus.agents.status.baseline import Baseline, typical_shares
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.episodes import Episodes

@@ -37,6 +37,7 @@ MIN_KNOWN_DAYS = 7  # of two weeks, for a typical day or an outcome
 DOUBLED_FROM_DAY = 10
 BLOCK_DAYS = 3
 SHUFFLES = 10
+HIGH_PROBABILITY = 0.7
 
 
 class Outcome(NamedTuple):
@@ -69,6 +70,25 @@ class StagedScore:
     @property
     def median_delay_days(self) -> float | None:
         return float(np.median(self.delays_days)) if self.delays_days else None
+
+
+class Calibration(NamedTuple):
+    kind: str
+    claims: int
+    stated: float  # their mean probability
+    observed: float  # the share that came true
+
+
+def calibration(outcomes: Sequence[Outcome]) -> list[Calibration]:
+    """Set stated against observed probability for each kind of claim, in the bands below and from 70 %."""
+    bands: dict[tuple[str, bool], list[tuple[float, bool]]] = {}
+    for claim, came_true, *_ in outcomes:
+        if claim.probability is not None:
+            band = (claim.kind, claim.probability >= HIGH_PROBABILITY)
+            bands.setdefault(band, []).append((claim.probability, came_true))
+    return [
+        Calibration(kind, len(pairs), *np.mean(pairs, axis=0).tolist()) for (kind, _), pairs in sorted(bands.items())
+    ]
 
 
 @dataclass(frozen=True)
@@ -142,7 +162,9 @@ def score_rule(fresh: Rule, days: list[TimelineDay], visits: list[StagedVisit], 
     return score
 
 
-def _follow_visit(rule: Rule, days: list[TimelineDay], visit: StagedVisit, tolerance: float, score: StagedScore) -> None:
+def _follow_visit(
+    rule: Rule, days: list[TimelineDay], visit: StagedVisit, tolerance: float, score: StagedScore
+) -> None:
     rule.visit(visit)
     followed = _between(days, visit.day, visit.day + timedelta(FOLLOWED_DAYS))
     doubling_day = visit.day + timedelta(DOUBLED_FROM_DAY)

@@ -2,14 +2,13 @@
 
 import functools
 from dataclasses import replace
+from pathlib import Path
 
+import msgspec
 import numpy as np
 
-from betabus.replay.feed import Feed
-from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.replay.simulation.lfp import simulate_lfp
-from betabus.replay.simulation.patients import home_contents
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import DeviceRank
 from betabus.schemas import (
@@ -21,13 +20,16 @@ from betabus.schemas import (
     SearchPlan,
     SideEffect,
     StimSetting,
+    Topic,
     TreeRule,
     TrialEnd,
     TrialStart,
+    decode,
 )
-from betabus.schemas.settings import parse_settings
 from betabus.streams.runner import run_in_process
 from tests.support import NEW_YEAR_S, lfp_messages
+
+HOME_INPUTS = Path(__file__).with_name("inputs") / "power.v1.msgpack"
 
 
 def gappy_lfp(fs=250, duration_s=130):
@@ -64,11 +66,16 @@ def surveys():
     return [survey_message("p", first, ContactSettings()), survey_message("p", second, ContactSettings(), [rule])]
 
 
+def at_home():
+    """A setting, a visit and 45 simulated days with a shift. They are stored, because stored checkpoints hold them."""
+    stored = msgspec.msgpack.decode(HOME_INPUTS.read_bytes(), type=list[msgspec.Raw])
+    return [decode(Topic.POWER, bytes(each)) for each in stored]
+
+
 @functools.cache
 def inputs_by_topic():
-    home = home_contents("p", simulate_home(3, 45, "shift", interval_min=10))
     inputs = [
-        *Feed([home], parse_settings(["forecasts.tolerance=0.12"])).messages(),
+        *at_home(),
         *searched(lfp_messages(gappy_lfp(), 250, start_s=NEW_YEAR_S + 3500.25)),
         *surveys(),
     ]

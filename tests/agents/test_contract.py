@@ -12,6 +12,8 @@ from betabus.streams.topology import STAGES
 from tests.agents.scenarios import inputs_by_topic
 
 STORED = sorted(Path(__file__).with_name("checkpoints").glob("*.snapshot"))
+# These hold no digests, so their days are published again. tests/streams/storage/test_checkpoint_upgrade.py has them.
+UPGRADED = ("histogram.v1", "histogram.v2", "forecast.v1", "forecast.v2")
 each_stage = pytest.mark.parametrize("stage", STAGES, ids=lambda stage: stage.name)
 
 
@@ -59,7 +61,7 @@ def test_every_agent_has_a_stored_checkpoint(stage):
     assert any(path.name.startswith(f"{stage.name}.") for path in STORED)
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [each for each in STORED if each.stem not in UPGRADED], ids=lambda path: path.stem)
 def test_a_stored_checkpoint_goes_on(path):
     """Each holds the state after two thirds of its scenario. Add files here, and never change one."""
     stage = next(stage for stage in STAGES if path.name.startswith(f"{stage.name}."))

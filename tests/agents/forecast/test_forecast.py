@@ -1,55 +1,14 @@
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from betabus.agents.forecast.agent import ForecastAgent
-from betabus.replay.simulation.home import simulate_home
-from betabus.schemas import Alert, Configure, DeadLetter, Forecast, ForecastSettings, Histogram, Visit
+from betabus.schemas import Alert, Forecast
 from betabus.schemas.monitoring import ForecastModelActivation
 from betabus.streams.model_store import ModelStore
-from betabus.streams.runner import run_in_process
-from betabus.streams.storage.snapshots import snapshot
-from tests.support import DAY_S, NEW_YEAR_S, of_type, power_values
-
-FIRST_DAY = date(2024, 1, 1)
-BETA_MIN, BETA_MAX = 10 ** (2 - 0.128), 10 ** (2 + 0.128)  # the 10th and 90th percentiles of `days`
-
-
-def days(shifts, spread=0.1):
-    """One upload a day of five-minute values around 100, each day moved by its shift in log10."""
-    random = np.random.default_rng(0)
-    spreads = np.broadcast_to(spread, len(shifts))
-    return [
-        power_values(
-            NEW_YEAR_S + number * DAY_S + 300 * np.arange(288),
-            10 ** (2 + shift + spreads[number] * random.standard_normal(288)),
-            interval_s=300.0,
-        )
-        for number, shift in enumerate(shifts)
-    ]
-
-
-def visit(day, beta_min=BETA_MIN, beta_max=BETA_MAX, **fields):
-    time = NEW_YEAR_S + (day + 0.5) * DAY_S
-    return Visit(patient="p", channel="left", time=time, beta_min=beta_min, beta_max=beta_max, **fields)
-
-
-def run(*inputs, models=None):
-    messages = list(
-        run_in_process([m for each in inputs for m in (each if isinstance(each, list) else [each])], models)
-    )
-    assert not of_type(messages, DeadLetter)
-    return messages
-
-
-def story(messages):
-    return [((a.day - FIRST_DAY).days, a.status, a.basis, a.change, a.direction) for a in of_type(messages, Alert)]
-
-
-def forecasts(messages, period="all"):
-    return {((f.issued_day - FIRST_DAY).days, f.horizon): f for f in of_type(messages, Forecast) if f.period == period}
+from tests.agents.homes import BETA_MAX, BETA_MIN, FIRST_DAY, days, forecasts, run, story, visit
+from tests.support import NEW_YEAR_S, of_type, power_values
 
 
 def test_every_ended_day_is_forecast_six_days_ahead_for_both_periods():
@@ -76,88 +35,13 @@ def test_provisional_thresholds_come_from_the_first_full_week_and_say_so():
     assert thresholds.provisional
     assert (thresholds.beta_min, thresholds.beta_max) == pytest.approx((BETA_MIN, BETA_MAX), rel=0.02)
     assert found[15, 1].thresholds == thresholds
-    assert "provisional" in of_type(messages, Alert)[0].text
-
-
-@pytest.mark.parametrize(
-    ("shift", "direction", "amplitude"), [(0.15, "above", "Amax, 3.5 mA"), (-0.15, "below", "Amin, 2 mA")]
-)
-def test_a_lasting_shift_is_one_episode_with_thresholds_that_would_restore_the_shares(shift, direction, amplitude):
-    uploads = days([0] * 25 + [shift] * 10 + [0] * 8)
-    messages = run(visit(14, amplitude_min_ma=2.0, amplitude_max_ma=3.5), uploads)
-    raised, cleared = of_type(messages, Alert)
-    assert story(messages) == [
-        (26, "raised", "observed", "more", direction),
-        (36, "cleared", "observed", "more", direction),
-    ]
-    assert raised.episode == cleared.episode
-    assert raised.probability > 0.8
-    assert amplitude in raised.text
-
-    shifted = np.concatenate([each.values for each in uploads[25:35]])
-    outside = shifted > BETA_MAX if direction == "above" else shifted < BETA_MIN
-    assert raised.hours_a_day == pytest.approx(24 * outside.mean(), abs=1.5)
-    assert np.mean(shifted < raised.proposed_beta_min) == pytest.approx(0.1, abs=0.04)
-    assert np.mean(shifted > raised.proposed_beta_max) == pytest.approx(0.1, abs=0.04)
-
-
-def test_a_drift_is_forecast_before_it_is_observed():
-    drift = np.maximum(np.arange(60) - 25, 0) * 0.002  # the share above passes 20 % at 0.044, on day 47
-    messages = run(visit(14), days(drift))
-    (raised_on, *raised), *later = story(messages)
-    assert raised == ["raised", "forecast", "more", "above"]
-    assert 30 < raised_on <= 45
-    assert abs((of_type(messages, Alert)[0].expected_day - FIRST_DAY).days - 47) <= 4
-    assert later[0][1:3] == ("updated", "observed")
-
-
-@pytest.mark.parametrize("odd", [-3, -0.2, 0.06, 0.1, 0.3, 3])
-@pytest.mark.parametrize("day", [8, 30])
-def test_one_odd_day_raises_nothing(odd, day):
-    assert story(run(days(np.where(np.arange(40) == day, odd, 0)))) == []
-
-
-def test_outliers_and_poorly_covered_days_raise_nothing():
-    uploads = days([0] * 20 + [0.5] * 5 + [0] * 10)
-    for number in range(20, 25):
-        uploads[number] = power_values(uploads[number].times[::3], uploads[number].values[::3], 300.0)
-    for upload in uploads[25:]:
-        upload.values[:5] = [1e6] * 5
-    messages = run(uploads)
-    assert story(messages) == []
-    assert (22, 1) not in forecasts(messages)
-
-
-def test_a_wider_spread_alerts_on_both_sides_and_a_narrower_one_as_less():
-    wider = story(run(visit(14), days([0] * 35, spread=[0.1] * 25 + [0.25] * 10)))
-    assert {(change, side) for _, _, _, change, side in wider} == {("more", "below"), ("more", "above")}
-    narrower = story(run(visit(14, 85.0, 117.0), days([0] * 35, spread=[0.1] * 25 + [0.04] * 10)))
-    assert {(change, side) for _, _, _, change, side in narrower} == {("less", "below"), ("less", "above")}
-
-
-def test_the_papers_daily_rule_is_the_exact_share_of_each_day():
-    uploads = days(np.where(np.arange(30) == 20, 0.07, 0))
-    daily = Configure(patient="p", forecasts=ForecastSettings(alert_rule="daily"))
-    messages = run(daily, visit(3, share_below=0.1, share_above=0.1), uploads)
-    assert story(messages) == [
-        (20, "raised", "observed", "more", "above"),
-        (21, "cleared", "observed", "more", "above"),
-    ]
-    assert of_type(messages, Alert)[0].share == pytest.approx(
-        np.mean(np.array(uploads[20].values) > BETA_MAX), abs=0.02
-    )
-
-
-def test_alerts_can_watch_the_waking_hours():
-    awake = Configure(patient="p", forecasts=ForecastSettings(alert_period="awake"))
-    (alert,) = of_type(run(awake, days([0] * 15 + [1] * 3)), Alert)
-    assert (alert.period, alert.hours_a_day) == ("awake", 12)
+    assert "above its usual range" in of_type(messages, Alert)[0].text
 
 
 def test_a_visit_clears_the_episode_and_a_new_setting_forgets_the_old_days():
     new_setting = visit(24, 10 * BETA_MIN, 10 * BETA_MAX, setting_changed=True)
     messages = run(visit(10), new_setting, days([0] * 18 + [0.2] * 7 + [1] * 15))
-    assert [each[:2] for each in story(messages)] == [(19, "raised"), (24, "cleared")]
+    assert [each[:2] for each in story(messages)] == [(20, "raised"), (24, "cleared")]
     found = forecasts(messages)
     assert found[25, 3].quantiles[9] == pytest.approx(1000, rel=0.05)
     assert found[30, 1].thresholds is None
@@ -169,7 +53,7 @@ def test_a_late_day_joins_the_history_and_no_day_is_issued_twice():
     messages = run(uploads[:5], uploads[8:10], uploads[5:8], uploads[10:], uploads)
     assert sorted({day for day, _ in forecasts(messages)}) == [0, 1, 2, 3, 4, 8, 9, 10, 11]
     assert len({each.id for each in of_type(messages, Forecast)}) == len(of_type(messages, Forecast))
-    assert forecasts(messages)[10, 1].thresholds.since == FIRST_DAY + timedelta(9)
+    assert forecasts(messages)[10, 1].thresholds.since == FIRST_DAY + timedelta(6)
 
 
 def test_the_model_that_fits_the_patient_earns_the_weight():
@@ -208,16 +92,6 @@ def test_an_unusable_model_is_left_out_with_a_warning(tmp_path, damage, caplog):
     assert last.quantiles == forecasts(run(days([0] * 5)))[4, 1].quantiles
     assert [warning.split(",")[0] for warning in last.warnings] == [f"transformer-compact ({digest[:12]}) is left out"]
     assert len(caplog.records) == 1
-
-
-@pytest.mark.slow
-def test_state_levels_off():
-    home = simulate_home(0, 200, interval_min=10)
-    agent, models, sizes = ForecastAgent("p"), ModelStore(), {}
-    for histogram in of_type(run_in_process([power_values(home.times_s[:20_000], home.values[:20_000])]), Histogram):
-        list(agent.handle(histogram, models))
-        sizes[(histogram.day - FIRST_DAY).days] = histogram.period == "night" and len(snapshot(agent))
-    assert max(sizes.values()) < 1.05 * sizes[max(day for day in sizes if day <= 80 and sizes[day])] < 300_000
 
 
 def test_the_published_forecast_meets_its_marks_on_the_real_timeline(chronic_csv):

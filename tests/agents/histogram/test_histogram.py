@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, date, datetime
 
 import msgspec
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 
 from betabus.agents.histogram.agent import HistogramAgent
-from betabus.schemas import Configure, DeadLetter, Histogram, HistogramSettings
+from betabus.schemas import Configure, DeadLetter, Histogram, HistogramSettings, Retraction, Topic, decode
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import snapshot
 from betabus.streams.topology import STAGES
@@ -123,7 +124,7 @@ def test_state_levels_off_and_old_days_still_tell_repeats_from_news():
 
     late = power_values(times_s[missing], values[missing], 60.0)
     earlier = power_values(*timeline(1, 60, NEW_YEAR_S - 10 * DAY_S), 60.0)
-    messages = list(run_in_process([*history, *history, late, earlier]))
+    messages = list(run_in_process([*history, *history, late, earlier], stages=STAGES[:2]))
     (letter,) = of_type(messages, DeadLetter)
     assert "100 new values are for days too old to revise (2024-01-01)" in letter.detail
     total = sum(h.samples for h in final_histograms(messages).values() if h.period == "all")
@@ -141,3 +142,82 @@ def test_the_real_timeline_ends_the_same_twice_or_shuffled_within_weeks(chronic_
     order = np.lexsort((np.random.default_rng(2).random(len(values)), times_s // (7 * DAY_S)))
     assert contents(in_order * 2) == expected
     assert contents(uploads(times_s[order], values[order], 300)) == expected
+
+
+def through_histograms(*inputs):
+    return list(run_in_process(inputs, stages=STAGES[:2]))
+
+
+def retraction(upload):
+    return Retraction(patient="p", upload=upload, entered=0.0)
+
+
+def test_a_long_back_fill_leaves_the_newest_and_the_partial_days_open():
+    times_s, values = timeline(100, 60)
+    noon, early_noon = 99 * 1440 + 720, 10 * 1440 + 720
+    parts = [slice(noon - 720, noon), slice(early_noon, noon - 720), slice(noon, None), slice(early_noon)]
+    inputs = [each for part in parts for each in uploads(times_s[part], values[part], 1440, interval_s=60.0)]
+    messages = through_histograms(*inputs)
+    assert not of_type(messages, DeadLetter)
+    assert [each.samples for each in final_histograms(messages).values() if each.period == "all"] == [1440] * 100
+
+
+def test_another_zone_name_is_no_reason_to_refuse_values_once_days_have_closed():
+    times_s, values = timeline(61, 60)
+    history = uploads(times_s[:-1440], values[:-1440], 1440, interval_s=60.0, timezone="Europe/London")
+    messages = through_histograms(*history, power_values(times_s[-1440:], values[-1440:], 60.0, timezone="GB"))
+    assert not of_type(messages, DeadLetter)
+    assert final_histograms(messages)["left", date(2024, 3, 1), "all"].samples == 1440
+
+
+def test_the_zone_is_that_of_the_newest_values_whatever_the_order():
+    times_s, values = timeline(6)
+    older = power_values(times_s[:400], values[:400], timezone="America/Denver", upload="older")
+    newer = power_values(times_s[400:], values[400:], timezone="Asia/Tokyo", upload="newer")
+    assert contents([newer, older]) == contents([older, newer])
+    assert {each.timezone for each in contents([newer, older]).values()} == {"Asia/Tokyo"}
+    assert contents([older, newer, retraction("newer")]) == contents([older])
+
+
+@pytest.mark.parametrize(("missing", "encode"), [(None, json.dumps), (float("nan"), msgspec.msgpack.encode)])
+def test_a_missing_value_costs_only_itself(missing, encode):
+    times_s, values = (each.tolist() for each in timeline(1))
+    fields = {"type": "power-values", "patient": "p", "channel": "left", "times": times_s, "interval_s": 600}
+    payload = encode(fields | {"values": [missing, *values[1:]], "stim_ma": [1.0] + [2.0] * 143})
+    message = decode(Topic.POWER, payload.encode() if isinstance(payload, str) else payload)
+    whole_day = contents([message])["left", date(2024, 1, 1), "all"]
+    assert (whole_day.samples, whole_day.digest.reported, set(whole_day.digest.stim_ma)) == (143, 1, {2.0})
+    assert contents([power_values(times_s, values), message])["left", date(2024, 1, 1), "all"].samples == 144
+
+
+def test_the_digest_of_minute_values_keeps_their_distribution_and_their_amplitudes():
+    times_s, values = timeline(1, 60)
+    stim_ma = (values / 100).tolist()
+    digest = contents([power_values(times_s, values, 60.0, stim_ma=stim_ma)])["left", date(2024, 1, 1), "all"].digest
+    assert len(digest.values) == 150
+    for threshold in np.quantile(values, [0.03, 0.1, 0.5, 0.9]):
+        assert np.mean(np.array(digest.values) < threshold) == pytest.approx(np.mean(values < threshold), abs=1 / 150)
+    rows = np.searchsorted(times_s, digest.times)
+    assert (digest.values, digest.stim_ma) == (values[rows].tolist(), [stim_ma[row] for row in rows])
+
+
+def test_values_go_from_one_upload_to_another_and_back_and_a_retraction_uncovers_the_earlier():
+    times_s, values = timeline(3)
+    first, second = power_values(times_s, values, upload="a"), power_values(times_s[200:], 2 * values[200:], upload="b")
+    assert contents([first, second]) != contents([first])
+    assert contents([first, second, first]) == contents([first])
+    assert contents([first, second, retraction("b")]) == contents([first])
+    assert contents([first, second, retraction("b"), second]) == contents([first, second])
+    assert contents([first, power_values(times_s, values, upload="copy"), retraction("a")]) == contents([first])
+    (letter,) = of_type(through_histograms(first, retraction("c")), DeadLetter)
+    assert "no upload c" in letter.detail
+
+
+def test_closed_days_are_emptied_by_a_retraction_and_those_that_were_mixed_are_named():
+    times_s, values = timeline(60, 60)
+    right = power_values(times_s[:1440], values[:1440], 60.0, upload="right")
+    wrong = uploads(times_s + 30, values, 1440, interval_s=60.0, upload="wrong")
+    messages = through_histograms(right, *wrong, retraction("wrong"))
+    assert not any(each.samples for each in final_histograms(messages).values())
+    assert "1 days from 2024-01-01 to 2024-01-01" in of_type(messages, DeadLetter)[0].detail
+    assert contents([right, *wrong, retraction("wrong"), right]) == contents([right])
