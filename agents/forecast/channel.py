@@ -12,11 +12,11 @@ import numpy as np
 
 from betabus.agents.base import Models
 from betabus.agents.forecast.history import KEPT_DAYS
+from betabus.agents.forecast.record import DayRecord
 from betabus.agents.forecast.track import Track
 from betabus.agents.status.announcer import Announcer
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.judge import Judge
-from betabus.agents.status.record import DayRecord
 from betabus.agents.status.therapy import TherapyFact, TherapyFacts, TherapyTimeline, therapy_timeline
 from betabus.methods.arrays import Floats32
 from betabus.methods.monitoring.local_time import hour_starts_s

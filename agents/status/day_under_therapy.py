@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from betabus.agents.status.day_values import DayValues
 from betabus.agents.status.programme import Programme, Therapy
-from betabus.agents.status.record import DayValues
 from betabus.agents.status.therapy import TherapyTimeline
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.monitoring.signal_checks import share_of

@@ -66,7 +66,7 @@ def reference_time(thresholds: Thresholds) -> str:
     if thresholds.assumed:
         return "as the usual aim"
     if thresholds.provisional:
-        return "in the first week"
+        return "in the first sound week"
     return "when the thresholds were set" if thresholds.reference_days else "as meant at the visit"
 
 

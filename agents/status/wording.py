@@ -175,6 +175,7 @@ def _watch(verdict: Verdict) -> Iterator[str]:
     for cause in SUSPECT_FAULTS:
         if verdict.newest.fault == cause:
             yield f"The last day looks like {SUSPECTS[cause]}, and is left out. It is too early to say more."
+            yield _what_was_seen(verdict, cause, [verdict.newest])
 
 
 def _learning(verdict: Verdict) -> Iterator[str]:
@@ -186,14 +187,18 @@ def _learning(verdict: Verdict) -> Iterator[str]:
 
 
 def _ok(verdict: Verdict) -> Iterator[str]:
-    yield "No lasting change."
+    adapting_share = verdict.measured.adapting_share if verdict.measured else None
+    if adapting_share is not None and adapting_share < MIN_ADAPTING_SHARE:
+        yield "No lasting change, but the therapy has less room to adapt than is usually aimed for."
+    else:
+        yield "No lasting change."
     programme = verdict.therapy.programme
     if programme.setup.follows:
         yield f"This side's amplitude follows channel {programme.setup.follows}."
     elif programme.mode == "continuous":
-        yield f"Stimulation is continuous, so {_signal(verdict)} is compared with its own first week."
+        yield f"Stimulation is continuous, so {_signal(verdict)} is compared with its own first sound week."
     elif programme.thresholds is None:
-        yield f"No thresholds are on record, so {_signal(verdict)} is compared with its own first week."
+        yield f"No thresholds are on record, so {_signal(verdict)} is compared with its own first sound week."
     elif verdict.has_fixed_amplitude:
         yield phrases.OBSTACLES["fixed-amplitude"]
 

@@ -11,11 +11,11 @@ taken a step that this patient's excursions do not explain.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.daily_noise import MIN_SPREAD, DailyNoise, daily_noise
-from betabus.methods.monitoring.excursions import chance_of_step
+from betabus.methods.monitoring.excursions import MIN_PAST_DAYS, chance_of_step
 from betabus.methods.order_statistics import median
 
 OUTCOME_DAYS = 14
@@ -60,17 +60,18 @@ def lasting_change(margins: Floats, levels: Floats, watched_days: int) -> Eviden
     best = Evidence(0.0, min(watched_days, OUTCOME_DAYS))
     if watched_days < STEP_DAYS.start or margins[-LATEST_DAYS:].max() <= 0:
         return best
-    noise = daily_noise(margins)
     if watched_days >= MIN_SETTLED_DAYS:
+        noise = daily_noise(margins)
         settled = min(float(median(margins[-OUTCOME_DAYS:])), float(median(margins[-LATEST_DAYS:])))
         probability = chance_above_zero(settled, outcome_error(noise, min(len(margins), OUTCOME_DAYS)))
-        best = Evidence(probability, best.days)
+        best = Evidence(min(probability, _chance_by_count(margins[-OUTCOME_DAYS:])), best.days)
 
     usual_distance = float(median((margins - levels)[-OUTCOME_DAYS:]))
     for days in range(STEP_DAYS.start, min(watched_days + 1, STEP_DAYS.stop)):
         margin = float(median(margins[-days:]))
-        if margin <= 0 or best.probability >= SURE:
+        if margin <= 0 or best.probability >= SURE or len(margins) - days < MIN_PAST_DAYS:
             continue
+        noise = daily_noise(margins[:-days])  # in a short record, the step itself would pass for noise
         # After a step of the level the day keeps its usual shape, which is known better than these few days' own.
         expected = (margin + float(median(levels[-days:])) + usual_distance) / 2
         for series, past_limit in (
@@ -80,6 +81,15 @@ def lasting_change(margins: Floats, levels: Floats, watched_days: int) -> Eviden
             if past_limit > best.probability:
                 best = max(best, Evidence(past_limit * chance_of_step(series, days), days))
     return best
+
+
+def _chance_by_count(margins: Floats) -> float:
+    """Return the probability that the median margin is positive, by a sign test.
+
+    Two excursions in a fortnight can carry its median far past the limit, but leave nearly half of its days inside.
+    """
+    excess_days = np.count_nonzero(margins > 0) - len(margins) / 2
+    return float(ndtr(excess_days / np.sqrt(len(margins) / 4)))
 
 
 def chance_of_staying(margins: Floats, days: int) -> float:

@@ -27,8 +27,8 @@ def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, flo
     typical_lower, typical_upper = float(median(lower)), float(median(upper))
     # A few days whose shape has changed may be the peak of an excursion, which takes the other tail along.
     shape_change = abs((typical_upper - typical_lower) - (present[1] - present[0])) if len(curves) < WEEK_DAYS else 0
-    beta_min = min(typical_lower, max(present[0], typical_lower - _prediction_margin(lower) - shape_change))
-    beta_max = max(typical_upper, min(present[1], typical_upper + _prediction_margin(upper) + shape_change))
+    beta_min = min(typical_lower, max(present[0], typical_lower - max(_prediction_margin(lower), shape_change)))
+    beta_max = max(typical_upper, min(present[1], typical_upper + max(_prediction_margin(upper), shape_change)))
     return np.array([beta_min, beta_max])
 
 

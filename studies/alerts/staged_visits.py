@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from betabus.agents.base import Models
-from betabus.agents.status.record import DayValues
+from betabus.agents.status.day_values import DayValues
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.units import DAY_S
 from betabus.schemas import ForecastSettings
@@ -129,7 +129,7 @@ def timeline_days(channel: ChannelDays) -> list[TimelineDay]:
             packed = DayValues.of_digest(histogram.digest, histogram.day, histogram.timezone)
             values = np.array(histogram.digest.values)
         else:
-            packed = DayValues.of_summary(summaries[histogram.day], histogram.timezone)
+            packed = DayValues.of_curve(summaries[histogram.day].curve, histogram.day, histogram.timezone)
             values = 10 ** packed.log_power.astype(np.float64)
         is_within = packed.seconds < DAY_S  # the days are staged in UTC, where none has 25 hours
         days.append(TimelineDay(histogram.day, packed.seconds[is_within].astype(np.int64), values[is_within]))

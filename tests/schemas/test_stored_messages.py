@@ -9,7 +9,7 @@ import pytest
 
 from betabus.schemas import decode
 from betabus.schemas.codec import message_types, type_name
-from betabus.schemas.json_schema import file_stem, json_schemas
+from tests.schemas.json_schema import file_stem, json_schemas
 from tests.support import ROOT
 
 EXAMPLES = Path(__file__).with_name("examples")

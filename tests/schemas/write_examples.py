@@ -4,8 +4,8 @@ from pathlib import Path
 
 from betabus.schemas import encode
 from betabus.schemas.codec import message_types
-from betabus.schemas.json_schema import file_stem
 from tests.agents.scenarios import inputs_by_topic
+from tests.schemas.json_schema import file_stem
 from tests.support import of_type
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`make schemas`: writes the JSON Schemas after a message has changed."""
 
-from betabus.schemas.json_schema import json_schemas
+from tests.schemas.json_schema import json_schemas
 from tests.support import ROOT
 
 if __name__ == "__main__":

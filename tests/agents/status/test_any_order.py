@@ -46,7 +46,7 @@ class GeneratedHistory:
     def upload(self, first, stop):
         """The messages of a report on the ten-minute slots from `first` to `stop`."""
         name, messages = f"{first}-{stop}", []
-        times_s = time_s(0) + 600.0 * np.arange(first, stop)
+        times_s = (time_s(0) + 600.0 * np.arange(first, stop)).tolist()
         for channel, loop in self.loops.items():
             earlier = [each for each in self.periods[channel] if each.since <= times_s[0]]
             during = [each for each in self.periods[channel] if times_s[0] < each.since <= times_s[-1] + 600]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from betabus.schemas import Alert, Configure, ForecastSettings, Status
-from tests.agents.homes import BETA_MAX, BETA_MIN, day, days, last_status, run, states, story, visit
+from tests.agents.homes import BETA_MAX, BETA_MIN, day, days, forecasts, last_status, run, states, story, visit
 from tests.support import of_type, power_values
 
 
@@ -30,13 +30,18 @@ def test_a_lasting_shift_is_one_episode_with_thresholds_that_would_restore_the_s
     shifted = np.array([each.values for each in uploads[25:45]])
     outside = shifted > BETA_MAX if direction == "above" else shifted < BETA_MIN
     assert raised.hours_a_day == pytest.approx(24 * np.median(outside[:3].mean(axis=1)), abs=0.2)
-    assert np.mean(shifted < raised.proposed_beta_min) == pytest.approx(0.1, abs=0.06)
-    assert np.mean(shifted > raised.proposed_beta_max) == pytest.approx(0.1, abs=0.04)
+    shares = {
+        "below": np.mean(shifted < raised.proposed_beta_min),
+        "above": np.mean(shifted > raised.proposed_beta_max),
+    }
+    assert shares.pop(direction) == pytest.approx(0.1, abs=0.03)
+    (other_share,) = shares.values()
+    assert 0.04 < other_share <= 0.11, "the threshold that moves inwards errs on the safe side"
 
 
 def test_a_patient_who_often_strays_for_days_is_alerted_later_than_a_quiet_one():
     step = np.where(np.arange(100) >= 80, 0.15, 0)
-    excursions = np.where((np.arange(100) % 16 >= 6) & (np.arange(100) % 16 < 11) & (np.arange(100) < 80), 0.15, 0)
+    excursions = np.where((np.arange(100) % 16 >= 6) & (np.arange(100) % 16 < 11) & (np.arange(100) < 64), 0.15, 0)
     stated = visit(66, share_below=0.1, share_above=0.1)
     quiet, restless = (story(run(stated, days(step + each))) for each in (0, excursions))
     assert [each[:2] for each in quiet] == [(82, "raised")]

@@ -128,7 +128,9 @@ def test_hours_at_a_limit_are_the_logged_amplitudes_and_hours_beyond_a_threshold
     )
     assert status.measured.hours_at_max < status.measured.hours_above - 5
     assert status.open_alerts[0].hours_at_limit == status.measured.hours_at_max
-    assert status.measured.adapting_share == pytest.approx(0.25, abs=0.03)
+    waking_ma = loop.stim_ma[shown, 54:126]
+    between = ((waking_ma > 2.03) & (waking_ma < 2.97)).mean(axis=1)
+    assert status.measured.adapting_share == pytest.approx(np.median(between), abs=0.02)
     assert "the aim is over 70 %" in status.text
 
 

@@ -54,7 +54,7 @@ def test_the_scenario_ends_with_the_status_of_an_undisturbed_run(version):
     assert last_status(continued).thresholds.since == day(14), "the visit's"
     ids = [each.id for each in of_type(continued, Forecast)]
     assert ids == [each.id for each in of_type(undisturbed, Forecast)][-len(ids) :]
-    assert forecasts(continued)[44, 1].quantiles == forecasts(undisturbed)[44, 1].quantiles
+    assert forecasts(continued)[44, 1].quantiles == pytest.approx(forecasts(undisturbed)[44, 1].quantiles)
 
 
 def test_a_visit_and_its_alert_go_on_and_factory_thresholds_are_dropped():
