@@ -107,7 +107,7 @@ def add_patient(score: RuleScore, home: SimulatedHome, outputs: list[Message]) -
 def _add_change(
     score: RuleScore, home: SimulatedHome, change_day: int, thresholds: Thresholds, alerts: list[Alert]
 ) -> None:
-    """Add how early a shift or drift was alerted. One that stays within the tolerance asks for no alert."""
+    """Add how early a shift or drift was alerted. One within the tolerance, or announced before it began, is left out."""
     true_shares = home.true_shares_outside(thresholds.beta_min, thresholds.beta_max)
     moved = true_shares - true_shares[0]
     crossed_days = np.flatnonzero((np.abs(moved) > TOLERANCE).any(axis=1))
@@ -119,14 +119,16 @@ def _add_change(
         if abs(final_move) > TOLERANCE:
             true_findings.add((direction, "more" if final_move > 0 else "less"))
 
-    # An episode counts from the change's first day at the earliest, and not at all if cleared before the crossing.
+    # An episode earns nothing if it was cleared before the crossing.
     cleared = [each for each in alerts if each.status == "cleared"]
     withdrawn = {each.episode for each in cleared if _day_number(home, each) <= crossing_day}
     told_days = [
-        max(_day_number(home, each), change_day)
+        _day_number(home, each)
         for each in alerts
-        if each.status != "cleared" and each.episode not in withdrawn and (each.direction, each.change) in true_findings
+        if each.status == "raised" and each.episode not in withdrawn and (each.direction, each.change) in true_findings
     ]
+    if min(told_days, default=math.inf) < change_day:
+        return  # a false episode already said so, and luck is no warning
     delay_days = min(told_days, default=math.inf) - crossing_day
     if home.course == "shift":
         score.shift_delays_days.append(float(delay_days))
