@@ -9,7 +9,7 @@ import numpy as np
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.programme import ADAPTIVE_MODES, SensingSetup
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_outside
 from betabus.methods.monitoring import loop_checks
 from betabus.methods.monitoring.loop_checks import LimitUse
 from betabus.methods.monitoring.signal_checks import DayShape, SignalFault, UsualSignal, share_of, signal_fault
@@ -19,6 +19,7 @@ from betabus.schemas.forecasts import ForecastPeriod
 INTERRUPTED_SHARE = 0.25  # of waking time: three hours without therapy change a day's beta
 SATURATED_SHARE = 0.85
 MIN_LOGGED_SHARE = 0.5
+ZERO_SHARE = 1 / 3  # as much as a well-covered day may lack
 # A fault of the signal, or saturation, is a finding once it has shown on so many of the recent days.
 LASTING_DAYS = 3
 RECENT_DAYS = 5
@@ -65,6 +66,10 @@ class AssessedDay:
         """Whether the day may become a part of the norm."""
         return self.is_evidence and self.saturated_at is None
 
+    def is_near(self, thresholds: tuple[float, float]) -> bool:
+        """Return whether these thresholds would not have saturated the loop on this day."""
+        return bool(max(shares_outside(self.curve, *thresholds)) < SATURATED_SHARE)
+
 
 @dataclass(frozen=True)
 class Yardsticks:
@@ -76,7 +81,7 @@ class Yardsticks:
 
 
 def unusable_day(today: DayUnderTherapy) -> AssessedDay:
-    """Assess a day on which the device reported mostly zeros, or no values."""
+    """Assess a day on which the device reported too many zeros, or no values."""
     off_share = today.waking_share(today.is_off | (today.stim_ma < loop_checks.OFF_MA))
     return AssessedDay(
         day=today.day,
@@ -91,20 +96,23 @@ def unusable_day(today: DayUnderTherapy) -> AssessedDay:
 
 
 def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastPeriod) -> AssessedDay:
-    in_period = today.is_waking if period == "awake" else np.full(len(today.is_waking), True)
-    is_zero = np.isinf(today.log_power)
-    if not in_period.any() or share_of(is_zero) >= 0.5:
+    """Check a well-covered day, in the order: stimulation, signal, adaptation, saturation."""
+    if share_of(np.isinf(today.log_power)) >= ZERO_SHARE:
         return unusable_day(today)
-    log_power = np.maximum(today.log_power, today.log_power[~is_zero].min())
+    today = today.without_zeros()
+    in_period = today.is_waking if period == "awake" else np.full(len(today.is_waking), True)
+    if not in_period.any():
+        return unusable_day(today)
+    log_power = today.log_power
     programme = today.therapy.programme
 
     is_below = is_above = np.full(len(log_power), False)
     if yardsticks.thresholds:
         lower, upper = log_thresholds(yardsticks.thresholds)
-        is_below, is_above = today.log_power < lower, today.log_power > upper
+        is_below, is_above = log_power < lower, log_power > upper
     asks_for_less, asks_for_more = (is_above, is_below) if programme.inverse else (is_below, is_above)
     is_off = _is_off(today, asks_for_more)
-    is_logged = today.is_main & ~is_off & ~np.isnan(today.stim_ma)
+    is_logged = today.is_main & ~is_off & ~today.is_suspended & ~np.isnan(today.stim_ma)
     amplitude = _amplitude(today, is_logged, in_period, yardsticks.limits_ma)
     # With only a visit's thresholds to go by, an amplitude that has never moved may be continuous stimulation.
     should_adapt = programme.mode in ADAPTIVE_MODES or yardsticks.limits_ma is not None

@@ -1,7 +1,7 @@
 """Sets a day's values beside the therapy of each moment."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
@@ -60,6 +60,12 @@ class DayUnderTherapy:
             comparable_share=share_of(is_comparable),
             comparable_waking_share=share_of(is_comparable[is_waking]),
         )
+
+    def without_zeros(self) -> Self:
+        """Leave out the values of zero, which are a device's way of having none."""
+        kept = np.isfinite(self.log_power)
+        columns = ("log_power", "stim_ma", "is_waking", "is_main", "is_off", "is_suspended")
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
     def waking_share(self, flags: Mask) -> float:
         return share_of(flags[self.is_waking] if self.is_waking.any() else flags)

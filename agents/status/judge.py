@@ -7,13 +7,12 @@ from msgspec.structs import replace
 
 from betabus.agents.status.assessment import (
     LASTING_DAYS,
-    SATURATED_SHARE,
     AssessedDay,
     Yardsticks,
     assess_day,
     unusable_day,
 )
-from betabus.agents.status.baseline import Baseline, typical_shares
+from betabus.agents.status.baseline import Baseline
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.episodes import Episodes
 from betabus.agents.status.programme import ADAPTIVE_MODES, Programme, Therapy
@@ -144,7 +143,7 @@ class Judge:
         if baseline.programme.is_own_loop and baseline.programme.thresholds:
             # Days far from today's thresholds may have been faulty, under thresholds that nobody recorded.
             thresholds = baseline.programme.thresholds
-            sound = [each for each in sound if each.day >= baseline.since or _is_near(each, thresholds)]
+            sound = [each for each in sound if each.day >= baseline.since or each.is_near(thresholds)]
         self.watch.usual = UsualSignal.of([each.shape for each in sound])
         amplitudes_ma = [each.amplitude.mean_ma for each in sound if each.amplitude]
         self.watch.usual_ma = float(np.median(amplitudes_ma)) if amplitudes_ma else None
@@ -180,10 +179,6 @@ class Judge:
             mean_outlooks=np.array([each.mean_outlook for each in usable], np.float64),
             outlook=outlook,
         )
-
-
-def _is_near(day: AssessedDay, thresholds: tuple[float, float]) -> bool:
-    return max(typical_shares(day.curve[np.newaxis], thresholds)) < SATURATED_SHARE
 
 
 def _is_unchanged_therapy(previous: Therapy | None, therapy: Therapy, earlier: list[AssessedDay]) -> bool:

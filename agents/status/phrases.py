@@ -25,6 +25,7 @@ OBSTACLES: dict[Obstacle, str] = {
     "not-lasting": "The days do not show a lasting change in the time outside the thresholds.",
     "suspect-days": "Too many of the last days look like artifact.",
     "rescaled": "All values have moved by a factor of three or more, as after a change of sensing; check that first.",
+    "never-fitted": "The signal lay as far from the thresholds before they were set; check them, and the sensing.",
     "often-off": "Stimulation is off for a different part of the day than it was, which may explain the change.",
     "no-change": "The thresholds that fit these days are the present ones.",
 }

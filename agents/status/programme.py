@@ -38,6 +38,7 @@ class Therapy(Struct, frozen=True, omit_defaults=True):
 
     period: TherapyPeriod
     shares: tuple[float, float] | None = None
+    sensing: tuple[str | None, float | None] = (None, None)  # the pair and frequency last stated
     new_setting_s: float = 0.0
     visit_s: float | None = None  # of the visit that changed the programme, if one did
 
@@ -45,7 +46,7 @@ class Therapy(Struct, frozen=True, omit_defaults=True):
     def programme(self) -> Programme:
         period = self.period
         is_single = period.mode == "single"
-        setup = SensingSetup(period.sensing_pair, period.sensing_hz, is_single, period.follows, self.new_setting_s)
+        setup = SensingSetup(*self.sensing, is_single, period.follows, self.new_setting_s)
         thresholds = None
         if period.beta_min is not None and period.beta_max is not None and not period.follows:
             thresholds = (period.beta_min, period.beta_max)

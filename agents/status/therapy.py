@@ -120,7 +120,8 @@ class _VisitOverlay:
     def over(self, logged: TherapyPeriod, time_s: float) -> Therapy:
         if _logged_programme(logged) != self.logged_then:
             return Therapy(replace(logged, since=time_s), new_setting_s=self.new_setting_s)
-        return Therapy(replace(logged, since=time_s, **self.fields), self.shares, self.new_setting_s, self.visit_s)
+        period = replace(logged, since=time_s, **self.fields)
+        return Therapy(period, self.shares, new_setting_s=self.new_setting_s, visit_s=self.visit_s)
 
     def _enter_programme(self, visit: Visit, before: TherapyPeriod) -> None:
         mode = visit.mode or before.mode
@@ -154,7 +155,10 @@ def _with_visits(logged: dict[float, TherapyPeriod], visits: Iterable[Visit]) ->
 
 
 def _with_sensing_filled(changes: list[Therapy]) -> Iterator[Therapy]:
-    """Take the sensing to be as it was wherever it is not stated, and at the start as it is first stated."""
+    """Take the sensing to be as it was wherever it is not stated, and at the start as it is first stated.
+
+    So a stay in a group that does not sense, or a visit that names the frequency, begins no new set-up.
+    """
     pair = next((each.period.sensing_pair for each in changes if each.period.sensing_pair), None)
     frequency_hz: float | None = None
     stated_hz = next((each.period.sensing_hz for each in changes if each.period.sensing_hz), None)
@@ -166,4 +170,4 @@ def _with_sensing_filled(changes: list[Therapy]) -> Iterator[Therapy]:
             frequency_hz = next((each for each in known_hz if abs(each - stated_hz) < SAME_FREQUENCY_HZ), stated_hz)
             if frequency_hz not in known_hz:
                 known_hz.append(frequency_hz)
-        yield replace(therapy, period=replace(therapy.period, sensing_pair=pair, sensing_hz=frequency_hz))
+        yield replace(therapy, sensing=(pair, frequency_hz))

@@ -34,6 +34,7 @@ Obstacle = Literal[
     "not-lasting",
     "suspect-days",
     "rescaled",
+    "never-fitted",
     "often-off",
     "no-change",
 ]
@@ -194,6 +195,7 @@ class Verdict:
             ("not-lasting", watch.episodes.proposal is None),
             ("suspect-days", suspect_days > MAX_SUSPECT_DAYS),
             ("rescaled", self.is_rescaled),
+            ("never-fitted", self.has_never_fitted),
             ("often-off", abs(off_share - watch.usual_off_share) > MORE_OFF_SHARE),
             ("no-change", self.effect is None),
         ]
@@ -205,6 +207,18 @@ class Verdict:
         usual = self.judge.watch.usual
         rescaled = [each for each in self.shown_days if usual and usual.is_rescaled(each.shape)]
         return 2 * len(rescaled) > len(self.shown_days)
+
+    @property
+    def has_never_fitted(self) -> bool:
+        """Whether the days before the thresholds were set lay as far from them as those since.
+
+        The clinician then saw another signal than the record holds, or the thresholds were mistyped.
+        """
+        baseline = self.judge.watch.baseline
+        before = [each for each in self.judge.comparable_days if each.day < baseline.since][-SHOWN_DAYS:]
+        if baseline.is_settled or not before or baseline.programme.thresholds is None:
+            return False
+        return not any(each.is_near(baseline.programme.thresholds) for each in before)
 
     @property
     def proposal(self) -> Proposal | None:

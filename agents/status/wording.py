@@ -102,18 +102,16 @@ def _what_was_seen(verdict: Verdict, cause: Cause, days: list[AssessedDay]) -> s
     if cause == "movement":
         share = np.median([max(each.huge_share, each.shape.spike_share) for each in days])
         return f"{100 * share:.0f} % of waking values stand far above the others, which have not moved with them."
-    low, middle, high, rhythm = np.median(
-        [(each.shape.low, each.shape.middle, each.shape.high, each.shape.rhythm) for each in days], axis=0
-    )
+    low, high, rhythm = np.median([(each.shape.low, each.shape.high, each.shape.rhythm) for each in days], axis=0)
     now = f"Most values lie between {phrases.plain_number(10**low)} and {phrases.plain_number(10**high)}"
     if usual is None:
         return f"{now}."
     typical = usual.typical
     before = f"against {phrases.plain_number(10**typical.low)} to {phrases.plain_number(10**typical.high)} before"
     if cause != "ecg":
-        return f"{now}, {before}: {10 ** (middle - typical.middle):.2g} times the usual level."
-    rhythms = f"{100 * (10 ** abs(rhythm) - 1):.0f} %, against {100 * (10 ** abs(typical.rhythm) - 1):.0f} %"
-    return f"{now}, {before}, and day and night differ by {rhythms}. A change in the brain would keep the proportions."
+        return f"{now}, {before}."
+    rhythms = f"{100 * (10**rhythm - 1):.0f} %, against {100 * (10**typical.rhythm - 1):.0f} %"
+    return f"{now}, {before}, and the daily rhythm spans {rhythms}. A change in the brain would keep the proportions."
 
 
 def _not_adapting(verdict: Verdict) -> Iterator[str]:

@@ -25,10 +25,13 @@ MAX_COARSE_VALUES = 5  # so few different values in a day are the last counts of
 SPIKE = np.log10(3)  # over the median of the two hours around it
 SPIKE_HALF_WIDTH = 6
 HUGE = np.log10(4)  # over the usual day's 90th percentile
-MOVEMENT_SHARE = 0.1  # of waking values, more than usual
+STRAY_SHARE = 0.1  # so many values gone astray move a share by the default tolerance
 UNMOVED = np.log10(1.3)
 MIN_FLOOR_RISE = np.log10(1.4)
+FLOOR_PART = 0.7
+LOOP_FLOOR_PART = 0.5  # a floor saturates a loop, which until then had narrowed the day itself
 NARROWER = 0.85  # than nine in ten of the usual days
+RHYTHM_PARTS = 6
 CLEAR_RHYTHM = np.log10(1.1)
 FLATTER = 0.75
 
@@ -40,16 +43,14 @@ class DayShape:
     low: float  # the 10th percentile
     middle: float
     high: float  # the 90th
-    rhythm: float  # the waking median less the night's; 0 if either is unknown
+    rhythm: float  # the range of the medians of the day's four-hour parts, which needs no time zone
     spike_share: float  # of waking values
 
     @classmethod
     def of(cls, log_power: Floats, is_waking: Mask) -> Self:
         """Measure a day's values, which are in order of time."""
         low, middle, high = linear_quantiles(np.sort(log_power), _LEVELS).tolist()
-        rhythm = 0.0
-        if is_waking.any() and not is_waking.all():
-            rhythm = float(median(log_power[is_waking]) - median(log_power[~is_waking]))
+        rhythm = float(np.ptp([median(part) for part in np.array_split(log_power, min(RHYTHM_PARTS, len(log_power)))]))
         is_spike = log_power - running_median(log_power, SPIKE_HALF_WIDTH) > SPIKE
         return cls(low, middle, high, rhythm, share_of(is_spike[is_waking]))
 
@@ -96,23 +97,26 @@ def signal_fault(
     if thresholds is not None and day.high < thresholds[0] - IMPLAUSIBLE:
         return "lead-fault"
     if usual is None:
-        return "movement" if day.spike_share >= 2 * MOVEMENT_SHARE else None
-    if _has_floor(day, usual):
+        return "movement" if day.spike_share >= 2 * STRAY_SHARE else None
+    if _has_floor(day, usual, LOOP_FLOOR_PART if thresholds is not None else FLOOR_PART):
         return "ecg"
     if usual.is_rescaled(day, by=IMPLAUSIBLE):
         return "lead-fault" if day.middle < usual.typical.middle else "sensing-change"
-    has_spikes = day.spike_share >= usual.typical.spike_share + MOVEMENT_SHARE
-    has_bouts = usual.huge_share(log_power[is_waking]) >= MOVEMENT_SHARE and day.low < usual.typical.low + UNMOVED
+    if share_of(log_power < usual.typical.low - IMPLAUSIBLE) >= STRAY_SHARE:  # a contact that comes and goes
+        return "lead-fault"
+    has_spikes = day.spike_share >= usual.typical.spike_share + STRAY_SHARE
+    has_bouts = usual.huge_share(log_power[is_waking]) >= STRAY_SHARE and day.low < usual.typical.low + UNMOVED
     return "movement" if has_spikes or has_bouts else None
 
 
-def _has_floor(day: DayShape, usual: UsualSignal) -> bool:
-    """Return whether the day has risen, and is nearer in width to an added floor than to a multiplied signal."""
+def _has_floor(day: DayShape, usual: UsualSignal, floor_part: float) -> bool:
+    """Return whether the day has risen, and has narrowed by at least that part of what an added floor would cause."""
     typical = usual.typical
     if day.middle - typical.middle < MIN_FLOOR_RISE:
         return False
     floor = 10**day.middle - 10**typical.middle
     width_with_floor = np.log10((10**typical.high + floor) / (10**typical.low + floor))
-    is_narrower = day.width < min(np.sqrt(width_with_floor * typical.width), NARROWER * usual.narrow_width)
-    is_flatter = abs(typical.rhythm) < CLEAR_RHYTHM or abs(day.rhythm) < FLATTER * abs(typical.rhythm)
+    widest = width_with_floor**floor_part * typical.width ** (1 - floor_part)
+    is_narrower = day.width < min(widest, NARROWER * usual.narrow_width)
+    is_flatter = typical.rhythm < CLEAR_RHYTHM or day.rhythm < FLATTER * typical.rhythm
     return bool(is_narrower and is_flatter)

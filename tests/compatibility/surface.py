@@ -9,6 +9,7 @@ import urllib.request
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import msgspec
 import typer
@@ -100,7 +101,7 @@ def metrics_routes() -> Iterator[str]:
 
 def metrics() -> Iterator[str]:
     archive = Health("archive")
-    Archiver(None, None, None, archive)  # registers its metrics
+    Archiver(None, MagicMock(), None, archive)  # registers its metrics
     for role, health in {
         "worker": WorkerMetrics().health,
         "archive": archive,

@@ -44,7 +44,10 @@ def test_a_stored_message_opens_whole(path):
     jsonschema.validate(json.loads(as_json), json.loads((ROOT / "schemas/json" / f"{path.stem}.json").read_text()))
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.msgpack")), ids=lambda path: path.stem)
+# A status's id follows from the channel's status before it, and not from its own fields alone.
+@pytest.mark.parametrize(
+    "path", sorted(set(EXAMPLES.glob("*.msgpack")) - set(EXAMPLES.glob("status.*"))), ids=lambda path: path.stem
+)
 def test_an_id_is_derived_as_it_always_was(path):
     message = decode(KINDS[path.name.split(".")[0]].topic, path.read_bytes())
     assert msgspec.structs.replace(message, id="").id == message.id

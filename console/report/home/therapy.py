@@ -34,5 +34,5 @@ def signal_between(timeline: TherapyTimeline, first: date, last: date, timezone:
     """Name what was sensed on these days."""
     start_s = float(hour_starts_s(first, timezone)[0])
     end_s = float(hour_starts_s(last, timezone)[-1]) - 1
-    names = {signal_name(each.period.sensing_hz) for each in timeline.during(start_s, end_s)}
+    names = {signal_name(each.programme.setup.frequency_hz) for each in timeline.during(start_s, end_s)}
     return names.pop() if len(names) == 1 else "sensed power"

@@ -15,7 +15,7 @@ MODES: dict[Mode, str] = {
 
 def is_on_record(period: TherapyPeriod) -> bool:
     """Return whether anything but the sensing is known of a period."""
-    return period != TherapyPeriod(since=period.since, sensing_pair=period.sensing_pair, sensing_hz=period.sensing_hz)
+    return period != TherapyPeriod(since=period.since)
 
 
 def sensing_text(frequency_hz: float | None, pair: str | None) -> str:

@@ -53,6 +53,14 @@ def collapse(power, random):
     return power / 30
 
 
+def loose_contact(power, random):
+    return np.where(random.random(power.shape) < 0.25, power / 100, power)
+
+
+def dropouts(power, random):
+    return np.where(random.random(power.shape) < 0.45, 0, power)
+
+
 def zeros(power, random):
     return 0 * power
 
@@ -73,6 +81,8 @@ def nulls(power, random):
         (spikes, "suspect-signal", "movement"),
         (bouts, "suspect-signal", "movement"),
         (collapse, "suspect-signal", "lead-fault"),
+        (loose_contact, "suspect-signal", "lead-fault"),
+        (dropouts, "no-signal", None),
         (zeros, "no-signal", None),
         (flat, "no-signal", None),
         (nulls, "no-signal", None),
@@ -108,6 +118,19 @@ def test_the_log_or_a_visit_shows_it_without_an_amplitude(delivery, state):
         assert not of_type(messages, Alert)
 
 
+def test_a_few_zeros_are_no_fall_of_beta():
+    loop = Loop.of(np.ones(DAYS))
+    loop.power[CHANGE:, ::5] = 0
+    assert last_status(run(loop_visit(), loop.uploads())).state == "ok"
+
+
+def test_a_floor_is_told_from_a_rise_under_continuous_stimulation():
+    for added, expected in ((600, "suspect-signal"), (0, "drift")):
+        loop = Loop.of(np.ones(DAYS) if added else WORSE, fixed_ma=np.full(DAYS, 2.5))
+        loop.power[CHANGE:] += added
+        assert last_status(run(loop.uploads())).state == expected
+
+
 def test_no_current_is_a_limit_where_the_lowest_amplitude_is_zero():
     loop = Loop.of(np.where(LATER, 0.4, 1))
     loop.stim_ma -= 2
@@ -136,14 +159,16 @@ def test_hours_at_a_limit_are_the_logged_amplitudes_and_hours_beyond_a_threshold
 
 @pytest.mark.parametrize("with_amplitude", [True, False])
 def test_a_stretch_that_is_stuck_from_the_visit_on_never_becomes_the_norm(with_amplitude):
-    stuck = run(loop_visit(2), Loop.of(np.full(DAYS, 0.4)).uploads(with_amplitude=with_amplitude))
+    stuck = run(loop_visit(2, setting_changed=True), Loop.of(np.full(DAYS, 0.4)).uploads(with_amplitude=with_amplitude))
     assert (last_status(stuck).state, last_status(stuck).thresholds.assumed) == ("saturated", True)
     assert [each.direction for each in logged_open(stuck).values()] == ["below"]
+    assert last_status(stuck).proposal_effect == "raise"
 
     recovered = run(loop_visit(), Loop.of(np.where(LATER, 1, 0.3)).uploads(with_amplitude=with_amplitude))
     assert last_status(recovered).state == "ok"
     assert last_status(recovered).thresholds.share_below < 0.3
     assert not logged_open(recovered)
+    assert_never_proposes(recovered)
 
 
 @pytest.mark.parametrize("with_amplitude", [True, False])
