@@ -22,8 +22,8 @@ from betabus.schemas import Message, Topic
 from betabus.schemas.codec import message_types
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
+from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.kafka.bus import parse_topic
-from betabus.streams.kafka.subscriber import DuplicateFilter
 from betabus.streams.runner import run_in_process
 
 

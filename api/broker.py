@@ -12,9 +12,9 @@ from betabus.schemas import Message
 from betabus.schemas.codec import validated
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import DEFAULT_PREFIX
+from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.kafka.blocking import publish_blocking, subscribe_blocking
 from betabus.streams.kafka.bus import Bus, parse_topic
-from betabus.streams.kafka.subscriber import DuplicateFilter
 
 
 def publish(
@@ -51,4 +51,4 @@ def subscribe(
     """What `betabus tail` prints: the topic from its start, without repeats, and for ever unless `until_idle`."""
     repeats = DuplicateFilter()
     messages = subscribe_blocking(Bus.from_url(broker, prefix), [parse_topic(topic)], until_idle)
-    return (e for e in messages if not e.is_control and patient in (None, e.patient) and repeats.is_new(e))
+    return (e for e in messages if patient in (None, e.patient) and repeats.is_new(e) and not e.is_control)

@@ -2,25 +2,40 @@
 
 import itertools
 import logging
+import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from betabus.bridges.intake import Intake
 from betabus.bridges.outbox import Outbox
-from betabus.bridges.scanner import SET_ASIDE, FolderScanner, Scan
+from betabus.bridges.scanner import FolderScanner, Scan
+from betabus.bridges.set_aside import move_aside, move_back, waiting_uploads
 from betabus.bridges.spool import SpoolError, UploadProgress
 from betabus.bridges.uploads import Upload
-from betabus.replay.contents import ReadOptions
+from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.feed import Feed
+from betabus.replay.identity import possible_upload_names
 from betabus.replay.options import with_overrides
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.libraries import MissingExtra
+from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
 
 PATIENCE = 6  # settling times for which an unreadable file may be an upload that has stalled
+REFRESH_S = 5.0  # between two looks for an operator's decision
+
+
+class Stranger(Exception):
+    """An upload comes from a device that is not bound to its patient."""
+
+    def __init__(self, device: str, reason: str) -> None:
+        super().__init__(reason)
+        self.device = device
 
 
 @dataclass
@@ -37,9 +52,12 @@ class FolderBridge:
     _finished: set[Upload] = field(default_factory=set)
     _denied: set[Upload] = field(default_factory=set)  # they stay in place, and are tried at every scan
     _warnings: set[str] = field(default_factory=set)
+    _unmoved_strangers: dict[Upload, str] = field(default_factory=dict)  # with their devices
+    _refreshed_s: float = -math.inf
 
     def __post_init__(self) -> None:
         self._scanner = FolderScanner(self.folder)
+        self._intake = Intake(self.outbox)
 
     def run(self, until_idle: bool) -> None:
         while self.poll(time.monotonic()) or not until_idle:
@@ -48,20 +66,24 @@ class FolderBridge:
 
     def poll(self, now_s: float) -> int:
         """Publishes what has settled. Returns how many uploads are still waiting."""
+        self._release_accepted(now_s)
         scan = self._scanner.scan()
         uploads = scan.uploads
         self._denied = set()
         self._unchanged_since_s = {each: self._unchanged_since_s.get(each, now_s) for each in uploads}
         self._reasons = {each: self._reasons[each] for each in uploads if each in self._reasons}
-        self._finished.intersection_update(uploads)
+        gone = self._finished.difference(uploads)
+        self._finished -= gone
+        if not (scan.problem or scan.unreadable):  # so that a retracted file that is put back counts as an upload
+            self.outbox.spool.drop_progress(each.signature for each in gone)
         for upload in (each for each in uploads if each not in self._finished):
             unchanged_s = now_s - self._unchanged_since_s[upload]
             if upload not in self._reasons and unchanged_s >= self.settle_s:
-                self._process_upload(upload)
+                self._process_upload(upload, now_s)
             if upload in self._reasons and unchanged_s >= PATIENCE * self.settle_s:
-                self._process_upload(upload)  # a sidecar may have been mended meanwhile
+                self._process_upload(upload, now_s)  # a sidecar may have been mended meanwhile
                 if upload in self._reasons and upload not in self._finished and upload.is_unchanged():
-                    self._set_aside(upload)
+                    self._set_unreadable_aside(upload)
         self._report(scan)
         return len(uploads) - len(self._finished) - len(self._denied)
 
@@ -74,6 +96,7 @@ class FolderBridge:
         self.outbox.source_problem = scan.problem
         self.outbox.metrics.skipped.labels("unreadable").set(len(unreadable))
         self.outbox.metrics.skipped.labels("misnamed").set(scan.misnamed)
+        self.outbox.metrics.strangers.set(len(waiting_uploads(self.folder)) + len(self._unmoved_strangers))
         warnings = set(unreadable)
         if scan.problem:
             warnings.add(f"{self.folder}: {scan.problem}.")
@@ -83,16 +106,20 @@ class FolderBridge:
             log.warning("%s", text)
         self._warnings = warnings
 
-    def _process_upload(self, upload: Upload) -> None:
+    def _process_upload(self, upload: Upload, now_s: float) -> None:
         try:
             if not upload.is_unchanged():
                 return
             if not self.outbox.spool.progress(upload.signature).is_whole:
-                self._publish(upload)
+                self._refresh_intake(now_s)
+                self._take(upload)
                 self.outbox.put([], UploadProgress(upload.signature, is_whole=True))
             self._finished.add(upload)
         except (MissingExtra, SpoolError):
             raise
+        except Stranger as stranger:
+            self._reasons.pop(upload, None)
+            self._set_stranger_aside(upload, stranger)
         except PermissionError:
             self._denied.add(upload)
             self._reasons.pop(upload, None)
@@ -101,12 +128,53 @@ class FolderBridge:
             is_explained = isinstance(error, InputError)
             self._reasons[upload] = str(error) if is_explained else f"{upload.main}: cannot be read: {error!r}"
 
-    def _publish(self, upload: Upload) -> None:
-        progress = self.outbox.spool.progress(upload.digest())
+    def _take(self, upload: Upload) -> None:
+        """Publish an upload, unless it is a repeat, is retracted, or comes from a stranger."""
+        key = upload.digest()
+        is_known = self.outbox.spool.progress(key).is_whole
+        # A spool that has never had the file cannot tell an upload from a copy of the whole folder by its move.
+        uploaded_s = upload.placed_s() if is_known else upload.written_s
+        if is_known and uploaded_s <= min(self._intake.retracted_at_s(upload.patient), default=math.inf):
+            return
+        contents = self._read(upload)
+        retracted_at_s = self._intake.retracted_at_s(upload.patient, possible_upload_names(contents))
+        if retracted_at_s:
+            if uploaded_s <= max(retracted_at_s):
+                log.info("%s: an upload is retracted, so it is not taken. A new copy of it would be.", upload.patient)
+                return
+            key = fingerprint(key, max(retracted_at_s))  # it is taken once for each retraction
+        progress = self.outbox.spool.progress(key)
         if progress.is_whole:
             return
+        if contents.device:
+            self._check_device(upload.patient, contents.device)
+        self._publish(upload, contents, progress)
+
+    def _read(self, upload: Upload) -> Contents:
         path = upload.main if upload.main in upload.files else upload.files[0]
-        contents = read_file(path, with_overrides(replace(self.options, patient=upload.patient), upload.patient))
+        return read_file(path, with_overrides(replace(self.options, patient=upload.patient), upload.patient))
+
+    def _check_device(self, patient: str, device: str) -> None:
+        if not self._intake.bindings.listed(patient):
+            self._bind_earlier_device(patient)
+        reason = self._intake.admit(patient, device)
+        if reason:
+            raise Stranger(device, reason)
+
+    def _bind_earlier_device(self, patient: str) -> None:
+        """Bind the device of the oldest file that a release without bindings has taken, if one is still there."""
+        for upload in self._unchanged_since_s:
+            may_name_device = upload.patient == patient and upload.main.suffix.lower() == ".json"
+            if may_name_device and self.outbox.spool.progress(upload.signature).is_whole:
+                try:
+                    contents = self._read(upload)
+                except InputError:
+                    continue
+                if contents.device and not self._intake.retracted_at_s(patient, possible_upload_names(contents)):
+                    self._intake.admit(patient, contents.device)
+                    return
+
+    def _publish(self, upload: Upload, contents: Contents, progress: UploadProgress) -> None:
         # The same file gives the same messages, so after a restart those already spooled are skipped.
         count = progress.messages
         for message in itertools.islice(Feed([contents], self.settings).messages(), count, None):
@@ -115,22 +183,49 @@ class FolderBridge:
         self.outbox.put([], UploadProgress(progress.upload, count, is_whole=True))
         self.outbox.metrics.uploads_taken.inc()
         log.info("%s: took an upload (%s), %s messages.", upload.patient, contents.format, count)
+        (path,) = contents.paths
         for note in contents.notes:
             log.info("%s: note: %s", upload.patient, note.removeprefix(f"{path}: ").replace(path.stem, "…"))
 
-    def _set_aside(self, upload: Upload) -> None:
-        self.set_aside += 1
+    def _set_unreadable_aside(self, upload: Upload) -> None:
         self.outbox.metrics.uploads_set_aside.inc()
+        self._set_aside(upload, "an upload cannot be read", self._reasons[upload])
+
+    def _set_stranger_aside(self, upload: Upload, stranger: Stranger) -> None:
+        self.outbox.metrics.uploads_of_strangers.inc()
+        cure = f"If it is this patient's, run: betabus device accept {upload.patient} {stranger.device}"
+        reason = f"{upload.main}: {stranger}.\n{cure}"
+        if not self._set_aside(upload, f"an upload is not taken: {stranger}", reason, stranger.device):
+            self._unmoved_strangers[upload] = stranger.device
+
+    def _set_aside(self, upload: Upload, problem: str, reason: str, device: str | None = None) -> bool:
+        """Move an upload out of the way, and return whether that worked. Only the `reason` may name the file."""
+        self.set_aside += 1
         self._finished.add(upload)
-        parent = self.folder / SET_ASIDE / upload.patient
-        target = next(each for number in itertools.count(1) if not (each := parent / str(number)).exists())
         try:
-            target.mkdir(parents=True)
-            for path in upload.files:
-                path.rename(target / path.name)
-            reason = target / f"{upload.main.name[:200]}.reason.txt"
-            reason.write_text(self._reasons[upload] + "\n", encoding="utf-8", errors="replace")
+            target = move_aside(self.folder, upload, reason, device)
         except OSError as error:
-            log.warning("%s: an upload can be neither read nor moved: %s.", upload.patient, error.strerror)
-        else:
-            log.warning("%s: an upload cannot be read. It is in %s, with the reason.", upload.patient, target)
+            log.warning("%s: %s. It cannot be moved: %s.", upload.patient, problem, error.strerror)
+            return False
+        log.warning("%s: %s. It is in %s, with the reason.", upload.patient, problem, target)
+        return True
+
+    def _release_accepted(self, now_s: float) -> None:
+        """Bring back the strangers' uploads whose device has been bound since."""
+        waiting = waiting_uploads(self.folder)
+        if (waiting or self._unmoved_strangers) and now_s - self._refreshed_s >= REFRESH_S:
+            self._refresh_intake(now_s)
+        for each in waiting:
+            if self._intake.bindings.state(each.patient, each.device) == "bound":
+                with suppress(OSError):  # it stays in the count of strangers, and is tried again
+                    move_back(self.folder, each)
+                    log.info("%s: %s is accepted, so an upload that waited is back.", each.patient, each.device)
+        for upload, device in list(self._unmoved_strangers.items()):
+            if upload not in self._finished or self._intake.bindings.state(upload.patient, device) == "bound":
+                del self._unmoved_strangers[upload]
+                self._finished.discard(upload)
+
+    def _refresh_intake(self, now_s: float) -> None:
+        if now_s != self._refreshed_s:
+            self._intake.refresh()
+            self._refreshed_s = now_s

@@ -14,6 +14,10 @@ class BridgeMetrics:
         self.dropped = Counter("betabus_dropped_messages", "Live data that a full spool lost.", registry=registry)
         uploads = Counter("betabus_uploads", "Files in the watched folder.", ("outcome",), registry=registry)
         self.uploads_taken, self.uploads_set_aside = uploads.labels("taken"), uploads.labels("set-aside")
+        self.strangers = Gauge(
+            "betabus_stranger_uploads", "Uploads that are set aside, because of their stimulator.", registry=registry
+        )
+        self.uploads_of_strangers = uploads.labels("stranger")
         self.skipped = Gauge(
             "betabus_uploads_skipped", "Folders and files that the bridge passes over.", ("reason",), registry=registry
         )

@@ -33,13 +33,13 @@ class Outbox:
         self.spool = spool
         self.dropped = 0
         self.source_problem: str | None = None  # why the bridge cannot read its source
-        self._bus = bus
-        self._is_away = self._is_full = self._is_closing = False
+        self.bus = bus
+        self.is_away = self._is_full = self._is_closing = False
         self._failure: Exception | None = None
         self.metrics = BridgeMetrics()
         self.metrics.waiting.set_function(lambda: spool.waiting)
         self.metrics.fullness.set_function(lambda: spool.fullness)
-        self.metrics.health.problem = lambda: BROKER_UNAVAILABLE if self._is_away else self.source_problem
+        self.metrics.health.problem = lambda: BROKER_UNAVAILABLE if self.is_away else self.source_problem
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -57,12 +57,12 @@ class Outbox:
         """Waits for room."""
         while not self.spool.add(messages, progress):
             self.check()
-            self._warn_if_full(self._is_away, "uploads wait in their folders")
-            time.sleep(POLL_S if not self._is_away else RETRY_S)
+            self._warn_if_full(self.is_away, "uploads wait in their folders")
+            time.sleep(POLL_S if not self.is_away else RETRY_S)
 
     def drain(self) -> bool:
         """Waits until the broker has everything, or is found to be away."""
-        while self.spool.waiting and not self._is_away:
+        while self.spool.waiting and not self.is_away:
             self.check()
             time.sleep(POLL_S)
         return not self.spool.waiting
@@ -73,10 +73,10 @@ class Outbox:
 
     def close(self) -> None:
         deadline_s = time.monotonic() + CLOSING_S
-        while self.spool.waiting and not (self._is_away or self._failure) and time.monotonic() < deadline_s:
+        while self.spool.waiting and not (self.is_away or self._failure) and time.monotonic() < deadline_s:
             time.sleep(POLL_S)
         self._is_closing = True
-        self._thread.join(RETRY_S if self._is_away else CLOSING_S)
+        self._thread.join(RETRY_S if self.is_away else CLOSING_S)
         if self.spool.waiting:
             log.warning("%s messages wait in %s, and are sent at the next start.", self.spool.waiting, self.spool.path)
         if self.dropped:
@@ -105,22 +105,22 @@ class Outbox:
                     await asyncio.sleep(0 if self._is_closing else RETRY_S)
 
     async def _send_while_connected(self) -> None:
-        await ensure_topics(self._bus)
-        async with self._bus.producer() as producer:
-            publisher = Publisher(self._bus, producer)
+        await ensure_topics(self.bus)
+        async with self.bus.producer() as producer:
+            publisher = Publisher(self.bus, producer)
             while not self._is_closing:
                 if batch := self.spool.oldest():
                     await self._wait_for_delivery(asyncio.ensure_future(self._deliver(publisher, batch)))
                     self.spool.remove(batch)
                 else:
                     await asyncio.sleep(POLL_S)
-                if self._is_away:
+                if self.is_away:
                     log.info("The broker is back.")
-                self._is_away = False
+                self.is_away = False
 
     async def _deliver(self, publisher: Publisher, batch: list[SpooledMessage]) -> None:
         for each in batch:
-            await publisher.send(self._bus.topic_name(each.topic), each.patient, each.payload)
+            await publisher.send(self.bus.topic_name(each.topic), each.patient, each.payload)
         await publisher.flush()
         for topic, count in Counter(each.topic for each in batch).items():
             self.metrics.health.messages.labels(topic, "out").inc(count)
@@ -129,15 +129,15 @@ class Outbox:
         """The client retries silently, and without duplicates. Meanwhile we check that the broker is there."""
         while not (await asyncio.wait([delivery], timeout=SLOW_DELIVERY_S))[0]:
             try:
-                await ensure_topics(self._bus)  # it may have come back empty
+                await ensure_topics(self.bus)  # it may have come back empty
             except InputError as error:
                 self._report_outage(error)
         delivery.result()
 
     def _report_outage(self, error: Exception) -> None:
-        if not self._is_away:
+        if not self.is_away:
             log.warning("Spooling to %s: %s", self.spool.path, error)
-        self._is_away = True
+        self.is_away = True
 
 
 @contextmanager

@@ -2,15 +2,15 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from betabus.schemas import Message, Topic, encode
+from betabus.schemas import Message, Topic, decode, encode
 from betabus.schemas.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = 0x62627370  # "bbsp"
 DEFAULT_MAX_MB = 1000
 BATCH_BYTES = 4_000_000
@@ -21,7 +21,15 @@ BEGIN;
 CREATE TABLE messages (number INTEGER PRIMARY KEY, topic TEXT NOT NULL, patient TEXT NOT NULL, payload BLOB NOT NULL);
 CREATE TABLE uploads (upload TEXT PRIMARY KEY, messages INTEGER NOT NULL, is_whole INTEGER NOT NULL);
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+# A file gives other messages than it did, so one that was halfway starts again.
+_FORMAT_2 = """
+BEGIN;
+CREATE TABLE intake (id TEXT PRIMARY KEY, patient TEXT NOT NULL, payload BLOB NOT NULL);
+DELETE FROM uploads WHERE NOT is_whole;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -84,6 +92,23 @@ class Spool:
             row = self._database.execute("SELECT * FROM uploads WHERE upload = ?", (upload,)).fetchone()
         return UploadProgress(*row) if row else UploadProgress(upload)
 
+    def drop_progress(self, uploads: Iterable[str]) -> None:
+        with self._using(), self._database:
+            self._database.executemany("DELETE FROM uploads WHERE upload = ?", ((each,) for each in uploads))
+
+    def intake(self) -> list[Message]:
+        """Return the copy of the topic `intake`."""
+        with self._using():
+            rows = self._database.execute("SELECT payload FROM intake ORDER BY rowid").fetchall()
+        return [decode(Topic.INTAKE, payload) for (payload,) in rows]
+
+    def keep_intake(self, messages: Iterable[Message], forgotten: Iterable[str] = ()) -> None:
+        """Erase the forgotten patients from the copy of the topic `intake`, and then add the messages."""
+        rows = [(each.id, each.patient, encode(each)) for each in messages]
+        with self._using(), self._database:
+            self._database.executemany("DELETE FROM intake WHERE patient = ?", ((each,) for each in forgotten))
+            self._database.executemany("INSERT OR IGNORE INTO intake VALUES (?, ?, ?)", rows)
+
     def oldest(self) -> list[SpooledMessage]:
         batch, size = [], 0
         with self._using():
@@ -111,8 +136,11 @@ class Spool:
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; VACUUM; PRAGMA journal_mode = WAL; {_SCHEMA}")
         if self._database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise SpoolError(f"{self.path}: not a betabus spool; name another with --spool")
-        if self._database.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+        (found,) = self._database.execute("PRAGMA user_version").fetchone()
+        if found > FORMAT:
             raise SpoolError(f"{self.path}: a newer betabus wrote this spool; upgrade")
+        if found == 1:
+            self._database.executescript(_FORMAT_2)
         self._database.execute("PRAGMA synchronous = NORMAL")  # a flush for each chunk would hold up the source
 
     @contextmanager

@@ -24,6 +24,15 @@ class Upload:
         """Changes when a file does, and needs no reading."""
         return fingerprint(self.patient, [ascii(each.parts[-3:]) for each in self.files], self.sizes_and_times)
 
+    @property
+    def written_s(self) -> float:
+        """When a file of it was last written, which a move and some copies keep."""
+        return max(time_ns for _, time_ns in self.sizes_and_times) / 1e9
+
+    def placed_s(self) -> float:
+        """Return when a file of it was last written or moved."""
+        return max(path.stat().st_ctime for path in self.files)
+
     def is_unchanged(self) -> bool:
         """Publishing the uploads before it can take long."""
         try:
@@ -57,7 +66,7 @@ def find_uploads(folder: Path, on_error: Callable[[OSError], object]) -> list[Up
         for main, files in groups.items()
         if (format_suffix(main) in READERS or not in_bids_dataset(main)) and not main.is_symlink()
     ]
-    return sorted(uploads, key=lambda upload: max(time_ns for _, time_ns in upload.sizes_and_times))
+    return sorted(uploads, key=lambda upload: upload.written_s)
 
 
 def _size_and_time(path: Path) -> tuple[int, int]:

@@ -28,6 +28,7 @@ GROUP_HELP = {
     "evaluate": "Score a method on data that it has not seen.",
     "activate": "Put a trained model to work in the running workers.",
     "dead-letters": "List the records that agents could not use, or send them again.",
+    "device": "List the patients' stimulators, accept a replaced one, or unbind a wrong one.",
     "patient": "Hand over, or erase, all that is held about a patient.",
 }
 COMMON_FLAGS = {"--config": "BETABUS_CONFIG", "--log-format": "BETABUS_LOG_FORMAT"}

@@ -116,5 +116,6 @@ class Contents:
     surveys: list[Survey] = field(default_factory=list)
     stimulation: list[StimulationSetting] = field(default_factory=list)
     unused_channels: list[str] = field(default_factory=list)
+    device: str | None = None  # a pseudonym of the stimulator, if the file names it
     format: str = ""
     paths: list[Path] = field(default_factory=list)

@@ -18,10 +18,11 @@ from betabus.replay.lfp_surveys import lfp_surveys
 from betabus.replay.power_messages import PowerUpload
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import Survey
-from betabus.schemas import LfpChunk, Message, PatientEvent, RecordingEnd, RecordingStart, Visit
+from betabus.schemas import LfpChunk, Message, PatientEvent, RecordingEnd, RecordingStart, UploadManifest, Visit
 from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHUNK_BYTES
+from betabus.schemas.monitoring import MAX_PARTS
 from betabus.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -67,14 +68,16 @@ class Feed:
     def _patient(self, patient: str, files: list[Contents]) -> Iterator[TimedMessage]:
         yield from ((0.0, message) for message in self.settings.configure(patient))
         elapsed_s = 0.0
-        for contents in without_repeats(files):
+        for whole, contents in zip(files, without_repeats(files), strict=True):
             first_s, last_s = _timeline_span_s(contents)
             marks: list[Visit | PatientEvent] = [*contents.visits, *contents.events]
             # Within the timeline's span, so that a paced replay never waits for one.
             due = [
                 (min(max(mark.time, first_s), last_s) - first_s, mark) for mark in sorted(marks, key=attrgetter("time"))
             ]
-            upload = PowerUpload(patient, upload_name(contents), contents.timezone)
+            upload = PowerUpload(patient, upload_name(whole), contents.timezone)
+            if whole.paths:
+                yield from ((elapsed_s, manifest) for manifest in self._manifests(upload, whole))
             # First, so that each day is judged under its own therapy as it arrives.
             yield from ((elapsed_s, upload.therapy(history, contents.timelines)) for history in contents.therapy)
             chunk_s = min(PACED_CHUNK_S * self.speed, MAX_POWER_CHUNK_S)
@@ -90,6 +93,26 @@ class Feed:
             for survey in self._surveys(contents):
                 yield elapsed_s, survey_message(patient, survey, self.settings.contacts)
 
+    def _manifests(self, upload: PowerUpload, contents: Contents) -> Iterator[UploadManifest]:
+        """List all that a file holds, also what an earlier file has sent. Very long lists take several messages."""
+        events = [event.id for event in contents.events]
+        surveys = [survey_message(upload.patient, each, self.settings.contacts).id for each in contents.surveys]
+        recordings = [self._recording_name(each) for each in contents.recordings]
+        for first in range(0, max(len(events), len(surveys), len(recordings), 1), MAX_PARTS):
+            part = slice(first, first + MAX_PARTS)
+            yield UploadManifest(
+                patient=upload.patient,
+                upload=upload.name,
+                device=contents.device,
+                events=events[part],
+                surveys=surveys[part],
+                recordings=recordings[part],
+            )
+
+    def _recording_name(self, recording: Recording) -> str:
+        """The same samples with other settings are another recording; with the same settings, a repeat."""
+        return fingerprint(recording_digest(recording), self.settings.changed_for_signal(), recording.stim_hz)[:16]
+
     def _surveys(self, contents: Contents) -> list[Survey]:
         surveys, notes = contents.surveys, list[str]()
         if self.settings.contacts.from_lfp and contents.recordings:
@@ -102,8 +125,7 @@ class Feed:
         return sorted(surveys, key=lambda each: each.time_s or 0)
 
     def _recording(self, patient: str, recording: Recording, timezone: str | None) -> Iterator[TimedMessage]:
-        # The same samples with other settings are another recording; with the same settings, a repeat.
-        name = fingerprint(recording_digest(recording), self.settings.changed_for_signal(), recording.stim_hz)[:16]
+        name = self._recording_name(recording)
         yield (
             0.0,
             RecordingStart(

@@ -1,6 +1,8 @@
 """Names derived from content. A file's own name is never used, because it often holds the patient's."""
 
+import functools
 import hashlib
+from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
 
@@ -11,12 +13,25 @@ from betabus.schemas.base import fingerprint
 EARLIEST_VALUES = 16
 UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `assign_pseudonym`
 
+_recording_digests: WeakKeyDictionary[Recording, str] = WeakKeyDictionary()
+
 
 def recording_digest(recording: Recording) -> str:
-    digest = hashlib.sha256()
-    for _, block in recording.blocks():
-        digest.update(block.T.tobytes())
-    return fingerprint(digest.digest(), recording.channels, float(recording.fs), float(recording.start_s))
+    """Name a recording by its samples, which are read once for it."""
+    if recording not in _recording_digests:
+        digest = hashlib.sha256()
+        for _, block in recording.blocks():
+            digest.update(block.T.tobytes())
+        described = (recording.channels, float(recording.fs), float(recording.start_s))
+        _recording_digests[recording] = fingerprint(digest.digest(), *described)
+    return _recording_digests[recording]
+
+
+@functools.lru_cache(maxsize=1024)
+def device_pseudonym(serial: str) -> str:
+    """Name a stimulator by its serial number. Those are short, so the hash is a slow one, which hinders trying all."""
+    digest = hashlib.scrypt(serial.strip().upper().encode(), salt=b"betabus device", n=2**14, r=8, p=1, dklen=6)
+    return f"d-{digest.hex()}"
 
 
 def survey_digest(survey: Survey) -> str:
@@ -26,11 +41,25 @@ def survey_digest(survey: Survey) -> str:
 
 
 def upload_name(contents: Contents) -> str:
-    """Name a file's band power and therapy by their content, so that the same file is the same upload."""
-    series = [*contents.timelines, *(stream.per_second() for stream in contents.power_streams)]
-    names = [fingerprint(each.times_s.tobytes(), each.values.tobytes()) for each in series]
+    """Name a file by its band power and therapy, or else by its other content. The same file is the same upload."""
+    names = series_names(contents)
     names += [fingerprint(each.channel, each.read_at, each.periods) for each in contents.therapy]
+    if not names:
+        names += map(recording_digest, contents.recordings)
+        names += map(survey_digest, contents.surveys)
+        names += [fingerprint(event.time, event.kind) for event in contents.events]
     return names[0] if len(names) == 1 else fingerprint(*names)
+
+
+def series_names(contents: Contents) -> list[str]:
+    """Name each channel's band power. The first release made an upload of each, under these names."""
+    series = [*contents.timelines, *(stream.per_second() for stream in contents.power_streams)]
+    return [fingerprint(each.times_s.tobytes(), each.values.tobytes()) for each in series]
+
+
+def possible_upload_names(contents: Contents) -> list[str]:
+    """List the names under which any release has sent a file, with the present one first."""
+    return list(dict.fromkeys([upload_name(contents), *series_names(contents)]))
 
 
 def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -> None:

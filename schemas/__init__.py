@@ -17,7 +17,15 @@ from betabus.schemas.errors import UnusableMessage
 from betabus.schemas.events import PatientEvent, Snapshot
 from betabus.schemas.forecasts import Alert, Forecast, ForecastSettings, Thresholds
 from betabus.schemas.lfp import Gap, LfpChunk, RecordingEnd, RecordingStart, SignalSettings
-from betabus.schemas.monitoring import Configure, ForecastModelActivation, Retraction, Visit
+from betabus.schemas.monitoring import (
+    Configure,
+    DeviceBinding,
+    ForecastModelActivation,
+    Retraction,
+    UploadBlock,
+    UploadManifest,
+    Visit,
+)
 from betabus.schemas.power import DayDigest, Histogram, HistogramSettings, PowerValues
 from betabus.schemas.search import (
     Effect,
@@ -55,6 +63,7 @@ __all__ = [
     "ContactSettings",
     "DayDigest",
     "DeadLetter",
+    "DeviceBinding",
     "DeviceVerdict",
     "Effect",
     "EntryUndo",
@@ -99,6 +108,8 @@ __all__ = [
     "TrialEnd",
     "TrialStart",
     "UnusableMessage",
+    "UploadBlock",
+    "UploadManifest",
     "Visit",
     "WarningScores",
     "decode",

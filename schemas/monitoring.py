@@ -1,14 +1,20 @@
-"""Control of home monitoring. It travels on `power`, in order with the patient's values."""
+"""Control of home monitoring. The agents' travels on `power`, in order with the values, and the bridge's on `intake`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from betabus.schemas.base import Digest, Message, Name, NonNegative, Positive, Share, Time
 from betabus.schemas.forecasts import Architecture, ForecastPeriod, ForecastSettings
-from betabus.schemas.power import HistogramSettings, Threshold
+from betabus.schemas.power import HistogramSettings, Threshold, UploadName
 from betabus.schemas.therapy import Delivery, Mode, TherapyHistory, check_limits
 from betabus.schemas.topics import Topic
+
+MAX_PARTS = 5000
+
+Device = Annotated[str, Meta(pattern=r"^d-[0-9a-f]{12}$(?!\n)", description="A pseudonym of the stimulator.")]
+PartIds = Annotated[list[Name], Meta(max_length=MAX_PARTS)]
+BindingState = Literal["bound", "waiting", "unbound"]
 
 
 class Visit(Message, kw_only=True, tag="visit"):
@@ -100,6 +106,41 @@ class Retraction(Message, kw_only=True, tag="retraction"):
         names_visit = self.channel is not None and self.visit_time is not None
         if names_visit == (self.upload is not None) or (self.channel is None) != (self.visit_time is None):
             raise ValueError("give either an upload, or the channel and the time of a visit")
+
+
+class UploadManifest(Message, kw_only=True, tag="upload-manifest"):
+    """Announces a file, and lists what it sends on other topics, so that a retraction can reach those too."""
+
+    topic = Topic.POWER
+    identity = ("upload", "device", "events", "surveys", "recordings")
+    is_control = True
+
+    upload: UploadName
+    device: Annotated[Device, Meta(description="Null if the file names none.")] | None = None
+    events: Annotated[PartIds, Meta(description="The ids of its patient events.")] = field(default_factory=list)
+    surveys: Annotated[PartIds, Meta(description="The ids of its lead surveys.")] = field(default_factory=list)
+    recordings: Annotated[PartIds, Meta(description="The names of its recordings.")] = field(default_factory=list)
+
+
+class DeviceBinding(Message, kw_only=True, tag="device-binding"):
+    """Says whether a stimulator's files are taken as the patient's. For each device, the last one entered holds."""
+
+    topic = Topic.INTAKE
+    identity = ("device", "state", "entered")
+
+    device: Device
+    state: Annotated[BindingState, Meta(description="`waiting`: its files are set aside for an operator.")]
+    entered: Time
+
+
+class UploadBlock(Message, kw_only=True, tag="upload-block"):
+    """Tells the folder bridge of a retraction, so that it takes the file again only if it is uploaded afterwards."""
+
+    topic = Topic.INTAKE
+    identity = ("upload", "entered")
+
+    upload: UploadName
+    entered: Time
 
 
 class DaysPublished(Struct, frozen=True, tag="days-published", tag_field="type"):

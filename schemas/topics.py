@@ -21,6 +21,7 @@ class Topic(StrEnum):
     ALERTS = "alerts"
     STATUS = "status"
     EVENTS = "events"
+    INTAKE = "intake"
     TRIALS = "trials"
     SUGGESTIONS = "suggestions"
     SURVEYS = "surveys"
@@ -29,3 +30,5 @@ class Topic(StrEnum):
 
 
 OUTPUT_TOPICS = tuple(topic for topic in Topic if topic is not Topic.LFP)
+# What follows from the facts on `power`. A rebuild replaces it.
+DERIVED_TOPICS = (Topic.HISTOGRAMS, Topic.FORECASTS, Topic.ALERTS, Topic.STATUS)

@@ -15,6 +15,7 @@ from betabus.schemas import (
     Retraction,
     TherapyHistory,
     UnusableMessage,
+    UploadManifest,
 )
 from betabus.schemas.lfp import MAX_CHANNELS
 from betabus.schemas.monitoring import DaysPublished, ForecastControl, Relayed
@@ -27,15 +28,30 @@ class HistogramAgent:
     channels: dict[str, Series] = field(default_factory=dict)
     relayed: int = 0
     last_relayed_id: str = ""
-    therapy_uploads: list[str] = field(default_factory=list)
+    therapy_uploads: list[str] = field(default_factory=list)  # and those known by a manifest; they may have no values
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, PowerValues):
             for output in self._series(message.channel).take(message):
                 yield output if isinstance(output, Histogram) else self._relay(output)
-        elif isinstance(message, ForecastControl) and message.id != self.last_relayed_id:
+        elif isinstance(message, UploadManifest):
+            self._note_upload(message.upload)
+        elif isinstance(message, ForecastControl) and not self._is_repeat(message):
             self.last_relayed_id = message.id
             yield from self._obey(message)
+
+    def _is_repeat(self, control: ForecastControl) -> bool:
+        """Tell whether a control is the same as the last one, and nothing has undone that since."""
+        if control.id != self.last_relayed_id:
+            return False
+        return not (isinstance(control, Retraction) and control.upload and self._has_upload(control.upload))
+
+    def _has_upload(self, upload: str) -> bool:
+        return upload in self.therapy_uploads or any(series.has_upload(upload) for series in self.channels.values())
+
+    def _note_upload(self, upload: str) -> None:
+        if upload not in self.therapy_uploads:
+            self.therapy_uploads.append(upload)
 
     def _obey(self, control: ForecastControl) -> Iterator[Message]:
         """Publish the histograms that a control changes, and then relay it, so that it is judged on them."""
@@ -46,8 +62,8 @@ class HistogramAgent:
             self.settings = control.histograms
             for series in self.channels.values():
                 yield from series.apply(self.settings)
-        if isinstance(control, TherapyHistory) and control.upload not in self.therapy_uploads:
-            self.therapy_uploads.append(control.upload)
+        if isinstance(control, TherapyHistory):
+            self._note_upload(control.upload)
         yield self._relay(control)
 
     def _withdraw(self, retraction: Retraction, upload: str) -> Iterator[Message]:

@@ -26,7 +26,7 @@ def command(
     metrics_host: options.MetricsHost = options.LOOPBACK,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
 ) -> None:
-    """Publish each file that is uploaded to DIR/<patient>/, once. A bad one goes to DIR/_set-aside/."""
+    """Publish each file that is uploaded to DIR/<patient>/, once. Bad ones and strangers' go to DIR/_set-aside/."""
     from contextlib import suppress
 
     from typer import Exit

@@ -18,21 +18,19 @@ def command(
     import sys
 
     from betabus.schemas.codec import json_line
+    from betabus.streams.duplicates import DuplicateFilter
     from betabus.streams.kafka.bus import Bus, parse_topic
-    from betabus.streams.kafka.subscriber import DuplicateFilter, subscribe
+    from betabus.streams.kafka.subscriber import subscribe
 
     bus = Bus.existing(broker, prefix)
     wanted = parse_topic(topic.removeprefix(f"{prefix}."))
 
     async def follow() -> None:
         repeats = DuplicateFilter()
-        async for messages, _ in subscribe(bus, [wanted], until_idle):
+        async for messages, _ in subscribe(bus, [wanted], until_idle, on_forgotten=repeats.start_afresh):
             for message in messages:
-                if (
-                    (control or not message.is_control)
-                    and patient in (None, message.patient)
-                    and repeats.is_new(message)
-                ):
+                is_news = patient in (None, message.patient) and repeats.is_new(message)
+                if is_news and (control or not message.is_control):
                     sys.stdout.buffer.write(json_line(message))
             sys.stdout.buffer.flush()
 

@@ -10,14 +10,15 @@ import msgspec
 
 from betabus.console.export.spreadsheet import write_csv
 from betabus.console.export.tidy import MessageFlattener, Row
-from betabus.schemas import Histogram, Message, PowerValues, Status
+from betabus.schemas import Histogram, Message, PowerValues, Status, Topic
 from betabus.schemas.errors import InputError
 
 # What supersedes an entry has its key. The temporary database keeps a year of samples out of memory.
 _TABLE = "CREATE TABLE entries (key TEXT PRIMARY KEY, revision INTEGER, place TEXT, rows BLOB)"
 _STORE = """
 INSERT INTO entries VALUES (?, ?, ?, ?)
-ON CONFLICT (key) DO UPDATE SET revision = excluded.revision, rows = excluded.rows WHERE excluded.revision >= revision
+ON CONFLICT (key) DO UPDATE SET revision = excluded.revision, place = excluded.place, rows = excluded.rows
+WHERE excluded.revision >= revision
 """
 
 Entry = tuple[str, int, str, list[Row]]  # key, revision, place in the table, rows
@@ -52,8 +53,8 @@ def write_table(file: TextIO, messages: Iterable[Message], kind: type[Message], 
     columns = Columns()
 
     def stored() -> Iterator[tuple[str, int, str, bytes]]:
-        for message in messages:
-            for key, revision, place, rows in _entries(message, list(tidier.rows(message))):
+        for number, message in enumerate(messages):
+            for key, revision, place, rows in _entries(message, number, list(tidier.rows(message))):
                 for row in rows:
                     columns.note(row)
                 yield key, revision, place, msgspec.msgpack.encode(rows)
@@ -69,7 +70,7 @@ def write_table(file: TextIO, messages: Iterable[Message], kind: type[Message], 
         raise InputError(f"cannot gather the rows: {error}; export one --patient at a time") from None
 
 
-def _entries(message: Message, rows: list[Row]) -> Iterator[Entry]:
+def _entries(message: Message, number: int, rows: list[Row]) -> Iterator[Entry]:
     if isinstance(message, PowerValues):  # a value replaces an earlier one of the same second
         for time_s, row in zip(message.times, rows, strict=True):
             key = f"{message.patient} {message.channel}\n{math.floor(time_s):012}"
@@ -80,5 +81,7 @@ def _entries(message: Message, rows: list[Row]) -> Iterator[Entry]:
     elif isinstance(message, Status):  # a channel's last one holds
         key = f"{message.patient} {message.channel}"
         yield key, 0, key, rows
+    elif message.topic is Topic.POWER:  # control takes effect again when it comes again
+        yield f"{message.patient} {message.id}", 0, f"{message.patient} {number:015}", rows
     else:
         yield f"{message.patient} {message.id}", 0, message.patient, rows

@@ -65,7 +65,22 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
         note(text)
     if (patients := len({contents.patient for contents in files})) > 1:
         note(f"the files are read as {patients} patients; if they are one, give --patient")
+    _note_mixed_devices(files)
     return Inputs(files, all_read)
+
+
+def _note_mixed_devices(files: list[Contents]) -> None:
+    """Warn of a patient whose files come from several stimulators, with a file of each."""
+    examples: dict[str | None, dict[str, Path]] = {}
+    for contents in files:
+        if contents.device:
+            examples.setdefault(contents.patient, {}).setdefault(contents.device, contents.paths[0])
+    for patient, paths in examples.items():
+        if len(paths) > 1:
+            listed = ", ".join(f"{path} from {device}" for device, path in paths.items())
+            note(
+                f"{patient}: the files come from {len(paths)} stimulators ({listed}); check that all are this patient's"
+            )
 
 
 def _read_with_overrides(path: Path, options: ReadOptions) -> Contents:

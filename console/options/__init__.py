@@ -51,6 +51,7 @@ ArchiveOption = Annotated[
     Path | None, Option("--archive", metavar="FILE", help="The archive. By default, the one that `archive` fills.")
 ]
 PatientArgument = Annotated[str, Argument(metavar="ID", help="The patient's pseudonym.")]
+DeviceArgument = Annotated[str, Argument(metavar="DEVICE", help="As `device list` shows it, or its start.")]
 OnlyPatient = Annotated[str | None, Option("--patient", metavar="ID", help="Only this patient.")]
 OnlyReason = Annotated[
     Literal["malformed", "newer-version", "wrong-key", "rejected", "agent-error"] | None,

@@ -11,7 +11,7 @@ from betabus.schemas import Message
 from betabus.schemas.codec import json_line
 from betabus.schemas.errors import InputError
 from betabus.schemas.topics import OUTPUT_TOPICS
-from betabus.streams.kafka.subscriber import DuplicateFilter
+from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.storage.archive import RESULTS_ARCHIVE, Archive, open_archive
 
 

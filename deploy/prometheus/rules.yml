@@ -226,6 +226,12 @@ groups:
         annotations:
           summary: "Another program has locked the archive, so nothing is stored."
 
+      - alert: BetabusStrangerUpload
+        expr: sum(betabus_stranger_uploads) > 0
+        labels: { severity: warning, audience: operations }
+        annotations:
+          summary: "Uploads from a stimulator that is not the patient's wait in _set-aside. See `betabus device list`."
+
       - alert: BetabusUploadsSkipped
         expr: sum by (reason) (betabus_uploads_skipped) > 0
         for: 5m

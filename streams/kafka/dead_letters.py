@@ -4,9 +4,10 @@ from collections.abc import AsyncIterator
 from typing import NamedTuple
 
 from betabus.schemas import DeadLetter, Topic, UnusableMessage, decode
+from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.subscriber import DuplicateFilter, subscribe
+from betabus.streams.kafka.subscriber import subscribe
 
 
 class DeadLetterFilter(NamedTuple):

@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 
 ORIGIN_HEADER = "betabus-origin-ms"
+RESTORED_HEADER = "betabus-restored"  # 1 on what a rebuild sends
 MAX_DIGITS = 15
 
 Headers = list[tuple[str, bytes]]

@@ -11,25 +11,27 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from betabus.schemas import Message, Topic, UnusableMessage, decode
+from betabus.schemas.topics import DERIVED_TOPICS
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.metadata import TopicsByName, describe_topics, fetch_end_offsets, partitions_of, position_key
-from betabus.streams.kafka.records import Offsets, key_of, poll_records
+from betabus.streams.kafka.records import RESTORED_HEADER, Offsets, integer_header, key_of, poll_records
 from betabus.streams.kafka.topic_setup import create_missing_topics
 from betabus.streams.unreadable import UnreadableRecord
 
 log = logging.getLogger(__name__)
 
-REMEMBERED_IDS = 1_000_000
 TOPIC_CHECK_S = 5.0
 
 
 @dataclass
 class Batch:
-    """What one poll brought. The erased patients must be erased before the messages are used."""
+    """What one poll brought. Before the messages are used, the erased and the rebuilt patients must be dealt with."""
 
     erased: set[str] = field(default_factory=set)
+    rebuilt: set[str] = field(default_factory=set)  # what followed from their facts so far no longer holds
     messages: list[Message] = field(default_factory=list)
+    restored: set[int] = field(default_factory=set)  # the numbers of the messages that a rebuild sent
     unreadable: list[UnreadableRecord] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)  # those that have moved, by `position_key`
 
@@ -41,10 +43,13 @@ async def subscribe(
     positions: Mapping[str, int] | None = None,
     on_forgotten: Callable[[Iterable[str]], object] = lambda _: None,
 ) -> AsyncGenerator[tuple[list[Message], dict[str, int]], None]:
-    """Yield batches of messages, each with the positions after it. What is forgotten is left out."""
+    """Yield batches of messages, each with the positions after it. What is forgotten is left out.
+
+    `on_forgotten` gets the patients whose agents start afresh, after a forgetting or for a rebuild.
+    """
     async with aclosing(Subscription(bus, topics, positions or {}).batches(until_idle)) as batches:
         async for batch in batches:
-            on_forgotten(batch.erased)
+            on_forgotten(batch.erased | batch.rebuilt)
             yield batch.messages, batch.positions
 
 
@@ -69,7 +74,7 @@ class Subscription:
     async def _read_until_topics_change(self, until_idle: bool) -> AsyncGenerator[Batch, None]:
         topics = await create_missing_topics(self._bus)
         async with self._bus.reader() as reader, self._bus.reader() as side_reader:
-            forgotten = ForgottenPatients(self._bus, topics, side_reader)
+            forgotten = ForgottenPatients(self._bus, topics, side_reader, DERIVED_TOPICS)
             await forgotten.catch_up()
             ends = await fetch_end_offsets(reader, partitions_of(topics, list(self._wanted)))
             starts = await self._find_starts(reader, topics, ends)
@@ -114,19 +119,22 @@ class Subscription:
                 content = _decode(self._wanted[record.topic], record)
                 partition = TopicPartition(record.topic, record.partition)
                 if not await forgotten.should_drop(content.patient, partition, record.offset):
-                    decoded.append((content, partition, record.offset))
+                    decoded.append((content, partition, record))
 
         events_key = position_key(topics, forgotten.partition)
-        batch = Batch(erased=forgotten.erased_since(self._positions.get(events_key, 0)))
+        applied = self._positions.get(events_key, 0)
+        batch = Batch(erased=forgotten.erased_since(applied), rebuilt=forgotten.rebuilt_since(applied))
         batch.positions = {position_key(topics, partition): offset for partition, offset in moved.items()}
         batch.positions[events_key] = forgotten.position
-        for content, partition, offset in decoded:
-            if forgotten.covers(content.patient, partition, offset):
+        for content, partition, record in decoded:
+            if forgotten.covers(content.patient, partition, record.offset):
                 continue  # by an event that was read for a later record of this batch
             if isinstance(content, UnreadableRecord):
                 batch.unreadable.append(content)
-            else:
-                batch.messages.append(content)
+                continue
+            if integer_header(record.headers, RESTORED_HEADER):
+                batch.restored.add(len(batch.messages))
+            batch.messages.append(content)
         return batch
 
 
@@ -150,20 +158,3 @@ def _decode(topic: Topic, record: ConsumerRecord) -> Message | UnreadableRecord:
     except UnusableMessage as error:
         log.warning("%s/%s offset %s cannot be read: %s", record.topic, record.partition, record.offset, error)
         return UnreadableRecord.from_error(topic, key_of(record), payload, error)
-
-
-class DuplicateFilter:
-    """Recognises a repeat among at least the last million messages."""
-
-    def __init__(self) -> None:
-        self._recent: set[str] = set()
-        self._older: set[str] = set()
-
-    def is_new(self, message: Message) -> bool:
-        key = f"{message.patient} {message.id}"
-        if key in self._recent or key in self._older:
-            return False
-        if len(self._recent) == REMEMBERED_IDS:
-            self._recent, self._older = set(), self._recent
-        self._recent.add(key)
-        return True

@@ -34,7 +34,7 @@ COMPACTED = {
 
 class PartitionsChanged(InputError):
     def __init__(self, evidence: str) -> None:
-        super().__init__(f"{evidence}, so patients would be parted from their state; replay under a new --prefix")
+        super().__init__(f"{evidence}, so patients would be parted from their state; rebuild under a new --prefix")
 
 
 def topic_config(topic: Topic, layout: Topics) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """The SQLite archive: every output message once, as the JSON that `tail` prints."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
@@ -10,12 +10,14 @@ from typing import Literal, NamedTuple, TypeVar
 import msgspec
 import platformdirs
 
-from betabus.schemas import Histogram, Message, Topic, UnusableMessage, decode
+from betabus.schemas import Histogram, Message, Retraction, Topic, UnusableMessage, decode
 from betabus.schemas.base import fingerprint
-from betabus.schemas.codec import type_name
+from betabus.schemas.codec import message_types, type_name
 from betabus.schemas.errors import InputError
 from betabus.schemas.power import Period
+from betabus.schemas.topics import DERIVED_TOPICS
 from betabus.streams.config_sources import load_config
+from betabus.streams.storage.archive_facts import TYPES_THAT_MOVE_PARTS, enter_fact, settle_parts
 from betabus.streams.storage.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
 from betabus.streams.unreadable import UnreadableRecord
 
@@ -31,6 +33,7 @@ __all__ = [
     "is_archive",
     "is_lock_error",
     "open_archive",
+    "scratch_archive",
 ]
 
 RESULTS_ARCHIVE = "analysis.sqlite"  # in a folder of results
@@ -72,11 +75,19 @@ class Archive:
         messages: Iterable[Message],
         positions: Mapping[str, int] | None = None,
         unreadable: Iterable[UnreadableRecord] = (),
+        rebuilt: Iterable[str] = (),
+        restored: Collection[int] = (),
     ) -> None:
-        """Store all in one transaction, so that the positions never run ahead. Raw signal is not kept."""
+        """Store all in one transaction, so that the positions never run ahead. Raw signal is not kept.
+
+        The `rebuilt` patients first lose all that follows from their facts. `restored` numbers the messages that a
+        rebuild has sent again. They keep their place, so that an interrupted rebuild cannot undo a correction.
+        """
         unread_rows = ((*record, fingerprint(record.payload)) for record in unreadable)
         with self._database:
-            self._insert(messages)
+            for patient in rebuilt:
+                self._erase_derived(patient)
+            self._insert(messages, restored)
             self._database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
             self._database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
 
@@ -106,8 +117,32 @@ class Archive:
         return int(self._database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
-        """In the order stored."""
+        """Read in the order stored, which for facts is that in which they last took effect. None is retracted."""
         return self._select_messages(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
+
+    def read_topic(self, topic: Topic, patient: str) -> list[Message]:
+        """Read a topic's messages of all types, in the order stored."""
+        decoders = {type_name(kind): msgspec.json.Decoder(kind) for kind in message_types()}
+        query = "SELECT type, body FROM messages WHERE topic = ? AND patient = ? ORDER BY rowid"
+        rows = self._database.execute(query, (topic.value, patient))
+        return [decoders[name].decode(body) for name, body in rows]
+
+    def read_retracted(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
+        """Read what has been retracted, and not sent again since."""
+        decoder = msgspec.json.Decoder(kind)
+        query = "SELECT body FROM retracted WHERE patient = ? AND type = ? ORDER BY rowid"
+        return (decoder.decode(row[0]) for row in self._database.execute(query, (patient, type_name(kind))))
+
+    def has_topics(self, patient: str, topics: Iterable[Topic]) -> bool:
+        """Tell whether the patient has a message on any of these topics."""
+        query = "SELECT 1 FROM messages WHERE topic = ? AND patient = ?"
+        return any(self._database.execute(query, (topic.value, patient)).fetchone() for topic in topics)
+
+    def holds(self, message: Message) -> bool:
+        """Tell whether the message is stored, be it retracted or not."""
+        rows = "WHERE topic = ?1 AND patient = ?2 AND id = ?3"
+        query = f"SELECT 1 FROM messages {rows} UNION ALL SELECT 1 FROM retracted {rows}"
+        return self._database.execute(query, (message.topic.value, message.patient, message.id)).fetchone() is not None
 
     def read_latest(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
         """The last stored first, so that the cost need not grow with the patient's history."""
@@ -131,7 +166,8 @@ class Archive:
         ]
 
     def revision(self, patient: str, kinds: Iterable[type[Message]]) -> str:
-        """Changes when a message of these kinds is stored for the patient."""
+        """Changes when a message of these kinds is stored for the patient, or anything is retracted."""
+        kinds = [*kinds, Retraction]
         query = "SELECT rowid, id FROM messages WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT 1"
         return fingerprint([self._database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
 
@@ -144,13 +180,26 @@ class Archive:
         query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
         return [row[0] for row in self._database.execute(query, (patient, kind))]
 
-    def _insert(self, messages: Iterable[Message]) -> None:
-        rows = (
-            (each.topic.value, each.id, each.patient, type_name(type(each)), msgspec.json.encode(each).decode())
-            for each in messages
-            if each.topic is not Topic.LFP
-        )
-        self._database.executemany("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", rows)
+    def _insert(self, messages: Iterable[Message], restored: Collection[int] = ()) -> None:
+        unsettled = set()
+        for number, message in enumerate(messages):
+            if message.topic is Topic.LFP:
+                continue
+            kind = type_name(type(message))
+            row = (message.topic.value, message.id, message.patient, kind, msgspec.json.encode(message).decode())
+            if message.topic is Topic.POWER:
+                enter_fact(self._database, message, row, keep_place=number in restored)
+            else:
+                self._database.execute("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", row)
+            if kind in TYPES_THAT_MOVE_PARTS:
+                unsettled.add(message.patient)
+        settle_parts(self._database, unsettled)
+
+    def _erase_derived(self, patient: str) -> None:
+        rows = [(topic.value, patient) for topic in DERIVED_TOPICS]
+        self._database.executemany("DELETE FROM messages WHERE topic = ? AND patient = ?", rows)
+        self._database.executemany("DELETE FROM unread WHERE topic = ? AND patient = ?", rows)
+        self._database.execute("DELETE FROM days WHERE patient = ?", (patient,))
 
     def _select_messages(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
         decoder = msgspec.json.Decoder(kind)
@@ -181,7 +230,17 @@ def is_archive(path: Path) -> bool:
 
 
 @contextmanager
-def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
+def scratch_archive() -> Iterator[Archive]:
+    """Open an empty archive that is gone when it is closed."""
+    with closing(sqlite3.connect("")) as database:
+        create_tables(database)
+        upgrade(database)
+        yield Archive(database)
+
+
+@contextmanager
+def open_archive(path: Path, create: bool = False, read_only: bool = False) -> Iterator[Archive]:
+    """Open an archive, and migrate an older one. With `read_only`, the file keeps its format."""
     if path.is_dir():
         raise InputError(f"{path}: that is a folder; give the archive's file, such as {path / RESULTS_ARCHIVE}")
     if not create and not path.is_file():
@@ -200,7 +259,7 @@ def open_archive(path: Path, create: bool = False) -> Iterator[Archive]:
                 f"{path}: the archive has format {found} and this betabus reads up to {FORMAT}; upgrade it"
             )
         if found < FORMAT:
-            upgrade(database)
+            upgrade(database, read_only)
         yield Archive(database)
     except sqlite3.Error as error:
         raise archive_error(path, error) from None

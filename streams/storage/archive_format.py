@@ -47,11 +47,16 @@ END;
 {_INDEX_DAYS.format(rows="true")}
 """
 
-# Records that could not be decoded, as they came. Each start of `betabus archive` tries them again.
+# `unread` has the records that could not be decoded, as they came. Each start of `betabus archive` tries them again.
+# `retracted` has the rows that a retraction took out of `messages`.
 _FORMAT_3 = """
 CREATE {temp} TABLE IF NOT EXISTS unread (
     topic TEXT NOT NULL, patient TEXT NOT NULL, reason TEXT NOT NULL, payload BLOB NOT NULL, digest TEXT NOT NULL,
     UNIQUE (topic, patient, digest)
+);
+CREATE {temp} TABLE IF NOT EXISTS retracted (
+    topic TEXT NOT NULL, id TEXT NOT NULL, patient TEXT NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL,
+    UNIQUE (patient, topic, id)
 );
 """
 
@@ -63,10 +68,13 @@ def create_tables(database: sqlite3.Connection) -> None:
     database.executescript(_FORMAT_1)
 
 
-def upgrade(database: sqlite3.Connection) -> None:
-    """Migrate in one transaction. An archive that cannot be written gets the new tables for this connection only."""
+def upgrade(database: sqlite3.Connection, read_only: bool = False) -> None:
+    """Migrate in one transaction. An archive that is not to be written gets the tables for this connection only."""
     (found,) = database.execute("PRAGMA user_version").fetchone()
     steps = "".join(script for number, script in _MIGRATIONS.items() if number > found)
+    if read_only:
+        database.executescript(steps.format(temp="TEMP"))
+        return
     try:
         database.executescript(f"BEGIN IMMEDIATE; {steps.format(temp='')} PRAGMA user_version = {FORMAT}; COMMIT;")
     except sqlite3.OperationalError as error:

@@ -74,7 +74,7 @@ class Archiver:
         async def write() -> None:
             if batch.erased:  # first: the batch may hold what was sent after an undo
                 await asyncio.to_thread(self._forget, batch.erased)
-            self._archive.store(batch.messages, batch.positions, batch.unreadable)
+            self._archive.store(batch.messages, batch.positions, batch.unreadable, batch.rebuilt, batch.restored)
 
         await self._retry_while_locked(write)
         self._report_topic_changes(batch.positions)

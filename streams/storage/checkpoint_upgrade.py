@@ -14,9 +14,8 @@ from betabus.agents.forecast.agent import ForecastAgent
 from betabus.agents.histogram.agent import HistogramAgent
 from betabus.agents.status.baseline import LOOK_BACK_DAYS, MAX_NORMAL_SHARE
 from betabus.agents.status.therapy import TherapyFacts, therapy_timeline
+from betabus.streams.storage.factory_visits import is_factory_setting
 
-FACTORY_THRESHOLDS = (20, 30)  # a Percept's, which those formats took for a clinician's
-PERCEPT_CHANNELS = ("left", "right")
 UNNAMED_UPLOAD = ""
 
 Data = dict[str, Any]
@@ -97,12 +96,13 @@ def _enter_days(days: dict[str, Data], period: str, track: Data) -> None:
 
 
 def _is_factory_setting(visit: Data, days: dict[str, Data]) -> bool:
-    """Return whether a visit has a Percept's factory thresholds, and the days lie far above them."""
-    if (visit["beta_min"], visit["beta_max"]) != FACTORY_THRESHOLDS or visit["channel"] not in PERCEPT_CHANNELS:
-        return False
+    return is_factory_setting(visit["channel"], (visit["beta_min"], visit["beta_max"]), lambda: _median_power(days))
+
+
+def _median_power(days: dict[str, Data]) -> float | None:
     curves = [each["summaries"]["all"]["curve"] for each in days.values() if "all" in each["summaries"]]
     medians = [np.median(np.frombuffer(content, array_type)) for array_type, _, content in curves]
-    return not medians or bool(10 ** np.median(medians) > 2 * FACTORY_THRESHOLDS[1])
+    return float(10 ** np.median(medians)) if medians else None
 
 
 def _keep_normal_shares(visit: Data, track: Data) -> None:

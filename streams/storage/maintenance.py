@@ -36,10 +36,11 @@ def restore_backup(copy: Path, archive: Path) -> tuple[int, Path | None]:
 
 
 def copy_patient(archive: Path, patient: str, copy: Path) -> None:
-    """Into a new archive that holds no one else."""
+    """Copy a patient into a new archive. What was retracted stays behind, since it may be someone else's."""
     with open_archive(archive), open_archive(copy, create=True), _connect(copy) as database, database:
         database.execute("ATTACH ? AS source", (str(archive),))
-        for table in _patient_tables(database):  # a trigger may have filled one already
+        tables = [table for table in _patient_tables(database) if table != "retracted"]
+        for table in tables:  # a trigger may have filled one already
             rows = f'SELECT * FROM source."{table}" WHERE patient = ? ORDER BY {_stored_order(database, table)}'
             database.execute(f'INSERT OR IGNORE INTO "{table}" {rows}', (patient,))
 

@@ -54,7 +54,7 @@ class Partition:
         position, stored = await checkpoints.load()
         if position.topic_id and topic.id and position.topic_id != topic.id:
             raise InputError(
-                f"{topic.name} was made anew since its checkpoints were written; replay the data under a new --prefix"
+                f"{topic.name} was made anew since its checkpoints were written; rebuild under a new --prefix"
             )
         if position.partitions not in (0, topic.partition_count):
             evidence = f"{topic.name} had {position.partitions} partitions and now has {topic.partition_count}"
@@ -73,7 +73,7 @@ class Partition:
         if position > end:
             raise InputError(
                 f"{self.source.topic} is shorter than its checkpoints say, so it was deleted or cut; "
-                "replay the data under a new --prefix"
+                "rebuild under a new --prefix"
             )
 
     async def consume(self, record: Record) -> None:

@@ -103,9 +103,10 @@ class PatientStates:
 
     def pop_erased(self) -> set[str]:
         """Erase every forgotten state, and return the patients whose checkpoints must now be deleted."""
-        for patient in self._context.forgotten.erased_since(0):
+        forgotten = self._context.forgotten
+        for patient in forgotten.erased_since(0) | forgotten.rebuilt_since(0):
             self.erase_if_forgotten(patient)
-        erased = self._erased | self._context.forgotten.patients
+        erased = self._erased | forgotten.patients
         self._erased = set()
         return erased
 

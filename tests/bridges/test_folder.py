@@ -1,14 +1,11 @@
 import logging
 import os
 import shutil
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from betabus.bridges.folder import FolderBridge
-from betabus.bridges.outbox import open_outbox
 from betabus.bridges.scanner import FolderScanner
 from betabus.replay.contents import ReadOptions
 from betabus.replay.feed import Feed
@@ -16,6 +13,7 @@ from betabus.replay.readers.files import read_file
 from betabus.schemas import LfpChunk, Topic
 from betabus.schemas.settings import Settings
 from betabus.streams.kafka.bus import Bus
+from tests.bridges.watching import watching
 from tests.replay.devices import percept_report, percept_trend, rcs_packets, write_json, write_rcs
 from tests.replay.lab_files import write_brainvision
 from tests.streams.kafka.helpers import read
@@ -23,13 +21,6 @@ from tests.support import NEW_YEAR_S, betabus, of_type, on, unused_broker_url
 
 REPORT = percept_report(DiagnosticData=percept_trend(NEW_YEAR_S + 600 * np.arange(300), np.arange(300)))
 SAMPLES = np.random.default_rng(0).normal(0, 20, (1, 5000))
-
-
-@contextmanager
-def watching(folder, bus, max_mb=10):
-    with open_outbox(bus, folder / ".betabus/spool.sqlite", max_mb) as outbox:
-        yield FolderBridge(folder, outbox, ReadOptions(fs=250), Settings(), settle_s=5)
-        outbox.drain()
 
 
 def published(bus):
@@ -89,7 +80,7 @@ def test_what_cannot_be_read_is_reported_and_taken_once_it_can_be(tmp_path, bus,
 
     folder = tmp_path / "uploads"
     for name in ("p1/a.json", "p2/Muster/a.json", "p2/b.json", "p3/Muster.json", "Erika Muster/a.json"):
-        write_json(folder / name, REPORT)
+        write_json(folder / name, REPORT | {"DeviceInformation": {}})
     with watching(folder, bus) as bridge:
         health = bridge.outbox.metrics.health
         deny(os, "scandir", {folder / "p1", folder / "p2/Muster"})
@@ -141,7 +132,8 @@ def test_a_file_larger_than_the_spool_goes_on_where_it_stopped(tmp_path, bus, mo
         assert 8000 < sum(len(each.payload) for each in bridge.outbox.spool.oldest()) <= 10_000
     with watching(tmp_path, bus, max_mb=0.01) as bridge:
         assert [bridge.poll(now_s) for now_s in (0, 5)] == [1, 0]
-    assert published(bus) == messages_of(tmp_path / "p1/a.npy")
+    manifest, *recording = messages_of(tmp_path / "p1/a.npy")
+    assert (read(bus, [Topic.POWER]), read(bus, [Topic.LFP])) == ([manifest], recording)
 
 
 def test_the_command_spools_while_the_broker_is_away_and_sends_it_later(tmp_path, bus):

@@ -235,6 +235,7 @@ tests:
       - { series: betabus_archive_locked, values: 0x64 1 0x3 1x20 0x90 }
       - { series: 'betabus_uploads_skipped{reason="unreadable"}', values: 0x64 1 0x3 1x20 0x90 }
       - { series: 'betabus_uploads_skipped{reason="misnamed"}', values: 0x180 }
+      - { series: betabus_stranger_uploads, values: 0x69 2x90 0x20 }
     alert_rule_test:
       - { alertname: BetabusPatientStalled, eval_time: 65m }
       - alertname: BetabusPatientStalled
@@ -285,6 +286,14 @@ tests:
           - exp_labels: { severity: warning, audience: operations }
             exp_annotations: { summary: "Another program has locked the archive, so nothing is stored." }
       - { alertname: BetabusArchiveLocked, eval_time: 170m }
+      - { alertname: BetabusStrangerUpload, eval_time: 65m }
+      - alertname: BetabusStrangerUpload
+        eval_time: 150m
+        exp_alerts:
+          - exp_labels: { severity: warning, audience: operations }
+            exp_annotations:
+              summary: "Uploads from a stimulator that is not the patient's wait in _set-aside. See `betabus device list`."
+      - { alertname: BetabusStrangerUpload, eval_time: 170m }
       - { alertname: BetabusUploadsSkipped, eval_time: 65m }
       - alertname: BetabusUploadsSkipped
         eval_time: 80m

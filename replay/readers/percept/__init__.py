@@ -6,7 +6,7 @@ from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.history import PERCEPT
-from betabus.replay.identity import content_pseudonym
+from betabus.replay.identity import content_pseudonym, device_pseudonym
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.clock import Clock, read_clock
 from betabus.replay.readers.percept.events import read_events
@@ -24,6 +24,8 @@ _PERSON_FIELDS = ("PatientId", "PatientDateOfBirth", "PatientFirstName", "Patien
 def read(path: Path, options: ReadOptions) -> Contents:
     report = Report(path)
     contents = Contents(patient=_pseudonym(report), timezone=_timezone(report), format=PERCEPT)
+    if _is_unmasked(_serial(report)):
+        contents.device = device_pseudonym(_serial(report).text)
     notes = contents.notes
     if not (contents.timezone or options.timezone):
         notes.append("it names no time zone, so days are in UTC; give the patient's with --timezone")
@@ -60,13 +62,17 @@ def _timezone(report: Report) -> str | None:
 
 def _pseudonym(report: Report) -> str | None:
     """The same for every report of one person's stimulator. A masked number is everybody's, so it gives none."""
-    serial = report["DeviceInformation"].first("Final", "Initial")["NeurostimulatorSerialNumber"]
+    serial = _serial(report)
     person = report["PatientInformation"].first("Final", "Initial")
     is_born = re.match(r"(19|20)\d\d-", person["PatientDateOfBirth"].text)
     if not (_is_unmasked(serial) or (_is_unmasked(person["PatientId"]) and is_born)):
         return None
     # The person's fields also keep the serial number, which is short, from being found by trying them all.
     return "p-" + fingerprint("percept", serial.text, *(person[name].text.casefold() for name in _PERSON_FIELDS))[:10]
+
+
+def _serial(report: Report) -> JsonNode:
+    return report["DeviceInformation"].first("Final", "Initial")["NeurostimulatorSerialNumber"]
 
 
 def _is_unmasked(number: JsonNode) -> bool:

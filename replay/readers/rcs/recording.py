@@ -43,7 +43,8 @@ class PacketStream:
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    contents = Contents(format="Summit RC+S", patient=settings.pseudonym(path))
+    patient, device = settings.pseudonyms(path)
+    contents = Contents(format="Summit RC+S", patient=patient, device=device)
     streams = _read_packets(path, contents.notes)
     utc_offset_h = settings.utc_offset_h(path, contents.notes)
     if utc_offset_h is not None and utc_offset_h.is_integer():

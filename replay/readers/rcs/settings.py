@@ -6,16 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from betabus.replay.contents import Recording, StimulationSetting
+from betabus.replay.identity import device_pseudonym
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.rcs.device_state import follow, log_records
 from betabus.replay.readers.text import open_text
 from betabus.schemas.base import LATEST_TIME_S, fingerprint
 
 
-def pseudonym(samples_path: Path) -> str | None:
+def pseudonyms(samples_path: Path) -> tuple[str | None, str | None]:
+    """Return the patient's pseudonym and the device's. A masked serial number gives neither."""
     with open_text(samples_path) as file:
         device = re.search(r'"DeviceId"\s*:\s*"\s*(\w*[1-9]\w*)\s*"', file.read(4096))
-    return "p-" + fingerprint("rc+s", device[1])[:10] if device and "XX" not in device[1].upper() else None
+    if not device or "XX" in device[1].upper():
+        return None, None
+    return "p-" + fingerprint("rc+s", device[1])[:10], device_pseudonym(device[1])
 
 
 def utc_offset_h(samples_path: Path, notes: list[str]) -> float | None:

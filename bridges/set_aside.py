@@ -1,0 +1,60 @@
+"""Moves uploads into `_set-aside/<patient>/<number>/` with their reason, and a stranger's back once it is accepted."""
+
+import itertools
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from betabus.bridges.scanner import SET_ASIDE
+from betabus.bridges.uploads import Upload
+
+DEVICE_FILE = ".device"  # holds the pseudonym of the stimulator for which the folder's upload waits
+REASON_SUFFIX = ".reason.txt"
+
+
+class WaitingUpload(NamedTuple):
+    patient: str
+    device: str
+    folder: Path
+
+
+def move_aside(root: Path, upload: Upload, reason: str, device: str | None) -> Path:
+    """Move an upload's files into a new folder, and return that."""
+    target = _unused_path(root / SET_ASIDE / upload.patient)
+    target.mkdir(parents=True)
+    if device:
+        (target / DEVICE_FILE).write_text(device)
+    reason_file = target / f"{upload.main.name[:200]}{REASON_SUFFIX}"
+    reason_file.write_text(reason + "\n", encoding="utf-8", errors="replace")
+    for path in upload.files:
+        path.rename(target / path.name)
+    return target
+
+
+def waiting_uploads(root: Path) -> list[WaitingUpload]:
+    """List the strangers' uploads that nobody has moved or deleted."""
+    waiting = []
+    for parent, _, names in os.walk(root / SET_ASIDE):
+        folder = Path(parent)
+        has_data = any(name != DEVICE_FILE and not name.endswith(REASON_SUFFIX) for name in names)
+        if DEVICE_FILE in names and has_data:
+            try:
+                device = (folder / DEVICE_FILE).read_text(errors="replace")
+            except OSError:
+                device = ""
+            waiting.append(WaitingUpload(folder.parent.name, device, folder))
+    return sorted(waiting)
+
+
+def move_back(root: Path, waiting: WaitingUpload) -> None:
+    """Move an upload into a new subfolder of its patient's, where it can replace no other file."""
+    for reason_file in waiting.folder.glob(f"*{REASON_SUFFIX}"):
+        reason_file.unlink()
+    (root / waiting.patient).mkdir(exist_ok=True)
+    target = waiting.folder.rename(_unused_path(root / waiting.patient, "accepted-"))
+    (target / DEVICE_FILE).unlink()
+
+
+def _unused_path(parent: Path, prefix: str = "") -> Path:
+    paths = (parent / f"{prefix}{number}" for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())

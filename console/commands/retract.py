@@ -1,0 +1,76 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from betabus.console import options
+from betabus.console.options.files import FileOptions, with_file_options
+
+
+@with_file_options(without=["patient", "stim_hz"])
+def command(
+    patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
+    upload: Annotated[
+        str | None, Argument(metavar="[UPLOAD]", help="The file, or the start of the upload's name as it is listed.")
+    ] = None,
+    visit: Annotated[
+        str | None, Option(metavar="WHEN", help="The visit's date or time, as listed. --channel chooses among several.")
+    ] = None,
+    *,
+    file_options: FileOptions,
+    archive: options.ArchiveOption = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Withdraw an upload or a visit, as if it had never been sent. With neither, list the patient's."""
+    import asyncio
+    from dataclasses import replace
+    from pathlib import Path
+    from zoneinfo import ZoneInfo
+
+    from betabus.console.text import retractions
+    from betabus.console.text.terminal import say
+    from betabus.replay.identity import possible_upload_names
+    from betabus.replay.readers.files import read_file
+    from betabus.schemas.errors import InputError
+    from betabus.streams.kafka.bus import Bus
+    from betabus.streams.repair import inventory, retraction
+    from betabus.streams.storage.archive import default_archive, open_archive
+
+    reading = replace(file_options, patient=patient).resolve()
+    zone = ZoneInfo(reading.timezone or "UTC")
+    path = archive or default_archive()
+    bus = Bus.existing(broker, prefix)
+    if upload is not None and visit is not None:
+        raise InputError("give an upload or --visit, not both")
+    with open_archive(path) as opened:
+        if not opened.count(patient):
+            raise InputError(f"{path}: it holds nothing of {patient}; check the spelling, and that `archive` runs")
+        uploads, visits = inventory.list_uploads(opened, patient), inventory.list_visits(opened, patient)
+        if visit is not None:
+            found = inventory.find_visit(visits, visit, zone, file_options.channels or ())
+            described = f"the visit of {patient} for channel {found.visit.channel} at {found.local_time(zone)} {zone}"
+            if not found.is_retracted:
+                asyncio.run(retraction.retract_visit(bus, found.visit))
+            say(
+                f"Nothing is changed: {described} is retracted already."
+                if found.is_retracted
+                else f"Retracted {described}."
+            )
+            return
+        if upload is None:
+            retractions.say_inventory(uploads, visits, zone)
+            return
+        if Path(upload).is_file():
+            chosen = inventory.find_uploads_of_file(uploads, possible_upload_names(read_file(Path(upload), reading)))
+        else:
+            chosen = [inventory.find_upload(uploads, upload)]
+        chosen = [each for each in chosen if not each.is_retracted]
+        if not chosen:
+            say("Nothing is changed: that upload is retracted already.")
+            return
+        is_old = any(retraction.is_from_first_release(opened, patient, each) for each in chosen)
+        loses_days = any(retraction.empties_closed_days(opened, patient, each) for each in chosen)
+    asyncio.run(retraction.retract_uploads(bus, patient, chosen))
+    for each in chosen:
+        retractions.say_retracted(patient, each, zone)
+    retractions.say_if_rebuild_is_needed(patient, path, is_old, loses_days)

@@ -1,0 +1,1 @@
+"""Puts a patient's record right: retracts facts, binds devices, and rebuilds the service from an archive."""
