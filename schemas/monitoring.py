@@ -1,4 +1,4 @@
-"""Control of home monitoring. The agents' travels on `power`, in order with the values, and the bridge's on `intake`."""
+"""Control of home monitoring. It travels on `power`, in order with the values, or on `intake` for the bridge."""
 
 from typing import Annotated, Literal
 

@@ -75,7 +75,8 @@ def test_an_export_holds_all_of_one_patient_and_nothing_of_another(archive, mode
     assert "and 1 models" in betabus(*arguments).stdout
     histograms = stored(archive, Histogram, GONE)
     assert stored(out / "archive.sqlite", Histogram, GONE) == histograms != []
-    assert [line["id"] for line in json_lines(out / "histograms.jsonl")] == [each.id for each in histograms]
+    exported = [line["id"] for line in json_lines(out / "histograms.jsonl") if line["type"] == "histogram"]
+    assert exported == [each.id for each in histograms]
     assert [path.read_text() for path in out.glob("models/*.onnx")] == [GONE]
     assert not any(KEPT.encode() in path.read_bytes() for path in out.rglob("*.*"))
     assert "not empty" in betabus(*arguments, expect=2).stderr
