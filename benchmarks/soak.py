@@ -1,4 +1,7 @@
-"""Whether memory and checkpoints level off over months: `python -m benchmarks.soak`. Exits with 1 if they do not."""
+"""Measures how memory and checkpoints grow over months: `python -m benchmarks.soak`.
+
+Once the oldest values have been let go, only the record of days may grow. It exits with 1 if more does.
+"""
 
 import argparse
 import resource
@@ -19,7 +22,9 @@ from betabus.streams.storage.snapshots import snapshot
 
 HOMES = 30  # patients share them, each at a gain of their own, so that the input is a small part of the memory
 REPORT_DAYS = 15
-LEVEL_GROWTH = 0.03  # over the last third of the days
+# For each patient and day, over the last third of the days. A day of minute values would take 23 kB.
+MAX_MEMORY_GROWTH_KB = 12.0
+MAX_CHECKPOINT_GROWTH_KB = 2.5
 
 
 class MemoryReading(NamedTuple):
@@ -69,9 +74,11 @@ def main() -> None:
         figures = f"{each.peak_memory_mb:18.0f}{each.mean_checkpoint_kb:28.1f}{each.largest_checkpoint_kb:14.1f}"
         print(f"{each.day:5}{figures}{time.process_time():9.0f}", flush=True)
     earlier, last = readings[max(2 * len(readings) // 3 - 1, 0)], readings[-1]
-    memory, checkpoints = (last[index] / earlier[index] - 1 for index in (1, 2))
-    print(f"From day {earlier.day} to day {last.day}: memory {memory:+.1%}, checkpoints {checkpoints:+.1%}.")
-    sys.exit(max(memory, checkpoints) > LEVEL_GROWTH)
+    days = max(last.day - earlier.day, 1)
+    memory_kb = 1e3 * (last.peak_memory_mb - earlier.peak_memory_mb) / options.patients / days
+    checkpoint_kb = (last.mean_checkpoint_kb - earlier.mean_checkpoint_kb) / days
+    print(f"From day {earlier.day} on, a patient-day adds {memory_kb:.1f} kB of memory, {checkpoint_kb:.1f} stored.")
+    sys.exit(memory_kb > MAX_MEMORY_GROWTH_KB or checkpoint_kb > MAX_CHECKPOINT_GROWTH_KB)
 
 
 if __name__ == "__main__":

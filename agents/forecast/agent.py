@@ -34,8 +34,8 @@ class ForecastAgent:
     relayed: int = 0
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        if isinstance(message, Histogram) and message.period != "night":
-            self._channel(message.channel).take_histogram(message, message.period)
+        if isinstance(message, Histogram):
+            yield from self._take_histogram(message, models)
         elif isinstance(message, Relayed) and message.sequence > self.relayed:
             self.relayed = message.sequence
             control = message.control
@@ -44,6 +44,23 @@ class ForecastAgent:
                 yield from self._catch_up(channel, models, is_uploading)
             if not is_uploading:
                 yield from self._announce_all()
+
+    def _take_histogram(self, histogram: Histogram, models: Models) -> Iterator[Message]:
+        """Enter a histogram in the record.
+
+        Those of another producer, or of an earlier release, have no digest, and no control follows them. Their day is
+        judged when its night comes, which is sent last, or else when the next day does.
+        """
+        channel = self._channel(histogram.channel)
+        if histogram.period == "all":
+            is_due = histogram.digest is None and histogram.samples > 0
+        else:
+            is_due = histogram.period == "night" and channel.record.lacks_digest(histogram.day)
+        if is_due and histogram.day > channel.reached:
+            yield from self._catch_up(channel, models, is_uploading=False)
+            yield from self._announce_all()
+        if histogram.period != "night":
+            channel.take_histogram(histogram, histogram.period)
 
     def _obey(self, control: ForecastControl | DaysPublished) -> list[Channel]:
         """Enter a control in the record, and return the channels that it concerns."""

@@ -27,7 +27,9 @@ class DaySummary:
     curve: Floats
     last_hours: Floats
     window: tuple[float, float]
-    counts: np.typing.NDArray[np.uint32]
+    counts: np.typing.NDArray[
+        np.unsignedinteger
+    ]  # in the smallest type that holds them, because years of days are kept
     outside: tuple[int, int]  # values below and above the window
 
     @classmethod
@@ -49,7 +51,7 @@ class DaySummary:
             curve=np.concatenate([low, quantiles, high]),
             last_hours=last_hours_log_power(quantiles[9:10] if np.isnan(hourly).all() else hourly),
             window=window,
-            counts=np.array(histogram.counts, np.uint32),
+            counts=np.array(histogram.counts, np.min_scalar_type(max(histogram.counts))),
             outside=(histogram.below_window, histogram.above_window),
         )
 

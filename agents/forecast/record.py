@@ -46,6 +46,9 @@ class DayRecord:
             day.is_complete = digest.complete if digest else histogram.day_ended
         return True
 
+    def lacks_digest(self, day: date) -> bool:
+        return day in self.days and self.days[day].reported > 0 and self.days[day].values is None
+
     def with_data(self) -> list[date]:
         """Return the days that the device reported on, oldest first."""
         return sorted(day for day, recorded in self.days.items() if recorded.reported > 0)

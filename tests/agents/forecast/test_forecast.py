@@ -1,13 +1,14 @@
 from datetime import timedelta
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pytest
 
-from betabus.schemas import Alert, Forecast
+from betabus.schemas import Alert, Forecast, Histogram
 from betabus.schemas.monitoring import ForecastModelActivation
 from betabus.streams.model_store import ModelStore
-from tests.agents.homes import BETA_MAX, BETA_MIN, FIRST_DAY, days, forecasts, run, story, visit
+from tests.agents.homes import BETA_MAX, BETA_MIN, FIRST_DAY, days, forecasts, last_status, run, story, visit
 from tests.support import NEW_YEAR_S, of_type, power_values
 
 
@@ -114,3 +115,13 @@ def test_the_published_forecast_meets_its_marks_on_the_real_timeline(chronic_csv
         ]
         low, high = np.transpose([f.share_outside_interval for f in chosen])
         assert 0.72 <= np.mean((low <= outside) & (outside <= high)) <= 0.88
+
+
+@pytest.mark.parametrize(("periods", "last_day"), [(("all", "awake", "night"), 29), (("all",), 28)])
+def test_histograms_from_another_producer_are_forecast_and_judged(periods, last_day):
+    ours = run(days([0] * 20 + [0.2] * 10))
+    bare = [msgspec.structs.replace(each, digest=None) for each in of_type(ours, Histogram) if each.period in periods]
+    messages = run(bare)
+    assert forecasts(messages)[last_day, 1].quantiles == forecasts(ours)[last_day, 1].quantiles
+    assert story(messages) == story(ours) != []
+    assert last_status(messages).state == "drift"

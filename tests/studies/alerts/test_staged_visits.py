@@ -12,7 +12,7 @@ from betabus.studies.alerts import staged_visits
 from betabus.studies.alerts.rules import AgentRule, CountRule
 from betabus.studies.forecasting.daily_data import by_channel, upstream_messages
 from tests.agents.homes import HOURS, Loop, time_s
-from tests.support import betabus
+from tests.support import betabus, command
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,8 @@ def test_the_default_rule_meets_its_marks_on_the_real_timeline(chronic, monkeypa
     assert stated == pytest.approx(observed, abs=0.12)
 
 
-def test_the_count_rules_first_alerts_and_their_outcomes_are_those_that_pandas_finds(chronic, chronic_csv):
+def test_the_count_rules_first_alerts_and_their_outcomes_are_those_that_pandas_finds(chronic, chronic_csv, monkeypatch):
+    monkeypatch.setattr(staged_visits, "SHUFFLES", 0)
     table = pd.read_csv(chronic_csv, parse_dates=["time"])
     table["day"] = table["time"].dt.date
     table = table[table["day"].isin({each.day for each in chronic.days})]
@@ -58,12 +59,13 @@ def test_the_count_rules_first_alerts_and_their_outcomes_are_those_that_pandas_f
     assert checked >= 4
 
 
-def test_the_command_scores_any_timeline_and_says_when_it_is_too_short(tmp_path):
+def test_the_command_scores_any_timeline_and_says_when_it_is_too_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(staged_visits, "SHUFFLES", 1)
     power = Loop.of(np.where(np.arange(40) >= 20, 1.6, 1), fixed_ma=np.full(40, 2.5)).power
     table = pd.DataFrame({"time": np.concatenate([time_s(n, HOURS) for n in range(40)]), "power": power.ravel()})
     table.to_csv(tmp_path / "long.csv", index=False)
     table[:2000].to_csv(tmp_path / "short.csv", index=False)
-    lines = betabus("evaluate", "alerts", tmp_path / "long.csv", "--json").stdout.splitlines()
+    lines = command("evaluate", "alerts", tmp_path / "long.csv", "--json").stdout.splitlines()
     scores = {each["rule"]: each for each in map(json.loads, lines)}
     assert list(scores) == ["lasting", "count", "daily"]
     assert scores["lasting"]["came_true"] == scores["lasting"]["alerts"] >= 1
