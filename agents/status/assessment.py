@@ -78,6 +78,7 @@ class Yardsticks:
     usual: UsualSignal | None
     thresholds: tuple[float, float] | None  # the programme's own, or provisional ones
     limits_ma: tuple[float, float] | None  # stated, or else as the amplitude has shown them
+    was_unresponsive: bool  # on the day before
 
 
 def unusable_day(today: DayUnderTherapy) -> AssessedDay:
@@ -129,7 +130,9 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         interrupted_share = today.waking_share(today.is_suspended)
     elif fault is None and is_loop and amplitude:
         requests = asks_for_less[is_logged], asks_for_more[is_logged]
-        if loop_checks.ignores_thresholds(today.stim_ma[is_logged], *requests, yardsticks.limits_ma):
+        if loop_checks.ignores_thresholds(
+            today.stim_ma[is_logged], *requests, yardsticks.limits_ma, yardsticks.was_unresponsive
+        ):
             fault = "unresponsive"
 
     shares = waking_between = saturated_at = None

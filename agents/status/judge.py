@@ -98,7 +98,8 @@ class Judge:
         if not baseline.is_settled or watch.usual is None:
             self._learn_usual_signal()
         limits_ma = today.therapy.limits_ma or baseline.seen_limits_ma
-        yardsticks = Yardsticks(watch.usual, baseline.watched_thresholds, limits_ma)
+        was_unresponsive = bool(self.days) and self.days[-1].assessed.fault == "unresponsive"
+        yardsticks = Yardsticks(watch.usual, baseline.watched_thresholds, limits_ma, was_unresponsive)
         assessed = assess_day(today, yardsticks, settings.alert_period) if has_values else unusable_day(today)
 
         outlook = NO_OUTLOOK if outlook is None else outlook

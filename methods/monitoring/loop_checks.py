@@ -42,12 +42,18 @@ def moving_share(stim_ma: Floats) -> float:
 
 
 def ignores_thresholds(
-    stim_ma: Floats, asks_for_less: Mask, asks_for_more: Mask, limits_ma: tuple[float, float] | None
+    stim_ma: Floats,
+    asks_for_less: Mask,
+    asks_for_more: Mask,
+    limits_ma: tuple[float, float] | None,
+    did_yesterday: bool,
 ) -> bool:
     """Return whether the amplitude stands still although power is beyond a threshold and it has room to move."""
     if moving_share(stim_ma) >= STILL_SHARE:
         return False
+    # Once it is known to stand still, a calm day is no sign that it has begun to move.
+    enough = IGNORED_SHARE / 10 if did_yesterday else IGNORED_SHARE
     if limits_ma is None:  # it may be at a limit, but not at both
-        return min(share_of(asks_for_less), share_of(asks_for_more)) >= IGNORED_SHARE / 2
+        return min(share_of(asks_for_less), share_of(asks_for_more)) >= enough / 2
     is_at_min, is_at_max = at_limits(stim_ma, limits_ma)
-    return share_of((asks_for_less & ~is_at_min) | (asks_for_more & ~is_at_max)) >= IGNORED_SHARE
+    return share_of((asks_for_less & ~is_at_min) | (asks_for_more & ~is_at_max)) >= enough

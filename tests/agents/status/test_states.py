@@ -118,6 +118,13 @@ def test_the_log_or_a_visit_shows_it_without_an_amplitude(delivery, state):
         assert not of_type(messages, Alert)
 
 
+def test_an_amplitude_that_stands_at_a_limit_stays_unresponsive_through_calm_days():
+    loop = Loop.of(np.ones(DAYS), fixed_ma=np.where(LATER, 3.0, np.nan))
+    loop.power[30] = np.maximum(loop.power[30], np.where(np.arange(144) < 5, 0, 610))
+    messages = run(loop_visit(), loop.uploads())
+    assert {states(messages)[number] for number in range(CHANGE, DAYS)} == {"not-adapting"}
+
+
 def test_a_few_zeros_are_no_fall_of_beta():
     loop = Loop.of(np.ones(DAYS))
     loop.power[CHANGE:, ::5] = 0
