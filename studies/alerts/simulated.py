@@ -107,7 +107,7 @@ def add_patient(score: RuleScore, home: SimulatedHome, outputs: list[Message]) -
 def _add_change(
     score: RuleScore, home: SimulatedHome, change_day: int, thresholds: Thresholds, alerts: list[Alert]
 ) -> None:
-    """Add how early a shift or drift was alerted. One within the tolerance, or announced before it began, is left out."""
+    """Add how early a shift or drift was alerted. One within the tolerance, or alerted too soon, is left out."""
     true_shares = home.true_shares_outside(thresholds.beta_min, thresholds.beta_max)
     moved = true_shares - true_shares[0]
     crossed_days = np.flatnonzero((np.abs(moved) > TOLERANCE).any(axis=1))
