@@ -99,15 +99,19 @@ class ForecastAgent:
                 yield output
             elif is_uploading or output != last_day:
                 yield from channel.announcer.announce(self._status(channel, Circumstances()))
+        channel.announced_in = None
+        if channel.judge.therapy:
+            verdict = Verdict(channel.judge, channel.judge.therapy, self.settings.alert_period, Circumstances())
+            channel.finding = verdict.own_finding
 
     def _announce_all(self) -> Iterator[Message]:
-        """Announce every channel, because one channel's news can show that another has fallen silent."""
+        """Announce every channel that has news. One channel's days can show that another has fallen silent."""
         at_home = [channel for _, channel in sorted(self.channels.items()) if channel.is_at_home]
-        for channel in at_home:
-            circumstances = Circumstances()
-            if channel.judge.days:
-                circumstances = circumstances_of(channel, at_home, self.settings.alert_period)
-            yield from channel.announcer.announce(self._status(channel, circumstances))
+        for name, circumstances in circumstances_of(at_home).items():
+            channel = self.channels[name]
+            if circumstances != channel.announced_in:
+                channel.announced_in = circumstances
+                yield from channel.announcer.announce(self._status(channel, circumstances))
 
     def _status(self, channel: Channel, circumstances: Circumstances) -> Status:
         if channel.judge.therapy:

@@ -18,6 +18,7 @@ from betabus.agents.status.announcer import Announcer
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.judge import Judge
 from betabus.agents.status.therapy import TherapyFact, TherapyFacts, TherapyTimeline, therapy_timeline
+from betabus.agents.status.verdict import Circumstances
 from betabus.methods.arrays import Floats32
 from betabus.methods.monitoring.local_time import hour_starts_s
 from betabus.schemas import Forecast, ForecastSettings, Histogram, Thresholds
@@ -43,10 +44,12 @@ class Channel:
     tracks: dict[ForecastPeriod, Track] = field(default_factory=dict)
     outlooks: dict[date, Floats32] = field(default_factory=dict)  # each day's forecast of the watched period
     judge: Judge = field(default_factory=Judge)
+    finding: str = "unknown"  # what the days show, for the other channels to compare with
     must_forecast_again: bool = False
     must_judge_again: bool = False
     # What has been said:
     announcer: Announcer = field(default_factory=Announcer)
+    announced_in: Circumstances | None = None  # None if the channel has changed since
 
     def track(self, period: ForecastPeriod) -> Track:
         if period not in self.tracks:

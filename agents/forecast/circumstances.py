@@ -5,11 +5,10 @@ from datetime import date
 
 from betabus.agents.forecast.channel import Channel
 from betabus.agents.status.programme import Therapy
-from betabus.agents.status.verdict import Circumstances, Verdict
+from betabus.agents.status.verdict import Circumstances
 from betabus.methods.monitoring.local_time import hour_starts_s, local_day
 from betabus.methods.units import DAY_S
 from betabus.schemas import Impedance, TherapyHistory
-from betabus.schemas.forecasts import ForecastPeriod
 from betabus.schemas.status import SILENT_AFTER_DAYS
 
 SAME_TEST_S = 600
@@ -24,30 +23,29 @@ def newest_day(channels: Iterable[Channel]) -> date | None:
     return max(days, default=None)
 
 
-def circumstances_of(channel: Channel, channels: list[Channel], period: ForecastPeriod) -> Circumstances:
-    """Gather the circumstances of a channel whose upload has ended. `channels` are the patient's at home."""
-    later = _later_therapy(channel)
-    other_sides = {
-        other.name: Verdict(other.judge, other.judge.therapy, period, Circumstances()).own_finding
-        for other in channels
-        if other is not channel and other.judge.therapy and _is_in_step(other, channel)
-    }
-    return Circumstances(
-        newest_day=newest_day(channels),
-        later_therapy=later,
-        later_day=local_day(later.period.since, channel.record.timezone) if later else None,
-        faulty_contacts=_faulty_contacts(channel),
-        other_sides=other_sides,
-    )
+def circumstances_of(channels: list[Channel]) -> dict[str, Circumstances]:
+    """Gather the circumstances of each of a patient's channels at home, once an upload has ended."""
+    patient_newest_day = newest_day(channels)
+    gathered = {}
+    for channel in channels:
+        later = _later_therapy(channel)
+        gathered[channel.name] = Circumstances(
+            newest_day=patient_newest_day,
+            later_therapy=later,
+            later_day=local_day(later.period.since, channel.record.timezone) if later else None,
+            faulty_contacts=_faulty_contacts(channel),
+            other_sides={other.name: other.finding for other in channels if _can_witness(other, channel)},
+        )
+    return gathered
 
 
-def _is_in_step(other: Channel, channel: Channel) -> bool:
-    """Return whether the other channel has its own signal, and was last judged at about the same time."""
-    is_ganged = any(each.judge.watch.baseline.programme.setup.follows for each in (other, channel))
-    return (
-        not is_ganged
-        and abs((other.judge.days[-1].assessed.day - channel.judge.days[-1].assessed.day).days) <= SILENT_AFTER_DAYS
-    )
+def _can_witness(other: Channel, channel: Channel) -> bool:
+    """Return whether both channels have their own signal, and were last judged at about the same time."""
+    if other is channel or not (other.judge.days and channel.judge.days):
+        return False
+    other_day, own_day = other.judge.days[-1].assessed, channel.judge.days[-1].assessed
+    is_ganged = other_day.setup.follows or own_day.setup.follows
+    return not is_ganged and abs((other_day.day - own_day.day).days) <= SILENT_AFTER_DAYS
 
 
 def _arrived_histories(channel: Channel) -> list[TherapyHistory]:

@@ -78,7 +78,20 @@ class Yardsticks:
     usual: UsualSignal | None
     thresholds: tuple[float, float] | None  # the programme's own, or provisional ones
     limits_ma: tuple[float, float] | None  # stated, or else as the amplitude has shown them
-    was_unresponsive: bool  # on the day before
+    recent: list[AssessedDay]  # up to two weeks of comparable days
+
+    @property
+    def had_floor(self) -> bool:
+        """Whether the recent days had a floor, and those of the last two weeks are mostly still narrow."""
+        faults = [each.fault for each in self.recent[-RECENT_DAYS:]]
+        if self.usual is None or faults.count("ecg") < LASTING_DAYS:
+            return False
+        widths = [each.shape.width for each in self.recent if each.fault == "ecg"]
+        return bool(np.median(widths) < self.usual.narrow_width)
+
+    @property
+    def was_unresponsive(self) -> bool:
+        return bool(self.recent) and self.recent[-1].fault == "unresponsive"
 
 
 def unusable_day(today: DayUnderTherapy) -> AssessedDay:
@@ -121,7 +134,14 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
 
     shape = DayShape.of(log_power, today.is_waking)
     own_thresholds = log_thresholds(programme.thresholds) if programme.thresholds and is_loop else None
-    fault: Fault | None = signal_fault(log_power, today.is_waking, shape, yardsticks.usual, own_thresholds)
+    fault: Fault | None = signal_fault(
+        log_power,
+        today.is_waking,
+        shape,
+        usual=yardsticks.usual,
+        thresholds=own_thresholds,
+        had_floor=yardsticks.had_floor,
+    )
     interrupted_share = today.waking_share(is_off)
     if interrupted_share >= INTERRUPTED_SHARE:
         fault = "off"

@@ -19,6 +19,7 @@ from betabus.agents.status.programme import ADAPTIVE_MODES, Programme, Therapy
 from betabus.agents.status.rules import DriftEvidence
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.forecasting.recent_days import HORIZONS
+from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.local_time import local_day
 from betabus.methods.monitoring.loop_checks import ADAPTING_SHARE
 from betabus.methods.monitoring.signal_checks import UsualSignal
@@ -98,8 +99,9 @@ class Judge:
         if not baseline.is_settled or watch.usual is None:
             self._learn_usual_signal()
         limits_ma = today.therapy.limits_ma or baseline.seen_limits_ma
-        was_unresponsive = bool(self.days) and self.days[-1].assessed.fault == "unresponsive"
-        yardsticks = Yardsticks(watch.usual, baseline.watched_thresholds, limits_ma, was_unresponsive)
+        yardsticks = Yardsticks(
+            watch.usual, baseline.watched_thresholds, limits_ma, self.comparable_days[-OUTCOME_DAYS:]
+        )
         assessed = assess_day(today, yardsticks, settings.alert_period) if has_values else unusable_day(today)
 
         outlook = NO_OUTLOOK if outlook is None else outlook

@@ -148,6 +148,8 @@ def _drift(verdict: Verdict) -> Iterator[str]:
     amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
     if usual_ma is not None and amplitudes_ma and abs(np.median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
         yield f"The mean amplitude is {np.median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
+    if verdict.is_rescaled and verdict.obstacle != "rescaled":
+        yield phrases.OBSTACLES["rescaled"]
     if verdict.obstacle:
         yield "Ask about a change of symptoms, medication or sleep."
 

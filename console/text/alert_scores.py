@@ -13,6 +13,14 @@ from betabus.studies.alerts.staged_visits import StagedEvaluation, StagedScore, 
 
 RULE_NAMES = {"lasting": "lasting (default)", "count": "count (baseline)", "daily": "daily (paper)"}
 CLAIM_NAMES = {"observed": "observed alerts", "forecast": "forecast alerts", "watch": "days of watch"}
+SIMULATED_HEADER = [
+    "Rule",
+    "False episodes per 180 stable days",
+    "Shifts alerted by their third day",
+    "Median lead on drifts",
+    "Median delay on shifts",
+    "Came true",
+]
 FEW_ALERTS = 20
 
 
@@ -58,13 +66,15 @@ def say_simulated(scores: dict[AlertRule, RuleScore]) -> None:
         f"which took a median of {median(counts.drift_lengths_days or [0]):g} days to get there."
     )
     say_table(
-        ["Rule", "False episodes per 180 stable days", "Shifts alerted by their third day", "Median lead on drifts"],
+        SIMULATED_HEADER,
         [
             [
                 rule,
                 f"{score.false_episodes_per_180_days:.2f}",
                 f"{score.shifts_in_time:.0%}",
                 f"{score.median_drift_lead_days:g} days",
+                f"{score.median_shift_delay_days:g} days",
+                f"{score.share_come_true:.0%} of {len(score.came_true)}",
             ]
             for rule, score in scores.items()
         ],

@@ -31,6 +31,7 @@ MIN_FLOOR_RISE = np.log10(1.4)
 FLOOR_PART = 0.7
 LOOP_FLOOR_PART = 0.5  # a floor saturates a loop, which until then had narrowed the day itself
 NARROWER = 0.85  # than nine in ten of the usual days
+NOISE_WIDTH = 0.6  # a broken lead leaves the amplifier's noise, which hardly varies
 RHYTHM_PARTS = 6
 CLEAR_RHYTHM = np.log10(1.1)
 FLATTER = 0.75
@@ -87,9 +88,18 @@ def share_of(flags: Mask) -> float:
 
 
 def signal_fault(
-    log_power: Floats, is_waking: Mask, day: DayShape, usual: UsualSignal | None, thresholds: Floats | None
+    log_power: Floats,
+    is_waking: Mask,
+    day: DayShape,
+    *,
+    usual: UsualSignal | None,
+    thresholds: Floats | None,
+    had_floor: bool,
 ) -> SignalFault | None:
-    """Return what is wrong with a day's signal, if anything. `thresholds` are those that the device adapts by."""
+    """Return what is wrong with a day's signal, if anything.
+
+    `thresholds` are those that the device adapts by, and `had_floor` says whether the last days showed a floor.
+    """
     if day.width == 0:
         return "no-signal"
     if len(np.unique(log_power)) <= MAX_COARSE_VALUES:
@@ -98,22 +108,27 @@ def signal_fault(
         return "lead-fault"
     if usual is None:
         return "movement" if day.spike_share >= 2 * STRAY_SHARE else None
-    if _has_floor(day, usual, LOOP_FLOOR_PART if thresholds is not None else FLOOR_PART):
+
+    typical = usual.typical
+    has_risen = day.middle - typical.middle >= MIN_FLOOR_RISE
+    if has_risen and had_floor:  # a restless day on top of a floor is wide again, but the floor has not gone
+        return "ecg"
+    if has_risen and _has_floor(day, usual, FLOOR_PART if thresholds is None else LOOP_FLOOR_PART):
         return "ecg"
     if usual.is_rescaled(day, by=IMPLAUSIBLE):
-        return "lead-fault" if day.middle < usual.typical.middle else "sensing-change"
-    if share_of(log_power < usual.typical.low - IMPLAUSIBLE) >= STRAY_SHARE:  # a contact that comes and goes
+        return "sensing-change" if has_risen else "lead-fault"
+    is_amplifier_noise = day.middle < typical.middle - UNUSUAL and day.width < NOISE_WIDTH * usual.narrow_width
+    is_loose_contact = share_of(log_power < typical.low - IMPLAUSIBLE) >= STRAY_SHARE
+    if is_amplifier_noise or is_loose_contact:
         return "lead-fault"
-    has_spikes = day.spike_share >= usual.typical.spike_share + STRAY_SHARE
-    has_bouts = usual.huge_share(log_power[is_waking]) >= STRAY_SHARE and day.low < usual.typical.low + UNMOVED
+    has_spikes = day.spike_share >= typical.spike_share + STRAY_SHARE
+    has_bouts = usual.huge_share(log_power[is_waking]) >= STRAY_SHARE and day.low < typical.low + UNMOVED
     return "movement" if has_spikes or has_bouts else None
 
 
 def _has_floor(day: DayShape, usual: UsualSignal, floor_part: float) -> bool:
-    """Return whether the day has risen, and has narrowed by at least that part of what an added floor would cause."""
+    """Return whether a risen day has narrowed by at least that part of what an added floor would cause."""
     typical = usual.typical
-    if day.middle - typical.middle < MIN_FLOOR_RISE:
-        return False
     floor = 10**day.middle - 10**typical.middle
     width_with_floor = np.log10((10**typical.high + floor) / (10**typical.low + floor))
     widest = width_with_floor**floor_part * typical.width ** (1 - floor_part)

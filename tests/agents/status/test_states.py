@@ -53,6 +53,10 @@ def collapse(power, random):
     return power / 30
 
 
+def amplifier_noise(power, random):
+    return random.normal(150, 5, power.shape)
+
+
 def loose_contact(power, random):
     return np.where(random.random(power.shape) < 0.25, power / 100, power)
 
@@ -81,6 +85,7 @@ def nulls(power, random):
         (spikes, "suspect-signal", "movement"),
         (bouts, "suspect-signal", "movement"),
         (collapse, "suspect-signal", "lead-fault"),
+        (amplifier_noise, "suspect-signal", "lead-fault"),
         (loose_contact, "suspect-signal", "lead-fault"),
         (dropouts, "no-signal", None),
         (zeros, "no-signal", None),
@@ -136,6 +141,15 @@ def test_a_floor_is_told_from_a_rise_under_continuous_stimulation():
         loop = Loop.of(np.ones(DAYS) if added else WORSE, fixed_ma=np.full(DAYS, 2.5))
         loop.power[CHANGE:] += added
         assert last_status(run(loop.uploads())).state == expected
+
+
+def test_a_floor_stays_suspect_through_restless_days_and_is_forgotten_once_it_goes():
+    loop = Loop.of(np.ones(50), fixed_ma=np.full(50, 2.5))
+    loop.power[32:35, 60:110] *= 2.5
+    loop.power[CHANGE:42] += 1200
+    by_day = states(run(loop.uploads()))
+    assert {by_day[number] for number in range(CHANGE + 2, 42)} == {"suspect-signal"}
+    assert by_day[45] == "ok"
 
 
 def test_no_current_is_a_limit_where_the_lowest_amplitude_is_zero():
