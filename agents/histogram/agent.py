@@ -28,7 +28,7 @@ class HistogramAgent:
     channels: dict[str, Series] = field(default_factory=dict)
     relayed: int = 0
     last_relayed_id: str = ""
-    therapy_uploads: list[str] = field(default_factory=list)  # and those known by a manifest; they may have no values
+    known_uploads: list[str] = field(default_factory=list)  # by their manifest or therapy; they may have no values
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, PowerValues):
@@ -47,11 +47,11 @@ class HistogramAgent:
         return not (isinstance(control, Retraction) and control.upload and self._has_upload(control.upload))
 
     def _has_upload(self, upload: str) -> bool:
-        return upload in self.therapy_uploads or any(series.has_upload(upload) for series in self.channels.values())
+        return upload in self.known_uploads or any(series.has_upload(upload) for series in self.channels.values())
 
     def _note_upload(self, upload: str) -> None:
-        if upload not in self.therapy_uploads:
-            self.therapy_uploads.append(upload)
+        if upload not in self.known_uploads:
+            self.known_uploads.append(upload)
 
     def _obey(self, control: ForecastControl) -> Iterator[Message]:
         """Publish the histograms that a control changes, and then relay it, so that it is judged on them."""
@@ -68,8 +68,8 @@ class HistogramAgent:
 
     def _withdraw(self, retraction: Retraction, upload: str) -> Iterator[Message]:
         affected = [series for series in self.channels.values() if series.has_upload(upload)]
-        if upload in self.therapy_uploads:
-            self.therapy_uploads.remove(upload)
+        if upload in self.known_uploads:
+            self.known_uploads.remove(upload)
         elif not affected:
             raise UnusableMessage(
                 f"the patient has no upload {upload}; if an earlier release took it in, `betabus rebuild` removes it"

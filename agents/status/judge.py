@@ -104,7 +104,9 @@ class Judge:
         )
         assessed = assess_day(today, yardsticks, settings.alert_period) if has_values else unusable_day(today)
 
-        outlook = NO_OUTLOOK if outlook is None else outlook
+        # The forecaster sees faulty days too, and takes their end for a change.
+        if outlook is None or sum(each.fault is not None for each in yardsticks.recent) >= LASTING_DAYS:
+            outlook = NO_OUTLOOK
         mean_outlook = np.pad(outlook.mean(axis=0), 3, mode="edge").astype(np.float32)
         self.days = [*self.days[1 - KEPT_DAYS :], JudgedDay(assessed, baseline.programme, mean_outlook)]
         earlier_thresholds = baseline.thresholds

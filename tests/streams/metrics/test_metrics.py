@@ -138,7 +138,7 @@ def test_a_bridge_with_no_broker_is_alive_not_ready_and_logs_json(tmp_path):
     with service(*arguments, "--log-format", "json") as bridge:
         wait_until(lambda: bridge.total("betabus_uploads_total", outcome="taken") == 1)
         wait_until(lambda: bridge.get("/readyz") == (503, "the broker is away\n"))
-        assert (bridge.get("/healthz")[0], bridge.total("betabus_spool_messages")) == (200, 1)
+        assert (bridge.get("/healthz")[0], bridge.total("betabus_spool_messages")) == (200, 2), "manifest, values"
         bridge.stop()
         assert {json.loads(line)["level"] for line in bridge.process.stderr.splitlines()} == {"info", "warning"}
 

@@ -41,7 +41,12 @@ def test_bad_records_become_dead_letters_and_change_nothing_else(bus, is_long):
         (Topic.LFP, None, encode(chunk), "wrong-key"),
         (Topic.LFP, b"\xff/..", encode(replace(chunk, id="other")), "wrong-key"),
         (Topic.LFP, key, encode(replace(chunk, time=NEXT_YEAR_S)), "rejected"),
-        (Topic.POWER, home_key, encode(replace(values, times=days_ahead, values=[1.0] * 20_000)), "rejected"),
+        (
+            Topic.POWER,
+            home_key,
+            encode(replace(values, times=days_ahead, values=[1.0] * 20_000, stim_ma=None)),
+            "rejected",
+        ),
         (Topic.POWER, home_key, b'{"type": "power-values", "version": 2}', "newer-version"),
         (Topic.TRIALS, home_key, b"{}", "malformed"),
     ]

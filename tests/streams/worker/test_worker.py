@@ -9,7 +9,8 @@ from tests.support import betabus, json_lines, on
 @pytest.mark.soak
 def test_the_real_recordings_give_the_same_lines_as_analyze(bus, recordings, chronic_csv, tmp_path, is_long):
     timeline = tmp_path / "timeline.csv"
-    timeline.write_text("".join(chronic_csv.read_text().splitlines(keepends=True)[: None if is_long else 8000]))
+    header, *rows = chronic_csv.read_text().splitlines(keepends=True)
+    timeline.write_text("".join([header, *(rows if is_long else rows[-8000:])]))  # at first, stimulation is off
     inputs = [(recordings / "bids-stn", "--channel", "LFP_RIGHT_1-LFP_RIGHT_2"), (timeline,)]
     for number, arguments in enumerate(inputs):
         betabus("analyze", *arguments, "--out", tmp_path / str(number))
@@ -22,7 +23,7 @@ def test_the_real_recordings_give_the_same_lines_as_analyze(bus, recordings, chr
     (calibration,) = json_lines(tmp_path / "0/calibrations.jsonl")
     assert calibration["clear_peak"]
     assert calibration["beta_hz"] == pytest.approx(18, abs=1)
-    assert all(json_lines(tmp_path / name) for name in ("0/bursts.jsonl", "1/forecasts.jsonl", "1/alerts.jsonl"))
+    assert all(json_lines(tmp_path / f"{name}.jsonl") for name in ("0/bursts", "1/forecasts", "1/status", "1/alerts"))
 
 
 def test_an_idle_worker_with_nothing_to_do_exits(bus):
