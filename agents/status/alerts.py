@@ -1,6 +1,7 @@
 """An open episode as an alert, in the words that a clinician reads."""
 
 from betabus.agents.status import phrases
+from betabus.agents.status.advice import advise
 from betabus.agents.status.episodes import Episode
 from betabus.agents.status.verdict import Verdict
 from betabus.schemas import Alert, Thresholds
@@ -47,7 +48,8 @@ def _alert(
         if verdict.measured:
             at_limits = (verdict.measured.hours_at_min, verdict.measured.hours_at_max)
             hours_at_limit = at_limits[1 - side if verdict.therapy.programme.inverse else side]
-    proposed = verdict.proposal.thresholds if verdict.proposal else (thresholds.beta_min, thresholds.beta_max)
+    advice = advise(verdict)
+    proposed = advice.thresholds or (thresholds.beta_min, thresholds.beta_max)
     alert = Alert(
         patient=patient,
         channel=channel,
@@ -71,8 +73,8 @@ def _alert(
         text="",
         mode=verdict.therapy.period.mode,
         hours_at_limit=hours_at_limit,
-        proposal_effect=verdict.effect if verdict.proposal else None,
-        no_proposal_reason=phrases.OBSTACLES[verdict.obstacle] if verdict.obstacle else None,
+        proposal_effect=advice.effect,
+        no_proposal_reason=advice.no_proposal_reason,
     )
-    alert.text = f"{finding(alert, verdict.therapy.period.sensing_hz)} {phrases.proposal_text(verdict)}"
+    alert.text = f"{finding(alert, verdict.therapy.period.sensing_hz)} {advice.text}"
     return alert

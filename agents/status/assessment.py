@@ -1,6 +1,6 @@
 """Checks one day: was therapy on and adapting, and can the signal be believed?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
@@ -12,12 +12,20 @@ from betabus.methods.arrays import Floats, Mask
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_outside
 from betabus.methods.monitoring import loop_checks
 from betabus.methods.monitoring.loop_checks import LimitUse
-from betabus.methods.monitoring.signal_checks import DayShape, SignalFault, UsualSignal, share_of, signal_fault
+from betabus.methods.monitoring.signal_checks import (
+    UNWIDENED,
+    DayShape,
+    SignalFault,
+    UsualSignal,
+    share_of,
+    signal_fault,
+)
 from betabus.methods.order_statistics import linear_quantiles
 from betabus.schemas.forecasts import ForecastPeriod
 
 INTERRUPTED_SHARE = 0.25  # of waking time: three hours without therapy change a day's beta
-SATURATED_SHARE = 0.85
+PINNED_SHARE = 0.75  # of the time at one limit, by the logged amplitude
+SATURATED_SHARE = 0.85  # beyond one threshold; real excursions reach the lower figure for days
 MIN_LOGGED_SHARE = 0.5
 ZERO_SHARE = 1 / 3  # as much as a well-covered day may lack
 # A fault of the signal, or saturation, is a finding once it has shown on so many of the recent days.
@@ -35,6 +43,8 @@ class Amplitude:
     mean_ma: float
     range_ma: tuple[float, float]
     moving_share: float
+    logged_share: float  # of the watched period; the rest is off, suspended or in another programme
+    limits_ma: tuple[float, float] | None = None  # those in effect, which the next two are about
     in_period: LimitUse | None = None
     waking: LimitUse | None = None
 
@@ -78,6 +88,7 @@ class Yardsticks:
     usual: UsualSignal | None
     thresholds: tuple[float, float] | None  # the programme's own, or provisional ones
     limits_ma: tuple[float, float] | None  # stated, or else as the amplitude has shown them
+    seen_limits_ma: tuple[float, float] | None  # the range in which the logged amplitude has adapted
     recent: list[AssessedDay]  # up to two weeks of comparable days
 
     @property
@@ -87,7 +98,7 @@ class Yardsticks:
         if self.usual is None or faults.count("ecg") < LASTING_DAYS:
             return False
         widths = [each.shape.width for each in self.recent if each.fault == "ecg"]
-        return bool(np.median(widths) < self.usual.narrow_width)
+        return bool(np.median(widths) < UNWIDENED * self.usual.narrow_width)
 
     @property
     def was_unresponsive(self) -> bool:
@@ -96,7 +107,7 @@ class Yardsticks:
 
 def unusable_day(today: DayUnderTherapy) -> AssessedDay:
     """Assess a day on which the device reported too many zeros, or no values."""
-    off_share = today.waking_share(today.is_off | (today.stim_ma < loop_checks.OFF_MA))
+    off_share = today.waking_share(_is_off(today, asks_for_more=np.full(len(today.is_off), False)))
     return AssessedDay(
         day=today.day,
         setup=today.therapy.programme.setup,
@@ -127,6 +138,11 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
     asks_for_less, asks_for_more = (is_above, is_below) if programme.inverse else (is_below, is_above)
     is_off = _is_off(today, asks_for_more)
     is_logged = today.is_main & ~is_off & ~today.is_suspended & ~np.isnan(today.stim_ma)
+    if yardsticks.limits_ma:
+        limits_ma = loop_checks.limits_in_effect(
+            today.stim_ma[is_logged], yardsticks.limits_ma, yardsticks.seen_limits_ma
+        )
+        yardsticks = replace(yardsticks, limits_ma=limits_ma)
     amplitude = _amplitude(today, is_logged, in_period, yardsticks.limits_ma)
     # With only a visit's thresholds to go by, an amplitude that has never moved may be continuous stimulation.
     should_adapt = programme.mode in ADAPTIVE_MODES or yardsticks.limits_ma is not None
@@ -140,6 +156,7 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         shape,
         usual=yardsticks.usual,
         thresholds=own_thresholds,
+        was_regulated=yardsticks.seen_limits_ma is not None,
         had_floor=yardsticks.had_floor,
     )
     interrupted_share = today.waking_share(is_off)
@@ -149,11 +166,8 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         fault = "suspended"
         interrupted_share = today.waking_share(today.is_suspended)
     elif fault is None and is_loop and amplitude:
-        requests = asks_for_less[is_logged], asks_for_more[is_logged]
-        if loop_checks.ignores_thresholds(
-            today.stim_ma[is_logged], *requests, yardsticks.limits_ma, yardsticks.was_unresponsive
-        ):
-            fault = "unresponsive"
+        is_unresponsive = _is_unresponsive(today, is_logged, asks_for_less, asks_for_more, yardsticks)
+        fault = "unresponsive" if is_unresponsive else None
 
     shares = waking_between = saturated_at = None
     if yardsticks.thresholds:
@@ -161,7 +175,9 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         waking_between = today.waking_share(~is_below & ~is_above)
     if is_loop and fault is None:
         asked = LimitUse(share_of(asks_for_less[in_period]), share_of(asks_for_more[in_period]))
-        saturated_at = _saturated_at(amplitude.in_period if amplitude and amplitude.in_period else asked)
+        saturated_at = _saturated_at(asked, SATURATED_SHARE)
+        if amplitude and amplitude.in_period:
+            saturated_at = _saturated_at(amplitude.in_period, PINNED_SHARE)
     return AssessedDay(
         day=today.day,
         setup=programme.setup,
@@ -188,12 +204,30 @@ def log_thresholds(thresholds: tuple[float, float]) -> Floats:
 def _is_off(today: DayUnderTherapy, asks_for_more: Mask) -> Mask:
     """Mark the values without stimulation. An amplitude that adapts outweighs a log that has missed a switch."""
     has_no_current = today.stim_ma < loop_checks.OFF_MA
-    if today.therapy.period.amplitude_min_ma == 0 and today.therapy.programme.mode != "continuous":
+    lowest_ma = today.therapy.period.amplitude_min_ma
+    is_adapting = loop_checks.moving_share(today.stim_ma) >= loop_checks.ADAPTING_SHARE
+    if today.therapy.programme.mode != "continuous" and (lowest_ma == 0 or (lowest_ma is None and is_adapting)):
         # No current is this loop's own choice, unless it gives none even when power asks for more.
         is_refusing = share_of(asks_for_more) >= loop_checks.IGNORED_SHARE and has_no_current[asks_for_more].all()
         has_no_current = has_no_current & is_refusing
     is_current_varied = loop_checks.moving_share(today.stim_ma[today.is_off]) >= loop_checks.ADAPTING_SHARE
     return has_no_current if is_current_varied else has_no_current | today.is_off
+
+
+def _is_unresponsive(
+    today: DayUnderTherapy, is_logged: Mask, asks_for_less: Mask, asks_for_more: Mask, yardsticks: Yardsticks
+) -> bool:
+    """Return whether the amplitude ignores the thresholds: by day, or all day long. A pause at night is a habit."""
+    stim_ma, less, more = today.stim_ma[is_logged], asks_for_less[is_logged], asks_for_more[is_logged]
+    is_still_all_day = loop_checks.moving_share(stim_ma) < loop_checks.STILL_SHARE
+    enough = loop_checks.IGNORED_SHARE
+    if yardsticks.was_unresponsive and is_still_all_day:  # a calm day is no sign that it has begun to move
+        enough /= 10
+    if yardsticks.limits_ma is None:  # it may be at a limit, but not at both
+        return is_still_all_day and min(share_of(less), share_of(more)) >= enough / 2
+    is_ignored = loop_checks.ignored_requests(stim_ma, less, more, yardsticks.limits_ma)
+    by_day = share_of(is_ignored[today.is_waking[is_logged]])
+    return by_day >= enough or (is_still_all_day and share_of(is_ignored) >= enough)
 
 
 def _amplitude(
@@ -208,10 +242,13 @@ def _amplitude(
         while_waking = LimitUse.of(today.stim_ma[is_logged & today.is_waking], limits_ma)
     range_ma = (float(stim_ma.min()), float(stim_ma.max()))
     moving_share = loop_checks.moving_share(stim_ma)
-    return Amplitude(float(stim_ma.mean()), range_ma, moving_share, in_watched_period, while_waking)
+    logged_share = share_of(is_logged[in_period])
+    return Amplitude(
+        float(stim_ma.mean()), range_ma, moving_share, logged_share, limits_ma, in_watched_period, while_waking
+    )
 
 
-def _saturated_at(use: LimitUse) -> Side | None:
-    if max(use.at_min, use.at_max) < SATURATED_SHARE:
+def _saturated_at(use: LimitUse, share: float) -> Side | None:
+    if max(use.at_min, use.at_max) < share:
         return None
     return "min" if use.at_min > use.at_max else "max"

@@ -7,10 +7,10 @@ import numpy as np
 
 from betabus.agents.status.assessment import log_thresholds
 from betabus.agents.status.baseline import typical_shares
-from betabus.agents.status.rules import RULES, DriftEvidence, Limit, Opinion
+from betabus.agents.status.rules import RULES, YOUNG_DAYS, DriftEvidence, Limit, Opinion
 from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
-from betabus.methods.monitoring.proposals import MAX_STEP, fitting_thresholds, safe_step
+from betabus.methods.monitoring.proposals import MAX_STEP, fitting_thresholds, following_thresholds, safe_step
 from betabus.methods.order_statistics import median
 from betabus.schemas import ForecastSettings, Thresholds
 from betabus.schemas.forecasts import Basis, Change, Direction
@@ -36,6 +36,7 @@ class Episode:
     first_day: date  # of the change
     expected_day: date | None = None
     expected_share: float = 0.0
+    is_passing: bool = False  # the newest days are all back inside the limit
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,18 @@ class Episodes:
             elif opinion.watch:
                 hints.append(Hint(direction, change, opinion.watch, opinion.probability))
         self.hint = max(hints, key=lambda each: each.probability, default=None)
-        self._propose(evidence, thresholds, settings.tolerance)
+        self._propose(evidence, thresholds, settings)
 
     def lapse_forecasts(self, today: date) -> None:
         """Close the forecast episodes whose time is up, and the hint, on a day that is evidence for nothing."""
         self.hint = None
         self.open = [each for each in self.open if not _is_overdue(each, today)]
+
+    def rest_on_days_from(self, day: date) -> None:
+        """Let the open episodes rest on the days from this one on, and drop the proposal that earlier ones gave."""
+        self.proposal = None
+        for episode in self.observed:
+            episode.first_day = day
 
     def _is_worth_watching(self, limit: Limit) -> bool:
         if limit.change == "less":
@@ -106,6 +113,9 @@ class Episodes:
             episode = Episode(limit.direction, limit.change, today, "forecast", opinion.probability, first_day)
             self.open.append(episode)
         episode.probability = opinion.probability
+        episode.is_passing = bool(limit.margins(evidence.curves[-YOUNG_DAYS:]).max() < 0)
+        if episode.is_passing and opinion.basis == "observed":
+            episode.probability = min(opinion.probability, 0.5)
         if opinion.basis == "observed":
             if episode.basis == "forecast":
                 episode.first_day = first_day
@@ -128,7 +138,7 @@ class Episodes:
         else:
             self.open.remove(episode)
 
-    def _propose(self, evidence: DriftEvidence, thresholds: Thresholds, tolerance: float) -> None:
+    def _propose(self, evidence: DriftEvidence, thresholds: Thresholds, settings: ForecastSettings) -> None:
         """Fit thresholds to the changed days. A proposal stands for a week, and then until one is clearly better."""
         if not self.observed:
             self.proposal = None
@@ -137,15 +147,20 @@ class Episodes:
         if self.proposal and (today - self.proposal.day).days < PROPOSAL_HOLD_DAYS:
             return
         changed_days = _days_since(evidence, min(each.first_day for each in self.observed))
+        if changed_days < YOUNG_DAYS and settings.alert_rule == "lasting":
+            return
         curves = evidence.curves[-min(changed_days, OUTCOME_DAYS) :]
         present = (thresholds.beta_min, thresholds.beta_max)
         fitting = fitting_thresholds(curves, log_thresholds(present), (thresholds.share_below, thresholds.share_above))
+        if evidence.regulated_level is not None:
+            shift = (
+                float(np.median([each.shape.middle for each in evidence.days[-len(curves) :]]))
+                - evidence.regulated_level
+            )
+            fitting = following_thresholds(fitting, log_thresholds(present), shift)
         is_capped = bool(np.abs(fitting - np.log10(present)).max() > np.log10(MAX_STEP))
         candidate = Proposal(today, safe_step(fitting, present), is_capped)
-        if (
-            not self.proposal
-            or _miss(self.proposal, curves, thresholds) > _miss(candidate, curves, thresholds) + tolerance
-        ):
+        if self.proposal is None or _is_better(candidate, self.proposal, curves, thresholds, settings.tolerance):
             self.proposal = candidate
 
 
@@ -155,6 +170,10 @@ def _days_since(evidence: DriftEvidence, first_day: date) -> int:
 
 def _is_overdue(episode: Episode, today: date) -> bool:
     return episode.expected_day is not None and (today - episode.expected_day).days >= FORECAST_GRACE_DAYS
+
+
+def _is_better(candidate: Proposal, standing: Proposal, curves: Floats, intended: Thresholds, tolerance: float) -> bool:
+    return _miss(candidate, curves, intended) + tolerance < _miss(standing, curves, intended)
 
 
 def _miss(proposal: Proposal, curves: Floats, intended: Thresholds) -> float:

@@ -1,6 +1,7 @@
 """Goes through a channel's days in order. What it holds afterwards is a function of the record alone."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 from msgspec.structs import replace
@@ -40,6 +41,15 @@ class Watch:
     usual: UsualSignal | None = None
     usual_ma: float | None = None  # the mean amplitude of the usual days
     usual_off_share: float = 0.0
+    limits_ma: tuple[float, float] | None = None  # as last stated
+    earlier_limits_ma: tuple[float, float] | None = None
+    limits_changed: date | None = None
+
+    def note_limits(self, limits_ma: tuple[float, float] | None, day: date) -> None:
+        if limits_ma and self.limits_ma and limits_ma != self.limits_ma:
+            self.earlier_limits_ma = self.limits_ma
+            self.limits_changed = day
+        self.limits_ma = limits_ma or self.limits_ma
 
 
 @dataclass(frozen=True)
@@ -98,9 +108,14 @@ class Judge:
         watch, baseline = self.watch, self.watch.baseline
         if not baseline.is_settled or watch.usual is None:
             self._learn_usual_signal()
+        watch.note_limits(today.therapy.limits_ma, today.day)
         limits_ma = today.therapy.limits_ma or baseline.seen_limits_ma
         yardsticks = Yardsticks(
-            watch.usual, baseline.watched_thresholds, limits_ma, self.comparable_days[-OUTCOME_DAYS:]
+            usual=watch.usual,
+            thresholds=baseline.watched_thresholds,
+            limits_ma=limits_ma,
+            seen_limits_ma=baseline.seen_limits_ma,
+            recent=self.comparable_days[-OUTCOME_DAYS:],
         )
         assessed = assess_day(today, yardsticks, settings.alert_period) if has_values else unusable_day(today)
 
@@ -117,6 +132,10 @@ class Judge:
             watch.episodes = Episodes()
         usable = self._evidence_days() if today.day >= baseline.watched_from else []
         if baseline.thresholds and usable and usable[-1].assessed is assessed:
+            if len(usable) > 1 and (today.day - usable[-2].assessed.day).days > OUTCOME_DAYS:
+                # Days from before so long a gap say little about the present.
+                baseline.watched_from = today.day
+                watch.episodes.rest_on_days_from(today.day)
             watch.episodes.review(self._evidence(usable, outlook), baseline.thresholds, settings)
         else:
             watch.episodes.lapse_forecasts(today.day)
@@ -183,6 +202,7 @@ class Judge:
             watched_days=sum(each.assessed.day >= max(baseline.watched_from, baseline.since) for each in usable),
             mean_outlooks=np.array([each.mean_outlook for each in usable], np.float64),
             outlook=outlook,
+            regulated_level=self.watch.usual.typical.middle if self.watch.usual and baseline.seen_limits_ma else None,
         )
 
 

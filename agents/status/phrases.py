@@ -2,33 +2,10 @@
 
 import numpy as np
 
-from betabus.agents.status.verdict import Obstacle, Verdict
-from betabus.methods.monitoring.proposals import MAX_STEP
 from betabus.schemas import Thresholds
-from betabus.schemas.forecasts import Direction, ForecastPeriod, ProposalEffect
+from betabus.schemas.forecasts import Direction, ForecastPeriod
 
 BETA_BAND_HZ = (12.5, 35.0)
-
-CLINICAL_CHECK = "First rule out a change of symptoms or medication, by a clinical evaluation."
-EFFECTS: dict[ProposalEffect, str] = {
-    "raise": "This would raise stimulation.",
-    "lower": "This would lower stimulation.",
-    "mixed": "This would raise stimulation at some times of day and lower it at others.",
-}
-OBSTACLES: dict[Obstacle, str] = {
-    "state": "Thresholds cannot be judged until the therapy and the signal are in order.",
-    "reprogrammed": "The therapy has been changed since these days.",
-    "continuous": "Stimulation is continuous, so no thresholds are in use.",
-    "ganged": "This side follows the other lead, so its own thresholds are not in use.",
-    "no-thresholds": "No thresholds are on record; `betabus visit` enters them.",
-    "fixed-amplitude": "The logged amplitude has never followed the thresholds, so stimulation may be continuous.",
-    "not-lasting": "The days do not show a lasting change in the time outside the thresholds.",
-    "suspect-days": "Too many of the last days look like artifact.",
-    "rescaled": "All values have moved by a factor of three or more, as after a change of sensing; check that first.",
-    "never-fitted": "The signal lay as far from the thresholds before they were set; check them, and the sensing.",
-    "often-off": "Stimulation is off for a different part of the day than it was, which may explain the change.",
-    "no-change": "The thresholds that fit these days are the present ones.",
-}
 
 
 def plain_number(value: float) -> str:
@@ -77,19 +54,3 @@ def hours_a_day(hours: float, period: ForecastPeriod) -> str:
 
 def likelihood(probability: float) -> str:
     return "over 95 % likely" if probability > 0.95 else f"{100 * probability:.0f} % likely"
-
-
-def proposal_text(verdict: Verdict) -> str:
-    """Say what is proposed and what it would do, or why nothing is."""
-    proposal, present = verdict.proposal, verdict.therapy.programme.thresholds
-    if proposal is None or present is None or verdict.effect is None:
-        return f"There is no proposal. {OBSTACLES[verdict.obstacle or 'no-change']}"
-    new_min, new_max = map(exact_number, proposal.thresholds)
-    old_min, old_max = map(exact_number, present)
-    if present[0] == present[1]:
-        sentences = [f"Proposed: a threshold of {new_min} (now {old_min})."]
-    else:
-        sentences = [f"Proposed: βmin {new_min} and βmax {new_max} (now {old_min} and {old_max})."]
-    if proposal.is_capped:
-        sentences.append(f"The step is capped at a factor of {MAX_STEP:g}, so a second one may be needed.")
-    return " ".join([*sentences, EFFECTS[verdict.effect], CLINICAL_CHECK])

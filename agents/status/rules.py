@@ -32,6 +32,7 @@ class DriftEvidence:
     watched_days: int  # how many of the newest may be a change
     mean_outlooks: Floats  # days × curve: the mean of the six forecast days, less the usual day
     outlook: Floats  # horizons × 19: today's forecast, less the usual day
+    regulated_level: float | None  # the usual day's median, if the logged amplitude shows that a loop held it
 
     @cached_property
     def curves(self) -> Floats:

@@ -1,7 +1,7 @@
 """Makes a channel's status message from its verdict."""
 
+from betabus.agents.status.advice import advise
 from betabus.agents.status.alerts import open_alerts
-from betabus.agents.status.phrases import OBSTACLES
 from betabus.agents.status.programme import Therapy
 from betabus.agents.status.verdict import Verdict
 from betabus.agents.status.wording import describe
@@ -12,7 +12,8 @@ def status_of(patient: str, channel: str, verdict: Verdict, settings: ForecastSe
     alerts = open_alerts(patient, channel, verdict, settings.alert_rule)
     headline, *details = describe(verdict, alerts)
     therapy = (verdict.circumstances.later_therapy or verdict.therapy).period
-    proposal = verdict.proposal
+    advice = advise(verdict)
+    proposed_min, proposed_max = advice.thresholds or (None, None)
     has_finding = verdict.state not in ("learning", "ok")
     return Status(
         patient=patient,
@@ -27,10 +28,10 @@ def status_of(patient: str, channel: str, verdict: Verdict, settings: ForecastSe
         thresholds=verdict.judge.thresholds,
         measured=verdict.measured,
         newest_shares=verdict.newest.shares,
-        proposed_beta_min=proposal.thresholds[0] if proposal else None,
-        proposed_beta_max=proposal.thresholds[1] if proposal else None,
-        proposal_effect=verdict.effect if proposal else None,
-        no_proposal_reason=OBSTACLES[verdict.obstacle] if verdict.obstacle and has_finding else None,
+        proposed_beta_min=proposed_min,
+        proposed_beta_max=proposed_max,
+        proposal_effect=advice.effect,
+        no_proposal_reason=advice.no_proposal_reason if has_finding else None,
         open_alerts=alerts,
         headline=headline,
         details=details,

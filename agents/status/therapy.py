@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from betabus.agents.status.programme import Therapy
+from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
 from betabus.schemas import Retraction, TherapyHistory, TherapyPeriod, Visit
 
 MAX_VISITS = 200  # a channel's newest
@@ -59,7 +59,7 @@ class TherapyTimeline:
 def therapy_timeline(facts: TherapyFacts) -> TherapyTimeline:
     logged = _logged_periods([each for each in facts.histories if each.periods])
     changes: list[Therapy] = []
-    for therapy in _with_sensing_filled(list(_with_visits(logged, facts.visits))):
+    for therapy in _with_sensing_filled(_with_modes_filled(list(_with_visits(logged, facts.visits)))):
         if changes and therapy.programme == changes[-1].programme:  # a restated visit begins nothing
             therapy = replace(therapy, visit_s=changes[-1].visit_s)
         if (
@@ -152,6 +152,25 @@ def _with_visits(logged: dict[float, TherapyPeriod], visits: Iterable[Visit]) ->
         if time_s in visit_at:
             overlay.enter(visit_at[time_s], period)
         yield overlay.over(period, time_s)
+
+
+def _with_modes_filled(changes: list[Therapy]) -> list[Therapy]:
+    """Give thresholds of an unknown mode the mode that the same ones have elsewhere, so they stay one programme.
+
+    That is so when a visit that names no mode is followed by the device's own log.
+    """
+    modes = {
+        (each.period.beta_min, each.period.beta_max): each.period.mode
+        for each in reversed(changes)
+        if each.period.beta_min is not None and each.period.mode in ADAPTIVE_MODES
+    }
+    filled = []
+    for therapy in changes:
+        period = therapy.period
+        if period.mode == "unknown":
+            period = replace(period, mode=modes.get((period.beta_min, period.beta_max), "unknown"))
+        filled.append(replace(therapy, period=period))
+    return filled
 
 
 def _with_sensing_filled(changes: list[Therapy]) -> Iterator[Therapy]:

@@ -4,40 +4,23 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from betabus.agents.status.assessment import LASTING_DAYS, RECENT_DAYS, AssessedDay, Fault, Side
-from betabus.agents.status.episodes import Episode, Proposal
+from betabus.agents.status.episodes import Episode
 from betabus.agents.status.judge import Judge
 from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.loop_checks import STILL_SHARE
 from betabus.schemas import Impedance, Measured
-from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod, ProposalEffect
+from betabus.schemas.forecasts import PERIOD_HOURS, ForecastPeriod
 from betabus.schemas.status import SILENT_AFTER_DAYS, Cause, State
 
 SUSPECT_FAULTS: tuple[Cause, ...] = ("ecg", "movement", "lead-fault", "sensing-change")
 SHOWN_DAYS = 7
-MAX_SUSPECT_DAYS = 4  # of the last 14, for a proposal
-MORE_OFF_SHARE = 0.1
-UNCHANGED = 0.02  # a threshold that moves by less, in natural log, is as it was
-
-Obstacle = Literal[
-    "state",
-    "reprogrammed",
-    "continuous",
-    "ganged",
-    "no-thresholds",
-    "fixed-amplitude",
-    "not-lasting",
-    "suspect-days",
-    "rescaled",
-    "never-fitted",
-    "often-off",
-    "no-change",
-]
+MAX_SUSPECT_DAYS = 4  # of the last 14, before a change is put down to them
+INTERRUPTIONS: tuple[Fault, ...] = ("off", "no-signal", "suspended", "unresponsive")
 
 
 @dataclass(frozen=True)
@@ -85,27 +68,44 @@ class Verdict:
             return "drift"
         if episodes.open or episodes.hint or self.newest.fault or self.circumstances.faulty_contacts:
             return "watch"
+        thresholds = self.judge.thresholds
+        if self.interrupted_days or (thresholds and thresholds.assumed):
+            return "watch"
         is_reprogrammed = later is not None and later.programme != self.therapy.programme
         return "ok" if self.judge.watch.baseline.is_settled and not is_reprogrammed else "learning"
 
     @cached_property
     def suspect_fault(self) -> Cause | None:
         """The fault of the signal that most recent days have shown, unless it has plainly ended."""
-        faults = [each.fault for each in self.judge.comparable_days[-RECENT_DAYS:]]
-        counts = Counter(cause for fault in faults for cause in SUSPECT_FAULTS if fault == cause)
-        if counts.total() < LASTING_DAYS or not any(fault in SUSPECT_FAULTS for fault in faults[-2:]):
+        days = self.judge.comparable_days[-RECENT_DAYS:]
+        counts = _count_causes(days)
+        if counts.total() < LASTING_DAYS or not _count_causes(days[-2:]):
             return None
         return counts.most_common(1)[0][0]
 
-    @property
+    @cached_property
     def cause(self) -> Cause | None:
-        """What the signal looks like, if it is suspect. A faulty contact makes any change suspect."""
+        """What the signal looks like, if it is suspect. A faulty contact, or frequent artifact, makes any change so."""
         has_changed = self.judge.watch.episodes.observed or self.saturated_at or self.suspect_fault
-        return "lead-fault" if has_changed and self.circumstances.faulty_contacts else self.suspect_fault
+        if has_changed and self.circumstances.faulty_contacts:
+            return "lead-fault"
+        counts = _count_causes(self.judge.comparable_days[-OUTCOME_DAYS:])
+        if has_changed and not self.suspect_fault and counts.total() > MAX_SUSPECT_DAYS:
+            return counts.most_common(1)[0][0]
+        return self.suspect_fault
+
+    @cached_property
+    def interrupted_days(self) -> list[AssessedDay]:
+        """The days of the last 14 without working therapy, if there are several and they go on into the last week."""
+        days = self.judge.comparable_days[-OUTCOME_DAYS:]
+        interrupted = [each for each in days if each.fault in INTERRUPTIONS]
+        is_recent = any(each.fault in INTERRUPTIONS for each in days[-SHOWN_DAYS:])
+        return interrupted if is_recent and len(interrupted) >= LASTING_DAYS else []
 
     @cached_property
     def saturated_at(self) -> Side | None:
-        sides = [each.saturated_at for each in self.judge.own_days[-RECENT_DAYS:]]
+        recent = self.judge.own_days[-RECENT_DAYS:]
+        sides = [each.saturated_at for each in recent if (self.newest.day - each.day).days <= OUTCOME_DAYS]
         for side in sides[-2:]:
             if side and sides.count(side) >= LASTING_DAYS:
                 return side
@@ -118,7 +118,7 @@ class Verdict:
         return episodes.observed if self.state == "no-data" else episodes.open
 
     def days_with(self, *faults: Fault) -> list[AssessedDay]:
-        return [each for each in self.judge.comparable_days[-RECENT_DAYS:] if each.fault in faults]
+        return [each for each in self.judge.comparable_days[-OUTCOME_DAYS:] if each.fault in faults]
 
     @cached_property
     def shown_days(self) -> list[AssessedDay]:
@@ -127,6 +127,7 @@ class Verdict:
         if self.newest.fault and self.state not in ("saturated", "drift", "watch", "learning", "ok"):
             return [each for each in measured[-SHOWN_DAYS:] if each.fault == self.newest.fault]
         sound = [each for each in measured if each.fault is None]
+        sound = [each for each in sound if (sound[-1].day - each.day).days <= 2 * OUTCOME_DAYS]
         if observed := self.judge.watch.episodes.observed:
             first_day = min(each.first_day for each in observed)
             return [each for each in sound if each.day >= first_day][-OUTCOME_DAYS:]
@@ -147,6 +148,10 @@ class Verdict:
         shares = [each.comparable_share for each in self.shown_days] or [1.0]
         return PERIOD_HOURS[self.period] * float(np.median(shares))
 
+    @cached_property
+    def off_share(self) -> float:
+        return float(np.median([each.off_share for each in self.shown_days] or [0.0]))
+
     def hours(self, share: float) -> float:
         return round(share * self.period_hours, 2)
 
@@ -155,7 +160,8 @@ class Verdict:
         if self.shown_shares is None:
             return None
         amplitudes = [each.amplitude for each in self.shown_days if each.amplitude]
-        in_period = [each.in_period for each in amplitudes if each.in_period]
+        at_min = [each.in_period.at_min * each.logged_share for each in amplitudes if each.in_period]
+        at_max = [each.in_period.at_max * each.logged_share for each in amplitudes if each.in_period]
         adapting = [1 - each.waking.at_min - each.waking.at_max for each in amplitudes if each.waking]
         programme = self.therapy.programme
         if not adapting and programme.is_own_loop and programme.mode != "single" and not self.has_fixed_amplitude:
@@ -166,8 +172,8 @@ class Verdict:
             days=len(self.shown_days),
             hours_below=self.hours(self.shown_shares[0]),
             hours_above=self.hours(self.shown_shares[1]),
-            hours_at_min=self.hours(float(np.median([each.at_min for each in in_period]))) if in_period else None,
-            hours_at_max=self.hours(float(np.median([each.at_max for each in in_period]))) if in_period else None,
+            hours_at_min=self.hours(float(np.median(at_min))) if at_min else None,
+            hours_at_max=self.hours(float(np.median(at_max))) if at_max else None,
             adapting_share=round(max(float(np.median(adapting)), 0.0), 2) if adapting else None,
         )
 
@@ -179,67 +185,6 @@ class Verdict:
         is_known_to_adapt = self.therapy.programme.mode in ADAPTIVE_MODES or limits_ma is not None
         return amplitude is not None and amplitude.moving_share < STILL_SHARE and not is_known_to_adapt
 
-    @cached_property
-    def obstacle(self) -> Obstacle | None:
-        """The first reason not to propose thresholds."""
-        watch, programme = self.judge.watch, self.therapy.programme
-        suspect_days = sum(each.fault in SUSPECT_FAULTS for each in self.judge.comparable_days[-OUTCOME_DAYS:])
-        off_share = float(np.median([each.off_share for each in self.shown_days] or [0.0]))
-        checks: list[tuple[Obstacle, object]] = [
-            ("continuous", programme.mode == "continuous"),
-            ("ganged", programme.setup.follows),
-            ("state", self.state not in ("saturated", "drift", "watch")),
-            ("reprogrammed", self.circumstances.later_therapy),
-            ("no-thresholds", programme.thresholds is None),
-            ("fixed-amplitude", self.has_fixed_amplitude),
-            ("not-lasting", watch.episodes.proposal is None),
-            ("suspect-days", suspect_days > MAX_SUSPECT_DAYS),
-            ("rescaled", self.is_rescaled),
-            ("never-fitted", self.has_never_fitted),
-            ("often-off", abs(off_share - watch.usual_off_share) > MORE_OFF_SHARE),
-            ("no-change", self.effect is None),
-        ]
-        return next((obstacle for obstacle, applies in checks if applies), None)
-
-    @property
-    def is_rescaled(self) -> bool:
-        """Whether most changed days lie so far from the usual ones that the sensing may have changed unrecorded."""
-        usual = self.judge.watch.usual
-        rescaled = [each for each in self.shown_days if usual and usual.is_rescaled(each.shape)]
-        return 2 * len(rescaled) > len(self.shown_days)
-
-    @property
-    def has_never_fitted(self) -> bool:
-        """Whether the days before the thresholds were set lay as far from them as those since.
-
-        The clinician then saw another signal than the record holds, or the thresholds were mistyped.
-        """
-        baseline = self.judge.watch.baseline
-        before = [each for each in self.judge.comparable_days if each.day < baseline.since][-SHOWN_DAYS:]
-        if baseline.is_settled or not before or baseline.programme.thresholds is None:
-            return False
-        return not any(each.is_near(baseline.programme.thresholds) for each in before)
-
-    @property
-    def proposal(self) -> Proposal | None:
-        return None if self.obstacle else self.judge.watch.episodes.proposal
-
-    @cached_property
-    def effect(self) -> ProposalEffect | None:
-        """What the fitted thresholds would do to stimulation: higher ones are passed less often, and so lower it."""
-        proposal, programme = self.judge.watch.episodes.proposal, self.therapy.programme
-        if proposal is None or programme.thresholds is None:
-            return None
-        moves = np.log(np.array(proposal.thresholds) / programme.thresholds)
-        if programme.inverse:
-            moves = -moves
-        lowers, raises = moves.max() > UNCHANGED, moves.min() < -UNCHANGED
-        if lowers and raises:
-            return "mixed"
-        if lowers:
-            return "lower"
-        return "raise" if raises else None
-
     @property
     def own_finding(self) -> str:
         """What this channel's days show, in a word that another channel's can be compared with."""
@@ -248,3 +193,10 @@ class Verdict:
         for episode in self.judge.watch.episodes.observed:
             return "rise" if (episode.direction == "above") == (episode.change == "more") else "fall"
         return "steady" if self.judge.watch.baseline.is_settled else "unknown"
+
+
+def _count_causes(days: list[AssessedDay]) -> Counter[Cause]:
+    counts: Counter[Cause] = Counter()
+    for day in days:
+        counts.update(cause for cause in SUSPECT_FAULTS if day.fault == cause)
+    return counts

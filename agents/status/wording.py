@@ -5,15 +5,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from betabus.agents.status import phrases
+from betabus.agents.status.advice import FIXED_AMPLITUDE, RESCALED, advise, is_rescaled
 from betabus.agents.status.alerts import finding
-from betabus.agents.status.assessment import AssessedDay
+from betabus.agents.status.assessment import RECENT_DAYS, AssessedDay
 from betabus.agents.status.baseline import REFERENCE_DAYS
 from betabus.agents.status.verdict import SUSPECT_FAULTS, Verdict
+from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.schemas import Alert
 from betabus.schemas.status import MIN_ADAPTING_SHARE, Cause, State
 
 WAKING_H = 12
 CHANGED_MA = 0.15
+MENTIONED_OFF_SHARE = 1 / 24
 
 SUSPECTS: dict[Cause, str] = {
     "ecg": "a constant floor, such as an ECG artifact adds",
@@ -26,6 +29,12 @@ CHECKS: dict[Cause, str] = {
     "movement": "Stream this channel while the patient walks and turns the head, and check the impedances.",
     "lead-fault": "Check the impedances, the lead and its extension, and that sensing is still set up as it was.",
     "sensing-change": "Check the sensing pair and frequency, and record a change with `betabus visit --new-setting`.",
+}
+INTERRUPTED_BY = {
+    "off": "Stimulation was off",
+    "no-signal": "There was no signal",
+    "suspended": "Adaptation was suspended",
+    "unresponsive": "The amplitude ignored the thresholds",
 }
 SHARED_FINDINGS = {
     "rise": "which points to the patient and not to one lead",
@@ -43,12 +52,13 @@ def describe(verdict: Verdict, alerts: list[Alert]) -> list[str]:
     sentences += [finding(alert, verdict.therapy.period.sensing_hz) for alert in alerts]
     if verdict.state in ("saturated", "drift", "watch", "ok"):
         sentences += _amplitude_use(verdict)
+        sentences += _interruptions(verdict)
     if verdict.state in ("suspect-signal", "saturated", "drift"):
         sentences += _other_side(verdict)
     sentences += _impedances(verdict)
     sentences += _later_therapy(verdict)
     if verdict.state in ("saturated", "drift"):
-        sentences.append(phrases.proposal_text(verdict))
+        sentences.append(advise(verdict).text)
     return sentences
 
 
@@ -90,8 +100,9 @@ def _no_signal(verdict: Verdict) -> Iterator[str]:
 def _suspect_signal(verdict: Verdict) -> Iterator[str]:
     cause = verdict.cause or "lead-fault"
     yield f"The signal is suspect: it looks like {SUSPECTS[cause]}."
-    if verdict.suspect_fault:
-        yield _what_was_seen(verdict, verdict.suspect_fault, verdict.days_with(verdict.suspect_fault))
+    seen = verdict.suspect_fault or cause
+    if days := verdict.days_with(seen)[-RECENT_DAYS:]:
+        yield _what_was_seen(verdict, seen, days)
     yield CHECKS[cause]
     if verdict.therapy.programme.is_own_loop:
         yield "Until then the stimulator may be adapting to it."
@@ -111,19 +122,20 @@ def _what_was_seen(verdict: Verdict, cause: Cause, days: list[AssessedDay]) -> s
     if cause != "ecg":
         return f"{now}, {before}."
     rhythms = f"{100 * (10**rhythm - 1):.0f} %, against {100 * (10**typical.rhythm - 1):.0f} %"
-    return f"{now}, {before}, and the daily rhythm spans {rhythms}. A change in the brain would keep the proportions."
+    return f"{now}, {before}, and the daily rhythm spans {rhythms}. A rise in the brain would be wider."
 
 
 def _not_adapting(verdict: Verdict) -> Iterator[str]:
     if verdict.newest.fault == "unresponsive" and verdict.newest.amplitude:
         yield "The amplitude does not follow the thresholds."
-        amplitude = f"{verdict.newest.amplitude.mean_ma:.1f} mA"
-        yield f"It has stayed at about {amplitude} {_since(verdict)}, although {_signal(verdict)} crosses them."
+        amplitude = f"a mean of {verdict.newest.amplitude.mean_ma:.1f} mA"
+        crossing = f"although {_signal(verdict)} crosses them"
+        yield f"It has stood still for hours on end {_since(verdict)}, at {amplitude}, {crossing}."
     else:
         yield "Adaptive therapy is suspended."
         if verdict.newest.fault == "suspended":
             yield f"It has been suspended {_since(verdict)}, so the amplitude is fixed."
-    yield "Check whether adaptation was paused on purpose, and ask the patient why."
+    yield "Check whether adaptation was paused on purpose, and that the amplitude limits on record are right."
 
 
 def _saturated(verdict: Verdict) -> Iterator[str]:
@@ -143,14 +155,21 @@ def _drift(verdict: Verdict) -> Iterator[str]:
     moved = "changed its range"
     if len(rises) == 1:
         moved = "risen" if rises.pop() else "fallen"
-    yield f"{phrases.capitalised(_signal(verdict))} has {moved}, and is expected to stay so."
+    signal = phrases.capitalised(_signal(verdict))
+    if not verdict.judge.watch.baseline.is_settled:
+        yield "The thresholds do not fit the signal."
+    elif all(each.is_passing for each in observed):
+        yield f"{signal} had {moved}, and may be returning."
+    else:
+        yield f"{signal} has {moved}, and is expected to stay so."
     usual_ma = verdict.judge.watch.usual_ma
     amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
     if usual_ma is not None and amplitudes_ma and abs(np.median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
         yield f"The mean amplitude is {np.median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
-    if verdict.is_rescaled and verdict.obstacle != "rescaled":
-        yield phrases.OBSTACLES["rescaled"]
-    if verdict.obstacle:
+    reason = advise(verdict).no_proposal_reason
+    if is_rescaled(verdict) and reason != RESCALED:
+        yield RESCALED
+    if reason:
         yield "Ask about a change of symptoms, medication or sleep."
 
 
@@ -168,10 +187,14 @@ def _watch(verdict: Verdict) -> Iterator[str]:
         else:
             yield "A change is too young to call."
             yield f"In the last days {_signal(verdict)} has spent {change}, which may yet pass."
-    elif verdict.newest.fault is None:
-        yield "An impedance is out of range."
-    else:
+    elif verdict.newest.fault:
         yield "The last day's signal was unusual."
+    elif verdict.circumstances.faulty_contacts:
+        yield "An impedance is out of range."
+    elif verdict.interrupted_days:
+        yield "The therapy has often been interrupted."
+    else:
+        yield "The days under these thresholds are too lopsided to show what is normal."
     for cause in SUSPECT_FAULTS:
         if verdict.newest.fault == cause:
             yield f"The last day looks like {SUSPECTS[cause]}, and is left out. It is too early to say more."
@@ -189,7 +212,7 @@ def _learning(verdict: Verdict) -> Iterator[str]:
 def _ok(verdict: Verdict) -> Iterator[str]:
     adapting_share = verdict.measured.adapting_share if verdict.measured else None
     if adapting_share is not None and adapting_share < MIN_ADAPTING_SHARE:
-        yield "No lasting change, but the therapy has less room to adapt than is usually aimed for."
+        yield f"No lasting change, but the therapy adapts for only {100 * adapting_share:.0f} % of waking time."
     else:
         yield "No lasting change."
     programme = verdict.therapy.programme
@@ -200,7 +223,7 @@ def _ok(verdict: Verdict) -> Iterator[str]:
     elif programme.thresholds is None:
         yield f"No thresholds are on record, so {_signal(verdict)} is compared with its own first sound week."
     elif verdict.has_fixed_amplitude:
-        yield phrases.OBSTACLES["fixed-amplitude"]
+        yield FIXED_AMPLITUDE
 
 
 _FINDINGS: dict[State, Callable[[Verdict], Iterator[str]]] = {
@@ -225,6 +248,9 @@ def _amplitude_use(verdict: Verdict) -> Iterator[str]:
     if is_logged:
         at_max = phrases.hours_a_day(measured.hours_at_max or 0.0, verdict.period)
         yield f"The logged amplitude is at Amin for {measured.hours_at_min:.1f} h and at Amax for {at_max}."
+    in_effect_ma = verdict.newest.amplitude.limits_ma if verdict.newest.amplitude else None
+    if is_logged and in_effect_ma and verdict.therapy.limits_ma not in (None, in_effect_ma):
+        yield f"It has kept between {in_effect_ma[0]:g} and {in_effect_ma[1]:g} mA, which are not the limits on record."
     if measured.adapting_share is not None and measured.adapting_share < MIN_ADAPTING_SHARE:
         subject = "The amplitude is between its limits"
         if not is_logged:
@@ -233,6 +259,19 @@ def _amplitude_use(verdict: Verdict) -> Iterator[str]:
             f"{subject} for {100 * measured.adapting_share:.0f} % of waking time; "
             f"the aim is over {100 * MIN_ADAPTING_SHARE:.0f} %."
         )
+
+
+def _interruptions(verdict: Verdict) -> Iterator[str]:
+    if verdict.off_share >= MENTIONED_OFF_SHARE:
+        yield f"Stimulation is off for {24 * verdict.off_share:.1f} h a day."
+    for fault, what in INTERRUPTED_BY.items():
+        count = sum(each.fault == fault for each in verdict.interrupted_days)
+        if count:
+            yield f"{what} on {count} of the last {OUTCOME_DAYS} judged days."
+    watch = verdict.judge.watch
+    if watch.earlier_limits_ma and watch.limits_ma and verdict.state != "ok":
+        before, now = (f"{low:g} to {high:g} mA" for low, high in (watch.earlier_limits_ma, watch.limits_ma))
+        yield f"The amplitude limits have been {now} since {watch.limits_changed}, and were {before}."
 
 
 def _other_side(verdict: Verdict) -> Iterator[str]:

@@ -36,24 +36,31 @@ def at_limits(stim_ma: Floats, limits_ma: tuple[float, float]) -> tuple[Mask, Ma
     return stim_ma <= lowest_ma + tolerance_ma, stim_ma >= highest_ma - tolerance_ma
 
 
+def limits_in_effect(
+    stim_ma: Floats, stated_ma: tuple[float, float], seen_ma: tuple[float, float] | None
+) -> tuple[float, float]:
+    """Return the limits, each moved in to where an adapting amplitude has always stopped, if it rests there today.
+
+    A limit on record can be out of date or mistyped. `seen_ma` is the range in which earlier days adapted.
+    """
+    if len(stim_ma) == 0 or (seen_ma is None and moving_share(stim_ma) < ADAPTING_SHARE):
+        return stated_ma
+    reached_ma = np.append(stim_ma, seen_ma or ())
+    lowest_ma, highest_ma = round(float(reached_ma.min()), 3), round(float(reached_ma.max()), 3)
+    is_at_min, is_at_max = at_limits(reached_ma, stated_ma)
+    rests_low = not is_at_min.any() and share_of(stim_ma <= lowest_ma + STEP_MA) >= IGNORED_SHARE
+    rests_high = not is_at_max.any() and share_of(stim_ma >= highest_ma - STEP_MA) >= IGNORED_SHARE
+    return lowest_ma if rests_low else stated_ma[0], highest_ma if rests_high else stated_ma[1]
+
+
 def moving_share(stim_ma: Floats) -> float:
     """Return the share of logged amplitudes that differ from the one before."""
     return share_of(np.abs(np.diff(stim_ma)) > STEP_MA)
 
 
-def ignores_thresholds(
-    stim_ma: Floats,
-    asks_for_less: Mask,
-    asks_for_more: Mask,
-    limits_ma: tuple[float, float] | None,
-    did_yesterday: bool,
-) -> bool:
-    """Return whether the amplitude stands still although power is beyond a threshold and it has room to move."""
-    if moving_share(stim_ma) >= STILL_SHARE:
-        return False
-    # Once it is known to stand still, a calm day is no sign that it has begun to move.
-    enough = IGNORED_SHARE / 10 if did_yesterday else IGNORED_SHARE
-    if limits_ma is None:  # it may be at a limit, but not at both
-        return min(share_of(asks_for_less), share_of(asks_for_more)) >= enough / 2
+def ignored_requests(stim_ma: Floats, asks_for_less: Mask, asks_for_more: Mask, limits_ma: tuple[float, float]) -> Mask:
+    """Mark the values at which the amplitude stands still, although power is beyond a threshold and it has room."""
+    is_step = np.abs(np.diff(stim_ma)) > STEP_MA
+    is_still = ~np.append(is_step, False) & ~np.append(False, is_step)
     is_at_min, is_at_max = at_limits(stim_ma, limits_ma)
-    return share_of((asks_for_less & ~is_at_min) | (asks_for_more & ~is_at_max)) >= enough
+    return np.asarray(is_still & ((asks_for_less & ~is_at_min) | (asks_for_more & ~is_at_max)))

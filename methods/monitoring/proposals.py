@@ -12,6 +12,7 @@ MIN_RATIO = 1.2  # of βmax to βmin, unless they were set closer than that
 MIN_SHARE = 0.03  # a threshold farther out would rest on a handful of values
 CONFIDENCE = 0.9
 WEEK_DAYS = 7
+MIN_SHIFT = np.log10(1.1)
 
 
 def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, float]) -> Floats:
@@ -30,6 +31,15 @@ def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, flo
     beta_min = min(typical_lower, max(present[0], typical_lower - max(_prediction_margin(lower), shape_change)))
     beta_max = max(typical_upper, min(present[1], typical_upper + max(_prediction_margin(upper), shape_change)))
     return np.array([beta_min, beta_max])
+
+
+def following_thresholds(fitting: Floats, present: Floats, shift: float) -> Floats:
+    """Move both log thresholds of a working loop with the day's median, if that has clearly moved.
+
+    A loop that is pinned at a limit no longer narrows the day, so the fitted percentiles lie far apart. A controller
+    that holds between its thresholds would then never cross the other one, and stay where it is.
+    """
+    return present + shift if abs(shift) >= MIN_SHIFT else fitting
 
 
 def safe_step(fitting: Floats, present: tuple[float, float]) -> tuple[float, float]:

@@ -31,6 +31,7 @@ MIN_FLOOR_RISE = np.log10(1.4)
 FLOOR_PART = 0.7
 LOOP_FLOOR_PART = 0.5  # a floor saturates a loop, which until then had narrowed the day itself
 NARROWER = 0.85  # than nine in ten of the usual days
+UNWIDENED = 1.2
 NOISE_WIDTH = 0.6  # a broken lead leaves the amplifier's noise, which hardly varies
 RHYTHM_PARTS = 6
 CLEAR_RHYTHM = np.log10(1.1)
@@ -94,11 +95,13 @@ def signal_fault(
     *,
     usual: UsualSignal | None,
     thresholds: Floats | None,
+    was_regulated: bool,
     had_floor: bool,
 ) -> SignalFault | None:
     """Return what is wrong with a day's signal, if anything.
 
-    `thresholds` are those that the device adapts by, and `had_floor` says whether the last days showed a floor.
+    `thresholds` are those that the device adapts by. `was_regulated` says that the logged amplitude adapted on the
+    usual days, and `had_floor` that the last days showed a floor.
     """
     if day.width == 0:
         return "no-signal"
@@ -114,6 +117,10 @@ def signal_fault(
     if has_risen and had_floor:  # a restless day on top of a floor is wide again, but the floor has not gone
         return "ecg"
     if has_risen and _has_floor(day, usual, FLOOR_PART if thresholds is None else LOOP_FLOOR_PART):
+        return "ecg"
+    # A loop narrows the day, so one that the brain has lifted out of the loop's reach is wider than usual.
+    is_out_of_reach = was_regulated and thresholds is not None and day.low > thresholds[1]
+    if has_risen and is_out_of_reach and day.width < UNWIDENED * usual.narrow_width:
         return "ecg"
     if usual.is_rescaled(day, by=IMPLAUSIBLE):
         return "sensing-change" if has_risen else "lead-fault"

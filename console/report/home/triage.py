@@ -5,7 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from betabus.agents.status.phrases import OBSTACLES, capitalised, hours_a_day, reference_time
+from betabus.agents.status.advice import REPROGRAMMED
+from betabus.agents.status.phrases import capitalised, hours_a_day, reference_time
 from betabus.console.report.home.proposal import Proposal
 from betabus.console.report.home.standing import ChannelStanding, Standing, complaint, rank, read_standings
 from betabus.console.report.parts.clock import believable_days
@@ -79,7 +80,7 @@ def _need(channel: ChannelStanding) -> Need:
     """Name a standing as the API's `need` does, which goes by the open alerts first."""
     standing, status = channel.standing, channel.status
     if channel.open_alerts:
-        is_answered = status is not None and status.no_proposal_reason == OBSTACLES["reprogrammed"]
+        is_answered = status is not None and status.no_proposal_reason == REPROGRAMMED
         if is_answered:
             return "revised"
         if channel.open_alerts[0].basis == "observed":

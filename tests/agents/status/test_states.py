@@ -152,6 +152,94 @@ def test_a_floor_stays_suspect_through_restless_days_and_is_forgotten_once_it_go
     assert by_day[45] == "ok"
 
 
+def test_a_floor_that_lifts_a_tightly_regulated_signal_out_of_the_loops_reach_is_suspect():
+    loop = Loop.of(np.ones(DAYS), (690, 760))
+    pinned = Loop.of(np.ones(DAYS), fixed_ma=np.full(DAYS, 3.0))
+    loop.power[CHANGE:], loop.stim_ma[CHANGE:] = pinned.power[CHANGE:] + 800, 3.0
+    messages = run(loop_visit(10, (690, 760)), loop.uploads())
+    assert last_status(messages).cause == "ecg"
+    assert_never_proposes(messages)
+
+
+@pytest.mark.parametrize("gain", [0.65, 1.5])
+def test_a_pinned_loop_gets_both_thresholds_moved_with_its_signal(gain):
+    loop = Loop.of(np.where(LATER, gain, 1))
+    status = last_status(run(loop_visit(), loop.uploads()))
+    shift = np.median(loop.power[CHANGE:]) / np.median(loop.power[:CHANGE])
+    assert (status.proposed_beta_min / 600, status.proposed_beta_max / 950) == pytest.approx((shift, shift), rel=0.06)
+
+
+def test_a_token_visit_does_not_make_a_pinned_loop_the_norm():
+    loop = Loop.of(np.where(np.arange(55) >= CHANGE, 1.4, 1))
+    loop.stim_ma[CHANGE:, 28:] = 3.0
+    status = last_status(run(loop_visit(), loop_visit(32, (600, 955)), loop.uploads()))
+    assert (status.state, status.thresholds.assumed) == ("saturated", True)
+
+
+def test_many_days_without_stimulation_are_told_though_the_last_had_it():
+    fixed_ma = np.where(LATER & (np.arange(DAYS) % 3 != 0), 0, np.nan)
+    status = last_status(run(loop_visit(), Loop.of(np.ones(DAYS), fixed_ma=fixed_ma).uploads()))
+    assert status.state == "watch"
+    assert "Stimulation was off on 9 of the last 14 judged days" in status.text
+
+
+def test_hours_without_stimulation_are_no_hours_at_a_limit():
+    loop = Loop.of(np.where(LATER, 2.5, 1))
+    loop.stim_ma[:, :48] = 0
+    status = last_status(run(loop_visit(), loop.uploads()))
+    assert status.measured.hours_at_max == pytest.approx(16, abs=0.2)
+    assert "Stimulation is off for 8.0 h a day" in status.text
+
+
+def test_adaptation_that_is_paused_for_most_of_each_day_is_seen_in_the_amplitude():
+    loop = Loop.of(WORSE)
+    loop.stim_ma[CHANGE:, 36:] = 2.4
+    assert last_status(run(loop_visit(), loop.uploads())).state == "not-adapting"
+
+
+def test_a_dead_channel_is_not_off_where_the_lowest_amplitude_is_zero():
+    loop = Loop.of(np.ones(DAYS))
+    loop.stim_ma -= 2
+    loop.power[CHANGE:] = loop.stim_ma[CHANGE:] = 0
+    limits = {"amplitude_min_ma": 0.0, "amplitude_max_ma": 1.0}
+    assert last_status(run(loop_visit(**limits), loop.uploads())).state == "no-signal"
+
+
+def test_a_change_that_follows_new_amplitude_limits_names_them_and_gets_no_proposal():
+    loop = Loop.of(np.where(LATER, 0.75, 1))
+    loop.stim_ma[CHANGE:] += 0.6
+    raised = period(CHANGE, amplitude_min_ma=2.6, amplitude_max_ma=3.6)
+    messages = run(history(DAYS, period(0), raised), loop.uploads())
+    assert f"2.6 to 3.6 mA since {day(CHANGE)}, and were 2 to 3 mA" in last_status(messages).text
+    assert logged_open(messages)
+    assert_never_proposes(messages)
+
+
+@pytest.mark.parametrize("gap_days", [0, 50])
+def test_a_proposal_does_not_outlive_the_days_that_it_came_from(gap_days):
+    loop = Loop.of(np.concatenate([WORSE, np.ones(gap_days + 3)]))
+    messages = run(loop_visit(), loop.uploads(stop=DAYS), loop.uploads(DAYS + gap_days))
+    assert any(each.proposed_beta_max for each in of_type(messages, Status))
+    assert last_status(messages).proposed_beta_max is None
+    assert all(each.probability <= 0.5 for each in last_status(messages).open_alerts)
+
+
+def test_limits_on_record_that_the_amplitude_never_reaches_are_told_and_hide_no_drift():
+    loop = Loop.of(WORSE, (600, 800))
+    status = last_status(run(loop_visit(10, (600, 800), amplitude_max_ma=3.5), loop.uploads()))
+    assert (status.state, len(status.open_alerts)) == ("saturated", 1)
+    assert "and 3 mA, which are not the limits on record" in status.text
+
+
+def test_a_log_that_begins_after_a_visit_with_the_same_thresholds_keeps_its_baseline():
+    uploads = Loop.of(np.where(np.arange(60) >= CHANGE, 0.8, 1)).uploads()
+    by_visit = run(loop_visit(2), uploads)
+    with_log = run(loop_visit(2), uploads, history(60, period(35, sensing_pair="0-2")))
+    assert last_status(with_log).thresholds == last_status(by_visit).thresholds
+    assert list(logged_open(with_log)) == list(logged_open(by_visit)) != []
+    assert last_status(with_log).mode == "dual"
+
+
 def test_no_current_is_a_limit_where_the_lowest_amplitude_is_zero():
     loop = Loop.of(np.where(LATER, 0.4, 1))
     loop.stim_ma -= 2
