@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
 from betabus.schemas import Retraction, TherapyHistory, TherapyPeriod, Visit
+from betabus.schemas.therapy import Mode
 
 MAX_VISITS = 200  # a channel's newest
 MAX_LOGGED_PERIODS = 20_000  # in a channel's histories together; the oldest readings go first
@@ -159,7 +160,7 @@ def _with_modes_filled(changes: list[Therapy]) -> list[Therapy]:
 
     That is so when a visit that names no mode is followed by the device's own log.
     """
-    modes = {
+    modes: dict[tuple[float | None, float | None], Mode] = {
         (each.period.beta_min, each.period.beta_max): each.period.mode
         for each in reversed(changes)
         if each.period.beta_min is not None and each.period.mode in ADAPTIVE_MODES
