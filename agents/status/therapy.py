@@ -118,6 +118,17 @@ class _VisitOverlay:
                 self.fields[name] = getattr(visit, name)
         self.visit_s = visit.time
 
+    def carry_into_log(self, logged: TherapyPeriod) -> None:
+        """Keep the stated shares where the log begins, if it begins with the programme that the visits describe."""
+        if not self.shares or self.logged_then != _logged_programme(UNKNOWN) or logged.beta_min is None:
+            return
+        stated = {
+            name: self.fields.get(name) for name in ("mode", "beta_min", "beta_max", "sensing_pair", "sensing_hz")
+        }
+        if all(value in (None, "unknown", getattr(logged, name)) for name, value in stated.items()):
+            self.logged_then = _logged_programme(logged)
+            self.fields = {}
+
     def over(self, logged: TherapyPeriod, time_s: float) -> Therapy:
         if _logged_programme(logged) != self.logged_then:
             return Therapy(replace(logged, since=time_s), new_setting_s=self.new_setting_s)
@@ -150,6 +161,7 @@ def _with_visits(logged: dict[float, TherapyPeriod], visits: Iterable[Visit]) ->
         if logged.get(time_s, period).delivery != period.delivery:
             overlay.fields.pop("delivery", None)
         period = logged.get(time_s, period)
+        overlay.carry_into_log(period)
         if time_s in visit_at:
             overlay.enter(visit_at[time_s], period)
         yield overlay.over(period, time_s)

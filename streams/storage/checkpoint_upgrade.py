@@ -3,7 +3,8 @@
 Only the histogram and the forecast agent differ. An array is a list of its type, its shape and its bytes.
 """
 
-from datetime import date
+from datetime import UTC, date, datetime
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -17,6 +18,7 @@ from betabus.agents.status.therapy import TherapyFacts, therapy_timeline
 from betabus.streams.storage.factory_visits import is_factory_setting
 
 UNNAMED_UPLOAD = ""
+HELD_VALUES = 64_800  # of a channel, by the first release's histogram agent
 
 Data = dict[str, Any]
 
@@ -69,7 +71,7 @@ def _channel(patient: str, name: str, old: Data) -> Data:
         }
     visits = [visit for visit in old["visits"] if not _is_factory_setting(visit, days)]
     if visits and "all" in old["tracks"]:
-        _keep_normal_shares(visits[-1], old["tracks"]["all"])
+        _keep_normal_shares(visits, old["tracks"]["all"])
     return {
         "patient": patient,
         "name": name,
@@ -105,10 +107,14 @@ def _median_power(days: dict[str, Data]) -> float | None:
     return float(10 ** np.median(medians)) if medians else None
 
 
-def _keep_normal_shares(visit: Data, track: Data) -> None:
-    """Write the normal shares into the visit, if the days that they came from are older than those kept."""
+def _keep_normal_shares(visits: list[Data], track: Data) -> None:
+    """Write the normal shares into the visit that set the thresholds, if the days that they came from are gone."""
     thresholds = track["thresholds"]
-    if not thresholds or track["visit_id"] != visit["id"] or not track["history"]["days"]:
+    if not thresholds or track["visit_id"] != visits[-1]["id"] or not track["history"]["days"]:
+        return
+    restating = _visits_of_last_thresholds(visits)
+    visit = restating[0]
+    if any(each["share_below"] is not None for each in restating) or _are_values_held(visit, track):
         return
     first_kept = date.fromisoformat(min(track["history"]["days"]))
     first_known = date.fromisoformat(min(track["history"]["revisions"]))
@@ -117,3 +123,21 @@ def _keep_normal_shares(visit: Data, track: Data) -> None:
     has_lost_days = first_known < first_kept and days_before_visit < LOOK_BACK_DAYS
     if has_lost_days and max(shares) <= MAX_NORMAL_SHARE and sum(shares) <= 1:
         visit["share_below"], visit["share_above"] = shares
+
+
+def _visits_of_last_thresholds(visits: list[Data]) -> list[Data]:
+    """Return the visit that set the last thresholds, and those that restate them, as each Percept report did."""
+    thresholds = itemgetter("beta_min", "beta_max")
+    first = len(visits) - 1
+    while first and not visits[first]["setting_changed"] and thresholds(visits[first - 1]) == thresholds(visits[first]):
+        first -= 1
+    return visits[first:]
+
+
+def _are_values_held(visit: Data, track: Data) -> bool:
+    """Tell whether the histogram agent still has the days around a visit, and so will publish them again."""
+    summaries = track["history"]["days"]
+    all_counts = (each["counts"] for each in summaries.values())
+    values_a_day = max(int(np.frombuffer(content, array_type).sum()) for array_type, _, content in all_counts)
+    days_since = (date.fromisoformat(max(summaries)) - datetime.fromtimestamp(visit["time"], UTC).date()).days
+    return (days_since + LOOK_BACK_DAYS + 1) * values_a_day <= HELD_VALUES

@@ -6,10 +6,24 @@ import msgspec
 import numpy as np
 import pytest
 
+from betabus.agents.forecast.agent import ForecastAgent
 from betabus.schemas import Alert, DeadLetter, Forecast, Topic
 from betabus.streams.runner import InProcessHost
+from betabus.streams.storage import checkpoint_upgrade, snapshots
 from betabus.streams.storage.snapshots import restore
-from tests.agents.homes import Loop, day, forecasts, last_status, logged_open, loop_visit, run, visit
+from tests.agents.homes import (
+    Loop,
+    day,
+    forecasts,
+    history,
+    last_status,
+    logged_open,
+    loop_visit,
+    period,
+    run,
+    time_s,
+    visit,
+)
 from tests.agents.scenarios import at_home
 from tests.agents.test_contract import STORED
 from tests.support import of_type
@@ -71,3 +85,28 @@ def test_a_visit_and_its_alert_go_on_and_factory_thresholds_are_dropped():
     cleared = [each for each in of_type(continued, Alert) if each.status == "cleared"]
     assert [(each.channel, each.raised_day) for each in cleared] == [("left", day(61))]
     assert {each.channel for each in logged_open(continued).values()} == {"left", "right"}
+
+
+@pytest.mark.parametrize("are_values_held", [True, False])
+def test_an_alert_outlasts_restated_visits_and_the_devices_own_log(are_values_held, monkeypatch):
+    """The first release made a visit of each report, and the next report brings a log that begins later."""
+
+    def upgrade_with_restated_visit(kind, state):
+        if kind is ForecastAgent:
+            left = state["channels"]["left"]
+            left["visits"].append(left["visits"][0] | {"id": "restated", "time": time_s(12)})
+            left["tracks"]["all"]["visit_id"] = "restated"
+        return checkpoint_upgrade.upgrade_state(kind, state)
+
+    monkeypatch.setattr(snapshots, "upgrade_state", upgrade_with_restated_visit)
+    if not are_values_held:
+        monkeypatch.setattr(checkpoint_upgrade, "HELD_VALUES", 0)
+    before, after = alerted_patient()
+    after = [history(90, period(70)), *after]
+    status = last_status(
+        go_on(FOLDER / "alerted.histogram.v2.snapshot", FOLDER / "alerted.forecast.v2.snapshot", after)
+    )
+    expected = last_status(run(before[0], before[2:], after))
+    assert (status.state, status.thresholds.since) == (expected.state, day(10))
+    assert [each.direction for each in status.open_alerts] == ["above"]
+    assert (status.thresholds == expected.thresholds) == are_values_held
