@@ -4,12 +4,14 @@ import itertools
 import logging
 import math
 import time
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from betabus.bridges.intake import Intake
 from betabus.bridges.outbox import Outbox
+from betabus.bridges.resend import Resender
 from betabus.bridges.scanner import FolderScanner, Scan
 from betabus.bridges.set_aside import move_aside, move_back, waiting_uploads
 from betabus.bridges.spool import SpoolError, UploadProgress
@@ -28,6 +30,11 @@ log = logging.getLogger(__name__)
 
 PATIENCE = 6  # settling times for which an unreadable file may be an upload that has stalled
 REFRESH_S = 5.0  # between two looks for an operator's decision
+IDLE_REFRESH_S = 30.0  # the same while nothing waits for one
+NEW_TOPICS = (
+    "The topics are new, and may lack uploads that were sent before. Those are sent again when `betabus rebuild` has "
+    "restored every patient. Until then, a new copy of a file is taken."
+)
 
 
 class Stranger(Exception):
@@ -51,6 +58,8 @@ class FolderBridge:
     _reasons: dict[Upload, str] = field(default_factory=dict)
     _finished: set[Upload] = field(default_factory=set)
     _denied: set[Upload] = field(default_factory=set)  # they stay in place, and are tried at every scan
+    _undecided: set[Upload] = field(default_factory=set)  # passed over while the broker could not be asked
+    _forgotten_counts: Counter[str] = field(default_factory=Counter)  # passed over in this poll, by patient
     _warnings: set[str] = field(default_factory=set)
     _unmoved_strangers: dict[Upload, str] = field(default_factory=dict)  # with their devices
     _refreshed_s: float = -math.inf
@@ -66,8 +75,11 @@ class FolderBridge:
 
     def poll(self, now_s: float) -> int:
         """Publishes what has settled. Returns how many uploads are still waiting."""
+        if now_s - self._refreshed_s >= IDLE_REFRESH_S:
+            self._refresh_intake(now_s)
         self._release_accepted(now_s)
         scan = self._scanner.scan()
+        self._resend_if_due(scan)
         uploads = scan.uploads
         self._denied = set()
         self._unchanged_since_s = {each: self._unchanged_since_s.get(each, now_s) for each in uploads}
@@ -85,7 +97,18 @@ class FolderBridge:
                 if upload in self._reasons and upload not in self._finished and upload.is_unchanged():
                     self._set_unreadable_aside(upload)
         self._report(scan)
-        return len(uploads) - len(self._finished) - len(self._denied)
+        unfinished = len(uploads) - len(self._finished) - len(self._denied)
+        if not (unfinished or scan.problem):
+            self._end_waiting(now_s)
+        return unfinished
+
+    def _resend_if_due(self, scan: Scan) -> None:
+        """Send what new topics lack, but only after their rebuild, which would refuse them or come on top of it."""
+        memory = self._intake.memory
+        if memory.must_resend and self._intake.is_rebuilt and self._intake.is_current and not scan.problem:
+            resender = Resender(self.outbox, self._intake, self.settings, self._read, self._publish)
+            memory.must_resend = not resender.resend(scan.uploads)
+            memory.save(self.outbox.spool)
 
     def _report(self, scan: Scan) -> None:
         """Show what is passed over in the readiness and the metrics, and log each problem when it begins."""
@@ -102,18 +125,35 @@ class FolderBridge:
             warnings.add(f"{self.folder}: {scan.problem}.")
         if scan.misnamed:
             warnings.add(f"Something in {self.folder} is passed over: it is no folder named by a pseudonym.")
+        if self._intake.memory.must_resend and not self._intake.is_rebuilt:
+            warnings.add(NEW_TOPICS)
         for text in sorted(warnings - self._warnings):
             log.warning("%s", text)
         self._warnings = warnings
+        for patient, count in self._forgotten_counts.items():
+            if math.isinf(self._intake.memory.forgotten_until_s[patient]):
+                reason = "the patient is forgotten"
+            else:
+                reason = "they were there while the patient was forgotten. A new copy would be taken"
+            log.info("%s: uploads passed over: %s, because %s.", patient, count, reason)
+        self._forgotten_counts.clear()
 
     def _process_upload(self, upload: Upload, now_s: float) -> None:
         try:
             if not upload.is_unchanged():
                 return
-            if not self.outbox.spool.progress(upload.signature).is_whole:
+            is_new = not self.outbox.spool.progress(upload.signature).is_whole
+            if is_new:
                 self._refresh_intake(now_s)
-                self._take(upload)
-                self.outbox.put([], UploadProgress(upload.signature, is_whole=True))
+            is_forgotten = self._is_forgotten(upload)
+            if is_forgotten:
+                self._forgotten_counts[upload.patient] += 1
+            if is_new:
+                is_taken = not is_forgotten and self._take(upload)
+                if is_taken or self._intake.is_current:
+                    self.outbox.put([], UploadProgress(upload.signature, is_whole=True))
+                else:
+                    self._undecided.add(upload)
             self._finished.add(upload)
         except (MissingExtra, SpoolError):
             raise
@@ -128,34 +168,52 @@ class FolderBridge:
             is_explained = isinstance(error, InputError)
             self._reasons[upload] = str(error) if is_explained else f"{upload.main}: cannot be read: {error!r}"
 
-    def _take(self, upload: Upload) -> None:
-        """Publish an upload, unless it is a repeat, is retracted, or comes from a stranger."""
-        key = upload.digest()
+    def _is_forgotten(self, upload: Upload) -> bool:
+        """Tell whether an upload came before its patient's last forgetting was undone, if it has been."""
+        memory = self._intake.memory
+        if upload.patient not in memory.forgotten_until_s:
+            return False
+        # A move from before the spool's time may have been that of the whole folder.
+        placed_s = upload.placed_s()
+        uploaded_s = placed_s if placed_s > memory.began_s else upload.written_s
+        return uploaded_s <= memory.forgotten_until_s[upload.patient]
+
+    def _take(self, upload: Upload) -> bool:
+        """Publish an upload, unless it is a repeat, is retracted, or comes from a stranger. Return whether it was."""
+        memory = self._intake.memory
+        key = content_key = memory.content_key(upload.patient, upload.digest())
         is_known = self.outbox.spool.progress(key).is_whole
+        is_sent = self.outbox.spool.progress(memory.sending_key(key)).is_whole
         # A spool that has never had the file cannot tell an upload from a copy of the whole folder by its move.
         uploaded_s = upload.placed_s() if is_known else upload.written_s
-        if is_known and uploaded_s <= min(self._intake.retracted_at_s(upload.patient), default=math.inf):
-            return
+        if is_sent and uploaded_s <= min(self._intake.retracted_at_s(upload.patient), default=math.inf):
+            return False
         contents = self._read(upload)
         retracted_at_s = self._intake.retracted_at_s(upload.patient, possible_upload_names(contents))
         if retracted_at_s:
             if uploaded_s <= max(retracted_at_s):
                 log.info("%s: an upload is retracted, so it is not taken. A new copy of it would be.", upload.patient)
-                return
+                return False
             key = fingerprint(key, max(retracted_at_s))  # it is taken once for each retraction
-        progress = self.outbox.spool.progress(key)
+        progress = self.outbox.spool.progress(memory.sending_key(key))
         if progress.is_whole:
-            return
+            return False
         if contents.device:
             self._check_device(upload.patient, contents.device)
+        elif contents.device_problem:
+            log.warning("%s: an upload is taken unchecked: %s.", upload.patient, contents.device_problem)
         self._publish(upload, contents, progress)
+        for each in {key, content_key} - {progress.upload}:  # by these, later topics get the uploads in this order
+            self.outbox.put([], UploadProgress(each, is_whole=True))
+        return True
 
     def _read(self, upload: Upload) -> Contents:
         path = upload.main if upload.main in upload.files else upload.files[0]
         return read_file(path, with_overrides(replace(self.options, patient=upload.patient), upload.patient))
 
     def _check_device(self, patient: str, device: str) -> None:
-        if not self._intake.bindings.listed(patient):
+        was_forgotten = patient in self._intake.memory.forgotten_until_s
+        if not (self._intake.bindings.listed(patient) or was_forgotten):
             self._bind_earlier_device(patient)
         reason = self._intake.admit(patient, device)
         if reason:
@@ -225,7 +283,25 @@ class FolderBridge:
                 del self._unmoved_strangers[upload]
                 self._finished.discard(upload)
 
+    def _end_waiting(self, now_s: float) -> None:
+        """Stop listing a stranger as waiting once its files have been moved or deleted."""
+        if not self._intake.memory.waiting:
+            return
+        gone = self._intake.memory.waiting - {(each.patient, each.device) for each in waiting_uploads(self.folder)}
+        gone -= {(upload.patient, device) for upload, device in self._unmoved_strangers.items()}
+        if gone and now_s - self._refreshed_s >= REFRESH_S:
+            self._refresh_intake(now_s)
+        if gone and self._intake.is_current and self._refreshed_s == now_s:  # an operator may have accepted it
+            self._intake.end_waiting(gone)
+
     def _refresh_intake(self, now_s: float) -> None:
-        if now_s != self._refreshed_s:
-            self._intake.refresh()
-            self._refreshed_s = now_s
+        """Ask the broker, once in a poll, and look again at the uploads for which its answer may matter."""
+        if now_s == self._refreshed_s:
+            return
+        before = dict(self._intake.memory.forgotten_until_s)
+        self._intake.refresh()
+        self._refreshed_s = now_s
+        if self._intake.is_current:
+            changed = {patient for patient, _ in self._intake.memory.forgotten_until_s.items() - before.items()}
+            self._finished -= self._undecided | {each for each in self._finished if each.patient in changed}
+            self._undecided.clear()

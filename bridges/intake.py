@@ -1,14 +1,16 @@
-"""What the folder bridge knows of devices and retractions. The spool keeps a copy, for when the broker is away."""
+"""What the folder bridge knows of devices, retractions and forgettings. The spool keeps a copy, for outages."""
 
 import asyncio
 import logging
 from collections.abc import Iterable
 from contextlib import aclosing
 
+from betabus.bridges.memory import Memory
 from betabus.bridges.outbox import Outbox
 from betabus.schemas import Message, Topic, UploadBlock
 from betabus.schemas.errors import InputError
 from betabus.schemas.monitoring import BindingState
+from betabus.streams.kafka.forgotten import ForgottenPatients, read_events
 from betabus.streams.kafka.subscriber import Batch, Subscription
 from betabus.streams.repair.devices import Bindings
 
@@ -21,14 +23,18 @@ class Intake:
     def __init__(self, outbox: Outbox) -> None:
         self._outbox = outbox
         self._positions: dict[str, int] = {}
+        self.memory = Memory.load(outbox.spool)
+        self.is_current = False  # the last refresh reached the broker
+        self.is_rebuilt = False  # the present topics have been filled from an archive
         self._load()
 
     def refresh(self) -> None:
         """Read what operators and other bridges have entered. Without the broker, what is known must do."""
+        self.is_current = False
         if self._outbox.is_away:
             return
         try:
-            batches = asyncio.run(self._read_batches())
+            events, batches = asyncio.run(self._read())
         except (InputError, OSError) as error:  # the outbox reports the outage
             log.debug("The devices and retractions cannot be read: %s", error)
             return
@@ -38,6 +44,10 @@ class Intake:
             self._positions |= batch.positions
         if any(batch.messages or batch.erased for batch in batches):
             self._load()
+        self.memory.learn(events.topics[self._outbox.bus.topic_name(Topic.POWER)].key, events)
+        self.memory.save(self._outbox.spool)
+        self.is_rebuilt = events.has_whole_rebuild
+        self.is_current = True
 
     def admit(self, patient: str, device: str) -> str | None:
         """Bind a patient's first device. For a stranger, return the reason that it is one."""
@@ -50,11 +60,22 @@ class Intake:
             self._enter(patient, device, "bound")
             log.info("%s: bound to the stimulator %s.", patient, device)
             return None
-        if state is None:
+        if state is None or (state == "unbound" and self.is_current):  # or it could undo an operator's acceptance
             self._enter(patient, device, "waiting")
+        self.memory.waiting.add((patient, device))
+        self.memory.save(self._outbox.spool)
         if owner:
             return f"it comes from the stimulator {device}, which is bound to {owner}"
         return f"it comes from the stimulator {device}, and {patient} is bound to {' and '.join(own) or 'none'}"
+
+    def end_waiting(self, gone: Iterable[tuple[str, str]]) -> None:
+        """Enter that no file of these patients and devices waits any more."""
+        for patient, device in gone:
+            if self.bindings.state(patient, device) == "waiting":
+                self._enter(patient, device, "unbound")
+                log.info("%s: no upload of %s waits any more.", patient, device)
+            self.memory.waiting.discard((patient, device))
+        self.memory.save(self._outbox.spool)
 
     def retracted_at_s(self, patient: str, uploads: Iterable[str] | None = None) -> list[float]:
         """Return when the patient's uploads of these names were retracted, or any of the patient's."""
@@ -75,7 +96,8 @@ class Intake:
         for block in sorted(blocks, key=lambda each: each.entered):
             self._retracted_at_s.setdefault(block.patient, {})[block.upload] = block.entered
 
-    async def _read_batches(self) -> list[Batch]:
+    async def _read(self) -> tuple[ForgottenPatients, list[Batch]]:
         subscription = Subscription(self._outbox.bus, [Topic.INTAKE], self._positions)
         async with asyncio.timeout(READ_TIMEOUT_S), aclosing(subscription.batches(until_idle=True)) as batches:
-            return [batch async for batch in batches]
+            events = await read_events(self._outbox.bus)  # first, so the batches have all of a finished rebuild
+            return events, [batch async for batch in batches]

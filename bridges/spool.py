@@ -28,6 +28,7 @@ COMMIT;
 _FORMAT_2 = """
 BEGIN;
 CREATE TABLE intake (id TEXT PRIMARY KEY, patient TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE TABLE memory (number INTEGER PRIMARY KEY CHECK (number = 1), payload BLOB NOT NULL);
 DELETE FROM uploads WHERE NOT is_whole;
 PRAGMA user_version = 2;
 COMMIT;
@@ -91,6 +92,28 @@ class Spool:
         with self._using():
             row = self._database.execute("SELECT * FROM uploads WHERE upload = ?", (upload,)).fetchone()
         return UploadProgress(*row) if row else UploadProgress(upload)
+
+    def place(self, upload: str) -> int | None:
+        """Return a number that is higher for an upload that was finished later, or None if it never was."""
+        with self._using():
+            row = self._database.execute(
+                "SELECT rowid FROM uploads WHERE upload = ? AND is_whole", (upload,)
+            ).fetchone()
+        return row[0] if row else None
+
+    def has_uploads(self) -> bool:
+        with self._using():
+            return self._database.execute("SELECT 1 FROM uploads").fetchone() is not None
+
+    def memory(self) -> bytes | None:
+        """Return what the folder bridge has kept with `keep_memory`."""
+        with self._using():
+            row = self._database.execute("SELECT payload FROM memory").fetchone()
+        return row[0] if row else None
+
+    def keep_memory(self, payload: bytes) -> None:
+        with self._using(), self._database:
+            self._database.execute("REPLACE INTO memory VALUES (1, ?)", (payload,))
 
     def drop_progress(self, uploads: Iterable[str]) -> None:
         with self._using(), self._database:

@@ -117,5 +117,6 @@ class Contents:
     stimulation: list[StimulationSetting] = field(default_factory=list)
     unused_channels: list[str] = field(default_factory=list)
     device: str | None = None  # a pseudonym of the stimulator, if the file names it
+    device_problem: str | None = None  # why a file of a kind that names its stimulator does not
     format: str = ""
     paths: list[Path] = field(default_factory=list)

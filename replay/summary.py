@@ -23,6 +23,8 @@ def summarise_contents(contents: Contents, settings: Settings) -> Fields:
         "files": [str(path).encode(errors="replace").decode() for path in contents.paths],
         "format": contents.format,
         "patient": contents.patient,
+        "device": contents.device,
+        "device_problem": contents.device_problem,
         "timezone": contents.timezone,
         "recordings": [_recording(each) for each in contents.recordings],
         "timelines": [_timeline(each, zone) for each in contents.timelines],

@@ -15,5 +15,5 @@ def command(
     from betabus.streams.repair.devices import unbind_device
 
     binding = asyncio.run(unbind_device(Bus.existing(broker, prefix), patient, device))
-    say(f"{binding.device} is not bound to {patient}.")
+    say(f"Unbound {binding.device} from {patient}. The folder bridge sets its files aside from now on.")
     say(f"Its uploads stay until they are retracted; `betabus retract --patient {patient}` lists them.")

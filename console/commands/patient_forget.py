@@ -31,6 +31,7 @@ def command(
     if undo:
         if asyncio.run(accept_patient(Bus.existing(broker, prefix), patient)):
             say(f"{patient} is accepted again. Replay the data to rebuild what was erased.")
+            say("The folder bridge takes what is uploaded from now on, and none of the files that lie there already.")
         else:
             say(f"{patient} is not forgotten, so nothing is changed.")
         return

@@ -38,5 +38,10 @@ def command(
     say(f"Workers and archives on the prefix {prefix!r} replace the days, forecasts, alerts and status, now or later.")
     if done.forgotten:
         note(f"left out, because they are forgotten: {', '.join(done.forgotten)}")
+    if done.revived:
+        note(
+            f"the archive is older than the forgetting of {', '.join(done.revived)}, so what it holds of them is back. "
+            "Check with `betabus retract --patient` that no upload among it was withdrawn since"
+        )
     if unread:
         note(f"left out, because the archive could not read them: {counted(unread, 'record')}")

@@ -34,6 +34,7 @@ def command(
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.repair import inventory, retraction
+    from betabus.streams.repair.following import check_prefix_holds
     from betabus.streams.storage.archive import default_archive, open_archive
 
     reading = replace(file_options, patient=patient).resolve()
@@ -50,6 +51,7 @@ def command(
             found = inventory.find_visit(visits, visit, zone, file_options.channels or ())
             described = f"the visit of {patient} for channel {found.visit.channel} at {found.local_time(zone)} {zone}"
             if not found.is_retracted:
+                asyncio.run(check_prefix_holds(bus, opened, patient))
                 asyncio.run(retraction.retract_visit(bus, found.visit))
             say(
                 f"Nothing is changed: {described} is retracted already."
@@ -68,6 +70,7 @@ def command(
         if not chosen:
             say("Nothing is changed: that upload is retracted already.")
             return
+        asyncio.run(check_prefix_holds(bus, opened, patient))
         is_old = any(retraction.is_from_first_release(opened, patient, each) for each in chosen)
         loses_days = any(retraction.empties_closed_days(opened, patient, each) for each in chosen)
     asyncio.run(retraction.retract_uploads(bus, patient, chosen))

@@ -92,7 +92,7 @@ class ArchiveReader:
 
     def _render(self, patient: str, previous: RenderedReport | None) -> RenderedReport | None:
         with open_archive(self.path) as archive:
-            if patient not in archive.patients():
+            if patient not in archive.patients_with_data():
                 return None
             revision = f"{today()}-{archive.revision(patient, message_types())}"
             if previous and previous.revision == revision:
@@ -109,7 +109,7 @@ def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
     now, triaged, revisions = today(), [], {}
     known = {each.patient: each for each in previous.triaged} if previous and previous.day == now else {}
     with open_archive(path) as archive:
-        for patient in archive.patients():
+        for patient in archive.patients_with_data():
             revisions[patient] = archive.revision(patient, SOURCES)
             if previous and patient in known and previous.revisions[patient] == revisions[patient]:
                 triaged.append(known[patient])

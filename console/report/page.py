@@ -105,7 +105,7 @@ def render_page(reports: list[PatientReport], triaged: Sequence[Triage] = ()) ->
 
 def write_report(archive: Archive, path: Path, patients: list[str] | None = None) -> list[PatientReport]:
     """Those who need attention come first."""
-    names = dict.fromkeys(patients or archive.patients())
+    names = dict.fromkeys(patients or archive.patients_with_data())
     triaged = [read_triage(archive, name, today(), is_streamed(archive, name)) for name in names]
     triaged.sort(key=Triage.order)
     reports = [read_report(archive, each.patient) for each in triaged[: None if patients else MOST_PATIENTS]]

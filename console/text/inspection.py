@@ -28,6 +28,10 @@ LEFT_OUT_WORDS = {
 def summary_lines(summary: Fields) -> Iterator[str]:
     yield from summary["files"]
     yield f"  {summary['format']}; patient {summary['patient']}; days in {summary['timezone'] or 'UTC'}"
+    if summary["device"]:
+        yield f"  Stimulator: {summary['device']}"
+    elif summary["device_problem"]:
+        yield f"  Note: {summary['device_problem']}"
     for recording in summary["recordings"]:
         yield from _recording(recording)
     for title, key in (("Timeline", "timelines"), ("Power stream", "power_streams")):

@@ -6,6 +6,7 @@ built from them is erased. So the outcome is the same whenever a reader comes to
 
 A rebuild takes the same two steps under the key `<patient>/rebuilt-from`: first null, which pauses the patient, and
 then the end offsets. It drops only what the agents make of the facts on `power`, so an archive keeps all else.
+When a rebuild of every patient has published its last fact, it tells the folder bridges so with the key `/rebuilt`.
 """
 
 import asyncio
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 ACCEPTED_SUFFIX = "/accepted-from"  # no pseudonym has a slash
 REBUILT_SUFFIX = "/rebuilt-from"
+WHOLE_REBUILD_KEY = "/rebuilt"
 MAX_AGE_S = 2.0  # no reader uses a record with an older view of the events
 UNDO_DELAY_S = MAX_AGE_S + 0.5
 
@@ -46,7 +48,9 @@ class ForgottenPatients:
         self.partition = TopicPartition(bus.forgotten_topic_name, 0)
         self.position = 0
         self.patients: set[str] = set()  # those who are forgotten now
-        self._topics = topics
+        self.accepted_at_s: dict[str, float] = {}  # when each patient's last forgetting was undone
+        self.has_whole_rebuild = False  # one of every patient has been finished on these topics
+        self.topics = topics
         self._reader = reader
         self._accepted_from: dict[str, EndOffsets] = {}
         self._event_offsets: dict[str, int] = {}  # of each patient's newest event
@@ -108,14 +112,16 @@ class ForgottenPatients:
     def _is_before(self, offsets: EndOffsets | None, partition: TopicPartition, offset: int) -> bool:
         if offsets is None:
             return False
-        ends = offsets.get(self._topics[partition.topic].key, [])
+        ends = offsets.get(self.topics[partition.topic].key, [])
         number: int = partition.partition
         return number < len(ends) and offset < ends[number]
 
     def _apply(self, event: ConsumerRecord) -> None:
         key = key_of(event)
         try:
-            if key.endswith(REBUILT_SUFFIX):
+            if key == WHOLE_REBUILD_KEY:
+                self.has_whole_rebuild = True
+            elif key.endswith(REBUILT_SUFFIX):
                 self._apply_rebuild(key.removesuffix(REBUILT_SUFFIX), event)
             else:
                 self._apply_forgetting(key, event)
@@ -142,17 +148,24 @@ class ForgottenPatients:
             self.patients.add(patient)
         else:
             self._accepted_from[patient] = msgspec.json.decode(event.value, type=EndOffsets)
+            self.accepted_at_s[patient] = event.timestamp / 1000
             self.patients.discard(patient)
         self._event_offsets[patient] = event.offset
 
 
-async def forgotten_patients(bus: Bus) -> set[str]:
-    """Return the patients who are forgotten now."""
+async def read_events(bus: Bus) -> ForgottenPatients:
+    """Read the events so far, into a view that cannot catch up later."""
     topics = await ensure_topics(bus)
     async with bus.reader() as reader:
         forgotten = ForgottenPatients(bus, topics, reader)
         await forgotten.catch_up()
-    return forgotten.patients
+    return forgotten
+
+
+async def forgotten_patients(bus: Bus) -> set[str]:
+    """Return the patients who are forgotten now."""
+    events = await read_events(bus)
+    return events.patients
 
 
 async def forget_patient(bus: Bus, patient: str) -> None:
@@ -183,6 +196,12 @@ async def start_afresh(bus: Bus, patients: Collection[str]) -> None:
     async with bus.producer() as producer:
         await announce(b"null")
         await announce(await _settled_end_offsets(bus))
+
+
+async def announce_whole_rebuild(bus: Bus) -> None:
+    """Tell the folder bridges that the topics have all that the archive had, so they can add what it lacked."""
+    async with bus.producer() as producer:
+        await producer.send_and_wait(bus.forgotten_topic_name, b"1", WHOLE_REBUILD_KEY.encode(), 0)
 
 
 async def _settled_end_offsets(bus: Bus) -> bytes:

@@ -54,10 +54,16 @@ async def subscribe(
 
 
 class Subscription:
-    """Reads topics from given positions. A topic that is made anew and an added partition are read from their start."""
+    """Reads topics from given positions. A topic that is made anew and an added partition are read from their start.
 
-    def __init__(self, bus: Bus, topics: Iterable[Topic], positions: Mapping[str, int]) -> None:
+    What is forgotten is left out, apart from messages of the `spared` types.
+    """
+
+    def __init__(
+        self, bus: Bus, topics: Iterable[Topic], positions: Mapping[str, int], spared: tuple[type[Message], ...] = ()
+    ) -> None:
         self._bus = bus
+        self._spared = spared
         self._wanted = {bus.topic_name(topic): topic for topic in topics}
         self._positions = dict(positions)
 
@@ -118,7 +124,8 @@ class Subscription:
             if record.topic in self._wanted:
                 content = _decode(self._wanted[record.topic], record)
                 partition = TopicPartition(record.topic, record.partition)
-                if not await forgotten.should_drop(content.patient, partition, record.offset):
+                is_spared = isinstance(content, self._spared)
+                if is_spared or not await forgotten.should_drop(content.patient, partition, record.offset):
                     decoded.append((content, partition, record))
 
         events_key = position_key(topics, forgotten.partition)
@@ -127,7 +134,7 @@ class Subscription:
         batch.positions = {position_key(topics, partition): offset for partition, offset in moved.items()}
         batch.positions[events_key] = forgotten.position
         for content, partition, record in decoded:
-            if forgotten.covers(content.patient, partition, record.offset):
+            if forgotten.covers(content.patient, partition, record.offset) and not isinstance(content, self._spared):
                 continue  # by an event that was read for a later record of this batch
             if isinstance(content, UnreadableRecord):
                 batch.unreadable.append(content)

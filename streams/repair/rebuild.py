@@ -3,21 +3,26 @@
 Nothing here erases a fact, in the archive or on the broker. So a rebuild that was interrupted can be run again.
 """
 
-import re
-from collections.abc import AsyncGenerator, Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass, replace
 
-from betabus.schemas import Message, Retraction, Topic, encode
+from betabus.schemas import Message, Retraction, encode
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
-from betabus.streams.kafka.forgotten import ForgottenPatients, forget_patient, forgotten_patients, start_afresh
-from betabus.streams.kafka.metadata import describe_topics
+from betabus.streams.kafka.forgotten import (
+    ForgottenPatients,
+    announce_whole_rebuild,
+    forget_patient,
+    read_events,
+    start_afresh,
+)
+from betabus.streams.kafka.metadata import TopicsByName, describe_topics, position_key
 from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.records import RESTORED_HEADER
-from betabus.streams.kafka.subscriber import Subscription
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.repair.facts import FACT_TOPICS, facts_in_force
+from betabus.streams.repair.following import DECISIONS, facts_on, first_release_positions, followed_prefixes, follows
 from betabus.streams.storage.archive import Archive, scratch_archive
 
 RESTORED = [(RESTORED_HEADER, b"1")]
@@ -28,6 +33,7 @@ class Rebuilt:
     patients: list[str]
     forgotten: list[str]  # and so left out
     messages: int
+    revived: list[str]  # forgotten and accepted again since the archive was written, and so brought back
 
 
 async def rebuild(
@@ -40,16 +46,18 @@ async def rebuild(
     """Have the agents start afresh, and publish the archive's facts. `on_progress` gets the share of patients done.
 
     The target must be empty, unless `only` names patients or `in_place` is set. Then what it has had since the
-    archive's last message counts too.
+    archive's last message counts too, and its retractions do so even if the patient has been forgotten since.
     """
     patients = _chosen_patients(archive, only)
     topics = await ensure_topics(bus)
-    positions = archive.positions()
-    follows_target = f"{topics[bus.topic_name(Topic.POWER)].key}/0" in positions
-    if not ((only or in_place) and follows_target):
-        positions = await _check_target(bus, archive, set(patients), must_be_empty=not (only or in_place))
+    if only or in_place:
+        positions = await _positions_of_news(bus, archive, topics, set(patients))
+    else:
+        positions = await _check_target(bus, archive, set(patients), must_be_empty=True)
 
-    forgotten = await forgotten_patients(bus)
+    events = await read_events(bus)
+    forgotten = events.patients
+    erased_since = events.erased_since(archive.positions().get(position_key(topics, events.partition), 0))
     forgotten_elsewhere = await _forgotten_under_other_prefixes(bus, archive)
     left_out = sorted((forgotten | forgotten_elsewhere).intersection(patients))
     if only and left_out:
@@ -70,7 +78,9 @@ async def rebuild(
                 count += 1
             on_progress(number / len(patients))
         await publisher.flush()
-    return Rebuilt(patients, left_out, count)
+    if not only:
+        await announce_whole_rebuild(bus)
+    return Rebuilt(patients, left_out, count, sorted(erased_since.intersection(patients)))
 
 
 def _chosen_patients(archive: Archive, only: Collection[str]) -> list[str]:
@@ -83,20 +93,31 @@ def _chosen_patients(archive: Archive, only: Collection[str]) -> list[str]:
     return sorted(set(only)) or known
 
 
-async def _facts_on(bus: Bus, positions: dict[str, int]) -> AsyncGenerator[tuple[Message, bool], None]:
-    """Yield the facts after the positions, each with whether a rebuild sent it, and move the positions on."""
-    async with aclosing(Subscription(bus, FACT_TOPICS, positions).batches(until_idle=True)) as batches:
-        async for batch in batches:
-            for number, message in enumerate(batch.messages):
-                yield message, number in batch.restored
-            positions |= batch.positions
+async def _positions_of_news(bus: Bus, archive: Archive, topics: TopicsByName, patients: set[str]) -> dict[str, int]:
+    """Return the positions on a running service from which its facts are newer than the archive's."""
+    if follows(archive, bus, topics):
+        return archive.positions()
+    positions = first_release_positions(archive, bus, topics)
+    if not positions:
+        return await _check_target(bus, archive, patients, must_be_empty=False)
+    # Topics that were made anew can have the same cluster and names, so the archive must hold all that came before.
+    unknown = set()
+    async for fact, _ in facts_on(bus, {}):
+        if fact.patient in patients and not archive.holds(fact):
+            unknown.add((fact.patient, fact.id))
+    async for fact, _ in facts_on(bus, dict(positions)):
+        unknown.discard((fact.patient, fact.id))
+    if unknown:
+        patient, _ = min(unknown)
+        raise _mismatch(bus, patient)
+    return positions
 
 
 async def _check_target(bus: Bus, archive: Archive, patients: set[str], must_be_empty: bool) -> dict[str, int]:
     """Refuse a target whose facts would mix with the archive's, and return the positions at its end."""
     positions: dict[str, int] = {}
     target = f"the prefix {bus.prefix!r} at {bus.url}"
-    async with aclosing(_facts_on(bus, positions)) as facts:
+    async with aclosing(facts_on(bus, positions)) as facts:
         async for fact, is_restored in facts:
             is_known = archive.holds(fact) or (is_restored and isinstance(fact, Retraction))
             if must_be_empty and not (is_restored and is_known):  # what an interrupted rebuild has left is no harm
@@ -105,17 +126,21 @@ async def _check_target(bus: Bus, archive: Archive, patients: set[str], must_be_
                     "service with --patient or --in-place"
                 )
             if fact.patient in patients and not is_known:
-                raise InputError(
-                    f"{target} holds data of {fact.patient} that this archive lacks; add them to it with `betabus "
-                    "archive`, or drop them with `betabus patient forget` and its --undo"
-                )
+                raise _mismatch(bus, fact.patient)
     return positions
+
+
+def _mismatch(bus: Bus, patient: str) -> InputError:
+    return InputError(
+        f"the prefix {bus.prefix!r} at {bus.url} holds data of {patient} that this archive lacks, and the archive has "
+        "not followed these topics; check --prefix, rebuild from an archive that has followed them, or add them to a "
+        "copy of this one with `betabus archive COPY --until-idle`"
+    )
 
 
 async def _forgotten_under_other_prefixes(bus: Bus, archive: Archive) -> set[str]:
     """Return who is forgotten under the prefixes that filled the archive, if those are on this broker."""
-    positions = archive.positions()
-    prefixes = set(re.findall(rf"([^/ ]+)\.{Topic.POWER}/", " ".join(positions))) - {bus.prefix}
+    prefixes = followed_prefixes(archive) - {bus.prefix}
     topics = await bus.admin_request(describe_topics)
     patients = set()
     for other in (replace(bus, prefix=prefix) for prefix in prefixes):
@@ -130,7 +155,7 @@ async def _forgotten_under_other_prefixes(bus: Bus, archive: Archive) -> set[str
 async def _read_news(bus: Bus, positions: Mapping[str, int], patients: list[str]) -> dict[str, list[Message]]:
     """Read the facts that the target has after the positions, apart from those of a rebuild."""
     news: dict[str, list[Message]] = {patient: [] for patient in patients}
-    async for fact, is_restored in _facts_on(bus, dict(positions)):
+    async for fact, is_restored in facts_on(bus, dict(positions), spared=DECISIONS):
         if fact.patient in news and not is_restored:
             news[fact.patient].append(fact)
     return news

@@ -113,6 +113,11 @@ class Archive:
     def patients(self) -> list[str]:
         return [row[0] for row in self._database.execute(_PATIENTS)]
 
+    def patients_with_data(self) -> list[str]:
+        """List the patients, without those of whom the folder bridge has only seen a stranger's file."""
+        query = "SELECT 1 FROM messages WHERE patient = ? AND topic != 'intake'"
+        return [patient for patient in self.patients() if self._database.execute(query, (patient,)).fetchone()]
+
     def count(self, patient: str) -> int:
         return int(self._database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
 

@@ -1,45 +1,22 @@
 """Which files the folder bridge takes: those of the patient's own devices, and no retracted one by itself."""
 
 import asyncio
-import itertools
 import logging
 import shutil
 
-import numpy as np
 import pytest
 
 from betabus.bridges.spool import UploadProgress
 from betabus.bridges.uploads import find_uploads
-from betabus.replay.identity import device_pseudonym
-from betabus.schemas import Topic, UploadManifest
+from betabus.console.live.archive_reader import read_patient_list
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.repair.inventory import UploadEntry
 from betabus.streams.repair.retraction import retract_uploads
+from tests.bridges.reports import OWN, SECOND, SERIALS, THIRD, manifests, settle, write_report
 from tests.bridges.watching import watching
-from tests.replay.devices import percept_report, percept_trend, write_json
-from tests.streams.kafka.helpers import read
-from tests.support import NEW_YEAR_S, command, of_type, on, unused_broker_url
-
-SERIALS = ("NPI204817H", "NPI731905H", "NPI558210H")
-OWN, SECOND, THIRD = map(device_pseudonym, SERIALS)
-CLOCK_S = itertools.count(0, 10)
-POWERS = itertools.count(1)
-
-
-def write_report(path, serial):
-    trend = percept_trend(NEW_YEAR_S + 600 * np.arange(3), [next(POWERS)] * 3)
-    return write_json(path, percept_report(NEW_YEAR_S + 3600, serial, DiagnosticData=trend))
-
-
-def settle(bridge):
-    bridge.poll(next(CLOCK_S))
-    assert bridge.poll(next(CLOCK_S)) == 0
-    bridge.outbox.drain()
-
-
-def manifests(bus):
-    return of_type(read(bus, [Topic.POWER]), UploadManifest)
+from tests.streams.repair.archives import catch_up
+from tests.support import command, on, unused_broker_url
 
 
 def strangers(bridge):
@@ -76,6 +53,7 @@ def test_a_stranger_waits_unharmed_until_an_operator_accepts_its_device(tmp_path
     assert [each.device for each in manifests(bus)] == [OWN, None, SECOND, OWN]
     assert (tmp_path / "p1/accepted-1/Muster.json").read_bytes() == content
     assert SECOND in caplog.text
+    assert "p1: an upload is taken unchecked" in caplog.text
     assert not any(word in caplog.text for word in ("Muster", *SERIALS))
 
 
@@ -86,7 +64,7 @@ def test_a_wrong_first_device_is_unbound_and_an_earlier_releases_files_bind(tmp_
         (old,) = find_uploads(tmp_path / "p2", print)
         bridge.outbox.put([], UploadProgress(old.signature, is_whole=True))
         settle(bridge)
-        command("device", "unbind", "p1", SECOND, *on(bus))
+        assert f"Unbound {SECOND} from p1" in command("device", "unbind", "p1", SECOND, *on(bus)).stdout
         write_report(tmp_path / "p1/wrong-again.json", SERIALS[1])
         write_report(tmp_path / "p2/stranger.json", "NPI902211H")
         write_report(tmp_path / "p1/right.json", SERIALS[0])
@@ -124,3 +102,28 @@ def test_a_retracted_file_is_taken_again_only_when_it_is_uploaded_again(tmp_path
 def test_a_replay_says_that_one_patients_files_come_from_two_devices(tmp_path, bus):
     files = [write_report(tmp_path / f"{number}.json", serial) for number, serial in enumerate(SERIALS[:2])]
     assert "come from 2 stimulators" in command("replay", *files, "--patient", "p1", *on(bus)).stderr
+
+
+def test_a_removed_stranger_no_longer_waits_and_its_folder_is_no_patient(tmp_path, bus):
+    def state():
+        return command("device", "list", "--patient", "p2", *on(bus)).stdout.splitlines()[1].split()[2]
+
+    folder = tmp_path / "uploads"
+    with watching(folder, bus) as bridge:
+        write_report(folder / "p1/a.json", SERIALS[0])
+        for _ in range(2):
+            write_report(folder / "p2/a.json", SERIALS[0])
+            settle(bridge)
+            assert state() == "waiting"
+            shutil.rmtree(folder / "_set-aside")
+            settle(bridge)
+            assert state() == "unbound"
+    listed = read_patient_list(catch_up(bus, tmp_path / "archive.sqlite"), None)
+    assert [each.patient for each in listed.triaged] == ["p1"]
+
+
+@pytest.mark.parametrize("serial", ["NPI704817H", "NKW021794N", "NPI700000H", "NPI000001H", "NPI███817H", "SER", None])
+def test_inspect_names_the_stimulator_or_says_that_it_cannot_be_checked(tmp_path, serial):
+    said = command("inspect", write_report(tmp_path / "a.json", serial)).stdout
+    is_masked = serial in ("NPI███817H", "SER", None)
+    assert ("cannot be checked" in said, "Stimulator: d-" in said) == (is_masked, not is_masked)

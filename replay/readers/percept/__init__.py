@@ -26,6 +26,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents = Contents(patient=_pseudonym(report), timezone=_timezone(report), format=PERCEPT)
     if _is_unmasked(_serial(report)):
         contents.device = device_pseudonym(_serial(report).text)
+    else:
+        contents.device_problem = "its serial number is missing or masked, so its stimulator cannot be checked"
     notes = contents.notes
     if not (contents.timezone or options.timezone):
         notes.append("it names no time zone, so days are in UTC; give the patient's with --timezone")

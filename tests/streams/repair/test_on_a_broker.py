@@ -16,13 +16,14 @@ from betabus.schemas import Alert, DeadLetter, PatientEvent, PowerValues, Status
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka import forgotten
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.repair.rebuild import rebuild
+from betabus.streams.kafka.records import partition_for
+from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.storage.archive import open_archive, scratch_archive
-from betabus.streams.storage.archiver import archive_topics
 from betabus.streams.storage.maintenance import create_backup
 from tests.bridges.watching import watching
 from tests.replay.devices import iso, write_json
 from tests.streams.kafka.helpers import delete_topics, publish, read, wait_until
+from tests.streams.repair.archives import catch_up, rebuild_from
 from tests.streams.repair.reports import monthly_reports, report
 from tests.streams.services import service, worker
 from tests.support import DAY_S, NEW_YEAR_S, analyse, betabus, command, on, power_values
@@ -60,20 +61,9 @@ def shown_after(messages):
         return shown(archive)
 
 
-def catch_up(bus, path):
-    with open_archive(path, create=True) as archive:
-        asyncio.run(archive_topics(bus, archive, until_idle=True))
-    return path
-
-
 def stored(path, kind, patient="p1"):
     with open_archive(path) as archive:
         return list(archive.read(kind, patient))
-
-
-def rebuild_from(path, bus, **options):
-    with open_archive(path, read_only=True) as archive:
-        return asyncio.run(rebuild(bus, archive, **options))
 
 
 def test_nine_reports_a_wrong_file_and_rebuilds_end_as_one_analysis(bus, new_bus, tmp_path):
@@ -192,3 +182,36 @@ def test_a_rebuild_mixes_nothing_and_survives_an_interruption(bus, new_bus, tmp_
         foreign.store([first])
     with pytest.raises(InputError, match="holds data of p that this archive lacks"):
         rebuild_from(tmp_path / "foreign.sqlite", new_bus, only=["p"])
+
+
+def test_a_backup_from_before_a_forgetting_does_not_bring_back_what_was_retracted(bus, new_bus, tmp_path, no_pause):
+    right, wrong = (power_values([NEW_YEAR_S + value], [value], upload=f"upload-{value}") for value in (1, 2))
+    publish(bus, [right, wrong])
+    backup = catch_up(bus, tmp_path / "backup.sqlite")
+    retract = ["retract", wrong.upload, "--patient", "p", "--archive", backup]
+    asyncio.run(ensure_topics(new_bus))
+    with pytest.raises(InputError, match=f"holds no data of p; the archive has followed {bus.prefix}$"):
+        command(*retract, *on(new_bus))
+    command(*retract, *on(bus))
+    asyncio.run(forgotten.forget_patient(bus, "p"))
+    asyncio.run(forgotten.accept_patient(bus, "p"))
+    assert "older than the forgetting of p" in command("rebuild", backup, "--patient", "p", *on(bus)).stderr
+    assert read(bus, [Topic.POWER]) == [right]
+
+
+def test_a_backup_of_the_first_release_rebuilds_a_patient_with_newer_uploads(bus, tmp_path, no_pause):
+    def backup(name, messages):
+        """It has read one record, and keeps that position by cluster and name."""
+        with open_archive(tmp_path / name, create=True) as archive:
+            number = partition_for("p", power.partition_count)
+            archive.store(messages, {f"{power.cluster_id}/{power.name}/{number}": 1})
+        return tmp_path / name
+
+    old, new, foreign = (power_values([NEW_YEAR_S], [value], upload=str(value)) for value in (1, 2, 3))
+    publish(bus, [old, new])
+    power = asyncio.run(ensure_topics(bus))[bus.topic_name(Topic.POWER)]
+    with pytest.raises(InputError, match="has not followed these topics") as refusal:
+        rebuild_from(backup("of-earlier-topics.sqlite", [foreign]), bus, only=["p"])
+    assert "forget" not in str(refusal.value)
+    assert rebuild_from(backup("backup.sqlite", [old]), bus, only=["p"]).revived == []
+    assert read(bus, [Topic.POWER]) == [old, new, old, new]
