@@ -13,7 +13,6 @@ from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_out
 from betabus.methods.monitoring import loop_checks
 from betabus.methods.monitoring.loop_checks import LimitUse
 from betabus.methods.monitoring.signal_checks import (
-    UNWIDENED,
     DayShape,
     SignalFault,
     UsualSignal,
@@ -98,7 +97,7 @@ class Yardsticks:
         if self.usual is None or faults.count("ecg") < LASTING_DAYS:
             return False
         widths = [each.shape.width for each in self.recent if each.fault == "ecg"]
-        return bool(np.median(widths) < UNWIDENED * self.usual.narrow_width)
+        return bool(np.median(widths) < self.usual.unwidened)
 
     @property
     def was_unresponsive(self) -> bool:

@@ -31,7 +31,8 @@ MIN_FLOOR_RISE = np.log10(1.4)
 FLOOR_PART = 0.7
 LOOP_FLOOR_PART = 0.5  # a floor saturates a loop, which until then had narrowed the day itself
 NARROWER = 0.85  # than nine in ten of the usual days
-UNWIDENED = 1.2
+MIN_LIFT = np.log10(1.7)  # with no narrowing to show for it, a floor must be nearly as large as the signal
+NEARLY_NARROW = 1.2
 NOISE_WIDTH = 0.6  # a broken lead leaves the amplifier's noise, which hardly varies
 RHYTHM_PARTS = 6
 CLEAR_RHYTHM = np.log10(1.1)
@@ -74,6 +75,11 @@ class UsualSignal:
         rows = np.array([(each.low, each.middle, each.high, each.rhythm, each.spike_share) for each in shapes])
         widths = np.sort(rows[:, 2] - rows[:, 0])
         return cls(DayShape(*median(rows).tolist()), float(linear_quantiles(widths, _LEVELS)[0]))
+
+    @property
+    def unwidened(self) -> float:
+        """The width under which a day is no wider than usual. The more the days vary, the narrower it must be."""
+        return min(self.typical.width, NEARLY_NARROW * self.narrow_width)
 
     def huge_share(self, log_power: Floats) -> float:
         return share_of(log_power > self.typical.high + HUGE)
@@ -120,7 +126,7 @@ def signal_fault(
         return "ecg"
     # A loop narrows the day, so one that the brain has lifted out of the loop's reach is wider than usual.
     is_out_of_reach = was_regulated and thresholds is not None and day.low > thresholds[1]
-    if has_risen and is_out_of_reach and day.width < UNWIDENED * usual.narrow_width:
+    if day.middle - typical.middle >= MIN_LIFT and is_out_of_reach and day.width < usual.unwidened:
         return "ecg"
     if usual.is_rescaled(day, by=IMPLAUSIBLE):
         return "sensing-change" if has_risen else "lead-fault"

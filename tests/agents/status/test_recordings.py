@@ -26,6 +26,8 @@ def test_every_home_case_ends_as_expected(recordings):
         status = last_status(messages, case["channel"])
         assert not of_type(messages, DeadLetter)
         assert status.state in case["states"], case["file"]
+        if case["may_propose"]:
+            assert "suspect-signal" not in [each.state for each in of_type(messages, Status)], case["file"]
         assert status.mode == case.get("mode", status.mode), case["file"]
         assert (status.proposed_beta_min is not None) == case["may_propose"], case["file"]
 
