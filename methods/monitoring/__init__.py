@@ -1,1 +1,1 @@
-"""Home monitoring over months: local days, and whether beta has moved for good."""
+"""Home monitoring over months: local days, checks of the signal and the loop, drift, proposals and controllers."""
