@@ -1,7 +1,7 @@
 """An open episode as an alert, in the words that a clinician reads."""
 
 from betabus.agents.status import phrases
-from betabus.agents.status.advice import advise
+from betabus.agents.status.advice import Advice
 from betabus.agents.status.episodes import Episode
 from betabus.agents.status.verdict import Verdict
 from betabus.schemas import Alert, Thresholds
@@ -9,12 +9,12 @@ from betabus.schemas.base import fingerprint
 from betabus.schemas.forecasts import AlertRule
 
 
-def open_alerts(patient: str, channel: str, verdict: Verdict, rule: AlertRule) -> list[Alert]:
+def open_alerts(patient: str, channel: str, verdict: Verdict, advice: Advice, rule: AlertRule) -> list[Alert]:
     """Return an alert with today's figures for each open episode, the most pressing first."""
     thresholds = verdict.judge.thresholds
     if thresholds is None:
         return []
-    alerts = [_alert(patient, channel, verdict, rule, thresholds, each) for each in verdict.open_episodes]
+    alerts = [_alert(patient, channel, verdict, advice, rule, thresholds, each) for each in verdict.open_episodes]
     return sorted(alerts, key=urgency)
 
 
@@ -39,7 +39,13 @@ def finding(alert: Alert, sensing_hz: float | None) -> str:
 
 
 def _alert(
-    patient: str, channel: str, verdict: Verdict, rule: AlertRule, thresholds: Thresholds, episode: Episode
+    patient: str,
+    channel: str,
+    verdict: Verdict,
+    advice: Advice,
+    rule: AlertRule,
+    thresholds: Thresholds,
+    episode: Episode,
 ) -> Alert:
     side = 0 if episode.direction == "below" else 1
     share, hours_at_limit = episode.expected_share, None
@@ -48,7 +54,6 @@ def _alert(
         if verdict.measured:
             at_limits = (verdict.measured.hours_at_min, verdict.measured.hours_at_max)
             hours_at_limit = at_limits[1 - side if verdict.therapy.programme.inverse else side]
-    advice = advise(verdict)
     proposed = advice.thresholds or (thresholds.beta_min, thresholds.beta_max)
     alert = Alert(
         patient=patient,

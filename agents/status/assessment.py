@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
-from betabus.agents.status.programme import ADAPTIVE_MODES, SensingSetup
+from betabus.agents.status.programme import SensingSetup
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_outside
 from betabus.methods.monitoring import loop_checks
@@ -144,7 +144,7 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         yardsticks = replace(yardsticks, limits_ma=limits_ma)
     amplitude = _amplitude(today, is_logged, in_period, yardsticks.limits_ma)
     # With only a visit's thresholds to go by, an amplitude that has never moved may be continuous stimulation.
-    should_adapt = programme.mode in ADAPTIVE_MODES or yardsticks.limits_ma is not None
+    should_adapt = today.therapy.is_known_to_adapt(yardsticks.seen_limits_ma)
     is_loop = programme.is_own_loop and (should_adapt or amplitude is None)
 
     shape = DayShape.of(log_power, today.is_waking)

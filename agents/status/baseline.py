@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Baseline:
     def begin(self, earlier: Sequence[AssessedDay], may_look_back: bool) -> None:
         """Take the shares that a visit states, or else those of the two weeks before it, where they are a guide."""
         if self.programme.shares:
-            self._settle([], watched_after=date.fromordinal(self.since.toordinal() - 1))
+            self._settle([], watched_after=self.since - timedelta(1))
             self.compared_from = date.min
             return
         before = [each for each in earlier if 0 < (self.since - each.day).days <= LOOK_BACK_DAYS]
@@ -61,7 +61,6 @@ class Baseline:
 
     def learn(self, own_days: Sequence[AssessedDay]) -> None:
         """Take in the programme's newest day, and settle on the first sound week if there are no shares yet."""
-        self.last_day = own_days[-1].day
         self._note_amplitude(own_days[-1])
         if self.is_settled:
             return
@@ -97,7 +96,7 @@ class Baseline:
     def _settle(self, reference: Sequence[AssessedDay], watched_after: date) -> None:
         self.reference = [each.day for each in reference]
         self.thresholds = self.thresholds_for(np.array([each.curve for each in reference]))
-        self.watched_from = date.fromordinal(watched_after.toordinal() + 1)
+        self.watched_from = watched_after + timedelta(1)
 
     def _assume_shares_unless_learning(self, searched: Sequence[AssessedDay]) -> None:
         """Compare with the usual aim while the days are too lopsided to learn from, so that they can raise an alert."""

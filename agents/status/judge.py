@@ -16,9 +16,11 @@ from betabus.agents.status.assessment import (
 from betabus.agents.status.baseline import Baseline
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.episodes import Episodes
-from betabus.agents.status.programme import ADAPTIVE_MODES, Programme, Therapy
+from betabus.agents.status.programme import Programme, Therapy
 from betabus.agents.status.rules import DriftEvidence
 from betabus.methods.arrays import Floats, Floats32
+from betabus.methods.forecasting.daily_distribution import LEVELS
+from betabus.methods.forecasting.quantile_curves import INNER
 from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.local_time import local_day
@@ -29,7 +31,7 @@ from betabus.schemas import ForecastSettings, Thresholds
 KEPT_DAYS = 120  # what a patient's variability and excursions are learnt from
 USUAL_DAYS = 28
 RESUMED_WITHIN_DAYS = 28  # a programme that returns later than this starts afresh
-NO_OUTLOOK = np.zeros((len(HORIZONS), 19))
+NO_OUTLOOK = np.zeros((len(HORIZONS), len(LEVELS)))
 
 
 @dataclass
@@ -122,7 +124,7 @@ class Judge:
         # The forecaster sees faulty days too, and takes their end for a change.
         if outlook is None or sum(each.fault is not None for each in yardsticks.recent) >= LASTING_DAYS:
             outlook = NO_OUTLOOK
-        mean_outlook = np.pad(outlook.mean(axis=0), 3, mode="edge").astype(np.float32)
+        mean_outlook = np.pad(outlook.mean(axis=0), INNER.start, mode="edge").astype(np.float32)
         self.days = [*self.days[1 - KEPT_DAYS :], JudgedDay(assessed, baseline.programme, mean_outlook)]
         earlier_thresholds = baseline.thresholds
         if not baseline.is_settled or assessed.amplitude:
@@ -215,5 +217,5 @@ def _is_unchanged_therapy(previous: Therapy | None, therapy: Therapy, earlier: l
     if previous is None or previous.programme.thresholds or previous.programme.mode != "unknown":
         return False
     logged = [each.amplitude for each in earlier if each.amplitude]
-    is_adaptive = therapy.programme.mode in ADAPTIVE_MODES or therapy.limits_ma is not None
-    return not logged or not (is_adaptive or any(each.moving_share >= ADAPTING_SHARE for each in logged))
+    was_adapting = any(each.moving_share >= ADAPTING_SHARE for each in logged)
+    return not logged or not (was_adapting or therapy.is_known_to_adapt())

@@ -59,3 +59,7 @@ class Therapy(Struct, frozen=True, omit_defaults=True):
         if lowest_ma is None or highest_ma is None or lowest_ma == highest_ma:
             return None
         return lowest_ma, highest_ma
+
+    def is_known_to_adapt(self, seen_limits_ma: tuple[float, float] | None = None) -> bool:
+        """Return whether the mode or the limits say that the amplitude should move, or it has been seen to."""
+        return self.period.mode in ADAPTIVE_MODES or self.limits_ma is not None or seen_limits_ma is not None

@@ -24,6 +24,11 @@ MIN_FORECAST_DAYS = 7
 BODY = slice(4, -4)  # of a curve: the 10th to the 90th percentile
 
 
+def is_rise(direction: Direction, change: Change) -> bool:
+    """Return whether this change of time means that power has risen: more time above, or less below."""
+    return (direction == "above") == (change == "more")
+
+
 @dataclass(frozen=True)
 class DriftEvidence:
     """The comparable days up to today, and what was forecast on each."""
@@ -69,7 +74,7 @@ class Limit:
     @property
     def outward(self) -> int:
         """The sign of a change in power that moves the share towards its limit."""
-        return -1 if (self.direction == "below") == (self.change == "more") else 1
+        return 1 if is_rise(self.direction, self.change) else -1
 
     def share_in(self, curves: Floats) -> Floats:
         below, above = shares_outside(curves, self.thresholds.beta_min, self.thresholds.beta_max)

@@ -9,10 +9,10 @@ from betabus.schemas import ForecastSettings, Status
 
 
 def status_of(patient: str, channel: str, verdict: Verdict, settings: ForecastSettings) -> Status:
-    alerts = open_alerts(patient, channel, verdict, settings.alert_rule)
-    headline, *details = describe(verdict, alerts)
-    therapy = (verdict.circumstances.later_therapy or verdict.therapy).period
     advice = advise(verdict)
+    alerts = open_alerts(patient, channel, verdict, advice, settings.alert_rule)
+    headline, *details = describe(verdict, advice, alerts)
+    therapy = (verdict.circumstances.later_therapy or verdict.therapy).period
     proposed_min, proposed_max = advice.thresholds or (None, None)
     has_finding = verdict.state not in ("learning", "ok")
     return Status(

@@ -10,7 +10,8 @@ import numpy as np
 from betabus.agents.status.assessment import LASTING_DAYS, RECENT_DAYS, AssessedDay, Fault, Side
 from betabus.agents.status.episodes import Episode
 from betabus.agents.status.judge import Judge
-from betabus.agents.status.programme import ADAPTIVE_MODES, Therapy
+from betabus.agents.status.programme import Therapy
+from betabus.agents.status.rules import is_rise
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.loop_checks import STILL_SHARE
 from betabus.schemas import Impedance, Measured
@@ -117,8 +118,8 @@ class Verdict:
         episodes = self.judge.watch.episodes
         return episodes.observed if self.state == "no-data" else episodes.open
 
-    def days_with(self, *faults: Fault) -> list[AssessedDay]:
-        return [each for each in self.judge.comparable_days[-OUTCOME_DAYS:] if each.fault in faults]
+    def days_with(self, fault: Fault) -> list[AssessedDay]:
+        return [each for each in self.judge.comparable_days[-OUTCOME_DAYS:] if each.fault == fault]
 
     @cached_property
     def shown_days(self) -> list[AssessedDay]:
@@ -181,8 +182,7 @@ class Verdict:
     def has_fixed_amplitude(self) -> bool:
         """Whether a visit gave thresholds, but nothing says that the therapy adapts, and the amplitude never has."""
         amplitude = self.newest.amplitude
-        limits_ma = self.therapy.limits_ma or self.judge.watch.baseline.seen_limits_ma
-        is_known_to_adapt = self.therapy.programme.mode in ADAPTIVE_MODES or limits_ma is not None
+        is_known_to_adapt = self.therapy.is_known_to_adapt(self.judge.watch.baseline.seen_limits_ma)
         return amplitude is not None and amplitude.moving_share < STILL_SHARE and not is_known_to_adapt
 
     @property
@@ -191,7 +191,7 @@ class Verdict:
         if self.suspect_fault or self.newest.fault:
             return self.suspect_fault or "unknown"
         for episode in self.judge.watch.episodes.observed:
-            return "rise" if (episode.direction == "above") == (episode.change == "more") else "fall"
+            return "rise" if is_rise(episode.direction, episode.change) else "fall"
         return "steady" if self.judge.watch.baseline.is_settled else "unknown"
 
 

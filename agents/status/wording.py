@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from betabus.agents.status import phrases
-from betabus.agents.status.advice import FIXED_AMPLITUDE, RESCALED, advise, is_rescaled
+from betabus.agents.status.advice import FIXED_AMPLITUDE, RESCALED, Advice, is_rescaled
 from betabus.agents.status.alerts import finding
 from betabus.agents.status.assessment import RECENT_DAYS, AssessedDay
 from betabus.agents.status.baseline import REFERENCE_DAYS
+from betabus.agents.status.rules import is_rise
 from betabus.agents.status.verdict import SUSPECT_FAULTS, Verdict
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.schemas import Alert
+from betabus.schemas.forecasts import PERIOD_HOURS
 from betabus.schemas.status import MIN_ADAPTING_SHARE, Cause, State
 
-WAKING_H = 12
 CHANGED_MA = 0.15
 MENTIONED_OFF_SHARE = 1 / 24
 
@@ -46,9 +47,11 @@ SHARED_FINDINGS = {
 }
 
 
-def describe(verdict: Verdict, alerts: list[Alert]) -> list[str]:
+def describe(verdict: Verdict, advice: Advice, alerts: list[Alert]) -> list[str]:
     """Return the status's sentences. The first is its headline."""
     sentences = list(_FINDINGS[verdict.state](verdict))
+    if verdict.state == "drift":
+        sentences += _checks_without_proposal(verdict, advice)
     sentences += [finding(alert, verdict.therapy.period.sensing_hz) for alert in alerts]
     if verdict.state in ("saturated", "drift", "watch", "ok"):
         sentences += _amplitude_use(verdict)
@@ -58,7 +61,7 @@ def describe(verdict: Verdict, alerts: list[Alert]) -> list[str]:
     sentences += _impedances(verdict)
     sentences += _later_therapy(verdict)
     if verdict.state in ("saturated", "drift"):
-        sentences.append(advise(verdict).text)
+        sentences.append(advice.text)
     return sentences
 
 
@@ -86,7 +89,7 @@ def _no_data(verdict: Verdict) -> Iterator[str]:
 def _stimulation_off(verdict: Verdict) -> Iterator[str]:
     yield "Stimulation is off."
     if verdict.newest.fault == "off":
-        hours = WAKING_H * verdict.newest.interrupted_share
+        hours = PERIOD_HOURS["awake"] * verdict.newest.interrupted_share
         yield f"It has been off {_since(verdict)}, on the last day for {hours:.1f} of the 12 h between 9 and 21 h."
     yield "Check with the patient whether that is meant, and check the battery."
 
@@ -151,7 +154,7 @@ def _saturated(verdict: Verdict) -> Iterator[str]:
 
 def _drift(verdict: Verdict) -> Iterator[str]:
     observed = verdict.judge.watch.episodes.observed
-    rises = {(each.direction == "above") == (each.change == "more") for each in observed}
+    rises = {is_rise(each.direction, each.change) for each in observed}
     moved = "changed its range"
     if len(rises) == 1:
         moved = "risen" if rises.pop() else "fallen"
@@ -166,10 +169,13 @@ def _drift(verdict: Verdict) -> Iterator[str]:
     amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
     if usual_ma is not None and amplitudes_ma and abs(np.median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
         yield f"The mean amplitude is {np.median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
-    reason = advise(verdict).no_proposal_reason
-    if is_rescaled(verdict) and reason != RESCALED:
+
+
+def _checks_without_proposal(verdict: Verdict, advice: Advice) -> Iterator[str]:
+    """Say what to look into for a drift that gets no proposal."""
+    if is_rescaled(verdict) and advice.no_proposal_reason != RESCALED:
         yield RESCALED
-    if reason:
+    if advice.no_proposal_reason:
         yield "Ask about a change of symptoms, medication or sleep."
 
 
