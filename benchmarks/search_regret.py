@@ -17,12 +17,12 @@ import numpy as np
 from betabus.agents.search.record import SearchRecord
 from betabus.agents.search.search import Search
 from betabus.agents.search.suggestions import STRATEGIES, suggest
-from betabus.console.report.parts.section import BLUE, GREEN, GREY, ORANGE, new_figure
 from betabus.console.text.tables import say_table
 from betabus.methods.arrays import Floats
 from betabus.replay.simulation.response import SHAPES, SimulatedResponse
 from betabus.schemas import Bounds, Contact, SearchPlan, Trial
 from betabus.schemas.search_plan import Strategy
+from betabus.studies.report.parts.section import BLUE, GREEN, GREY, ORANGE, new_figure
 
 FIRST_SEED = 80_000  # the search was tuned on seeds below 1000
 MARKS = (10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 83)

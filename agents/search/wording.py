@@ -3,7 +3,7 @@
 import math
 
 from betabus.methods.optimization.pulse_strength import TOLERANCE
-from betabus.schemas import Contact, Dose, Effect, SearchPlan, StimSetting
+from betabus.schemas import Contact, Dose, Effect, SearchPlan, SideEffect, StimSetting
 
 
 def describe_setting(setting: StimSetting | None) -> str:
@@ -48,3 +48,8 @@ def describe_area(plan: SearchPlan, contact: Contact) -> str:
 
 def counted_trials(count: int) -> str:
     return "1 trial" if count == 1 else f"{count} trials"
+
+
+def side_effect_label(side_effect: SideEffect) -> str:
+    """Name a side effect by its search and entry, as `--withdraw` takes it."""
+    return f"{side_effect.search}:{side_effect.entry}"

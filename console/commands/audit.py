@@ -19,11 +19,11 @@ def command(
     from betabus.console.export.audit import write_audit
     from betabus.console.export.spreadsheet import open_output
     from betabus.console.text.terminal import say
-    from betabus.console.text.wording import counted
     from betabus.schemas.errors import InputError
     from betabus.streams.clinic import audit
     from betabus.streams.clinic.database import clinic_path, open_clinic
     from betabus.streams.storage.archive import default_archive
+    from betabus.studies.wording.phrases import counted
 
     path = clinic_path(archive or default_archive())
     if not path.exists():

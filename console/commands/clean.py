@@ -21,9 +21,9 @@ def command(
     from betabus.console.inputs.files import read_inputs, read_settings
     from betabus.console.results.cleaned_file import cleaned_file
     from betabus.console.text.terminal import note, progress_bar, say
-    from betabus.console.text.wording import describe_removed
     from betabus.replay.cleaning import clean_recording
     from betabus.schemas.errors import InputError
+    from betabus.studies.wording.phrases import describe_removed
 
     given = read_settings(assignments, beta_hz)
     inputs = read_inputs([file], file_options.resolve())

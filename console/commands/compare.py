@@ -37,14 +37,14 @@ def command(
     from betabus.console.inputs.diaries import diary_beside_archive
     from betabus.console.inputs.files import read_settings
     from betabus.console.inputs.patients import chosen_patients
-    from betabus.console.report.parts.clock import real_days, today
-    from betabus.console.text.daily_life import describe_waking_hours
     from betabus.console.text.terminal import note
     from betabus.schemas.errors import InputError
     from betabus.streams.clinic.audit import record_command
     from betabus.studies.daily_life.comparison import compare_periods
     from betabus.studies.daily_life.periods import around_last_change, change_days
     from betabus.studies.daily_life.record import read_life
+    from betabus.studies.report.parts.clock import real_days, today
+    from betabus.studies.wording.daily_life import describe_waking_hours
 
     given = _given_periods(at, days, before, after)
     reading = file_options.resolve()
@@ -116,9 +116,9 @@ def _say(comparison: "Comparison", waking_hours: str, as_json: bool) -> None:
     import msgspec
 
     from betabus.agents.status.phrases import capitalised
-    from betabus.console.text import daily_life
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
+    from betabus.studies.wording import daily_life
 
     if as_json:
         line = {

@@ -18,12 +18,12 @@ def command(
     from betabus.agents.status.phrases import plain_number
     from betabus.console.inputs.files import read_settings
     from betabus.console.inputs.timelines import for_each_channel, read_channels
-    from betabus.console.text.daily_life import describe_share
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
     from betabus.schemas import ForecastSettings
     from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
     from betabus.studies.forecasting.descriptive import describe_channel
+    from betabus.studies.wording.daily_life import describe_share
 
     settings, points = read_settings(assignments, beta_hz), dict[str, None]()
 

@@ -38,11 +38,11 @@ def command(
     from betabus.console.export.table import write_table
     from betabus.console.export.tidy import MessageFlattener
     from betabus.console.text.terminal import note, say
-    from betabus.console.text.wording import counted
     from betabus.schemas import Burst, Retraction
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.storage.archive import default_archive, is_archive
+    from betabus.studies.wording.phrases import counted
 
     is_readout = topic in READOUT_TABLES
     if is_readout and each:

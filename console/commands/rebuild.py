@@ -19,11 +19,11 @@ def command(
     import asyncio
 
     from betabus.console.text.terminal import interrupt_on_sigterm, note, progress_bar, say
-    from betabus.console.text.wording import counted
     from betabus.schemas.errors import InputError
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.repair.rebuild import rebuild
     from betabus.streams.storage.archive import open_archive
+    from betabus.studies.wording.phrases import counted
 
     bus = Bus.existing(broker, prefix) if patients or in_place else Bus.from_url(broker, prefix)
     interrupt_on_sigterm()

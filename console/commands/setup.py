@@ -27,10 +27,11 @@ def command(
 
     from betabus.console.inputs.files import read_settings
     from betabus.console.inputs.setup import open_source
-    from betabus.console.text.setup import LIMITS_NOTE, as_record, say_advice
+    from betabus.console.text.setup import say_advice
     from betabus.console.text.terminal import say
     from betabus.schemas.errors import InputError
     from betabus.studies.setup.advice import advise_setup, check_sensing_hz
+    from betabus.studies.wording.setup import LIMITS_NOTE, as_record
 
     if sensing_hz is not None:
         check_sensing_hz(sensing_hz)

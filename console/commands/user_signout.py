@@ -6,9 +6,9 @@ def command(name: accounts.UserName, archive: options.ArchiveOption = None) -> N
     """End all of a user's sessions."""
     from betabus.console.inputs.accounts import clinic_of
     from betabus.console.text.terminal import say
-    from betabus.console.text.wording import counted
     from betabus.streams.clinic import users
     from betabus.streams.clinic.audit import shell_user
+    from betabus.studies.wording.phrases import counted
 
     with clinic_of(archive) as clinic:
         count = users.sign_out_user(clinic, users.read_user(clinic, name), shell_user())

@@ -52,13 +52,14 @@ def command(
     from betabus.console.inputs.setup import open_source
     from betabus.console.results.whatif import write_page
     from betabus.console.text.terminal import note, say
-    from betabus.console.text.whatif import json_line, say_replays
-    from betabus.console.text.whatif_notes import UNCHECKED
+    from betabus.console.text.whatif import say_replays
     from betabus.replay.feed import Feed
     from betabus.schemas.errors import InputError
     from betabus.studies.whatif.comparison import what_if
     from betabus.studies.whatif.request import AdaptiveMode, Request
     from betabus.studies.whatif.statuses import store_statuses
+    from betabus.studies.wording.whatif import json_line
+    from betabus.studies.wording.whatif_notes import UNCHECKED
 
     request = Request(
         modes=cast(tuple[AdaptiveMode, ...], tuple(modes or ())),

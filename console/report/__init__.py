@@ -1,1 +1,1 @@
-"""The HTML report. Each section is a function of an archive and a patient."""
+"""Lay out the sections of `studies.report` as an HTML file."""

@@ -3,7 +3,6 @@
 import functools
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,68 +10,18 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from betabus.console.report.clinic.sections import clinic_sections
-from betabus.console.report.contacts.section import contacts_section
-from betabus.console.report.home.daily import daily_section
-from betabus.console.report.home.sparkline import sparkline
-from betabus.console.report.home.standing import STANDINGS, is_streamed
-from betabus.console.report.home.triage import Triage, read_triage
-from betabus.console.report.life.sections import life_sections
-from betabus.console.report.parts.clock import today
-from betabus.console.report.parts.section import Card, Section
-from betabus.console.report.provenance import provenance_section
-from betabus.console.report.quality import quality_section
-from betabus.console.report.search.section import search_section
-from betabus.console.report.setup.section import setup_sections
-from betabus.console.text.channels import by_subject
-from betabus.console.text.wording import counted
 from betabus.replay.readers.diary.diary import Diary
-from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.storage.archive import Archive
+from betabus.studies.report.home.sparkline import sparkline
+from betabus.studies.report.home.standing import STANDINGS, is_streamed
+from betabus.studies.report.home.triage import Triage, read_triage
+from betabus.studies.report.parts.clock import today
+from betabus.studies.report.patient_report import PatientReport, read_report
+from betabus.studies.wording.channels import by_subject
+from betabus.studies.wording.phrases import counted
 
 MOST_PATIENTS = 30  # in full, unless they are named
-
-
-@dataclass(frozen=True)
-class PatientReport:
-    name: str
-    sections: list[Section]
-
-    @property
-    def simulated(self) -> bool:
-        return self.name.startswith(SIMULATED_PREFIX)
-
-    @property
-    def cards(self) -> list[Card]:
-        return [card for section in self.sections for card in section.cards]
-
-    @property
-    def alerts(self) -> list[str]:
-        return [alert for card in self.cards for alert in card.alerts]
-
-    @property
-    def findings(self) -> list[str]:
-        findings = [finding for section in self.sections for finding in section.findings]
-        return findings if findings or self.cards else ["No results yet."]
-
-    @property
-    def shown_sections(self) -> list[Section]:
-        return [each for each in self.sections if each.charts or each.tables or each.notes]
-
-
-def read_report(archive: Archive, patient: str, diary: Diary | None = None) -> PatientReport:
-    sections = [
-        daily_section(archive, patient),
-        *life_sections(archive, patient, diary),
-        search_section(archive, patient),
-        contacts_section(archive, patient),
-        *clinic_sections(archive, patient),
-        *setup_sections(archive, patient, diary),
-        quality_section(archive, patient),
-        provenance_section(archive, patient),
-    ]
-    return PatientReport(patient, sections)
 
 
 def figure_data(figure: go.Figure) -> Any:

@@ -5,9 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from betabus.console.report.page import write_report
-from betabus.console.text.channels import by_subject
 from betabus.console.text.terminal import say
-from betabus.console.text.wording import counted
 from betabus.replay.readers.diary.diary import Diary
 from betabus.schemas import Message
 from betabus.schemas.codec import json_line
@@ -15,6 +13,8 @@ from betabus.schemas.errors import InputError
 from betabus.schemas.topics import OUTPUT_TOPICS
 from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.storage.archive import RESULTS_ARCHIVE, Archive, open_archive
+from betabus.studies.wording.channels import by_subject
+from betabus.studies.wording.phrases import counted
 
 
 @contextmanager

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from betabus.console.report.page import PatientReport, render_page
-from betabus.console.report.parts.section import Section
-from betabus.console.report.whatif.section import replay_sections
-from betabus.console.text.whatif import title
+from betabus.console.report.page import render_page
 from betabus.schemas.errors import InputError
+from betabus.studies.report.parts.section import Section
+from betabus.studies.report.patient_report import PatientReport
+from betabus.studies.report.whatif.section import replay_sections
 from betabus.studies.whatif.comparison import WhatIf
+from betabus.studies.wording.whatif import title
 
 OPENING = "What if: recordings replayed through the controllers of adaptive stimulation."
 

@@ -1,8 +1,7 @@
 """What the operator is told before the first suggestion: the areas, the side effects and what else is assumed."""
 
 from betabus.agents.search.search import Search
-from betabus.agents.search.wording import describe_area, describe_setting
-from betabus.console.search.side_effects import label
+from betabus.agents.search.wording import describe_area, describe_setting, side_effect_label
 from betabus.console.text.terminal import say
 
 MOTOR_SCALES = {
@@ -21,7 +20,8 @@ def say_briefing(search: Search) -> None:
     for slip in plan.implausibilities():
         say(f"The {slip} is clinically implausible, and is not suggested without --allow-implausible.")
     for each in search.side_effects:
-        say(f"Side effect {label(each)} at {describe_setting(each.setting)} rules out pulses about as strong.")
+        label = side_effect_label(each)
+        say(f"Side effect {label} at {describe_setting(each.setting)} rules out pulses about as strong.")
     if plan.present:
         role = "the baseline, so stimulation stays on" if plan.baseline == "present" else "compared with the leader"
         say(f"The present setting, {describe_setting(plan.present)}, is {role}.")

@@ -1,14 +1,10 @@
 """Lists a patient's side effects, and withdraws one."""
 
-from betabus.agents.search.wording import describe_setting
+from betabus.agents.search.wording import describe_setting, side_effect_label
 from betabus.console.search.session import SearchSession
 from betabus.console.text.terminal import say
-from betabus.schemas import EntryUndo, SideEffect
+from betabus.schemas import EntryUndo
 from betabus.schemas.errors import InputError
-
-
-def label(side_effect: SideEffect) -> str:
-    return f"{side_effect.search}:{side_effect.entry}"
 
 
 def say_side_effects(session: SearchSession) -> None:
@@ -20,11 +16,11 @@ def say_side_effects(session: SearchSession) -> None:
     say(f"The side effects in force for {session.patient}, by search and entry. --withdraw SEARCH:ENTRY lifts one.")
     for each in session.copy.side_effects:
         hemisphere = session.copy.searches[each.search].plan.hemisphere
-        say(f"  {label(each)}  {describe_setting(each.setting)}, {hemisphere or 'either'} hemisphere")
+        say(f"  {side_effect_label(each)}  {describe_setting(each.setting)}, {hemisphere or 'either'} hemisphere")
 
 
 def withdraw_side_effect(session: SearchSession, wanted: str) -> None:
-    by_label = {label(each): each for each in session.copy.side_effects}
+    by_label = {side_effect_label(each): each for each in session.copy.side_effects}
     side_effect = by_label.get(wanted)
     if side_effect is None:
         in_force = ", ".join(by_label) or "none"

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from typing import Protocol
 
-from betabus.console.search.stored import stored_searches
 from betabus.schemas import Message, SearchOpen, Topic
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.subscriber import subscribe
 from betabus.streams.runner import InProcessHost
 from betabus.streams.storage.archive import Archive
+from betabus.studies.report.search.stored import stored_searches
 
 TOPICS = (Topic.TRIALS, Topic.SUGGESTIONS)
 

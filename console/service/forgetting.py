@@ -5,11 +5,11 @@ from pathlib import Path
 
 from betabus.bridges.erasure import erase_deliveries
 from betabus.console.text.terminal import note, say
-from betabus.console.text.wording import counted
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic.database import clinic_path
 from betabus.streams.clinic.patient_rows import erase_from_clinic
 from betabus.streams.storage.maintenance import erase_patients, replaced_archives
+from betabus.studies.wording.phrases import counted
 
 
 def erase_from_replaced(archive: Path, patient: str) -> None:

@@ -8,7 +8,6 @@ import logging
 import shlex
 from pathlib import Path
 
-from betabus.console.text.wording import counted
 from betabus.schemas import Topic
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.topic_setup import ensure_topics
@@ -16,6 +15,7 @@ from betabus.streams.repair.following import first_release_positions, follows
 from betabus.streams.repair.rebuild import TargetInUse, rebuild
 from betabus.streams.storage.archive import open_archive
 from betabus.streams.storage.maintenance import copy_aside
+from betabus.studies.wording.phrases import counted
 
 log = logging.getLogger(__name__)
 

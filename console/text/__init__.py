@@ -1,1 +1,1 @@
-"""What the commands say: terminal output, and the phrases that the report shares with it."""
+"""Print what the commands say. The phrases that the report shares are in `studies.wording`."""

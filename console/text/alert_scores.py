@@ -6,10 +6,10 @@ from statistics import mean, median
 
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import say
-from betabus.console.text.wording import counted
 from betabus.schemas.forecasts import AlertRule
 from betabus.studies.alerts.simulated import RuleScore
 from betabus.studies.alerts.staged_visits import StagedEvaluation, StagedScore, calibration
+from betabus.studies.wording.phrases import counted
 
 RULE_NAMES = {"lasting": "lasting (default)", "count": "count (baseline)", "daily": "daily (paper)"}
 CLAIM_NAMES = {"observed": "observed alerts", "forecast": "forecast alerts", "watch": "days of watch"}

@@ -1,13 +1,14 @@
 """What `betabus contacts` prints: rankings, and the rules of the decision trees."""
 
-from betabus.console.text.rankings import HEADER, RankedLead, ranked_leads
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import note, say
-from betabus.console.text.therapeutic_window import say_therapeutic_window, therapeutic_window_rankings
+from betabus.console.text.therapeutic_window import say_therapeutic_window
 from betabus.methods.contacts.decision_trees import DEPTH, as_table, elimination_rule, selection_rule
 from betabus.replay.readers.study_tables import decision_rules as rule_table
 from betabus.schemas import Message, Ranking
 from betabus.schemas.codec import json_line
+from betabus.studies.wording.rankings import HEADER, RankedLead, ranked_leads
+from betabus.studies.wording.therapeutic_window import therapeutic_window_rankings
 
 
 def say_rankings(messages: list[Message], feature: str | None, as_json: bool) -> None:

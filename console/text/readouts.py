@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from betabus.console.text.wording import counted
 from betabus.schemas.therapy import Annotation, Battery, DeviceReadout, GroupSetting, ImpedanceReading, ThresholdShares
+from betabus.studies.wording.phrases import counted
 
 
 def readout_lines(readout: DeviceReadout) -> Iterator[str]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from betabus.bridges.receipts import Held, Outcome, Receipt
-from betabus.console.text.channels import channel_name
-from betabus.console.text.wording import counted
 from betabus.streams.repair.inventory import UploadEntry
+from betabus.studies.wording.channels import channel_name
+from betabus.studies.wording.phrases import counted
 
 OVERDUE_S = 30  # a running bridge takes a second or two
 

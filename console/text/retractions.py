@@ -6,8 +6,8 @@ from pathlib import Path
 
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import say
-from betabus.console.text.wording import counted
 from betabus.streams.repair.inventory import UploadEntry, VisitEntry
+from betabus.studies.wording.phrases import counted
 
 SHORT_NAME = 12  # characters of a hash
 

@@ -1,75 +1,11 @@
-"""Tabulates replays, for the terminal, JSON lines and the report."""
+"""Print the replays of adaptive stimulation."""
 
-from dataclasses import asdict
-
-import msgspec
-
-from betabus.agents.status.phrases import capitalised, exact_number
-from betabus.console.text.setup import say_row, side_name
+from betabus.console.text.setup import say_row
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import say
-from betabus.console.text.whatif_notes import UNCHECKED, new_note_rows, note_rows, percent
-from betabus.console.text.wording import counted
-from betabus.methods.units import DAY_S
-from betabus.methods.whatif.replay import Figure, Summary
-from betabus.studies.whatif.comparison import Run, WhatIf
-
-SOURCES = {"stream": "stream", "signal": "raw signal"}
-TABLE_NOTE = "The shares of time at the lower and the upper amplitude limit, and the energy against continuous."
-
-
-def title(found: WhatIf) -> str:
-    """Name a replay, such as `Left: 14 days of the timeline up to 2024-05-01, sensed on 0-2 at 20.51 Hz`."""
-    trace = found.trace
-    if trace.source == "timeline":
-        what = f"{counted(trace.days, 'day')} of the timeline up to {trace.end:%Y-%m-%d}"
-    else:
-        what = f"{trace.duration_s:.0f} s of {SOURCES[trace.source]}"
-        what += f" from {trace.start:%Y-%m-%d %H:%M}" if trace.times_s[0] > DAY_S else ""
-    pair, sensing_hz = trace.sensing
-    sensed = (f" on {pair}" if pair else "") + (f" at {sensing_hz:g} Hz" if sensing_hz else "")
-    return f"{side_name(found.side.advice)}: {what}{', sensed' + sensed if sensed else ''}"
-
-
-def run_name(run: Run) -> str:
-    return f"{capitalised(run.plan.role)}, {run.plan.mode}"
-
-
-def results_table(found: WhatIf) -> tuple[list[str], list[list[str]]]:
-    """Return a row for each of the settings, the present ones first."""
-    has_waking = found.trace.is_waking is not None and found.trace.is_waking.any()
-    header = ["Settings", "Thresholds", "mA", "At lower", "At upper", "Awake: lower, upper", "Mean mA", "Energy"]
-    rows = []
-    continuous_ma = found.side.continuous_ma(found.trace)
-    if continuous_ma and found.limits and found.reference:
-        energy = percent((continuous_ma / found.reference.amplitude_ma) ** 2)
-        rows.append(["Present, continuous", "", f"{continuous_ma:g}", "", "", "", f"{continuous_ma:.2f}", energy])
-    elif continuous_ma:
-        rows.append([f"Present, continuous at {continuous_ma:g} mA"] + [""] * (len(header) - 1))
-    for run in found.runs:
-        controller, summary = run.plan.controller, run.replay.summary()
-        awake = run.replay.summary(found.trace.is_waking) if has_waking else summary
-        energy_share = _energy(found, summary)
-        thresholds = "–".join(map(exact_number, dict.fromkeys(run.plan.thresholds)))
-        row = [
-            run_name(run),
-            f"{thresholds}, inverse" if controller.inverse else thresholds,
-            f"{controller.amplitude_min_ma:g}–{controller.amplitude_max_ma:g}",
-            _share(summary.at_min),
-            _share(summary.at_max),
-            f"{percent(awake.at_min.value)}, {percent(awake.at_max.value)}",
-            f"{summary.amplitude_ma.value:.2f}" if found.limits else _share(summary.amplitude_ma),
-            _share(energy_share) if energy_share else "",
-        ]
-        rows.append(row)
-
-    left_out = [] if has_waking else ["Awake: lower, upper"]
-    if found.limits is None:
-        left_out += ["mA", "Energy"]
-        header[header.index("Mean mA")] = "Mean position"
-    columns = [column for column, name in enumerate(header) if name not in left_out]
-    header, *rows = (_cells(row, columns) for row in (header, *rows))
-    return header, rows
+from betabus.studies.whatif.comparison import WhatIf
+from betabus.studies.wording.whatif import results_table, title
+from betabus.studies.wording.whatif_notes import new_note_rows
 
 
 def say_replays(replays: list[WhatIf]) -> None:
@@ -82,73 +18,3 @@ def say_replays(replays: list[WhatIf]) -> None:
         for label, text in new_note_rows(found, earlier):
             say_row(f"  {label:<13}", text)
         say("")
-
-
-def json_line(found: WhatIf) -> str:
-    """Return one recording's replays as a line of JSON."""
-    trace, loop = found.trace, found.loop
-    record = {
-        "patient": found.side.advice.patient,
-        "channel": found.side.advice.channel,
-        "source": trace.source,
-        "start": float(trace.times_s[0]),
-        "duration_s": trace.duration_s,
-        "interval_s": trace.interval_s,
-        "sensing_pair": trace.sensing[0],
-        "sensing_hz": trace.sensing[1],
-        "loop": "closed" if loop.response else "open",
-        "why_open": loop.why_open,
-        "response": asdict(loop.response) | {"measured_in": loop.measured_in} if loop.response else None,
-        "spread": found.spread,
-        "continuous_ma": found.reference.amplitude_ma if found.reference else None,
-        "runs": [_run_record(found, run) for run in found.runs],
-        "notes": [*(f"{label}: {text}" for label, text in note_rows(found)), UNCHECKED],
-    }
-    return msgspec.json.encode(record).decode()
-
-
-def _run_record(found: WhatIf, run: Run) -> dict[str, object]:
-    plan, summary = run.plan, run.replay.summary()
-    settings = {name: each for name, each in asdict(plan.controller).items() if name != "threshold"}
-    settings |= {"beta_min": plan.thresholds[0], "beta_max": plan.thresholds[1]}
-    if found.limits is None:
-        settings |= {"amplitude_min_ma": None, "amplitude_max_ma": None}
-    is_waking = found.trace.is_waking
-    awake = run.replay.summary(is_waking) if is_waking is not None and is_waking.any() else None
-    return {
-        "role": plan.role,
-        "mode": plan.mode,
-        "thresholds_from": plan.origin,
-        **settings,
-        **_summary_record(found, summary),
-        "awake": _summary_record(found, awake) if awake else None,
-        "unmeasured_share": float(run.replay.course.unmeasured.mean()) if found.loop.response else None,
-    }
-
-
-def _summary_record(found: WhatIf, summary: Summary) -> dict[str, object]:
-    figures = {
-        "at_min": summary.at_min,
-        "at_max": summary.at_max,
-        "mean_ma": summary.amplitude_ma if found.limits else None,
-        "mean_position": None if found.limits else summary.amplitude_ma,
-        "energy": _energy(found, summary),
-    }
-    record: dict[str, object] = {}
-    for name, figure in figures.items():
-        record[name] = round(figure.value, 4) if figure else None
-        record[f"{name}_range"] = [round(figure.low, 4), round(figure.high, 4)] if figure else None
-    return record
-
-
-def _energy(found: WhatIf, summary: Summary) -> Figure | None:
-    return summary.energy(found.reference.amplitude_ma) if found.limits and found.reference else None
-
-
-def _share(figure: Figure) -> str:
-    low, high = round(100 * figure.low), round(100 * figure.high)
-    return percent(figure.value) + (f" ({low}–{high})" if low < high else "")
-
-
-def _cells(row: list[str], columns: list[int]) -> list[str]:
-    return [row[column] for column in columns]

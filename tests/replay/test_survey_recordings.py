@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from betabus.agents.contacts.rankings import rank_survey
-from betabus.console.text.rankings import RankedLead
 from betabus.replay.contents import ReadOptions, Recording
 from betabus.replay.features.surveys import SurveyOptions, extract_surveys
 from betabus.replay.lfp_surveys import lfp_surveys
 from betabus.replay.readers.files import read_file
 from betabus.schemas.codec import validated
+from betabus.studies.wording.rankings import RankedLead
 
 # Each real lead's class of beta, and its doubts. The classes are model-labelled, from plots of the spectra.
 REAL = {

@@ -13,10 +13,7 @@ import msgspec
 
 from betabus.console.live.reading.attention import OpenFinding, with_acknowledgements
 from betabus.console.live.reading.records import PatientRecords, read_records
-from betabus.console.report.home.standing import is_streamed, read_statuses
-from betabus.console.report.home.triage import SOURCES, Triage, read_triage
-from betabus.console.report.page import PatientReport, figure_data, read_report, render_page, templates
-from betabus.console.report.parts.clock import today
+from betabus.console.report.page import figure_data, render_page, templates
 from betabus.schemas import Status
 from betabus.schemas.base import fingerprint
 from betabus.schemas.codec import message_types
@@ -25,6 +22,10 @@ from betabus.streams.clinic.database import Clinic, clinic_path, open_clinic
 from betabus.streams.clinic.findings import open_findings
 from betabus.streams.clinic.register import RegisterEntry, entry_beside, read_register
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.home.standing import is_streamed, read_statuses
+from betabus.studies.report.home.triage import SOURCES, Triage, read_triage
+from betabus.studies.report.parts.clock import today
+from betabus.studies.report.patient_report import PatientReport, read_report
 
 FRESH_S = 1.0
 REST_FACTOR = 4  # a result is kept this many times as long as it took, so redrawing never takes the whole core

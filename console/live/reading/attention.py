@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from betabus.console.report.home.standing import rank
-from betabus.console.report.home.triage import Triage
 from betabus.streams.clinic.acknowledgements import Acknowledgement, acknowledgement_in_force
 from betabus.streams.clinic.findings import Finding
+from betabus.studies.report.home.standing import rank
+from betabus.studies.report.home.triage import Triage
 
 
 class OpenFinding(NamedTuple):

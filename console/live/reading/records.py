@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from betabus.agents.status.therapy import therapy_timeline
-from betabus.console.report.home.proposal import Proposal
-from betabus.console.report.home.standing import read_statuses
 from betabus.schemas import (
     DeviceBinding,
     Histogram,
@@ -22,6 +20,8 @@ from betabus.streams.repair.devices import Bindings
 from betabus.streams.repair.inventory import UploadEntry, VisitEntry, list_uploads, list_visits
 from betabus.streams.storage.archive import Archive, open_archive
 from betabus.streams.storage.patient_record import read_therapy
+from betabus.studies.report.home.proposal import Proposal
+from betabus.studies.report.home.standing import read_statuses
 
 SOURCES = (DeviceBinding, Histogram, PowerValues, Status, TherapyHistory, UploadBlock, UploadManifest, Visit)
 

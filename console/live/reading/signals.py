@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from betabus.console.report.clinic.burst_charts import SHOWN_S
-from betabus.console.text.channels import channel_name
 from betabus.schemas import Burst, BurstWarning, Envelope, Message, Spectrum
+from betabus.studies.report.clinic.burst_charts import SHOWN_S
+from betabus.studies.wording.channels import channel_name
 
 TOPICS = (Envelope.topic, Burst.topic, BurstWarning.topic, Spectrum.topic)
 MAX_PATIENTS = 1000

@@ -10,8 +10,8 @@ from betabus.console.live.access.caller import Right
 from betabus.console.live.routes.call import Call, Route
 from betabus.console.live.routes.responses import as_download, page_number
 from betabus.console.live.routes.users import managed_users
-from betabus.console.report.parts.clock import today
 from betabus.streams.clinic.audit import AuditEntry, search_audit
+from betabus.studies.report.parts.clock import today
 
 PAGE_ROWS = 100
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel garbles β

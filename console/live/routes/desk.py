@@ -18,7 +18,6 @@ from betabus.console.live.routes.call import NO_SUCH_PATIENT, Call, Route
 from betabus.console.live.routes.responses import as_json, done
 from betabus.console.live.routes.uploads import latest_results
 from betabus.console.live.routes.visits import visit_starting_points
-from betabus.console.report.parts.clock import today
 from betabus.console.text.receipts import describe_upload
 from betabus.console.text.visits import describe_visit
 from betabus.schemas.errors import InputError
@@ -26,6 +25,7 @@ from betabus.schemas.status import State, Status
 from betabus.streams.clinic.acknowledgements import acknowledge, read_acknowledgements
 from betabus.streams.clinic.findings import ended_episodes, findings_in, read_histories
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.parts.clock import today
 
 
 class SeenFinding(msgspec.Struct, forbid_unknown_fields=True):

@@ -9,12 +9,12 @@ from betabus.console.live.routes.call import NO_SUCH_PATIENT, Call, Route
 from betabus.console.live.routes.register import register_choices
 from betabus.console.live.routes.responses import as_download, as_json, conditional
 from betabus.console.live.routes.uploads import upload_settings
-from betabus.console.report.clinic.burst_charts import SHOWN_S, envelope_figure
-from betabus.console.report.clinic.spectra import MEANINGS, spectrum_figure
-from betabus.console.report.parts.clock import today
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic.acknowledgements import MAX_NOTE_LENGTH
+from betabus.studies.report.clinic.burst_charts import SHOWN_S, envelope_figure
+from betabus.studies.report.clinic.spectra import MEANINGS, spectrum_figure
+from betabus.studies.report.parts.clock import today
 
 
 async def patient_page(call: Call) -> web.Response:

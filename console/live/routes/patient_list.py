@@ -17,11 +17,11 @@ from betabus.console.live.routes.call import Call, Route
 from betabus.console.live.routes.register import register_choices
 from betabus.console.live.routes.responses import as_json, page_number
 from betabus.console.live.routes.uploads import upload_settings
-from betabus.console.report.home.triage import Triage
-from betabus.console.report.parts.clock import today
 from betabus.schemas.base import SIMULATED_PREFIX
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic.register import RegisterEntry, read_register
+from betabus.studies.report.home.triage import Triage
+from betabus.studies.report.parts.clock import today
 
 PAGE_ROWS = 50
 

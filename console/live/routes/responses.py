@@ -7,7 +7,7 @@ from aiohttp import web
 
 from betabus.console.live.access.caller import NOBODY, Caller, Right
 from betabus.console.report.page import templates
-from betabus.console.text.channels import channel_name
+from betabus.studies.wording.channels import channel_name
 
 
 def html(template: str, status: int = 200, /, caller: Caller = NOBODY, **values: object) -> web.Response:

@@ -13,11 +13,11 @@ from betabus.console.live.access.caller import TOKEN_HOLDER, Right
 from betabus.console.live.access.gate import COOKIE, Gate
 from betabus.console.live.routes.call import Call, Route, Site, as_sentence
 from betabus.console.live.routes.responses import done, html
-from betabus.console.text.wording import counted
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic import audit, passwords, sessions, users
 from betabus.streams.clinic.database import Clinic
 from betabus.streams.clinic.keys import key_hash
+from betabus.studies.wording.phrases import counted
 
 KNOWN_BROWSER_S = 90 * 24 * 3600
 OWN_PATH = re.compile(r"/(?!/)[A-Za-z0-9._~/?=&%+-]*")  # no other site's, however a browser reads it

@@ -10,13 +10,13 @@ from betabus.console.live.routes.call import Call, Route, as_sentence
 from betabus.console.live.routes.register import register_choices
 from betabus.console.live.routes.responses import done
 from betabus.console.live.routes.sign_in import hash_new_password
-from betabus.console.text.wording import counted
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic import users
 from betabus.streams.clinic.database import Clinic
 from betabus.streams.clinic.passwords import MIN_PASSWORD_LENGTH
 from betabus.streams.clinic.sessions import count_sessions
 from betabus.streams.clinic.users import Role, Teams, User
+from betabus.studies.wording.phrases import counted
 
 
 class UserForm(msgspec.Struct, forbid_unknown_fields=True):

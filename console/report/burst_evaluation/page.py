@@ -7,8 +7,13 @@ import msgspec
 import plotly.graph_objects as go
 
 from betabus.console.report.burst_evaluation.scores import METRICS
-from betabus.console.report.page import PatientReport, render_page
-from betabus.console.report.parts.section import (
+from betabus.console.report.page import render_page
+from betabus.console.text.tables import say_table
+from betabus.console.text.terminal import say
+from betabus.schemas.errors import InputError
+from betabus.studies.bursts.channel import BurstChannel
+from betabus.studies.bursts.evaluation import CONFIDENCE, MIN_VERDICT_ONSETS, Evaluation, PredictorEvaluation
+from betabus.studies.report.parts.section import (
     BLUE,
     GREEN,
     GREY,
@@ -20,12 +25,8 @@ from betabus.console.report.parts.section import (
     Table,
     new_figure,
 )
-from betabus.console.text.tables import say_table
-from betabus.console.text.terminal import say
-from betabus.console.text.wording import counted
-from betabus.schemas.errors import InputError
-from betabus.studies.bursts.channel import BurstChannel
-from betabus.studies.bursts.evaluation import CONFIDENCE, MIN_VERDICT_ONSETS, Evaluation, PredictorEvaluation
+from betabus.studies.report.patient_report import PatientReport
+from betabus.studies.wording.phrases import counted
 
 FORMAT = 1
 SUBSETS = {"all": "all bursts", "long": "bursts over 200 ms", "sleep": "asleep", "wake": "awake"}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from betabus.agents.contacts.rankings import SurveyRankings
-from betabus.console.text.rankings import RankedLead
 from betabus.schemas import ContactSettings, DeviceVerdict, Impedance, PairSpectrum
+from betabus.studies.wording.rankings import RankedLead
 from tests.agents.contacts.test_contacts import HZ, PEAKS_UV, pair, pairs, ranked
 
 

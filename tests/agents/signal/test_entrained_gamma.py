@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from betabus.console.text.wording import describe_removed
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.files import read_file
 from betabus.replay.simulation.artifacts import mains_artifact, stimulation_artifact
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.studies.cleaning.cases import cleaned_spectra
+from betabus.studies.wording.phrases import describe_removed
 from tests.agents.signal.test_cleaning import clean
 
 DURATION_S = 25

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from betabus.console.report.page import write_report
-from betabus.console.text.rankings import ranked_leads
 from betabus.replay.contents import Contents
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.schemas import Ranking
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.wording.rankings import ranked_leads
 from tests.console.report.test_report import MARKUP, open_report
 from tests.support import DAY_S, NEW_YEAR_S, analyse, betabus, json_lines, of_type
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from betabus.console.report.setup.section import setup_sections
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.setup.section import setup_sections
 from tests.support import betabus, command
 
 

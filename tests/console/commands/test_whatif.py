@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from betabus.console.report.page import read_report
 from betabus.schemas.errors import InputError
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.patient_report import read_report
 from tests.console.homes import shifted, stored
 from tests.replay.clinic_streams import stream, write_streams
 from tests.support import command

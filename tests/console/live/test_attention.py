@@ -1,9 +1,9 @@
 """The order of the list, once findings have been acknowledged."""
 
 from betabus.console.live.reading.attention import attention_order, with_acknowledgements
-from betabus.console.report.home.triage import Triage
 from betabus.streams.clinic.acknowledgements import Acknowledgement
 from betabus.streams.clinic.findings import Finding
+from betabus.studies.report.home.triage import Triage
 
 
 def test_unacknowledged_findings_come_first_then_acknowledged_ones_and_then_everyone_else():

@@ -5,12 +5,13 @@ import pytest
 from msgspec.structs import replace
 
 from betabus import api
-from betabus.console.report.clinic import spectrogram_chart, streams
-from betabus.console.report.page import read_report, render_page
+from betabus.console.report.page import render_page
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import CleanedChunk, Retraction, Spectrum, Topic, UploadManifest
 from betabus.schemas.spectra import EntrainedGamma
 from betabus.streams.storage.archive import scratch_archive
+from betabus.studies.report.clinic import spectrogram_chart, streams
+from betabus.studies.report.patient_report import read_report
 from tests.console.report.test_report import OVERFLOWING, chart, open_report
 from tests.replay.clinic_streams import START_S, stream, write_streams
 from tests.support import analyse, analyse_samples, betabus, of_type

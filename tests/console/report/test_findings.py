@@ -9,9 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from betabus.console.report import page
-from betabus.console.report.home.triage import read_triage
-from betabus.console.report.page import read_report, render_page, write_report
-from betabus.console.report.parts.clock import believable_days
+from betabus.console.report.page import render_page, write_report
 from betabus.console.results.provenance import record_provenance
 from betabus.methods.daily_life.day_grid import Calendar
 from betabus.replay.contents import Contents
@@ -23,6 +21,9 @@ from betabus.schemas.settings import Settings, parse_settings
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.archive import open_archive
 from betabus.streams.topology import STAGES
+from betabus.studies.report.home.triage import read_triage
+from betabus.studies.report.parts.clock import believable_days
+from betabus.studies.report.patient_report import read_report
 from tests.console.homes import home, last_status, shifted, steady, stored
 from tests.support import analyse, of_type
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from betabus.console.report.home.standing import STANDINGS
 from betabus.console.report.page import render_page
 from betabus.schemas import Forecast, Histogram, Visit
 from betabus.schemas.status import State
+from betabus.studies.report.home.standing import STANDINGS
 from tests.console.homes import history, home, last_status, shifted, steady, without_statuses
 from tests.console.report.test_findings import figure, read
 from tests.support import DAY_S, NEW_YEAR_S, analyse, of_type, power_values

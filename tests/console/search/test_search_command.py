@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 from betabus.agents.search import agent
-from betabus.console.report.search.section import search_section
 from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import SearchOpen, Suggestion, Topic, Trial
 from betabus.streams.kafka.publisher import publish_all
 from betabus.streams.model_store import ModelStore
 from betabus.streams.storage.archive import open_archive
 from betabus.streams.worker.host import run_worker
+from betabus.studies.report.search.section import search_section
 from tests.agents.search.test_search import LABELS, plan
 from tests.streams.kafka.helpers import read, wait_until
 from tests.streams.services import worker

@@ -15,13 +15,13 @@ from typer.testing import CliRunner
 
 from betabus.agents.search.agent import SearchAgent
 from betabus.console.app import build_app
-from betabus.console.report.search.section import search_section
 from betabus.replay.simulation.lead import simulate_lead
 from betabus.replay.survey_messages import survey_message
 from betabus.schemas import ContactSettings, SearchOpen, Trial
 from betabus.streams.kafka import forgotten
 from betabus.streams.storage.archive import open_archive
 from betabus.streams.storage.snapshots import restore
+from betabus.studies.report.search.section import search_section
 from tests.streams.repair.archives import rebuild_from
 from tests.streams.services import worker
 from tests.support import betabus, on

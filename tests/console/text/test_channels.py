@@ -1,6 +1,6 @@
 import pytest
 
-from betabus.console.text.channels import by_subject, channel_name
+from betabus.studies.wording.channels import by_subject, channel_name
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from betabus.console.report.home.triage import Triage, read_triage
 from betabus.schemas import Status
 from betabus.schemas.errors import InputError
 from betabus.streams.clinic.audit import read_audit
@@ -14,6 +13,7 @@ from betabus.streams.clinic.register import RegisterEntry, entry_beside, read_re
 from betabus.streams.clinic.upload_tokens import add_token
 from betabus.streams.clinic.users import User, add_user
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.home.triage import Triage, read_triage
 from tests.support import betabus, json_lines
 
 LAST_DAY = date(2025, 3, 1)

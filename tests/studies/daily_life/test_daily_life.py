@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from betabus.console.inputs.archives import open_timelines
-from betabus.console.report.life.diary import diary_section
-from betabus.console.report.life.sections import life_sections
 from betabus.replay.contents import Contents, ReadOptions, Timeline
 from betabus.replay.readers.diary.diary import Diary, Mark, Score, Spell
 from betabus.replay.simulation.home import simulate_home
@@ -21,6 +19,8 @@ from betabus.studies.daily_life.periods import around, around_last_change, chang
 from betabus.studies.daily_life.record import read_life
 from betabus.studies.daily_life.rhythm import daily_rhythm
 from betabus.studies.forecasting.daily_data import upstream_messages
+from betabus.studies.report.life.diary import diary_section
+from betabus.studies.report.life.sections import life_sections
 from tests.console.homes import history, stored
 from tests.support import DAY_S, NEW_YEAR_S, betabus
 

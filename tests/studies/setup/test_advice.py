@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from betabus.console.text.setup import advice_rows, as_record
 from betabus.replay.contents import Contents, PowerStream, Recording
 from betabus.replay.feed import Feed
 from betabus.schemas import (
@@ -22,6 +21,7 @@ from betabus.schemas.therapy import ImpedanceReading, SignalTest
 from betabus.streams.storage.archive import scratch_archive
 from betabus.studies.setup.advice import advise_setup
 from betabus.studies.setup.files import analysed
+from betabus.studies.wording.setup import advice_rows, as_record
 from tests.support import DAY_S, NEW_YEAR_S, power_values
 
 HZ = np.arange(1, 100) * 250 / 256
