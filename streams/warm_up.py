@@ -7,6 +7,11 @@ import numpy as np
 
 from betabus.agents.base import Model, ModelUnavailable
 from betabus.agents.signal.agent import SignalAgent
+from betabus.methods.forecasting.daily_distribution import LEVELS
+from betabus.methods.forecasting.forecast_errors import MIN_ERRORS, ForecastErrors
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_outside
+from betabus.methods.forecasting.recent_days import RecentDays
+from betabus.methods.forecasting.weekday_effects import weekday_effects
 from betabus.methods.monitoring.daily_noise import daily_noise
 from betabus.schemas import LfpChunk, RecordingStart, decode, encode
 
@@ -33,4 +38,17 @@ def load_kernels() -> None:
         # Through bytes, because a kernel is compiled for its arguments' types.
         list(agent.handle(decode(message.topic, encode(message)), _NoModels()))
     importlib.import_module("river.optim")  # the first forecast would wait seconds for it
+    _load_home_kernels()
+
+
+def _load_home_kernels() -> None:
+    """Call each kernel of the forecasts and the status once."""
     daily_noise(np.arange(5.0))
+    quantiles = np.zeros(len(LEVELS))
+    curve = np.zeros(len(CURVE_LEVELS))
+    weekday_effects(RecentDays(np.array([1]), quantiles[np.newaxis], np.zeros((1, 2))), reach=1.0)
+    shares_outside(curve, 1.0, 2.0)
+    errors = ForecastErrors()
+    for _ in range(MIN_ERRORS):
+        errors.record(1, quantiles, curve)
+    errors.possible_days(1, quantiles)

@@ -59,15 +59,17 @@ class ForecastEnsemble:
         ]
         due = [((today.day - each.day).days, each) for each in self.issued]
         for horizon, past in due:
-            misses = {model: today.quantiles - each[horizon - 1] for model, each in past.forecasts.items()}
-            self.weights.record(horizon, {model: np.abs(each).mean() for model, each in misses.items()}, SIMPLE_RULE)
-            self.online.learn(past.features, horizon, misses[SIMPLE_RULE], past.scale)
+            models = list(past.forecasts)
+            misses = today.quantiles - np.array([each[horizon - 1] for each in past.forecasts.values()])
+            errors = np.abs(misses).sum(axis=1) / misses.shape[1]
+            self.weights.record(horizon, dict(zip(models, errors.tolist(), strict=True)), SIMPLE_RULE)
+            self.online.learn(past.features, horizon, misses[models.index(SIMPLE_RULE)], past.scale)
         return due
 
     def predict(self, days: list[DaySummary], recent: RecentDays, models: Models) -> IssuedForecasts:
         """Forecast the next six days with every model, and blend them by their records."""
         features, base = online_features(recent), simple_rule(recent)
-        online = base + np.array([self.online.correction(features, horizon) for horizon in HORIZONS.tolist()])
+        online = base + self.online.corrections(features)
         forecasts = {PERSISTENCE: persistence(recent), SIMPLE_RULE: base, ONLINE: online}
         new = IssuedForecasts(days[-1].day, features, recent.scale, forecasts)
         self._add_networks(new, days, recent, models)

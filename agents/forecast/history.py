@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.forecasting.daily_distribution import BINS, LEVELS, cumulative_shares
+from betabus.methods.forecasting.daily_distribution import LEVELS, cumulative_shares, equal_edges
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, quantiles_from_counts
 from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
 from betabus.methods.forecasting.scaled_histograms import last_days, min_max_scaled
@@ -64,7 +64,7 @@ class DaySummary:
         shares, samples = cumulative_shares(self.counts.astype(np.float64)), self.counts.sum()
         shares[0], shares[-1] = self.outside[0] / samples, 1 - self.outside[1] / samples
         low, high = self.quantiles < self.window[0], self.quantiles > self.window[1]
-        knots = np.concatenate([self.quantiles[low], np.linspace(*self.window, BINS + 1), self.quantiles[high]])
+        knots = np.concatenate([self.quantiles[low], equal_edges(self.window), self.quantiles[high]])
         levels = np.maximum.accumulate(np.concatenate([LEVELS[low], shares, LEVELS[high]]))
         return np.asarray(np.interp(log_power, knots, levels.clip(0, 1), left=0.0, right=1.0))
 
@@ -77,7 +77,7 @@ class DaySummary:
 
     def scaled_histogram(self, window: tuple[float, float]) -> Floats:
         """In the bins of any window. Values outside it go to the end bins."""
-        inner_edges = np.linspace(*window, BINS + 1)[1:-1]
+        inner_edges = equal_edges(window)[1:-1]
         return min_max_scaled(np.diff(self.share_below(inner_edges), prepend=0, append=1))
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
+import numpy as np
+
 from betabus.agents.base import Models
 from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED, ForecastEnsemble, IssuedForecasts
 from betabus.agents.forecast.history import DaySummary, as_recent_days
@@ -50,11 +52,12 @@ class Track:
         Returns the published forecast less the usual day, as horizons × 19.
         """
         today = days[-1]
+        observed_share = share_outside(today, self.thresholds) if self.thresholds else None
         for horizon, past in self.ensemble.score_and_learn(today, comparable={each.day for each in days}):
             self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
-            if horizon in past.intervals and self.thresholds:
+            if horizon in past.intervals and observed_share is not None:
                 low, high = past.intervals[horizon]
-                self.errors.record_interval(horizon, missed=not low <= share_outside(today, self.thresholds) <= high)
+                self.errors.record_interval(horizon, missed=not low <= observed_share <= high)
         recent = as_recent_days(days)
         return self.ensemble.predict(days, recent, models).forecasts[PUBLISHED] - recent.usual
 
@@ -68,15 +71,14 @@ class Track:
             for past in self.ensemble.issued:
                 past.intervals.clear()  # they were about the old thresholds
         new = self.ensemble.issued[-1]
-        expected = with_tails(new.forecasts[PUBLISHED], like=today.curve)
-        for horizon in HORIZONS.tolist():
-            yield self._forecast(new, horizon, expected[horizon - 1])
+        forecasts = [self._forecast(new, horizon) for horizon in HORIZONS.tolist()]
+        if thresholds:
+            self._add_shares(forecasts, new, today, thresholds)
+        yield from forecasts
 
-    def _forecast(self, new: IssuedForecasts, horizon: int, expected: Floats) -> Forecast:
-        weights = {
-            model: round(float(each[horizon - 1]), 3) for model, each in new.weights.items() if each[horizon - 1]
-        }
-        quantiles = new.forecasts[PUBLISHED][horizon - 1]
+    def _forecast(self, new: IssuedForecasts, horizon: int) -> Forecast:
+        exact_weights = {model: by_horizon.item(horizon - 1) for model, by_horizon in new.weights.items()}
+        weights = {model: round(weight, 3) for model, weight in exact_weights.items() if weight}
         forecast = Forecast(
             patient=self.patient,
             channel=self.channel,
@@ -85,7 +87,7 @@ class Track:
             day=new.day + timedelta(horizon),
             horizon=horizon,
             model="blend" if len(weights) > 1 else next(iter(weights)),
-            quantiles=(10**quantiles).tolist(),
+            quantiles=(10 ** new.forecasts[PUBLISHED][horizon - 1]).tolist(),
             weights=weights,
             error_ratios=self.ensemble.weights.ratios(horizon, yardstick=PERSISTENCE),
             digests=new.digests,
@@ -94,13 +96,24 @@ class Track:
         )
         if self.withdrawals:
             forecast.id = fingerprint(forecast.id, self.withdrawals)
-        if self.thresholds:
-            limits = (self.thresholds.beta_min, self.thresholds.beta_max)
-            forecast.share_below, forecast.share_above = map(float, shares_outside(expected, *limits))
-            possible = self.errors.possible_days(horizon, quantiles)
-            if possible is not None:
-                below, above = shares_outside(possible, *limits)
-                outside = (below + above).clip(0, 1)
-                low, high = (round(each, SHARE_DECIMALS) for each in self.errors.interval(horizon, outside))
-                forecast.share_outside_interval = new.intervals[horizon] = (low, high)
         return forecast
+
+    def _add_shares(
+        self, forecasts: list[Forecast], new: IssuedForecasts, today: DaySummary, thresholds: Thresholds
+    ) -> None:
+        """Give each horizon's forecast its shares outside the thresholds, and their interval if errors are known."""
+        limits = (thresholds.beta_min, thresholds.beta_max)
+        quantiles = new.forecasts[PUBLISHED]
+        expected = with_tails(quantiles, like=today.curve)
+        # With an axis of its own, each curve is summed as it would be alone, to the last bit.
+        shares_below, shares_above = shares_outside(expected[:, np.newaxis], *limits)
+        for row, forecast in enumerate(forecasts):
+            forecast.share_below = shares_below.item(row)
+            forecast.share_above = shares_above.item(row)
+            possible = self.errors.possible_days(forecast.horizon, quantiles[row])
+            if possible is None:
+                continue
+            below, above = shares_outside(possible, *limits)
+            low, high = self.errors.interval(forecast.horizon, np.minimum(below + above, 1.0))
+            interval = (round(low, SHARE_DECIMALS), round(high, SHARE_DECIMALS))
+            forecast.share_outside_interval = new.intervals[forecast.horizon] = interval

@@ -1,5 +1,6 @@
 """Checks one day: was therapy on and adapting, and can the signal be believed?"""
 
+import functools
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
@@ -195,9 +196,12 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
     )
 
 
+@functools.lru_cache(maxsize=256)
 def log_thresholds(thresholds: tuple[float, float]) -> Floats:
-    """Round as the record's values are, so that a value equal to a threshold stays equal to it."""
-    return np.log10(thresholds).astype(np.float32).astype(np.float64)
+    """Return the thresholds in log10, rounded as the record's values are, so that a value equal to one stays so."""
+    rounded = np.log10(thresholds).astype(np.float32).astype(np.float64)
+    rounded.flags.writeable = False
+    return rounded
 
 
 def _is_off(today: DayUnderTherapy, asks_for_more: Mask) -> Mask:

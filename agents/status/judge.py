@@ -1,5 +1,6 @@
 """Goes through a channel's days in order. What it holds afterwards is a function of the record alone."""
 
+import statistics
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -20,7 +21,7 @@ from betabus.agents.status.programme import Programme, Therapy
 from betabus.agents.status.rules import DriftEvidence
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.forecasting.daily_distribution import LEVELS
-from betabus.methods.forecasting.quantile_curves import INNER
+from betabus.methods.forecasting.quantile_curves import NEAREST_QUANTILE
 from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.local_time import local_day
@@ -124,7 +125,7 @@ class Judge:
         # The forecaster sees faulty days too, and takes their end for a change.
         if outlook is None or sum(each.fault is not None for each in yardsticks.recent) >= LASTING_DAYS:
             outlook = NO_OUTLOOK
-        mean_outlook = np.pad(outlook.mean(axis=0), INNER.start, mode="edge").astype(np.float32)
+        mean_outlook = outlook.mean(axis=0)[NEAREST_QUANTILE].astype(np.float32)
         self.days = [*self.days[1 - KEPT_DAYS :], JudgedDay(assessed, baseline.programme, mean_outlook)]
         earlier_thresholds = baseline.thresholds
         if not baseline.is_settled or assessed.amplitude:
@@ -172,8 +173,8 @@ class Judge:
             sound = [each for each in sound if each.day >= baseline.since or each.is_near(thresholds)]
         self.watch.usual = UsualSignal.of([each.shape for each in sound])
         amplitudes_ma = [each.amplitude.mean_ma for each in sound if each.amplitude]
-        self.watch.usual_ma = float(np.median(amplitudes_ma)) if amplitudes_ma else None
-        self.watch.usual_off_share = float(np.median([each.off_share for each in sound])) if sound else 0.0
+        self.watch.usual_ma = statistics.median(amplitudes_ma) if amplitudes_ma else None
+        self.watch.usual_off_share = statistics.median(each.off_share for each in sound) if sound else 0.0
 
     def _evidence_days(self) -> list[JudgedDay]:
         """Return the days that show where beta lies under the newest day's programme.
@@ -192,8 +193,11 @@ class Judge:
         has_movement = [each.assessed.fault == "movement" for each in comparable]
         usable = []
         for row, each in enumerate(comparable):
-            around = has_movement[max(row - LASTING_DAYS, 0) : row + LASTING_DAYS + 1]
-            if each.assessed.is_evidence or (has_movement[row] and sum(around) < LASTING_DAYS):
+            if has_movement[row]:
+                is_usable = sum(has_movement[max(row - LASTING_DAYS, 0) : row + LASTING_DAYS + 1]) < LASTING_DAYS
+            else:
+                is_usable = each.assessed.is_evidence
+            if is_usable:
                 usable.append(each)
         return usable
 

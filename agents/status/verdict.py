@@ -4,8 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-
-import numpy as np
+from statistics import median
 
 from betabus.agents.status.assessment import LASTING_DAYS, RECENT_DAYS, AssessedDay, Fault, Side
 from betabus.agents.status.episodes import Episode
@@ -140,18 +139,18 @@ class Verdict:
     def shown_shares(self) -> tuple[float, float] | None:
         if not self.shown_days:
             return None
-        below, above = np.median([each.shares or (0, 0) for each in self.shown_days], axis=0).tolist()
-        return below, above
+        below, above = zip(*(each.shares or (0.0, 0.0) for each in self.shown_days), strict=True)
+        return median(below), median(above)
 
     @cached_property
     def period_hours(self) -> float:
         """The hours of the period whose values are comparable."""
         shares = [each.comparable_share for each in self.shown_days] or [1.0]
-        return PERIOD_HOURS[self.period] * float(np.median(shares))
+        return PERIOD_HOURS[self.period] * median(shares)
 
     @cached_property
     def off_share(self) -> float:
-        return float(np.median([each.off_share for each in self.shown_days] or [0.0]))
+        return median([each.off_share for each in self.shown_days] or [0.0])
 
     def hours(self, share: float) -> float:
         return round(share * self.period_hours, 2)
@@ -173,9 +172,9 @@ class Verdict:
             days=len(self.shown_days),
             hours_below=self.hours(self.shown_shares[0]),
             hours_above=self.hours(self.shown_shares[1]),
-            hours_at_min=self.hours(float(np.median(at_min))) if at_min else None,
-            hours_at_max=self.hours(float(np.median(at_max))) if at_max else None,
-            adapting_share=round(max(float(np.median(adapting)), 0.0), 2) if adapting else None,
+            hours_at_min=self.hours(median(at_min)) if at_min else None,
+            hours_at_max=self.hours(median(at_max)) if at_max else None,
+            adapting_share=round(max(median(adapting), 0.0), 2) if adapting else None,
         )
 
     @cached_property

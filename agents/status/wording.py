@@ -1,6 +1,7 @@
 """A verdict in words: the finding, what was seen, and what to check."""
 
 from collections.abc import Callable, Iterator
+from statistics import median
 
 import numpy as np
 
@@ -167,8 +168,8 @@ def _drift(verdict: Verdict) -> Iterator[str]:
         yield f"{signal} has {moved}, and is expected to stay so."
     usual_ma = verdict.judge.watch.usual_ma
     amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
-    if usual_ma is not None and amplitudes_ma and abs(np.median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
-        yield f"The mean amplitude is {np.median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
+    if usual_ma is not None and amplitudes_ma and abs(median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
+        yield f"The mean amplitude is {median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
 
 
 def _checks_without_proposal(verdict: Verdict, advice: Advice) -> Iterator[str]:

@@ -9,6 +9,7 @@ import functools
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
+from betabus.methods.order_statistics import median
 
 BINS = 206
 LEVELS = np.arange(1, 20) / 20
@@ -19,14 +20,22 @@ WINDOW_STEPS_PER_DECADE = 4
 def choose_histogram_range(earliest_values: Floats) -> tuple[float, float]:
     """A decade either side of the median, snapped to a coarse grid so that a few more values rarely move it."""
     positive = earliest_values[earliest_values > 0]
-    log_median = np.log10(np.median(positive)) if len(positive) else 0.0
-    centre = round(max(log_median, -100) * WINDOW_STEPS_PER_DECADE) / WINDOW_STEPS_PER_DECADE
+    log_median = np.log10(median(positive)) if len(positive) else 0.0
+    centre = round(max(float(log_median), -100) * WINDOW_STEPS_PER_DECADE) / WINDOW_STEPS_PER_DECADE
     return 10.0 ** (centre - 1), 10.0 ** (centre + 1)
 
 
 @functools.lru_cache(maxsize=256)
 def bin_edges(window: tuple[float, float]) -> Floats:
     edges = np.geomspace(*window, BINS + 1, dtype=np.float64)
+    edges.flags.writeable = False
+    return edges
+
+
+@functools.lru_cache(maxsize=256)
+def equal_edges(log_window: tuple[float, float], count: int = BINS + 1) -> Floats:
+    """Return the bins' edges in log power. Callers share the array, so it is read-only."""
+    edges = np.linspace(*log_window, count, dtype=np.float64)
     edges.flags.writeable = False
     return edges
 

@@ -24,7 +24,8 @@ class DayTokens(NamedTuple):
 
 def day_tokens(recent: RecentDays) -> DayTokens:
     rows = recent.ages < TOKEN_DAYS
-    widths = np.diff(recent.usual[[1, 9, 17]])
+    low, middle, high = recent.usual[1], recent.usual[9], recent.usual[17]  # at 10, 50 and 90 %
+    widths = np.array([middle - low, high - middle])
     values = np.zeros((TOKEN_DAYS, FEATURES), np.float32)
     at = TOKEN_DAYS - 1 - recent.ages[rows]
     values[at, :QUANTILES] = (recent.quantiles[rows] - recent.usual) / recent.scale

@@ -42,6 +42,8 @@ class EnsembleWeights:
         return np.where(weights.max(axis=0) >= SOLE_WEIGHT, weights >= SOLE_WEIGHT, weights)
 
     def ratios(self, horizon: int, yardstick: str) -> dict[str, float]:
-        if (unit := self.errors[yardstick][horizon - 1]) < 1e-9:
+        """Return each model's recent error over that of the model `yardstick`, or nothing if that has none."""
+        unit = self.errors[yardstick].item(horizon - 1)
+        if unit < 1e-9:
             return {}
-        return {model: round(float(sums[horizon - 1] / unit), 3) for model, sums in self.errors.items()}
+        return {model: round(sums.item(horizon - 1) / unit, 3) for model, sums in self.errors.items()}

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betabus.methods.arrays import Floats, Floats32
-from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, with_tails
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, NEAREST_QUANTILE, TAIL_LEVELS
 from betabus.methods.forecasting.recent_days import HORIZONS
+from betabus.methods.kernels import kernel
 from betabus.methods.order_statistics import weibull_quantiles
 
 KEPT_ERRORS = 60
@@ -14,7 +15,7 @@ MIN_ERRORS = 9  # the fewest whose extremes span 80 %
 MISS_RATE = 0.2
 ADAPTATION = 0.02
 
-_NEAREST_QUANTILE = np.pad(np.arange(len(CURVE_LEVELS[INNER])), INNER.start, mode="edge")  # to each level of a curve
+MAX_CUT_SHARE = 0.5
 
 
 def _no_errors() -> list[Floats32]:
@@ -29,22 +30,46 @@ class ForecastErrors:
     cut_shares: Floats = field(default_factory=lambda: np.full(len(HORIZONS), MISS_RATE))
 
     def record(self, horizon: int, forecast_quantiles: Floats, observed_curve: Floats) -> None:
-        error = observed_curve - forecast_quantiles[_NEAREST_QUANTILE]
-        self.errors[horizon - 1] = np.vstack([self.errors[horizon - 1][1 - KEPT_ERRORS :], error], dtype=np.float32)
+        error = observed_curve - forecast_quantiles[NEAREST_QUANTILE]
+        kept = self.errors[horizon - 1][1 - KEPT_ERRORS :]
+        self.errors[horizon - 1] = np.concatenate([kept, error[np.newaxis]], dtype=np.float32)
 
     def record_interval(self, horizon: int, missed: bool) -> None:
-        self.cut_shares[horizon - 1] = np.clip(self.cut_shares[horizon - 1] + ADAPTATION * (MISS_RATE - missed), 0, 0.5)
+        cut_share = self.cut_shares[horizon - 1] + ADAPTATION * (MISS_RATE - missed)
+        self.cut_shares[horizon - 1] = min(max(cut_share, 0.0), MAX_CUT_SHARE)
 
     def possible_days(self, horizon: int, forecast_quantiles: Floats) -> Floats | None:
-        """Curves. In the first days, the other horizons' errors stand in."""
+        """Return the forecast plus each recent error, as curves. At first, the other horizons' errors stand in."""
         errors = self.errors[horizon - 1]
         if len(errors) < MIN_ERRORS:
-            errors = np.vstack(self.errors)
+            errors = np.concatenate(self.errors)
         if len(errors) < MIN_ERRORS:
             return None
-        return with_tails(np.sort(forecast_quantiles + errors[:, INNER]), like=errors.astype(np.float64))
+        return _with_errors(np.array(forecast_quantiles), errors)
 
     def interval(self, horizon: int, possible_values: Floats) -> tuple[float, float]:
         cut = self.cut_shares[horizon - 1] / 2
-        low, high = weibull_quantiles(possible_values, [cut, 1 - cut])
-        return float(low), float(high)
+        low, high = weibull_quantiles(possible_values, [cut, 1 - cut]).tolist()
+        return low, high
+
+
+@kernel()
+def _with_errors(quantiles: Floats, errors: Floats32) -> Floats:
+    """Add each error to the quantiles, and sort them. The tails are as long as the error's own."""
+    curves = np.empty(errors.shape)
+    first = TAIL_LEVELS
+    last = first + len(quantiles) - 1
+    for row in range(len(errors)):
+        curve = curves[row]
+        error = errors[row]
+        for level in range(first, last + 1):
+            value = quantiles[level - first] + error[level]
+            at = level
+            while at > first and curve[at - 1] > value:  # an insertion sort, since they are nearly in order
+                curve[at] = curve[at - 1]
+                at -= 1
+            curve[at] = value
+        for step in range(1, TAIL_LEVELS + 1):
+            curve[first - step] = curve[first] + error[first - step] - error[first]
+            curve[last + step] = curve[last] + error[last + step] - error[last]
+    return curves

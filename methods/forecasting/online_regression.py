@@ -1,12 +1,15 @@
 """Median regression that corrects the simple rule, and learns from every forecast that comes due."""
 
+import functools
+import importlib
 from dataclasses import dataclass, field
+from types import ModuleType
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.recent_days import HORIZONS, RecentDays
+from betabus.methods.forecasting.weekday_effects import weekday_effects
 from betabus.methods.order_statistics import median
 
 COMMON_FEATURES = 10
@@ -14,6 +17,8 @@ LEARNING_RATE = 0.02
 WARM_UP = 10.0  # AdaGrad's first steps would otherwise be full-sized, whatever the evidence
 SHARED_PART = 0.5
 SHARED = len(HORIZONS)  # the row of weights that all horizons learn together
+# For each horizon, the rows of `online_features` that it uses.
+_FEATURE_ROWS = np.array([[*range(COMMON_FEATURES), COMMON_FEATURES + horizon - 1] for horizon in HORIZONS])
 # Horizons × features. `studies/forecasting/online_start.py` fits them on simulated patients alone.
 STARTING_WEIGHTS = np.array(
     [
@@ -28,11 +33,11 @@ STARTING_WEIGHTS = np.array(
 
 
 def online_features(recent: RecentDays) -> Floats:
-    """Rows of 19, in log10: ten that every horizon uses, then the weekday effect of each horizon's day."""
-    ages, scale = recent.ages, recent.scale
+    """Return rows of 19, in log10: ten that every horizon uses, then the weekday effect of each horizon's day."""
+    ages = recent.ages
+    scale = recent.scale
     unusual = recent.quantiles - recent.usual
-    from_own_week = recent.quantiles - median_filter(recent.quantiles, (7, 1))
-    weekday_effects = [_shrunk_mean(from_own_week[(ages + ahead) % 7 == 0], 2 * scale) for ahead in range(7)]
+    effects = weekday_effects(recent, reach=2 * scale)
     common = (
         unusual[-1],
         unusual[-1].clip(-scale, scale),  # a small deviation may last where a large one does not
@@ -41,16 +46,14 @@ def online_features(recent: RecentDays) -> Floats:
         median(unusual[ages < 7]),
         median(unusual[ages < 42]),
         *recent.unusual_last_hours[-1],
-        weekday_effects[0],
+        effects[0],
         0.3 * scale,
     )
-    return np.array([*np.broadcast_arrays(*common), *weekday_effects[1:]])
-
-
-def _shrunk_mean(rows: Floats, reach: float) -> Floats:
-    """As if two more rows were zero. No row counts as farther than `reach` from the median."""
-    middle = median(np.concatenate([rows, np.zeros((2, rows.shape[1]))]))
-    return np.asarray(rows.clip(middle - reach, middle + reach).sum(axis=0) / (len(rows) + 2))
+    features = np.empty((COMMON_FEATURES + len(HORIZONS), unusual.shape[1]))
+    for row, feature in enumerate(common):
+        features[row] = feature
+    features[COMMON_FEATURES:] = effects[1:]
+    return features
 
 
 @dataclass
@@ -61,12 +64,20 @@ class OnlineForecaster:
     squared_gradients: Floats = field(default_factory=lambda: np.full((SHARED + 1, COMMON_FEATURES + 1), WARM_UP))
 
     def correction(self, features: Floats, horizon: int) -> Floats:
-        weights = self.weights[horizon - 1] + SHARED_PART * self.weights[SHARED]
-        return np.asarray(weights @ features_of_horizon(features, horizon))
+        """Return what to add to the simple rule's 19 quantiles at one horizon."""
+        return self._weights_of(horizon - 1) @ features_of_horizon(features, horizon)
+
+    def corrections(self, features: Floats) -> Floats:
+        """Return the corrections of all horizons, as horizons × 19."""
+        weights = self._weights_of(slice(SHARED))
+        return np.asarray(weights[:, np.newaxis] @ features.take(_FEATURE_ROWS, axis=0))[:, 0]
+
+    def _weights_of(self, rows: int | slice) -> Floats:
+        return np.asarray(self.weights[rows] + SHARED_PART * self.weights[SHARED])
 
     def learn(self, features: Floats, horizon: int, needed_correction: Floats, scale: float) -> None:
-        from river import optim  # takes a second to import, which a run on raw signal can do without
-
+        """Take one AdaGrad step on the absolute loss, for this horizon's weights and the shared ones."""
+        optim = _river_optim()
         slopes = optim.losses.Absolute().gradient(needed_correction, self.correction(features, horizon))
         gradient = features_of_horizon(features, horizon) @ slopes / (len(slopes) * scale)
         # river steps these rows in place, so the state stays two plain arrays and needs no pickle.
@@ -78,4 +89,10 @@ class OnlineForecaster:
 
 def features_of_horizon(features: Floats, horizon: int) -> Floats:
     """Return the common features, and the weekday effect of this horizon's day."""
-    return features[[*range(COMMON_FEATURES), COMMON_FEATURES + horizon - 1]]
+    return features.take(_FEATURE_ROWS[horizon - 1], axis=0)
+
+
+@functools.cache
+def _river_optim() -> ModuleType:
+    """Import river's optimizers at first use. That takes a second, which a run on raw signal can do without."""
+    return importlib.import_module("river.optim")

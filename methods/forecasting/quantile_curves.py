@@ -3,10 +3,14 @@
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.forecasting.daily_distribution import LEVELS, cumulative_shares
+from betabus.methods.forecasting.daily_distribution import LEVELS, cumulative_shares, equal_edges
+from betabus.methods.kernels import kernel
 
 CURVE_LEVELS = np.concatenate([[0, 0.01, 0.025], LEVELS, [0.975, 0.99, 1]])
-INNER = slice(3, -3)
+TAIL_LEVELS = 3
+INNER = slice(TAIL_LEVELS, -TAIL_LEVELS)
+MIN_RISE = 1e-12  # keeps a flat segment, which a repeated value makes, from dividing by zero
+NEAREST_QUANTILE = np.pad(np.arange(len(LEVELS)), INNER.start, mode="edge")  # of the 19, to each level of a curve
 _LEVEL_STEPS = np.diff(CURVE_LEVELS)
 
 
@@ -17,16 +21,36 @@ def with_tails(quantiles: Floats, like: Floats) -> Floats:
     return np.concatenate([low, quantiles, high], axis=-1)
 
 
-def share_below(curves: Floats, log_power: float | Floats) -> Floats:
-    """For any number of curves at once."""
-    rises = np.maximum(curves[..., 1:] - curves[..., :-1], 1e-12)
-    return np.asarray(((log_power - curves[..., :-1]) / rises).clip(0, 1) @ _LEVEL_STEPS)
+def share_below(curves: Floats, log_powers: Floats) -> Floats:
+    """Return each curve's share of values below each power. The powers are the result's last axis."""
+    return _parts_below(curves, log_powers) @ _LEVEL_STEPS
 
 
 def shares_outside(curves: Floats, beta_min: float, beta_max: float) -> tuple[Floats, Floats]:
-    """A value equal to a threshold is inside."""
-    below = share_below(curves, np.log10(beta_min) - 1e-9)
-    return below.clip(0, 1), (1 - share_below(curves, np.log10(beta_max) + 1e-9)).clip(0, 1)
+    """Return each curve's shares below and above the thresholds. A value equal to a threshold is inside."""
+    parts = _parts_below(curves, np.array([np.log10(beta_min) - 1e-9, np.log10(beta_max) + 1e-9]))
+    below = parts[..., 0, :] @ _LEVEL_STEPS
+    not_above = parts[..., 1, :] @ _LEVEL_STEPS
+    return np.minimum(below, 1.0), np.maximum(1 - not_above, 0.0)
+
+
+def _parts_below(curves: Floats, log_powers: Floats) -> Floats:
+    """Return how much of each segment of each curve lies below each power, as curves × powers × segments."""
+    rows = np.array(curves, np.float64, order="C").reshape(-1, len(CURVE_LEVELS))
+    parts = _segment_parts(rows, log_powers)
+    return parts.reshape(curves.shape[:-1] + parts.shape[1:])
+
+
+@kernel(error_model="numpy")
+def _segment_parts(curves: Floats, log_powers: Floats) -> Floats:
+    parts = np.empty((len(curves), len(log_powers), curves.shape[1] - 1))
+    for row in range(len(curves)):
+        for power in range(len(log_powers)):
+            for segment in range(curves.shape[1] - 1):
+                rise = max(curves[row, segment + 1] - curves[row, segment], MIN_RISE)
+                part = (log_powers[power] - curves[row, segment]) / rise
+                parts[row, power, segment] = min(max(part, 0.0), 1.0)
+    return parts
 
 
 def quantile(curve: Floats, level: float) -> float:
@@ -43,4 +67,4 @@ def quantiles_at(curves: Floats, level: float) -> Floats:
 def quantiles_from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
     """Log quantiles of a histogram whose bins are equal across the log `window`."""
     shares = cumulative_shares(counts)
-    return np.asarray(np.interp(levels.clip(1e-9, 1 - 1e-9), shares, np.linspace(*window, len(shares))))
+    return np.asarray(np.interp(levels.clip(1e-9, 1 - 1e-9), shares, equal_edges(window, len(shares))))

@@ -47,8 +47,8 @@ class RecentDays:
 
 
 def persistence(recent: RecentDays) -> Floats:
-    """Horizons × 19: the issue day again."""
-    return np.tile(recent.quantiles[-1], (len(HORIZONS), 1))
+    """Return the issue day again for each horizon, as horizons × 19."""
+    return recent.quantiles[-1:].repeat(len(HORIZONS), axis=0)
 
 
 def simple_rule(recent: RecentDays) -> Floats:
@@ -57,6 +57,6 @@ def simple_rule(recent: RecentDays) -> Floats:
 
 
 def last_hours_log_power(hourly_medians: Floats) -> Floats:
-    """NaN marks an hour with no values."""
+    """Return the mean of the last two, and of the last six, hours with values. NaN marks an hour with none."""
     recorded = hourly_medians[~np.isnan(hourly_medians)]
-    return np.array([recorded[-2:].mean(), recorded[-6:].mean()])
+    return np.array([hours.sum() / len(hours) for hours in (recorded[-2:], recorded[-6:])])

@@ -44,8 +44,35 @@ def daily_noise(series: Floats) -> DailyNoise:
 
 @kernel()
 def running_median(series: Floats, half_width: int) -> Floats:
-    """Return the median around each value. The window is cut short at both ends."""
+    """Return the median around each value. The window is cut short at both ends, and kept sorted as it slides."""
     medians = np.empty(len(series))
-    for at in range(len(series)):
-        medians[at] = np.median(series[max(at - half_width, 0) : at + half_width + 1])
+    window = np.empty(2 * half_width + 1)
+    count = 0
+    for centre in range(-half_width, len(series)):
+        if centre > half_width:
+            _remove_sorted(window, count, series[centre - half_width - 1])
+            count -= 1
+        if centre + half_width < len(series):
+            _insert_sorted(window, count, series[centre + half_width])
+            count += 1
+        if centre >= 0:
+            medians[centre] = (window[(count - 1) // 2] + window[count // 2]) / 2
     return medians
+
+
+@kernel()
+def _insert_sorted(window: Floats, count: int, value: float) -> None:
+    """Insert a value among the first `count` of the window, which are sorted."""
+    at = count
+    while at > 0 and window[at - 1] > value:
+        window[at] = window[at - 1]
+        at -= 1
+    window[at] = value
+
+
+@kernel()
+def _remove_sorted(window: Floats, count: int, value: float) -> None:
+    """Remove a value from the first `count` of the window, which are sorted."""
+    for at in range(count - 1):
+        if window[at] >= value:
+            window[at] = window[at + 1]

@@ -55,7 +55,7 @@ def limits_in_effect(
 
 def moving_share(stim_ma: Floats) -> float:
     """Return the share of logged amplitudes that differ from the one before."""
-    return share_of(np.abs(np.diff(stim_ma)) > STEP_MA)
+    return share_of(np.abs(stim_ma[1:] - stim_ma[:-1]) > STEP_MA)
 
 
 def ignored_requests(stim_ma: Floats, asks_for_less: Mask, asks_for_more: Mask, limits_ma: tuple[float, float]) -> Mask:

@@ -13,7 +13,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.monitoring.daily_noise import running_median
-from betabus.methods.order_statistics import linear_quantiles, median
+from betabus.methods.order_statistics import group_medians, linear_quantiles, median
 
 SignalFault = Literal["no-signal", "ecg", "movement", "lead-fault", "sensing-change"]
 
@@ -53,7 +53,7 @@ class DayShape:
     def of(cls, log_power: Floats, is_waking: Mask) -> Self:
         """Measure a day's values, which are in order of time."""
         low, middle, high = linear_quantiles(np.sort(log_power), _LEVELS).tolist()
-        rhythm = float(np.ptp([median(part) for part in np.array_split(log_power, min(RHYTHM_PARTS, len(log_power)))]))
+        rhythm = _rhythm(log_power)
         is_spike = log_power - running_median(log_power, SPIKE_HALF_WIDTH) > SPIKE
         return cls(low, middle, high, rhythm, share_of(is_spike[is_waking]))
 
@@ -88,6 +88,15 @@ class UsualSignal:
         """Return whether the day's quiet and loud hours have both moved the same way, by at least this much."""
         moves = (day.low - self.typical.low, day.high - self.typical.high)
         return min(moves) >= by or max(moves) <= -by
+
+
+def _rhythm(log_power: Floats) -> float:
+    """Return the range of the medians of a day's parts. The first parts take the values that are left over."""
+    parts = min(RHYTHM_PARTS, len(log_power))
+    length, left_over = divmod(len(log_power), parts)
+    bounds = [part * length + min(part, left_over) for part in range(parts + 1)]
+    medians = [each for each in group_medians(log_power, bounds) if each is not None]
+    return max(medians) - min(medians)
 
 
 def share_of(flags: Mask) -> float:

@@ -34,7 +34,7 @@ def prediction_from_quantiles(quantiles: Floats, today: DaySummary) -> Predictio
     """The histograms get the issue day's area: scaling a smooth shape by its own peak would overstate every bin."""
     curves = with_tails(np.sort(quantiles), like=today.curve)
     edges = np.linspace(*today.window, BINS + 1)[1:-1]
-    shares = np.diff(share_below(curves[:, np.newaxis], edges[:, np.newaxis]), prepend=0, append=1)
+    shares = np.diff(share_below(curves, edges), prepend=0, append=1)
     return Prediction(np.sort(quantiles), shares * today.scaled_histogram(today.window).sum())
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from river import linear_model, optim
-from scipy import stats
+from scipy import ndimage, stats
 from sklearn.linear_model import LinearRegression
 
 from betabus.methods.forecasting.bin_baselines import BinForests, linear_forecast
@@ -10,9 +10,10 @@ from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
 from betabus.methods.forecasting.forecast_errors import ForecastErrors
 from betabus.methods.forecasting.online_regression import LEARNING_RATE, SHARED_PART, WARM_UP, OnlineForecaster
-from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, quantiles_from_counts, shares_outside
-from betabus.methods.forecasting.recent_days import simple_rule
+from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, quantiles_from_counts, shares_outside, with_tails
+from betabus.methods.forecasting.recent_days import RecentDays, simple_rule
 from betabus.methods.forecasting.scaled_histograms import min_max_scaled, wmape
+from betabus.methods.forecasting.weekday_effects import weekday_effects
 from betabus.replay.simulation.pretraining import simulate_pretraining_days
 
 
@@ -40,6 +41,28 @@ def test_the_online_forecaster_is_rivers_median_regression():
     learned = [forecaster.correction(unit[:, np.newaxis], 1)[0] for unit in np.eye(16)[:11]]
     np.testing.assert_allclose(learned, [reference.weights[each] for each in range(11)], atol=1e-9)
     assert learned[2] == pytest.approx(0.4, abs=0.02)
+
+
+@pytest.mark.parametrize("days", [1, 2, 3, 4, 9, 60])
+def test_weekday_effects_are_shrunk_means_about_scipys_running_median(days):
+    random = np.random.default_rng(days)
+    recent = RecentDays(random.integers(1, 3, days).cumsum(), random.standard_cauchy((days, 19)), np.zeros((days, 2)))
+    differences = recent.quantiles - ndimage.median_filter(recent.quantiles, (7, 1))
+    for ahead, effect in enumerate(weekday_effects(recent, reach=1.5)):
+        rows = differences[(recent.ages + ahead) % 7 == 0]
+        middle = np.median(np.vstack([rows, np.zeros((2, 19))]), axis=0)
+        np.testing.assert_array_equal(effect, rows.clip(middle - 1.5, middle + 1.5).sum(axis=0) / (len(rows) + 2))
+
+
+def test_possible_days_are_the_forecast_plus_each_error_in_order():
+    random = np.random.default_rng(0)
+    errors = ForecastErrors()
+    for _ in range(12):
+        errors.record(2, random.normal(size=19), np.sort(random.normal(size=25)))
+    forecast = np.sort(random.normal(size=19))
+    held = errors.errors[1].astype(np.float64)
+    expected = with_tails(np.sort(forecast + held[:, 3:-3]), like=held)
+    np.testing.assert_array_equal(errors.possible_days(2, forecast), expected)
 
 
 def test_the_ensemble_weights_follow_the_recent_best():
