@@ -1,1 +1,1 @@
-"""Recorded and simulated data as input messages. What all formats share lies here: contents, feed and pacing."""
+"""Turn recorded and simulated data into input messages. The modules here hold what all formats share."""

@@ -1,4 +1,4 @@
-"""Channels chosen by name, and bipolar pairs."""
+"""Choose a file's channels by name, and derive bipolar pairs from them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,48 +10,79 @@ from betabus.replay.contents import BLOCK_VALUES, Contents, Recording
 from betabus.schemas.errors import InputError
 
 MAX_NAME_LENGTH = 128
+MAX_LISTED_NAMES = 20  # in an error message
 
 Pick = tuple[int, ...]  # a row, or the two rows of a pair
 
 
 def select_channels(contents: Contents, wanted: Sequence[str]) -> None:
-    """`A-B` is A minus B, unless a channel has that very name. Parts with none of the wanted channels go."""
-    series = [each.channel for each in contents.timelines] + [each.channel for each in contents.power_streams]
-    names = list(dict.fromkeys([*series, *(name for each in contents.recordings for name in each.channels)]))
+    """Reduce the contents to the wanted channels, or to the default ones if none is named.
+
+    `A-B` means A minus B, unless a channel has that very name. Parts with none of the wanted channels are dropped.
+    """
+    power_names = [timeline.channel for timeline in contents.timelines]
+    power_names += [stream.channel for stream in contents.power_streams]
+    names = list(power_names)
+    for recording in contents.recordings:
+        names += recording.channels
+    names = list(dict.fromkeys(names))
     for name in wanted:
-        if _find(name, series) is None and not any(_resolve(name, each.channels) for each in contents.recordings):
+        is_recorded = any(_resolve(name, recording.channels) for recording in contents.recordings)
+        if _find(name, power_names) is None and not is_recorded:
             raise _unknown_channel_error(name, names)
 
-    used = {series[row] for name in wanted or series if (row := _find(name, series)) is not None}
-    contents.timelines = [each for each in contents.timelines if _check_name(each.channel) in used]
-    contents.power_streams = [each for each in contents.power_streams if each.channel in used]
-    recordings, contents.recordings = contents.recordings, []
+    power_rows = [_find(name, power_names) for name in wanted or power_names]
+    used = {power_names[row] for row in power_rows if row is not None}
+    contents.timelines = [timeline for timeline in contents.timelines if _check_name(timeline.channel) in used]
+    contents.power_streams = [stream for stream in contents.power_streams if stream.channel in used]
+
+    recordings = contents.recordings
+    contents.recordings = []
     for recording in recordings:
-        by_default = () if recording.on_request else recording.default_channels or recording.channels
-        picks = [pick for name in wanted or by_default if (pick := _resolve(name, recording.channels))]
+        picks = _picks(recording, wanted)
         if picks:
-            contents.recordings.append(_with_picked_channels(recording, list(dict.fromkeys(picks))))
-            used.update(recording.channels[row] for pick in picks for row in pick)
+            contents.recordings.append(_with_picked_channels(recording, picks))
+        for pick in picks:
+            used.update(recording.channels[row] for row in pick)
     if wanted:
-        contents.therapy = [each for each in contents.therapy if each.channel in used]
+        contents.therapy = [history for history in contents.therapy if history.channel in used]
     contents.unused_channels += [name for name in names if name not in used]
 
 
 def resolve_channels(wanted: Sequence[str], names: Sequence[str]) -> dict[str, Pick]:
-    if unknown := [name for name in wanted if not _resolve(name, names)]:
-        raise _unknown_channel_error(unknown[0], names)
-    return {_name(pick, names): pick for pick in (_resolve(name, names) for name in wanted)}
+    """Return the row or rows of each wanted channel, under its name as the file spells it."""
+    picks = [_resolve(name, names) for name in wanted]
+    for name, pick in zip(wanted, picks, strict=True):
+        if not pick:
+            raise _unknown_channel_error(name, names)
+    return {_name(pick, names): pick for pick in picks}
 
 
 def pick_rows(samples: Floats, picks: Sequence[Pick]) -> Floats:
+    """Return one row for each pick: a channel as it is, or the first of a pair minus the second."""
+    rows = []
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.array([samples[pick[0]] - samples[pick[1]] if pick[1:] else samples[pick[0]] for pick in picks])
+        for pick in picks:
+            if len(pick) == 1:
+                rows.append(samples[pick[0]])
+            else:
+                rows.append(samples[pick[0]] - samples[pick[1]])
+    return np.array(rows)
 
 
 def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
-    """Row numbers in place of blank names, and after repeated ones."""
+    """Make names distinct, with the row number in place of a blank name and after a repeated one."""
     named = [name.strip() or str(row) for row, name in enumerate(names)]
     return tuple(name if named.count(name) == 1 else f"{name} ({row})" for row, name in enumerate(named))
+
+
+def _picks(recording: Recording, wanted: Sequence[str]) -> list[Pick]:
+    """Return the distinct picks of the wanted channels that this recording has, or else of its default channels."""
+    if not wanted and recording.on_request:
+        return []
+    names = wanted or recording.default_channels or recording.channels
+    picks = [_resolve(name, recording.channels) for name in names]
+    return [pick for pick in dict.fromkeys(picks) if pick]
 
 
 def _with_picked_channels(recording: Recording, picks: list[Pick]) -> Recording:
@@ -69,23 +100,30 @@ def _with_picked_channels(recording: Recording, picks: list[Pick]) -> Recording:
 
 
 def _resolve(name: str, names: Sequence[str]) -> Pick:
-    if (row := _find(name, names)) is not None:
+    """Return the row of a channel, the two rows of a pair such as `A-B`, or nothing if the name is unknown."""
+    row = _find(name, names)
+    if row is not None:
         return (row,)
-    for dash in (at for at, character in enumerate(name) if character == "-"):
-        plus, minus = _find(name[:dash], names), _find(name[dash + 1 :], names)
+    dashes = [at for at, character in enumerate(name) if character == "-"]
+    for dash in dashes:  # the channels' own names may have dashes too
+        plus = _find(name[:dash], names)
+        minus = _find(name[dash + 1 :], names)
         if plus is not None and minus is not None:
             return plus, minus
     return ()
 
 
 def _find(name: str, names: Sequence[str]) -> int | None:
+    """Return the row that has this name, in any letter case if none matches exactly."""
     if name in names:
         return names.index(name)
-    return next((row for row, each in enumerate(names) if each.casefold() == name.strip().casefold()), None)
+    return next((row for row, candidate in enumerate(names) if candidate.casefold() == name.strip().casefold()), None)
 
 
 def _unknown_channel_error(name: str, names: Sequence[str]) -> InputError:
-    listed = ", ".join(names[:20]) + (" …" if len(names) > 20 else "")
+    listed = ", ".join(names[:MAX_LISTED_NAMES])
+    if len(names) > MAX_LISTED_NAMES:
+        listed += " …"
     cure = f"give --channel one of {listed}" if names else "the file has no signal, so leave out --channel"
     return InputError(f"there is no channel {name!r}; {cure}")
 

@@ -1,4 +1,4 @@
-"""What a file or the simulator holds, whatever its format."""
+"""Define what a file or the simulator holds, whatever its format."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ Reader = Callable[[int, int], Floats]
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """`ReadOptions` hold what the user says about a file. An empty one is left to the file."""
+
     patient: str | None = None
     fs: float | None = None
     channels: tuple[str, ...] = ()
@@ -32,7 +34,10 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Recording:
-    """Raw signal. `read(first, stop)` gives channels × samples, with NaN where a sample is missing."""
+    """A `Recording` is raw signal that is read on demand.
+
+    `read(first, stop)` returns channels × samples, with NaN where a sample is missing.
+    """
 
     channels: tuple[str, ...]
     fs: float
@@ -51,6 +56,7 @@ class Recording:
 
     @classmethod
     def of_array(cls, samples: Floats, fs: float, channels: tuple[str, ...] = (), start_s: float = 0.0) -> Self:
+        """Wrap an array of channels × samples. Channels without names are numbered from 0."""
         names = channels or tuple(str(row) for row in range(len(samples)))
         return cls(
             names, fs, samples.shape[1], lambda first, stop: np.asarray(samples[:, first:stop], np.float64), start_s
@@ -61,7 +67,7 @@ class Recording:
         return self.length / self.fs
 
     def blocks(self) -> Iterator[tuple[int, Floats]]:
-        """All samples in level memory, each block with its first index."""
+        """Yield all samples in blocks of bounded size, each with the index of its first sample."""
         step = max(BLOCK_VALUES // len(self.channels), 1)
         for first in range(0, self.length, step):
             yield first, self.read(first, min(first + step, self.length))
@@ -69,7 +75,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Band power of one channel. Times are sorted and at least a second apart."""
+    """A `Timeline` is one channel's band power. Its times are sorted and at least a second apart."""
 
     channel: str
     times_s: Floats
@@ -82,7 +88,7 @@ class Timeline:
 
 @dataclass(frozen=True)
 class PowerStream:
-    """The band power and amplitude that a device streams in the clinic, a few times a second."""
+    """A `PowerStream` is the band power and amplitude that a device streams in the clinic, a few times a second."""
 
     channel: str
     times_s: Floats
@@ -91,15 +97,19 @@ class PowerStream:
     setting: StreamSetting = field(default_factory=StreamSetting)
 
     def per_second(self) -> Timeline:
-        """Each second's means, because the bus keeps one value a second."""
+        """Average the values within each second, because the bus keeps one value a second."""
         seconds, second_of, counts = np.unique(np.floor(self.times_s), return_inverse=True, return_counts=True)
-        values, stim_ma = (np.bincount(second_of, each) / counts for each in (self.values, self.stim_ma))
+        values = np.bincount(second_of, self.values) / counts
+        stim_ma = np.bincount(second_of, self.stim_ma) / counts
         return Timeline(self.channel, seconds, values, 1.0, stim_ma)
 
 
 @dataclass(frozen=True)
 class StimulationSetting:
-    """In force from `time_s`. There is one amplitude a program, and one pulse width if the file states them."""
+    """A `StimulationSetting` is in force from `time_s`.
+
+    Each program has an amplitude, and a pulse width if the file states them.
+    """
 
     time_s: float
     on: bool
@@ -110,6 +120,8 @@ class StimulationSetting:
 
 @dataclass
 class Contents:
+    """`Contents` are everything that a reader found for one patient, with its notes for the user."""
+
     patient: str | None = None
     timezone: str | None = None
     recordings: list[Recording] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Which files of a folder are to be read, and which only accompany another."""
+"""Decide which files of a folder are to be read, and which only accompany another."""
 
 import os
 import re
@@ -46,18 +46,22 @@ _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 
 
 def format_suffix(path: Path) -> str:
+    """Return the extension in lower case, counting `.fif.gz` as one."""
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
 def find_sibling(path: Path, name: str) -> Path:
-    """The file of that name in the same folder, in whichever letter case a copy has left it."""
-    if not (exact := path.with_name(name)).exists() and path.parent.is_dir():
-        return next((each for each in path.parent.iterdir() if each.name.casefold() == name.casefold()), exact)
+    """Return the file of that name in the same folder, in whichever letter case a copy has left it."""
+    exact = path.with_name(name)
+    if not exact.exists() and path.parent.is_dir():
+        for sibling in path.parent.iterdir():
+            if sibling.name.casefold() == name.casefold():
+                return sibling
     return exact
 
 
 def main_file(path: Path) -> Path:
-    """The file that stands for this one's recording."""
+    """Return the file that stands for a recording of several files, such as its header or its first part."""
     if path.suffix.lower() in (".eeg", ".vmrk") or (path.suffix == ".dat" and path.with_suffix(".vhdr").is_file()):
         return find_sibling(path, f"{path.stem}.vhdr")
     if is_rcs_file(path):
@@ -65,9 +69,13 @@ def main_file(path: Path) -> Path:
         return next(filter(Path.exists, candidates), candidates[0])
     if _MPX_PART.fullmatch(path.name):
         return mpx_series(path, step=-1)[-1]
-    if (part := re.fullmatch(r"(.*)-\d+(\.fif)", path.name)) and path.with_name(part[1] + part[2]).is_file():
+    if not path.name:
+        return path
+    # MNE numbers the later parts of a long FIF file as raw-1.fif, and BIDS as _split-02.
+    part = re.fullmatch(r"(.*)-\d+(\.fif)", path.name)
+    if part and path.with_name(part[1] + part[2]).is_file():
         return path.with_name(part[1] + part[2])
-    return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name)) if path.name else path
+    return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name))
 
 
 def is_rcs_file(path: Path) -> bool:
@@ -96,28 +104,29 @@ def mpx_series(path: Path, step: int = 1) -> list[Path]:
 
 
 def expand_folder(folder: Path) -> list[Path]:
-    """The recordings, reports and tables in a folder and below it."""
-    found = {main_file(each) for each in data_files(folder)}
-    if readable := sorted(each for each in found if format_suffix(each) in READERS):
+    """List the recordings, reports and tables in a folder and below it."""
+    main_files = {main_file(path) for path in data_files(folder)}
+    if readable := sorted(path for path in main_files if format_suffix(path) in READERS):
         return readable
     raise InputError(f"{folder}: the folder holds no file that betabus reads ({', '.join(READERS)})")
 
 
 def unread_suffixes(folder: Path) -> list[str]:
-    files = (each for each in map(main_file, data_files(folder)) if not in_bids_dataset(each))
-    return sorted({format_suffix(each) or "no extension" for each in files} - READERS.keys())
+    """List the extensions of the folder's files that no reader takes, outside BIDS datasets."""
+    files = (path for path in map(main_file, data_files(folder)) if not in_bids_dataset(path))
+    return sorted({format_suffix(path) or "no extension" for path in files} - READERS.keys())
 
 
 def data_files(folder: Path, on_error: Callable[[OSError], object] | None = None) -> list[Path]:
-    """Without hidden files, BIDS sidecars, and what a BIDS dataset keeps beside its raw data."""
-    found: list[Path] = []
+    """List a folder's files, without hidden ones, BIDS sidecars, and what BIDS keeps beside the raw data."""
+    paths: list[Path] = []
     for parent, folders, names in os.walk(folder, onerror=on_error):
-        if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(found) + len(names) > MAX_FILES:
+        if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(paths) + len(names) > MAX_FILES:
             raise InputError(f"{folder}: it exceeds {MAX_FILES:,} files or {MAX_DEPTH} levels; name a folder inside it")
         extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
         folders[:] = [name for name in folders if not _NO_DATA.fullmatch(name) and name not in extras]
-        found += [Path(parent, name) for name in names if not _NO_DATA.fullmatch(name)]
-    return sorted(each for each in found if not _is_sidecar(each))
+        paths += [Path(parent, name) for name in names if not _NO_DATA.fullmatch(name)]
+    return sorted(path for path in paths if not _is_sidecar(path))
 
 
 def in_bids_dataset(path: Path) -> bool:

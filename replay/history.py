@@ -1,4 +1,4 @@
-"""Joins one patient's files, which may overlap, into one history."""
+"""Join one patient's files, which may overlap, into one history."""
 
 from dataclasses import replace
 
@@ -7,14 +7,13 @@ import numpy as np
 from betabus.methods.monitoring.repeated_readings import aligned_times
 from betabus.replay.contents import Contents, Timeline
 from betabus.replay.identity import recording_digest, survey_digest
-from betabus.replay.left_out import LeftOut
 from betabus.replay.timelines import make_timeline, with_missing_times
 
 PERCEPT = "Percept report"
 
 
 def join_reports(files: list[Contents]) -> list[Contents]:
-    """Make one of each patient's Percept reports, for work on their signal and surveys. Other files stay apart."""
+    """Merge each patient's Percept reports, for work on their signal and surveys. Other files stay apart."""
     groups: dict[object, list[Contents]] = {}
     for number, contents in enumerate(files):
         groups.setdefault(contents.patient if contents.format == PERCEPT else number, []).append(contents)
@@ -38,9 +37,9 @@ def without_repeats(files: list[Contents]) -> list[Contents]:
     kept = []
     for contents in files:
         if contents.format == PERCEPT:
-            recordings = [each for each in contents.recordings if is_new(recording_digest(each))]
-            surveys = [each for each in contents.surveys if is_new(survey_digest(each))]
-            events = [each for each in contents.events if is_new(each.id)]
+            recordings = [recording for recording in contents.recordings if is_new(recording_digest(recording))]
+            surveys = [survey for survey in contents.surveys if is_new(survey_digest(survey))]
+            events = [event for event in contents.events if is_new(event.id)]
             kept.append(replace(contents, recordings=recordings, surveys=surveys, events=events))
         else:
             kept.append(contents)
@@ -48,49 +47,71 @@ def without_repeats(files: list[Contents]) -> list[Contents]:
 
 
 def merge_contents(files: list[Contents]) -> Contents:
-    """Where two differ on a value, the one that reaches later holds."""
+    """Merge one patient's files, dropping duplicates. Where two differ, the one whose timeline ends later holds."""
     if len(files) == 1:
         return files[0]
-    files = sorted(files, key=lambda each: max((float(t.times_s[-1]) for t in each.timelines), default=0.0))
-    notes = [note for each in files for note in each.notes]
-    timelines = [timeline for each in files for timeline in each.timelines]
-    recordings = {recording_digest(one): one for each in files for one in each.recordings}
-    streams = {(one.channel, one.times_s[0], len(one.times_s)): one for each in files for one in each.power_streams}
-    surveys = {survey_digest(one): one for each in files for one in each.surveys}
-    events = {event.id: event for each in files for event in each.events}
-    visits = {visit.id: visit for each in files for visit in each.visits}
-    therapy = {history.id: history for each in files for history in each.therapy}
-    left_out = LeftOut()
-    for each in files:
-        left_out.update(each.left_out)
-    return Contents(
-        patient=files[0].patient,
-        timezone=next((each.timezone for each in reversed(files) if each.timezone), None),
+    files = sorted(files, key=_last_value_s)
+    joined = _concatenate(files)
+    recordings = {recording_digest(recording): recording for recording in joined.recordings}
+    streams = {(stream.channel, stream.times_s[0], len(stream.times_s)): stream for stream in joined.power_streams}
+    surveys = {survey_digest(survey): survey for survey in joined.surveys}
+    events = {event.id: event for event in joined.events}
+    visits = {visit.id: visit for visit in joined.visits}
+    therapy = {history.id: history for history in joined.therapy}
+    channels = dict.fromkeys(timeline.channel for timeline in joined.timelines)
+    return replace(
+        joined,
         recordings=sorted(recordings.values(), key=lambda recording: recording.start_s),
-        timelines=[_timeline(name, timelines, notes) for name in dict.fromkeys(each.channel for each in timelines)],
+        timelines=[_merge_timelines(channel, joined.timelines, joined.notes) for channel in channels],
         visits=sorted(visits.values(), key=lambda visit: visit.time),
         therapy=sorted(therapy.values(), key=lambda history: history.read_at),
-        notes=notes,
         power_streams=list(streams.values()),
         events=sorted(events.values(), key=lambda event: event.time),
         surveys=list(surveys.values()),
-        stimulation=sorted({one for each in files for one in each.stimulation}, key=lambda one: one.time_s),
-        unused_channels=list(dict.fromkeys(name for each in files for name in each.unused_channels)),
-        readouts=sorted((one for each in files for one in each.readouts), key=lambda one: one.read_at or 0.0),
-        left_out=left_out,
-        format=", ".join(dict.fromkeys(each.format for each in files)),
-        paths=[path for each in files for path in each.paths],
+        stimulation=sorted(set(joined.stimulation), key=lambda setting: setting.time_s),
+        unused_channels=list(dict.fromkeys(joined.unused_channels)),
+        readouts=sorted(joined.readouts, key=lambda readout: readout.read_at or 0.0),
+        format=", ".join(dict.fromkeys(contents.format for contents in files)),
     )
 
 
-def _timeline(channel: str, timelines: list[Timeline], notes: list[str]) -> Timeline:
-    parts = _aligned([each for each in timelines if each.channel == channel])
-    amplitudes = [np.full(len(each.values), np.nan) if each.stim_ma is None else each.stim_ma for each in parts]
-    times_s, values = np.concatenate([e.times_s for e in parts]), np.concatenate([e.values for e in parts])
+def _last_value_s(contents: Contents) -> float:
+    return max((float(timeline.times_s[-1]) for timeline in contents.timelines), default=0.0)
+
+
+def _concatenate(files: list[Contents]) -> Contents:
+    """Put the files' lists end to end, duplicates included. The last time zone that is stated holds."""
+    joined = Contents(patient=files[0].patient)
+    for contents in files:
+        joined.timezone = contents.timezone or joined.timezone
+        joined.recordings += contents.recordings
+        joined.timelines += contents.timelines
+        joined.visits += contents.visits
+        joined.therapy += contents.therapy
+        joined.notes += contents.notes
+        joined.power_streams += contents.power_streams
+        joined.events += contents.events
+        joined.surveys += contents.surveys
+        joined.stimulation += contents.stimulation
+        joined.unused_channels += contents.unused_channels
+        joined.readouts += contents.readouts
+        joined.paths += contents.paths
+        joined.left_out.update(contents.left_out)
+    return joined
+
+
+def _merge_timelines(channel: str, timelines: list[Timeline], notes: list[str]) -> Timeline:
+    """Make one timeline of all those of this channel."""
+    parts = _aligned([timeline for timeline in timelines if timeline.channel == channel])
+    amplitudes = [np.full(len(part.values), np.nan) if part.stim_ma is None else part.stim_ma for part in parts]
+    times_s = np.concatenate([part.times_s for part in parts])
+    values = np.concatenate([part.values for part in parts])
     whole = make_timeline(channel, times_s, values, np.concatenate(amplitudes), notes) or parts[0]
-    whole = with_missing_times(whole, np.concatenate([each.missing_times_s for each in parts]))
-    whole = replace(whole, time_tolerance_s=min(each.time_tolerance_s for each in parts))
-    return replace(whole, stim_ma=None) if all(each.stim_ma is None for each in parts) else whole
+    whole = with_missing_times(whole, np.concatenate([part.missing_times_s for part in parts]))
+    whole = replace(whole, time_tolerance_s=min(part.time_tolerance_s for part in parts))
+    if all(part.stim_ma is None for part in parts):
+        return replace(whole, stim_ma=None)
+    return whole
 
 
 def _aligned(parts: list[Timeline]) -> list[Timeline]:

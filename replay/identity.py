@@ -1,4 +1,4 @@
-"""Names derived from content. A file's own name is never used, because it often holds the patient's."""
+"""Derive names from content. A file's own name is never used, because it often holds the patient's."""
 
 import functools
 import hashlib
@@ -11,7 +11,7 @@ from betabus.replay.contents import Contents, Recording
 from betabus.replay.surveys import Survey
 from betabus.schemas.base import fingerprint
 
-EARLIEST_VALUES = 16
+EARLIEST_VALUES = 16  # of a timeline, which go into a pseudonym
 UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `assign_pseudonym`
 
 _recording_digests: WeakKeyDictionary[Recording, str] = WeakKeyDictionary()
@@ -38,13 +38,13 @@ def device_pseudonym(serial: str) -> str:
 def survey_digest(survey: Survey) -> str:
     """Name a survey by its side, time and spectra."""
     spectra = [*survey.pairs, *(rank.spectrum for rank in survey.device_ranks)]
-    return fingerprint(survey.hemisphere, survey.time_s, [each.magnitudes_uv.tobytes() for each in spectra])
+    return fingerprint(survey.hemisphere, survey.time_s, [spectrum.magnitudes_uv.tobytes() for spectrum in spectra])
 
 
 def upload_name(contents: Contents) -> str:
     """Name a file by its band power and therapy, or else by its other content. The same file is the same upload."""
     names = series_names(contents)
-    names += [fingerprint(each.channel, each.read_at, each.periods) for each in contents.therapy]
+    names += [fingerprint(history.channel, history.read_at, history.periods) for history in contents.therapy]
     if not names:
         names += map(recording_digest, contents.recordings)
         names += map(survey_digest, contents.surveys)
@@ -55,7 +55,7 @@ def upload_name(contents: Contents) -> str:
 def series_names(contents: Contents) -> list[str]:
     """Name each channel's band power. The first release made an upload of each, under these names."""
     series = [*contents.timelines, *(stream.per_second() for stream in contents.power_streams)]
-    return [fingerprint(each.times_s.tobytes(), each.values.tobytes()) for each in series]
+    return [fingerprint(timeline.times_s.tobytes(), timeline.values.tobytes()) for timeline in series]
 
 
 def whole_upload_names(contents: Contents) -> list[str]:
@@ -75,12 +75,12 @@ def _readings(contents: Contents) -> list[Contents]:
     """Return the contents, and then the same channels as earlier releases read them."""
     readings = [contents]
     unused = set(contents.unused_channels)
-    with_therapy = {each.channel for each in contents.therapy}
+    with_therapy = {history.channel for history in contents.therapy}
     for former in contents.former_readings:
         chosen = Contents(
-            timelines=[each for each in former.timelines if each.channel not in unused],
-            power_streams=[each for each in former.power_streams if each.channel not in unused],
-            therapy=[each for each in former.therapy if each.channel in with_therapy],
+            timelines=[timeline for timeline in former.timelines if timeline.channel not in unused],
+            power_streams=[stream for stream in former.power_streams if stream.channel not in unused],
+            therapy=[history for history in former.therapy if history.channel in with_therapy],
             recordings=former.recordings,
         )
         if chosen.timelines or chosen.power_streams or chosen.therapy or chosen.recordings:
@@ -89,7 +89,7 @@ def _readings(contents: Contents) -> list[Contents]:
 
 
 def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -> None:
-    """With no name given or found, one is derived from everything that the file holds."""
+    """Name the patient throughout the contents. Without a name, derive one from the `whole` file."""
     contents.patient = patient or content_pseudonym(whole)
     contents.visits = [replace(visit, patient=contents.patient, id="") for visit in contents.visits]
     contents.therapy = [replace(history, patient=contents.patient, id="") for history in contents.therapy]
@@ -99,13 +99,22 @@ def assign_pseudonym(contents: Contents, patient: str | None, whole: Contents) -
 def content_pseudonym(contents: Contents) -> str:
     """Derive a name that differs between two people's files, and stays the same when a timeline grows."""
     earliest = [
-        (each.times_s[:EARLIEST_VALUES].tolist(), each.values[:EARLIEST_VALUES].tolist()) for each in contents.timelines
+        (timeline.times_s[:EARLIEST_VALUES].tolist(), timeline.values[:EARLIEST_VALUES].tolist())
+        for timeline in contents.timelines
     ]
-    parts: list[object] = [earliest, [recording_digest(each) for each in contents.recordings]]
+    parts: list[object] = [earliest, [recording_digest(recording) for recording in contents.recordings]]
     if not any(parts):
-        spectra = [pair.magnitudes_uv.tobytes() for survey in contents.surveys for pair in survey.pairs]
-        spectra += [rank.spectrum.magnitudes_uv.tobytes() for each in contents.surveys for rank in each.device_ranks]
-        parts = [spectra, [each.values.tobytes() for each in contents.power_streams], contents.events, contents.visits]
+        spectra: list[bytes] = []
+        for survey in contents.surveys:
+            spectra += [pair.magnitudes_uv.tobytes() for pair in survey.pairs]
+        for survey in contents.surveys:
+            spectra += [rank.spectrum.magnitudes_uv.tobytes() for rank in survey.device_ranks]
+        parts = [
+            spectra,
+            [stream.values.tobytes() for stream in contents.power_streams],
+            contents.events,
+            contents.visits,
+        ]
     if not any(parts):
-        parts = [contents.therapy or [astuple(each) for each in contents.stimulation]]
+        parts = [contents.therapy or [astuple(setting) for setting in contents.stimulation]]
     return "p-" + fingerprint(*parts)[:10]

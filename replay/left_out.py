@@ -1,4 +1,4 @@
-"""Counts what a reader leaves out of a file, so that all that went in is either read or mentioned."""
+"""Count what a reader leaves out of a file, so that everything in it is either read or mentioned."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ _SINGULAR_VERBS = {"are": "is", "were": "was", "have": "has", "do": "does"}
 
 
 class Omission(NamedTuple):
-    """A number of like things that were left out for one reason."""
+    """An `Omission` counts things of one kind that were left out for one reason."""
 
     what: str  # in the singular, such as "patient event"
     why: str  # in the plural and with its verb first, such as "have no readable date"
@@ -16,7 +16,7 @@ class Omission(NamedTuple):
     is_routine: bool  # sound files have these too, so they raise no doubt
 
     def sentence(self) -> str:
-        """Say it as in "2 patient events have no readable date and are left out"."""
+        """Word the omission, as in "2 patient events have no readable date and are left out"."""
         if self.number != 1:
             return f"{self.number} {_plural(self.what)} {self.why} and are left out"
         verb, _, rest = self.why.partition(" ")
@@ -24,7 +24,7 @@ class Omission(NamedTuple):
 
 
 class LeftOut:
-    """A tally of omissions. Its words reach logs and reports, so none may come from the file."""
+    """`LeftOut` tallies omissions. Its words reach logs and reports, so none may come from the file."""
 
     def __init__(self) -> None:
         self._numbers: Counter[tuple[str, str, bool]] = Counter()
@@ -37,7 +37,7 @@ class LeftOut:
         return isinstance(other, LeftOut) and self._numbers == other._numbers
 
     def __repr__(self) -> str:
-        return f"LeftOut({[each.sentence() for each in self]})"
+        return f"LeftOut({[omission.sentence() for omission in self]})"
 
     def add(self, what: str, why: str, number: int = 1, *, is_routine: bool = False) -> None:
         """Count `number` more of `what`. Adding none is no omission."""
@@ -50,11 +50,11 @@ class LeftOut:
 
     def total(self, what: str) -> int:
         """Return how many of one thing were left out, for whatever reason."""
-        return sum(each.number for each in self if each.what == what)
+        return sum(omission.number for omission in self if omission.what == what)
 
     def notes(self) -> list[str]:
         """Word the omissions that are not routine. `inspect` shows the others too."""
-        return [each.sentence() for each in self if not each.is_routine]
+        return [omission.sentence() for omission in self if not omission.is_routine]
 
 
 def _plural(noun: str) -> str:

@@ -1,7 +1,7 @@
-"""Surveys made from raw signal, of single contacts or of bipolar pairs."""
+"""Make lead surveys from raw signal, recorded from single contacts or from bipolar pairs."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,14 @@ from betabus.methods.contacts.device_spectrum import device_spectrum
 from betabus.methods.contacts.leads import LEADS, known_model, lead_level_of
 from betabus.methods.contacts.montages import PairMontage, pair_montages
 from betabus.methods.units import DAY_S
-from betabus.replay.contact_names import assign_hemispheres, lead_side, parse_contacts, parse_pair, renumber_from_tip
+from betabus.replay.contact_names import (
+    assign_hemispheres,
+    lead_side,
+    parse_contacts,
+    parse_pair,
+    parse_side,
+    renumber_from_tip,
+)
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.surveys import RawSignal, Survey, SurveySpectrum
 from betabus.schemas.errors import InputError
@@ -22,16 +29,19 @@ ECG_CHECK_S = 60  # some 70 beats
 ECG_CHECK_FS_HZ = 1000  # ample for a QRS complex; at 22 kHz the check would take seconds a pair
 CALIBRATION_SECTION = "CalibrationTests"  # with the stimulator on at 0 mA, which lets in more ECG
 DEVICE_SURVEY_SECTIONS = ("LfpMontageTimeDomain", "BrainSenseSurveysTimeDomain")
+MAX_SAMPLE_UV = 1e30  # anything larger is treated as missing
 MICROVOLTS = {"µV": 1.0, "mV": 1e3, "V": 1e6}
-NAME_THEM = "choose one lead's channels with --channel, and name them in that order with --contacts, such as 0,1,2,3"
+NAMING_ADVICE = (
+    "choose one lead's channels with --channel, and name them in that order with --contacts, such as 0,1,2,3"
+)
 _NOT_ON_A_LEAD = re.compile(r"(?i)ecog|eeg|e[mco]g|ekg|acc|mov|trig|stim")
 
-Rows = dict[tuple[str, ...], int]  # by a contact, or by a pair
+Rows = dict[tuple[str, ...], int]  # the row of each contact, or of each pair
 
 
 @dataclass(frozen=True)
 class PairSignal:
-    """One pair of contacts in one recording."""
+    """A `PairSignal` is one pair of contacts in one recording."""
 
     recording: Recording
     montage: PairMontage
@@ -44,9 +54,10 @@ class PairSignal:
         for first in range(0, length, step):
             block = recording.read(first, min(first + step, length))[list(self.montage.weights)]
             block = block * MICROVOLTS.get(recording.unit or "", 1.0)
-            yield np.where(np.abs(block) < 1e30, block, np.nan)
+            yield np.where(np.abs(block) < MAX_SAMPLE_UV, block, np.nan)
 
     def combine(self, channels_uv: Floats) -> Floats:
+        """Return the pair's signal, which is a weighted sum of its channels."""
         return np.asarray(np.array(list(self.montage.weights.values())) @ channels_uv)
 
     def raw_signal(self) -> RawSignal:
@@ -88,12 +99,12 @@ def signal_surveys(
     """Return the surveys of a file's raw signal, each with the faults of the nearest impedance test within a day."""
     surveys = []
     for survey in lfp_surveys(contents.recordings, notes, model, contacts):
-        tests = [each for each in contents.therapy if each.channel == survey.hemisphere and each.impedances]
-        seconds_apart = [abs(each.read_at - (survey.time_s or 0.0)) for each in tests]
+        tests = [history for history in contents.therapy if history.channel == survey.hemisphere and history.impedances]
+        seconds_apart = [abs(test.read_at - (survey.time_s or 0.0)) for test in tests]
         readings = []
         if tests and min(seconds_apart) <= DAY_S:
             readings = tests[int(np.argmin(seconds_apart))].impedances
-        surveys.append(replace(survey, impedance_faults=[each for each in readings if each.verdict != "ok"]))
+        surveys.append(replace(survey, impedance_faults=[reading for reading in readings if reading.verdict != "ok"]))
     return surveys
 
 
@@ -110,42 +121,69 @@ def lfp_surveys(
         if len({frozenset(spectrum.contacts) for spectrum in spectra}) > 1:
             surveys.append(Survey(hemisphere, chosen[0].recording.start_s, model, spectra))
     if not surveys:
-        raise InputError(f"it has no survey, and no second of signal from three contacts of a lead; {NAME_THEM}")
+        raise InputError(f"it has no survey, and no second of signal from three contacts of a lead; {NAMING_ADVICE}")
     return surveys
 
 
 def rows_by_side(recording: Recording, contacts: Sequence[str]) -> dict[str, Rows]:
+    """Return the row of each contact or pair on a lead, grouped by the side that `lead_side` gives."""
     if contacts and len(contacts) != len(recording.channels):
-        raise InputError(f"--contacts has {len(contacts)} names for {len(recording.channels)} channels; {NAME_THEM}")
+        raise InputError(
+            f"--contacts has {len(contacts)} names for {len(recording.channels)} channels; {NAMING_ADVICE}"
+        )
     sides: dict[str, Rows] = {}
     for row, channel in enumerate(recording.channels):
         name = contacts[row] if contacts else channel
         key = parse_pair(name) or parse_contacts(name)
         if parse_contacts(name) == key[::-1]:
             key = key[::-1]  # 2-1 is minus 1-2, which matters where pairs are added
-        if (len(key) == 1 or parse_pair(name)) and not _NOT_ON_A_LEAD.search(name):
-            # A single contact from 8 up is a second lead's only where no channel has the numbers 4 to 7.
-            side = lead_side(channel, key if len(key) > 1 or _skips_to_second_lead(recording) else ["0"])
-            if sides.setdefault(side, {}).setdefault(key, row) != row:
-                raise InputError(f"two channels of one side are contact {'-'.join(key)}; {NAME_THEM}")
+        is_contact_or_pair = len(key) == 1 or parse_pair(name)
+        if not is_contact_or_pair or _NOT_ON_A_LEAD.search(name):
+            continue
+        # A single contact from 8 up is a second lead's only where no channel has the numbers 4 to 7.
+        if len(key) > 1 or _skips_to_second_lead(recording):
+            side = lead_side(channel, key)
+        else:
+            side = parse_side(channel) or "unknown"
+        rows = sides.setdefault(side, {})
+        if key in rows:
+            raise InputError(f"two channels of one side are contact {'-'.join(key)}; {NAMING_ADVICE}")
+        rows[key] = row
     return sides
 
 
 def _skips_to_second_lead(recording: Recording) -> bool:
-    levels = {lead_level_of(each) for name in recording.channels for each in parse_contacts(name)}
+    levels: set[int] = set()
+    for name in recording.channels:
+        levels.update(map(lead_level_of, parse_contacts(name)))
     return not levels & {4, 5, 6, 7}
 
 
 def contact_numbering(named: list[str], model: str | None, notes: list[str]) -> dict[str, str]:
-    """Eight contacts may be eight levels, or four with segments, so the lead's model has to tell."""
-    renamed = renumber_from_tip(named, own_notes := list[str]())
-    lead, highest = LEADS.get(known_model(model) or ""), max(map(lead_level_of, renamed.values()))
+    """Map a file's names of contacts to the lead's own, which count from the tip.
+
+    Eight contacts may be eight levels, or four levels with segments, so the lead's model decides.
+    """
+    renumbering_notes: list[str] = []
+    renamed = renumber_from_tip(named, renumbering_notes)
+    lead = LEADS.get(known_model(model) or "")
+    highest = max(map(lead_level_of, renamed.values()))
     if highest > 3 and lead and len(named) == len(lead.contacts) and all(map(str.isdigit, named)):
         notes.append(f"its contacts, in the order of their numbers, are taken as {', '.join(lead.contacts)}")
         return dict(zip(sorted(named, key=int), lead.contacts, strict=True))
     if highest >= (lead.levels if lead else 4):
-        raise InputError(f"its contacts {', '.join(named[:20])} do not show their levels; give --lead, or {NAME_THEM}")
-    notes += own_notes
+        raise InputError(
+            f"its contacts {', '.join(named[:20])} do not show their levels; give --lead, or {NAMING_ADVICE}"
+        )
+    notes += renumbering_notes
+    return renamed
+
+
+def rename_contacts(rows: Mapping[tuple[str, ...], int], new_names: dict[str, str]) -> Rows:
+    """Return the same rows under the contacts' new names."""
+    renamed: Rows = {}
+    for key, row in rows.items():
+        renamed[tuple(new_names[contact] for contact in key)] = row
     return renamed
 
 
@@ -159,12 +197,14 @@ def _pair_signals(
             by_side.setdefault(side, []).append((recording, rows))
     hemispheres = assign_hemispheres(by_side, notes)
     signals: dict[tuple[str, float], list[PairSignal]] = {}
-    for side, found in by_side.items():
-        keys = [key for _, rows in found for key in rows]
+    for side, recorded in by_side.items():
+        keys: list[tuple[str, ...]] = []
+        for _, rows in recorded:
+            keys += rows
         named = sorted(set().union(*keys))
-        renamed = {each: each for each in named} if contacts else contact_numbering(named, model, notes)
-        for recording, rows in found:
-            montages = pair_montages({tuple(map(renamed.__getitem__, key)): row for key, row in rows.items()})
+        renamed = {contact: contact for contact in named} if contacts else contact_numbering(named, model, notes)
+        for recording, rows in recorded:
+            montages = pair_montages(rename_contacts(rows, renamed))
             of_day = signals.setdefault((hemispheres[side], recording.start_s // DAY_S), [])
             of_day.extend(PairSignal(recording, montage) for montage in montages)
     return signals
@@ -175,17 +215,17 @@ def _best_measurements(signals: list[PairSignal], notes: list[str]) -> list[Pair
 
     Of a device's surveys only the last run is kept, as on the device.
     """
-    surveyed = [each for each in signals if each.recording.section in DEVICE_SURVEY_SECTIONS]
-    unstimulated = [each for each in signals if not _is_stimulated(each.recording)]
+    surveyed = [signal for signal in signals if signal.recording.section in DEVICE_SURVEY_SECTIONS]
+    unstimulated = [signal for signal in signals if not _is_stimulated(signal.recording)]
     if surveyed:
         signals = surveyed
-    elif len({each.montage.pair for each in unstimulated}) > 1:
+    elif len({signal.montage.pair for signal in unstimulated}) > 1:
         signals = unstimulated
-    recorded = {each.montage.pair for each in signals if not each.montage.is_derived}
-    kept = [each for each in signals if not (each.montage.is_derived and each.montage.pair in recorded)]
+    recorded = {signal.montage.pair for signal in signals if not signal.montage.is_derived}
+    kept = [signal for signal in signals if not (signal.montage.is_derived and signal.montage.pair in recorded)]
     if not surveyed:
         return kept
-    last = {each.montage.pair: each for each in sorted(kept, key=lambda each: each.recording.start_s)}
+    last = {signal.montage.pair: signal for signal in sorted(kept, key=lambda signal: signal.recording.start_s)}
     if len(last) < len(kept):
         notes.append("the survey was run more than once, and the last run is used, as on the device")
     return list(last.values())

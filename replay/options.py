@@ -1,4 +1,4 @@
-"""Checks the options for reading, whether they come from the command line or from Python."""
+"""Check the options for reading, whether they come from the command line or from Python."""
 
 import math
 from dataclasses import replace
@@ -12,6 +12,7 @@ from betabus.streams.storage.archive import default_archive
 
 
 def validate_options(options: ReadOptions) -> ReadOptions:
+    """Return the options unchanged, or raise an `InputError` that names the flag at fault."""
     if options.patient is not None and not is_patient_id(options.patient):
         raise InputError("--patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
     try:
@@ -31,10 +32,10 @@ def with_overrides(options: ReadOptions, patient: str | None) -> ReadOptions:
     """Fill what the options leave open from the patient's table in the configuration, and then from the register."""
     if patient is None:
         return options
-    own = load_config().patients.get(patient)
-    if own is not None:
+    configured = load_config().patients.get(patient)
+    if configured is not None:
         names = ("timezone", "stim_hz", "fs", "channels")
-        options = replace(options, **{name: getattr(options, name) or getattr(own, name) for name in names})
+        options = replace(options, **{name: getattr(options, name) or getattr(configured, name) for name in names})
     if options.timezone is None:
         options = replace(options, timezone=entry_beside(default_archive(), patient).timezone)
     return options

@@ -1,4 +1,4 @@
-"""Plays a feed against the wall clock."""
+"""Play a feed at the pace of the wall clock."""
 
 from asyncio import sleep
 from collections.abc import AsyncIterator, Callable
@@ -9,7 +9,7 @@ from betabus.schemas import Message
 
 
 async def paced(feed: Feed, on_progress: Callable[[float], None]) -> AsyncIterator[Message]:
-    """Each message when its last sample is due. `on_progress` gets the seconds of data played."""
+    """Yield each message when its last sample is due. `on_progress` gets the seconds of data played."""
     began_s = None
     for at_s, message in feed:
         began_s = began_s or monotonic()

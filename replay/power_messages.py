@@ -1,4 +1,4 @@
-"""A file's band power and therapy as the messages of one upload."""
+"""Pack a file's band power and therapy into the messages of one upload."""
 
 import itertools
 import math
@@ -16,13 +16,15 @@ from betabus.schemas.power import MAX_VALUES
 
 @dataclass(frozen=True)
 class PowerUpload:
+    """A `PowerUpload` labels one file's messages with its `name`, so that they can be retracted together."""
+
     patient: str
     name: str
     timezone: str | None
 
     def therapy(self, history: TherapyHistory, timelines: list[Timeline]) -> TherapyHistory:
         """Mark a channel's therapy history as a part of this upload."""
-        last_times_s = [float(each.times_s[-1]) for each in timelines if each.channel == history.channel]
+        last_times_s = [float(timeline.times_s[-1]) for timeline in timelines if timeline.channel == history.channel]
         return replace(history, id="", upload=self.name, last_value_time=max(last_times_s, default=None))
 
     def values(self, timeline: Timeline, chunk_s: float) -> Iterator[tuple[float, PowerValues]]:
@@ -36,7 +38,7 @@ class PowerUpload:
             rows = _rows_within(timeline.times_s, *span_s)
             stim_ma = None
             if timeline.stim_ma is not None:
-                stim_ma = [each if 0 <= each < math.inf else None for each in timeline.stim_ma[rows].tolist()]
+                stim_ma = [ma if 0 <= ma < math.inf else None for ma in timeline.stim_ma[rows].tolist()]
             message = PowerValues(
                 patient=self.patient,
                 channel=timeline.channel,

@@ -1,4 +1,4 @@
-"""What a device's file says about a recording, as messages."""
+"""Turn what a device's file says about a recording into messages."""
 
 import math
 from collections.abc import Iterator
@@ -40,13 +40,14 @@ def recording_info(
 
 
 def _stimulator_log(recording: Recording, channel: str) -> StimulatorLog | None:
+    """Return what the stimulator streamed beside this channel, thinned out to fit one message."""
     stream = recording.power_streams.get(channel)
     if stream is None:
         return None
     kept = slice(None, None, math.ceil(len(stream.times_s) / MAX_LOGGED_VALUES))
     return StimulatorLog(
         offsets_s=stream.times_s[kept].round(3).tolist(),
-        stim_ma=[each if 0 <= each < math.inf else None for each in stream.stim_ma[kept].tolist()],
+        stim_ma=[ma if 0 <= ma < math.inf else None for ma in stream.stim_ma[kept].tolist()],
         power=stream.values[kept].tolist(),
         setting=stream.setting,
     )

@@ -1,4 +1,4 @@
-"""A value that changes at given times."""
+"""Look up a value that changes at given times."""
 
 from bisect import bisect_right
 from typing import Generic, TypeVar
@@ -7,7 +7,10 @@ Value = TypeVar("Value")
 
 
 class Steps(Generic[Value]):
-    """Holds each value from its time until the next. The changes are oldest first, and the first also holds before."""
+    """`Steps` hold each value from its time until the next change.
+
+    Changes are given oldest first, and the first value also holds before its time.
+    """
 
     def __init__(self, changes: list[tuple[float, Value]]) -> None:
         self.times_s = [time_s for time_s, _ in changes]

@@ -1,4 +1,4 @@
-"""What a file holds and what it would publish, as plain data."""
+"""Summarise what a file holds and what it would publish, as plain data."""
 
 from collections import Counter
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from betabus.methods.monitoring.local_time import split_by_day
 from betabus.replay.contents import Contents, PowerStream, Recording, Timeline
 from betabus.replay.feed import Feed
+from betabus.replay.gaps import PAUSE_PERIODS, median_step_s
 from betabus.replay.surveys import Survey, SurveySpectrum
 from betabus.schemas.codec import type_name
 from betabus.schemas.settings import Settings
@@ -17,7 +18,9 @@ Fields = dict[str, Any]
 
 
 def summarise_contents(contents: Contents, settings: Settings) -> Fields:
-    published = Counter((each.topic.value, type_name(type(each))) for each in Feed([contents], settings).messages())
+    """Return the summary that `betabus inspect` shows."""
+    messages = Feed([contents], settings).messages()
+    published = Counter((message.topic.value, type_name(type(message))) for message in messages)
     zone = contents.timezone or "UTC"
     return {
         "files": [str(path).encode(errors="replace").decode() for path in contents.paths],
@@ -26,31 +29,34 @@ def summarise_contents(contents: Contents, settings: Settings) -> Fields:
         "device": contents.device,
         "device_problem": contents.device_problem,
         "timezone": contents.timezone,
-        "recordings": [_recording(each) for each in contents.recordings],
-        "timelines": [_timeline(each, zone) for each in contents.timelines],
-        "power_streams": [_series(each, _usual_step_s(each), zone) for each in contents.power_streams],
-        "surveys": [_survey(each) for each in contents.surveys],
+        "recordings": [_recording(recording) for recording in contents.recordings],
+        "timelines": [_timeline(timeline, zone) for timeline in contents.timelines],
+        "power_streams": [_power_stream(stream, zone) for stream in contents.power_streams],
+        "surveys": [_survey(survey) for survey in contents.surveys],
         "visits": contents.visits,
         "therapy": contents.therapy,
         "events": dict(Counter(event.kind for event in contents.events).most_common()),
         "stimulation": contents.stimulation,
         "readouts": contents.readouts,
-        "left_out": [each._asdict() | {"text": each.sentence()} for each in contents.left_out],
+        "left_out": [omission._asdict() | {"text": omission.sentence()} for omission in contents.left_out],
         "unused_channels": contents.unused_channels,
         "publishes": [{"topic": topic, "type": kind, "messages": count} for (topic, kind), count in published.items()],
     }
 
 
 def _recording(recording: Recording) -> Fields:
-    """A gap is a stretch in which any channel lacks its sample."""
-    edges: list[int] = []
-    count = missing = 0
+    """Summarise a recording. A gap is a stretch in which any channel lacks its sample."""
+    edges: list[int] = []  # the indices at which gaps begin and end, in turn
+    edge_count = 0
+    missing = 0
     was_missing = False
     for first, block in recording.blocks():
-        is_missing = np.isfinite(block).min(axis=0) == 0
+        is_missing = ~np.isfinite(block).all(axis=0)
         changes = first + np.flatnonzero(np.diff(is_missing, prepend=was_missing))
         edges += changes[: 2 * MAX_LISTED_GAPS - len(edges)].tolist()
-        count, missing, was_missing = count + len(changes), missing + int(is_missing.sum()), bool(is_missing[-1])
+        edge_count += len(changes)
+        missing += int(is_missing.sum())
+        was_missing = bool(is_missing[-1])
     spans = zip(edges[::2], [*edges[1::2], recording.length], strict=False)
     return {
         "section": recording.section,
@@ -63,8 +69,11 @@ def _recording(recording: Recording) -> Fields:
         "missing_samples": missing,
         "packets": recording.packets,
         "stim_hz": recording.stim_hz,
-        "gap_count": (count + 1) // 2,
-        "gaps": [{"time": recording.start_s + a / recording.fs, "duration": (b - a) / recording.fs} for a, b in spans],
+        "gap_count": (edge_count + 1) // 2,
+        "gaps": [
+            {"time": recording.start_s + start / recording.fs, "duration": (stop - start) / recording.fs}
+            for start, stop in spans
+        ],
     }
 
 
@@ -72,13 +81,15 @@ def _timeline(timeline: Timeline, timezone: str) -> Fields:
     return _series(timeline, timeline.interval_s, timezone) | {"missing_values": len(timeline.missing_times_s)}
 
 
-def _usual_step_s(stream: PowerStream) -> float:
-    return round(float(np.median(np.diff(np.sort(stream.times_s)))), 3) if len(stream.times_s) > 1 else 1.0
+def _power_stream(stream: PowerStream, timezone: str) -> Fields:
+    step_s = median_step_s(np.sort(stream.times_s))
+    interval_s = 1.0 if step_s is None else round(step_s, 3)
+    return _series(stream, interval_s, timezone)
 
 
 def _series(series: Timeline | PowerStream, interval_s: float, timezone: str) -> Fields:
     times_s = np.sort(series.times_s)
-    before_gaps = np.flatnonzero(np.diff(times_s) > 1.5 * interval_s)
+    before_gaps = np.flatnonzero(np.diff(times_s) > PAUSE_PERIODS * interval_s)
     stim_ma = np.empty(0) if series.stim_ma is None else series.stim_ma[np.isfinite(series.stim_ma)]
     return {
         "channel": series.channel,
@@ -106,8 +117,8 @@ def _survey(survey: Survey) -> Fields:
         "pair_count": len(survey.pairs),
         "pairs": [_spectrum(pair) for pair in survey.pairs],
         "device_ranks": [
-            _spectrum(each.spectrum) | {"rank": each.rank, "selected_hz": each.selected_hz}
-            for each in survey.device_ranks
+            _spectrum(rank.spectrum) | {"rank": rank.rank, "selected_hz": rank.selected_hz}
+            for rank in survey.device_ranks
         ],
     }
 

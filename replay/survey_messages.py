@@ -1,4 +1,4 @@
-"""Surveys as messages, within the limits of one."""
+"""Turn surveys into messages, within a message's limits."""
 
 import math
 import re
@@ -19,7 +19,7 @@ _SIDES: dict[str, Hemisphere] = {"left": "left", "right": "right"}
 def survey_message(
     patient: str, survey: Survey, settings: ContactSettings, rules: Sequence[TreeRule] = ()
 ) -> LeadSurvey:
-    """Where a session has too many repeats, its last measurements are kept."""
+    """Build the message for one survey. Where a session has too many repeats, its last measurements are kept."""
     time_s = float(survey.time_s) if survey.time_s and 0 < survey.time_s <= LATEST_TIME_S else 0.0
     return LeadSurvey(
         patient=patient,
@@ -35,15 +35,22 @@ def survey_message(
 
 
 def _within_limit(pairs: list[PairSpectrum]) -> list[PairSpectrum]:
-    later_repeats = [sum(each.contacts == pair.contacts for each in pairs[at + 1 :]) for at, pair in enumerate(pairs)]
-    return [pairs[at] for at in sorted(np.argsort(later_repeats, kind="stable")[:MAX_PAIRS])]
+    """Keep at most `MAX_PAIRS` spectra in their order, dropping first those that were repeated most often."""
+    contacts = [pair.contacts for pair in pairs]
+    later_repeats = [contacts[at + 1 :].count(pair.contacts) for at, pair in enumerate(pairs)]
+    kept = np.argsort(later_repeats, kind="stable")[:MAX_PAIRS]
+    return [pairs[at] for at in sorted(kept)]
 
 
 def _pair(spectrum: SurveySpectrum) -> PairSpectrum | None:
-    frequencies_hz, magnitudes_uv = spectrum.frequencies_hz, spectrum.magnitudes_uv
+    """Convert a bipolar spectrum, merging bins if it has too many. Return None if it is unusable."""
+    frequencies_hz = spectrum.frequencies_hz
+    magnitudes_uv = spectrum.magnitudes_uv
     usable = (frequencies_hz >= 0) & (frequencies_hz <= MAX_HZ) & (magnitudes_uv >= 0)
     usable &= magnitudes_uv <= MAX_MAGNITUDE_UV
-    if not (usable.any() and len(set(spectrum.contacts)) == len(spectrum.contacts) == 2 and _is_named(spectrum)):
+    if not (
+        usable.any() and len(set(spectrum.contacts)) == len(spectrum.contacts) == 2 and _has_standard_names(spectrum)
+    ):
         return None
     frequencies_hz, firsts = np.unique(frequencies_hz[usable], return_index=True)
     magnitudes_uv = magnitudes_uv[usable][firsts]
@@ -67,8 +74,10 @@ def _pair(spectrum: SurveySpectrum) -> PairSpectrum | None:
 
 
 def _verdict(rank: DeviceRank) -> DeviceVerdict | None:
-    spectrum, magnitude_uv = rank.spectrum, math.nan
-    if not (rank.rank and _is_named(spectrum)):
+    """Convert the device's rank of one contact, with the magnitude at the frequency that it selected."""
+    spectrum = rank.spectrum
+    magnitude_uv = math.nan
+    if not (rank.rank and _has_standard_names(spectrum)):
         return None
     if rank.selected_hz and len(spectrum.frequencies_hz):
         magnitude_uv = float(spectrum.magnitudes_uv[np.abs(spectrum.frequencies_hz - rank.selected_hz).argmin()])
@@ -81,5 +90,5 @@ def _verdict(rank: DeviceRank) -> DeviceVerdict | None:
     )
 
 
-def _is_named(spectrum: SurveySpectrum) -> bool:
+def _has_standard_names(spectrum: SurveySpectrum) -> bool:
     return all(re.fullmatch(r"[0-7][abc]?", contact) for contact in spectrum.contacts)

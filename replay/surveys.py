@@ -1,4 +1,4 @@
-"""A lead survey, as the device measured and ranked it."""
+"""Define a lead survey, as the device measured and ranked it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,13 +14,15 @@ BANDWIDTH_HZ = 1.363  # the noise bandwidth of a one-second Hamming window
 
 
 class EcgFinding(NamedTuple):
+    """An `EcgFinding` says how much ECG artifact a signal has."""
+
     beta_share: float  # of the power in the beta band
     is_suspected: bool  # too faint to measure
 
 
 @dataclass(frozen=True)
 class RawSignal:
-    """The signal behind a spectrum. It is read and checked only for a survey that is to be ranked."""
+    """A `RawSignal` is the signal behind a spectrum. It is read and checked only if its survey is to be ranked."""
 
     fs: float
     read: Callable[[], Floats]
@@ -38,7 +40,7 @@ class RawSignal:
 
 @dataclass(frozen=True)
 class SurveySpectrum:
-    """Contacts are named 0, 1, 1a … 3 on either lead, from the tip."""
+    """A `SurveySpectrum` is one measurement. Contacts are named 0, 1, 1a … 3 from the tip, on either lead."""
 
     contacts: tuple[str, ...]  # a bipolar pair, or one contact against a reference on the other lead
     frequencies_hz: Floats
@@ -52,7 +54,7 @@ class SurveySpectrum:
 
 @dataclass(frozen=True)
 class DeviceRank:
-    """One contact in the device's own ranking, its Electrode Identifier."""
+    """A `DeviceRank` is one contact's place in the device's own ranking, its Electrode Identifier."""
 
     spectrum: SurveySpectrum
     rank: str | None  # the device's word, such as "highest" or "lowest"
@@ -61,7 +63,7 @@ class DeviceRank:
 
 @dataclass(frozen=True)
 class Survey:
-    """One hemisphere in one session. A pair that was measured twice is there twice."""
+    """A `Survey` covers one hemisphere in one session. A pair that was measured twice is listed twice."""
 
     hemisphere: str
     time_s: float | None

@@ -1,4 +1,4 @@
-"""Packs the therapy periods that a reader found into messages."""
+"""Pack the therapy periods that a reader found into messages."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,8 @@ def therapy_histories(
     periods = merge_equal_periods(periods)
     histories = []
     while len(periods) > MAX_PERIODS:
-        part, periods = periods[:MAX_PERIODS], periods[MAX_PERIODS:]
+        part = periods[:MAX_PERIODS]
+        periods = periods[MAX_PERIODS:]
         histories.append(
             TherapyHistory(patient=UNNAMED_PATIENT, channel=channel, read_at=periods[0].since, periods=part)
         )

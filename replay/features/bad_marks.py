@@ -1,4 +1,4 @@
-"""What a person has marked as bad in a recording: channels in FIF and BIDS, and spans in FIF."""
+"""Read what a person has marked as bad in a recording: channels in FIF and BIDS, and spans of time in FIF."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -20,9 +20,11 @@ def read_bad_marks(path: Path) -> BadMarks:
         with translate_library_errors("FIF file of raw data"):
             raw = mne.io.read_raw_fif(path, verbose="error")
         marks.channels.update(raw.info["bads"])
-        for each in raw.annotations:
-            if each["description"].casefold().startswith("bad"):
-                marks.spans_s.append((onset_s := each["onset"] - raw.first_time, onset_s + each["duration"]))
-    described = channel_rows(path)
-    marks.channels.update(each.get("name", "") for each in described if each.get("status", "").casefold() == "bad")
+        for annotation in raw.annotations:
+            if annotation["description"].casefold().startswith("bad"):
+                onset_s = annotation["onset"] - raw.first_time
+                marks.spans_s.append((onset_s, onset_s + annotation["duration"]))
+    for row in channel_rows(path):
+        if row.get("status", "").casefold() == "bad":
+            marks.channels.add(row.get("name", ""))
     return marks

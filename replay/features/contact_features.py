@@ -1,4 +1,4 @@
-"""Assembles what the contacts agent needs beside a file's surveys, to rank them by a therapeutic-window model."""
+"""Assemble what the contacts agent needs beside a file's surveys, to rank them by a therapeutic-window model."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from betabus.schemas.errors import InputError
 
 @dataclass(frozen=True)
 class ContactFeatureBuilder:
-    """Builds the features of each surveyed lead for one therapeutic-window model."""
+    """A `ContactFeatureBuilder` builds the features of each surveyed lead for one therapeutic-window model."""
 
     digest: str
     regions: frozenset[str]  # that the model knows
@@ -37,21 +37,29 @@ class ContactFeatureBuilder:
 
     def _features(self, contents: Contents, survey: LeadSurvey, options: SurveyOptions) -> ContactFeatures | None:
         notes: list[str] = []
-        day = [each for each in contents.recordings if each.start_s // DAY_S == survey.time // DAY_S]
-        if day and (options.of_signal or not contents.surveys):
-            found = self._features_from_signal(replace(contents, recordings=day, surveys=[]), survey, options, notes)
+        same_day = [
+            recording for recording in contents.recordings if recording.start_s // DAY_S == survey.time // DAY_S
+        ]
+        if same_day and (options.of_signal or not contents.surveys):
+            by_contact = self._features_from_signal(
+                replace(contents, recordings=same_day, surveys=[]), survey, options, notes
+            )
         elif self.meg:
             raise InputError(f"{contents.paths[0]}: --forward needs raw signal, and this is a survey; leave it out")
         elif self.positions or self.mains_hz:
-            found = survey_features(survey.pairs, self.mains_hz)
+            by_contact = survey_features(survey.pairs, self.mains_hz)
         else:
             return None  # the agent takes them from the survey itself
-        placed = {name: each for (side, name), each in self.positions.items() if side in (survey.hemisphere, "unknown")}
-        for name, contact in (renumber_from_tip(placed, notes) if placed else {}).items():
-            if contact in found:
-                found[contact] |= placed[name]
-        if not (names := sorted({name for each in found.values() for name in each})):
+        self._add_positions(by_contact, survey.hemisphere, notes)
+        names = sorted(set().union(*by_contact.values()))
+        if not names:
             return None
+        doubts = []
+        if any(pair.artifact for pair in survey.pairs):
+            doubts.append("an artifact is flagged in the lead's survey")
+        values = []
+        for features in by_contact.values():
+            values.append([features.get(name) for name in names])
         for text in dict.fromkeys(notes):
             self.on_note(f"{contents.paths[0]}: {text}")
         return ContactFeatures(
@@ -59,11 +67,22 @@ class ContactFeatureBuilder:
             hemisphere=survey.hemisphere,
             time=survey.time,
             features=names,
-            contacts=list(found),
-            values=[[each.get(name) for name in names] for each in found.values()],
+            contacts=list(by_contact),
+            values=values,
             survey=survey.id,
-            doubts=["an artifact is flagged in the lead's survey"] * any(each.artifact for each in survey.pairs),
+            doubts=doubts,
         )
+
+    def _add_positions(self, by_contact: dict[str, Features], hemisphere: str, notes: list[str]) -> None:
+        """Add the features of each contact's position, where the user gave one."""
+        placed = {
+            name: features for (side, name), features in self.positions.items() if side in (hemisphere, "unknown")
+        }
+        if not placed:
+            return
+        for name, contact in renumber_from_tip(placed, notes).items():
+            if contact in by_contact:
+                by_contact[contact] |= placed[name]
 
     def _features_from_signal(
         self, contents: Contents, survey: LeadSurvey, options: SurveyOptions, notes: list[str]
@@ -71,5 +90,14 @@ class ContactFeatureBuilder:
         def is_cortical(channel: str) -> bool:
             return mirrored_region(channel, survey.hemisphere) in self.regions
 
-        request = LeadRequest(survey.hemisphere, self.reading, is_cortical, options.contacts, self.meg, self.mains_hz)
-        return lead_features(contents, replace(request, from_tip=True, lead_model=options.model), notes)
+        request = LeadRequest(
+            hemisphere=survey.hemisphere,
+            reading=self.reading,
+            is_cortical=is_cortical,
+            contacts=options.contacts,
+            meg=self.meg,
+            mains_hz=self.mains_hz,
+            from_tip=True,
+            lead_model=options.model,
+        )
+        return lead_features(contents, request, notes)

@@ -1,4 +1,4 @@
-"""Finds a lead, and the cortex beside it, in a file, and gives the lead's window features."""
+"""Find a lead and any cortical signals in a file, and compute the lead's therapeutic-window features."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from betabus.replay.features.resting_lead import (
     resting_features,
 )
 from betabus.replay.folders import main_file
-from betabus.replay.lfp_surveys import contact_numbering, lfp_surveys, rows_by_side
+from betabus.replay.lfp_surveys import contact_numbering, lfp_surveys, rename_contacts, rows_by_side
 from betabus.replay.readers.files import read_file
 from betabus.replay.survey_messages import survey_message
 from betabus.replay.surveys import Survey
@@ -31,6 +31,8 @@ from betabus.schemas.errors import InputError
 
 @dataclass(frozen=True)
 class LeadRequest:
+    """A `LeadRequest` says which lead of a file is wanted, and how to find its contacts and the cortex."""
+
     hemisphere: str
     reading: ReadOptions
     is_cortical: Callable[[str], bool]  # of a channel's name
@@ -42,7 +44,7 @@ class LeadRequest:
 
 
 def lead_features(contents: Contents, request: LeadRequest, notes: list[str]) -> dict[str, Features]:
-    """By contact. From the file's own survey if it has one, or else its longest recording."""
+    """Return each contact's features, from the file's own survey if it has one, or else from its best recording."""
     try:
         return _features(contents, request, notes)
     except InputError as error:
@@ -53,50 +55,59 @@ def lead_features(contents: Contents, request: LeadRequest, notes: list[str]) ->
 
 
 def _features(contents: Contents, request: LeadRequest, notes: list[str]) -> dict[str, Features]:
-    if not contents.surveys and (found := _find_lead(contents.recordings, request, notes)):
-        recording, rows = found
-        if request.from_tip and not request.contacts:
-            renamed = contact_numbering(sorted({contact for key in rows for contact in key}), request.lead_model, [])
-            rows = {tuple(renamed[contact] for contact in key): row for key, row in rows.items()}
-        marks = read_bad_marks(main_file(contents.paths[0]))
-        rows = {key: row for key, row in rows.items() if recording.channels[row] not in marks.channels}
-        on_lead = {recording.channels[row] for row in rows.values()}
-        names = [
-            each for each in (*recording.channels, *contents.unused_channels) if each not in on_lead | marks.channels
-        ]
-        cortex = (
-            _cortex_from_meg(contents, request)
-            if request.meg
-            else _cortex_from_channels(contents, recording, names, request)
-        )
-        return resting_features(recording, rows, notes, cortex, request.mains_hz, marks.spans_s)
-    # Pairs that were recorded one after another still give a survey.
-    surveys = contents.surveys or lfp_surveys(contents.recordings, notes, request.lead_model, request.contacts)
-    return _features_from_survey(surveys, request, notes)
+    if contents.surveys:
+        return _features_from_survey(contents.surveys, request, notes)
+    lead = _find_lead(contents.recordings, request, notes)
+    if lead is None:
+        # Pairs that were recorded one after another still give a survey.
+        surveys = lfp_surveys(contents.recordings, notes, request.lead_model, request.contacts)
+        return _features_from_survey(surveys, request, notes)
+
+    recording, rows = lead
+    if request.from_tip and not request.contacts:
+        contacts = sorted(set().union(*rows))
+        rows = rename_contacts(rows, contact_numbering(contacts, request.lead_model, []))
+    marks = read_bad_marks(main_file(contents.paths[0]))
+    rows = {key: row for key, row in rows.items() if recording.channels[row] not in marks.channels}
+    if request.meg:
+        cortex: Cortex | None = _cortex_from_meg(contents, request)
+    else:
+        excluded = marks.channels | {recording.channels[row] for row in rows.values()}
+        names = [name for name in (*recording.channels, *contents.unused_channels) if name not in excluded]
+        cortex = _cortex_from_channels(contents, recording, names, request)
+    return resting_features(recording, rows, notes, cortex=cortex, mains_hz=request.mains_hz, bad_spans_s=marks.spans_s)
 
 
 def _find_lead(recordings: list[Recording], request: LeadRequest, notes: list[str]) -> tuple[Recording, Rows] | None:
-    found: list[tuple[Recording, Rows]] = []
+    """Return the longest of the recordings with the most connected contacts of this lead, and their rows."""
+    candidates: list[tuple[Recording, Rows]] = []
     for recording in recordings:
         names = tuple("" if request.is_cortical(name) else name for name in recording.channels)
         sides = rows_by_side(recording if request.contacts else replace(recording, channels=names), request.contacts)
         by_hemisphere = {hemisphere: sides[side] for side, hemisphere in assign_hemispheres(sides, notes).items()}
-        if rows := by_hemisphere.get(request.hemisphere) or by_hemisphere.get("unknown"):
-            found.append((recording, rows))
-    usable = [each for each in found if len(connected_contacts(each[1])) >= MIN_CONTACTS]
-    return max(usable, key=lambda each: (len(connected_contacts(each[1])), each[0].duration_s), default=None)
+        rows = by_hemisphere.get(request.hemisphere) or by_hemisphere.get("unknown")
+        if rows and len(connected_contacts(rows)) >= MIN_CONTACTS:
+            candidates.append((recording, rows))
+
+    def merit(candidate: tuple[Recording, Rows]) -> tuple[int, float]:
+        recording, rows = candidate
+        return len(connected_contacts(rows)), recording.duration_s
+
+    return max(candidates, key=merit, default=None)
 
 
 def _features_from_survey(surveys: list[Survey], request: LeadRequest, notes: list[str]) -> dict[str, Features]:
-    own = [each for each in surveys if each.hemisphere in (request.hemisphere, "unknown")]
-    if not own:
+    of_side = [survey for survey in surveys if survey.hemisphere in (request.hemisphere, "unknown")]
+    if not of_side:
         raise InputError(f"it has no lead of the {request.hemisphere} side; check the hemisphere")
     if request.meg:
         raise InputError("a forward model needs three contacts of the lead, recorded together with the MEG")
-    pairs = survey_message("survey", max(own, key=lambda each: each.time_s or 0), ContactSettings()).pairs
-    if not (features := survey_features(pairs, request.mains_hz)):
+    latest = max(of_side, key=lambda survey: survey.time_s or 0)
+    pairs = survey_message("survey", latest, ContactSettings()).pairs
+    features = survey_features(pairs, request.mains_hz)
+    if not features:
         raise InputError(f"its survey lacks what the window's features need: {NEEDED_PAIRS}")
-    if any(each.artifact for each in pairs):
+    if any(pair.artifact for pair in pairs):
         notes.append("an artifact is flagged in its survey")
     return features
 
@@ -105,26 +116,29 @@ def _cortex_from_meg(contents: Contents, request: LeadRequest) -> Cortex:
     assert request.meg
     meg = Meg.read(main_file(contents.paths[0]), *request.meg)
     regions = [mirrored_region(label, request.hemisphere) if label else "" for label in meg.regions]
-    return Cortex(meg.samples, _within_limit(regions), meg.filters)
+    return Cortex(meg.samples, _check_region_count(regions), meg.filters)
 
 
 def _cortex_from_channels(contents: Contents, lead: Recording, names: list[str], request: LeadRequest) -> Cortex | None:
-    if not (wanted := tuple(filter(request.is_cortical, names))):
+    """Read the cortical channels among `names`, which must share the lead's clock. Flat ones are left out."""
+    wanted = tuple(filter(request.is_cortical, names))
+    if not wanted:
         return None
     others = read_file(contents.paths[0], replace(request.reading, channels=wanted, patient="cortex")).recordings
     for other in others:
         if (other.start_s, other.fs, other.length) == (lead.start_s, lead.fs, lead.length):
             live = np.flatnonzero(non_flat_rows(other.read, other.length, other.fs))
-            regions = _within_limit([mirrored_region(other.channels[row], request.hemisphere) for row in live])
-            return _picked(other, live.tolist(), regions) if regions else None
+            regions = _check_region_count([mirrored_region(other.channels[row], request.hemisphere) for row in live])
+            return _cortex_of_rows(other, live.tolist(), regions) if regions else None
     raise InputError(f"{wanted[0]} is not sampled together with the lead; save them at one rate")
 
 
-def _picked(recording: Recording, rows: list[int], regions: list[str]) -> Cortex:
+def _cortex_of_rows(recording: Recording, rows: list[int], regions: list[str]) -> Cortex:
     return Cortex(lambda first, stop: recording.read(first, stop)[rows], regions)
 
 
-def _within_limit(regions: list[str]) -> list[str]:
-    if (count := len(set(regions) - {""})) > MAX_REGIONS:
+def _check_region_count(regions: list[str]) -> list[str]:
+    count = len(set(regions) - {""})
+    if count > MAX_REGIONS:
         raise InputError(f"{count} cortical regions exceed the limit of {MAX_REGIONS}; merge or leave out some")
     return regions

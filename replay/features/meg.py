@@ -1,4 +1,4 @@
-"""MEG as a view of the cortex, through MNE's DICS beamformer: Gross et al. (2001), doi:10.1073/pnas.98.2.694."""
+"""Estimate cortical sources from MEG with MNE's DICS beamformer: Gross et al. (2001), doi:10.1073/pnas.98.2.694."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,20 +13,22 @@ from betabus.replay.readers.libraries import import_optional, translate_library_
 from betabus.replay.readers.study_tables.review_columns import read_columns, texts
 from betabus.schemas.errors import InputError
 
-REGULARISATION = 0.05
+REGULARISATION = 0.05  # MNE's default
 MIN_SENSORS = 8
 RANK_TOLERANCE = 1e-10  # of the largest eigenvalue; what Maxwell filtering removes is far below it
 
 
 @dataclass(frozen=True)
 class Meg:
+    """A `Meg` holds a recording's MEG channels and their forward model, as MNE objects."""
+
     raw: Any
     forward: Any
     regions: list[str]  # of each source point; empty for one that belongs to none
 
     @classmethod
     def read(cls, recording: Path, forward_file: Path, regions_file: Path) -> Self:
-        """The good gradiometers, or else the magnetometers: two kinds at once would need a noise recording."""
+        """Open the good gradiometers, or else the magnetometers. Both kinds at once would need a noise recording."""
         mne = import_optional("mne", "window")
         with path_in_errors(forward_file):
             forward_file.stat()
@@ -39,7 +41,8 @@ class Meg:
                 raise InputError("a forward model needs the MEG and the LFP in one FIF file")
             with translate_library_errors("FIF file of raw data"):
                 raw = mne.io.read_raw_fif(recording, verbose="error")
-            info, modelled = raw.info, set(forward["info"]["ch_names"])
+            info = raw.info
+            modelled = set(forward["info"]["ch_names"])
             for kind in ("grad", "mag"):
                 picks = [at for at in mne.pick_types(info, meg=kind, ref_meg=False) if info["ch_names"][at] in modelled]
                 if len(picks) >= MIN_SENSORS:
@@ -57,9 +60,12 @@ class Meg:
             return np.asarray(self.raw.get_data(start=first, stop=stop, verbose="error"))
 
     def filters(self, sensor_csd: Floats) -> Floats:
-        """Bands × sources × sensors, each source along its direction of most power. Zero for a band without signal."""
+        """Return the spatial filters as bands × sources × sensors, given each band's cross-spectral density.
+
+        Each source is taken along its direction of most power. A band without signal gets zeros.
+        """
         mne = import_optional("mne", "window")
-        found = np.zeros((len(sensor_csd), len(self.regions), len(self.channels)))
+        weights = np.zeros((len(sensor_csd), len(self.regions), len(self.channels)))
         is_fixed = self.forward["sol"]["data"].shape[1] == len(self.regions)
         for band, csd in enumerate(sensor_csd):
             if not csd.any():
@@ -79,10 +85,11 @@ class Meg:
                 verbose="error",
             )
             order = [beamformer["ch_names"].index(name) for name in self.channels]
-            found[band] = (beamformer["weights"][0] @ beamformer["whitener"]).real[:, order]
-        return found
+            weights[band] = (beamformer["weights"][0] @ beamformer["whitener"]).real[:, order]
+        return weights
 
     def _projected_rank(self) -> int:
+        """Return the rank that the recording's projectors and Maxwell filtering leave."""
         mne = import_optional("mne", "window")
         identity = mne.Covariance(np.eye(len(self.channels)), self.channels, [], self.raw.info["projs"], 1)
         return int(sum(mne.compute_rank(identity, "info", info=self.raw.info, verbose="error").values()))

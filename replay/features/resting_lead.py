@@ -1,4 +1,4 @@
-"""A lead's window features, from a recording at rest that is read block by block."""
+"""Compute a lead's therapeutic-window features from a recording at rest, which is read block by block."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -27,7 +27,10 @@ Rows = Mapping[tuple[str, ...], int]  # by a contact, or by a bipolar pair
 
 @dataclass(frozen=True)
 class Cortex:
-    """Signals on the lead's clock. `filters` turns their cross-spectra into bands × sources × signals."""
+    """A `Cortex` holds cortical signals on the lead's clock.
+
+    `filters` turns their cross-spectra into weights of bands × sources × signals.
+    """
 
     read: Reader
     regions: Sequence[str]  # of each source
@@ -35,40 +38,52 @@ class Cortex:
 
 
 def connected_contacts(rows: Rows) -> list[str]:
-    """The most contacts whose differences are all known: through the shared reference, or through a chain of pairs."""
-    names = ["", *sorted({contact for key in rows for contact in key})]
-    links = np.zeros((len(names), len(names)))
+    """Return the largest set of contacts whose differences are all known, by a shared reference or a chain of pairs."""
+    # The contacts are the nodes of a graph, and each channel links two of them. Node 0 is the shared reference.
+    nodes = ["", *sorted(set().union(*rows))]
+    links = np.zeros((len(nodes), len(nodes)))
     for key in rows:
-        links[names.index(key[0]), names.index(key[1]) if key[1:] else 0] = 1
-    groups = connected_components(links, directed=False)[1][1:]
-    return list(itertools.compress(names[1:], groups == np.bincount(groups, minlength=1).argmax()))
+        other = nodes.index(key[1]) if len(key) > 1 else 0
+        links[nodes.index(key[0]), other] = 1
+    _, components = connected_components(links, directed=False)
+    largest = np.bincount(components[1:], minlength=1).argmax()
+    return list(itertools.compress(nodes[1:], components[1:] == largest))
 
 
 def non_flat_rows(read: Reader, length: int, fs: float) -> Mask:
-    """Those that change, in any of a few segments from all over the recording."""
+    """Mark the channels that change within any of a few segments from all over the recording."""
     size = min(round(SEGMENT_S * fs), length)
-    probes = (read(first, first + size) for first in np.linspace(0, length - size, PROBES, dtype=int).tolist())
-    return np.asarray(np.any([np.fmax.reduce(each, axis=1) > np.fmin.reduce(each, axis=1) for each in probes], axis=0))
+    changes = []
+    for first in np.linspace(0, length - size, PROBES, dtype=int).tolist():
+        segment = read(first, first + size)
+        changes.append(np.fmax.reduce(segment, axis=1) > np.fmin.reduce(segment, axis=1))
+    return np.asarray(np.any(changes, axis=0))
 
 
 def resting_features(
     recording: Recording,
     rows: Rows,
     notes: list[str],
+    *,
     cortex: Cortex | None = None,
     mains_hz: int | None = None,
     bad_spans_s: Sequence[tuple[float, float]] = (),
 ) -> dict[str, Features]:
-    """By contact, each against the mean of all."""
+    """Return each contact's power and coherence features, with the mean of all contacts as the reference."""
     contacts, read_contacts = _average_referenced(recording, rows, notes)
     if recording.duration_s > MAX_S:
         notes.append(f"the window's features take the first {MAX_S // 60} minutes of a recording")
     if recording.stim_hz:
         notes.append("it was recorded during stimulation, and the window's features assume none")
-    fs, size = recording.fs, round(SEGMENT_S * recording.fs)
+    fs = recording.fs
+    size = round(SEGMENT_S * fs)
+
+    def is_marked_bad(start: int) -> bool:
+        return any(low_s < (start + size) / fs and start / fs < high_s for low_s, high_s in bad_spans_s)
+
     starts = range(0, min(recording.length, round(MAX_S * fs)) - size + 1, size // 2)
-    unmarked = [at for at in starts if not any(low < (at + size) / fs and at / fs < high for low, high in bad_spans_s)]
-    powers = {at: periodogram(each, fs) for at, each in _segments(read_contacts, unmarked, size)}
+    unmarked = [at for at in starts if not is_marked_bad(at)]
+    powers = {at: periodogram(segment, fs) for at, segment in _segments(read_contacts, unmarked, size)}
     kept = _without_artifacts(powers)
     if len(kept) < MIN_SEGMENTS:
         raise InputError(f"it has {len(kept)} clean segments of 2 s; the window's features need {MIN_SEGMENTS} or more")
@@ -76,14 +91,15 @@ def resting_features(
         notes.append(f"{left_out} of {len(starts)} segments are left out, for gaps, marks or artifacts")
     power = np.mean([powers[at] for at in kept], axis=0)
     mains_hz = mains_hz or find_mains_hz(power)
-    found = [power_features(each, mains_hz) for each in power]
+    by_contact = [power_features(spectrum, mains_hz) for spectrum in power]
     if cortex:
-        for features, each in zip(found, _coherence(read_contacts, cortex, kept, fs, mains_hz), strict=True):
-            features |= coherence_features(each, cortex.regions)
-    return dict(zip(contacts, found, strict=True))
+        for features, coherence in zip(by_contact, _coherence(read_contacts, cortex, kept, fs, mains_hz), strict=True):
+            features |= coherence_features(coherence, cortex.regions)
+    return dict(zip(contacts, by_contact, strict=True))
 
 
 def _average_referenced(recording: Recording, rows: Rows, notes: list[str]) -> tuple[list[str], Reader]:
+    """Return the usable contacts, and a reader of their signals against the common average."""
     is_live = non_flat_rows(recording.read, recording.length, recording.fs)
     if dead := [recording.channels[row] for row in rows.values() if not is_live[row]]:
         notes.append(f"left out, for having no signal: {', '.join(dead)}")
@@ -104,28 +120,34 @@ def _average_referenced(recording: Recording, rows: Rows, notes: list[str]) -> t
 
 
 def _segments(read: Reader, starts: Sequence[int], size: int) -> Iterator[tuple[int, Floats]]:
-    """Those without a gap."""
+    """Yield each segment that has no gap, with its start. Neighbouring segments are read as one block."""
     for _, group in itertools.groupby(starts, lambda at: at // (SEGMENTS_A_BLOCK * size // 2)):
         near = list(group)
         block = read(near[0], near[-1] + size)
         for at in near:
-            if (np.abs(segment := block[:, at - near[0] :][:, :size]) < MAX_SAMPLE).all():
+            offset = at - near[0]
+            segment = block[:, offset : offset + size]
+            if (np.abs(segment) < MAX_SAMPLE).all():
                 yield at, segment
 
 
 def _without_artifacts(powers: dict[int, Floats]) -> list[int]:
-    """In place of the paper's screening by eye."""
-    totals = {at: each.sum(axis=1) for at, each in powers.items() if (each > 0).all()}
+    """Return the starts of the segments whose power is no outlier. This replaces the paper's screening by eye."""
+    totals = {at: power.sum(axis=1) for at, power in powers.items() if (power > 0).all()}
     limit = ARTIFACT_RATIO * np.median(list(totals.values()) or [0], axis=0)
-    return [at for at, each in totals.items() if (each <= limit).all()]
+    return [at for at, power in totals.items() if (power <= limit).all()]
 
 
 def _coherence(read_contacts: Reader, cortex: Cortex, starts: list[int], fs: float, mains_hz: int) -> Floats:
+    """Return each contact's coherence with the cortical sources, over the segments at `starts`."""
+
     def read_both(first: int, stop: int) -> Floats:
         return np.vstack([read_contacts(first, stop), cortex.read(first, stop)])
 
-    contacts, sensors = len(read_contacts(0, 1)), len(cortex.read(0, 1))
-    spectra, count = CrossSpectra(fs, mains_hz, contacts, sensors), 0
+    contacts = len(read_contacts(0, 1))
+    sensors = len(cortex.read(0, 1))
+    spectra = CrossSpectra(fs, mains_hz, contacts, sensors)
+    count = 0
     for _, segment in _segments(read_both, starts, round(SEGMENT_S * fs)):
         spectra.add(segment[:contacts], segment[contacts:])
         count += 1

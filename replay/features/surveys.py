@@ -1,4 +1,4 @@
-"""The lead surveys in a file, as messages for the contacts agent."""
+"""Extract a file's lead surveys as messages for the contacts agent."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +12,8 @@ from betabus.schemas.errors import InputError
 
 @dataclass(frozen=True)
 class SurveyOptions:
+    """`SurveyOptions` say which of a file's surveys to take, and how they are to be ranked."""
+
     settings: ContactSettings = field(default_factory=ContactSettings)
     rules: Sequence[TreeRule] = ()
     hemisphere: str | None = None  # chooses a side, or names it where the file does not
@@ -22,18 +24,20 @@ class SurveyOptions:
 
 def extract_surveys(contents: Contents, options: SurveyOptions, on_note: Callable[[str], None]) -> list[LeadSurvey]:
     """Return the file's own surveys, or else those of its raw signal. Errors and notes start with its path."""
-    path, notes, surveys = contents.paths[0], list[str](), contents.surveys
+    path = contents.paths[0]
+    notes: list[str] = []
+    surveys = contents.surveys
     try:
         if options.of_signal or not surveys or (options.settings.from_lfp and contents.recordings):
-            made = signal_surveys(contents, notes, options.model, options.contacts)
-            surveys = made if options.of_signal else surveys + made
+            from_signal = signal_surveys(contents, notes, options.model, options.contacts)
+            surveys = from_signal if options.of_signal else surveys + from_signal
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     for text in dict.fromkeys(notes):
         on_note(f"{path}: {text}")
     if side := options.hemisphere:
-        surveys = [replace(each, hemisphere=side) for each in surveys if each.hemisphere in (side, "unknown")]
+        surveys = [replace(survey, hemisphere=side) for survey in surveys if survey.hemisphere in (side, "unknown")]
         if not surveys:
             raise InputError(f"{path}: it has no survey of the {side} side; choose the other")
-    surveys = [replace(each, lead_model=options.model or each.lead_model) for each in surveys]
-    return [survey_message(str(contents.patient), each, options.settings, options.rules) for each in surveys]
+    surveys = [replace(survey, lead_model=options.model or survey.lead_model) for survey in surveys]
+    return [survey_message(str(contents.patient), survey, options.settings, options.rules) for survey in surveys]

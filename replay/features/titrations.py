@@ -1,4 +1,4 @@
-"""Puts a patient's streams together from their messages, and compares those that differ only in amplitude."""
+"""Put a patient's streams together from their messages, and compare those that differ only in amplitude."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,7 @@ UNNOTICED_S = 10.0  # how long an artifact is taken to have been there when it i
 
 @dataclass(frozen=True)
 class CleanedSignal:
-    """One channel of a recording, from its first sample on."""
+    """A `CleanedSignal` is one channel of a recording, from its first sample on."""
 
     fs: float
     unit: str | None
@@ -30,7 +30,7 @@ class CleanedSignal:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The streams of one visit with one sensing pair, contacts, rate and pulse width, measured by amplitude."""
+    """A `Comparison` measures by amplitude one visit's streams that share sensing pair, contacts, rate and width."""
 
     channel: str
     setting: StreamSetting  # of the first stream
@@ -45,15 +45,15 @@ def amplitude_course(log: StimulatorLog) -> tuple[Floats, Floats]:
 
 
 def join_chunks(infos: Iterable[RecordingInfo], chunks: Iterable[CleanedChunk]) -> dict[str, CleanedSignal]:
-    """Return the cleaned signal of each of these that has any, by the id of its `RecordingInfo`."""
+    """Return the cleaned signal of each recorded channel that has any, by the id of its `RecordingInfo`."""
     by_channel = defaultdict(list)
     for chunk in chunks:
         by_channel[chunk.recording, chunk.channel].append(chunk)
     signals = {}
     for info in infos:
-        own = [each for each in by_channel[info.recording, info.channel] if 0 <= each.time - info.time < MAX_KEPT_S]
-        if own:
-            signals[info.id] = _joined(own, info.time)
+        kept = [chunk for chunk in by_channel[info.recording, info.channel] if 0 <= chunk.time - info.time < MAX_KEPT_S]
+        if kept:
+            signals[info.id] = _joined(kept, info.time)
     return signals
 
 
@@ -77,12 +77,13 @@ def compare_streams(infos: Iterable[RecordingInfo], signals: dict[str, CleanedSi
 
 
 def _what_must_agree(setting: StreamSetting) -> StreamSetting:
-    """Where the contacts are not stated, the group stands for them."""
+    """Reduce a setting to what comparable streams share. Where no contacts are stated, the group stands for them."""
     return msgspec.structs.replace(setting, sensing_hz=None, group=None if setting.contacts else setting.group)
 
 
 def _compare(infos: Sequence[RecordingInfo], signals: dict[str, CleanedSignal]) -> Comparison:
-    first, signal = infos[0], signals[infos[0].id]
+    first = infos[0]
+    signal = signals[first.id]
     logs = [info.stimulator for info in infos if info.stimulator]
     setting = logs[0].setting
     streams = []
@@ -98,6 +99,7 @@ def _compare(infos: Sequence[RecordingInfo], signals: dict[str, CleanedSignal]) 
 
 
 def _joined(chunks: list[CleanedChunk], start_s: float) -> CleanedSignal:
+    """Place each chunk at its time, and mask the samples that the cleaner does not vouch for."""
     fs = chunks[0].fs
     placed = [(round((chunk.time - start_s) * fs), chunk) for chunk in chunks]
     samples = np.full(max(index + len(chunk.array()) for index, chunk in placed), np.nan)
@@ -106,7 +108,7 @@ def _joined(chunks: list[CleanedChunk], start_s: float) -> CleanedSignal:
         samples[index : index + len(chunk.array())] = chunk.array()
         for first, stop in chunk.untrusted:
             is_trusted[index + first : index + stop] = False
-        for found in chunk.found_late:
-            is_trusted[max(index + found - round(UNNOTICED_S * fs), 0) : index + found] = False
+        for found_at in chunk.found_late:
+            is_trusted[max(index + found_at - round(UNNOTICED_S * fs), 0) : index + found_at] = False
     samples[np.isinf(samples)] = np.nan
     return CleanedSignal(fs, chunks[0].unit, samples, np.where(is_trusted, samples, np.nan))

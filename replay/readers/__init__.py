@@ -1,1 +1,1 @@
-"""File readers, a subpackage a format, and what they share. Each has `read(path, options) -> Contents`."""
+"""Read files, with a subpackage for each family of formats. A reader has `read(path, options) -> Contents`."""

@@ -1,4 +1,4 @@
-"""Finds the rate and the losses of samples that were stamped when they arrived, and not when they were taken.
+"""Find the rate and the losses of samples that were stamped when they arrived, and not when they were taken.
 
 Such stamps jitter, and come in bunches when a driver hands over a chunk at a time. A loss makes every later sample
 late, while jitter passes.
@@ -31,7 +31,7 @@ def is_stamped_on_arrival(times_s: Floats, fs: float | None = None) -> bool:
     if not 0 < period_s < 1.2 / MIN_FS_HZ or not steps_s.any():
         return False
     usual_s = float(np.median(steps_s))
-    if usual_s == 0:
+    if usual_s == 0:  # the samples of a chunk share one stamp
         return bool(np.median(steps_s[steps_s > 0]) < MAX_CHUNK_S)
     is_early = (steps_s > 0) & (steps_s < usual_s / 2)
     if is_early.mean() > MIN_EARLY_SHARE:
@@ -44,7 +44,7 @@ def is_stamped_on_arrival(times_s: Floats, fs: float | None = None) -> bool:
 
 
 def measured_rate(times_s: Floats) -> float:
-    """Fit one slope to all stretches between losses, and round it if it is within 0.1 % of a whole number."""
+    """Fit the sampling rate to all stretches between losses. Within 0.1 % of a whole number, it is rounded."""
     period_s = _rough_period_s(times_s)
     for _ in range(2):  # the first losses are found with a rough rate
         sizes, lost = _packets_and_losses(times_s, 1 / period_s)
@@ -58,7 +58,9 @@ def measured_rate(times_s: Floats) -> float:
         if covariance > 0:
             period_s = covariance / variance
     fs = 1 / period_s
-    return float(round(fs)) if abs(round(fs) / fs - 1) < WHOLE_RATE_TOLERANCE else float(f"{fs:.6g}")
+    if abs(round(fs) / fs - 1) < WHOLE_RATE_TOLERANCE:
+        return float(round(fs))
+    return float(f"{fs:.6g}")
 
 
 def with_losses(stored: Recording, times_s: Floats, first: int = 0) -> list[Recording]:
@@ -68,7 +70,7 @@ def with_losses(stored: Recording, times_s: Floats, first: int = 0) -> list[Reco
 
 
 def _rough_period_s(times_s: Floats) -> float:
-    """Return the usual time a sample, over spans that are long enough to even out the bunches."""
+    """Estimate the sampling period, over spans that are long enough to even out the bunches."""
     steps_s = np.diff(times_s)
     span = max(min(SPAN_SAMPLES, len(times_s) // 8), 1)
     period_s = float(np.median(times_s[span:] - times_s[:-span])) / span

@@ -1,4 +1,4 @@
-"""Samples parsed from text, kept in an unnamed temporary file so that memory does not grow with them."""
+"""Keep samples parsed from text in an unnamed temporary file, so that memory does not grow with them."""
 
 import tempfile
 import weakref
@@ -7,8 +7,12 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 
+BYTES_PER_VALUE = 8  # float64
+
 
 class DiskBuffer:
+    """A `DiskBuffer` stores samples on disk, and reads them back as a `Recording` does."""
+
     def __init__(self, channels: int) -> None:
         self.length = 0
         self._channels = channels
@@ -16,10 +20,12 @@ class DiskBuffer:
         weakref.finalize(self, self._file.close)
 
     def append(self, samples: Floats) -> None:
-        """Channels × samples. All are appended before any is read."""
+        """Append channels × samples. All must be appended before any is read."""
         self._file.write(samples.T.tobytes())
         self.length += samples.shape[1]
 
     def read(self, first: int, stop: int) -> Floats:
-        self._file.seek(8 * self._channels * first)
-        return np.frombuffer(self._file.read(8 * self._channels * (stop - first))).reshape(-1, self._channels).T
+        frame_bytes = BYTES_PER_VALUE * self._channels
+        self._file.seek(frame_bytes * first)
+        values = np.frombuffer(self._file.read(frame_bytes * (stop - first)))
+        return values.reshape(-1, self._channels).T

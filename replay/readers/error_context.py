@@ -1,4 +1,4 @@
-"""Puts a file's path in front of whatever goes wrong with it."""
+"""Put a file's path in front of whatever goes wrong with it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ from betabus.schemas.errors import InputError
 
 @contextmanager
 def path_in_errors(path: Path) -> Iterator[None]:
+    """Turn bad input, a failed read or a lack of memory into an `InputError` that starts with the path."""
     try:
         yield
     except InputError as error:

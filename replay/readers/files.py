@@ -1,4 +1,4 @@
-"""Opens a file with the right reader, and applies the options that all formats share."""
+"""Open a file with the right reader, and apply the options that all formats share."""
 
 import importlib
 import re
@@ -23,11 +23,14 @@ from betabus.schemas.lfp import MAX_CHANNELS, MAX_FS_HZ, MIN_FS_HZ
 PLAUSIBLE_UV = (0.01, 100_000.0)
 MAX_DURATION_S = 31 * DAY_S
 MAY_LACK_SIGNAL = ("percept", "rcs.text_log")  # their settings are worth reading alone
-OTHER_NAMES = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or .csv", ".zip": "unpack it"}
+ADVICE_BY_SUFFIX = {".xls": "save it as .xlsx or .csv", ".ods": "save it as .xlsx or .csv", ".zip": "unpack it"}
 
 
 def read_file(path: Path, options: ReadOptions) -> Contents:
-    """The contents, with the channels chosen and the patient named. Errors and notes start with the path."""
+    """Read a file of one patient, with the channels chosen and the patient named.
+
+    Errors and notes start with the path.
+    """
     contents, *others = read_patients(path, options)
     if others:
         raise InputError(f"{path}: it holds {len(others) + 1} patients; choose one with --patient")
@@ -38,38 +41,46 @@ def read_patients(path: Path, options: ReadOptions) -> list[Contents]:
     """Read a file as `read_file` does, with one result for each patient in it. Only an export has several."""
     with path_in_errors(path):
         first = _read(path, options)
-        found = [replace(first, other_patients=[]), *first.other_patients]
-        return [_with_path(prepare_contents(each, options), path) for each in found]
+        patients = [replace(first, other_patients=[]), *first.other_patients]
+        return [_with_path(prepare_contents(contents, options), path) for contents in patients]
 
 
 def _with_path(contents: Contents, path: Path) -> Contents:
-    contents.recordings = [_with_path_in_errors(each, path) for each in contents.recordings]
+    contents.recordings = [_with_path_in_errors(recording, path) for recording in contents.recordings]
     contents.notes = [f"{path}: {note}" for note in dict.fromkeys(contents.notes)]
     contents.paths = [path]
     return contents
 
 
 def prepare_contents(contents: Contents, options: ReadOptions) -> Contents:
-    """What a reader found, checked and ready to be published."""
+    """Check what a reader found and apply the options to it, so that it is ready to be published."""
     contents.timezone = options.timezone or contents.timezone
     contents.notes += contents.left_out.notes()
-    earliest_s = min((each.start_s for each in contents.recordings), default=0.0)
+    earliest_s = min((recording.start_s for recording in contents.recordings), default=0.0)
     if earliest_s < 0:
         contents.notes.append("its date is before 1970, as in anonymised data, so it starts at time 0")
-        contents.recordings = [replace(each, start_s=each.start_s - earliest_s) for each in contents.recordings]
+        contents.recordings = [
+            replace(recording, start_s=recording.start_s - earliest_s) for recording in contents.recordings
+        ]
     whole = replace(contents)  # the choice of channels must not change the pseudonym
     select_channels(contents, options.channels)
-    for former in (each for each in contents.former_readings if each.recordings):
-        with suppress(InputError):  # its channels had other names
-            select_channels(former, options.channels)
-    for recording in contents.recordings or whole.recordings[: not options.channels]:
+    for former in contents.former_readings:
+        if former.recordings:
+            with suppress(InputError):  # its channels had other names
+                select_channels(former, options.channels)
+    to_check = contents.recordings
+    if not to_check and not options.channels:
+        to_check = whole.recordings[:1]  # a fault of the file is reported before the lack of a brain signal
+    for recording in to_check:
         _check_limits(recording)
         if options.patient or contents.patient:  # otherwise deriving the pseudonym reads it
             recording_digest(recording)  # a damaged file fails now, and not halfway through the others' analysis
         contents.notes += _plausibility_warnings(recording, options)
     if whole.recordings and not (contents.recordings or options.channels):
         raise InputError(f"no channel is a brain signal; give --channel one of {', '.join(contents.unused_channels)}")
-    contents.recordings = [replace(each, stim_hz=options.stim_hz or each.stim_hz) for each in contents.recordings]
+    contents.recordings = [
+        replace(recording, stim_hz=options.stim_hz or recording.stim_hz) for recording in contents.recordings
+    ]
     assign_pseudonym(contents, options.patient or contents.patient, whole)
     return contents
 
@@ -96,7 +107,7 @@ def _reader_name(path: Path) -> str:
     """Choose the reader by the file's extension, and where formats share one, by how it begins."""
     suffix = format_suffix(path)
     if suffix not in READERS:
-        raise InputError(f"unknown format; {OTHER_NAMES.get(suffix) or 'betabus reads ' + ', '.join(READERS)}")
+        raise InputError(f"unknown format; {ADVICE_BY_SUFFIX.get(suffix) or 'betabus reads ' + ', '.join(READERS)}")
     if suffix == ".json" and (is_rcs_file(path) or re.search(r'"RecordInfo"\s*:', read_head(path))):
         return "rcs.recording"
     if suffix == ".txt" and "LogEntry.Header" in read_head(path):
@@ -133,7 +144,10 @@ def _plausibility_warnings(recording: Recording, options: ReadOptions) -> list[s
         start = recording.read(0, min(recording.length, round(min(10 * recording.fs, 10_000))))
         with np.errstate(over="ignore", invalid="ignore"):
             spreads = [row[np.isfinite(row)].std() for row in start if np.isfinite(row).any()]
-        if spreads and not PLAUSIBLE_UV[0] <= (spread := np.median(spreads)) <= PLAUSIBLE_UV[1]:
+        if not spreads:
+            return notes
+        spread = np.median(spreads)
+        if not PLAUSIBLE_UV[0] <= spread <= PLAUSIBLE_UV[1]:
             notes.append(
                 f"an amplitude of {spread:.2g} µV is implausible, so the file's unit is probably wrong; "
                 "peaks, bursts and minute values do not depend on it"

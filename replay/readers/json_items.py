@@ -1,4 +1,4 @@
-"""The objects of a long JSON list one at a time, in level memory, from a file that may have been cut off."""
+"""Read the objects of a long JSON list one at a time, in bounded memory, from a file that may be cut off."""
 
 import json
 import re
@@ -15,17 +15,24 @@ _BETWEEN_ITEMS = re.compile(r"[\s,\0\x1a]*")  # a power cut leaves zero bytes
 
 
 class JsonItems:
-    """Iterates over the lists that start where `opening` ends. Afterwards `is_cut_off` says how the file ended."""
+    """`JsonItems` iterates over the objects of each list that starts where the pattern `opening` ends.
+
+    Afterwards, `is_cut_off` says whether the file ended inside a list.
+    """
 
     def __init__(self, file: TextIO, opening: str) -> None:
         self.is_cut_off = False
-        self._file, self._opening = file, re.compile(opening)
-        self._text, self._at, self._count = "", 0, 0
+        self._file = file
+        self._opening = re.compile(opening)
+        self._text = ""  # the part of the file that is in memory
+        self._at = 0  # the position in that text
+        self._count = 0  # of the objects read
 
     def __iter__(self) -> Iterator[JsonNode]:
         while self._find_list():
             while self._next_character() == "{":
-                if (item := self._item()) is None:
+                item = self._item()
+                if item is None:
                     break
                 yield item
             if self._next_character() not in ("]", "}"):
@@ -34,14 +41,18 @@ class JsonItems:
                 self.is_cut_off = True
 
     def _find_list(self) -> bool:
-        while not (match := self._opening.search(self._text, self._at)):
+        """Move to the start of the next list, and tell whether there is one."""
+        while True:
+            match = self._opening.search(self._text, self._at)
+            if match:
+                self._at = match.end()
+                return True
             self._at = max(self._at, len(self._text) - 100)  # the opening may straddle two blocks
             if not self._read_more():
                 return False
-        self._at = match.end()
-        return True
 
     def _next_character(self) -> str:
+        """Skip separators, and return the next character without consuming it. It is empty at the file's end."""
         while True:
             if match := _BETWEEN_ITEMS.match(self._text, self._at):
                 self._at = match.end()
@@ -49,7 +60,7 @@ class JsonItems:
                 return self._text[self._at : self._at + 1]
 
     def _item(self) -> JsonNode | None:
-        """None for one that the end of the file cuts short."""
+        """Decode the next object, or return None if the end of the file cuts it short."""
         while True:
             try:
                 value, self._at = json.JSONDecoder().raw_decode(self._text, self._at)
@@ -69,7 +80,8 @@ class JsonItems:
 
     def _read_more(self) -> bool:
         if block := self._file.read(BLOCK_CHARACTERS):
-            self._text, self._at = self._text[self._at :] + block, 0
+            self._text = self._text[self._at :] + block
+            self._at = 0
         return bool(block)
 
     def _damaged(self, problem: str) -> InputError:

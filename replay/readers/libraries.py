@@ -1,4 +1,4 @@
-"""What the readers that use another library share."""
+"""Import the optional libraries that readers use, and translate their errors."""
 
 import importlib
 import warnings
@@ -13,10 +13,11 @@ from betabus.schemas.errors import InputError
 
 
 class MissingExtra(InputError):
-    """The installation is at fault, not the file."""
+    """`MissingExtra` means that the installation is at fault, not the file."""
 
 
 def import_optional(name: str, extra: str = "formats") -> Any:
+    """Import a module, or raise an error that names the extra which installs it."""
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -26,7 +27,10 @@ def import_optional(name: str, extra: str = "formats") -> Any:
 
 @contextmanager
 def translate_library_errors(kind: str) -> Iterator[None]:
-    """Libraries raise whatever they trip on. Their words are not passed on, because they can quote a header's name."""
+    """Silence a library's warnings, and turn its errors into one `InputError` about this kind of file.
+
+    The library's own words are not passed on, because they can quote a name from the header.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -38,5 +42,5 @@ def translate_library_errors(kind: str) -> Iterator[None]:
 
 
 def wall_clock_s(time: datetime, options: ReadOptions) -> float:
-    """Of a time that was read off the recorder's clock, whatever zone a library has attached."""
+    """Return the Unix seconds of a time on the recorder's clock, ignoring any zone that a library attached."""
     return time.replace(tzinfo=ZoneInfo(options.timezone or "UTC")).timestamp()

@@ -1,4 +1,4 @@
-"""A text file's bytes as text, whichever way it was saved."""
+"""Decode a text file, whichever encoding it was saved in."""
 
 import codecs
 from contextlib import suppress
@@ -11,8 +11,8 @@ MAX_TEXT_BYTES = 2 << 30
 BLOCK_BYTES = 1 << 20
 TOO_DEEP = "its JSON is nested beyond the limit of about 1,000 levels, where a device's has 11; export it again"
 
-_AS_LEGACY = "betabus-cp1252"
-_MARKS = (
+_CP1252_FALLBACK = "betabus-cp1252"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # first: it starts like UTF-16's
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,11 +22,12 @@ _MARKS = (
 
 
 def open_text(path: Path) -> TextIO:
-    """For reading piece by piece. Every kind of line end is read as a newline."""
-    return path.open(encoding=_encoding(path), errors=_AS_LEGACY)
+    """Open a file for reading piece by piece. Every kind of line end is read as a newline."""
+    return path.open(encoding=_encoding(path), errors=_CP1252_FALLBACK)
 
 
 def read_text(path: Path) -> str:
+    """Return a whole file's text, without a DOS end-of-file mark."""
     with open_text(path) as file:
         text = file.read()
     if "\0" in text:
@@ -35,9 +36,10 @@ def read_text(path: Path) -> str:
 
 
 def read_utf8(path: Path) -> bytes:
-    """If it can be, without a copy as text, which would be up to four times as large."""
+    """Return a file as UTF-8 bytes, if possible without a copy as text, which can be four times as large."""
     if _encoding(path) == "utf-8":
-        content, decoder = path.read_bytes(), codecs.getincrementaldecoder("utf-8")()
+        content = path.read_bytes()
+        decoder = codecs.getincrementaldecoder("utf-8")()
         with suppress(UnicodeDecodeError):
             for first in range(0, len(content), BLOCK_BYTES):
                 decoder.decode(content[first : first + BLOCK_BYTES])
@@ -46,33 +48,40 @@ def read_utf8(path: Path) -> bytes:
 
 
 def read_head(path: Path) -> str:
+    """Return the first few kilobytes as text, which is enough to recognise a format."""
     with path.open("rb") as file:
         content = file.read(4096)
-    return content.decode(_encoding_from_bom(content) or "utf-8", errors="replace")
+    return content.decode(_detect_encoding(content) or "utf-8", errors="replace")
 
 
 def _encoding(path: Path) -> str:
-    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+    size = path.stat().st_size
+    if size > MAX_TEXT_BYTES:
         raise InputError(f"{size / 2**30:.1f} GiB exceeds the limit of 2 GiB for a text file; split it")
     with path.open("rb") as file:
-        return _encoding_from_bom(file.read(200)) or "utf-8"
+        return _detect_encoding(file.read(200)) or "utf-8"
 
 
-def _encoding_from_bom(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detect_encoding(content: bytes) -> str | None:
+    """Recognise an encoding by its byte order mark, or UTF-16 by a zero in every other byte."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    even_zeros, odd_zeros = content[:200:2].count(0), content[1:200:2].count(0)
+    even_zeros = content[:200:2].count(0)
+    odd_zeros = content[1:200:2].count(0)
     if max(even_zeros, odd_zeros) > len(content[:200]) / 4 > min(even_zeros, odd_zeros):
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
-def _as_legacy(error: UnicodeError) -> tuple[str, int]:
-    """Digits and dates are the same in every legacy code page, so only a name can come out wrong."""
+def _decode_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode the bytes that are not UTF-8 as Windows-1252.
+
+    Digits and dates are the same in every legacy code page, so only a name can come out wrong.
+    """
     if not isinstance(error, UnicodeDecodeError):
         raise error
     return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
 
-codecs.register_error(_AS_LEGACY, _as_legacy)
+codecs.register_error(_CP1252_FALLBACK, _decode_as_cp1252)

@@ -1,4 +1,4 @@
-"""Finds a time zone for a device that states only its offset from UTC."""
+"""Find a time zone for a device that states only its offset from UTC."""
 
 # IANA has fixed zones for whole hours only.
 _ZONES_BY_ODD_MINUTES = {

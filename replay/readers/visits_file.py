@@ -1,4 +1,4 @@
-"""Visits kept in a file, one JSON message a line, for work without a broker."""
+"""Keep visits in a file, one JSON message a line, for work without a broker."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,10 +18,13 @@ def read_visits(path: Path) -> list[Visit]:
         lines = read_text(path).splitlines()
     visits = []
     for number, line in enumerate(lines, start=1):
-        if line.strip()[:1] not in ("", "{"):
+        text = line.strip()
+        if not text:
+            continue
+        if not text.startswith("{"):
             raise InputError(f"{path}: line {number} is not one JSON object; `betabus visit --file` writes these lines")
         try:
-            message = decode(Topic.POWER, line.strip().encode()) if line.strip() else None
+            message = decode(Topic.POWER, text.encode())
         except UnusableMessage as error:
             raise InputError(f"{path}: line {number}: {error}; `betabus visit --file` writes these lines") from None
         if isinstance(message, Visit):
@@ -30,7 +33,8 @@ def read_visits(path: Path) -> list[Visit]:
 
 
 def add_visit(path: Path, visit: Visit) -> None:
-    earlier = path.exists() and read_visits(path)  # refuses a file that holds something else
+    """Append a visit atomically. A file that holds something else is refused."""
+    earlier = path.exists() and read_visits(path)
     try:
         text = read_text(path).rstrip() + "\n" if earlier else ""
         if path.exists() and path.stat().st_size and not earlier:
@@ -54,10 +58,12 @@ def attach_visits(path: Path, files: list[Contents]) -> None:
         named = ", ".join(sorted({f"{visit.patient} ({visit.channel})" for visit in visits})) or "nobody"
         raise InputError(f"{path}: no visit fits the data; they are for {named}, so check --patient")
     for patient in patients:
-        own = [contents for contents in files if contents.patient == patient]
-        earliest = min(own, key=_first_value_s)
-        channels = _channels(own)
-        for visit in (each for each in visits if each.patient == patient):
+        patient_files = [contents for contents in files if contents.patient == patient]
+        earliest = min(patient_files, key=_first_value_s)
+        channels = _channels(patient_files)
+        for visit in visits:
+            if visit.patient != patient:
+                continue
             day = datetime.fromtimestamp(visit.time, UTC).date()
             passed_over = f"{path}: the visit of {day} for channel {visit.channel!r} is passed over"
             if is_in_future(visit.time):

@@ -1,1 +1,1 @@
-"""Seeded simulated patients, each with the truth that made its data."""
+"""Simulate seeded patients, each with the truth that made its data."""

@@ -1,4 +1,4 @@
-"""A simulated cohort on disk, laid out as a user's own would be."""
+"""Write a simulated cohort to disk, laid out as a user's own would be."""
 
 import csv
 from pathlib import Path
@@ -15,7 +15,7 @@ HEADER = ("patient", "hemisphere", "contact", "effect_ma", "side_effect_ma", "hi
 
 
 def write_cohort(folder: Path, patients: int, seed: int, duration_s: float, has_cortex: bool = True) -> Path:
-    """A FIF file for each patient, and the review table, whose path is returned."""
+    """Write a FIF file for each patient and the table of monopolar reviews, and return the table's path."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / REVIEW_FILE).exists():
@@ -25,7 +25,8 @@ def write_cohort(folder: Path, patients: int, seed: int, duration_s: float, has_
             name = f"{SIMULATED_PREFIX}{seed}-{number + 1:02}"
             patient = simulate_resting_patient(number, seed, duration_s, has_cortex)
             _write_recording(folder / f"{name}_raw.fif", patient)
-            rows += [(name, *each[:-1], "yes" if each.chosen else "", f"{name}_raw.fif") for each in patient.review]
+            for *cells, is_chosen in patient.review:
+                rows.append((name, *cells, "yes" if is_chosen else "", f"{name}_raw.fif"))
         with (folder / REVIEW_FILE).open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows([HEADER, *rows])
     except OSError as error:

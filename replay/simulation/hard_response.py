@@ -1,4 +1,4 @@
-"""Responses to stimulation that the search's model does not assume, with the disturbances of a real session.
+"""Simulate responses to stimulation that the search's model does not assume, with a real session's disturbances.
 
 Beta falls by a share that saturates with the rate and with the fibres that a pulse recruits. The ranges are assumed,
 and were fixed before the search was tuned on them.
@@ -24,7 +24,7 @@ MAX_TRIALS = 200
 
 @dataclass(frozen=True)
 class StrengthDuration:
-    """Weiss's law for a bundle of fibres: the current that excites it is rheobase × (1 + chronaxie ÷ pulse width)."""
+    """A `StrengthDuration` curve follows Weiss's law: threshold = rheobase × (1 + chronaxie ÷ pulse width)."""
 
     rheobase_ma: float
     chronaxie_us: float
@@ -36,13 +36,14 @@ class StrengthDuration:
         return cls(float(strengths.min() + share * np.ptp(strengths)), chronaxie_us)
 
     def times_threshold(self, settings: Floats) -> Floats:
+        """Return each setting's amplitude as a multiple of the threshold. Settings are rows of Hz, µs and mA."""
         thresholds_ma = self.rheobase_ma * (1 + self.chronaxie_us / settings[..., 1])
         return np.asarray(settings[..., 2] / thresholds_ma)
 
 
 @dataclass(frozen=True)
 class DoseCourse:
-    """How medication moves log beta during the session."""
+    """A `DoseCourse` is the sigmoid along which medication moves log beta during the session."""
 
     change: float
     middle_trial: float
@@ -64,7 +65,7 @@ class DoseCourse:
 
 @dataclass(frozen=True)
 class Benefit:
-    """The shape of the response, before it is scaled to the patient's best effect."""
+    """A `Benefit` is the shape of the response, before it is scaled to the patient's best effect."""
 
     half_rate_hz: float
     rate_width_hz: float
@@ -73,6 +74,7 @@ class Benefit:
     spill: float  # the share of the benefit that is lost once the pulse spreads far past the target
 
     def at(self, settings: Floats) -> Floats:
+        """Return the benefit of each setting, from 0 to 1."""
         by_rate = expit((settings[..., 0] - self.half_rate_hz) / self.rate_width_hz)
         drive = self.target.times_threshold(settings)
         recruited = expit(self.steepness * np.log(drive))
@@ -92,7 +94,10 @@ class Benefit:
 
 @dataclass(frozen=True)
 class HardResponse:
-    """The best setting lowers beta by 20–65 %, unless the curve is flat, and a trial is off by 15–30 %."""
+    """A `HardResponse` is one patient.
+
+    Unless the curve is flat, the best setting lowers beta by 20–65 %. A trial's error is 15–30 %.
+    """
 
     benefit: Benefit
     scale: float
@@ -132,17 +137,20 @@ class HardResponse:
 
     def measure(self, history: Floats) -> float:
         """Return beta in the last of these trials, where the first baseline is about 1."""
-        left_over = shown = 0.0
+        left_over = observed = 0.0
         for effect in self.effect(history):
-            shown = (1 - self.carry_over) * effect + self.carry_over * left_over
-            left_over = shown if self.lingers else effect
+            observed = (1 - self.carry_over) * effect + self.carry_over * left_over
+            left_over = observed if self.lingers else effect
         trial = len(history)
         level = self.dose.level(trial) if self.dose else 0.0
-        return float(np.exp(shown + level + self.errors[trial]))
+        return float(np.exp(observed + level + self.errors[trial]))
 
 
 def _draw_errors(random: np.random.Generator, has_outliers: bool) -> Floats:
-    """With outliers, the trial noise is the scale of Student's t, whose standard deviation is 1.7 times that."""
+    """Draw each trial's error in natural log.
+
+    With outliers, the trial noise is the scale of Student's t, whose standard deviation is 1.7 times that.
+    """
     noise = random.uniform(0.15, 0.3)
     if not has_outliers:
         return random.normal(0, noise, MAX_TRIALS)

@@ -1,4 +1,4 @@
-"""Months of beta values and amplitudes at home, from a seeded patient in a closed loop whose truth is known."""
+"""Simulate months of beta values and amplitudes at home, from a seeded patient in a closed loop."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -26,7 +26,7 @@ TRUTH_SIZES = 7  # the true shares are computed at this many sizes of a drift, a
 
 @dataclass(frozen=True)
 class SimulatedHome:
-    """What the device logged, and the truth behind it. Days are UTC days, counted from 0."""
+    """A `SimulatedHome` holds what the device logged, and the truth behind it. Days are UTC days, from 0."""
 
     times_s: Floats
     values: Floats
@@ -43,7 +43,7 @@ class SimulatedHome:
 
     @property
     def change_day(self) -> int | None:
-        """The first day of the shift or drift."""
+        """Return the first day of the shift or drift, or None for a stable patient."""
         return self.change.first_day
 
     def day(self, number: int) -> date:
@@ -64,6 +64,7 @@ class SimulatedHome:
         return np.column_stack([np.interp(sizes, tried, side) for side in shares.T])
 
     def _typical_shares(self, added: Floats, beta_min: float, beta_max: float) -> Floats:
+        """Return the median daily shares below and above the thresholds, with `added` on the log power."""
         power = 10 ** (self.ordinary.log_power + added)
         sensed = run_controller(self.stimulator.controller, power.ravel(), STEP_S, self.stimulator.response).power
         values = sensed.reshape(len(power), -1, round(self.interval_s / STEP_S)).mean(axis=2)

@@ -1,4 +1,4 @@
-"""A simulated patient's ordinary days: beta in log10 power, minute by minute, under a constant amplitude.
+"""Simulate a patient's ordinary days: beta in log10 power, minute by minute, under a constant amplitude.
 
 Each patient's traits are drawn from ranges wide enough to span two real Percept timelines. One, of a patient with OCD,
 has a steady floor, little rhythm and waking surges that vary much from day to day. The other, of a patient with
@@ -26,11 +26,11 @@ TAIL_DEGREES = (2, 5)  # of Student's t, for the heavy tails of real changes fro
 
 
 class OrdinaryDays(NamedTuple):
-    """Both arrays are days × minutes."""
+    """`OrdinaryDays` hold a patient's beta and wakefulness, both as days × minutes."""
 
     log_power: Floats
     awake: Floats  # from 0 in sleep to 1
-    unrest: float
+    unrest: float  # the factor on this patient's variation between days
 
 
 def ordinary_days(random: np.random.Generator, days: int) -> OrdinaryDays:
@@ -89,6 +89,7 @@ def _level_of_days(random: np.random.Generator, days: int) -> Floats:
 
 
 def _fall_in_sleep(random: np.random.Generator, days: int, unrest: float) -> Floats:
+    """Return days × slots of how far beta falls in sleep, in log10."""
     usual_fall = 0.55 * random.random() ** 1.5  # more often shallow than deep
     variation = unrest * random.uniform(0.1, 0.45) * wander(random, days, log_uniform(random, 0.7, 7))
     return np.asarray(usual_fall * (1 + variation))

@@ -1,4 +1,4 @@
-"""What happens to a simulated patient's beta beyond ordinary days: a lasting change, and excursions that pass."""
+"""Simulate what happens to beta beyond ordinary days: a lasting change, and excursions that pass."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
@@ -22,7 +22,7 @@ RISING_EXCURSIONS = 0.8
 
 @dataclass(frozen=True)
 class LastingChange:
-    """A shift or a drift. A stable patient's has no first day, and sizes of zero."""
+    """A `LastingChange` is a shift or a drift. For a stable patient it has no first day, and sizes of zero."""
 
     first_day: int | None
     shape: Shape
@@ -41,7 +41,7 @@ class LastingChange:
 
 
 class Excursion(NamedTuple):
-    """A few days of higher or lower beta, after which it returns."""
+    """An `Excursion` is a few days of higher or lower beta, after which it returns."""
 
     start_day: float
     length_days: float
@@ -85,10 +85,10 @@ def draw_excursions(random: np.random.Generator, days: int, unrest: float) -> li
 def excursion_log_power(excursions: list[Excursion], awake: Floats) -> Floats:
     """Return days × minutes of what the excursions add. Each rises and falls as half a sine."""
     added = np.zeros(awake.size)
-    for each in excursions:
-        first = round(each.start_day * MINUTES_A_DAY)
-        length = round(each.length_days * MINUTES_A_DAY)
+    for excursion in excursions:
+        first = round(excursion.start_day * MINUTES_A_DAY)
+        length = round(excursion.length_days * MINUTES_A_DAY)
         minutes = np.arange(first, min(first + length, awake.size))
-        weight = each.share_in_sleep + (1 - each.share_in_sleep) * awake.ravel()[minutes]
-        added[minutes] += each.size * weight * np.sin(np.pi * (minutes - first) / length)
+        weight = excursion.share_in_sleep + (1 - excursion.share_in_sleep) * awake.ravel()[minutes]
+        added[minutes] += excursion.size * weight * np.sin(np.pi * (minutes - first) / length)
     return added.reshape(awake.shape)

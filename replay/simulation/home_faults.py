@@ -1,4 +1,4 @@
-"""What goes wrong with a simulated patient's device: artifacts, a broken lead, and gaps in the record.
+"""Simulate what goes wrong with a device: artifacts, a broken lead, and gaps in the record.
 
 No real timeline with a known fault was available, so the sizes are assumed.
 """
@@ -37,7 +37,10 @@ def artifact_power(random: np.random.Generator, fault: Fault | None, ordinary: O
 
 
 def recorded_minutes(random: np.random.Generator, days: int) -> Mask:
-    """Return days × minutes. Nothing is sensed during the daily recharge, and some days are lost or cut short."""
+    """Mark the recorded minutes, as days × minutes.
+
+    Nothing is sensed during the daily recharge, and some days are lost or cut short.
+    """
     minutes = np.arange(MINUTES_A_DAY)
     charging_from = random.normal(19 * 60, 45, (days, 1))
     charging = (minutes >= charging_from) & (minutes < charging_from + 40)

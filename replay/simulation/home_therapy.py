@@ -1,4 +1,4 @@
-"""A simulated patient's stimulator: continuous for two weeks, then as a clinician programs it at a visit."""
+"""Simulate a patient's stimulator: continuous for two weeks, and then as a clinician programs it at a visit."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -24,7 +24,9 @@ MODES: tuple[TherapyMode, ...] = get_args(TherapyMode)
 STEP_S = 60.0
 VISIT_DAY = 14
 VISIT_MINUTE = VISIT_DAY * MINUTES_A_DAY + 11 * 60
-AMPLITUDE_MIN_MA, FIRST_AMPLITUDE_MA, AMPLITUDE_MAX_MA = 2.0, 2.6, 3.2
+AMPLITUDE_MIN_MA = 2.0
+FIRST_AMPLITUDE_MA = 2.6
+AMPLITUDE_MAX_MA = 3.2
 # Assumed: from one limit to the other, beta falls by 10 to 40 %, within seconds to a minute.
 DECADES_PER_MA = (0.04, 0.18)
 LAG_S = (5.0, 60.0)
@@ -32,13 +34,13 @@ LAG_S = (5.0, 60.0)
 
 @dataclass(frozen=True)
 class Stimulator:
-    """The controller in force from the visit on, and the patient's response to its amplitude."""
+    """A `Stimulator` pairs the controller in force from the visit on with the patient's response to it."""
 
     controller: Controller
     response: AmplitudeResponse
 
     def run(self, power: Floats, artifact: Floats, off_minute: int | None) -> LoopOutput:
-        """Go through a record's minutes: before the visit, after it, and once the stimulator is switched off."""
+        """Run the loop over a record's minutes: before the visit, after it, and once stimulation is off."""
         on_until = len(power) if off_minute is None else off_minute
         visit_minute = min(VISIT_MINUTE, on_until)
         stretches = (
@@ -51,7 +53,8 @@ class Stimulator:
             for controller, minutes in stretches
         ]
         return LoopOutput(
-            np.concatenate([each.power for each in outputs]), np.concatenate([each.amplitude_ma for each in outputs])
+            np.concatenate([output.power for output in outputs]),
+            np.concatenate([output.amplitude_ma for output in outputs]),
         )
 
 
@@ -84,5 +87,5 @@ def program(mode: TherapyMode, power: Floats, ordinary: OrdinaryDays, interval_m
 
 
 def _percentile(values: Floats, percent: float) -> float:
-    """Round it to three digits, as a clinician would type it."""
+    """Return a percentile rounded to three digits, as a clinician would type it."""
     return float(f"{np.percentile(values, percent):.3g}")

@@ -1,4 +1,4 @@
-"""A lead beside a beta source at a known depth, in a uniform medium."""
+"""Simulate a lead beside a beta source at a known depth, in a uniform medium."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -25,12 +25,15 @@ Source = Literal["dipole", "point"]
 
 @dataclass(frozen=True)
 class SimulatedLead:
+    """A `SimulatedLead` holds each contact's signal, and where the source truly lies."""
+
     model: str
     level: int  # the nearest to the source
     segment: str  # the one that faces it
     samples_uv: dict[str, Floats]  # of every level and every segment, against a distant reference
 
     def survey(self, hemisphere: str, time_s: float = 0.0) -> Survey:
+        """Return the Welch spectra of the pairs that a device would survey."""
         survey = Survey(hemisphere, time_s, self.model)
         for pair in surveyed_pairs(self.samples_uv):
             if psd := welch(self.samples_uv[pair[0]] - self.samples_uv[pair[1]], FS):
@@ -42,42 +45,55 @@ def simulate_lead(
     seed: int,
     level: int | None = None,
     noise_uv: float = 4.0,
+    *,
     source: Source = "dipole",
     model: str = "B33005",
     beta_uv: float = BETA_UV,
     measurement: int = 0,
 ) -> SimulatedLead:
-    """Each contact has a 1/f background of its own, of about `noise_uv` RMS. Another `measurement` is a retest."""
-    lead, anatomy = LEADS[model], np.random.default_rng([seed, 8])
+    """Simulate one survey's signal on every contact.
+
+    Each contact has a 1/f background of its own, of about `noise_uv` RMS. Another `measurement` is a retest, with the
+    same anatomy and new noise.
+    """
+    lead = LEADS[model]
+    anatomy = np.random.default_rng([seed, 8])
     drawn_level = int(anatomy.integers(1, 3))
     level = drawn_level if level is None else level
     bearing = anatomy.uniform(0, 2 * np.pi)
-    gains = _gains(anatomy, lead, lead.depth_mm(level + anatomy.uniform(-0.5, 0.5)), bearing, source)
-    beta_hz, exponent = anatomy.uniform(15, 28), anatomy.uniform(1.0, 1.6)
+    depth_mm = lead.depth_mm(level + anatomy.uniform(-0.5, 0.5))
+    gains = _gains(anatomy, lead, depth_mm, bearing, source)
+    beta_hz = anatomy.uniform(15, 28)
+    exponent = anatomy.uniform(1.0, 1.6)
     backgrounds_uv = noise_uv * anatomy.lognormal(0, 0.1, len(gains))  # as impedances differ
 
-    random, length = np.random.default_rng([seed, 9, measurement]), round(SURVEY_S * FS)
+    random = np.random.default_rng([seed, 9, measurement])
+    length = round(SURVEY_S * FS)
     shape = np.exp(-0.25 * ((np.fft.rfftfreq(length, 1 / FS) - beta_hz) / BETA_WIDTH_HZ) ** 2)
     beta = np.fft.irfft(np.fft.rfft(random.standard_normal(length)) * shape, length)
     samples_uv = {
         contact: beta_uv * gain * beta / beta.std() + background_uv * one_over_f(random, length, FS, exponent)
         for (contact, gain), background_uv in zip(gains.items(), backgrounds_uv, strict=True)
     }
-    return SimulatedLead(model, level, SEGMENTS[round(bearing / (2 * np.pi / 3)) % 3], samples_uv)
+    facing_segment = SEGMENTS[round(bearing / (2 * np.pi / 3)) % 3]
+    return SimulatedLead(model, level, facing_segment, samples_uv)
 
 
 def _gains(
     random: np.random.Generator, lead: Lead, depth_mm: float, bearing: float, source: Source
 ) -> dict[str, float]:
-    """The mean potential over each contact's surface, relative to the strongest level's."""
-    distance_mm, tilt = random.uniform(*DISTANCES_MM), random.uniform(-MAX_TILT, MAX_TILT)
+    """Return the source's mean potential over each contact's surface, relative to the strongest level's."""
+    distance_mm = random.uniform(*DISTANCES_MM)
+    tilt = random.uniform(-MAX_TILT, MAX_TILT)
     gains = {}
     for contact in dict.fromkeys([*map(str, range(lead.levels)), *lead.contacts]):
+        # The surface is sampled on a grid: all round a ring, or over the quarter turn that a segment covers.
         turns = np.arange(12) / 12
         if is_segment(contact):
             turns = SEGMENTS.index(contact[-1]) / 3 + np.linspace(-1 / 8, 1 / 8, 4)
         angles = 2 * np.pi * turns[:, np.newaxis] - bearing
-        outward_mm, sideways_mm = LEAD_RADIUS_MM * np.cos(angles) - distance_mm, LEAD_RADIUS_MM * np.sin(angles)
+        outward_mm = LEAD_RADIUS_MM * np.cos(angles) - distance_mm
+        sideways_mm = LEAD_RADIUS_MM * np.sin(angles)
         along_mm = lead.depth_mm(lead_level_of(contact)) + lead.contact_mm * np.linspace(-0.4, 0.4, 5) - depth_mm
         apart_mm = np.sqrt(outward_mm**2 + sideways_mm**2 + along_mm**2)
         dipole = (along_mm * np.cos(tilt) + outward_mm * np.sin(tilt)) / apart_mm**3

@@ -1,4 +1,4 @@
-"""Subthalamic LFP: beta bursts on a 1/f background."""
+"""Simulate subthalamic LFP as beta bursts on an aperiodic (1/f) background."""
 
 from dataclasses import dataclass
 
@@ -29,25 +29,29 @@ def simulate_lfp(
     fs: float = 250.0,
     beta_hz: float | None = None,
     burst_uv: float = 6.0,
+    *,
     precursor_uv: float = 0.0,
 ) -> SimulatedLfp:
-    """Bursts come at random, so nothing before one foretells it, unless a precursor is planted.
+    """Simulate one channel, with the true onset and duration of each burst.
 
-    That is a short gamma oscillation which ends as each burst starts. No patient is known to have one.
+    Bursts come at random, so nothing foretells one unless a precursor is planted. That is a short gamma oscillation
+    which ends as each burst starts. No patient is known to have one.
     """
     random = np.random.default_rng([seed, 1])
     drawn_hz = round(random.uniform(15, 26), 1)
     beta_hz = beta_hz or drawn_hz
     samples = BACKGROUND_UV * one_over_f(random, round(duration_s * fs), fs, exponent=random.uniform(1.0, 1.6))
 
-    onsets_s, durations_s = [], []
+    onsets_s = []
+    durations_s = []
     end_s = 0.0
     while True:
         onset_s = end_s + 0.1 + random.exponential(1 / BURSTS_PER_S - MEDIAN_BURST_S - 0.1)
         end_s = onset_s + float(np.clip(MEDIAN_BURST_S * random.lognormal(0, 0.5), 0.1, 2.0))
         if end_s >= duration_s:
             break
-        first, stop = round(onset_s * fs), round(end_s * fs)
+        first = round(onset_s * fs)
+        stop = round(end_s * fs)
         phase = 2 * np.pi * (random.normal(beta_hz, 0.5) * np.arange(stop - first) / fs + random.uniform())
         shape = signal.windows.tukey(stop - first, 0.5)
         samples[first:stop] += burst_uv * random.lognormal(0, 0.25) * shape * np.sin(phase)
@@ -61,7 +65,7 @@ def simulate_lfp(
 
 
 def one_over_f(random: np.random.Generator, length: int, fs: float, exponent: float) -> Floats:
-    """Noise of unit variance whose power falls as 1/f^exponent above 1 Hz."""
+    """Draw noise of unit variance whose power falls as 1/f^exponent above 1 Hz."""
     frequencies_hz = np.maximum(np.fft.rfftfreq(length, 1 / fs), 1.0)
     spectrum = np.fft.rfft(random.standard_normal(length)) * frequencies_hz ** (-exponent / 2)
     noise: Floats = np.fft.irfft(spectrum, length)

@@ -1,4 +1,4 @@
-"""Whole simulated patients: home monitoring with a visit, and a recording and a survey in the clinic."""
+"""Simulate whole patients: home monitoring with a visit, and a recording and a survey in the clinic."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ DRIFT_PACE = 2.0  # so that a drift runs most of its course within a month
 
 
 class Story(NamedTuple):
-    """What truly happens to a patient, whose name ends in `name`."""
+    """A `Story` is what truly happens to a patient, whose pseudonym ends in `name`."""
 
     name: str
     course: Course
@@ -40,13 +40,13 @@ STORIES = (
 def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> Contents:
     """Simulate a patient. They take the stories in turn, and their names say which, and that they are simulated."""
     story = STORIES[number % len(STORIES)]
-    own_seed = seed * 1_000_000 + number
+    patient_seed = seed * 1_000_000 + number
     patient = f"{SIMULATED_PREFIX}{seed}-{number + 1}-{story.name}"
     contents = Contents(patient=patient, timezone="UTC")
     start_s = 0.0
     if days:
         home = simulate_home(
-            own_seed,
+            patient_seed,
             days,
             story.course,
             story.interval_min,
@@ -56,10 +56,11 @@ def simulated_patient(number: int, seed: int, days: int, recording_s: float) -> 
             shape="level",
         )
         contents = home_contents(patient, home)
-        start_s = float(home.times_s.max(initial=0)) // DAY_S * DAY_S + 34 * 3600  # ten the next morning
+        last_midnight_s = float(home.times_s.max(initial=0)) // DAY_S * DAY_S
+        start_s = last_midnight_s + 34 * 3600  # ten the next morning
     if recording_s:
-        contents.recordings.append(clinic_recording(number, own_seed, recording_s, start_s))
-        contents.surveys.append(simulate_lead(own_seed).survey(CHANNEL, start_s))
+        contents.recordings.append(clinic_recording(number, patient_seed, recording_s, start_s))
+        contents.surveys.append(simulate_lead(patient_seed).survey(CHANNEL, start_s))
     return contents
 
 
@@ -83,7 +84,8 @@ def _visit(patient: str, home: SimulatedHome) -> Visit:
     if isinstance(controller, SingleThreshold):
         beta_min = beta_max = controller.threshold
     else:
-        beta_min, beta_max = controller.beta_min, controller.beta_max
+        beta_min = controller.beta_min
+        beta_max = controller.beta_max
     return Visit(
         patient=patient,
         channel=CHANNEL,

@@ -1,4 +1,4 @@
-"""Daily quantiles to pretrain a forecaster that must not assume one kind of patient.
+"""Simulate daily quantiles to pretrain a forecaster that must not assume one kind of patient.
 
 Most timelines are those of the home simulator. The rest are stranger, with weekly patterns, many steps, long gaps and
 wrong time zones, so that the forecaster has met what that simulator leaves out.
@@ -22,6 +22,7 @@ FIRST_HOME_SEED = 500_000  # far from the seeds that tests and evaluations use
 STRANGE_CHANCE = 0.3
 WAKING_CHANCE = 0.2  # the same model forecasts the waking hours
 MIN_COVERAGE = 2 / 3
+RAMP_DAYS = 40
 
 
 def simulate_pretraining_days(seed: int, days: int) -> RecentDays:
@@ -52,7 +53,7 @@ def summarise_days(log_power: Floats) -> RecentDays:
 
 
 def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
-    """Do as `np.nanquantile` does, without its loop over the rows. A row with no value gives NaN."""
+    """Return each row's quantiles as `np.nanquantile` does, but without its slow loop. An empty row gives NaN."""
     ordered = np.sort(rows, axis=1)  # NaN goes last
     positions = np.maximum(np.isfinite(rows).sum(axis=1, keepdims=True) - 1, 0) * levels
     below = np.take_along_axis(ordered, np.floor(positions).astype(int), axis=1)
@@ -61,6 +62,7 @@ def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
 
 
 def _strange_log_power(random: np.random.Generator, days: int) -> Floats:
+    """Return days × slots of a timeline that follows none of the home simulator's physiology."""
     hours = np.arange(SLOTS_A_DAY) / 6 + random.choice([0, 0, 0, random.uniform(0, 24)])  # a wrong time zone, too
     awake = 1 / (1 + np.exp(4 * (np.abs(hours % 24 - random.normal(14.5, 0.5, (days, 1))) - 7.5)))
     size = log_uniform(random, 0.01, 0.1)
@@ -69,33 +71,50 @@ def _strange_log_power(random: np.random.Generator, days: int) -> Floats:
     activity = random.uniform(0, 0.6) * (_slow_course(random, days) + random.uniform(0, 1) * level / size)
     rhythm = random.normal(0.05, 0.15) * awake * np.exp(np.clip(activity, -3, 2))
     wobble = log_uniform(random, 0.02, 0.12) * (1 + random.uniform(0, 1) * awake) * _wander(random, days, 0.02)
-    spikes = (random.random(level.shape) < log_uniform(random, 1e-4, 0.03)) * random.exponential(0.5, level.shape)
+    is_spike = random.random(level.shape) < log_uniform(random, 1e-4, 0.03)
+    spikes = np.where(is_spike, random.exponential(0.5, level.shape), 0.0)
     log_power: Floats = level + rhythm + wobble + spikes * awake
-    log_power[random.random(days) < log_uniform(random, 0.002, 0.2)] = np.nan
+    is_lost = random.random(days) < log_uniform(random, 0.002, 0.2)
+    log_power[is_lost] = np.nan
     return log_power
 
 
 def _slow_course(random: np.random.Generator, days: int) -> Floats:
-    """Days × slots, of about unit size: each ingredient is there or not, by chance."""
+    """Return days × slots of a slow course of about unit size. Each ingredient is there or not, by chance."""
 
-    def maybe(chance: float) -> float:
-        return float(random.uniform(0, 1) * (random.random() < chance))
+    def weight(chance: float) -> float:
+        size = random.uniform(0, 1)
+        return float(size) if random.random() < chance else 0.0
 
-    def events(a_day: float) -> Floats:
+    def impulses(a_day: float) -> Floats:
         shape = (days, SLOTS_A_DAY)
-        return (random.random(shape) < a_day / SLOTS_A_DAY) * random.standard_t(4, shape)
+        happens = random.random(shape) < a_day / SLOTS_A_DAY
+        return np.where(happens, random.standard_t(4, shape), 0.0)
 
-    course = 0.3 * _wander(random, days, 0.3) + maybe(0.7) * random.standard_t(4, (days, 1))
-    course += maybe(0.9) * _wander(random, days, log_uniform(random, 0.5, 5))
-    course += 2 * maybe(0.6) * _wander(random, days, log_uniform(random, 10, 100))
+    # Noise over hours, single days, several days and months.
+    course = 0.3 * _wander(random, days, 0.3) + weight(0.7) * random.standard_t(4, (days, 1))
+    course += weight(0.9) * _wander(random, days, log_uniform(random, 0.5, 5))
+    course += 2 * weight(0.6) * _wander(random, days, log_uniform(random, 10, 100))
+
+    # A weekly pattern: seven levels, or a weekend.
     week = random.standard_normal(7) if random.random() < 0.4 else np.roll([1.0, 1, 0, 0, 0, 0, 0], random.integers(7))
-    course += random.choice([-1.5, 1.5]) * maybe(0.5) * np.resize(week, days)[:, np.newaxis]
-    course += 5 * maybe(0.5) * np.cumsum(events(0.015)).reshape(days, -1)
-    slopes = np.repeat(random.standard_normal(days // 40 + 1) * (random.random(days // 40 + 1) < 0.5), 40)[:days]
-    course += 0.3 * maybe(0.4) * np.cumsum(np.roll(slopes, random.integers(40)))[:, np.newaxis]
-    episodes = np.abs(events(0.04)) if random.random() < 0.6 else events(0.04)
+    course += random.choice([-1.5, 1.5]) * weight(0.5) * np.resize(week, days)[:, np.newaxis]
+
+    # Steps that stay.
+    course += 5 * weight(0.5) * np.cumsum(impulses(0.015)).reshape(days, -1)
+
+    # Ramps, in about half of the stretches.
+    stretches = days // RAMP_DAYS + 1
+    stretch_slopes = random.standard_normal(stretches)
+    stretch_slopes[random.random(stretches) >= 0.5] = 0
+    slopes = np.repeat(stretch_slopes, RAMP_DAYS)[:days]
+    course += 0.3 * weight(0.4) * np.cumsum(np.roll(slopes, random.integers(RAMP_DAYS)))[:, np.newaxis]
+
+    # Episodes that begin at once and fade. In most timelines they only go upwards.
+    episodes = np.abs(impulses(0.04)) if random.random() < 0.6 else impulses(0.04)
     fading = np.exp(-1 / (SLOTS_A_DAY * log_uniform(random, 0.3, 4)))
-    return course + 6 * maybe(0.7) * np.reshape(signal.lfilter([1], [1, -fading], episodes.ravel()), (days, -1))
+    faded = np.reshape(signal.lfilter([1], [1, -fading], episodes.ravel()), (days, -1))
+    return course + 6 * weight(0.7) * faded
 
 
 def _wander(random: np.random.Generator, days: int, memory_days: float) -> Floats:

@@ -1,4 +1,4 @@
-"""A simulated patient in a search: a trial is seconds of LFP, with the artifact of the setting applied."""
+"""Simulate a patient in a search. A trial is seconds of LFP, with the artifact of the setting applied."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,16 @@ from betabus.schemas.base import SIMULATED_PREFIX
 
 FS = 1000.0
 CHANNEL = "left-search"
-WASH_IN_S, MEASURED_S = 4, 6
+WASH_IN_S = 4
+MEASURED_S = 6
 BETA_UV = 6.0  # RMS, at baseline
 BETA_BAND_HZ = (16.0, 24.0)
 
 
 @dataclass(frozen=True)
 class SearchPatient:
+    """A `SearchPatient` answers each setting of one search with the messages of a trial."""
+
     patient: str
     search: str
     plan: SearchPlan
@@ -31,37 +34,37 @@ class SearchPatient:
         return f"search-{self.search}"[:128]
 
     def true_ratio(self, setting: StimSetting) -> float:
+        """Return beta under this setting as a share of baseline, without noise or drift."""
         return float(np.exp(self.response.effect(self._row(setting)[np.newaxis], len(self.plan.contacts))[0]))
 
     def trial(self, entry: int, setting: StimSetting | None) -> list[Message]:
-        """The markers, and the samples between them. Trials follow one another without a pause."""
-        start_s, length_s = (entry - 1.0) * (WASH_IN_S + MEASURED_S), WASH_IN_S + MEASURED_S
-        samples = self._samples_uv(entry, setting, round(length_s * FS)).astype("<f4").reshape(length_s, -1)
-        patient, search = self.patient, self.search
-        return [
-            TrialStart(
-                patient=patient,
-                search=search,
-                entry=entry,
-                channel=CHANNEL,
-                setting=setting,
-                time=start_s,
-                wash_in_s=WASH_IN_S,
-            ),
-            *(
-                LfpChunk(
-                    patient=patient,
-                    recording=self.recording,
-                    time=start_s + second,
-                    fs=FS,
-                    channels=(CHANNEL,),
-                    samples=chunk.tobytes(),
-                )
-                for second, chunk in enumerate(samples)
-            ),
-            # A second early, so that a cleaner with a delay has the trial's last sample.
-            TrialEnd(patient=patient, search=search, entry=entry, time=start_s + length_s - 1),
+        """Return a trial's two markers and the samples between them. Trials follow one another without a pause."""
+        length_s = WASH_IN_S + MEASURED_S
+        start_s = (entry - 1.0) * length_s
+        samples = self._samples_uv(entry, setting, round(length_s * FS)).astype("<f4")
+        start = TrialStart(
+            patient=self.patient,
+            search=self.search,
+            entry=entry,
+            channel=CHANNEL,
+            setting=setting,
+            time=start_s,
+            wash_in_s=WASH_IN_S,
+        )
+        chunks = [
+            LfpChunk(
+                patient=self.patient,
+                recording=self.recording,
+                time=start_s + second,
+                fs=FS,
+                channels=(CHANNEL,),
+                samples=chunk.tobytes(),
+            )
+            for second, chunk in enumerate(samples.reshape(length_s, -1))
         ]
+        # The trial ends a second early, so that a cleaner with a delay has its last sample.
+        end = TrialEnd(patient=self.patient, search=self.search, entry=entry, time=start_s + length_s - 1)
+        return [start, *chunks, end]
 
     def _samples_uv(self, entry: int, setting: StimSetting | None, length: int) -> Floats:
         random = np.random.default_rng([self.response.seed, 8, entry])
@@ -76,11 +79,12 @@ class SearchPatient:
         return samples
 
     def _row(self, setting: StimSetting) -> Floats:
-        contact = [each.name for each in self.plan.contacts].index(setting.contact)
+        contact = [contact.name for contact in self.plan.contacts].index(setting.contact)
         return np.array([setting.frequency_hz, setting.pulse_width_us, setting.amplitude_ma, contact])
 
 
 def demo_search_patient(number: int, seed: int, trials: int) -> SearchPatient:
+    """Return a patient with a single optimum, and a plan that searches rate and pulse width on one contact."""
     plan = SearchPlan(
         frequency_hz=Bounds(40.0, 150.0, 5.0),
         pulse_width_us=Bounds(60.0, 120.0, 10.0),

@@ -1,1 +1,1 @@
-"""A patient's diary or score table, in CSV or .xlsx: motor states, doses, symptoms and scores by date."""
+"""Read a patient's diary or score table, in CSV or .xlsx: motor states, doses, symptoms and scores by date."""

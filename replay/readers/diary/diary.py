@@ -1,4 +1,4 @@
-"""What a diary holds. Of its text, only the names of scores are kept."""
+"""Define what a diary holds. Of its text, only the names of scores are kept."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,12 +12,16 @@ _ONSETS: dict[State, EventKind] = {"asleep": "sleep", "off": "off", "on": "on"}
 
 
 class Spell(NamedTuple):
+    """A `Spell` is a stretch of time in one motor state."""
+
     start_s: float
     end_s: float
     state: State
 
 
 class Mark(NamedTuple):
+    """A `Mark` is an event at one moment, such as a dose."""
+
     time_s: float
     kind: EventKind
 

@@ -1,4 +1,4 @@
-"""Collects what a diary's cells say, and makes spells of its states."""
+"""Collect what a diary's cells say, and turn its states into spells."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ MAX_NAME_LETTERS = 60
 
 
 class When(NamedTuple):
-    """A moment or a stretch on the wall clock."""
+    """A `When` is a moment or a stretch on the wall clock."""
 
     start: datetime
     end: datetime | None = None
@@ -31,7 +31,7 @@ class When(NamedTuple):
 
 @dataclass
 class Entries:
-    """The entries of one sheet."""
+    """`Entries` gather one sheet's states, events and scores while its cells are read."""
 
     states: dict[When, set[State]] = field(default_factory=lambda: defaultdict(set))
     marks: set[tuple[datetime, EventKind]] = field(default_factory=set)
@@ -58,6 +58,7 @@ class Entries:
             self.scores.append(Score(day.date(), " ".join(name.split())[:MAX_NAME_LETTERS], value))
 
     def as_diary(self, timezone: str) -> Diary:
+        """Convert the entries from the wall clock to Unix time, with notes on what was left out."""
         names = {score.name for score in self.scores}
         if len(names) > MAX_SCORES:
             raise InputError(f"it has {len(names)} scores, over the limit of {MAX_SCORES}; keep the totals")
@@ -75,6 +76,7 @@ class Entries:
         return diary
 
     def _spells(self, zone: ZoneInfo) -> list[Spell]:
+        """Make a spell of each state. Without a stated end, it lasts one slot, or in a log until the next state."""
         whens = sorted(self.states, key=lambda when: when.start)
         starts_s = np.array([when.start.replace(tzinfo=zone).timestamp() for when in whens])
         steps_s = np.diff(starts_s, append=np.inf)
@@ -110,4 +112,5 @@ def _slot_s(steps_s: list[float]) -> float | None:
         return USUAL_SLOT_S
     lengths_s, counts = np.unique(short_s, return_counts=True)
     usual_s = float(lengths_s[counts.argmax()])
-    return usual_s if usual_s <= LONGEST_SLOT_S and counts.max() >= REGULAR_SHARE * len(short_s) else None
+    is_regular = counts.max() >= REGULAR_SHARE * len(short_s)
+    return usual_s if is_regular and usual_s <= LONGEST_SLOT_S else None

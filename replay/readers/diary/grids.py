@@ -1,4 +1,4 @@
-"""Diaries that are laid out across the page: times of day, or dates, in the header."""
+"""Read diaries that are laid out across the page, with times of day or dates in the header."""
 
 from datetime import datetime
 
@@ -6,7 +6,7 @@ from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.diary import vocabulary
 from betabus.replay.readers.diary.entries import Entries, When
 from betabus.replay.readers.diary.times import ClockSpan, is_date, parse_clock, parse_dates, run_on
-from betabus.replay.readers.diary.vocabulary import is_negation, is_tick, says, state_of
+from betabus.replay.readers.diary.vocabulary import is_negation, is_tick, matches, state_of
 from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers
 from betabus.schemas.errors import InputError
 
@@ -36,7 +36,7 @@ def read_date_columns(columns: list[Column], header_line: int, options: ReadOpti
     if labels is None:
         raise InputError(f"line {header_line}: no column says what the rows are; add their times or the scores' names")
     header = Column("the header", [column.name for column in dated], [header_line] * len(dated))
-    spans = [parse_clock(cell, is_time_column=says(labels.name, vocabulary.CLOCK)) for cell in labels.cells]
+    spans = [parse_clock(cell, is_time_column=matches(labels.name, vocabulary.CLOCK)) for cell in labels.cells]
     score_rows = [row for row, span in enumerate(spans) if not span and is_score_name(labels.cells[row])]
     for column, day in zip(dated, parse_dates(header, options), strict=True):
         if day is None:
@@ -55,6 +55,7 @@ def read_date_columns(columns: list[Column], header_line: int, options: ReadOpti
 
 
 def moment_of(day: datetime, span: ClockSpan, previous: datetime | None) -> When:
+    """Place a time of day on this date, or on the next if the `previous` entry leads past midnight."""
     midnight = day.replace(hour=0, minute=0, second=0, microsecond=0)
     start = run_on(midnight, span.start, previous)
     return When(start, None if span.end is None else start + span.end - span.start)
@@ -62,7 +63,7 @@ def moment_of(day: datetime, span: ClockSpan, previous: datetime | None) -> When
 
 def is_score_name(name: str) -> bool:
     """Tell a score from a number that identifies someone, or counts the rows."""
-    is_other = any(says(name, pattern) for pattern in (vocabulary.PRIVATE, vocabulary.COUNTER, vocabulary.REMARK))
+    is_other = any(matches(name, pattern) for pattern in (vocabulary.PRIVATE, vocabulary.COUNTER, vocabulary.REMARK))
     return bool(name) and not is_other
 
 
@@ -71,6 +72,7 @@ def _names_entry(cell: str) -> bool:
 
 
 def _add_cell(entries: Entries, when: When, column: Column, row: int, label: str) -> None:
+    """Enter one cell. In a row with a label such as OFF, a tick or a number stands for that label."""
     cell = column.cells[row]
     if cell.casefold() in MISSING or (label and is_negation(cell)):
         return

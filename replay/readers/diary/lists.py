@@ -1,4 +1,4 @@
-"""Diaries that run down the page: a row for each time or each date."""
+"""Read diaries that run down the page, with a row for each time or each date."""
 
 from collections.abc import Callable
 from datetime import datetime, time
@@ -8,7 +8,7 @@ from betabus.replay.readers.diary import vocabulary
 from betabus.replay.readers.diary.entries import Entries, When
 from betabus.replay.readers.diary.grids import CODES_PROBLEM, is_score_name, moment_of
 from betabus.replay.readers.diary.times import DAY, ClockSpan, clocks_in, is_date, parse_clock, parse_dates
-from betabus.replay.readers.diary.vocabulary import is_negation, is_tick, kind_of, says, state_of
+from betabus.replay.readers.diary.vocabulary import is_negation, is_tick, kind_of, matches, state_of
 from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers
 from betabus.schemas.events import EventKind
 
@@ -19,7 +19,7 @@ Whens = list[When | None]
 def read_list(columns: list[Column], days: Days, options: ReadOptions, entries: Entries) -> None:
     """Read the columns beside the dates, each by what its name and its cells say."""
     columns = [column for column in columns if column.sample()]
-    end = next((column for column in columns if says(column.name, vocabulary.END)), None)
+    end = next((column for column in columns if matches(column.name, vocabulary.END)), None)
     clock = next((column for column in columns if column is not end and _is_row_time(column)), None)
     whens = _row_times(days, clock)
     if end:
@@ -37,26 +37,28 @@ def read_list(columns: list[Column], days: Days, options: ReadOptions, entries: 
             _read_times_of_events(column, days, entries)
         elif is_timed and _holds_entries(column):
             _read_entries(column, whens, entries)
-        elif column.is_numeric() and not (has_dose_times and says(column.name, vocabulary.DOSE)):
+        elif column.is_numeric() and not (has_dose_times and matches(column.name, vocabulary.DOSE)):
             for day, condition, value in zip(days, conditions, parse_numbers(column).tolist(), strict=True):
                 if day:
                     entries.add_score(day, column.name + condition, value)
 
 
 def mostly(column: Column, holds: Callable[[str], object]) -> bool:
+    """Tell whether a condition holds for more than half of a sample of the column's cells."""
     sample = column.sample()
     return 2 * sum(bool(holds(cell)) for cell in sample) > len(sample)
 
 
 def _is_row_time(column: Column) -> bool:
     """Tell the time of a row from a column such as `Dose time` or `OFF time (h)`, which is an entry of its own."""
-    if _kind_of_column(column) or says(column.name, r"(.* )?(on|off|duration)( .*)?"):
+    if _kind_of_column(column) or matches(column.name, r"(.* )?(on|off|duration)( .*)?"):
         return False
-    is_named = says(column.name, vocabulary.CLOCK)
+    is_named = matches(column.name, vocabulary.CLOCK)
     return mostly(column, lambda cell: parse_clock(cell, is_time_column=is_named))
 
 
 def _row_times(days: Days, clock: Column | None) -> Whens:
+    """Combine each row's date with its time of day, if the table has a column for that."""
     if clock is None:
         return [When(day) if day else None for day in days]
     whens: Whens = []
@@ -77,6 +79,7 @@ def _span(column: Column, row: int) -> ClockSpan:
 
 
 def _with_ends(whens: Whens, end: Column, options: ReadOptions) -> Whens:
+    """Add each row's end. A time of day that is earlier than the start lies on the next day."""
     dated = parse_dates(end, options) if mostly(end, is_date) else None
     ended: Whens = []
     for row, when in enumerate(whens):
@@ -94,7 +97,7 @@ def _conditions(columns: list[Column], rows: int) -> list[str]:
     """Return what each row adds to a score's name, so that examinations on and off medication are not averaged."""
     conditions = [""] * rows
     for column in columns:
-        subject = next((name for name, pattern in vocabulary.CONDITIONS.items() if says(column.name, pattern)), None)
+        subject = next((name for name, pattern in vocabulary.CONDITIONS.items() if matches(column.name, pattern)), None)
         for row, cell in enumerate(column.cells):
             if subject and state_of(cell) in ("on", "off"):
                 conditions[row] += f", {subject} {state_of(cell)}"
@@ -103,8 +106,12 @@ def _conditions(columns: list[Column], rows: int) -> list[str]:
 
 def _read_long_scores(columns: list[Column], days: Days, conditions: list[str], entries: Entries) -> list[Column]:
     """Read a column of scores' names beside one of their values, and return the other columns."""
-    names = next((each for each in columns if says(each.name, vocabulary.SCORE_NAME) and not each.is_numeric()), None)
-    values = next((each for each in columns if says(each.name, vocabulary.SCORE_VALUE) and each.is_numeric()), None)
+    names = next(
+        (column for column in columns if matches(column.name, vocabulary.SCORE_NAME) and not column.is_numeric()), None
+    )
+    values = next(
+        (column for column in columns if matches(column.name, vocabulary.SCORE_VALUE) and column.is_numeric()), None
+    )
     if names is None or values is None:
         return columns
     numbers = parse_numbers(values).tolist()
@@ -115,7 +122,7 @@ def _read_long_scores(columns: list[Column], days: Days, conditions: list[str], 
 
 
 def _kind_of_column(column: Column) -> EventKind | None:
-    return "medication" if says(column.name, vocabulary.DOSE) else kind_of(column.name)
+    return "medication" if matches(column.name, vocabulary.DOSE) else kind_of(column.name)
 
 
 def _read_times_of_events(column: Column, days: Days, entries: Entries) -> None:
@@ -136,21 +143,22 @@ def _read_times_of_events(column: Column, days: Days, entries: Entries) -> None:
 
 def _holds_entries(column: Column) -> bool:
     """Tell whether a column says what happened at its rows' times. Otherwise it may be a score."""
-    if says(column.name, vocabulary.DOSE) or says(column.name, vocabulary.STATE) or not column.is_numeric():
+    if matches(column.name, vocabulary.DOSE) or matches(column.name, vocabulary.STATE) or not column.is_numeric():
         return True
     names_entry = state_of(column.name) or kind_of(column.name)
     return bool(names_entry) and all(is_tick(cell) or is_negation(cell) for cell in set(column.cells) - MISSING)
 
 
 def _read_entries(column: Column, whens: Whens, entries: Entries) -> None:
-    is_dose = says(column.name, vocabulary.DOSE)
+    """Enter the states, doses and events that a column gives at its rows' times."""
+    is_dose = matches(column.name, vocabulary.DOSE)
     for row, (when, cell) in enumerate(zip(whens, column.cells, strict=True)):
         line = column.lines[row]
         if cell.casefold() in MISSING:
             continue
         if when is None:
             entries.unread_lines.append(line)
-        elif says(column.name, vocabulary.STATE) and looks_numeric(cell):
+        elif matches(column.name, vocabulary.STATE) and looks_numeric(cell):
             raise column.error(row, CODES_PROBLEM)
         elif state_of(cell):
             if not is_dose:  # `Medication state: off` is how an examination was made

@@ -1,10 +1,10 @@
-"""Diaries that are kept as on paper: a page a day, with the date above a table of times."""
+"""Read diaries that are kept as on paper: a page a day, with the date above a table of times."""
 
 from collections.abc import Iterator
 
 from betabus.replay.readers.diary import vocabulary
 from betabus.replay.readers.diary.times import is_date, parse_clock
-from betabus.replay.readers.diary.vocabulary import plain_words, says
+from betabus.replay.readers.diary.vocabulary import matches, plain_words
 from betabus.replay.readers.tables.rows import Row
 from betabus.schemas.errors import InputError
 
@@ -54,7 +54,7 @@ def _names(header: list[str]) -> list[str]:
 
 
 def _is_header(cells: list[str]) -> bool:
-    return says(cells[0], vocabulary.CLOCK) and not _is_entry(cells)
+    return matches(cells[0], vocabulary.CLOCK) and not _is_entry(cells)
 
 
 def _is_entry(cells: list[str]) -> bool:
@@ -65,6 +65,6 @@ def _day_of_page(cells: list[str]) -> str | None:
     """Return the date that stands alone in a row, or beside a label such as `Date:`."""
     filled = [cell for cell in cells if cell]
     for label, cell in zip(["date", *filled], filled, strict=False):
-        if is_date(cell) and says(label, vocabulary.DATE) and not says(label, vocabulary.OTHER_DATE):
+        if is_date(cell) and matches(label, vocabulary.DATE) and not matches(label, vocabulary.OTHER_DATE):
             return cell
     return None

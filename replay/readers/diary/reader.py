@@ -1,6 +1,6 @@
-"""Finds the layout of each sheet of a diary, and reads it."""
+"""Find the layout of each sheet of a diary, and read it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
@@ -15,7 +15,7 @@ from betabus.replay.readers.diary.grids import read_clock_columns, read_date_col
 from betabus.replay.readers.diary.lists import mostly, read_list
 from betabus.replay.readers.diary.pages import with_dates_of_pages
 from betabus.replay.readers.diary.times import is_date, parse_clock, parse_dates
-from betabus.replay.readers.diary.vocabulary import says
+from betabus.replay.readers.diary.vocabulary import matches
 from betabus.replay.readers.error_context import path_in_errors
 from betabus.replay.readers.libraries import import_optional, translate_library_errors
 from betabus.replay.readers.tables.cells import Column
@@ -115,36 +115,42 @@ def _read_sheet(lines: Iterator[Row], options: ReadOptions) -> Diary:
 def _header_row(rows: Rows) -> int:
     """Find the header below any titles, which may hold dates of their own."""
     top = list(rows.cells[: MAX_TITLE_ROWS + 1])
-    dated = [[at for at, cell in enumerate(row) if is_date(cell)] for row in top]
+    dated = [_date_positions(row) for row in top]
     filled = [sum(map(bool, row)) for row in top]
     above_dates = [at for at in range(len(top) - 1) if dated[at + 1] and not dated[at]]
     for above in above_dates:
         for at in (above, max(above - 1, 0)):  # a row of units may lie between
             names = [name for column, name in enumerate(top[at]) if column in dated[above + 1]]
-            if not dated[at] and any(says(name, f"{vocabulary.DATE}|{vocabulary.CLOCK}") for name in names):
+            if not dated[at] and any(matches(name, f"{vocabulary.DATE}|{vocabulary.CLOCK}") for name in names):
                 return at
     last_dated = max((at for at in range(len(top)) if dated[at]), default=len(top))
     if last_dated < len(top) - 1 and len(dated[last_dated]) >= filled[last_dated] - 2 and dated[last_dated][0] > 0:
         return last_dated  # the dates run across the page
-    for at in reversed(above_dates):
+    for at in reversed(above_dates):  # with no telling name, the header is a row about as full as the next
         if filled[at] >= filled[at + 1] - 1:
             return at
     raise _NoDiary(NO_TABLE)
 
 
+def _date_positions(row: Sequence[str]) -> list[int]:
+    return [at for at, cell in enumerate(row) if is_date(cell)]
+
+
 def _rows_of_patient(rows: Rows, at: int, patient: str | None) -> Rows:
     """Keep this patient's rows of a table that names several."""
     header = rows.cells[at]
-    column = next((number for number, name in enumerate(header) if says(name, vocabulary.PATIENT)), None)
+    column = next((number for number, name in enumerate(header) if matches(name, vocabulary.PATIENT)), None)
     if column is None:
         return rows
     owners: list[str] = []
+    current = ""
     for row in rows.cells[at + 1 :]:
         named = row[column].casefold() if column < len(row) and row != header else ""
-        owners.append(named or "".join(owners[-1:]))  # an empty cell repeats the one above
+        current = named or current  # an empty cell repeats the one above
+        owners.append(current)
     named_owners = [owner for owner in owners if owner]
     wanted = (patient or "").casefold()
-    is_row_number = says(header[column], "id|record( id)?") and len(set(named_owners)) == len(named_owners)
+    is_row_number = matches(header[column], "id|record( id)?") and len(set(named_owners)) == len(named_owners)
     if len(set(named_owners)) <= 1 or (is_row_number and wanted not in named_owners):
         return rows
     if wanted not in named_owners:
@@ -156,17 +162,17 @@ def _rows_of_patient(rows: Rows, at: int, patient: str | None) -> Rows:
 def _without_units_and_totals(rows: Rows, at: int) -> Rows:
     """Drop the rows before the first date, and those that sum up a table, which would take the date above them."""
     numbered = list(zip(rows.lines, rows.cells, strict=True))
-    dated = dropwhile(lambda each: not any(map(is_date, each[1])), numbered[at + 1 :])
-    body = [(line, row) for line, row in dated if not says(row[0], vocabulary.TOTAL)]
+    dated = dropwhile(lambda numbered_row: not any(map(is_date, numbered_row[1])), numbered[at + 1 :])
+    body = [(line, row) for line, row in dated if not matches(row[0], vocabulary.TOTAL)]
     return collect_rows(numbered[: at + 1] + body)
 
 
 def _date_column(columns: list[Column]) -> Column:
     dated = [column for column in columns if mostly(column, is_date)]
-    usable = [column for column in dated if not says(column.name, vocabulary.OTHER_DATE)]
+    usable = [column for column in dated if not matches(column.name, vocabulary.OTHER_DATE)]
     if not usable:
         raise _NoDiary(NO_TABLE)
-    return next((column for column in usable if says(column.name, vocabulary.DATE)), usable[0])
+    return next((column for column in usable if matches(column.name, vocabulary.DATE)), usable[0])
 
 
 def _filled_down(days: list[datetime | None]) -> list[datetime | None]:

@@ -1,4 +1,4 @@
-"""A diary's dates and times of day, as times on the patient's wall clock."""
+"""Parse a diary's dates and times of day, as times on the patient's wall clock."""
 
 import re
 from dataclasses import replace
@@ -27,7 +27,7 @@ _RANGE = re.compile(r"\s*(?:[-–—]|\bto\b|\bbis\b)\s*")
 
 
 class ClockSpan(NamedTuple):
-    """Times since midnight. The end is None unless the cell gives a range."""
+    """A `ClockSpan` holds times since midnight. The end is None unless the cell gives a range."""
 
     start: timedelta
     end: timedelta | None = None
@@ -85,6 +85,7 @@ def parse_dates(column: Column, options: ReadOptions) -> list[datetime | None]:
 
 
 def _as_text_date(cell: str) -> str:
+    """Rewrite a spreadsheet's serial number as a date, with its time of day. Other cells stay as they are."""
     serial = re.fullmatch(r"\d{5}[.,]\d+", cell)
     if serial and SPREADSHEET_DAYS[0] <= int(cell[:5]) <= SPREADSHEET_DAYS[1]:
         minutes = round(float(cell.replace(",", ".")) * 1440)
@@ -93,6 +94,7 @@ def _as_text_date(cell: str) -> str:
 
 
 def _since_midnight(text: str, is_time_column: bool) -> timedelta | None:
+    """Parse one time of day, or return None if the text is not one."""
     if text.casefold() in _NAMED_HOURS:
         return timedelta(hours=_NAMED_HOURS[text.casefold()])
     if is_time_column and re.fullmatch(r"0[.,](\d|25|75|\d{3,})", text):  # a spreadsheet's share of a day
@@ -105,6 +107,8 @@ def _since_midnight(text: str, is_time_column: bool) -> timedelta | None:
     hour = int(match["hour"])
     half = (match["suffix"] or "")[:1].lower()
     if half in ("a", "p") and hour <= 12:
-        hour = hour % 12 + (12 if half == "p" else 0)
+        hour %= 12
+        if half == "p":
+            hour += 12
     clock = timedelta(hours=hour, minutes=int(match["minute"] or 0))
     return clock if clock <= DAY else None

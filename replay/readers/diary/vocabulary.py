@@ -1,4 +1,4 @@
-"""The words that diaries use for columns, states and doses, in English and German."""
+"""Recognise the words that diaries use for columns, states and doses, in English and German."""
 
 import re
 import unicodedata
@@ -53,11 +53,13 @@ def plain_words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def says(text: str, pattern: str) -> bool:
+def matches(text: str, pattern: str) -> bool:
+    """Tell whether the text's plain words match the pattern as a whole."""
     return re.fullmatch(pattern, plain_words(text)) is not None
 
 
 def state_of(text: str) -> State | None:
+    """Return the motor state that a cell names, if any."""
     words = plain_words(text[:200])
     return next((state for state, pattern in _STATES if re.fullmatch(pattern, words)), None)
 

@@ -1,4 +1,4 @@
-"""A cohort, a row for each lead: the level that the clinician chose, and the lead's survey."""
+"""Read a cohort's table, which has a row for each lead: the level that the clinician chose, and the lead's survey."""
 
 import re
 from dataclasses import dataclass, field
@@ -17,11 +17,12 @@ from betabus.schemas.errors import InputError
 CHOSEN = r"(chosen|clinical|selected|best)( (contact|level|contact level|choice))?|level|contact|choice"
 FILE = r"((survey|report) )?(file|path)( ?name)?|survey|report"
 MAX_LEADS = 100_000
+MAX_LISTED_LINES = 20
 
 
 @dataclass(frozen=True)
 class CohortLead:
-    """It has a file, or a feature's value for each of the six pairs."""
+    """A `CohortLead` is one row. It has either a survey's file, or a feature's value for each of the six pairs."""
 
     line: int
     chosen: int
@@ -31,30 +32,37 @@ class CohortLead:
 
 
 def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
+    """Read the leads of a cohort. Rows with an empty cell are left out with a note."""
     with open_table(path) as rows:
-        if (at := header_row(rows, _is_header)) is None:
+        at = header_row(rows, _is_header)
+        if at is None:
             raise InputError("no header row has a column `chosen`, beside `file` or the pairs 0-1, 0-2 … 2-3")
         columns = columns_below(rows, at, of_many_patients=True)
         if len(columns[0].lines) > MAX_LEADS:
             raise InputError(f"it exceeds the limit of {MAX_LEADS:,} leads; split it")
-        named = [each for each in columns if is_named(each.name, CHOSEN)]
+        named = [column for column in columns if is_named(column.name, CHOSEN)]
         if len(named) > 1:
             raise InputError(f"both {named[0].name!r} and {named[1].name!r} could be the chosen level; rename one")
-        chosen, side, values = named[0], find_column(columns, SIDE), _pair_values(columns)
+        chosen = named[0]
+        side = find_column(columns, SIDE)
+        values = _pair_values(columns)
         files = None if values else find_column(columns, FILE)
-        leads, left_out = [], []
+        leads = []
+        left_out = []
         for row, line in enumerate(chosen.lines):
-            own = {pair: column[row] for pair, column in values.items()}
-            cells = [chosen.cells[row], *([files.cells[row]] if files else [])]
-            if any(cell.casefold() in MISSING for cell in cells) or not np.isfinite(list(own.values())).all():
+            row_values = {pair: column[row] for pair, column in values.items()}
+            cells = [column.cells[row] for column in (chosen, files) if column]
+            if any(cell.casefold() in MISSING for cell in cells) or not np.isfinite(list(row_values.values())).all():
                 left_out.append(str(line))
                 continue
             file = path.parent / PureWindowsPath(files.cells[row]).as_posix() if files else None
-            leads.append(CohortLead(line, _lead_level(chosen, row), stated_side(side, row), file, own))
+            leads.append(CohortLead(line, _lead_level(chosen, row), stated_side(side, row), file, row_values))
         if not leads:
             raise InputError("no row has both a chosen level and a whole survey; fill them in")
     if left_out:
-        lines = ", ".join(left_out[:20]) + " …" * (len(left_out) > 20)
+        lines = ", ".join(left_out[:MAX_LISTED_LINES])
+        if len(left_out) > MAX_LISTED_LINES:
+            lines += " …"
         notes.append(f"{path}: left out for an empty cell: line {lines}")
     return leads
 
@@ -64,13 +72,16 @@ def _is_header(row: list[str]) -> bool:
 
 
 def _pair_values(columns: list[Column]) -> dict[Pair, list[float]]:
+    """Return the column of each pair, or nothing if a pair is missing and the table names files instead."""
     values = {}
     for lower, upper in PAIRS:
-        found = [each for each in columns if parse_pair(each.name) == (str(lower), str(upper))]
-        if len(found) > 1:
-            raise InputError(f"both {found[0].name!r} and {found[1].name!r} are pair {lower}-{upper}; keep one feature")
-        if found:
-            values[lower, upper] = parse_numbers(found[0]).tolist()
+        matching = [column for column in columns if parse_pair(column.name) == (str(lower), str(upper))]
+        if len(matching) > 1:
+            raise InputError(
+                f"both {matching[0].name!r} and {matching[1].name!r} are pair {lower}-{upper}; keep one feature"
+            )
+        if matching:
+            values[lower, upper] = parse_numbers(matching[0]).tolist()
     missing = [f"{lower}-{upper}" for lower, upper in PAIRS if (lower, upper) not in values]
     if missing and not find_column(columns, FILE):
         raise InputError(f"there is no column for pair {', '.join(missing)}; add it, or give each lead's `file`")
@@ -78,6 +89,8 @@ def _pair_values(columns: list[Column]) -> dict[Pair, list[float]]:
 
 
 def _lead_level(column: Column, row: int) -> int:
-    if not (found := re.fullmatch(r"0*([0-389]|1[01])([abc]{1,3}|[.,]0+)?", column.cells[row].casefold())):
+    """Read a level from 0 to 3. A second lead's 8 to 11, and the letters of segments, are understood too."""
+    match = re.fullmatch(r"0*([0-389]|1[01])([abc]{1,3}|[.,]0+)?", column.cells[row].casefold())
+    if not match:
         raise column.error(row, "is no level; write one of 0 to 3, counted from the tip")
-    return int(found[1]) % SECOND_LEAD
+    return int(match[1]) % SECOND_LEAD

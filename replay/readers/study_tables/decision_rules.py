@@ -1,4 +1,4 @@
-"""A user's own selection and elimination trees, a row for each branch."""
+"""Read a user's own selection and elimination trees, from a table with a row for each branch."""
 
 import re
 from pathlib import Path
@@ -17,11 +17,11 @@ HEADER = ("tree", "first", "second", "third", "levels")
 
 def read_rules(path: Path) -> list[TreeRule]:
     with open_table(path) as rows:
-        at = header_row(rows, lambda row: all(any(is_named(cell, name) for cell in row) for name in HEADER))
+        at = header_row(rows, _is_header)
         if at is None:
             raise InputError(f"no row is the header {','.join(HEADER)}; `betabus contacts --print-rules` shows one")
         columns = columns_below(rows, at)
-        tree, *pairs, levels = (each for name in HEADER if (each := find_column(columns, name)))
+        tree, *pairs, levels = filter(None, [find_column(columns, name) for name in HEADER])
         rules: dict[object, TreeRule] = {}
         for row, line in enumerate(tree.lines):
             rule = _rule(row, tree, pairs, levels)
@@ -30,13 +30,21 @@ def read_rules(path: Path) -> list[TreeRule]:
         return list(rules.values())
 
 
+def _is_header(row: list[str]) -> bool:
+    def has_column(name: str) -> bool:
+        return any(is_named(cell, name) for cell in row)
+
+    return all(map(has_column, HEADER))
+
+
 def _rule(row: int, tree: Column, pairs: list[Column], levels: Column) -> TreeRule:
     if tree.cells[row].casefold() not in ("selection", "elimination"):
         raise tree.error(row, "is no tree; write selection or elimination")
-    depth = max((at for at, each in enumerate(pairs) if each.cells[row].casefold() not in MISSING), default=0) + 1
+    filled = [at for at, column in enumerate(pairs) if column.cells[row].casefold() not in MISSING]
+    depth = max(filled, default=0) + 1
     fields: dict[str, Any] = {
         "tree": tree.cells[row].casefold(),
-        "pairs": [_pair(each, row) for each in pairs[:depth]],
+        "pairs": [_pair(pair_column, row) for pair_column in pairs[:depth]],
         "levels": _lead_levels(levels, row),
     }
     try:

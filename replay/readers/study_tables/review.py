@@ -1,4 +1,4 @@
-"""A monopolar review: a row for each contact that was tested, with its thresholds and where its features are."""
+"""Read a monopolar review, which has a row for each contact tested, with its thresholds and its features' files."""
 
 import math
 import re
@@ -29,7 +29,7 @@ Columns = Mapping[str, Column]
 
 @dataclass(frozen=True)
 class ReviewRow:
-    """A threshold that was never reached is NaN."""
+    """A `ReviewRow` is one tested contact. A threshold that was never reached is NaN."""
 
     line: int
     patient: str
@@ -49,38 +49,45 @@ class ReviewRow:
 def read_review(
     path: Path, notes: list[str], highest_ma: float | None = None, sheet: str | None = None
 ) -> list[ReviewRow]:
-    """`highest_ma` is for the electrodes whose rows state none."""
+    """Read a review's rows. `highest_ma` is the highest amplitude tested, for the leads whose rows state none."""
     with path_in_errors(path):
         columns = read_columns(path, ("contact", "effect_ma", "side_effect_ma"), sheet, notes)
         leads = list(zip(_patients(columns), _hemispheres(columns), strict=True))
         contacts = _contacts(columns, leads)
-        amplitudes = _amplitudes(columns, leads, highest_ma)
-        windows = normalised_therapeutic_window(*amplitudes)
-        chosen, features, channels = _chosen(columns), _features(columns), texts(columns, "channel")
+        effect_ma, side_effect_ma, tested_from_ma, tested_to_ma = _amplitudes(columns, leads, highest_ma)
+        windows = normalised_therapeutic_window(effect_ma, side_effect_ma, tested_from_ma, tested_to_ma)
+        chosen = _chosen(columns)
+        features = _features(columns)
+        channels = texts(columns, "channel")
         files = {key: texts(columns, key) for key in FILES}
-    if neither := int(np.isnan(amplitudes[:2]).all(axis=0).sum()):
+    neither = int((np.isnan(effect_ma) & np.isnan(side_effect_ma)).sum())
+    if neither:
         notes.append(f"a row with neither threshold has a window of 0 ({neither} do); remove untested contacts")
-    return [
-        ReviewRow(
-            line,
-            *leads[at],
-            contacts[at],
-            effect_ma=float(amplitudes[0][at]),
-            side_effect_ma=float(amplitudes[1][at]),
-            lowest_ma=float(amplitudes[2][at]),
-            highest_ma=float(amplitudes[3][at]),
+    rows = []
+    for at, line in enumerate(columns["contact"].lines):
+        patient, hemisphere = leads[at]
+        paths = {key: path.parent / PureWindowsPath(cells[at]).as_posix() for key, cells in files.items() if cells[at]}
+        row = ReviewRow(
+            line=line,
+            patient=patient,
+            hemisphere=hemisphere,
+            contact=contacts[at],
+            effect_ma=float(effect_ma[at]),
+            side_effect_ma=float(side_effect_ma[at]),
+            lowest_ma=float(tested_from_ma[at]),
+            highest_ma=float(tested_to_ma[at]),
             window=float(windows[at]),
             chosen=chosen[at],
             channel=channels[at],
-            files={key: path.parent / PureWindowsPath(each[at]).as_posix() for key, each in files.items() if each[at]},
+            files=paths,
             features=features[at],
         )
-        for at, line in enumerate(columns["contact"].lines)
-    ]
+        rows.append(row)
+    return rows
 
 
 def read_positions(path: Path) -> dict[tuple[str, str], Features]:
-    """The distance to the sweet spot, by hemisphere and contact."""
+    """Read a table of MNI positions, and return the distance to the sweet spot by hemisphere and contact."""
     with path_in_errors(path):
         columns = read_columns(path, ("contact", "x_mm", "y_mm", "z_mm"), None, [])
         sides = _hemispheres(columns)
@@ -89,7 +96,7 @@ def read_positions(path: Path) -> dict[tuple[str, str], Features]:
 
 
 def _forward_fill(columns: Columns, key: str) -> list[str]:
-    """A spreadsheet's merged cells have their text in the first row only."""
+    """Fill each empty cell from the one above, because merged cells have their text in the first row only."""
     cells = texts(columns, key)
     if key in columns and not cells[0]:
         raise columns[key].error(0, "is empty; fill it in")
@@ -99,6 +106,7 @@ def _forward_fill(columns: Columns, key: str) -> list[str]:
 
 
 def _patients(columns: Columns) -> list[str]:
+    """Return each row's patient. Pseudonyms that differ only in letter case take the first one's spelling."""
     patients = _forward_fill(columns, "patient")
     spelled: dict[str, str] = {}
     for at, patient in enumerate(patients):
@@ -119,11 +127,14 @@ def _hemispheres(columns: Columns) -> list[str]:
 
 
 def _contacts(columns: Columns, leads: list[tuple[str, str]]) -> list[str]:
-    column, contacts, seen = columns["contact"], [], set()
+    column = columns["contact"]
+    contacts = []
+    seen = set()
     for at, cell in enumerate(column.cells):
-        if not (found := re.fullmatch(r"(?:[cek]|contact|ring)? ?0*(\d{1,2})(?:[.,]0+)? ?([abc]?)", cell.casefold())):
+        match = re.fullmatch(r"(?:[cek]|contact|ring)? ?0*(\d{1,2})(?:[.,]0+)? ?([abc]?)", cell.casefold())
+        if not match:
             raise column.error(at, "is no contact; write its number, and a segment's letter, as in 2 or 2a")
-        contacts.append(found[1] + found[2])
+        contacts.append(match[1] + match[2])
         if (leads[at], contacts[-1]) in seen:
             raise column.error(at, "is there twice for one patient and hemisphere; keep the fuller review")
         seen.add((leads[at], contacts[-1]))
@@ -133,6 +144,7 @@ def _contacts(columns: Columns, leads: list[tuple[str, str]]) -> list[str]:
 def _amplitudes(
     columns: Columns, leads: list[tuple[str, str]], default_ma: float | None
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return each row's effect threshold, side-effect threshold, and lowest and highest amplitude tested."""
     lowest_ma = _by_lead(numbers(columns, "lowest_ma"), leads, LOWEST_MA)
     highest_ma = _by_lead(numbers(columns, "highest_ma"), leads, default_ma or math.nan)
     for at, line in enumerate(columns["contact"].lines):
@@ -152,7 +164,7 @@ def _amplitudes(
 
 
 def _by_lead(values: Floats, leads: list[tuple[str, str]], default: float) -> Floats:
-    """An empty cell takes the value of its electrode's other rows."""
+    """Give an empty cell the value of its lead's other rows, or else the default."""
     stated = {lead: value for lead, value in zip(leads, values, strict=True) if not np.isnan(value)}
     return np.where(np.isnan(values), [stated.get(lead, default) for lead in leads], values)
 
@@ -166,13 +178,14 @@ def _chosen(columns: Columns) -> list[bool]:
 
 
 def _features(columns: Columns) -> list[Features]:
+    """Return each row's features: those in columns of their own, and the distance to the sweet spot."""
     values = {key: numbers(columns, key) for key in filter(is_feature, columns)}
     positions_mm = np.transpose([numbers(columns, f"{axis}_mm") for axis in "xyz"])
-    found = []
+    by_row = []
     for at, line in enumerate(columns["contact"].lines):
-        found.append({key: float(column[at]) for key, column in values.items() if not np.isnan(column[at])})
+        by_row.append({key: float(column[at]) for key, column in values.items() if not np.isnan(column[at])})
         if (np.abs(positions_mm[at]) <= MAX_MNI_MM).all():
-            found[-1][SWEET_SPOT] = sweet_spot_mm(*positions_mm[at])
+            by_row[-1][SWEET_SPOT] = sweet_spot_mm(*positions_mm[at])
         elif not np.isnan(positions_mm[at]).all():
             raise InputError(f"line {line}: x_mm, y_mm and z_mm are no position; give all three in MNI space, or none")
-    return found
+    return by_row

@@ -1,4 +1,4 @@
-"""A table of when the patient slept: a start, an end or a duration, and a state in each row."""
+"""Read a table of when the patient slept. Each row has a start, an end or a duration, and a state."""
 
 import itertools
 import math
@@ -40,11 +40,11 @@ class SleepLabel(NamedTuple):
 
 
 def read_sleep_labels(path: Path, options: ReadOptions, recording_start_s: float, notes: list[str]) -> list[SleepLabel]:
-    """In order, with touching labels of one state joined. Errors and notes start with the path."""
-    own_notes: list[str] = []
+    """Return the labels in order, with touching ones of one state joined. Errors and notes start with the path."""
+    file_notes: list[str] = []
     with path_in_errors(path):
-        labels = _read(path, options, recording_start_s, own_notes)
-    notes += [f"{path}: {note}" for note in dict.fromkeys(own_notes)]
+        labels = _read(path, options, recording_start_s, file_notes)
+    notes += [f"{path}: {note}" for note in dict.fromkeys(file_notes)]
     return labels
 
 
@@ -55,9 +55,10 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
         clocks = [_CLOCK.fullmatch(cell) for cell in column.cells]
         # Beside a recording that has a date, 22:30:00 could as well be the time of day.
         if all(clocks) and (not recording_start_s or column is columns.get("duration")):
-            return np.array([np.dot([float(part) for part in each.groups()], [3600, 60, 1]) for each in clocks if each])
+            return np.array([_clock_s(clock) for clock in clocks if clock])
         values = parse_times_s(column, options, notes)
-        if len(unusable := np.flatnonzero(~np.isfinite(values))):
+        unusable = np.flatnonzero(~np.isfinite(values))
+        if len(unusable):
             raise column.error(unusable[0], "is not a time; fill it in")
         return values
 
@@ -68,23 +69,36 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
         return values + recording_start_s if values.max() < EARLIEST_DATE_S else values
 
     starts_s = times_s(columns["start"])
-    order = np.argsort(starts_s, kind="stable")
     if "end" in columns:
         ends_s = times_s(columns["end"])
     elif "duration" in columns:
         ends_s = starts_s + seconds(columns["duration"])
-    else:
+    else:  # each label lasts until the next begins
+        order = np.argsort(starts_s, kind="stable")
         ends_s = np.empty(len(starts_s))
         ends_s[order] = np.append(starts_s[order][1:], math.inf)
 
+    return _joined_labels(columns, starts_s, ends_s)
+
+
+def _clock_s(clock: re.Match[str]) -> float:
+    """Convert hours, minutes and seconds to seconds."""
+    return float(np.dot([float(part) for part in clock.groups()], [3600, 60, 1]))
+
+
+def _joined_labels(columns: dict[str, Column], starts_s: Floats, ends_s: Floats) -> list[SleepLabel]:
+    """Make a label of each scored row, join those of one state that touch, and refuse those of two that overlap."""
     labels: list[SleepLabel] = []
-    for row in order:
-        start_s, end_s, cell = float(starts_s[row]), float(ends_s[row]), columns["state"].cells[row]
+    for row in np.argsort(starts_s, kind="stable"):
+        start_s = float(starts_s[row])
+        end_s = float(ends_s[row])
+        cell = columns["state"].cells[row]
         if end_s < start_s:
             raise columns["start"].error(row, "is after the label's end; correct it, or give the end its own date")
         if cell.casefold() in _UNSCORED:
             continue
-        if (state := _state(cell)) is None:
+        state = _state(cell)
+        if state is None:
             raise columns["state"].error(row, "is not a state; write sleep, wake, or a stage such as N2 or REM")
         last = labels[-1] if labels else SleepLabel(-math.inf, -math.inf, "")
         if state == last.state and start_s <= last.end_s + OVERLAP_TOLERANCE_S:
@@ -103,10 +117,11 @@ def _state(cell: str) -> str | None:
 
 
 def _columns(path: Path) -> dict[str, Column]:
-    """By role. With no header, the cells beside the state are the start and then the end."""
+    """Return the columns by role. With no header, the cells beside the state are the start and then the end."""
     rows = read_rows(path)
     header_row = next((at for at, row in enumerate(rows.cells[:20]) if _is_header(row)), -1)
-    header, body = rows.cells[header_row] if header_row >= 0 else [], rows.cells[header_row + 1 :]
+    header = rows.cells[header_row] if header_row >= 0 else []
+    body = rows.cells[header_row + 1 :]
     table = [
         Column(header[at] if at < len(header) else str(at + 1), cells, rows.lines[header_row + 1 :])
         for at, cells in enumerate(itertools.zip_longest(*body, fillvalue=""))
@@ -118,7 +133,10 @@ def _columns(path: Path) -> dict[str, Column]:
         raise InputError("no column says sleep or wake; write rows such as 0,600,wake under start,end,state")
     others = [column for column in table if column is not state]
     roles = [_role(column.name) for column in others] if header else ["start", "end"]
-    columns = {role: column for role, column in reversed(list(zip(roles, others, strict=False))) if role}
+    columns: dict[str, Column] = {}
+    for role, column in zip(roles, others, strict=False):
+        if role:
+            columns.setdefault(role, column)
     if "start" not in columns or (not header and len(others) > 2):
         raise InputError("cannot tell which column is the start; add the header start,end,state")
     if date := next((column for column in others if column.name.casefold() == "date"), None):
@@ -130,6 +148,7 @@ def _columns(path: Path) -> dict[str, Column]:
 
 
 def _spelled_out(column: Column) -> Column:
+    """Turn the yes and no of a column named `asleep` into sleep and wake."""
     if column.name.casefold() not in ("sleep", "asleep"):
         return column
     return replace(column, cells=[_ASLEEP.get(cell.casefold(), cell) for cell in column.cells])
