@@ -51,7 +51,7 @@ def _recording(recording: Recording) -> Fields:
     missing = 0
     was_missing = False
     for first, block in recording.blocks():
-        is_missing = ~np.isfinite(block).all(axis=0)
+        is_missing = np.any(~np.isfinite(block), axis=0)
         changes = first + np.flatnonzero(np.diff(is_missing, prepend=was_missing))
         edges += changes[: 2 * MAX_LISTED_GAPS - len(edges)].tolist()
         edge_count += len(changes)

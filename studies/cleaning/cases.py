@@ -92,7 +92,9 @@ def cases(length: int, fs: float, seed: int) -> Iterator[ArtifactCase]:
 
     def stimulation(rate_hz: float, width_us: float) -> Floats:
         clock_error = random.uniform(-0.007, 0.007)
-        return stimulation_artifact(length, fs, rate_hz, width_us, 2.0, int(random.integers(2**31)), clock_error)
+        return stimulation_artifact(
+            length, fs, rate_hz, width_us, 2.0, seed=int(random.integers(2**31)), clock_error=clock_error
+        )
 
     for rate_hz in RATES_HZ:
         for width_us in PULSE_WIDTHS_US:

@@ -20,7 +20,7 @@ def simulated_cases(seeds: range, noise_uv: float, source: Source, as_in_clinics
     cases = []
     for seed, level in zip(seeds, levels.tolist(), strict=True):
         values = {}
-        for pair in simulate_lead(seed, level, noise_uv, source, MODEL).survey("left").pairs:
+        for pair in simulate_lead(seed, level, noise_uv, source=source, model=MODEL).survey("left").pairs:
             band = BetaBand.from_spectrum(pair.frequencies_hz, pair.magnitudes_uv, flatten=feature.endswith("_flat"))
             values[int(pair.contacts[0]), int(pair.contacts[1])] = float(band.feature(feature))
         orders = rank_lead_levels(values, LEADS[MODEL], DecisionTrees())
