@@ -29,6 +29,9 @@ x-betabus: &betabus
 x-worker: &worker
   <<: *betabus
   command: [worker, --metrics-port, "9464"]
+  environment:
+    <<: *environment
+    SQLITE_TMPDIR: /var/lib/betabus # for idle patients' states; /tmp is memory here
   healthcheck:
     test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:9464/healthz')"]
     interval: 30s

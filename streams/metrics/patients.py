@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime
 from typing import NamedTuple, Self, get_args
 
+import msgspec
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -75,6 +76,25 @@ class PatientCollector(Collector):
         elif isinstance(agent, ForecastAgent):
             period = agent.settings.alert_period
             self._watched[patient] = {name: Watched.of(each, period) for name, each in agent.channels.items()}
+
+    def dump(self, stage: Stage, patient: str) -> bytes:
+        """Encode what `read` has taken from the patient's agent of this stage, for their checkpoint."""
+        if stage.source is Topic.POWER:
+            return msgspec.msgpack.encode(self._newest.get(patient, {}))
+        if stage.source is Topic.HISTOGRAMS:
+            return msgspec.msgpack.encode(self._watched.get(patient, {}))
+        return b""
+
+    def load(self, stage: Stage, patient: str, dumped: bytes) -> bool:
+        """Show what `dump` encoded. Return False if that has another release's shape, so the agent must be read."""
+        try:
+            if stage.source is Topic.POWER:
+                self._newest[patient] = msgspec.msgpack.decode(dumped, type=dict[str, tuple[float, float]])
+            elif stage.source is Topic.HISTOGRAMS:
+                self._watched[patient] = msgspec.msgpack.decode(dumped, type=dict[str, Watched])
+        except msgspec.DecodeError:
+            return False
+        return True
 
     def forget(self, stage: Stage, patient: str) -> None:
         if stage.source is Topic.POWER:

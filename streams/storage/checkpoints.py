@@ -1,17 +1,13 @@
-"""Checkpoints in a compacted topic, in the partition with the same number as their input.
+"""Read and write checkpoints in a compacted topic, in the partition with the same number as their input.
 
-A patient's snapshot is cut into records keyed `patient/offset/checksum/part/parts`, and the one before it
-is deleted only afterwards. So a snapshot can exceed Kafka's message limit, a crash in mid-write leaves the
-earlier one whole, and a worker that has lost its partition cannot overwrite a newer one.
+New checkpoints are written first, then the position to read the input from, and only then are old ones deleted. So a
+crash at any point leaves every patient a whole chain, and a position that is not past it.
 """
 
 import asyncio
 import logging
-import re
-import zlib
-from collections import defaultdict
-from collections.abc import KeysView
-from dataclasses import dataclass, field
+import time
+from collections import deque
 from typing import NamedTuple, Self
 
 from aiokafka import ConsumerRecord, TopicPartition
@@ -19,25 +15,26 @@ from aiokafka import ConsumerRecord, TopicPartition
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.records import Headers, integer_header, key_of, read_records
+from betabus.streams.storage.checkpoint_chains import Chain, Checkpoint, keys_by_patient, newest_chain
+from betabus.streams.storage.scratch_store import ScratchStore
 
 log = logging.getLogger(__name__)
 
-PART_BYTES = 512 << 10
 POSITION_KEY = "/position"
 POSITION_HEADERS = ("last-arrived-ms", "partitions")
 TOPIC_ID_HEADER = "topic-id"
-PART_KEY = re.compile(r"(?P<stem>(?P<patient>[^/]+)/(?P<offset>\d{1,19})/(?P<checksum>[^/]+))/\d+/(?P<count>\d{1,5})")
-
-
-class Checkpoint(NamedTuple):
-    next_offset: int  # the state includes every input before this offset
-    state: bytes  # empty if it is damaged
+# A chain is deleted this long after a new base has replaced it. A worker that has lost its partition learns of that
+# within a few heartbeats, and so never gets to delete a chain on which the new owner builds.
+DELETION_DELAY_S = 60.0
 
 
 class Position(NamedTuple):
-    """The offset is the record's value. The others are its headers, and 0 or empty where it has none."""
+    """A `Position` says where a partition's next owner starts, and which input that offset belongs to.
 
-    offset: int = 0  # to read the input from
+    The offset is the record's value. The other fields are its headers, and are 0 or empty where it has none.
+    """
+
+    offset: int = 0
     last_arrived_s: float = 0.0
     partitions: int = 0  # of the input
     topic_id: str = ""  # of the input
@@ -54,86 +51,121 @@ class Position(NamedTuple):
         return [*headers, (TOPIC_ID_HEADER, self.topic_id.encode())]
 
 
-@dataclass
+class ReplacedChain(NamedTuple):
+    delete_at_s: float  # by the monotonic clock
+    patient: str
+    keys: list[str]
+
+
 class CheckpointLog:
-    bus: Bus
-    partition: TopicPartition
-    _keys: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """A `CheckpointLog` is one partition of a stage's checkpoints. Changes to it are collected until `save`."""
 
-    async def load(self) -> tuple[Position, dict[str, Checkpoint]]:
-        """Return the position, and each patient's newest whole checkpoint."""
-        position, parts = await self._read()
-        newest: dict[str, Checkpoint] = {}
-        incomplete: dict[str, Checkpoint] = {}
-        seen_stems = set()
-        for key in parts:
-            fields = PART_KEY.fullmatch(key)
-            if not fields:
-                log.warning("%s/%s holds a record that is no checkpoint. It is passed over.", *self.partition)
-                continue
-            patient, offset = fields["patient"], int(fields["offset"])
-            self._keys[patient].append(key)
-            if fields["stem"] in seen_stems:
-                continue
-            seen_stems.add(fields["stem"])
-            state = _join_parts(fields, parts)
-            if state is None:
-                # A write that a crash cut short lies beyond the position. Any other has lost a part since.
-                if offset <= position.offset:
-                    incomplete[patient] = Checkpoint(offset, b"")
-            elif patient not in newest or offset > newest[patient].next_offset:
-                newest[patient] = Checkpoint(offset, state)
-        return position, incomplete | newest
+    def __init__(self, bus: Bus, partition: TopicPartition) -> None:
+        self.bus = bus
+        self.partition = partition
+        self.scratch = ScratchStore()  # `load` copies the chains here
+        self._keys: dict[str, list[str]] = {}  # of each patient's chain
+        self._replaced: deque[ReplacedChain] = deque()
+        self._to_write: dict[str, bytes] = {}
+        self._to_delete: dict[str, None] = {}  # an ordered set
 
-    def patients(self) -> KeysView[str]:
-        return self._keys.keys()
+    async def load(self) -> tuple[Position, dict[str, Chain]]:
+        """Return the position, and each patient's newest chain."""
+        position, keys = await self._copy_to_scratch()
+        chains = await asyncio.to_thread(self._choose_chains, keys, position.offset)
+        for patient, chain in chains.items():
+            if chain.is_behind:
+                message = "%s/%s lacks a record of the newest checkpoint of %s. Its inputs are read again from %s."
+                log.warning(message, *self.partition, patient, chain.next_offset)
+                position = position._replace(offset=min(position.offset, chain.next_offset))
+        return position, chains
 
-    async def save(self, publisher: Publisher, position: Position, checkpoints: dict[str, Checkpoint | None]) -> None:
-        """Null erases a patient."""
-        outdated = []
-        for patient, checkpoint in checkpoints.items():
-            if checkpoint is None:
-                outdated += self._keys.pop(patient)
-                continue
-            next_offset, state = checkpoint
-            parts = [state[first : first + PART_BYTES] for first in range(0, len(state), PART_BYTES)]
-            stem = f"{patient}/{next_offset}/{zlib.crc32(state):08x}"
-            keys = [f"{stem}/{number}/{len(parts)}" for number in range(len(parts))]
-            for key, part in zip(keys, parts, strict=True):
-                await self._send(publisher, key, part)
-                await asyncio.sleep(0)
-            outdated += [key for key in self._keys[patient] if key not in keys]
-            self._keys[patient] = keys
+    def add(self, patient: str, checkpoint: Checkpoint, *, is_delta: bool = False) -> None:
+        """Append a delta to the patient's chain, or replace the chain with a new base."""
+        if not is_delta and patient in self._keys:
+            self._replaced.append(ReplacedChain(time.monotonic() + DELETION_DELAY_S, patient, self._keys.pop(patient)))
+        for key, part in checkpoint.records(patient).items():
+            self._keys.setdefault(patient, []).append(key)
+            self._to_write[key] = part
+            self._to_delete.pop(key, None)  # the same inputs give the same key as in a write that was cut short
+
+    def erase(self, patient: str) -> None:
+        """Delete all of the patient's checkpoints, with no delay."""
+        for chain in self._replaced:
+            if chain.patient == patient:
+                self._delete(chain.keys)
+        self._delete(self._keys.pop(patient, []))
+
+    def has_changes(self) -> bool:
+        """Tell whether `save` has anything to write or delete."""
+        self._delete_replaced_chains()
+        return bool(self._to_write or self._to_delete)
+
+    async def save(self, publisher: Publisher, position: Position) -> None:
+        """Write the changes and the position, and return once the broker has them."""
+        self._delete_replaced_chains()
+        to_write = self._to_write
+        to_delete = self._to_delete
+        self._to_write = {}
+        self._to_delete = {}
+        for key, part in to_write.items():
+            await self._send(publisher, key, part)
+            await asyncio.sleep(0)
         await publisher.flush()
         await self._send(publisher, POSITION_KEY, b"%d" % position.offset, position.headers())
-        for key in outdated:
+        for key in to_delete:
             await self._send(publisher, key, None)
         await publisher.flush()
 
-    async def _read(self) -> tuple[Position, dict[str, bytes]]:
-        """Return the last position, and the last value of each other key."""
+    def _delete_replaced_chains(self) -> None:
+        while self._replaced and self._replaced[0].delete_at_s <= time.monotonic():
+            self._delete(self._replaced.popleft().keys)
+
+    def _delete(self, keys: list[str]) -> None:
+        """Delete a chain from its end, so that a crash leaves no delta without its base."""
+        self._to_delete.update(dict.fromkeys(reversed(keys)))
+
+    async def _copy_to_scratch(self) -> tuple[Position, list[str]]:
+        """Copy the last value of each key, a fetch at a time. Return the last position, and the other keys."""
         position = Position()
-        values: dict[str, bytes] = {}
+        keys: dict[str, None] = {}
         async with self.bus.reader() as reader:
             async for batch in read_records(reader, {self.partition: 0}, await reader.end_offsets([self.partition])):
+                values: dict[str, bytes] = {}
+                deleted = []
                 for record in batch:
                     key = key_of(record)
                     if record.value is None:
+                        keys.pop(key, None)
                         values.pop(key, None)
+                        deleted.append(key)
                     elif key == POSITION_KEY and record.value.isdigit():
                         position = Position.from_kafka(record)
                     else:
+                        keys[key] = None
                         values[key] = record.value
-        return position, values
+                if deleted:
+                    await asyncio.to_thread(self.scratch.delete, deleted)
+                await asyncio.to_thread(self.scratch.write, values)
+        return position, list(keys)
+
+    def _choose_chains(self, keys: list[str], position: int) -> dict[str, Chain]:
+        """Find each patient's newest chain, and have the next `save` delete the patient's other checkpoints."""
+        grouped = keys_by_patient(keys)
+        if sum(map(len, grouped.values())) < len(keys):
+            log.warning("%s/%s holds a record that is no checkpoint. It is passed over.", *self.partition)
+        chains = {}
+        for patient, stored_keys in grouped.items():
+            unused_keys = stored_keys
+            chain = newest_chain(stored_keys, self.scratch, position)
+            if chain:
+                chains[patient] = chain
+                self._keys[patient] = chain.keys() or stored_keys  # all is kept of a patient who cannot go on
+                used_keys = set(self._keys[patient])
+                unused_keys = [key for key in stored_keys if key not in used_keys]
+            self._delete(unused_keys)
+            self.scratch.delete(unused_keys)
+        return chains
 
     async def _send(self, publisher: Publisher, key: str, value: bytes | None, headers: Headers | None = None) -> None:
         await publisher.send(self.partition.topic, key, value, self.partition.partition, headers)
-
-
-def _join_parts(fields: re.Match[str], parts: dict[str, bytes]) -> bytes | None:
-    """Put a snapshot together. Return None if a part is missing, and no bytes if the checksum does not match."""
-    keys = [f"{fields['stem']}/{number}/{fields['count']}" for number in range(int(fields["count"]))]
-    if not all(key in parts for key in keys):
-        return None
-    state = b"".join(parts[key] for key in keys)
-    return state if f"{zlib.crc32(state):08x}" == fields["checksum"] else b""

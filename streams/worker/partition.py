@@ -19,7 +19,7 @@ from betabus.streams.dispatch import Dispatcher
 from betabus.streams.kafka.bus import MAX_RECORD_BYTES
 from betabus.streams.kafka.records import ORIGIN_HEADER, Record, partition_for, read_records
 from betabus.streams.kafka.topic_setup import PartitionsChanged
-from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
+from betabus.streams.storage.checkpoints import CheckpointLog, Position
 from betabus.streams.topology import STAGES, Stage
 from betabus.streams.worker.context import WorkerContext
 from betabus.streams.worker.patient_states import PatientStates
@@ -51,7 +51,7 @@ class Partition:
         topic = context.topics[bus.topic_name(stage.source)]
         source = TopicPartition(topic.name, number)
         checkpoints = CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage.name), number))
-        position, stored = await checkpoints.load()
+        position, chains = await checkpoints.load()
         if position.topic_id and topic.id and position.topic_id != topic.id:
             raise InputError(
                 f"{topic.name} was made anew since its checkpoints were written; rebuild under a new --prefix"
@@ -60,8 +60,8 @@ class Partition:
             evidence = f"{topic.name} had {position.partitions} partitions and now has {topic.partition_count}"
             raise PartitionsChanged(evidence)
         await context.forgotten.catch_up()  # a checkpoint may be newer than an undo that we have not read
-        states = PatientStates(context, stage, source)
-        await states.restore(stored)
+        states = PatientStates(context, stage, source, checkpoints)
+        await states.restore(chains)
         dispatcher = Dispatcher(stage, context.models, states.agents)
         partition = cls(context, source, dispatcher, states, checkpoints, position.offset, position.last_arrived_s)
         if position.offset:
@@ -104,32 +104,30 @@ class Partition:
         if offset > self.position:
             self._advance_to(offset)
 
-    async def save(self, stage_lock: StageLock = nullcontext) -> int:
+    async def save(self, stage_lock: StageLock = nullcontext, longest_wait: int = 1) -> int:
         """Write checkpoints, and return the offset from which the group's consumer may go on.
 
-        Outputs go first, then state: a crash in between repeats outputs and loses none. The stored position is
-        where the next owner really starts, and it stays before any input that a stalled patient's checkpoint lacks.
+        Outputs go first, then state: a crash in between repeats outputs and loses none. A live patient is saved at
+        least once in `longest_wait` rounds, so by default everyone is. The stored position is where the next owner
+        really starts, and it stays before any input that a waiting or stalled patient's checkpoint lacks.
         """
         stage = self.dispatcher.stage
         async with stage_lock(stage):
-            erased = self.states.pop_erased() & self.checkpoints.patients()
-            if self._advanced_at_s is None and not erased:
-                return self.position
-            offset, last_arrived_s = self.position, self.last_arrived_s
-            changed = self.states.changed_patients()
+            due = self.states.begin_round(longest_wait)
+            if self._advanced_at_s is None and not due and not self.checkpoints.has_changes():
+                return self.states.commit_offset(self.position)
+            offset = self.position
+            last_arrived_s = self.last_arrived_s
             self._advanced_at_s = None
-        checkpoints: dict[str, Checkpoint | None] = dict.fromkeys(erased)
-        for patient in changed:
+        for patient in due:
             async with stage_lock(stage):
-                checkpoint = self.states.checkpoint(patient, self.position)
-            if checkpoint:
-                checkpoints[patient] = checkpoint
+                await self.states.save(patient, self.position)
         topic = self.context.topics[self.source.topic]
         position = Position(self.states.resume_offset(offset), last_arrived_s, topic.partition_count, topic.id)
         await self.context.publisher.flush()
-        await self.checkpoints.save(self.context.publisher, position, checkpoints)
-        self.unsaved_since_s = self._advanced_at_s
-        return offset
+        await self.checkpoints.save(self.context.publisher, position)
+        self.unsaved_since_s = self.states.waiting_since_s() or self._advanced_at_s
+        return self.states.commit_offset(offset)
 
     async def _process(self, record: Record) -> None:
         if await self.context.forgotten.should_drop(record.key, self.source, record.offset):
@@ -150,6 +148,8 @@ class Partition:
             if patient not in self.states:  # a state that an earlier release began here goes on here
                 await self._forward(record, home)
                 return
+        if patient not in self.states.agents:
+            await self.states.wake(patient)
         if self.states.stalled.get(patient) == "unreadable":
             self.states.defer(patient, record.offset)
         else:

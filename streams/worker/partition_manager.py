@@ -147,7 +147,7 @@ class PartitionManager:
     def _drop(self, source: TopicPartition) -> None:
         """A record that was still queued at a rebalance has brought it back."""
         if partition := self.partitions.pop(source, None):
-            for patient in partition.dispatcher.agents:
+            for patient in partition.states.patients():
                 self.context.metrics.forget(self.stage_of(source), patient)
 
     async def _get_or_restore(self, source: TopicPartition) -> Partition:

@@ -15,43 +15,18 @@ from betabus.replay.simulation.lfp import simulate_lfp
 from betabus.schemas import DeadLetter, Envelope, Topic, encode
 from betabus.schemas.errors import InputError
 from betabus.streams.config import Topics
-from betabus.streams.kafka.batching_publisher import BatchingPublisher
-from betabus.streams.kafka.forgotten import ForgottenPatients
-from betabus.streams.kafka.records import Record
 from betabus.streams.kafka.topic_check import TopicChecker
-from betabus.streams.kafka.topic_setup import ensure_topics
-from betabus.streams.metrics.worker import WorkerMetrics
-from betabus.streams.model_store import ModelStore
 from betabus.streams.runner import run_in_process
-from betabus.streams.storage.checkpoints import Checkpoint, CheckpointLog, Position
+from betabus.streams.storage.checkpoint_chains import Checkpoint
+from betabus.streams.storage.checkpoints import CheckpointLog, Position
 from betabus.streams.storage.snapshots import snapshot
 from betabus.streams.topology import STAGES, Stage
 from betabus.streams.worker import broker_monitor
-from betabus.streams.worker.context import WorkerContext
 from betabus.streams.worker.partition import Partition
 from betabus.streams.worker.partition_manager import PartitionManager
 from tests.streams.kafka.helpers import distinct, raw_records, read, recreate_topic, wait_until
+from tests.streams.storage.helpers import load, new_log, record, run_in_context, save
 from tests.support import betabus, lfp_messages, of_type, on
-
-
-def run_in_context(bus, scenario):
-    async def run():
-        single = replace(bus, topics=Topics(partitions=1))
-        topics = await ensure_topics(single)
-        async with bus.producer() as producer, bus.reader() as reader:
-            publisher = BatchingPublisher(bus, producer, producer)
-            forgotten = ForgottenPatients(bus, topics, reader)
-            return await scenario(WorkerContext(bus, topics, publisher, ModelStore(), WorkerMetrics(), forgotten, 0))
-
-    return asyncio.run(run())
-
-
-def new_log(bus):
-    return CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name("signal"), 0))
-
-
-def record(offset, message):
-    return Record(offset, message.patient, encode(message), 1e9, 1e9)
 
 
 def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus):
@@ -59,11 +34,11 @@ def test_a_state_above_kafkas_limit_is_kept_and_half_a_newer_one_is_ignored(bus)
 
     async def scenario(context):
         log, publisher = new_log(bus), context.publisher
-        await log.save(publisher, Position(2), {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
-        await log.save(publisher, Position(5, 1.5, 2), {"p": large})
+        await save(log, publisher, Position(2), {"p": Checkpoint(2, b"old"), "q": Checkpoint(2, b"other")})
+        await save(log, publisher, Position(5, 1.5, 2), {"p": large})
         await publisher.send(log.partition.topic, "p/9/00000000/0/2", b"the first of two parts", 0)
         await publisher.flush()
-        return await new_log(bus).load()
+        return await load(bus)
 
     assert run_in_context(bus, scenario) == (Position(5, 1.5, 2), {"p": large, "q": Checkpoint(2, b"other")})
 
@@ -87,7 +62,7 @@ def test_a_position_with_no_headers_is_read(bus):
     async def scenario(context):
         await context.publisher.send(new_log(bus).partition.topic, "/position", b"17", 0)
         await context.publisher.flush()
-        return await new_log(bus).load()
+        return await load(bus)
 
     assert run_in_context(bus, scenario) == (Position(17), {})
 
@@ -95,11 +70,11 @@ def test_a_position_with_no_headers_is_read(bus):
 def test_a_worker_that_lost_its_partition_cannot_undo_a_newer_checkpoint(bus):
     async def scenario(context):
         stale, owner = new_log(bus), new_log(bus)
-        await stale.save(context.publisher, Position(1), {"p": Checkpoint(1, b"first")})
+        await save(stale, context.publisher, Position(1), {"p": Checkpoint(1, b"first")})
         await owner.load()
-        await owner.save(context.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
-        await stale.save(context.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
-        return await new_log(bus).load()
+        await save(owner, context.publisher, Position(9), {"p": Checkpoint(9, b"newest")})
+        await save(stale, context.publisher, Position(3), {"p": Checkpoint(3, b"stale")})
+        return await load(bus)
 
     assert run_in_context(bus, scenario)[1] == {"p": Checkpoint(9, b"newest")}
 
@@ -145,7 +120,7 @@ def test_one_patients_failure_stops_no_other(bus):
             await partition.consume(record(offset, chunk))
         await partition.save()
         assert context.metrics.health.registry.get_sample_value("betabus_checkpoint_failures_total") == 1
-        return await new_log(bus).load()
+        return await load(bus)
 
     position, states = run_in_context(bus, scenario)
     assert (position.offset, set(states)) == (names.index("unsaveable"), {"raises", "oversized", "well"})
@@ -181,19 +156,20 @@ def test_the_inputs_of_a_state_that_could_not_be_saved_are_read_again_and_no_oth
         heir = await Partition.restore(context, Stage("signal", Topic.LFP, Mended), 0)
         await heir.read_up_to(len(names), 0)
         await heir.save()
+        await heir.states.wake("well")
         assert {name: agent.state for name, agent in heir.states.agents.items()} == {"well": 1, "unsaveable": 2}
-        return await new_log(bus).load()
+        return await load(bus)
 
     assert run_in_context(bus, scenario)[0].offset == len(names)
 
 
 def test_a_checkpoint_that_has_lost_a_part_is_not_taken_for_a_new_patient(bus):
     async def scenario(context):
-        await new_log(bus).save(context.publisher, Position(5), {})
+        await save(new_log(bus), context.publisher, Position(5), {})
         for key in ("lost/5/00000000/1/2", "crashed/9/00000000/0/2"):
             await context.publisher.send(new_log(bus).partition.topic, key, b"one of two parts", 0)
         await context.publisher.flush()
-        return await new_log(bus).load()
+        return await load(bus)
 
     assert run_in_context(bus, scenario)[1] == {"lost": Checkpoint(5, b"")}
 
@@ -237,14 +213,14 @@ def test_no_checkpoint_follows_one_that_failed(bus):
             await manager.save()
         await partition.consume(record(1, msgspec.structs.replace(second, patient="q")))
         await manager.release()
-        return await new_log(bus).load()
+        return await load(bus)
 
     assert run_in_context(bus, scenario) == (Position(), {})
 
 
 def test_checkpoints_of_a_deleted_topic_are_refused(bus):
     async def scenario(context):
-        await new_log(bus).save(context.publisher, Position(100), {})
+        await save(new_log(bus), context.publisher, Position(100), {})
         with pytest.raises(InputError, match="shorter than its checkpoints"):
             await Partition.restore(context, STAGES[0], 0)
 
@@ -256,7 +232,7 @@ def test_a_newer_format_is_refused(bus):
 
     async def scenario(context):
         await context.publisher.send(bus.topic_name(Topic.LFP), "p", b"", 0)
-        await new_log(bus).save(context.publisher, Position(), {"p": Checkpoint(0, newer)})
+        await save(new_log(bus), context.publisher, Position(), {"p": Checkpoint(0, newer)})
 
     run_in_context(bus, scenario)
     log = betabus("worker", *on(bus), "--until-idle", expect=2).stderr
@@ -279,7 +255,7 @@ def test_records_taken_during_a_checkpoint_are_neither_lost_nor_taken_twice(bus)
             yield
 
         assert await partition.save(amid_records) == 13
-        assert sorted(each.next_offset for each in (await new_log(bus).load())[1].values()) == [26, 39, 52]
+        assert sorted(each.next_offset for each in (await load(bus))[1].values()) == [26, 39, 52]
         heir = await Partition.restore(context, STAGES[0], 0)
         await heir.consume(record(len(inputs) - 1, inputs[-1]))
         await heir.save()
