@@ -65,7 +65,9 @@ def lead_side(name: str, contacts: Iterable[str]) -> str:
     side = parse_side(name)
     if side:
         return side
-    return "second" if min(map(lead_level_of, contacts)) >= SECOND_LEAD else "unknown"
+    if min(map(lead_level_of, contacts)) >= SECOND_LEAD:
+        return "second"
+    return "unknown"
 
 
 def assign_hemispheres(sides: Iterable[str], notes: list[str]) -> dict[str, str]:

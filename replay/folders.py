@@ -47,7 +47,9 @@ _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 
 def format_suffix(path: Path) -> str:
     """Return the extension in lower case, counting `.fif.gz` as one."""
-    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+    if path.name.lower().endswith(".fif.gz"):
+        return ".fif.gz"
+    return path.suffix.lower()
 
 
 def find_sibling(path: Path, name: str) -> Path:
@@ -123,7 +125,9 @@ def data_files(folder: Path, on_error: Callable[[OSError], object] | None = None
     for parent, folders, names in os.walk(folder, onerror=on_error):
         if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(paths) + len(names) > MAX_FILES:
             raise InputError(f"{folder}: it exceeds {MAX_FILES:,} files or {MAX_DEPTH} levels; name a folder inside it")
-        extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
+        extras: tuple[str, ...] = ()
+        if "dataset_description.json" in names:
+            extras = _BIDS_EXTRAS
         folders[:] = [name for name in folders if not _NO_DATA.fullmatch(name) and name not in extras]
         paths += [Path(parent, name) for name in names if not _NO_DATA.fullmatch(name)]
     return sorted(path for path in paths if not _is_sidecar(path))

@@ -49,7 +49,9 @@ def upload_name(contents: Contents) -> str:
         names += map(recording_digest, contents.recordings)
         names += map(survey_digest, contents.surveys)
         names += [fingerprint(event.time, event.kind) for event in contents.events]
-    return names[0] if len(names) == 1 else fingerprint(*names)
+    if len(names) == 1:
+        return names[0]
+    return fingerprint(*names)
 
 
 def series_names(contents: Contents) -> list[str]:

@@ -90,7 +90,10 @@ def _power_stream(stream: PowerStream, timezone: str) -> Fields:
 def _series(series: Timeline | PowerStream, interval_s: float, timezone: str) -> Fields:
     times_s = np.sort(series.times_s)
     before_gaps = np.flatnonzero(np.diff(times_s) > PAUSE_PERIODS * interval_s)
-    stim_ma = np.empty(0) if series.stim_ma is None else series.stim_ma[np.isfinite(series.stim_ma)]
+    stim_range_ma = None
+    if series.stim_ma is not None and np.isfinite(series.stim_ma).any():
+        known_ma = series.stim_ma[np.isfinite(series.stim_ma)]
+        stim_range_ma = [float(known_ma.min()), float(known_ma.max())]
     return {
         "channel": series.channel,
         "values": len(series.values),
@@ -99,7 +102,7 @@ def _series(series: Timeline | PowerStream, interval_s: float, timezone: str) ->
         "start": float(times_s[0]),
         "end": float(times_s[-1]),
         "median": float(np.median(series.values)),
-        "stim_ma": [float(stim_ma.min()), float(stim_ma.max())] if len(stim_ma) else None,
+        "stim_ma": stim_range_ma,
         "gap_count": len(before_gaps),
         "gaps": [
             {"time": float(times_s[at]) + interval_s, "duration": float(times_s[at + 1] - times_s[at]) - interval_s}

@@ -20,7 +20,9 @@ def survey_message(
     patient: str, survey: Survey, settings: ContactSettings, rules: Sequence[TreeRule] = ()
 ) -> LeadSurvey:
     """Build the message for one survey. Where a session has too many repeats, its last measurements are kept."""
-    time_s = float(survey.time_s) if survey.time_s and 0 < survey.time_s <= LATEST_TIME_S else 0.0
+    time_s = 0.0
+    if survey.time_s and 0 < survey.time_s <= LATEST_TIME_S:
+        time_s = float(survey.time_s)
     return LeadSurvey(
         patient=patient,
         hemisphere=_SIDES.get(survey.hemisphere, "unknown"),

@@ -82,8 +82,11 @@ def _find_lead(recordings: list[Recording], request: LeadRequest, notes: list[st
     """Return the longest of the recordings with the most connected contacts of this lead, and their rows."""
     candidates: list[tuple[Recording, Rows]] = []
     for recording in recordings:
-        names = tuple("" if request.is_cortical(name) else name for name in recording.channels)
-        sides = rows_by_side(recording if request.contacts else replace(recording, channels=names), request.contacts)
+        searched = recording
+        if not request.contacts:  # a cortical channel's number must not be taken for a contact's
+            names = tuple("" if request.is_cortical(name) else name for name in recording.channels)
+            searched = replace(recording, channels=names)
+        sides = rows_by_side(searched, request.contacts)
         by_hemisphere = {hemisphere: sides[side] for side, hemisphere in assign_hemispheres(sides, notes).items()}
         rows = by_hemisphere.get(request.hemisphere) or by_hemisphere.get("unknown")
         if rows and len(connected_contacts(rows)) >= MIN_CONTACTS:
@@ -129,7 +132,9 @@ def _cortex_from_channels(contents: Contents, lead: Recording, names: list[str],
         if (other.start_s, other.fs, other.length) == (lead.start_s, lead.fs, lead.length):
             live = np.flatnonzero(non_flat_rows(other.read, other.length, other.fs))
             regions = _check_region_count([mirrored_region(other.channels[row], request.hemisphere) for row in live])
-            return _cortex_of_rows(other, live.tolist(), regions) if regions else None
+            if regions:
+                return _cortex_of_rows(other, live.tolist(), regions)
+            return None
     raise InputError(f"{wanted[0]} is not sampled together with the lead; save them at one rate")
 
 

@@ -78,7 +78,9 @@ def compare_streams(infos: Iterable[RecordingInfo], signals: dict[str, CleanedSi
 
 def _what_must_agree(setting: StreamSetting) -> StreamSetting:
     """Reduce a setting to what comparable streams share. Where no contacts are stated, the group stands for them."""
-    return msgspec.structs.replace(setting, sensing_hz=None, group=None if setting.contacts else setting.group)
+    if setting.contacts:
+        setting = msgspec.structs.replace(setting, group=None)
+    return msgspec.structs.replace(setting, sensing_hz=None)
 
 
 def _compare(infos: Sequence[RecordingInfo], signals: dict[str, CleanedSignal]) -> Comparison:

@@ -46,7 +46,9 @@ class JsonNode:
     def constant(self) -> str:
         """Return a constant's name, such as `GROUP_A` for `GroupIdDef.GROUP_A`. Any other text gives ""."""
         name = self.text.rpartition(".")[2]
-        return name.upper() if re.fullmatch(r"\w{1,64}", name, re.ASCII) else ""
+        if re.fullmatch(r"\w{1,64}", name, re.ASCII):
+            return name.upper()
+        return ""
 
     @property
     def number(self) -> float | None:
@@ -63,7 +65,9 @@ class JsonNode:
     def positive(self) -> float | None:
         """Return the number if it is above 0."""
         number = self.number
-        return number if number is not None and number > 0 else None
+        if number is not None and number > 0:
+            return number
+        return None
 
     @property
     def numbers(self) -> Floats:

@@ -41,6 +41,13 @@ def translate_library_errors(kind: str) -> Iterator[None]:
         raise InputError(f"not a whole, readable {kind}; copy or export it again") from None
 
 
+def unix_time_s(time: datetime, options: ReadOptions) -> float:
+    """Return the Unix seconds of a time in its own zone, or in the patient's if it states none."""
+    if time.tzinfo:
+        return time.timestamp()
+    return wall_clock_s(time, options)
+
+
 def wall_clock_s(time: datetime, options: ReadOptions) -> float:
     """Return the Unix seconds of a time on the recorder's clock, ignoring any zone that a library attached."""
     return time.replace(tzinfo=ZoneInfo(options.timezone or "UTC")).timestamp()

@@ -100,7 +100,9 @@ def simulate_home(
     artifact[:fault_day] = 0
     if fault == "lead-fault":
         power[fault_day:] = 0
-    off_minute = fault_day * MINUTES_A_DAY if fault == "stimulation-off" else None
+    off_minute = None
+    if fault == "stimulation-off":
+        off_minute = fault_day * MINUTES_A_DAY
 
     stimulator = Stimulator(program(mode, power + artifact, ordinary, interval_min), draw_response(of_response))
     sensed, amplitude_ma = stimulator.run(power.ravel(), artifact.ravel(), off_minute)

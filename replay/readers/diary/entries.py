@@ -113,4 +113,6 @@ def _slot_s(steps_s: list[float]) -> float | None:
     lengths_s, counts = np.unique(short_s, return_counts=True)
     usual_s = float(lengths_s[counts.argmax()])
     is_regular = counts.max() >= REGULAR_SHARE * len(short_s)
-    return usual_s if is_regular and usual_s <= LONGEST_SLOT_S else None
+    if is_regular and usual_s <= LONGEST_SLOT_S:
+        return usual_s
+    return None

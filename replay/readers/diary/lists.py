@@ -80,7 +80,9 @@ def _span(column: Column, row: int) -> ClockSpan:
 
 def _with_ends(whens: Whens, end: Column, options: ReadOptions) -> Whens:
     """Add each row's end. A time of day that is earlier than the start lies on the next day."""
-    dated = parse_dates(end, options) if mostly(end, is_date) else None
+    dated = None
+    if mostly(end, is_date):
+        dated = parse_dates(end, options)
     ended: Whens = []
     for row, when in enumerate(whens):
         if when is None or end.cells[row].casefold() in MISSING:
@@ -122,7 +124,9 @@ def _read_long_scores(columns: list[Column], days: Days, conditions: list[str], 
 
 
 def _kind_of_column(column: Column) -> EventKind | None:
-    return "medication" if matches(column.name, vocabulary.DOSE) else kind_of(column.name)
+    if matches(column.name, vocabulary.DOSE):
+        return "medication"
+    return kind_of(column.name)
 
 
 def _read_times_of_events(column: Column, days: Days, entries: Entries) -> None:

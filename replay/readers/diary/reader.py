@@ -50,7 +50,7 @@ def read_diary(paths: Iterable[Path], options: ReadOptions) -> Diary:
 
 
 class _NoDiary(InputError):
-    """The sheet is something else, such as a cover."""
+    """`_NoDiary` means that the sheet is something else, such as a cover."""
 
 
 def _read_text(path: Path, options: ReadOptions) -> Diary:
@@ -145,7 +145,9 @@ def _rows_of_patient(rows: Rows, at: int, patient: str | None) -> Rows:
     owners: list[str] = []
     current = ""
     for row in rows.cells[at + 1 :]:
-        named = row[column].casefold() if column < len(row) and row != header else ""
+        named = ""
+        if column < len(row) and row != header:
+            named = row[column].casefold()
         current = named or current  # an empty cell repeats the one above
         owners.append(current)
     named_owners = [owner for owner in owners if owner]

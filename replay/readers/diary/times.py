@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -54,7 +54,9 @@ def parse_clock(cell: str, *, is_time_column: bool = False) -> ClockSpan | None:
 def clocks_in(cell: str) -> list[timedelta]:
     """Read a list of times, such as `7:00, 11:00, 15:00`. It is empty if the cell holds anything else."""
     spans = [parse_clock(part) for part in re.split(r"\s*[,;/]\s*|(?<=\d) +(?=\d)", cell)]
-    return [span.start for span in spans if span] if all(spans) else []
+    if all(spans):
+        return [span.start for span in spans if span]
+    return []
 
 
 def run_on(day: datetime, clock: timedelta, previous: datetime | None) -> datetime:
@@ -79,8 +81,13 @@ def parse_dates(column: Column, options: ReadOptions) -> list[datetime | None]:
     times_s = parse_times_s(replace(column, cells=cells), replace(options, timezone="UTC"), [])
     moments: list[datetime | None] = []
     for cell, time_s in zip(cells, times_s.tolist(), strict=True):
-        zone = ZoneInfo(options.timezone or "UTC") if _STATES_ZONE.search(cell) else UTC
-        moments.append(None if np.isnan(time_s) else datetime.fromtimestamp(time_s, zone).replace(tzinfo=None))
+        if np.isnan(time_s):
+            moments.append(None)
+            continue
+        zone: tzinfo = UTC
+        if _STATES_ZONE.search(cell):
+            zone = ZoneInfo(options.timezone or "UTC")
+        moments.append(datetime.fromtimestamp(time_s, zone).replace(tzinfo=None))
     return moments
 
 

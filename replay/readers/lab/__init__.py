@@ -1,1 +1,1 @@
-"""Laboratory formats: BrainVision and BIDS, EDF, FIF, NWB, Neuro Omega, MATLAB and NumPy."""
+"""Read laboratory formats: BrainVision and BIDS, EDF, FIF, NWB, XDF, Neuro Omega, MATLAB and NumPy."""

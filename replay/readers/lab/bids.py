@@ -1,4 +1,4 @@
-"""What the BIDS layout and sidecars say about a recording."""
+"""Apply what the BIDS layout and its sidecar files say about a recording."""
 
 import json
 import re
@@ -10,7 +10,7 @@ from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.folders import find_sibling
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.lab.mne_raw import BRAIN_TYPES
-from betabus.replay.readers.libraries import wall_clock_s
+from betabus.replay.readers.libraries import unix_time_s
 from betabus.replay.readers.tables.delimited import read_rows
 from betabus.replay.readers.text import TOO_DEEP, read_text
 from betabus.schemas.base import fingerprint
@@ -23,28 +23,34 @@ MAX_MISSING_S = 1.0  # of the duration that the sidecar states
 
 
 def with_sidecars(contents: Contents, path: Path, options: ReadOptions) -> Contents:
-    if contents.recordings and (subject := re.match(r"sub-[A-Za-z0-9]{1,50}(?=_)", path.name)):
-        contents.patient = _pseudonym(path, subject.group())
-        _check_duration(contents.recordings, _json(find_sibling(path, f"{path.stem}.json")), path)
-        described = _merged(_sidecars(path, path.stem.rpartition("_")[2] + ".json"))
-        rows = channel_rows(path)
-        start_s = _acquisition_time_s(path, options)
-        shift_s = 0.0 if start_s is None else start_s - contents.recordings[0].start_s
-        contents.recordings = [
-            replace(each, start_s=each.start_s + shift_s, stim_hz=_stim_hz(described)) for each in contents.recordings
-        ]
-        brain = _brain_channels(rows)
-        if any(name in brain for each in contents.recordings for name in each.channels):
-            contents.recordings = [_prefer_channels(each, brain) for each in contents.recordings]
-        else:
-            contents.recordings = [_without_unfit_channels(each, rows) for each in contents.recordings]
+    """Add the patient, the start, the stimulation rate and the default channels, if the file is named as in BIDS."""
+    subject = re.match(r"sub-[A-Za-z0-9]{1,50}(?=_)", path.name)
+    if not (contents.recordings and subject):
+        return contents
+    contents.patient = _pseudonym(path, subject.group())
+    _check_duration(contents.recordings, _json(find_sibling(path, f"{path.stem}.json")), path)
+    suffix = path.stem.rpartition("_")[2]
+    stim_hz = _stim_hz(_merged(_sidecars(path, f"{suffix}.json")))
+    rows = channel_rows(path)
+    start_s = _acquisition_time_s(path, options)
+    shift_s = 0.0 if start_s is None else start_s - contents.recordings[0].start_s
+    recordings = [
+        replace(recording, start_s=recording.start_s + shift_s, stim_hz=stim_hz) for recording in contents.recordings
+    ]
+    brain = _brain_channels(rows)
+    if any(set(recording.channels).intersection(brain) for recording in recordings):
+        contents.recordings = [_prefer_channels(recording, brain) for recording in recordings]
+    else:
+        contents.recordings = [_without_unfit_channels(recording, rows) for recording in recordings]
     return contents
 
 
 def channel_rows(path: Path) -> list[dict[str, str]]:
     """Return the rows of the `channels.tsv` that applies to a recording. Tables are not merged."""
     tables = _sidecars(path, "channels.tsv")
-    return sidecar_rows(tables[-1], "name") if tables else []
+    if tables:
+        return sidecar_rows(tables[-1], "name")
+    return []
 
 
 def _sidecars(path: Path, ending: str) -> list[Path]:
@@ -56,16 +62,18 @@ def _sidecars(path: Path, ending: str) -> list[Path]:
     entities = path.stem.casefold().split("_")[:-1]
     folders = list(path.absolute().parents[:MAX_LEVELS])
     names = [folder.name.casefold() for folder in folders]
-    levels = names.index(entities[0]) + 2 if entities and entities[0] in names else 1
-    found = []
+    levels = 1
+    if entities and entities[0] in names:
+        levels = names.index(entities[0]) + 2  # up to the subject's folder, and the dataset's above it
+    sidecars = []
     for folder in reversed(folders[:levels]):
         applying = []
         for candidate in folder.glob("*"):
-            *own_entities, own_ending = candidate.name.casefold().split("_")
-            if own_ending == ending.casefold() and set(own_entities) <= set(entities):
-                applying.append((len(own_entities), candidate))
-        found += [candidate for _, candidate in sorted(applying)]
-    return found
+            *its_entities, its_ending = candidate.name.casefold().split("_")
+            if its_ending == ending.casefold() and set(its_entities) <= set(entities):
+                applying.append((len(its_entities), candidate))
+        sidecars += [candidate for _, candidate in sorted(applying)]
+    return sidecars
 
 
 def _merged(paths: list[Path]) -> JsonNode:
@@ -77,12 +85,14 @@ def _merged(paths: list[Path]) -> JsonNode:
 
 
 def _pseudonym(path: Path, subject: str) -> str:
-    """Every dataset has a `sub-01`, so the label is followed by a hash of the dataset's name, or else its folder."""
+    """Follow the subject's label with a hash of the dataset's name or folder, since every dataset has a `sub-01`."""
     folders = path.resolve().parents
     root = next((folder.parent for folder in folders if folder.name == subject), folders[0])
     described = _json(root / DESCRIPTION)
-    name = [described["Name"].text, [author.text for author in described["Authors"].each()]]
-    return f"{subject}-{fingerprint(ascii(name if name[0] else str(root)))[:6]}"
+    name = described["Name"].text
+    authors = [author.text for author in described["Authors"].each()]
+    dataset = [name, authors] if name else str(root)
+    return f"{subject}-{fingerprint(ascii(dataset))[:6]}"
 
 
 def _prefer_channels(recording: Recording, brain: list[str]) -> Recording:
@@ -91,7 +101,7 @@ def _prefer_channels(recording: Recording, brain: list[str]) -> Recording:
 
 
 def _without_unfit_channels(recording: Recording, rows: list[dict[str, str]]) -> Recording:
-    """With no good channel of a brain type, at least pass over those that are bad or are known to be something else."""
+    """Take the channels that are bad, or known not to be brain signals, out of the default ones."""
     unfit = {row.get("name") for row in rows if _is_bad(row) or row.get("type", "").casefold() in OTHER_TYPES}
     if recording.on_request or unfit.isdisjoint(recording.channels):
         return recording
@@ -104,6 +114,7 @@ def _is_bad(row: dict[str, str]) -> bool:
 
 
 def _brain_channels(rows: list[dict[str, str]]) -> list[str]:
+    """Return the good channels of the first of `BRAIN_TYPES` that has any."""
     good = [row for row in rows if not _is_bad(row)]
     for wanted in BRAIN_TYPES:
         if names := [row.get("name", "") for row in good if row.get("type", "").casefold() == wanted]:
@@ -120,21 +131,27 @@ def _acquisition_time_s(path: Path, options: ReadOptions) -> float | None:
                     time = datetime.fromisoformat(text)
                 except ValueError:
                     raise InputError(f"{scans.name}: write acq_time {text!r} like 2025-03-31T14:30:00") from None
-                return time.timestamp() if time.tzinfo else wall_clock_s(time, options)
+                return unix_time_s(time, options)
     return None
 
 
 def _stim_hz(described: JsonNode) -> float | None:
-    """The parameters are free text. A rate is taken only if they name just one."""
+    """Return the stimulation rate. The parameters are free text, so it is taken only if they name just one."""
     rates = re.findall(r"(?i)(\d+(?:\.\d+)?)\s*Hz", described["ElectricalStimulationParameters"].text)
     is_on = described["ElectricalStimulation"].value is True
-    return float(rates[0]) if is_on and len(set(rates)) == 1 and 0 < float(rates[0]) <= 10_000 else None
+    if is_on and len(set(rates)) == 1 and 0 < float(rates[0]) <= 10_000:
+        return float(rates[0])
+    return None
 
 
 def _check_duration(recordings: list[Recording], described: JsonNode, path: Path) -> None:
-    """A BrainVision file that was cut off between two samples shows no other sign."""
-    found_s = max(each.start_s + each.duration_s for each in recordings) - recordings[0].start_s
-    if (stated_s := described["RecordingDuration"].number or 0) > found_s + MAX_MISSING_S:
+    """Refuse a file that is shorter than its sidecar states.
+
+    A BrainVision file that was cut off between two samples shows no other sign of it.
+    """
+    found_s = max(recording.start_s + recording.duration_s for recording in recordings) - recordings[0].start_s
+    stated_s = described["RecordingDuration"].number or 0
+    if stated_s > found_s + MAX_MISSING_S:
         raise InputError(
             f"it holds {found_s:g} s where {path.stem}.json states {stated_s:g} s; "
             "copy it again, or correct RecordingDuration"
@@ -151,6 +168,7 @@ def _json(path: Path) -> JsonNode:
 
 
 def sidecar_rows(path: Path, first_column: str) -> list[dict[str, str]]:
+    """Return a table's rows by column name, from below the row that has `first_column`. A missing file has none."""
     if not path.is_file():
         return []
     try:
@@ -158,6 +176,7 @@ def sidecar_rows(path: Path, first_column: str) -> list[dict[str, str]]:
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     for at, row in enumerate(rows):
-        if first_column in (header := [re.sub(r"[ -]", "_", cell.casefold()) for cell in row]):
-            return [dict(zip(header, each, strict=False)) for each in rows[at + 1 :]]
+        header = [re.sub(r"[ -]", "_", cell.casefold()) for cell in row]
+        if first_column in header:
+            return [dict(zip(header, cells, strict=False)) for cells in rows[at + 1 :]]
     raise InputError(f"{path.name}: it has no column `{first_column}`; correct or remove that sidecar")

@@ -1,4 +1,4 @@
-"""BrainVision recordings through MNE, which gets a tidied copy of the header."""
+"""Read BrainVision recordings through MNE, which gets a tidied copy of the header."""
 
 import re
 import tempfile
@@ -31,11 +31,14 @@ _SEGMENT = re.compile(r"(?im)^\s*Mk\d+\s*=\s*New Segment,[^,]*,\s*(\d{1,15}),[^,
 def read(path: Path, options: ReadOptions) -> Contents:
     mne = import_optional("mne")
     text = _normalise_header(read_text(path))
-    samples_path, markers_path = _linked_files(path, text)
+    samples_path = _linked_file(path, text, "DataFile", ".eeg")
+    markers_path = _linked_file(path, text, "MarkerFile", ".vmrk")
     if not samples_path.is_file():
         raise InputError(f"its {samples_path.suffix} file is missing; keep the .vhdr, .vmrk and .eeg files together")
     with tempfile.TemporaryDirectory() as folder, translate_library_errors(KIND):
-        header, markers = Path(folder, "header.vhdr"), Path(folder, "markers.vmrk")
+        # The copy of the header points to the true samples and to an empty list of markers, which are read here.
+        header = Path(folder, "header.vhdr")
+        markers = Path(folder, "markers.vmrk")
         for name, value in (("Codepage", "UTF-8"), ("DataFile", samples_path.absolute()), ("MarkerFile", markers)):
             text = re.sub(rf"(?im)^{name}\s*=.*\n", "", text)
             text = re.sub(r"(?im)^\[Common Infos\]\n", r"\g<0>" + f"{name}={value}\n".replace("\\", r"\\"), text)
@@ -50,23 +53,25 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return bids.with_sidecars(contents, path, options)
 
 
-def _linked_files(header: Path, text: str) -> tuple[Path, Path]:
-    """The samples and the markers: always beside the header, and of its name if the three were renamed."""
-    found = []
-    for entry, suffix in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
-        named = header.parent / (PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name)
-        own = find_sibling(header, header.stem + (named.suffix or suffix))
-        found.append(named if named.is_file() and not own.is_file() else own)
-    return found[0], found[1]
+def _linked_file(header: Path, text: str, entry: str, suffix: str) -> Path:
+    """Find the samples or the markers: always beside the header, and under its name if the three were renamed."""
+    stated_name = PureWindowsPath(_entry(text, entry)).name or header.with_suffix(suffix).name
+    stated = header.parent / stated_name
+    namesake = find_sibling(header, header.stem + (stated.suffix or suffix))
+    if stated.is_file() and not namesake.is_file():
+        return stated
+    return namesake
 
 
 def _normalise_header(text: str) -> str:
-    """Without the comments, blanks, quotes and lower case that editing by hand leaves."""
+    """Remove the comments, blanks, quotes and lower case that editing by hand leaves, and check the header."""
     text = "".join(f"{line}\n" for line in map(str.strip, text.splitlines()) if line[:1] not in ("", ";", "#"))
     text = re.sub(r'(?m)^(\w+) *= *"(.*)"$', r"\1=\2", text)
     text = re.sub(r"(?im)^(DataFormat|DataOrientation|BinaryFormat) *=.*", lambda line: line[0].upper(), text)
-    is_binary = _entry(text, "DataFormat") == "BINARY"
-    for name, pattern in (REQUIRED | ({"BinaryFormat": "|".join(SAMPLE_BYTES)} if is_binary else {})).items():
+    required = dict(REQUIRED)
+    if _entry(text, "DataFormat") == "BINARY":
+        required["BinaryFormat"] = "|".join(SAMPLE_BYTES)
+    for name, pattern in required.items():
         if not re.fullmatch(pattern, _entry(text, name)):
             raise InputError(f"not a whole BrainVision header: {name} is missing or not valid; export it again")
     return text
@@ -87,14 +92,17 @@ def _check_size(text: str, samples_path: Path, stored: Recording) -> None:
 
 
 def _segments(stored: Recording, markers_path: Path, options: ReadOptions) -> list[Recording]:
-    """A dated `New Segment` marker gives the start, and each later one the end of a pause."""
+    """Date the recording by its first `New Segment` marker, and insert a pause before each later one."""
+    if not markers_path.is_file():
+        return [stored]
     starts_s = {}
-    for position, date in _SEGMENT.findall(read_text(markers_path) if markers_path.is_file() else ""):
+    for position, date in _SEGMENT.findall(read_text(markers_path)):
         try:
             time = datetime.strptime(date, "%Y%m%d%H%M%S%f")  # noqa: DTZ007 (the recorder's wall clock)
         except ValueError:
             raise InputError(f"{markers_path.name}: {date} is not a date and time; export it again") from None
-        if (offset := max(int(position) - 1, 0)) < stored.length:
+        offset = max(int(position) - 1, 0)
+        if offset < stored.length:
             starts_s[offset] = wall_clock_s(time, options)
     if not starts_s:
         return [stored]

@@ -1,4 +1,8 @@
-"""EDF and BDF through MNE. It would resample mixed rates and close the pauses of EDF+D, so both are seen to here."""
+"""Read EDF and BDF through MNE.
+
+MNE would resample signals of mixed rates and close the pauses of EDF+D. So each rate is opened apart, and the pauses
+are put back here.
+"""
 
 import re
 from dataclasses import replace
@@ -22,6 +26,8 @@ VOLTS = ("uV", "µV", "μV", "mV", "V")
 
 
 class EdfHeader(NamedTuple):
+    """An `EdfHeader` holds the fields that MNE does not pass on. Each list has an item for each signal."""
+
     format: str
     has_pauses: bool
     records: int
@@ -34,31 +40,34 @@ class EdfHeader(NamedTuple):
         return 3 if self.format == "BDF" else 2
 
     def offset(self, record: int, signal: int = 0) -> int:
-        return 256 * (len(self.labels) + 1) + self.sample_bytes * (
-            record * sum(self.counts) + sum(self.counts[:signal])
-        )
+        """Return the byte at which a signal begins in a data record."""
+        header_bytes = 256 * (len(self.labels) + 1)
+        samples_before = record * sum(self.counts) + sum(self.counts[:signal])
+        return header_bytes + self.sample_bytes * samples_before
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
-    io, kind = import_optional("mne").io, f"{path.suffix[1:].upper()} file"
+    io = import_optional("mne").io
+    kind = f"{path.suffix[1:].upper()} file"
     with translate_library_errors(kind):
         header = _header(path)
-        onsets_s = _record_onsets_s(path, header) if header.has_pauses else None
+        onsets_s = None
+        if header.has_pauses:
+            onsets_s = _record_onsets_s(path, header)
     contents = Contents(format=header.format)
-    open_raw = partial(
-        io.read_raw_bdf if header.format == "BDF" else io.read_raw_edf, encoding="latin1", verbose="error"
-    )
+    read_raw = io.read_raw_bdf if header.format == "BDF" else io.read_raw_edf
+    open_raw = partial(read_raw, encoding="latin1", verbose="error")
     rows = [row for row, label in enumerate(header.labels) if label not in ANNOTATIONS]
     names = [header.labels[row] for row in rows]
     has_repeats = len(set(names)) < len(names)
     if has_repeats:  # MNE numbers them, and only those names tell the signals apart
         with translate_library_errors(kind):
             names = open_raw(path).ch_names
-    signals = [(name, header.units[row], header.counts[row]) for name, row in zip(names, rows, strict=True)]
+    groups: dict[tuple[int, bool], list[str]] = {}  # by the samples in a record, and whether they are voltages
+    for name, row in zip(names, rows, strict=True):
+        groups.setdefault((header.counts[row], header.units[row] in VOLTS), []).append(name)
     annotations = 0
-    groups = dict.fromkeys((count, unit in VOLTS) for _, unit, count in signals)
-    for count, in_volts in groups:
-        labels = [label for label, unit, each in signals if (each, unit in VOLTS) == (count, in_volts)]
+    for (count, in_volts), labels in groups.items():
         with translate_library_errors(kind):
             raw = open_raw(path, include=labels, exclude_after_unique=has_repeats)
         annotations = max(annotations, len(raw.annotations))
@@ -75,6 +84,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _header(path: Path) -> EdfHeader:
+    """Parse the header's fixed-width fields, as the EDF specification lays them out, and check the file's length."""
     with path.open("rb") as file:
         general = file.read(256).decode("latin-1")
         count = int(general[252:256].strip("\0 "))
@@ -89,7 +99,7 @@ def _header(path: Path) -> EdfHeader:
         records=int(general[236:244].strip("\0 ")),
         labels=fields(0, 16),
         units=fields(96, 8),
-        counts=[int(each.strip("\0")) for each in fields(216, 8)],
+        counts=[int(field.strip("\0")) for field in fields(216, 8)],
     )
     if header.format != path.suffix[1:].upper():
         raise InputError(f"its header says {header.format}; rename it to .{header.format.lower()}")
@@ -100,13 +110,14 @@ def _header(path: Path) -> EdfHeader:
 
 
 def _record_onsets_s(path: Path, header: EdfHeader) -> Floats:
-    """Each record's annotations begin with its time."""
+    """Return the start of each data record, which is the first thing in its annotations."""
     signal = next(row for row, label in enumerate(header.labels) if label in ANNOTATIONS)
     onsets_s = np.empty(header.records)
     with path.open("rb") as file:
         for record in range(header.records):
             file.seek(header.offset(record, signal))
-            if not (onset := re.match(rb"\+(\d{1,9}(\.\d+)?)\x14", file.read(32))):
+            onset = re.match(rb"\+(\d{1,9}(\.\d+)?)\x14", file.read(32))
+            if not onset:
                 raise InputError(f"record {record + 1} does not state its time; export the file again")
             onsets_s[record] = float(onset[1])
     return onsets_s

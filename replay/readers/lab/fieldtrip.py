@@ -1,4 +1,4 @@
-"""FieldTrip's raw structures, as FieldTrip and the toolbox `perceive` save them.
+"""Read FieldTrip's raw structures, as FieldTrip and the toolbox `perceive` save them.
 
 A structure has `label`, `fsample`, and a cell for each trial in `trial` (channels × samples) and `time` (seconds).
 """
@@ -14,7 +14,7 @@ import numpy as np
 from betabus.methods.arrays import Floats, Ints
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.gaps import steps_at_pauses, with_pauses
+from betabus.replay.gaps import median_step_s, steps_at_pauses, with_pauses
 from betabus.replay.readers.lab import matlab_variables as mat
 from betabus.replay.readers.lab.arrays import concatenated
 from betabus.replay.readers.lab.perceive_power import add_power, first_packet_s, is_power_or_amplitude
@@ -28,42 +28,55 @@ Structure = dict[str, Any]
 
 
 class Trial(NamedTuple):
+    """A `Trial` is one trial's samples, with their times if the file has usable ones."""
+
     stored: Recording
     times_s: Floats | None
+
+    @property
+    def step_s(self) -> float | None:
+        """Return the median step between the times, or None if there are none or they do not advance."""
+        if self.times_s is None:
+            return None
+        return median_step_s(self.times_s) or None
 
 
 def read_structures(root: Any, options: ReadOptions) -> Contents | None:
     """Read every structure, or the one or the trial that `--variable` names. None if there is no such structure."""
     contents = Contents(format="FieldTrip")
     wanted, trial_number = _parse_variable(options.variable or "")
-    found = dict(_structures("", root, 0))
-    chosen = {name: each for name, each in found.items() if wanted in ("", name, name.partition("{")[0])}
+    structures = dict(_structures("", root, 0))
+    chosen = {name: structure for name, structure in structures.items() if wanted in ("", name, name.partition("{")[0])}
     if not chosen:
         return None
     for name, structure in chosen.items():
         trials = _trials(name, structure, options, contents)
         if trial_number is not None and not 1 <= trial_number <= len(trials):
             raise InputError(f"{name} has {len(trials)} trials; give --variable one of them")
-        numbers = [at for at, each in enumerate(trials) if each.stored.length and trial_number in (None, at + 1)]
+        numbers = [at for at, trial in enumerate(trials) if trial.stored.length and trial_number in (None, at + 1)]
         contents.left_out.add("trial", "are empty or not the chosen one", len(trials) - len(numbers), is_routine=True)
         unread_fields = len(structure.keys() - READ_FIELDS)
         contents.left_out.add("field", "are not part of the samples", unread_fields, is_routine=True)
         if numbers:
             _add_trials(contents, structure, [trials[at] for at in numbers], _sample_numbers(structure, numbers))
-    read_tops = {re.split(r"[.{]", name)[0] for name in chosen}
-    others = len((mat.fields(root) or {}).keys() - read_tops) if "" not in chosen else 0
-    others += sum(name not in chosen and re.split(r"[.{]", name)[0] in read_tops for name in found)
+    read_variables = set(map(mat.top_name, chosen))
+    others = sum(name not in chosen and mat.top_name(name) in read_variables for name in structures)
+    if "" not in chosen:  # otherwise the file's variables are themselves the structure's fields
+        others += len((mat.fields(root) or {}).keys() - read_variables)
     contents.left_out.add("variable", "are beside the FieldTrip data", others)
     return contents
 
 
 def _parse_variable(variable: str) -> tuple[str, int | None]:
-    """Split a name such as `data.trial{2}` into the structure's and the trial's number."""
+    """Split a name such as `data.trial{2}` into the structure's name and the trial's number."""
     trial = re.fullmatch(r"(.*)\.trial\{(\d{1,9})\}", variable)
-    return (trial[1], int(trial[2])) if trial else (variable.removesuffix(".trial"), None)
+    if trial:
+        return trial[1], int(trial[2])
+    return variable.removesuffix(".trial"), None
 
 
 def _structures(name: str, value: Any, depth: int) -> Iterator[tuple[str, Structure]]:
+    """Yield each FieldTrip structure within a value, with its full name."""
     structure = mat.fields(value) or {}
     if mat.texts(structure.get("label")) and _matrices(structure.get("trial")):
         yield name, structure
@@ -75,7 +88,8 @@ def _structures(name: str, value: Any, depth: int) -> Iterator[tuple[str, Struct
 def _matrices(value: Any) -> list[Any]:
     """Return each trial's array. Some programs save a single trial without its cell."""
     items = mat.cells(value) or [value]
-    return items if any(mat.size(each) and len(each.shape) <= 2 for each in items) else []
+    has_matrix = any(mat.size(item) and len(item.shape) <= 2 for item in items)
+    return items if has_matrix else []
 
 
 def _trials(name: str, structure: Structure, options: ReadOptions, contents: Contents) -> list[Trial]:
@@ -85,15 +99,18 @@ def _trials(name: str, structure: Structure, options: ReadOptions, contents: Con
     trials = []
     for number, (matrix, axis) in enumerate(itertools.zip_longest(matrices, axes[: len(matrices)]), start=1):
         stored = _stored_trial(matrix, channels, f"trial {number} of {name or 'the file'}")
-        times_s = np.ravel(axis).astype(np.float64) if 0 < stored.length == mat.size(axis) else None
-        if times_s is not None and not (np.isfinite(times_s).all() and (np.diff(times_s) >= 0).all()):
-            times_s = None
-        trials.append(Trial(replace(stored, section=name or None), times_s))
+        trials.append(Trial(replace(stored, section=name or None), _usable_times_s(axis, stored.length)))
+    return _with_rate(trials, name, structure, options, contents)
 
-    steps_s = [_usual_step_s(each.times_s) for each in trials]
-    own_fs = next((float(f"{1 / step_s:.6g}") for step_s in steps_s if step_s), None)
+
+def _with_rate(
+    trials: list[Trial], name: str, structure: Structure, options: ReadOptions, contents: Contents
+) -> list[Trial]:
+    """Give the trials their sampling rate, and drop the time vectors that contradict it."""
+    steps_s = [trial.step_s for trial in trials]
+    fs_of_times = next((float(f"{1 / step_s:.6g}") for step_s in steps_s if step_s), None)
     rates = np.ravel(structure["fsample"]) if mat.size(structure.get("fsample")) else [0]
-    fs = float(rates[0]) or own_fs or options.fs
+    fs = float(rates[0]) or fs_of_times or options.fs
     if not fs or not 0 < fs < np.inf:
         raise InputError(f"{name or 'it'} has neither `fsample` nor times; give the sampling rate with --fs")
     checked = []
@@ -106,15 +123,24 @@ def _trials(name: str, structure: Structure, options: ReadOptions, contents: Con
     return checked
 
 
-def _usual_step_s(times_s: Floats | None) -> float | None:
-    if times_s is None or len(times_s) < 2:
+def _usable_times_s(axis: Any, length: int) -> Floats | None:
+    """Return a time vector, if it has a finite time for each sample and never steps back."""
+    if not length or mat.size(axis) != length:
         return None
-    return float(np.median(np.diff(times_s))) or None
+    times_s = np.ravel(axis).astype(np.float64)
+    if np.isfinite(times_s).all() and (np.diff(times_s) >= 0).all():
+        return times_s
+    return None
 
 
 def _stored_trial(matrix: Any, channels: tuple[str, ...], described: str) -> Recording:
-    """The rows are the channels, however many there are. Only a matrix that fits no other way is turned."""
-    shape = (1, *matrix.shape)[-2:] if mat.size(matrix) else (len(channels), 0)
+    """Make a recording, still without a rate, of a matrix whose rows are the channels.
+
+    It is transposed only if its rows do not fit the labels and its columns do.
+    """
+    shape = (len(channels), 0)
+    if mat.size(matrix):
+        shape = (1, *matrix.shape)[-2:]  # a vector is one row
     usual_axis = int(mat.is_transposed(matrix))
     axes = [axis for axis in (usual_axis, 1 - usual_axis) if shape[axis] == len(channels)]
     if not axes:
@@ -133,17 +159,23 @@ def _sample_numbers(structure: Structure, numbers: list[int]) -> Floats | None:
     info = structure.get("sampleinfo")
     if info is None or mat.size(info) != 2 * len(_matrices(structure["trial"])):
         return None
-    spans = np.array(info, np.float64).T if mat.is_transposed(info) else np.array(info, np.float64)
+    spans = np.array(info, np.float64)
+    if mat.is_transposed(info):
+        spans = spans.T
     return spans.reshape(-1, 2)[numbers, 0] - 1
 
 
 def _add_trials(contents: Contents, structure: Structure, trials: list[Trial], firsts: Floats | None) -> None:
+    """Add the trials as band power, as one recording with gaps, or as a recording each if they overlap.
+
+    `firsts` are the trials' first samples by `sampleinfo`.
+    """
     fs = trials[0].stored.fs
     if fs <= MAX_POWER_HZ:
-        add_power(contents, structure, [(each.stored, each.times_s) for each in trials])
+        add_power(contents, structure, [(trial.stored, trial.times_s) for trial in trials])
         return
-    axes_s = [np.zeros(1) if each.times_s is None else each.times_s for each in trials]
-    lengths = np.array([each.stored.length for each in trials])
+    axes_s = [np.zeros(1) if trial.times_s is None else trial.times_s for trial in trials]
+    lengths = np.array([trial.stored.length for trial in trials])
     offsets = np.cumsum(lengths) - lengths
     starts_s = np.array([axis_s[0] for axis_s in axes_s])
     if not _follow_each_other(starts_s * fs, lengths):  # each trial's time runs from its own trigger
@@ -158,12 +190,13 @@ def _add_trials(contents: Contents, structure: Structure, trials: list[Trial], f
         starts_s = firsts / fs
     starts_s += (first_packet_s(structure) or max(starts_s[0], 0.0)) - starts_s[0]
 
-    run_offsets, run_starts_s = [], []
+    run_offsets = []
+    run_starts_s = []
     for offset, start_s, axis_s in zip(offsets, starts_s, axes_s, strict=True):
         runs = np.append(0, steps_at_pauses(axis_s, fs))
         run_offsets.append(offset + runs)
         run_starts_s.append(start_s + (axis_s[runs] - axis_s[0]))
-    stored = concatenated([each.stored for each in trials])
+    stored = concatenated([trial.stored for trial in trials])
     contents.recordings += with_pauses(stored, np.concatenate(run_offsets), np.concatenate(run_starts_s))
 
 

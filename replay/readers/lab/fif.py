@@ -1,4 +1,4 @@
-"""MNE's own raw files."""
+"""Read FIF, which is MNE's own format for raw data."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +24,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
     date = raw.info["meas_date"]
     stored = recording_from_raw(raw, KIND, date.timestamp() + raw.first_time if date else 0.0)
     # MNE fills a pause in the acquisition with zeros.
-    skips_s = [(e["onset"], e["onset"] + e["duration"]) for e in raw.annotations if e["description"] == "BAD_ACQ_SKIP"]
+    pauses = [annotation for annotation in raw.annotations if annotation["description"] == "BAD_ACQ_SKIP"]
+    skips_s = [(pause["onset"], pause["onset"] + pause["duration"]) for pause in pauses]
     skips = np.round((np.reshape(skips_s, (-1, 2)) - raw.first_time) * stored.fs).astype(np.int64)
 
     def read_with_gaps(first: int, stop: int) -> Floats:
@@ -39,7 +40,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _check_end(path: Path) -> None:
-    """MNE reads a file that was cut off as a shorter one. A whole one closes its blocks, or ends in a directory."""
+    """Refuse a file that was cut off, which MNE would read as a shorter one.
+
+    A whole file closes its blocks, or ends in a directory.
+    """
     if path.suffix.lower() != ".fif":
         return  # a compressed one fails its checksum
     with path.open("rb") as file:

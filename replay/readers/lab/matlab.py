@@ -1,4 +1,4 @@
-"""A MATLAB file: FieldTrip structures, a Neuro Omega's export, or an array of samples."""
+"""Read a MATLAB file: FieldTrip structures, a Neuro Omega's export, or an array of samples."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -35,7 +35,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             with suppress(InputError):
                 contents.former_readings = [_read_array(root, options)]
     contents.left_out.add("variable", "are not the chosen one", unloaded, is_routine=True)
-    contents.recordings = [_with_library_errors(each) for each in contents.recordings]
+    contents.recordings = [_with_library_errors(recording) for recording in contents.recordings]
     return contents
 
 
@@ -55,8 +55,11 @@ def _read_array(root: Any, options: ReadOptions) -> Contents:
     if not fs:
         raise InputError("no variable such as `fs` states the sampling rate; give it with --fs")
     stored = array_recording(lambda: variables[name], fs)
-    labels = [mat.texts(each) for each in _sibling_variables(variables, name, LABEL_NAMES)]
-    channels = next((distinct_names(each) for each in labels if len(each) == len(stored.channels)), stored.channels)
+    channels = stored.channels
+    for labels in map(mat.texts, _sibling_variables(variables, name, LABEL_NAMES)):
+        if len(labels) == len(channels):
+            channels = distinct_names(labels)
+            break
 
     contents = Contents(format="MATLAB", recordings=[replace(stored, channels=channels, section=name)])
     other_arrays = sum(mat.size(value) > 1 for value in variables.values()) - 1
@@ -68,25 +71,30 @@ def _read_array(root: Any, options: ReadOptions) -> Contents:
 
 
 def _last_name(name: str) -> str:
+    """Return a variable's own name within its structure, in lower case and without underscores."""
     return name.rpartition(".")[2].partition("{")[0].replace("_", "").casefold()
 
 
 def _choose(variables: dict[str, Any], wanted: str | None) -> str:
+    """Return the name of the array of samples, or raise an error that lists the candidates."""
     arrays = [name for name, value in variables.items() if mat.size(value) > 1]
     if wanted in arrays:
         return str(wanted)
-    inside = (f"{wanted}.", f"{wanted}{{") if wanted else ("",)
-    signals = [name for name in arrays if name.startswith(inside) and _last_name(name) not in TIME_NAMES]
+    prefixes = (f"{wanted}.", f"{wanted}{{") if wanted else ("",)
+    signals = [name for name in arrays if name.startswith(prefixes) and _last_name(name) not in TIME_NAMES]
     if len(signals) == 1:
         return signals[0]
-    objects = [(name, found) for name, found in _objects(variables) if name == wanted or name.startswith(inside)]
+    objects = [(name, opaque) for name, opaque in _objects(variables) if name == wanted or name.startswith(prefixes)]
     if objects and not signals:
         raise InputError(_describe_object(*objects[0], others=len(objects) - 1))
     if not arrays:
         raise InputError("it has no array of real numbers; save the samples as a matrix")
-    problem = "it has several arrays"
-    if not signals:
-        problem = f"there is no array of samples {repr(wanted) if wanted else 'in it'}"
+    if signals:
+        problem = "it has several arrays"
+    elif wanted:
+        problem = f"there is no array of samples {wanted!r}"
+    else:
+        problem = "there is no array of samples in it"
     listed = ", ".join(f"{name} ({_shape(variables[name])})" for name in (signals or arrays)[:20])
     raise InputError(f"{problem}; give --variable one of {listed}")
 
@@ -97,21 +105,28 @@ def _shape(array: Any) -> str:
 
 def _objects(variables: dict[str, Any]) -> list[tuple[str, mat.Opaque]]:
     """List the objects, with those first that usually hold samples."""
-    found = {name: mat.opaque(value) for name, value in variables.items()}
-    objects = [(name, each) for name, each in found.items() if each]
+    by_name = {name: mat.opaque(value) for name, value in variables.items()}
+    objects = [(name, opaque) for name, opaque in by_name.items() if opaque]
     return sorted(objects, key=lambda pair: pair[1].matlab_class not in HOW_TO_SAVE)
 
 
-def _describe_object(name: str, found: mat.Opaque, *, others: int) -> str:
-    kind = found.matlab_class if found.matlab_class in HOW_TO_SAVE else f"object of the class {found.matlab_class[:64]}"
-    cure = HOW_TO_SAVE.get(found.matlab_class, "save its samples as a matrix, with the rate in a variable `fs`")
+def _describe_object(name: str, opaque: mat.Opaque, *, others: int) -> str:
+    if opaque.matlab_class in HOW_TO_SAVE:
+        kind = opaque.matlab_class
+        cure = HOW_TO_SAVE[kind]
+    else:
+        kind = f"object of the class {opaque.matlab_class[:64]}"
+        cure = "save its samples as a matrix, with the rate in a variable `fs`"
     more = f" (one of {others + 1} objects)" if others else ""
     return f"{name}{more} is a MATLAB {kind}, which only MATLAB can open; {cure}"
 
 
 def _sibling_variables(variables: dict[str, Any], name: str, last_names: tuple[str, ...]) -> list[Any]:
-    """Those of the same structure first, then those of the structures around it."""
-    near = [
-        each for each in variables if _last_name(each) in last_names and name.startswith(each[: each.rfind(".") + 1])
-    ]
-    return [variables[each] for each in sorted(near, key=lambda each: -each.count("."))]
+    """Return the variables with one of these names: first in the structure of `name`, then in those around it."""
+    siblings = []
+    for candidate in variables:
+        structure = candidate[: candidate.rfind(".") + 1]
+        if _last_name(candidate) in last_names and name.startswith(structure):
+            siblings.append(candidate)
+    siblings.sort(key=lambda sibling: -sibling.count("."))
+    return [variables[sibling] for sibling in siblings]

@@ -1,4 +1,4 @@
-"""Opens a MATLAB file of any version as plain structures, cells, texts and arrays.
+"""Open a MATLAB file of any version as plain structures, cells, texts and arrays.
 
 Version 7.3 is HDF5, whose arrays are read piece by piece. Earlier versions are held whole.
 """
@@ -25,7 +25,7 @@ MAX_VARIABLES = 100_000
 
 @dataclass(frozen=True)
 class Opaque:
-    """An object, such as a table or a datetime, whose content only MATLAB can decode."""
+    """An `Opaque` stands for an object, such as a table or a datetime, whose content only MATLAB can decode."""
 
     matlab_class: str
 
@@ -41,10 +41,15 @@ def open_variables(path: Path, wanted: str | None) -> tuple[Any, int]:
     except TypeError:  # SciPy cannot list a file with an object, which has no shape
         _check_size(path.stat().st_size // 8)
         return _with_named_object(loadmat(path)), 0
-    top = (wanted or "").partition(".")[0].partition("{")[0]
+    top = top_name(wanted or "")
     names = [name for name, size in sizes.items() if top not in sizes or name == top or size <= SMALL_VALUES]
     _check_size(sum(sizes[name] for name in names))
     return loadmat(path, variable_names=names), len(sizes) - len(names)
+
+
+def top_name(name: str) -> str:
+    """Return the variable in which a name such as `data.trial{2}` lies."""
+    return name.partition(".")[0].partition("{")[0]
 
 
 def fields(value: Any) -> dict[str, Any] | None:
@@ -62,17 +67,23 @@ def cells(value: Any) -> list[Any] | None:
     """Return the items of a cell array or an array of structures, or the rows of a matrix of characters."""
     if opaque(value) or not hasattr(value, "dtype"):
         return None
-    if hasattr(value, "file"):
-        return [value.file[reference] for reference in np.ravel(value)] if value.dtype.kind == "O" else None
+    if hasattr(value, "file"):  # HDF5, in which a cell is a reference
+        if value.dtype.kind != "O":
+            return None
+        return [value.file[reference] for reference in np.ravel(value)]
     if value.dtype.names:
         return [value.ravel()[at : at + 1] for at in range(value.size)]
-    return list(value.ravel()) if value.dtype.kind in "OU" and value.ndim else None
+    if value.dtype.kind in "OU" and value.ndim:
+        return list(value.ravel())
+    return None
 
 
 def text(value: Any) -> str:
     """Return a row of characters, or nothing if it is something else."""
     if _attribute(value, "MATLAB_class") == "char":
-        return "" if _attribute(value, "MATLAB_empty") else "".join(map(chr, np.ravel(value)))
+        if _attribute(value, "MATLAB_empty"):
+            return ""
+        return "".join(map(chr, np.ravel(value)))
     if isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.size == 1:
         return str(value.flat[0])
     return value if isinstance(value, str) else ""
@@ -96,8 +107,10 @@ def size(value: Any) -> int:
 
 def number(value: Any) -> float | None:
     """Return the one finite number that a variable holds, or None."""
-    found = float(np.ravel(value)[0]) if size(value) == 1 else math.nan
-    return found if math.isfinite(found) else None
+    if size(value) != 1:
+        return None
+    scalar = float(np.ravel(value)[0])
+    return scalar if math.isfinite(scalar) else None
 
 
 def is_transposed(value: Any) -> bool:
@@ -121,7 +134,7 @@ def opaque(value: Any) -> Opaque | None:
 
 
 def leaves(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
-    """Yield all that holds nothing else, by names such as `data.trial{2}`. A list of names is one leaf."""
+    """Yield every value that holds no others, under a name such as `data.trial{2}`. A list of names is one leaf."""
     if depth > MAX_DEPTH:
         return
     inner = children(name, value)
@@ -139,7 +152,9 @@ def children(name: str, value: Any) -> dict[str, Any] | None:
     items = cells(value)
     if items is None or all(map(text, items)):
         return None
-    return {f"{name}{{{at}}}" if items[1:] else name: item for at, item in enumerate(items, start=1)}
+    if len(items) == 1:
+        return {name: items[0]}
+    return {f"{name}{{{at}}}": item for at, item in enumerate(items, start=1)}
 
 
 def _check_size(values: int) -> None:
@@ -148,7 +163,7 @@ def _check_size(values: int) -> None:
 
 
 def _with_named_object(variables: dict[str, Any]) -> dict[str, Any]:
-    """SciPy calls a variable that is an object `None`, and keeps its name inside it."""
+    """Restore the name of a variable that is an object. SciPy calls it `None`, and keeps the name inside it."""
     if isinstance(variables.get("None"), MatlabOpaque):
         unnamed = variables.pop("None")
         variables[_decoded(unnamed.flat[0]["s0"])] = unnamed

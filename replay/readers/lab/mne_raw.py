@@ -1,4 +1,4 @@
-"""A file that MNE has opened, as a recording that is read piece by piece."""
+"""Turn a file that MNE has opened into a recording that is read piece by piece."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ def count_annotations(contents: Contents, count: int) -> None:
 
 
 def recording_from_raw(raw: Any, kind: str, start_s: float, has_volts: bool = True) -> Recording:
+    """Wrap an MNE `Raw`, with voltages in µV. `kind` names the format in errors."""
     volt = import_optional("mne").io.constants.FIFF.FIFF_UNIT_V
     in_volts = np.array([has_volts and channel["unit"] == volt for channel in raw.info["chs"]])
     scale = np.where(in_volts, 1e6, 1.0)[:, np.newaxis]
@@ -28,7 +29,12 @@ def recording_from_raw(raw: Any, kind: str, start_s: float, has_volts: bool = Tr
 
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     good = [name for name in types if name not in raw.info["bads"] and types[name] != "stim"]
-    by_type = (tuple(name for name in good if types[name] == wanted) for wanted in BRAIN_TYPES)
+    default_channels = good
+    for wanted in BRAIN_TYPES:
+        of_type = [name for name in good if types[name] == wanted]
+        if of_type:
+            default_channels = of_type
+            break
     return Recording(
         channels=tuple(raw.ch_names),
         fs=float(raw.info["sfreq"]),
@@ -36,5 +42,5 @@ def recording_from_raw(raw: Any, kind: str, start_s: float, has_volts: bool = Tr
         read=read_microvolts,
         start_s=start_s,
         unit="µV" if in_volts.any() else None,
-        default_channels=next(filter(None, by_type), tuple(good)),
+        default_channels=tuple(default_channels),
     )

@@ -1,4 +1,4 @@
-"""Neuro Omega `.mpx` files, format 4.
+"""Read Neuro Omega `.mpx` files of format 4.
 
 neo reads the channel definitions. The samples are taken from the data blocks here, because neo searches all blocks for
 each piece, and leaves stale memory where blocks were lost.
@@ -28,7 +28,11 @@ from betabus.replay.readers.libraries import import_optional, translate_library_
 from betabus.schemas.errors import InputError
 
 KIND = "Neuro Omega file of format 4"
-END_OF_FILE = 65_535
+HEADER_BYTES = 60
+END_OF_FILE = 65_535  # in place of a block's length
+DEFINITION_BLOCK = b"2"
+DATA_BLOCK = b"5"
+DATA_OVERHEAD_BYTES = 10  # of a data block: six before its 16-bit samples, and four after them
 MAX_SEAM_S = 1.0  # between two files of one recording
 DATE_TOLERANCE_S = 1.5  # a header's date may be in whole seconds
 _CONTINUOUS_CHANNEL = re.compile(rb"(?s).{8}\x01\0\x01\0.{6}\0\0.{18}([^\0]*)")  # analog, input, mode 0, then its name
@@ -36,7 +40,7 @@ _BLOCK = struct.Struct("<Hcxh")  # length, type, and a data block's channel; its
 
 
 class Part(NamedTuple):
-    """One file's channels of one rate."""
+    """A `Part` is one file's channels of one rate."""
 
     stored: Recording
     first_sample: int  # by the session's count
@@ -48,14 +52,16 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents = Contents(format="Neuro Omega")
     runs: list[list[Part]] = []
     session_s = None
-    for each in mpx_series(path):
+    for part_path in mpx_series(path):
         try:
             with translate_library_errors(KIND):
-                names, blocks = _scan(each)  # first: neo never returns from a block of length 0
-                reader = _definitions(each, names)
-                parts = _parts(each, reader, blocks, contents.left_out)
+                names, blocks = _scan(part_path)  # first: neo never returns from a block of length 0
+                reader = _definitions(part_path, names)
+                parts = _parts(part_path, reader, blocks, contents.left_out)
         except InputError as error:
-            raise error if each == path else InputError(f"its continuation {each.name}: {error}") from None
+            if part_path == path:
+                raise
+            raise InputError(f"its continuation {part_path.name}: {error}") from None
         dated_s = wall_clock_s(reader.raw_annotations["blocks"][0]["rec_datetime"], options)
         first_time_s = float(reader.segment_t_start(0, 0))
         # The date is the session's, unless it has advanced with the first time since the file before.
@@ -70,6 +76,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _parts(path: Path, reader: Any, blocks: dict[int, Ints], left_out: LeftOut) -> list[Part]:
+    """Make a part, in µV, of the file's channels of each rate."""
     listed = reader.header["signal_channels"]
     channels = listed[np.unique(listed["id"], return_index=True)[1]]
     others = blocks.keys() - set(map(int, channels["id"]))
@@ -78,7 +85,7 @@ def _parts(path: Path, reader: Any, blocks: dict[int, Ints], left_out: LeftOut) 
     for fs in np.unique(channels["sampling_rate"]):
         same_rate = channels[channels["sampling_rate"] == fs]
         tables = [blocks[int(number)] for number in same_rate["id"]]
-        left_out.add("block", "come again later", sum(len(each) - len(np.unique(each[:, 0])) for each in tables))
+        left_out.add("block", "come again later", sum(len(table) - len(np.unique(table[:, 0])) for table in tables))
         # neo's gain is the amplifier's gain over the bit resolution. A count is the inverse of that in µV.
         if not (np.isfinite(same_rate["gain"]) & (same_rate["gain"] > 0)).all():
             raise InputError("a channel has no gain or bit resolution; export it again")
@@ -94,6 +101,7 @@ def _scaled(counts: Recording, factors: Floats) -> Recording:
 
 
 def _add_part(runs: list[list[Part]], part: Part) -> None:
+    """Append a part to the run that it continues, or begin a new run with it."""
     for run in runs:
         last = run[-1].stored
         is_alike = (last.channels, last.fs) == (part.stored.channels, part.stored.fs)
@@ -110,7 +118,9 @@ def _seam(before: Part, after: Part) -> int | None:
     by_header = round((after.stored.start_s - before.stored.start_s) * fs)
     # The count is exact, but says nothing if it has begun anew.
     lost = (by_count if by_count > 0 else by_header) - before.stored.length
-    return lost if 0 <= lost <= MAX_SEAM_S * fs else None
+    if 0 <= lost <= MAX_SEAM_S * fs:
+        return lost
+    return None
 
 
 def _joined(run: list[Part]) -> Recording:
@@ -121,6 +131,7 @@ def _joined(run: list[Part]) -> Recording:
 
 
 def _definitions(path: Path, names: list[str]) -> Any:
+    """Return a neo reader that has parsed the header of this one file."""
     with tempfile.TemporaryDirectory() as folder:
         listing = Path(folder, "one.lsx")  # without a list, neo reads the whole folder
         listing.write_text(path.name)
@@ -132,34 +143,42 @@ def _definitions(path: Path, names: list[str]) -> Any:
 
 
 def _scan(path: Path) -> tuple[list[str], dict[int, Ints]]:
-    """The continuous channels' names, and for each channel a row a block: first sample, samples, place in the file."""
+    """Return the continuous channels' names, and a table of each channel's data blocks by its number.
+
+    A table has a row for each block: its first sample's number, its count of samples, and their offset in the file.
+    """
     names: list[str] = []
-    found: defaultdict[int, array[int]] = defaultdict(lambda: array("q"))
+    blocks: defaultdict[int, array[int]] = defaultdict(lambda: array("q"))
     with path.open("rb") as file:
         if file.read(3) != b"<\0h":
             raise InputError(f"not a {KIND}; export it again")
-        at = 60
+        at = HEADER_BYTES
         while True:
             file.seek(at)
             head = file.read(_BLOCK.size)
             length, kind, channel = _BLOCK.unpack(head.ljust(_BLOCK.size, b"\0"))
             if length == END_OF_FILE:
-                return names, {number: np.frombuffer(rows, np.int64).reshape(-1, 3) for number, rows in found.items()}
+                return names, {number: np.frombuffer(rows, np.int64).reshape(-1, 3) for number, rows in blocks.items()}
             if length < 3 or len(head) < 3:
                 raise InputError(f"it breaks off at byte {min(at, path.stat().st_size)}; copy it again")
-            if kind == b"2" and (continuous := _CONTINUOUS_CHANNEL.match(head + file.read(max(length - len(head), 0)))):
-                names.append(continuous[1].decode("ascii"))
-            elif kind == b"5" and length >= 10:
+            if kind == DEFINITION_BLOCK:
+                continuous = _CONTINUOUS_CHANNEL.match(head + file.read(max(length - len(head), 0)))
+                if continuous:
+                    names.append(continuous[1].decode("ascii"))
+            elif kind == DATA_BLOCK and length >= DATA_OVERHEAD_BYTES:
                 file.seek(at + length - 4)
-                found[channel].extend([int.from_bytes(file.read(4), "little"), (length - 10) // 2, at + _BLOCK.size])
+                first_sample = int.from_bytes(file.read(4), "little")
+                count = (length - DATA_OVERHEAD_BYTES) // 2
+                blocks[channel].extend([first_sample, count, at + _BLOCK.size])
             at += length
 
 
 def _counts(path: Path, names: tuple[str, ...], fs: float, tables: list[Ints]) -> Recording:
+    """Make a recording of the unscaled samples, from the tables of `_scan`. Lost blocks are NaN."""
     origin = min(int(table[:, 0].min()) for table in tables)
     tables = [table[np.argsort(table[:, 0], kind="stable")] - np.array([origin, 0, 0], np.int64) for table in tables]
     stops = [table[:, 0] + table[:, 1] for table in tables]
-    length = max(int(each.max()) for each in stops)
+    length = max(int(ends.max()) for ends in stops)
     if length > 2 * max(int(table[:, 1].sum()) for table in tables) + MAX_GAP_S * fs:
         raise InputError("the sample numbers of its blocks contradict each other; export it again")
 
@@ -169,7 +188,8 @@ def _counts(path: Path, names: tuple[str, ...], fs: float, tables: list[Ints]) -
             for row, table, ends in zip(samples, tables, stops, strict=True):
                 wanted = table[np.searchsorted(ends, first, "right") : np.searchsorted(table[:, 0], stop)]
                 for start, count, offset in wanted.tolist():
-                    low, high = max(start, first), min(start + count, stop)
+                    low = max(start, first)
+                    high = min(start + count, stop)
                     if low < high:
                         file.seek(offset + 2 * (low - start))
                         row[low - first : high - first] = np.frombuffer(file.read(2 * (high - low)), "<i2")

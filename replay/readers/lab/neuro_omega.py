@@ -1,4 +1,4 @@
-"""The MATLAB files that Alpha Omega's converter makes of a Neuro Omega's recordings.
+"""Read the MATLAB files that Alpha Omega's converter makes of a Neuro Omega's recordings.
 
 A channel such as `CLFP_01` holds counts, and is described by `CLFP_01_KHz`, `_BitResolution`, `_Gain` and `_TimeBegin`.
 """
@@ -27,7 +27,8 @@ def read_export(root: Any, options: ReadOptions) -> Contents | None:
     by_rate: defaultdict[tuple[float, bool], list[Channel]] = defaultdict(list)
     described = [name.removesuffix("_KHz") for name in variables if name.endswith("_KHz")]
     for name in described:
-        counts, rate_khz = variables.get(name), mat.number(variables[f"{name}_KHz"])
+        counts = variables.get(name)
+        rate_khz = mat.number(variables[f"{name}_KHz"])
         is_vector = counts is not None and mat.size(counts) > 1 and mat.size(counts) == max(counts.shape)
         if is_vector and rate_khz and rate_khz > 0 and options.variable in (None, name):
             channel = _channel(name, variables)
@@ -47,7 +48,9 @@ def with_field_potentials_first(recordings: list[Recording]) -> list[Recording]:
     for recording in recordings:
         names = tuple(name for name in recording.channels if "LFP" in name.upper())
         marked.append(replace(recording, default_channels=names, on_request=not names))
-    return marked if any(each.default_channels for each in marked) else recordings
+    if any(recording.default_channels for recording in marked):
+        return marked
+    return recordings
 
 
 def _channel(name: str, variables: dict[str, Any]) -> Channel:
@@ -58,15 +61,16 @@ def _channel(name: str, variables: dict[str, Any]) -> Channel:
 
 
 def _recording(channels: list[Channel], fs: float) -> Recording:
-    """Channels may begin and end a few samples apart. Each keeps its own time."""
-    start_s = min(each.start_s for each in channels)
-    delays = [round((each.start_s - start_s) * fs) for each in channels]
-    ends = [delay + mat.size(each.counts) for each, delay in zip(channels, delays, strict=True)]
+    """Make one recording of channels that may begin and end a few samples apart. Each keeps its own time."""
+    start_s = min(channel.start_s for channel in channels)
+    delays = [round((channel.start_s - start_s) * fs) for channel in channels]
+    ends = [delay + mat.size(channel.counts) for channel, delay in zip(channels, delays, strict=True)]
 
     def read(first: int, stop: int) -> Floats:
         samples = np.full((len(channels), stop - first), np.nan)
         for row, channel, delay, end in zip(samples, channels, delays, ends, strict=True):
-            low, high = max(first, delay), min(stop, end)
+            low = max(first, delay)
+            high = min(stop, end)
             if low < high:
                 piece = slice(low - delay, high - delay)
                 counts = channel.counts[piece] if channel.counts.shape[0] > 1 else channel.counts[:, piece]
@@ -74,4 +78,4 @@ def _recording(channels: list[Channel], fs: float) -> Recording:
         return samples
 
     unit = None if channels[0].uv_per_count is None else "µV"
-    return Recording(tuple(each.name for each in channels), fs, max(ends), read, start_s, unit)
+    return Recording(tuple(channel.name for channel in channels), fs, max(ends), read, start_s, unit)

@@ -1,4 +1,4 @@
-"""NumPy arrays of samples."""
+"""Read a NumPy array of samples."""
 
 from pathlib import Path
 from tokenize import TokenError

@@ -1,4 +1,4 @@
-"""The band power and amplitudes of a Percept, in the FieldTrip structures that `perceive` makes of them."""
+"""Read a Percept's band power and amplitudes from the FieldTrip structures that `perceive` makes of them."""
 
 import re
 from contextlib import suppress
@@ -43,11 +43,14 @@ def add_power(contents: Contents, structure: dict[str, Any], trials: list[tuple[
             "give the Percept report, or the CSV file that perceive wrote beside it"
         )
     times_s = np.concatenate(axes_s)
-    times_s = times_s + ((_first_value_s(structure) or max(times_s.min(), 0.0)) - times_s.min())
+    start_s = _first_value_s(structure) or max(times_s.min(), 0.0)
+    times_s = times_s + (start_s - times_s.min())
     if times_s.max() > LATEST_TIME_S:
         raise InputError("its times are not between 1970 and 2200")
-    labels, fs = trials[0][0].channels, trials[0][0].fs
-    rows = dict(zip(labels, np.hstack([stored.read(0, stored.length) for stored, _ in trials]), strict=True))
+    first_trial, _ = trials[0]
+    labels = first_trial.channels
+    values = np.hstack([stored.read(0, stored.length) for stored, _ in trials])
+    rows = dict(zip(labels, values, strict=True))
     powers = [label for label in labels if not _is_amplitude(label) and not label.endswith("n/a")]
     amplitudes = {_side(label): label for label in labels if _is_amplitude(label)}
     sides = [_side(label) for label in powers]
@@ -55,7 +58,7 @@ def add_power(contents: Contents, structure: dict[str, Any], trials: list[tuple[
     for label, side in zip(powers, sides, strict=True):
         name = side if side and sides.count(side) == 1 else label
         stim_ma = rows[amplitudes[side]] if side in amplitudes else None
-        if fs * MIN_TIMELINE_STEP_S > 1:
+        if first_trial.fs * MIN_TIMELINE_STEP_S > 1:
             _add_stream(contents, PowerStream(f"{name}-stream", times_s, rows[label], _or_unknown(stim_ma, times_s)))
             continue
         timeline = counted_timeline(contents, name, times_s, rows[label], stim_ma)
@@ -87,11 +90,16 @@ def _side(label: str) -> str | None:
     words = set(label.upper().split("_"))
     if words & {"L", "LEFT"}:
         return "left"
-    return "right" if words & {"R", "RIGHT"} else None
+    if words & {"R", "RIGHT"}:
+        return "right"
+    return None
 
 
 def _first_value_s(structure: dict[str, Any]) -> float | None:
-    """A timeline's `fnamedate` is its first value's time in UTC. A stream's is on a 12-hour clock, and of no use."""
+    """Return the time of the first value.
+
+    A timeline's `fnamedate` is that time in UTC. A stream's is on a 12-hour clock, so its first packet is used.
+    """
     if "LFPTrends" in mat.text(structure.get("datatype")):
         with suppress(ValueError):
             written = mat.text(structure.get("fnamedate"))

@@ -1,4 +1,4 @@
-"""XDF recordings of Lab Streaming Layer through pyxdf.
+"""Read XDF recordings of Lab Streaming Layer through pyxdf.
 
 pyxdf puts all streams on the recorder's clock. Its removal of jitter is not used, because it smooths over any loss
 shorter than a second. Streams go by their numbers, because their names often hold a computer's or a person's.
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from betabus.replay.contents import Contents, ReadOptions, Recording
 from betabus.replay.readers import arrival_times
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.lab.arrays import MICROVOLTS
-from betabus.replay.readers.libraries import import_optional, translate_library_errors, wall_clock_s
+from betabus.replay.readers.libraries import import_optional, translate_library_errors, unix_time_s
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
 
@@ -51,10 +52,12 @@ def read(path: Path, options: ReadOptions) -> Contents:
             stored = replace(_stored(stream, names), section=f"stream {number}")
             contents.recordings += _recordings(stored, stream["time_stamps"], to_unix_s, contents.notes)
     if not contents.recordings:
-        reasons = "; ".join(each.sentence() for each in contents.left_out) or "it has no stream"
+        reasons = "; ".join(omission.sentence() for omission in contents.left_out) or "it has no stream"
         raise InputError(f"no stream is a regular one of numbers at {MIN_FS_HZ} Hz or more ({reasons})")
-    if all(each.on_request for each in contents.recordings):  # no type says which is the brain's
-        contents.recordings = [replace(each, on_request=not each.default_channels) for each in contents.recordings]
+    if all(recording.on_request for recording in contents.recordings):  # no type says which is the brain's
+        contents.recordings = [
+            replace(recording, on_request=not recording.default_channels) for recording in contents.recordings
+        ]
     return contents
 
 
@@ -85,18 +88,18 @@ def _element(parent: Any, *names: str) -> JsonNode:
 
 
 def _start_s(header: Any, options: ReadOptions) -> float:
-    """The streams' clock counts from a computer's start, so the first sample is put at the time in the header."""
+    """Return the header's time, which the first sample gets because the streams count from a computer's start."""
     with suppress(ValueError):
         time = datetime.fromisoformat(_element(header, "info", "datetime").text)
-        return time.timestamp() if time.tzinfo else wall_clock_s(time, options)
+        return unix_time_s(time, options)
     return 0.0
 
 
 def _first_stamp_s(streams: list[Stream]) -> float:
     """Return the earliest time, if possible of a stream that is known to be on the recorder's clock."""
-    filled = [each for each in streams if len(each["time_stamps"])]
-    synchronised = [each for each in filled if len(each["clock_times"])]
-    return float(min((each["time_stamps"][0] for each in synchronised or filled), default=0.0))
+    filled = [stream for stream in streams if len(stream["time_stamps"])]
+    synchronised = [stream for stream in filled if len(stream["clock_times"])]
+    return float(min((stream["time_stamps"][0] for stream in synchronised or filled), default=0.0))
 
 
 def _signal_streams(streams: list[Stream], wanted: str | None, contents: Contents) -> dict[int, Stream]:
@@ -133,7 +136,9 @@ def _rate_hz(stream: Stream) -> float:
     is_brain = _element(stream, "info", "type").text.casefold() in BRAIN_TYPES
     if stated_hz or not is_brain or len(times_s) < arrival_times.MIN_SAMPLES or not 0 < np.ptp(times_s) < np.inf:
         return stated_hz
-    measured_hz = arrival_times.measured_rate(times_s) if len(times_s) / np.ptp(times_s) > MIN_FS_HZ / 2 else 0.0
+    if len(times_s) / np.ptp(times_s) <= MIN_FS_HZ / 2:
+        return 0.0
+    measured_hz = arrival_times.measured_rate(times_s)
     return measured_hz if measured_hz >= MIN_FS_HZ else 0.0
 
 
@@ -149,32 +154,33 @@ def _doubts(number: int, stream: Stream, *, is_one_of_several: bool) -> Iterator
         yield f"stream {number} has no clock offsets, so it is taken to be on the recorder's clock"
 
 
-def _channels(stream: Stream) -> list[JsonNode]:
-    """Return each channel's description, or empty ones if they do not fit the samples."""
+def _channel_fields(stream: Stream, field: str) -> list[str]:
+    """Return a field of each channel's description. All are empty if the descriptions do not fit the samples."""
     count = stream["time_series"].shape[1]
     described = _element(stream, "info", "desc", "channels")["channel"].each()
-    return described if len(described) == count else [JsonNode()] * count
+    if len(described) != count:
+        return [""] * count
+    return [_element(channel.value, field).text for channel in described]
 
 
 def _channel_names(signals: dict[int, Stream]) -> list[tuple[str, ...]]:
-    """Put the stream's number before the names of streams that share one."""
-    names = {}
-    for number, stream in signals.items():
-        names[number] = distinct_names([_element(each.value, "label").text for each in _channels(stream)])
-    uses = Counter(name for own in names.values() for name in own)
-    for number, own in names.items():
-        if any(uses[name] > 1 for name in own):
-            names[number] = tuple(f"{number}/{name}" for name in own)
-    return list(names.values())
+    """Name each stream's channels. Where streams share a name, their channels get the stream's number in front."""
+    by_stream = {number: distinct_names(_channel_fields(stream, "label")) for number, stream in signals.items()}
+    uses = Counter(chain.from_iterable(by_stream.values()))
+    for number, names in by_stream.items():
+        if any(uses[name] > 1 for name in names):
+            by_stream[number] = tuple(f"{number}/{name}" for name in names)
+    return list(by_stream.values())
 
 
 def _stored(stream: Stream, names: tuple[str, ...]) -> Recording:
+    """Make a recording of a stream's samples without gaps, with the brain's channels as the default ones."""
     stream_type = _element(stream, "info", "type").text.casefold()
-    types = [_element(each.value, "type").text.casefold() or stream_type for each in _channels(stream)]
+    types = [kind.casefold() or stream_type for kind in _channel_fields(stream, "type")]
     brain = [row for row, kind in enumerate(types) if kind in BRAIN_TYPES]
     default = brain or [row for row, kind in enumerate(types) if kind not in OTHER_TYPES]
-    per_unit = [MICROVOLTS.get(_element(each.value, "unit").text.lower()) for each in _channels(stream)]
-    scale = np.array([[each or 1.0] for each in per_unit])
+    per_unit = [MICROVOLTS.get(unit.lower()) for unit in _channel_fields(stream, "unit")]
+    scale = np.array([[factor or 1.0] for factor in per_unit])
     samples = stream["time_series"]
 
     def read_samples(first: int, stop: int) -> Floats:
@@ -192,7 +198,7 @@ def _stored(stream: Stream, names: tuple[str, ...]) -> Recording:
 
 
 def _recordings(stored: Recording, times_s: Floats, to_unix_s: float, notes: list[str]) -> list[Recording]:
-    """Begin a new recording wherever the clock steps back."""
+    """Place a stream's samples in time, and begin a new recording wherever the clock steps back."""
     if not np.isfinite(times_s).all():
         raise InputError(f"{stored.section} has a time that is no number; copy the file again")
     if len(times_s) > max(MIN_MEASURED_S * stored.fs, arrival_times.MIN_SAMPLES) and np.ptp(times_s) > 0:
@@ -204,7 +210,7 @@ def _recordings(stored: Recording, times_s: Floats, to_unix_s: float, notes: lis
     if len(resets):
         notes.append(f"the clock of {stored.section} steps back, and a new recording begins there")
     recordings = []
-    for first, own_s in zip([0, *resets.tolist()], np.split(times_s, resets), strict=True):
-        start_s = max(round(float(own_s[0]) + to_unix_s, 6), 0.0)
-        recordings += arrival_times.with_losses(replace(stored, start_s=start_s), own_s, first)
+    for first, run_times_s in zip([0, *resets.tolist()], np.split(times_s, resets), strict=True):
+        start_s = max(round(float(run_times_s[0]) + to_unix_s, 6), 0.0)
+        recordings += arrival_times.with_losses(replace(stored, start_s=start_s), run_times_s, first)
     return recordings

@@ -1,4 +1,4 @@
-"""The reader of Medtronic Percept reports. It takes only numbers, times and the device's own constants."""
+"""Read Medtronic Percept reports. Only numbers, times and the device's own constants are taken, never free text."""
 
 import re
 from dataclasses import replace
@@ -42,6 +42,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     count_unread_sections(report, contents.left_out)
     _check_has_data(contents)
 
+    # Earlier releases read dates differently, and named their uploads by what they read. See `identity`.
     as_written = _as_written(report)
     contents.former_readings = [as_written]
     moves_streams = any(head.is_stray.any() or not head.is_dated for head in starts.power)
@@ -76,7 +77,7 @@ def _read_clinic_data(report: Report, clock: Clock, starts: StreamStarts, conten
     if not all(head.is_dated for head in starts.power):
         contents.notes.append("BrainSenseLfp: where a date is unreadable, the time is made up from the streams' order")
     recordings = read_recordings(report, starts, contents.notes, contents.left_out)
-    contents.recordings = [with_power_streams(each, contents.power_streams) for each in recordings]
+    contents.recordings = [with_power_streams(recording, contents.power_streams) for recording in recordings]
     session_s = session_start_s(report, clock)
     times_s = {side: survey_start_s(recordings, side) or session_s for side in HEMISPHERES}
     contents.surveys = read_surveys(report, times_s, contents.left_out)
@@ -92,7 +93,7 @@ def _as_written(report: Report) -> Contents:
 def _check_has_data(contents: Contents) -> None:
     if contents.timelines or contents.recordings or contents.power_streams:
         return
-    if not (contents.surveys or contents.events or any(each.periods for each in contents.therapy)):
+    if not (contents.surveys or contents.events or any(history.periods for history in contents.therapy)):
         raise InputError(
             "the report has no dated timeline values, signal, survey, event or therapy setting; "
             + "".join(f"{note}; " for note in contents.left_out.notes())
@@ -102,11 +103,14 @@ def _check_has_data(contents: Contents) -> None:
 
 
 def _pseudonym(report: Report) -> str | None:
-    """The same for every report of one person's stimulator. A masked number is everybody's, so it gives none."""
+    """Derive a name that is the same for every report of one person's stimulator.
+
+    A masked number is the same for everybody, so it gives no name.
+    """
     serial = _serial(report)
     person = report["PatientInformation"].first("Final", "Initial")
-    is_born = re.match(r"(19|20)\d\d-", person["PatientDateOfBirth"].text)
-    if not (_is_unmasked(serial) or (_is_unmasked(person["PatientId"]) and is_born)):
+    has_birth_date = re.match(r"(19|20)\d\d-", person["PatientDateOfBirth"].text)
+    if not (_is_unmasked(serial) or (_is_unmasked(person["PatientId"]) and has_birth_date)):
         return None
     # The person's fields also keep the serial number, which is short, from being found by trying them all.
     return "p-" + fingerprint("percept", serial.text, *(person[name].text.casefold() for name in _PERSON_FIELDS))[:10]
@@ -117,4 +121,5 @@ def _serial(report: Report) -> JsonNode:
 
 
 def _is_unmasked(number: JsonNode) -> bool:
+    """Tell whether a number looks real: not all zeros, masking characters or one digit repeated."""
     return bool(re.search(r"[1-9]", number.text)) and not re.search(r"(?i)[█*?]|##|xx|(\d)\1{5}", number.text)

@@ -1,4 +1,4 @@
-"""Decides when a report was read, and which of its dates can be trusted.
+"""Decide when a report was read, and which of its dates can be trusted.
 
 Dates inside the data are the device's clock, and the session's are the programmer's. Beside a date, newer devices
 state a block, which changes when the clock is reset.
@@ -26,7 +26,7 @@ from betabus.replay.readers.percept.report import Report, event_entries, log_ent
 TOLERANCE_S = float(DAY_S)  # two clocks may differ by a time zone and some drift
 MAX_RESET_GAP_S = 31.0 * DAY_S  # between two blocks; a longer one suggests that the earlier clock was behind
 MAX_DEVICE_AGE_S = 15 * 365.0 * DAY_S
-SCRAMBLED_SHARE = 0.75
+SCRAMBLED_SHARE = 0.75  # of the values; if more are dated after the session, an anonymiser has moved them
 
 DateFault = Literal["undated", "other-clock-block", "after-session", "before-implant"]
 FAULT_WORDS: dict[DateFault, str] = {
@@ -39,7 +39,7 @@ FAULT_WORDS: dict[DateFault, str] = {
 
 @dataclass(frozen=True)
 class Clock:
-    """The end of the session, and the dates that an entry may have."""
+    """A `Clock` holds the end of the session, and the range of dates that an entry may have."""
 
     read_at_s: float | None
     earliest_s: float = 0.0
@@ -52,7 +52,7 @@ class Clock:
         return self.correction.time_s(entry, name)
 
     def fault(self, entry: JsonNode, name: str = "DateTime") -> DateFault | None:
-        """Say why the entry's date cannot be right, if it cannot."""
+        """Return why the entry's date cannot be right, or None if it can be trusted."""
         time_s = self.time_s(entry, name)
         if time_s is None:
             return "undated"
@@ -61,7 +61,9 @@ class Clock:
             return "other-clock-block"
         if time_s > self.latest_s:
             return "after-session"
-        return "before-implant" if time_s < self.earliest_s else None
+        if time_s < self.earliest_s:
+            return "before-implant"
+        return None
 
     def dated(self, entries: list[JsonNode], name: str = "DateTime") -> list[tuple[float, JsonNode]]:
         """Return the entries whose dates can be trusted, oldest first, each with its time."""
@@ -163,7 +165,10 @@ def _implant_s(stated_s: float, read_at_s: float, values_s: list[float], notes: 
 
 
 def _block_ends_s(entries: list[JsonNode], current: float, clock: Clock) -> dict[float, float]:
-    """Trust each earlier block that leads up to the next one, as far as the two do not overlap."""
+    """Return the time before which each earlier block's dates are trusted.
+
+    A block is trusted if it leads up to the next one, and as far as the two do not overlap. Any other block gets 0.
+    """
     by_block: dict[float, list[JsonNode]] = defaultdict(list)
     for entry in entries:
         block = entry["DateTimeBlockId"].number
@@ -197,11 +202,8 @@ def _clock_difference(report: Report) -> list[str]:
     difference_s = min(differences_s, default=0.0)
     if difference_s <= MAX_CLOCK_ERROR_S:
         return []
-    if (
-        report.session_s("SessionEndDate") is None
-        and difference_s > TOLERANCE_S
-        and _is_dated_as_earlier_session(report)
-    ):
+    lacks_end = report.session_s("SessionEndDate") is None
+    if lacks_end and difference_s > TOLERANCE_S and _is_dated_as_earlier_session(report):
         return []
     return [
         f"the device's clock differs from the programmer's by {duration_words(difference_s)}; "

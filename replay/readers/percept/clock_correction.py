@@ -1,7 +1,8 @@
-"""Moves the dates of a device whose clock is wrong onto the programmer's, and restores masked ones.
+"""Move the dates of a device whose clock is wrong onto the programmer's clock, and restore masked dates.
 
 Beside a date, newer devices state a block and a count of the seconds into it. The count keeps better time than the
 clock does, and a session reads both it and the programmer's time, which tells when the count was zero.
+That moment is called the origin here.
 """
 
 import math
@@ -27,7 +28,7 @@ DateField = tuple[JsonNode, str]  # an entry, and the name of its date
 
 @dataclass(frozen=True)
 class Correction:
-    """How the dates of the current block are read. By default, as they are written."""
+    """A `Correction` says how the dates of the current block are read. By default, they are read as written."""
 
     block: float | None = None
     origin_s: float | None = None  # the time at which the count was zero
@@ -46,12 +47,14 @@ class Correction:
             time_s = self.origin_s + count_s
         elif time_s is not None:
             time_s -= self.error_s
-        return time_s if time_s is not None and 0 <= time_s < LATEST_TIME_S else None
+        if time_s is None or not 0 <= time_s < LATEST_TIME_S:
+            return None
+        return time_s
 
 
 @dataclass(frozen=True)
 class _Anchor:
-    """A reading of the device, and the programmer's time at that moment."""
+    """An `_Anchor` pairs a reading of the device's clock with the programmer's time at that moment."""
 
     device: JsonNode
     time_s: float
@@ -61,20 +64,23 @@ class _Anchor:
 
     @property
     def lead_s(self) -> float:
-        """How far the device's count, or else its clock, is ahead of the programmer's time."""
+        """Return how far the device's count, or else its clock, is ahead of the programmer's time."""
         return (_reading_s(self.device) or 0.0) - self.time_s
 
     def shows_wrong(self, error_s: float) -> bool:
+        """Tell whether an error is too large for a sound clock, and still small enough to be the device's."""
         is_sound = -max(self.slack_s, MAX_CLOCK_ERROR_S) <= error_s <= MAX_CLOCK_ERROR_S
         return not is_sound and abs(error_s) <= self.max_error_s
 
 
 def find_correction(report: Report, block: float, fields: list[DateField], notes: list[str]) -> Correction:
-    """Compare the dates of the current block with their counts, and those with the programmer's time."""
+    """Work out how to read the current block's dates, from their counts and the programmer's time."""
     counted = [(entry, name) for entry, name in fields if _has_count(entry, name, block)]
     origins_s = _written_origins_s(counted)
     anchor = _anchor(report)
-    correction = _of_wrong_clock(anchor, block, origins_s) if anchor else None
+    correction = None
+    if anchor:
+        correction = _correct_wrong_clock(anchor, block, origins_s)
     if correction:
         direction = "ahead of" if correction.error_s > 0 else "behind"
         size = duration_words(correction.error_s)
@@ -94,9 +100,11 @@ def find_correction(report: Report, block: float, fields: list[DateField], notes
     if origin_s is not None:
         if masked:
             notes.append(f"the device's count of seconds stands in for {masked} of its dates, which are unreadable")
-        odd = sum(abs(each - origin_s) > MAX_CLOCK_ERROR_S for each in origins_s)
-        if odd:
-            notes.append(f"the device's count of seconds contradicts {odd} of its dates, which are used as written")
+        contradicted = sum(abs(written_s - origin_s) > MAX_CLOCK_ERROR_S for written_s in origins_s)
+        if contradicted:
+            notes.append(
+                f"the device's count of seconds contradicts {contradicted} of its dates, which are used as written"
+            )
     return Correction(block, origin_s, restores_dates=bool(masked))
 
 
@@ -108,45 +116,60 @@ def is_unset(device: JsonNode) -> bool:
 def duration_words(duration_s: float) -> str:
     """Word the size of a clock's error."""
     size_s = abs(duration_s)
-    return f"{size_s / 60:.0f} min" if size_s < 2 * DAY_S else f"{size_s / DAY_S:.0f} days"
+    if size_s < 2 * DAY_S:
+        return f"{size_s / 60:.0f} min"
+    return f"{size_s / DAY_S:.0f} days"
 
 
-def _of_wrong_clock(anchor: _Anchor, block: float, origins_s: list[float]) -> Correction | None:
+def _correct_wrong_clock(anchor: _Anchor, block: float, origins_s: list[float]) -> Correction | None:
+    """Return the correction if the device's clock is wrong. `origins_s` are the origins that the dates imply."""
     has_count = _count_s(anchor.device, DEVICE_TIME) is not None
     origin_s = -anchor.lead_s if has_count else None
     if origin_s is not None and origins_s:
-        errors_s = [each - origin_s for each in origins_s if anchor.shows_wrong(each - origin_s)]
-        is_wrong = len(errors_s) > MISDATED_SHARE * len(origins_s)
-        return Correction(block, origin_s, median(errors_s)) if is_wrong else None
+        differences_s = [written_s - origin_s for written_s in origins_s]
+        errors_s = list(filter(anchor.shows_wrong, differences_s))
+        if len(errors_s) > MISDATED_SHARE * len(origins_s):
+            return Correction(block, origin_s, median(errors_s))
+        return None
 
     # Only the clock's own reading speaks against the dates, so the error must be a small one, and seen twice.
     device_s = anchor.device[DEVICE_TIME].time_s
     if device_s is None or not (anchor.is_confirmed or has_count):
         return None
     error_s = device_s - anchor.time_s
-    return Correction(block, origin_s, error_s) if anchor.shows_wrong(error_s) and abs(error_s) <= DAY_S else None
+    if anchor.shows_wrong(error_s) and abs(error_s) <= DAY_S:
+        return Correction(block, origin_s, error_s)
+    return None
 
 
 def _anchor(report: Report) -> _Anchor | None:
     """Pair a reading with its end of the session. The start is preferred, which a session's reports have in common."""
-    initial, final = report["DeviceInformation"]["Initial"], report.device()
-    start_s, end_s = report.session_s("SessionDate"), report.session_s("SessionEndDate")
+    initial = report["DeviceInformation"]["Initial"]
+    final = report.device()
+    start_s = report.session_s("SessionDate")
+    end_s = report.session_s("SessionEndDate")
     if _reading_s(final) is None:
         return None
     is_same_block = initial[f"{DEVICE_TIME}BlockId"] == final[f"{DEVICE_TIME}BlockId"]
     if _reading_s(initial) is None or not is_same_block:
-        return None if end_s is None else _Anchor(final, end_s)
+        if end_s is None:
+            return None
+        return _Anchor(final, end_s)
     if end_s is None:
-        return None if start_s is None else _Anchor(initial, start_s, max_error_s=DAY_S)
+        if start_s is None:
+            return None
+        return _Anchor(initial, start_s, max_error_s=DAY_S)
 
     is_read_once = _reading_s(initial) == _reading_s(final)
     at_end = _Anchor(final, end_s, slack_s=LONG_SESSION_S if is_read_once else 0.0)
     if start_s is None:
         return at_end
     at_start = _Anchor(initial, start_s, is_confirmed=True)
-    if is_read_once:
-        return at_start if 0 <= end_s - start_s <= DAY_S else at_end
-    return at_start if abs(at_start.lead_s - at_end.lead_s) <= AGREEMENT_S else at_end
+    if is_read_once and 0 <= end_s - start_s <= DAY_S:
+        return at_start
+    if not is_read_once and abs(at_start.lead_s - at_end.lead_s) <= AGREEMENT_S:
+        return at_start
+    return at_end
 
 
 def _origin_from_session_s(report: Report, anchor: _Anchor | None) -> float | None:
@@ -161,6 +184,7 @@ def _origin_from_session_s(report: Report, anchor: _Anchor | None) -> float | No
 
 
 def _written_origins_s(counted: list[DateField]) -> list[float]:
+    """Return the origin that each readable date implies, which is the date minus its count."""
     origins_s = []
     for entry, name in counted:
         time_s = entry[name].time_s
@@ -170,10 +194,13 @@ def _written_origins_s(counted: list[DateField]) -> list[float]:
 
 
 def _reading_s(device: JsonNode) -> float | None:
+    """Return the device's count of seconds, or else its clock, or None if the programmer read neither."""
     if is_unset(device):
         return None
     count_s = _count_s(device, DEVICE_TIME)
-    return device[DEVICE_TIME].time_s if count_s is None else count_s
+    if count_s is None:
+        return device[DEVICE_TIME].time_s
+    return count_s
 
 
 def _has_count(entry: JsonNode, name: str, block: float) -> bool:
@@ -182,4 +209,6 @@ def _has_count(entry: JsonNode, name: str, block: float) -> bool:
 
 def _count_s(entry: JsonNode, name: str) -> float | None:
     count_s = entry[f"{name}OffsetInSeconds"].number
-    return count_s if count_s is not None and 0 <= count_s < LATEST_TIME_S else None
+    if count_s is None or not 0 <= count_s < LATEST_TIME_S:
+        return None
+    return count_s

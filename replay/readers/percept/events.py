@@ -1,4 +1,4 @@
-"""Events that the patient marked. A clinician types their names, so a name is reduced to a kind."""
+"""Read the events that the patient marked. A clinician types their names, so each name is reduced to a kind."""
 
 import re
 import unicodedata
@@ -57,6 +57,7 @@ def read_events(report: Report, clock: Clock, left_out: LeftOut) -> list[Patient
 
 
 def event_kind(name: str) -> EventKind:
+    """Classify an event by the words in its name."""
     words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
     return next((kind for kind, pattern in _KINDS if re.search(rf"\b({pattern})", words)), "other")
 
@@ -65,7 +66,9 @@ def _snapshots(by_hemisphere: JsonNode, left_out: LeftOut) -> list[Snapshot]:
     snapshots: dict[str, Snapshot] = {}
     for name, spectrum in by_hemisphere.fields():
         side = hemisphere(name)
-        snapshot = _snapshot(side, spectrum) if side and side not in snapshots else None
+        snapshot = None
+        if side and side not in snapshots:
+            snapshot = _snapshot(side, spectrum)
         if snapshot:
             snapshots[snapshot.channel] = snapshot
         else:

@@ -1,4 +1,4 @@
-"""The groups as each session found them, and which of them was in force when.
+"""Read the stimulation groups as each session found them, and work out which of them was in force when.
 
 An entry of `GroupHistory`, like `Groups.Initial`, shows the groups as they were until its session.
 """
@@ -22,12 +22,16 @@ _PULSES = ("limits_ma", "amplitude_ma", "contacts", "rate_hz", "pulse_width_us")
 
 @dataclass
 class GroupRecord:
-    """The groups from one session until the next."""
+    """A `GroupRecord` holds the groups from one session until the next."""
 
     until_s: float
     active: str | None
     groups: dict[str, dict[str, Program]]  # by the group's letter, then by side
     since_s: float = -math.inf
+
+    def program(self, group: str | None, side: str) -> Program | None:
+        """Return one side's program in a group, if the record has it."""
+        return self.groups.get(group or "", {}).get(side)
 
 
 class GroupSwitch(NamedTuple):
@@ -47,7 +51,8 @@ def read_records(report: Report, clock: Clock, read_at_s: float, left_out: LeftO
         elif not entry["Groups"]:
             left_out.add("history entry", "have no groups", is_routine=True)
         else:
-            left_out.add("history entry", "repeat the date of another", time_s in history)
+            if time_s in history:
+                left_out.add("history entry", "repeat the date of another")
             history[time_s] = _record(entry["Groups"], time_s, left_out)
     # Where one of the two stands in for the other, its omissions are counted once.
     has_both = report["Groups"]["Initial"] and report["Groups"]["Final"]
@@ -62,7 +67,10 @@ def read_records(report: Report, clock: Clock, read_at_s: float, left_out: LeftO
 
 
 def active_groups(records: list[GroupRecord], log: list[tuple[float, JsonNode]]) -> Steps[str | None]:
-    """Follow the logged switches. Where a stretch has none, the group that its record found active holds."""
+    """Return the active group over time, by the logged switches.
+
+    Where a stretch has none, the group that its record found active holds.
+    """
     switches = []
     for time_s, entry in log:
         new = group_letter(entry["NewGroupId"])
@@ -70,21 +78,27 @@ def active_groups(records: list[GroupRecord], log: list[tuple[float, JsonNode]])
             switches.append(GroupSwitch(time_s, group_letter(entry["OldGroupId"]), new))
 
     changes: list[tuple[float, str | None]] = []
-    found = None  # active when the stretch began
+    at_start = None  # active when the stretch began
     for record in records[:-1]:
-        own = [each for each in switches if record.since_s <= each.time_s < record.until_s]
-        changes.append((record.since_s, _before_switch(own[0], found, record) if own else record.active or found))
-        changes += [(each.time_s, each.new) for each in own]
-        found = record.active or changes[-1][1]
+        within = [switch for switch in switches if record.since_s <= switch.time_s < record.until_s]
+        if within:
+            changes.append((record.since_s, _before_switch(within[0], at_start, record)))
+        else:
+            changes.append((record.since_s, record.active or at_start))
+        changes += [(switch.time_s, switch.new) for switch in within]
+        at_start = record.active or changes[-1][1]
     changes.append((records[-1].since_s, records[-1].active or changes[-1][1]))
     return Steps(changes)
 
 
-def _before_switch(switch: GroupSwitch, found: str | None, record: GroupRecord) -> str:
-    """Name the group before a switch. One into the group in force may give any group as the old one."""
-    if found != switch.new and switch.old is not None and switch.old in record.groups:
+def _before_switch(switch: GroupSwitch, at_start: str | None, record: GroupRecord) -> str:
+    """Return the group that was active before a stretch's first switch.
+
+    A switch into the group that is already in force may name any group as the old one, so that name is ignored.
+    """
+    if at_start != switch.new and switch.old is not None and switch.old in record.groups:
         return switch.old
-    return found or switch.new
+    return at_start or switch.new
 
 
 def group_letter(group_id: JsonNode) -> str | None:
@@ -99,7 +113,8 @@ def _record(groups: JsonNode, until_s: float, left_out: LeftOut) -> GroupRecord:
         letter = group_letter(group["GroupId"])
         programs = read_programs(group["ProgramSettings"])
         if letter and programs:
-            left_out.add("group", "repeat the letter of another", letter in record.groups)
+            if letter in record.groups:
+                left_out.add("group", "repeat the letter of another")
             record.groups[letter] = programs
             channels = group["ProgramSettings"]["SensingChannel"].each()
             sides = {hemisphere(channel["HemisphereLocation"].text) for channel in channels} - {None}
@@ -121,28 +136,30 @@ def _fill_omissions(record: GroupRecord, later: list[GroupRecord]) -> None:
         record.groups[record.active] = dict(later[0].groups[record.active])
     for letter, programs in record.groups.items():
         for side, program in programs.items():
-            successors = [each.groups.get(letter, {}).get(side) for each in later]
+            successors = [later_record.program(letter, side) for later_record in later]
             if program.senses:
-                programs[side] = _completed(program, [each for each in successors if each and each.senses])
+                programs[side] = _completed(program, [other for other in successors if other and other.senses])
 
 
 def _completed(program: Program, successors: list[Program]) -> Program:
-    same = next((each for each in successors if _agree(program, each, _SENSING + _ADAPTATION)), None)
+    """Fill what a program omits from the first later version of it that agrees with what it states."""
+    same = next((later for later in successors if _agree(program, later, _SENSING + _ADAPTATION)), None)
     if same:
         # A record that states its adaptation would state a ganged side too.
         ganging = ("follows",) if program.adaptive is None else ()
         return _filled(program, same, _SENSING + _ADAPTATION + _PULSES + ganging)
 
     # A visit changed something. The sensing stays if nothing says otherwise, and so does adaptation.
-    similar = next((each for each in successors if _agree(program, each, (*_SENSING, "contacts"))), None)
+    similar = next((later for later in successors if _agree(program, later, (*_SENSING, "contacts"))), None)
     if similar:
         program = _filled(program, similar, _SENSING)
-    if program.adaptive is None and program.has_set_thresholds and any(each.adaptive for each in successors):
+    if program.adaptive is None and program.has_set_thresholds and any(later.adaptive for later in successors):
         return replace(program, adaptive=True)
     return program
 
 
 def _agree(one: Program, other: Program, names: tuple[str, ...]) -> bool:
+    """Tell whether two programs agree on each of these fields that both state."""
     pairs = [(getattr(one, name), getattr(other, name)) for name in names]
     return all(first is None or second is None or first == second for first, second in pairs)
 

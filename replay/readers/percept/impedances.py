@@ -1,4 +1,4 @@
-"""Judges the readings of a session's impedance test.
+"""Judge the readings of a session's impedance test.
 
 The limits for a short, and 10 kΩ for an open circuit, are those at which the device refuses to sense. A ring against
 the case counts as open from 5 kΩ, because reports write `>5K` in place of a number.
@@ -44,30 +44,51 @@ def read_impedances(report: Report, side: str, time_s: float, programs: list[Pro
 
 
 def _last_readings(report: Report, side: str) -> dict[tuple[str, ...], JsonNode]:
+    """Return the session's last reading of each contact and each pair on one side."""
     readings = []
     for test in report["Impedance"].each():
         for lead in test["Hemisphere"].each():
             if hemisphere(lead["Hemisphere"].text) == side:
-                readings += lead["SessionImpedance"]["Monopolar"].each() + lead["SessionImpedance"]["Bipolar"].each()
+                readings += lead_readings(lead)
     by_contacts = {}
     for reading in readings:
-        names = {contact_name(reading[field]) or "" for field in ("Electrode1", "Electrode2")}
-        if len(names) == 2 and all(names):
-            by_contacts[tuple(sorted(names - {CASE}))] = reading
+        contacts = measured_contacts(reading)
+        if contacts:
+            by_contacts[contacts] = reading
     return by_contacts
+
+
+def lead_readings(lead: JsonNode) -> list[JsonNode]:
+    """Return one lead's monopolar and bipolar readings in a test."""
+    return lead["SessionImpedance"]["Monopolar"].each() + lead["SessionImpedance"]["Bipolar"].each()
+
+
+def measured_contacts(reading: JsonNode) -> tuple[str, ...]:
+    """Return a reading's pair of contacts, or its one contact against the case, or nothing if they are unreadable."""
+    names = {contact_name(reading[field]) or "" for field in ("Electrode1", "Electrode2")}
+    if len(names) != 2 or not all(names):
+        return ()
+    return tuple(sorted(names - {CASE}))
 
 
 def judge_reading(reading: JsonNode, contacts: tuple[str, ...]) -> Verdict | None:
     """Judge one reading of a contact against the case, or of a pair. An unreadable one has no verdict."""
-    ohms, text = reading["ResultValue"].number, reading["ResultValue"].text.upper()
+    ohms = reading["ResultValue"].number
     if ohms is None:
+        text = reading["ResultValue"].text.upper()
         if text.startswith(">") or text.endswith("HIGH"):
             return "open"
-        return "short" if text.startswith("<") or text.endswith("LOW") else None
+        if text.startswith("<") or text.endswith("LOW"):
+            return "short"
+        return None
     if ohms < 0:
         return None
     is_sensight = "SENSIGHT" in reading["Electrode1"].constant + reading["Electrode2"].constant
-    if ohms < (SENSIGHT_SHORT_OHMS if is_sensight else SHORT_OHMS):
-        return "short"
     is_ring_to_case = len(contacts) == 1 and contacts[0].isdigit()
-    return "open" if ohms > (RING_OPEN_OHMS if is_ring_to_case else OPEN_OHMS) else "ok"
+    short_ohms = SENSIGHT_SHORT_OHMS if is_sensight else SHORT_OHMS
+    open_ohms = RING_OPEN_OHMS if is_ring_to_case else OPEN_OHMS
+    if ohms < short_ohms:
+        return "short"
+    if ohms > open_ohms:
+        return "open"
+    return "ok"

@@ -1,4 +1,4 @@
-"""Reads which model of lead a report states for each hemisphere."""
+"""Read which model of lead a report states for each hemisphere."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Finds the packets that a channel has lost, from their ticks or their sequence numbers."""
+"""Find the packets that a channel has lost, from their ticks or their sequence numbers."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ SIZE_CYCLE = 4  # real sizes go round as 25, 38, 24, 38, or as 62, 63
 
 
 class Packets(NamedTuple):
-    """For each packet in order of time: its samples, those lost before it, and where the file has its first."""
+    """`Packets` give, in order of time, each packet's size, the samples lost before it, and its offset in the file."""
 
     sizes: Ints
     lost: Ints
@@ -26,7 +26,7 @@ class Packets(NamedTuple):
 
 
 class Counters(NamedTuple):
-    """What an entry lists of its packets. Ticks or sequence numbers that do not fit the sizes are empty."""
+    """`Counters` are what an entry lists of its packets. Ticks or sequence numbers that do not fit are empty."""
 
     sizes: Ints
     ticks_ms: Floats
@@ -35,9 +35,14 @@ class Counters(NamedTuple):
 
     def without(self, is_dropped: Mask) -> "Counters":
         """Leave out some of the listed packets. The unlisted one goes with the first."""
-        ticks_ms = self.ticks_ms[~is_dropped] if len(self.ticks_ms) else self.ticks_ms
-        sequences = self.sequences[~is_dropped] if len(self.sequences) else self.sequences
-        return Counters(self.sizes[~is_dropped], ticks_ms, sequences, 0 if is_dropped[0] else self.unlisted)
+        sizes, ticks_ms, sequences, unlisted = self
+        if len(ticks_ms):
+            ticks_ms = ticks_ms[~is_dropped]
+        if len(sequences):
+            sequences = sequences[~is_dropped]
+        if is_dropped[0]:
+            unlisted = 0
+        return Counters(sizes[~is_dropped], ticks_ms, sequences, unlisted)
 
     def samples_of(self, is_chosen: Mask) -> Mask:
         """Mark the samples of some of the listed packets. The unlisted one goes with the first."""
@@ -50,7 +55,8 @@ def read_counters(entry: JsonNode, length: int) -> Counters | None:
     Surveys and tests list all their packets but one. That is the first, as the cycle of the sizes shows.
     """
     sizes = entry["GlobalPacketSizes"].numbers
-    if not (len(sizes) and ((sizes >= 1) & (sizes <= length) & (np.floor(sizes) == sizes)).all()):
+    is_plausible = (sizes >= 1) & (sizes <= length) & (np.floor(sizes) == sizes)
+    if not (len(sizes) and is_plausible.all()):
         return None
     unlisted = length - int(sizes.sum())
     if not 0 <= unlisted <= MAX_UNLISTED_SAMPLES:
@@ -89,6 +95,7 @@ def unwrapped_ticks_s(ticks_ms: Floats) -> Floats:
 
 
 def _by_ticks(ticks_s: Floats, sizes: Ints, fs: float) -> Packets | None:
+    """Order the packets and find the losses by the ticks, or return None if those are noise."""
     if not np.isfinite(ticks_s).all() or np.ptp(ticks_s) > MAX_SPAN_S:
         return None
     order = np.argsort(ticks_s, kind="stable")
@@ -107,20 +114,26 @@ def _by_ticks(ticks_s: Floats, sizes: Ints, fs: float) -> Packets | None:
 
 
 def _by_sequences(sequences: Ints, sizes: Ints, shares_counter: bool) -> Packets | None:
-    """Take a lost packet to be as long as the others at its place in the cycle of sizes."""
+    """Find the losses by the sequence numbers, or return None if those are noise.
+
+    A lost packet is taken to be as long as the others at its place in the cycle of sizes.
+    """
     skipped = skipped_numbers(sequences)
-    is_odd = (skipped > 0).sum() > max(MAX_ODD_SHARE * len(sizes), 1) or (skipped > _modulus(sequences) // 2).any()
-    if is_odd:
+    skips_often = (skipped > 0).sum() > max(MAX_ODD_SHARE * len(sizes), 1)
+    steps_back = (skipped > _modulus(sequences) // 2).any()
+    if skips_often or steps_back:
         return None
     if shares_counter and (skipped == 1).mean() > 0.1:
         return None  # the power stream's packets take numbers from the same counter
     numbers = np.cumsum(skipped + 1)
     places = numbers % SIZE_CYCLE
-    usual = np.array([np.median(sizes[places == each] if each in places else sizes) for each in range(SIZE_CYCLE)])
+    usual_sizes = np.full(SIZE_CYCLE, np.median(sizes))
+    for place in np.unique(places):
+        usual_sizes[place] = np.median(sizes[places == place])
     lost = np.zeros_like(sizes)
     for at in np.flatnonzero(skipped):
         lost_numbers = np.arange(numbers[at] - skipped[at], numbers[at])
-        lost[at] = round(usual[lost_numbers % SIZE_CYCLE].sum())
+        lost[at] = round(usual_sizes[lost_numbers % SIZE_CYCLE].sum())
     return Packets(sizes, lost, np.cumsum(sizes) - sizes)
 
 
@@ -130,4 +143,5 @@ def skipped_numbers(sequences: Ints) -> Ints:
 
 
 def _modulus(sequences: Ints) -> int:
+    """Return the number at which the sequence counter rolls over, which has 8 or 16 bits."""
     return 256 if sequences.max() < 256 else 65_536

@@ -1,4 +1,4 @@
-"""The band power and amplitude that the device streams in a clinic session."""
+"""Read the band power and amplitude that the device streams in a clinic session."""
 
 import itertools
 import re
@@ -26,7 +26,10 @@ FIRST_VALUE_S = 0.5  # after the first sample; by the real reports' ticks it is 
 def read_power_streams(
     report: Report, starts_s: list[float], notes: list[str], left_out: LeftOut, *, strays: list[Mask] | None = None
 ) -> list[PowerStream]:
-    """Return a stream for each sensed side of each entry. For each entry come its start and its stray packets."""
+    """Return a stream for each sensed side of each entry of `BrainSenseLfp`.
+
+    `starts_s` gives each entry's start, and `strays` marks its packets that belong to another stream.
+    """
     streams = []
     for number, (entry, start_s) in enumerate(zip(report.entries("BrainSenseLfp"), starts_s, strict=True)):
         packets = entry["LfpData"].each()
@@ -39,13 +42,15 @@ def read_power_streams(
         times_s = start_s + _elapsed_s(entry, packets, notes)
         sensed = [side for side in HEMISPHERES if side in entry["Channel"].text.casefold()]
         for side in HEMISPHERES:
-            sides = [packet[side.title()] for packet in packets]
-            values, stim_ma = np.array([(each["LFP"].number, each["mA"].number) for each in sides], np.float64).T
+            readings = [packet[side.title()] for packet in packets]
+            values, stim_ma = np.array(
+                [(reading["LFP"].number, reading["mA"].number) for reading in readings], np.float64
+            ).T
             rows = np.flatnonzero(np.isfinite(usable_powers(values)))
             is_zero = not values[rows].any()  # a side that is not sensed streams zeros
             if side not in sensed and (sensed or is_zero):
                 left_out.add(
-                    "streamed value", "are of a side that is not sensed", sum(map(bool, sides)), is_routine=True
+                    "streamed value", "are of a side that is not sensed", sum(map(bool, readings)), is_routine=True
                 )
                 continue
             left_out.add("streamed value", "are not a power", len(values) - len(rows))
@@ -63,7 +68,7 @@ def with_power_streams(recording: Recording, streams: list[PowerStream]) -> Reco
         return recording
     beside = {}
     for channel in recording.channels:
-        parts = [_during(recording, each) for each in streams if hemisphere(each.channel) == hemisphere(channel)]
+        parts = [_during(recording, stream) for stream in streams if hemisphere(stream.channel) == hemisphere(channel)]
         longest = max(parts, key=lambda part: len(part.times_s), default=None)
         if longest and len(longest.times_s):
             beside[channel] = longest
@@ -100,26 +105,31 @@ def _stream_setting(report: Report, snapshot: JsonNode, side: str) -> StreamSett
 
 
 def _contacts_of_group(report: Report, group: str, side: str, streamed: Program) -> str | None:
-    """Older snapshots name no contacts. Take the group's, unless the session found and left it with different ones."""
-    found = set()
-    for each in report["Groups"]["Initial"].each() + report["Groups"]["Final"].each():
-        program = read_programs(each["ProgramSettings"]).get(side)
+    """Return the contacts of the streamed group, for older snapshots that name none.
+
+    They are unknown if the session found and left the group with different ones.
+    """
+    contacts = set()
+    for stated in report["Groups"]["Initial"].each() + report["Groups"]["Final"].each():
+        program = read_programs(stated["ProgramSettings"]).get(side)
         is_same_pair = program and program.senses and program.sensing_pair == streamed.sensing_pair
-        if program and is_same_pair and each["GroupId"].constant == group:
-            found.add(program.contacts)
-    return found.pop() if len(found) == 1 else None
+        if program and is_same_pair and stated["GroupId"].constant == group:
+            contacts.add(program.contacts)
+    return contacts.pop() if len(contacts) == 1 else None
 
 
 def _elapsed_s(entry: JsonNode, packets: list[JsonNode], notes: list[str]) -> Floats:
+    """Return each packet's time from the first, by the ticks, or else by the stated rate."""
     ticks_s = unwrapped_ticks_s(np.array([packet["TicksInMs"].number for packet in packets], np.float64))
     if np.isfinite(ticks_s).all() and np.ptp(ticks_s) < MAX_STREAM_S and len(set(ticks_s)) > len(packets) / 2:
         return np.asarray(ticks_s - ticks_s.min())
     rate_hz = entry["SampleRateInHz"].number or 0
-    rate_hz = rate_hz if 0.1 <= rate_hz <= 20 else USUAL_STREAM_HZ
+    if not 0.1 <= rate_hz <= 20:
+        rate_hz = USUAL_STREAM_HZ
     notes.append(f"BrainSenseLfp: its packet times cannot be trusted, so its values are taken as {rate_hz:g} a second")
     return np.arange(len(packets)) / rate_hz
 
 
 def usable_powers(values: Floats) -> Floats:
-    """Put NaN in place of what is no power."""
+    """Put NaN in place of negative and saturated values."""
     return np.where((values >= 0) & (values < NO_VALUE), values, np.nan)

@@ -1,4 +1,4 @@
-"""Reads one side's program in a group, in the same spelling whichever part of a report states it."""
+"""Read one side's program in a group, in the same spelling whichever part of a report states it."""
 
 import math
 import re
@@ -20,7 +20,7 @@ MAX_CONTACTS_LENGTH = 128
 
 @dataclass(frozen=True)
 class Program:
-    """What a record states of one side in one group. What it omits is None."""
+    """A `Program` is what a record states of one side in one group. What the record omits is None."""
 
     senses: bool = False
     adaptive: bool | None = None
@@ -35,7 +35,7 @@ class Program:
     pulse_width_us: float | None = None
     sensing_pair: str | None = None
     sensing_hz: float | None = None
-    follows: str | None = None
+    follows: str | None = None  # the other side, if its signal drives this side's amplitude
 
     @property
     def has_set_thresholds(self) -> bool:
@@ -46,8 +46,9 @@ class Program:
         mode = self._mode_in_force()
         beta_min, beta_max = self._thresholds_in_force(mode) or (None, None)
         # Without adaptation, the limits only bound what the patient may choose.
-        limits_ma = self.limits_ma if self.adaptive else None
-        amplitude_min_ma, amplitude_max_ma = limits_ma or (None, None)
+        amplitude_min_ma = amplitude_max_ma = None
+        if self.adaptive and self.limits_ma:
+            amplitude_min_ma, amplitude_max_ma = self.limits_ma
         return TherapyPeriod(
             since=since_s,
             mode=mode,
@@ -72,18 +73,23 @@ class Program:
             return "continuous"
         if self.mode or self.thresholds is None:
             return self.mode or "unknown"
-        return "single" if self.thresholds[0] == self.thresholds[1] else "dual"
+        if self.thresholds[0] == self.thresholds[1]:
+            return "single"
+        return "dual"
 
     def _thresholds_in_force(self, mode: Mode) -> tuple[float, float] | None:
         if self.thresholds is None or not self.has_set_thresholds:
             return None
         lower, upper = self.thresholds
         if mode != "single":
-            return (lower, upper) if 0 < lower < upper <= MAX_POWER else None
+            is_valid = 0 < lower < upper <= MAX_POWER
+            return self.thresholds if is_valid else None
         # A single threshold is in the upper field, unless only the lower one was ever set.
-        is_upper_unset = upper <= 0 or upper == FACTORY_THRESHOLDS[1] < lower
+        is_upper_unset = upper <= 0 or (upper == FACTORY_THRESHOLDS[1] and upper < lower)
         threshold = lower if is_upper_unset else upper
-        return (threshold, threshold) if 0 < threshold <= MAX_POWER else None
+        if 0 < threshold <= MAX_POWER:
+            return (threshold, threshold)
+        return None
 
 
 def read_programs(settings: JsonNode) -> dict[str, Program]:
@@ -105,7 +111,14 @@ def contact_name(electrode: JsonNode) -> str | None:
     if electrode.constant.endswith("CASE"):
         return CASE
     match = re.search(r"_(\d{1,2})([ABC]?)$", electrode.constant)
-    return f"{int(match[1]) % SECOND_LEAD}{match[2].lower()}" if match else None
+    if not match:
+        return None
+    return f"{int(match[1]) % SECOND_LEAD}{match[2].lower()}"
+
+
+def pair_levels(pair: tuple[str, str]) -> str:
+    """Name a sensing pair by its levels from the lead's tip, such as `0-2` for the contacts 8 and 10."""
+    return "-".join(str(int(contact.rstrip("abc")) % SECOND_LEAD) for contact in pair)
 
 
 def read_fixed_program(interleaved: list[JsonNode], settings: JsonNode) -> Program:
@@ -124,15 +137,23 @@ def _sensing_program(channel: JsonNode, settings: JsonNode, side: str) -> Progra
     status = channel["AdaptiveTherapyStatus"].constant
     mode_name = channel["Mode"].constant
     mode = _mode(mode_name)
-    adaptive = True if mode else None
+    adaptive = running = None
     if status:
         adaptive = status.endswith(("RUNNING", "SUSPENDED", "PAUSED"))
+        if adaptive:
+            running = status.endswith("RUNNING")
+    elif mode:
+        adaptive = True
     senses = not channel["BrainSensingStatus"].constant.endswith("DISABLED")
+    sensing_pair = sensing_hz = None
+    if senses:
+        sensing_pair = _sensing_pair(channel)
+        sensing_hz = _sensing_hz(channel["SensingSetup"]["FrequencyInHertz"].positive)
     leader = hemisphere(channel["GangedToHemisphere"].text)
     return Program(
         senses=senses,
         adaptive=adaptive,
-        running=status.endswith("RUNNING") if status and adaptive else None,
+        running=running,
         mode=mode,
         inverse=mode_name.endswith("INVERSE") if mode else None,
         thresholds=_thresholds(channel, mode),
@@ -141,8 +162,8 @@ def _sensing_program(channel: JsonNode, settings: JsonNode, side: str) -> Progra
         contacts=_contacts([channel]),
         rate_hz=(channel["RateInHertz"] or settings["RateInHertz"]).positive,
         pulse_width_us=channel["PulseWidthInMicroSecond"].positive,
-        sensing_pair=_sensing_pair(channel) if senses else None,
-        sensing_hz=_sensing_hz(channel["SensingSetup"]["FrequencyInHertz"].positive) if senses else None,
+        sensing_pair=sensing_pair,
+        sensing_hz=sensing_hz,
         follows=None if leader == side else leader,
     )
 
@@ -150,7 +171,9 @@ def _sensing_program(channel: JsonNode, settings: JsonNode, side: str) -> Progra
 def _mode(name: str) -> Mode | None:
     if "DUAL" in name:
         return "dual"
-    return "single" if "SINGLE" in name else None
+    if "SINGLE" in name:
+        return "single"
+    return None
 
 
 def _thresholds(channel: JsonNode, mode: Mode | None) -> tuple[float, float] | None:
@@ -162,7 +185,8 @@ def _thresholds(channel: JsonNode, mode: Mode | None) -> tuple[float, float] | N
 
 
 def _limits_ma(channel: JsonNode) -> tuple[float, float] | None:
-    lower, upper = channel["LowerLimitInMilliAmps"].number, channel["UpperLimitInMilliAmps"].positive
+    lower = channel["LowerLimitInMilliAmps"].number
+    upper = channel["UpperLimitInMilliAmps"].positive
     if lower is None or upper is None or not 0 <= lower <= upper:
         return None
     return lower, upper
@@ -173,14 +197,17 @@ def _amplitude_ma(field: JsonNode) -> float | None:
 
 
 def _contacts(programs: list[JsonNode]) -> str | None:
+    """Describe the active contacts, as in `1- C+`. Interleaved programs are separated by a slash."""
     described = []
     for program in programs:
         active = set()
         for electrode in program["ElectrodeState"].each():
             name = contact_name(electrode["Electrode"])
             state = electrode["ElectrodeStateResult"].constant
-            if name and state.endswith(("NEGATIVE", "POSITIVE")):
-                active.add(name + ("-" if state.endswith("NEGATIVE") else "+"))
+            if name and state.endswith("NEGATIVE"):
+                active.add(f"{name}-")
+            elif name and state.endswith("POSITIVE"):
+                active.add(f"{name}+")
         described.append(" ".join(sorted(active)))
     return " / ".join(filter(None, described))[:MAX_CONTACTS_LENGTH] or None
 
@@ -190,7 +217,7 @@ def _sensing_pair(channel: JsonNode) -> str | None:
     pair = parse_pair(name.constant)
     if pair is None:
         return None
-    return "-".join(str(int(contact.rstrip("abc")) % SECOND_LEAD) for contact in pair)
+    return pair_levels(pair)
 
 
 def _sensing_hz(stated_hz: float | None) -> float | None:

@@ -1,4 +1,4 @@
-"""What a session read from the device besides its signals: impedances, groups, annotations, the battery and more."""
+"""Read what a session got from the device besides its signals: impedances, groups, annotations and the battery."""
 
 import math
 import re
@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import msgspec
 
-from betabus.replay.contact_names import SECOND_LEAD, parse_pair, parse_side
+from betabus.replay.contact_names import parse_pair, parse_side
 from betabus.replay.left_out import LeftOut
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.clock import Clock
 from betabus.replay.readers.percept.groups import GroupRecord, group_letter
-from betabus.replay.readers.percept.impedances import judge_reading
-from betabus.replay.readers.percept.programs import CASE, contact_name, read_fixed_program
+from betabus.replay.readers.percept.impedances import judge_reading, lead_readings, measured_contacts
+from betabus.replay.readers.percept.programs import pair_levels, read_fixed_program
 from betabus.replay.readers.percept.report import Report, hemisphere
 from betabus.replay.readers.percept.vocabulary import symptom_name
 from betabus.schemas.therapy import (
@@ -34,7 +34,7 @@ Row = TypeVar("Row")
 
 
 def read_readout(report: Report, clock: Clock, records: list[GroupRecord], left_out: LeftOut) -> DeviceReadout | None:
-    """Return all that the report has of these, or None if it has nothing."""
+    """Return the session's readout, or None if the report has no part of one."""
     readout = DeviceReadout(
         read_at=clock.read_at_s,
         battery=_battery(report["BatteryInformation"], left_out),
@@ -44,7 +44,9 @@ def read_readout(report: Report, clock: Clock, records: list[GroupRecord], left_
         threshold_shares=_within_limit(_threshold_shares(report, clock, left_out), "group summary", left_out),
         signal_tests=_signal_tests(report),
     )
-    return None if readout == DeviceReadout(read_at=clock.read_at_s) else readout
+    if readout == DeviceReadout(read_at=clock.read_at_s):
+        return None
+    return readout
 
 
 def _within_limit(rows: list[Row], what: str, left_out: LeftOut) -> list[Row]:
@@ -76,7 +78,9 @@ def _battery(stated: JsonNode, left_out: LeftOut) -> Battery | None:
         months_left=_figure(stated["EstimatedBatteryLifeMonths"], math.inf, "battery figure", left_out),
         state=state if state in BATTERY_STATES else None,
     )
-    return None if battery == Battery() else battery
+    if battery == Battery():
+        return None
+    return battery
 
 
 def _impedances(report: Report, left_out: LeftOut) -> list[ImpedanceReading]:
@@ -84,7 +88,7 @@ def _impedances(report: Report, left_out: LeftOut) -> list[ImpedanceReading]:
     for number, test in enumerate(report["Impedance"].each(), start=1):
         for lead in test["Hemisphere"].each():
             side = hemisphere(lead["Hemisphere"].text)
-            for reading in lead["SessionImpedance"]["Monopolar"].each() + lead["SessionImpedance"]["Bipolar"].each():
+            for reading in lead_readings(lead):
                 impedance = _impedance(reading, side, number) if side else None
                 if impedance:
                     impedances.append(impedance)
@@ -94,10 +98,9 @@ def _impedances(report: Report, left_out: LeftOut) -> list[ImpedanceReading]:
 
 
 def _impedance(reading: JsonNode, side: str, test: int) -> ImpedanceReading | None:
-    names = {contact_name(reading[field]) or "" for field in ("Electrode1", "Electrode2")}
-    if len(names) != 2 or not all(names):
+    contacts = measured_contacts(reading)
+    if not contacts:
         return None
-    contacts = tuple(sorted(names - {CASE}))
     verdict = judge_reading(reading, contacts)
     if verdict is None:
         return None
@@ -106,26 +109,27 @@ def _impedance(reading: JsonNode, side: str, test: int) -> ImpedanceReading | No
 
 
 def _signal_tests(report: Report) -> list[SignalTest]:
-    """Give a verdict a pair. The session's own test replaces the older ones that the groups were set up with."""
+    """Return a verdict for each pair. The session's own test replaces the older ones from the groups' set-up."""
     results = []
     for group in report["Groups"]["Final"].each():
         for channel in group["ProgramSettings"]["SensingChannel"].each():
             results.append(channel["SensingSetup"]["ChannelSignalResult"])
     is_flagged: dict[tuple[str, str], bool] = {}
     for tested in (results, report["MostRecentInSessionSignalCheck"].each()):
-        verdicts = [each for each in map(_signal_test, tested) if each]
-        for verdict in sorted(verdicts, key=lambda each: each.artifact):  # where groups disagree, the flag stands
+        verdicts = filter(None, map(_signal_test, tested))
+        for verdict in sorted(verdicts, key=lambda test: test.artifact):  # where groups disagree, the flag stands
             is_flagged[verdict.channel, verdict.sensing_pair] = verdict.artifact
     return [SignalTest(channel=side, sensing_pair=pair, artifact=flag) for (side, pair), flag in is_flagged.items()]
 
 
 def _signal_test(result: JsonNode) -> SignalTest | None:
-    name, status = result["Channel"].constant, result["ArtifactStatus"].constant
-    side, contacts = parse_side(name), parse_pair(name)
+    name = result["Channel"].constant
+    status = result["ArtifactStatus"].constant
+    side = parse_side(name)
+    contacts = parse_pair(name)
     if not (side and contacts and status.endswith("PRESENT")):
         return None
-    pair = "-".join(str(int(contact.rstrip("abc")) % SECOND_LEAD) for contact in contacts)
-    return SignalTest(channel=side, sensing_pair=pair, artifact=not status.endswith("NOT_PRESENT"))
+    return SignalTest(channel=side, sensing_pair=pair_levels(contacts), artifact=not status.endswith("NOT_PRESENT"))
 
 
 def _group_settings(records: list[GroupRecord]) -> list[GroupSetting]:
@@ -141,12 +145,12 @@ def _group_settings(records: list[GroupRecord]) -> list[GroupSetting]:
 
 
 def _annotations(report: Report, clock: Clock, left_out: LeftOut) -> list[Annotation]:
-    """Give a row for each symptom and side effect that was rated at a setting."""
+    """Return a row for each symptom and side effect that was rated at a setting."""
     annotations = []
     for entry in report["Annotations"].each():
         side = hemisphere(entry["Hemisphere"].text)
-        rated = [("Symptom", each) for each in entry["Symptoms"].each()]
-        rated += [("SideEffect", each) for each in entry["SideEffects"].each()]
+        rated = [("Symptom", item) for item in entry["Symptoms"].each()]
+        rated += [("SideEffect", item) for item in entry["SideEffects"].each()]
         if not (side and rated):
             left_out.add("annotation", "lack a side or a rating", max(len(rated), 1))
             continue
@@ -185,6 +189,7 @@ def _rating(field: JsonNode, left_out: LeftOut) -> int | None:
 
 
 def _threshold_shares(report: Report, clock: Clock, left_out: LeftOut) -> list[ThresholdShares]:
+    """Return the device's own summary of the time spent below, between and above the thresholds."""
     summary = report["EventSummary"]
     shares = []
     for entry in summary["LfpAndAmplitudeSummary"].each():

@@ -1,4 +1,4 @@
-"""Opens a report. A section is decoded when it is needed, and a long one entry by entry."""
+"""Open a Percept report, and find its entries."""
 
 import re
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ _NOT_A_NUMBER = re.compile(rb"(?<=[\s:,\[])(NaN|-?Infinity)(?=\s*[,\]}])")  # no
 
 
 class Report:
+    """A `Report` decodes each section of the JSON only when it is needed, and a long one entry by entry."""
+
     def __init__(self, path: Path) -> None:
         self._sections = _sections(read_utf8(path))
         self._decoded: dict[str, JsonNode] = {}
@@ -26,19 +28,22 @@ class Report:
             raise InputError("not a Percept session report or a Summit RC+S recording; export the report again")
 
     def __getitem__(self, section: str) -> JsonNode:
+        if section not in self._sections:
+            return JsonNode()
         if section not in self._decoded:
-            self._decoded[section] = (
-                _node(section, self._sections[section]) if section in self._sections else JsonNode()
-            )
+            self._decoded[section] = _node(section, self._sections[section])
         return self._decoded[section]
 
     def entries(self, section: str) -> Iterator[JsonNode]:
-        if section in self._sections:
-            raw = self._sections[section]
-            if memoryview(raw)[0] == ord("["):
-                yield from (_node(section, part) for part in msgspec.json.decode(raw, type=list[msgspec.Raw]))
-            else:
-                yield from _node(section, raw).each()
+        """Yield a section's entries, decoding one at a time and keeping none."""
+        if section not in self._sections:
+            return
+        raw = self._sections[section]
+        if memoryview(raw)[0] == ord("["):
+            for part in msgspec.json.decode(raw, type=list[msgspec.Raw]):
+                yield _node(section, part)
+        else:
+            yield from _node(section, raw).each()
 
     def section_names(self) -> set[str]:
         return set(self._sections)
@@ -58,7 +63,7 @@ class Report:
 
 
 def hemisphere(text: str) -> str | None:
-    """Of `HemisphereLocationDef.Left`, `HemisphereLocationDef_Left`, `Left` or `ZERO_TWO_LEFT`."""
+    """Return the side in a name such as `HemisphereLocationDef.Left`, `Left` or `ZERO_TWO_LEFT`."""
     return next((side for side in HEMISPHERES if side in text.casefold()), None)
 
 
@@ -82,6 +87,7 @@ def log_entries(report: Report) -> list[JsonNode]:
 
 
 def _sections(content: bytes) -> dict[str, msgspec.Raw]:
+    """Split the report into its top-level sections, without decoding them."""
     try:
         return msgspec.json.decode(content, type=dict[str, msgspec.Raw])
     except msgspec.ValidationError:

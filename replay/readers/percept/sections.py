@@ -1,4 +1,4 @@
-"""Counts the sections of a report that nothing reads."""
+"""Count the sections of a report that nothing reads."""
 
 from betabus.replay.left_out import LeftOut
 from betabus.replay.readers.percept.report import Report
@@ -31,4 +31,4 @@ def count_unread_sections(report: Report, left_out: LeftOut) -> None:
 
     objects = [report[name] for name in _OBJECTS] + [diagnostics["LFPTrendLogs"]]
     objects += [days for _, days in diagnostics["LFPTrendLogs"].fields()]
-    left_out.add("section", "have an unexpected form", sum(bool(each) and not each.fields() for each in objects))
+    left_out.add("section", "have an unexpected form", sum(bool(node) and not node.fields() for node in objects))

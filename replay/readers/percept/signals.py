@@ -1,4 +1,4 @@
-"""The raw-signal sections, with lost packets as gaps."""
+"""Read the raw-signal sections, with lost packets as gaps."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,6 +27,7 @@ MAX_RATE_HZ = 1e4  # of stimulation
 def read_recordings(report: Report, starts: StreamStarts, notes: list[str], left_out: LeftOut) -> list[Recording]:
     """Read every channel. Those that were recorded together are one recording, so that they can be paired."""
     reader = _ChannelReader(starts, left_out)
+    # By start, rate and length, the groups of channels that will each be one recording.
     together: dict[tuple[object, ...], list[dict[str, Recording]]] = {}
     for section, entry in _entries(report):
         for part in reader.read(section, entry):
@@ -43,7 +44,7 @@ def read_recordings(report: Report, starts: StreamStarts, notes: list[str], left
     recordings = []
     for groups in together.values():
         recordings += [_with_stimulation(_stacked(list(group.values())), starts) for group in groups]
-    return sorted(recordings, key=lambda each: each.start_s)
+    return sorted(recordings, key=lambda recording: recording.start_s)
 
 
 def survey_start_s(recordings: list[Recording], side: str) -> float | None:
@@ -67,6 +68,8 @@ def _entries(report: Report) -> Iterator[tuple[str, JsonNode]]:
 
 @dataclass
 class _ChannelReader:
+    """A `_ChannelReader` turns entries into recordings of one channel, and tallies its doubts about them."""
+
     starts: StreamStarts
     left_out: LeftOut
     doubts: Counter[tuple[str, str]] = field(default_factory=Counter)  # by section and wording
@@ -94,7 +97,9 @@ class _ChannelReader:
         stored = Recording.of_array(samples[np.newaxis], fs, (self._name(section, entry),), start_s)
         stored = replace(stored, unit="µV", section=section)
 
-        packets = locate_packets(counters, fs, shares_counter=section == STREAMING) if counters else None
+        packets = None
+        if counters:
+            packets = locate_packets(counters, fs, shares_counter=section == STREAMING)
         if packets:
             return with_gaps(replace(stored, packets=len(packets.sizes)), *packets)
         verdict = "contradict the samples" if entry["GlobalPacketSizes"] else "are missing"
@@ -108,7 +113,9 @@ class _ChannelReader:
             name = "UNNAMED"
             self.doubts[section, "the name is missing or could be free text, so they are called UNNAMED"] += 1
         side = hemisphere(entry["Hemisphere"].text) or hemisphere(entry["Channel"].text)
-        return f"{name}_{side.upper()}" if side and not hemisphere(name) else name
+        if side and not hemisphere(name):
+            return f"{name}_{side.upper()}"
+        return name
 
     def _without_stale_packets(
         self, samples: Floats, counters: Counters, fs: float, start_s: float
@@ -131,9 +138,9 @@ class _ChannelReader:
         """Leave out some packets, and count their samples."""
         if not is_dropped.any():
             return samples, counters
-        is_gone = counters.samples_of(is_dropped)
-        self.left_out.add("sample", why, np.isfinite(samples[is_gone]).sum())
-        return samples[~is_gone], counters.without(is_dropped)
+        is_dropped_sample = counters.samples_of(is_dropped)
+        self.left_out.add("sample", why, np.isfinite(samples[is_dropped_sample]).sum())
+        return samples[~is_dropped_sample], counters.without(is_dropped)
 
 
 def _is_same(one: Recording, other: Recording) -> bool:
@@ -141,6 +148,7 @@ def _is_same(one: Recording, other: Recording) -> bool:
 
 
 def _stacked(parts: list[Recording]) -> Recording:
+    """Make one recording of single channels that were recorded together."""
     return replace(
         parts[0],
         channels=tuple(part.channels[0] for part in parts),
@@ -149,7 +157,10 @@ def _stacked(parts: list[Recording]) -> Recording:
 
 
 def _with_stimulation(recording: Recording, starts: StreamStarts) -> Recording:
-    """Add the rate and the high-pass, which only streaming states: in the nearest power stream's snapshot."""
+    """Add the stimulation rate and the high-pass corner from the nearest power stream's snapshot.
+
+    Only streaming states them.
+    """
     if recording.section != STREAMING or not starts.power:
         return recording
     snapshot = min(starts.power, key=lambda head: abs(head.start_s - recording.start_s)).therapy

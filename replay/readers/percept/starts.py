@@ -1,4 +1,4 @@
-"""Decides when each stream began, and pairs raw signal with the power stream that ran beside it."""
+"""Decide when each stream began, and pair raw signal with the power stream that ran beside it."""
 
 import math
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ USUAL_STREAM_HZ = 2.0
 
 @dataclass
 class PowerStreamHead:
-    """What a power stream says of its beginning."""
+    """A `PowerStreamHead` is what a power stream says of its beginning."""
 
     start_s: float
     is_dated: bool
@@ -36,7 +36,7 @@ class PowerStreamHead:
 
 
 class StreamStarts:
-    """Dates the streams of one report. Those with no date follow each other from time 0, in the file's order."""
+    """`StreamStarts` date one report's streams. Undated ones follow each other from time 0, in the file's order."""
 
     def __init__(self, report: Report, clock: Clock) -> None:
         self._clock = clock
@@ -47,12 +47,14 @@ class StreamStarts:
         self.power = [self._head(entry, report) for entry in report.entries("BrainSenseLfp")]
 
     def of_signal(self, section: str, entry: JsonNode, length: int) -> float:
-        """Return when a channel began. Ask once for each, in the file's order."""
+        """Return when a channel began. Call this once for each channel, in the file's order."""
         start_s = self._clock.time_s(entry, DATE)
         if start_s is not None:
             return start_s
         channel = entry["Channel"].text
-        head = self._undated_partner(entry) if section == STREAMING else None
+        head = None
+        if section == STREAMING:
+            head = self._undated_partner(entry)
         if head:
             head.paired.add(channel)
             return head.start_s
@@ -77,12 +79,16 @@ class StreamStarts:
     def _head(self, entry: JsonNode, report: Report) -> PowerStreamHead:
         ticks_ms = np.array([packet["TicksInMs"].number for packet in entry["LfpData"].each()], np.float64)
         start_s = self._clock.time_s(entry, DATE)
+        if start_s is None:
+            start_s = self._reserve_s(len(ticks_ms) / USUAL_STREAM_HZ)
         is_stray = _stray_power_packets(ticks_ms, report)
-        first_tick_ms = ticks_ms[~is_stray][0] if len(ticks_ms) else math.nan
+        first_tick_ms = math.inf  # an unknown one is near no other
+        if len(ticks_ms) and math.isfinite(ticks_ms[~is_stray][0]):
+            first_tick_ms = ticks_ms[~is_stray][0]
         return PowerStreamHead(
-            start_s=self._reserve_s(len(ticks_ms) / USUAL_STREAM_HZ) if start_s is None else start_s,
-            is_dated=start_s is not None,
-            first_tick_ms=first_tick_ms if math.isfinite(first_tick_ms) else math.inf,
+            start_s=start_s,
+            is_dated=self.is_dated(entry),
+            first_tick_ms=first_tick_ms,
             channels=entry["Channel"].text,
             therapy=entry["TherapySnapshot"],
             is_stray=is_stray,
@@ -100,6 +106,7 @@ class StreamStarts:
         return next((head for head in named if not head.is_dated), None)
 
     def _reserve_s(self, duration_s: float) -> float:
+        """Return a made-up start for an undated stream, after all the earlier such streams."""
         start_s = self._free_from_s
         self._free_from_s += math.ceil(duration_s) + UNDATED_PAUSE_S
         return start_s

@@ -1,4 +1,4 @@
-"""Finds the packets of a stream that belong to another, or that have come twice."""
+"""Find the packets of a stream that belong to another stream, or that are duplicates."""
 
 import itertools
 
@@ -18,14 +18,18 @@ def count_stale_packets(counters: Counters, fs: float) -> int:
     Their ticks lie far from the others', and the sequence numbers do not account for the pause as a loss.
     """
     count = count_before_jump(counters.ticks_ms)
-    return 0 if count and _is_loss(counters, count, fs) else count
+    if count and _is_loss(counters, count, fs):
+        return 0
+    return count
 
 
 def count_before_jump(ticks_ms: Floats) -> int:
     """Count the few packets at the start whose ticks lie far from those of the many after them."""
     steps_s = _steps_s(ticks_ms)[: min(MAX_STRAY_PACKETS, (len(ticks_ms) - 1) // 2)]
     jumps = np.flatnonzero(np.abs(steps_s) > MIN_STRAY_S)
-    return int(jumps[-1]) + 1 if len(jumps) else 0
+    if len(jumps):
+        return int(jumps[-1]) + 1
+    return 0
 
 
 def later_strays(counters: Counters, fs: float) -> Mask:
@@ -47,7 +51,8 @@ def misplaced_packets(ticks_ms: Floats) -> Mask:
     One that is only late has a tick within the stream's span, and is not marked.
     """
     times_s = np.cumsum(np.append(0, _steps_s(ticks_ms)))
-    runs = np.split(np.arange(len(ticks_ms)), np.flatnonzero(np.abs(np.diff(times_s)) > MIN_STRAY_S) + 1)
+    after_jumps = np.flatnonzero(np.abs(np.diff(times_s)) > MIN_STRAY_S) + 1
+    runs = np.split(np.arange(len(ticks_ms)), after_jumps)
     is_suspect = np.zeros(len(ticks_ms), bool)
     if len(runs) > len(ticks_ms) / 4:
         return is_suspect  # the ticks are noise

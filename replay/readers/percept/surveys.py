@@ -1,4 +1,4 @@
-"""Lead surveys, and the device's own ranking of contacts."""
+"""Read a report's lead surveys, and the device's own ranking of contacts."""
 
 import re
 
@@ -23,12 +23,14 @@ Signals = dict[frozenset[str], RawSignal]  # by the contacts
 
 def read_surveys(report: Report, times_s: dict[str, float | None], left_out: LeftOut) -> list[Survey]:
     """Return a survey for each side that has one. `times_s` dates them, by side."""
-    modes = report["BrainSenseSurveys"].each()
-    newer = [entry for mode in modes for entry in mode["ElectrodeSurvey"].each()]
+    newer = []
+    ranked = []
+    for mode in report["BrainSenseSurveys"].each():
+        newer += mode["ElectrodeSurvey"].each()
+        ranked += mode["ElectrodeIdentifier"].each()
     older = report["LFPMontage"].each()
     pairs = max(older, newer, key=len)  # newer reports have the same spectra in both
     left_out.add("survey entry", "are in the report's second copy", min(len(older), len(newer)), is_routine=True)
-    ranked = [entry for mode in modes for entry in mode["ElectrodeIdentifier"].each()]
     leads = report["LeadConfiguration"].first("Final", "Initial").each()
     surveys = []
     for side in HEMISPHERES:
@@ -36,17 +38,17 @@ def read_surveys(report: Report, times_s: dict[str, float | None], left_out: Lef
         survey = Survey(side, times_s[side], next(iter(models), None))
         signals = _last_signals(report, side)
         spectra = [_spectrum(entry, signals) for entry in _entries_of_side(pairs, side)]
-        survey.pairs.extend(each for each in spectra if each and len(each.frequencies_hz))
+        survey.pairs.extend(pair for pair in spectra if pair and len(pair.frequencies_hz))
         for entry in _entries_of_side(ranked, side):
             spectrum = _spectrum(entry, signals)
             rank = verdict_words(entry["RankingatSelectedFrequency"].constant).removesuffix("_RANK").lower() or None
             if spectrum and (rank or len(spectrum.frequencies_hz)):
                 survey.device_ranks.append(DeviceRank(spectrum, rank, entry["SelectedFrequencyInHertz"].number))
         readings = read_impedances(report, side, survey.time_s or 0.0, [])
-        survey.impedance_faults.extend(each for each in readings if each.verdict != "ok")
+        survey.impedance_faults.extend(reading for reading in readings if reading.verdict != "ok")
         if survey.pairs or survey.device_ranks:
             surveys.append(survey)
-    unread = len(pairs) + len(ranked) - sum(len(each.pairs) + len(each.device_ranks) for each in surveys)
+    unread = len(pairs) + len(ranked) - sum(len(survey.pairs) + len(survey.device_ranks) for survey in surveys)
     left_out.add("survey entry", "lack a side, a contact or a spectrum", unread)
     return surveys
 
@@ -88,7 +90,7 @@ def _last_signals(report: Report, side: str) -> Signals:
     for mode in report[SURVEY_SECTION].each():
         entries += mode["ElectrodeSurvey"].each() + mode["ElectrodeIdentifier"].each()
     signals = {}
-    for entry in sorted(entries, key=lambda each: each["FirstPacketDateTime"].time_s or 0.0):
+    for entry in sorted(entries, key=lambda entry: entry["FirstPacketDateTime"].time_s or 0.0):
         if (hemisphere(entry["Hemisphere"].text) or hemisphere(entry["Channel"].text)) != side:
             continue
         signal = _raw_signal(entry)

@@ -1,4 +1,4 @@
-"""Works out when stimulation, or its adaptation, was on.
+"""Work out when stimulation, or its adaptation, was on.
 
 The log is incomplete: in real reports, therapy that is switched off in a session comes on again with no entry. So the
 log holds unless the next thing known contradicts it, and then the timeline's amplitudes date the missing switch.
@@ -19,7 +19,7 @@ ADAPTING_CHANGES = 3  # in a row; one step by hand changes two ten-minute means
 
 @dataclass(frozen=True)
 class Evidence:
-    """The timeline values that show the switch to be on, and the ends of clinic sessions."""
+    """`Evidence` holds which timeline values show the switch to be on, and when clinic sessions ended."""
 
     times_s: Floats
     shows_on: NDArray[np.bool_]
@@ -34,12 +34,16 @@ class Evidence:
         """Date a switch to on that was not logged. With no values, the next session is taken to have made it."""
         if self.shows_on.any():
             return float(self.times_s[self.shows_on][0])
-        return None if len(self.times_s) else min(self.session_ends_s, default=None)
+        if len(self.times_s):
+            return None
+        return min(self.session_ends_s, default=None)
 
     def went_off_s(self) -> float | None:
         """Date a switch to off that was not logged, by the first value of the last stretch that is off."""
         after_last_on = np.flatnonzero(self.shows_on).max(initial=-1) + 1
-        return float(self.times_s[after_last_on]) if after_last_on < len(self.times_s) else None
+        if after_last_on >= len(self.times_s):
+            return None
+        return float(self.times_s[after_last_on])
 
 
 def shows_adaptation(amplitudes_ma: Floats) -> NDArray[np.bool_]:
@@ -77,8 +81,10 @@ def reconcile(
 
     # A switch to off says that it was on just before. A switch to on may be a mere repeat.
     checks = [(time_s, None if state else True) for time_s, state in logged]
+    checks.append((until_s, at_end))
     switches = []
-    for switch, (check_s, found_on) in zip([(since_s, was_on), *logged], [*checks, (until_s, at_end)], strict=True):
+    # Each state is checked against the next thing known. Where they differ, a switch is missing from the log.
+    for switch, (check_s, found_on) in zip([(since_s, was_on), *logged], checks, strict=True):
         switches.append(switch)
         time_s, state = switch
         if found_on is None or found_on == state:

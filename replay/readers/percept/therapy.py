@@ -1,4 +1,4 @@
-"""Puts a report's groups, log and impedances together into each side's therapy history."""
+"""Put a report's groups, log and impedances together into each side's therapy history."""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ from betabus.schemas.therapy import Delivery
 
 @dataclass(frozen=True)
 class DeviceLog:
-    """What a report says of both sides."""
+    """A `DeviceLog` holds what a report says of both sides: its dated log entries, and the groups over time."""
 
     read_at_s: float
     entries: list[tuple[float, JsonNode]]
@@ -47,12 +47,12 @@ def read_therapy(
     stimulation = _stimulation(report, log, timelines)
     histories = []
     for side in HEMISPHERES:
-        timeline = next((each for each in timelines if each.channel == side), None)
+        timeline = next((timeline for timeline in timelines if timeline.channel == side), None)
         periods = _periods(side, log, stimulation, timeline)
-        if any(each.mode in ("dual", "single") and each.beta_min is None and not each.follows for each in periods):
+        if any(map(_lacks_thresholds, periods)):
             notes.append(f"some of the {side} side's adaptive settings have no usable thresholds")
-        at_session = [record.groups.get(record.active or "", {}).get(side) for record in log.records[-2:]]
-        impedances = read_impedances(report, side, log.read_at_s, [each for each in at_session if each])
+        at_session = [record.program(record.active, side) for record in log.records[-2:]]
+        impedances = read_impedances(report, side, log.read_at_s, list(filter(None, at_session)))
         histories += therapy_histories(side, log.read_at_s, periods, impedances, wrong.get(side))
     return histories
 
@@ -73,6 +73,10 @@ def read_log(report: Report, clock: Clock, left_out: LeftOut) -> DeviceLog | Non
     return DeviceLog(clock.read_at_s, entries, records, active_groups(records, entries), session_ends_s)
 
 
+def _lacks_thresholds(period: TherapyPeriod) -> bool:
+    return period.mode in ("dual", "single") and period.beta_min is None and not period.follows
+
+
 def _count_if_unused(entry: JsonNode, left_out: LeftOut) -> None:
     states = [is_on(entry[name]) for name in ("TherapyStatus", "AdbsStatus")]
     if group_letter(entry["NewGroupId"]) or states != [None, None] or entry["SessionType"]:
@@ -85,7 +89,7 @@ def _count_if_unused(entry: JsonNode, left_out: LeftOut) -> None:
 
 
 def _stimulation(report: Report, log: DeviceLog, timelines: list[Timeline]) -> Steps[bool]:
-    """Say when the stimulator was on. After the session, its own final state goes before the log's."""
+    """Return when the stimulator was on. After the session, its stated final state overrides the log's."""
     amplitudes = [_amplitudes(timeline) for timeline in timelines] or [_amplitudes(None)]
     times_s, amplitudes_ma = np.concatenate(amplitudes, axis=1)
     distinct_s = np.unique(times_s)
@@ -93,11 +97,19 @@ def _stimulation(report: Report, log: DeviceLog, timelines: list[Timeline]) -> S
 
     logged = logged_switches(log.entries, "TherapyStatus")
     earlier = [switch for switch in logged if switch[0] < log.read_at_s]
-    initial, final = (is_on(report["Stimulation"][f"{moment}StimStatus"]) for moment in ("Initial", "Final"))
+    initial = is_on(report["Stimulation"]["InitialStimStatus"])
+    final = is_on(report["Stimulation"]["FinalStimStatus"])
     switches = reconcile(earlier, (-math.inf, log.read_at_s), (None, initial), evidence)
     if final is None:
         final = logged[-1][1] if len(logged) > len(earlier) else initial
-    return Steps([*switches, (log.read_at_s, switches[-1][1] if final is None else final)])
+    return _with_final_state(switches, log.read_at_s, final)
+
+
+def _with_final_state(switches: list[Switch], read_at_s: float, final: bool | None) -> Steps[bool]:
+    """Add the state in which the session left things. If that is not stated, the last switch holds."""
+    if final is None:
+        _, final = switches[-1]
+    return Steps([*switches, (read_at_s, final)])
 
 
 def _amplitudes(timeline: Timeline | None) -> Floats:
@@ -108,24 +120,25 @@ def _amplitudes(timeline: Timeline | None) -> Floats:
 
 
 def _adaptation(side: str, group: str, log: DeviceLog, timeline: Timeline | None) -> Steps[bool]:
-    """Say when a group's adaptation was running. An entry of the log is about the group then in force."""
+    """Return when a group's adaptation was running. An entry of the log is about the group then in force."""
     times_s, amplitudes_ma = _amplitudes(timeline)
     in_group = np.array([log.groups.at(time_s) == group for time_s in times_s.tolist()], np.bool_)
     evidence = Evidence(times_s[in_group], shows_adaptation(amplitudes_ma)[in_group], log.session_ends_s)
     logged = [switch for switch in logged_switches(log.entries, "AdbsStatus") if log.groups.at(switch[0]) == group]
 
     switches: list[Switch] = []
-    found = None
+    at_start = None
     for record in log.records[:-1]:
         stated = record.groups.get(group, {}).get(side, Program()).running
-        own = [switch for switch in logged if record.since_s <= switch[0] < record.until_s]
-        switches += reconcile(own, (record.since_s, record.until_s), (found, stated), evidence)
-        found = switches[-1][1] if stated is None else stated
+        within = [switch for switch in logged if record.since_s <= switch[0] < record.until_s]
+        switches += reconcile(within, (record.since_s, record.until_s), (at_start, stated), evidence)
+        at_start = switches[-1][1] if stated is None else stated
     final = log.records[-1].groups.get(group, {}).get(side, Program()).running
-    return Steps([*switches, (log.read_at_s, switches[-1][1] if final is None else final)])
+    return _with_final_state(switches, log.read_at_s, final)
 
 
 def _periods(side: str, log: DeviceLog, stimulation: Steps[bool], timeline: Timeline | None) -> list[TherapyPeriod]:
+    """Return one side's therapy from each moment at which the group, the record or a switch changes."""
     groups: set[str] = set()
     for record in log.records:
         groups.update(letter for letter, programs in record.groups.items() if side in programs)
@@ -143,7 +156,7 @@ def _periods(side: str, log: DeviceLog, stimulation: Steps[bool], timeline: Time
         moments_s.update(steps.times_s)
 
     periods = []
-    for time_s in sorted(each for each in moments_s if each >= first_s):
+    for time_s in sorted(moment_s for moment_s in moments_s if moment_s >= first_s):
         group = log.groups.at(time_s)
         programs = log.records[records.at(time_s)].groups.get(group or "")
         delivery: Delivery = "running" if stimulation.at(time_s) else "off"

@@ -1,4 +1,4 @@
-"""The device's ten-minute values of band power."""
+"""Read the timeline, which is the device's ten-minute values of band power."""
 
 from collections import Counter
 from dataclasses import replace
@@ -32,7 +32,9 @@ def read_timelines(report: Report, clock: Clock, left_out: LeftOut) -> tuple[lis
             fault = clock.fault(entry)
             if fault:
                 left_out.add(what, FAULT_WORDS[fault])
-                counts["other-clock-block" if fault == "after-session" else fault] += 1
+                if fault == "after-session":  # messages have no reason of its own for this
+                    fault = "other-clock-block"
+                counts[fault] += 1
             else:
                 trusted.append(entry)
 
@@ -63,10 +65,11 @@ def timelines_as_written(report: Report) -> list[Timeline]:
 
 def _columns(entries: list[JsonNode], clock: Clock) -> Floats:
     """Return the times, values and amplitudes of the dated entries, as three rows."""
-    rows = [(clock.time_s(each), each["LFP"].number, each["AmplitudeInMilliAmps"].number) for each in entries]
+    rows = [(clock.time_s(entry), entry["LFP"].number, entry["AmplitudeInMilliAmps"].number) for entry in entries]
     table = np.array(rows, np.float64).reshape(-1, 3)
-    table[table[:, 2] < 0, 2] = np.nan
-    return table[np.isfinite(table[:, 0])].T
+    times_s, _, amplitudes_ma = table.T  # views of the table
+    amplitudes_ma[amplitudes_ma < 0] = np.nan
+    return table[np.isfinite(times_s)].T
 
 
 def _has_odd_amplitude(entry: JsonNode) -> bool:
@@ -85,6 +88,6 @@ def _count_unusable(what: str, times_s: Floats, powers: Floats, left_out: LeftOu
 
 
 def _with_tolerance(timeline: Timeline) -> Timeline:
-    """Say how near another report's value must be to be the same one: nearer than any neighbour could be."""
+    """Set how near another report's value must be to count as the same reading: half the shortest step."""
     steps_s = np.diff(np.union1d(timeline.times_s, timeline.missing_times_s))
     return replace(timeline, time_tolerance_s=float(steps_s.min(initial=DEFAULT_INTERVAL_S)) // 2)

@@ -1,4 +1,4 @@
-"""Finds the patient's time zone. Older programmers state no IANA name, but the zone's long name and its offset."""
+"""Find the patient's time zone. Older programmers state no IANA name, but the zone's long name and its offset."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Lets through only names that are made of the device's own words, because any field may have been edited by hand."""
+"""Let through only names that are made of the device's own words, because any field may have been edited by hand."""
 
 import re
 
@@ -46,12 +46,16 @@ def symptom_name(field: JsonNode) -> str | None:
     if not match:
         return None
     words = [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", match[1])]
-    return " ".join(words) if words and _are_among(words, _SYMPTOM_WORDS) else None
+    if words and _are_among(words, _SYMPTOM_WORDS):
+        return " ".join(words)
+    return None
 
 
 def verdict_words(constant: str) -> str:
     """Pass a survey's rank or artifact status, such as `SQC_ARTIFACT_PRESENT`. Any other text becomes `OTHER`."""
-    return constant if not constant or _are_among(constant.casefold().split("_"), _VERDICT_WORDS) else "OTHER"
+    if constant and not _are_among(constant.casefold().split("_"), _VERDICT_WORDS):
+        return "OTHER"
+    return constant
 
 
 def lead_model(field: JsonNode) -> str | None:

@@ -1,1 +1,1 @@
-"""The reader of Summit RC+S recordings: their samples and band power, and the settings in the files beside them."""
+"""Read Summit RC+S recordings: their samples and band power, and the settings in the files beside them."""

@@ -1,4 +1,4 @@
-"""Follows a Summit RC+S's settings through its logs, whose records hold only what has changed."""
+"""Follow a Summit RC+S's settings through its logs, whose records hold only what has changed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ Section = dict[str, object]
 
 @dataclass
 class DeviceState:
-    """What the logs have said so far. The two logs capitalise differently, so names are in lower case."""
+    """A `DeviceState` is what the logs have said so far. They capitalise differently, so names are in lower case."""
 
     status: Section = field(default_factory=dict)
     groups: dict[str, Section] = field(default_factory=dict)
@@ -39,6 +39,7 @@ class DeviceState:
     adaptation_on: bool = False
 
     def update(self, record: JsonNode) -> None:
+        """Apply one record's changes."""
         self.status |= _section(record["therapyStatusData"] or record["GeneralData"]["therapyStatusData"])
         for index, letter in enumerate(GROUPS):
             group = record[f"TherapyConfigGroup{index}"]
@@ -55,12 +56,15 @@ class DeviceState:
 
     @property
     def group(self) -> str | None:
+        """Return the active group's letter, if it is known."""
         index = JsonNode(self.status)["activegroup"].number
-        return GROUPS[int(index)] if index is not None and 0 <= index < len(GROUPS) else None
+        if index is None or not 0 <= index < len(GROUPS):
+            return None
+        return GROUPS[int(index)]
 
     @property
     def is_on(self) -> bool:
-        """Whether therapy is on, in a group that is not known to have only disabled programs."""
+        """Tell whether therapy is on, in a group that is not known to have only disabled programs."""
         has_programs = any(self.programs.get((self.group or "", number)) for number in range(PROGRAMS))
         if has_programs and not self.enabled_programs:
             return False
@@ -73,11 +77,13 @@ class DeviceState:
     @property
     def rate_hz(self) -> float | None:
         rate_hz = JsonNode(self.groups.get(self.group or ""))["rateinhz"].positive
-        return rate_hz if rate_hz and rate_hz < 10_000 else None
+        if rate_hz and rate_hz < 10_000:
+            return rate_hz
+        return None
 
     @property
     def enabled_programs(self) -> list[JsonNode]:
-        """The programs of the active group that deliver pulses."""
+        """Return the programs of the active group that deliver pulses."""
         programs = [JsonNode(self.programs.get((self.group or "", number))) for number in range(PROGRAMS)]
         return [program for program in programs if program and _is_enabled(program)]
 
@@ -88,7 +94,9 @@ class DeviceState:
         masks = {self.sensing[key][name].number for name in ("minusInput", "plusInput")}
         first_contact = PORT_CONTACTS * (key // 2)
         contacts = [first_contact + bit for bit in range(PORT_CONTACTS) if 1 << bit in masks]
-        return f"{contacts[0]}-{contacts[1]}" if len(contacts) == 2 else None
+        if len(contacts) != 2:
+            return None
+        return f"{contacts[0]}-{contacts[1]}"
 
 
 def read_changes(samples_path: Path, notes: list[str], left_out: LeftOut) -> list[tuple[float, JsonNode]]:
@@ -102,7 +110,8 @@ def read_changes(samples_path: Path, notes: list[str], left_out: LeftOut) -> lis
             was_on = is_on
     timed = [(_time_s(record), record) for record in records]
     left_out.add("settings record", "have no time", sum(time_s is None for time_s, _ in timed))
-    return sorted(((time_s, record) for time_s, record in timed if time_s is not None), key=lambda pair: pair[0])
+    changes = [(time_s, record) for time_s, record in timed if time_s is not None]
+    return sorted(changes, key=lambda change: change[0])
 
 
 def follow(changes: list[tuple[float, JsonNode]]) -> Iterator[tuple[float, DeviceState]]:
@@ -126,20 +135,25 @@ def log_records(samples_path: Path, name: str, notes: list[str]) -> Iterator[Jso
 
 
 def _section(node: JsonNode) -> Section:
-    return {name.casefold(): each.value for name, each in node.fields()}
+    return {name.casefold(): child.value for name, child in node.fields()}
 
 
 def _time_s(record: JsonNode) -> float | None:
     time_ms = record["AdaptiveUpdate"]["PacketGenTime"].positive or record["RecordInfo"]["HostUnixTime"].positive
-    return time_ms / 1000 if time_ms and time_ms < 1000 * LATEST_TIME_S else None
+    if not time_ms or time_ms >= 1000 * LATEST_TIME_S:
+        return None
+    return time_ms / 1000
 
 
 def _adaptation_on(record: JsonNode) -> bool | None:
+    """Tell whether a record shows adaptation to be on, or return None if it does not say."""
     state = record["AdaptiveUpdate"]["CurrentAdaptiveState"].number
     if state is not None:
         return state in ADAPTIVE_STATES
     mode = record["AdaptiveConfig"]["adaptiveMode"].number
-    return None if mode is None else mode in ADAPTIVE_MODES
+    if mode is None:
+        return None
+    return mode in ADAPTIVE_MODES
 
 
 def _is_enabled(program: JsonNode) -> bool:

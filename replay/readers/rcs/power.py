@@ -1,4 +1,4 @@
-"""The band power that a Summit RC+S streams, and its detectors' output and the amplitude under adaptive therapy."""
+"""Read the band power that a Summit RC+S streams, and its detectors' output and amplitude under adaptive therapy."""
 
 from array import array
 from pathlib import Path
@@ -21,7 +21,7 @@ MAX_OUTPUT = 2**31 - 1  # a detector's negative output is written as an unsigned
 # In a detector's status: its output is over range, its input is, or it has not yet settled.
 OUTPUT_NOT_VALID = 0b1101_0000
 MAX_UPDATE_AGE_S = 60.0  # an older update says nothing about the amplitude
-HEADER = len(packets.Header._fields)
+HEADER_WIDTH = len(packets.Header._fields)
 
 
 class Bands(NamedTuple):
@@ -45,8 +45,10 @@ def read_adaptive_log(session: Path, utc_offset_h: float, contents: Contents) ->
         if header is None:
             contents.left_out.add(what, "lack a clock")
             continue
-        programs_ma = [*update["CurrentProgramAmplitudesInMilliamps"].numbers, *[np.nan] * PROGRAMS][:PROGRAMS]
-        numbers.extend([*header, *programs_ma, *(_output(update, name) for name in DETECTORS)])
+        programs_ma = update["CurrentProgramAmplitudesInMilliamps"].numbers[:PROGRAMS].tolist()
+        programs_ma += [np.nan] * (PROGRAMS - len(programs_ma))
+        outputs = [_output(update, name) for name in DETECTORS]
+        numbers.extend([*header, *programs_ma, *outputs])
     times_s, table = _dated(numbers, PROGRAMS + len(DETECTORS), utc_offset_h, what, contents)
     program = int(np.argmax((table[:, :PROGRAMS] > 0).any(axis=0)))
     return AdaptiveLog(times_s, table[:, program], table[:, PROGRAMS:])
@@ -87,7 +89,8 @@ def band_streams(bands: Bands, stim_ma: Floats) -> list[PowerStream]:
 
 def amplitudes_ma(times_s: Floats, log: AdaptiveLog, changes: list[tuple[float, JsonNode]]) -> Floats:
     """Take the adaptive log's amplitude where it has a recent one, and otherwise the one that was set."""
-    since_s, set_ma = [], [np.nan]
+    since_s = []
+    set_ma = [np.nan]  # unknown before the first change
     for time_s, state in follow(changes):
         since_s.append(time_s)
         set_ma.append(_set_amplitude_ma(state))
@@ -99,30 +102,38 @@ def amplitudes_ma(times_s: Floats, log: AdaptiveLog, changes: list[tuple[float, 
 
 
 def _set_amplitude_ma(state: DeviceState) -> float:
-    """It is unknown under adaptive therapy, where what was set is not what is delivered."""
+    """Return the amplitude that was set. It is NaN under adaptive therapy, where something else is delivered."""
     if state.group is not None and not state.is_on:
         return 0.0
     if state.is_adaptive or not state.enabled_programs:
         return np.nan
-    return next(filter(None, (each["amplitudeinmilliamps"].positive for each in state.enabled_programs)), 0.0)
+    for program in state.enabled_programs:
+        amplitude_ma = program["amplitudeinmilliamps"].positive
+        if amplitude_ma:
+            return amplitude_ma
+    return 0.0
 
 
 def _band_rows(path: Path, what: str, contents: Contents) -> "array[float]":
+    """Return each usable packet's header and eight bands, one packet after another."""
     numbers = array("d")
     notes: list[str] = []
     try:
         for packet in packets.packets_in(path, "PowerDomainData", notes):
-            header, values = packets.packet_header(packet), packet["Bands"].numbers
+            header = packets.packet_header(packet)
+            values = packet["Bands"].numbers
             if header is None or len(values) != BANDS or not ((values >= 0) & (values <= MAX_COUNT)).all():
                 contents.left_out.add(what, "lack a clock or eight bands")
                 continue
-            is_own = _bits(packet["ValidDataMask"], values > 0) & ~_bits(packet["ExternalValuesMask"], values < 0)
+            is_valid = _bits(packet["ValidDataMask"], default=values > 0)
+            is_test_value = _bits(packet["ExternalValuesMask"], default=np.zeros(BANDS, bool))
+            is_measured = is_valid & ~is_test_value
             if packet["IsPowerChannelOverrange"].value is True:
                 contents.left_out.add(what, "are marked as over range", is_routine=True)  # as a stream's first is
-            elif not is_own.any():
+            elif not is_measured.any():
                 contents.left_out.add(what, "have only test values or no valid band")
             else:
-                numbers.extend([*header, *np.where(is_own, values, np.nan)])
+                numbers.extend([*header, *np.where(is_measured, values, np.nan)])
     except InputError as error:  # the raw signal beside it is still of use
         notes.append(f"it is read only up to {error}")
     contents.notes += [f"the power stream: {note}" for note in notes]
@@ -130,6 +141,7 @@ def _band_rows(path: Path, what: str, contents: Contents) -> "array[float]":
 
 
 def _bits(mask: JsonNode, default: Mask) -> Mask:
+    """Unpack a bit mask that has a bit for each band."""
     if mask.number is None:
         return default
     return np.array([int(mask.number) >> band & 1 for band in range(BANDS)], bool)
@@ -140,7 +152,7 @@ def _host_header(update: JsonNode) -> packets.Header | None:
     host_s = (update["PacketGenTime"].positive or 0) / 1000
     if not 0 < host_s < LATEST_TIME_S:
         return None
-    return packets.Header(int(host_s), round(host_s / packets.TICK_S) % 65_536, 0, host_s)
+    return packets.Header(int(host_s), round(host_s / packets.TICK_S) % packets.ROLLOVER_TICKS, 0, host_s)
 
 
 def _output(update: JsonNode, detector: str) -> float:
@@ -155,11 +167,11 @@ def _dated(
     numbers: "array[float]", width: int, utc_offset_h: float, what: str, contents: Contents
 ) -> tuple[Floats, Floats]:
     """Return the times and the values, oldest first, of rows that each hold a header and `width` values."""
-    table = np.array(numbers).reshape(-1, HEADER + width)
+    table = np.array(numbers).reshape(-1, HEADER_WIDTH + width)
     if not len(table):
-        return np.empty(0), table[:, HEADER:]
-    times_s, rows = packets.packet_times_s(table[:, :HEADER], utc_offset_h, what, contents)
+        return np.empty(0), table[:, HEADER_WIDTH:]
+    times_s, rows = packets.packet_times_s(table[:, :HEADER_WIDTH], utc_offset_h, what, contents)
     order = np.argsort(times_s, kind="stable")
     order = order[(times_s[order] >= 0) & (times_s[order] < LATEST_TIME_S)]
     contents.left_out.add(what, "have a time that cannot be trusted", len(rows) - len(order))
-    return times_s[order], table[rows[order], HEADER:]
+    return times_s[order], table[rows[order], HEADER_WIDTH:]

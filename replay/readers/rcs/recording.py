@@ -1,4 +1,4 @@
-"""A Summit RC+S session: the raw signal, band power and adaptive log in its folder, with the settings beside them."""
+"""Read a Summit RC+S session: the raw signal, band power and adaptive log in its folder, and its settings."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What the other files of a Summit RC+S folder say about a recording. A missing one says nothing."""
+"""Read what the other files of a Summit RC+S folder say about a recording. Any of them may be missing."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from betabus.schemas.base import LATEST_TIME_S, fingerprint
 
 
 class Montage(NamedTuple):
-    """The pair of contacts that each key senses from `time_s` on."""
+    """A `Montage` lists the pair of contacts that each key (channel) senses from `time_s` on."""
 
     time_s: float
     pairs: list[str | None]
@@ -36,8 +36,9 @@ def pseudonyms(samples_path: Path) -> tuple[str | None, str | None]:
 
 
 def utc_offset_h(samples_path: Path, notes: list[str]) -> float | None:
+    """Return the first plausible offset from UTC in the settings' log."""
     offsets_h = (record["UtcOffset"].number for record in log_records(samples_path, "DeviceSettings", notes))
-    return next((each for each in offsets_h if each is not None and -12 <= each <= 14), None)
+    return next((hours for hours in offsets_h if hours is not None and -12 <= hours <= 14), None)
 
 
 def stimulation(changes: list[tuple[float, JsonNode]]) -> list[StimulationSetting]:
@@ -59,14 +60,15 @@ def stimulation(changes: list[tuple[float, JsonNode]]) -> list[StimulationSettin
 
 
 def rate_during(recording: Recording, settings: list[StimulationSetting], notes: list[str]) -> float | None:
-    """The rate that was delivered for longest."""
+    """Return the stimulation rate that was delivered for longest during a recording, if any was."""
     delivered_s: Counter[float] = Counter()
-    ends_s = [*(each.time_s for each in settings[1:]), LATEST_TIME_S]
+    ends_s = [*(setting.time_s for setting in settings[1:]), LATEST_TIME_S]
     for setting, until_s in zip(settings, ends_s, strict=False):
         overlap_s = min(until_s, recording.start_s + recording.duration_s) - max(setting.time_s, recording.start_s)
-        if setting.on and overlap_s > 0 and (any(setting.amplitudes_ma) or not setting.amplitudes_ma):
+        is_at_zero = bool(setting.amplitudes_ma) and not any(setting.amplitudes_ma)
+        if setting.on and overlap_s > 0 and not is_at_zero:
             delivered_s[setting.rate_hz] += round(overlap_s + 1)
     rates_hz = [rate_hz for rate_hz, _ in delivered_s.most_common()]
-    if rates_hz[1:]:
+    if len(rates_hz) > 1:
         notes.append(f"the stimulation rate changes within a recording; {rates_hz[0]:g} Hz, the longest, is used")
     return next(iter(rates_hz), None)

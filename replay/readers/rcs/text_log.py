@@ -1,4 +1,4 @@
-"""The text logs that a Summit RC+S keeps between sessions, such as `AppLog.txt`.
+"""Read the text logs that a Summit RC+S keeps between sessions, such as `AppLog.txt`.
 
 An entry begins with `LogEntry.Header` and has a line `Type.Field = value` for each field. The layout is the one that
 Analysis-rcs-data and two other public readers expect; no real log was available.
@@ -51,7 +51,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         else:
             contents.left_out.add(WHAT, "lack a time, a rate or an amplitude")
     contents.stimulation.reverse()  # the device lists the newest first, which also orders those of one second
-    contents.stimulation.sort(key=lambda each: each.time_s)
+    contents.stimulation.sort(key=lambda setting: setting.time_s)
     contents.notes.append("it is a log with no signal, so nothing is analysed; `betabus inspect` shows what it has")
     return contents
 
@@ -59,7 +59,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
 def _session_file(path: Path) -> Path | None:
     """Find a file of the session that fetched the log. The log lies beside it, or in a folder beside it."""
     for beside in (path.absolute(), path.absolute().parent):
-        for name in (*RCS_DATA, "DeviceSettings.json") if beside.name else ():
+        if not beside.name:  # the root has no siblings
+            continue
+        for name in (*RCS_DATA, "DeviceSettings.json"):
             candidate = find_sibling(beside, name)
             if candidate.is_file() and not candidate.is_symlink():
                 return candidate
@@ -80,6 +82,7 @@ def _entries(path: Path) -> Iterator[Entry]:
 
 
 def _setting(entry: Entry, utc_offset_h: float | None, options: ReadOptions) -> StimulationSetting | None:
+    """Read the stimulation after a change of state, or return None if the entry is incomplete."""
     fields = JsonNode(entry)
     rate_hz = fields["RateAtTimeOfModification"].positive
     amplitudes_ma = []

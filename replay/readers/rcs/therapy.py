@@ -1,4 +1,4 @@
-"""Makes a therapy history of a Summit RC+S's logs for each channel of its recordings."""
+"""Turn a Summit RC+S's logs into a therapy history for each channel of its recordings."""
 
 from msgspec.structs import replace
 
@@ -23,15 +23,15 @@ def read_therapy(changes: list[tuple[float, JsonNode]], recordings: list[Recordi
     channels: set[str] = set()
     for recording in recordings:
         channels.update(recording.channels)
-    first_s = max(min(each.start_s for each in recordings), 0.0)
-    last_s = max(each.start_s + each.duration_s for each in recordings)
+    first_s = max(min(recording.start_s for recording in recordings), 0.0)
+    last_s = max(recording.start_s + recording.duration_s for recording in recordings)
     read_at_s = min(max(last_s, changes[-1][0]), LATEST_TIME_S)
 
     histories = []
     for channel in sorted(channels):
         periods = [_period(time_s, state, int(channel.removeprefix("key"))) for time_s, state in follow(changes)]
         # Logs begin with what the device is asked for on connecting, so the start of it says too little.
-        periods = [each for each in periods if each.group or each.sensing_pair]
+        periods = [period for period in periods if period.group or period.sensing_pair]
         if periods:
             periods[0] = replace(periods[0], since=min(periods[0].since, first_s))
         histories += therapy_histories(channel, read_at_s, periods)
@@ -44,11 +44,13 @@ def _period(time_s: float, state: DeviceState, key: int) -> TherapyPeriod:
         return TherapyPeriod(since=time_s, sensing_pair=sensing_pair)
     programs = state.enabled_programs
     amplitudes_ma = [program["amplitudeinmilliamps"].number for program in programs]
-    delivers_nothing = bool(programs) and all(each == 0 for each in amplitudes_ma) and not state.is_adaptive
+    delivers_nothing = bool(programs) and all(ma == 0 for ma in amplitudes_ma) and not state.is_adaptive
     # Of interleaved programs, the first that delivers anything gives the numbers.
     delivering = [program for program in programs if program["amplitudeinmilliamps"].positive]
     first = next(iter(delivering + programs), JsonNode())
-    targets_ma = _adaptive_amplitudes_ma(state) if state.is_adaptive else []
+    targets_ma = []
+    if state.is_adaptive:
+        targets_ma = _adaptive_amplitudes_ma(state)
     return TherapyPeriod(
         since=time_s,
         mode=_mode(state),
@@ -75,9 +77,10 @@ def _mode(state: DeviceState) -> Mode:
 
 
 def _adaptive_amplitudes_ma(state: DeviceState) -> list[float]:
+    """Return the first program's target amplitude in each valid adaptive state."""
     targets = [JsonNode(state.adaptive_config)[f"state{number}"] for number in ADAPTIVE_STATES]
     amplitudes_ma = [target["prog0AmpInMilliamps"].number for target in targets if target["isValid"].value]
-    return [each for each in amplitudes_ma if each is not None and 0 <= each < HOLD_MA]
+    return [ma for ma in amplitudes_ma if ma is not None and 0 <= ma < HOLD_MA]
 
 
 def _contacts(program: JsonNode) -> str:
@@ -85,5 +88,6 @@ def _contacts(program: JsonNode) -> str:
     for number, electrode in enumerate(program["electrodes"]["electrodes"].each()):
         if electrode["isOff"].value is False:
             name = "C" if number == CASE else str(number)
-            active.append(name + ("-" if electrode["electrodeType"].number == CATHODE else "+"))
+            polarity = "-" if electrode["electrodeType"].number == CATHODE else "+"
+            active.append(name + polarity)
     return " ".join(active)

@@ -1,4 +1,4 @@
-"""The raw signal of a Summit RC+S, from `RawDataTD.json`."""
+"""Read the raw signal of a Summit RC+S, from `RawDataTD.json`."""
 
 import itertools
 from array import array
@@ -25,7 +25,7 @@ ChannelLayout = tuple[float, tuple[int, ...]]  # rate, keys
 
 @dataclass
 class PacketStream:
-    """The packets of one layout, as they arrived."""
+    """A `PacketStream` holds the packets of one layout, in the order in which they arrived."""
 
     samples: DiskBuffer
     # Six numbers a packet: seconds, tick, sequence, host time, size, and which stretch of this layout it is in.
@@ -49,12 +49,14 @@ def _read_packets(path: Path, contents: Contents) -> dict[ChannelLayout, PacketS
     stretch = 0
     previous = None
     for packet in packets.packets_in(path, "TimeDomainData", contents.notes):
-        header, parsed = packets.packet_header(packet), _parse(packet)
+        header = packets.packet_header(packet)
+        parsed = _parse(packet)
         if header is None or parsed is None:
             contents.left_out.add(WHAT, "lack a clock, a rate or samples")
             continue
         layout, samples = parsed
-        stretch += layout != previous
+        if layout != previous:
+            stretch += 1
         previous = layout
         if layout not in streams:
             streams[layout] = PacketStream(DiskBuffer(len(samples)))
@@ -64,7 +66,8 @@ def _read_packets(path: Path, contents: Contents) -> dict[ChannelLayout, PacketS
 
 
 def _parse(packet: JsonNode) -> tuple[ChannelLayout, Floats] | None:
-    by_key = {each["Key"].number: each["Value"].numbers for each in packet["ChannelSamples"].each()}
+    """Return a packet's layout and its channels × samples, or None if they are incomplete."""
+    by_key = {channel["Key"].number: channel["Value"].numbers for channel in packet["ChannelSamples"].each()}
     keys = tuple(key for key in range(4) if key in by_key)
     sizes = {len(values) for values in by_key.values()}
     code = packet["SampleRate"].number
@@ -75,7 +78,7 @@ def _parse(packet: JsonNode) -> tuple[ChannelLayout, Floats] | None:
 
 @dataclass(frozen=True)
 class Run:
-    """Packets in order, with no long pause between them. None is lost before the first."""
+    """A `Run` is packets in order, with no long pause between them. None is lost before the first."""
 
     start_s: float
     sizes: Ints
@@ -84,12 +87,14 @@ class Run:
 
 
 def _runs(headers: Floats, fs: float, utc_offset_h: float, contents: Contents) -> list[Run]:
+    """Order one layout's packets, find the losses between them, and cut them into dated runs."""
     seconds, ticks, sequences, host_s, counts, stretches = headers.T
     sizes = counts.astype(np.int64)
     offsets = np.cumsum(sizes) - sizes
     trusted = packets.trusted_rows(seconds, WHAT, contents.left_out)
     runs = []
-    for rows in filter(len, np.split(trusted, np.flatnonzero(np.diff(stretches[trusted])) + 1)):
+    stretch_starts = np.flatnonzero(np.diff(stretches[trusted])) + 1
+    for rows in filter(len, np.split(trusted, stretch_starts)):
         ends_s, once = packets.in_order(seconds[rows], ticks[rows], WHAT, contents)
         rows = rows[once]
         skipped = np.diff(sequences[rows], prepend=0) % 256 != 1
@@ -102,10 +107,12 @@ def _runs(headers: Floats, fs: float, utc_offset_h: float, contents: Contents) -
         if start_s is None:
             contents.notes.append(packets.NO_HOST_TIME)
             start_s = _anchor_s(packets.device_time_s(seconds[rows], utc_offset_h) - (stops - 1) / fs) or 0.0
-        for first, stop in itertools.pairwise([0, *np.flatnonzero(lost > MAX_GAP_S * fs).tolist(), len(rows)]):
-            own_s = _anchor_s(estimates_s[first:stop])
-            if own_s is not None and abs(own_s - start_s) > HOST_ACCURACY_S:
-                start_s = own_s
+        after_pauses = np.flatnonzero(lost > MAX_GAP_S * fs).tolist()
+        for first, stop in itertools.pairwise([0, *after_pauses, len(rows)]):
+            # The device's clock drifts in a long pause, so the computer's estimate takes over where they differ.
+            run_estimate_s = _anchor_s(estimates_s[first:stop])
+            if run_estimate_s is not None and abs(run_estimate_s - start_s) > HOST_ACCURACY_S:
+                start_s = run_estimate_s
             part = rows[first:stop]
             onset_s = start_s + int(stops[first] - sizes[part[0]]) / fs
             runs.append(Run(onset_s, sizes[part], np.append(0, lost[first + 1 : stop]), offsets[part]))
@@ -113,8 +120,11 @@ def _runs(headers: Floats, fs: float, utc_offset_h: float, contents: Contents) -
 
 
 def _anchor_s(estimates_s: Floats) -> float | None:
+    """Return the median of the first estimates that are known, to the millisecond."""
     known_s = estimates_s[np.isfinite(estimates_s)][:ANCHOR_PACKETS]
-    return round(float(np.median(known_s)), 3) if len(known_s) else None
+    if len(known_s):
+        return round(float(np.median(known_s)), 3)
+    return None
 
 
 def _changes_of(keys: tuple[int, ...], montages: list[Montage]) -> list[tuple[float, str]]:
@@ -135,7 +145,9 @@ def _by_montage(stored: Recording, run: Run, changes: list[tuple[float, str]]) -
     recordings = []
     for rows in np.split(np.arange(len(stops)), np.flatnonzero(np.diff(montage_of)) + 1):
         start_s = run.start_s + int(stops[rows[0]] - run.sizes[rows[0]]) / stored.fs
-        section = changes[montage_of[rows[0]]][1] if changes[1:] else None
+        section = None
+        if len(changes) > 1:
+            section = changes[montage_of[rows[0]]][1]
         part = replace(stored, start_s=start_s, section=section)
         recordings += with_gaps(part, run.sizes[rows], np.append(0, run.lost[rows[1:]]), run.offsets[rows])
     return recordings

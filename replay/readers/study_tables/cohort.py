@@ -55,7 +55,9 @@ def read_cohort(path: Path, notes: list[str]) -> list[CohortLead]:
             if any(cell.casefold() in MISSING for cell in cells) or not np.isfinite(list(row_values.values())).all():
                 left_out.append(str(line))
                 continue
-            file = path.parent / PureWindowsPath(files.cells[row]).as_posix() if files else None
+            file = None
+            if files:
+                file = path.parent / PureWindowsPath(files.cells[row]).as_posix()
             leads.append(CohortLead(line, _lead_level(chosen, row), stated_side(side, row), file, row_values))
         if not leads:
             raise InputError("no row has both a chosen level and a whole survey; fill them in")

@@ -66,7 +66,9 @@ def _read(path: Path, options: ReadOptions, recording_start_s: float, notes: lis
         values = seconds(column)
         if len(values) > 1 and SPREADSHEET_DAYS[0] < values.min() < SPREADSHEET_DAYS[1] and np.ptp(values) < 10:
             raise column.error(0, "looks like a spreadsheet's number for a date; format the column as date and time")
-        return values + recording_start_s if values.max() < EARLIEST_DATE_S else values
+        if values.max() < EARLIEST_DATE_S:
+            return values + recording_start_s
+        return values
 
     starts_s = times_s(columns["start"])
     if "end" in columns:
