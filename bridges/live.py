@@ -15,7 +15,41 @@ from betabus.schemas.lfp import MAX_CHANNELS, MAX_CHUNK_BYTES, MAX_FS_HZ, MIN_FS
 
 
 class LiveRecording:
-    """Times come from counting samples at `fs`, from `start_s` (by default, now)."""
+    """A `LiveRecording` turns samples into the messages of one recording as they come, for `publish`.
+
+    Times come from counting samples at `fs`.
+
+    Parameters
+    ----------
+    patient : str
+        A pseudonym.
+    fs : float
+        The sampling rate, from 200 to 48,000 Hz.
+    channels : sequence of str
+        A name for each channel.
+    start_s : float, optional
+        The time of the first sample, in seconds since the Unix epoch. By default, it is the present.
+    unit : str, optional
+        The samples' unit, such as `"µV"`.
+    timezone : str, optional
+        The IANA name of the patient's time zone.
+    stim_hz : float, optional
+        The nominal stimulation rate in Hz.
+    settings : SignalSettings, optional
+        How the workers are to analyse the recording.
+
+    Attributes
+    ----------
+    position : int
+        The number of samples so far, with the lost ones.
+
+    Examples
+    --------
+    >>> from betabus import api
+    >>> recording = api.LiveRecording("p01", fs=250, channels=["left"])
+    >>> [type(each).__name__ for each in recording.push([[1.0, 2.0]]) + recording.end()]
+    ['RecordingStart', 'LfpChunk', 'RecordingEnd']
+    """
 
     def __init__(
         self,
@@ -49,11 +83,41 @@ class LiveRecording:
 
     @property
     def next_s(self) -> float:
-        """The time that the next sample will get."""
+        """Return the time that the next sample will get.
+
+        Returns
+        -------
+        float
+            Seconds since the Unix epoch.
+
+        Examples
+        --------
+        >>> from betabus import api
+        >>> api.LiveRecording("p01", 250, ["left"], start_s=100).next_s
+        100.0
+        """
         return self.start_s + self.position / self.fs
 
     def push(self, samples: ArrayLike) -> list[Message]:
-        """The messages for the next samples, channels × time. NaN marks a missing one."""
+        """Return the messages for the next samples.
+
+        Parameters
+        ----------
+        samples : array
+            Channels × time, with NaN for a missing sample.
+
+        Returns
+        -------
+        list of Message
+            The samples' chunks, and on the first call the recording's start ahead of them.
+
+        Examples
+        --------
+        >>> from betabus import api
+        >>> recording = api.LiveRecording("p01", 250, ["left", "right"])
+        >>> recording.push([[1, 2, 3], [4, 5, 6]])[-1].array().shape
+        (2, 3)
+        """
         with np.errstate(over="ignore"):
             block = np.atleast_2d(np.asarray(samples, "<f4"))
         if block.ndim != 2 or len(block) != len(self.channels):
@@ -76,11 +140,39 @@ class LiveRecording:
         return messages
 
     def skip(self, count: int) -> None:
-        """This many samples were lost. They become a gap, and later ones keep their time."""
+        """Mark samples as lost. They become a gap, and later ones keep their time.
+
+        Parameters
+        ----------
+        count : int
+            How many samples of each channel were lost.
+
+        Examples
+        --------
+        >>> from betabus import api
+        >>> recording = api.LiveRecording("p01", 250, ["left"], start_s=100)
+        >>> recording.skip(125)
+        >>> recording.next_s
+        100.5
+        """
         if not 0 <= count < math.inf:
             raise InputError(f"{count} samples cannot be lost; give 0 or more")
         self.position += int(count)
 
     def end(self) -> list[Message]:
-        """Lets the agents publish what was waiting for more samples."""
+        """End the recording, so that the agents publish what was waiting for more samples.
+
+        Returns
+        -------
+        list of Message
+            The recording's end, or nothing if no sample was pushed.
+
+        Examples
+        --------
+        >>> from betabus import api
+        >>> recording = api.LiveRecording("p01", 250, ["left"])
+        >>> messages = recording.push([[1.0, 2.0]])
+        >>> type(recording.end()[0]).__name__
+        'RecordingEnd'
+        """
         return [RecordingEnd(patient=self._start.patient, recording=self._start.recording)] if self._is_open else []

@@ -120,7 +120,47 @@ class StimulationSetting:
 
 @dataclass
 class Contents:
-    """`Contents` are everything that a reader found for one patient, with its notes for the user."""
+    """`Contents` holds one patient's data from a file, an array or the simulator, whatever its format.
+
+    `read`, `from_samples`, `from_power` and `from_mne` make one, and every method of `betabus.api` takes one. Times are
+    seconds since the Unix epoch.
+
+    Attributes
+    ----------
+    patient : str
+        The patient's pseudonym.
+    timezone : str or None
+        The IANA name of the patient's time zone. None is UTC.
+    recordings : list
+        Raw signal. Each has `channels`, `fs`, `length`, `start_s`, `unit`, `stim_hz`, and `read(first, stop)`, which
+        gives channels × samples with NaN in gaps.
+    timelines : list
+        Band power at home. Each has `channel`, `times_s`, `values`, `stim_ma` and `interval_s`.
+    power_streams : list
+        A device's streamed power at its full rate. Each has `channel`, `times_s`, `values` and `stim_ma`.
+    surveys : list
+        One hemisphere each: `hemisphere`, `time_s`, `lead_model`, `pairs` (`contacts`, `frequencies_hz`,
+        `magnitudes_uv`, `peak_hz`, `artifact`) and `device_ranks` (`spectrum`, `rank`, `selected_hz`).
+    therapy, visits, events : list
+        `TherapyHistory`, `Visit` and `PatientEvent` messages. A device's file gives therapy, and no visits.
+    stimulation : list
+        An RC+S's settings: `time_s`, `on`, `rate_hz`, `amplitudes_ma` and `pulse_widths_us` (empty in a text log).
+    readouts : list of DeviceReadout
+        What each Percept session read from the stimulator, such as its battery, impedances and groups.
+    unused_channels : list of str
+        The channels that were not chosen.
+    notes : list of str
+        The reader's doubts about the file.
+    left_out : iterable
+        The `what`, `why` and `number` of each kind of thing that the reader left out.
+
+    Examples
+    --------
+    >>> from betabus import api
+    >>> contents = api.simulate_patient("well", days=3, recording_s=10)
+    >>> contents.timelines[0].channel, contents.recordings[0].read(0, 5).shape
+    ('left', (1, 5))
+    """
 
     patient: str | None = None
     timezone: str | None = None

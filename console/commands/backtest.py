@@ -31,16 +31,9 @@ def command(
     from betabus.studies.forecasting import backtest_models
     from betabus.studies.forecasting.backtest import run_backtest
     from betabus.studies.forecasting.daily_data import ChannelDays
-    from betabus.studies.torch_tools import has_torch
 
-    store, refitted = ModelStore(), {}
-    if not quick:
-        refitted = {"linear-bins": backtest_models.linear_bins(history), "forest-bins": backtest_models.forest_bins}
-        if has_torch():
-            refitted["transformer-compact"] = backtest_models.compact_transformer(store, epochs)
-            refitted["transformer-paper"] = backtest_models.paper_transformer(history, epochs)
-        else:
-            note("the two Transformers trained on this patient need the `train` extra, and are left out")
+    store = ModelStore()
+    refitted = {} if quick else backtest_models.refitted_models(store, history=history, epochs=epochs, on_note=note)
 
     def score(channel: ChannelDays) -> None:
         with progress_bar("Training and scoring", 1) as show:

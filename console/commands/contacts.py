@@ -42,7 +42,6 @@ def command(
     import asyncio
 
     from betabus.console.inputs.files import read_inputs, read_settings
-    from betabus.console.inputs.surveys import parse_contacts_option, parse_lead_option
     from betabus.console.inputs.therapeutic_window import parse_model_options
     from betabus.console.results.contacts import write_results
     from betabus.console.text.contacts import say_rankings, say_rules
@@ -56,6 +55,7 @@ def command(
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
     from betabus.studies.contacts.file_rankings import rank_files
+    from betabus.studies.contacts.lead_options import parse_contacts_option, parse_lead_option
 
     if print_rules:
         say_rules()

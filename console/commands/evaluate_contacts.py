@@ -24,13 +24,13 @@ def command(
 
     from betabus.console.inputs.cohorts import load_cases
     from betabus.console.inputs.files import read_settings
-    from betabus.console.inputs.surveys import parse_lead_option
     from betabus.console.text.tables import say_table
     from betabus.console.text.terminal import say
     from betabus.replay.features.surveys import SurveyOptions
     from betabus.replay.readers.study_tables.decision_rules import read_rules
     from betabus.studies.contacts.accuracy import baseline_accuracies, method_accuracies
     from betabus.studies.contacts.cohort import group_by_beta_class
+    from betabus.studies.contacts.lead_options import parse_lead_option
     from betabus.studies.wording.rankings import BETA_CLASSES, method_name
 
     asked = SurveyOptions(

@@ -14,6 +14,7 @@ from betabus.methods.forecasting.quantile_curves import quantiles_from_counts, s
 from betabus.streams.model_store import ModelStore
 from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
 from betabus.studies.forecasting.examples import later_days
+from betabus.studies.torch_tools import has_torch
 
 MIN_FOREST_EXAMPLES = 5
 
@@ -104,3 +105,16 @@ def compact_transformer(store: ModelStore, epochs: int | None) -> Fitter:
         ]
 
     return fit
+
+
+def refitted_models(
+    store: ModelStore, *, history: int = 3, epochs: int | None = None, on_note: Callable[[str], None]
+) -> dict[str, Fitter]:
+    """Return the models that a full backtest trains on the patient, by name. `history` is their input days."""
+    models: dict[str, Fitter] = {"linear-bins": linear_bins(history), "forest-bins": forest_bins}
+    if has_torch():
+        models["transformer-compact"] = compact_transformer(store, epochs)
+        models["transformer-paper"] = paper_transformer(history, epochs)
+    else:
+        on_note("the two Transformers trained on this patient need the `train` extra, and are left out")
+    return models

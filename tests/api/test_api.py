@@ -14,7 +14,7 @@ from tests.streams.kafka.helpers import read
 from tests.support import NEW_YEAR_S, ROOT, betabus, of_type, power_values, unused_broker_url
 
 PAGE = (ROOT / "docs/python-api.md").read_text()
-ARRAYS_EXAMPLE, BRIDGE_EXAMPLE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+*GUIDE_EXAMPLES, BRIDGE_EXAMPLE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 TIMES_S = NEW_YEAR_S + 600 * np.arange(288)
 VALUES = np.random.default_rng(0).uniform(100, 900, 288)
 
@@ -23,12 +23,33 @@ def test_every_public_name_is_documented():
     assert [name for name in api.__all__ if f"`{name}" not in PAGE] == []
 
 
-def test_the_example_finds_the_bursts_that_it_makes():
+def test_the_guides_examples_run():
     names = {}
-    exec(ARRAYS_EXAMPLE, names)
-    (calibrated_s,) = api.to_frame(names["results"], "calibrations")["time"]
+    for example in GUIDE_EXAMPLES:
+        exec(example, names)
+    np.testing.assert_allclose(names["bursts"]["onset"], api.to_frame(names["results"], "bursts")["onset"])
+    assert len(names["bursts"]) > 20
+    assert names["cleaned"].std() < names["samples"].std() / 2
+
+
+def test_bursts_are_found_where_they_were_made():
+    time_s = np.arange(250 * 90) / 250
+    beta = np.sin(2 * np.pi * 20 * time_s) * (time_s % 2 < 0.4)
+    noise = np.random.default_rng(0).normal(0, 0.2, len(time_s))
+    bursts, calibration = api.detect_bursts(beta + noise, 250, beta_hz=20, return_calibration=True)
     made_s = np.arange(0, 90, 2)
-    np.testing.assert_allclose(names["bursts"]["onset"], made_s[made_s > calibrated_s], atol=0.25)
+    np.testing.assert_allclose(bursts["onset"], made_s[made_s > calibration["end"].item()], atol=0.25)
+
+
+def test_the_import_loads_no_heavy_library_and_the_methods_work_without_mne():
+    script = """
+import sys
+sys.modules["mne"] = None
+from betabus import api
+assert not {"plotly", "sklearn", "torch", "betabus.console"} & set(sys.modules)
+assert api.clean(api.simulate_signal(2), 250).shape == (500,)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_arrays_and_files_give_what_the_command_writes(tmp_path):
@@ -54,7 +75,7 @@ def test_power_values_give_each_days_quantiles():
         (lambda: api.from_samples(np.ones(500), 50), "from 200"),
         (lambda: api.from_samples(np.ones((2, 500)), 250, channels=["a"]), "1 names for 2 channels"),
         (lambda: api.from_samples(np.ones(500), 250, patient="Erika Muster"), "pseudonym"),
-        (lambda: api.from_power(pd.date_range("2024", periods=2), [1, 2]), "seconds since"),
+        (lambda: api.from_power(["Monday", "Tuesday"], [1, 2]), "seconds since"),
         (lambda: api.analyze(np.ones(500)), "from_samples"),
         (lambda: api.analyze(settings={"bursts.percentil": 80}), "nearest is bursts.percentile"),
         (lambda: api.to_frame([], "burst"), "the topics are"),

@@ -1,4 +1,4 @@
-"""Parses the options that describe a lead and its contacts."""
+"""Parse the options that describe a lead and its contacts."""
 
 import re
 
