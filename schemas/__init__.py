@@ -1,4 +1,4 @@
-"""The messages on the bus. The names exported here are betabus's public Python API."""
+"""Define the messages on the bus. The names exported here are part of betabus's public Python API."""
 
 from betabus.schemas.base import Message
 from betabus.schemas.burst_warnings import (

@@ -1,4 +1,4 @@
-"""What every message has, and the field types that messages share."""
+"""Define what every message has, and the field types that messages share."""
 
 import functools
 import hashlib
@@ -32,9 +32,23 @@ Digest = Annotated[str, Meta(pattern=r"^[0-9a-f]{64}$", description="SHA-256 of 
 
 
 class Message(Struct, kw_only=True, tag_field="type"):
-    """One record on a topic.
+    """A `Message` is one record on a topic. Every message class derives from it.
 
-    Left empty, `id` is derived from the patient and the `identity` fields, so a repeat has the same one.
+    Attributes
+    ----------
+    id : str
+        Left empty, it is derived from the patient and the class's `identity` fields, so a repeat has the same one.
+    version : int
+        The version of the message's format.
+    patient : str
+        The patient's pseudonym, which is also the record's key.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Message, RecordingEnd
+    >>> message = RecordingEnd(patient="p01", recording="rest")
+    >>> isinstance(message, Message), message.id == RecordingEnd(patient="p01", recording="rest").id
+    (True, True)
     """
 
     topic: ClassVar[Topic]
@@ -64,11 +78,15 @@ class Message(Struct, kw_only=True, tag_field="type"):
 
 @functools.cache
 def _identity_of(kind: type[Message]) -> tuple[object, Callable[[Message], tuple[object, ...]]]:
-    fields = attrgetter("patient", *kind.identity)
-    return kind.__struct_config__.tag, fields if kind.identity else lambda message: (message.patient,)
+    """Return a class's tag, and a function that gives a message's patient and `identity` fields as a tuple."""
+    tag = kind.__struct_config__.tag
+    if not kind.identity:  # with one name, `attrgetter` would give no tuple
+        return tag, lambda message: (message.patient,)
+    return tag, attrgetter("patient", *kind.identity)
 
 
 def fingerprint(*parts: object) -> str:
+    """Return 32 hexadecimal digits that depend only on the parts, for use as an id."""
     digest = _BLANK_DIGEST.copy()  # quicker than a new one
     digest.update(msgspec.msgpack.encode(parts))
     return digest.hexdigest()
@@ -84,6 +102,7 @@ def check_patient_id(text: str) -> None:
 
 
 def check_timezone(name: str | None) -> None:
+    """Raise ValueError unless the name is None or that of an IANA time zone."""
     if name is None:
         return
     try:

@@ -1,4 +1,4 @@
-"""Warnings of bursts, how good they have been, and the choice of the model that makes them."""
+"""Define the warnings of bursts, how good they have been, and the choice of the model that makes them."""
 
 from typing import Annotated
 
@@ -13,7 +13,20 @@ ModelName = Annotated[str, Meta(min_length=1, max_length=128, description="`ring
 
 
 class BurstWarning(Message, kw_only=True, tag="burst-warning"):
-    """A burst is expected to start within 250 ms of `time`, which is that of the last sample used."""
+    """A `BurstWarning` says that a beta burst is expected to start within 250 ms.
+
+    Attributes
+    ----------
+    time : float
+        The time of the last sample that was used.
+
+    Examples
+    --------
+    >>> from betabus.schemas import BurstWarning
+    >>> warning = BurstWarning(patient="p01", recording="rest", channel="left", time=61.2, model="ring-down", score=1.1)
+    >>> warning.topic.value
+    'burst-warnings'
+    """
 
     topic = Topic.BURST_WARNINGS
     identity = ("recording", "channel", "time")
@@ -26,7 +39,30 @@ class BurstWarning(Message, kw_only=True, tag="burst-warning"):
 
 
 class WarningScores(Struct, kw_only=True, frozen=True):
-    """One predictor's record. A figure is null while there is nothing to compute it from."""
+    """`WarningScores` say how well one predictor has warned of bursts.
+
+    A figure is null while there is nothing to compute it from.
+
+    Attributes
+    ----------
+    onsets : int
+        The number of bursts that began.
+    warnings : int
+        The number of warnings that were given.
+    sensitivity : float or None
+        The share of the bursts that had a warning.
+    precision : float or None
+        The share of the warnings that a burst followed.
+    median_lead_s : float or None
+        The median time from a warning to its burst.
+
+    Examples
+    --------
+    >>> from betabus.schemas import WarningScores
+    >>> scores = WarningScores(onsets=40, warnings=50, sensitivity=0.75, precision=0.6, median_lead_s=0.08)
+    >>> scores.sensitivity * scores.onsets
+    30.0
+    """
 
     onsets: Count
     warnings: Count
@@ -36,7 +72,31 @@ class WarningScores(Struct, kw_only=True, frozen=True):
 
 
 class BurstQuality(Message, kw_only=True, tag="burst-quality"):
-    """Every ten seconds: the bursts and warnings of the last five minutes of signal, or of `duration` so far."""
+    """A `BurstQuality` sums up the bursts and warnings of the last five minutes of signal.
+
+    One is sent every ten seconds.
+
+    Attributes
+    ----------
+    duration : float
+        The seconds of signal that it covers, which are fewer early in a recording.
+    threshold : float
+        The burst threshold in force, in the input's unit.
+    scores : WarningScores
+        The record of `model`.
+
+    Examples
+    --------
+    >>> from betabus.schemas import BurstQuality, WarningScores
+    >>> scores = WarningScores(onsets=40, warnings=50, sensitivity=0.75, precision=0.6, median_lead_s=0.08)
+    >>> quality = BurstQuality(
+    ...     patient="p01", recording="rest", channel="left", time=120.0, duration=60.0, threshold=2.5,
+    ...     bursts_per_min=40.0, mean_burst_duration_s=0.3, model="ring-down",
+    ...     scores=scores, ring_down=scores, falls_behind=False,
+    ... )
+    >>> quality.scores.precision
+    0.6
+    """
 
     topic = Topic.BURST_QUALITY
     identity = ("recording", "channel", "time")
@@ -55,9 +115,20 @@ class BurstQuality(Message, kw_only=True, tag="burst-quality"):
 
 
 class ActivateBurstModel(Message, kw_only=True, tag="activate-burst-model"):
-    """Chooses a channel's predictor, for open and later recordings. Null is the ring-down.
+    """An `ActivateBurstModel` chooses a channel's burst predictor, for open and later recordings.
 
-    One that was not issued after the channel's newest is a repeat, and is ignored.
+    Attributes
+    ----------
+    issued : float
+        When it was chosen. One that was not issued after the channel's newest is a repeat, and is ignored.
+    model : str or None
+        The digest of a trained model. Null chooses the ring-down.
+
+    Examples
+    --------
+    >>> from betabus.schemas import ActivateBurstModel
+    >>> ActivateBurstModel(patient="p01", channel="left", issued=1_740_000_000, model=None).is_control
+    True
     """
 
     topic = Topic.LFP
@@ -70,7 +141,25 @@ class ActivateBurstModel(Message, kw_only=True, tag="activate-burst-model"):
 
 
 class BurstModelStatus(Message, kw_only=True, tag="burst-model-status"):
-    """`model` makes the warnings from `time` on. `refused` is a model that was asked for and cannot be used."""
+    """A `BurstModelStatus` says which model makes a channel's burst warnings from `time` on.
+
+    Attributes
+    ----------
+    refused : str or None
+        The digest of a model that was asked for and cannot be used.
+    text : str
+        The same in words.
+
+    Examples
+    --------
+    >>> from betabus.schemas import BurstModelStatus
+    >>> status = BurstModelStatus(
+    ...     patient="p01", recording="rest", channel="left", time=60.0, model="ring-down",
+    ...     text="Warnings come from the ring-down.",
+    ... )
+    >>> status.refused is None
+    True
+    """
 
     topic = Topic.BURST_MODELS
     identity = ("recording", "channel", "time", "model")

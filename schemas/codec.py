@@ -1,4 +1,4 @@
-"""Messages to bytes and back. We write MessagePack, and also read JSON."""
+"""Turn messages into bytes and back. betabus writes MessagePack, and also reads JSON."""
 
 import functools
 import operator
@@ -12,7 +12,7 @@ from betabus.schemas.topics import Topic
 
 
 def message_types() -> list[type[Message]]:
-    """Every message class. Importing `betabus.schemas` has defined them all."""
+    """Return every message class. Importing `betabus.schemas` has defined them all."""
     return sorted(Message.__subclasses__(), key=type_name)
 
 
@@ -21,6 +21,25 @@ def type_name(kind: type[Message]) -> str:
 
 
 def encode(message: Message) -> bytes:
+    """Encode a message as MessagePack, as it travels on its topic.
+
+    Parameters
+    ----------
+    message : Message
+        Any message. Its limits are checked only when it is decoded.
+
+    Returns
+    -------
+    bytes
+        The Kafka record's value. Its key is the patient.
+
+    Examples
+    --------
+    >>> from betabus.schemas import RecordingEnd, Topic, decode, encode
+    >>> message = RecordingEnd(patient="p01", recording="rest")
+    >>> decode(Topic.LFP, encode(message)) == message
+    True
+    """
     return msgspec.msgpack.encode(message)
 
 
@@ -29,11 +48,36 @@ def json_line(message: Message) -> bytes:
 
 
 def decode(topic: Topic, payload: bytes) -> Message:
-    """The validated message, or UnusableMessage with what is wrong."""
+    """Decode and check a record of a topic.
+
+    Parameters
+    ----------
+    topic : Topic
+        The topic that the record is from, which says what kinds of message it may be.
+    payload : bytes
+        The record's value, as MessagePack or JSON.
+
+    Returns
+    -------
+    Message
+        The message, of the class that its `type` names.
+
+    Raises
+    ------
+    UnusableMessage
+        If the record is malformed, passes a limit, or was written by a newer betabus.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Topic, decode
+    >>> decode(Topic.LFP, b'{"type": "recording-end", "patient": "p01", "recording": "rest"}').recording
+    'rest'
+    """
     from_msgpack, from_json = _decoders(topic)
     is_json = payload[:16].lstrip().startswith(b"{")
+    decoder = from_json if is_json else from_msgpack
     try:
-        message = (from_json if is_json else from_msgpack).decode(payload)
+        message = decoder.decode(payload)
         message.check_limits()
         return message
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
@@ -43,7 +87,7 @@ def decode(topic: Topic, payload: bytes) -> Message:
 
 
 def validated(message: Message) -> Message:
-    """Making a message does not check its fields' limits. Decoding does, so a publisher learns what a reader would."""
+    """Return the message as a reader would decode it. Making a message does not check its limits, and decoding does."""
     if not isinstance(message, Message):
         raise InputError(f"a {type(message).__name__} is not a message; see betabus.schemas")
     try:

@@ -1,4 +1,4 @@
-"""A lead's survey, and the rankings of its contacts."""
+"""Define a lead's survey, and the rankings of its contacts."""
 
 import itertools
 from typing import Annotated, Literal
@@ -28,7 +28,24 @@ ArtifactStatus = Annotated[str, Meta(pattern=r"^\w{1,64}$(?!\n)", description="T
 
 # A survey's parts make its id. They omit their defaults, so that a new field does not rename old surveys.
 class PairSpectrum(Struct, kw_only=True, frozen=True, omit_defaults=True):
-    """Amplitude, not power, between two contacts."""
+    """A `PairSpectrum` is the amplitude spectrum between two contacts of a lead, and not its power.
+
+    Attributes
+    ----------
+    frequencies : list of float
+        The frequencies in Hz, rising.
+    magnitudes_uv : list of float
+        The amplitude at each, in µV.
+    artifact : bool
+        Whether the pair is flagged as holding an artifact.
+
+    Examples
+    --------
+    >>> from betabus.schemas import PairSpectrum
+    >>> pair = PairSpectrum(contacts=("0", "2"), frequencies=[15.0, 20.0, 25.0], magnitudes_uv=[0.8, 2.1, 0.7])
+    >>> max(pair.magnitudes_uv)
+    2.1
+    """
 
     contacts: tuple[ContactName, ContactName]
     frequencies: Annotated[list[NonNegative], Meta(min_length=1, max_length=MAX_BINS)]
@@ -50,7 +67,19 @@ class PairSpectrum(Struct, kw_only=True, frozen=True, omit_defaults=True):
 
 
 class DeviceVerdict(Struct, kw_only=True, frozen=True, omit_defaults=True):
-    """One contact in the device's own ranking."""
+    """A `DeviceVerdict` is one contact's place in the device's own ranking.
+
+    Attributes
+    ----------
+    artifact : bool
+        Whether the device flagged the contact's signal.
+
+    Examples
+    --------
+    >>> from betabus.schemas import DeviceVerdict
+    >>> DeviceVerdict(contact="1a", rank="highest", magnitude_uv=2.4).artifact
+    False
+    """
 
     contact: ContactName
     rank: Annotated[Name, Meta(description="The device's word, such as highest.")]
@@ -60,7 +89,21 @@ class DeviceVerdict(Struct, kw_only=True, frozen=True, omit_defaults=True):
 
 
 class TreeRule(Struct, kw_only=True, frozen=True, omit_defaults=True):
-    """With these pairs strongest, select `levels`; or with these weakest, eliminate them."""
+    """A `TreeRule` is one branch of a decision tree that ranks a lead's levels.
+
+    Attributes
+    ----------
+    tree : {"selection", "elimination"}
+        `selection` picks `levels` if these pairs are strongest. `elimination` rules them out if these are weakest.
+    pairs : tuple
+        Up to three pairs in order, each with its lower level first.
+
+    Examples
+    --------
+    >>> from betabus.schemas import TreeRule
+    >>> TreeRule(tree="selection", pairs=((0, 2),), levels=(1,)).levels
+    (1,)
+    """
 
     tree: Literal["selection", "elimination"]
     pairs: Annotated[tuple[tuple[TreeLevel, TreeLevel], ...], Meta(min_length=1, max_length=3)]
@@ -76,6 +119,15 @@ class TreeRule(Struct, kw_only=True, frozen=True, omit_defaults=True):
 
 
 class ContactSettings(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """`ContactSettings` say how a lead's contacts are ranked. They are the section `contacts` of `--set`.
+
+    Examples
+    --------
+    >>> from betabus.schemas import ContactSettings
+    >>> ContactSettings(from_lfp=True).noise
+    0.1
+    """
+
     clear_beta_uv_hz: Annotated[float, Meta(gt=0, le=1e6, description="The least auc_flat of clear beta.")] = 0.6
     noise: Annotated[float, Meta(ge=0, le=1, description="The relative error of a measured magnitude.")] = 0.1
     from_lfp: Annotated[bool, Meta(description="Also make surveys of raw multi-contact recordings.")] = False
@@ -83,7 +135,26 @@ class ContactSettings(Struct, kw_only=True, frozen=True, omit_defaults=True):
 
 
 class LeadSurvey(Message, kw_only=True, tag="lead-survey"):
-    """One lead at one time, with stimulation off. A pair that was measured twice is there twice."""
+    """A `LeadSurvey` holds the spectra of one lead at one time, with stimulation off.
+
+    Attributes
+    ----------
+    time : float
+        When it was measured, or 0 if that is not known.
+    pairs : list of PairSpectrum
+        The spectrum of each pair. A pair that was measured twice is there twice.
+    device_verdicts : list of DeviceVerdict
+        The device's own ranking, if it made one.
+    rules : list of TreeRule
+        A user's branches of the decision trees.
+
+    Examples
+    --------
+    >>> from betabus.schemas import LeadSurvey, PairSpectrum
+    >>> pair = PairSpectrum(contacts=("0", "2"), frequencies=[15.0, 20.0, 25.0], magnitudes_uv=[0.8, 2.1, 0.7])
+    >>> LeadSurvey(patient="p01", hemisphere="left", lead_model="3389", pairs=[pair]).topic.value
+    'surveys'
+    """
 
     topic = Topic.SURVEYS
     identity = ("hemisphere", "time", "lead_model", "pairs", "device_verdicts", "settings", "rules")
@@ -102,7 +173,31 @@ class LeadSurvey(Message, kw_only=True, tag="lead-survey"):
 
 
 class Ranking(Message, kw_only=True, tag="ranking"):
-    """What one method makes of one survey. It ranks `contacts` if it has any, and otherwise `levels`."""
+    """A `Ranking` is what one method makes of one survey. It ranks `contacts` if it has any, and otherwise `levels`.
+
+    Attributes
+    ----------
+    method : str
+        The method's name, such as `pattern`, `detec` or `device`.
+    feature : str
+        The measure of beta that it ranks by, such as `max` or `auc_flat`.
+    beta : {"clear", "little", "none"} or None
+        How clear the survey's beta is.
+    reliable : bool
+        Whether the order can be believed.
+    model : str or None
+        The digest of the therapeutic-window model, if one made it.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Ranking
+    >>> ranking = Ranking(
+    ...     patient="p01", survey="s1", time=0, hemisphere="left", method="pattern", feature="max",
+    ...     levels=[2, 1, 3, 0], advised_levels=[2, 1, 3, 0], advice_basis="survey",
+    ... )
+    >>> ranking.advised_levels[:2], ranking.reliable
+    ([2, 1], True)
+    """
 
     topic = Topic.RANKINGS
     identity = ("survey", "method", "feature", "model")

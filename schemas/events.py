@@ -1,4 +1,4 @@
-"""What a patient marks on the remote control."""
+"""Define what a patient marks on the remote control."""
 
 from typing import Annotated, Literal
 
@@ -16,7 +16,21 @@ Bins = Annotated[list[NonNegative], Meta(max_length=MAX_SNAPSHOT_BINS)]
 
 
 class Snapshot(Struct, kw_only=True, frozen=True):
-    """The spectrum that the device took of one channel at an event."""
+    """A `Snapshot` is the spectrum that the device took of one channel at a patient's event.
+
+    Attributes
+    ----------
+    frequencies : list of float
+        The frequencies in Hz.
+    magnitudes_uv : list of float
+        The amplitude at each, in µV.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Snapshot
+    >>> len(Snapshot(channel="left", frequencies=[15.0, 20.0], magnitudes_uv=[0.8, 2.1]).frequencies)
+    2
+    """
 
     channel: Name
     frequencies: Bins
@@ -28,7 +42,21 @@ class Snapshot(Struct, kw_only=True, frozen=True):
 
 
 class PatientEvent(Message, kw_only=True, tag="patient-event"):
-    """The event's own name is free text, which can identify someone, so only its kind travels."""
+    """A `PatientEvent` is something that a patient marked on the remote control.
+
+    The event's own name is free text, which can identify someone, so only its kind travels.
+
+    Attributes
+    ----------
+    snapshots : list of Snapshot
+        The spectra that the device took at the event.
+
+    Examples
+    --------
+    >>> from betabus.schemas import PatientEvent
+    >>> PatientEvent(patient="p01", time=1_740_000_000, kind="medication").topic.value
+    'events'
+    """
 
     topic = Topic.EVENTS
     identity = ("written_time", "kind", "button")
@@ -43,5 +71,5 @@ class PatientEvent(Message, kw_only=True, tag="patient-event"):
 
     @property
     def written_time(self) -> float:
-        """The time that names the event, because two reports may correct it differently."""
+        """Return the device's own time, which names the event because two reports may correct it differently."""
         return self.time if self.device_time is None else self.device_time

@@ -1,4 +1,4 @@
-"""Raw signal: the messages that a bridge publishes, the gaps found in them, and what is kept of a clinic stream."""
+"""Define the raw signal that a bridge publishes, the gaps found in it, and what is kept of a clinic stream."""
 
 from typing import Annotated, Literal
 
@@ -34,13 +34,41 @@ RecordingKind = Literal["stream", "survey", "signal-test", "calibration-test"]
 
 
 class SignalSettings(Struct, kw_only=True, frozen=True):
+    """`SignalSettings` say how a recording is cleaned and analysed.
+
+    Examples
+    --------
+    >>> from betabus.schemas import BurstSettings, SignalSettings
+    >>> settings = SignalSettings(bursts=BurstSettings(beta_hz=20))
+    >>> settings.bursts.beta_hz, settings.cleaning.method
+    (20, 'auto')
+    """
+
     bursts: BurstSettings = BurstSettings()
     cleaning: CleaningSettings = CleaningSettings()
     spectra: SpectrumSettings = SpectrumSettings()
 
 
 class RecordingStart(Message, kw_only=True, tag="recording-start"):
-    """Optional, ahead of a recording's first chunk: what is known about it and how to analyse it."""
+    """A `RecordingStart` says what is known about a recording and how to analyse it.
+
+    It is optional, and goes ahead of the first chunk.
+
+    Attributes
+    ----------
+    duration_s : float or None
+        The recording's length, if it is known. The calibration then takes at most half of it.
+    timezone : str or None
+        The IANA name of the patient's time zone.
+    stim_hz : float or None
+        The nominal stimulation rate.
+
+    Examples
+    --------
+    >>> from betabus.schemas import RecordingStart
+    >>> RecordingStart(patient="p01", recording="rest", unit="µV", stim_hz=130).settings.bursts.calibration_s
+    60.0
+    """
 
     topic = Topic.LFP
     identity = ("recording",)
@@ -60,7 +88,22 @@ class RecordingStart(Message, kw_only=True, tag="recording-start"):
 
 
 class LfpChunk(Message, kw_only=True, tag="lfp-chunk"):
-    """Consecutive samples, channel after channel. `time` is that of the first sample."""
+    """An `LfpChunk` holds consecutive samples of raw signal, channel after channel.
+
+    Attributes
+    ----------
+    time : float
+        The time of the first sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from betabus.schemas import LfpChunk
+    >>> samples = np.zeros((2, 250), "<f4").tobytes()
+    >>> chunk = LfpChunk(patient="p01", recording="rest", time=0, fs=250, channels=("left", "right"), samples=samples)
+    >>> chunk.array().shape
+    (2, 250)
+    """
 
     topic = Topic.LFP
     identity = ("recording", "time")
@@ -81,12 +124,19 @@ class LfpChunk(Message, kw_only=True, tag="lfp-chunk"):
             raise ValueError("the chunk ends after the year 2199")
 
     def array(self) -> NDArray[np.float32]:
-        """The samples as channels × time."""
+        """Return the samples as channels × time."""
         return np.frombuffer(self.samples, "<f4").reshape(len(self.channels), -1)
 
 
 class RecordingEnd(Message, kw_only=True, tag="recording-end"):
-    """No more chunks follow: results that were waiting for more samples are published."""
+    """A `RecordingEnd` says that no more chunks follow, so results that were waiting for more samples are published.
+
+    Examples
+    --------
+    >>> from betabus.schemas import RecordingEnd
+    >>> RecordingEnd(patient="p01", recording="rest").topic.value
+    'lfp'
+    """
 
     topic = Topic.LFP
     identity = ("recording",)
@@ -96,7 +146,23 @@ class RecordingEnd(Message, kw_only=True, tag="recording-end"):
 
 
 class StreamSetting(Struct, kw_only=True, frozen=True):
-    """How one side was set during a stream, apart from its amplitude. What the device does not state is null."""
+    """A `StreamSetting` says how one side was set during a stream, apart from its amplitude.
+
+    What the device does not state is null.
+
+    Attributes
+    ----------
+    contacts : str or None
+        The stimulating contacts, such as `1- C+`.
+    group : str or None
+        The device's group of settings.
+
+    Examples
+    --------
+    >>> from betabus.schemas import StreamSetting
+    >>> StreamSetting(rate_hz=130, pulse_width_us=60).adaptive
+    False
+    """
 
     rate_hz: Positive | None = None
     pulse_width_us: Positive | None = None
@@ -107,7 +173,20 @@ class StreamSetting(Struct, kw_only=True, frozen=True):
 
 
 class StimulatorLog(Struct, kw_only=True, frozen=True):
-    """The amplitude and the band power that a stimulator streamed beside a channel."""
+    """A `StimulatorLog` holds the amplitude and the band power that a stimulator streamed beside a channel.
+
+    Attributes
+    ----------
+    stim_ma : list of float
+        The amplitude at each offset, or null where it is not known.
+
+    Examples
+    --------
+    >>> from betabus.schemas import StimulatorLog
+    >>> log = StimulatorLog(offsets_s=[0.0, 0.5], stim_ma=[2.0, 2.1], power=[410, 395])
+    >>> dict(zip(log.offsets_s, log.stim_ma))
+    {0.0: 2.0, 0.5: 2.1}
+    """
 
     offsets_s: Annotated[list[NonNegative], Meta(max_length=MAX_LOGGED_VALUES, description="From the first sample.")]
     stim_ma: list[NonNegative | None]
@@ -116,7 +195,26 @@ class StimulatorLog(Struct, kw_only=True, frozen=True):
 
 
 class RecordingInfo(Message, kw_only=True, tag="recording-info"):
-    """What a device says about one channel of a recording. `time` is that of the first sample."""
+    """A `RecordingInfo` is what a device says about one channel of a recording.
+
+    Attributes
+    ----------
+    time : float
+        The time of the first sample.
+    duration : float
+        The recording's length in seconds.
+    bursts : BurstSettings
+        The settings with which its bursts are detected.
+    stimulator : StimulatorLog or None
+        What the stimulator streamed beside it, if anything.
+
+    Examples
+    --------
+    >>> from betabus.schemas import RecordingInfo
+    >>> info = RecordingInfo(patient="p01", recording="r1", channel="left", time=0, duration=20.0, kind="survey")
+    >>> info.topic.value
+    'recordings'
+    """
 
     topic = Topic.RECORDINGS
     identity = ("recording", "channel")
@@ -140,7 +238,21 @@ class RecordingInfo(Message, kw_only=True, tag="recording-info"):
 
 
 class CleanedChunk(Message, kw_only=True, tag="cleaned-chunk"):
-    """Up to ten seconds of a channel after cleaning, at the working rate. `time` is that of the first sample."""
+    """A `CleanedChunk` holds up to ten seconds of a channel after cleaning, at the working rate.
+
+    Attributes
+    ----------
+    time : float
+        The time of the first sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from betabus.schemas import CleanedChunk
+    >>> samples = np.array([0.5, -1.5], "<f4").tobytes()
+    >>> CleanedChunk(patient="p01", recording="r1", channel="left", time=0, fs=250, samples=samples).array().tolist()
+    [0.5, -1.5]
+    """
 
     topic = Topic.RECORDINGS
     identity = ("recording", "channel", "time")
@@ -163,7 +275,7 @@ class CleanedChunk(Message, kw_only=True, tag="cleaned-chunk"):
 
 
 class Expired(Struct, kw_only=True, frozen=True):
-    """Records that Kafka deleted before a worker had read them."""
+    """`Expired` names the records that Kafka deleted before a worker had read them."""
 
     topic: Topic
     partition: Count
@@ -172,9 +284,24 @@ class Expired(Struct, kw_only=True, frozen=True):
 
 
 class Gap(Message, kw_only=True, tag="gap"):
-    """A stretch with missing or non-finite samples. Holes under a second apart are one gap.
+    """A `Gap` is a stretch with missing or non-finite samples. Holes under a second apart are one gap.
 
-    With `expired`, it is a stretch on the broker's clock in which the lost records arrived, for unknown patients.
+    With `expired`, it is a stretch on the broker's clock in which records arrived that Kafka deleted unread. Their
+    patients are unknown.
+
+    Attributes
+    ----------
+    duration : float
+        Its length in seconds.
+    missing_samples : int
+        How many of its samples are missing.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Gap
+    >>> gap = Gap(patient="p01", recording="rest", channel="left", time=12.0, duration=0.2, missing_samples=50)
+    >>> gap.expired is None
+    True
     """
 
     topic = Topic.GAPS
@@ -189,6 +316,7 @@ class Gap(Message, kw_only=True, tag="gap"):
 
 
 def expiry_gap(topic: Topic, partition: int, offsets: range, after_s: float, before_s: float) -> Gap:
+    """Return the gap for records that expired unread. They arrived between the two times, by the broker's clock."""
     return Gap(
         patient=UNKNOWN_PATIENT,
         recording=f"{topic}/{partition}/{offsets[0]}-{offsets[-1]}",

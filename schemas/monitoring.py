@@ -1,4 +1,4 @@
-"""Control of home monitoring. It travels on `power`, in order with the values, or on `intake` for the bridge."""
+"""Define the control of home monitoring. It travels on `power` with the values, or on `intake` for the bridge."""
 
 from typing import Annotated, Literal
 
@@ -19,9 +19,23 @@ BindingState = Literal["bound", "waiting", "unbound"]
 
 
 class Visit(Message, kw_only=True, tag="visit"):
-    """A clinician set a channel's therapy. A second visit with the same time corrects the first.
+    """A `Visit` says that a clinician set a channel's therapy. A second visit with the same time corrects the first.
 
-    Shares left null are measured around the visit. The mode and the sensing, left null, stay as they were.
+    Shares that are left null are measured around the visit. The mode and the sensing, left null, stay as they were.
+
+    Attributes
+    ----------
+    share_below : float or None
+        The share of time that is meant to be spent below `beta_min`.
+    share_above : float or None
+        The share of time that is meant to be spent above `beta_max`.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Visit
+    >>> visit = Visit(patient="p01", channel="left", time=1_740_000_000, mode="dual", beta_min=400, beta_max=900)
+    >>> visit.topic.value
+    'power'
     """
 
     topic = Topic.POWER
@@ -68,7 +82,7 @@ class Visit(Message, kw_only=True, tag="visit"):
 
 
 class SetupSettings(Struct, kw_only=True, frozen=True):
-    """How first thresholds are taken from a timeline."""
+    """`SetupSettings` say how first thresholds are taken from a timeline."""
 
     percentiles: Annotated[tuple[Percentile, Percentile], Meta(description="Of the waking values.")] = (25.0, 75.0)
     days: Annotated[int, Meta(ge=1, le=3650, description="The most that are used, from the latest back.")] = 60
@@ -79,7 +93,14 @@ class SetupSettings(Struct, kw_only=True, frozen=True):
 
 
 class Configure(Message, kw_only=True, tag="configure"):
-    """Replaces the sections of a patient's settings that it holds."""
+    """A `Configure` replaces those sections of a patient's settings that it holds.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Configure, ForecastSettings
+    >>> Configure(patient="p01", forecasts=ForecastSettings(tolerance=0.15)).histograms is None
+    True
+    """
 
     topic = Topic.POWER
     identity = ("histograms", "forecasts")
@@ -92,7 +113,19 @@ class Configure(Message, kw_only=True, tag="configure"):
 
 
 class ForecastModelActivation(Message, kw_only=True, tag="forecast-model-activation"):
-    """Enters a trained model in a channel's ensemble, in place of its forerunner. Null withdraws it."""
+    """A `ForecastModelActivation` enters a trained model in a channel's ensemble, in place of its forerunner.
+
+    Attributes
+    ----------
+    model : str or None
+        The model's digest. Null withdraws the model of that architecture.
+
+    Examples
+    --------
+    >>> from betabus.schemas import ForecastModelActivation
+    >>> ForecastModelActivation(patient="p01", channel="left", model=None).architecture
+    'compact'
+    """
 
     topic = Topic.POWER
     identity = ("channel", "period", "architecture", "model")
@@ -105,7 +138,23 @@ class ForecastModelActivation(Message, kw_only=True, tag="forecast-model-activat
 
 
 class Retraction(Message, kw_only=True, tag="retraction"):
-    """Withdraws an upload, or a channel's visit, as if it had never been sent. Sent again later, it counts again."""
+    """A `Retraction` withdraws an upload, or a channel's visit, as if it had never been sent.
+
+    Sent again later, it counts again.
+
+    Attributes
+    ----------
+    upload : str or None
+        The name of the upload to withdraw.
+    visit_time : float or None
+        The time of the visit to withdraw, in place of an upload.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Retraction
+    >>> Retraction(patient="p01", channel="left", visit_time=1_740_000_000, entered=1_740_003_600).upload is None
+    True
+    """
 
     topic = Topic.POWER
     identity = ("upload", "channel", "visit_time", "entered")
@@ -118,12 +167,23 @@ class Retraction(Message, kw_only=True, tag="retraction"):
 
     def check(self) -> None:
         names_visit = self.channel is not None and self.visit_time is not None
-        if names_visit == (self.upload is not None) or (self.channel is None) != (self.visit_time is None):
+        names_half_a_visit = (self.channel is None) != (self.visit_time is None)
+        names_upload = self.upload is not None
+        if names_visit == names_upload or names_half_a_visit:
             raise ValueError("give either an upload, or the channel and the time of a visit")
 
 
 class UploadManifest(Message, kw_only=True, tag="upload-manifest"):
-    """Announces a file, and lists what it sends on other topics, so that a retraction can reach those too."""
+    """An `UploadManifest` announces a file.
+
+    It lists what the file sends on other topics, so that a retraction can reach those too.
+
+    Examples
+    --------
+    >>> from betabus.schemas import UploadManifest
+    >>> UploadManifest(patient="p01", upload="march", recordings=["r1", "r2"]).events
+    []
+    """
 
     topic = Topic.POWER
     identity = ("upload", "device", "events", "surveys", "recordings")
@@ -138,7 +198,19 @@ class UploadManifest(Message, kw_only=True, tag="upload-manifest"):
 
 
 class DeviceBinding(Message, kw_only=True, tag="device-binding"):
-    """Says whether a stimulator's files are taken as the patient's. For each device, the last one entered holds."""
+    """A `DeviceBinding` says whether a stimulator's files are taken as the patient's.
+
+    Attributes
+    ----------
+    entered : float
+        When it was entered. For each device, the last one holds.
+
+    Examples
+    --------
+    >>> from betabus.schemas import DeviceBinding
+    >>> DeviceBinding(patient="p01", device="d-0123456789ab", state="bound", entered=1_740_000_000).topic.value
+    'intake'
+    """
 
     topic = Topic.INTAKE
     identity = ("device", "state", "entered")
@@ -149,7 +221,20 @@ class DeviceBinding(Message, kw_only=True, tag="device-binding"):
 
 
 class UploadBlock(Message, kw_only=True, tag="upload-block"):
-    """Tells the folder bridge of a retraction, so that it takes the file again only if it is uploaded afterwards."""
+    """An `UploadBlock` tells the folder bridge of a retraction, so that it takes the file again only if it is uploaded
+    afterwards.
+
+    Attributes
+    ----------
+    entered : float
+        When the retraction was entered.
+
+    Examples
+    --------
+    >>> from betabus.schemas import UploadBlock
+    >>> UploadBlock(patient="p01", upload="march", entered=1_740_000_000).topic.value
+    'intake'
+    """
 
     topic = Topic.INTAKE
     identity = ("upload", "entered")
@@ -159,7 +244,10 @@ class UploadBlock(Message, kw_only=True, tag="upload-block"):
 
 
 class DaysPublished(Struct, frozen=True, tag="days-published", tag_field="type"):
-    """A channel's histograms are up to date, so its days can be judged. A back-fill sends one, at its end."""
+    """`DaysPublished` says that a channel's histograms are up to date, so its days can be judged.
+
+    A back-fill sends one, at its end.
+    """
 
     channel: Name
     more_follows: bool
@@ -169,7 +257,7 @@ ForecastControl = Visit | Configure | ForecastModelActivation | TherapyHistory |
 
 
 class Relayed(Message, kw_only=True, tag="relayed"):
-    """Control that the histogram agent passes on, so the forecast agent sees it in order with the days."""
+    """`Relayed` is control that the histogram agent passes on, so the forecast agent sees it in order with the days."""
 
     topic = Topic.HISTOGRAMS
     identity = ("sequence",)

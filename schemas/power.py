@@ -1,4 +1,4 @@
-"""Timed band-power values, and the daily histograms made of them."""
+"""Define timed band-power values, and the daily histograms that are made of them."""
 
 import math
 import operator
@@ -28,6 +28,22 @@ Quantiles = Annotated[
 
 
 class HistogramSettings(Struct, kw_only=True, frozen=True):
+    """`HistogramSettings` say how a day's values are binned. They are the section `histograms` of `--set`.
+
+    Attributes
+    ----------
+    window : tuple or None
+        The lowest and highest edge of the bins, in the input's unit. Null takes them from the data.
+    min_coverage : float
+        The share of a period that must have values, or else its histogram has `low_coverage`.
+
+    Examples
+    --------
+    >>> from betabus.schemas import HistogramSettings
+    >>> HistogramSettings(min_coverage=0.5).window is None
+    True
+    """
+
     window: tuple[Threshold, Threshold] | None = None
     min_coverage: Share = 2 / 3
 
@@ -37,10 +53,24 @@ class HistogramSettings(Struct, kw_only=True, frozen=True):
 
 
 class PowerValues(Message, kw_only=True, tag="power-values"):
-    """Band power of one channel, in any order. A value replaces an earlier one of the same second.
+    """`PowerValues` hold band power of one channel, in any order. A value replaces an earlier one of the same second.
 
-    With `more_follows`, the newest day's histograms wait until the stream moves to another day, or
-    a message of the same `upload` comes without it. A value that is null or NaN is moved to `missing_times`.
+    Attributes
+    ----------
+    values : list of float
+        The linear power at each time. A value that is null or NaN is moved to `missing_times`.
+    stim_ma : list of float or None
+        The stimulation amplitude at each time, if it is known.
+    more_follows : bool
+        Whether the newest day's histograms wait. They do until the stream moves to another day, or a message of the
+        same `upload` comes without it.
+
+    Examples
+    --------
+    >>> from betabus.schemas import PowerValues
+    >>> power = PowerValues(patient="p01", channel="left", times=[0, 600], values=[410.0, None], interval_s=600)
+    >>> power.values, power.missing_times
+    ([410.0], [600])
     """
 
     topic = Topic.POWER
@@ -78,7 +108,7 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
 
     @property
     def powers(self) -> list[float]:
-        """The values, of which none is null once the message has been made."""
+        """Return the values, of which none is null once the message has been made."""
         return cast(list[float], self.values)
 
     def _set_missing_values_aside(self) -> None:
@@ -92,9 +122,16 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
 
 
 class DayDigest(Struct, kw_only=True, frozen=True):
-    """A day's values with their times and amplitudes, from which its status is judged.
+    """A `DayDigest` holds a day's values with their times and amplitudes, from which its status is judged.
 
     A day of more than 150 values is represented by 150 that are evenly spaced in rank, which keeps its distribution.
+
+    Examples
+    --------
+    >>> from betabus.schemas import DayDigest
+    >>> digest = DayDigest(times=[0, 600], values=[410, 395], stim_ma=None, reported=2 / 144, complete=False)
+    >>> len(digest.values)
+    2
     """
 
     times: Annotated[list[Count], Meta(max_length=DIGEST_VALUES, description="Seconds since the Unix epoch, rising.")]
@@ -109,9 +146,32 @@ class DayDigest(Struct, kw_only=True, frozen=True):
 
 
 class Histogram(Message, kw_only=True, tag="histogram"):
-    """One period of one local day. The highest `revision` holds.
+    """A `Histogram` is the distribution of a channel's power in one period of one local day.
 
-    The end bins include the `below_window` and `above_window` values, so `counts` adds up to `samples`.
+    Attributes
+    ----------
+    revision : int
+        It rises when late data changes the day. The highest holds.
+    samples : int
+        The number of values.
+    coverage : float
+        The share of the period that has values.
+    edges : list of float
+        The 207 edges of the bins, in the input's unit.
+    counts : list of int
+        The values in each bin. The end bins include those of `below_window` and `above_window`, so the counts add up to
+        `samples`.
+    hourly_medians : list of float
+        The median of each local hour, or null where it has no value.
+
+    Examples
+    --------
+    >>> from betabus import api
+    >>> from betabus.schemas import Histogram
+    >>> results = api.analyze(api.from_power([0, 600, 1200], [410, 395, 502]))
+    >>> day = next(each for each in results if isinstance(each, Histogram) and each.period == "all")
+    >>> day.samples, sum(day.counts), day.low_coverage
+    (3, 3, True)
     """
 
     topic = Topic.HISTOGRAMS

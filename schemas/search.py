@@ -1,4 +1,4 @@
-"""A stimulation search: what the operator tells it, and what it suggests.
+"""Define a stimulation search's messages: what the operator tells it, and what it suggests.
 
 Trials, side effects and doses are numbered together as entries. A setting of null is stimulation off.
 """
@@ -21,7 +21,25 @@ MarkerTime = Annotated[Time, Meta(description="On the samples' clock. Null: at t
 
 
 class SearchOpen(Message, kw_only=True, tag="search-open"):
-    """Opens a search. With a higher `amendment` it restates the plan of an open one, and brings a new suggestion."""
+    """A `SearchOpen` opens a search for the best stimulation setting.
+
+    Attributes
+    ----------
+    search : str
+        The search's name.
+    amendment : int
+        With a higher one, the message restates the plan of an open search, and brings a new suggestion.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Bounds, Contact, SearchOpen, SearchPlan
+    >>> plan = SearchPlan(
+    ...     frequency_hz=Bounds(60, 180, 5), pulse_width_us=Bounds(60, 60, 10), amplitude_ma=Bounds(1, 3, 0.1),
+    ...     contacts=(Contact("1", 6.0),),
+    ... )
+    >>> SearchOpen(patient="p01", search="first", plan=plan).amendment
+    0
+    """
 
     topic = Topic.TRIALS
     identity = ("search",)
@@ -33,7 +51,25 @@ class SearchOpen(Message, kw_only=True, tag="search-open"):
 
 
 class TrialStart(Message, kw_only=True, tag="trial-start"):
-    """The setting is now applied. Send it ahead of the samples of that time; the cleaner follows it too."""
+    """A `TrialStart` says that a trial's setting has been applied.
+
+    Send it ahead of the samples of that time, because the cleaner follows it too.
+
+    Attributes
+    ----------
+    entry : int
+        The trial's number in the search.
+    setting : StimSetting or None
+        What is applied. Null is stimulation off.
+    wash_in_s : float
+        How long to wait before beta is measured.
+
+    Examples
+    --------
+    >>> from betabus.schemas import TrialStart
+    >>> TrialStart(patient="p01", search="first", entry=1, channel="left", setting=None).wash_in_s
+    5.0
+    """
 
     topic = Topic.LFP
     identity = ("search", "entry", "attempt")
@@ -49,6 +85,20 @@ class TrialStart(Message, kw_only=True, tag="trial-start"):
 
 
 class TrialEnd(Message, kw_only=True, tag="trial-end"):
+    """A `TrialEnd` ends a trial's measurement, so that the signal agent publishes its `Trial`.
+
+    Attributes
+    ----------
+    motor_score : float or None
+        A clinician's rating under the setting, if there is one.
+
+    Examples
+    --------
+    >>> from betabus.schemas import TrialEnd
+    >>> TrialEnd(patient="p01", search="first", entry=1, motor_score=12).topic.value
+    'lfp'
+    """
+
     topic = Topic.LFP
     identity = ("search", "entry", "attempt")
     is_control = True
@@ -61,7 +111,25 @@ class TrialEnd(Message, kw_only=True, tag="trial-end"):
 
 
 class Trial(Message, kw_only=True, tag="trial"):
-    """Beta under a setting, from the signal agent or entered by hand. A `poor` one is not learned from."""
+    """A `Trial` gives the beta under one setting, from the signal agent or entered by hand.
+
+    Attributes
+    ----------
+    setting : StimSetting or None
+        What was applied. Null is stimulation off.
+    normalised_beta : float or None
+        Beta's share of the power in 5–35 Hz.
+    quality : {"good", "fair", "poor"}
+        How far the signal can be believed. A `poor` trial is not learned from.
+    flags : tuple
+        Why the quality is not good.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Trial
+    >>> Trial(patient="p01", search="first", entry=1, setting=None, beta=4.2).quality
+    'good'
+    """
 
     topic = Topic.TRIALS
     identity = ("search", "entry", "channel")
@@ -84,7 +152,15 @@ class Trial(Message, kw_only=True, tag="trial"):
 
 
 class SideEffect(Message, kw_only=True, tag="side-effect"):
-    """Rules out the pulse and those nearly as strong on its contact, in all the patient's searches."""
+    """A `SideEffect` rules out a pulse and those nearly as strong on its contact, in all the patient's searches.
+
+    Examples
+    --------
+    >>> from betabus.schemas import SideEffect, StimSetting
+    >>> setting = StimSetting(frequency_hz=130, pulse_width_us=60, amplitude_ma=3.5, contact="1")
+    >>> SideEffect(patient="p01", search="first", entry=7, setting=setting).topic.value
+    'trials'
+    """
 
     topic = Topic.TRIALS
     identity = ("search", "entry", "setting")
@@ -95,7 +171,14 @@ class SideEffect(Message, kw_only=True, tag="side-effect"):
 
 
 class Dose(Message, kw_only=True, tag="dose"):
-    """The patient has just taken their medication, so beta may move over the next trials."""
+    """A `Dose` says that the patient has just taken their medication, so beta may move over the next trials.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Dose
+    >>> Dose(patient="p01", search="first", entry=8, levodopa_mg=100).topic.value
+    'trials'
+    """
 
     topic = Topic.TRIALS
     identity = ("search", "entry")
@@ -106,7 +189,14 @@ class Dose(Message, kw_only=True, tag="dose"):
 
 
 class EntryUndo(Message, kw_only=True, tag="entry-undo"):
-    """Withdraws a trial, a side effect or a dose. Its number is not used again."""
+    """An `EntryUndo` withdraws a trial, a side effect or a dose. Its number is not used again.
+
+    Examples
+    --------
+    >>> from betabus.schemas import EntryUndo
+    >>> EntryUndo(patient="p01", search="first", entry=7).topic.value
+    'trials'
+    """
 
     topic = Topic.TRIALS
     identity = ("search", "entry")
@@ -119,13 +209,46 @@ SearchInput = SearchOpen | Trial | SideEffect | Dose | EntryUndo
 
 
 class Effect(Struct, kw_only=True, frozen=True):
-    """Beta under a setting over beta at baseline: 0.7 is 30 % lower."""
+    """An `Effect` is the beta under a setting over the beta at baseline, so a ratio of 0.7 is 30 % lower.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Effect
+    >>> effect = Effect(ratio=0.7, interval=(0.6, 0.85))
+    >>> f"{1 - effect.ratio:.0%} lower"
+    '30% lower'
+    """
 
     ratio: NonNegative
     interval: Annotated[tuple[NonNegative, NonNegative], Meta(description="90 %.")]
 
 
 class Leader(Struct, kw_only=True, frozen=True):
+    """A `Leader` is the best setting of a search so far.
+
+    Attributes
+    ----------
+    trials : int
+        How often it has been tried.
+    chance_of_lowering : float
+        The probability that it lowers beta from baseline.
+    chance_that_settings_differ : float
+        The probability that the setting matters at all.
+    chance_of_beating_present : float or None
+        The probability that it does better than the present setting, if one was given.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Effect, Leader, StimSetting
+    >>> leader = Leader(
+    ...     setting=StimSetting(frequency_hz=130, pulse_width_us=60, amplitude_ma=2.5, contact="1"),
+    ...     effect=Effect(ratio=0.7, interval=(0.6, 0.85)), trials=3,
+    ...     chance_of_lowering=0.99, chance_that_settings_differ=0.98, distinguishable=True,
+    ... )
+    >>> leader.setting.amplitude_ma
+    2.5
+    """
+
     setting: StimSetting
     effect: Effect
     trials: Count
@@ -137,7 +260,31 @@ class Leader(Struct, kw_only=True, frozen=True):
 
 
 class Suggestion(Message, kw_only=True, tag="suggestion"):
-    """What to try next, and where the search stands. The highest `revision` holds."""
+    """A `Suggestion` says what to try next, and where the search stands. The highest `revision` holds.
+
+    Attributes
+    ----------
+    next_entry : int
+        The number for the next trial.
+    setting : StimSetting or None
+        The setting to try. Null is stimulation off.
+    effect : Effect
+        What the model expects of that setting.
+    reason : str
+        Why it is suggested.
+    leader : Leader or None
+        The best setting so far, if there is one.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Effect, Suggestion
+    >>> suggestion = Suggestion(
+    ...     patient="p01", search="first", revision=1, next_entry=1, trials=0, phase="baseline", setting=None,
+    ...     effect=Effect(ratio=1.0, interval=(1.0, 1.0)), reason="a baseline", leader=None, verdict="No trial yet.",
+    ... )
+    >>> suggestion.topic.value
+    'suggestions'
+    """
 
     topic = Topic.SUGGESTIONS
     identity = ("search", "revision")

@@ -1,4 +1,4 @@
-"""A stimulation setting, and the bounds and limits that a clinician gives a search."""
+"""Define a stimulation setting, and the bounds and limits that a clinician gives a search."""
 
 import math
 from collections.abc import Sequence
@@ -19,6 +19,9 @@ DEFAULT_STRENGTH_STEPS = {"adaptive": 0.25, "thesis": 0.4}
 # A low rate or a short pulse does no harm, so the lower ends only catch another unit, such as 0.06 for 60 µs.
 PLAUSIBLE = {"frequency": (1.0, 255.0), "pulse width": (10.0, 450.0), "amplitude": (0.0, 8.0)}
 PLAUSIBLE_START_MA = 5.0  # the lowest amplitude is applied with no ramp
+# These only absorb the rounding of floats, so that a value exactly on a step or at the limit counts as such.
+STEP_ROUNDING = 1e-9
+CHARGE_ROUNDING = 1 + 1e-12
 # What an open search can change. Of the contacts, it is only their areas.
 AMENDABLE_FIELDS = ("contacts", "lead_model", "hemisphere", "allow_implausible", "max_strength_step", "motor_scale")
 
@@ -29,6 +32,16 @@ Quantity = Annotated[float, Meta(ge=0.001, le=10_000)]
 
 
 class StimSetting(Struct, kw_only=True, frozen=True):
+    """A `StimSetting` is one setting of the stimulator on one contact.
+
+    Examples
+    --------
+    >>> from betabus.schemas import StimSetting
+    >>> setting = StimSetting(frequency_hz=130, pulse_width_us=60, amplitude_ma=2.5, contact="1")
+    >>> setting.amplitude_ma * setting.pulse_width_us / 1000  # the charge of a pulse, in µC
+    0.15
+    """
+
     frequency_hz: Quantity
     pulse_width_us: Quantity
     amplitude_ma: Quantity
@@ -36,25 +49,77 @@ class StimSetting(Struct, kw_only=True, frozen=True):
 
 
 class Bounds(Struct, frozen=True):
-    """The device takes multiples of `step`. Equal ends fix the value."""
+    """`Bounds` are the range in which a search may move one value. Equal ends fix the value.
+
+    Attributes
+    ----------
+    step : float
+        The device takes multiples of this.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Bounds
+    >>> Bounds(low=62, high=183, step=5).on_steps()
+    (65, 180)
+    """
 
     low: Quantity
     high: Quantity
     step: Quantity
 
     def on_steps(self) -> tuple[float, float]:
-        """The lowest and the highest value that the device can be set to."""
-        first, last = math.ceil(self.low / self.step - 1e-9), math.floor(self.high / self.step + 1e-9)
+        """Return the lowest and the highest value that the device can be set to."""
+        first = math.ceil(self.low / self.step - STEP_ROUNDING)
+        last = math.floor(self.high / self.step + STEP_ROUNDING)
         return round(first * self.step, 6), round(last * self.step, 6)
 
 
 class Contact(Struct, frozen=True, omit_defaults=True):
+    """A `Contact` is one that a search may stimulate.
+
+    Attributes
+    ----------
+    area_mm2 : float
+        Its surface, which limits the charge of a pulse.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Contact
+    >>> Contact("1a", area_mm2=1.5).area_source is None
+    True
+    """
+
     name: Name
     area_mm2: Annotated[float, Meta(ge=0.01, le=LARGEST_AREA_MM2)]
     area_source: Annotated[AreaSource, Meta(description="`assumed` is the smallest segment's.")] | None = None
 
 
 class SearchPlan(Struct, kw_only=True, frozen=True):
+    """A `SearchPlan` holds the bounds and the safety limits that a clinician gives a search.
+
+    Attributes
+    ----------
+    max_amplitude_step_ma : float
+        The most that the amplitude may rise above the last trial's, and above the highest on that contact.
+    max_charge_density_uc_cm2 : float
+        The most charge that a pulse may put on a contact's surface.
+    strategy : {"adaptive", "thesis"}
+        `adaptive` is Bayesian optimization within these limits, and `thesis` is the fixed protocol that it is compared
+        with.
+    motor_scale : {"lower-is-better", "higher-is-better", "ignore"}
+        How the motor scores are read.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Bounds, Contact, SearchPlan
+    >>> plan = SearchPlan(
+    ...     frequency_hz=Bounds(60, 180, 5), pulse_width_us=Bounds(60, 60, 10), amplitude_ma=Bounds(1, 3, 0.1),
+    ...     contacts=(Contact("1", 6.0),),
+    ... )
+    >>> plan.trials, plan.max_charge_uc(plan.contacts[0])
+    (40, 1.8)
+    """
+
     frequency_hz: Bounds
     pulse_width_us: Bounds
     amplitude_ma: Bounds
@@ -84,7 +149,8 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
         for name, (bounds, unit) in self.dimensions().items():
             if bounds.low > bounds.high:
                 raise ValueError(f"the lowest {name}, {bounds.low:g} {unit}, is above the highest, {bounds.high:g}")
-            if bounds.on_steps()[0] > bounds.on_steps()[1] or not bounds.on_steps()[0]:
+            lowest, highest = bounds.on_steps()
+            if lowest > highest or not lowest:
                 raise ValueError(
                     f"no {name} from {bounds.low:g} to {bounds.high:g} {unit} is a multiple of {bounds.step:g}"
                 )
@@ -92,7 +158,7 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
             raise ValueError("a contact is named twice")
         weakest_uc = self.amplitude_ma.on_steps()[0] * self.pulse_width_us.on_steps()[0] / 1000
         for contact in self.contacts:
-            if weakest_uc > self.max_charge_uc(contact) * (1 + 1e-12):
+            if weakest_uc > self.max_charge_uc(contact) * CHARGE_ROUNDING:
                 raise ValueError(
                     f"even the weakest setting gives {100 * weakest_uc / contact.area_mm2:.3g} µC/cm² on contact "
                     f"{contact.name}, above the limit of {self.max_charge_density_uc_cm2:g}"
@@ -118,7 +184,7 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
         if contact is None:
             raise ValueError(f"the present setting's contact, {present.contact}, is not one of the search's")
         charge_uc = present.amplitude_ma * present.pulse_width_us / 1000
-        if charge_uc > self.max_charge_uc(contact) * (1 + 1e-12):
+        if charge_uc > self.max_charge_uc(contact) * CHARGE_ROUNDING:
             raise ValueError(
                 f"the present setting gives {100 * charge_uc / contact.area_mm2:.3g} µC/cm² on contact "
                 f"{contact.name}, above the limit of {self.max_charge_density_uc_cm2:g}"
@@ -126,6 +192,7 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
 
     @property
     def baseline_setting(self) -> StimSetting | None:
+        """Return what a baseline trial applies, or None for stimulation off."""
         return self.present if self.baseline == "present" else None
 
     @property
@@ -137,6 +204,7 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
         return self.max_strength_step or DEFAULT_STRENGTH_STEPS[self.strategy]
 
     def dimensions(self) -> dict[str, tuple[Bounds, str]]:
+        """Return the bounds and the unit of each value that is searched, by its name."""
         return {
             "frequency": (self.frequency_hz, "Hz"),
             "pulse width": (self.pulse_width_us, "µs"),
@@ -144,32 +212,37 @@ class SearchPlan(Struct, kw_only=True, frozen=True):
         }
 
     def max_charge_uc(self, contact: Contact) -> float:
+        """Return the most charge that one pulse may put on a contact, in µC."""
         return self.max_charge_density_uc_cm2 * contact.area_mm2 / 100
 
     def implausibilities(self) -> list[str]:
         """Describe the values in the plan that are more likely a slip than a clinician's wish."""
-        found = []
+        slips = []
         for name, (bounds, _) in self.dimensions().items():
-            found += self._implausible(name, bounds.on_steps())
-        return found or self.implausible_start()
+            slips += self._implausible(name, bounds.on_steps())
+        return slips or self.implausible_start()
 
     def implausible_start(self) -> list[str]:
         """Describe the slips among the values that are applied with no ramp. With one, nothing is suggested."""
-        start_ma, present = self.amplitude_ma.on_steps()[0], self.present
-        found = []
+        present = self.present
+        slips = []
+        highest_start_ma = PLAUSIBLE_START_MA
         if present:
+            highest_start_ma = max(highest_start_ma, present.amplitude_ma)
             numbers = (present.frequency_hz, present.pulse_width_us, present.amplitude_ma)
             for name, number in zip(PLAUSIBLE, numbers, strict=True):
-                found += [f"present {each}" for each in self._implausible(name, [number])]
-        if start_ma > max(PLAUSIBLE_START_MA, present.amplitude_ma if present else 0) and not self.allow_implausible:
-            found.append(f"amplitude of {start_ma:g} mA to start with")
-        return found
+                slips += [f"present {slip}" for slip in self._implausible(name, [number])]
+        start_ma = self.amplitude_ma.on_steps()[0]
+        if start_ma > highest_start_ma and not self.allow_implausible:
+            slips.append(f"amplitude of {start_ma:g} mA to start with")
+        return slips
 
     def _implausible(self, name: str, values: Sequence[float]) -> list[str]:
+        if self.allow_implausible:
+            return []
         least, most = PLAUSIBLE[name]
         _, unit = self.dimensions()[name]
-        outside = [] if self.allow_implausible else [each for each in sorted(set(values)) if not least <= each <= most]
-        return [f"{name} of {each:g} {unit}" for each in outside]
+        return [f"{name} of {value:g} {unit}" for value in sorted(set(values)) if not least <= value <= most]
 
     def usable_bounds(self) -> list[Bounds]:
         """Return the bounds without their implausible part. The ends cross where nothing is left."""

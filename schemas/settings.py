@@ -1,4 +1,4 @@
-"""Settings given as `section.name=value`."""
+"""Parse the settings that are given as `section.name=value`."""
 
 import difflib
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _SECTIONS = _SIGNAL_SECTIONS | _MONITORING_SECTIONS | {"contacts": ContactSettin
 
 @dataclass(frozen=True)
 class Settings:
-    """The sections that the user changed. The others stay as they are."""
+    """`Settings` hold the sections that the user changed. The others stay as they are."""
 
     sections: dict[str, Any] = field(default_factory=dict)
     by_patient: dict[str, "Settings"] = field(default_factory=dict)  # whole, for those who have overrides
@@ -31,31 +31,40 @@ class Settings:
 
     @property
     def signal(self) -> SignalSettings:
-        return SignalSettings(**{k: v for k, v in self.sections.items() if k in _SIGNAL_SECTIONS})
+        return SignalSettings(**{name: values for name, values in self.sections.items() if name in _SIGNAL_SECTIONS})
 
     @property
     def contacts(self) -> ContactSettings:
         return self.sections.get("contacts") or ContactSettings()
 
     def changed_for_signal(self) -> list[tuple[str, str, object]]:
-        """Only what differs from the defaults, so that a new setting does not rename old recordings."""
-        return [
-            (section, name, getattr(values, name))
-            for section, values in sorted(self.sections.items())
-            for name in sorted(values.__struct_fields__)
-            if section in _SIGNAL_SECTIONS and getattr(values, name) != getattr(type(values)(), name)
-        ]
+        """List the signal's settings that differ from the defaults, so that a new setting renames no old recording."""
+        changed = []
+        for section, values in sorted(self.sections.items()):
+            if section not in _SIGNAL_SECTIONS:
+                continue
+            defaults = type(values)()
+            for name in sorted(values.__struct_fields__):
+                if getattr(values, name) != getattr(defaults, name):
+                    changed.append((section, name, getattr(values, name)))
+        return changed
 
     def configure(self, patient: str) -> list[Configure]:
-        changed = {k: v for k, v in self.sections.items() if k in _MONITORING_SECTIONS}
+        """Return the message that sends the changed sections of home monitoring, if there are any."""
+        changed = {name: values for name, values in self.sections.items() if name in _MONITORING_SECTIONS}
         return [Configure(patient=patient, **changed)] if changed else []
 
 
 def setting_names() -> list[str]:
-    return [f"{section}.{name}" for section, kind in _SECTIONS.items() for name in kind.__struct_fields__]
+    """List every `section.name` that can be set."""
+    names = []
+    for section, kind in _SECTIONS.items():
+        names += [f"{section}.{name}" for name in kind.__struct_fields__]
+    return names
 
 
 def parse_settings(assignments: Iterable[str]) -> Settings:
+    """Parse and check `section.name=value` texts. A later one replaces an earlier one of the same name."""
     given: dict[str, dict[str, object]] = {}
     sections = {}
     for assignment in assignments:
@@ -75,6 +84,7 @@ def parse_settings(assignments: Iterable[str]) -> Settings:
 
 
 def _parse_value(text: str) -> object:
+    """Read a value as JSON, or else as a bare word."""
     try:
         return msgspec.json.decode(text)
     except msgspec.DecodeError:

@@ -1,4 +1,4 @@
-"""Running power spectra."""
+"""Define the running power spectra."""
 
 from typing import Annotated, Literal
 
@@ -10,13 +10,31 @@ from betabus.schemas.topics import Topic
 
 
 class SpectrumSettings(Struct, kw_only=True, frozen=True):
+    """`SpectrumSettings` say how the running spectra are made. They are the section `spectra` of `--set`.
+
+    Attributes
+    ----------
+    window_s : float
+        The length of signal in one spectrum.
+    every_s : float
+        The time between spectra.
+    max_hz : float
+        The highest frequency that is published.
+
+    Examples
+    --------
+    >>> from betabus.schemas import SpectrumSettings
+    >>> SpectrumSettings(every_s=1).window_s
+    10.0
+    """
+
     window_s: Annotated[float, Meta(ge=1, le=60)] = 10.0
     every_s: Annotated[float, Meta(ge=0.5, le=3600)] = 5.0
     max_hz: Annotated[float, Meta(ge=35, le=500)] = 100.0
 
 
 class EntrainedGamma(Struct, kw_only=True, frozen=True):
-    """The activity at half the stimulation rate, which the cleaner leaves in the signal.
+    """`EntrainedGamma` is the activity at half the stimulation rate, which the cleaner leaves in the signal.
 
     The verdict is `absent` if no peak stands out there, and `ambiguous` if one does that may be an artifact.
     """
@@ -29,7 +47,29 @@ class EntrainedGamma(Struct, kw_only=True, frozen=True):
 
 
 class Spectrum(Message, kw_only=True, tag="spectrum"):
-    """Welch's estimate of the cleaned signal over the window that ends at `time`, in (input unit)²/Hz."""
+    """A `Spectrum` is Welch's estimate of the cleaned signal's power over the window that ends at `time`.
+
+    Attributes
+    ----------
+    frequencies : list of float
+        The frequencies in Hz.
+    psd : list of float
+        The density at each, in (input unit)²/Hz.
+    aperiodic_exponent : float or None
+        The exponent of the aperiodic (1/f) background.
+    removed : Removed or None
+        What the cleaner took out of the window, if anything.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Spectrum
+    >>> spectrum = Spectrum(
+    ...     patient="p01", recording="rest", channel="left", time=10.0, segments=19,
+    ...     frequencies=[15.0, 20.0], psd=[1.0, 2.0], ecg_psd=[0.5, 0.5],
+    ... )
+    >>> spectrum.ecg_share(13, 30)
+    0.25
+    """
 
     topic = Topic.SPECTRA
     identity = ("recording", "channel", "time")

@@ -1,4 +1,4 @@
-"""The status of a channel at home: the one verdict that the report, the page and the metrics show."""
+"""Define the status of a channel at home: the one verdict that the report, the page and the metrics show."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -32,7 +32,20 @@ Cause = Literal["ecg", "movement", "lead-fault", "sensing-change"]
 
 
 class Measured(Struct, kw_only=True, frozen=True):
-    """The medians of the last judged days. Hours are those of the status's period."""
+    """`Measured` holds the medians of a channel's last judged days. Its hours are those of the status's period.
+
+    Attributes
+    ----------
+    days : int
+        The number of those days.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Measured
+    >>> measured = Measured(days=7, hours_below=1.5, hours_above=9.0)
+    >>> measured.hours_below + measured.hours_above
+    10.5
+    """
 
     days: Count
     hours_below: Annotated[NonNegative, Meta(description="With power below βmin.")]
@@ -45,7 +58,26 @@ class Measured(Struct, kw_only=True, frozen=True):
 
 
 class Status(Message, kw_only=True, tag="status"):
-    """What the record says about one channel. The channel's last message holds."""
+    """A `Status` is what the record says about one channel at home. The channel's last message holds.
+
+    Attributes
+    ----------
+    state : str
+        The first of the states that applies, in the order in which they are judged.
+    mode : {"dual", "single", "proportional", "continuous", "unknown"}
+        The therapy's mode.
+    proposed_beta_min : float or None
+        The proposed lower threshold, or null where none is proposed.
+    proposed_beta_max : float or None
+        The proposed upper threshold. For a single threshold, the two are equal.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Status
+    >>> status = Status(patient="p01", channel="left", day=None, state="no-data", headline="No data.", text="No data.")
+    >>> status.state, status.proposed_beta_min
+    ('no-data', None)
+    """
 
     topic = Topic.STATUS
     identity = ("channel", "day", "state", "text")

@@ -1,4 +1,4 @@
-"""What the stimulator was doing, as its own log tells it."""
+"""Define what the stimulator was doing, as its own log tells it."""
 
 from itertools import pairwise
 from typing import Annotated, Literal
@@ -39,7 +39,25 @@ def check_limits(
 
 
 class TherapyPeriod(Struct, kw_only=True, frozen=True, omit_defaults=True):
-    """One side's therapy and sensing, from `since` until the next period. What is not known is null."""
+    """A `TherapyPeriod` is one side's therapy and sensing, from `since` until the next period.
+
+    What is not known is null.
+
+    Attributes
+    ----------
+    amplitude_min_ma : float or None
+        The lower limit of adaptive stimulation.
+    amplitude_max_ma : float or None
+        The upper limit of adaptive stimulation.
+    sensing_hz : float or None
+        The middle of the sensed band.
+
+    Examples
+    --------
+    >>> from betabus.schemas import TherapyPeriod
+    >>> TherapyPeriod(since=1_740_000_000, mode="dual", beta_min=400, beta_max=900).delivery
+    'running'
+    """
 
     since: Time
     mode: Mode = "unknown"
@@ -63,7 +81,19 @@ class TherapyPeriod(Struct, kw_only=True, frozen=True, omit_defaults=True):
 
 
 class Impedance(Struct, kw_only=True, frozen=True):
-    """One reading of an impedance test."""
+    """An `Impedance` is one reading of an impedance test.
+
+    Attributes
+    ----------
+    verdict : {"ok", "open", "short"}
+        Whether the circuit is sound, open or shorted.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Impedance
+    >>> Impedance(time=1_740_000_000, contacts="0-2", ohms=None, verdict="open", in_use=True).verdict
+    'open'
+    """
 
     time: Time
     contacts: Annotated[Name, Meta(description="A contact against the case, such as `2`, or a pair, such as `0-2`.")]
@@ -73,10 +103,18 @@ class Impedance(Struct, kw_only=True, frozen=True):
 
 
 class TherapyHistory(Message, kw_only=True, tag="therapy-history"):
-    """What one reading of a device says about one channel's therapy.
+    """A `TherapyHistory` is what one reading of a device says about one channel's therapy.
 
-    Where readings overlap, the one made soonest after a moment holds for it, so their order of arrival is no matter.
+    Where readings overlap, the one made soonest after a moment holds for it, so their order of arrival does not matter.
     The last period is taken to go on after `read_at`.
+
+    Examples
+    --------
+    >>> from betabus.schemas import TherapyHistory, TherapyPeriod
+    >>> period = TherapyPeriod(since=1_740_000_000, mode="continuous", amplitude_ma=2.1)
+    >>> history = TherapyHistory(patient="p01", channel="left", read_at=1_742_000_000, periods=[period])
+    >>> history.periods[-1].amplitude_ma
+    2.1
     """
 
     topic = Topic.POWER
@@ -99,7 +137,7 @@ class TherapyHistory(Message, kw_only=True, tag="therapy-history"):
 
 
 class Battery(Struct, kw_only=True, frozen=True):
-    """The stimulator's battery, by its own estimate."""
+    """`Battery` is the state of the stimulator's battery, by its own estimate."""
 
     charge: Share | None = None
     months_left: NonNegative | None = None
@@ -107,7 +145,7 @@ class Battery(Struct, kw_only=True, frozen=True):
 
 
 class ImpedanceReading(Struct, kw_only=True, frozen=True):
-    """One reading of any of a session's impedance tests, whether or not its contacts are in use."""
+    """An `ImpedanceReading` is one from any of a session's impedance tests, whether or not its contacts are in use."""
 
     channel: Name
     test: Annotated[Count, Meta(description="The test's number in the session, from 1.")]
@@ -117,7 +155,7 @@ class ImpedanceReading(Struct, kw_only=True, frozen=True):
 
 
 class GroupSetting(Struct, kw_only=True, frozen=True):
-    """One side of a group as a session found it, active or not. The fields are those of a therapy period."""
+    """A `GroupSetting` is one side of a group as a session found it, active or not, with a therapy period's fields."""
 
     until: Annotated[Time, Meta(description="The session that found it so. Null: as the last one left it.")] | None
     group: Name
@@ -139,7 +177,7 @@ class GroupSetting(Struct, kw_only=True, frozen=True):
 
 
 class Annotation(Struct, kw_only=True, frozen=True):
-    """A symptom or a side effect that a clinician rated at a setting."""
+    """An `Annotation` is a symptom or a side effect that a clinician rated at a setting."""
 
     time: Time | None
     channel: Name
@@ -153,7 +191,7 @@ class Annotation(Struct, kw_only=True, frozen=True):
 
 
 class ThresholdShares(Struct, kw_only=True, frozen=True):
-    """The device's own summary of one side in one group. Shares are null where the group has no thresholds."""
+    """`ThresholdShares` are the device's own summary of one side in one group. They are null without thresholds."""
 
     since: Time | None
     until: Time | None
@@ -167,7 +205,7 @@ class ThresholdShares(Struct, kw_only=True, frozen=True):
 
 
 class SignalTest(Struct, kw_only=True, frozen=True):
-    """The device's own verdict on a sensing pair, from the signal test that it makes when sensing is set up."""
+    """A `SignalTest` is the device's own verdict on a sensing pair, from the test that it makes at set-up."""
 
     channel: Name
     sensing_pair: Name
@@ -175,7 +213,31 @@ class SignalTest(Struct, kw_only=True, frozen=True):
 
 
 class DeviceReadout(Struct, kw_only=True, frozen=True):
-    """What a session read from a stimulator, for people to look up. No agent judges by it."""
+    """A `DeviceReadout` is what a session read from a stimulator, for people to look up. No agent judges by it.
+
+    Attributes
+    ----------
+    impedances : list of ImpedanceReading
+        Every reading of the session's impedance tests.
+    groups : list of GroupSetting
+        Each side of each group, whether it was active or not.
+    annotations : list of Annotation
+        The symptoms and side effects that a clinician rated.
+    threshold_shares : list of ThresholdShares
+        The device's own shares of time below, between and above the thresholds.
+    signal_tests : list of SignalTest
+        The device's verdicts on the sensing pairs.
+
+    Examples
+    --------
+    >>> import msgspec
+    >>> import pandas as pd
+    >>> from betabus.schemas import DeviceReadout
+    >>> readout = DeviceReadout(read_at=1_740_000_000)
+    >>> groups = pd.DataFrame(msgspec.to_builtins(readout.groups))  # any of its lists makes a table
+    >>> len(groups)
+    0
+    """
 
     read_at: Time | None
     battery: Battery | None = None

@@ -1,4 +1,4 @@
-"""Topic names. On a broker each is `<prefix>.<name>`, keyed by patient."""
+"""Name the topics."""
 
 from enum import StrEnum
 
@@ -6,6 +6,15 @@ DEFAULT_PREFIX = "betabus"
 
 
 class Topic(StrEnum):
+    """A `Topic` is one stream of messages. On a broker, its name is `<prefix>.<value>` and its key is the patient.
+
+    Examples
+    --------
+    >>> from betabus.schemas import Topic
+    >>> Topic("bursts") is Topic.BURSTS
+    True
+    """
+
     LFP = "lfp"
     RECORDINGS = "recordings"
     CALIBRATIONS = "calibrations"

@@ -1,4 +1,4 @@
-"""What the therapeutic-window model needs of a lead, and the message that puts a model to work."""
+"""Define what the therapeutic-window model needs of a lead, and the message that puts a model to work."""
 
 from typing import Annotated
 
@@ -15,7 +15,19 @@ Value = Annotated[float, Meta(ge=-MAX_FEATURE_VALUE, le=MAX_FEATURE_VALUE)]
 
 
 class ContactFeatures(Message, kw_only=True, tag="contact-features"):
-    """One lead at rest, with stimulation off. Coherence is not yet z-scored."""
+    """`ContactFeatures` describe one lead at rest, with stimulation off, for the therapeutic-window model.
+
+    Coherence is not yet z-scored.
+
+    Examples
+    --------
+    >>> from betabus.schemas import ContactFeatures
+    >>> features = ContactFeatures(
+    ...     patient="p01", hemisphere="left", features=["power_hfo"], contacts=["1a", "1b"], values=[[0.4], [None]]
+    ... )
+    >>> features.topic.value
+    'surveys'
+    """
 
     topic = Topic.SURVEYS
     identity = ("hemisphere", "time", "features", "contacts", "values", "survey")
@@ -40,7 +52,19 @@ class ContactFeatures(Message, kw_only=True, tag="contact-features"):
 
 
 class ActivateWindowModel(Message, kw_only=True, tag="activate-window-model"):
-    """The patient's later surveys and features are also ranked by this model. With none, they no longer are."""
+    """An `ActivateWindowModel` has a therapeutic-window model rank the patient's later surveys and features too.
+
+    Attributes
+    ----------
+    model : str or None
+        The model's digest. With null, no model ranks them any longer.
+
+    Examples
+    --------
+    >>> from betabus.schemas import ActivateWindowModel
+    >>> ActivateWindowModel(patient="p01", issued=1_740_000_000, model=None).is_control
+    True
+    """
 
     topic = Topic.SURVEYS
     identity = ("issued", "model")
