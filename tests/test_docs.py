@@ -42,22 +42,57 @@ def commands(page, program):
     return [line[1:] for line in lines if line[:1] == [program]]
 
 
-def anchors(path):
-    titles = re.findall(r"^#+ (.+)", path.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+def sections(path):
+    """Return the text under each heading of a page, with its subsections, by the heading's anchor."""
+    text = re.sub(r"(?ms)^```.*?^```", "", path.read_text())
+    texts = {}
+    for heading in re.finditer(r"(?m)^(#+) (.+)", text):
+        anchor = re.sub(r"[^\w -]", "", heading[2].lower()).replace(" ", "-")
+        rest = text[heading.end() :]
+        texts[anchor] = re.split(rf"(?m)^#{{1,{len(heading[1])}}} ", rest)[0]
+    return texts
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_make_targets_and_modules_exist(page):
     text = PAGES[page].read_text()
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        assert (path := PAGES[page].parent / target if target else PAGES[page]).exists()
-        assert not anchor or anchor in anchors(path)
-    assert set(re.findall(r"(?m)(?:`|^)make ([a-z-]+)", text)) <= set(
-        re.findall(r"(?m)^([a-z-]+):", (ROOT / "Makefile").read_text())
-    )
-    assert all((ROOT / f"{name.replace('.', '/')}.py").exists() for name in re.findall(r"python -m ([\w.]+\w)", text))
-    assert page == "README" or f"(docs/{page}.md)" in PAGES["README"].read_text()
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists()
+        assert not anchor or anchor in sections(path)
+    mentioned_targets = set(re.findall(r"(?m)(?:`|^)make ([a-z-]+)", text))
+    assert mentioned_targets <= set(re.findall(r"(?m)^([a-z-]+):", (ROOT / "Makefile").read_text()))
+    for module in re.findall(r"python -m ((?:benchmarks|deploy|docs|tests)[\w.]+\w)", text):
+        path = ROOT / module.replace(".", "/")
+        assert path.with_suffix(".py").exists() or (path / "__main__.py").exists()
+    assert page in ("README", "index") or f"(docs/{page}.md)" in PAGES["README"].read_text()
+
+
+def figures_in(text):
+    """Return the numbers of a text, without the numbers inside names such as `b-left-2`."""
+    return set(re.findall(r"(?<![\w.])\d+(?:[.,]\d+)*(?![\w])", text))
+
+
+def headline_claims():
+    """Return the README's results, each with the page and the section that it links to."""
+    table = sections(PAGES["README"])["what-to-expect"]
+    claims = re.findall(r"(?m)^\| \[.+?\]\(docs/([\w-]+)\.md#([\w-]+)\) \| (.+?) \|", table)
+    assert len(claims) == table.count("\n| ") - 1, "every row must link to the section that has its figures"
+    return claims
+
+
+def unsupported_figures(result, page, anchor):
+    return figures_in(result) - figures_in(sections(PAGES[page])[anchor])
+
+
+@pytest.mark.parametrize(("page", "anchor", "result"), headline_claims())
+def test_the_readme_repeats_figures_as_their_section_has_them(page, anchor, result):
+    assert figures_in(result)
+    assert not unsupported_figures(result, page, anchor)
+
+
+def test_a_wrongly_repeated_figure_is_found():
+    assert unsupported_figures("from 69 dB to 0.7 dB", "evidence", "stimulation-artifacts") == {"69"}
 
 
 def test_every_command_line_is_one_that_betabus_takes():
