@@ -12,7 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from betabus.bridges.uploads import DELIVERY_MARKER, find_uploads
+from betabus.bridges.listing import find_uploads
+from betabus.bridges.uploads import DELIVERY_MARKER
 from betabus.methods.units import DAY_S
 from betabus.replay.folders import RCS_SAMPLES, READERS, format_suffix, is_rcs_file
 from betabus.schemas.errors import InputError

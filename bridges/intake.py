@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable
 from contextlib import aclosing
 
@@ -26,9 +27,16 @@ class Intake:
         self.memory = Memory.load(outbox.spool)
         self.is_current = False  # the last refresh reached the broker
         self.is_rebuilt = False  # the present topics have been filled from an archive
+        self.refreshed_s = -math.inf  # by the clock of the bridge's polls
         self._load()
 
-    def refresh(self) -> None:
+    def refresh_if_older(self, max_age_s: float, now_s: float) -> None:
+        """Ask the broker if the last answer has reached this age, but only once in a poll."""
+        if now_s != self.refreshed_s and now_s - self.refreshed_s >= max_age_s:
+            self._refresh()
+            self.refreshed_s = now_s
+
+    def _refresh(self) -> None:
         """Read what operators and other bridges have entered. Without the broker, what is known must do."""
         self.is_current = False
         if self._outbox.is_away:

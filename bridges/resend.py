@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from betabus.bridges.intake import Intake
 from betabus.bridges.outbox import Outbox
 from betabus.bridges.spool import UploadProgress
+from betabus.bridges.taker import UploadTaker
 from betabus.bridges.uploads import Upload
 from betabus.replay.contents import Contents
 from betabus.replay.feed import Feed
@@ -16,7 +17,6 @@ from betabus.replay.identity import possible_upload_names
 from betabus.schemas import PowerValues, Retraction, TherapyHistory, Topic, UploadBlock, UploadManifest
 from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
-from betabus.schemas.settings import Settings
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.subscriber import subscribe
 
@@ -51,11 +51,9 @@ async def read_holdings(bus: Bus) -> defaultdict[str, Holdings]:
 class Resender:
     outbox: Outbox
     intake: Intake
-    settings: Settings
-    read: Callable[[Upload], Contents]
-    publish: Callable[[Upload, Contents, UploadProgress], None]
+    taker: UploadTaker
 
-    def resend(self, uploads: list[Upload]) -> bool:
+    def resend(self, patients: list[str]) -> bool:
         """Send the bindings, retractions and uploads that the topics lack. Return False if they cannot be read."""
         try:
             holdings = asyncio.run(read_holdings(self.outbox.bus))
@@ -63,10 +61,7 @@ class Resender:
             log.debug("The topics cannot be read: %s", error)
             return False
         self._resend_intake(holdings)
-        by_patient = defaultdict[str, list[Upload]](list)
-        for upload in uploads:
-            by_patient[upload.patient].append(upload)
-        count = sum(self._resend_uploads(own, holdings[patient]) for patient, own in by_patient.items())
+        count = sum(self._resend_uploads(self.taker.all_uploads(patient), holdings[patient]) for patient in patients)
         log.info("The rebuilt topics are up to date with the folder. Uploads sent again: %s.", count)
         return True
 
@@ -93,7 +88,7 @@ class Resender:
             if count or progress.messages or not self._is_held(contents, held):
                 count += 1
                 if not progress.is_whole:
-                    self.publish(upload, contents, progress)
+                    self.taker.publish(upload, contents, progress)
             self.outbox.put([], UploadProgress(sending_key, is_whole=True))
         return count
 
@@ -101,7 +96,7 @@ class Resender:
         """Yield the uploads that were taken and still count, in the order taken, each with its key."""
         for key, upload in self._in_order_taken(uploads):
             try:
-                contents = self.read(upload)
+                contents = self.taker.read(upload)
             except (InputError, OSError):
                 _warn_unreadable(upload)
                 continue
@@ -128,7 +123,7 @@ class Resender:
 
     def _is_held(self, contents: Contents, held: Holdings) -> bool:
         """Tell by every part, since a backup may have been made in the middle of an upload."""
-        messages = Feed([contents], self.settings).messages()
+        messages = Feed([contents], self.taker.settings).messages()
         return all(each.id in held.ids for each in messages if isinstance(each, UPLOAD_PARTS))
 
 

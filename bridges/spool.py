@@ -93,6 +93,23 @@ class Spool:
             row = self._database.execute("SELECT * FROM uploads WHERE upload = ?", (upload,)).fetchone()
         return UploadProgress(*row) if row else UploadProgress(upload)
 
+    def finish_upload(self, signature: str, changed_ns: int) -> None:
+        """Note that the files with this signature are dealt with.
+
+        Messages are counted under the content's key, so a signature's row holds the files' ctime in that column.
+        """
+        self.add([], UploadProgress(signature, changed_ns, is_whole=True))
+
+    def is_finished(self, signature: str, changed_ns: int) -> bool:
+        """Tell whether the files with this signature are dealt with, and have not been touched since."""
+        query = "SELECT messages FROM uploads WHERE upload = ? AND is_whole"
+        with self._using():
+            row = self._database.execute(query, (signature,)).fetchone()
+            if row == (0,):
+                # An earlier release noted no ctime, so the present one counts. The next write commits these together.
+                self._database.execute("UPDATE uploads SET messages = ? WHERE upload = ?", (changed_ns, signature))
+        return row in ((0,), (changed_ns,))
+
     def place(self, upload: str) -> int | None:
         """Return a number that is higher for an upload that was finished later, or None if it never was."""
         with self._using():

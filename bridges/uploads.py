@@ -1,60 +1,70 @@
-"""What lies in a patient's upload folder, grouped into recordings."""
+"""An `Upload` is the file, or the files, of one recording in a patient's upload folder."""
 
 import functools
 import hashlib
+import os
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
-from betabus.replay.folders import READERS, data_files, format_suffix, holds_rcs_packets, in_bids_dataset, main_file
+from betabus.replay.folders import holds_rcs_packets
 from betabus.schemas.base import fingerprint
 
-UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download")
 DELIVERY_MARKER = ".delivery"  # holds the id and the main file's name of an upload that came over HTTP
 
 
 @dataclass(frozen=True)
 class Upload:
+    """An `Upload` describes its files as they were at one moment. After any change to them it compares unequal."""
+
     patient: str
-    main: Path
-    files: tuple[Path, ...]  # those of them that are there
-    sizes_and_times: tuple[tuple[int, int], ...]
+    main: Path  # the file that stands for the recording, which may not have arrived yet
+    files: tuple[Path, ...]  # those that are there
+    sizes_and_times: tuple[tuple[int, int], ...]  # in bytes, and as the time of modification in nanoseconds
+    changed_ns: int  # the latest ctime, which moves even when a copy keeps the size and the time of modification
 
     @property
     def signature(self) -> str:
-        """Changes when a file does, and needs no reading."""
-        return fingerprint(self.patient, [ascii(each.parts[-3:]) for each in self.files], self.sizes_and_times)
+        """Return the upload's key in the spool. It follows the files' names, sizes and times, and needs no reading."""
+        return signature_of(self.patient, [path.parts for path in self.files], self.sizes_and_times)
 
     @functools.cached_property
     def delivery(self) -> str | None:
-        """The id of an upload that came over HTTP, and so is known to be whole."""
+        """Return the id of an upload that came over HTTP, and so is known to be whole. Any other has None."""
         try:
             marker = self.main.with_name(DELIVERY_MARKER).read_text(errors="replace")
         except OSError:
             return None
-        found = re.fullmatch(r"([0-9a-f]{16}) (.+)", marker)
-        return found[1] if found and found[2] == self.main.name else None
+        match = re.fullmatch(r"([0-9a-f]{16}) (.+)", marker)
+        if match and match[2] == self.main.name:
+            return match[1]
+        return None
 
     @property
     def written_s(self) -> float:
-        """When a file of it was last written, which a move and some copies keep."""
+        """Return when a file of it was last written, a time that a move and some copies keep."""
         return max(time_ns for _, time_ns in self.sizes_and_times) / 1e9
 
     def placed_s(self) -> float:
         """Return when a file of it was last written or moved."""
         return max(path.stat().st_ctime for path in self.files)
 
+    def as_it_is_now(self) -> Self:
+        """Return the upload with its files' present sizes and times. Raise `OSError` if one is gone."""
+        statuses = [path.lstat() for path in self.files]
+        return replace(self, sizes_and_times=sizes_and_times(statuses), changed_ns=latest_change_ns(statuses))
+
     def is_unchanged(self) -> bool:
-        """Publishing the uploads before it can take long."""
+        """Tell whether the files are still as they were, since publishing the uploads before it can take long."""
         try:
-            return tuple(map(_size_and_time, self.files)) == self.sizes_and_times
+            return self.as_it_is_now() == self
         except FileNotFoundError:
             return False
 
     def digest(self) -> str:
-        """Of the content, so that a renamed copy is known. A sidecar that comes late makes no new upload."""
+        """Hash the content, so that a renamed copy is known. A sidecar that comes late makes no new upload."""
         digests = []
         for path in self.files:
             is_sidecar = path.suffix.lower() in (".json", ".vmrk") and not holds_rcs_packets(path)
@@ -64,25 +74,19 @@ class Upload:
         return fingerprint(self.patient, sorted(digests))
 
 
-def find_uploads(folder: Path, on_error: Callable[[OSError], object]) -> list[Upload]:
-    """List a patient's uploads, oldest first, and call `on_error` for each folder that cannot be listed.
-
-    Links are passed over, because one could lead to another patient's data.
-    """
-    groups: dict[Path, dict[Path, tuple[int, int]]] = {}
-    for path in data_files(folder, on_error):
-        if not path.is_symlink() and path.suffix.lower() not in UNFINISHED_SUFFIXES:
-            with suppress(FileNotFoundError):  # renamed just now
-                found = _size_and_time(path)
-                groups.setdefault(main_file(path), {})[path] = found
-    uploads = [
-        Upload(folder.name, main, tuple(files), tuple(files.values()))
-        for main, files in groups.items()
-        if (format_suffix(main) in READERS or not in_bids_dataset(main)) and not main.is_symlink()
-    ]
-    return sorted(uploads, key=lambda upload: upload.written_s)
+def signature_of(patient: str, paths: Iterable[tuple[str, ...]], sizes_times: Sequence[tuple[int, int]]) -> str:
+    """Return an upload's signature from the parts of its paths. Spools store it, so it must not change."""
+    return fingerprint(patient, [ascii(parts[-3:]) for parts in paths], sizes_times)
 
 
-def _size_and_time(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
+def sizes_and_times(statuses: Iterable[os.stat_result]) -> tuple[tuple[int, int], ...]:
+    return tuple((status.st_size, status.st_mtime_ns) for status in statuses)
+
+
+def latest_change_ns(statuses: Iterable[os.stat_result]) -> int:
+    return max(status.st_ctime_ns for status in statuses)
+
+
+def oldest_first(uploads: Iterable[Upload]) -> list[Upload]:
+    """Sort uploads by patient, and then by the time of writing, so that a correction follows what it corrects."""
+    return sorted(uploads, key=lambda upload: (upload.patient, upload.written_s, upload.files[0]))

@@ -41,6 +41,7 @@ _BIDS_SIDECAR = re.compile(
     rf"(?i)(dataset_description|participants)\.(json|tsv)|(sub|ses|task|acq|run)-.*_{_BIDS_ENDING}"
 )
 _NO_DATA = re.compile(r"(?i)[.~].*|(readme|changes|licen[cs]e)(\..*)?|.*\.lsx|thumbs\.db|desktop\.ini|__macosx")
+_JOINED_SUFFIXES = (".vhdr", ".vmrk", ".eeg", ".dat", ".mpx", ".fif", ".fif.gz")
 _BIDS_DATA_TYPES = ("anat", "beh", "dwi", "eeg", "func", "ieeg", "meg", "motion")
 _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 
@@ -78,6 +79,11 @@ def main_file(path: Path) -> Path:
     if part and path.with_name(part[1] + part[2]).is_file():
         return path.with_name(part[1] + part[2])
     return path.with_name(re.sub(r"_split-\d\d(?=_.*\.fif)", "_split-01", path.name))
+
+
+def stands_alone(name: str) -> bool:
+    """Tell by its name that `main_file` joins a file with no other, whatever else its folder holds."""
+    return not (name.lower().endswith(_JOINED_SUFFIXES) or _RCS_FILE.fullmatch(name))
 
 
 def is_rcs_file(path: Path) -> bool:
@@ -125,12 +131,17 @@ def data_files(folder: Path, on_error: Callable[[OSError], object] | None = None
     for parent, folders, names in os.walk(folder, onerror=on_error):
         if len(Path(parent).relative_to(folder).parts) > MAX_DEPTH or len(paths) + len(names) > MAX_FILES:
             raise InputError(f"{folder}: it exceeds {MAX_FILES:,} files or {MAX_DEPTH} levels; name a folder inside it")
-        extras: tuple[str, ...] = ()
-        if "dataset_description.json" in names:
-            extras = _BIDS_EXTRAS
-        folders[:] = [name for name in folders if not _NO_DATA.fullmatch(name) and name not in extras]
-        paths += [Path(parent, name) for name in names if not _NO_DATA.fullmatch(name)]
-    return sorted(path for path in paths if not _is_sidecar(path))
+        folders[:], files = select_data(Path(parent), folders, names)
+        paths += files
+    return sorted(paths)
+
+
+def select_data(parent: Path, folders: list[str], names: list[str]) -> tuple[list[str], list[Path]]:
+    """Return those of a folder's subfolders that may hold data, and those of its files that do."""
+    extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
+    data_folders = [name for name in folders if not _NO_DATA.fullmatch(name) and name not in extras]
+    files = [parent / name for name in names if not _NO_DATA.fullmatch(name)]
+    return data_folders, [path for path in files if not _is_sidecar(path)]
 
 
 def in_bids_dataset(path: Path) -> bool:

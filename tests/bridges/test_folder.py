@@ -53,7 +53,7 @@ def test_a_file_is_published_when_it_is_complete_and_never_again(tmp_path, bus):
         assert [bridge.poll(now_s) for now_s in (29, 33, 34)] == [1, 1, 0]
     shutil.copy(path, path.with_name("copy.json"))
     with watching(tmp_path, bus) as bridge:
-        assert [bridge.poll(now_s) for now_s in (0, 5)] == [2, 0]
+        assert [bridge.poll(now_s) for now_s in (0, 5)] == [1, 0]  # only the copy has to settle
     assert published(bus) == messages_of(path)
 
 

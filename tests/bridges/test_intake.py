@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
+from betabus.bridges.listing import find_uploads
 from betabus.bridges.spool import UploadProgress
-from betabus.bridges.uploads import find_uploads
 from betabus.console.live.reading.archive_reader import read_patient_list
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.bus import Bus

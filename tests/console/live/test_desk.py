@@ -5,8 +5,8 @@ import os
 from datetime import date, timedelta
 
 from betabus.agents.status.advice import REPROGRAMMED
+from betabus.bridges.listing import find_uploads
 from betabus.bridges.set_aside import move_aside
-from betabus.bridges.uploads import find_uploads
 from betabus.schemas import Status
 from betabus.streams.kafka.forgotten import accept_patient, forget_patient
 from tests.console.homes import last_status, shifted, stored

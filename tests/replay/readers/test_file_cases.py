@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from betabus.bridges.uploads import find_uploads
+from betabus.bridges.listing import find_uploads
 from betabus.replay.contents import ReadOptions
 from betabus.replay.folders import expand_folder
 from betabus.replay.readers.files import read_file
