@@ -79,7 +79,6 @@ class Bus:
         return {
             **self.client_options(),
             "auto_offset_reset": "earliest",
-            "fetch_max_wait_ms": FETCH_WAIT_MS,
             "isolation_level": "read_committed",  # the default hands out the records of aborted transactions
         }
 
@@ -114,9 +113,9 @@ class Bus:
             yield client
 
     @asynccontextmanager
-    async def reader(self) -> AsyncIterator[AIOKafkaConsumer]:
-        """A consumer outside any group."""
-        client = AIOKafkaConsumer(**self.consumer_options())
+    async def reader(self, fetch_wait_ms: int = FETCH_WAIT_MS) -> AsyncIterator[AIOKafkaConsumer]:
+        """Connect a consumer that belongs to no group."""
+        client = AIOKafkaConsumer(**self.consumer_options(), fetch_max_wait_ms=fetch_wait_ms)
         async with self._connect(client, client.stop):
             yield client
 

@@ -29,6 +29,7 @@ class StageMetrics(NamedTuple):
 
     consumed: Counter
     expired: Counter
+    restores: Counter
     processing_s: Histogram
     end_to_end_s: Histogram
     checkpoint_bytes: Histogram
@@ -67,6 +68,7 @@ class WorkerMetrics(Collector):
         }
 
         expired = self._counter("expired_messages", "Inputs that Kafka deleted before they were read.", "stage")
+        restores = self._counter("partition_restores", "Partitions that were loaded from their checkpoints.", "stage")
         histograms = (
             self._histogram("processing_seconds", "An agent's time for a record.", PROCESSING_BUCKETS_S),
             self._histogram("end_to_end_seconds", "From arrival at the broker to the outputs.", DELAY_BUCKETS_S),
@@ -76,6 +78,7 @@ class WorkerMetrics(Collector):
             stage.name: StageMetrics(
                 self.health.messages.labels(stage.source, "in"),
                 expired.labels(stage.name),
+                restores.labels(stage.name),
                 *(each.labels(stage.name) for each in histograms),
             )
             for stage in STAGES
@@ -100,7 +103,7 @@ class WorkerMetrics(Collector):
             self._bursts.forget(patient)
 
     def forget_patients(self) -> None:
-        """At a rebalance, or two workers would export the same patient."""
+        """Remove every patient's gauges, because the partitions go to other workers while this one reconnects."""
         self.patients.clear()
         self._bursts.newest, self.lags = {}, {}
 

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import logging
 import time
+from collections.abc import Callable, Collection
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
@@ -14,7 +15,7 @@ from betabus.streams.kafka.bus import BrokerUnavailable
 from betabus.streams.kafka.records import Offsets
 from betabus.streams.kafka.topic_check import TopicChecker
 from betabus.streams.kafka.topic_setup import PartitionsChanged, ensure_topics
-from betabus.streams.worker.partition_manager import Assignment, PartitionManager
+from betabus.streams.worker.partition_manager import PartitionManager
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,11 @@ POLLS_PER_TOPIC_CHECK = 30
 
 class BrokerMonitor:
     def __init__(
-        self, manager: PartitionManager, inputs: list[TopicPartition], checker: TopicChecker, assigned: Assignment
+        self,
+        manager: PartitionManager,
+        inputs: list[TopicPartition],
+        checker: TopicChecker,
+        assigned: Callable[[], Collection[TopicPartition]],
     ) -> None:
         self.unavailable_since_s: float | None = None
         self._manager = manager
@@ -46,7 +51,7 @@ class BrokerMonitor:
                 await asyncio.gather(self._reconcile_task, return_exceptions=True)
 
     async def catch_up(self, reader: AIOKafkaConsumer) -> None:
-        """Restore every assigned partition, and read it to its end."""
+        """Read every partition that the worker holds to its end."""
         oldest, ends = await self._fetch_offsets(reader)
         await self._reconcile(oldest, ends)
         for source, end in ends.items():
@@ -82,7 +87,7 @@ class BrokerMonitor:
         return oldest, ends
 
     async def _reconcile(self, oldest: Offsets, ends: Offsets) -> None:
-        await self._manager.reconcile(self._assigned, oldest, ends)
+        await self._manager.read_what_no_fetch_brings(oldest, ends)
         positions = {source: each.position for source, each in self._manager.partitions.items()}
         self._context.metrics.lags = {
             (self._manager.stage_of(each).name, each.partition): max(ends[each] - positions.get(each, oldest[each]), 0)

@@ -1,125 +1,154 @@
-"""The Faust app, with one agent for each stage, and our changes to its consumer. They rely on the pinned release."""
+"""Run the stages as Faust agents, with a driver whose rebalances are cooperative.
+
+Faust's own driver stops every agent and empties its queue at each rebalance. Here Faust's consumer only keeps the
+worker's place in the consumer group, from its thread, and the records come from the `InputReaders`. An event is a whole
+batch of records, because Faust's cost for an event is more than the signal agent's for a record.
+
+The driver overrides two private methods, and the reason stands beside each. tests/streams/worker/test_faust_driver.py
+fails by name when a release of Faust drops one of them.
+"""
 
 import asyncio
 import tempfile
-import time
-from collections import defaultdict
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
-from typing import Any, cast
+from collections.abc import AsyncIterator, Collection, Coroutine, Mapping
+from contextlib import asynccontextmanager, suppress
+from typing import Any, TypeVar, cast
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError
 from faust import App, StreamT
 from faust.app.base import BootStrategy
-from faust.exceptions import ConsumerNotStarted
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, ConsumerMessage
+from faust.types import TP, Message
+from mode import Service
 
-from betabus.schemas import Topic
-from betabus.streams.kafka.bus import Bus
 from betabus.streams.topology import STAGES, Stage
+from betabus.streams.worker.assignor import CooperativeAssignor
+from betabus.streams.worker.input_readers import InputReaders
 from betabus.streams.worker.partition_manager import PartitionManager
+from betabus.streams.worker.rebalancer import Rebalancer
 
-MAX_FETCHED_RECORDS = 500
-PAUSE_S = 0.1
+QUEUED_BATCHES = 2  # for each stage; the reader has fetched the next ones already
+HEARTBEATS_PER_SESSION = 10  # the others learn of a rebalance from a heartbeat, so this sets how soon partitions move
+GROUP_POLL_S = 1.0
+MAX_GROUP_POLL_S = 60  # a worker whose event loop is stuck this long leaves the group
+REBALANCE_TIMEOUT_S = 30  # below aiokafka's 40 s for any request, which includes the request to join
 
-
-class TaskAsThread:
-    def __init__(self, service: "InlineConsumerThread") -> None:
-        self._service = service
-
-    def start(self) -> None:
-        self._task = asyncio.create_task(self._service._serve())
-
-    def stop(self) -> None:
-        pass  # the service has waited for its own end
+Result = TypeVar("Result")
 
 
-class InlineConsumerThread(driver.AIOKafkaConsumerThread):
-    """A thread in name only: handing Python's lock to and fro at every fetch would double a warning's delay.
+class GroupThread(driver.AIOKafkaConsumerThread):
+    """The `GroupThread` talks to the consumer group. Its methods are called from the worker's event loop."""
 
-    So the heartbeat shares the event loop, and nothing may block that for a session's timeout.
-    """
+    member: AIOKafkaConsumer
+    assignor: CooperativeAssignor
 
-    Worker = TaskAsThread  # type: ignore[assignment]
-    _paused_since_s: float | None = None
-
-    async def _gather_remaining_tasks(self) -> None:
-        pass  # they are the worker's
-
-    async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
-        """Past Faust's queue of calls, which starts several tasks for each."""
-        consumer = self._ensure_consumer()
-        timeout = PAUSE_S if self._paused_since_s else timeout
-        fetched = await self._fetch_records(consumer, active_partitions or set(), timeout, MAX_FETCHED_RECORDS)
-        self._pause_idle_topics(consumer, fetched)
-        return fetched
-
-    def _pause_idle_topics(self, consumer: AIOKafkaConsumer, fetched: Mapping[TP, list[Any]]) -> None:
-        """A fetch costs by the partitions that it asks for. So while only signal comes, most leave out the rest."""
-        signal = cast(WorkerApp, self.app).bus.topic_name(Topic.LFP)
-        is_live = {each.topic for each in fetched} == {signal} and sum(map(len, fetched.values())) < MAX_FETCHED_RECORDS
-        if self._paused_since_s and (not is_live or time.monotonic() > self._paused_since_s + PAUSE_S):
-            consumer.resume(*consumer.paused())
-            self._paused_since_s = None
-        elif is_live and not self._paused_since_s:
-            consumer.pause(*(each for each in consumer.assignment() if each.topic != signal))
-            self._paused_since_s = time.monotonic()
-
+    # Private: an app without tables cannot choose its assignor in another way. test_rebalance.py needs it.
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
-        """Faust fixes the fetch wait at 1.5 s, which stalls a busy partition behind the idle ones."""
-        settings = self.app.conf
-        return AIOKafkaConsumer(
-            **cast(WorkerApp, self.app).bus.consumer_options(),
-            group_id=settings.id,
-            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+        session_timeout_ms = round(self.app.conf.broker_session_timeout * 1000)
+        self.assignor = CooperativeAssignor()
+        self.member = AIOKafkaConsumer(
+            **cast(WorkerApp, self.app).manager.context.bus.consumer_options(),
+            group_id=self.app.conf.id,
+            partition_assignment_strategy=[self.assignor],
             enable_auto_commit=False,
-            session_timeout_ms=round(settings.broker_session_timeout * 1000),
-            rebalance_timeout_ms=round(settings.broker_rebalance_timeout * 1000),
-            heartbeat_interval_ms=round(settings.broker_heartbeat_interval * 1000),
-            max_poll_interval_ms=round(settings.broker_max_poll_interval * 1000),
+            session_timeout_ms=session_timeout_ms,
+            heartbeat_interval_ms=session_timeout_ms // HEARTBEATS_PER_SESSION,
+            rebalance_timeout_ms=REBALANCE_TIMEOUT_S * 1000,
+            max_poll_interval_ms=MAX_GROUP_POLL_S * 1000,
         )
+        return self.member
+
+    async def poll_for_ever(self) -> None:
+        """Show the group that the worker's event loop still turns, and raise the group's errors."""
+        while True:
+            await self._run_in_thread(self.member.getmany())  # its partitions are paused, so no record comes
+            await asyncio.sleep(GROUP_POLL_S)
+
+    async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> bool:
+        """Commit the group's offsets. Return False if a rebalance came in between."""
+        with suppress(CommitFailedError, IllegalStateError):
+            await self._run_in_thread(self.member.commit(dict(positions)))
+            return True
+        return False
+
+    async def hand_over(self, partitions: Collection[TopicPartition]) -> None:
+        """Stop claiming the partitions, and start the rebalance that passes them on."""
+        await self.call_thread(self.assignor.give_up, partitions)
+        await self.subscribe(self.member.subscription())  # aiokafka's only public way to join again
+
+    async def _run_in_thread(self, call: Coroutine[Any, Any, Result]) -> Result:
+        """Await a call that may take long, which would hold up Faust's queue of calls to the thread."""
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self.thread_loop))
 
 
-class BatchingConsumer(driver.Consumer):
-    """An event is all that one fetch brought of a topic, since Faust's way to an agent costs more than the agent.
+class AssignmentListener(ConsumerRebalanceListener):  # type: ignore[misc]
+    """The `AssignmentListener` passes each assignment from the group's thread to the worker, and not to Faust."""
 
-    Faust acks the records that it skips at a rebalance, so offsets are committed by us, not by acks.
-    """
+    def __init__(self, thread: GroupThread) -> None:
+        self._thread = thread
 
-    def _new_consumer_thread(self) -> InlineConsumerThread:
-        return InlineConsumerThread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        """Do nothing, because the assignment that follows says which partitions really leave."""
 
-    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
-        by_topic: dict[str, list[ConsumerRecord]] = defaultdict(list)
-        for partition, records in (await super()._getmany(active_partitions, timeout)).items():
-            by_topic[partition.topic] += records
-        return {TP(topic, records[-1].partition): [records] for topic, records in by_topic.items() if records}
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        thread = self._thread
+        thread.member.pause(*assigned)
+        rebalancer = cast(WorkerApp, thread.app).rebalancer
+        thread.parent_loop.call_soon_threadsafe(rebalancer.on_assignment, thread.assignor.assignment)
 
-    def _to_message(self, tp: TP, record: list[ConsumerRecord]) -> ConsumerMessage:
-        message = super()._to_message(tp, record[-1])
-        message.value = record  # type: ignore[assignment]
-        return message
 
-    def on_buffer_full(self, tp: TP) -> None:
-        """The whole topic waits, or its other partitions would fill the queue and so stop every stage's fetches."""
-        for each in [each for each in self._get_active_partitions() if each.topic == tp.topic]:
-            super().on_buffer_full(each)
+class GroupConsumer(driver.Consumer):
+    """The `GroupConsumer` is Faust's consumer without its fetches."""
 
-    def on_buffer_drop(self, tp: TP) -> None:
-        for each in [each for each in self._buffered_partitions if each.topic == tp.topic]:
-            super().on_buffer_drop(each)
+    RebalanceListener = AssignmentListener  # type: ignore[assignment]
+    group: GroupThread
 
-    async def sleep(self, n: Any) -> None:
-        await (super().sleep(n) if n else asyncio.sleep(0))  # Faust's own makes a task and a timer for no time
+    # Private: it is the only way to give Faust the thread above. test_rebalance.py needs it.
+    def _new_consumer_thread(self) -> GroupThread:
+        self.group = GroupThread(self, loop=self.loop, beacon=self.beacon)
+        return self.group
 
-    async def commit_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
-        return await self._commit({TP(*partition): offset for partition, offset in offsets.items()})
+    async def perform_seek(self) -> None:
+        """Do nothing, because each partition is read from the position in its checkpoints."""
+
+    async def verify_all_partitions_active(self) -> None:
+        """Do nothing, because Faust would take the paused partitions for stalled ones."""
+
+
+class BatchFetcher(Service):
+    """The `BatchFetcher` puts each stage's batches in its agent's queue, and waits while that is full."""
+
+    def __init__(self, app: "WorkerApp", **options: Any) -> None:
+        self.app = app
+        super().__init__(**options)
+
+    async def on_start(self) -> None:
+        for channel in self.app.channels:
+            self.add_future(self._deliver_batches(channel))
+
+    async def _deliver_batches(self, channel: TP) -> None:
+        while True:
+            records = await self.app.readers.next_batch(channel.topic)
+            event = Message(
+                topic=channel.topic,
+                partition=channel.partition,
+                offset=records[-1].offset,
+                timestamp=records[-1].timestamp / 1000,
+                timestamp_type=records[-1].timestamp_type,
+                headers=None,
+                key=None,
+                value=cast(bytes, records),  # the raw serializer passes it on as it is
+                checksum=None,
+                tp=channel,
+                generation_id=self.app.consumer_generation_id,
+            )
+            await self.app.topics.on_message(event)
 
 
 class Transport(driver.Transport):
-    Consumer = BatchingConsumer
+    Consumer = GroupConsumer
+    Fetcher = BatchFetcher
 
 
 class ConsumerOnlyBootStrategy(BootStrategy):
@@ -127,16 +156,22 @@ class ConsumerOnlyBootStrategy(BootStrategy):
 
 
 class WorkerApp(App):
+    """The `WorkerApp` has one agent for each stage. Faust sees each topic as one partition that never moves."""
+
     BootStrategy = ConsumerOnlyBootStrategy
 
-    def __init__(self, manager: PartitionManager, scratch: str, session_timeout_s: float) -> None:
-        self.bus: Bus = manager.context.bus
-        self.has_joined = False
-        self._manager = manager
+    def __init__(
+        self, manager: PartitionManager, readers: InputReaders, scratch: str, session_timeout_s: float
+    ) -> None:
+        bus = manager.context.bus
+        self.manager = manager
+        self.readers = readers
+        self.rebalancer = Rebalancer(manager, readers)
+        self.channels = [TP(bus.topic_name(stage.source), 0) for stage in STAGES]
         self._committed: dict[TopicPartition, int] = {}
         super().__init__(
-            self.bus.group,
-            broker=self.bus.url.partition(",")[0],
+            bus.group,
+            broker=bus.url.partition(",")[0],
             datadir=scratch,
             web_enabled=False,
             topic_allow_declare=False,
@@ -144,57 +179,47 @@ class WorkerApp(App):
             table_standby_replicas=0,
             stream_wait_empty=False,
             stream_recovery_delay=0.0,
-            stream_buffer_maxsize=16,  # batches
+            stream_buffer_maxsize=QUEUED_BATCHES,
             broker_session_timeout=session_timeout_s,
-            broker_request_timeout=session_timeout_s + 90,
-            broker_heartbeat_interval=session_timeout_s / 10,
         )
-        self.on_partitions_revoked.connect(self._release)
-        self.on_partitions_assigned.connect(self._mark_joined)
+        self.transport = Transport(self.conf.broker_consumer, self)
         for stage in STAGES:
             self._add_agent(stage)
 
-    def assigned(self) -> set[TopicPartition]:
-        try:
-            return {TopicPartition(*each) for each in self.consumer.assignment()} if self.has_joined else set()
-        except ConsumerNotStarted:
-            return set()
+    @property
+    def group(self) -> GroupThread:
+        return cast(GroupConsumer, self.consumer).group
+
+    async def on_started(self) -> None:
+        """Let the events flow. Faust would wait here for the group, which must not hold up a stop."""
+        await self.consumer.on_partitions_assigned(set(self.channels), self.consumer_generation_id)
 
     async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> None:
-        news = {each: at for each, at in positions.items() if self._committed.get(each) != at}
-        if news and not self.rebalancing and await cast(BatchingConsumer, self.consumer).commit_offsets(news):
-            self._committed |= news
+        """Commit those positions of the assigned partitions that have moved."""
+        assigned = {source: offset for source, offset in positions.items() if source in self.rebalancer.assigned()}
+        moved = dict(assigned.items() - self._committed.items())
+        if not moved or await self.group.commit_positions(moved):
+            self._committed = assigned
 
     def _add_agent(self, stage: Stage) -> None:
         async def consume(stream: StreamT[list[ConsumerRecord]]) -> None:
             async for records in stream:
-                await self._manager.consume(stage, records)
+                await self.manager.consume(stage, records)
 
-        name = self.bus.topic_name(stage.source)
+        name = self.manager.context.bus.topic_name(stage.source)
         topic = self.topic(name, key_serializer="raw", value_serializer="raw", acks=False, allow_empty=True)
         self.agent(topic, name=stage.name)(consume)
 
-    async def _release(self, *_: object, **__: object) -> None:
-        self.has_joined = False
-        await self._manager.release()
-        self._committed = {}
-
-    async def _mark_joined(self, *_: object, **__: object) -> None:
-        self.has_joined = True
-
-    def _new_transport(self) -> Any:
-        return Transport(self.conf.broker_consumer, self)
-
 
 @asynccontextmanager
-async def running_app(manager: PartitionManager, session_timeout_s: float) -> AsyncIterator[WorkerApp]:
+async def running_app(
+    manager: PartitionManager, readers: InputReaders, session_timeout_s: float
+) -> AsyncIterator[WorkerApp]:
+    """Start the Faust app, which then joins the consumer group. Leave the group afterwards."""
     with tempfile.TemporaryDirectory(prefix="betabus-") as scratch:  # Faust wants a folder; we keep nothing in it
-        app = WorkerApp(manager, scratch, session_timeout_s)
-        # As a task: starting waits for a place in the group, and a stop must not wait for that.
-        starting = asyncio.create_task(app.start())
+        app = WorkerApp(manager, readers, scratch, session_timeout_s)
         try:
+            await app.start()
             yield app
         finally:
             await app.stop()
-            starting.cancel()
-            await asyncio.gather(starting, return_exceptions=True)

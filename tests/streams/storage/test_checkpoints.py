@@ -212,7 +212,8 @@ def test_no_checkpoint_follows_one_that_failed(bus):
         with mock.patch.object(CheckpointLog, "save", side_effect=TimeoutError), pytest.raises(TimeoutError):
             await manager.save()
         await partition.consume(record(1, msgspec.structs.replace(second, patient="q")))
-        await manager.release()
+        with pytest.raises(TimeoutError):
+            await manager.release([source])
         return await load(bus)
 
     assert run_in_context(bus, scenario) == (Position(), {})

@@ -56,11 +56,12 @@ def test_the_broker_is_killed_and_restarted(tmp_path, is_long):
         assert distinct(read(bus)) == archived(archive) == work.expected
 
 
-def test_an_outage_is_noticed_while_a_partition_is_being_restored(monkeypatch):
+def test_an_outage_is_noticed_while_a_partition_is_being_read(monkeypatch):
     """A kill lands there only now and then, so the broker's answers are scripted here."""
 
     async def until_noticed():
-        manager = Mock(partitions={}, context=Mock(forgotten=AsyncMock()), reconcile=lambda *_: asyncio.Event().wait())
+        manager = Mock(partitions={}, context=Mock(forgotten=AsyncMock()))
+        manager.read_what_no_fetch_brings = lambda *_: asyncio.Event().wait()
         reader = AsyncMock(**{"end_offsets.side_effect": [{}, KafkaConnectionError()]})
         monitor = broker_monitor.BrokerMonitor(manager, [], AsyncMock(), set)
         running = asyncio.create_task(monitor.run(reader))
