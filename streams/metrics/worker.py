@@ -109,7 +109,7 @@ class WorkerMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         lag = GaugeMetricFamily("betabus_consumer_lag_messages", "Inputs not yet read.", labels=("stage", "partition"))
-        for (stage, partition), count in self.lags.items():
+        for (stage, partition), count in self.lags.copy().items():
             lag.add_metric((stage, str(partition)), count)
         yield lag
         meaning = "How long the oldest work has waited for a checkpoint; 0 if none does."

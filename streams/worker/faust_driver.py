@@ -29,7 +29,8 @@ from betabus.streams.worker.partition_manager import PartitionManager
 from betabus.streams.worker.rebalancer import Rebalancer
 
 QUEUED_BATCHES = 2  # for each stage; the reader has fetched the next ones already
-HEARTBEATS_PER_SESSION = 10  # the others learn of a rebalance from a heartbeat, so this sets how soon partitions move
+HEARTBEATS_PER_SESSION = 10
+MAX_HEARTBEAT_MS = 1000  # a member learns of a rebalance from a heartbeat, so a longer interval delays every move
 GROUP_POLL_S = 1.0
 MAX_GROUP_POLL_S = 60  # a worker whose event loop is stuck this long leaves the group
 REBALANCE_TIMEOUT_S = 30  # below aiokafka's 40 s for any request, which includes the request to join
@@ -53,7 +54,7 @@ class GroupThread(driver.AIOKafkaConsumerThread):
             partition_assignment_strategy=[self.assignor],
             enable_auto_commit=False,
             session_timeout_ms=session_timeout_ms,
-            heartbeat_interval_ms=session_timeout_ms // HEARTBEATS_PER_SESSION,
+            heartbeat_interval_ms=min(session_timeout_ms // HEARTBEATS_PER_SESSION, MAX_HEARTBEAT_MS),
             rebalance_timeout_ms=REBALANCE_TIMEOUT_S * 1000,
             max_poll_interval_ms=MAX_GROUP_POLL_S * 1000,
         )

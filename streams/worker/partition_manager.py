@@ -152,9 +152,12 @@ class PartitionManager:
                 partition.skip_to(waiting[0].offset)  # within a fetch, a hole is a transaction's
 
     def _forget_metrics(self, partition: Partition) -> None:
-        """Remove the gauges of a partition's patients, or two workers would export the same patient."""
+        """Remove the gauges of a partition and its patients, or two workers would export them."""
+        metrics = self.context.metrics
+        stage = partition.dispatcher.stage
+        metrics.lags.pop((stage.name, partition.source.partition), None)
         for patient in partition.states.patients():
-            self.context.metrics.forget(partition.dispatcher.stage, patient)
+            metrics.forget(stage, patient)
 
     @asynccontextmanager
     async def _pause_stage(self, stage: Stage) -> AsyncIterator[None]:
