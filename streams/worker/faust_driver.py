@@ -34,6 +34,9 @@ MAX_HEARTBEAT_MS = 1000  # a member learns of a rebalance from a heartbeat, so a
 GROUP_POLL_S = 1.0
 MAX_GROUP_POLL_S = 60  # a worker whose event loop is stuck this long leaves the group
 REBALANCE_TIMEOUT_S = 30  # below aiokafka's 40 s for any request, which includes the request to join
+# A worker that may have been thrown out gives up its partitions this soon, which is before the checkpoints'
+# DELETION_DELAY_S lets it delete a checkpoint that their next owner builds on.
+MAX_REJOIN_S = 45
 
 Result = TypeVar("Result")
 
@@ -63,7 +66,8 @@ class GroupThread(driver.AIOKafkaConsumerThread):
     async def poll_for_ever(self) -> None:
         """Show the group that the worker's event loop still turns, and raise the group's errors."""
         while True:
-            await self._run_in_thread(self.member.getmany())  # its partitions are paused, so no record comes
+            async with asyncio.timeout(MAX_REJOIN_S):
+                await self._run_in_thread(self.member.getmany())  # it waits for a rebalance, and brings no record
             await asyncio.sleep(GROUP_POLL_S)
 
     async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> bool:

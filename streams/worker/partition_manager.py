@@ -62,10 +62,11 @@ class PartitionManager:
                 await asyncio.sleep(0)
         self._busy_stages.discard(stage)
 
-    async def save(self) -> dict[TopicPartition, int]:
+    async def save(self, longest_wait: int = 1) -> dict[TopicPartition, int]:
         """Write checkpoints, and return the offsets that may be committed.
 
-        Records are processed meanwhile, between one patient's checkpoint and the next.
+        Records are processed meanwhile, between one patient's checkpoint and the next. A live patient is saved at
+        least once in `longest_wait` calls, so by default everyone is.
         """
         positions = {}
         async with self._saving:
@@ -73,7 +74,7 @@ class PartitionManager:
                 self._raise_failure()
                 for source, partition in list(self.partitions.items()):
                     if source in self.partitions:  # or the worker has lost it meanwhile
-                        positions[source] = await partition.save(self._pause_stage)
+                        positions[source] = await partition.save(self._pause_stage, longest_wait)
         return positions
 
     async def wait_for_checkpoint(self) -> None:

@@ -14,6 +14,7 @@ from betabus.streams.kafka.bus import BrokerUnavailable
 from betabus.streams.metrics.health import BROKER_UNAVAILABLE
 from betabus.streams.worker.broker_monitor import BrokerMonitor
 from betabus.streams.worker.faust_driver import WorkerApp
+from betabus.streams.worker.live_saves import longest_wait_rounds
 
 TICK_S = 0.2  # how soon a stop or a failure is noticed
 
@@ -42,8 +43,11 @@ class Session:
         async with self._background_tasks() as tasks:
             try:
                 while await self._wait_until_checkpoint_is_due(tasks):
-                    await self._checkpoint()
-                    if self.until_idle and await self._has_finished():
+                    if not self.until_idle:
+                        await self._checkpoint(longest_wait_rounds(self.checkpoint_s))
+                        continue
+                    await self._checkpoint()  # of everyone, since only the commits show that the group has caught up
+                    if await self._has_finished():
                         break
                 manager.is_closed = True
                 await self._checkpoint()
@@ -87,8 +91,9 @@ class Session:
         if self.app.crashed:
             raise BrokerUnavailable(f"the consumer failed: {self.app.crash_reason!r}")
 
-    async def _checkpoint(self) -> None:
-        await self.app.commit_positions(await self.app.manager.save())
+    async def _checkpoint(self, longest_wait: int = 1) -> None:
+        positions = await self.app.manager.save(longest_wait)
+        await self.app.commit_positions(positions)
 
     async def _has_finished(self) -> bool:
         """Tell whether this worker and the rest of the group have processed and saved every input."""
