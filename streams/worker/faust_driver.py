@@ -79,7 +79,7 @@ class GroupThread(driver.AIOKafkaConsumerThread):
 
     async def hand_over(self, partitions: Collection[TopicPartition]) -> None:
         """Stop claiming the partitions, and start the rebalance that passes them on."""
-        await self.call_thread(self.assignor.give_up, partitions)
+        self.thread_loop.call_soon_threadsafe(self.assignor.give_up, partitions)
         await self.subscribe(self.member.subscription())  # aiokafka's only public way to join again
 
     async def _run_in_thread(self, call: Coroutine[Any, Any, Result]) -> Result:
@@ -106,7 +106,7 @@ class AssignmentListener(ConsumerRebalanceListener):  # type: ignore[misc]
 class GroupConsumer(driver.Consumer):
     """The `GroupConsumer` is Faust's consumer without its fetches."""
 
-    RebalanceListener = AssignmentListener  # type: ignore[assignment]
+    RebalanceListener = AssignmentListener
     group: GroupThread
 
     # Private: it is the only way to give Faust the thread above. test_rebalance.py needs it.
@@ -197,7 +197,7 @@ class WorkerApp(App):
 
     async def on_started(self) -> None:
         """Let the events flow. Faust would wait here for the group, which must not hold up a stop."""
-        await self.consumer.on_partitions_assigned(set(self.channels), self.consumer_generation_id)
+        await cast(GroupConsumer, self.consumer).on_partitions_assigned(set(self.channels), self.consumer_generation_id)
 
     async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> None:
         """Commit those positions of the assigned partitions that have moved."""
