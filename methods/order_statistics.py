@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 
 
 def median(rows: Floats) -> Floats:
@@ -26,12 +27,21 @@ def is_flat(samples: Floats) -> bool:
     return bool(np.fmin.reduce(samples) == np.fmax.reduce(samples))
 
 
+@kernel(boundscheck=True)
 def linear_quantiles(ordered: Floats, levels: Floats) -> Floats:
-    """Of sorted values. Rounded exactly as `numpy.quantile` does it, from the nearer neighbour."""
-    positions = (len(ordered) - 1) * levels
-    below = positions.astype(np.int64)
-    low, high, share = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)], positions - below
-    return np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
+    """Return quantiles of sorted values, rounded exactly as `numpy.quantile` does it: from the nearer neighbour."""
+    quantiles = np.empty(len(levels))
+    for row in range(len(levels)):
+        position = (len(ordered) - 1) * levels[row]
+        below = int(position)
+        low = ordered[below]
+        high = ordered[min(below + 1, len(ordered) - 1)]
+        share = position - below
+        if share < 0.5:
+            quantiles[row] = low + (high - low) * share
+        else:
+            quantiles[row] = high - (high - low) * (1 - share)
+    return quantiles
 
 
 def group_medians(values: Floats, bounds: list[int]) -> list[float | None]:

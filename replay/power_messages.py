@@ -29,7 +29,9 @@ class PowerUpload:
 
     def values(self, timeline: Timeline, chunk_s: float) -> Iterator[tuple[float, PowerValues]]:
         """Cut a timeline into messages of at most `chunk_s`, and give each with the time at which it is complete."""
-        reported_s = np.union1d(timeline.times_s, timeline.missing_times_s)
+        reported_s = timeline.times_s
+        if len(timeline.missing_times_s) or not (reported_s[1:] > reported_s[:-1]).all():
+            reported_s = np.union1d(reported_s, timeline.missing_times_s)
         count = len(reported_s)
         chunk_starts = np.flatnonzero(np.diff(reported_s // chunk_s)) + 1
         cuts = {*range(0, count, MAX_VALUES), *chunk_starts.tolist(), count}

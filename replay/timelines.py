@@ -13,6 +13,13 @@ from betabus.schemas.power import MAX_POWER
 DEFAULT_INTERVAL_S = 600.0
 
 
+def median_step(steps_s: Floats) -> float:
+    """Return the median of some steps. Mostly over half are equal to the middle one, and then none need be sorted."""
+    candidate_s = steps_s[len(steps_s) // 2]
+    is_median = 2 * np.count_nonzero(steps_s == candidate_s) > len(steps_s)
+    return float(candidate_s if is_median else np.median(steps_s))
+
+
 def make_timeline(
     channel: str, times_s: Floats, values: Floats, stim_ma: Floats | None, notes: list[str]
 ) -> Timeline | None:
@@ -27,21 +34,24 @@ def make_timeline(
             f"{channel!r} holds {values[bad[0]]:g}, which is not a power; convert decibels to linear power, "
             "leave missing values empty, or choose other columns with --channel"
         )
-    if times_s[rows].min() < 0 or times_s[rows].max() > LATEST_TIME_S:
+    kept_s = times_s[rows]
+    if kept_s.min() < 0 or kept_s.max() > LATEST_TIME_S:
         raise InputError(f"{channel!r} has a time that is not between 1970 and 2200")
 
-    rows = rows[np.argsort(times_s[rows], kind="stable")]
-    repeated = np.diff(np.floor(times_s[rows])) == 0
-    if conflicts := int((np.diff(values[rows]) != 0)[repeated].sum()):
-        notes.append(f"{channel!r} has differing values at {conflicts} repeated times; the later row is used")
-    rows = rows[np.append(~repeated, True)]
+    if not (np.diff(kept_s) >= 1).all():  # else they are in order, and each in a second of its own
+        rows = rows[np.argsort(kept_s, kind="stable")]
+        repeated = np.diff(np.floor(times_s[rows])) == 0
+        if conflicts := int((np.diff(values[rows]) != 0)[repeated].sum()):
+            notes.append(f"{channel!r} has differing values at {conflicts} repeated times; the later row is used")
+        rows = rows[np.append(~repeated, True)]
+        kept_s = times_s[rows]
 
-    steps_s = np.diff(times_s[rows])
-    interval_s = float(np.clip(np.round(np.median(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
+    steps_s = np.diff(kept_s)
+    interval_s = float(np.clip(np.round(median_step(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
     amplitudes_ma = None if stim_ma is None else stim_ma[rows]
     is_missing = ~np.isfinite(values) & (times_s >= 0) & (times_s <= LATEST_TIME_S)
     missing_times_s = np.setdiff1d(times_s[is_missing], times_s[rows]) if is_missing.any() else np.empty(0)
-    return Timeline(channel, times_s[rows], values[rows], interval_s, amplitudes_ma, missing_times_s)
+    return Timeline(channel, kept_s, values[rows], interval_s, amplitudes_ma, missing_times_s)
 
 
 def counted_timeline(

@@ -99,17 +99,27 @@ class PowerValues(Message, kw_only=True, tag="power-values"):
             raise ValueError(f"{len(self.times)} times but {len(self.values)} values")
         if self.stim_ma is not None and len(self.stim_ma) != len(self.times):
             raise ValueError(f"{len(self.times)} times but {len(self.stim_ma)} amplitudes")
-        if None in self.values or math.isnan(sum(self.powers)):
+        if self._lacks_a_value():
             self._set_missing_values_aside()
 
     def check_limits(self) -> None:
-        if self.values and not 0 <= min(self.powers) <= max(self.powers) <= MAX_POWER:
+        # The sum is quicker to find than the maximum, and bounds it if no value is negative.
+        is_too_large = sum(self.powers) > MAX_POWER and max(self.powers) > MAX_POWER
+        if is_too_large or min(self.powers, default=0) < 0:
             raise ValueError(f"Expected `float` >= 0 and <= {MAX_POWER:g}, or null for none - at `$.values`")
 
     @property
     def powers(self) -> list[float]:
         """Return the values, of which none is null once the message has been made."""
         return cast(list[float], self.values)
+
+    def _lacks_a_value(self) -> bool:
+        try:
+            return math.isnan(sum(self.powers))
+        except TypeError:  # a null; this is several times quicker than a search for one
+            if None not in self.values:
+                raise
+            return True
 
     def _set_missing_values_aside(self) -> None:
         is_missing = [value is None or math.isnan(value) for value in self.values]

@@ -9,10 +9,12 @@ from betabus.agents.base import Model, ModelUnavailable
 from betabus.agents.signal.agent import SignalAgent
 from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.forecast_errors import MIN_ERRORS, ForecastErrors
+from betabus.methods.forecasting.ordered_day import OrderedDay
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, shares_outside
 from betabus.methods.forecasting.recent_days import RecentDays
 from betabus.methods.forecasting.weekday_effects import weekday_effects
 from betabus.methods.monitoring.daily_noise import daily_noise
+from betabus.methods.order_statistics import linear_quantiles
 from betabus.schemas import LfpChunk, RecordingStart, decode, encode
 
 FS = 250
@@ -48,6 +50,7 @@ def _load_home_kernels() -> None:
     curve = np.zeros(len(CURVE_LEVELS))
     weekday_effects(RecentDays(np.array([1]), quantiles[np.newaxis], np.zeros((1, 2))), reach=1.0)
     shares_outside(curve, 1.0, 2.0)
+    linear_quantiles(OrderedDay.of(curve, np.array([0, len(curve)])).values, LEVELS)
     errors = ForecastErrors()
     for _ in range(MIN_ERRORS):
         errors.record(1, quantiles, curve)

@@ -20,7 +20,7 @@ from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.judge import Judge
 from betabus.agents.status.therapy import TherapyFact, TherapyFacts, TherapyTimeline, therapy_timeline
 from betabus.agents.status.verdict import Circumstances
-from betabus.methods.arrays import Floats32
+from betabus.methods.forecasting.recent_days import HORIZONS
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.methods.monitoring.local_time import hour_starts_s
 from betabus.schemas import Forecast, ForecastSettings, Histogram, Thresholds
@@ -49,7 +49,7 @@ class Channel:
     reached: date = date.min
     setups: dict[date, str] = field(default_factory=dict)  # days with the same one are forecast from each other
     tracks: dict[ForecastPeriod, Track] = field(default_factory=dict)
-    outlooks: dict[date, Floats32] = field(default_factory=dict)  # each day's forecast of the watched period
+    outlooks: dict[date, bytes] = field(default_factory=dict)  # each day's forecast of the watched period, as float32
     judge: Judge = field(default_factory=Judge)
     finding: str = "unknown"  # what the days show, for the other channels to compare with
     must_forecast_again: bool = False
@@ -97,7 +97,7 @@ class Channel:
     def withdraw_forecasts(self) -> None:
         """Have the newest day's forecasts issued again, after an upload has been withdrawn from under them."""
         for period, track in self.tracks.items():
-            usable = [day for day in self.record.ended() if period in self.record.days[day].summaries]
+            usable = [day for day in self.record.ended() if self.record.days[day].period(period).summary]
             track.withdraw_from(usable[-1] if usable else date.fromordinal(2))
 
     def catch_up(self, settings: ForecastSettings, models: Models) -> Iterator[Forecast | JudgedDay]:
@@ -149,38 +149,41 @@ class Channel:
 
     def _forecast(self, today: DayUnderTherapy, watched: ForecastPeriod, models: Models) -> None:
         setup = self.setups[today.day] = _setup_name(today)
-        comparable = [self.record.days[day] for day, its_setup in self.setups.items() if its_setup == setup]
-        for period in self.record.days[today.day].summaries:
-            summaries = [each.summaries[period] for each in comparable if period in each.summaries]
+        comparable = [day for day, its_setup in self.setups.items() if its_setup == setup]
+        for period in PERIODS:
+            if self.record.days[today.day].period(period).summary is None:
+                continue
+            summaries = self.record.summaries_of(comparable, period)
             outlook = self.track(period).advance(summaries[-KEPT_DAYS:], models)
             if period == watched:
-                self.outlooks[today.day] = outlook.astype(np.float32)
+                self.outlooks[today.day] = outlook.astype("<f4").tobytes()
 
     def _judge(self, today: DayUnderTherapy, settings: ForecastSettings) -> bool:
         """Judge the day if enough of it is known, and return whether it was."""
         recorded = self.record.days[today.day]
-        is_covered = recorded.covered.get(settings.alert_period, False)
+        is_covered = recorded.period(settings.alert_period).is_covered
         if not is_covered and recorded.missing < MIN_MISSING_SHARE:
             return False
-        outlook = self.outlooks[today.day].astype(np.float64) if today.day in self.outlooks else None
+        outlook = None
+        if today.day in self.outlooks:
+            outlook = np.frombuffer(self.outlooks[today.day], "<f4").reshape(len(HORIZONS), -1).astype(np.float64)
         self.judge.take(today, outlook, settings, self.record.timezone, has_values=is_covered)
         return True
 
     def _publish_forecasts(self, day: date, watched: ForecastPeriod) -> Iterator[Forecast]:
-        summaries = self.record.days[day].summaries
         for period in PERIODS:
-            if period in summaries and day > self.track(period).published:
+            summary = self.record.summary_of(day, period)
+            if summary and day > self.track(period).published:
                 thresholds = self.judge.thresholds if period == watched else self._thresholds_in(period)
-                yield from self.tracks[period].publish(summaries[period], thresholds)
+                yield from self.tracks[period].publish(summary, thresholds)
 
     def _thresholds_in(self, period: ForecastPeriod) -> Thresholds | None:
         """Return the thresholds with the shares that the reference days had in a period that is not watched."""
         if self.judge.thresholds is None:
             return None
         baseline = self.judge.watch.baseline
-        reference = [self.record.days[day].summaries for day in baseline.reference]
-        curves = np.array([each[period].curve for each in reference if period in each])
-        if reference and not len(curves):
+        curves = self.record.summaries_of(baseline.reference, period).curves
+        if baseline.reference and not len(curves):
             return None
         return self.judge.with_limits(baseline.thresholds_for(curves))
 

@@ -1,6 +1,7 @@
 """The models of one channel and period: each forecasts, each is scored, and the record decides the blend."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from betabus.agents.base import STARTER_MODEL, Models, ModelUnavailable
 from betabus.agents.forecast.history import LOG_LIMIT, DaySummary
+from betabus.agents.forecast.issued import Blend, DueForecasts, IssuedForecasts
 from betabus.agents.forecast.networks import network_forecast, read_card
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
@@ -32,68 +34,59 @@ PRIORS = {
 
 
 @dataclass
-class IssuedForecasts:
-    """One issue day's forecasts, each horizons × 19, kept until the last of them comes due."""
-
-    day: date
-    features: Floats
-    scale: float
-    forecasts: dict[str, Floats]
-    weights: dict[str, Floats] = field(default_factory=dict)
-    digests: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    intervals: dict[int, tuple[float, float]] = field(default_factory=dict)
-
-
-@dataclass
 class ForecastEnsemble:
     online: OnlineForecaster = field(default_factory=OnlineForecaster)
     weights: EnsembleWeights = field(default_factory=EnsembleWeights)
     trained: dict[Architecture, str] = field(default_factory=dict)  # digests
     issued: list[IssuedForecasts] = field(default_factory=list)
 
-    def score_and_learn(self, today: DaySummary, comparable: set[date]) -> list[tuple[int, IssuedForecasts]]:
-        """Score the forecasts made for today, and only then learn from it. Returns them with their horizons."""
-        self.issued = [
-            each for each in self.issued if each.day in comparable and (today.day - each.day).days <= HORIZONS[-1]
-        ]
-        due = [((today.day - each.day).days, each) for each in self.issued]
-        for horizon, past in due:
-            models = list(past.forecasts)
-            misses = today.quantiles - np.array([each[horizon - 1] for each in past.forecasts.values()])
+    def score_and_learn(self, today: DaySummary, comparable: set[date]) -> list[DueForecasts]:
+        """Score the forecasts that were made for today, and only then learn from it. Return those forecasts."""
+        kept = []
+        all_due = []
+        for past in self.issued:
+            horizon = (today.day - past.day).days
+            if past.day not in comparable or horizon not in past.packed_quantiles:
+                continue
+            due = past.pop_due(horizon)
+            misses = today.quantiles - due.quantiles
             errors = np.abs(misses).sum(axis=1) / misses.shape[1]
-            self.weights.record(horizon, dict(zip(models, errors.tolist(), strict=True)), SIMPLE_RULE)
-            self.online.learn(past.features, horizon, misses[models.index(SIMPLE_RULE)], past.scale)
-        return due
+            self.weights.record(horizon, dict(zip(past.models, errors.tolist(), strict=True)), SIMPLE_RULE)
+            self.online.learn(past.features, horizon, misses[past.models.index(SIMPLE_RULE)], past.scale)
+            all_due.append(due)
+            if horizon < len(HORIZONS):
+                kept.append(past)
+        self.issued = kept
+        return all_due
 
-    def predict(self, days: list[DaySummary], recent: RecentDays, models: Models) -> IssuedForecasts:
-        """Forecast the next six days with every model, and blend them by their records."""
-        features, base = online_features(recent), simple_rule(recent)
+    def predict(self, days: Sequence[DaySummary], recent: RecentDays, models: Models) -> Floats:
+        """Forecast the next six days with every model, and return the blend that their records earn."""
+        features = online_features(recent)
+        base = simple_rule(recent)
         online = base + self.online.corrections(features)
-        forecasts = {PERSISTENCE: persistence(recent), SIMPLE_RULE: base, ONLINE: online}
-        new = IssuedForecasts(days[-1].day, features, recent.scale, forecasts)
-        self._add_networks(new, days, recent, models)
+        blend = Blend({PERSISTENCE: persistence(recent), SIMPLE_RULE: base, ONLINE: online})
+        self._add_networks(blend, days, recent, models)
 
-        for model, forecast in forecasts.items():
-            forecasts[model] = np.sort(forecast).clip(-LOG_LIMIT, LOG_LIMIT)
+        for model in blend.forecasts:
             self.weights.enter(model, level_with=SIMPLE_RULE)
-        weights = self.weights.earned({model: PRIORS[model] for model in forecasts})
-        new.weights = dict(zip(forecasts, weights, strict=True))
-        forecasts[PUBLISHED] = np.einsum("mh,mhq->hq", weights, np.array(list(forecasts.values())))
+        blend.weights = self.weights.earned({model: PRIORS[model] for model in blend.forecasts})
+        quantiles = np.sort(list(blend.forecasts.values())).clip(-LOG_LIMIT, LOG_LIMIT)
+        published: Floats = np.einsum("mh,mhq->hq", blend.weights, quantiles)
+        blend.forecasts = dict(zip(blend.forecasts, quantiles, strict=True)) | {PUBLISHED: published}
         self.weights.enter(PUBLISHED, level_with=SIMPLE_RULE)
-        self.issued.append(new)
-        return new
+        self.issued.append(IssuedForecasts.of(recent.issue_day, features, recent.scale, blend))
+        return published
 
-    def _add_networks(self, new: IssuedForecasts, days: list[DaySummary], recent: RecentDays, models: Models) -> None:
+    def _add_networks(self, blend: Blend, days: Sequence[DaySummary], recent: RecentDays, models: Models) -> None:
         networks = {STARTER: STARTER_MODEL} | {f"transformer-{kind}": digest for kind, digest in self.trained.items()}
         for name, digest in networks.items():
             try:
                 model = models.load(digest)
                 card = read_card(model)
-                if card.last_day is None or card.last_day <= new.day:  # else it has seen the days it would forecast
-                    new.forecasts[name] = network_forecast(model.run, card, days, recent)
-                    new.digests[name] = model.digest
+                if card.last_day is None or card.last_day <= recent.issue_day:  # else it has seen the days to come
+                    blend.forecasts[name] = network_forecast(model.run, card, days, recent)
+                    blend.digests[name] = model.digest
             except ModelUnavailable as error:
-                new.warnings.append(f"{name} ({digest[:12]}) is left out, because {error}")
-                if not self.issued or new.warnings[-1] not in self.issued[-1].warnings:
-                    log.warning("Warning: %s", new.warnings[-1])
+                blend.warnings.append(f"{name} ({digest[:12]}) is left out, because {error}")
+                if not self.issued or blend.warnings[-1] not in self.issued[-1].warnings:
+                    log.warning("Warning: %s", blend.warnings[-1])

@@ -1,14 +1,15 @@
 """The well-covered days of one channel and period, in the compact form that forecasting needs."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import Self, overload
 
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.methods.forecasting.daily_distribution import LEVELS, cumulative_shares, equal_edges
+from betabus.methods.forecasting.daily_distribution import BINS, LEVELS, cumulative_shares, equal_edges
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, INNER, quantiles_from_counts
 from betabus.methods.forecasting.recent_days import RecentDays, last_hours_log_power
 from betabus.methods.forecasting.scaled_histograms import last_days, min_max_scaled
@@ -17,6 +18,13 @@ from betabus.schemas.power import MAX_POWER
 
 KEPT_DAYS = 60  # the most that a forecast looks back
 LOG_LIMIT = np.log10(MAX_POWER)
+
+# A summary's bytes, all little-endian: the curve and the last hours, then the window and `outside`, then the counts.
+_CURVE_LENGTH = len(CURVE_LEVELS)
+_LEVELS_LENGTH = _CURVE_LENGTH + 2
+_LEVELS_BYTES = 8 * _LEVELS_LENGTH
+_WINDOW_AND_OUTSIDE = struct.Struct("<2d2Q")
+_COUNTS_OFFSET = _LEVELS_BYTES + _WINDOW_AND_OUTSIDE.size
 
 
 @dataclass(frozen=True)
@@ -44,16 +52,31 @@ class DaySummary:
 
         quantiles, hourly = np.sort(in_log(histogram.quantiles)), in_log(histogram.hourly_medians)
         window = (float(np.log10(histogram.edges[0])), float(np.log10(histogram.edges[-1])))
-        binned = quantiles_from_counts(np.array(histogram.counts, np.float64), window, CURVE_LEVELS)
+        counts = np.array(histogram.counts, np.uint64)
+        binned = quantiles_from_counts(counts.astype(np.float64), window, CURVE_LEVELS)
         low, high = np.minimum(binned[: INNER.start], quantiles[0]), np.maximum(binned[INNER.stop :], quantiles[-1])
         return cls(
             day=histogram.day,
             curve=np.concatenate([low, quantiles, high]),
             last_hours=last_hours_log_power(quantiles[9:10] if np.isnan(hourly).all() else hourly),
             window=window,
-            counts=np.array(histogram.counts, np.min_scalar_type(max(histogram.counts))),
+            counts=counts.astype(np.min_scalar_type(counts.max())),
             outside=(histogram.below_window, histogram.above_window),
         )
+
+    def to_bytes(self) -> bytes:
+        """Return all but the day, in the form that checkpoints hold."""
+        levels = np.concatenate([self.curve, self.last_hours], dtype="<f8")
+        counts = self.counts.astype(f"<u{self.counts.itemsize}")
+        return levels.tobytes() + _WINDOW_AND_OUTSIDE.pack(*self.window, *self.outside) + counts.tobytes()
+
+    @classmethod
+    def from_bytes(cls, day: date, stored: bytes) -> Self:
+        levels = np.frombuffer(stored, "<f8", _LEVELS_LENGTH)
+        low, high, below, above = _WINDOW_AND_OUTSIDE.unpack_from(stored, _LEVELS_BYTES)
+        count_bytes = (len(stored) - _COUNTS_OFFSET) // BINS
+        counts = np.frombuffer(stored, f"<u{count_bytes}", offset=_COUNTS_OFFSET)
+        return cls(day, levels[:_CURVE_LENGTH], levels[_CURVE_LENGTH:], (low, high), counts, (below, above))
 
     @property
     def quantiles(self) -> Floats:
@@ -92,3 +115,42 @@ def as_recent_days(days: Sequence[DaySummary]) -> RecentDays:
         np.array([each.quantiles for each in days]),
         np.array([each.last_hours for each in days]),
     )
+
+
+@dataclass(frozen=True)
+class StoredSummaries(Sequence[DaySummary]):
+    """`StoredSummaries` are days as the record holds them. A `DaySummary` is made only of one that is asked for."""
+
+    stored: list[tuple[date, bytes]]
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    @overload
+    def __getitem__(self, at: int) -> DaySummary: ...
+
+    @overload
+    def __getitem__(self, at: slice) -> "StoredSummaries": ...
+
+    def __getitem__(self, at: int | slice) -> "DaySummary | StoredSummaries":
+        if isinstance(at, slice):
+            return StoredSummaries(self.stored[at])
+        return DaySummary.from_bytes(*self.stored[at])
+
+    @property
+    def days(self) -> list[date]:
+        return [day for day, _ in self.stored]
+
+    @property
+    def curves(self) -> Floats:
+        return self._levels()[:, :_CURVE_LENGTH]
+
+    def as_recent_days(self) -> RecentDays:
+        levels = self._levels()
+        ordinals = np.array([day.toordinal() for day, _ in self.stored])
+        return RecentDays(ordinals, levels[:, :_CURVE_LENGTH][:, INNER].copy(), levels[:, _CURVE_LENGTH:])
+
+    def _levels(self) -> Floats:
+        """Return a row for each day: its curve, and then its last hours."""
+        joined = b"".join([summary[:_LEVELS_BYTES] for _, summary in self.stored])
+        return np.frombuffer(joined, "<f8").reshape(-1, _LEVELS_LENGTH)

@@ -1,6 +1,6 @@
 """Runs a trained forecaster, whichever its architecture."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Annotated, Literal
 
@@ -54,7 +54,7 @@ def activation(card: ForecastCard, digest: str | None) -> ForecastModelActivatio
     )
 
 
-def network_forecast(run: Run, card: ForecastCard, days: list[DaySummary], recent: RecentDays) -> Floats:
+def network_forecast(run: Run, card: ForecastCard, days: Sequence[DaySummary], recent: RecentDays) -> Floats:
     """Horizons × 19 log quantiles."""
     if card.log_window is None:
         tokens = day_tokens(recent)

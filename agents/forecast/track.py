@@ -7,8 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from betabus.agents.base import Models
-from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED, ForecastEnsemble, IssuedForecasts
-from betabus.agents.forecast.history import DaySummary, as_recent_days
+from betabus.agents.forecast.ensemble import PERSISTENCE, PUBLISHED, ForecastEnsemble
+from betabus.agents.forecast.history import DaySummary, StoredSummaries
+from betabus.agents.forecast.issued import IssuedForecasts
 from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.forecast_errors import ForecastErrors
 from betabus.methods.forecasting.quantile_curves import shares_outside, with_tails
@@ -46,20 +47,20 @@ class Track:
         self.published = min(self.published, day - timedelta(1))
         self.withdrawals += 1
 
-    def advance(self, days: list[DaySummary], models: Models) -> Floats:
+    def advance(self, days: StoredSummaries, models: Models) -> Floats:
         """Score the forecasts for the last of these comparable days, and forecast the six after it.
 
         Returns the published forecast less the usual day, as horizons × 19.
         """
         today = days[-1]
         observed_share = share_outside(today, self.thresholds) if self.thresholds else None
-        for horizon, past in self.ensemble.score_and_learn(today, comparable={each.day for each in days}):
-            self.errors.record(horizon, past.forecasts[PUBLISHED][horizon - 1], today.curve)
-            if horizon in past.intervals and observed_share is not None:
-                low, high = past.intervals[horizon]
-                self.errors.record_interval(horizon, missed=not low <= observed_share <= high)
-        recent = as_recent_days(days)
-        return self.ensemble.predict(days, recent, models).forecasts[PUBLISHED] - recent.usual
+        for due in self.ensemble.score_and_learn(today, comparable=set(days.days)):
+            self.errors.record(due.horizon, due.published, today.curve)
+            if due.interval and observed_share is not None:
+                low, high = due.interval
+                self.errors.record_interval(due.horizon, missed=not low <= observed_share <= high)
+        recent = days.as_recent_days()
+        return self.ensemble.predict(days, recent, models) - recent.usual
 
     def publish(self, today: DaySummary, thresholds: Thresholds | None) -> Iterator[Forecast]:
         """Yield the forecasts just made. A day issues them once, so a late or revised day issues none."""
@@ -71,14 +72,17 @@ class Track:
             for past in self.ensemble.issued:
                 past.intervals.clear()  # they were about the old thresholds
         new = self.ensemble.issued[-1]
-        forecasts = [self._forecast(new, horizon) for horizon in HORIZONS.tolist()]
+        quantiles = new.forecasts[PUBLISHED]
+        forecasts = [self._forecast(new, horizon, quantiles[horizon - 1]) for horizon in HORIZONS.tolist()]
         if thresholds:
-            self._add_shares(forecasts, new, today, thresholds)
+            self._add_shares(forecasts, quantiles, today, thresholds)
+            new.intervals = {
+                each.horizon: each.share_outside_interval for each in forecasts if each.share_outside_interval
+            }
         yield from forecasts
 
-    def _forecast(self, new: IssuedForecasts, horizon: int) -> Forecast:
-        exact_weights = {model: by_horizon.item(horizon - 1) for model, by_horizon in new.weights.items()}
-        weights = {model: round(weight, 3) for model, weight in exact_weights.items() if weight}
+    def _forecast(self, new: IssuedForecasts, horizon: int, log_quantiles: Floats) -> Forecast:
+        weights = {model: round(weight, 3) for model, weight in new.weights_at(horizon).items() if weight}
         forecast = Forecast(
             patient=self.patient,
             channel=self.channel,
@@ -87,7 +91,7 @@ class Track:
             day=new.day + timedelta(horizon),
             horizon=horizon,
             model="blend" if len(weights) > 1 else next(iter(weights)),
-            quantiles=(10 ** new.forecasts[PUBLISHED][horizon - 1]).tolist(),
+            quantiles=(10**log_quantiles).tolist(),
             weights=weights,
             error_ratios=self.ensemble.weights.ratios(horizon, yardstick=PERSISTENCE),
             digests=new.digests,
@@ -99,11 +103,10 @@ class Track:
         return forecast
 
     def _add_shares(
-        self, forecasts: list[Forecast], new: IssuedForecasts, today: DaySummary, thresholds: Thresholds
+        self, forecasts: list[Forecast], quantiles: Floats, today: DaySummary, thresholds: Thresholds
     ) -> None:
         """Give each horizon's forecast its shares outside the thresholds, and their interval if errors are known."""
         limits = (thresholds.beta_min, thresholds.beta_max)
-        quantiles = new.forecasts[PUBLISHED]
         expected = with_tails(quantiles, like=today.curve)
         # With an axis of its own, each curve is summed as it would be alone, to the last bit.
         shares_below, shares_above = shares_outside(expected[:, np.newaxis], *limits)
@@ -115,5 +118,4 @@ class Track:
                 continue
             below, above = shares_outside(possible, *limits)
             low, high = self.errors.interval(forecast.horizon, np.minimum(below + above, 1.0))
-            interval = (round(low, SHARE_DECIMALS), round(high, SHARE_DECIMALS))
-            forecast.share_outside_interval = new.intervals[forecast.horizon] = interval
+            forecast.share_outside_interval = (round(low, SHARE_DECIMALS), round(high, SHARE_DECIMALS))

@@ -1,6 +1,8 @@
 """What is remembered of days whose values have been let go: enough to recognise a repeat, or to withdraw them."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
@@ -31,8 +33,7 @@ class ClosedSpans:
     def add(self, times_s: Ints, interval_s: float) -> None:
         merged: list[tuple[int, int]] = []
         reach_s = NEIGHBOUR_INTERVALS * interval_s
-        runs = np.split(times_s, np.flatnonzero(np.diff(times_s) > reach_s) + 1)
-        for first, last in sorted(self.spans_s + [(int(run[0]), int(run[-1])) for run in runs if len(run)]):
+        for first, last in sorted(self.spans_s + _runs(times_s, reach_s)):
             if merged and first - merged[-1][1] <= reach_s:
                 merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
             else:
@@ -45,9 +46,19 @@ class ClosedSpans:
         self.spans_s = before + after
 
     def touch(self, start_s: int, stop_s: int) -> bool:
-        return any(first < stop_s and last >= start_s for first, last in self.spans_s)
+        """Tell whether any stretch reaches into this span of time."""
+        earlier = bisect_left(self.spans_s, stop_s, key=itemgetter(0))
+        return earlier > 0 and self.spans_s[earlier - 1][1] >= start_s
 
     def count_outside(self, times_s: Ints) -> int:
         firsts, lasts = np.array(self.spans_s).T
         span = np.searchsorted(firsts, times_s, side="right") - 1
         return int(((span < 0) | (times_s > lasts[span])).sum())
+
+
+def _runs(times_s: Ints, reach_s: float) -> list[tuple[int, int]]:
+    """Return the first and last time of each stretch in which no step is longer than `reach_s`."""
+    is_gap = times_s[1:] - times_s[:-1] > reach_s
+    firsts = times_s[:1].tolist() + times_s[1:][is_gap].tolist()
+    lasts = times_s[:-1][is_gap].tolist() + times_s[-1:].tolist()
+    return list(zip(firsts, lasts, strict=True))

@@ -1,11 +1,17 @@
-"""The readings of one local day, kept apart by upload so that any upload can be withdrawn."""
+"""Hold the readings of one local day, kept apart by upload so that any upload can be withdrawn."""
 
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from betabus.agents.histogram.readings import Readings
+from betabus.agents.packing import pack, unpack
+from betabus.methods.arrays import Ints
 from betabus.schemas.power import Period
 
 LAYER_OVERHEAD_VALUES = 30  # a layer takes about as much memory as this many values
+WHOLE_DAY_COVERAGE = 0.9
+ENDED_WITHIN_S = 1800
 
 Published = dict[Period, tuple[int, str]]  # each histogram's revision, and a hash of its content
 
@@ -18,6 +24,8 @@ class Day:
 
     def readings(self) -> Readings:
         """Merge the layers. Where uploads differ on a second, the latest holds."""
+        if len(self.layers) == 1:
+            return self.layers[0]
         latest_first = dict.fromkeys(reversed(self.uploads.values()))
         return Readings.merged([self.layers[layer] for layer in reversed(latest_first)])
 
@@ -27,8 +35,25 @@ class Day:
         values = sum(len(layer.times_s) for layer in self.layers)
         return values + LAYER_OVERHEAD_VALUES * max(len(self.layers) - 1, 0)
 
+    def packed(self, hour_starts_s: Ints) -> "PackedDay":
+        return PackedDay(self.size, self._is_whole(hour_starts_s), pack(self))
+
+    def _is_whole(self, hour_starts_s: Ints) -> bool:
+        """Tell whether the readings reach both ends of the day, and cover nearly all of it."""
+        if not self.layers:
+            return False
+        readings = self.readings()
+        start_s, *_, stop_s = hour_starts_s.tolist()
+        margins_s = int(readings.times_s[0]) - start_s, stop_s - int(readings.times_s[-1]) - readings.interval_s
+        coverage = readings.covered_s().sum() / (stop_s - start_s)
+        return bool(max(margins_s) < ENDED_WITHIN_S and coverage >= WHOLE_DAY_COVERAGE)
+
     def add(self, upload: str, readings: Readings) -> bool:
         """Add readings to an upload's own, and return whether the day has changed."""
+        if not self.layers:
+            self.layers.append(readings)
+            self.uploads[upload] = 0
+            return True
         before = self.readings()
         if upload in self.uploads:
             readings = Readings.merged([self.layers[self.uploads[upload]], readings])
@@ -50,3 +75,16 @@ class Day:
         if removed not in self.uploads.values():
             del self.layers[removed]
             self.uploads = {name: layer - 1 if layer > removed else layer for name, layer in self.uploads.items()}
+
+
+class PackedDay(Struct, frozen=True, array_like=True, gc=False):
+    """A `PackedDay` is a day at rest, beside the two facts that decide when it closes."""
+
+    size: int
+    is_whole: bool
+    content: bytes
+
+
+def unpacked(held: Day | PackedDay) -> Day:
+    """Return a day to read. If it was packed, this is a copy."""
+    return held if isinstance(held, Day) else unpack(Day, held.content)

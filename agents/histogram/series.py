@@ -8,9 +8,10 @@ from operator import itemgetter
 import numpy as np
 
 from betabus.agents.histogram.closed_days import UNUSED, ClosedDay, ClosedSpans
-from betabus.agents.histogram.day import Day
-from betabus.agents.histogram.histograms import ENDED_WITHIN_S, Layout, revised_histograms
+from betabus.agents.histogram.day import Day, PackedDay, unpacked
+from betabus.agents.histogram.histograms import Layout, revised_histograms
 from betabus.agents.histogram.readings import Readings
+from betabus.agents.packing import pack, unpack
 from betabus.methods.forecasting.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_histogram_range
 from betabus.methods.monitoring.local_time import hour_starts_s, local_day, split_by_day
 from betabus.methods.monitoring.repeated_readings import aligned_times
@@ -20,7 +21,6 @@ from betabus.schemas.monitoring import DaysPublished
 # Keeps memory and checkpoints level: 45 days of one-minute values, or 450 of ten-minute values.
 MAX_OPEN_VALUES = 64_800
 PROTECTED_DAYS = 8  # so many of the newest days never close, nor so many of those changed last
-WHOLE_DAY_COVERAGE = 0.9
 KEPT_TIMEZONES = 64
 
 
@@ -30,9 +30,10 @@ class Series:
     channel: str
     settings: HistogramSettings
     timezone: str = "UTC"
-    days: dict[date, Day] = field(default_factory=dict)  # least recently changed first
+    # The least recently changed is first. A day is packed unless it waits to be published.
+    days: dict[date, Day | PackedDay] = field(default_factory=dict)
     closed: ClosedSpans = field(default_factory=ClosedSpans)
-    closed_days: dict[date, ClosedDay] = field(default_factory=dict)
+    closed_days: dict[date, bytes] = field(default_factory=dict)  # each is a packed ClosedDay
     timezones: dict[str, tuple[float, str]] = field(default_factory=dict)  # by upload: its newest time, and its zone
     window: tuple[float, float] | None = None
     unpublished: list[date] = field(default_factory=list)
@@ -49,8 +50,7 @@ class Series:
         for day, part in split_by_day(readings.times_s, self.timezone):
             if self._is_closed(day):
                 too_late[day] = self.closed.count_outside(readings.rows(part).with_values().times_s)
-                if day in self.closed_days:
-                    self.closed_days[day].uploads.setdefault(message.upload, UNUSED)
+                self._note_unused(day, message.upload)
                 continue
             if self.unpublished not in ([], [day]) and self._would_change(day, readings.rows(part)):
                 is_back_fill = max(self.unpublished) < max(self.days)
@@ -62,7 +62,7 @@ class Series:
         if self.unpublished and not message.more_follows and message.upload == self.unpublished_upload:
             yield from self._publish()
             yield DaysPublished(self.channel, more_follows=False)
-
+        self._pack_published_days()
         if late_days := [str(day) for day, count in too_late.items() if count]:
             raise UnusableMessage(
                 f"{sum(too_late.values())} new values are for days too old to revise ({', '.join(late_days[:5])}); "
@@ -76,8 +76,9 @@ class Series:
             yield from self._publish()
 
     def has_upload(self, upload: str) -> bool:
-        days: list[Day | ClosedDay] = [*self.days.values(), *self.closed_days.values()]
-        return any(upload in day.uploads for day in days)
+        if any(upload in unpacked(held).uploads for held in self.days.values()):
+            return True
+        return any(upload in unpack(ClosedDay, closed).uploads for closed in self.closed_days.values())
 
     def withdraw(self, upload: str) -> tuple[list[Histogram], list[date]]:
         """Remove an upload's values. Return the revised histograms, and the days that lost other uploads' values too.
@@ -85,22 +86,29 @@ class Series:
         A closed day cannot be taken apart, so if it rested on the upload it is emptied, and opens again.
         """
         for day, held in self.days.items():
-            if upload in held.uploads and held.withdraw(upload):
+            if upload in unpacked(held).uploads and self._edit(day).withdraw(upload):
                 self.unpublished.append(day)
         also_lost = []
-        for day, closed in list(self.closed_days.items()):
-            if upload in closed.uploads and closed.withdraw(upload):
-                self._reopen_empty(day)
-                if closed.uploads:
-                    also_lost.append(day)
+        for day, packed in list(self.closed_days.items()):
+            closed = unpack(ClosedDay, packed)
+            if upload not in closed.uploads:
+                continue
+            if not closed.withdraw(upload):
+                self.closed_days[day] = pack(closed)
+                continue
+            self._reopen_empty(day, closed)
+            if closed.uploads:
+                also_lost.append(day)
         self.timezones.pop(upload, None)
         self._follow_timezone()
-        return list(self._publish()), also_lost
+        histograms = list(self._publish())
+        self._pack_published_days()
+        return histograms, also_lost
 
     def newest(self) -> tuple[float, float] | None:
         """Return the time and the value of the newest reading among the open days."""
         for day in sorted(self.days, reverse=True):
-            readings = self.days[day].readings().with_values()
+            readings = self._readings(day).with_values()
             if len(readings.values):
                 return float(readings.times_s[-1]), float(readings.values[-1])
         return None
@@ -114,25 +122,46 @@ class Series:
         known_s = [np.empty(0)]
         for day, held in self.days.items():
             if first <= day <= last:
-                known_s += [layer.times_s.astype(np.float64) for layer in held.layers]
+                known_s += [layer.times_s.astype(np.float64) for layer in unpacked(held).layers]
         times_s = aligned_times(readings.times_s.astype(np.float64), np.concatenate(known_s), tolerance_s)
         return replace(readings, times_s=times_s.astype(np.int64)).last_of_each_second()
 
     def _would_change(self, day: date, readings: Readings) -> bool:
         if day not in self.days:
             return True
-        before = self.days[day].readings()
+        before = self._readings(day)
         return not Readings.merged([before, readings]).equals(before)
 
+    def _readings(self, day: date) -> Readings:
+        return unpacked(self.days[day]).readings()
+
+    def _edit(self, day: date) -> Day:
+        """Return a day, which may be new, and hold it unpacked so that changes to it last."""
+        editable = unpacked(self.days[day]) if day in self.days else Day()
+        self.days[day] = editable
+        return editable
+
+    def _pack_published_days(self) -> None:
+        for day, held in self.days.items():
+            if isinstance(held, Day) and day not in self.unpublished:
+                self.days[day] = held.packed(hour_starts_s(day, self.timezone))
+
+    def _note_unused(self, day: date, upload: str) -> None:
+        """Note on a closed day that an upload came too late for it, so that the upload can be withdrawn."""
+        if day in self.closed_days:
+            closed = unpack(ClosedDay, self.closed_days[day])
+            closed.uploads.setdefault(upload, UNUSED)
+            self.closed_days[day] = pack(closed)
+
     def _add(self, day: date, upload: str, readings: Readings) -> None:
-        if self.days.setdefault(day, Day()).add(upload, readings):
+        if self._edit(day).add(upload, readings):
             self.days[day] = self.days.pop(day)
             self.unpublished = [*(each for each in self.unpublished if each != day), day]
             self.unpublished_upload = upload
 
     def _is_closed(self, day: date) -> bool:
-        starts_s = hour_starts_s(day, self.timezone)
-        return day not in self.days and self.closed.touch(starts_s[0], starts_s[-1])
+        start_s, *_, stop_s = hour_starts_s(day, self.timezone).tolist()
+        return day not in self.days and self.closed.touch(start_s, stop_s)
 
     def _publish(self) -> Iterator[Histogram]:
         if not self.unpublished:
@@ -143,7 +172,9 @@ class Series:
         self.unpublished = []
         layout = Layout(self.patient, self.channel, self.timezone, bin_edges(window), self.settings.min_coverage)
         for day in sorted(days):
-            yield from revised_histograms(day, self.days[day].readings(), layout, self.days[day].published)
+            held = self._edit(day)
+            yield from revised_histograms(day, held.readings(), layout, held.published)
+        self._pack_published_days()
         self._close_old_days()
 
     def _own_window(self) -> tuple[float, float]:
@@ -152,40 +183,36 @@ class Series:
             return self.window
         earliest = np.empty(0)
         for day in sorted(self.days):
-            earliest = np.concatenate([earliest, self.days[day].readings().with_values().values])
+            earliest = np.concatenate([earliest, self._readings(day).with_values().values])
             if len(earliest) >= WINDOW_SAMPLES:
                 break
         return choose_histogram_range(earliest[:WINDOW_SAMPLES])
 
     def _close_old_days(self) -> None:
         """Let go of the oldest days' values. Whole days go first, because the rest of a partial day may yet come."""
-        excess = sum(day.size for day in self.days.values()) - MAX_OPEN_VALUES
+        excess = sum(held.size for held in self.days.values()) - MAX_OPEN_VALUES
         if excess <= 0:
             return
         protected = {*sorted(self.days)[-PROTECTED_DAYS:], *list(self.days)[-PROTECTED_DAYS:]}
-        for only_whole_days in (True, False):
-            for day in sorted(self.days.keys() - protected):
-                if excess > 0 and self.days[day].layers and (not only_whole_days or self._is_whole(day)):
-                    excess -= self.days[day].size
-                    self._close(day)
-
-    def _is_whole(self, day: date) -> bool:
-        readings = self.days[day].readings()
-        start_s, *_, stop_s = hour_starts_s(day, self.timezone).tolist()
-        margins_s = readings.times_s[0] - start_s, stop_s - readings.times_s[-1] - readings.interval_s
-        coverage = readings.covered_s().sum() / (stop_s - start_s)
-        return bool(max(margins_s) < ENDED_WITHIN_S and coverage >= WHOLE_DAY_COVERAGE)
+        closable = [(day, held) for day, held in sorted(self.days.items()) if held.size and day not in protected]
+        whole = [day for day, held in closable if isinstance(held, PackedDay) and held.is_whole]
+        for day in dict.fromkeys(whole + [day for day, _ in closable]):
+            excess -= self.days[day].size
+            self._close(day)
+            if excess <= 0:
+                return
 
     def _close(self, day: date) -> None:
-        held = self.days.pop(day)
+        held = unpacked(self.days.pop(day))
         readings = held.readings()
         self.closed.add(readings.times_s, readings.interval_s)
-        self.closed_days[day] = ClosedDay(held.uploads, held.published)
+        self.closed_days[day] = pack(ClosedDay(held.uploads, held.published))
 
-    def _reopen_empty(self, day: date) -> None:
+    def _reopen_empty(self, day: date, closed: ClosedDay) -> None:
         start_s, *_, stop_s = hour_starts_s(day, self.timezone).tolist()
         self.closed.remove(start_s, stop_s)
-        self.days[day] = Day(published=self.closed_days.pop(day).published)
+        del self.closed_days[day]
+        self.days[day] = Day(published=closed.published)
         self.unpublished.append(day)
 
     def _note_timezone(self, message: PowerValues, readings: Readings) -> None:
@@ -204,13 +231,13 @@ class Series:
         _, timezone = max(reversed(self.timezones.values()), key=itemgetter(0), default=(0.0, "UTC"))
         if timezone == self.timezone or self.closed.spans_s:
             return False
-        before = self.days
+        before = {day: unpacked(held) for day, held in self.days.items()}
         self.timezone = timezone
         self.days = {day: Day(published=old.published) for day, old in before.items()}
         for old in before.values():
             for upload, layer in old.uploads.items():
                 readings = old.layers[layer]
                 for day, part in split_by_day(readings.times_s, timezone):
-                    self.days.setdefault(day, Day()).add(upload, readings.rows(part))
+                    self._edit(day).add(upload, readings.rows(part))
         self.unpublished = list(self.days)
         return True

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+from msgspec import Struct
 
 from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.programme import SensingSetup
@@ -36,8 +37,7 @@ Fault = Literal["off", "suspended", "unresponsive"] | SignalFault
 Side = Literal["min", "max"]
 
 
-@dataclass(frozen=True)
-class Amplitude:
+class Amplitude(Struct, frozen=True, array_like=True, gc=False):
     """What the logged amplitude did, while the day's programme ran."""
 
     mean_ma: float
@@ -49,13 +49,14 @@ class Amplitude:
     waking: LimitUse | None = None
 
 
-@dataclass(frozen=True)
-class AssessedDay:
+class AssessedDay(Struct, frozen=True, array_like=True, gc=False):
+    """An `AssessedDay` is what the checks have found on one day. The order of its fields is a checkpoint's."""
+
     day: date
     setup: SensingSetup
     has_visit: bool
     fault: Fault | None
-    curve: Floats  # of the watched period
+    packed_curve: bytes  # of the watched period, as little-endian doubles
     shape: DayShape
     comparable_share: float  # of the watched period
     huge_share: float = 0.0  # of waking values
@@ -65,6 +66,10 @@ class AssessedDay:
     waking_between: float | None = None  # the share of waking time between them
     amplitude: Amplitude | None = None
     saturated_at: Side | None = None
+
+    @property
+    def curve(self) -> Floats:
+        return np.frombuffer(self.packed_curve, "<f8")
 
     @property
     def is_evidence(self) -> bool:
@@ -113,7 +118,7 @@ def unusable_day(today: DayUnderTherapy) -> AssessedDay:
         setup=today.therapy.programme.setup,
         has_visit=today.has_visit,
         fault="off" if off_share >= INTERRUPTED_SHARE else "no-signal",
-        curve=np.zeros(len(CURVE_LEVELS)),
+        packed_curve=np.zeros(len(CURVE_LEVELS)).tobytes(),
         shape=DayShape(0.0, 0.0, 0.0, 0.0, 0.0),
         comparable_share=0.0,
         interrupted_share=off_share,
@@ -183,7 +188,7 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         setup=programme.setup,
         has_visit=today.has_visit,
         fault=fault,
-        curve=linear_quantiles(np.sort(log_power[in_period]), CURVE_LEVELS),
+        packed_curve=linear_quantiles(np.sort(log_power[in_period]), CURVE_LEVELS).astype("<f8").tobytes(),
         shape=shape,
         comparable_share=today.comparable_waking_share if period == "awake" else today.comparable_share,
         huge_share=yardsticks.usual.huge_share(log_power[today.is_waking]) if yardsticks.usual else 0.0,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from betabus.agents.status.assessment import (
@@ -19,7 +20,7 @@ from betabus.agents.status.day_under_therapy import DayUnderTherapy
 from betabus.agents.status.episodes import Episodes
 from betabus.agents.status.programme import Programme, Therapy
 from betabus.agents.status.rules import DriftEvidence
-from betabus.methods.arrays import Floats, Floats32
+from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.quantile_curves import NEAREST_QUANTILE
 from betabus.methods.forecasting.recent_days import HORIZONS
@@ -55,11 +56,10 @@ class Watch:
         self.limits_ma = limits_ma or self.limits_ma
 
 
-@dataclass(frozen=True)
-class JudgedDay:
+class JudgedDay(Struct, frozen=True, array_like=True, gc=False):
     assessed: AssessedDay
     programme: Programme
-    mean_outlook: Floats32  # the mean of the six days forecast on it, less the usual day
+    mean_outlook: bytes  # the mean of the six days forecast on it, less the usual day, as a curve of float32
 
 
 @dataclass
@@ -125,7 +125,7 @@ class Judge:
         # The forecaster sees faulty days too, and takes their end for a change.
         if outlook is None or sum(each.fault is not None for each in yardsticks.recent) >= LASTING_DAYS:
             outlook = NO_OUTLOOK
-        mean_outlook = outlook.mean(axis=0)[NEAREST_QUANTILE].astype(np.float32)
+        mean_outlook = outlook.mean(axis=0)[NEAREST_QUANTILE].astype("<f4").tobytes()
         self.days = [*self.days[1 - KEPT_DAYS :], JudgedDay(assessed, baseline.programme, mean_outlook)]
         earlier_thresholds = baseline.thresholds
         if not baseline.is_settled or assessed.amplitude:
@@ -203,10 +203,11 @@ class Judge:
 
     def _evidence(self, usable: list[JudgedDay], outlook: Floats) -> DriftEvidence:
         baseline = self.watch.baseline
+        mean_outlooks = np.frombuffer(b"".join([each.mean_outlook for each in usable]), "<f4")
         return DriftEvidence(
             days=[each.assessed for each in usable],
             watched_days=sum(each.assessed.day >= max(baseline.watched_from, baseline.since) for each in usable),
-            mean_outlooks=np.array([each.mean_outlook for each in usable], np.float64),
+            mean_outlooks=mean_outlooks.reshape(len(usable), -1).astype(np.float64),
             outlook=outlook,
             regulated_level=self.watch.usual.typical.middle if self.watch.usual and baseline.seen_limits_ma else None,
         )

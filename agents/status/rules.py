@@ -41,7 +41,8 @@ class DriftEvidence:
 
     @cached_property
     def curves(self) -> Floats:
-        return np.array([each.curve for each in self.days])
+        joined = b"".join([each.packed_curve for each in self.days])
+        return np.frombuffer(joined, "<f8").reshape(len(self.days), -1)
 
     @cached_property
     def levels(self) -> Floats:

@@ -40,9 +40,12 @@ def equal_edges(log_window: tuple[float, float], count: int = BINS + 1) -> Float
     return edges
 
 
-def count_values(values: Floats, edges: Floats) -> Ints:
-    """Values outside the edges go to the end bins."""
-    return np.bincount(np.searchsorted(edges[1:-1], values, side="right"), minlength=BINS)
+def count_values(ordered: Floats, edges: Floats) -> Ints:
+    """Count sorted values in each bin. Those outside the edges go to the end bins."""
+    below_edges = ordered.searchsorted(edges)
+    below_edges[0] = 0
+    below_edges[-1] = len(ordered)
+    return below_edges[1:] - below_edges[:-1]
 
 
 def cumulative_shares(counts: Floats) -> Floats:

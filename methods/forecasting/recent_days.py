@@ -1,6 +1,7 @@
 """A channel's recent days in log10 power, and the forecasts of them that need no training."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Self
 
@@ -26,6 +27,10 @@ class RecentDays:
         """As they were known on that row's day."""
         rows = slice(max(row + 1 - kept, 0), row + 1)
         return type(self)(self.days[rows], self.quantiles[rows], self.last_hours[rows])
+
+    @property
+    def issue_day(self) -> date:
+        return date.fromordinal(int(self.days[-1]))
 
     @cached_property
     def ages(self) -> Ints:

@@ -1,7 +1,6 @@
 """What the logged amplitude says about a day of adaptive stimulation."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,8 +16,7 @@ ADAPTING_SHARE = 0.25
 IGNORED_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class LimitUse:
+class LimitUse(NamedTuple):
     """The shares of time at Amin and at Amax."""
 
     at_min: float

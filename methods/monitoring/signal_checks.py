@@ -7,7 +7,7 @@ Power is in log10 throughout, so no check depends on the unit.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -41,8 +41,7 @@ FLATTER = 0.75
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
 
-@dataclass(frozen=True)
-class DayShape:
+class DayShape(NamedTuple):
     low: float  # the 10th percentile
     middle: float
     high: float  # the 90th
@@ -72,7 +71,7 @@ class UsualSignal:
         """Summarise sound days, if there are enough of them."""
         if len(shapes) < MIN_USUAL_DAYS:
             return None
-        rows = np.array([(each.low, each.middle, each.high, each.rhythm, each.spike_share) for each in shapes])
+        rows = np.array(shapes)
         widths = np.sort(rows[:, 2] - rows[:, 0])
         return cls(DayShape(*median(rows).tolist()), float(linear_quantiles(widths, _LEVELS)[0]))
 

@@ -16,6 +16,7 @@ import zstandard
 from betabus.agents.base import Agent
 from betabus.schemas.errors import InputError
 from betabus.streams.storage.checkpoint_upgrade import upgrade_state
+from betabus.streams.storage.packing_upgrade import with_packed_days
 
 # Formats 1 to 3 are only the format number and the compressed state, which format 1 compresses with zlib.
 FORMAT = 4
@@ -56,7 +57,17 @@ def pack(agent: Agent) -> bytes:
 
 
 def unpack(kind: type[AgentT], packed: bytes) -> AgentT:
-    return msgspec.msgpack.decode(packed, type=kind, dec_hook=_to_numpy)
+    """Make an agent from its fields. Those of a home agent whose days are not packed yet are upgraded first.
+
+    That is told by their shape and done last, so that deltas go on from the state as it was stored.
+    """
+    try:
+        return msgspec.msgpack.decode(packed, type=kind, dec_hook=_to_numpy)
+    except msgspec.ValidationError:
+        state = with_packed_days(kind, msgspec.msgpack.decode(packed))
+        if state is None:
+            raise
+    return msgspec.msgpack.decode(msgspec.msgpack.encode(state), type=kind, dec_hook=_to_numpy)
 
 
 def compress(packed: bytes) -> bytes:

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from betabus.methods.arrays import Floats
-from betabus.replay.readers.tables.plain_grid import PlainCells, cells_at, parsed_numbers
+from betabus.replay.readers.tables.plain_grid import PlainCells, cells_at, parsed_numbers, sample_step
 from betabus.schemas.errors import InputError
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"}
@@ -28,14 +29,18 @@ class Column:
         return InputError(f"line {self.lines[row]}, column {self.name!r}: {self.cells[row][:40]!r} {problem}")
 
     def sample(self, count: int = 50) -> list[str]:
-        """Cells that are not empty, from all over the column."""
-        step = max(len(self.cells) // 5000, 1)
+        """Return cells that are not empty, from all over the column."""
         numbers = parsed_numbers(self.cells)
         if numbers is not None:
+            step = sample_step(self.cells)
             rows = step * np.flatnonzero(~np.isnan(numbers[::step]))
             return cells_at(self.cells, rows[:: max(len(rows) // count, 1)].tolist())
-        filled = [cell for cell in self.cells[::step] if cell.casefold() not in MISSING]
-        return filled[:: max(len(filled) // count, 1)]
+        return self._filled_cells[:: max(len(self._filled_cells) // count, 1)]
+
+    @cached_property
+    def _filled_cells(self) -> list[str]:
+        sampled = self.cells.sampled if isinstance(self.cells, PlainCells) else self.cells[:: sample_step(self.cells)]
+        return [cell for cell in sampled if cell.casefold() not in MISSING]
 
     def is_numeric(self) -> bool:
         if parsed_numbers(self.cells) is not None:

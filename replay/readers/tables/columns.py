@@ -13,7 +13,7 @@ from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.tables.cells import MISSING, Column, looks_numeric, parse_numbers, table_decimal_mark
 from betabus.replay.readers.tables.date_formats import looks_like_date
 from betabus.replay.readers.tables.plain_grid import PlainGrid, cells_at
-from betabus.replay.readers.tables.rows import CellGrid, Rows
+from betabus.replay.readers.tables.rows import Rows
 from betabus.replay.readers.tables.times import as_date, parse_times_s
 from betabus.schemas.errors import InputError
 
@@ -128,7 +128,7 @@ def name_words(name: str) -> set[str]:
 
 def _transposed(rows: Rows, header: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
     """Without the header, which joined files repeat."""
-    if isinstance(rows.cells, CellGrid | PlainGrid):
+    if isinstance(rows.cells, PlainGrid):
         columns = rows.cells.columns()
         if not all(name in column for name, column in zip(header, columns, strict=False)) or not header:
             return rows.lines, columns

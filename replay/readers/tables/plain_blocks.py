@@ -17,6 +17,7 @@ from betabus.replay.readers.tables.rows import MAX_HELD_CELLS, Rows, block_rows,
 from betabus.replay.readers.text import open_text
 
 READ_CHARACTERS = 1 << 18  # more than the longest plain line, and little enough for the processor's cache
+MAX_WHOLE_BYTES = 256 << 20  # a whole table is held several times over
 NEEDING_CARE = (b'"', b"#", b"=")  # a quote, a comment, or `sep=`
 
 
@@ -53,7 +54,14 @@ def delimited_blocks(path: Path, left_out: LeftOut) -> Iterator[Rows]:
         yield from in_blocks(dropwhile(lambda row: row[0] < next_line, delimited_rows(path, left_out)))
 
 
-def _plain_blocks(path: Path) -> Generator[Rows, None, int | None]:
+def plain_rows(path: Path) -> Rows | None:
+    """Return all of a file's rows at once, or None unless every line is plain."""
+    if path.stat().st_size > MAX_WHOLE_BYTES:
+        return None
+    return next(_plain_blocks(path, is_whole=True), None)
+
+
+def _plain_blocks(path: Path, is_whole: bool = False) -> Generator[Rows, None, int | None]:
     """Yield blocks while they are plain. Return the line at which the rest begins, or None at the file's end."""
     line, header = next(delimited_rows(path), (0, []))
     with open_text(path) as file:
@@ -73,7 +81,9 @@ def _plain_blocks(path: Path) -> Generator[Rows, None, int | None]:
             if ends is None:
                 return held.first_line
             held.add(piece, ends)
-            while held.count >= held_rows:
+            if held.count * len(header) > MAX_HELD_CELLS and is_whole:
+                return held.first_line
+            while held.count >= held_rows and not is_whole:
                 yield held.take(yielded_rows)
     yield held.take(held.count)
     return None

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from betabus.methods.arrays import Floats, Ints
 
 NO_SAMPLE = ("", "nan", "NaN", "NA", "N/A", "null")  # the usual ones of `cells.MISSING`
+SAMPLED_ROWS = 5000
 FEW_ROWS_SHARE = 0.2  # for more, it is about as quick to cut up all lines at once
 # An upload is named by its samples, so the last bit counts. Before 3.1, pandas rounds as `float` does only if asked to.
 _PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -50,6 +53,26 @@ class PlainGrid(Sequence[list[str]]):
         spans = zip(self.bounds[:-1][rows].tolist(), self.bounds[1:][rows].tolist(), strict=True)
         return [self.text[start:end].decode().split(self.separator)[place].strip() for start, end in spans]
 
+    def characters_at(self, place: int, width: int) -> NDArray[np.uint8] | None:
+        """Return one column as rows × characters, or None unless each cell ends after `width` of them."""
+        characters = np.frombuffer(self.text, np.uint8)
+        starts = self.bounds[:-1]
+        if place:
+            separators = starts[0] + np.flatnonzero(characters[starts[0] : self.bounds[-1]] == ord(self.separator))
+            starts = separators[place - 1 :: len(self[0]) - 1] + 1
+        if starts[-1] + width >= len(characters):
+            return None
+        ending = "\n" if place == len(self[0]) - 1 else self.separator
+        if (characters[starts + width] != ord(ending)).any():
+            return None
+        windows = sliding_window_view(characters, width).view(f"V{width}")[:, 0]  # so that a cell is copied whole
+        return np.asarray(windows[starts].view(np.uint8).reshape(len(self), width))
+
+    def may_hold(self, cell: str) -> bool:
+        """Tell whether this text stands anywhere in the lines, which needs no cell to be cut out."""
+        parts = [*cell[:1], cell]  # one character is found many times faster, and a header's first is seldom there
+        return all(self.text.find(part.encode(), self.bounds[0], self.bounds[-1]) >= 0 for part in parts)
+
     @cached_property
     def untrimmed_cells(self) -> list[str]:
         """All cells, row after row."""
@@ -73,7 +96,6 @@ class PlainGrid(Sequence[list[str]]):
                 na_values=NO_SAMPLE,
                 keep_default_na=False,
                 quoting=csv.QUOTE_NONE,
-                low_memory=False,
                 **_EXACT_ROUNDING,
             )
         except ValueError:
@@ -107,12 +129,12 @@ class PlainCells(Sequence[str]):
         return self.grid[at][self.place]
 
     def __iter__(self) -> Iterator[str]:
-        yield self[0]  # mostly enough to tell that the column is not empty
+        yield self.grid[0][self.place]  # mostly enough to tell that the column is not empty
         yield from self.texts[1:]
 
     def __contains__(self, cell: object) -> bool:
         if self.numbers is None:
-            return cell in self.texts
+            return self.grid.may_hold(str(cell)) and cell in self.texts
         number = _as_float(str(cell))
         if number is None and cell not in NO_SAMPLE:
             return False
@@ -123,6 +145,16 @@ class PlainCells(Sequence[str]):
     def texts(self) -> list[str]:
         """All cells of the column."""
         return list(map(str.strip, self.grid.untrimmed_cells[self.place :: len(self.grid[0])]))
+
+    @cached_property
+    def sampled(self) -> list[str]:
+        """The cells at every `sample_step`."""
+        return self.grid.cells_at(self.place, list(range(0, len(self), sample_step(self))))
+
+
+def sample_step(cells: Sequence[str]) -> int:
+    """Return the step between the rows by which a column's kind is told."""
+    return max(len(cells) // SAMPLED_ROWS, 1)
 
 
 def parsed_numbers(cells: Sequence[str]) -> Floats | None:

@@ -122,7 +122,7 @@ def _names_amplitude(name: str) -> bool:
 
 
 def _check_distinct_times(times_s: Floats, values: Floats, column: Column) -> None:
-    if np.diff(np.sort(times_s)).all():
+    if (times_s[1:] > times_s[:-1]).all() or np.diff(np.sort(times_s)).all():
         return
     pairs = np.unique(np.column_stack([times_s, values])[np.isfinite(values)], axis=0)
     if len(pairs) > 1.5 * len(np.unique(pairs[:, 0])) + 1:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from betabus.schemas.errors import InputError
 
@@ -16,26 +15,6 @@ Row = tuple[int, list[str]]  # the line's number, and its trimmed cells
 
 class NeedsWholeTable(Exception):
     """The table must be sorted, so it cannot be read block by block."""
-
-
-@dataclass(frozen=True)
-class CellGrid(Sequence[list[str]]):
-    """Rows of one width, held as a single list, from which a column is a slice."""
-
-    cells: list[str]
-    width: int
-
-    def __len__(self) -> int:
-        return len(self.cells) // self.width
-
-    def __getitem__(self, at: Any) -> Any:
-        rows = range(len(self))[at]
-        if isinstance(rows, int):
-            return self.cells[rows * self.width : (rows + 1) * self.width]
-        return CellGrid(self.cells[rows.start * self.width : rows.stop * self.width], self.width)
-
-    def columns(self) -> list[Sequence[str]]:
-        return [self.cells[at :: self.width] for at in range(self.width)]
 
 
 class Rows(NamedTuple):

@@ -13,9 +13,8 @@ from betabus.replay.readers.tables.cells import Column
 from betabus.replay.readers.tables.columns import TableLayout, columns_of, find_layout, row_times
 from betabus.replay.readers.tables.delimited import delimited_rows
 from betabus.replay.readers.tables.exported import export_header_row, read_export
-from betabus.replay.readers.tables.fast_path import plain_rows
 from betabus.replay.readers.tables.named_columns import is_named
-from betabus.replay.readers.tables.plain_blocks import delimited_blocks
+from betabus.replay.readers.tables.plain_blocks import delimited_blocks, plain_rows
 from betabus.replay.readers.tables.power import (
     MAX_STREAM_HZ,
     add_streamed_table,
@@ -29,6 +28,7 @@ from betabus.replay.readers.tables.sparse_columns import Block
 from betabus.replay.readers.tables.spectra import FREQUENCY, holds_spectra, read_spectra
 from betabus.replay.readers.tables.totals import without_totals
 from betabus.replay.readers.tables.workbook import workbook_rows
+from betabus.replay.timelines import median_step
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_CHANNELS, MIN_FS_HZ
 
@@ -55,8 +55,13 @@ def _begins_as_power(path: Path, options: ReadOptions) -> bool:
 
 
 def _usual_step_s(times_s: Floats) -> float | None:
-    steps_s = np.diff(np.sort(times_s[np.isfinite(times_s)]))
-    return float(np.median(steps_s[steps_s > 0])) if steps_s.any() else None
+    """Return the median step between different times, or None if there is none."""
+    with np.errstate(invalid="ignore"):
+        steps_s = np.diff(times_s)
+    if not (np.isfinite(steps_s).all() and (steps_s > 0).all()):
+        steps_s = np.diff(np.sort(times_s[np.isfinite(times_s)]))
+        steps_s = steps_s[steps_s > 0]
+    return median_step(steps_s) if len(steps_s) else None
 
 
 def _read(path: Path, options: ReadOptions, is_whole: bool) -> Contents:

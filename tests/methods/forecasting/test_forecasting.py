@@ -10,6 +10,7 @@ from betabus.methods.forecasting.daily_distribution import LEVELS
 from betabus.methods.forecasting.ensemble_weights import EnsembleWeights
 from betabus.methods.forecasting.forecast_errors import ForecastErrors
 from betabus.methods.forecasting.online_regression import LEARNING_RATE, SHARED_PART, WARM_UP, OnlineForecaster
+from betabus.methods.forecasting.ordered_day import OrderedDay
 from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS, quantiles_from_counts, shares_outside, with_tails
 from betabus.methods.forecasting.recent_days import RecentDays, simple_rule
 from betabus.methods.forecasting.scaled_histograms import min_max_scaled, wmape
@@ -119,3 +120,14 @@ def test_the_forests_learn_each_bins_own_curve():
 
 def test_wmape_of_scaled_histograms():
     assert wmape(min_max_scaled(np.array([0.0, 10, 5])), np.array([0.25, 0.5, 0.5])) == 0.75 / 1.5
+
+
+@pytest.mark.parametrize("count", [0, 1, 1440])
+def test_an_ordered_day_is_numpys_stable_sort_and_medians(count):
+    random = np.random.default_rng(count)
+    values = random.integers(0, 40, count).astype(np.float64)
+    hours = np.sort(random.integers(2, 24, count))
+    ordered = OrderedDay.of(values, hours.searchsorted(np.arange(25)))
+    np.testing.assert_array_equal(ordered.rows, values.argsort(kind="stable"))
+    np.testing.assert_array_equal(ordered.hours, hours[ordered.rows])
+    np.testing.assert_array_equal(ordered.hourly_medians, pd.Series(values).groupby(hours).median().reindex(range(24)))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from betabus.replay.contents import ReadOptions
 from betabus.replay.readers.files import read_file
 from betabus.replay.readers.tables.delimited import read_rows
-from betabus.replay.readers.tables.fast_path import plain_rows
 from betabus.replay.readers.tables.iso_times import fixed_iso_times_s
+from betabus.replay.readers.tables.plain_blocks import plain_rows
 from betabus.schemas.errors import InputError
 
 CELLS = st.sampled_from(["1", "2.5", "x y", "7"] * 6 + ["", " 3", "4 ", '"5"', "#", "µ", "\xa0", "a,b", "\t"])
