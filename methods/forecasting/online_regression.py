@@ -89,7 +89,7 @@ class OnlineForecaster:
 
 def features_of_horizon(features: Floats, horizon: int) -> Floats:
     """Return the common features, and the weekday effect of this horizon's day."""
-    return features.take(_FEATURE_ROWS[horizon - 1], axis=0)
+    return np.asarray(features.take(_FEATURE_ROWS[horizon - 1], axis=0))
 
 
 @functools.cache
