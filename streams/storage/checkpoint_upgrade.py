@@ -1,4 +1,4 @@
-"""Brings the state in a checkpoint of format 1 or 2 to format 3, as plain MessagePack data.
+"""Bring the state in a checkpoint of format 1 or 2 to the shape of formats 3 and 4, as plain MessagePack data.
 
 Only the histogram and the forecast agent differ. An array is a list of its type, its shape and its bytes.
 """
@@ -24,6 +24,7 @@ Data = dict[str, Any]
 
 
 def upgrade_state(kind: type[Agent], state: Data) -> Data:
+    """Return an agent's state in the present shape. The given state is changed."""
     if kind is HistogramAgent:
         state["channels"] = {name: _series(series) for name, series in state["channels"].items()}
     elif kind is ForecastAgent:
@@ -42,12 +43,14 @@ def _series(old: Data) -> Data:
             layer = {"times_s": held["times_s"], "values": held["values"], "interval_s": held["interval_s"]}
             days[day] |= {"layers": [layer | {"stim_ma": None}], "uploads": {UNNAMED_UPLOAD: 0}}
             newest_s = max(newest_s, float(np.frombuffer(content, array_type)[-1]))
-    timezones = {} if old["timezone"] == "UTC" else {UNNAMED_UPLOAD: (newest_s, old["timezone"])}
+    timezones = {}
+    if old["timezone"] != "UTC":
+        timezones[UNNAMED_UPLOAD] = (newest_s, old["timezone"])
     return old | {"days": days, "timezones": timezones, "unpublished": list(days)}
 
 
 def _channel(patient: str, name: str, old: Data) -> Data:
-    """Keep the days, the visits and what has been said. All that follows from them is worked out again."""
+    """Keep a channel's days, visits and open alerts. All that follows from them is worked out again."""
     days: dict[str, Data] = {}
     tracks = {}
     open_alerts = []
@@ -86,6 +89,7 @@ def _channel(patient: str, name: str, old: Data) -> Data:
 
 
 def _enter_days(days: dict[str, Data], period: str, track: Data) -> None:
+    """Enter one period's revisions and summaries in the record of days."""
     summaries = track["history"]["days"]
     for day, revision in track["history"]["revisions"].items():
         recorded = days.setdefault(day, {"revisions": {}, "covered": {}, "summaries": {}})
@@ -102,7 +106,8 @@ def _is_factory_setting(visit: Data, days: dict[str, Data]) -> bool:
 
 
 def _median_power(days: dict[str, Data]) -> float | None:
-    curves = [each["summaries"]["all"]["curve"] for each in days.values() if "all" in each["summaries"]]
+    """Return the median power of the median day, or None with no days. A day's curve holds log10 of its quantiles."""
+    curves = [day["summaries"]["all"]["curve"] for day in days.values() if "all" in day["summaries"]]
     medians = [np.median(np.frombuffer(content, array_type)) for array_type, _, content in curves]
     return float(10 ** np.median(medians)) if medians else None
 
@@ -114,7 +119,8 @@ def _keep_normal_shares(visits: list[Data], track: Data) -> None:
         return
     restating = _visits_of_last_thresholds(visits)
     visit = restating[0]
-    if any(each["share_below"] is not None for each in restating) or _are_values_held(visit, track):
+    has_shares = any(restated["share_below"] is not None for restated in restating)
+    if has_shares or _are_values_held(visit, track):
         return
     first_kept = date.fromisoformat(min(track["history"]["days"]))
     first_known = date.fromisoformat(min(track["history"]["revisions"]))
@@ -137,7 +143,8 @@ def _visits_of_last_thresholds(visits: list[Data]) -> list[Data]:
 def _are_values_held(visit: Data, track: Data) -> bool:
     """Tell whether the histogram agent still has the days around a visit, and so will publish them again."""
     summaries = track["history"]["days"]
-    all_counts = (each["counts"] for each in summaries.values())
+    all_counts = (summary["counts"] for summary in summaries.values())
     values_a_day = max(int(np.frombuffer(content, array_type).sum()) for array_type, _, content in all_counts)
-    days_since = (date.fromisoformat(max(summaries)) - datetime.fromtimestamp(visit["time"], UTC).date()).days
+    visit_day = datetime.fromtimestamp(visit["time"], UTC).date()
+    days_since = (date.fromisoformat(max(summaries)) - visit_day).days
     return (days_since + LOOK_BACK_DAYS + 1) * values_a_day <= HELD_VALUES
