@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from betabus.streams.storage.scratch_store import ScratchStore
-from betabus.streams.storage.snapshots import body_of
+from betabus.streams.storage.snapshots import FORMAT, body_of
 
 PART_BYTES = 512 << 10
 PART_KEY = re.compile(r"(?P<patient>[^/]+)/(?P<offset>\d{1,19})/(?P<checksum>[^/]+)/\d+/(?P<count>\d{1,5})")
@@ -42,6 +42,7 @@ class Link(NamedTuple):
     keys: list[str]  # of its parts, whether they are there or not
     has_all_parts: bool = True
     is_damaged: bool = False  # its checksum does not match
+    is_newer_format: bool = False  # so its parent, if it has one, is unknown
     size: int = 0
     parent: str = ""  # empty for a base
     gauges: bytes | None = None
@@ -53,6 +54,11 @@ class Chain(NamedTuple):
     next_offset: int
     links: list[Link]  # the base first; none if the checkpoint is damaged
     is_behind: bool = False  # a newer chain has lost a record, so the inputs from `next_offset` must be read again
+
+    @property
+    def is_understood(self) -> bool:
+        """Tell whether it is certain that the patient needs no other checkpoint than these links."""
+        return bool(self.links) and not self.links[-1].is_newer_format
 
     def keys(self) -> list[str]:
         keys = []
@@ -113,6 +119,8 @@ def _read_links(keys: Collection[str], scratch: ScratchStore) -> list[Link]:
         body = body_of(state)
         if body:
             link = link._replace(parent=body.parent, gauges=body.gauges)
+        elif state and state[0] > FORMAT:
+            link = link._replace(is_newer_format=True)
         links[name] = link
     return list(links.values())
 

@@ -160,7 +160,7 @@ class CheckpointLog:
             chain = newest_chain(stored_keys, self.scratch, position)
             if chain:
                 chains[patient] = chain
-                self._keys[patient] = chain.keys() or stored_keys  # all is kept of a patient who cannot go on
+                self._keys[patient] = chain.keys() if chain.is_understood else stored_keys
                 used_keys = set(self._keys[patient])
                 unused_keys = [key for key in stored_keys if key not in used_keys]
             self._delete(unused_keys)

@@ -30,8 +30,8 @@ def run_in_context(bus, scenario):
     return asyncio.run(run())
 
 
-def new_log(bus):
-    return CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name("signal"), 0))
+def new_log(bus, stage_name="signal"):
+    return CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage_name), 0))
 
 
 def record(offset, message):

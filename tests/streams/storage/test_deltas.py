@@ -247,6 +247,19 @@ def test_a_lost_delta_is_made_up_for_and_a_damaged_one_stalls_its_patient(bus, c
     assert "Its inputs are read again from 2" in caplog.text
 
 
+def test_nothing_of_a_newer_format_is_deleted_since_its_last_checkpoint_may_be_a_delta(bus):
+    async def scenario(context):
+        feeder = Feeder(context)
+        for offset in (0, 1):
+            await save(new_log(bus, "histogram"), context.publisher, Position(), {"p": Checkpoint(offset, b"\x05")})
+        partition = await feeder.restore()
+        await feeder.feed_and_save(partition, 1)
+        assert partition.states.stalled == {"p": "unreadable"}
+        assert len(await feeder.stored()) == 2
+
+    run_in_context(bus, scenario)
+
+
 def test_a_state_that_fails_only_when_it_is_woken_stalls_and_keeps_its_input(bus):
     async def scenario(context):
         broken = Checkpoint(0, SnapshotBody(snapshots.compress(b"\x01"), gauges=b"").to_bytes())
