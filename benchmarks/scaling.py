@@ -1,26 +1,31 @@
-"""What a patient costs, and how that grows: `python -m benchmarks.scaling`.
+"""Measure a patient's processor time, and how it grows: `python -m benchmarks.scaling`.
 
-The agents run in-process, with all that a worker does for them but Kafka: decoding, encoding and checkpoints.
+The agents run in-process, with all that a worker does for them but Kafka: decoding, encoding, waking and checkpoints.
 """
 
 import time
-import tracemalloc
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.inputs import FS, LIVE_CHUNK, chunks, lfp
+from benchmarks.state_costs import home_upload
 from betabus.console.text.tables import say_table
 from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import simulate_home
-from betabus.schemas import Message, PowerValues, encode
+from betabus.schemas import Message, Topic, encode
 from betabus.streams.runner import InProcessHost
-from betabus.streams.storage.snapshots import restore, snapshot
+from betabus.streams.storage.saved_states import SavedStates
+from betabus.streams.storage.scratch_store import ScratchStore
+from betabus.streams.storage.snapshots import pack, unpack
+from betabus.streams.topology import STAGES
 
 ROUNDS = 3
-LIVE_ROUND_S, CHECKPOINT_S = 80, 5  # the cleaner's reviews and the outputs repeat every 80 s
+GROWTH = 10  # each size in turn is multiplied by this
+LIVE_ROUND_S = 160  # the cleaner's reviews and the outputs repeat every 80 s, and a checkpoint comes every 180 s
+HISTORY_CHUNK = 10 * FS
 HOME_ROUND_DAYS = 3
 
 
@@ -31,94 +36,116 @@ class Size(NamedTuple):
 
 
 class Load(NamedTuple):
-    """The history, and then batches with a checkpoint after each."""
+    """A `Load` is the patients' history, and then the batches of each round, with a checkpoint after each batch."""
 
-    history: Iterator[Message]
-    batches: Callable[[int], list[list[Message]]]  # of a round
-    round_s: float
+    history: list[Message]
+    batches: Callable[[int], list[list[Message]]]  # by the round's number
+    round_s: float  # of data
 
 
 def live(size: Size) -> Load:
+    """Make signal in 48 ms chunks, the same for each patient."""
     samples = lfp(0, size.history + ROUNDS * LIVE_ROUND_S, size.channels)
 
-    def of_all(first: int, stop: int, chunk: int) -> list[Message]:
-        each = [chunks(samples[:, first:stop], chunk, f"sim-{number}", first) for number in range(size.patients)]
-        return [message for at_once in zip(*each, strict=True) for message in at_once]
+    def interleaved_chunks(start_s: int, stop_s: int, chunk: int) -> list[Message]:
+        stretch = samples[:, start_s * FS : stop_s * FS]
+        by_patient = [chunks(stretch, chunk, f"sim-{number}", start_s * FS) for number in range(size.patients)]
+        messages: list[Message] = []
+        for simultaneous in zip(*by_patient, strict=True):
+            messages += simultaneous
+        return messages
 
-    def batches(number: int) -> list[list[Message]]:
-        starts_s = range(size.history + number * LIVE_ROUND_S, size.history + (number + 1) * LIVE_ROUND_S, CHECKPOINT_S)
-        return [of_all(first_s * FS, (first_s + CHECKPOINT_S) * FS, LIVE_CHUNK) for first_s in starts_s]
+    def batches(round_number: int) -> list[list[Message]]:
+        start_s = size.history + round_number * LIVE_ROUND_S
+        return [interleaved_chunks(start_s, start_s + LIVE_ROUND_S, LIVE_CHUNK)]
 
-    return Load(iter(of_all(0, size.history * FS, 10 * FS)), batches, LIVE_ROUND_S)
+    return Load(interleaved_chunks(0, size.history, HISTORY_CHUNK), batches, LIVE_ROUND_S)
 
 
 def home(size: Size) -> Load:
-    """One upload a day, of one-minute values."""
+    """Make one upload a day of one-minute values, the same for each patient."""
     simulated = simulate_home(0, size.history + ROUNDS * HOME_ROUND_DAYS)
-    days = (simulated.times_s // DAY_S - simulated.times_s[0] // DAY_S).astype(int)
+    first_day_s = simulated.times_s[0] // DAY_S * DAY_S
 
     def uploads(day: int) -> list[Message]:
-        times_s, values = simulated.times_s[days == day].tolist(), simulated.values[days == day]
-        return [
-            PowerValues(patient=f"sim-{number}", channel=str(row), times=times_s, values=own, interval_s=60)
-            for number in range(size.patients)
-            for row in range(size.channels)
-            for own in [(values * (1 + row)).tolist()]
-        ]
+        start_s = first_day_s + day * DAY_S
+        messages: list[Message] = []
+        for number in range(size.patients):
+            messages += home_upload(simulated, f"sim-{number}", start_s, start_s + DAY_S, channels=size.channels)
+        return messages
 
-    def batches(number: int) -> list[list[Message]]:
-        return [uploads(size.history + number * HOME_ROUND_DAYS + day) for day in range(HOME_ROUND_DAYS)]
+    def batches(round_number: int) -> list[list[Message]]:
+        first_day = size.history + round_number * HOME_ROUND_DAYS
+        return [uploads(day) for day in range(first_day, first_day + HOME_ROUND_DAYS)]
 
-    return Load((each for day in range(size.history) for each in uploads(day)), batches, HOME_ROUND_DAYS * DAY_S)
+    history: list[Message] = []
+    for day in range(size.history):
+        history += uploads(day)
+    return Load(history, batches, HOME_ROUND_DAYS * DAY_S)
 
 
-class LoadRun:
+class Trial:
+    """A `Trial` runs one load, a round at a time."""
+
     def __init__(self, size: Size, load: Load) -> None:
-        self.size, self.load, self.host = size, load, InProcessHost()
-        self.cores: list[float] = []  # a patient, in each round
-        self.sizes = Counter[str]()
-        for _ in self.host.run(load.history):
-            pass
+        self.size = size
+        self.load = load
+        self.cores: list[float] = []  # that all its patients would keep busy, in each round
+        self.bytes_by_topic = Counter[str]()
+        self._host = InProcessHost()
+        self._saved = {
+            stage.source: SavedStates(stage.agent, ScratchStore(), writes_deltas=stage.source is not Topic.LFP)
+            for stage in STAGES
+        }
+        self._run_batch(load.history)
+        self.bytes_by_topic.clear()
 
     def run_round(self) -> None:
-        batches, began_s = self.load.batches(len(self.cores)), time.process_time()
+        batches = self.load.batches(len(self.cores))
+        began_s = time.process_time()
         for batch in batches:
-            changed = set()
-            for message in self.host.run(batch):
-                self.sizes[message.topic] += len(encode(message))
-                if message.topic in self.host.dispatchers:
-                    changed.add((message.topic, message.patient))
-            for topic, patient in changed:
-                self.sizes["checkpoints"] += len(snapshot(self.host.dispatchers[topic].agents[patient]))
-        self.cores.append((time.process_time() - began_s) / self.load.round_s / self.size.patients)
+            self._run_batch(batch)
+        self.cores.append((time.process_time() - began_s) / self.load.round_s)
 
-    def memory_kb(self) -> float:
-        stored = [(type(a), snapshot(a)) for each in self.host.dispatchers.values() for a in each.agents.values()]
-        tracemalloc.start()
-        agents = [restore(*each) for each in stored]
-        held = tracemalloc.get_traced_memory()[0]
-        tracemalloc.stop()
-        del agents
-        return held / 1e3 / self.size.patients
+    def _run_batch(self, batch: list[Message]) -> None:
+        changed = set()
+        for message in self._host.run(batch):
+            self.bytes_by_topic[message.topic] += len(encode(message))
+            if message.topic in self._saved:
+                changed.add((message.topic, message.patient))
+        for topic, patient in changed:
+            self._save_and_wake(topic, patient)
+
+    def _save_and_wake(self, topic: Topic, patient: str) -> None:
+        dispatcher = self._host.dispatchers[topic]
+        saved = self._saved[topic]
+        saved.write(patient, pack(dispatcher.agents[patient]), next_offset=0, gauges=b"")
+        if topic is not Topic.LFP:
+            dispatcher.agents[patient] = unpack(dispatcher.stage.agent, saved.read(patient))
 
 
-def compare(title: str, load: Callable[[Size], Load], base: Size, unit: str) -> None:
-    sizes = [base, *(base._replace(**{name: 10 * getattr(base, name)}) for name in base._fields)]
-    trials = [LoadRun(size, load(size)) for size in sizes]
+def compare(title: str, make_load: Callable[[Size], Load], base: Size, unit: str) -> None:
+    """Print the cost of the base size, and of each of its dimensions grown in turn. The trials take turns."""
+    sizes = [base]
+    for name, value in base._asdict().items():
+        sizes.append(base._replace(**{name: GROWTH * value}))
+    trials = [Trial(size, make_load(size)) for size in sizes]
     for _ in range(ROUNDS):
         for trial in trials:
             trial.run_round()
 
-    def cells(trial: LoadRun) -> list[str]:
-        costs = np.array(trial.cores) * trial.size.patients / (np.array(trials[0].cores) * base.patients)
+    rows = []
+    for trial in trials:
+        costs = np.array(trial.cores) / trials[0].cores
         cost = f"{np.median(costs):.1f} ({costs.min():.1f} to {costs.max():.1f})"
-        return [*map(str, trial.size), cost, f"{1 / np.median(trial.cores):,.0f}", f"{trial.memory_kb():,.0f}"]
+        patients_a_core = trial.size.patients / np.median(trial.cores)
+        rows.append([*map(str, trial.size), cost, f"{patients_a_core:,.0f}"])
+    say_table([title, "Channels", f"History, {unit}", "Cost (range)", "Patients a core"], rows)
 
-    header = [title, "Channels", f"History, {unit}", "Cost (range)", "Patients a core", "Memory a patient, kB"]
-    say_table(header, map(cells, trials))
-    last = trials[-1]
-    patient_days = last.size.patients * ROUNDS * last.load.round_s / DAY_S
-    print("kB a patient and day:", ", ".join(f"{n} {b / 1e3 / patient_days:,.1f}" for n, b in last.sizes.most_common()))
+    longest = trials[-1]
+    patient_days = longest.size.patients * ROUNDS * longest.load.round_s / DAY_S
+    daily_kb = [f"{topic} {size / 1e3 / patient_days:,.1f}" for topic, size in longest.bytes_by_topic.most_common()]
+    print("kB a patient and day:", ", ".join(daily_kb))
 
 
 if __name__ == "__main__":
