@@ -1,13 +1,15 @@
 """Read and write checkpoints in a compacted topic, in the partition with the same number as their input.
 
-New checkpoints are written first, then the position to read the input from, and only then are old ones deleted. So a
-crash at any point leaves every patient a whole chain, and a position that is not past it.
+Outputs are written first, then the checkpoints that cover them, then the position to read the input from, and only then
+are old checkpoints deleted. So a crash at any point leaves every patient a whole chain, and a position not past it.
 """
 
 import asyncio
 import logging
+import math
 import time
 from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from aiokafka import ConsumerRecord, TopicPartition
@@ -23,8 +25,8 @@ log = logging.getLogger(__name__)
 POSITION_KEY = "/position"
 POSITION_HEADERS = ("last-arrived-ms", "partitions")
 TOPIC_ID_HEADER = "topic-id"
-# A chain is deleted this long after a new base has replaced it. A worker that has lost its partition learns of that
-# within a few heartbeats, and so never gets to delete a chain on which the new owner builds.
+# A chain is deleted this long after Kafka has the base that replaces it. A worker that has lost its partition learns of
+# that sooner, and so never gets to delete a chain on which the new owner builds.
 DELETION_DELAY_S = 60.0
 
 
@@ -51,10 +53,13 @@ class Position(NamedTuple):
         return [*headers, (TOPIC_ID_HEADER, self.topic_id.encode())]
 
 
-class ReplacedChain(NamedTuple):
-    delete_at_s: float  # by the monotonic clock
+@dataclass
+class ReplacedChain:
+    """A `ReplacedChain` waits to be deleted."""
+
     patient: str
     keys: list[str]
+    delete_at_s: float = math.inf  # by the monotonic clock; it is set once the new base has been written
 
 
 class CheckpointLog:
@@ -83,7 +88,7 @@ class CheckpointLog:
     def add(self, patient: str, checkpoint: Checkpoint, *, is_delta: bool = False) -> None:
         """Append a delta to the patient's chain, or replace the chain with a new base."""
         if not is_delta and patient in self._keys:
-            self._replaced.append(ReplacedChain(time.monotonic() + DELETION_DELAY_S, patient, self._keys.pop(patient)))
+            self._replaced.append(ReplacedChain(patient, self._keys.pop(patient)))
         for key, part in checkpoint.records(patient).items():
             self._keys.setdefault(patient, []).append(key)
             self._to_write[key] = part
@@ -102,12 +107,14 @@ class CheckpointLog:
         return bool(self._to_write or self._to_delete)
 
     async def save(self, publisher: Publisher, position: Position) -> None:
-        """Write the changes and the position, and return once the broker has them."""
+        """Write the changes so far and the position, after the publisher's outputs. Return once Kafka has them."""
         self._delete_replaced_chains()
+        newly_replaced = [chain for chain in self._replaced if math.isinf(chain.delete_at_s)]
         to_write = self._to_write
         to_delete = self._to_delete
         self._to_write = {}
         self._to_delete = {}
+        await publisher.flush()
         for key, part in to_write.items():
             await self._send(publisher, key, part)
             await asyncio.sleep(0)
@@ -116,6 +123,8 @@ class CheckpointLog:
         for key in to_delete:
             await self._send(publisher, key, None)
         await publisher.flush()
+        for chain in newly_replaced:
+            chain.delete_at_s = time.monotonic() + DELETION_DELAY_S
 
     def _delete_replaced_chains(self) -> None:
         while self._replaced and self._replaced[0].delete_at_s <= time.monotonic():

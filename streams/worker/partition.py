@@ -124,7 +124,6 @@ class Partition:
                 await self.states.save(patient, self.position)
         topic = self.context.topics[self.source.topic]
         position = Position(self.states.resume_offset(offset), last_arrived_s, topic.partition_count, topic.id)
-        await self.context.publisher.flush()
         await self.checkpoints.save(self.context.publisher, position)
         self.unsaved_since_s = self.states.waiting_since_s() or self._advanced_at_s
         return self.states.commit_offset(offset)
@@ -149,6 +148,7 @@ class Partition:
                 await self._forward(record, home)
                 return
         if patient not in self.states.agents:
+            await self.states.make_room(record.offset)
             await self.states.wake(patient)
         if self.states.stalled.get(patient) == "unreadable":
             self.states.defer(patient, record.offset)

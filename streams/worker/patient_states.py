@@ -26,6 +26,10 @@ from betabus.streams.worker.live_saves import LiveSaves
 
 log = logging.getLogger(__name__)
 
+# Of one partition, unless they are live. In a backlog, agents would be woken faster than the rounds save them. After a
+# year this many take 260 MB; fewer would save a patient more often when many patients' uploads are interleaved.
+MAX_AGENTS_IN_MEMORY = 32
+
 Result = TypeVar("Result")
 
 
@@ -70,6 +74,15 @@ class PatientStates:
             if patient in self:
                 await self._restore_gauges(patient, chain)
             await asyncio.sleep(0)
+
+    async def make_room(self, position: int) -> None:
+        """Save the agent that came into memory first, without waiting for the round, if there is no room for more."""
+        if self._is_live or len(self.agents) < MAX_AGENTS_IN_MEMORY:
+            return
+        for patient in self.agents:
+            if patient not in self.stalled:
+                await self.save(patient, position)
+                return
 
     async def wake(self, patient: str) -> None:
         """Bring the patient's agent into memory if they have one, or stall them if it cannot be read."""

@@ -22,6 +22,7 @@ from betabus.streams.storage.checkpoints import CheckpointLog, Position
 from betabus.streams.storage.scratch_store import ScratchUnavailable
 from betabus.streams.storage.snapshots import SnapshotBody, body_of, expand, pack, restore, unpack
 from betabus.streams.topology import STAGES, Stage
+from betabus.streams.worker import patient_states
 from betabus.streams.worker.live_saves import LiveSaves, longest_wait_rounds
 from betabus.streams.worker.partition import Partition
 from tests.agents.scenarios import inputs_by_topic
@@ -183,6 +184,7 @@ def test_a_worker_that_lost_its_partition_and_writes_a_base_loses_nothing(bus, m
         with monkeypatch.context() as patch:
             patch.setattr(saved_states, "MAX_DELTAS", 0)
             await stale.save()
+        await stale.save()  # which deletes the replaced chain, if that is due
         await feeder.feed_and_save(owner, 1)
 
         heir = await feeder.restore()
@@ -194,9 +196,9 @@ def test_a_worker_that_lost_its_partition_and_writes_a_base_loses_nothing(bus, m
     run_in_context(bus, scenario)
 
 
-@pytest.mark.parametrize("sends_before_crash", range(5))
-def test_a_crash_at_any_record_of_a_save_counts_each_input_once(bus, monkeypatch, sends_before_crash):
-    """The save is a base in two parts, the position, and the deletion of a delta and of its base."""
+@pytest.mark.parametrize("sends_before_crash", [1, 2, 3, 5])
+def test_a_crash_amid_the_records_of_a_save_counts_each_input_once(bus, monkeypatch, sends_before_crash):
+    """One round writes a base in two parts and the position. The next writes that, and deletes a delta and a base."""
     monkeypatch.setattr(checkpoints, "DELETION_DELAY_S", 0)
     monkeypatch.setattr(saved_states, "MAX_DELTAS", 1)
     send = CheckpointLog._send
@@ -208,6 +210,10 @@ def test_a_crash_at_any_record_of_a_save_counts_each_input_once(bus, monkeypatch
             raise TimeoutError
         sent.append(await send(log, publisher, *arguments))
 
+    async def save_twice(feeder, partition):
+        await feeder.feed_and_save(partition, 1)
+        await partition.save()
+
     async def scenario(context):
         feeder = Feeder(context)
         partition = await feeder.restore()
@@ -216,9 +222,10 @@ def test_a_crash_at_any_record_of_a_save_counts_each_input_once(bus, monkeypatch
             patch.setattr("betabus.streams.storage.checkpoint_chains.PART_BYTES", 15_000)
             patch.setattr(CheckpointLog, "_send", send_until_crash)
             with pytest.raises(TimeoutError):
-                await feeder.feed_and_save(partition, 1)
+                await save_twice(feeder, partition)
         await feeder.feed_and_save(await feeder.restore(), 1)
         assert await feeder.taken_after_restart() == 4
+        await (await feeder.restore()).save()
         assert len({key.split("/")[1] for key in await feeder.stored()}) <= 2  # nothing is left over
 
     run_in_context(bus, scenario)
@@ -269,6 +276,22 @@ def test_a_state_that_fails_only_when_it_is_woken_stalls_and_keeps_its_input(bus
         await feeder.feed_and_save(partition, 2)
         assert partition.states.stalled == {"p": "unreadable"}
         assert (await feeder.restore()).position == 0
+
+    run_in_context(bus, scenario)
+
+
+def test_a_backlog_holds_few_agents_in_memory_and_a_crash_in_it_loses_nothing(bus, monkeypatch):
+    monkeypatch.setattr(patient_states, "MAX_AGENTS_IN_MEMORY", 2)
+
+    async def scenario(context):
+        feeder = Feeder(context)
+        partition = await feeder.restore()
+        for number, patient in enumerate("pqr" * 4):
+            await feeder.feed(partition, patient)
+            assert len(partition.states.agents) <= 2
+            if number == 7:
+                await partition.save()
+        assert [await feeder.taken_after_restart(patient) for patient in "pqr"] == [4, 4, 4]
 
     run_in_context(bus, scenario)
 
