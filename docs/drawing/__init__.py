@@ -1,0 +1,1 @@
+"""Draw the manual's figures, by running each method on simulated data."""
