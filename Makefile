@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 DEV := '.[formats,train,dev]'
 
 .PHONY: install install-train install-dev demo test pytest soak bench system-packages kafka kernels
-.PHONY: lint format schemas dashboards screenshot
+.PHONY: lint format schemas dashboards docs figures screenshot
 
 install: .venv/.installed
 install-train: .venv/.installed-train
@@ -53,7 +53,7 @@ lint: install-dev
 	@# mypy needs the namespace on disk.
 	@mkdir -p .venv/typing/betabus
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package .venv/typing/betabus/$$package; done
-	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus -p benchmarks -p deploy
+	MYPYPATH=.venv/typing $(BIN)/mypy -p betabus -p benchmarks -p deploy -p docs
 	$(BIN)/lint-imports
 
 format: install-dev
@@ -65,6 +65,13 @@ schemas: install
 
 dashboards: install-dev
 	$(BIN)/python -m deploy.dashboards
+
+docs: install-dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
+	@echo "The manual is at site/index.html."
+
+figures: install-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m docs.drawing
 
 screenshot: install-dev
 	$(BIN)/python -m tests.console.write_screenshot

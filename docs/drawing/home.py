@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from betabus import api
 from betabus.methods.daily_life.time_of_day import time_of_day_share
 from betabus.methods.units import DAY_S
-from betabus.replay.simulation.home import FIRST_DAY, FIRST_S, SimulatedHome, simulate_home
+from betabus.replay.simulation.home import FIRST_S, SimulatedHome, simulate_home
 from betabus.replay.simulation.patients import home_contents
 from betabus.schemas import Alert, Histogram, Message, Status
 from docs.drawing.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_legend, side_by_side, stacked
@@ -36,14 +36,21 @@ def histograms() -> Figure:
     left.axvspan(9, 21, color=ORANGE, alpha=0.12, linewidth=0)
     left.set(title="One day's values", xlabel="Time of day (h)", xticks=range(0, 25, 6), xlim=(0, 24))
 
-    newest = {}
+    newest: dict[str, Histogram] = {}
     for message in _analyse(home):
         if isinstance(message, Histogram) and message.day == home.day(day):
             newest[message.period] = message
     for period, colour in [("night", BLUE), ("awake", ORANGE)]:
         histogram = newest[period]
-        bars = {"orientation": "horizontal", "fill": True, "alpha": 0.6}
-        right.stairs(histogram.counts, histogram.edges, color=colour, label=period, **bars)
+        right.stairs(
+            histogram.counts,
+            histogram.edges,
+            orientation="horizontal",
+            fill=True,
+            alpha=0.6,
+            color=colour,
+            label=period,
+        )
     right.set(title="Its histograms", xlabel="Values in each bin")
     for panel in (left, right):
         set_power_axis(panel)
@@ -55,7 +62,9 @@ def status() -> Figure:
     """Show how the status tells a rise from the brain and a rise from an ECG artifact apart."""
     patients = {
         "Beta rises: each day keeps its proportions": _drifting_patient(),
-        "An ECG artifact adds a floor: each day becomes narrower": simulate_home(SEED, 75, "stable", INTERVAL_MIN, fault="ecg"),
+        "An ECG artifact adds a floor: each day becomes narrower": simulate_home(
+            SEED, 75, "stable", INTERVAL_MIN, fault="ecg"
+        ),
     }
     figure, panels = stacked()
     for panel, (title, home) in zip(panels, patients.items(), strict=True):
@@ -71,7 +80,8 @@ def drift_alert() -> Figure:
     home = _drifting_patient()
     messages = _analyse(home)
     visit = home_contents("sim", home).visits[0]
-    assert visit.beta_min and visit.beta_max
+    assert visit.beta_min
+    assert visit.beta_max
     alerts = [message for message in messages if isinstance(message, Alert)]
     alert = next(alert for alert in alerts if alert.basis == "observed")
     visit_day = (visit.time - FIRST_S) / DAY_S
@@ -157,7 +167,8 @@ def _analyse(home: SimulatedHome) -> list[Message]:
 
 
 def _day_number(day: date) -> int:
-    return (day - FIRST_DAY).days
+    first_day = datetime.fromtimestamp(FIRST_S, UTC).date()
+    return (day - first_day).days
 
 
 def _draw_days(panel: Axes, home: SimulatedHome) -> None:

@@ -14,6 +14,7 @@ from betabus import api
 from betabus.agents.search.search import Search
 from betabus.methods.monitoring.controllers import (
     AmplitudeResponse,
+    Controller,
     DualThreshold,
     Proportional,
     SingleThreshold,
@@ -89,6 +90,7 @@ def search() -> Figure:
     picture = left.contourf(rates_hz, widths_us, change_percent, cmap="Blues_r")
     figure.colorbar(picture, ax=left, label="True change in beta (%)")
     for trial in record.trials:
+        assert trial.beta is not None
         if trial.setting is None:
             right.plot(trial.entry, trial.beta, "s", color=GREY, markersize=4, label="Baseline")
             continue
@@ -127,7 +129,7 @@ def controllers() -> Figure:
     power = 600 * np.exp(slow_course + 0.12 * fluctuation)
     beta_min = 450.0
     beta_max = 800.0
-    by_name = {
+    by_name: dict[str, tuple[Controller, str]] = {
         "Single threshold, at 600": (SingleThreshold(threshold=600, amplitude_min_ma=2, amplitude_max_ma=3), GREY),
         "Dual threshold": (
             DualThreshold(beta_min=beta_min, beta_max=beta_max, amplitude_min_ma=2, amplitude_max_ma=3),

@@ -86,7 +86,8 @@ def entrained_gamma() -> Figure:
     messages = _analyse(background + gamma + stimulation, FAST_FS, stim_hz=STIM_HZ)
     spectrum = [message for message in messages if isinstance(message, Spectrum)][-1]
     measure = spectrum.entrained_gamma
-    assert measure and spectrum.raw_psd
+    assert measure
+    assert spectrum.raw_psd
 
     figure, (panel,) = stacked(1)
     panel.semilogy(spectrum.frequencies, spectrum.raw_psd, color=ORANGE, label="Recorded")

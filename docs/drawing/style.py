@@ -1,6 +1,7 @@
 """Give the figures one size, one set of colours and one kind of legend."""
 
 import matplotlib.pyplot as plt
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -42,7 +43,7 @@ def stacked(count: int = 2) -> tuple[Figure, list[Axes]]:
 
 def add_legend(figure: Figure, columns: int = 5) -> Figure:
     """Put one legend below the panels, with each label once, and return the figure."""
-    handle_by_label = {}
+    handle_by_label: dict[str, Artist] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         handle_by_label.update(zip(labels, handles, strict=True))
