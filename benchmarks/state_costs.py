@@ -1,12 +1,14 @@
 """Measure the bytes of checkpoints and the memory of a patient: `python -m benchmarks.state_costs`.
 
-One simulated patient with two channels goes through the worker's own partitions, on a real broker. Only the consumer
-and the clock are replaced, so that a year takes minutes. It exits with 1 if a figure is above its limit.
+One patient at a time goes through the worker's own partitions, on a real broker: a real timeline, and then simulated
+patients with two channels. Only the consumer and the clock are replaced, so that a year takes minutes. It exits with 1
+if a figure is above its limit.
 """
 
 import asyncio
 import gc
 import math
+import os
 import sys
 import tempfile
 import tracemalloc
@@ -23,9 +25,13 @@ from aiokafka import AIOKafkaProducer
 from benchmarks.inputs import FS, chunks, lfp
 from betabus.console.logs import set_up_logs
 from betabus.console.text.tables import say_table
+from betabus.methods.monitoring.local_time import split_by_day
 from betabus.methods.units import DAY_S
+from betabus.replay.contents import ReadOptions
+from betabus.replay.readers.files import read_file
 from betabus.replay.simulation.home import SimulatedHome, simulate_home
 from betabus.schemas import Message, PowerValues
+from betabus.schemas.errors import InputError
 from betabus.streams.config import Topics, Worker
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
@@ -194,6 +200,31 @@ async def home_figures(broker: Bus, interval_min: int) -> list[Figure]:
     return figures
 
 
+async def real_figures(broker: Bus) -> list[Figure]:
+    """Upload the real timeline of the test data a day at a time."""
+    path = Path(os.environ.get("BETABUS_TEST_DATA", "../shared/data"), "chronic", "power_279_days.csv")
+    (timeline,) = read_file(path, ReadOptions()).timelines
+    uploads = []
+    for _, day in split_by_day(timeline.times_s.astype(np.int64), "UTC"):
+        values = PowerValues(
+            patient=PATIENT,
+            channel=timeline.channel,
+            times=timeline.times_s[day].tolist(),
+            values=timeline.values[day].tolist(),
+            interval_s=timeline.interval_s,
+        )
+        uploads.append([values])
+    async with stepped_worker(broker, "real") as worker:
+        checkpoint_bytes, data_bytes = await worker.count_bytes(uploads)
+        idle_mb, loaded_mb = await worker.memory_mb()
+    ratio = checkpoint_bytes / data_bytes
+    return [
+        Figure("Checkpoints ÷ data, daily uploads of a real timeline", ratio, MAX_CHECKPOINTS_TO_DATA_RATIO),
+        Figure("MB of memory, idle, at its end", idle_mb, MAX_IDLE_MB),
+        Figure("MB of memory, loaded, at its end", loaded_mb),
+    ]
+
+
 async def live_figure(broker: Bus) -> Figure:
     """Scale an hour's checkpoints to a day. The chunks last a second, since the state does not depend on their size."""
     signal = chunks(lfp(0, LIVE_WARM_UP_S + LIVE_S), FS, PATIENT)
@@ -207,13 +238,20 @@ async def live_figure(broker: Bus) -> Figure:
 
 
 async def measure(broker: Bus) -> list[Figure]:
-    return [await live_figure(broker), *await home_figures(broker, 1), *await home_figures(broker, 10)]
+    figures = await real_figures(broker)
+    for interval_min in (1, 10):
+        figures += await home_figures(broker, interval_min)
+    figures.append(await live_figure(broker))
+    return figures
 
 
 def main() -> None:
     set_up_logs(as_json=False)  # without the clients' complaints while the broker starts
     with tempfile.TemporaryDirectory(prefix="betabus-") as folder, local_broker(Path(folder)) as broker:
-        figures = asyncio.run(measure(broker.bus))
+        try:
+            figures = asyncio.run(measure(broker.bus))
+        except InputError as error:
+            sys.exit(str(error))
     rows = []
     for figure in figures:
         limit = f"{figure.limit:g}" if math.isfinite(figure.limit) else ""
