@@ -22,11 +22,6 @@ def median_by_partition(values: Floats) -> float:
     return float(below + parted[middle]) / 2
 
 
-def is_flat(samples: Floats) -> bool:
-    """NaNs aside."""
-    return bool(np.fmin.reduce(samples) == np.fmax.reduce(samples))
-
-
 @kernel(boundscheck=True)
 def linear_quantiles(ordered: Floats, levels: Floats) -> Floats:
     """Return quantiles of sorted values, rounded exactly as `numpy.quantile` does it: from the nearer neighbour."""

@@ -23,6 +23,7 @@ from betabus.schemas.dead_letters import UNKNOWN_PATIENT
 from betabus.schemas.spectra import SpectrumSettings
 from betabus.schemas.topics import Topic
 
+WIRE_FLOAT = np.dtype("<f4")
 MIN_FS_HZ = 200
 MAX_FS_HZ = 48_000
 MAX_CHANNELS = 256
@@ -125,7 +126,8 @@ class LfpChunk(Message, kw_only=True, tag="lfp-chunk"):
 
     def array(self) -> NDArray[np.float32]:
         """Return the samples as channels × time."""
-        return np.frombuffer(self.samples, "<f4").reshape(len(self.channels), -1)
+        channels = len(self.channels)
+        return np.ndarray((channels, len(self.samples) // (4 * channels)), WIRE_FLOAT, self.samples)
 
 
 class RecordingEnd(Message, kw_only=True, tag="recording-end"):

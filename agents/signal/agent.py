@@ -54,11 +54,9 @@ class SignalAgent:
     markers: TrialMarkers = field(default_factory=TrialMarkers)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        return (
-            self._handle_chunk(message, models)
-            if isinstance(message, LfpChunk)
-            else self._handle_control(message, models)
-        )
+        if not isinstance(message, LfpChunk):
+            return self._handle_control(message, models)
+        return self._handle_chunk(message, models)
 
     def _handle_control(self, message: Message, models: Models) -> Iterator[Message]:
         for recording in self.recordings.values():
@@ -104,15 +102,19 @@ class SignalAgent:
                 recording.channels[recording.names.index(activation.channel)].bursts.request(activation.model)
 
     def _handle_chunk(self, chunk: LfpChunk, models: Models) -> Iterator[Message]:
-        samples, time_s = chunk.array(), chunk.time
+        """Give each channel the chunk's samples that it has not seen."""
+        samples = chunk.array()
+        time_s = chunk.time
         if chunk.recording in self.ended_at_s:
             duplicates = max(round((self.ended_at_s[chunk.recording] - time_s) * chunk.fs), 0)
-            samples, time_s = samples[:, duplicates:], time_s + duplicates / chunk.fs
+            samples = samples[:, duplicates:]
+            time_s += duplicates / chunk.fs
             if not samples.size:
                 return
         if chunk.recording not in self.recordings:
             yield from self._open(RecordingStart(patient=self.patient, recording=chunk.recording), models)
-        recording = self.recordings[chunk.recording] = self.recordings.pop(chunk.recording)
+        recording = self.recordings.pop(chunk.recording)
+        self.recordings[chunk.recording] = recording  # last, as the most recently used
 
         unfit = None
         if not recording.channels:
@@ -127,12 +129,16 @@ class SignalAgent:
         index = round((time_s - recording.start_s) * recording.fs)
         stop = index + samples.shape[1]
         if stop > recording.position:
-            first_new, new = index, samples.astype(np.float64)
+            first_new = index
             if index < recording.position:
-                first_new, new = recording.position, new[:, recording.position - index :]
+                first_new = recording.position
+                samples = samples[:, first_new - index :]
             recording.position = stop
+            new_samples = samples.astype(np.float64)
             for row, channel in enumerate(recording.channels):
-                yield from channel.push(first_new, new[row], models)
+                outputs = channel.push(first_new, new_samples[row], models)
+                if outputs:
+                    yield from outputs
         if unfit:
             raise UnusableMessage(f"{unfit}; recording {chunk.recording} is cleaned as with auto")
         if index < 0:

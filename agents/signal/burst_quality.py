@@ -1,16 +1,14 @@
 """Scores a channel's warnings as their outcomes become known, and keeps five minutes of the results."""
 
-from collections.abc import Iterable
+import statistics
 from dataclasses import dataclass, field
-from itertools import chain
-
-from river import stats
 
 from betabus.agents.signal.source import ChannelSource
 from betabus.methods.bursts.warning_outcomes import HIT_WITHIN_S, match_warnings
 from betabus.schemas import BurstQuality, WarningScores
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
+DECIMALS = 6  # of the published means
 PERIOD_S = 10
 KEPT_PERIODS = 30
 # With fewer onsets, or within these margins, a difference from the ring-down may well be chance.
@@ -28,7 +26,7 @@ class WarningCounts:
 
 @dataclass
 class ScoringPeriod:
-    """Plain values: river's objects cannot be checkpointed without pickle, so they are fed from these."""
+    """A `ScoringPeriod` holds the bursts and the warnings' outcomes of ten seconds."""
 
     samples: int = 0
     durations_s: list[float] = field(default_factory=list)
@@ -45,20 +43,31 @@ class WarningScorer:
     period: ScoringPeriod = field(default_factory=ScoringPeriod)
     earlier: list[ScoringPeriod] = field(default_factory=list)
 
+    def add_warnings(self, model: str, warnings: list[tuple[int, float]], lookahead: int) -> None:
+        """Note a predictor's warnings, each `lookahead` samples after its index."""
+        for index, _ in warnings:
+            self.waiting[model].append(index + lookahead)
+
     def add_onset(self, onset: int | None) -> None:
         if onset is not None and onset > self.newest_onset:
             self.onsets.append(onset)
             self.newest_onset = onset
 
     def settle(self, known_until: int, fs: float) -> None:
-        """Every onset up to `known_until` must have been noted."""
+        """Pair the waiting warnings with the onsets. Every onset up to `known_until` must have been noted."""
         for model, warnings in self.waiting.items():
             hits = match_warnings(sorted(warnings), self.onsets, fs)
-            unmatched = [each for each in warnings if each not in hits]
-            warnings[:] = [each for each in unmatched if each + HIT_WITHIN_S * fs >= known_until + 1]
             tally = self.period.tallies.setdefault(model, WarningCounts())
             tally.onsets += len(self.onsets)
-            tally.false_alarms += len(unmatched) - len(warnings)
+            undecided = []
+            for warning in warnings:
+                if warning in hits:
+                    continue
+                if warning + HIT_WITHIN_S * fs >= known_until + 1:
+                    undecided.append(warning)
+                else:
+                    tally.false_alarms += 1
+            warnings[:] = undecided
             tally.leads_s += [(onset - warning) / fs for warning, onset in hits.items()]
         self.onsets.clear()
 
@@ -72,46 +81,61 @@ class WarningScorer:
         self.waiting = {name: self.waiting.get(name, []) for name in (RING_DOWN_MODEL, model)}
 
     def close_period(self, source: ChannelSource, index: int, model: str, threshold: float) -> BurstQuality:
-        periods = self.earlier = [*self.earlier, self.period][-KEPT_PERIODS:]
+        """End the period at `index`, and return the scores of the last five minutes."""
+        self.earlier = [*self.earlier, self.period][-KEPT_PERIODS:]
         self.period = ScoringPeriod()
-        duration_s = sum(each.samples for each in periods) / source.fs
-        bursts = [len(each.durations_s) for each in periods]
-        shared = [each.tallies for each in periods if model in each.tallies]
-        scores = _scores([each[model] for each in shared])
-        ring_down = scores if model == RING_DOWN_MODEL else _scores([each[RING_DOWN_MODEL] for each in shared])
+        samples = 0
+        bursts = 0
+        mean_duration_s = 0.0
+        shared = []  # the tallies of the periods in which the model was in use
+        for period in self.earlier:
+            samples += period.samples
+            count = len(period.durations_s)
+            if count:
+                bursts += count
+                mean_duration_s += count / bursts * (sum(period.durations_s) / count - mean_duration_s)
+            if model in period.tallies:
+                shared.append(period.tallies)
+        duration_s = samples / source.fs
+        scores = _scores(shared, model)
+        ring_down = scores if model == RING_DOWN_MODEL else _scores(shared, RING_DOWN_MODEL)
         return BurstQuality(
             **source.labels,
             time=source.time_of(index),
             duration=duration_s,
             threshold=threshold,
-            bursts_per_min=60 * sum(bursts) / duration_s,
-            mean_burst_duration_s=_pooled([sum(each.durations_s) for each in periods], bursts),
+            bursts_per_min=60 * bursts / duration_s,
+            mean_burst_duration_s=round(mean_duration_s, DECIMALS) if bursts else None,
             model=model,
             scores=scores,
             ring_down=ring_down,
-            falls_behind=_falls_behind(scores, ring_down),
+            falls_behind=model != RING_DOWN_MODEL and _falls_behind(scores, ring_down),
         )
 
 
-def _scores(tallies: list[WarningCounts]) -> WarningScores:
-    leads_s = sorted(chain.from_iterable([each.leads_s for each in tallies]))
-    hits, onsets = [len(each.leads_s) for each in tallies], [each.onsets for each in tallies]
-    warnings = [len(each.leads_s) + each.false_alarms for each in tallies]
+def _scores(periods: list[dict[str, WarningCounts]], model: str) -> WarningScores:
+    """Pool one predictor's counts over several periods. Each share is a running mean, weighted by the counts."""
+    leads_s: list[float] = []
+    onsets = warnings = 0
+    sensitivity = precision = 0.0
+    for tallies in periods:
+        tally = tallies[model]
+        leads_s += tally.leads_s
+        hits = len(tally.leads_s)
+        if tally.onsets:
+            onsets += tally.onsets
+            sensitivity += tally.onsets / onsets * (hits / tally.onsets - sensitivity)
+        warned = hits + tally.false_alarms
+        if warned:
+            warnings += warned
+            precision += warned / warnings * (hits / warned - precision)
     return WarningScores(
-        onsets=sum(onsets),
-        warnings=sum(warnings),
-        sensitivity=_pooled(hits, onsets),
-        precision=_pooled(hits, warnings),
-        median_lead_s=(leads_s[(len(leads_s) - 1) // 2] + leads_s[len(leads_s) // 2]) / 2 if leads_s else None,
+        onsets=onsets,
+        warnings=warnings,
+        sensitivity=round(sensitivity, DECIMALS) if onsets else None,
+        precision=round(precision, DECIMALS) if warnings else None,
+        median_lead_s=statistics.median(leads_s) if leads_s else None,
     )
-
-
-def _pooled(totals: Iterable[float], counts: Iterable[int]) -> float | None:
-    mean = stats.Mean()
-    for total, count in zip(totals, counts, strict=True):
-        if count:
-            mean.update(total / count, count)
-    return round(mean.get(), 6) if mean.n else None
 
 
 def _falls_behind(model: WarningScores, ring_down: WarningScores) -> bool:

@@ -1,6 +1,5 @@
 """Publishes the warnings of a channel's predictor: the ring-down, or a trained model while one can be used."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from betabus.agents.base import Models, ModelUnavailable
@@ -35,20 +34,36 @@ class WarningStage:
         return self._use(source, index, trained, f"Warnings come from {name}.")
 
     def push(
-        self, source: ChannelSource, index: int, found: Detection, models: Models, lookahead: int
-    ) -> Iterator[Message]:
-        warnings = found.warnings
-        self.board.waiting[RING_DOWN_MODEL] += [at + lookahead for at, _ in warnings]
-        if trained := self.trained:
+        self, source: ChannelSource, index: int, detection: Detection, models: Models, lookahead: int
+    ) -> list[Message]:
+        """Note the warnings for scoring, and return those of the predictor in use.
+
+        The detection's traces start at `index`. A warning is dated `lookahead` samples after its own index, at the
+        newest sample that the cleaner had seen.
+        """
+        outputs: list[Message] = []
+        warnings = detection.warnings
+        self.board.add_warnings(RING_DOWN_MODEL, warnings, lookahead)
+        trained = self.trained
+        if trained:
             try:
-                warnings = trained.push(index, found.traces, models.load(trained.digest), source.fs)
-                self.board.waiting[trained.digest] += [at + lookahead for at, _ in warnings]
+                warnings = trained.push(index, detection.traces, models.load(trained.digest), source.fs)
+                self.board.add_warnings(trained.digest, warnings, lookahead)
             except ModelUnavailable as error:
-                yield self._fall_back(source, index, trained.digest, error)
-        for at, score in warnings:
-            if at + lookahead > self.newest:  # a lookahead that shrinks must not turn time back
-                self.newest = at + lookahead
-                yield BurstWarning(**source.labels, time=source.time_of(self.newest), model=self.model, score=score)
+                outputs.append(self._fall_back(source, index, trained.digest, error))
+        for warned_at, score in warnings:
+            if warned_at + lookahead > self.newest:  # a lookahead that shrinks must not turn time back
+                self.newest = warned_at + lookahead
+                warning = BurstWarning(
+                    patient=source.recording.patient,
+                    recording=source.recording.recording,
+                    channel=source.channel,
+                    time=source.time_of(self.newest),
+                    model=self.model,
+                    score=score,
+                )
+                outputs.append(warning)
+        return outputs
 
     def settle(self, detector: BurstDetector) -> None:
         self.board.add_onset(detector.open_onset)

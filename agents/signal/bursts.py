@@ -1,5 +1,6 @@
 """Calibrates a channel, then publishes its envelope, its bursts and the warnings of them."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -12,10 +13,11 @@ from betabus.agents.signal.calibration import CalibratedBand, Calibrator, burst_
 from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.artifacts.cleaned_samples import SampleBlock
-from betabus.methods.bursts.detector import BurstDetector, BurstSpan
+from betabus.methods.bursts.detector import NOTHING_NEW, BurstDetector, BurstSpan
 from betabus.methods.dsp.sliding_window import SampleWindow, SlidingWindow
 from betabus.schemas import Burst, Envelope, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
+from betabus.schemas.lfp import WIRE_FLOAT
 
 ENVELOPE_HZ = 50  # the band is 6 Hz wide, so this loses nothing
 RECENT_HZ = 5  # for the running percentile: closer values are hardly independent
@@ -48,9 +50,13 @@ class BurstStage:
 
     @property
     def band(self) -> CalibratedBand | None:
-        if (given_hz := self.source.recording.settings.bursts.beta_hz) is not None:
-            return CalibratedBand(given_hz, 0)
-        return self.tracker.band if self.tracker else None
+        """Return the beta band: the one in the settings, or else the one that calibration found, if it has."""
+        return self._given_band or (self.tracker.band if self.tracker else None)
+
+    @functools.cached_property
+    def _given_band(self) -> CalibratedBand | None:
+        given_hz = self.source.recording.settings.bursts.beta_hz
+        return None if given_hz is None else CalibratedBand(given_hz, 0)
 
     def request(self, digest: str | None) -> None:
         self.requested_model = digest or RING_DOWN_MODEL
@@ -59,9 +65,11 @@ class BurstStage:
         self, index: int, samples: Floats, models: Models, lookahead: int = 0, provisional: Floats | None = None
     ) -> Iterable[Message]:
         """Follow cleaned samples. `lookahead` and `provisional` are those of their `SampleBlock`."""
-        if (tracker := self.tracker) and index + len(samples) < tracker.period_end and len(samples):
-            return self._track(tracker, index, samples, models, lookahead, provisional)
-        return self._push_in_parts(SampleBlock(index, samples, samples, None, lookahead, provisional), models)
+        tracker = self.tracker
+        length = len(samples)
+        if tracker is None or not length or index + length >= tracker.period_end or self.requested_model:
+            return self._push_in_parts(SampleBlock(index, samples, samples, None, lookahead, provisional), models)
+        return self._track(tracker, index, samples, models, lookahead, provisional)
 
     def _push_in_parts(self, block: SampleBlock, models: Models) -> Iterator[Message]:
         while self.tracker is None and len(block.samples):
@@ -75,6 +83,8 @@ class BurstStage:
             # Cut at the period's end, so that what happens there does not depend on the chunks.
             wanted = period - block.index % period
             tracker.period_end = block.index + wanted
+            if self.requested_model:
+                yield self._switch_model(tracker, block.index, self.requested_model, models)
             part = block.part(0, wanted)
             yield from self._track(tracker, part.index, part.samples, models, part.lookahead, part.provisional)
             if len(part.samples) < wanted:
@@ -92,12 +102,18 @@ class BurstStage:
     def finish(self, models: Models) -> Iterator[Message]:
         yield from self.interrupt(models)
         if self.tracker:
-            yield from self._envelopes(self.tracker, self.tracker.blocks.unfinished())
+            for window in self.tracker.blocks.unfinished():
+                yield self._envelope(self.tracker, window)
             if self.tracker.warner.board.period.samples:
                 yield self._close_period(self.tracker)
         elif self.calibrator.collected or not self.calibrator.position:
             seconds = self.calibrator.collected / self.source.fs
             yield self.calibrator.failure(self.source, f"the recording ended after {seconds:.1f} s of signal")
+
+    def _switch_model(self, tracker: BurstTracker, index: int, model: str, models: Models) -> Message:
+        self.requested_model = None
+        tracker.warner.settle(tracker.detector)
+        return tracker.warner.switch(self.source, index, model, tracker.band.beta_hz, models)
 
     def _calibrate(self) -> Message:
         verdict, detector = self.calibrator.conclude(self.source)
@@ -118,26 +134,27 @@ class BurstStage:
         lookahead: int,
         provisional: Floats | None,
     ) -> list[Message]:
+        """Follow samples that lie within one scoring period. This runs for every live chunk, so it takes no block."""
         warner = tracker.warner
-        outputs: list[Message] = []
-        if self.requested_model:
-            model, self.requested_model = self.requested_model, None
-            warner.settle(tracker.detector)
-            outputs.append(warner.switch(self.source, index, model, tracker.band.beta_hz, models))
+        with_traces = warner.trained is not None
         if provisional is None:
-            held = 0
-            found = tracker.detector.push(index, samples, warner.trained is not None)
+            detection = tracker.detector.push(index, samples, with_traces, tracker.blocks)
         else:
-            held = len(provisional) - len(samples) if len(provisional) else 0
-            found = tracker.detector.push_ahead(index, samples, provisional, warner.trained is not None)
-        tracker.position = index + len(samples)
-        warner.board.period.samples += len(samples)
-        if found.warnings or warner.trained:
-            outputs += warner.push(self.source, index + held, found, models, lookahead - held)
-        if len(found.envelope) and (blocks := tracker.blocks.push(found.envelope_index, found.envelope)):
-            outputs += self._envelopes(tracker, blocks)
-        if found.bursts:
-            outputs += self._bursts(tracker, found.bursts, truncated=False)
+            detection = tracker.detector.push_ahead(index, samples, provisional, with_traces, tracker.blocks)
+        count = len(samples)
+        tracker.position = index + count
+        warner.board.period.samples += count
+        outputs: list[Message] = []
+        if detection is NOTHING_NEW and not with_traces:
+            return outputs
+        if detection.warnings or with_traces:
+            held = 0 if provisional is None else max(len(provisional) - count, 0)
+            outputs += warner.push(self.source, index + held, detection, models, lookahead - held)
+        if len(detection.envelope):
+            for window in tracker.blocks.push(detection.envelope_index, detection.envelope):
+                outputs.append(self._envelope(tracker, window))
+        if detection.bursts:
+            outputs += self._bursts(tracker, detection.bursts, truncated=False)
         return outputs
 
     def _close_period(self, tracker: BurstTracker) -> Message:
@@ -148,33 +165,47 @@ class BurstStage:
         warner.settle(detector)
         return warner.board.close_period(self.source, tracker.position, warner.model, detector.threshold)
 
-    def _envelopes(self, tracker: BurstTracker, blocks: list[SampleWindow]) -> Iterator[Envelope]:
-        for block in blocks:
-            if window_s := self.source.recording.settings.bursts.threshold_window_s:
-                values = block.samples[:: tracker.stride * ENVELOPE_HZ // RECENT_HZ]
-                # Neither a gap nor a flat line says what beta is like.
-                values = values[values > 1e-3 * tracker.detector.threshold]
-                recent = np.concatenate([tracker.recent_envelope, values], dtype=np.float32)
-                tracker.recent_envelope = recent[-round(window_s * RECENT_HZ) :]
-            yield Envelope(
-                **self.source.labels,
-                time=self.source.time_of(block.end - len(block.samples)),
-                fs=self.source.fs / tracker.stride,
-                samples=block.samples[:: tracker.stride].astype("<f4").tobytes(),
-                threshold=tracker.detector.threshold,
-            )
+    def _envelope(self, tracker: BurstTracker, window: SampleWindow) -> Envelope:
+        """Return the message for a second of envelope, and keep what a running threshold needs of it."""
+        source = self.source
+        recording = source.recording
+        threshold_window_s = recording.settings.bursts.threshold_window_s
+        if threshold_window_s:
+            values = window.samples[:: tracker.stride * ENVELOPE_HZ // RECENT_HZ]
+            # Neither a gap nor a flat line says what beta is like.
+            values = values[values > 1e-3 * tracker.detector.threshold]
+            recent = np.concatenate([tracker.recent_envelope, values], dtype=np.float32)
+            tracker.recent_envelope = recent[-round(threshold_window_s * RECENT_HZ) :]
+        return Envelope(
+            patient=recording.patient,
+            recording=recording.recording,
+            channel=source.channel,
+            time=source.time_of(window.end - len(window.samples)),
+            fs=source.fs / tracker.stride,
+            samples=window.samples[:: tracker.stride].astype(WIRE_FLOAT).tobytes(),
+            threshold=tracker.detector.threshold,
+        )
 
-    def _bursts(self, tracker: BurstTracker, spans: list[BurstSpan], truncated: bool) -> Iterator[Burst]:
-        for span in spans:
-            tracker.warner.board.add_onset(span.onset)
-            duration_s = (span.end - span.onset) / self.source.fs
-            if duration_s >= self.source.recording.settings.bursts.min_duration_s:
-                tracker.warner.board.period.durations_s.append(duration_s)
-                yield Burst(
-                    **self.source.labels,
-                    onset=self.source.time_of(span.onset),
+    def _bursts(self, tracker: BurstTracker, spans: list[BurstSpan], truncated: bool) -> list[Burst]:
+        """Note the bursts for the scores, and return the messages for those that are long enough."""
+        source = self.source
+        recording = source.recording
+        scorer = tracker.warner.board
+        bursts = []
+        for onset, end, peak_amplitude in spans:
+            scorer.add_onset(onset)
+            duration_s = (end - onset) / source.fs
+            if duration_s >= recording.settings.bursts.min_duration_s:
+                scorer.period.durations_s.append(duration_s)
+                burst = Burst(
+                    patient=recording.patient,
+                    recording=recording.recording,
+                    channel=source.channel,
+                    onset=source.time_of(onset),
                     duration=duration_s,
                     beta_hz=tracker.band.beta_hz,
-                    peak_amplitude=span.peak_amplitude,
+                    peak_amplitude=peak_amplitude,
                     truncated=truncated,
                 )
+                bursts.append(burst)
+        return bursts

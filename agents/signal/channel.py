@@ -19,7 +19,7 @@ from betabus.agents.signal.source import ChannelSource
 from betabus.agents.signal.spectra import SpectrumStage
 from betabus.agents.signal.trials import TrialStage
 from betabus.methods.arrays import Floats
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, SampleBlock, finite_runs
+from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, SampleBlock, combined_flags, finite_runs
 from betabus.schemas import Message
 
 RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there from the start
@@ -81,19 +81,28 @@ class ChannelPipeline:
         if self.kept:
             yield from self.kept.finish()
 
-    def _push_to_all(self, index: int, samples: Floats, models: Models) -> Iterator[Message]:
-        self.flush_deferred()
+    def _push_to_all(self, index: int, samples: Floats, models: Models) -> list[Message]:
+        """Take samples through the cleaner and every stage."""
+        if self.lull_until:
+            self.flush_deferred()
+        outputs: list[Message] = []
         for first, stop in finite_runs(samples):
             if index + first != self.position:
-                yield from self._interrupt(index + first, models)
+                outputs += self._interrupt(index + first, models)
             self.position = index + stop
-            yield from self.gaps.note_signal(self.position)
+            if self.gaps.missing_samples:
+                outputs += self.gaps.note_signal(self.position)
             for block in self.cleaner.push(index + first, samples[first:stop]):
-                yield from self._dispatch(self.working_rate.push(block), models)
-        needs_every_block = self.trials.windows or self.working_rate.is_lower or self.kept
-        if not (self.settling or self.gaps.missing_samples or needs_every_block):
-            self.lull_until = self.cleaner.idle_until(self.position)
+                outputs += self._dispatch(self.working_rate.push(block), models)
+        idle_until = self.cleaner.idle_until(self.position)
+        if idle_until and self._can_postpone():
+            self.lull_until = idle_until
             self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+        return outputs
+
+    def _can_postpone(self) -> bool:
+        needs_every_block = self.trials.windows or self.working_rate.is_lower or self.kept
+        return not (self.settling or self.gaps.missing_samples or needs_every_block)
 
     def _process_deferred(self, of_bursts: list[Message]) -> list[Message]:
         """All outputs, in the order of `_dispatch`."""
@@ -111,36 +120,34 @@ class ChannelPipeline:
         self.due_at = min(self.spectra.window.end, self.minutes.due_at)
         return outputs
 
-    def _dispatch(self, block: SampleBlock, models: Models) -> Iterator[Message]:
-        """Every cleaned sample passes here once, in order, at the working rate and with its flags."""
+    def _dispatch(self, block: SampleBlock, models: Models) -> list[Message]:
+        """Give a cleaned block to the stages. Every sample passes here once, in order and at the working rate."""
         if not len(block.samples):
-            return
-        yield from self.spectra.push(block, self.cleaner)
-        yield from self.trials.push(block, self.cleaner)
+            return []
+        outputs: list[Message] = [*self.spectra.push(block, self.cleaner), *self.trials.push(block, self.cleaner)]
         if self.kept:
-            yield from self.kept.push(block)
-        if block.flags is None:
-            yield from self._follow_beta(block, 0, models)
-            return
+            outputs += self.kept.push(block)
+        if block.flags is None or not combined_flags(block.flags) & (SETTLING | FOUND_LATE):
+            return outputs + self._follow_beta(block, 0, models)
         states = block.flags & (SETTLING | FOUND_LATE)
-        cuts = [0, *(np.flatnonzero(states[1:] != states[:-1]) + 1).tolist(), len(states)]
-        for first, stop in pairwise(cuts):
-            yield from self._follow_beta(block.part(first, stop), int(states[first]), models)
+        changes = np.flatnonzero(states[1:] != states[:-1]) + 1
+        for first, stop in pairwise([0, *changes.tolist(), len(states)]):
+            outputs += self._follow_beta(block.part(first, stop), int(states[first]), models)
+        return outputs
 
-    def _follow_beta(self, block: SampleBlock, state: int, models: Models) -> Iterator[Message]:
-        """Bursts and minute values take the samples that still hold an artifact for a gap."""
-        if (
-            state & FOUND_LATE
-            and not self.bursts.tracker
-            and block.index < RECALIBRATE_WITHIN_S * self.bursts.source.fs
-        ):
-            self.bursts.calibrator = Calibrator()
-        was_settling, self.settling = self.settling, bool(state & SETTLING)
-        if not self.settling:
-            yield from self.bursts.push(block.index, block.samples, models, block.lookahead, block.provisional)
-            yield from self.minutes.push(block.index, block.samples, self.bursts.band)
-        elif not was_settling:
-            yield from self.bursts.interrupt(models)
+    def _follow_beta(self, block: SampleBlock, state: int, models: Models) -> list[Message]:
+        """Give a block to the burst and minute stages. For them, samples that still hold an artifact are a gap."""
+        bursts = self.bursts
+        if state & FOUND_LATE and not bursts.tracker and block.index < RECALIBRATE_WITHIN_S * bursts.source.fs:
+            bursts.calibrator = Calibrator()
+        was_settling = self.settling
+        self.settling = state & SETTLING > 0
+        if self.settling:
+            return [] if was_settling else list(bursts.interrupt(models))
+        return [
+            *bursts.push(block.index, block.samples, models, block.lookahead, block.provisional),
+            *self.minutes.push(block.index, block.samples, bursts.band),
+        ]
 
     def _interrupt(self, resume_index: int, models: Models) -> Iterator[Message]:
         for block in self.cleaner.flush():

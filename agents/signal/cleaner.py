@@ -108,8 +108,8 @@ class Cleaner:
         return self._after_pulses(self.pulses.push(block)) if self.pulses else self._clean(block)
 
     def idle_until(self, index: int) -> int:
-        """How far there is nothing to remove or to review, as long as `periodic` admits the samples."""
-        if self.pulses or self.changes:
+        """Return how far there is nothing to remove or to review, as long as `periodic` admits the samples."""
+        if self.pulses or self.changes or self.periodic.canceller or self.heartbeat.heart:
             return 0
         return min(self.periodic.idle_until(index), self.heartbeat.idle_until(index))
 

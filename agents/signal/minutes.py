@@ -36,19 +36,23 @@ class MinuteStage:
         ended_in_gap = self.usable_seconds and self.seconds.tick > self.minute_end_s
         return self.seconds.end if ended_in_gap else self.seconds.end_of(-(-self.seconds.tick // 60) * 60)
 
-    def push(self, index: int, samples: Floats, band: CalibratedBand | None) -> Iterator[PowerValues]:
-        if not (seconds := self.seconds.push(index, samples)):
-            return
-        densities, totals = band_densities(np.array([each.samples for each in seconds]), self.source.fs)
+    def push(self, index: int, samples: Floats, band: CalibratedBand | None) -> list[PowerValues]:
+        """Return the values of the minutes that these samples complete."""
+        seconds = self.seconds.push(index, samples)
+        if not seconds:
+            return []
+        densities, totals = band_densities(np.array([second.samples for second in seconds]), self.source.fs)
+        outputs: list[PowerValues] = []
         for row, second in enumerate(seconds):
             if second.tick > self.minute_end_s:
-                yield from self._close_minute(band)  # it ended inside a gap
+                outputs += self._close_minute(band)  # it ended inside a gap
                 self.minute_end_s = -(-second.tick // 60) * 60
             if totals[row] > 0:
                 self.average.add(second.tick, densities[row], totals[row])
                 self.usable_seconds += 1
             if second.tick == self.minute_end_s:
-                yield from self._close_minute(band)
+                outputs += self._close_minute(band)
+        return outputs
 
     def finish(self) -> Iterator[PowerValues]:
         if self.open_upload:

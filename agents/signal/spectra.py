@@ -30,10 +30,12 @@ class SpectrumStage:
         settings = source.recording.settings.spectra
         return cls(source, SlidingWindow(round(settings.window_s * source.fs), settings.every_s * source.fs))
 
-    def push(self, block: SampleBlock, cleaner: Cleaner) -> Iterator[Spectrum]:
+    def push(self, block: SampleBlock, cleaner: Cleaner) -> list[Spectrum]:
+        """Return the spectra of the windows that a block completes."""
         if block.flags is not None:
-            self.flagged.add(block, self.window.length)
-        return self._spectra(self.window.push(block.index, block.samples), cleaner)
+            self.flagged.add(block.index, block.flags, block.raw, block.index - self.window.length)
+        windows = self.window.push(block.index, block.samples)
+        return list(self._spectra(windows, cleaner)) if windows else []
 
     def finish(self, cleaner: Cleaner) -> Iterator[Spectrum]:
         return self._spectra(self.window.unfinished(), cleaner)

@@ -1,6 +1,7 @@
 """Measures a window of cleaned signal, leaving out the samples that the cleaner does not vouch for."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from betabus.methods.artifacts.cleaned_samples import (
     SETTLING,
     STIMULATION,
     Flags,
-    SampleBlock,
+    combined_flags,
 )
 from betabus.methods.artifacts.spikiness import kurtosis_of_changes, qrs_kurtosis
 from betabus.methods.spectral.beta_peak import BETA_BAND_HZ
@@ -35,6 +36,8 @@ FAULT_NAMES = {
     MOVEMENT: "movement",
     HEARTBEAT_LEFT: "heartbeat",
 }
+# A flag history is tidied for each spectrum. These bound it when spectra are far apart; their values matter little.
+MOST_PIECES, LONGEST_LIVE_PIECE = 500, 100
 LEAST_USABLE_SHARE = 0.3  # of the window's segments
 SPIKY_KURTOSIS = 10.0  # a Gaussian signal has 3
 BEATS_LEFT_KURTOSIS = 5.0  # the real streams have 2.7 to 3.7 once every beat is out
@@ -52,38 +55,58 @@ class SpectrumMeasurement(NamedTuple):
 
 @dataclass
 class FlagHistory:
-    """The flags and raw values of the latest samples that have any flag. A clean signal costs it nothing."""
+    """A `FlagHistory` keeps the flags and raw values of the latest blocks that have flags. Clean ones cost nothing."""
 
-    indices: list[int] = field(default_factory=list)
+    indices: list[int] = field(default_factory=list)  # of each piece's first sample
     flags: list[Flags] = field(default_factory=list)
     raw: list[Floats] = field(default_factory=list)
 
-    def add(self, block: SampleBlock, window_length: int) -> None:
-        while self.indices and self.indices[0] + len(self.flags[0]) <= block.index - window_length:
-            del self.indices[0], self.flags[0], self.raw[0]
-        self.indices.append(block.index)
-        self.flags.append(block.copy_flags())
-        self.raw.append(block.raw.copy())
+    def add(self, index: int, flags: Flags, raw: Floats, needed_from: int) -> None:
+        """Keep a block's flags and raw values. Those before index `needed_from` may be dropped."""
+        if len(self.indices) >= MOST_PIECES or len(flags) > LONGEST_LIVE_PIECE:
+            self._tidy(needed_from)
+        self.indices.append(index)
+        self.flags.append(flags.copy())
+        self.raw.append(raw.copy())
 
     def for_window(self, end: int, samples: Floats) -> tuple[Flags | None, Floats | None]:
-        """For the cleaned samples before index `end`: their flags if any, and the raw ones if any was changed."""
+        """Return the flags of the cleaned samples before index `end` if any, and the raw ones if any was changed."""
         start = end - len(samples)
-        if not self.indices or self.indices[-1] + len(self.flags[-1]) <= start:
+        self._tidy(start)
+        if not self.indices:
             return None, None
-        flags, raw = np.zeros(len(samples), np.uint16), samples.copy()
+        flags = np.zeros(len(samples), np.uint16)
+        raw = samples.copy()
         for index, piece_flags, piece_raw in zip(self.indices, self.flags, self.raw, strict=True):
-            first, stop = max(index, start), min(index + len(piece_flags), end)
-            if first < stop:
-                flags[first - start : stop - start] = piece_flags[first - index : stop - index]
-                raw[first - start : stop - start] = piece_raw[first - index : stop - index]
-        changed = flags & REMOVED > 0
-        return flags if flags.any() else None, np.where(flags > 0, raw, samples) if changed.any() else None
+            count = min(len(piece_flags), end - index)
+            if count > 0:
+                flags[index - start : index - start + count] = piece_flags[:count]
+                raw[index - start : index - start + count] = piece_raw[:count]
+        combined = combined_flags(flags)
+        if not combined:
+            return None, None
+        return flags, np.where(flags > 0, raw, samples) if combined & REMOVED else None
+
+    def _tidy(self, start: int) -> None:
+        """Drop the samples before index `start`, and join the pieces that adjoin."""
+        if not self.indices:
+            return
+        stops = np.add(self.indices, [len(piece) for piece in self.flags])
+        breaks = np.flatnonzero(stops[:-1] != self.indices[1:]) + 1
+        indices, flags, raw = self.indices, self.flags, self.raw
+        self.indices, self.flags, self.raw = [], [], []
+        for first, stop in pairwise([0, *breaks.tolist(), len(indices)]):
+            if stops[stop - 1] > start:
+                dropped = max(start - indices[first], 0)
+                self.indices.append(indices[first] + dropped)
+                self.flags.append(np.concatenate(flags[first:stop])[dropped:])
+                self.raw.append(np.concatenate(raw[first:stop])[dropped:])
 
 
 def measure_cleaned_spectrum(
     samples: Floats, fs: float, stimulation: StimulationInfo, flags: Flags | None = None, raw: Floats | None = None
 ) -> SpectrumMeasurement | None:
-    """NaN marks a missing sample. None if there is no whole second.
+    """Measure a window in which NaN marks a missing sample. Return None if it has no whole second.
 
     If too little can be trusted, all samples are used, and the verdict is poor.
     """
@@ -95,27 +118,31 @@ def measure_cleaned_spectrum(
         summary = summarise_spectrum(psd, stimulation, rhythm_hz=_rhythm_hz(gamma))
         return SpectrumMeasurement(psd, summary, None, 0.0, gamma)
 
-    flags = flags.copy()
-    if len(found := np.flatnonzero(flags & FOUND_LATE)):
-        flags[: found[-1]] |= SETTLING
-    cautions = [name for bit, name in FAULT_NAMES.items() if (flags & bit).any()]
+    if combined_flags(flags) & FOUND_LATE:
+        flags = flags.copy()
+        flags[: np.flatnonzero(flags & FOUND_LATE)[-1]] |= SETTLING
+    combined = combined_flags(flags)
+    cautions = [name for bit, name in FAULT_NAMES.items() if combined & bit]
     faults: list[str] = []
     if cautions:
         trusted = np.where(flags & sum(FAULT_NAMES), np.nan, samples)
-        if (better := welch(trusted, fs)) and better.segments >= LEAST_USABLE_SHARE * psd.segments:
-            samples, psd = trusted, better
+        trusted_psd = welch(trusted, fs)
+        if trusted_psd and trusted_psd.segments >= LEAST_USABLE_SHARE * psd.segments:
+            samples = trusted
+            psd = trusted_psd
         else:
             faults += cautions
     used = ~np.isnan(samples)
-    replaced_share = float(np.mean(flags[used] & REPLACED)) / REPLACED
-    has_artifact = (flags & (STIMULATION | REPLACED | FAINT_HEARTBEAT)).any()
+    used_flags = flags[used]
+    replaced_share = float(np.mean(used_flags & REPLACED)) / REPLACED if combined & REPLACED else 0.0
+    has_artifact = combined & (STIMULATION | REPLACED | FAINT_HEARTBEAT)
     if replaced_share > MOST_REPLACED_SHARE or (has_artifact and _is_spiky(samples, fs)):
         faults.append("residual")
     raw_psd = None if raw is None else welch(np.where(used, raw, np.nan), fs)
-    dwarfed = raw_psd and (flags & HEARTBEAT).any() and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
-    # Ectopic and missed beats stay in.
-    has_beats_left = (flags & HEARTBEAT).any() and qrs_kurtosis(samples, fs) > BEATS_LEFT_KURTOSIS
-    if dwarfed or has_beats_left or (flags[used] & FAINT_HEARTBEAT).any():
+    has_heartbeat = combined & HEARTBEAT
+    is_dwarfed = has_heartbeat and raw_psd and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
+    has_beats_left = has_heartbeat and qrs_kurtosis(samples, fs) > BEATS_LEFT_KURTOSIS  # ectopic and missed ones
+    if is_dwarfed or has_beats_left or combined_flags(used_flags) & FAINT_HEARTBEAT:
         cautions.append("heartbeat")
     gamma = measure_entrained_gamma(psd, stimulation, samples=samples, raw=samples if raw is None else raw, fs=fs)
     summary = summarise_spectrum(psd, stimulation, cautions, faults, rhythm_hz=_rhythm_hz(gamma))

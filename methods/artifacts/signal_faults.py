@@ -24,22 +24,35 @@ class FaultDetector:
     state: Floats = field(default_factory=lambda: np.zeros(12))
 
     def mark(self, block: SampleBlock) -> SampleBlock:
+        """Return the block with its faults flagged. Flags that it already has are added to in place."""
+        if block.flags is not None:
+            _mark(block.raw, block.samples, block.flags, self.fs, self.state)
+            return block
         flags = block.copy_flags()
-        faulty = _mark(block.raw, block.samples, flags, self.fs, self.state)
-        return block._replace(flags=flags) if faulty else block
+        is_faulty = _mark(block.raw, block.samples, flags, self.fs, self.state)
+        return block.with_flags(flags) if is_faulty else block
 
 
-@kernel()
+@kernel(allocates=False, error_model="numpy")
 def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) -> bool:
-    faulty = False
-    for position, value in enumerate(raw):
-        if not state[SEEN]:
+    """Add each sample's faults to its flags, and return whether there were any."""
+    seen = state[SEEN]
+    baseline = state[BASELINE]
+    slow = state[SLOW]
+    slower = state[SLOWER]
+    usual = state[USUAL]
+    slow_gain = 2 * np.pi * MOVEMENT_BELOW_HZ / fs
+    faults = 0
+    for position in range(len(raw)):
+        value = raw[position]
+        if not seen:
             state[LOWEST] = state[HIGHEST] = value
-            state[BASELINE] = cleaned[position]
-        state[SEEN] += 1
+            baseline = cleaned[position]
+        seen += 1
         state[SAME_FOR] = state[SAME_FOR] + 1 if value == state[LAST] else 0
         state[LAST] = value
         is_flat = state[SAME_FOR] >= FLAT_S * fs
+        fault = FLAT if is_flat else 0
 
         # An amplifier at its limit gives the very same extreme again and again.
         state[HITS] *= 1 - 1 / fs
@@ -48,24 +61,35 @@ def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) 
             state[HITS] += 1
             if state[HITS] >= max(RAIL_HITS, RAIL_SHARE * fs):
                 state[CLIPPED_FOR] = HOLD_S * fs
-        state[LOWEST], state[HIGHEST] = min(state[LOWEST], value), max(state[HIGHEST], value)
+        state[LOWEST] = min(state[LOWEST], value)
+        state[HIGHEST] = max(state[HIGHEST], value)
+        if state[CLIPPED_FOR] > 0:
+            fault |= CLIPPING
+            state[CLIPPED_FOR] = max(state[CLIPPED_FOR] - 1, 0)
 
-        distance = cleaned[position] - state[BASELINE]
-        state[BASELINE] += distance * max(1 / fs, 1 / state[SEEN])
-        state[SLOW] += 2 * np.pi * MOVEMENT_BELOW_HZ / fs * (distance - state[SLOW])
-        state[SLOWER] += 2 * np.pi * MOVEMENT_BELOW_HZ / fs * (state[SLOW] - state[SLOWER])
-        if state[SEEN] < fs:
-            state[USUAL] += (abs(distance) - state[USUAL]) / state[SEEN]
+        # A movement is a slow wave, through two low-pass stages, that dwarfs the usual distance from the baseline.
+        distance = cleaned[position] - baseline
+        baseline += distance * (1 / seen if seen < fs else 1 / fs)
+        slow += slow_gain * (distance - slow)
+        slower += slow_gain * (slow - slower)
+        if seen < fs:
+            usual += (abs(distance) - usual) / seen
         elif not is_flat:
-            if abs(state[SLOWER]) > MOVEMENT_RATIO * state[USUAL] > 0:
+            if abs(slower) > MOVEMENT_RATIO * usual > 0:
                 state[MOVED_FOR] = HOLD_S * fs
-            bounded = min(abs(distance), 4 * state[USUAL])
-            state[USUAL] += (bounded - state[USUAL]) / (USUAL_S * fs)
-        if not state[USUAL] and state[SEEN] >= fs:  # it has been flat so far
-            state[SEEN] = 1
+            bounded = min(abs(distance), 4 * usual)
+            usual += (bounded - usual) / (USUAL_S * fs)
+        if not usual and seen >= fs:  # it has been flat so far
+            seen = 1
+        if state[MOVED_FOR] > 0:
+            fault |= MOVEMENT
+            state[MOVED_FOR] = max(state[MOVED_FOR] - 1, 0)
 
-        fault = FLAT * is_flat | CLIPPING * (state[CLIPPED_FOR] > 0) | MOVEMENT * (state[MOVED_FOR] > 0)
-        state[CLIPPED_FOR], state[MOVED_FOR] = max(state[CLIPPED_FOR] - 1, 0), max(state[MOVED_FOR] - 1, 0)
         flags[position] |= fault
-        faulty |= fault > 0
-    return faulty
+        faults |= fault
+    state[SEEN] = seen
+    state[BASELINE] = baseline
+    state[SLOW] = slow
+    state[SLOWER] = slower
+    state[USUAL] = usual
+    return faults > 0

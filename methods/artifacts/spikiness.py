@@ -27,7 +27,7 @@ class SpikeWatch:
         return kurtosis > limit
 
 
-@kernel()
+@kernel(allocates=False)
 def kurtosis_of_changes(samples: Floats, lag: int) -> float:
     """Return the kurtosis of the changes over `lag` samples, leaving out NaNs. It is 0 if nothing changes."""
     count = 0

@@ -16,19 +16,22 @@ class RingBuffer:
     ring: Floats = field(default_factory=lambda: np.empty(0))
 
     def write(self, index: int, samples: Floats) -> None:
+        """Store the samples from `index` on. Any that were skipped since the last call become NaN."""
         if not len(self.ring):
             self.ring = np.full(self.length, np.nan)
-        at, count = index % self.length, len(samples)
-        if index == self.position and at + count <= self.length:
-            self.ring[at : at + count] = samples
+        first = index % self.length
+        count = len(samples)
+        if index == self.position and first + count <= self.length:
+            self.ring[first : first + count] = samples
         elif index == self.position and count <= self.length:
-            self.ring[at:], self.ring[: at + count - self.length] = (
-                samples[: self.length - at],
-                samples[self.length - at :],
-            )
+            room = self.length - first
+            self.ring[first:] = samples[:room]
+            self.ring[: count - room] = samples[room:]
         else:
-            self.ring[np.arange(max(self.position, index - self.length), index) % self.length] = np.nan
-            self.ring[np.arange(index, index + count)[-self.length :] % self.length] = samples[-self.length :]
+            skipped = np.arange(max(self.position, index - self.length), index)
+            self.ring[skipped % self.length] = np.nan
+            newest = np.arange(index, index + count)[-self.length :]
+            self.ring[newest % self.length] = samples[-self.length :]
         self.position = index + count
 
     def since(self, index: int) -> Floats:

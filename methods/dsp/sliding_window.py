@@ -35,28 +35,43 @@ class SlidingWindow:
     buffer: Floats = field(default_factory=lambda: np.empty(0))
 
     def push(self, index: int, samples: Floats) -> list[SampleWindow]:
-        stop, start = index + len(samples), self.end - self.length
+        """Take the samples from `index` on, and return the windows that they complete."""
+        stop = index + len(samples)
+        windows = []
+        if index >= self.end:
+            windows = self._skip_to(index)
+        start = self.end - self.length
+        self.position = stop
         if start <= index and stop < self.end:
             self.buffer[index - start : stop - start] = samples
-            self.position = stop
-            return []
-        if not len(self.buffer):
-            self.buffer = np.full(self.length, np.nan)
-            self._move_past(index)
-        windows = []
-        while self.end <= index:  # they end in the gap before these samples
-            if holds_samples := _holds_samples(self.buffer):
-                windows.append(SampleWindow(self.tick, self.end, self.buffer))
-            self._move_past(self.end if holds_samples else index)
-        earlier = self.buffer[: max(index - (self.end - self.length), 0)]
-        joined, first = np.concatenate([earlier, samples]), index - len(earlier)
+            return windows
+
+        joined = samples
+        joined_start = index
+        if start < index:
+            joined = np.concatenate((self.buffer[: index - start], samples))
+            joined_start = start
         while self.end <= stop:
-            if _holds_samples(window := joined[self.end - self.length - first : self.end - first]):
+            window = joined[start - joined_start : self.end - joined_start]
+            if _holds_samples(window):
                 windows.append(SampleWindow(self.tick, self.end, window))
             self.tick += 1
             self.end = self.end_of(self.tick)
-        self._begin_with(joined[self.end - self.length - first :])
-        self.position = stop
+            start = self.end - self.length
+        self._begin_with(joined[start - joined_start :])
+        return windows
+
+    def _skip_to(self, index: int) -> list[SampleWindow]:
+        """Move on to the first window that ends after `index`, and return those that end in the gap before it."""
+        if not len(self.buffer):
+            self.buffer = np.full(self.length, np.nan)
+        windows = []
+        while self.end <= index:
+            if _holds_samples(self.buffer):
+                windows.append(SampleWindow(self.tick, self.end, self.buffer))
+                self._move_past(self.end)
+            else:
+                self._move_past(index)
         return windows
 
     def unfinished(self) -> list[SampleWindow]:
@@ -77,8 +92,10 @@ class SlidingWindow:
         self.end = end
 
     def _begin_with(self, kept: Floats) -> None:
+        """Start the next window's buffer with the samples that it shares with the last."""
         self.buffer = np.empty(self.length)
-        self.buffer[: len(kept)], self.buffer[len(kept) :] = kept, np.nan
+        self.buffer.fill(np.nan)
+        self.buffer[: len(kept)] = kept
 
 
 def _holds_samples(window: Floats) -> bool:

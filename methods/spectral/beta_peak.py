@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Mask
 from betabus.methods.kernels import kernel
 from betabus.methods.spectral.welch import Psd
 
 BETA_BAND_HZ = (13.0, 30.0)
 BACKGROUND_BAND_HZ = (4.0, 45.0)  # below either mains frequency
+BACKGROUND_FITS = 4  # each leaves out the peaks that the last one showed
 CLEAR_DB = 2.0
 CLEAR_STANDARD_ERRORS = 4.0
 DB_PER_RELATIVE_ERROR = 10 / np.log(10)
@@ -59,15 +60,51 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> BetaPeak | None:
     )
 
 
-@kernel()
 def fit_log_log_line(log_hz: Floats, level_db: Floats, noise_db: float) -> tuple[float, float]:
-    """The slope and intercept of a line in log-log, fitted again without what stands above it."""
-    x, y = log_hz, level_db
+    """Return the slope and intercept of a line in log-log, fitted again without what stands above it."""
+    return _fit_below_peaks(log_hz, level_db, noise_db, np.ones(len(log_hz), bool), np.empty(len(log_hz)))
+
+
+@kernel(allocates=False)
+def _fit_below_peaks(x: Floats, y: Floats, noise: float, used: Mask, residuals: Floats) -> tuple[float, float]:
+    """Fit the `used` points, and go on with those that are not far above the line. `residuals` is scratch space.
+
+    This is written in loops, since NumPy's functions take Numba seconds to compile.
+    """
     slope = intercept = 0.0
-    for _ in range(4):
-        slope = ((x - x.mean()) * y).sum() / ((x - x.mean()) ** 2).sum()
-        intercept = y.mean() - slope * x.mean()
-        residual_db = level_db - (slope * log_hz + intercept)
-        below = residual_db <= max(2 * noise_db, np.median(residual_db))
-        x, y = log_hz[below], level_db[below]
+    for _ in range(BACKGROUND_FITS):
+        count = 0
+        x_total = y_total = 0.0
+        for at in range(len(x)):
+            if used[at]:
+                count += 1
+                x_total += x[at]
+                y_total += y[at]
+        x_mean = x_total / count
+        products = squares = 0.0
+        for at in range(len(x)):
+            if used[at]:
+                products += (x[at] - x_mean) * y[at]
+                squares += (x[at] - x_mean) ** 2
+        slope = products / squares
+        intercept = y_total / count - slope * x_mean
+
+        for at in range(len(x)):
+            residuals[at] = y[at] - (slope * x[at] + intercept)
+        limit = max(2 * noise, _median_in_place(residuals))
+        for at in range(len(x)):
+            used[at] = y[at] - (slope * x[at] + intercept) <= limit
     return slope, intercept
+
+
+@kernel(inline="always")
+def _median_in_place(values: Floats) -> float:
+    """Sort a few dozen values by insertion, and return their median."""
+    for count in range(1, len(values)):
+        value = values[count]
+        at = count
+        while at > 0 and values[at - 1] > value:
+            values[at] = values[at - 1]
+            at -= 1
+        values[at] = value
+    return float((values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2)

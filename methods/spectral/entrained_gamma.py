@@ -5,7 +5,9 @@ waxes and wanes. So a peak counts as entrained only if it is seen to vary by mor
 else is known to lie at its frequency.
 """
 
+import functools
 import math
+import statistics
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -88,7 +90,7 @@ def _measure_peak(psd: Psd, frequency_hz: float) -> _Peak | None:
     distances_hz = np.abs(offsets_hz)
     on_flank = (distances_hz >= FLANK_HZ[0]) & (distances_hz <= FLANK_HZ[1])
     flanks = [psd.density[on_flank & side] for side in (offsets_hz < 0, offsets_hz > 0)]
-    levels = [float(np.median(flank)) for flank in flanks if len(flank)]
+    levels = [statistics.median(flank.tolist()) for flank in flanks if len(flank)]
     bin_hz = psd.frequencies_hz.item(1)
     at_peak = psd.density[distances_hz < bin_hz]
     if not (levels and min(levels) > 0 and len(at_peak) and at_peak.max() > 0):
@@ -160,11 +162,17 @@ def _demodulate(samples: Floats, fs: float, frequency_hz: float) -> Complexes:
     """Return the complex RMS amplitude at a frequency in each second, or NaN where a sample is missing."""
     length = round(fs)
     seconds = samples[: len(samples) // length * length].reshape(-1, length)
-    turn = -2j * np.pi * frequency_hz / fs
-    taper = np.hanning(length)
-    wave = math.sqrt(2) * taper / taper.sum() * np.exp(turn * np.arange(length))
+    wave, turn = _tapered_wave(fs, frequency_hz)
     centred = seconds - seconds.mean(axis=1, keepdims=True)
     return np.asarray(centred @ wave * np.exp(turn * length * np.arange(len(seconds))), np.complex128)
+
+
+@functools.lru_cache(maxsize=16)
+def _tapered_wave(fs: float, frequency_hz: float) -> tuple[Complexes, complex]:
+    """Return a second of a complex wave under Hann's window, and the exponent by which it turns in a sample."""
+    turn = -2j * np.pi * frequency_hz / fs
+    taper = np.hanning(round(fs))
+    return math.sqrt(2) * taper / taper.sum() * np.exp(turn * np.arange(len(taper))), turn
 
 
 def _unexplained_power(rhythm: Complexes, course: Complexes, times_s: Ints) -> float:

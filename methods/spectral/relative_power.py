@@ -41,7 +41,7 @@ class RelativePowerAverage:
         return float(self.weighted_shares[in_band].sum() / self.weighted_shares.sum())
 
 
-@kernel()
+@kernel(allocates=False)
 def _blend(weighted_shares: Floats, decay: float, density: Floats, total: float) -> None:
     for at in range(len(density)):
         weighted_shares[at] = decay * weighted_shares[at] + density[at] / total

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 from betabus.methods.spectral.beta_peak import BACKGROUND_BAND_HZ, BETA_BAND_HZ, DB_PER_RELATIVE_ERROR, fit_log_log_line
 from betabus.methods.spectral.stimulation_info import StimulationInfo
 from betabus.methods.spectral.welch import Psd
@@ -96,9 +97,34 @@ def _background_bins(bin_hz: float) -> tuple[slice, Floats]:
 
 
 def _powers(frequencies_hz: Floats, density: Floats) -> list[float]:
-    """By the trapezoid rule, so that neighbouring bands add up."""
-    below = (density.cumsum() - density / 2) * frequencies_hz.item(1)
-    return [max(high - low, 0.0) for low, high in np.interp(_EDGES_HZ, frequencies_hz, below).tolist()]
+    """Return the power in each band and then in the reference band, by the trapezoid rule, so that bands add up."""
+    powers = np.empty(len(_EDGES_HZ))
+    _integrate(frequencies_hz, density, _EDGES_HZ, np.empty(len(density)), powers)
+    listed: list[float] = powers.tolist()
+    return listed
+
+
+@kernel(allocates=False, error_model="numpy")
+def _integrate(frequencies_hz: Floats, density: Floats, edges_hz: Floats, below: Floats, powers: Floats) -> None:
+    """Fill `below` with the power below each bin's frequency, and `powers` with that between each pair of edges."""
+    total = 0.0
+    for at in range(len(density)):
+        total += density[at]
+        below[at] = (total - density[at] / 2) * frequencies_hz[1]
+    for band in range(len(powers)):
+        low = _interpolate(edges_hz[band, 0], frequencies_hz, below)
+        high = _interpolate(edges_hz[band, 1], frequencies_hz, below)
+        powers[band] = max(high - low, 0.0)
+
+
+@kernel(allocates=False, error_model="numpy")
+def _interpolate(frequency_hz: float, frequencies_hz: Floats, values: Floats) -> float:
+    """Return what `np.interp` does, which Numba is slow to compile."""
+    for at in range(len(values) - 1):
+        if frequency_hz < frequencies_hz[at + 1]:
+            slope = (values[at + 1] - values[at]) / (frequencies_hz[at + 1] - frequencies_hz[at])
+            return float(slope * (frequency_hz - frequencies_hz[at]) + values[at])
+    return float(values[-1])
 
 
 def _has_line(psd: Psd, beta_power: float, ratio: float, rhythm_hz: float | None) -> bool:

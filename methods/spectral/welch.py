@@ -46,7 +46,7 @@ def _spectra(segments: Floats) -> Complexes:
     return np.fft.rfft(tapered, out=np.empty((rows, length // 2 + 1), np.complex128))
 
 
-@kernel()
+@kernel(allocates=False)
 def _centre_and_taper(segments: Floats, sums: Floats, taper: Floats, tapered: Floats) -> None:
     for row in range(len(segments)):
         mean = sums[row] / len(taper)
@@ -54,14 +54,14 @@ def _centre_and_taper(segments: Floats, sums: Floats, taper: Floats, tapered: Fl
             tapered[row, at] = (segments[row, at] - mean) * taper[at]
 
 
-@kernel()
+@kernel(allocates=False)
 def _each_density(spectra: Complexes, first: int, divisors: Floats, densities: Floats) -> None:
     for row, column in np.ndindex(densities.shape):
         value = spectra[row, first + column]
         densities[row, column] = (value.real**2 + value.imag**2) / divisors[first + column]
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def _mean_density(spectra: Complexes, divisors: Floats, density: Floats) -> int:
     """Returns the number of segments that had no NaN."""
     count = 0

@@ -59,11 +59,12 @@ class PulseBlanker:
             if not self.period:
                 yield part
                 continue
-            flags = part.copy_flags()
-            flags[0] |= FOUND_LATE if part.index == self.found_at else 0
-            self.held.add(part, flags)
+            self.held.add(part)
+            if part.index == self.found_at:
+                self.held.flags[part.index - self.held.index] |= FOUND_LATE
             self._blank(at_end=False)
-            yield from self.held.release(self.delay, 0)
+            if released := self.held.release(self.delay, 0):
+                yield released
 
     def flush(self) -> Iterator[SampleBlock]:
         if len(self.held.samples):

@@ -1,11 +1,13 @@
 """An autoregressive model of what the ECG lies in: the LFP, with its beta and any tremor."""
 
 import functools
+import math
 
 import numpy as np
-from scipy import fft, linalg, ndimage, signal
+from scipy import fft, ndimage, signal
 
 from betabus.methods.arrays import Floats
+from betabus.methods.kernels import kernel
 
 MEMORY_S = 0.26  # a cycle of the slowest tremor, so that its harmonics are predicted; less than any R-R interval
 # Beyond this many median deviations (over 5 standard ones) a sample is a movement or a large QRS complex.
@@ -23,29 +25,43 @@ def fit_whitening_filter(samples: Floats, fs: float) -> Floats:
     """Return the causal FIR filter that turns these samples into white noise of unit variance (Yule-Walker)."""
     order = round(MEMORY_S * fs)
     length = fft.next_fast_len(len(samples) + order, real=True)
-    spectrum = fft.rfft(_without_outliers(samples, fs) * _taper(len(samples)), length)
+    spectrum = np.fft.rfft(_without_outliers(samples, fs) * _taper(len(samples)), length)
     power = spectrum.real**2 + spectrum.imag**2
-    autocovariance = fft.irfft(power, length)[: order + 1]
+    autocovariance = np.fft.irfft(power, length)[: order + 1]
 
     low, high = (round(edge_hz * length / fs) for edge_hz in FLOOR_BAND_HZ)
     autocovariance[0] += FLOOR_SHARE * _middle(power[low:high]) + LEAST_FLOOR * autocovariance[0] + 1e-200
-    scale = autocovariance[0]
-    predictor = linalg.solve_toeplitz(autocovariance[:-1] / scale, autocovariance[1:] / scale, check_finite=False)
-    error_variance = scale - predictor @ autocovariance[1:]
-    return np.asarray(np.append(1.0, -predictor) / np.sqrt(error_variance), np.float64)
+    whitening = np.empty(len(autocovariance))
+    _levinson_durbin(autocovariance, whitening)
+    return whitening
 
 
-def background_density(whitening: Floats, length: int, bins: int | None = None) -> Floats:
-    """Return the model's power in the first `bins` of a real FFT of this length. White noise has its variance."""
-    response = fft.rfft(whitening, length)[:bins]
-    return np.asarray(1 / (response.real**2 + response.imag**2), np.float64)
-
-
-def background_covariance(whitening: Floats, count: int) -> Floats:
-    """Return the model's covariance matrix for `count` consecutive samples."""
+def background_autocovariance(whitening: Floats, count: int) -> Floats:
+    """Return the model's autocovariance at the first `count` lags."""
     length = fft.next_fast_len(16 * count, real=True)  # fine enough to resolve a tremor's line
-    autocovariance = fft.irfft(background_density(whitening, length), length)
-    return np.asarray(linalg.toeplitz(autocovariance[:count]), np.float64)
+    response = np.fft.rfft(whitening, length)
+    return np.fft.irfft(1 / (response.real**2 + response.imag**2), length)[:count]
+
+
+@kernel(allocates=False, error_model="numpy")
+def _levinson_durbin(autocovariance: Floats, whitening: Floats) -> None:
+    """Solve the Yule-Walker equations, and fill `whitening` with the filter whose output has unit variance."""
+    whitening[0] = 1.0
+    error_variance = autocovariance[0]
+    for order in range(1, len(whitening)):
+        unexplained = 0.0
+        for lag in range(order):
+            unexplained += whitening[lag] * autocovariance[order - lag]
+        reflection = -unexplained / error_variance
+        whitening[order] = 0.0
+        for low in range(order // 2 + 1):
+            at_low = whitening[low]
+            at_high = whitening[order - low]
+            whitening[low] = at_low + reflection * at_high
+            whitening[order - low] = at_high + reflection * at_low
+        error_variance *= 1 - reflection * reflection
+    for lag in range(len(whitening)):
+        whitening[lag] /= math.sqrt(error_variance)
 
 
 def _without_outliers(samples: Floats, fs: float) -> Floats:
@@ -62,7 +78,9 @@ def _without_outliers(samples: Floats, fs: float) -> Floats:
 
 def _middle(values: Floats) -> float:
     """Return the upper median, which is several times as quick to find as NumPy's."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    parted = values.copy()
+    parted.partition(len(values) // 2)
+    return parted.item(len(values) // 2)
 
 
 @functools.lru_cache(maxsize=16)

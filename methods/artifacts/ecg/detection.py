@@ -5,6 +5,7 @@ template, and beats and template are improved in turn. Tests of rhythm and shape
 """
 
 import functools
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,12 +13,14 @@ import numpy as np
 from scipy import fft, signal
 
 from betabus.methods.arrays import Complexes, Floats
-from betabus.methods.artifacts.ecg.background import background_density, fit_whitening_filter
+from betabus.methods.artifacts.cleaned_samples import count_present
+from betabus.methods.artifacts.ecg.background import fit_whitening_filter
 from betabus.methods.artifacts.ecg.plausibility import is_heartbeat
 from betabus.methods.artifacts.ecg.rhythm import Rhythm, find_rhythm, standardise_spikes
 from betabus.methods.artifacts.ecg.template import Beat, EcgTemplate, beat_train, estimate_template
-from betabus.methods.artifacts.ecg.tracker import INTERVALS_S, KEPT_INTERVALS, find_beats, whitened_pattern
-from betabus.methods.order_statistics import is_flat
+from betabus.methods.artifacts.ecg.tracker import KEPT_INTERVALS, find_beats, whitened_pattern
+from betabus.methods.artifacts.ecg.tracker_kernel import INTERVALS_S
+from betabus.methods.kernels import kernel
 
 SEARCH_HZ = 250  # faster signals are pooled to about this rate first: a QRS complex has little above 50 Hz
 LEAST_S, LEAST_BEATS = 3.0, 4  # three intervals are the fewest that show a rhythm
@@ -55,13 +58,14 @@ def pool(samples: Floats, stride: int) -> tuple[Floats, Floats]:
 
 def detect_ecg(samples: Floats, fs: float, known: EcgTemplate | None = None) -> EcgDetection:
     """Look for an ECG in up to a minute of signal, bridging NaNs. One that is `known` needs less evidence."""
-    present = ~np.isnan(samples)
-    count = np.count_nonzero(present)
-    if count < LEAST_S * fs or is_flat(samples):
+    count, _, is_flat = count_present(samples)
+    if count < LEAST_S * fs or is_flat:
         return EcgDetection()
     if count < len(samples):
+        present = ~np.isnan(samples)
         samples = np.interp(np.arange(len(samples)), np.flatnonzero(present), samples[present])
-    samples = samples - np.linspace(samples[0], samples[-1], len(samples))  # so that the ends meet
+    samples = samples.copy()
+    _make_ends_meet(samples)
 
     whitening = fit_whitening_filter(samples, fs)
     spikes, spikes_hz = _filter_spikes(samples, fs, whitening, SPIKES_HZ)
@@ -81,6 +85,15 @@ def detect_ecg(samples: Floats, fs: float, known: EcgTemplate | None = None) -> 
     return nothing
 
 
+@kernel(allocates=False, error_model="numpy")
+def _make_ends_meet(samples: Floats) -> None:
+    """Subtract the line from the first sample to the last, since a Fourier transform would see a step between them."""
+    first = samples[0]
+    slope = (samples[-1] - first) / (len(samples) - 1)
+    for position in range(len(samples)):
+        samples[position] -= position * slope + first
+
+
 def _filter_spikes(samples: Floats, fs: float, whitening: Floats, wanted_hz: float) -> tuple[Complexes, float]:
     """Return the standardised output of a filter for any brief spike, and its rate, which is about `wanted_hz`.
 
@@ -88,9 +101,13 @@ def _filter_spikes(samples: Floats, fs: float, whitening: Floats, wanted_hz: flo
     """
     length = fft.next_fast_len(len(samples), real=True)
     spike = _spike_spectrum(length, fs)
-    matched = spike / background_density(whitening, length, len(spike))
+    both = np.zeros((2, length))  # two rows take little longer to transform than one
+    both[0, : len(samples)] = samples
+    both[1, : len(whitening)] = whitening
+    spectrum, response = np.fft.rfft(both)[:, : len(spike)]
+    matched = spike * (response.real**2 + response.imag**2)  # the spike over the background's density
     count = fft.next_fast_len(round(wanted_hz * length / fs))
-    output = fft.ifft(fft.rfft(samples, length)[: len(spike)] * matched, count)
+    output = np.fft.ifft(spectrum * matched, count)
     rate_hz = count * fs / length
     return standardise_spikes(output[: len(samples) * count // length], rate_hz), rate_hz
 
@@ -121,7 +138,7 @@ def _refine(
             break
         template = estimate_template(samples, fs, beats, whitening)
         # A large heartbeat hides the background, so that is fitted to what the beats leave.
-        usual_size = float(np.mean([beat.size for beat in beats]))
+        usual_size = statistics.fmean([beat.size for beat in beats])
         beats = [Beat(beat.at, beat.size / usual_size) for beat in beats]
         whitening = fit_whitening_filter(samples - beat_train(template, fs, beats, len(samples)), fs)
         noise = 1 / (float(np.linalg.norm(whitened_pattern(template, whitening, fs))) + 1e-100)
@@ -131,9 +148,9 @@ def _refine(
             latest_s = [rhythm.interval_s] * (LEAST_BEATS - 1)  # missed beats do not mislead this estimate
         if not latest_s:
             break
-        heart = EcgTemplate(template, noise, float(np.median(latest_s)), 1.0, whitening, latest_s)
+        heart = EcgTemplate(template, noise, statistics.median(latest_s), 1.0, whitening, latest_s)
         if not remaining:
-            heart.size = float(np.median([beat.size for beat in beats[-SIZE_BEATS:]]))
+            heart.size = statistics.median([beat.size for beat in beats[-SIZE_BEATS:]])
             return EcgDetection(heart, beats=beats)
         beats = find_beats(samples, fs, heart)
     return EcgDetection()

@@ -4,6 +4,7 @@ The limits lie between what 12 real streams with ECG gave and what 132 real chan
 simulated tremor, bursts and ECG added. So they were chosen with those recordings in view.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import ndimage
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.ecg.rhythm import Rhythm
 from betabus.methods.artifacts.ecg.template import BEFORE_S, Beat, EcgTemplate
+from betabus.methods.order_statistics import median, median_by_partition
 
 USUAL_INTERVALS_S = (0.39, 1.6)  # 154 to 38 a minute; tremor is quicker
 ON_TIME_SHARE = 0.15  # of the median interval: breathing sways it less
@@ -38,7 +40,7 @@ def is_heartbeat(
     """Return whether these beats have a heart's pace and a QRS complex's shape, and stand out enough."""
     positions = np.array([beat.at for beat in beats])
     intervals_s = np.diff(positions) / fs
-    usual_s = float(np.median(intervals_s))
+    usual_s = median_by_partition(intervals_s)
     if not USUAL_INTERVALS_S[0] < usual_s < USUAL_INTERVALS_S[1] or _width_s(heart.template, fs) > WIDEST_QRS_S:
         return False
 
@@ -57,19 +59,29 @@ def _width_s(template: Floats, fs: float) -> float:
     """Return the standard deviation in time of the QRS complex's power."""
     offsets = np.arange(-round(SHAPE_REACH_S * fs), round(SHAPE_REACH_S * fs) + 1)
     power = _band_passed(template, fs)[round(BEFORE_S * fs) + offsets] ** 2 + 1e-200
-    centre = np.average(offsets, weights=power)
-    return float(np.sqrt(np.average((offsets - centre) ** 2, weights=power))) / fs
+    shares = power / power.sum()
+    centre = shares @ offsets
+    return float(np.sqrt(shares @ (offsets - centre) ** 2)) / fs
 
 
 def _echo(samples: Floats, fs: float, positions: Floats) -> float:
     """Return the largest value of the median beat outside its QRS complex, over the largest inside."""
     offsets = np.arange(-round(ECHO_REACH_S * fs), round(ECHO_REACH_S * fs) + 1)
     epochs = _band_passed(samples, fs).take(np.round(positions).astype(int)[:, np.newaxis] + offsets, mode="clip")
-    heights = np.abs(np.median(epochs, axis=0))
+    heights = np.abs(median(epochs))
     in_qrs = np.abs(offsets) < SHAPE_REACH_S * fs
     return float(heights[~in_qrs].max() / (heights[in_qrs].max() + 1e-200))
 
 
 def _band_passed(samples: Floats, fs: float) -> Floats:
-    fine, coarse = (ndimage.gaussian_filter1d(samples, width_s * fs) for width_s in SHAPE_SMOOTHING_S)
+    return np.asarray(ndimage.correlate1d(samples, _band_pass(fs)), np.float64)
+
+
+@functools.lru_cache(maxsize=8)
+def _band_pass(fs: float) -> Floats:
+    """Return the impulse response of the fine smoothing less the coarse one."""
+    reach = round(4 * max(SHAPE_SMOOTHING_S) * fs) + 1  # SciPy's Gaussian ends at four standard deviations
+    impulse = np.zeros(2 * reach + 1)
+    impulse[reach] = 1.0
+    fine, coarse = (ndimage.gaussian_filter1d(impulse, width_s * fs, mode="constant") for width_s in SHAPE_SMOOTHING_S)
     return np.asarray(fine - coarse, np.float64)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.cleaned_samples import (
@@ -21,14 +20,18 @@ from betabus.methods.artifacts.cleaned_samples import (
     SETTLING,
     DelayLine,
     SampleBlock,
+    combined_flags,
 )
 from betabus.methods.artifacts.ecg.background import fit_whitening_filter
 from betabus.methods.artifacts.ecg.detection import detect_ecg, pool, pooling_stride
+from betabus.methods.artifacts.ecg.subtraction import subtract_from, subtract_linear
 from betabus.methods.artifacts.ecg.template import AFTER_S, BEFORE_S, Beat, EcgTemplate
-from betabus.methods.artifacts.ecg.tracker import DECIDE_AFTER_S, BeatTracker
+from betabus.methods.artifacts.ecg.tracker import BeatTracker
+from betabus.methods.artifacts.ecg.tracker_kernel import DECIDE_AFTER_S
 from betabus.methods.artifacts.spikiness import SpikeWatch
 from betabus.methods.dsp.decimation import MAX_WORKING_HZ
 from betabus.methods.dsp.ring_buffer import RingBuffer
+from betabus.methods.dsp.splines import spline_at
 
 HISTORY_S = 16.0  # about 20 beats: enough for a template, and brief enough to follow a change of posture
 FIRST_REVIEW_S = 4.0  # the least that holds four beats
@@ -67,6 +70,15 @@ class EcgRemover:
     settled_at: int = 0  # from this sample on, none that is held is settling
     spike_watch: SpikeWatch = field(default_factory=SpikeWatch)
 
+    def __post_init__(self) -> None:
+        # These follow from the rate, and every chunk needs them.
+        factor = math.ceil(self.fs / MAX_WORKING_HZ)
+        self._removal_delay = round(DELAY_S * self.fs / factor) * factor
+        self._check_every = round(CHECK_EVERY_S * self.fs / self.stride) * self.stride
+        self._check_lag = round(CHECK_LAG_S * self.fs)
+        self._longest_part = round(LONGEST_PART_S * self.fs)
+        self._peak_in_template = round(BEFORE_S * self.fs / self.stride)
+
     @classmethod
     def for_rate(cls, fs: float, remove: bool = True) -> Self:
         stride = pooling_stride(fs)
@@ -74,30 +86,36 @@ class EcgRemover:
 
     @property
     def delay(self) -> int:
-        """In samples. It is a whole number of samples at the working rate too."""
-        if not (self.heart and self.remove):
-            return 0
-        factor = math.ceil(self.fs / MAX_WORKING_HZ)
-        return round(DELAY_S * self.fs / factor) * factor
+        """Return how many samples late the output is. It is a whole number of samples at the working rate too."""
+        return self._removal_delay if self.heart and self.remove else 0
 
     def density(self, frequencies_hz: Floats) -> Floats | None:
         """Return the power spectral density of the ECG that is being followed, if there is one."""
         return self.heart.density(frequencies_hz, self.fs / self.stride) if self.heart else None
 
     def push(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        """Clean a block, in pieces that end where a review is due or what is known of a beat changes."""
         if block.index != self.position:
             self._resume(block.index)
-        while len(block.samples):
-            if block.index >= self._next_review():
-                yield from self._review(block.index)
-            part = block.part(0, min(self._next_review(), self._soonest_called_review()) - block.index)
-            if self.heart and self.remove:
-                yield from self._remove(self.heart, part)
-            else:
-                self.remember(part)
-                flag = HEARTBEAT_LEFT if self.heart else FAINT_HEARTBEAT * self.is_in_doubt
-                yield part._replace(flags=part.copy_flags(flag)) if flag else part
-            block = block.part(self.position - block.index)
+        stop = block.index + len(block.samples)
+        while self.position < stop:
+            next_review = self._next_review()
+            if self.position >= next_review:
+                yield from self._review(self.position)
+                next_review = self._next_review()
+            part_stop = min(next_review, self._soonest_called_review())
+            part = block.part(self.position - block.index, part_stop - block.index)
+            heart = self.heart
+            if not (heart and self.remove):
+                yield self._flag(part)
+                continue
+            tracker = self.tracker = self.tracker or self._start_tracker(heart)
+            if released := self._remove(heart, tracker, part):
+                yield released
+            if tracker.has_news:
+                for beat in tracker.conclude(heart):
+                    self._subtract(heart, beat)
+                    self.last_beat = beat.at
 
     def idle_until(self, index: int) -> int:
         """How far samples from `index` on would come out at once and unflagged. For those, `remember` will do."""
@@ -111,13 +129,16 @@ class EcgRemover:
             self._subtract(self.heart, self.tracker.provisional)
         self.tracker = None
         self.to_subtract = np.empty(0)
-        for block in self.held.drain(self.fs, self.earlier_lookahead):
-            yield block._replace(provisional=np.empty(0))
+        yield from self.held.drain(self.fs, self.earlier_lookahead, provisional=np.empty(0))
 
     def remember(self, block: SampleBlock) -> None:
+        """Add a block to the history that reviews look at."""
+        self._remember(block, _is_disturbed(block))
+
+    def _remember(self, block: SampleBlock, may_be_disturbed: bool) -> None:
         samples = block.samples
         self.position = block.index + len(samples)
-        if block.flags is not None:
+        if may_be_disturbed and block.flags is not None:
             samples = np.where(block.flags & SETTLING, np.nan, samples)
             found = np.flatnonzero(block.flags & FOUND_LATE)
             if len(found):
@@ -126,18 +147,24 @@ class EcgRemover:
         if self.stride > 1:
             samples, self.unpooled = pool(np.concatenate([self.unpooled, samples]), self.stride)
         self.history.write(block.index // self.stride, samples)
-        last_check = self.position - self.position % self._check_every
-        if last_check > block.index and not (self.heart or self.is_in_doubt):
-            self._check_for_spikes(last_check)
+        if not (self.heart or self.is_in_doubt):
+            last_check = self.position - self.position % self._check_every
+            if last_check > block.index:
+                self._check_for_spikes(last_check)
 
-    @property
-    def _check_every(self) -> int:
-        return round(CHECK_EVERY_S * self.fs / self.stride) * self.stride
+    def _flag(self, block: SampleBlock) -> SampleBlock:
+        """Return a block from which nothing is removed, flagged if it holds an ECG or may do so."""
+        self.remember(block)
+        if self.heart:
+            return block.with_flags(block.copy_flags(HEARTBEAT_LEFT))
+        if self.is_in_doubt:
+            return block.with_flags(block.copy_flags(FAINT_HEARTBEAT))
+        return block
 
     def _soonest_called_review(self) -> int:
         """Return the index of the review that the next check could call for."""
         next_check = (self.position // self._check_every + 1) * self._check_every
-        return next_check + round(CHECK_LAG_S * self.fs)
+        return next_check + self._check_lag
 
     def _check_for_spikes(self, index: int) -> None:
         """Bring the next review forward if the samples before `index` are spikier than usual."""
@@ -146,7 +173,7 @@ class EcgRemover:
         count = self._check_every // self.stride
         samples = self.history.since(index // self.stride - count)[:count]
         if self.spike_watch.is_spikier(samples, self.fs / self.stride):
-            self.review_at = min(self.review_at, index + round(CHECK_LAG_S * self.fs))
+            self.review_at = min(self.review_at, index + self._check_lag)
 
     def _resume(self, index: int) -> None:
         if self.position < 0:
@@ -155,27 +182,30 @@ class EcgRemover:
         self.position = index
         self.unpooled = np.full(index % self.stride, np.nan)
 
-    def _remove(self, heart: EcgTemplate, block: SampleBlock) -> Iterator[SampleBlock]:
-        """Take the block's first samples: as many as one state of knowledge holds for."""
-        tracker = self.tracker = self.tracker or self._start_tracker(heart)
-        block, is_settling = self._cut_at_settling(block.part(0, round(LONGEST_PART_S * self.fs)))
+    def _remove(self, heart: EcgTemplate, tracker: BeatTracker, block: SampleBlock) -> SampleBlock | None:
+        """Take as many of the block's first samples as one state of knowledge holds for, and release older ones."""
+        length = self._longest_part
+        if block.index < self.settled_at:
+            length = min(length, self.settled_at - block.index)
+        block = block.part(0, length)
+        is_disturbed = _is_disturbed(block)
+        is_settling = False
+        if is_disturbed:
+            block, is_settling = _cut_at_settling(block)
+
         pooled = np.full(len(block.samples), np.nan) if is_settling else block.samples
         if self.stride > 1:
             pooled = pool(np.concatenate([self.unpooled, pooled]), self.stride)[0]
         taken = tracker.scan(pooled, heart)
         if tracker.has_news:
             block = block.part(0, taken * self.stride - len(self.unpooled))
-        self.remember(block)
+        self._remember(block, is_disturbed)
         self._hold(block)
         if is_settling:
-            self.settled_at = self.position + self.delay
+            self.settled_at = self.position + self._removal_delay
 
         provisional = self._provisional(heart, tracker.provisional) if block.index >= self.settled_at else np.empty(0)
-        for released in self.held.release(self.delay, block.lookahead):
-            yield released._replace(provisional=provisional)
-        for beat in tracker.conclude(heart):
-            self._subtract(heart, beat)
-            self.last_beat = beat.at
+        return self.held.release(self._removal_delay, block.lookahead, provisional)
 
     def _start_tracker(self, heart: EcgTemplate) -> BeatTracker:
         fs, index = self.fs / self.stride, self.position // self.stride
@@ -184,52 +214,43 @@ class EcgRemover:
         earlier = self.history.since(index - round(fs)) if self.history.position == index else np.empty(0)
         return BeatTracker.start(heart, fs, index, earlier, self.last_beat)
 
-    def _cut_at_settling(self, block: SampleBlock) -> tuple[SampleBlock, bool]:
-        """Return the block up to where settling begins, ends or leaves the delay line, and whether it is settling."""
-        if block.index < self.settled_at:
-            block = block.part(0, self.settled_at - block.index)
-        if block.flags is None:
-            return block, False
-        settling = block.flags & SETTLING
-        if not settling.any():
-            return block, False
-        first_change = int(np.argmax(settling != settling[0]))
-        return block.part(0, first_change or None), bool(settling[0])
-
     def _hold(self, block: SampleBlock) -> None:
-        flags = block.copy_flags(HEARTBEAT | FAINT_HEARTBEAT * self.is_in_doubt)
+        """Put a block in the delay line, less what it holds of beats that are already decided."""
+        first = len(self.held.samples)
+        self.held.add(block, HEARTBEAT | FAINT_HEARTBEAT if self.is_in_doubt else HEARTBEAT)
         if self.is_new:
-            flags[0] |= FOUND_LATE
+            self.held.flags[first] |= FOUND_LATE
             self.is_new = False
         self.earlier_lookahead = block.lookahead
-        self.held.add(block, flags)
-        count = len(block.samples)
-        due, self.to_subtract = self.to_subtract[:count], self.to_subtract[count:]
-        self.held.samples[-count:][: len(due)] -= due
+        if len(self.to_subtract):
+            subtract_from(self.held.samples, first, self.to_subtract)
+            self.to_subtract = self.to_subtract[len(block.samples) :]
 
     def _provisional(self, heart: EcgTemplate, beat: Beat | None) -> Floats:
         """Return the held samples without the beat that seems to be under way."""
         if beat is None:
-            return self.held.samples.copy()
-        within_beat = self._template_positions(beat, self.position)
-        shape = np.interp(within_beat, np.arange(len(heart.template)), heart.template, left=0, right=0)
-        return self.held.samples - beat.size * shape
+            return self.held.samples
+        samples = self.held.samples.copy()
+        subtract_linear(samples, self._template_start(beat), self.stride, heart.template, beat.size)
+        return samples
 
     def _subtract(self, heart: EcgTemplate, beat: Beat) -> None:
-        within_beat = self._template_positions(beat, self.position + len(heart.template) * self.stride)
-        within_beat = within_beat[within_beat < len(heart.template)]
-        shape = beat.size * ndimage.map_coordinates(heart.template, [within_beat], order=3)
+        """Take a beat out of the held samples, and note the rest of it for the samples to come."""
         held = len(self.held.samples)
+        indices = np.arange(held + len(heart.template) * self.stride, dtype=np.float64)
+        within_beat = (indices - self._template_start(beat)) / self.stride
+        within_beat = within_beat[: within_beat.searchsorted(len(heart.template))]
+        shape = beat.size * spline_at(heart.spline, within_beat)
         self.held.samples = self.held.samples - shape[:held]
         later = shape[held:]
-        later[: len(self.to_subtract)] += self.to_subtract[: len(later)]
+        if len(self.to_subtract):
+            later[: len(self.to_subtract)] += self.to_subtract[: len(later)]
         self.to_subtract = later
 
-    def _template_positions(self, beat: Beat, stop: int) -> Floats:
-        """Return where in a beat's template each sample falls, from the oldest held up to `stop`."""
-        start = (beat.at - round(BEFORE_S * self.fs / self.stride)) * self.stride + (self.stride - 1) / 2
-        indices = np.arange(self.position - len(self.held.samples), stop, dtype=np.float64)
-        return (indices - start) / self.stride
+    def _template_start(self, beat: Beat) -> float:
+        """Return where a beat's template begins, in samples after the oldest one held."""
+        start = (beat.at - self._peak_in_template) * self.stride + (self.stride - 1) / 2
+        return start - (self.position - len(self.held.samples))
 
     def _next_review(self) -> int:
         """Return the index of the next review. It comes sooner when a clear ECG's beats are no longer found."""
@@ -277,3 +298,15 @@ class EcgRemover:
         if self.is_in_doubt:
             return FIRST_REVIEW_S
         return REVIEW_FOLLOWED_S if self.heart else REVIEW_CLEAN_S
+
+
+def _is_disturbed(block: SampleBlock) -> bool:
+    """Return whether an earlier cleaner is settling in this block, or found an artifact in it."""
+    return block.flags is not None and combined_flags(block.flags) & (SETTLING | FOUND_LATE) > 0
+
+
+def _cut_at_settling(block: SampleBlock) -> tuple[SampleBlock, bool]:
+    """Return the block up to where settling begins or ends, and whether it is settling."""
+    settling = block.copy_flags() & SETTLING
+    first_change = int(np.argmax(settling != settling[0]))
+    return block.part(0, first_change or None), bool(settling[0])

@@ -5,15 +5,21 @@ the Wiener estimate: a beat is taken to be a sharp QRS complex between slow P an
 be background.
 """
 
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
+from scipy.linalg import lapack
 
 from betabus.methods.arrays import Floats
-from betabus.methods.artifacts.ecg.background import background_covariance
+from betabus.methods.artifacts.ecg.background import background_autocovariance
+from betabus.methods.dsp.splines import interpolate_padded, spline_at, spline_through
+from betabus.methods.kernels import kernel
+from betabus.methods.order_statistics import median, median_by_partition
 
 BEFORE_S, AFTER_S = 0.22, 0.45  # the R peak: from the P wave to the end of the T wave
 SHARE_BEFORE = 0.36  # of an R-R interval that is too short for both: the rest comes after the R peak
@@ -50,36 +56,42 @@ class EcgTemplate:
         """Then some beats will be missed, and some LFP taken for one."""
         return self.size < CLEAR_SIGMAS * self.noise
 
+    @functools.cached_property
+    def spline(self) -> Floats:
+        """Return the coefficients of the cubic spline through the template."""
+        return spline_through(self.template)
+
     def density(self, frequencies_hz: Floats, fs: float) -> Floats:
         """Return the one-sided power spectral density of a train of these beats. `fs` is the template's rate."""
-        times_s = np.arange(len(self.template)) / fs
-        spectrum = np.exp(-2j * np.pi * np.outer(frequencies_hz, times_s)) @ self.template * self.size / fs
-        return np.asarray(2 * np.abs(spectrum) ** 2 / self.interval_s, np.float64)
+        cosines, sines = _waves(frequencies_hz.tobytes(), fs, len(self.template))
+        beat = self.template * (self.size / fs)
+        return np.asarray(2 * ((cosines @ beat) ** 2 + (sines @ beat) ** 2) / self.interval_s, np.float64)
 
 
 def estimate_template(samples: Floats, fs: float, beats: Sequence[Beat], whitening: Floats) -> Floats:
     """Return the most probable beat, given the signal around these R peaks and the model of the background."""
     positions = np.array([beat.at for beat in beats])
     offsets = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
-    interval_s = float(np.median(np.diff(positions))) / fs
+    interval_s = median_by_partition(positions[1:] - positions[:-1]) / fs
     extent = _extent(offsets / fs, interval_s)
-    inside = extent > 0
+    within = extent.nonzero()[0]
+    inside = slice(within[0], within[-1] + 1)
 
-    around = positions[:, np.newaxis] + offsets[inside]
-    epochs = ndimage.map_coordinates(samples, around[np.newaxis], order=3, mode="nearest")
+    epochs = interpolate_padded(samples, positions[:, np.newaxis] + offsets[inside])
     epochs -= epochs.mean(axis=1, keepdims=True)
-    powers = np.var(epochs - np.median(epochs, axis=0), axis=1) + 1e-200
-    weights = np.minimum(NOISY_BEAT_RATIO * np.median(powers) / powers, 1.0)
-    mean = weights @ epochs / weights.sum()
+    powers = (epochs - median(epochs)).var(axis=1) + 1e-200
+    weights = np.minimum(NOISY_BEAT_RATIO * median_by_partition(powers) / powers, 1.0)
+    effective_beats = weights.sum()
+    mean = weights @ epochs / effective_beats
 
-    times_s = offsets[inside] / fs
-    qrs_power = np.var(mean[np.abs(times_s) < QRS_S])
-    beat_covariance = qrs_power * _beat_covariance(times_s) * np.outer(extent[inside], extent[inside])
+    qrs_power = mean[np.abs(offsets[inside] / fs) < QRS_S].var()
     # The constant term lets the mean have any offset.
-    noise_covariance = background_covariance(whitening, len(mean)) / weights.sum() + qrs_power
-    template = np.zeros(len(offsets))
-    template[inside] = beat_covariance @ np.linalg.solve(beat_covariance + noise_covariance, mean)
-    return template
+    noise_by_lag = background_autocovariance(whitening, len(mean)) / effective_beats + qrs_power
+    scales = math.sqrt(qrs_power) * extent
+    prior = _beat_covariance(fs)
+    solution = np.zeros(len(offsets))
+    solution[inside] = _solve_covariance(prior, scales, inside.start, noise_by_lag, mean)
+    return np.asarray(scales * (prior @ (scales * solution)), np.float64)
 
 
 def beat_train(template: Floats, fs: float, beats: Sequence[Beat], length: int) -> Floats:
@@ -88,7 +100,7 @@ def beat_train(template: Floats, fs: float, beats: Sequence[Beat], length: int) 
     sizes = np.array([beat.size for beat in beats])
     indices = np.ceil(starts).astype(np.int64)[:, np.newaxis] + np.arange(len(template))
     within_beat = indices - starts[:, np.newaxis]
-    values = sizes[:, np.newaxis] * ndimage.map_coordinates(template, within_beat[np.newaxis], order=3)
+    values = sizes[:, np.newaxis] * spline_at(spline_through(template), within_beat)
     inside = (indices >= 0) & (indices < length)
     return np.asarray(np.bincount(indices[inside], values[inside], length), np.float64)
 
@@ -100,8 +112,41 @@ def _extent(times_s: Floats, interval_s: float) -> Floats:
     return _smooth_step(np.minimum(times_s - first_s, last_s - times_s) / FADE_S)
 
 
-def _beat_covariance(times_s: Floats) -> Floats:
-    """Return the prior covariance of a beat whose QRS complex has unit power."""
+def _solve_covariance(prior: Floats, scales: Floats, first: int, noise_by_lag: Floats, mean: Floats) -> Floats:
+    """Divide the mean beat, which starts at position `first` of a template, by the covariance of beat and noise."""
+    covariance = np.empty((len(mean), len(mean)))
+    _fill_covariance(prior, scales, first, noise_by_lag, covariance)
+    _, solution, failure = lapack.dposv(covariance.T, mean, lower=True, overwrite_a=True)
+    if failure:  # rounding has made it indefinite, which Cholesky's method cannot take
+        _fill_covariance(prior, scales, first, noise_by_lag, covariance)
+        solution = linalg.solve(covariance, mean, assume_a="sym")
+    return np.asarray(solution, np.float64)
+
+
+@kernel(allocates=False)
+def _fill_covariance(prior: Floats, scales: Floats, first: int, noise_by_lag: Floats, covariance: Floats) -> None:
+    """Fill the upper triangle with the scaled prior from position `first` on, plus the noise's Toeplitz matrix."""
+    for row in range(len(covariance)):
+        at = first + row
+        upper = covariance[row, row:]
+        later_prior = prior[at, at:]
+        later_scales = scales[at:]
+        scale = scales[at]
+        for lag in range(len(upper)):
+            upper[lag] = scale * later_scales[lag] * later_prior[lag] + noise_by_lag[lag]
+
+
+@functools.lru_cache(maxsize=8)
+def _waves(frequencies_hz: bytes, fs: float, length: int) -> tuple[Floats, Floats]:
+    """Return a cosine and a sine of this length at each frequency. These come as bytes, which can be a cache's key."""
+    angles = 2 * np.pi * np.outer(np.frombuffer(frequencies_hz), np.arange(length) / fs)
+    return np.cos(angles), np.sin(angles)
+
+
+@functools.lru_cache(maxsize=8)
+def _beat_covariance(fs: float) -> Floats:
+    """Return the prior covariance of a whole beat whose QRS complex has unit power."""
+    times_s = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1) / fs
 
     def correlations(smoothness_s: float) -> Floats:
         return np.asarray(linalg.toeplitz(np.exp(-0.5 * ((times_s - times_s[0]) / smoothness_s) ** 2)), np.float64)
@@ -113,4 +158,4 @@ def _beat_covariance(times_s: Floats) -> Floats:
 
 
 def _smooth_step(values: Floats) -> Floats:
-    return np.asarray(np.sin(np.pi / 2 * np.clip(values, 0, 1)) ** 2, np.float64)
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(np.maximum(values, 0), 1)) ** 2, np.float64)

@@ -38,6 +38,11 @@ class PeriodicCanceller:
     errors: Floats
     gate: Floats = field(default_factory=lambda: np.empty(0))  # keeps spikes out of the shapes, unless it is empty
 
+    def __post_init__(self) -> None:
+        # The kernel's scratch space, which is no part of a checkpoint.
+        self._waves = np.empty((len(self.shapes), 2, self.shapes.shape[2]))
+        self._sensitivities = np.empty_like(self.last_sensitivities)
+
     @classmethod
     def from_artifacts(cls, artifacts: Sequence[PeriodicArtifact], samples: Floats, fs: float) -> Self:
         """Ready for the first of the samples that the artifacts were fitted to."""
@@ -84,20 +89,15 @@ class PeriodicCanceller:
         shown = ((at_hz < RHYTHMS_BELOW_HZ) | at_half_rate) & (powers > 0)
         return list(zip(at_hz[shown].tolist(), powers[shown].tolist(), strict=True))
 
-    def push(self, samples: Floats) -> tuple[Floats, Ints]:
-        """The cleaned samples, and the positions at which an artifact was seen to have jumped. NaNs pass."""
-        cleaned, jumped = cancel(
-            samples,
-            self.fs,
-            self.harmonics,
-            self.shapes,
-            self.trackers,
-            self.offsets,
-            self.last_sensitivities,
-            self.errors,
-            self.gate,
-        )
-        return cleaned, np.flatnonzero(jumped)
+    def push(self, samples: Floats) -> tuple[Floats, list[int]]:
+        """Return the cleaned samples, and the positions at which an artifact was seen to have jumped. NaNs pass."""
+        cleaned = np.empty(len(samples))
+        jumps = np.empty(len(samples), np.int64)
+        jump_count = cancel(
+            samples, self.fs, self.harmonics, self.shapes, self.trackers, self.offsets, self.last_sensitivities,
+            self.errors, self.gate, self._waves, self._sensitivities, cleaned, jumps,
+        )  # fmt: skip
+        return cleaned, jumps[:jump_count].tolist() if jump_count else []
 
     def skip(self, count: int) -> None:
         advance_over_gap(self.trackers, self.errors, count / self.fs)

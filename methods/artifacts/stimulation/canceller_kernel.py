@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betabus.methods.arrays import Floats, Ints, Mask
+from betabus.methods.arrays import Floats, Ints
 from betabus.methods.artifacts.stimulation import harmonic_shape, kalman_filter, spikes
 from betabus.methods.artifacts.stimulation.harmonic_shape import ADAPT_S
 from betabus.methods.artifacts.stimulation.kalman_filter import LEVEL, NEW_WEIGHT, RESTLESSNESS, SLOPE, VARIANCE
@@ -12,7 +12,8 @@ UPDATES_HZ = 1000  # at higher sampling rates, several samples make one update
 BLOCK_S = 0.05
 OUTLIER_SIGMAS = 4.0
 
-SIZE, PHASE = range(2)  # an artifact's trackers
+TRACKERS = 2  # of each artifact
+SIZE, PHASE = range(TRACKERS)
 BASELINE, POWER, CHANGE_POWER, LAST_ERROR, BLOCK_ENERGY, STARTED, WAITING, UPDATES, STEPS = range(9)
 
 
@@ -21,23 +22,19 @@ def new_error_statistics(baseline: float, power: float, change_power: float) -> 
     return np.pad([baseline, power, change_power], (0, STEPS - CHANGE_POWER))
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def cancel(
-    samples: Floats,
-    fs: float,
-    harmonics: Ints,
-    shapes: Floats,
-    trackers: Floats,
-    offsets: Floats,
-    last_sensitivities: Floats,
-    errors: Floats,
-    gate: Floats,
-) -> tuple[Floats, Mask]:
-    cleaned, jumped = np.empty(len(samples)), np.zeros(len(samples), np.bool_)
-    waves = np.empty((len(shapes), 2, shapes.shape[2]))
-    each_tracker, last = trackers.reshape(-1, trackers.shape[2]), last_sensitivities.reshape(-1)
-    now, batch = np.empty(len(last)), max(int(fs / UPDATES_HZ), 1)
+    samples: Floats, fs: float, harmonics: Ints, shapes: Floats, trackers: Floats, offsets: Floats,
+    last_sensitivities: Floats, errors: Floats, gate: Floats, waves: Floats, sensitivities: Floats,
+    cleaned: Floats, jumps: Ints,
+) -> int:  # fmt: skip
+    """Fill `cleaned`, note in `jumps` the positions at which an artifact's size jumped, and return their count.
+
+    `waves` (artifact × cosine and sine × harmonic) and `sensitivities` (artifact × tracker) are scratch space.
+    """
+    batch = max(int(fs / UPDATES_HZ), 1)
     excess = _excess_gain(harmonics, shapes, trackers, errors, batch, fs)
+    jump_count = 0
     for position in range(len(samples)):
         error = cleaned[position] = samples[position]
         if np.isnan(error):
@@ -47,7 +44,8 @@ def cancel(
             size = trackers[row, SIZE, LEVEL]
             phase = trackers[row, PHASE, LEVEL] + trackers[row, PHASE, SLOPE] * errors[WAITING] / fs
             value, derivative = harmonic_shape.evaluate_shape(shapes, waves, row, harmonics[row], phase)
-            now[2 * row + SIZE], now[2 * row + PHASE] = value, size * derivative
+            sensitivities[row, SIZE] = value
+            sensitivities[row, PHASE] = size * derivative
             error -= size * (value + offsets[row])
 
         centred = error - errors[BASELINE]
@@ -63,24 +61,40 @@ def cancel(
                 shape_error = bounded * size / max(size**2, 1.0)
                 harmonic_shape.accumulate_gradient(shapes, waves, row, harmonics[row], shape_error)
 
-        # The trackers work on changes from sample to sample, so that slow waves and offsets do not shake them.
-        change, variance = (error - errors[LAST_ERROR]) * errors[STARTED], errors[CHANGE_POWER]
-        for at in range(len(now)):
-            variance += (now[at] - last[at]) ** 2 * each_tracker[at, VARIANCE]
-        for at in range(len(now)):
-            sensitivity, last[at] = (now[at] - last[at]) * errors[STARTED], now[at]
-            kalman_filter.accumulate_innovation(each_tracker, at, sensitivity, change, _clip_error(change, variance))
-        errors[LAST_ERROR], errors[STARTED] = error, 1.0
-        errors[BLOCK_ENERGY] += change**2
+        _note_change(trackers, sensitivities, last_sensitivities, errors, error)
         errors[WAITING] += 1
         if errors[WAITING] == batch:
             _learn_shapes(harmonics, shapes, trackers, errors, batch, fs)
-            jumped[position] = _track(each_tracker, now, errors, batch, fs)
+            if _track(trackers, sensitivities, errors, batch, fs):
+                jumps[jump_count] = position
+                jump_count += 1
             excess = _excess_gain(harmonics, shapes, trackers, errors, batch, fs)
-    return cleaned, jumped
+    return jump_count
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
+def _note_change(trackers: Floats, now: Floats, last: Floats, errors: Floats, error: float) -> None:
+    """Give the trackers the error's change since the last sample, so that slow waves and offsets do not shake them.
+
+    `now` and `last` are each tracker's sensitivity at the two samples.
+    """
+    change = (error - errors[LAST_ERROR]) * errors[STARTED]
+    variance = errors[CHANGE_POWER]
+    for row in range(len(trackers)):
+        for kind in range(TRACKERS):
+            variance += (now[row, kind] - last[row, kind]) ** 2 * trackers[row, kind, VARIANCE]
+    bounded_change = _clip_error(change, variance)
+    for row in range(len(trackers)):
+        for kind in range(TRACKERS):
+            sensitivity = (now[row, kind] - last[row, kind]) * errors[STARTED]
+            last[row, kind] = now[row, kind]
+            kalman_filter.accumulate_innovation(trackers[row, kind], sensitivity, change, bounded_change)
+    errors[LAST_ERROR] = error
+    errors[STARTED] = 1.0
+    errors[BLOCK_ENERGY] += change**2
+
+
+@kernel(allocates=False, error_model="numpy")
 def advance_over_gap(trackers: Floats, errors: Floats, seconds: float) -> None:
     for row in range(len(trackers)):
         trackers[row, SIZE, SLOPE] *= np.exp(-4 * seconds)  # a ramp does not go on for ever
@@ -89,13 +103,13 @@ def advance_over_gap(trackers: Floats, errors: Floats, seconds: float) -> None:
     errors[STARTED] = 0.0
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def _clip_error(error: float, variance: float) -> float:
     limit = OUTLIER_SIGMAS * variance**0.5
     return float(min(max(error, -limit), limit))
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def _excess_gain(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floats, batch: int, fs: float) -> float:
     """Return the share by which least mean squares amplifies the rhythms, which lie between its notches.
 
@@ -111,7 +125,7 @@ def _excess_gain(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floa
     return float(steps / (2 * (1 + errors[STEPS])))
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floats, batch: int, fs: float) -> None:
     scale, errors[STEPS], errors[WAITING] = 1 / (1 + errors[STEPS]), 0.0, 0.0
     errors[UPDATES] += 1
@@ -121,28 +135,32 @@ def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Flo
         trackers[row, SIZE, LEVEL] += size * grown
         trackers[row, PHASE, LEVEL] += turned
         errors[STEPS] += steps * min(size**2, 1.0)
-        if errors[UPDATES] % round(ADAPT_S * fs / batch) == 0:
+        if int(errors[UPDATES]) % round(ADAPT_S * fs / batch) == 0:
             harmonic_shape.adapt_steps(shapes[row], harmonics[row], fs)
             trackers[row, PHASE, LEVEL] %= 2 * np.pi
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def _track(trackers: Floats, sensitivities: Floats, errors: Floats, batch: int, fs: float) -> bool:
-    """True if a block ends here in which an artifact's size jumped."""
+    """Step the Kalman filters, and return whether a block ends here in which an artifact's size jumped."""
     variance = errors[CHANGE_POWER]
-    for at in range(len(trackers)):
-        variance += trackers[at, NEW_WEIGHT] * trackers[at, VARIANCE]
-    for at in range(len(trackers)):
-        errors[LAST_ERROR] -= sensitivities[at] * kalman_filter.kalman_update(trackers[at], variance)
-        kalman_filter.kalman_predict(trackers[at], batch / fs)
+    for row in range(len(trackers)):
+        for kind in range(TRACKERS):
+            variance += trackers[row, kind, NEW_WEIGHT] * trackers[row, kind, VARIANCE]
+    for row in range(len(trackers)):
+        for kind in range(TRACKERS):
+            errors[LAST_ERROR] -= sensitivities[row, kind] * kalman_filter.kalman_update(trackers[row, kind], variance)
+            kalman_filter.kalman_predict(trackers[row, kind], batch / fs)
     block = int(np.ceil(BLOCK_S * fs / batch))
-    if errors[UPDATES] % block:
+    if int(errors[UPDATES]) % block:
         return False
 
-    power, jumped = errors[BLOCK_ENERGY] / (block * batch), False
-    for at in range(len(trackers)):
-        jump = kalman_filter.adapt_process_noise(trackers[at], errors[CHANGE_POWER], errors[BLOCK_ENERGY])
-        jumped |= at % 2 == SIZE and abs(jump) > 0.03 and power > 9 * errors[CHANGE_POWER]
+    power = errors[BLOCK_ENERGY] / (block * batch)
+    jumped = False
+    for row in range(len(trackers)):
+        for kind in range(TRACKERS):
+            jump = kalman_filter.adapt_process_noise(trackers[row, kind], errors[CHANGE_POWER], errors[BLOCK_ENERGY])
+            jumped |= kind == SIZE and abs(jump) > 0.03 and power > 9 * errors[CHANGE_POWER]
     errors[CHANGE_POWER] += BLOCK_S / 2 * (min(power, 4 * errors[CHANGE_POWER]) - errors[CHANGE_POWER]) + 1e-200
     errors[BLOCK_ENERGY] = 0.0
     return jumped

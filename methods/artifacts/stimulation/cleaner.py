@@ -7,7 +7,14 @@ from typing import Self
 import numpy as np
 
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, MAINS, SETTLING, STIMULATION, SampleBlock
+from betabus.methods.artifacts.cleaned_samples import (
+    FOUND_LATE,
+    MAINS,
+    SETTLING,
+    STIMULATION,
+    SampleBlock,
+    count_present,
+)
 from betabus.methods.artifacts.stimulation.aliases import is_announced, possible_rates
 from betabus.methods.artifacts.stimulation.canceller import PeriodicCanceller
 from betabus.methods.artifacts.stimulation.comparison import Comparison, has_artifact_lines, is_useless
@@ -26,7 +33,6 @@ from betabus.methods.artifacts.stimulation.onset_detector import (
 )
 from betabus.methods.artifacts.stimulation.spikes import around_spikes, gate_for
 from betabus.methods.dsp.ring_buffer import RingBuffer
-from betabus.methods.order_statistics import is_flat
 
 FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
 REVIEW_EVERY_S = 16.0
@@ -98,22 +104,24 @@ class PeriodicCleaner:
         return calm_for > 0
 
     def push(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        """Clean a block, in pieces that end where a review is due or the onset detector could fire."""
         if block.index != self.given.position or self.changed_at < 0:
             self._resume(block.index)
         while True:
-            if block.index >= self.review_at:
-                self._redetect(block.index)
-            if block.index + len(block.samples) <= self.idle_until(block.index) and self.accept_if_quiet(block.samples):
+            index = block.index
+            length = len(block.samples)
+            if index >= self.review_at:
+                self._redetect(index)
+            if not self.canceller and index + length <= self.idle_until(index) and self.accept_if_quiet(block.samples):
                 yield self._cancel(block)
                 return
-            wanted = min(self.review_at - block.index, self.calm_for)
-            whole = len(block.samples) <= wanted
-            done = self._cancel(block if whole else block.part(0, wanted))
-            self.calm_for = update_onset_detector(done.samples, self.fs, self.surge)
-            yield done
+            wanted = min(self.review_at - index, self.calm_for)
+            cleaned = self._cancel(block.part(0, wanted))
+            self.calm_for = update_onset_detector(cleaned.samples, self.fs, self.surge)
+            yield cleaned
             if not self.calm_for:
                 self._handle_onset()
-            if whole:
+            if length <= wanted:
                 return
             block = block.part(wanted)
 
@@ -138,23 +146,32 @@ class PeriodicCleaner:
             self.restart(index)
 
     def _cancel(self, block: SampleBlock) -> SampleBlock:
+        """Remember the samples, subtract the artifacts if any are known, and flag what was done."""
         index = block.index
         self.given.write(index, block.samples)
         if not self.canceller and index >= self.settled_at:
             return block
-        samples, flags = block.samples, block.copy_flags()
-        flags[: max(self.settled_at - index, 0)] |= SETTLING
-        if self.canceller:
-            samples, jumps = self.canceller.push(samples)
-            self.cleaned.write(index, samples)
-            flags |= (STIMULATION if self.stim_hz else 0) | (MAINS if self.mains_hz else 0)
-            flags[0] |= FOUND_LATE if index == self.found_at else 0
-            for jump in jumps.tolist():
-                self.settled_at = max(self.settled_at, index + jump + round(JUMP_SETTLES_S * self.fs))
-                flags[jump : self.settled_at - index] |= SETTLING
-                if index + jump > self.changed_at + PATIENCE_S * self.fs:  # its shape may have changed too
-                    self.changed_at = index + jump + round(JUMP_SETTLES_S * self.fs)
-                    self.review_at = self.changed_at + round(FIRST_REVIEW_S * self.fs)
+        removed = 0
+        if self.canceller and self.stim_hz:
+            removed |= STIMULATION
+        if self.canceller and self.mains_hz:
+            removed |= MAINS
+        flags = block.copy_flags(removed)
+        if index < self.settled_at:
+            flags[: self.settled_at - index] |= SETTLING
+        if not self.canceller:
+            return SampleBlock(index, block.samples, block.raw, flags, block.lookahead)
+
+        samples, jumps = self.canceller.push(block.samples)
+        self.cleaned.write(index, samples)
+        if index == self.found_at:
+            flags[0] |= FOUND_LATE
+        for jump in jumps:
+            self.settled_at = max(self.settled_at, index + jump + round(JUMP_SETTLES_S * self.fs))
+            flags[jump : self.settled_at - index] |= SETTLING
+            if index + jump > self.changed_at + PATIENCE_S * self.fs:  # its shape may have changed too
+                self.changed_at = index + jump + round(JUMP_SETTLES_S * self.fs)
+                self.review_at = self.changed_at + round(FIRST_REVIEW_S * self.fs)
         return SampleBlock(index, samples, block.raw, flags, block.lookahead)
 
     def _redetect(self, index: int) -> None:
@@ -164,7 +181,9 @@ class PeriodicCleaner:
         first = self.changed_at + (elapsed // 4 if elapsed > EARLY_S * self.fs else elapsed // 8)
         given = self.given.since(first)
         missing = index - self.given.position
-        if np.count_nonzero(np.isnan(given[1:] - given[:-1])) + missing >= len(given) / 2 or is_flat(given):
+        _, pairs, is_flat = count_present(given)
+        broken_pairs = max(len(given) - 1, 0) - pairs
+        if broken_pairs + missing >= len(given) / 2 or is_flat:
             return
         if not (self.seek_stimulation or self.seek_mains):
             return
@@ -179,7 +198,7 @@ class PeriodicCleaner:
             is_established = not self._has_short_history(index) and old.sizes.min() > FADED_SIZE
             if is_established and not has_artifact_lines(left, self.fs, self._half_rates(old)):
                 return
-        calm = np.where(spikes, np.nan, given)
+        calm = np.where(spikes, np.nan, given) if old else given
         most_harmonics = self.most_harmonics if self.seek_stimulation else 0
         artifacts = find_periodic_artifacts(
             calm, self.fs, self.nominal_hz, most_harmonics, blanked_hz=self.blanked_hz, earlier_hz=self.stim_hz

@@ -1,6 +1,7 @@
 """Finds the periodic artifacts in a stretch of signal: up to two stimulators, and the mains."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Literal, NamedTuple
@@ -46,7 +47,7 @@ class PeriodicArtifact(NamedTuple):
 
 class _Evidence(NamedTuple):
     lines: SpectralLines
-    samples: Floats
+    get_samples: Callable[[], Floats]  # they may take a fit to make, and are seldom needed
 
 
 class _Candidate(NamedTuple):
@@ -191,8 +192,9 @@ class _Search:
     def _candidates(self, lines: SpectralLines) -> list[_Candidate]:
         halves_hz = self._possible_halves()
         others = half_rate.without_half_rate_lines(lines, halves_hz, self.fs, self.bin_hz)
-        everything = _Evidence(lines, self.residual)
-        spared = _Evidence(others, half_rate.without_half_rate_waves(self.residual, lines, others, self.fs))
+        everything = _Evidence(lines, lambda: self.residual)
+        get_spared = functools.partial(half_rate.without_half_rate_waves, self.residual, lines, others, self.fs)
+        spared = _Evidence(others, functools.cache(get_spared))
         candidates = []
         for nominal_hz in self.wanted_hz:
             reach_hz = RATE_TOLERANCE * nominal_hz
@@ -213,7 +215,7 @@ class _Search:
     def _best_of(self, rates_hz: Floats, evidence: _Evidence, kind: Kind, nominal_hz: float = 0.0) -> _Candidate:
         rates_hz = rates_hz[~self._is_taken(rates_hz)]
         rates_hz = rates_hz[np.argsort(np.abs(rates_hz - nominal_hz), kind="stable")]
-        score, rate_hz = best_rate(rates_hz, evidence.lines, evidence.samples, self.fs)
+        score, rate_hz = best_rate(rates_hz, evidence.lines, evidence.get_samples, self.fs, self.bin_hz)
         return _Candidate(score * ADVANTAGES[kind], rate_hz, kind, nominal_hz)
 
     def _is_taken(self, rates_hz: Floats) -> Mask:

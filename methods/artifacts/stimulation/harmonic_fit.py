@@ -4,10 +4,12 @@ The waveform is a sum of harmonics that are evaluated at the sample times, so th
 rate alias just as the artifact's do. The rate is the one with the least residual, as in PyPARRM.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage, optimize
+from scipy.linalg import lapack
 
 from betabus.methods.arrays import Complexes, Floats, Mask
 from betabus.methods.kernels import kernel
@@ -21,6 +23,7 @@ MOST_REFINING_SAMPLES = 16_000
 QUICK_HARMONICS = 20
 EDGE_HZ = 2.0
 NOISE_WIDTH_HZ = 4.0
+VECTOR_LANES = 4  # harmonics that the processor takes at once; a loop over a multiple of these has no slow remainder
 WORTH_KEEPING = 2.0  # a harmonic's power over the noise; noise alone gives 1, and estimating it costs 1
 
 
@@ -121,23 +124,44 @@ class _HarmonicLeastSquares:
         return cycles + float(best.x) * reach
 
     def mild_ridges(self, harmonics: int) -> Floats:
-        """Where two harmonics alias onto one frequency, these give it to the lower."""
+        """Return ridges that give a frequency to the lower of two harmonics that alias onto it."""
         return self.ridge * np.arange(1.0, harmonics + 1) ** 2
 
     def factorise(self, cycles: float, ridges: Floats) -> tuple[Complexes, Complexes]:
-        """Cholesky's factor for harmonics 0, 1, -1, 2, -2 …, and what each explains beyond those before it."""
-        harmonics = len(ridges)
-        orders = (np.arange(2 * harmonics + 1) + 1) // 2 * np.resize([-1, 1], 2 * harmonics + 1)
-        overlaps = _both_signs(_project(self.weights, cycles, 2 * harmonics))
-        normal = overlaps[orders[:, np.newaxis] - orders]
-        normal[np.diag_indices_from(normal)] += np.append(0.0, np.repeat(ridges, 2))
-        factor = np.asarray(linalg.cholesky(normal, lower=True, check_finite=False), np.complex128)
-        projections = _both_signs(_project(self.weighted, cycles, harmonics))[orders]
-        return factor, np.asarray(linalg.solve_triangular(factor, projections, lower=True), np.complex128)
+        """Return Cholesky's factor for harmonics 0, 1, -1, 2, -2 …, and what each explains beyond those before it."""
+        size = 2 * len(ridges) + 1
+        overlaps = _project(self.weights, cycles, 2 * len(ridges))
+        sums = _project(self.weighted, cycles, len(ridges))
+        normal_transposed = np.zeros((size, size), np.complex128)  # so that LAPACK needs no copy
+        projections = np.empty(size, np.complex128)
+        _fill_normal_equations(overlaps, sums, ridges, normal_transposed, projections)
+        # SciPy's own wrappers take longer to check their arguments than LAPACK takes for a few harmonics.
+        factor, failure = lapack.zpotrf(normal_transposed.T, lower=True, clean=False, overwrite_a=True)
+        if failure:
+            raise linalg.LinAlgError("the harmonics' normal equations are not positive definite")
+        explained, _ = lapack.ztrtrs(factor, projections, lower=True)
+        return np.asarray(factor, np.complex128), np.asarray(explained, np.complex128)
 
 
-def _both_signs(values: Complexes) -> Complexes:
-    return np.concatenate([values, values[:0:-1].conj()])
+@kernel(allocates=False)
+def _fill_normal_equations(
+    overlaps: Complexes, sums: Complexes, ridges: Floats, normal_transposed: Complexes, projections: Complexes
+) -> None:
+    """Fill the lower triangle of the normal matrix, and the right-hand side, from the Fourier sums of `_project`."""
+    for column in range(len(projections)):
+        order = _order_at(column)
+        projections[column] = sums[order] if order >= 0 else sums[-order].conjugate()
+        for row in range(column, len(projections)):
+            apart = _order_at(row) - order
+            normal_transposed[column, row] = overlaps[apart] if apart >= 0 else overlaps[-apart].conjugate()
+        if column:
+            normal_transposed[column, column] += ridges[abs(order) - 1]
+
+
+@kernel(inline="always")
+def _order_at(row: int) -> int:
+    """Return the harmonic that a row of the normal equations stands for: 0, 1, -1, 2, -2 and so on."""
+    return (row + 1) // 2 if row % 2 else -(row // 2)
 
 
 def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
@@ -145,28 +169,48 @@ def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
     return np.asarray(solution[1::2] + solution[2::2].conj(), np.complex128)
 
 
-@kernel()
 def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
-    """The Fourier sums at 0, 1 … `harmonics` times the rate, by Horner's rule."""
-    angles = -2 * np.pi * cycles * np.arange(harmonics + 1)
-    cos, sin = np.cos(angles), np.sin(angles)
-    real, imag = np.zeros(harmonics + 1), np.zeros(harmonics + 1)
-    for value in values[::-1]:
-        for k in range(harmonics + 1):
+    """Return the Fourier sums at 0, 1 … `harmonics` times the rate."""
+    sums = np.empty(harmonics + 1, np.complex128)
+    padded = -(-len(sums) // VECTOR_LANES) * VECTOR_LANES
+    _sum_by_horner(values, cycles, np.zeros((4, padded)), sums)
+    return sums
+
+
+@kernel(allocates=False)
+def _sum_by_horner(values: Floats, cycles: float, scratch: Floats, sums: Complexes) -> None:
+    cos = scratch[0]
+    sin = scratch[1]
+    real = scratch[2]
+    imag = scratch[3]
+    for k in range(len(sums)):
+        cos[k] = math.cos(-2 * np.pi * cycles * k)
+        sin[k] = math.sin(-2 * np.pi * cycles * k)
+    for position in range(len(values) - 1, -1, -1):
+        value = values[position]
+        for k in range(len(real)):
             real[k], imag[k] = real[k] * cos[k] - imag[k] * sin[k] + value, real[k] * sin[k] + imag[k] * cos[k]
-    return real + 1j * imag
+    for k in range(len(sums)):
+        sums[k] = complex(real[k], imag[k])
 
 
-@kernel()
 def _synthesise(amplitudes: Complexes, cycles: float, length: int) -> Floats:
-    angles = 2 * np.pi * cycles * np.arange(1, len(amplitudes) + 1)
-    cos, sin = np.cos(angles), np.sin(angles)
-    real, imag = amplitudes.real.copy(), amplitudes.imag.copy()
     samples = np.empty(length)
-    for position in range(length):
+    _sum_harmonics(amplitudes.real.copy(), amplitudes.imag.copy(), cycles, np.empty((2, len(amplitudes))), samples)
+    return samples
+
+
+@kernel(allocates=False)
+def _sum_harmonics(real: Floats, imag: Floats, cycles: float, scratch: Floats, samples: Floats) -> None:
+    """Fill `samples` by turning each harmonic's amplitude, in place, from one sample to the next."""
+    cos = scratch[0]
+    sin = scratch[1]
+    for k in range(len(real)):
+        cos[k] = math.cos(2 * np.pi * cycles * (k + 1))
+        sin[k] = math.sin(2 * np.pi * cycles * (k + 1))
+    for position in range(len(samples)):
         total = 0.0
         for k in range(len(real)):
             total += real[k]
             real[k], imag[k] = real[k] * cos[k] - imag[k] * sin[k], real[k] * sin[k] + imag[k] * cos[k]
         samples[position] = total
-    return samples

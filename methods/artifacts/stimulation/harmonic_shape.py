@@ -48,7 +48,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     return shape
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def evaluate_shape(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
     """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
     waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
@@ -68,7 +68,7 @@ def evaluate_shape(shapes: Floats, waves: Floats, row: int, count: int, phase: f
     return value, derivative
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
     for k in range(count):
         shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
@@ -76,7 +76,7 @@ def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, err
         shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def lms_update(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
     """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
 
@@ -106,7 +106,7 @@ def lms_update(shape: Floats, count: int, samples: int, scale: float, share: boo
     return grow * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def sum_batched_steps(shape: Floats, count: int, turn: float, batch: int) -> float:
     """Sum the steps as slow waves feel them. `turn` is the fundamental's, in radians a sample.
 
@@ -122,7 +122,7 @@ def sum_batched_steps(shape: Floats, count: int, turn: float, batch: int) -> flo
     return total
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def adapt_steps(shape: Floats, count: int, fs: float) -> None:
     """Call every ADAPT_S."""
     total = 0.0

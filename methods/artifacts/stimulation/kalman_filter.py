@@ -20,7 +20,7 @@ def new_kalman_state(level: float, slope: float, variance: float, slope_variance
     return np.array([level, slope, variance, 0.0, slope_variance, restlessness, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 
 
-@kernel()
+@kernel(allocates=False)
 def kalman_predict(row: Floats, seconds: float) -> None:
     gained = row[RESTLESSNESS] * seconds
     row[LEVEL] += seconds * row[SLOPE]
@@ -29,15 +29,15 @@ def kalman_predict(row: Floats, seconds: float) -> None:
     row[SLOPE_VARIANCE] += gained
 
 
-@kernel()
-def accumulate_innovation(rows: Floats, at: int, sensitivity: float, error: float, bounded_error: float) -> None:
-    """An error, which a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
-    rows[at, NEW_PULL] += sensitivity * bounded_error
-    rows[at, NEW_WEIGHT] += sensitivity * sensitivity
-    rows[at, PULL] += sensitivity * error
+@kernel(allocates=False)
+def accumulate_innovation(row: Floats, sensitivity: float, error: float, bounded_error: float) -> None:
+    """Note an error that a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
+    row[NEW_PULL] += sensitivity * bounded_error
+    row[NEW_WEIGHT] += sensitivity * sensitivity
+    row[PULL] += sensitivity * error
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def kalman_update(row: Floats, error_variance: float) -> float:
     """Take in the errors noted. Returns the level's change."""
     pull, weight = row[NEW_PULL] / error_variance, row[NEW_WEIGHT] / error_variance
@@ -52,7 +52,7 @@ def kalman_update(row: Floats, error_variance: float) -> float:
     return float(change)
 
 
-@kernel(error_model="numpy")
+@kernel(allocates=False, error_model="numpy")
 def adapt_process_noise(row: Floats, noise_variance: float, error_energy: float) -> float:
     """Adapt to the block's errors. Returns the size of a jump in the level that explains them, or 0."""
     pull, weight = row[PULL], row[WEIGHT]

@@ -1,8 +1,7 @@
 """The onset detector notices several blocks in a row that are far louder than usual, as when stimulation starts."""
 
-import math
-
 from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.cleaned_samples import are_all_finite
 from betabus.methods.kernels import kernel
 
 ONSET_BLOCK_S, ONSET_BLOCKS, ONSET_RATIO = 0.125, 4, 4.0
@@ -11,7 +10,7 @@ ONSET_BLOCK_S, ONSET_BLOCKS, ONSET_RATIO = 0.125, 4, 4.0
 LAST, ENERGY, COUNT, USUAL, LOUD_BLOCKS = range(5)
 
 
-@kernel()
+@kernel(allocates=False)
 def update_onset_detector(samples: Floats, fs: float, state: Floats) -> int:
     """Update the onset detector, and return the fewest samples before it can fire.
 
@@ -36,12 +35,11 @@ def update_onset_detector(samples: Floats, fs: float, state: Floats) -> int:
     return int((ONSET_BLOCKS - loud_blocks) * block - count)
 
 
-@kernel()
+@kernel(allocates=False)
 def update_unless_onset(samples: Floats, fs: float, state: Floats) -> int:
     """Update with any number of samples. If one is not finite or it would fire, return 0 and undo that."""
-    for sample in samples:
-        if not math.isfinite(sample):
-            return 0
+    if not are_all_finite(samples):
+        return 0
     before = state[LAST], state[ENERGY], state[COUNT], state[USUAL], state[LOUD_BLOCKS]
     first = missing = 0
     while first < len(samples):

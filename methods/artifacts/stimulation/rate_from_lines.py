@@ -1,5 +1,7 @@
 """The rate of the periodic artifact behind a set of spectral lines, any of which may be an alias."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from betabus.methods.arrays import Floats
@@ -23,14 +25,16 @@ def candidate_rates(lines: SpectralLines, fs: float, low_hz: float, high_hz: flo
     return np.asarray(all_hz[(all_hz >= low_hz) & (all_hz <= high_hz)], np.float64)
 
 
-def best_rate(rates_hz: Floats, lines: SpectralLines, samples: Floats, fs: float) -> tuple[float, float]:
+def best_rate(
+    rates_hz: Floats, lines: SpectralLines, get_samples: Callable[[], Floats], fs: float, bin_hz: float
+) -> tuple[float, float]:
     """A score, and the rate that explains the highest lines with the lowest harmonics; of equals, the first.
 
     A runner-up wins if it fits the samples far better. With no rate, both are 0.
     """
     if not len(rates_hz):
         return 0.0, 0.0
-    orders, bin_hz = np.arange(1.0, SCORED_HARMONICS + 1), fs / len(samples)
+    orders = np.arange(1.0, SCORED_HARMONICS + 1)
     harmonics_hz = apparent_hz(rates_hz[:, np.newaxis] * orders, fs)
     matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < 0.5 * bin_hz
     scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**0.25
@@ -41,6 +45,6 @@ def best_rate(rates_hz: Floats, lines: SpectralLines, samples: Floats, fs: float
     _, distinct = np.unique(np.round(harmonics_hz[ranked, 0] / (0.02 * bin_hz)), return_index=True)
     shortlist = rates_hz[ranked[np.sort(distinct)[:SHORTLIST]]]
     if len(shortlist) > 1 and len(lines.ratios) > 2 * FIRST_ORDERS:
-        left = unexplained_shares(samples, shortlist / fs)
+        left = unexplained_shares(get_samples(), shortlist / fs)
         shortlist = shortlist[left < 2 * left.min()]
     return float(scores.max()), float(shortlist[0])

@@ -1,0 +1,199 @@
+"""Run the beat tracker's compiled loop over a chunk. `BeatTracker` owns the arrays, and its module gives the idea.
+
+A candidate's age counts the samples of the whitened template, the pattern, that have arrived for it.
+"""
+
+import math
+
+import numpy as np
+
+from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.ecg.template import QRS_S
+from betabus.methods.kernels import kernel
+
+DECIDE_AFTER_S = 0.11  # from the R peak: the QRS complex has passed, and so has any better candidate for it
+INTERVALS_S = (0.28, 1.7)  # 214 to 35 a minute
+# The prior odds of an R peak in a second, whatever the rhythm, and the share of due beats that do not come. They were
+# chosen on simulated ECG in real LFP.
+OFF_BEAT_ODDS, MISSED_SHARE = 0.02, 0.05
+MOST_MISSED = 3  # beats in a row, after which the rhythm says nothing of the next
+BASELINE_S = 1.0  # follows an offset, and leaves a QRS complex as it is
+PEAK_WIDTH_S = 0.008  # the span of R peaks that one candidate stands for
+DETECTION_SIZE_SPREAD = 0.2  # twice that from beat to beat, so that a change of posture does not lose the beats
+SIZE_RANGE = (0.35, 3.0)  # of the expected size: less is LFP, and more is a movement
+# Each revision of a provisional beat cuts the stream, which costs time. So none is made until this much of the beat
+# has arrived, within a pause after the last, or for a smaller move than these. They were chosen on the real streams,
+# where moves of 3 ms and a quarter of the size took 0.04 off the precision of burst warnings.
+PROVISIONAL_SIGMAS = 2.0
+REVISION_PAUSE_S = 0.016
+REVISE_BEYOND_S, REVISE_BEYOND_SIZE = 0.0005, 0.05
+
+# The slots of `BeatTracker.memory`. A size of 0 means that there is no provisional beat.
+MEMORY_SLOTS = 8
+POSITION, SEEN, BASELINE, EARLIEST, CANDIDATE_AT, CANDIDATE_SIZE, REVISED_AT, NEWS = range(MEMORY_SLOTS)
+REVISED, DECIDED = 1, 2  # the news
+
+# The rows of the table that has a column for each age. The last is scratch space.
+AGE_ROWS = 6
+PATTERN, ENERGY, GAIN, PENALTY, LEAST_CORRELATION, LOG_ODDS = range(AGE_ROWS)
+# The slots of the pace, which says when the next beat is due.
+LAST_BEAT_S, BEAT_BEFORE_LAST_S, INTERVAL_S, SPREAD_S = range(4)
+
+
+@kernel(allocates=False, error_model="numpy")
+def fill_age_table(pattern: Floats, size: float, by_age: Floats) -> None:
+    """Work out what turns a candidate's correlation into a log likelihood ratio, for beats of about this size.
+
+    The beat's own size is integrated out, under a normal prior.
+    """
+    precision = _size_precision(size)
+    energy = 0.0
+    for age in range(len(pattern)):
+        energy += pattern[age] ** 2
+        by_age[PATTERN, age] = pattern[age]
+        by_age[ENERGY, age] = energy
+        by_age[GAIN, age] = 0.5 / (energy + precision)
+        by_age[PENALTY, age] = 0.5 * (precision * size**2 + math.log1p(energy / precision))
+        by_age[LEAST_CORRELATION, age] = SIZE_RANGE[0] * size * energy
+
+
+@kernel(allocates=False, error_model="numpy")
+def scan_for_news(
+    samples: Floats, fs: float, whitening: Floats, by_age: Floats, size: float, pace: Floats,
+    provisionally: bool, recent: Floats, correlations: Floats, log_priors: Floats, memory: Floats,
+) -> int:  # fmt: skip
+    """Age the candidates by each sample, and stop when the best of them is withdrawn, decided or revised.
+
+    Return how many samples were taken.
+    """
+    lead = round(QRS_S * fs)
+    oldest = len(correlations) - 1
+    prior_pull = _size_precision(size) * size
+    log_odds = by_age[LOG_ODDS]
+
+    for taken in range(len(samples)):
+        sample = samples[taken]
+        if not math.isnan(sample):
+            memory[SEEN] += 1
+            memory[BASELINE] += (sample - memory[BASELINE]) / min(memory[SEEN], BASELINE_S * fs)
+        innovation = _whiten(sample - memory[BASELINE], whitening, recent)
+        youngest_at = memory[POSITION] + lead
+        memory[POSITION] += 1
+        _shift_in(correlations, 0.0)
+        is_possible = youngest_at >= memory[EARLIEST]
+        _shift_in(log_priors, _log_prior(youngest_at / fs, pace) if is_possible else -np.inf)
+
+        best = _best_candidate(innovation, prior_pull, by_age, correlations, log_priors)
+        if best < 0:
+            if memory[CANDIDATE_SIZE]:
+                memory[CANDIDATE_SIZE] = 0
+                memory[NEWS] = REVISED
+                return taken + 1
+        elif best == oldest - 1:  # the oldest that has a neighbour on either side
+            offset = _peak_offset(correlations[best - 1], correlations[best], correlations[best + 1])
+            memory[CANDIDATE_AT] = youngest_at - best - offset
+            height = correlations[best] + 0.25 * offset * (correlations[best + 1] - correlations[best - 1])
+            memory[CANDIDATE_SIZE] = min(height / by_age[ENERGY, best], SIZE_RANGE[1] * size)
+            memory[EARLIEST] = memory[CANDIDATE_AT] + INTERVALS_S[0] * fs
+            memory[NEWS] = DECIDED
+            # The younger candidates are too close to be another beat, but one may yet prove the better.
+            best_log_odds = log_odds[best] + log_priors[best]
+            for age in range(len(log_priors)):
+                log_priors[age] = log_priors[age] - best_log_odds if age < best - lead else -np.inf
+            return taken + 1
+        elif provisionally and by_age[ENERGY, best] * size**2 > PROVISIONAL_SIGMAS**2:
+            if memory[POSITION] < memory[REVISED_AT] + REVISION_PAUSE_S * fs:
+                continue
+            at = youngest_at - best - _peak_offset(log_odds[best - 1], log_odds[best], log_odds[best + 1])
+            likely_size = min(2 * by_age[GAIN, best] * (correlations[best] + prior_pull), SIZE_RANGE[1] * size)
+            has_moved = abs(at - memory[CANDIDATE_AT]) > REVISE_BEYOND_S * fs
+            if has_moved or abs(likely_size - memory[CANDIDATE_SIZE]) > REVISE_BEYOND_SIZE * size:
+                memory[CANDIDATE_AT] = at
+                memory[CANDIDATE_SIZE] = likely_size
+                memory[REVISED_AT] = memory[POSITION]
+                memory[NEWS] = REVISED
+                return taken + 1
+    return len(samples)
+
+
+@kernel(inline="always")
+def _size_precision(size: float) -> float:
+    return 1 / (DETECTION_SIZE_SPREAD * size) ** 2
+
+
+@kernel(inline="always")
+def _shift_in(values: Floats, newest: float) -> None:
+    """Move each value one place on, and put the newest first. Unsigned indices let the compiler move many at once."""
+    for position in range(len(values) - 1, 0, -1):
+        values[np.uint64(position)] = values[np.uint64(position - 1)]
+    values[0] = newest
+
+
+@kernel(inline="always")
+def _best_candidate(
+    innovation: float, prior_pull: float, by_age: Floats, correlations: Floats, log_priors: Floats
+) -> int:
+    """Add a whitened sample to every candidate. Return the age of the likeliest, or -1 if none is likelier than not."""
+    likely_count = 0
+    for age in range(len(correlations)):
+        correlation = correlations[age] + innovation * by_age[PATTERN, age]
+        log_odds = by_age[GAIN, age] * (correlation + prior_pull) ** 2 - by_age[PENALTY, age]
+        likely_count += log_odds + log_priors[age] > 0
+        correlations[age] = correlation
+        by_age[LOG_ODDS, age] = log_odds
+    best = -1
+    if not likely_count:  # as for most samples
+        return best
+    best_log_odds = 0.0
+    for age in range(1, len(correlations) - 1):
+        log_odds = by_age[LOG_ODDS, age] + log_priors[age]
+        if log_odds > best_log_odds and correlations[age] > by_age[LEAST_CORRELATION, age]:
+            best = age
+            best_log_odds = log_odds
+    return best
+
+
+@kernel(inline="always")
+def _whiten(sample: float, whitening: Floats, recent: Floats) -> float:
+    """Return the part of a sample that those before it do not predict. A NaN is replaced by the prediction."""
+    # Two sums, so that each addition need not wait for the one before.
+    odd = even = 0.0
+    for pair in range((len(recent) - 1) // 2):
+        lag = np.uint64(2 * pair)
+        odd += whitening[lag + np.uint64(1)] * recent[lag]
+        even += whitening[lag + np.uint64(2)] * recent[lag + np.uint64(1)]
+    if len(recent) % 2 == 0:
+        odd += whitening[-1] * recent[-2]
+    past = odd + even
+    if math.isnan(sample):
+        sample = -past / whitening[0]
+    _shift_in(recent, sample)
+    return float(whitening[0] * sample + past)
+
+
+@kernel(inline="always")
+def _log_prior(time_s: float, pace: Floats) -> float:
+    """Return the log odds of an R peak at this time.
+
+    The last beat may have been ectopic or false, so the rhythm may also go on from the one before it.
+    """
+    odds_per_s = OFF_BEAT_ODDS
+    for earlier_beat in range(LAST_BEAT_S, BEAT_BEFORE_LAST_S + 1):
+        since_s = time_s - pace[earlier_beat]
+        if since_s < (MOST_MISSED + 1.5) * pace[INTERVAL_S]:
+            beats = max(np.rint(since_s / pace[INTERVAL_S]), 1.0)
+            late_s = since_s - beats * pace[INTERVAL_S]
+            # A logistic distribution, for the tails that real rhythms have.
+            per_s = 1 / (pace[SPREAD_S] * math.sqrt(beats))
+            tail = math.exp(-abs(late_s) * per_s)
+            density = per_s * tail / (1 + tail) ** 2
+            still_to_come = 1 / (1 + math.exp((late_s + QRS_S) * per_s))
+            odds_per_s += density / (beats * (MISSED_SHARE + still_to_come))
+    return math.log(odds_per_s * PEAK_WIDTH_S)
+
+
+@kernel(inline="always")
+def _peak_offset(before: float, at: float, after: float) -> float:
+    """Return where the parabola through three values peaks, within a sample of the middle one."""
+    offset = 0.5 * (before - after) / min(before - 2 * at + after, -1e-200)
+    return min(max(offset, -1.0), 1.0)
