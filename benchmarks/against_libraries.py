@@ -77,7 +77,7 @@ def envelope(peers: Peers, rounds: int) -> Comparison:
                 outputs.extend(stage.push(index, chunk[row], models))
         return 1e6 * (time.process_time() - began_s) / TIMED_CHUNKS
 
-    found = Comparison("Envelope, bursts and warnings", "ezmsg-sigproc", "µs", 5)
+    found = Comparison("Envelope, bursts and warnings", "ezmsg-sigproc", "µs", 10)
     ours_us()  # loads the kernels
     found.measure(ours_us, lambda: 1e6 * peers.time_s("ezmsg_envelope", samples=samples, **LIVE) / TIMED_CHUNKS, rounds)
     blocks = [each for each in outputs if isinstance(each, Envelope) and each.channel == "0"][1:]

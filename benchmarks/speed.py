@@ -1,20 +1,24 @@
 """betabus beside its peers: `make bench`. Exits with 1 if a ratio is below its least, or results disagree."""
 
 import argparse
+import functools
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import against_libraries, on_kafka
-from benchmarks.ratios import ResultMismatch, say_comparisons
+from benchmarks import against_libraries, on_kafka, real_stream
+from benchmarks.ratios import Comparison, ResultMismatch, say_comparisons
 from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.local_broker import local_broker
 
-WITH_PEERS = {
+WITH_PEERS: dict[str, Callable[[against_libraries.Peers, int], Comparison]] = {
     "envelope": against_libraries.envelope,
     "signal": against_libraries.signal_agent,
+    "artifacts": functools.partial(real_stream.signal_agent, real_stream.STEADY),
+    "refits": functools.partial(real_stream.signal_agent, real_stream.REFITTED),
     "cleaning": against_libraries.cleaning,
     "samples": against_libraries.samples_from_csv,
     "year": against_libraries.year_of_minutes,
