@@ -33,7 +33,7 @@ class SpectrumStage:
     def push(self, block: SampleBlock, cleaner: Cleaner) -> list[Spectrum]:
         """Return the spectra of the windows that a block completes."""
         if block.flags is not None:
-            self.flagged.add(block.index, block.flags, block.raw, block.index - self.window.length)
+            self.flagged.add(block.index, block.flags, block.raw, self.window.end - self.window.length)
         windows = self.window.push(block.index, block.samples)
         return list(self._spectra(windows, cleaner)) if windows else []
 

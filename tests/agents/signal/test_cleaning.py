@@ -7,6 +7,7 @@ import pytest
 
 from betabus.methods.artifacts.stimulation.canceller import PeriodicCanceller
 from betabus.methods.artifacts.stimulation.detection import find_periodic_artifacts
+from betabus.methods.spectral.welch import welch
 from betabus.replay.cleaning import clean_recording
 from betabus.replay.contents import ReadOptions, Recording
 from betabus.replay.readers.files import read_file
@@ -304,3 +305,14 @@ def test_mains_under_an_aliased_harmonic_is_not_taken_for_part_of_the_pulses():
     cleaned, removed = clean(LFP + pulses(rate_hz, clock_error=0) + mains_artifact(LENGTH, FS, 20, 60), FS, 130)
     assert removed.mains_hz == pytest.approx(60, abs=0.05)
     assert beta_power((cleaned - LFP)[5 * FS :], FS) < 0.1 * beta_power(LFP, FS)
+
+
+def test_a_window_that_ends_in_a_gap_keeps_all_its_raw_samples():
+    samples = simulate_lfp(1, 22).samples_uv + mains_artifact(22 * 250, 250, 20)
+    samples[14 * 250 : 20 * 250] = np.nan
+    in_small_chunks, in_one_chunk = (
+        next(each for each in of_type(run_in_process(lfp_messages(samples, 250, chunk)), Spectrum) if each.time == 15)
+        for chunk in (125, len(samples))
+    )
+    assert in_small_chunks.raw_psd == in_one_chunk.raw_psd
+    assert in_small_chunks.raw_psd[50] == pytest.approx(welch(samples[5 * 250 : 15 * 250], 250).density[50], rel=1e-5)
