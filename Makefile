@@ -29,6 +29,7 @@ soak: kafka kernels
 bench: kafka kernels .venv/peers/.installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.folder_scan
 
 # The peers need other versions than ours, so they get an environment of their own.
 .venv/peers/.installed: benchmarks/peers/requirements.txt | install-dev
@@ -79,17 +80,32 @@ screenshot: install-dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# uv installs in a fraction of pip's time, and is fetched for the occasion, since it is large. It does not read pip's
+# configuration, so pip does the work where that names an index, and wherever uv fails.
+# $(1) is what to install, and $(2) lists the dependencies of our libraries that we do without.
+define install_without
+	@printf '%s\n' $(2) > .venv/unused.txt
+	@{ ! $(BIN)/python -m pip config list | grep --quiet index && $(PIP) --target .venv/installer uv \
+		&& .venv/installer/bin/uv pip install --quiet --system-certs --python $(BIN)/python \
+			--constraint constraints.txt --excludes .venv/unused.txt --editable $(1); } \
+		|| $(PIP) --no-compile --editable $(1)
+	@rm -rf .venv/installer
+endef
+
+# No installer compiles: Python compiles what is imported, which is a fifth of it all, and must be allowed to keep it.
+unexport PYTHONDONTWRITEBYTECODE
+
+# MNE needs Matplotlib only for its own plots.
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[formats]'
+	$(call install_without,'.[formats]',matplotlib)
+	@$(BIN)/python -m betabus.console.precompile
 	@touch $@
 
 .venv/.installed-train: .venv/.installed
 	$(PIP) --editable '.[formats,train,window]'
 	@touch $@
 
-# uv unpacks torch in a fraction of pip's time, but does not read pip's configuration, so pip stands behind it.
-# Neither compiles: Python compiles what is used, and must be allowed to keep it. Triton is torch's GPU compiler.
-unexport PYTHONDONTWRITEBYTECODE
+# Triton is torch's GPU compiler.
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) uv
 	echo triton > .venv/unused.txt
