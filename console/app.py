@@ -30,6 +30,8 @@ GROUP_HELP = {
     "activate": "Put a trained model to work in the running workers.",
     "dead-letters": "List the records that agents could not use, or send them again.",
     "device": "List the patients' stimulators, accept a replaced one, or unbind a wrong one.",
+    "models": "Delete the trained models that nothing uses any more.",
+    "topics": "Apply the configured retention to the topics that exist.",
     "notify": "Tell people by mail, chat or webhook which patients need attention.",
     "patient": "Keep the register of patients, and hand over or erase all that is held about one.",
     "user": "Manage who may sign in to the page.",

@@ -40,12 +40,19 @@ class Security(Struct, kw_only=True, frozen=True):
 
 
 class Topics(Struct, kw_only=True, frozen=True):
-    """For the topics that do not exist yet."""
+    """`Topics` lays out new topics. `betabus topics retention` gives its retention to those that exist."""
 
     partitions: Annotated[int, Meta(ge=1, le=1000)] = 4
     replicas: Annotated[int, Meta(ge=1, le=9)] | None = None  # by default 3, or as many as there are brokers
-    signal_retention_days: Days = 30.0
+    signal_retention_days: Days = 30.0  # of `lfp`, and of the next three where they are not set
+    envelopes_retention_days: Days | None = None
+    spectra_retention_days: Days | None = None
+    recordings_retention_days: Days | None = None
     retention_days: Days = float("inf")
+
+
+class Training(Struct, kw_only=True, frozen=True):
+    unused_model_days: Days = 30.0  # so that a backup of up to a month ago still finds its forecasters
 
 
 class Worker(Struct, kw_only=True, frozen=True):
@@ -117,6 +124,7 @@ class Config(Struct, kw_only=True, frozen=True):
     log_format: Literal["plain", "json"] = "plain"
     security: Security = Security()
     topics: Topics = Topics()
+    training: Training = Training()
     worker: Worker = Worker()
     metrics: Monitoring = Monitoring()
     notify: Notify = Notify()

@@ -3,19 +3,23 @@
 import functools
 import hashlib
 import json
+import os
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from betabus.agents.base import STARTER_MODEL, ModelUnavailable
 from betabus.methods.arrays import Floats32
+from betabus.methods.units import DAY_S
 from betabus.schemas.errors import InputError
 from betabus.streams.atomic_write import atomic_write
 from betabus.streams.data_folder import data_folder
 
 CARD_FORMAT = 1
+DISPOSABLE_SUFFIX = ".disposable"  # of an empty file beside a model that the nightly training has made
 MAX_LOADED_MODELS = 64
 BUNDLED = Path(__file__).with_name("models")
 
@@ -65,6 +69,40 @@ class ModelStore:
             raise InputError(f"{self.folder}: cannot store the model: {error.strerror}; use --models") from None
         return digest
 
+    def mark_disposable(self, digest: str) -> None:
+        """Allow the nightly training to delete a model once it is unused."""
+        with suppress(OSError):  # the model is then kept
+            (self.folder / f"{digest}{DISPOSABLE_SUFFIX}").touch()
+
+    def is_disposable(self, digest: str) -> bool:
+        return (self.folder / f"{digest}{DISPOSABLE_SUFFIX}").exists()
+
+    def digests(self) -> set[str]:
+        """Return the digests in the folder, without those of the bundled models."""
+        return {path.stem for path in self.folder.glob("*.onnx")}
+
+    def note_use(self, digest: str) -> None:
+        """Note that a model is in use, as the time of its card. Whoever may not write there cannot delete it either."""
+        with suppress(OSError):
+            os.utime(self.folder / f"{digest}.json")
+
+    def is_idle(self, digest: str, days: float) -> bool:
+        """Tell whether a model is in the folder, and has neither been stored nor seen in use for this many days."""
+        try:
+            used_s = (self.folder / f"{digest}.json").stat().st_mtime
+        except OSError:
+            return False
+        return time.time() - used_s > days * DAY_S
+
+    def delete_unused(self, digests: Iterable[str], days: float) -> int:
+        """Delete these models and return their number. One that has just been stored or activated again is spared."""
+        count = 0
+        for digest in digests:
+            if self.is_idle(digest, days):
+                self._delete(digest)
+                count += 1
+        return count
+
     def path(self, digest: str) -> Path:
         bundled = BUNDLED / f"{digest}.onnx"
         return bundled if bundled.exists() else self.folder / f"{digest}.onnx"
@@ -88,13 +126,21 @@ class ModelStore:
         return files
 
     def erase(self, patient: str) -> int:
-        """Returns the number of models."""
+        """Delete the models trained on this patient, and return their number."""
         try:
-            for path in (files := self.patient_files(patient)):
-                path.unlink()
+            digests = {path.stem for path in self.patient_files(patient)}
         except OSError as error:
-            raise InputError(f"{error.filename}: cannot be erased: {error.strerror}") from None
-        return len({path.stem for path in files})
+            raise _not_erased(error) from None
+        for digest in digests:
+            self._delete(digest)
+        return len(digests)
+
+    def _delete(self, digest: str) -> None:
+        try:
+            for suffix in (".onnx", DISPOSABLE_SUFFIX, ".json"):  # the card last, since a second try goes by it
+                (self.folder / f"{digest}{suffix}").unlink(missing_ok=True)
+        except OSError as error:
+            raise _not_erased(error) from None
 
     def _read(self, digest: str) -> OnnxModel:
         if digest == STARTER_MODEL:
@@ -111,3 +157,7 @@ class ModelStore:
         if not isinstance(card, dict) or card.get("format") != CARD_FORMAT:
             raise ModelUnavailable(f"its card is not of format {CARD_FORMAT}; a newer betabus may have written it")
         return OnnxModel(onnx, card)
+
+
+def _not_erased(error: OSError) -> InputError:
+    return InputError(f"{error.filename}: cannot be erased: {error.strerror}")

@@ -29,5 +29,6 @@ def command(
         message = activation(read_card(store.load(digest)), None if off else digest)
     except ModelUnavailable as error:
         raise InputError(f"{store.path(digest)}: cannot be activated, because {error}") from None
+    store.note_use(digest)
     asyncio.run(publish_all(Bus.existing(broker, prefix), [message]))
     say(f"{'Withdrew' if off else 'Activated'} {digest[:12]} for {message.patient}, channel {message.channel}.")

@@ -44,6 +44,7 @@ def command(
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.metrics.training import recorded_training
     from betabus.streams.model_store import ModelStore
+    from betabus.streams.repair.unused_models import prune_nightly_models
     from betabus.streams.storage.archive import default_archive, is_archive
     from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
     from betabus.studies.torch_tools import require_torch
@@ -64,6 +65,8 @@ def command(
         broker = broker or configured_broker_url(load_config()) or options.DEFAULT_BROKER
     bus, store = Bus.existing(broker, prefix) if broker else None, ModelStore(models)
 
+    stored_before = store.digests()
+
     def train(channel: ChannelDays) -> None:
         channel.require_training_days()
         if architecture == "paper":
@@ -77,6 +80,8 @@ def command(
             say(f"  {name.replace('_', ' ')}: {value:.3f}")
         if bus:
             asyncio.run(publish_all(bus, [activation(trained.card, digest)]))
+            if every_patient and digest not in stored_before:
+                store.mark_disposable(digest)
 
     reading = file_options.resolve()
     try:
@@ -89,3 +94,9 @@ def command(
     say(
         f"Stored in {store.folder}" + (", and activated." if bus else ". `betabus activate forecast` puts one to work.")
     )
+    if bus and every_patient and is_archive(files[0]) and stored_before:
+        days = load_config().training.unused_model_days
+        try:
+            say(f"Unused forecasters deleted: {asyncio.run(prune_nightly_models(bus, files[0], store, days))}.")
+        except InputError as error:  # the training itself has gone well
+            note(f"unused forecasters are kept: {error}")

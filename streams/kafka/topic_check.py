@@ -22,17 +22,27 @@ class TopicChecker:
         self.problems: dict[str, list[str]] = {}  # by topic
         self._bus = bus
         self._was_refused = False
+        self._kept_longer: set[str] = set()
 
     async def check(self) -> None:
         wanted = topic_configs(self._bus)
         problems = {}
         for name, actual in (await self._bus.admin_request(self._describe)).items():
+            self._note_longer_retention(name, actual, wanted[name])
             found = find_problems(actual, wanted[name])
             if found:
                 problems[name] = found
             if found and found != self.problems.get(name):
                 log.warning("The topic %s %s. kafka-configs.sh changes that.", name, ", and ".join(found))
         self.problems = problems
+
+    def _note_longer_retention(self, name: str, actual: dict[str, str], wanted: dict[str, str]) -> None:
+        """Log once that a topic keeps more than is configured. It loses nothing, so it is not among the problems."""
+        if limit_of(actual, "retention.ms") <= limit_of(wanted, "retention.ms"):
+            self._kept_longer.discard(name)
+        elif name not in self._kept_longer:
+            self._kept_longer.add(name)
+            log.warning("The topic %s keeps records longer than configured. See `betabus topics retention`.", name)
 
     async def _describe(self, admin: AIOKafkaAdminClient) -> dict[str, dict[str, str]]:
         keys = dict.fromkeys(CHECKED_SETTINGS)
@@ -52,7 +62,7 @@ def find_problems(actual: dict[str, str], wanted: dict[str, str]) -> list[str]:
     """Say what harm each of a topic's settings does, and which value cures it."""
     problems = _retention_problems(actual, wanted)
     needed_bytes = int(wanted.get("max.message.bytes", MAX_RECORD_BYTES))
-    if _limit(actual, "max.message.bytes") < needed_bytes:
+    if limit_of(actual, "max.message.bytes") < needed_bytes:
         problems.append(f"refuses large records (set max.message.bytes={needed_bytes})")
     is_data = wanted["cleanup.policy"] == "delete"
     if is_data and actual.get("message.timestamp.type") == "CreateTime":
@@ -62,8 +72,8 @@ def find_problems(actual: dict[str, str], wanted: dict[str, str]) -> list[str]:
 
 def _retention_problems(actual: dict[str, str], wanted: dict[str, str]) -> list[str]:
     policy = actual.get("cleanup.policy", "")
-    retention_ms = _limit(actual, "retention.ms")
-    retention_bytes = _limit(actual, "retention.bytes")
+    retention_ms = limit_of(actual, "retention.ms")
+    retention_bytes = limit_of(actual, "retention.bytes")
     if wanted["cleanup.policy"] == "compact":
         if "delete" in policy and math.isfinite(min(retention_ms, retention_bytes)):
             return ["deletes old records, and with them an idle patient's state (set cleanup.policy=compact)"]
@@ -72,14 +82,15 @@ def _retention_problems(actual: dict[str, str], wanted: dict[str, str]) -> list[
     problems = []
     if "compact" in policy:
         problems.append("keeps only the last record of each patient (set cleanup.policy=delete)")
-    if retention_ms < _limit(wanted, "retention.ms"):
-        cure = f"set retention.ms={wanted['retention.ms']}, or the shorter time under [topics]"
+    if retention_ms < limit_of(wanted, "retention.ms"):
+        cure = f"set retention.ms={wanted['retention.ms']} as `betabus topics retention` does, or change [topics]"
         problems.append(f"deletes records sooner than the configuration says ({cure})")
     if math.isfinite(retention_bytes):
         problems.append("deletes records when it is full (set retention.bytes=-1)")
     return problems
 
 
-def _limit(settings: dict[str, str], key: str) -> float:
+def limit_of(settings: dict[str, str], key: str) -> float:
+    """Return a numeric setting, or infinity where it is missing or has Kafka's -1 for no limit."""
     value = int(settings.get(key, -1))
     return math.inf if value < 0 else value

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
@@ -20,7 +19,7 @@ USUAL_REPLICAS = 3
 LEADER_WAIT_S = 30
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
-SIGNAL_TOPICS = (Topic.LFP, Topic.RECORDINGS, Topic.ENVELOPES, Topic.SPECTRA)
+FOR_EVER_DAYS = 2**62 // DAY_MS  # Kafka holds the milliseconds in 64 bits
 
 COMPACTED = {
     "cleanup.policy": "compact",
@@ -37,10 +36,31 @@ class PartitionsChanged(InputError):
         super().__init__(f"{evidence}, so patients would be parted from their state; rebuild under a new --prefix")
 
 
+def retention_days(topic: Topic, layout: Topics) -> float:
+    """Return how long a topic is to keep its records. Infinity is for ever."""
+    signal_days = {
+        Topic.LFP: layout.signal_retention_days,
+        Topic.ENVELOPES: layout.envelopes_retention_days,
+        Topic.SPECTRA: layout.spectra_retention_days,
+        Topic.RECORDINGS: layout.recordings_retention_days,
+    }
+    if topic in signal_days:
+        return signal_days[topic] or layout.signal_retention_days
+    return layout.retention_days
+
+
+def retention_settings(topic: Topic, layout: Topics) -> dict[str, str]:
+    """Return Kafka's settings for a topic's retention. Its own default would drop a patient's history after a week."""
+    days = retention_days(topic, layout)
+    if days >= FOR_EVER_DAYS:
+        return {"retention.ms": "-1"}
+    # Kafka deletes whole segments, and by default fills one for a week, by which a record would outlast its time.
+    return {"retention.ms": str(round(days * DAY_MS)), "segment.ms": str(DAY_MS)}
+
+
 def topic_config(topic: Topic, layout: Topics) -> dict[str, str]:
-    """Kafka's own default would drop a patient's history after a week."""
-    days = layout.signal_retention_days if topic in SIGNAL_TOPICS else layout.retention_days
-    config = {"cleanup.policy": "delete", "retention.ms": str(-1 if math.isinf(days) else round(days * DAY_MS))}
+    """Return the settings of a topic of messages."""
+    config = {"cleanup.policy": "delete", **retention_settings(topic, layout)}
     if topic is Topic.DEAD_LETTERS:
         config["max.message.bytes"] = str(MAX_REQUEST_BYTES)  # a whole input, and more
     return config

@@ -1,6 +1,6 @@
 """Chooses what a rebuild sends of one patient, and in which order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -35,7 +35,7 @@ def facts_in_force(archive: Archive, patient: str) -> Iterator[Message]:
     yield from Bindings(archive.read_topic(Topic.INTAKE, patient)).listed()
     yield from (block for block in archive.read(UploadBlock, patient) if block.upload not in in_force)
     yield from archive.read(Configure, patient)
-    yield from {(each.channel, each.period, each.architecture): each for each in activations}.values()
+    yield from activations_in_force(activations)
     yield from manifests
     yield from archive.read(TherapyHistory, patient)
     yield from _visits(archive, patient, values)
@@ -44,6 +44,12 @@ def facts_in_force(archive: Archive, patient: str) -> Iterator[Message]:
     yield from archive.read_topic(Topic.SURVEYS, patient)
     yield from archive.read_topic(Topic.TRIALS, patient)
     yield from archive.read_topic(Topic.EVENTS, patient)
+
+
+def activations_in_force(activations: Iterable[ForecastModelActivation]) -> list[ForecastModelActivation]:
+    """Return the last of one patient's activations for each channel, period and architecture."""
+    latest = {(each.channel, each.period, each.architecture): each for each in activations}
+    return list(latest.values())
 
 
 def _visits(archive: Archive, patient: str, values: list[PowerValues]) -> Iterator[Visit | Retraction]:

@@ -1,12 +1,16 @@
 """Which commands create topics, and which settings of existing ones are reported."""
 
+import asyncio
+
 import pytest
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from betabus.schemas import Topic
-from betabus.streams.kafka.topic_check import find_problems
+from betabus.streams.kafka.bus import Bus
+from betabus.streams.kafka.topic_check import TopicChecker, find_problems
 from betabus.streams.kafka.topic_setup import COMPACTED
-from tests.streams.kafka.helpers import as_admin, publish, remove_topics
-from tests.support import betabus, on
+from tests.streams.kafka.helpers import as_admin, publish, remove_topics, wait_until
+from tests.support import betabus, command, on
 
 VISIT = ("visit", "--patient", "p", "--channel", "left", "--beta-min", 1, "--beta-max", 2)
 KEPT_FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1"}
@@ -47,3 +51,31 @@ def test_a_harmful_setting_is_named_with_its_cure(wanted, changed, cure):
     assert find_problems(wanted, wanted) == []
     (problem,) = find_problems(wanted | changed, wanted)
     assert cure in problem
+
+
+def settings_of(bus, topic):
+    resource = ConfigResource(ConfigResourceType.TOPIC, bus.topic_name(topic))
+    (response,) = as_admin(bus, lambda admin: admin.describe_configs([resource]))
+    return {key: value for key, value, *_ in response.resources[0][-1]}
+
+
+def test_a_retention_reaches_existing_topics_only_on_request_and_changes_nothing_else(bus, monkeypatch, caplog):
+    def check():
+        caplog.clear()
+        checker = TopicChecker(Bus.from_url(bus.url, bus.prefix))
+        asyncio.run(checker.check())
+        return list(checker.problems), f"{bus.topic_name(Topic.ENVELOPES)} keeps records longer" in caplog.text
+
+    publish(bus, [])
+    before = {topic: settings_of(bus, topic) for topic in (Topic.LFP, Topic.ENVELOPES, Topic.SPECTRA)}
+    monkeypatch.setenv("BETABUS_TOPICS_ENVELOPES_RETENTION_DAYS", "2")
+    monkeypatch.setenv("BETABUS_TOPICS_SPECTRA_RETENTION_DAYS", "inf")
+    assert "older records are deleted" in command("topics", "retention", *on(bus)).stdout
+    assert check() == ([bus.topic_name(Topic.SPECTRA)], True)
+
+    command("topics", "retention", "--yes", *on(bus))
+    before[Topic.ENVELOPES]["retention.ms"] = "172800000"
+    before[Topic.SPECTRA]["retention.ms"] = "-1"
+    wait_until(lambda: {topic: settings_of(bus, topic) for topic in before} == before, timeout_s=30)
+    assert check() == ([], False)
+    assert "Every topic has" in command("topics", "retention", *on(bus)).stdout
