@@ -1,1 +1,1 @@
-"""Live sources: a watched folder, and Lab Streaming Layer."""
+"""Publish live sources to Kafka: a watched folder of uploads, and Lab Streaming Layer."""

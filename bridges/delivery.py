@@ -1,4 +1,4 @@
-"""Puts one recording into the uploads folder, whole or not at all, under names that say nothing about anyone.
+"""Put one recording into the uploads folder, whole or not at all, under names that say nothing about anyone.
 
 Such a delivery has a folder of its own, with a marker that tells the bridge not to wait for more.
 """
@@ -29,7 +29,10 @@ class UnknownFormat(InputError):
 
 
 class Delivery:
-    """Call `add_file` for each file, then `finish` and `hand_over`, and `discard` in any case."""
+    """A `Delivery` receives one upload. Call `add_file` for each file, then `finish` and `hand_over`.
+
+    Call `discard` in any case.
+    """
 
     def __init__(self, root: Path, patient: str) -> None:
         self.id = secrets.token_hex(8)
@@ -40,7 +43,7 @@ class Delivery:
 
     def add_file(self, given_name: str) -> BinaryIO:
         """Open a new file. Of the sender's name for it, only the format is kept."""
-        name = self._own_name(re.split(r"[/\\]", given_name)[-1].strip())
+        name = self._stored_name(re.split(r"[/\\]", given_name)[-1].strip())
         if not self._files:
             _remove_abandoned(self._staging.parent)
             self._staging.mkdir(parents=True)
@@ -72,7 +75,8 @@ class Delivery:
                 file.close()
         shutil.rmtree(self._staging, ignore_errors=True)
 
-    def _own_name(self, given: str) -> str:
+    def _stored_name(self, given: str) -> str:
+        """Return the name under which a file is kept. An RC+S file keeps its own, by which it is recognized."""
         is_plain_json = re.fullmatch(r"(?ai)[a-z]{1,32}\.json", given)
         if is_plain_json and is_rcs_file(Path(given)):
             return given

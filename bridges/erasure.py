@@ -1,4 +1,4 @@
-"""Erases the copies that the page has kept of a forgotten patient's uploads. Files that people put there stay."""
+"""Erase the copies that the page has kept of a forgotten patient's uploads. Files that people put there stay."""
 
 import shutil
 from pathlib import Path
@@ -25,8 +25,8 @@ def erase_deliveries(root: Path, patient: str) -> Erased:
         for folder in folders:
             delivered = [marker.parent for marker in folder.glob(f"*/{DELIVERY_MARKER}")]
             deliveries += len(delivered)
-            for each in {*delivered, *folder.glob(f"{UNFINISHED_PREFIX}*"), *folder.glob(RECEIPTS)}:
-                shutil.rmtree(each)
+            for subfolder in {*delivered, *folder.glob(f"{UNFINISHED_PREFIX}*"), *folder.glob(RECEIPTS)}:
+                shutil.rmtree(subfolder)
             if any(folder.iterdir()):
                 remaining.append(folder)
             elif deliveries and not folder.is_symlink():

@@ -1,4 +1,4 @@
-"""What the folder bridge knows of devices, retractions and forgettings. The spool keeps a copy, for outages."""
+"""Follow the devices, retractions and forgettings for the folder bridge. The spool keeps a copy, for outages."""
 
 import asyncio
 import logging
@@ -21,6 +21,8 @@ READ_TIMEOUT_S = 30.0
 
 
 class Intake:
+    """An `Intake` is the bridge's view of the topic `intake` and of the forgotten patients, as of its last refresh."""
+
     def __init__(self, outbox: Outbox) -> None:
         self._outbox = outbox
         self._positions: dict[str, int] = {}
@@ -63,8 +65,8 @@ class Intake:
         if state == "bound":
             return None
         owner = self.bindings.owner(device)
-        own = [each.device for each in self.bindings.listed(patient) if each.state == "bound"]
-        if not (state or owner or own):
+        bound_devices = [binding.device for binding in self.bindings.listed(patient) if binding.state == "bound"]
+        if not (state or owner or bound_devices):
             self._enter(patient, device, "bound")
             log.info("%s: bound to the stimulator %s.", patient, device)
             return None
@@ -74,7 +76,8 @@ class Intake:
         self.memory.save(self._outbox.spool)
         if owner:
             return f"it comes from the stimulator {device}, which is bound to {owner}"
-        return f"it comes from the stimulator {device}, and {patient} is bound to {' and '.join(own) or 'none'}"
+        listed = " and ".join(bound_devices) or "none"
+        return f"it comes from the stimulator {device}, and {patient} is bound to {listed}"
 
     def end_waiting(self, gone: Iterable[tuple[str, str]]) -> None:
         """Enter that no file of these patients and devices waits any more."""
@@ -88,20 +91,24 @@ class Intake:
     def retracted_at_s(self, patient: str, uploads: Iterable[str] | None = None) -> list[float]:
         """Return when the patient's uploads of these names were retracted, or any of the patient's."""
         times_s = self._retracted_at_s.get(patient, {})
-        return [times_s[name] for name in (times_s if uploads is None else uploads) if name in times_s]
+        if uploads is None:
+            return list(times_s.values())
+        return [times_s[name] for name in uploads if name in times_s]
 
     def _enter(self, patient: str, device: str, state: BindingState) -> None:
+        """Publish a binding's new state, and apply it here without waiting for the broker."""
         binding = self.bindings.change(patient, device, state)
         self._outbox.put([binding])
         self._outbox.spool.keep_intake([binding])
         self.bindings.take(binding)
 
     def _load(self) -> None:
+        """Work out the bindings and the times of retractions from the spool's copy."""
         messages: list[Message] = self._outbox.spool.intake()
         self.bindings = Bindings(messages)
         self._retracted_at_s: dict[str, dict[str, float]] = {}
-        blocks = [each for each in messages if isinstance(each, UploadBlock)]
-        for block in sorted(blocks, key=lambda each: each.entered):
+        blocks = [message for message in messages if isinstance(message, UploadBlock)]
+        for block in sorted(blocks, key=lambda block: block.entered):
             self._retracted_at_s.setdefault(block.patient, {})[block.upload] = block.entered
 
     async def _read(self) -> tuple[ForgottenPatients, list[Batch]]:

@@ -1,4 +1,4 @@
-"""Follows a Lab Streaming Layer stream, and finds it again when it is lost."""
+"""Follow a Lab Streaming Layer (LSL) stream, and find it again when it is lost."""
 
 import logging
 import time
@@ -38,6 +38,8 @@ class StreamLayout(NamedTuple):
 
 @dataclass
 class LslBridge:
+    """An `LslBridge` offers one stream's samples to the outbox, on this computer's clock."""
+
     name: str | None  # None: the only stream that is fast enough
     outbox: Outbox
     options: ReadOptions
@@ -57,39 +59,48 @@ class LslBridge:
         return self._lsl.util.LostError, self._lsl.util.TimeoutError
 
     def run(self, is_over: Callable[[], bool]) -> None:
+        """Look for the stream and follow it, again and again, until `is_over` says so."""
         log.info("Looking for the stream.")
         try:
             while not is_over():
                 self.outbox.check()
-                if found := self._find():
+                stream = self._find()
+                if stream:
                     with suppress(*self._errors):
-                        self._follow(found, is_over)
+                        self._follow(stream, is_over)
                     if not is_over():
                         log.warning("The stream is lost. Looking for it again.")
         finally:
             self._end_recording()
 
     def _find(self) -> Any:
-        """Once one has been followed, a stream of that name on another computer may be another patient's."""
-        every = {each.uid(): each for each in self._lsl.resolve_streams(SEARCH_S)}.values()
-        found = [each for each in every if self._host in (None, each.hostname())]
-        if self.name is None:
-            found = [each for each in found if each.nominal_srate() >= MIN_FS_HZ]
-        else:
-            found = [each for each in found if self.name in (each.name(), each.source_id())]
-        if found[1:] and self._host is None:
-            listed = ", ".join(sorted(f"{each.name()!r} (source {each.source_id()!r})" for each in found))
-            raise InputError(f"{len(found)} streams fit: {listed}; give --stream the name or source of one")
-        return found[0] if len(found) == 1 else None
+        """Return the one stream that fits, or None.
 
-    def _follow(self, found: Any, is_over: Callable[[], bool]) -> None:
-        if found.channel_format() == self._lsl.cf_string or not MIN_FS_HZ <= found.nominal_srate() <= MAX_FS_HZ:
+        Once one has been followed, only its computer counts: a stream of that name elsewhere may be another patient's.
+        """
+        by_uid = {stream.uid(): stream for stream in self._lsl.resolve_streams(SEARCH_S)}
+        streams = [stream for stream in by_uid.values() if self._host in (None, stream.hostname())]
+        if self.name is None:
+            streams = [stream for stream in streams if stream.nominal_srate() >= MIN_FS_HZ]
+        else:
+            streams = [stream for stream in streams if self.name in (stream.name(), stream.source_id())]
+        if len(streams) > 1 and self._host is None:
+            listed = ", ".join(sorted(f"{stream.name()!r} (source {stream.source_id()!r})" for stream in streams))
+            raise InputError(f"{len(streams)} streams fit: {listed}; give --stream the name or source of one")
+        return streams[0] if len(streams) == 1 else None
+
+    def _follow(self, stream: Any, is_over: Callable[[], bool]) -> None:
+        """Publish a stream until it is lost. One that is back with the same layout continues its recording."""
+        if stream.channel_format() == self._lsl.cf_string or not MIN_FS_HZ <= stream.nominal_srate() <= MAX_FS_HZ:
             raise InputError(f"the stream is not of numbers at {MIN_FS_HZ} to {MAX_FS_HZ} Hz; give another --stream")
-        inlet = self._lsl.StreamInlet(found, recover=False, as_numpy=True)
+        inlet = self._lsl.StreamInlet(stream, recover=False, as_numpy=True)
         layout = _layout(inlet.info(CONNECT_S))
         picks = resolve_channels(self.options.channels or layout.channels, layout.channels)
-        grid = self._grid if self._grid and layout == self._layout else self._new_grid(layout, tuple(picks))
-        self.name, self._host = self.name or found.name(), found.hostname()
+        grid = self._grid
+        if grid is None or layout != self._layout:
+            grid = self._new_grid(layout, tuple(picks))
+        self.name = self.name or stream.name()
+        self._host = stream.hostname()
         inlet.time_correction(CONNECT_S)  # the first estimate takes a while
         inlet.open_stream(CONNECT_S)
         log.info("Following %s channels at %g Hz.", len(picks), layout.fs)
@@ -102,22 +113,31 @@ class LslBridge:
                 raise InputError("the stream's timestamps are not on LSL's clock; stamp them with local_clock()")
             self.outbox.offer(grid.push(pick_rows(samples, list(picks.values())), times_s))
 
-    def _chunks(self, inlet: Any, most: int, is_over: Callable[[], bool]) -> Iterator[tuple[Floats, Floats]]:
-        """Until the stream is lost. Samples are taken as they come, because the inlet then discards what it holds."""
-        heard_s, is_lost = time.monotonic(), False
+    def _chunks(self, inlet: Any, max_samples: int, is_over: Callable[[], bool]) -> Iterator[tuple[Floats, Floats]]:
+        """Yield samples (channels × time) and their times on LSL's local clock, until the stream is lost.
+
+        Samples are pulled as they come, because the inlet of a lost stream discards what it holds.
+        """
+        heard_s = time.monotonic()
+        is_lost = False
         while not (is_lost or is_over()):
-            pulled, due_s = [], time.monotonic() + CHUNK_S
+            blocks = []
+            block_times_s = []
+            due_s = time.monotonic() + CHUNK_S
             try:
                 while time.monotonic() < due_s:
                     to_local_s = inlet.time_correction(CONNECT_S)
-                    samples, stamps_s = inlet.pull_chunk(CHUNK_S, max_samples=most, min_samples=1)
-                    pulled += [(samples.T.astype(np.float64), stamps_s + to_local_s)] if len(stamps_s) else []
+                    samples, stamps_s = inlet.pull_chunk(CHUNK_S, max_samples=max_samples, min_samples=1)
+                    if len(stamps_s):
+                        blocks.append(samples.T.astype(np.float64))
+                        block_times_s.append(stamps_s + to_local_s)
             except self._errors:
                 is_lost = True
-            if pulled:
+            if blocks:
                 heard_s = time.monotonic()
-                yield np.hstack([each[0] for each in pulled]), np.concatenate([each[1] for each in pulled])
-            is_lost |= time.monotonic() - heard_s > SILENCE_S
+                yield np.hstack(blocks), np.concatenate(block_times_s)
+            if time.monotonic() - heard_s > SILENCE_S:
+                is_lost = True
 
     def _new_grid(self, layout: StreamLayout, channels: tuple[str, ...]) -> Dejitterer:
         def begin(start_s: float) -> LiveRecording:
@@ -134,7 +154,8 @@ class LslBridge:
 
         self._end_recording()
         self.outbox.offer(self.settings.configure(str(self.options.patient)))
-        self._layout, self._grid = layout, Dejitterer(begin, self.jitter_s)
+        self._layout = layout
+        self._grid = Dejitterer(begin, self.jitter_s)
         return self._grid
 
     def _end_recording(self) -> None:
@@ -143,10 +164,13 @@ class LslBridge:
 
 
 def _layout(info: Any) -> StreamLayout:
-    labels, units = [], set()
+    """Read a stream's description. It has a unit only if all its channels have the same one."""
+    labels = []
+    units = set()
     channel = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
         labels.append(channel.child_value("label"))
         units.add(UNITS.get(channel.child_value("unit").casefold()))
         channel = channel.next_sibling("channel")
-    return StreamLayout(info.nominal_srate(), distinct_names(labels), units.pop() if len(units) == 1 else None)
+    unit = units.pop() if len(units) == 1 else None
+    return StreamLayout(info.nominal_srate(), distinct_names(labels), unit)

@@ -1,4 +1,4 @@
-"""What the folder bridge remembers of the service: which topics it has sent to, and who has been forgotten."""
+"""Remember for the folder bridge which topics it has sent to, and who has been forgotten."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from betabus.streams.kafka.forgotten import ForgottenPatients
 
 
 class Memory(msgspec.Struct):
-    """It is kept in the spool, so it outlasts the broker."""
+    """A `Memory` is kept in the spool, so it outlasts the broker."""
 
     began_s: float  # 0 for the spool of an earlier release
     topic_key: str = ""  # of `power`
@@ -23,6 +23,7 @@ class Memory(msgspec.Struct):
 
     @classmethod
     def load(cls, spool: Spool) -> Self:
+        """Read the spool's memory, or begin one."""
         stored = spool.memory()
         if stored:
             return msgspec.msgpack.decode(stored, type=cls)
@@ -31,13 +32,13 @@ class Memory(msgspec.Struct):
         return memory
 
     def save(self, spool: Spool) -> None:
-        """Write it, if it has changed."""
+        """Write the memory to the spool, if it has changed."""
         encoded = msgspec.msgpack.encode(self)
         if encoded != spool.memory():
             spool.keep_memory(encoded)
 
     def learn(self, topic_key: str, events: ForgottenPatients) -> None:
-        """Take in what the broker has now."""
+        """Note whether the broker's topics are new, and until when each patient has been forgotten."""
         # An earlier release noted no topics, so a rebuild is the only sign that these are others.
         may_be_lost = not self.topic_key and not self.began_s and events.has_whole_rebuild
         if may_be_lost or self.topic_key not in ("", topic_key):

@@ -1,4 +1,4 @@
-"""A bridge's metrics."""
+"""Define a bridge's Prometheus metrics."""
 
 from prometheus_client import Counter, Gauge
 
@@ -13,7 +13,8 @@ class BridgeMetrics:
         self.fullness = Gauge("betabus_spool_fullness_ratio", "The share of the spool in use.", registry=registry)
         self.dropped = Counter("betabus_dropped_messages", "Live data that a full spool lost.", registry=registry)
         uploads = Counter("betabus_uploads", "Files in the watched folder.", ("outcome",), registry=registry)
-        self.uploads_taken, self.uploads_set_aside = uploads.labels("taken"), uploads.labels("set-aside")
+        self.uploads_taken = uploads.labels("taken")
+        self.uploads_set_aside = uploads.labels("set-aside")
         self.strangers = Gauge(
             "betabus_stranger_uploads", "Uploads that are set aside, because of their stimulator.", registry=registry
         )

@@ -1,4 +1,4 @@
-"""Publishes through a spool, so that a bridge carries on while the broker is away."""
+"""Publish through a spool, so that a bridge carries on while the broker is away."""
 
 import asyncio
 import logging
@@ -27,14 +27,16 @@ CLOSING_S = 5.0
 
 
 class Outbox:
-    """Sends from a thread of its own. A message leaves the spool only when the broker has it."""
+    """An `Outbox` sends from a thread of its own. A message leaves the spool only when the broker has it."""
 
     def __init__(self, bus: Bus, spool: Spool) -> None:
         self.spool = spool
         self.dropped = 0
         self.source_problem: str | None = None  # why the bridge cannot read its source
         self.bus = bus
-        self.is_away = self._is_full = self._is_closing = False
+        self.is_away = False  # the broker cannot be reached
+        self._is_full = False
+        self._is_closing = False
         self._failure: Exception | None = None
         self.metrics = BridgeMetrics()
         self.metrics.waiting.set_function(lambda: spool.waiting)
@@ -44,34 +46,38 @@ class Outbox:
         self._thread.start()
 
     def offer(self, messages: Sequence[Message]) -> None:
-        """For a live source, which cannot wait: what does not fit is dropped, except control."""
+        """Spool the messages of a live source, which cannot wait. What does not fit is dropped, except control."""
         self.check()
         fits = self.spool.add(messages)
         if not fits:
-            self.spool.add([each for each in messages if each.is_control], force=True)
-            self.dropped += (count := sum(not each.is_control for each in messages))
-            self.metrics.dropped.inc(count)
+            control = [message for message in messages if message.is_control]
+            self.spool.add(control, force=True)
+            dropped_count = len(messages) - len(control)
+            self.dropped += dropped_count
+            self.metrics.dropped.inc(dropped_count)
         self._warn_if_full(not fits, "new data are dropped, and will show as a gap")
 
     def put(self, messages: Sequence[Message], progress: UploadProgress | None = None) -> None:
-        """Waits for room."""
+        """Spool messages together with an upload's progress, and wait for room if there is none."""
         while not self.spool.add(messages, progress):
             self.check()
             self._warn_if_full(self.is_away, "uploads wait in their folders")
-            time.sleep(POLL_S if not self.is_away else RETRY_S)
+            time.sleep(RETRY_S if self.is_away else POLL_S)
 
     def drain(self) -> bool:
-        """Waits until the broker has everything, or is found to be away."""
+        """Wait until the broker has everything or is found to be away, and return whether it has everything."""
         while self.spool.waiting and not self.is_away:
             self.check()
             time.sleep(POLL_S)
         return not self.spool.waiting
 
     def check(self) -> None:
+        """Raise the error that has stopped the sending thread, if one has."""
         if self._failure:
             raise self._failure
 
     def close(self) -> None:
+        """Give the waiting messages a few seconds, stop sending, and log what is left."""
         deadline_s = time.monotonic() + CLOSING_S
         while self.spool.waiting and not (self.is_away or self._failure) and time.monotonic() < deadline_s:
             time.sleep(POLL_S)
@@ -109,7 +115,8 @@ class Outbox:
         async with self.bus.producer() as producer:
             publisher = Publisher(self.bus, producer)
             while not self._is_closing:
-                if batch := self.spool.oldest():
+                batch = self.spool.oldest()
+                if batch:
                     await self._wait_for_delivery(asyncio.ensure_future(self._deliver(publisher, batch)))
                     self.spool.remove(batch)
                 else:
@@ -119,15 +126,18 @@ class Outbox:
                 self.is_away = False
 
     async def _deliver(self, publisher: Publisher, batch: list[SpooledMessage]) -> None:
-        for each in batch:
-            await publisher.send(self.bus.topic_name(each.topic), each.patient, each.payload)
+        for message in batch:
+            await publisher.send(self.bus.topic_name(message.topic), message.patient, message.payload)
         await publisher.flush()
-        for topic, count in Counter(each.topic for each in batch).items():
+        for topic, count in Counter(message.topic for message in batch).items():
             self.metrics.health.messages.labels(topic, "out").inc(count)
 
     async def _wait_for_delivery(self, delivery: asyncio.Future[None]) -> None:
-        """The client retries silently, and without duplicates. Meanwhile we check that the broker is there."""
-        while not (await asyncio.wait([delivery], timeout=SLOW_DELIVERY_S))[0]:
+        """Wait while the client retries, silently and without duplicates, and check that the broker is there."""
+        while True:
+            done, _ = await asyncio.wait([delivery], timeout=SLOW_DELIVERY_S)
+            if done:
+                break
             try:
                 await ensure_topics(self.bus)  # it may have come back empty
             except InputError as error:

@@ -1,4 +1,4 @@
-"""Receipts: what the folder bridge made of each delivery, for whoever sent it.
+"""Write and read receipts, which tell whoever sent a delivery what the folder bridge made of it.
 
 They lie in `<patient>/.receipts/`, so they go when the patient's folder does. None names another patient.
 """
@@ -23,7 +23,7 @@ Outcome = Literal["waiting", "taken", "repeat", "unreadable", "stranger", "forgo
 
 
 class Held(msgspec.Struct, frozen=True, kw_only=True):
-    """What a file that was taken held."""
+    """`Held` sums up the contents of a file that was taken."""
 
     upload: str  # the name by which it can be retracted
     format: str

@@ -1,4 +1,4 @@
-"""Chooses what the folder bridge sends again, once new topics have been rebuilt from an archive that may be behind."""
+"""Choose what the folder bridge sends again, once new topics have been rebuilt from an archive that may be behind."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ UPLOAD_PARTS = (PowerValues, TherapyHistory, UploadManifest)
 
 @dataclass
 class Holdings:
-    """What the topics hold of one patient."""
+    """`Holdings` are the messages and uploads that the topics have of one patient."""
 
     ids: set[str] = field(default_factory=set)
     uploads: set[str] = field(default_factory=set)  # those in force
@@ -110,6 +110,7 @@ class Resender:
                 yield upload, contents, taken_key
 
     def _in_order_taken(self, uploads: list[Upload]) -> list[tuple[str, Upload]]:
+        """Return the uploads that the spool has taken, each after the key of its content."""
         taken = {}
         for upload in uploads:
             try:
@@ -117,14 +118,15 @@ class Resender:
             except OSError:
                 _warn_unreadable(upload)
                 continue
-            if place := self.outbox.spool.place(key):
+            place = self.outbox.spool.place(key)
+            if place:
                 taken[place] = (key, upload)
         return [taken[place] for place in sorted(taken)]
 
     def _is_held(self, contents: Contents, held: Holdings) -> bool:
-        """Tell by every part, since a backup may have been made in the middle of an upload."""
+        """Tell whether the topics have every part of an upload, since a backup may have been made in its middle."""
         messages = Feed([contents], self.taker.settings).messages()
-        return all(each.id in held.ids for each in messages if isinstance(each, UPLOAD_PARTS))
+        return all(message.id in held.ids for message in messages if isinstance(message, UPLOAD_PARTS))
 
 
 def _warn_unreadable(upload: Upload) -> None:

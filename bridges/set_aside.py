@@ -1,4 +1,4 @@
-"""Moves uploads into `_set-aside/<patient>/<number>/` with their reason, and a stranger's back once it is accepted."""
+"""Move uploads into `_set-aside/<patient>/<number>/` with their reason, and a stranger's back once it is accepted."""
 
 import itertools
 import os
@@ -60,22 +60,22 @@ def waiting_uploads(root: Path) -> list[WaitingUpload]:
 
 def set_aside_uploads(root: Path, patient: str) -> list[SetAsideUpload]:
     """List a patient's uploads that were set aside and that nobody has moved or deleted, the newest first."""
-    found = []
+    uploads = []
     for reason_file in (root / SET_ASIDE / patient).glob(f"*/*{REASON_SUFFIX}"):
         with suppress(OSError):  # moved just now
             names = [path.name for path in reason_file.parent.iterdir()]
             if _has_data(names):
                 place = str(reason_file.parent.relative_to(root))
                 time_s = reason_file.stat().st_mtime
-                found.append(SetAsideUpload(place, time_s, DELIVERY_MARKER in names, DEVICE_FILE in names))
-    return sorted(found, key=lambda each: each.time, reverse=True)
+                uploads.append(SetAsideUpload(place, time_s, DELIVERY_MARKER in names, DEVICE_FILE in names))
+    return sorted(uploads, key=lambda upload: upload.time, reverse=True)
 
 
 def stop_waiting(root: Path, patient: str, device: str) -> None:
     """Leave a stranger's uploads where they are set aside, for good."""
-    for each in waiting_uploads(root):
-        if (each.patient, each.device) == (patient, device):
-            (each.folder / DEVICE_FILE).unlink(missing_ok=True)
+    for waiting in waiting_uploads(root):
+        if (waiting.patient, waiting.device) == (patient, device):
+            (waiting.folder / DEVICE_FILE).unlink(missing_ok=True)
 
 
 def move_back(root: Path, waiting: WaitingUpload) -> None:

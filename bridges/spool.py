@@ -1,4 +1,4 @@
-"""A bridge's memory on disk: the messages that the broker does not have yet, and how far each upload has got."""
+"""Keep on disk the messages that the broker does not have yet, and how far each upload has got."""
 
 import sqlite3
 import threading
@@ -47,13 +47,15 @@ class SpooledMessage(NamedTuple):
 
 
 class UploadProgress(NamedTuple):
+    """An `UploadProgress` says how many messages are spooled under an upload's key, and whether those are all."""
+
     upload: str
     messages: int = 0
     is_whole: bool = False
 
 
 class Spool:
-    """One thread adds and another sends. Its exclusive lock keeps a second bridge out."""
+    """A `Spool` is a SQLite file to which one thread adds while another sends. Its lock keeps a second bridge out."""
 
     def __init__(self, path: Path, max_mb: float = DEFAULT_MAX_MB) -> None:
         self.path = path
@@ -67,17 +69,18 @@ class Spool:
             except Exception:
                 self._database.close()
                 raise
-            totals = self._database.execute("SELECT count(*), total(length(payload)) FROM messages").fetchone()
-        self.waiting, self._bytes = int(totals[0]), int(totals[1])
+            count, size = self._database.execute("SELECT count(*), total(length(payload)) FROM messages").fetchone()
+        self.waiting = int(count)
+        self._bytes = int(size)
 
     @property
     def fullness(self) -> float:
         return self._bytes / self._max_bytes
 
     def add(self, messages: Sequence[Message], progress: UploadProgress | None = None, force: bool = False) -> bool:
-        """All with their progress, or none if they do not fit. An empty spool takes any."""
-        rows = [(each.topic.value, each.patient, encode(each)) for each in messages]
-        size = sum(len(row[2]) for row in rows)
+        """Add all the messages with their progress, or return False if they do not fit. An empty spool takes any."""
+        rows = [(message.topic.value, message.patient, encode(message)) for message in messages]
+        size = sum(len(payload) for _, _, payload in rows)
         with self._using():
             if rows and self.waiting and self._bytes + size > self._max_bytes and not force:
                 return False
@@ -85,7 +88,8 @@ class Spool:
                 self._database.executemany("INSERT INTO messages VALUES (NULL, ?, ?, ?)", rows)
                 if progress:
                     self._database.execute("REPLACE INTO uploads VALUES (?, ?, ?)", progress)
-            self.waiting, self._bytes = self.waiting + len(rows), self._bytes + size
+            self.waiting += len(rows)
+            self._bytes += size
         return True
 
     def progress(self, upload: str) -> UploadProgress:
@@ -134,7 +138,7 @@ class Spool:
 
     def drop_progress(self, uploads: Iterable[str]) -> None:
         with self._using(), self._database:
-            self._database.executemany("DELETE FROM uploads WHERE upload = ?", ((each,) for each in uploads))
+            self._database.executemany("DELETE FROM uploads WHERE upload = ?", ((key,) for key in uploads))
 
     def intake(self) -> list[Message]:
         """Return the copy of the topic `intake`."""
@@ -144,47 +148,54 @@ class Spool:
 
     def keep_intake(self, messages: Iterable[Message], forgotten: Iterable[str] = ()) -> None:
         """Erase the forgotten patients from the copy of the topic `intake`, and then add the messages."""
-        rows = [(each.id, each.patient, encode(each)) for each in messages]
+        rows = [(message.id, message.patient, encode(message)) for message in messages]
         with self._using(), self._database:
-            self._database.executemany("DELETE FROM intake WHERE patient = ?", ((each,) for each in forgotten))
+            self._database.executemany("DELETE FROM intake WHERE patient = ?", ((patient,) for patient in forgotten))
             self._database.executemany("INSERT OR IGNORE INTO intake VALUES (?, ?, ?)", rows)
 
     def oldest(self) -> list[SpooledMessage]:
-        batch, size = [], 0
+        """Return the next batch to send."""
+        batch = []
+        size = 0
         with self._using():
             rows = self._database.execute("SELECT * FROM messages ORDER BY number LIMIT ?", (BATCH_MESSAGES,))
             for number, topic, patient, payload in rows:
                 batch.append(SpooledMessage(number, Topic(topic), patient, payload))
-                if (size := size + len(payload)) > BATCH_BYTES:
+                size += len(payload)
+                if size > BATCH_BYTES:
                     break
             rows.close()
         return batch
 
     def remove(self, sent: list[SpooledMessage]) -> None:
+        """Remove a batch from `oldest` that the broker has confirmed."""
         with self._using():
             with self._database:
                 self._database.execute("DELETE FROM messages WHERE number <= ?", (sent[-1].number,))
-            self.waiting, self._bytes = self.waiting - len(sent), self._bytes - sum(len(e.payload) for e in sent)
+            self.waiting -= len(sent)
+            self._bytes -= sum(len(message.payload) for message in sent)
 
     def close(self) -> None:
         with self._using():
             self._database.close()
 
     def _set_up(self) -> None:
+        """Lock the file, create or migrate its tables, and refuse one that is no spool or is a newer release's."""
         self._database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
         if not self._database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             self._database.executescript(f"PRAGMA auto_vacuum = FULL; VACUUM; PRAGMA journal_mode = WAL; {_SCHEMA}")
         if self._database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise SpoolError(f"{self.path}: not a betabus spool; name another with --spool")
-        (found,) = self._database.execute("PRAGMA user_version").fetchone()
-        if found > FORMAT:
+        (stored_format,) = self._database.execute("PRAGMA user_version").fetchone()
+        if stored_format > FORMAT:
             raise SpoolError(f"{self.path}: a newer betabus wrote this spool; upgrade")
-        if found == 1:
+        if stored_format == 1:
             self._database.executescript(_FORMAT_2)
         self._database.execute("PRAGMA synchronous = NORMAL")  # a flush for each chunk would hold up the source
 
     @contextmanager
     def _using(self) -> Iterator[None]:
+        """Keep the other thread out, and turn the errors of the disk and of SQLite into a `SpoolError`."""
         try:
             with self._lock:
                 yield

@@ -1,4 +1,4 @@
-"""What a deployment can set. `config_sources` fills it from the TOML file and the environment."""
+"""Define what a deployment can set. `config_sources` fills it from the TOML file and the environment."""
 
 import ipaddress
 from pathlib import Path
@@ -101,7 +101,7 @@ class Page(Struct, kw_only=True, frozen=True):
         listed = self.trusted_proxies
         if isinstance(listed, str):
             listed = tuple(listed.replace(",", " ").split())
-        return [ipaddress.ip_network(each, strict=False) for each in listed]
+        return [ipaddress.ip_network(address, strict=False) for address in listed]
 
 
 class PatientOverrides(Struct, kw_only=True, frozen=True):

@@ -1,4 +1,4 @@
-"""Reads the configuration: the environment goes before the TOML file, and that before the defaults."""
+"""Read the configuration: the environment goes before the TOML file, and that before the defaults."""
 
 import codecs
 import difflib
@@ -27,6 +27,7 @@ TYPO_SIMILARITY = 0.9  # other variables that start with BETABUS_ may be someone
 
 
 def _keys(kind: Any) -> Iterator[str]:
+    """Yield the dotted keys of a struct of the configuration, without the patients' tables."""
     for field in msgspec.structs.fields(kind):
         if field.name == "settings":
             yield from (f"settings.{name}" for name in setting_names())
@@ -36,7 +37,8 @@ def _keys(kind: Any) -> Iterator[str]:
             yield field.name
 
 
-KEYS, PATIENT_KEYS = list(_keys(Config)), list(_keys(PatientOverrides))
+KEYS = list(_keys(Config))
+PATIENT_KEYS = list(_keys(PatientOverrides))
 FILE_ONLY = ("settings.", "notify.teams")
 VARIABLES = {f"BETABUS_{key.replace('.', '_').upper()}": key for key in KEYS if not key.startswith(FILE_ONLY)}
 
@@ -60,16 +62,17 @@ def _find_file() -> Path | None:
 
 
 def assignments(sections: Sections) -> list[str]:
-    """As `--set` takes them."""
-    return [
-        f"{section}.{name}={json.dumps(value, default=str)}"
-        for section, values in sections.items()
-        for name, value in values.items()
-    ]
+    """Return settings as the `section.name=value` texts that `--set` takes."""
+    texts = []
+    for section, values in sections.items():
+        for name, value in values.items():
+            texts.append(f"{section}.{name}={json.dumps(value, default=str)}")
+    return texts
 
 
 @functools.lru_cache(maxsize=4)
 def _load(path: Path | None, variables: frozenset[tuple[str, str]]) -> Config:
+    """Merge the file and the variables, and check the result. An error names the key or the variable at fault."""
     tables = _read_tables(path) if path else {}
     patients = tables.pop("patients", {})
     _check_keys(f"{path}: ", tables, KEYS)
@@ -84,12 +87,15 @@ def _load(path: Path | None, variables: frozenset[tuple[str, str]]) -> Config:
     def as_path(_kind: type, text: object) -> Path:
         if not isinstance(text, str):
             raise TypeError("Expected a path in quotes")
-        return (path.parent if path else Path()) / Path(text).expanduser()
+        folder = path.parent if path else Path()
+        return folder / Path(text).expanduser()
 
     try:
         config = msgspec.convert({**tables, "patients": patients}, Config, strict=False, dec_hook=as_path)
-        for overrides in (PatientOverrides(), *(each for each in config.patients.values() if each.settings)):
-            parse_settings(assignments(config.settings) + assignments(overrides.settings))
+        parse_settings(assignments(config.settings))
+        for overrides in config.patients.values():
+            if overrides.settings:
+                parse_settings(assignments(config.settings) + assignments(overrides.settings))
     except msgspec.ValidationError as error:
         problem, _, key = str(error).rstrip("`").partition(" - at `$.")
         place = origins.get(key) or f"{path or 'the environment'}: {key}"
@@ -108,7 +114,8 @@ def _read_tables(path: Path) -> dict[str, Any]:
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: a configuration may have up to {MAX_BYTES // 10**6} MB")
     try:
-        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        is_utf_16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if is_utf_16 else "utf-8-sig")
         return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except UnicodeError:
         raise InputError(f"{path}: the configuration is not UTF-8; save it as that") from None
@@ -118,11 +125,12 @@ def _read_tables(path: Path) -> dict[str, Any]:
 
 
 def _check_keys(place: str, table: Mapping[str, Any], known: list[str], above: str = "") -> None:
+    """Refuse a key that is not `known`. `above` is the dotted name of the table, and `place` begins the error."""
     for name, value in table.items():
         key = above + name
         if key in known:
             continue
-        is_section = any(each.startswith(f"{key}.") for each in known)
+        is_section = any(known_key.startswith(f"{key}.") for known_key in known)
         if isinstance(value, dict) and (value or is_section):
             _check_keys(place, value, known, f"{key}.")
         elif is_section:
@@ -132,15 +140,16 @@ def _check_keys(place: str, table: Mapping[str, Any], known: list[str], above: s
 
 
 def _closest_key(key: str, known: list[str]) -> str:
-    """A key in the wrong table is found by its own name."""
+    """Return the known key that is most like this one. A key in the wrong table is found by its last part."""
     if difflib.get_close_matches(key.partition(".")[0], ["patients"], cutoff=0.8):
         return "patients"
-    namesakes = [each for each in known if each.rpartition(".")[2] == key.rpartition(".")[2]]
+    last_part = key.rpartition(".")[2]
+    namesakes = [known_key for known_key in known if known_key.rpartition(".")[2] == last_part]
     return difflib.get_close_matches(key, namesakes or known, n=1, cutoff=0)[0]
 
 
 def _check_patients(path: Path | None, patients: object) -> None:
-    if not isinstance(patients, dict) or not all(isinstance(each, dict) for each in patients.values()):
+    if not isinstance(patients, dict) or not all(isinstance(table, dict) for table in patients.values()):
         raise InputError(f"{path}: write a patient's overrides in a table such as [patients.p1]")
     for patient, table in patients.items():
         if not is_patient_id(patient):
@@ -154,10 +163,11 @@ def _check_patients(path: Path | None, patients: object) -> None:
 
 
 def _apply_environment(tables: dict[str, Any], variables: Mapping[str, str]) -> dict[str, str]:
-    """Returns the variable that set each key."""
+    """Write the variables into the tables, refuse a misspelt one, and return the variable that set each key."""
     origins = {}
     for name, text in sorted(variables.items()):
-        if key := VARIABLES.get(name):
+        key = VARIABLES.get(name)
+        if key:
             section, _, field = key.rpartition(".")
             table = tables.setdefault(section, {}) if section else tables
             is_path = field.endswith("_file") or field in ("data", "archive", "models")
@@ -166,6 +176,7 @@ def _apply_environment(tables: dict[str, Any], variables: Mapping[str, str]) -> 
                 table.pop("password_file", None)
             origins[key] = name
         elif name != FILE_VARIABLE:
-            for nearest in difflib.get_close_matches(name, [*VARIABLES, FILE_VARIABLE], n=1, cutoff=TYPO_SIMILARITY):
-                raise InputError(f"betabus has no variable {name}; the nearest is {nearest}")
+            nearest = difflib.get_close_matches(name, [*VARIABLES, FILE_VARIABLE], n=1, cutoff=TYPO_SIMILARITY)
+            if nearest:
+                raise InputError(f"betabus has no variable {name}; the nearest is {nearest[0]}")
     return origins

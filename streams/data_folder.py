@@ -1,4 +1,4 @@
-"""The data folder: where the archive, the models and the service's uploads are kept unless they are configured."""
+"""Find the data folder, where the archive, the models and the service's uploads are kept unless they are configured."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Locks that the system frees when their process ends, however it ends."""
+"""Lock a file in a way that the system undoes when the process ends, however it ends."""
 
 import fcntl
 from typing import IO

@@ -1,4 +1,4 @@
-"""Trained models on disk: `<sha256>.onnx`, and its card in `<sha256>.json`."""
+"""Store trained models on disk, each as `<sha256>.onnx` with its card in `<sha256>.json`."""
 
 import functools
 import hashlib
@@ -25,6 +25,8 @@ BUNDLED = Path(__file__).with_name("models")
 
 
 class OnnxModel:
+    """An `OnnxModel` runs one model in ONNX Runtime, and raises `ModelUnavailable` for whatever goes wrong."""
+
     def __init__(self, onnx: bytes, card: Mapping[str, Any]) -> None:
         import onnxruntime  # slow to import, and many runs need no model
 
@@ -48,7 +50,7 @@ class OnnxModel:
 
 
 class ModelStore:
-    """A folder of models, backed by the ones that ship with betabus."""
+    """A `ModelStore` is a folder of models, backed by the ones that ship with betabus."""
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder or data_folder() / "models"
@@ -108,16 +110,17 @@ class ModelStore:
         return bundled if bundled.exists() else self.folder / f"{digest}.onnx"
 
     def find(self, beginning: str) -> str:
-        """The digest that starts like this."""
-        found = set()
+        """Return the one digest that starts with these six or more characters."""
+        digests: set[str] = set()
         if re.fullmatch(r"[0-9a-f]{6,64}", beginning):
-            found = {path.stem for folder in (self.folder, BUNDLED) for path in folder.glob(f"{beginning}*.onnx")}
-        if len(found) != 1:
-            raise InputError(f"{self.folder}: {len(found)} models start with {beginning!r}; give a model's digest")
-        return found.pop()
+            for folder in (self.folder, BUNDLED):
+                digests.update(path.stem for path in folder.glob(f"{beginning}*.onnx"))
+        if len(digests) != 1:
+            raise InputError(f"{self.folder}: {len(digests)} models start with {beginning!r}; give a model's digest")
+        return digests.pop()
 
     def patient_files(self, patient: str) -> list[Path]:
-        """The models trained on this patient, each followed by its card."""
+        """List the models trained on this patient, each followed by its card."""
         files = []
         for card in sorted(self.folder.glob("*.json")):
             with suppress(ValueError, AttributeError):  # not a card

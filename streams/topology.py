@@ -1,4 +1,4 @@
-"""Which agent reads which topic. Both hosts run this list; an output's type says where it goes."""
+"""Say which agent reads which topic. Both hosts run this list, and an output's type says where it goes."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from betabus.schemas import Topic
 
 @dataclass(frozen=True)
 class Stage:
+    """A `Stage` is one kind of agent with its input. Each patient has an agent of their own in it."""
+
     name: str
     source: Topic
     agent: type[Agent]

@@ -1,4 +1,4 @@
-"""A record that this release cannot decode, which the archive keeps for a later one."""
+"""Describe a record that this release cannot decode, which the archive keeps for a later one."""
 
 from typing import NamedTuple, Self
 

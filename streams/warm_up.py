@@ -1,4 +1,4 @@
-"""Loads the agents' kernels, or compiles them, which takes a minute the first time."""
+"""Load the agents' kernels, or compile them, which takes a minute the first time."""
 
 import functools
 import importlib
@@ -28,7 +28,10 @@ class _NoModels:
 
 @functools.cache
 def load_kernels() -> None:
-    """By running noise with and without stimulation. Those for pulses and trained models are quick, and wait."""
+    """Load the kernels by running the signal agent on noise, with and without stimulation.
+
+    Those for pulses and trained models are quick to compile, and wait until they are needed.
+    """
     samples = np.random.default_rng(0).standard_normal((2, LENGTH)).astype("<f4")
     samples[1] += 100 * np.sin(2 * np.pi * 130 / FS * np.arange(LENGTH)) ** 21
     samples[:, -FS] = np.nan

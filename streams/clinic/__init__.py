@@ -1,1 +1,1 @@
-"""What the clinic keeps beside the archive: the patient register, acknowledgements, accounts and the audit log."""
+"""Keep the clinic's records beside the archive: the patient register, acknowledgements, accounts and the audit log."""

@@ -1,4 +1,4 @@
-"""Acknowledgements and snoozes: a clinician's word that a finding has been seen.
+"""Store acknowledgements and snoozes, by which a clinician says that a finding has been seen.
 
 An acknowledgement holds until the finding ends or worsens. A snooze also ends at its time.
 """
@@ -46,17 +46,18 @@ def acknowledge(clinic: Clinic, finding: Finding, *, user: str, note: str, snooz
 
 def read_acknowledgements(clinic: Clinic, patient: str) -> list[Acknowledgement]:
     """Return all of a patient's acknowledgements and snoozes, oldest first."""
-    found = []
-    for row in clinic.execute("SELECT * FROM acknowledgements WHERE patient = ? ORDER BY rowid", (patient,)):
-        stored = Acknowledgement(*row)
-        found.append(stored._replace(day=date.fromisoformat(row[3]) if stored.day else None))
-    return found
+    acknowledgements = []
+    rows = clinic.execute("SELECT * FROM acknowledgements WHERE patient = ? ORDER BY rowid", (patient,))
+    for _, channel, state, day_text, time_s, user, note, until_s in rows:
+        day = date.fromisoformat(day_text) if day_text else None
+        acknowledgements.append(Acknowledgement(patient, channel, state, day, time_s, user, note, until_s))
+    return acknowledgements
 
 
 def acknowledgement_in_force(given: list[Acknowledgement], finding: Finding, now_s: float) -> Acknowledgement | None:
     """Return the newest of the `given` that is about this finding, unless it is a snooze that has run out."""
-    for each in reversed(given):
-        if each.channel == finding.channel and finding.is_continuation_of(each.state, each.day):
-            has_run_out = each.until is not None and each.until <= now_s
-            return None if has_run_out else each
+    for candidate in reversed(given):
+        if candidate.channel == finding.channel and finding.is_continuation_of(candidate.state, candidate.day):
+            has_run_out = candidate.until is not None and candidate.until <= now_s
+            return None if has_run_out else candidate
     return None

@@ -1,4 +1,4 @@
-"""The audit log: who saw, exported or changed what."""
+"""Write and search the audit log, which says who saw, exported or changed what."""
 
 import getpass
 import json

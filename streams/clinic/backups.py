@@ -1,4 +1,4 @@
-"""Backs up and restores the archive together with the clinic's database.
+"""Back up and restore the archive together with the clinic's database.
 
 A backup is one file: a copy of the archive with one more table, whose one row is the clinic's database. A release that
 knows nothing of that table still reads the backup as an archive.

@@ -1,4 +1,4 @@
-"""Opens the clinic's SQLite database.
+"""Open the clinic's SQLite database.
 
 It is a file of its own, because the archive can be deleted and filled again from Kafka, and this cannot.
 """

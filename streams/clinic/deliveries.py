@@ -1,4 +1,4 @@
-"""Who sent which upload over HTTP, and when. Its result is in the folder bridge's receipt."""
+"""Record who sent which upload over HTTP, and when. Its result is in the folder bridge's receipt."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""What needs a person's attention now: each channel's status, and silence by the clock.
+"""Find what needs a person's attention, from each channel's status and from silence by the clock.
 
 Acknowledgements and notifications both ask whether a finding is still the one that they were about. A finding lasts
 while its channel's statuses stay in one family of states. It is placed by judged days and not by message ids, because a
@@ -33,6 +33,8 @@ WHOLE_PATIENT = ""  # the channel of a finding that is about no single one
 
 @dataclass(frozen=True)
 class Finding:
+    """A `Finding` is an open problem of one channel, or of the whole patient."""
+
     patient: str
     channel: str
     state: State  # `no-data` is silence
@@ -55,7 +57,7 @@ class Finding:
 
 
 class Episode(NamedTuple):
-    """A finding that has ended, with the most pressing state that it had."""
+    """An `Episode` is a finding that has ended, with the most pressing state that it had."""
 
     channel: str
     state: State
@@ -119,6 +121,7 @@ def _runs(history: list[Status]) -> list[dict[date, State]]:
 
 
 def _finding(history: list[Status]) -> Finding:
+    """Return the finding of a channel whose last status has one."""
     last = history[-1]
     runs = _runs(history)
     return Finding(

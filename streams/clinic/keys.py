@@ -1,4 +1,4 @@
-"""Makes the secrets of sessions and upload tokens. Only their hashes are stored, so a backup opens no door."""
+"""Make the secrets of sessions and upload tokens. Only their hashes are stored, so a backup gives no access."""
 
 import hashlib
 import secrets

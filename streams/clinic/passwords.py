@@ -1,4 +1,4 @@
-"""Hashes passwords with Argon2id, at argon2-cffi's defaults. That is slow, so keep it off an event loop."""
+"""Hash passwords with Argon2id, at argon2-cffi's defaults. That is slow, so keep it off an event loop."""
 
 import functools
 import secrets

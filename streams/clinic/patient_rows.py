@@ -1,4 +1,4 @@
-"""Exports and erases what the clinic's database holds about a patient: the rows of every table that names one."""
+"""Export and erase what the clinic's database holds about a patient: the rows of every table that names one."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,7 +12,7 @@ SECRET_SUFFIX = "hash"  # of the columns that no export has
 
 def read_patient_rows(path: Path, patient: str) -> dict[str, list[dict[str, object]]]:
     """Return the patient's rows by table, for the tables that have any."""
-    found: dict[str, list[dict[str, object]]] = {}
+    rows_by_table: dict[str, list[dict[str, object]]] = {}
     with open_clinic(path) as clinic:
         for table in patient_tables(clinic):
             rows = clinic.execute(f'SELECT * FROM "{table}" WHERE patient = ?', (patient,))
@@ -20,8 +20,8 @@ def read_patient_rows(path: Path, patient: str) -> dict[str, list[dict[str, obje
             for row in rows:
                 cells = zip(columns, row, strict=True)
                 shown = {column: value for column, value in cells if not column.endswith(SECRET_SUFFIX)}
-                found.setdefault(table, []).append(shown)
-    return found
+                rows_by_table.setdefault(table, []).append(shown)
+    return rows_by_table
 
 
 def erase_from_clinic(path: Path, patients: Iterable[str], user: str | None = None) -> None:

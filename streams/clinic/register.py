@@ -1,4 +1,4 @@
-"""The patient register: who looks after a patient, and when their data is due.
+"""Keep the patient register, which says who looks after a patient, and when their data is due.
 
 A patient who is not in the register is monitored all the same, belongs to no team, and is expected to upload daily.
 """
@@ -99,7 +99,8 @@ def _check(entry: RegisterEntry) -> None:
 def _changes(before: RegisterEntry, after: RegisterEntry) -> str:
     changes = []
     for name in ("team", "timezone", "upload_interval_days", "monitoring"):
-        old, new = getattr(before, name), getattr(after, name)
+        old = getattr(before, name)
+        new = getattr(after, name)
         if old != new:
             changes.append(f"{name}: {old or 'none'} to {new or 'none'}")
     return "; ".join(changes)

@@ -1,4 +1,4 @@
-"""The sessions of signed-in users. They are kept on the server, so that they can be ended."""
+"""Keep the sessions of signed-in users. They are on the server, so that they can be ended."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""The tables of the clinic's database.
+"""Define the tables of the clinic's database.
 
 Backups copy every table. The rows of a table with a column `patient` are exported and erased with that patient.
 Times are seconds since the Unix epoch, and days are ISO dates.

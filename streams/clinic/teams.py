@@ -1,4 +1,4 @@
-"""Teams' names. A team exists for as long as a patient, a user or an upload token has it."""
+"""Check and list the names of teams. A team exists for as long as a patient, a user or an upload token has it."""
 
 import re
 

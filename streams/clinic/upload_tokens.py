@@ -1,4 +1,4 @@
-"""Tokens for home gateways. One can upload, for a patient or a team, and learn the results of its own uploads."""
+"""Manage the tokens with which a home gateway uploads, for a patient or a team, and reads its own uploads' results."""
 
 import time
 from typing import NamedTuple
@@ -50,7 +50,7 @@ def read_tokens(clinic: Clinic) -> list[UploadToken]:
 
 
 def remove_token(clinic: Clinic, token_id: str, by: str) -> None:
-    token = next((each for each in read_tokens(clinic) if each.id == token_id), None)
+    token = next((stored for stored in read_tokens(clinic) if stored.id == token_id), None)
     if token is None:  # not quoted, since it may be the secret itself
         raise InputError("no token has that id; `betabus token list` shows them")
     clinic.execute("DELETE FROM upload_tokens WHERE id = ?", (token.id,))

@@ -1,4 +1,4 @@
-"""The users of the page: each one's role, and the teams whose patients they see."""
+"""Manage the users of the page: each one's role, and the teams whose patients they see."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Creates the topics that are missing. Existing ones are left as they are."""
+"""Create the topics that are missing. Existing ones are left as they are."""
 
 import asyncio
 import logging
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 USUAL_REPLICAS = 3
 LEADER_WAIT_S = 30
+LEADER_POLL_S = 0.1
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
 FOR_EVER_DAYS = 2**62 // DAY_MS  # Kafka holds the milliseconds in 64 bits
@@ -32,6 +33,8 @@ COMPACTED = {
 
 
 class PartitionsChanged(InputError):
+    """An input's number of partitions has changed, so its patients no longer map to their checkpoints."""
+
     def __init__(self, evidence: str) -> None:
         super().__init__(f"{evidence}, so patients would be parted from their state; rebuild under a new --prefix")
 
@@ -94,10 +97,10 @@ async def create_missing_topics(bus: Bus) -> TopicsByName:
             _check_new_prefix(bus, found)
         if missing:
             await _create(bus, admin, missing, _partition_counts(bus, found))
-        for _ in range(LEADER_WAIT_S * 10):
+        for _ in range(round(LEADER_WAIT_S / LEADER_POLL_S)):
             if all(name in found and found[name].has_leaders for name in configs):
                 return {name: found[name] for name in configs}
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(LEADER_POLL_S)
             found = await describe_topics(admin)
         raise BrokerUnavailable(f"the broker at {bus.url} gave the topics no leader within {LEADER_WAIT_S} s")
 
@@ -105,6 +108,7 @@ async def create_missing_topics(bus: Bus) -> TopicsByName:
 
 
 def _checkpoint_sources(bus: Bus) -> dict[str, str]:
+    """Return the name of each stage's input, by the name of its checkpoint topic."""
     return {bus.checkpoint_topic_name(stage.name): bus.topic_name(stage.source) for stage in STAGES}
 
 
@@ -142,7 +146,9 @@ async def _create(
         # The broker's clock: a bridge's wrong one would expire its records early, or pass its future as the present.
         "message.timestamp.type": "LogAppendTime",
     }
-    topics = [NewTopic(name, partitions[name], replicas, topic_configs=common | own) for name, own in configs.items()]
-    for name, code, *_ in (await admin.create_topics(topics)).topic_errors:
-        if (error := for_code(code)) not in (NoError, TopicAlreadyExistsError):
+    topics = [NewTopic(name, partitions[name], replicas, topic_configs=common | configs[name]) for name in configs]
+    response = await admin.create_topics(topics)
+    for name, code, *_ in response.topic_errors:
+        error = for_code(code)
+        if error not in (NoError, TopicAlreadyExistsError):
             raise InputError(f"the broker at {bus.url} refused to create {name}: {error.__name__}")

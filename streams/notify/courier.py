@@ -1,4 +1,4 @@
-"""Brings one receiver its notices. Each receiver has a courier of its own, so one that is down holds up no other."""
+"""Bring one receiver its notices. Each receiver has a courier of its own, so one that is down holds up no other."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from betabus.streams.clinic.database import Clinic, open_clinic
 from betabus.streams.clinic.register import RegisterEntry, read_entry
 from betabus.streams.metrics.notify import ReceiverMetrics
 from betabus.streams.notify import ledger
-from betabus.streams.notify.ledger import Backoff, Told
+from betabus.streams.notify.ledger import Backoff, LedgerEntry
 from betabus.streams.notify.notice import Notice, next_notice
 from betabus.streams.notify.receivers import Receiver
 from betabus.streams.notify.watch import Watch
@@ -29,6 +29,8 @@ SLICE_S = 0.2  # of looking at patients: long beside opening the databases, and 
 
 
 class Courier:
+    """A `Courier` keeps the time at which each patient is next due, and retries with exponential backoff."""
+
     def __init__(self, receiver: Receiver, watch: Watch, page_url: str, metrics: ReceiverMetrics) -> None:
         self.receiver = receiver
         self._watch = watch
@@ -39,7 +41,7 @@ class Courier:
         self._failed_patient: str | None = None
         self._due_s: dict[str, float] = {}  # when to look at a patient next
         self._next_due_s = math.inf
-        self._unrecorded: tuple[str, list[Told]] | None = None  # sent, while the database could not be written
+        self._unrecorded: tuple[str, list[LedgerEntry]] | None = None  # sent, while the database could not be written
 
     def look_at(self, patients: Iterable[str]) -> None:
         """Have these patients' notices worked out next, ahead of those that failed and of the daily look at all."""
@@ -88,13 +90,14 @@ class Courier:
                 else:
                     self._schedule(notice.patient, notice.due_s)
                     if ledger.is_earlier_patient(clinic, name, notice.patient):  # so any later episode is news
-                        ledger.record_told(clinic, name, notice.patient, notice.episodes_as_told(time.time()))
+                        ledger.record_entries(clinic, name, notice.patient, notice.episode_entries(time.time()))
             ledger.add_earlier_patients(clinic, name, others)
         return due_notice
 
     def _work_out(self, archive: Archive, clinic: Clinic, patients: list[str]) -> tuple[list[Notice], list[str]]:
         """Return the next notices of the receiver's patients in this slice, and the patients who are not its own."""
-        notices, others = [], []
+        notices = []
+        others = []
         until_s = time.monotonic() + SLICE_S
         for patient in patients:
             entry = read_entry(clinic, patient)
@@ -119,7 +122,7 @@ class Courier:
             self._failed_patient = notice.patient
             self._back_off(failure)
             return False
-        self._unrecorded = (notice.patient, notice.as_told(time.time()))
+        self._unrecorded = (notice.patient, notice.ledger_entries(time.time()))
         self._metrics.sent.inc()
         self._record()
         self._set_backoff(Backoff())
@@ -130,10 +133,10 @@ class Courier:
         """Enter the last notice in the ledger. Until that works, no other is sent."""
         if self._unrecorded is None:
             return
-        patient, told = self._unrecorded
+        patient, entries = self._unrecorded
         with self._watch.open_archive() as archive, open_clinic(self._watch.clinic_path, create=True) as clinic:
             if _is_known(archive, read_entry(clinic, patient)):
-                ledger.record_told(clinic, self.receiver.name, patient, told)
+                ledger.record_entries(clinic, self.receiver.name, patient, entries)
         self._unrecorded = None
 
     def _back_off(self, failure: str) -> None:

@@ -1,4 +1,4 @@
-"""What each receiver has been told, and when one that failed is tried again. It is in the clinic's database."""
+"""Record in the clinic's database what each receiver has been told, and when one that failed is tried again."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -8,8 +8,11 @@ from betabus.schemas.status import State
 from betabus.streams.clinic.database import Clinic
 
 
-class Told(NamedTuple):
-    """A finding or an episode that a receiver has taken a notice of. It is placed by days, which a rebuild keeps."""
+class LedgerEntry(NamedTuple):
+    """A `LedgerEntry` is a finding or an episode of which a receiver has taken a notice.
+
+    It is placed by days, which a rebuild keeps.
+    """
 
     channel: str
     state: State
@@ -23,20 +26,22 @@ class Backoff(NamedTuple):
     retry_at: float = 0.0
 
 
-def read_told(clinic: Clinic, receiver: str, patient: str) -> list[Told]:
+def read_entries(clinic: Clinic, receiver: str, patient: str) -> list[LedgerEntry]:
     """Return what a receiver has been told about a patient."""
     query = "SELECT channel, state, first_day, day, time FROM notified WHERE patient = ? AND receiver = ?"
     rows = clinic.execute(query, (patient, receiver))
-    return [Told(channel, state, _as_day(first), _as_day(last), time) for channel, state, first, last, time in rows]
+    return [
+        LedgerEntry(channel, state, _as_day(first), _as_day(last), time) for channel, state, first, last, time in rows
+    ]
 
 
-def record_told(clinic: Clinic, receiver: str, patient: str, told: Iterable[Told]) -> None:
+def record_entries(clinic: Clinic, receiver: str, patient: str, entries: Iterable[LedgerEntry]) -> None:
     """Record a notice. A reminder's row takes the place of the one that it repeats."""
     same = "patient = ? AND receiver = ? AND channel = ? AND state = ? AND first_day IS ?"
-    for each in told:
-        key = (patient, receiver, each.channel, each.state, _as_text(each.first_day))
+    for entry in entries:
+        key = (patient, receiver, entry.channel, entry.state, _as_text(entry.first_day))
         clinic.execute(f"DELETE FROM notified WHERE {same}", key)
-        clinic.execute("INSERT INTO notified VALUES (?, ?, ?, ?, ?, ?, ?)", (*key, _as_text(each.day), each.time))
+        clinic.execute("INSERT INTO notified VALUES (?, ?, ?, ?, ?, ?, ?)", (*key, _as_text(entry.day), entry.time))
     clinic.execute("DELETE FROM earlier_patients WHERE patient = ? AND receiver = ?", (patient, receiver))
 
 

@@ -1,4 +1,4 @@
-"""Finds the patients who have new rows in a table, at a cost that does not grow with the table."""
+"""Find the patients who have new rows in a table, at a cost that does not grow with the table."""
 
 import sqlite3
 from collections import deque
@@ -10,7 +10,7 @@ KEPT_MARKS = 100
 
 
 class News:
-    """Follows a table by its row ids. A row id is trusted only while it has the same `key`.
+    """`News` follows a table by its row ids. A row id is trusted only while it has the same `key`.
 
     SQLite uses the ids of deleted rows again, and a restored or compacted file has other ids altogether.
     """

@@ -1,4 +1,4 @@
-"""Runs the notifications: the watch, a courier for each receiver, and the look at the pipeline."""
+"""Run the notifications: the watch, a courier for each receiver, and the look at the pipeline."""
 
 import asyncio
 import logging
@@ -70,6 +70,7 @@ class Notifier:
             await _pause(stop)
 
     async def _hand_over(self) -> None:
+        """Give every courier the patients whose news has settled."""
         settled = self._watch.pop_settled()
         for courier in self._couriers:
             courier.look_at(settled)

@@ -1,4 +1,4 @@
-"""Finds out when all that was on `power` at some moment has been judged and archived.
+"""Find out when all that was on `power` at some moment has been judged and archived.
 
 A worker commits an offset only after it has published the outputs. So the end of `power` is followed through the
 stages, one after the other. Unlike waiting for no lag at all, that also ends while other patients keep sending.

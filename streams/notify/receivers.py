@@ -1,4 +1,4 @@
-"""The receivers of notices, reached through Apprise.
+"""Reach the receivers of notices through Apprise.
 
 Their URLs hold passwords and tokens, and Apprise's own log lines can quote them. So those lines go nowhere, and a
 receiver is known by a name that gives nothing away.
@@ -47,10 +47,11 @@ class Receiver:
         """Tell whether the receiver is told about the patients of this team, whatever its capitals."""
         if None in self.teams:
             return True
-        return team is not None and any(own and own.casefold() == team.casefold() for own in self.teams)
+        return team is not None and team.casefold() in {name.casefold() for name in self.teams if name}
 
     @property
     def markup(self) -> Markup:
+        """Return how the receiver reads a text, and so how a channel's name must be escaped."""
         if self.service.resolve_format(NotifyFormat.TEXT) == NotifyFormat.MARKDOWN:
             return "markdown"
         return "plain" if self.name.startswith(PLAIN_SCHEMES) else "chat"
@@ -87,7 +88,8 @@ def load_receivers(settings: Notify) -> list[Receiver]:
     receivers: dict[str, Receiver] = {}
     for owner, urls in lists.items():
         key = "notify.urls" if owner is None else f"notify.teams.{owner}"
-        for number, url in enumerate(urls.split() if isinstance(urls, str) else urls, start=1):
+        listed = urls.split() if isinstance(urls, str) else urls
+        for number, url in enumerate(listed, start=1):
             for receiver in _receivers_of(url.strip(), f"{key}, number {number}"):
                 receivers.setdefault(receiver.name, receiver).teams.add(owner)
     return list(receivers.values())
@@ -135,10 +137,11 @@ def _name(url: str) -> str:
 
 
 def _reason(logged: str) -> str:
+    """Put the cause of a failure into words of our own, which cannot quote the URL."""
     for pattern, reason in FAILURES.items():
-        found = re.search(pattern, logged)
-        if found:
-            return found.expand(reason)
+        match = re.search(pattern, logged)
+        if match:
+            return match.expand(reason)
     return "it did not take the notice"
 
 

@@ -1,4 +1,4 @@
-"""Holds back a patient's notice until their statuses have stopped changing.
+"""Hold back a patient's notice until their statuses have stopped changing.
 
 An upload gives a status for each of its days, one channel after the other, and only the last ones are worth a notice.
 """
@@ -18,7 +18,7 @@ class Wait(NamedTuple):
 
 
 class Settling:
-    """All times are those of a monotonic clock."""
+    """`Settling` keeps the patients whose notices wait. All its times are those of a monotonic clock."""
 
     def __init__(self, settings: Notify) -> None:
         self.drained_s = -math.inf  # all that the broker had at this time has been judged and archived

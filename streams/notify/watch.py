@@ -1,4 +1,4 @@
-"""Watches the archive and the register for the patients who may be due a notice."""
+"""Watch the archive and the register for the patients who may be due a notice."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -32,7 +32,8 @@ class Watch:
     @contextmanager
     def open_archive(self) -> Iterator[Archive]:
         """Open the archive for a moment, so that it can be restored meanwhile. One not made yet reads as empty."""
-        opened = open_archive(self.archive_path, read_only=True) if self.archive_path.exists() else scratch_archive()
+        exists = self.archive_path.exists()
+        opened = open_archive(self.archive_path, read_only=True) if exists else scratch_archive()
         with opened as archive:
             yield archive
 

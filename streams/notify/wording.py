@@ -1,4 +1,4 @@
-"""A notice in words: the pseudonym, the findings and a link.
+"""Put a notice into words: the pseudonym, the findings and a link.
 
 A channel's name comes from a file, so it is never in the title, which becomes a mail's header. In the body it stays on
 one line, and cannot become markup.

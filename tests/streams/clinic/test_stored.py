@@ -50,7 +50,7 @@ def test_all_that_it_holds_is_read(clinic):
         (date(2025, 3, 1), "Rang the carer.")
     ]
     assert [each.size_bytes for each in latest_deliveries(clinic, "p1", 5)] == [1000]
-    assert [each.first_day for each in ledger.read_told(clinic, RECEIVER, "p1")] == [date(2025, 2, 20)]
+    assert [each.first_day for each in ledger.read_entries(clinic, RECEIVER, "p1")] == [date(2025, 2, 20)]
     assert ledger.is_earlier_patient(clinic, RECEIVER, "p2")
     assert ledger.read_backoff(clinic, RECEIVER).failures == 2
     assert len(read_audit(clinic)) == 5
