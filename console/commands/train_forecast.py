@@ -94,7 +94,7 @@ def command(
     say(
         f"Stored in {store.folder}" + (", and activated." if bus else ". `betabus activate forecast` puts one to work.")
     )
-    if bus and every_patient and is_archive(files[0]) and stored_before:
+    if bus and every_patient and is_archive(files[0]):
         days = load_config().training.unused_model_days
         try:
             say(f"Unused forecasters deleted: {asyncio.run(prune_nightly_models(bus, files[0], store, days))}.")

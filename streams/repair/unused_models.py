@@ -31,7 +31,7 @@ DIGEST = re.compile(rb"[0-9a-f]{64}")
 async def find_unused_models(bus: Bus, archive_path: Path, store: ModelStore, days: float) -> dict[str, str]:
     """Return the digest and patient of each forecaster unused for `days`, and note the time on those still in use."""
     topics = await ensure_topics(bus)
-    patient_by_model = {}
+    patient_by_model: dict[str, str] = {}
     in_use = set()
     with open_archive(archive_path, read_only=True) as archive:
         if not follows(archive, bus, topics):

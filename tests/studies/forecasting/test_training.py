@@ -169,6 +169,8 @@ def test_the_nightly_job_trains_from_the_archive_and_the_worker_takes_the_model_
     trained = command("train", "forecast", tmp_path / "a.sqlite", "--all", "--epochs", 2, *on(bus))
     assert "skipped new, channel left" in trained.stderr
     (digest,) = re.findall(r"model ([0-9a-f]{64})", trained.stdout)
+    assert ModelStore().is_disposable(digest)
+    assert "Unused forecasters deleted: 0." in trained.stdout
 
     asyncio.run(publish_all(bus, uploads[30:31]))
     betabus("activate", "forecast", digest[:8], "--off", *on(bus))
