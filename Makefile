@@ -80,24 +80,19 @@ screenshot: install-dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# uv installs in a fraction of pip's time, and is fetched for the occasion, since it is large. It does not read pip's
-# configuration, so pip does the work where that names an index, and wherever uv fails.
-# $(1) is what to install, and $(2) lists the dependencies of our libraries that we do without.
-define install_without
-	@printf '%s\n' $(2) > .venv/unused.txt
-	@{ ! $(BIN)/python -m pip config list | grep --quiet index && $(PIP) --target .venv/installer uv \
-		&& .venv/installer/bin/uv pip install --quiet --system-certs --python $(BIN)/python \
-			--constraint constraints.txt --excludes .venv/unused.txt --editable $(1); } \
-		|| $(PIP) --no-compile --editable $(1)
-	@rm -rf .venv/installer
-endef
-
-# No installer compiles: Python compiles what is imported, which is a fifth of it all, and must be allowed to keep it.
+# No installer compiles: Python compiles what is imported, and must be allowed to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
+# uv installs in a fraction of pip's time, and is removed afterwards, since it is large. It does not read pip's
+# configuration, so pip does the work where that names an index, and wherever uv fails.
 # MNE needs Matplotlib only for its own plots.
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(call install_without,'.[formats]',matplotlib)
+	@echo matplotlib > .venv/unused.txt
+	{ ! $(BIN)/python -m pip config list | grep -q index && $(PIP) --target .venv/installer uv \
+		&& .venv/installer/bin/uv pip install --quiet --system-certs --python $(BIN)/python \
+			--constraint constraints.txt --excludes .venv/unused.txt --editable '.[formats]'; } \
+		|| $(PIP) --no-compile --editable '.[formats]'
+	@rm -rf .venv/installer
 	@$(BIN)/python -m betabus.console.precompile
 	@touch $@
 
