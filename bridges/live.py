@@ -1,4 +1,4 @@
-"""Samples as they come, as the messages of one recording."""
+"""Turn samples, as they come, into the messages of one recording."""
 
 import math
 import time
@@ -67,7 +67,8 @@ class LiveRecording:
             raise InputError(f"the sampling rate is {fs:g} Hz; it must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz")
         if isinstance(channels, str) or not 0 < len(set(channels)) == len(channels) <= MAX_CHANNELS:
             raise InputError(f"give a list of 1 to {MAX_CHANNELS} channels, each with a name of its own")
-        self.fs, self.channels = float(fs), tuple(channels)
+        self.fs = float(fs)
+        self.channels = tuple(channels)
         self.start_s = time.time() if start_s is None else float(start_s)
         self.position = 0  # samples so far, the lost ones too
         self._is_open = False
@@ -124,8 +125,9 @@ class LiveRecording:
             raise InputError(f"the samples have shape {block.shape}; give {len(self.channels)} channels × time")
         messages: list[Message] = [] if self._is_open else [self._start]
         self._is_open = True
-        step = MAX_CHUNK_BYTES // (4 * len(block))
-        for part in (block[:, first : first + step] for first in range(0, block.shape[1], step)):
+        chunk_length = MAX_CHUNK_BYTES // (block.itemsize * len(block))
+        for first in range(0, block.shape[1], chunk_length):
+            part = block[:, first : first + chunk_length]
             messages.append(
                 LfpChunk(
                     patient=self._start.patient,
@@ -175,4 +177,6 @@ class LiveRecording:
         >>> type(recording.end()[0]).__name__
         'RecordingEnd'
         """
-        return [RecordingEnd(patient=self._start.patient, recording=self._start.recording)] if self._is_open else []
+        if not self._is_open:
+            return []
+        return [RecordingEnd(patient=self._start.patient, recording=self._start.recording)]
