@@ -16,6 +16,7 @@ from betabus.replay.simulation.home import simulate_home
 from betabus.replay.simulation.patients import home_contents
 from betabus.schemas import Forecast, Topic
 from betabus.schemas.errors import InputError
+from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.publisher import publish_all
 from betabus.streams.model_store import BUNDLED, ModelStore
 from betabus.streams.runner import run_in_process
@@ -169,7 +170,7 @@ def test_the_nightly_job_trains_from_the_archive_and_the_worker_takes_the_model_
     trained = command("train", "forecast", tmp_path / "a.sqlite", "--all", "--epochs", 2, *on(bus))
     assert "skipped new, channel left" in trained.stderr
     (digest,) = re.findall(r"model ([0-9a-f]{64})", trained.stdout)
-    assert ModelStore().is_disposable(digest)
+    assert ModelStore(load_config().models).is_disposable(digest)
     assert "Unused forecasters deleted: 0." in trained.stdout
 
     asyncio.run(publish_all(bus, uploads[30:31]))
