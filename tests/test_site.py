@@ -23,7 +23,7 @@ def site(tmp_path_factory):
     return out
 
 
-@pytest.mark.parametrize(("words", "target"), [("ECG", "ecg.html"), ("Bayesian optimization", "search.html")])
+@pytest.mark.parametrize(("words", "target"), [("ECG", "ecg.html"), ("Bayesian optimization", "stimulation-search.html")])
 def test_a_search_from_the_home_page_finds_the_method(site, browser, words, target):
     page = browser.new_page()
     requests = []
@@ -33,6 +33,12 @@ def test_a_search_from_the_home_page_finds_the_method(site, browser, words, targ
     page.keyboard.press("Enter")
     page.wait_for_selector(f"#search-results a[href^='{target}']")
     assert all(url.startswith(("file:", "data:")) for url in requests)
+
+
+def test_no_page_is_replaced_by_one_that_sphinx_makes(site):
+    """A page named `search` would be lost, with no warning."""
+    for page in (ROOT / "docs").glob("*.md"):
+        assert "Search - betabus</title>" not in (site / f"{page.stem}.html").read_text()
 
 
 def test_the_reference_has_every_export(site):

@@ -26,7 +26,7 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "daily-life": home.time_of_day,
     "contacts": programming.contact_ranking,
     "window": programming.therapeutic_window,
-    "search": programming.search,
+    "stimulation-search": programming.search,
     "setup": programming.first_thresholds,
     "what-if": programming.controllers,
 }
