@@ -21,6 +21,7 @@ from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.security import client_options, diagnose_refusal, mismatch_hint
 
 MAX_REQUEST_BYTES = 4 << 20
+MAX_BATCH_BYTES = 256 << 10
 MAX_RECORD_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy partitions this long
 CONNECT_TIMEOUT_S = 3.0
@@ -106,7 +107,7 @@ class Bus:
         client = AIOKafkaProducer(
             **self.client_options(),
             enable_idempotence=True,
-            max_batch_size=256 << 10,
+            max_batch_size=MAX_BATCH_BYTES,
             max_request_size=MAX_REQUEST_BYTES,
         )
         async with self._connect(client, client.stop):
