@@ -1,4 +1,8 @@
-"""A worker's publisher. The client's cost is for each record and each request, so most records go in batches."""
+"""Publish a worker's outputs in batches that it builds itself.
+
+aiokafka's own batching makes a future for each record and looks up the topic's metadata each time.
+`python -m benchmarks.speed --only batching` compares the two.
+"""
 
 import asyncio
 
@@ -10,17 +14,19 @@ from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.records import Headers
 
-LINGER_S = 0.04
+# A request for a dozen partitions takes the worker and the broker a few milliseconds, and delays a warning that comes
+# meanwhile. This interval keeps such requests to about a hundredth of the time.
+LINGER_S = 0.2
 
 
 class BatchingPublisher(Publisher):
-    """Burst warnings go at once, through a producer of their own, and so wait for no other record."""
+    """A `BatchingPublisher` sends burst warnings at once through a producer of their own, and the rest in batches."""
 
     def __init__(self, bus: Bus, warning_producer: AIOKafkaProducer, batch_producer: AIOKafkaProducer) -> None:
         super().__init__(bus, warning_producer)
         self._warnings_topic = bus.topic_name(Topic.BURST_WARNINGS)
         self._batch_producer = batch_producer
-        self._open_batches: dict[tuple[str, int], BatchBuilder] = {}
+        self._open_batches: dict[tuple[str, int], BatchBuilder] = {}  # by topic and partition
         self._submit_lock = asyncio.Lock()
         self._linger_task: asyncio.Task[None] | None = None
 
@@ -30,31 +36,34 @@ class BatchingPublisher(Publisher):
 
     async def _enqueue(self, topic: str, partition: int, key: bytes, value: bytes | None, headers: Headers) -> None:
         if topic == self._warnings_topic:
-            return await super()._enqueue(topic, partition, key, value, headers)
+            await super()._enqueue(topic, partition, key, value, headers)
+            return
         while True:
-            if (batch := self._open_batches.get((topic, partition))) is None:
-                batch = self._open_batches[topic, partition] = self._batch_producer.create_batch()
+            batch = self._open_batches.get((topic, partition))
+            if batch is None:
+                batch = self._batch_producer.create_batch()
+                self._open_batches[topic, partition] = batch
             if batch.append(key=key, value=value, timestamp=None, headers=headers) is not None:
                 break
-            await self._submit()  # it is full; an empty one takes a record of any size
+            await self._submit()  # the batch is full, and an empty one takes a record of any size
         if self._linger_task is None:
-            self._linger_task = asyncio.create_task(self._submit_soon())
-        return None
+            self._linger_task = asyncio.create_task(self._submit_after_linger())
 
-    async def _submit_soon(self) -> None:
+    async def _submit_after_linger(self) -> None:
         while self._open_batches and not self._failure:
             await asyncio.sleep(LINGER_S)
             await self._submit()
         self._linger_task = None
 
     async def _submit(self) -> None:
-        """Returns once these batches, and all before them, are with the client."""
-        batches, self._open_batches = self._open_batches, {}
+        """Hand the open batches to the producer, after all earlier ones."""
+        batches = self._open_batches
+        self._open_batches = {}
         try:
             async with self._submit_lock:
                 for (topic, partition), batch in batches.items():
                     self._in_flight.append(await self._batch_producer.send_batch(batch, topic, partition=partition))
-        except Exception as error:  # raised by the next send or flush
+        except Exception as error:  # the next send or flush raises it
             self._failure = error
         except asyncio.CancelledError:
             self._failure = self._delivery_error()

@@ -158,6 +158,7 @@ class Transport(driver.Transport):
 
 class ConsumerOnlyBootStrategy(BootStrategy):
     enable_kafka_producer = False  # the worker publishes through aiokafka itself
+    enable_sensors = False
 
 
 class WorkerApp(App):
@@ -197,6 +198,7 @@ class WorkerApp(App):
 
     async def on_started(self) -> None:
         """Let the events flow. Faust would wait here for the group, which must not hold up a stop."""
+        self.sensors.remove(self.monitor)  # nothing reads Faust's own statistics, and they cost time at every event
         await cast(GroupConsumer, self.consumer).on_partitions_assigned(set(self.channels), self.consumer_generation_id)
 
     async def commit_positions(self, positions: Mapping[TopicPartition, int]) -> None:

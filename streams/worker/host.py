@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 
 RETRY_S = 2.0
 COLLECT_AFTER_OBJECTS = 20_000  # Python's 700 sweep a fetch's records again and again, and then every patient
+# While a thread forecasts or restores, the event loop waits this long for Python's lock after every system call.
+THREAD_SWITCH_S = 0.001
 
 
 async def run_worker(
@@ -62,6 +65,7 @@ class Worker:
             await asyncio.to_thread(self._warm_up)
             gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
             gc.set_threshold(COLLECT_AFTER_OBJECTS)
+            sys.setswitchinterval(THREAD_SWITCH_S)
             while not self.stop.is_set():
                 try:
                     await self._run_connected()

@@ -16,7 +16,7 @@ from betabus.streams.topology import STAGES
 MAX_BATCH_RECORDS = 500  # Kafka's usual size of a poll
 # The broker answers as soon as there is a record. So this only sets how often an idle stage asks, and how long a
 # restored partition may wait for its first fetch.
-FETCH_WAIT_MS = 200
+FETCH_WAIT_MS = 500
 POLL_TIMEOUT_MS = 1000  # a reader reports its errors only at the start of a poll
 
 

@@ -16,7 +16,10 @@ from betabus.streams.topology import STAGES, Stage
 from betabus.streams.worker.context import WorkerContext
 from betabus.streams.worker.partition import Partition
 
-SLICE_S = 0.01  # of work on a backlog, after which the other stages and the producer get a turn
+# A stage with a backlog works this long, and then the other stages and the producer get a turn. A live chunk needs about
+# ten turns on its way to a warning, so the other stages' slices are shorter.
+SIGNAL_SLICE_S = 0.01
+OTHER_SLICE_S = 0.001
 CATCH_UP_OFFSETS = 5000  # read in one turn, between which checkpoints are written
 LIVE_SAVING_SHARE = 0.1  # of the time, while the signal stage is saved: warnings must not queue behind it
 
@@ -51,13 +54,14 @@ class PartitionManager:
     async def consume(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
         """Process one batch. It never raises: Faust would restart the agent, and go on without the records."""
         waiting = deque(records)
+        slice_s = SIGNAL_SLICE_S if stage.source is Topic.LFP else OTHER_SLICE_S
         self._busy_stages.add(stage)
         while waiting:
             async with self._stage_locks[stage]:
                 if self.failure or self._is_stopping:
                     break
                 with suppress(Exception), self._recording_failure():
-                    await self._consume_slice(waiting)
+                    await self._consume_slice(waiting, slice_s)
             if waiting:
                 await asyncio.sleep(0)
         self._busy_stages.discard(stage)
@@ -133,9 +137,9 @@ class PartitionManager:
             self.failure = BrokerUnavailable("the work was left half done")
             raise
 
-    async def _consume_slice(self, waiting: deque[ConsumerRecord]) -> None:
-        """Process records from the front of the queue, for about `SLICE_S`."""
-        until_s = time.monotonic() + SLICE_S
+    async def _consume_slice(self, waiting: deque[ConsumerRecord], slice_s: float) -> None:
+        """Process records from the front of the queue for about this long."""
+        until_s = time.monotonic() + slice_s
         while waiting and time.monotonic() < until_s:
             source = TopicPartition(waiting[0].topic, waiting[0].partition)
             partition = self.partitions.get(source)

@@ -19,6 +19,7 @@ OVERRIDES = [
     "Transport.Consumer",
     "Transport.Fetcher",
     "ConsumerOnlyBootStrategy.enable_kafka_producer",
+    "ConsumerOnlyBootStrategy.enable_sensors",
     "WorkerApp.BootStrategy",
     "WorkerApp.on_started",
 ]
