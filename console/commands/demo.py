@@ -59,7 +59,8 @@ def command(
                     say(f"Kafka is running at {bus.url}.")
                     with asyncio.Runner() as runner, kafka_transport(bus, runner) as link:
                         stop = asyncio.Event()
-                        worker = runner.get_loop().create_task(run_worker(bus, ModelStore(), stop, False, 5.0))
+                        working = run_worker(bus, ModelStore(), stop, until_idle=False, checkpoint_s=5.0)
+                        worker = runner.get_loop().create_task(working)
                         try:
                             run_simulated_search(SearchSession(link, searched.patient, searched.search), searched)
                         finally:

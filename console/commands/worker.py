@@ -45,7 +45,9 @@ def command(
     async def run() -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, request_stop)
-        await run_worker(Bus.from_url(broker, prefix), ModelStore(models), stop, until_idle, checkpoint_s, metrics)
+        bus = Bus.from_url(broker, prefix)
+        store = ModelStore(models)
+        await run_worker(bus, store, stop, until_idle=until_idle, checkpoint_s=checkpoint_s, metrics=metrics)
 
     with serve_metrics(metrics.health, metrics_host, metrics_port):
         uvloop.run(run())

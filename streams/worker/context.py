@@ -1,4 +1,4 @@
-"""What the partitions of one worker share."""
+"""Hold what the partitions of one worker share."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,12 @@ from betabus.streams.metrics.worker import WorkerMetrics
 
 
 class WorkerContext(NamedTuple):
+    """A `WorkerContext` lasts as long as the worker's connections to the broker."""
+
     bus: Bus
     topics: TopicsByName  # as they were when the worker connected
     publisher: Publisher
     models: Models
     metrics: WorkerMetrics
     forgotten: ForgottenPatients
-    max_future_s: float
+    max_future_s: float  # an input that is dated this long after its arrival comes from a wrong clock

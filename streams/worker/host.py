@@ -1,4 +1,4 @@
-"""The Kafka host: runs the topology, writes checkpoints, and starts over from them when a connection fails."""
+"""Start a worker, connect it to the broker, and start over from the checkpoints when a connection fails."""
 
 import asyncio
 import gc
@@ -30,7 +30,9 @@ from betabus.streams.worker.session import Session
 log = logging.getLogger(__name__)
 
 RETRY_S = 2.0
-COLLECT_AFTER_OBJECTS = 20_000  # Python's 700 sweep a fetch's records again and again, and then every patient
+# At Python's default of 700, the garbage collector goes through one fetch's records again and again, and then through
+# every patient's state.
+COLLECT_AFTER_OBJECTS = 20_000
 # While a thread forecasts or restores, the event loop waits this long for Python's lock after every system call.
 THREAD_SWITCH_S = 0.001
 
@@ -39,16 +41,27 @@ async def run_worker(
     bus: Bus,
     models: Models,
     stop: asyncio.Event,
+    *,
     until_idle: bool,
     checkpoint_s: float,
     metrics: WorkerMetrics | None = None,
 ) -> None:
-    """Runs until `stop` is set, or until the whole consumer group has caught up."""
-    await Worker(bus, models, stop, until_idle, checkpoint_s, metrics or WorkerMetrics()).run()
+    """Run a worker until `stop` is set, or with `until_idle` until the whole consumer group has caught up."""
+    worker = Worker(
+        bus=bus,
+        models=models,
+        stop=stop,
+        until_idle=until_idle,
+        checkpoint_s=checkpoint_s,
+        metrics=metrics or WorkerMetrics(),
+    )
+    await worker.run()
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Worker:
+    """A `Worker` runs one `Session` after another, until one of them ends without a failure of the broker."""
+
     bus: Bus
     models: Models
     stop: asyncio.Event
@@ -60,34 +73,37 @@ class Worker:
     async def run(self) -> None:
         await ensure_topics(self.bus)  # no broker at the start is more likely a wrong URL than an outage
         log.info("Worker started on %s", self.bus.url)
-        complaint = ""
         async with self.metrics.health.heartbeat():
-            await asyncio.to_thread(self._warm_up)
-            gc.freeze()  # going through the libraries' objects would hold every patient up for a quarter of a second
-            gc.set_threshold(COLLECT_AFTER_OBJECTS)
-            sys.setswitchinterval(THREAD_SWITCH_S)
-            while not self.stop.is_set():
-                try:
-                    await self._run_connected()
-                    break
-                except BrokerUnavailable as error:
-                    if str(error) != complaint:
-                        log.warning("Starting over from the checkpoints, because %s", error)
-                    complaint = str(error)
-                    self.metrics.health.problem = lambda: BROKER_UNAVAILABLE
-                    self.metrics.forget_patients()
-                    with suppress(TimeoutError):
-                        await asyncio.wait_for(self.stop.wait(), RETRY_S)
+            await asyncio.to_thread(self._warm_up)  # on the event loop, it would stop the heartbeat
+            _tune_interpreter()
+            await self._run_through_outages()
         log.info("Worker stopped after %s messages", self.records_consumed)
 
+    async def _run_through_outages(self) -> None:
+        logged_cause = ""
+        while not self.stop.is_set():
+            try:
+                await self._run_connected()
+                return
+            except BrokerUnavailable as error:
+                if str(error) != logged_cause:
+                    log.warning("Starting over from the checkpoints, because %s", error)
+                logged_cause = str(error)
+            self.metrics.health.problem = lambda: BROKER_UNAVAILABLE
+            self.metrics.forget_patients()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.stop.wait(), RETRY_S)
+
     def _warm_up(self) -> None:
-        """On the event loop, this would stop the heartbeat."""
+        """Load the compiled kernels and the starter model, so that no patient's first record waits for them."""
         load_kernels()
         with suppress(ModelUnavailable):  # the forecasts will say so
             self.models.load(STARTER_MODEL)
 
     async def _run_connected(self) -> None:
-        bus, settings = self.bus, load_config().worker
+        """Connect to the broker, join the consumer group and run one session."""
+        bus = self.bus
+        settings = load_config().worker
         topics = await ensure_topics(bus)
         inputs = partitions_of(topics, [bus.topic_name(stage.source) for stage in STAGES])
         checker = TopicChecker(bus)
@@ -130,3 +146,10 @@ class Worker:
         stalled = sorted({patient for patient, _ in manager.stalled_patients()})
         if self.until_idle and stalled:
             raise InputError(f"the state of {', '.join(stalled)} cannot be read or saved; the log above says why")
+
+
+def _tune_interpreter() -> None:
+    """Keep the garbage collector and the threads from holding up live patients."""
+    gc.freeze()  # going through the libraries' objects would take a quarter of a second each time
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
+    sys.setswitchinterval(THREAD_SWITCH_S)

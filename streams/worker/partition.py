@@ -1,4 +1,4 @@
-"""One input partition of one stage: its agents, how far they have read, and their checkpoints."""
+"""Give one input partition's records to its patients' agents, publish their outputs, and write their checkpoints."""
 
 import asyncio
 import logging
@@ -17,6 +17,7 @@ from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import expiry_gap
 from betabus.streams.dispatch import Dispatcher
 from betabus.streams.kafka.bus import MAX_RECORD_BYTES
+from betabus.streams.kafka.metadata import TopicInfo
 from betabus.streams.kafka.records import ORIGIN_HEADER, Record, partition_for, read_records
 from betabus.streams.kafka.topic_setup import PartitionsChanged
 from betabus.streams.storage.checkpoints import CheckpointLog, Position
@@ -26,23 +27,25 @@ from betabus.streams.worker.patient_states import PatientStates
 
 log = logging.getLogger(__name__)
 
-CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)
+CHAINED_TOPICS = frozenset(stage.source for stage in STAGES)  # an output on one of these is another stage's input
 
 StageLock = Callable[[Stage], AbstractAsyncContextManager[object]]  # while it is entered, the stage takes no record
 
 
 @dataclass
 class Partition:
+    """A `Partition` processes each offset of its input once and in order, however its records are offered."""
+
     context: WorkerContext
     source: TopicPartition
     dispatcher: Dispatcher
     states: PatientStates
     checkpoints: CheckpointLog
-    position: int  # the next offset to take
-    last_arrived_s: float
-    unsaved_since_s: float | None = None
-    _advanced_at_s: float | None = None  # for the first time since a checkpoint began
-    _misplaced: set[str] = field(default_factory=set)  # the patients that the log has named
+    position: int  # the next offset to process
+    last_arrived_s: float  # when the record before it reached the broker
+    unsaved_since_s: float | None = None  # when the oldest work that no checkpoint includes was done
+    _advanced_at_s: float | None = None  # when the position first moved after the last checkpoint began
+    _misplaced: set[str] = field(default_factory=set)  # the patients whose wrong partition has been logged
 
     @classmethod
     async def restore(cls, context: WorkerContext, stage: Stage, number: int) -> Self:
@@ -52,13 +55,7 @@ class Partition:
         source = TopicPartition(topic.name, number)
         checkpoints = CheckpointLog(bus, TopicPartition(bus.checkpoint_topic_name(stage.name), number))
         position, chains = await checkpoints.load()
-        if position.topic_id and topic.id and position.topic_id != topic.id:
-            raise InputError(
-                f"{topic.name} was made anew since its checkpoints were written; rebuild under a new --prefix"
-            )
-        if position.partitions not in (0, topic.partition_count):
-            evidence = f"{topic.name} had {position.partitions} partitions and now has {topic.partition_count}"
-            raise PartitionsChanged(evidence)
+        _check_same_topic(position, topic)
         await context.forgotten.catch_up()  # a checkpoint may be newer than an undo that we have not read
         states = PatientStates(context, stage, source, checkpoints)
         await states.restore(chains)
@@ -66,10 +63,12 @@ class Partition:
         partition = cls(context, source, dispatcher, states, checkpoints, position.offset, position.last_arrived_s)
         if position.offset:
             async with bus.reader() as reader:
-                partition.check_end(position.offset, (await reader.end_offsets([source]))[source])
+                ends = await reader.end_offsets([source])
+            partition.check_end(position.offset, ends[source])
         return partition
 
     def check_end(self, position: int, end: int) -> None:
+        """Refuse an input that ends before a position which the partition has already reached."""
         if position > end:
             raise InputError(
                 f"{self.source.topic} is shorter than its checkpoints say, so it was deleted or cut; "
@@ -77,22 +76,24 @@ class Partition:
             )
 
     async def consume(self, record: Record) -> None:
+        """Process a record, after any earlier ones that are missing. One that was processed before is ignored."""
         if record.offset > self.position:
             await self.read_up_to(record.offset, record.arrived_s)
         if record.offset >= self.position:
             await self._process(record)
 
-    async def read_up_to(self, offset: int, arrived_s: float, most: int = sys.maxsize) -> None:
-        """Read what the group's consumer did not bring, or the first `most` offsets of that.
+    async def read_up_to(self, offset: int, arrived_s: float, max_offsets: int = sys.maxsize) -> None:
+        """Read and process the input before this offset with a reader of its own, up to `max_offsets` of it.
 
-        Faust drops the records in its queues at a rebalance, a stalled patient's lie before the group's offset, and
-        Kafka has none where they have expired or a transaction ended.
+        The stage's reader brings nothing for the offsets that have expired or that end a transaction. `arrived_s` is
+        when the record at `offset` reached the broker, and so ends the time span of what has expired.
         """
         async with self.context.bus.reader() as reader:
-            oldest = min((await reader.beginning_offsets([self.source]))[self.source], offset)
+            beginnings = await reader.beginning_offsets([self.source])
+            oldest = min(beginnings[self.source], offset)
             if oldest > self.position:
                 await self._skip_expired(oldest, arrived_s)
-            stop = min(offset, self.position + most)
+            stop = min(offset, self.position + max_offsets)
             async for batch in read_records(reader, {self.source: self.position}, {self.source: stop}):
                 for record in batch:
                     await self._process(Record.from_kafka(record))
@@ -105,7 +106,7 @@ class Partition:
             self._advance_to(offset)
 
     async def save(self, stage_lock: StageLock = nullcontext, longest_wait: int = 1) -> int:
-        """Write checkpoints, and return the offset from which the group's consumer may go on.
+        """Write checkpoints, and return the offset to commit for the consumer group.
 
         Outputs go first, then state: a crash in between repeats outputs and loses none. A live patient is saved at
         least once in `longest_wait` rounds, so by default everyone is. The stored position is where the next owner
@@ -129,6 +130,7 @@ class Partition:
         return self.states.commit_offset(offset)
 
     async def _process(self, record: Record) -> None:
+        """Move past the next record, and use it unless it is forgotten or the patient's state already includes it."""
         if await self.context.forgotten.should_drop(record.key, self.source, record.offset):
             self.context.metrics.forgotten_messages.inc()
         else:
@@ -156,6 +158,7 @@ class Partition:
             await self._dispatch(record)
 
     async def _forward(self, record: Record, partition: int) -> None:
+        """Move a record to its patient's partition, or make it a dead letter if Kafka would refuse it."""
         if len(record.value) <= MAX_RECORD_BYTES:
             await self.context.publisher.send(self.source.topic, record.key, record.value, partition)
             return
@@ -163,12 +166,14 @@ class Partition:
         await self._publish(self.dispatcher.dead_letter(record.key, record.value, error), record)
 
     async def _dispatch(self, record: Record) -> None:
-        stage, began_s = self.dispatcher.stage, time.perf_counter()
-        arguments = (record.key, record.value, record.arrived_s + self.context.max_future_s)
+        """Run the patient's agent on the record, and publish its outputs."""
+        stage = self.dispatcher.stage
+        latest_s = record.arrived_s + self.context.max_future_s
+        began_s = time.perf_counter()
         if stage.is_slow:
-            outputs = await asyncio.to_thread(self.dispatcher.dispatch, *arguments)
+            outputs = await asyncio.to_thread(self.dispatcher.dispatch, record.key, record.value, latest_s)
         else:
-            outputs = self.dispatcher.dispatch(*arguments)
+            outputs = self.dispatcher.dispatch(record.key, record.value, latest_s)
         processing_s = time.perf_counter() - began_s
         for output in outputs:
             await self._publish(output, record)
@@ -177,25 +182,30 @@ class Partition:
             self.states.mark_changed(record.key, record.offset)
 
     async def _publish(self, output: Message, cause: Record) -> None:
-        if len(payload := encode(output)) > MAX_RECORD_BYTES and not isinstance(output, DeadLetter):
+        """Send an output, or a dead letter in its place if it is too big for Kafka."""
+        payload = encode(output)
+        if len(payload) > MAX_RECORD_BYTES and not isinstance(output, DeadLetter):
             # Kafka would refuse it at every restart, and so stop the partition's other patients for good.
             error = UnusableMessage(f"it makes a message of {len(payload)} bytes for {output.topic}, which is too big")
-            payload = encode(output := self.dispatcher.dead_letter(cause.key, cause.value, error))
+            output = self.dispatcher.dead_letter(cause.key, cause.value, error)
+            payload = encode(output)
         if isinstance(output, DeadLetter):
             log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
-        headers = [(ORIGIN_HEADER, b"%d" % (cause.origin_s * 1000))] if output.topic in CHAINED_TOPICS else None
-        await self.context.publisher.send(
-            self.context.bus.topic_name(output.topic), output.patient, payload, None, headers
-        )
+        headers = None
+        if output.topic in CHAINED_TOPICS:
+            headers = [(ORIGIN_HEADER, b"%d" % (cause.origin_s * 1000))]
+        topic = self.context.bus.topic_name(output.topic)
+        await self.context.publisher.send(topic, output.patient, payload, headers=headers)
         self.context.metrics.observe(output)
 
     async def _skip_expired(self, oldest: int, arrived_s: float) -> None:
+        """Publish a gap for the records that Kafka deleted before they were read, and move past them."""
         log.warning("%s/%s: offsets %s to %s expired unread", *self.source, self.position, oldest - 1)
-        offsets, topic = range(self.position, oldest), self.dispatcher.stage.source
-        await self.context.publisher.publish(
-            expiry_gap(topic, self.source.partition, offsets, self.last_arrived_s, arrived_s)
-        )
-        self.context.metrics.stages[self.dispatcher.stage.name].expired.inc(len(offsets))
+        stage = self.dispatcher.stage
+        offsets = range(self.position, oldest)
+        gap = expiry_gap(stage.source, self.source.partition, offsets, self.last_arrived_s, arrived_s)
+        await self.context.publisher.publish(gap)
+        self.context.metrics.stages[stage.name].expired.inc(len(offsets))
         self._advance_to(oldest)
 
     def _advance_to(self, position: int) -> None:
@@ -205,6 +215,7 @@ class Partition:
             self.unsaved_since_s = self.unsaved_since_s or self._advanced_at_s
 
     def _report_misplaced(self, patient: str) -> None:
+        """Count a record that came on the wrong partition, and warn once for each patient."""
         self.context.metrics.misplaced_messages.inc()
         if patient in self._misplaced:
             return
@@ -212,3 +223,13 @@ class Partition:
         outcome = "has a second state there" if patient in self.states else "is moved to the right one"
         message = "%s came on the wrong partition of %s, and %s; give its producer Kafka's murmur2 partitioner"
         log.warning(message, patient, self.source.topic, outcome)
+
+
+def _check_same_topic(position: Position, topic: TopicInfo) -> None:
+    """Refuse a stored position if its input has since been made anew or given partitions."""
+    if position.topic_id and topic.id and position.topic_id != topic.id:
+        raise InputError(f"{topic.name} was made anew since its checkpoints were written; rebuild under a new --prefix")
+    if position.partitions not in (0, topic.partition_count):
+        raise PartitionsChanged(
+            f"{topic.name} had {position.partitions} partitions and now has {topic.partition_count}"
+        )

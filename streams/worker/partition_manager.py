@@ -16,8 +16,8 @@ from betabus.streams.topology import STAGES, Stage
 from betabus.streams.worker.context import WorkerContext
 from betabus.streams.worker.partition import Partition
 
-# A stage with a backlog works this long, and then the other stages and the producer get a turn. A live chunk needs about
-# ten turns on its way to a warning, so the other stages' slices are shorter.
+# A stage with a backlog works this long, and then the other stages and the producer get a turn. A live chunk needs
+# about ten turns on its way to a warning, so the other stages' slices are shorter.
 SIGNAL_SLICE_S = 0.01
 OTHER_SLICE_S = 0.001
 CATCH_UP_OFFSETS = 5000  # read in one turn, between which checkpoints are written

@@ -110,7 +110,8 @@ def test_a_suggestion_in_the_making_holds_up_no_stream(bus, monkeypatch):
     fitting, released, suggest = threading.Event(), threading.Event(), agent.suggest
     monkeypatch.setattr(agent, "suggest", lambda record: (fitting.set(), released.wait(120), suggest(record))[-1])
     asyncio.run(publish_all(bus, [SearchOpen(**LABELS, plan=plan())]))
-    working = threading.Thread(target=asyncio.run, args=[run_worker(bus, ModelStore(), asyncio.Event(), True, 0.2)])
+    work = run_worker(bus, ModelStore(), asyncio.Event(), until_idle=True, checkpoint_s=0.2)
+    working = threading.Thread(target=asyncio.run, args=[work])
     working.start()
     try:
         assert fitting.wait(120)
