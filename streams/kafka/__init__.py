@@ -1,1 +1,1 @@
-"""Kafka's clients, our topics on a broker, and a local broker to run them on."""
+"""Connect to Kafka, set up and read our topics on it, and run a local broker."""

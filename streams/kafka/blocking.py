@@ -1,4 +1,7 @@
-"""Kafka for code that is not asynchronous. The clients run in a thread, as a notebook's own loop is busy."""
+"""Publish and subscribe from code that is not asynchronous.
+
+The clients run in a thread, because a notebook's own event loop is busy.
+"""
 
 import asyncio
 import atexit
@@ -14,14 +17,18 @@ from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.subscriber import subscribe
 from betabus.streams.kafka.topic_setup import ensure_topics
 
+STOP_WAIT_S = 10  # for the clients' thread, which an absent broker can hold up
+
 
 def publish_blocking(bus: Bus, messages: Iterable[Message]) -> int:
-    """Each is sent as it comes. Returns their number, once the broker has them all."""
-    count, clients = 0, AsyncExitStack()
+    """Send each message as it comes, and return their number once the broker has them all."""
+    count = 0
+    clients = AsyncExitStack()
     with _background_loop() as wait_for:
         wait_for(ensure_topics(bus))
         try:
-            publisher = Publisher(bus, wait_for(clients.enter_async_context(bus.producer())))
+            producer = wait_for(clients.enter_async_context(bus.producer()))
+            publisher = Publisher(bus, producer)
             for message in messages:
                 wait_for(publisher.publish(message))
                 count += 1
@@ -34,6 +41,8 @@ def publish_blocking(bus: Bus, messages: Iterable[Message]) -> int:
 
 
 def subscribe_blocking(bus: Bus, topics: Iterable[Topic], until_idle: bool) -> Iterator[Message]:
+    """Yield the topics' messages from their start, up to their present end or for ever."""
+
     def close() -> None:
         with suppress(RuntimeError):  # it is in the middle of a fetch, which the loop's end cancels
             wait_for(batches.aclose())
@@ -43,7 +52,8 @@ def subscribe_blocking(bus: Bus, topics: Iterable[Topic], until_idle: bool) -> I
         atexit.register(close)  # any later, the loop's thread has been stopped
         try:
             while batch := wait_for(anext(batches, None)):
-                yield from batch[0]
+                messages, _ = batch
+                yield from messages
         finally:
             if not sys.is_finalizing():
                 atexit.unregister(close)
@@ -52,6 +62,8 @@ def subscribe_blocking(bus: Bus, topics: Iterable[Topic], until_idle: bool) -> I
 
 @contextmanager
 def _background_loop() -> Iterator[Callable[[Awaitable[Any]], Any]]:
+    """Run an event loop in a thread, and yield a function that waits for an awaitable on it."""
+
     async def awaited(step: Awaitable[Any]) -> Any:
         return await step
 
@@ -59,7 +71,8 @@ def _background_loop() -> Iterator[Callable[[Awaitable[Any]], Any]]:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:  # on leaving, it cancels what is still running
             runner.run(finished.wait())
 
-    loop, finished = asyncio.new_event_loop(), asyncio.Event()
+    loop = asyncio.new_event_loop()
+    finished = asyncio.Event()
     thread = threading.Thread(target=serve, daemon=True)
     thread.start()
     try:
@@ -67,4 +80,4 @@ def _background_loop() -> Iterator[Callable[[Awaitable[Any]], Any]]:
     finally:
         if not sys.is_finalizing():
             loop.call_soon_threadsafe(finished.set)
-            thread.join(timeout=10)
+            thread.join(timeout=STOP_WAIT_S)

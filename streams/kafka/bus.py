@@ -1,4 +1,4 @@
-"""A broker's address and our topics on it, and the clients that reach them."""
+"""Name a broker and our topics on it, and open the clients that reach them."""
 
 import asyncio
 import re
@@ -25,17 +25,21 @@ MAX_BATCH_BYTES = 256 << 10
 MAX_RECORD_BYTES = 1_000_000  # Kafka's default limit, less a record's overhead
 FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy partitions this long
 CONNECT_TIMEOUT_S = 3.0
-FAILOVER_S = 30.0
+FAILOVER_S = 30.0  # how long a request is tried again while a cluster replaces a lost node
+ADMIN_RETRY_S = 0.2
+DEFAULT_PORT = 9092
 
 Response = TypeVar("Response")
 
 
 class BrokerUnavailable(InputError):
-    """Trying again later may work."""
+    """The broker cannot be used at the moment, and trying again later may work."""
 
 
 @dataclass(frozen=True)
 class Bus:
+    """A `Bus` is one set of betabus's topics, under one prefix on one broker or cluster."""
+
     address: str  # host:port, or several with commas between
     prefix: str = DEFAULT_PREFIX
     security: Security = field(default_factory=Security)
@@ -44,7 +48,7 @@ class Bus:
 
     @classmethod
     def from_url(cls, url: str, prefix: str = DEFAULT_PREFIX) -> Self:
-        """With the security and the topic layout of the configuration."""
+        """Make a bus with the security and the topic layout of the configuration."""
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", prefix):
             raise InputError(f"the prefix {prefix!r} must be up to 100 letters, digits, dots, dashes or underscores")
         config = load_config()
@@ -61,6 +65,7 @@ class Bus:
 
     @property
     def group(self) -> str:
+        """Return the name of the workers' consumer group."""
         return f"{self.prefix}.workers"
 
     @property
@@ -90,7 +95,10 @@ class Bus:
             yield client
 
     async def admin_request(self, request: Callable[[AIOKafkaAdminClient], Awaitable[Response]]) -> Response:
-        """The admin client picks a node at random and never retries, and a dead node stays listed for a while."""
+        """Make a request with a new admin client, and try again while the error is a passing one.
+
+        The admin client picks a node at random and never retries, and a dead node stays listed for a while.
+        """
         deadline_s = time.monotonic() + FAILOVER_S
         while True:
             async with self.admin() as admin:
@@ -99,7 +107,7 @@ class Bus:
                 except KafkaError as error:
                     if not error.retriable or time.monotonic() > deadline_s:
                         raise
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(ADMIN_RETRY_S)
 
     @asynccontextmanager
     async def producer(self) -> AsyncIterator[AIOKafkaProducer]:
@@ -122,6 +130,7 @@ class Bus:
 
     @asynccontextmanager
     async def _connect(self, client: Any, close: Any) -> AsyncIterator[None]:
+        """Start a client and close it afterwards. Kafka's errors in between become `BrokerUnavailable`."""
         try:
             try:
                 await client.start()
@@ -134,6 +143,7 @@ class Bus:
             await close()
 
     async def _diagnose_connection(self) -> InputError:
+        """Find out whether the broker is absent, refuses us or hangs up, and return the error that says so."""
         if not any([await _is_port_open(host, port) for host, port, _ in collect_hosts(self.address)]):
             return BrokerUnavailable(f"no Kafka broker answers at {self.url}; `betabus broker` starts one")
         if reason := await diagnose_refusal(self.address, self.security):
@@ -149,11 +159,17 @@ def parse_topic(name: str) -> Topic:
 
 
 def _parse_address(url: str) -> str:
+    """Return the `host:port` of one broker's URL."""
     match = re.fullmatch(r"(?:kafka://)?([\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?/?", url.strip())
-    if not match or not 0 < int(match[2] or 9092) < 65_536:
-        # Without the URL, which may hold a password.
-        raise InputError("the broker's URL must be kafka://host:port" + "; a login goes in [security]" * ("@" in url))
-    return f"{match[1]}:{match[2] or 9092}"
+    if match:
+        host = match[1]
+        port = match[2] or DEFAULT_PORT
+        if 0 < int(port) < 65_536:
+            return f"{host}:{port}"
+    problem = "the broker's URL must be kafka://host:port"  # without the URL, which may hold a password
+    if "@" in url:
+        problem += "; a login goes in [security]"
+    raise InputError(problem)
 
 
 async def _is_port_open(host: str, port: int) -> bool:

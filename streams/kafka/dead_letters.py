@@ -1,4 +1,4 @@
-"""Finds dead letters, and sends their records again."""
+"""Find dead letters, and send their records again."""
 
 from collections.abc import AsyncIterator
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from betabus.streams.kafka.subscriber import subscribe
 
 
 class DeadLetterFilter(NamedTuple):
+    """A `DeadLetterFilter` selects the dead letters that match every field that is set."""
+
     ids: tuple[str, ...] = ()  # or their beginnings
     patient: str | None = None
     reason: str | None = None
@@ -21,17 +23,21 @@ class DeadLetterFilter(NamedTuple):
 
 
 async def dead_letters(bus: Bus, selection: DeadLetterFilter) -> AsyncIterator[DeadLetter]:
-    """Each once, and a patient's in the order that they came."""
-    repeats = DuplicateFilter()
+    """Yield each selected dead letter once. A patient's come in the order in which they were written."""
+    duplicates = DuplicateFilter()
     async for messages, _ in subscribe(bus, [Topic.DEAD_LETTERS], until_idle=True):
-        for each in messages:
-            if isinstance(each, DeadLetter) and selection.matches(each) and repeats.is_new(each):
-                yield each
+        for message in messages:
+            if isinstance(message, DeadLetter) and selection.matches(message) and duplicates.is_new(message):
+                yield message
 
 
 async def resend(bus: Bus, selection: DeadLetterFilter) -> tuple[int, list[tuple[str, str]]]:
-    """How many were sent, and the ids of the others with the reason. A wrong key is put right."""
-    sent, unsent = 0, []
+    """Publish the selected letters' records again, each with its patient as the key.
+
+    Return how many were sent, and the ids of the others with the reason.
+    """
+    sent = 0
+    unsent = []
     async with bus.producer() as producer:
         publisher = Publisher(bus, producer)
         async for letter in dead_letters(bus, selection):

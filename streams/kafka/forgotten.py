@@ -1,4 +1,4 @@
-"""Forgetting a patient, as events on a compacted topic that every reader of ours applies.
+"""Forget a patient through events on a compacted topic, which every reader of ours applies.
 
 The key `<patient>` forgets: all of the patient's records are dropped. The key `<patient>/accepted-from` ends that, and
 holds the end offset of every partition at that moment. Records before those offsets stay dropped, and state that was
@@ -36,7 +36,10 @@ EndOffsets = dict[str, list[int]]  # by topic key, and then by partition
 
 
 class ForgottenPatients:
-    """A reader's view of the events. A rebuild drops the records of `rebuilt_topics`: by default, a worker's."""
+    """`ForgottenPatients` is one reader's view of the events.
+
+    A rebuild drops the records of `rebuilt_topics`, which by default are those that a worker reads.
+    """
 
     def __init__(
         self,
@@ -107,9 +110,11 @@ class ForgottenPatients:
             self._read_at_s = began_s
 
     def _drops_all(self, patient: str, partition: TopicPartition) -> bool:
+        """Tell whether the patient is forgotten, or is paused for a rebuild that covers this topic."""
         return patient in self.patients or (patient in self._paused and partition.topic in self._rebuilt_topics)
 
     def _is_before(self, offsets: EndOffsets | None, partition: TopicPartition, offset: int) -> bool:
+        """Tell whether the offset lies before the partition's end in an event. With no event, it does not."""
         if offsets is None:
             return False
         ends = offsets.get(self.topics[partition.topic].key, [])

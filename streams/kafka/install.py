@@ -1,4 +1,4 @@
-"""Finds Java and Kafka's jars."""
+"""Find Java and Kafka's jars, and fetch the jars if they are missing."""
 
 import hashlib
 import logging
@@ -25,6 +25,7 @@ class KafkaUnavailable(InputError):
 
 
 def find_java() -> str:
+    """Return the `java` of JAVA_HOME or else of the PATH, and refuse one that is too old."""
     home = os.environ.get("JAVA_HOME")
     java = (home and shutil.which("java", path=Path(home) / "bin")) or shutil.which("java")
     if not java:
@@ -37,12 +38,13 @@ def find_java() -> str:
 
 
 def find_jars() -> Path:
-    """KAFKA_HOME's jars, or else the cached ones, fetched if need be."""
+    """Return the folder of KAFKA_HOME's jars, or else of the cached ones, which are fetched the first time."""
     if home := os.environ.get("KAFKA_HOME"):
         if not any((Path(home) / "libs").glob("kafka_*.jar")):
             raise InputError(f"KAFKA_HOME is {home}, which has no libs/kafka_*.jar; correct or unset it")
         return Path(home) / "libs"
-    jars = platformdirs.user_cache_path("betabus") / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    pom_digest = hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
+    jars = platformdirs.user_cache_path("betabus") / f"kafka-{pom_digest}"
     if not jars.is_dir():
         _fetch(jars)
     return jars

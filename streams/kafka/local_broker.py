@@ -1,4 +1,4 @@
-"""Apache Kafka as child processes: KRaft nodes on loopback."""
+"""Run Apache Kafka as child processes, which are KRaft nodes on the loopback address."""
 
 import asyncio
 import base64
@@ -29,6 +29,8 @@ JAVA_OPTIONS = [
 
 @dataclass
 class LocalBroker:
+    """A `LocalBroker` is one Kafka node, with its data and log in `folder`."""
+
     folder: Path
     port: int
     process: subprocess.Popen[bytes] = field(init=False)
@@ -36,7 +38,7 @@ class LocalBroker:
 
     @property
     def bus(self) -> Bus:
-        """It has no TLS or login, whatever the configuration says of other brokers."""
+        """Return a bus with no TLS or login, whatever the configuration says of other brokers."""
         return Bus(f"{HOST}:{self.port}")
 
     @property
@@ -48,6 +50,7 @@ class LocalBroker:
         return self.folder / "kafka.log"
 
     def prepare(self, properties: Mapping[str, object], format_options: Sequence[str]) -> None:
+        """Write the node's properties, and format its folder if that is new."""
         config = self.folder / "server.properties"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -72,6 +75,8 @@ class LocalBroker:
             self.process.wait()
 
     def wait_until_ready(self, brokers: int = 1) -> None:
+        """Wait until the node answers, and knows of this many brokers."""
+
         async def count_brokers() -> int:
             async with self.bus.admin() as admin:
                 return len((await admin.describe_cluster())["brokers"])
@@ -93,7 +98,7 @@ class LocalBroker:
 
 @contextmanager
 def local_broker(folder: Path, port: int = 0) -> Iterator[LocalBroker]:
-    """Yields once the broker answers, and stops it afterwards. Port 0 takes a free one."""
+    """Start one node, yield it once it answers, and stop it afterwards. Port 0 takes a free one."""
     with local_cluster([folder], port) as (broker,):
         yield broker
 
@@ -105,13 +110,16 @@ def local_cluster(
     adjust: Callable[[dict[str, object]], dict[str, object]] = dict,
     format_options: Sequence[str] = (),
 ) -> Iterator[list[LocalBroker]]:
-    """A node for each folder. Each is a broker and a controller. `adjust` may change their properties."""
-    ports = free_ports([first_port, *[0] * (2 * len(folders) - 1)])
-    nodes = [LocalBroker(folder.absolute(), port) for folder, port in zip(folders, ports, strict=False)]
+    """Run a node for each folder, each both a broker and a controller. `adjust` may change their properties."""
+    any_ports = [0] * (2 * len(folders) - 1)
+    ports = free_ports([first_port, *any_ports])
+    broker_ports = ports[: len(folders)]
+    controller_ports = ports[len(folders) :]
+    nodes = [LocalBroker(folder.absolute(), port) for folder, port in zip(folders, broker_ports, strict=True)]
     cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
     with ExitStack() as running:
         for number, node in enumerate(nodes, start=1):
-            properties = _properties(number, node, controller_ports=ports[len(nodes) :])
+            properties = _properties(number, node, controller_ports)
             node.prepare(adjust(properties), [f"--cluster-id={cluster_id}", *format_options])
         for node in nodes:
             node.start()
@@ -122,7 +130,7 @@ def local_cluster(
 
 
 def free_ports(wanted: Sequence[int]) -> list[int]:
-    """All different. 0 takes any."""
+    """Return the wanted ports after checking that they are free. Each 0 becomes a different free port."""
     with ExitStack() as held:
         try:
             return [held.enter_context(socket.create_server((HOST, port))).getsockname()[1] for port in wanted]

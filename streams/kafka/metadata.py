@@ -1,4 +1,4 @@
-"""Describes a broker's topics with their ids, which tell a topic from an earlier one of the same name.
+"""Describe a broker's topics with their ids, which tell a topic from an earlier one of the same name.
 
 Kafka 2.8 added the ids to version 10 of the Metadata request. aiokafka stops at version 5, so it is declared here.
 """
@@ -16,6 +16,8 @@ UUID_BYTES = 16
 
 
 class TopicInfo(NamedTuple):
+    """A `TopicInfo` describes one topic as the broker had it when it was asked."""
+
     name: str
     id: str  # empty where the broker has none
     cluster_id: str

@@ -1,4 +1,4 @@
-"""Sends records without waiting for each, and still notices every failure."""
+"""Send records without waiting for each, and still notice every failure."""
 
 import asyncio
 from collections import deque
@@ -13,6 +13,8 @@ from betabus.streams.kafka.topic_setup import ensure_topics
 
 
 class Publisher:
+    """A `Publisher` raises a failed delivery from its next `send` or `flush`, and from every one after that."""
+
     def __init__(self, bus: Bus, producer: AIOKafkaProducer) -> None:
         self._bus = bus
         self._producer = producer
@@ -22,11 +24,13 @@ class Publisher:
         self._failure: BaseException | None = None
 
     async def publish(self, message: Message) -> None:
+        """Send a message to its topic, with its patient as the key."""
         await self.send(self._bus.topic_name(message.topic), message.patient, encode(message))
 
     async def send(
         self, topic: str, key: str, value: bytes | None, partition: int | None = None, headers: Headers | None = None
     ) -> None:
+        """Send a record, by default to its key's partition. A value of None deletes the key from a compacted topic."""
         self._check_deliveries()
         if partition is None:
             if topic not in self._partition_counts:
@@ -35,7 +39,7 @@ class Publisher:
         await self._enqueue(topic, partition, key.encode(), value, headers or [])
 
     async def flush(self) -> None:
-        """Returns once the broker has everything sent so far."""
+        """Wait until the broker has everything that was sent so far."""
         for delivery in reversed(list(self._in_flight)):  # the newest first, by when the others are mostly done
             if not delivery.done():
                 await asyncio.wait([delivery])
@@ -48,18 +52,19 @@ class Publisher:
         return BrokerUnavailable(f"a message to {self._bus.url} was not delivered")
 
     def _check_deliveries(self) -> None:
-        """In order, and with no callback for each, which would cost as much as sending."""
+        """Raise if a finished delivery has failed. A callback for each delivery would cost as much as sending it."""
         while self._in_flight and self._in_flight[0].done():
-            if (delivery := self._in_flight.popleft()).cancelled():
+            delivery = self._in_flight.popleft()
+            if delivery.cancelled():
                 self._failure = self._delivery_error()
-            elif error := delivery.exception():
-                self._failure = error
+            elif delivery.exception():
+                self._failure = delivery.exception()
         if self._failure:
             raise self._failure
 
 
 async def publish_all(bus: Bus, messages: AsyncIterable[Message] | list[Message]) -> int:
-    """The number of messages, once the broker has them all."""
+    """Publish the messages, and return their number once the broker has them all."""
     await ensure_topics(bus)
     count = 0
     async with bus.producer() as producer:

@@ -1,4 +1,4 @@
-"""Kafka's records: what a worker needs of one, and reading a stretch of them outside any consumer group."""
+"""Take what a worker needs from Kafka's records, and read a stretch of them outside any consumer group."""
 
 import functools
 import sys
@@ -10,13 +10,17 @@ from aiokafka.partitioner import DefaultPartitioner
 
 ORIGIN_HEADER = "betabus-origin-ms"
 RESTORED_HEADER = "betabus-restored"  # 1 on what a rebuild sends
-MAX_DIGITS = 15
+MAX_DIGITS = 15  # a float holds every such number exactly
+POLL_TIMEOUT_MS = 200
+MAX_POLL_RECORDS = 2000
 
 Headers = list[tuple[str, bytes]]
 Offsets = Mapping[TopicPartition, int]
 
 
 class Record(NamedTuple):
+    """A `Record` is one input of a stage, before it is decoded."""
+
     offset: int
     key: str
     value: bytes
@@ -26,9 +30,10 @@ class Record(NamedTuple):
     @classmethod
     def from_kafka(cls, record: ConsumerRecord) -> Self:
         arrived_s = record.timestamp / 1000
-        origin_ms = record.headers and integer_header(record.headers, ORIGIN_HEADER)
-        key = key_of(record)
-        return cls(record.offset, key, record.value or b"", arrived_s, origin_ms / 1000 if origin_ms else arrived_s)
+        origin_s = arrived_s
+        if record.headers:
+            origin_s = integer_header(record.headers, ORIGIN_HEADER) / 1000 or arrived_s
+        return cls(record.offset, key_of(record), record.value or b"", arrived_s, origin_s)
 
 
 def key_of(record: ConsumerRecord) -> str:
@@ -38,7 +43,7 @@ def key_of(record: ConsumerRecord) -> str:
 
 
 def integer_header(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> int:
-    """0 if it is missing, or another producer's nonsense."""
+    """Return a header's number, or 0 if it is missing or another producer has put something else there."""
     for key, text in headers or ():
         if key == name and text and len(text) <= MAX_DIGITS and text.isdigit():
             return int(text)
@@ -47,7 +52,7 @@ def integer_header(headers: Iterable[tuple[str, bytes | None]] | None, name: str
 
 @functools.lru_cache(maxsize=1 << 17)
 def partition_for(key: str, count: int) -> int:
-    """As Kafka's Java client chooses."""
+    """Return the key's partition by murmur2, as Kafka's Java client chooses it."""
     return int(DefaultPartitioner()(key.encode(), range(count), ()))
 
 
@@ -74,14 +79,15 @@ async def poll_records(
     unfinished = {partition: offset for partition, offset in starts.items() if offset < limits[partition]}
     reader.pause(*(starts.keys() - unfinished.keys()))
     while unfinished:
-        fetched = await reader.getmany(*unfinished, timeout_ms=200, max_records=2000)
+        fetched = await reader.getmany(*unfinished, timeout_ms=POLL_TIMEOUT_MS, max_records=MAX_POLL_RECORDS)
         records = []
         moved = {}
         for partition, before in list(unfinished.items()):
             records += [record for record in fetched.get(partition, ()) if record.offset < limits[partition]]
             position = min(await reader.position(partition), limits[partition])
             if position != before:
-                moved[partition] = unfinished[partition] = position
+                moved[partition] = position
+                unfinished[partition] = position
             if position == limits[partition]:
                 reader.pause(partition)
                 del unfinished[partition]

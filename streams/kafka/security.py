@@ -1,4 +1,4 @@
-"""TLS and SCRAM for Kafka's clients, and the reason in plain words when a connection fails."""
+"""Give Kafka's clients their TLS and SCRAM options, and say in plain words why a connection is refused."""
 
 import functools
 import ssl
@@ -15,7 +15,7 @@ DIAGNOSIS_MS = 5000
 
 
 def client_options(security: Security) -> dict[str, Any]:
-    """The password's file is read each time, so a changed password needs no restart."""
+    """Return aiokafka's security options. The password's file is read each time, so a new password needs no restart."""
     options: dict[str, Any] = {"security_protocol": "SSL" if security.uses_tls else "PLAINTEXT"}
     if security.uses_tls:
         options["ssl_context"] = _tls_context(security)
@@ -27,7 +27,7 @@ def client_options(security: Security) -> dict[str, Any]:
 
 
 async def diagnose_refusal(addresses: str, security: Security) -> str | None:
-    """Why a broker that is there turns us away. aiokafka reports each such case as no broker at all."""
+    """Return why a running broker turns us away, or None. aiokafka reports each such case as no broker at all."""
     for host, port, _ in collect_hosts(addresses, randomize=False):
         try:
             connection = await create_conn(host, port, request_timeout_ms=DIAGNOSIS_MS, **client_options(security))
@@ -48,7 +48,7 @@ async def diagnose_refusal(addresses: str, security: Security) -> str | None:
 
 
 def mismatch_hint(security: Security) -> str:
-    """For a port that is open and hangs up. A broker that is stopping does that too, so it is no refusal."""
+    """Suggest why an open port hangs up. A broker that is stopping does that too, so it is no refusal."""
     if not security.uses_tls:
         return "it may need TLS or a login, which [security] in the configuration sets"
     return "it may have no TLS on this port, or need a login or a client certificate"

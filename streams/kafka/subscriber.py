@@ -1,4 +1,4 @@
-"""Reads topics outside any consumer group."""
+"""Read topics as messages, outside any consumer group."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ TOPIC_CHECK_S = 5.0
 
 @dataclass
 class Batch:
-    """What one poll brought. Before the messages are used, the erased and the rebuilt patients must be dealt with."""
+    """A `Batch` is what one poll brought. Its erased and rebuilt patients must be dealt with before its messages."""
 
     erased: set[str] = field(default_factory=set)
     still_forgotten: set[str] = field(default_factory=set)  # those of the erased who have not been accepted again
@@ -55,9 +55,9 @@ async def subscribe(
 
 
 class Subscription:
-    """Reads topics from given positions. A topic that is made anew and an added partition are read from their start.
+    """A `Subscription` reads topics from given positions, and leaves out what is forgotten, apart from `spared` types.
 
-    What is forgotten is left out, apart from messages of the `spared` types.
+    A topic that is made anew and an added partition are read from their start.
     """
 
     def __init__(
@@ -104,6 +104,7 @@ class Subscription:
     async def _find_starts(
         self, reader: AIOKafkaConsumer, topics: TopicsByName, ends: Offsets
     ) -> dict[TopicPartition, int]:
+        """Return the offset to read each partition from, and warn where Kafka no longer has the stored position."""
         starts = {partition: self._positions.get(position_key(topics, partition), 0) for partition in ends}
         resumed = [partition for partition, start in starts.items() if start]
         if not resumed:
@@ -119,6 +120,7 @@ class Subscription:
     async def _make_batch(
         self, topics: TopicsByName, forgotten: ForgottenPatients, records: list[ConsumerRecord], moved: Offsets
     ) -> Batch:
+        """Decode one poll's records, and apply the events of forgetting that have come since the last batch."""
         if forgotten.partition in moved:
             await forgotten.catch_up()
         decoded = []
@@ -149,13 +151,14 @@ class Subscription:
 
 
 async def _have_changed(topics: TopicsByName, reader: AIOKafkaConsumer) -> bool:
+    """Tell whether any of the topics has been made anew or given partitions."""
     try:
         async with asyncio.timeout(TOPIC_CHECK_S):
-            found = await describe_topics(reader)
+            present = await describe_topics(reader)
     except (KafkaError, TimeoutError):
         return False  # a subscriber waits for an absent broker
     for name, before in topics.items():
-        now = found.get(name, before)
+        now = present.get(name, before)
         if (now.key, now.partition_count) != (before.key, before.partition_count):
             return True
     return False

@@ -1,1 +1,1 @@
-"""Prometheus metrics, and the routes for health and readiness."""
+"""Export Prometheus metrics, and serve the routes for health and readiness."""

@@ -1,4 +1,4 @@
-"""The metrics of `betabus archive`."""
+"""Define the metrics of `betabus archive`."""
 
 import time
 from collections import deque
@@ -12,7 +12,7 @@ MAX_SIGHTINGS = 1000  # over an hour of them; later ones would only matter once 
 
 
 class BacklogAge:
-    """Measures how long the oldest output has waited, from when it was first seen on the broker."""
+    """A `BacklogAge` measures how long the oldest output has waited, from when it was first seen on the broker."""
 
     def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
         self._clock_s = clock_s

@@ -1,4 +1,4 @@
-"""Each live channel's burst figures, from its newest report."""
+"""Export each live channel's burst figures, from its newest report."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -14,7 +14,7 @@ STALE_AFTER_S = 900  # a recording that has ended must not keep its figures, or 
 class ChannelGauge(NamedTuple):
     name: str
     help: str
-    read: Callable[[BurstQuality], float | None]  # null leaves the series out
+    read: Callable[[BurstQuality], float | None]  # None leaves the series out
 
 
 BURST_GAUGES = (
@@ -31,13 +31,15 @@ BURST_GAUGES = (
 
 
 class BurstCollector(Collector):
-    """The server's thread calls `collect`, which changes nothing."""
+    """A `BurstCollector` keeps each channel's newest report. `collect` runs in a thread, and changes nothing."""
 
     def __init__(self, max_channels: int, clock_s: Callable[[], float]) -> None:
         self.newest: dict[tuple[str, str], tuple[float, BurstQuality]] = {}
-        self._max_channels, self._clock_s = max_channels, clock_s
+        self._max_channels = max_channels
+        self._clock_s = clock_s
 
     def update(self, report: BurstQuality) -> bool:
+        """Keep the report. Return False instead if it is of a new channel, and there is no room for one."""
         key = (report.patient, report.channel)
         if key not in self.newest:
             self.newest = self._recent_reports()
@@ -54,7 +56,8 @@ class BurstCollector(Collector):
         for gauge in BURST_GAUGES:
             family = GaugeMetricFamily(f"betabus_{gauge.name}", gauge.help, labels=("patient", "channel", "model"))
             for report in reports:
-                if (value := gauge.read(report)) is not None:
+                value = gauge.read(report)
+                if value is not None:
                     family.add_metric((report.patient, report.channel, report.model[:12]), float(value))
             yield family
 

@@ -1,4 +1,4 @@
-"""The space that is left for the folders that a process writes to."""
+"""Export the space that is left for the folders that a process writes to."""
 
 import shutil
 from collections.abc import Iterator
@@ -26,4 +26,4 @@ class DiskCollector(Collector):
 
 
 def _nearest_existing(folder: Path) -> Path:
-    return next(each for each in (folder, *folder.parents) if each.exists())
+    return next(path for path in (folder, *folder.parents) if path.exists())

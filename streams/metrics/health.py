@@ -1,4 +1,4 @@
-"""What every long-running process has: a registry of metrics, and answers to "alive?" and "ready?"."""
+"""Give every long-running process a registry of metrics, and say whether it is alive and ready."""
 
 import asyncio
 import time
@@ -15,6 +15,8 @@ BROKER_UNAVAILABLE = "the broker is away"
 
 
 class Health:
+    """`Health` belongs to one process, which sets `problem` to a function that says why it is not ready, or None."""
+
     def __init__(self, role: str, clock_s: Callable[[], float] = time.monotonic) -> None:
         self.registry = CollectorRegistry()
         self.problem: Callable[[], str | None] = lambda: "starting"
@@ -33,11 +35,12 @@ class Health:
         ready.set_function(lambda: not self.readiness_problem())
 
     def beat(self) -> None:
+        """Note that the process is alive."""
         self._beat_at_s = self._clock_s()
 
     @asynccontextmanager
     async def heartbeat(self) -> AsyncIterator[None]:
-        """For as long as the event loop turns."""
+        """Beat once a second during the block, for as long as the event loop turns."""
 
         async def beat_for_ever() -> None:
             while True:
@@ -51,7 +54,7 @@ class Health:
             task.cancel()
 
     def liveness_problem(self) -> str | None:
-        """Only what a restart would cure. An absent broker is not that."""
+        """Name a problem that a restart would cure, or return None. An absent broker is no such problem."""
         silent_s = self._clock_s() - self._beat_at_s
         return f"stuck for {silent_s:.0f} s" if silent_s > STUCK_AFTER_S else None
 

@@ -1,4 +1,4 @@
-"""The metrics of `betabus notify run`."""
+"""Define the metrics of `betabus notify run`."""
 
 from typing import NamedTuple
 

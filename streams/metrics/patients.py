@@ -1,4 +1,4 @@
-"""Home monitoring as gauges. They are read off the agents' state, so a restart or a rebalance loses none."""
+"""Export home monitoring as gauges. They are read off the agents' state, so a restart or a rebalance loses none."""
 
 import statistics
 import time
@@ -31,7 +31,7 @@ Samples = Iterable[tuple[tuple[str, ...], float]]
 
 
 class Watched(NamedTuple):
-    """One channel of the forecast agent."""
+    """A `Watched` holds what the gauges show of one channel of the forecast agent."""
 
     state: State | None  # None for a channel that is not monitored at home
     day: date | None  # the last one judged
@@ -51,18 +51,20 @@ class Watched(NamedTuple):
         track = channel.tracks.get(period)
         if not track or not track.ensemble.issued:
             return cls(status.state, status.day, len(status.open_alerts), shares, {}, False)
-        ratios = {
-            (model, horizon): ratio
-            for horizon in SHOWN_HORIZONS
-            for model, ratio in track.ensemble.weights.ratios(horizon, PERSISTENCE).items()
-            if model != PERSISTENCE
-        }
+        ratios = {}
+        for horizon in SHOWN_HORIZONS:
+            for model, ratio in track.ensemble.weights.ratios(horizon, PERSISTENCE).items():
+                if model != PERSISTENCE:
+                    ratios[model, horizon] = ratio
         has_unusable_model = bool(track.ensemble.issued[-1].warnings)
         return cls(status.state, status.day, len(status.open_alerts), shares, ratios, has_unusable_model)
 
 
 class PatientCollector(Collector):
-    """The server's thread calls `collect`. Totals count every patient who is not discharged, whatever is shown."""
+    """A `PatientCollector` keeps each home patient's figures. The server's thread calls `collect`.
+
+    The totals count every patient who is not discharged, whether or not their own series are shown.
+    """
 
     def __init__(self, settings: Monitoring) -> None:
         self._settings = settings
@@ -71,11 +73,13 @@ class PatientCollector(Collector):
         self._watched: dict[str, dict[str, Watched]] = {}
 
     def read(self, patient: str, agent: Agent) -> None:
+        """Take the patient's figures from their histogram or forecast agent."""
         if isinstance(agent, HistogramAgent):
-            self._newest[patient] = {name: at for name, each in agent.channels.items() if (at := each.newest())}
+            newest = {name: channel.newest() for name, channel in agent.channels.items()}
+            self._newest[patient] = {name: value for name, value in newest.items() if value}
         elif isinstance(agent, ForecastAgent):
             period = agent.settings.alert_period
-            self._watched[patient] = {name: Watched.of(each, period) for name, each in agent.channels.items()}
+            self._watched[patient] = {name: Watched.of(channel, period) for name, channel in agent.channels.items()}
 
     def dump(self, stage: Stage, patient: str) -> bytes:
         """Encode what `read` has taken from the patient's agent of this stage, for their checkpoint."""
@@ -103,7 +107,8 @@ class PatientCollector(Collector):
             self._watched.pop(patient, None)
 
     def clear(self) -> None:
-        self._newest, self._watched = {}, {}
+        self._newest = {}
+        self._watched = {}
 
     def collect(self) -> Iterator[Metric]:
         self._expected.refresh()
@@ -119,35 +124,36 @@ class PatientCollector(Collector):
                 watched |= {(patient, name): channel for name, channel in channels.items()}
         yield from self._totals(ages_s, watched)
         if self._settings.patient_series:
-            yield from self._of_each(ages_s, values, watched)
+            yield from self._patient_series(ages_s, values, watched)
 
     def _totals(self, ages_s: dict[str, float], channels: dict[tuple[str, str], Watched]) -> Iterator[Metric]:
         watched = channels.values()
         silent = len(self._silent_patients(ages_s))
         ratios = defaultdict(list)
-        for (model, horizon), ratio in (item for each in watched for item in each.error_ratios.items()):
-            ratios[model, str(horizon)].append(ratio)
+        for channel in watched:
+            for (model, horizon), ratio in channel.error_ratios.items():
+                ratios[model, str(horizon)].append(ratio)
         yield _total("patients", "Patients who have sent power values.", len(ages_s))
         yield _total("silent_patients", "Patients whose next upload is overdue.", silent)
-        states = Counter(each.state for each in watched)
+        states = Counter(channel.state for channel in watched)
         by_state = (((state,), states[state]) for state in get_args(State))
         yield _gauge("channels", "Home channels, by the state of their status.", ("state",), by_state)
-        silent_channels = sum(self._is_silent(patient, each) for (patient, _), each in channels.items())
+        silent_channels = sum(self._is_silent(patient, channel) for (patient, _), channel in channels.items())
         yield _total("silent_channels", "Channels whose last judged day is too long ago.", silent_channels)
-        yield _total("open_alerts", "Drift episodes that are open.", sum(each.open_alerts for each in watched))
-        unusable = sum(each.has_unusable_model for each in watched)
+        yield _total("open_alerts", "Drift episodes that are open.", sum(channel.open_alerts for channel in watched))
+        unusable = sum(channel.has_unusable_model for channel in watched)
         yield _total("forecast_models_unusable", "Channels whose last forecast had to leave a model out.", unusable)
         yield _gauge(
             "forecast_error_ratio",
             "Recent error over that of persistence: the median of the channels.",
             ("model", "horizon"),
-            ((labels, statistics.median(each)) for labels, each in ratios.items()),
+            ((labels, statistics.median(values)) for labels, values in ratios.items()),
         )
 
-    def _of_each(
+    def _patient_series(
         self, ages_s: dict[str, float], values: dict[tuple[str, str], float], watched: dict[tuple[str, str], Watched]
     ) -> Iterator[Metric]:
-        """Over the cap, those who need attention are the ones shown."""
+        """Yield the series of single patients and channels. Over the cap, those who need attention are shown."""
         cap = self._settings.max_channels
         silent = self._silent_patients(ages_s)
 
@@ -178,23 +184,32 @@ class PatientCollector(Collector):
             ((key, values[key]) for key in channels[:cap] if key in values),
         )
         yield from self._statuses(shown)
-        yield _gauge("patient_open_alerts", "Open drift episodes.", named, ((k, e.open_alerts) for k, e in shown))
+        yield from self._findings(shown)
+
+    def _findings(self, shown: list[tuple[tuple[str, str], Watched]]) -> Iterator[Metric]:
+        named = ("patient", "channel")
+        open_alerts = []
+        shares_outside = []
+        error_ratios = []
+        for key, channel in shown:
+            open_alerts.append((key, channel.open_alerts))
+            for side, share in channel.shares_outside.items():
+                shares_outside.append(((*key, side), share))
+            for (model, horizon), ratio in channel.error_ratios.items():
+                if model == PUBLISHED:
+                    error_ratios.append(((*key, str(horizon)), ratio))
+        yield _gauge("patient_open_alerts", "Open drift episodes.", named, open_alerts)
         yield _gauge(
             "patient_time_outside_ratio",
             "Share of the last judged day that was beyond a threshold.",
             (*named, "side"),
-            (((*key, side), share) for key, each in shown for side, share in each.shares_outside.items()),
+            shares_outside,
         )
         yield _gauge(
             "patient_forecast_error_ratio",
             "The published forecast's recent error over that of persistence.",
             (*named, "horizon"),
-            (
-                ((*key, str(horizon)), ratio)
-                for key, each in shown
-                for (model, horizon), ratio in each.error_ratios.items()
-                if model == PUBLISHED
-            ),
+            error_ratios,
         )
 
     def _statuses(self, shown: list[tuple[tuple[str, str], Watched]]) -> Iterator[Metric]:
@@ -203,20 +218,20 @@ class PatientCollector(Collector):
             "patient_state",
             "1 for the state of the channel's status.",
             (*named, "state"),
-            (((*key, each.state), 1) for key, each in shown if each.state),
+            (((*key, channel.state), 1) for key, channel in shown if channel.state),
         )
         today = datetime.now(UTC).date()
         yield _gauge(
             "patient_status_age_seconds",
             "Time since the channel's last judged day, in whole days.",
             named,
-            ((key, (today - each.day).days * DAY_S) for key, each in shown if each.day),
+            ((key, (today - channel.day).days * DAY_S) for key, channel in shown if channel.day),
         )
         yield _gauge(
             "patient_channel_silent",
             "1 if a newer day is overdue, or the patient's record has gone on without the channel.",
             named,
-            ((key, self._is_silent(key[0], each)) for key, each in shown if each.state),
+            ((key, self._is_silent(key[0], channel)) for key, channel in shown if channel.state),
         )
 
     def _silent_patients(self, ages_s: dict[str, float]) -> set[str]:

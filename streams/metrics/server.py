@@ -1,4 +1,4 @@
-"""Serves /metrics, /healthz and /readyz from a thread, so that they answer while the work is stuck."""
+"""Serve /metrics, /healthz and /readyz from a thread, so that they answer while the work is stuck."""
 
 import logging
 import socket
@@ -20,7 +20,7 @@ CLIENT_TIMEOUT_S = 10
 
 @contextmanager
 def serve_metrics(health: Health, host: str, port: int | None) -> Iterator[None]:
-    """Port 0 takes a free one. With no port, nothing listens."""
+    """Serve the routes during the block. Port 0 takes a free one, and with no port nothing listens."""
     if port is None:
         yield
         return
@@ -31,7 +31,9 @@ def serve_metrics(health: Health, host: str, port: int | None) -> Iterator[None]
         timeout = CLIENT_TIMEOUT_S
 
         def do_GET(self) -> None:
-            if not (check := checks.get(self.path.partition("?")[0])):
+            route = self.path.partition("?")[0]
+            check = checks.get(route)
+            if not check:
                 super().do_GET()
                 return
             problem = check()

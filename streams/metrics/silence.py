@@ -1,4 +1,4 @@
-"""Who is silent by the clock, as a worker's metrics see it. The register says when each patient's data is due."""
+"""Tell a worker's metrics who is silent by the clock. The register says when each patient's data is due."""
 
 import logging
 
@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 
 class Expectations:
-    """A copy of the register. A worker that cannot read one expects every patient to upload daily."""
+    """`Expectations` hold a copy of the register. Without one, every patient is expected to upload daily."""
 
     def __init__(self, grace_days: float) -> None:
         self._grace_days = grace_days

@@ -1,7 +1,8 @@
-"""The outcome of the nightly training. The job is too short-lived to be scraped, so it leaves files beside the archive.
+"""Export the outcome of the nightly training.
 
-The job holds a lock on `….training-began` while it runs, and touches `….training-done` if it ends well. So one that was
-killed, as for want of memory, has failed too.
+The job is too short-lived to be scraped, so it leaves files beside the archive. It holds a lock on `….training-began`
+while it runs, and touches `….training-done` if it ends well. So one that was killed, as for want of memory, has failed
+too.
 """
 
 import fcntl
@@ -35,7 +36,7 @@ def recorded_training(archive: Path) -> Iterator[None]:
 
 
 class TrainingCollector(Collector):
-    """Has no series where nobody trains every patient."""
+    """A `TrainingCollector` reads those files. It has no series where nobody trains every patient."""
 
     def __init__(self, archive: Path) -> None:
         self._archive = archive

@@ -1,4 +1,4 @@
-"""A worker's metrics: how the stream flows, with those of its patients beside them."""
+"""Define a worker's metrics, which show how the stream flows and include those of its patients."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -25,7 +25,7 @@ StallReason = Literal["unreadable", "unsaved"]
 
 
 class StageMetrics(NamedTuple):
-    """With their labels looked up once."""
+    """`StageMetrics` are one stage's series, whose labels are looked up once and not for each record."""
 
     consumed: Counter
     expired: Counter
@@ -41,7 +41,7 @@ class StageMetrics(NamedTuple):
 
 
 class WorkerMetrics(Collector):
-    """Every counter starts at 0, or Prometheus would not see its first rise."""
+    """`WorkerMetrics` start every counter at 0, because Prometheus would otherwise miss its first rise."""
 
     def __init__(self, settings: Monitoring | None = None, clock_s: Callable[[], float] = time.monotonic) -> None:
         self._settings = settings or Monitoring()
@@ -69,17 +69,17 @@ class WorkerMetrics(Collector):
 
         expired = self._counter("expired_messages", "Inputs that Kafka deleted before they were read.", "stage")
         restores = self._counter("partition_restores", "Partitions that were loaded from their checkpoints.", "stage")
-        histograms = (
-            self._histogram("processing_seconds", "An agent's time for a record.", PROCESSING_BUCKETS_S),
-            self._histogram("end_to_end_seconds", "From arrival at the broker to the outputs.", DELAY_BUCKETS_S),
-            self._histogram("checkpoint_bytes", "One patient's checkpoint.", SIZE_BUCKETS),
-        )
+        processing = self._histogram("processing_seconds", "An agent's time for a record.", PROCESSING_BUCKETS_S)
+        delays = self._histogram("end_to_end_seconds", "From arrival at the broker to the outputs.", DELAY_BUCKETS_S)
+        sizes = self._histogram("checkpoint_bytes", "One patient's checkpoint.", SIZE_BUCKETS)
         self.stages = {
             stage.name: StageMetrics(
-                self.health.messages.labels(stage.source, "in"),
-                expired.labels(stage.name),
-                restores.labels(stage.name),
-                *(each.labels(stage.name) for each in histograms),
+                consumed=self.health.messages.labels(stage.source, "in"),
+                expired=expired.labels(stage.name),
+                restores=restores.labels(stage.name),
+                processing_s=processing.labels(stage.name),
+                end_to_end_s=delays.labels(stage.name),
+                checkpoint_bytes=sizes.labels(stage.name),
             )
             for stage in STAGES
         }
@@ -87,6 +87,7 @@ class WorkerMetrics(Collector):
             self.health.registry.register(collector)
 
     def observe(self, output: Message) -> None:
+        """Count an output that has been published."""
         self._published[output.topic].inc()
         if isinstance(output, BurstQuality):
             if self._settings.patient_series and not self._bursts.update(output):
@@ -98,6 +99,7 @@ class WorkerMetrics(Collector):
             self._gap_s.inc(output.duration)
 
     def forget(self, stage: Stage, patient: str) -> None:
+        """Remove the gauges that come from the patient's agent of this stage."""
         self.patients.forget(stage, patient)
         if stage.source is Topic.LFP:
             self._bursts.forget(patient)
@@ -105,7 +107,8 @@ class WorkerMetrics(Collector):
     def forget_patients(self) -> None:
         """Remove every patient's gauges, because the partitions go to other workers while this one reconnects."""
         self.patients.clear()
-        self._bursts.newest, self.lags = {}, {}
+        self._bursts.newest = {}
+        self.lags = {}
 
     def collect(self) -> Iterator[Metric]:
         lag = GaugeMetricFamily("betabus_consumer_lag_messages", "Inputs not yet read.", labels=("stage", "partition"))
@@ -114,9 +117,11 @@ class WorkerMetrics(Collector):
         yield lag
         meaning = "How long the oldest work has waited for a checkpoint; 0 if none does."
         age = GaugeMetricFamily("betabus_checkpoint_age_seconds", meaning, labels=("stage",))
-        waiting, now_s = list(self.unsaved_since_s()), time.monotonic()
+        waiting = list(self.unsaved_since_s())
+        now_s = time.monotonic()
         for name in self.stages:
-            age.add_metric((name,), max((now_s - at_s for of, at_s in waiting if at_s and of == name), default=0))
+            ages_s = [now_s - since_s for stage, since_s in waiting if since_s and stage == name]
+            age.add_metric((name,), max(ages_s, default=0))
         yield age
         meaning = "Patients whose checkpoint cannot be read, or whose state cannot be saved."
         stalled = GaugeMetricFamily("betabus_stalled_patients", meaning, labels=("reason",))
