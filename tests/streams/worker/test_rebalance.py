@@ -1,9 +1,17 @@
 """Workers join, leave and are thrown out on a real broker, and restore only the partitions that come to them."""
 
+import asyncio
 import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
 
 from betabus.schemas import Topic
+from betabus.streams.metrics.worker import WorkerMetrics
+from betabus.streams.model_store import ModelStore
 from betabus.streams.topology import STAGES
+from betabus.streams.worker import faust_driver
+from betabus.streams.worker.host import run_worker
 from tests.streams.kafka.helpers import as_admin, committed, distinct, publish, read, wait_until
 from tests.streams.services import worker
 from tests.streams.workload import workload
@@ -79,6 +87,27 @@ def test_a_partition_that_stays_goes_on_while_the_group_waits_for_a_frozen_membe
             wait_until(lambda: taken_lfp(staying) > 0)
             assert group_state(bus) == "PreparingRebalance"
         frozen.process.send(signal.SIGCONT)
+
+
+@pytest.mark.slow
+def test_a_worker_whose_event_loop_is_stuck_leaves_the_group_and_restores_afterwards(bus, monkeypatch):
+    monkeypatch.setattr(faust_driver, "MAX_GROUP_POLL_S", 3)
+    metrics, stop = WorkerMetrics(), asyncio.Event()
+
+    def signal_restores():
+        return metrics.health.registry.get_sample_value("betabus_partition_restores_total", {"stage": "signal"})
+
+    async def scenario():
+        work = run_worker(bus, ModelStore(), stop, until_idle=False, checkpoint_s=1, metrics=metrics)
+        working = asyncio.create_task(work)
+        await asyncio.to_thread(wait_until, lambda: signal_restores() >= 2)
+        with ThreadPoolExecutor(1) as pool:  # waiting for its result blocks the loop
+            pool.submit(wait_until, lambda: group_state(bus) == "Empty").result()
+        await asyncio.to_thread(wait_until, lambda: signal_restores() >= 4)
+        stop.set()
+        await working
+
+    asyncio.run(scenario())
 
 
 def group_state(bus):
