@@ -15,7 +15,7 @@ from benchmarks.signal_load import CALIBRATION_SPREAD_S, SignalLoad
 from betabus.schemas import Topic
 from betabus.streams.kafka.records import partition_for
 
-JOIN_S = 15  # of live signal, in which a second process starts and gets its partitions
+JOIN_S = 20  # of live signal, in which a second process starts and gets its partitions
 LEAVE_S = 6
 CHANGE_AFTER_S = 1.5
 

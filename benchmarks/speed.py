@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import against_libraries, on_kafka, real_stream
+from benchmarks import against_libraries, on_kafka, publishing, real_stream, rebalance
 from benchmarks.ratios import Comparison, ResultMismatch, say_comparisons
 from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
@@ -23,7 +23,13 @@ WITH_PEERS: dict[str, Callable[[against_libraries.Peers, int], Comparison]] = {
     "samples": against_libraries.samples_from_csv,
     "year": against_libraries.year_of_minutes,
 }
-WITH_BROKER = {"throughput": on_kafka.throughput, "delay": on_kafka.delay, "workers": on_kafka.two_workers}
+WITH_BROKER = {
+    "throughput": on_kafka.throughput,
+    "delay": on_kafka.delay,
+    "rebalance": rebalance.pause,
+    "batching": publishing.batching,
+    "workers": on_kafka.two_workers,
+}
 
 
 def main() -> None:
