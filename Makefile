@@ -29,6 +29,7 @@ soak: kafka kernels
 bench: kafka kernels .venv/peers/.installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.state_costs
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.folder_scan
 
 # The peers need other versions than ours, so they get an environment of their own.

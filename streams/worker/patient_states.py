@@ -27,7 +27,7 @@ from betabus.streams.worker.live_saves import LiveSaves
 log = logging.getLogger(__name__)
 
 # Of one partition, unless they are live. In a backlog, agents would be woken faster than the rounds save them. After a
-# year this many take 260 MB; fewer would save a patient more often when many patients' uploads are interleaved.
+# year this many take 130 MB; fewer would save a patient more often when many patients' uploads are interleaved.
 MAX_AGENTS_IN_MEMORY = 32
 
 Result = TypeVar("Result")
