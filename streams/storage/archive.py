@@ -1,4 +1,4 @@
-"""The SQLite archive: every output message once, as the JSON that `tail` prints."""
+"""Store every output message once in a SQLite file, and read the messages back."""
 
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -7,7 +7,6 @@ from datetime import date
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
-import msgspec
 
 from betabus.schemas import Histogram, Message, Retraction, Topic, UnusableMessage, decode
 from betabus.schemas.base import fingerprint
@@ -19,6 +18,8 @@ from betabus.streams.config_sources import load_config
 from betabus.streams.data_folder import data_folder
 from betabus.streams.storage.archive_facts import TYPES_THAT_MOVE_PARTS, enter_fact, settle_parts
 from betabus.streams.storage.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
+from betabus.streams.storage.rows.packing import Parts, unpack
+from betabus.streams.storage.rows.writer import Row, RowWriter, id_text, stored_id
 from betabus.streams.unreadable import UnreadableRecord
 
 __all__ = [
@@ -41,11 +42,23 @@ RESULTS_ARCHIVE = "analysis.sqlite"  # in a folder of results
 # One step through the index for each patient, where DISTINCT would take one for each message.
 _PATIENTS = """
 WITH RECURSIVE found (name) AS (
-    SELECT min(patient) FROM messages
-    UNION ALL SELECT (SELECT min(patient) FROM messages WHERE patient > name) FROM found WHERE name IS NOT NULL
+    SELECT ''
+    UNION ALL SELECT (SELECT patient FROM message_parts WHERE patient > name AND {condition} ORDER BY patient LIMIT 1)
+    FROM found WHERE name IS NOT NULL
 )
-SELECT name FROM found WHERE name IS NOT NULL
+SELECT name FROM found WHERE name != ''
 """
+_NOTE_DAY = """
+INSERT INTO days VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
+ON CONFLICT (patient, period, day, channel) DO UPDATE
+SET revision = excluded.revision, id = excluded.id, samples = excluded.samples,
+    low_coverage = excluded.low_coverage, median = excluded.median
+WHERE excluded.revision > days.revision
+"""
+_OF_SERIES = "WHERE patient = ? AND type = ?"
+# An archive that is read in an older format has its ids as text, and its index of them begins with the topic.
+_BY_ID = "WHERE topic = ? AND patient = ? AND type = ? AND id IN (?, ?)"
+MEDIAN_QUANTILE = 9  # the place of 50 % among a histogram's quantiles
 
 MessageT = TypeVar("MessageT", bound=Message)
 ProvenanceKind = Literal["version", "input", "setting", "doubt"]
@@ -56,6 +69,7 @@ class ArchiveLocked(InputError):
 
 
 class DayIndexEntry(NamedTuple):
+    """A `DayIndexEntry` is one channel's whole day, in brief."""
     channel: str
     day: date
     low_coverage: bool
@@ -63,13 +77,14 @@ class DayIndexEntry(NamedTuple):
 
 
 class Archive:
+    """An `Archive` is an open connection to the file. `open_archive` makes one."""
     def __init__(self, database: sqlite3.Connection, path: Path | None = None) -> None:
         self.path = path  # None for a scratch archive
-        self._database = database
+        self.database = database
 
     def set_lock_timeout(self, seconds: float) -> None:
         """Set how long a write waits for another program's lock before it fails."""
-        self._database.execute(f"PRAGMA busy_timeout = {round(1000 * seconds)}")
+        self.database.execute(f"PRAGMA busy_timeout = {round(1000 * seconds)}")
 
     def store(
         self,
@@ -85,134 +100,157 @@ class Archive:
         rebuild has sent again. They keep their place, so that an interrupted rebuild cannot undo a correction.
         """
         unread_rows = ((*record, fingerprint(record.payload)) for record in unreadable)
-        with self._database:
+        with self.database:
+            self.database.execute("BEGIN IMMEDIATE")
             for patient in rebuilt:
                 self._erase_derived(patient)
             self._insert(messages, restored)
-            self._database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
-            self._database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
+            self.database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
+            self.database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
 
     def recover_unread(self) -> int:
         """Move the kept records that this release can decode to the messages, and return their number."""
         recovered = []
-        with self._database:
-            self._database.execute("BEGIN IMMEDIATE")
-            for rowid, topic, payload in self._database.execute("SELECT rowid, topic, payload FROM unread ORDER BY 1"):
+        with self.database:
+            self.database.execute("BEGIN IMMEDIATE")
+            for rowid, topic, payload in self.database.execute("SELECT rowid, topic, payload FROM unread ORDER BY 1"):
                 with suppress(UnusableMessage, ValueError):  # ValueError is a topic that this release lacks
                     self._insert([decode(Topic(topic), payload)])
                     recovered.append((rowid,))
-            self._database.executemany("DELETE FROM unread WHERE rowid = ?", recovered)
+            self.database.executemany("DELETE FROM unread WHERE rowid = ?", recovered)
         return len(recovered)
 
     def count_unread(self) -> dict[str, int]:
         """Count the kept records by the reason that they could not be decoded."""
-        return dict(self._database.execute("SELECT reason, count(*) FROM unread GROUP BY reason"))
+        return dict(self.database.execute("SELECT reason, count(*) FROM unread GROUP BY reason"))
 
     def positions(self) -> dict[str, int]:
-        return dict(self._database.execute("SELECT partition, next_offset FROM positions"))
+        """Return the next offset to read in each partition."""
+        return dict(self.database.execute("SELECT partition, next_offset FROM positions"))
 
     def patients(self) -> list[str]:
-        return [row[0] for row in self._database.execute(_PATIENTS)]
+        """List the patients who have a message, in alphabetical order."""
+        return [row[0] for row in self.database.execute(_PATIENTS.format(condition="true"))]
 
     def patients_with_data(self) -> list[str]:
         """List the patients, without those of whom the folder bridge has only seen a stranger's file."""
-        query = "SELECT 1 FROM messages WHERE patient = ? AND topic != 'intake'"
-        return [patient for patient in self.patients() if self._database.execute(query, (patient,)).fetchone()]
+        return [row[0] for row in self.database.execute(_PATIENTS.format(condition="topic != 'intake'"))]
+
+    def has_data(self, patient: str) -> bool:
+        """Tell whether the patient is among `patients_with_data`."""
+        query = "SELECT 1 FROM message_parts WHERE patient = ? AND topic != 'intake' LIMIT 1"
+        return self.database.execute(query, (patient,)).fetchone() is not None
 
     def count(self, patient: str) -> int:
-        return int(self._database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
+        return int(self.database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
         """Read in the order stored, which for facts is that in which they last took effect. None is retracted."""
-        return self._select_messages(kind, "WHERE patient = ? AND type = ? ORDER BY rowid", patient, type_name(kind))
+        return self._select(kind, f"message_parts {_OF_SERIES} ORDER BY number", patient, type_name(kind))
 
     def read_topic(self, topic: Topic, patient: str) -> list[Message]:
         """Read a topic's messages of all types, in the order stored."""
-        decoders = {type_name(kind): msgspec.json.Decoder(kind) for kind in message_types()}
-        query = "SELECT type, body FROM messages WHERE topic = ? AND patient = ? ORDER BY rowid"
-        rows = self._database.execute(query, (topic.value, patient))
-        return [decoders[name].decode(body) for name, body in rows]
+        kinds = {type_name(kind): kind for kind in message_types()}
+        query = "SELECT type, id, own, shared, packed FROM message_parts WHERE topic = ? AND patient = ? ORDER BY number"
+        rows = self.database.execute(query, (topic.value, patient))
+        return [unpack(kinds[name], id_text(message_id), Parts(*parts)) for name, message_id, *parts in rows]
 
     def read_retracted(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
         """Read what has been retracted, and not sent again since."""
-        decoder = msgspec.json.Decoder(kind)
-        query = "SELECT body FROM retracted WHERE patient = ? AND type = ? ORDER BY rowid"
-        return (decoder.decode(row[0]) for row in self._database.execute(query, (patient, type_name(kind))))
+        return self._select(kind, f"retracted_parts {_OF_SERIES} ORDER BY number", patient, type_name(kind))
 
     def has_topics(self, patient: str, topics: Iterable[Topic]) -> bool:
         """Tell whether the patient has a message on any of these topics."""
-        query = "SELECT 1 FROM messages WHERE topic = ? AND patient = ?"
-        return any(self._database.execute(query, (topic.value, patient)).fetchone() for topic in topics)
+        query = "SELECT 1 FROM message_parts WHERE topic = ? AND patient = ? LIMIT 1"
+        return any(self.database.execute(query, (topic.value, patient)).fetchone() for topic in topics)
 
     def holds(self, message: Message) -> bool:
         """Tell whether the message is stored, be it retracted or not."""
-        rows = "WHERE topic = ?1 AND patient = ?2 AND id = ?3"
-        query = f"SELECT 1 FROM messages {rows} UNION ALL SELECT 1 FROM retracted {rows}"
-        return self._database.execute(query, (message.topic.value, message.patient, message.id)).fetchone() is not None
+        key = _key(type(message), message.patient, message.id)
+        queries = (f"SELECT 1 FROM {view} {_BY_ID}" for view in ("message_parts", "retracted_parts"))
+        return any(self.database.execute(query, key).fetchone() for query in queries)
 
     def read_latest(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
-        """The last stored first, so that the cost need not grow with the patient's history."""
-        rows = "WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT ?"
-        return self._select_messages(kind, rows, patient, type_name(kind), most)
+        """Read the last stored first, so that the cost need not grow with the patient's history."""
+        rows = f"message_parts {_OF_SERIES} ORDER BY number DESC LIMIT ?"
+        return self._select(kind, rows, patient, type_name(kind), most)
+
+    def read_last_of_channels(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
+        """Read each channel's last message without decoding the others, in the order in which the channels began."""
+        channel = "json_extract(coalesce(shared, own), '$.channel')"
+        query = f"SELECT max(number) FROM message_parts {_OF_SERIES} GROUP BY {channel} ORDER BY min(number)"
+        for (number,) in self.database.execute(query, (patient, type_name(kind))):
+            yield from self._select(kind, "message_parts WHERE number = ?", number)
 
     def histograms(self, patient: str, period: Period, since: date = date.min) -> Iterator[Histogram]:
-        """The highest revision of each day that has values, oldest first."""
-        rows = (
-            "JOIN days USING (patient, id) "
-            "WHERE topic = ? AND patient = ? AND period = ? AND day >= ? AND samples ORDER BY day"
-        )
-        return self._select_messages(Histogram, rows, Topic.HISTOGRAMS.value, patient, period, since.isoformat())
+        """Read the highest revision of each day that has values, oldest first."""
+        query = "SELECT id FROM days WHERE patient = ? AND period = ? AND day >= ? AND samples ORDER BY day"
+        for (message_id,) in self.database.execute(query, (patient, period, since.isoformat())):
+            yield from self._select(Histogram, f"message_parts {_BY_ID}", *_key(Histogram, patient, message_id))
 
     def days(self, patient: str) -> list[DayIndexEntry]:
-        """The whole days that have values, oldest first, without reading their histograms."""
+        """List the whole days that have values, oldest first, without reading their histograms."""
         query = "SELECT channel, day, low_coverage, median FROM days WHERE patient = ? AND period = 'all' AND samples"
-        rows = self._database.execute(f"{query} ORDER BY day", (patient,))
+        rows = self.database.execute(f"{query} ORDER BY day", (patient,))
         return [
             DayIndexEntry(channel, date.fromisoformat(day), bool(low), median) for channel, day, low, median in rows
         ]
 
     def revision(self, patient: str, kinds: Iterable[type[Message]]) -> str:
-        """Changes when a message of these kinds is stored for the patient, or anything is retracted."""
+        """Return a text that changes when a message of these kinds is stored for the patient, or any is retracted."""
         kinds = [*kinds, Retraction]
-        query = "SELECT rowid, id FROM messages WHERE patient = ? AND type = ? ORDER BY rowid DESC LIMIT 1"
-        return fingerprint([self._database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
+        query = f"SELECT number, id FROM message_parts {_OF_SERIES} ORDER BY number DESC LIMIT 1"
+        return fingerprint([self.database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
 
     def note_provenance(self, patient: str, kind: ProvenanceKind, texts: Iterable[str]) -> None:
-        with self._database:
+        with self.database:
             rows = ((patient, kind, text) for text in texts)
-            self._database.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
+            self.database.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
 
     def provenance(self, patient: str, kind: ProvenanceKind) -> list[str]:
         query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
-        return [row[0] for row in self._database.execute(query, (patient, kind))]
+        return [row[0] for row in self.database.execute(query, (patient, kind))]
 
     def _insert(self, messages: Iterable[Message], restored: Collection[int] = ()) -> None:
+        writer = RowWriter(self.database)
         unsettled = set()
         for number, message in enumerate(messages):
             if message.topic is Topic.LFP:
                 continue
-            kind = type_name(type(message))
-            row = (message.topic.value, message.id, message.patient, kind, msgspec.json.encode(message).decode())
             if message.topic is Topic.POWER:
-                enter_fact(self._database, message, row, keep_place=number in restored)
+                enter_fact(self.database, writer, message, keep_place=number in restored)
             else:
-                self._database.execute("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?)", row)
-            if kind in TYPES_THAT_MOVE_PARTS:
+                is_new = writer.add(Row.of(message))
+                if is_new and isinstance(message, Histogram):
+                    self._note_day(message)
+            if type_name(type(message)) in TYPES_THAT_MOVE_PARTS:
                 unsettled.add(message.patient)
-        settle_parts(self._database, unsettled)
+        settle_parts(self.database, unsettled)
+
+    def _note_day(self, histogram: Histogram) -> None:
+        median = histogram.quantiles[MEDIAN_QUANTILE] if histogram.quantiles else None
+        key = (histogram.patient, histogram.period, histogram.day.isoformat(), histogram.channel)
+        summary = (histogram.revision, histogram.id, histogram.samples, histogram.low_coverage, median)
+        self.database.execute(_NOTE_DAY, key + summary)
 
     def _erase_derived(self, patient: str) -> None:
         rows = [(topic.value, patient) for topic in DERIVED_TOPICS]
-        self._database.executemany("DELETE FROM messages WHERE topic = ? AND patient = ?", rows)
-        self._database.executemany("DELETE FROM unread WHERE topic = ? AND patient = ?", rows)
-        self._database.execute("DELETE FROM days WHERE patient = ?", (patient,))
+        self.database.executemany("DELETE FROM series WHERE topic = ? AND patient = ?", rows)
+        self.database.executemany("DELETE FROM unread WHERE topic = ? AND patient = ?", rows)
+        self.database.execute("DELETE FROM days WHERE patient = ?", (patient,))
 
-    def _select_messages(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
-        decoder = msgspec.json.Decoder(kind)
-        return (decoder.decode(row[0]) for row in self._database.execute(f"SELECT body FROM messages {rows}", values))
+    def _select(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
+        selected = self.database.execute(f"SELECT id, own, shared, packed FROM {rows}", values)
+        return (unpack(kind, id_text(message_id), Parts(*parts)) for message_id, *parts in selected)
+
+
+def _key(kind: type[Message], patient: str, message_id: str) -> tuple[str | bytes, ...]:
+    """Return the values for `_BY_ID`."""
+    return kind.topic.value, patient, type_name(kind), stored_id(message_id), message_id
 
 
 def default_archive() -> Path:
+    """Return the path of the configured archive, or else of the one in the data folder."""
     return load_config().archive or data_folder() / "archive.sqlite"
 
 
@@ -227,7 +265,7 @@ def archive_error(path: Path, error: sqlite3.Error) -> InputError:
 
 
 def is_archive(path: Path) -> bool:
-    """By its content, or by its name if it is missing."""
+    """Tell whether a file is a SQLite database: by its content, or by its name if it is missing."""
     try:
         with path.open("rb") as file:
             return file.read(16) == b"SQLite format 3\0"
@@ -260,11 +298,12 @@ def open_archive(path: Path, create: bool = False, read_only: bool = False) -> I
             create_tables(database)
         if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(f"{path}: not a betabus archive")
-        if (found := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+        (stored_format,) = database.execute("PRAGMA user_version").fetchone()
+        if stored_format > FORMAT:
             raise InputError(
-                f"{path}: the archive has format {found} and this betabus reads up to {FORMAT}; upgrade it"
+                f"{path}: the archive has format {stored_format} and this betabus reads up to {FORMAT}; upgrade it"
             )
-        if found < FORMAT:
+        if stored_format < FORMAT:
             upgrade(database, read_only)
         yield Archive(database, path)
     except sqlite3.Error as error:

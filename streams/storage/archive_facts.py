@@ -1,4 +1,4 @@
-"""Keeps the archive's facts in the order in which they last took effect, and moves retracted ones aside.
+"""Keep the archive's facts in the order in which they last took effect, and move retracted ones aside.
 
 All that orders facts travels on `power`. Events, surveys and rankings have topics of their own, which are read in no
 common order, so the manifests alone decide whether they are retracted.
@@ -8,9 +8,9 @@ import sqlite3
 from collections.abc import Iterable, Mapping
 
 from betabus.schemas import Message, Retraction
+from betabus.streams.storage.rows.writer import Row, RowWriter
 
-Row = tuple[str, str, str, str, str]  # topic, id, patient, type and body
-
+_TABLE_BEHIND = {"messages": "message_rows", "retracted": "retracted_rows"}
 _OF_UPLOAD = """
 type IN ('power-values', 'therapy-history', 'upload-manifest') AND json_extract(body, '$.upload') = :upload
 """
@@ -28,10 +28,11 @@ _PARTS = {
 TYPES_THAT_MOVE_PARTS = frozenset({"retraction", "upload-manifest", *_PARTS})
 
 
-def enter_fact(database: sqlite3.Connection, fact: Message, row: Row, keep_place: bool) -> None:
+def enter_fact(database: sqlite3.Connection, writer: RowWriter, fact: Message, keep_place: bool) -> None:
     """Store a message of `power` as the newest, even if it is known: sent again, it takes effect again."""
-    database.execute("DELETE FROM retracted WHERE topic = ? AND id = ? AND patient = ?", row[:3])
-    database.execute(f"INSERT OR {'IGNORE' if keep_place else 'REPLACE'} INTO messages VALUES (?, ?, ?, ?, ?)", row)
+    row = Row.of(fact)
+    database.execute("DELETE FROM retracted_rows WHERE series = ? AND id = ?", (writer.series_number(row), row.id))
+    writer.add(row, to_end=not keep_place)
     if isinstance(fact, Retraction):
         values = {"patient": fact.patient, "upload": fact.upload, "channel": fact.channel, "time": fact.visit_time}
         _move(database, "messages", "retracted", _OF_UPLOAD if fact.upload else _OF_VISIT, values)
@@ -52,6 +53,10 @@ def settle_parts(database: sqlite3.Connection, patients: Iterable[str]) -> None:
 
 
 def _move(database: sqlite3.Connection, source: str, target: str, condition: str, values: Mapping[str, object]) -> None:
-    rows = f"FROM {source} WHERE patient = :patient AND {condition}"
-    database.execute(f"INSERT OR IGNORE INTO {target} SELECT * {rows} ORDER BY rowid", values)
-    database.execute(f"DELETE {rows}", values)
+    """Move a patient's rows that meet a condition from one view's table to the end of the other's."""
+    query = f"SELECT rowid FROM {source} WHERE patient = :patient AND {condition} ORDER BY rowid"
+    numbers = database.execute(query, values).fetchall()
+    row = f"FROM {_TABLE_BEHIND[source]} WHERE number = ?"
+    copy = f"INSERT OR IGNORE INTO {_TABLE_BEHIND[target]} SELECT NULL, series, id, shared, archived_s, own, packed"
+    database.executemany(f"{copy} {row}", numbers)
+    database.executemany(f"DELETE {row}", numbers)

@@ -1,11 +1,25 @@
-"""The archive's tables, and the steps that bring an older archive up to date."""
+"""Create the archive's tables, and bring an older archive up to date."""
 
+import logging
 import sqlite3
+from contextlib import suppress
 
-FORMAT = 3
+import msgspec
+
+from betabus.schemas.codec import type_name
+from betabus.streams.storage.rows import tables
+from betabus.streams.storage.rows.packing import OWN_FIELDS, Parts, pack
+from betabus.streams.storage.rows.writer import Row, RowWriter, stored_id
+
+log = logging.getLogger(__name__)
+
+FORMAT = 4
+PAGE_BYTES = 8192  # a day's values take over 1 kB, so smaller pages are left less full
+ANNOUNCED_ROWS = 100_000  # packing as many takes several seconds
 APPLICATION_ID = 0x62627573  # "bbus"
 
 _FORMAT_1 = f"""
+PRAGMA page_size = {PAGE_BYTES};
 PRAGMA journal_mode = WAL;
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS messages (
@@ -19,7 +33,7 @@ PRAGMA user_version = 1;
 COMMIT;
 """
 
-# The highest revision of each histogram, in brief. A trigger keeps it, whoever stores the message.
+# The highest revision of each histogram, in brief. Up to format 3, a trigger keeps it.
 _INDEX_DAYS = """
 INSERT INTO days
 SELECT patient, json_extract(body, '$.period'), json_extract(body, '$.day'), json_extract(body, '$.channel'),
@@ -60,25 +74,94 @@ CREATE {temp} TABLE IF NOT EXISTS retracted (
 );
 """
 
-_MIGRATIONS = {2: _FORMAT_2, 3: _FORMAT_3}  # by the format that each leads to
+_SCRIPTS = {2: _FORMAT_2, 3: _FORMAT_3}  # by the format that each leads to
+
+# These show the tables of format 3 as format 4 is read. The table `series` is there for a write to be refused by.
+_AS_FORMAT_4 = f"""
+CREATE TEMP VIEW message_parts AS
+SELECT rowid AS number, topic, patient, type, id, body AS own, NULL AS shared, NULL AS packed FROM messages;
+CREATE TEMP VIEW retracted_parts AS
+SELECT rowid AS number, topic, patient, type, id, body AS own, NULL AS shared, NULL AS packed FROM retracted;
+CREATE TEMP {tables.SERIES_TABLE};
+CREATE TEMP {tables.PRUNED_TABLE};
+PRAGMA query_only = ON;
+"""
 
 
 def create_tables(database: sqlite3.Connection) -> None:
-    """Those of the first format, so that a new archive takes the same steps as an old one."""
+    """Create the tables of the first format, so that a new archive takes the same steps as an old one."""
     database.executescript(_FORMAT_1)
 
 
 def upgrade(database: sqlite3.Connection, read_only: bool = False) -> None:
-    """Migrate in one transaction. An archive that is not to be written gets the tables for this connection only."""
-    (found,) = database.execute("PRAGMA user_version").fetchone()
-    steps = "".join(script for number, script in _MIGRATIONS.items() if number > found)
-    if read_only:
-        database.executescript(steps.format(temp="TEMP"))
-        return
-    try:
-        database.executescript(f"BEGIN IMMEDIATE; {steps.format(temp='')} PRAGMA user_version = {FORMAT}; COMMIT;")
-    except sqlite3.OperationalError as error:
-        database.rollback()
-        if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
-            raise
-        database.executescript(steps.format(temp="TEMP"))
+    """Migrate in one transaction. An archive that is not to be written gets what it lacks for this connection only."""
+    if not read_only:
+        try:
+            _migrate(database)
+            return
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
+                raise
+    database.executescript(_scripts_after(_format_of(database)).format(temp="TEMP") + _AS_FORMAT_4)
+
+
+def _format_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _scripts_after(stored_format: int) -> str:
+    return "".join(script for number, script in _SCRIPTS.items() if number > stored_format)
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        stored_format = _format_of(database)
+        if stored_format >= FORMAT:  # another program migrated it while this one waited for the lock
+            return
+        _run_in_transaction(database, _scripts_after(stored_format).format(temp=""))
+        row_count = _pack_rows(database)
+        database.execute(f"PRAGMA user_version = {FORMAT}")
+    if row_count:
+        with suppress(sqlite3.OperationalError):  # without the lock or the space, new rows will use the freed pages
+            database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
+
+
+def _run_in_transaction(database: sqlite3.Connection, script: str) -> None:
+    """Run a script statement by statement, because `executescript` would commit first."""
+    statement = ""
+    for line in script.splitlines(keepends=True):
+        statement += line
+        if sqlite3.complete_statement(statement):
+            database.execute(statement)
+            statement = ""
+
+
+def _pack_rows(database: sqlite3.Connection) -> int:
+    """Move the messages from the tables of format 3 to those of format 4, in their order, and return their number."""
+    (row_count,) = database.execute("SELECT count(*) FROM messages").fetchone()
+    if row_count > ANNOUNCED_ROWS:
+        log.warning("Migrating the archive's %s messages to format %s. This is done once.", f"{row_count:,}", FORMAT)
+    database.execute("DROP TRIGGER IF EXISTS note_day")
+    database.execute("ALTER TABLE messages RENAME TO old_message_rows")
+    database.execute("ALTER TABLE retracted RENAME TO old_retracted_rows")
+    for statement in tables.statements():
+        database.execute(statement)
+    writer = RowWriter(database)
+    for table in ("message_rows", "retracted_rows"):
+        old_rows = database.execute(f"SELECT topic, patient, type, id, body FROM old_{table} ORDER BY rowid")
+        for topic, patient, name, message_id, body in old_rows:
+            writer.add(Row(topic, patient, name, stored_id(message_id), _pack_body(name, body)), table=table)
+        database.execute(f"DROP TABLE old_{table}")
+    return int(row_count)
+
+
+_PACKED_TYPES = {type_name(kind): kind for kind in OWN_FIELDS}
+
+
+def _pack_body(name: str, body: str) -> Parts:
+    """Pack a stored message. One that this release cannot decode is kept as it is."""
+    if name in _PACKED_TYPES:
+        with suppress(msgspec.DecodeError):
+            return pack(msgspec.json.decode(body, type=_PACKED_TYPES[name]))
+    return Parts(body)

@@ -1,4 +1,4 @@
-"""Copies the archive or sets it aside, and copies or erases one patient in it."""
+"""Copy the archive or set it aside, and copy or erase one patient in it."""
 
 import re
 import sqlite3
@@ -10,18 +10,26 @@ from pathlib import Path
 from betabus.schemas.errors import InputError
 from betabus.streams.atomic_write import atomic_write
 from betabus.streams.storage.archive import APPLICATION_ID, archive_error, is_archive, open_archive
-
+from betabus.streams.storage.rows.packing import Parts
+from betabus.streams.storage.rows.writer import Row, RowWriter, id_text, stored_id
 BUSY_WAIT_S = 30
 
 
 def copy_patient(archive: Path, patient: str, copy: Path) -> None:
     """Copy a patient into a new archive. What was retracted stays behind, since it may be someone else's."""
-    with open_archive(archive), open_archive(copy, create=True), connect(copy) as database, database:
-        database.execute("ATTACH ? AS source", (str(archive),))
-        tables = [table for table in patient_tables(database) if table != "retracted"]
-        for table in tables:  # a trigger may have filled one already
-            rows = f'SELECT * FROM source."{table}" WHERE patient = ? ORDER BY {_stored_order(database, table)}'
-            database.execute(f'INSERT OR IGNORE INTO "{table}" {rows}', (patient,))
+    with open_archive(archive) as source, open_archive(copy, create=True) as target, target.database:
+        source.database.execute("BEGIN")  # one snapshot for all tables
+        writer = RowWriter(target.database)
+        query = "SELECT topic, type, id, own, shared, packed FROM message_parts WHERE patient = ? ORDER BY number"
+        for topic, name, message_id, *parts in source.database.execute(query, (patient,)):
+            writer.add(Row(topic, patient, name, stored_id(id_text(message_id)), Parts(*parts)))
+        for table in patient_tables(target.database):
+            if table == "series":  # the writer has filled it
+                continue
+            query = f'SELECT * FROM "{table}" WHERE patient = ? ORDER BY {_stored_order(target.database, table)}'
+            for row in source.database.execute(query, (patient,)):
+                placeholders = ", ".join("?" * len(row))
+                target.database.execute(f'INSERT INTO "{table}" VALUES ({placeholders})', row)
 
 
 def replaced_archives(archive: Path) -> list[Path]:
@@ -31,7 +39,7 @@ def replaced_archives(archive: Path) -> list[Path]:
 
 
 def erase_patients(archive: Path, patients: Iterable[str]) -> None:
-    """The file is then rewritten, so that no free page holds them."""
+    """Erase the patients from an archive of any format, and rewrite the file so that no free page holds them."""
     rows = [(patient,) for patient in patients]
     with connect(archive) as database:
         database.execute("PRAGMA secure_delete = ON")  # in case a lock keeps the file from being rewritten
@@ -67,7 +75,8 @@ def checked_copy(source: Path, target: Path) -> int:
         if not is_archive(source) or original.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(f"{source}: not a betabus archive")
         original.backup(copy)
-        if (verdict := copy.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        (verdict,) = copy.execute("PRAGMA integrity_check(1)").fetchone()
+        if verdict != "ok":
             raise InputError(f"{source}: the archive is damaged: {verdict}")
         return int(copy.execute("SELECT count(*) FROM messages").fetchone()[0])
 

@@ -1,0 +1,1 @@
+"""Turn messages into the archive's rows and back. What these modules write is part of the archive's format."""

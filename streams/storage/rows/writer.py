@@ -1,0 +1,80 @@
+"""Write rows of messages, together with the series and the shared fields that they refer to."""
+
+import re
+import sqlite3
+import time
+import zlib
+from typing import NamedTuple, Self
+
+from betabus.schemas import CleanedChunk, Envelope, Message, Spectrum
+from betabus.schemas.codec import type_name
+from betabus.streams.storage.rows.packing import Parts, pack
+
+# The types that a retention can delete. Their rows say when they were archived.
+EXPIRING_TYPES = frozenset(map(type_name, (Envelope, Spectrum, CleanedChunk)))
+_FINGERPRINT = re.compile(r"[0-9a-f]{32}")
+
+
+class Row(NamedTuple):
+    """A `Row` is one message, ready to be stored."""
+
+    topic: str
+    patient: str
+    type: str
+    id: str | bytes
+    parts: Parts
+
+    @classmethod
+    def of(cls, message: Message) -> Self:
+        return cls(message.topic.value, message.patient, type_name(type(message)), stored_id(message.id), pack(message))
+
+
+def stored_id(message_id: str) -> str | bytes:
+    """Return a derived id as its 16 bytes, and any other as it is."""
+    return bytes.fromhex(message_id) if _FINGERPRINT.fullmatch(message_id) else message_id
+
+
+def id_text(stored: str | bytes) -> str:
+    """Undo `stored_id`."""
+    return stored.hex() if isinstance(stored, bytes) else stored
+
+
+class RowWriter:
+    """A `RowWriter` serves one write transaction: after that, another program may erase the numbers it remembers."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+        self._now_s = int(time.time())
+        self._series: dict[tuple[str, str], int] = {}
+        self._shared: dict[tuple[int, str], int] = {}
+
+    def add(self, row: Row, *, table: str = "message_rows", to_end: bool = False) -> bool:
+        """Store a row, and tell whether it was written. A duplicate is ignored, or with `to_end` takes the last place."""
+        series = self.series_number(row)
+        own, shared_fields, packed = row.parts
+        shared = None if shared_fields is None else self._shared_number(series, shared_fields)
+        archived_s = self._now_s if row.type in EXPIRING_TYPES else None
+        insert = "REPLACE" if to_end else "INSERT OR IGNORE"
+        values = (series, row.id, shared, archived_s, own, packed)
+        return self._database.execute(f"{insert} INTO {table} VALUES (NULL, ?, ?, ?, ?, ?, ?)", values).rowcount > 0
+
+    def series_number(self, row: Row) -> int:
+        """Return the number that stands for the row's patient and type."""
+        key = (row.patient, row.type)
+        if key not in self._series:
+            known = self._database.execute("SELECT series FROM series WHERE patient = ? AND type = ?", key).fetchone()
+            if known is None:
+                known = [self._database.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", (row.topic, *key)).lastrowid]
+            self._series[key] = known[0]
+        return self._series[key]
+
+    def _shared_number(self, series: int, fields: str) -> int:
+        number = self._shared.get((series, fields))
+        if number is None:
+            values = (series, zlib.crc32(fields.encode()), fields)
+            query = "SELECT shared FROM shared_fields WHERE series = ? AND checksum = ? AND fields = ?"
+            known = self._database.execute(query, values).fetchone()
+            if known is None:
+                known = [self._database.execute("INSERT INTO shared_fields VALUES (NULL, ?, ?, ?)", values).lastrowid]
+            number = self._shared[series, fields] = known[0]
+        return number
