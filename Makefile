@@ -31,6 +31,7 @@ bench: kafka kernels .venv/peers/.installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.state_costs
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.folder_scan
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.archive_size
 
 # The peers need other versions than ours, so they get an environment of their own.
 .venv/peers/.installed: benchmarks/peers/requirements.txt | install-dev

@@ -1,4 +1,4 @@
-"""Measure what a patient-day adds to the archive's file, indexes included: `python -m benchmarks.archive_size`.
+"""Measure the archive's whole file, indexes included, for a patient-day: `python -m benchmarks.archive_size`.
 
 Each day comes as an upload of its own. The real record is read from the folder in `BETABUS_TEST_DATA`, if there is one.
 Exits with 1 if a row is above its limit.
@@ -21,7 +21,7 @@ from betabus.schemas.codec import json_line
 from betabus.streams.runner import InProcessHost
 from betabus.streams.storage.archive import open_archive
 
-DAYS = 90
+DAYS = 270  # as long as the real record. An empty archive's 0.2 MB then adds under 1 kB a day.
 LIMIT_KB = 20.0
 WELL, DRIFTING = 3, 0  # the numbers of the simulator's stories
 
@@ -51,13 +51,11 @@ def cases() -> Iterator[Case]:
 
 
 def measure_kb(record: Contents, path: Path) -> tuple[float, float]:
-    """Return the kilobytes for each day with values: of the messages as JSON, and of the file's growth."""
-    with open_archive(path, create=True):
-        pass
-    empty_bytes = path.stat().st_size
+    """Return the kilobytes for each day with values: of the messages as JSON, and of the file."""
+
     host = InProcessHost()
     json_bytes = 0
-    with open_archive(path) as archive:
+    with open_archive(path, create=True) as archive:
         for day in day_numbers(record):
             messages = list(host.run(upload(record, range(day, day + 1))))
             json_bytes += sum(len(json_line(message)) for message in messages)
@@ -65,7 +63,7 @@ def measure_kb(record: Contents, path: Path) -> tuple[float, float]:
     days = set()
     for timeline in record.timelines:
         days.update(timeline.times_s // DAY_S)
-    return json_bytes / 1e3 / len(days), (path.stat().st_size - empty_bytes) / 1e3 / len(days)
+    return json_bytes / 1e3 / len(days), path.stat().st_size / 1e3 / len(days)
 
 
 def main() -> None:

@@ -55,6 +55,14 @@ class Training(Struct, kw_only=True, frozen=True):
     unused_model_days: Days = 30.0  # so that a backup of up to a month ago still finds its forecasters
 
 
+class ArchiveRetention(Struct, kw_only=True, frozen=True):
+    """The archive keeps these for ever unless told otherwise, since it lacks the raw signal to make them again."""
+
+    envelopes_days: Days = float("inf")
+    spectra_days: Days = float("inf")
+    cleaned_signal_days: Days = float("inf")
+
+
 class Worker(Struct, kw_only=True, frozen=True):
     checkpoint_s: Annotated[float, Meta(ge=0.1, le=600)] = 5.0
     session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
@@ -125,6 +133,7 @@ class Config(Struct, kw_only=True, frozen=True):
     security: Security = Security()
     topics: Topics = Topics()
     training: Training = Training()
+    archive_retention: ArchiveRetention = ArchiveRetention()
     worker: Worker = Worker()
     metrics: Monitoring = Monitoring()
     notify: Notify = Notify()

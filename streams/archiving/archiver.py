@@ -1,12 +1,15 @@
-"""Copies the output topics into an archive, going on from where it stopped."""
+"""Copy the output topics into an archive, going on from where it stopped."""
 
 import asyncio
 import logging
 import sqlite3
+import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import aclosing
 
 from betabus.schemas.topics import OUTPUT_TOPICS
+from betabus.streams.config_sources import load_config
 from betabus.streams.kafka.bus import BrokerUnavailable, Bus
 from betabus.streams.kafka.metadata import describe_topics, fetch_end_offsets, partitions_of, position_key
 from betabus.streams.kafka.subscriber import Batch, Subscription
@@ -14,6 +17,7 @@ from betabus.streams.kafka.topic_setup import create_missing_topics
 from betabus.streams.metrics.archive import ArchiveMetrics
 from betabus.streams.metrics.health import BROKER_UNAVAILABLE, Health
 from betabus.streams.storage.archive import Archive, ArchiveLocked, is_lock_error
+from betabus.streams.storage.archive_retention import prune_in_steps
 
 log = logging.getLogger(__name__)
 
@@ -21,20 +25,25 @@ RETRY_S = 2.0
 POLL_INTERVAL_S = 5.0
 RESPONSE_TIMEOUT_S = 15.0
 LOCK_WAIT_S = 1.0  # the event loop stands still for as long
+PRUNE_INTERVAL_S = 3600.0
+CACHE_KB = 65_536  # for the pages that one batch changes, which are spread over the indexes
 ARCHIVE_LOCKED = "another program has locked the archive"
 
 Forget = Callable[[Iterable[str]], object]
 
 
 async def archive_topics(bus: Bus, archive: Archive, until_idle: bool, forget: Forget = lambda _: None) -> None:
+    """Copy the topics with an archiver that serves no metrics."""
     await Archiver(bus, archive, forget, Health("archive")).copy(until_idle)
 
 
 class Archiver:
+    """An `Archiver` stores each batch with its offsets, erases forgotten patients, and applies the retention."""
+
     def __init__(
         self, bus: Bus, archive: Archive, forget: Forget, health: Health, forget_in_clinic: Forget = lambda _: None
     ) -> None:
-        """`forget_in_clinic` gets only those who are still forgotten: what people entered after an undo must stay."""
+        """Prepare to copy. `forget_in_clinic` gets only those still forgotten, so entries made after an undo stay."""
         self._bus = bus
         self._archive = archive
         self._forget = forget
@@ -47,6 +56,7 @@ class Archiver:
         self._metrics.locked.set_function(lambda: self._is_locked)
         health.problem = lambda: ARCHIVE_LOCKED if self._is_locked else self._broker_problem
         archive.set_lock_timeout(LOCK_WAIT_S)
+        archive.database.execute(f"PRAGMA cache_size = -{CACHE_KB}")
 
     async def copy(self, until_idle: bool) -> None:
         """Store what an earlier release could not read, and then what is new on the topics."""
@@ -55,13 +65,15 @@ class Archiver:
         async with aclosing(batches):
             async for batch in batches:
                 await self._archive_batch(batch)
+        await self._retry_while_locked(self._prune)
 
     async def follow(self) -> None:
         """Copy for ever, through outages."""
         await create_missing_topics(self._bus)  # no broker at the start is more likely a wrong URL than an outage
         async with self._health.heartbeat():
             while True:
-                tasks = [asyncio.create_task(self.copy(until_idle=False)), asyncio.create_task(self._watch_lag())]
+                jobs = (self.copy(until_idle=False), self._watch_lag(), self._prune_hourly())
+                tasks = [asyncio.create_task(job) for job in jobs]
                 try:
                     await asyncio.gather(*tasks)
                 except BrokerUnavailable as error:
@@ -85,10 +97,23 @@ class Archiver:
         await self._retry_while_locked(write)
         self._report_topic_changes(batch.positions)
         self._positions |= batch.positions
-        for message in batch.messages:
-            self._health.messages.labels(message.topic, "in").inc()
+        for topic, count in Counter(message.topic for message in batch.messages).items():
+            self._health.messages.labels(topic, "in").inc(count)
         if batch.unreadable or batch.erased:
             self._metrics.set_unread(self._archive.count_unread())
+
+    async def _prune_hourly(self) -> None:
+        while True:
+            await self._retry_while_locked(self._prune)
+            await asyncio.sleep(PRUNE_INTERVAL_S)
+
+    async def _prune(self) -> None:
+        total = 0
+        for deleted in prune_in_steps(self._archive, load_config().archive_retention, time.time()):
+            total += deleted
+            await asyncio.sleep(0)  # so that copying goes on meanwhile
+        if total:
+            log.info("Deleted %s messages, as archive_retention in the configuration asks.", total)
 
     async def _recover_unread(self) -> None:
         recovered = self._archive.recover_unread()
@@ -142,8 +167,8 @@ class Archiver:
                     ends = await fetch_end_offsets(reader, partitions)
                     oldest = await reader.beginning_offsets(partitions)
                 keys = {position_key(topics, partition): partition for partition in partitions}
-                read = {key: max(self._positions.get(key, 0), oldest[each]) for key, each in keys.items()}
-                self._metrics.set_backlog({key: ends[each] for key, each in keys.items()}, read)
+                read = {key: max(self._positions.get(key, 0), oldest[partition]) for key, partition in keys.items()}
+                self._metrics.set_backlog({key: ends[partition] for key, partition in keys.items()}, read)
                 if self._broker_problem == BROKER_UNAVAILABLE:
                     log.info("The broker is back.")
                 self._broker_problem = None

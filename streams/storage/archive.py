@@ -7,7 +7,6 @@ from datetime import date
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
-
 from betabus.schemas import Histogram, Message, Retraction, Topic, UnusableMessage, decode
 from betabus.schemas.base import fingerprint
 from betabus.schemas.codec import message_types, type_name
@@ -70,6 +69,7 @@ class ArchiveLocked(InputError):
 
 class DayIndexEntry(NamedTuple):
     """A `DayIndexEntry` is one channel's whole day, in brief."""
+
     channel: str
     day: date
     low_coverage: bool
@@ -78,6 +78,7 @@ class DayIndexEntry(NamedTuple):
 
 class Archive:
     """An `Archive` is an open connection to the file. `open_archive` makes one."""
+
     def __init__(self, database: sqlite3.Connection, path: Path | None = None) -> None:
         self.path = path  # None for a scratch archive
         self.database = database
@@ -151,7 +152,9 @@ class Archive:
     def read_topic(self, topic: Topic, patient: str) -> list[Message]:
         """Read a topic's messages of all types, in the order stored."""
         kinds = {type_name(kind): kind for kind in message_types()}
-        query = "SELECT type, id, own, shared, packed FROM message_parts WHERE topic = ? AND patient = ? ORDER BY number"
+        query = (
+            "SELECT type, id, own, shared, packed FROM message_parts WHERE topic = ? AND patient = ? ORDER BY number"
+        )
         rows = self.database.execute(query, (topic.value, patient))
         return [unpack(kinds[name], id_text(message_id), Parts(*parts)) for name, message_id, *parts in rows]
 

@@ -12,6 +12,7 @@ from betabus.streams.atomic_write import atomic_write
 from betabus.streams.storage.archive import APPLICATION_ID, archive_error, is_archive, open_archive
 from betabus.streams.storage.rows.packing import Parts
 from betabus.streams.storage.rows.writer import Row, RowWriter, id_text, stored_id
+
 BUSY_WAIT_S = 30
 
 

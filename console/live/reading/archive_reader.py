@@ -111,7 +111,7 @@ class ArchiveReader:
 
     def _render_file(self, patient: str) -> str | None:
         with open_archive(self.path) as archive:
-            if patient not in archive.patients_with_data():
+            if not archive.has_data(patient):
                 return None
             triage = read_triage(archive, patient, today(), is_streamed(archive, patient))
             return render_page([read_report(archive, patient)], [triage])
@@ -128,7 +128,7 @@ class ArchiveReader:
 
     def _render(self, patient: str, previous: RenderedReport | None) -> RenderedReport | None:
         with open_archive(self.path) as archive:
-            if patient not in archive.patients_with_data():
+            if not archive.has_data(patient):
                 return None
             entry = entry_beside(self.path, patient)
             revision = fingerprint(today(), archive.revision(patient, message_types()), entry)
@@ -158,7 +158,7 @@ def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
             if is_unchanged:
                 listing.triaged.append(known[patient])
             else:
-                listing.triaged.append(read_triage(archive, patient, listing.day, expects_data=True))
+                listing.triaged.append(read_triage(archive, patient, listing.day, expects_data=True, entry=entry))
             if patient not in acknowledgements:
                 continue
             if is_unchanged and patient in previous.findings:

@@ -4,7 +4,7 @@ import re
 import sqlite3
 import time
 import zlib
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from betabus.schemas import CleanedChunk, Envelope, Message, Spectrum
 from betabus.schemas.codec import type_name
@@ -13,6 +13,10 @@ from betabus.streams.storage.rows.packing import Parts, pack
 # The types that a retention can delete. Their rows say when they were archived.
 EXPIRING_TYPES = frozenset(map(type_name, (Envelope, Spectrum, CleanedChunk)))
 _FINGERPRINT = re.compile(r"[0-9a-f]{32}")
+_FIND_SERIES = "SELECT series FROM series WHERE topic = ? AND patient = ? AND type = ?"
+_INSERT_SERIES = "INSERT INTO series VALUES (NULL, ?, ?, ?)"
+_FIND_SHARED = "SELECT shared FROM shared_fields WHERE series = ? AND checksum = ? AND fields = ?"
+_INSERT_SHARED = "INSERT INTO shared_fields VALUES (NULL, ?, ?, ?)"
 
 
 class Row(NamedTuple):
@@ -49,7 +53,7 @@ class RowWriter:
         self._shared: dict[tuple[int, str], int] = {}
 
     def add(self, row: Row, *, table: str = "message_rows", to_end: bool = False) -> bool:
-        """Store a row, and tell whether it was written. A duplicate is ignored, or with `to_end` takes the last place."""
+        """Store a row, and tell whether it was written. A duplicate is ignored, or with `to_end` becomes the last."""
         series = self.series_number(row)
         own, shared_fields, packed = row.parts
         shared = None if shared_fields is None else self._shared_number(series, shared_fields)
@@ -62,19 +66,18 @@ class RowWriter:
         """Return the number that stands for the row's patient and type."""
         key = (row.patient, row.type)
         if key not in self._series:
-            known = self._database.execute("SELECT series FROM series WHERE patient = ? AND type = ?", key).fetchone()
-            if known is None:
-                known = [self._database.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", (row.topic, *key)).lastrowid]
-            self._series[key] = known[0]
+            self._series[key] = self._find_or_insert(_FIND_SERIES, _INSERT_SERIES, (row.topic, *key))
         return self._series[key]
 
     def _shared_number(self, series: int, fields: str) -> int:
-        number = self._shared.get((series, fields))
-        if number is None:
+        key = (series, fields)
+        if key not in self._shared:
             values = (series, zlib.crc32(fields.encode()), fields)
-            query = "SELECT shared FROM shared_fields WHERE series = ? AND checksum = ? AND fields = ?"
-            known = self._database.execute(query, values).fetchone()
-            if known is None:
-                known = [self._database.execute("INSERT INTO shared_fields VALUES (NULL, ?, ?, ?)", values).lastrowid]
-            number = self._shared[series, fields] = known[0]
-        return number
+            self._shared[key] = self._find_or_insert(_FIND_SHARED, _INSERT_SHARED, values)
+        return self._shared[key]
+
+    def _find_or_insert(self, find: str, insert: str, values: tuple[object, ...]) -> int:
+        known = self._database.execute(find, values).fetchone()
+        if known:
+            return int(known[0])
+        return cast(int, self._database.execute(insert, values).lastrowid)

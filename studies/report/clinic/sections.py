@@ -3,6 +3,7 @@
 from betabus.streams.storage.archive import Archive
 from betabus.studies.report.clinic.bursts import burst_section, warnings_section
 from betabus.studies.report.clinic.overview import recordings_section, tests_section
+from betabus.studies.report.clinic.pruned import pruned_section
 from betabus.studies.report.clinic.recordings import ChannelKey, described_names, read_recorded, split_off_tests
 from betabus.studies.report.clinic.settings import read_settings
 from betabus.studies.report.clinic.spectra import cleaning_section, spectrum_section
@@ -12,7 +13,8 @@ from betabus.studies.report.parts.section import Section
 
 def clinic_sections(archive: Archive, patient: str) -> list[Section]:
     """Show streams by their amplitude, and recordings that have none one by one."""
-    proper, tests = split_off_tests(read_recorded(archive, patient))
+    recorded = read_recorded(archive, patient)
+    proper, tests = split_off_tests(recorded)
     streams = [each for each in proper if each.stimulator]
     others = [each for each in proper if not each.stimulator]
     settings = read_settings(archive, patient, streams)
@@ -20,6 +22,7 @@ def clinic_sections(archive: Archive, patient: str) -> list[Section]:
     for setting in settings:
         with_peak |= {each.key for each in setting.streams if setting.has_peak or setting.comparison is None}
     return [
+        pruned_section(archive, patient, recorded),
         recordings_section(proper),
         Section(findings=stream_findings(settings, described_names(proper))),
         tests_section(tests),

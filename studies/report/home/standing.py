@@ -91,7 +91,7 @@ class ChannelStanding:
 
 def read_statuses(archive: Archive, patient: str) -> dict[str, Status]:
     """Return each channel's last stored status, which is the one that holds."""
-    return {status.channel: status for status in archive.read(Status, patient)}
+    return {status.channel: status for status in archive.read_last_of_channels(Status, patient)}
 
 
 def read_standings(

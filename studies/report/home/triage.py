@@ -53,11 +53,13 @@ class Triage(Struct, frozen=True):
         return self.monitoring == "discharged", rank(self.standing), -self.hours_off, self.patient
 
 
-def read_triage(archive: Archive, patient: str, now: date, expects_data: bool) -> Triage:
+def read_triage(
+    archive: Archive, patient: str, now: date, expects_data: bool, *, entry: RegisterEntry | None = None
+) -> Triage:
     """Sum up a patient's channels. `expects_data` says that the patient is monitored now, so silence is news."""
     simulated = patient.startswith(SIMULATED_PREFIX)
     stored = archive.days(patient)
-    registered = entry_beside(archive.path, patient)
+    registered = entry or entry_beside(archive.path, patient)
     channels = read_standings(archive, registered, stored, now, expects_data)
     if not channels:
         return _without_channels(archive, registered, now)

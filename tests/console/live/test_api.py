@@ -3,13 +3,12 @@
 import asyncio
 import signal
 import socket
-import sqlite3
 import threading
-from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from betabus.console.live.access import policy
 from betabus.console.live.access.policy import AccessPolicy, read_token
@@ -137,10 +136,9 @@ def test_the_command_starts_with_nothing_asks_for_the_token_and_never_logs_it(tm
 
 
 def test_of_1000_patients_only_those_with_news_are_read_again(tmp_path, monkeypatch):
-    path = stored(tmp_path / "a.sqlite", [each for each in steady() if each.topic == "histograms"][-3:-2])
-    with closing(sqlite3.connect(path)) as database, database:
-        copy = "INSERT INTO messages SELECT topic, id, ?, type, body FROM messages WHERE patient = 'calm'"
-        database.executemany(copy, [(f"t{number:03}",) for number in range(998)] + [("shifted",)])
+    day = [each for each in steady() if each.topic == "histograms"][-3]
+    names = ["calm", "shifted", *(f"t{number:03}" for number in range(998))]
+    path = stored(tmp_path / "a.sqlite", [replace(day, patient=name) for name in names])
     first, read, real = archive_reader.read_patient_list(path, None), [], archive_reader.read_triage
     monkeypatch.setattr(
         archive_reader, "read_triage", lambda *given, **named: read.append(given[1]) or real(*given, **named)

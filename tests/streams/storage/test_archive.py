@@ -1,7 +1,6 @@
 import asyncio
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -12,9 +11,8 @@ from betabus.streams.kafka.publisher import publish_all
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.archive import Archive, open_archive
 from betabus.streams.storage.archive_format import FORMAT, upgrade
+from tests.streams.storage.dumps import DUMPS, restored
 from tests.support import DAY_S, betabus, final_histograms, on, power_values
-
-DUMPS = Path(__file__).with_name("archives")
 
 
 def test_the_archive_goes_on_where_it_stopped_and_keeps_a_repeat_once(bus, tmp_path):
@@ -49,12 +47,6 @@ def test_another_database_is_refused(tmp_path, change, complaint):
         database.execute(change)
     with pytest.raises(InputError, match=complaint), open_archive(tmp_path / "a.sqlite", create=True):
         pass
-
-
-def restored(dump, path):
-    with closing(sqlite3.connect(path)) as database:
-        database.executescript((DUMPS / dump).read_text())
-    return path
 
 
 def test_format_1_is_upgraded_with_its_days(tmp_path):
