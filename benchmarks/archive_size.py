@@ -60,7 +60,7 @@ def measure_kb(record: Contents, path: Path) -> tuple[float, float]:
             messages = list(host.run(upload(record, range(day, day + 1))))
             json_bytes += sum(len(json_line(message)) for message in messages)
             archive.store(messages)
-    days = set()
+    days: set[float] = set()
     for timeline in record.timelines:
         days.update(timeline.times_s // DAY_S)
     return json_bytes / 1e3 / len(days), path.stat().st_size / 1e3 / len(days)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from betabus.methods.units import DAY_S
-from betabus.schemas import CleanedChunk, Envelope, Spectrum
+from betabus.schemas import CleanedChunk, Envelope, Message, Spectrum
 from betabus.schemas.codec import type_name
 from betabus.streams.config import ArchiveRetention
 from betabus.streams.storage.archive import Archive
@@ -28,7 +28,7 @@ WHERE patient = ? AND type = ? ORDER BY number LIMIT ?
 
 def prune_in_steps(archive: Archive, retention: ArchiveRetention, now_s: float) -> Iterator[int]:
     """Delete what has expired, and yield the number of messages after each transaction."""
-    days_by_kind = {
+    days_by_kind: dict[type[Message], float] = {
         Envelope: retention.envelopes_days,
         Spectrum: retention.spectra_days,
         CleanedChunk: retention.cleaned_signal_days,

@@ -11,7 +11,7 @@ from betabus.schemas.codec import type_name
 from betabus.streams.storage.rows.packing import Parts, pack
 
 # The types that a retention can delete. Their rows say when they were archived.
-EXPIRING_TYPES = frozenset(map(type_name, (Envelope, Spectrum, CleanedChunk)))
+EXPIRING_TYPES = frozenset((type_name(Envelope), type_name(Spectrum), type_name(CleanedChunk)))
 _FINGERPRINT = re.compile(r"[0-9a-f]{32}")
 _FIND_SERIES = "SELECT series FROM series WHERE topic = ? AND patient = ? AND type = ?"
 _INSERT_SERIES = "INSERT INTO series VALUES (NULL, ?, ?, ?)"
