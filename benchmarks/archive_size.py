@@ -23,7 +23,9 @@ from betabus.streams.storage.archive import open_archive
 
 DAYS = 270  # as long as the real record. An empty archive's 0.2 MB then adds under 1 kB a day.
 LIMIT_KB = 20.0
-WELL, DRIFTING = 3, 0  # the numbers of the simulator's stories
+# The numbers of two of the simulator's stories.
+PROPORTIONAL = 0
+DUAL = 3
 
 
 class Case(NamedTuple):
@@ -39,10 +41,10 @@ def cases() -> Iterator[Case]:
         options = ReadOptions(patient="real-1")
         record = prepare_contents(read_file(real, options), options)
         yield Case("Real Percept, ten-minute", record)
-    ten_minutes = simulated_record(WELL, DAYS, interval_min=10)
+    ten_minutes = simulated_record(DUAL, DAYS, interval_min=10)
     yield Case("Simulated, ten-minute, whole numbers", rounded(ten_minutes))
     yield Case("Simulated, ten-minute, full precision", ten_minutes)
-    minutes = simulated_record(DRIFTING, DAYS, interval_min=1)
+    minutes = simulated_record(PROPORTIONAL, DAYS, interval_min=1)
     one_channel = replace(minutes, timelines=minutes.timelines[:1], visits=minutes.visits[:1])
     yield Case("Simulated, one-minute, full precision", one_channel)
     yield Case("Simulated, one-minute, whole numbers", rounded(minutes), None)

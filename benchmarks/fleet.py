@@ -16,7 +16,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import date
 from functools import partial
 from os import getpid
 from pathlib import Path
@@ -38,6 +37,7 @@ from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.notify.pipeline import Pipeline
 from betabus.streams.storage.archive import open_archive
+from betabus.studies.report.parts.clock import today
 
 SAMPLED_PATIENTS = 12
 FIRST_RECORDS = 200  # those of 40 patients, who fill all four partitions
@@ -171,7 +171,7 @@ def look_at_findings(path: Path) -> None:
     """Read every patient's findings, as the notifier does once a day."""
     with open_archive(path) as archive:
         for patient in archive.patients():
-            open_findings(archive, RegisterEntry(patient), date.today())
+            open_findings(archive, RegisterEntry(patient), today())
 
 
 def run(fleet: Fleet, options: argparse.Namespace) -> list[str]:

@@ -1,4 +1,4 @@
-"""How long the live page's list of patients takes, beside reading every patient's histograms.
+"""Time the live page's list of patients, beside reading every patient's histograms.
 
 python -m benchmarks.patient_list [--patients 1000] [--days 90]
 """
@@ -18,11 +18,11 @@ from betabus.replay.simulation.patients import STORIES, simulated_patient
 from betabus.schemas import Alert, Histogram, Message, Status
 from betabus.schemas.settings import Settings
 from betabus.streams.runner import run_in_process
-from betabus.streams.storage.archive import open_archive
+from betabus.streams.storage.archive import Archive, open_archive
 
 
 def history(number: int, days: int) -> list[Message]:
-    """Only what the list can read, which keeps the file to a quarter."""
+    """Return only the messages that the list can read, which keeps the file small."""
     messages = list(run_in_process(Feed([simulated_patient(number, 0, days, 0)], Settings()).messages()))
     kept: list[Message] = [each for each in messages if isinstance(each, Histogram) and each.period == "all"]
     return kept + [each for each in messages if isinstance(each, Alert | Status)]
@@ -34,16 +34,23 @@ def cpu_s(work: Callable[[], object]) -> float:
     return time.process_time() - began_s
 
 
+def read_every_histogram(archive: Archive) -> None:
+    for patient in archive.patients():
+        list(archive.read(Histogram, patient))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=1000)
     parser.add_argument("--days", type=int, default=90)
     arguments = parser.parse_args()
     histories = [history(number, arguments.days) for number in range(len(STORIES))]
-    with tempfile.TemporaryDirectory() as folder, open_archive(path := Path(folder, "a.sqlite"), True) as archive:
-        for number in range(arguments.patients):
-            archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
-        plain_s = cpu_s(lambda: [sum(1 for _ in archive.read(Histogram, name)) for name in archive.patients()])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "a.sqlite")
+        with open_archive(path, create=True) as archive:
+            for number in range(arguments.patients):
+                archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
+            plain_s = cpu_s(functools.partial(read_every_histogram, archive))
         listing = read_patient_list(path, None)
         print(f"{len(listing.triaged)} patients, {sum(each.hours_off > 0 for each in listing.triaged)} with alerts")
         print(f"Reading every histogram: {plain_s:.2f} s")

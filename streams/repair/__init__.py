@@ -1,1 +1,1 @@
-"""Puts a patient's record right: retracts facts, binds devices, and rebuilds the service from an archive."""
+"""Put a patient's record right: retract facts, bind devices, and rebuild the service from an archive."""

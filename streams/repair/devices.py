@@ -1,4 +1,4 @@
-"""Which stimulators belong to which patient, as the topic `intake` has it, and the operator's changes to that."""
+"""Keep track of which stimulators belong to which patient, by the topic `intake` and the operator's changes."""
 
 import time
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Chooses what a rebuild sends of one patient, and in which order."""
+"""Choose what a rebuild sends of one patient, and in which order."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""Tells whether an archive has followed a service's topics, and reads the facts that those hold."""
+"""Tell whether an archive has followed a service's topics, and read the facts that those hold."""
 
 import re
 from collections.abc import AsyncGenerator

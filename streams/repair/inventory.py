@@ -1,4 +1,4 @@
-"""Lists a patient's uploads and visits from the archive, and finds the one that an operator means."""
+"""List a patient's uploads and visits from the archive, and find the one that an operator means."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ MessageT = TypeVar("MessageT", bound=Message)
 
 @dataclass
 class UploadEntry:
-    """One file, or the minute values of one recording, which the signal agent sends as an upload an hour."""
+    """An `UploadEntry` is one file, or one recording's minute values, which the signal agent sends hour by hour."""
 
     name: str
     is_retracted: bool = True

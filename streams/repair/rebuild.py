@@ -1,4 +1,4 @@
-"""Rebuilds home monitoring from an archive's facts, for every patient or for some.
+"""Rebuild home monitoring from an archive's facts, for every patient or for some.
 
 Nothing here erases a fact, in the archive or on the broker. So a rebuild that was interrupted can be run again.
 """

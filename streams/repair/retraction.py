@@ -1,4 +1,4 @@
-"""Retracts an upload or a visit, and tells when the agents cannot follow without a rebuild."""
+"""Retract an upload or a visit, and tell when the agents cannot follow without a rebuild."""
 
 import time
 from collections import Counter

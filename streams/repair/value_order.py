@@ -1,4 +1,4 @@
-"""Orders a patient's values for a rebuild: oldest first, as far as the order of corrections allows.
+"""Order a patient's values for a rebuild: oldest first, as far as the order of corrections allows.
 
 The agents judge the past again whenever it changes, so values in order of time spare them most of the work.
 """

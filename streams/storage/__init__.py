@@ -1,1 +1,1 @@
-"""What outlives a process: the SQLite archive, and the checkpoints of the agents' state."""
+"""Store what outlives a process: the SQLite archive, and the checkpoints of the agents' state."""

@@ -1,4 +1,4 @@
-"""Dates stored values as the histogram agent does, so that a reading which two uploads hold is counted once."""
+"""Date stored values as the histogram agent does, so that a reading which two uploads hold is counted once."""
 
 from collections import defaultdict
 
@@ -12,7 +12,7 @@ from betabus.schemas import PowerValues
 
 
 class ValueAligner:
-    """Takes messages in the order in which they were sent, and remembers their times."""
+    """A `ValueAligner` takes messages in the order in which they were sent, and remembers their times."""
 
     def __init__(self) -> None:
         self._known_s: dict[tuple[str, str, int], list[Floats]] = defaultdict(list)  # by patient, channel and UTC day

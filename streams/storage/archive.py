@@ -28,6 +28,7 @@ __all__ = [
     "Archive",
     "ArchiveLocked",
     "DayIndexEntry",
+    "Mark",
     "archive_error",
     "default_archive",
     "is_archive",
@@ -74,6 +75,13 @@ class DayIndexEntry(NamedTuple):
     day: date
     low_coverage: bool
     median: float
+
+
+class Mark(NamedTuple):
+    """A `Mark` notes how far an archive went. SQLite uses the numbers of deleted rows again, so it has the id too."""
+
+    series_count: int
+    last_row: tuple[int, str | bytes] | None
 
 
 class Archive:
@@ -205,6 +213,22 @@ class Archive:
         query = f"SELECT number, id FROM message_parts {_OF_SERIES} ORDER BY number DESC LIMIT 1"
         return fingerprint([self.database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
 
+    def mark(self) -> Mark:
+        """Note how far the archive goes, for `changed_since`."""
+        last_row = self.database.execute("SELECT number, id FROM message_parts ORDER BY number DESC LIMIT 1").fetchone()
+        return Mark(self._count_series(), last_row)
+
+    def changed_since(self, mark: Mark) -> set[str] | None:
+        """Return the patients with a message after the mark, or None if anyone may have changed, as by a restore."""
+        if mark.last_row is None or mark.series_count != self._count_series():
+            return None
+        number = mark.last_row[0]
+        row = self.database.execute("SELECT number, id FROM message_parts WHERE number = ?", (number,)).fetchone()
+        if row != mark.last_row:
+            return None
+        later = self.database.execute("SELECT patient FROM message_parts WHERE number > ?", (number,))
+        return {patient for (patient,) in later}
+
     def note_provenance(self, patient: str, kind: ProvenanceKind, texts: Iterable[str]) -> None:
         with self.database:
             rows = ((patient, kind, text) for text in texts)
@@ -235,6 +259,9 @@ class Archive:
         key = (histogram.patient, histogram.period, histogram.day.isoformat(), histogram.channel)
         summary = (histogram.revision, histogram.id, histogram.samples, histogram.low_coverage, median)
         self.database.execute(_NOTE_DAY, key + summary)
+
+    def _count_series(self) -> int:
+        return int(self.database.execute("SELECT count(*) FROM series").fetchone()[0])
 
     def _erase_derived(self, patient: str) -> None:
         rows = [(topic.value, patient) for topic in DERIVED_TOPICS]

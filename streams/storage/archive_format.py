@@ -8,7 +8,7 @@ import msgspec
 
 from betabus.schemas.codec import type_name
 from betabus.streams.storage.rows import tables
-from betabus.streams.storage.rows.packing import OWN_FIELDS, Parts, pack
+from betabus.streams.storage.rows.packing import LAYOUTS, Parts, pack
 from betabus.streams.storage.rows.writer import Row, RowWriter, stored_id
 
 log = logging.getLogger(__name__)
@@ -156,7 +156,7 @@ def _pack_rows(database: sqlite3.Connection) -> int:
     return int(row_count)
 
 
-_PACKED_TYPES = {type_name(kind): kind for kind in OWN_FIELDS}
+_PACKED_TYPES = {type_name(kind): kind for kind in LAYOUTS}
 
 
 def _pack_body(name: str, body: str) -> Parts:

@@ -1,4 +1,4 @@
-"""Recognises the visits that the first release made of a Percept's factory thresholds, which no clinician set."""
+"""Recognise the visits that the first release made of a Percept's factory thresholds, which no clinician set."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Reads the facts in force about a patient from the archive: band power, therapy and recordings."""
+"""Read the facts in force about a patient from the archive: band power, therapy and recordings."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Values:
 
 
 def read_values(archive: Archive, patient: str) -> dict[str, Values]:
-    """By channel, with the last value sent for each second."""
+    """Return each channel's values, with the last one sent for each second."""
     rows: dict[str, tuple[list[float], list[float], list[float | None]]] = defaultdict(lambda: ([], [], []))
     intervals_s: dict[str, float] = {}
     missing_s: dict[str, list[float]] = defaultdict(list)

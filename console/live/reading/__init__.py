@@ -1,1 +1,1 @@
-"""What the page reads: the archive, and the newest messages of a few topics."""
+"""Read what the page shows: the archive, and the newest messages of a few topics."""

@@ -1,4 +1,4 @@
-"""What the page reads from the archive. It is worked out off the event loop, and once for all browsers."""
+"""Work out what the page shows of the archive, off the event loop and once for all browsers."""
 
 import asyncio
 import time
@@ -21,10 +21,11 @@ from betabus.streams.clinic.acknowledgements import read_acknowledgements
 from betabus.streams.clinic.database import Clinic, clinic_path, open_clinic
 from betabus.streams.clinic.findings import open_findings
 from betabus.streams.clinic.register import RegisterEntry, entry_beside, read_register
-from betabus.streams.storage.archive import open_archive
+from betabus.streams.storage.archive import Mark, open_archive
 from betabus.studies.report.home.standing import is_streamed, read_statuses
 from betabus.studies.report.home.triage import SOURCES, Triage, read_triage
 from betabus.studies.report.parts.clock import today
+from betabus.studies.report.parts.section import Section
 from betabus.studies.report.patient_report import PatientReport, read_report
 
 FRESH_S = 1.0
@@ -35,16 +36,17 @@ ResultT = TypeVar("ResultT")
 
 
 class Busy(Exception):
-    """Too many results are being waited for."""
+    """`Busy` is raised when too many results are being waited for."""
 
 
 class SingleFlightCache(Generic[ResultT]):
-    """One thread. Whoever asks for a key while its result is under way or fresh gets that result."""
+    """Work out results in one thread. Whoever asks for a key while its result is under way or fresh gets that one."""
 
     def __init__(self, work: Callable[[str, ResultT | None], ResultT]) -> None:
-        """`work` gets the key, and its previous result if there is one."""
-        self._work, self._thread = work, ThreadPoolExecutor(1)
-        self._jobs: dict[str, Future[tuple[ResultT, float]]] = {}
+        """Take the function that makes a result from its key, and from its previous result if there is one."""
+        self._work = work
+        self._thread = ThreadPoolExecutor(1)
+        self._jobs: dict[str, Future[tuple[ResultT, float]]] = {}  # the one asked for last comes last
         self._expired: set[str] = set()
 
     def expire(self, key: str = "") -> None:
@@ -52,18 +54,29 @@ class SingleFlightCache(Generic[ResultT]):
         self._expired.add(key)
 
     async def get(self, key: str = "") -> ResultT:
-        job, previous = self._jobs.pop(key, None), None
+        """Return the key's result, and work it out first unless it is fresh."""
+        job = self._jobs.pop(key, None)
+        previous = None
         if job and job.done():
-            previous, fresh_until_s = (None, 0.0) if job.exception() else job.result()
+            fresh_until_s = 0.0
+            if not job.exception():
+                previous, fresh_until_s = job.result()
             if key in self._expired or time.monotonic() >= fresh_until_s:
                 job = None
                 self._expired.discard(key)
         if len(self._jobs) >= KEPT_RESULTS:
-            if (oldest := next((each for each, other in self._jobs.items() if other.done()), None)) is None:
-                raise Busy
-            del self._jobs[oldest]
-        self._jobs[key] = job = job or self._thread.submit(self._timed, key, previous)
-        return (await asyncio.shield(asyncio.wrap_future(job)))[0]  # one browser that leaves cancels nothing
+            self._drop_oldest_result()
+        if job is None:
+            job = self._thread.submit(self._timed, key, previous)
+        self._jobs[key] = job
+        result, _ = await asyncio.shield(asyncio.wrap_future(job))  # one browser that leaves cancels nothing
+        return result
+
+    def _drop_oldest_result(self) -> None:
+        finished = [key for key, job in self._jobs.items() if job.done()]
+        if not finished:
+            raise Busy
+        del self._jobs[finished[0]]
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
@@ -76,10 +89,13 @@ class SingleFlightCache(Generic[ResultT]):
 
 @dataclass(frozen=True)
 class PatientList:
+    """A `PatientList` has every patient's line, and what is needed to tell later which lines still hold."""
+
     day: date
     triaged: list[Triage] = field(default_factory=list)  # the most pressing first
     findings: dict[str, list[OpenFinding]] = field(default_factory=dict)  # of those who have had an acknowledgement
     revisions: dict[str, tuple[str, RegisterEntry]] = field(default_factory=dict, repr=False)
+    mark: Mark | None = None
 
 
 @dataclass(frozen=True)
@@ -90,7 +106,7 @@ class RenderedReport:
 
 
 class ArchiveReader:
-    """The file is opened anew each time, so it may come late, or be put back from a backup."""
+    """Read the archive for the page. It is opened anew each time, so it may come late or be put back from a backup."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -143,28 +159,34 @@ class ArchiveReader:
 
 def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
     """List the patients of the archive and the register. Only those with news are read again."""
-    listing = PatientList(today())
-    if previous is None or previous.day != listing.day:
-        previous = PatientList(listing.day)
-    known = {each.patient: each for each in previous.triaged}
+    day = today()
+    if previous is None or previous.day != day:
+        previous = PatientList(day)
+    known = {triage.patient: triage for triage in previous.triaged}
     with open_clinic(clinic_path(path)) as clinic:
         register = read_register(clinic)
         acknowledgements = {patient: read_acknowledgements(clinic, patient) for patient in _acknowledged(clinic)}
     with open_archive(path) as archive:
+        listing = PatientList(day, mark=archive.mark())
+        changed = archive.changed_since(previous.mark) if previous.mark else None
         for patient in sorted({*archive.patients_with_data(), *register}):
-            entry = register.get(patient, RegisterEntry(patient))
-            listing.revisions[patient] = (archive.revision(patient, SOURCES), entry)
+            entry = register.get(patient) or RegisterEntry(patient)
+            if changed is None or patient in changed or patient not in known:
+                revision = archive.revision(patient, SOURCES)
+            else:
+                revision, _ = previous.revisions[patient]
+            listing.revisions[patient] = (revision, entry)
             is_unchanged = previous.revisions.get(patient) == listing.revisions[patient]
             if is_unchanged:
                 listing.triaged.append(known[patient])
             else:
-                listing.triaged.append(read_triage(archive, patient, listing.day, expects_data=True, entry=entry))
+                listing.triaged.append(read_triage(archive, patient, day, expects_data=True, entry=entry))
             if patient not in acknowledgements:
                 continue
             if is_unchanged and patient in previous.findings:
-                findings = [each.finding for each in previous.findings[patient]]
+                findings = [paired.finding for paired in previous.findings[patient]]
             else:
-                findings = open_findings(archive, entry, listing.day)
+                findings = open_findings(archive, entry, day)
             listing.findings[patient] = with_acknowledgements(findings, acknowledgements[patient], time.time())
     listing.triaged.sort(key=Triage.order)
     return listing
@@ -175,16 +197,15 @@ def _acknowledged(clinic: Clinic) -> list[str]:
 
 
 def _as_data(report: PatientReport, triage: Triage, statuses: list[Status]) -> dict[str, Any]:
-    sections = [
-        {
-            "title": section.title,
-            "notes": section.notes,
-            "tables": [asdict(table) for table in section.tables],
-            "charts": [
-                {"title": c.title, "caption": c.caption, "figure": figure_data(c.figure)} for c in section.charts
-            ],
-        }
-        for section in report.shown_sections
-    ]
+    sections = [_section_as_data(section) for section in report.shown_sections]
     summary = {"statuses": statuses, "alerts": report.alerts, "findings": report.findings, "sections": sections}
     return msgspec.structs.asdict(triage) | summary
+
+
+def _section_as_data(section: Section) -> dict[str, Any]:
+    charts = [
+        {"title": chart.title, "caption": chart.caption, "figure": figure_data(chart.figure)}
+        for chart in section.charts
+    ]
+    tables = [asdict(table) for table in section.tables]
+    return {"title": section.title, "notes": section.notes, "tables": tables, "charts": charts}

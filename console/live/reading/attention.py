@@ -1,4 +1,4 @@
-"""Pairs findings with their acknowledgements, and orders the list by who still needs a person."""
+"""Pair findings with their acknowledgements, and order the list by who still needs a person."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Follows the topics of running recordings from their end, for as long as the server runs."""
+"""Follow the topics of running recordings from their end, for as long as the server runs."""
 
 import asyncio
 import logging
@@ -29,7 +29,7 @@ DAILY_TOPICS = (Topic.HISTOGRAMS, Topic.ALERTS, Topic.STATUS)
 
 @dataclass
 class TopicFollower:
-    """It reads outside any consumer group, so no worker ever waits for it."""
+    """A `TopicFollower` reads outside any consumer group, so no worker ever waits for it."""
 
     bus: Bus
     signals: LiveSignals = field(default_factory=LiveSignals)
@@ -50,7 +50,7 @@ class TopicFollower:
             await asyncio.sleep(RETRY_S)
 
     def is_ahead_of(self, positions: dict[str, int]) -> bool:
-        """Whether an archive with these positions lacks days, alerts or statuses that the broker had a minute ago."""
+        """Tell whether an archive at these positions lacks daily results that the broker had a minute ago."""
         seen_s, ends = self._ends[0] if self._ends else (0.0, {})
         is_due = time.monotonic() - seen_s >= ARCHIVED_WITHIN_S
         return is_due and any(positions.get(partition, 0) < end for partition, end in ends.items())

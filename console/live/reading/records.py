@@ -1,4 +1,4 @@
-"""What a patient's forms need from the archive: the uploads, visits and devices, and the present therapy."""
+"""Read what a patient's forms need from the archive: the uploads, visits and devices, and the present therapy."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

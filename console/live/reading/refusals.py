@@ -1,4 +1,4 @@
-"""Finds the refused uploads that nobody may have noticed, since a gateway or a copy into the folder shows no result."""
+"""Find the refused uploads that nobody may have noticed, since a gateway or a copy into the folder shows no result."""
 
 import time
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The last seconds of each recording that is running, within fixed limits."""
+"""Keep the last seconds of each recording that is running, within fixed limits."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -24,7 +24,7 @@ Signal = Envelope | Burst | BurstWarning | Spectrum
 
 @dataclass
 class LiveChannel:
-    """Keeps a channel's messages by their time, so that a duplicate changes nothing."""
+    """A `LiveChannel` keeps a channel's messages by their time, so that a duplicate changes nothing."""
 
     recording: str
     heard_s: float = 0.0
@@ -68,7 +68,10 @@ class LiveSignals:
     def take(self, messages: Iterable[Message]) -> None:
         now_s = self.clock()
         for message in messages:
-            if isinstance(message, Signal) and (channel := self._channel_for(message, now_s)):
+            if not isinstance(message, Signal):
+                continue
+            channel = self._channel_for(message, now_s)
+            if channel:
                 channel.heard_s = now_s
                 channel.take(message)
 
@@ -78,7 +81,11 @@ class LiveSignals:
 
     def recording(self) -> list[str]:
         since_s = self.clock() - RUNNING_S
-        return sorted(name for name, own in self.patients.items() if any(c.heard_s > since_s for c in own.values()))
+        running = []
+        for patient, channels in self.patients.items():
+            if any(channel.heard_s > since_s for channel in channels.values()):
+                running.append(patient)
+        return sorted(running)
 
     def view(self, patient: str) -> list[dict[str, Any]]:
         now_s = self.clock()

@@ -5,9 +5,9 @@ describes. The views `message_parts` and `retracted_parts` join these for betabu
 `retracted` show them as JSON for people. The views do without the operator `->>`, which SQLite lacks before 3.38.
 """
 
-from betabus.schemas import Topic
+from betabus.schemas import Forecast, PowerValues
 from betabus.schemas.codec import type_name
-from betabus.streams.storage.rows.packing import OWN_FIELDS
+from betabus.streams.storage.rows.packing import LAYOUTS
 
 _BOOLEAN_FIELDS = ("low_coverage", "day_ended")  # SQLite extracts them as 0 and 1
 _ID_TEXT = "CASE typeof(id) WHEN 'blob' THEN lower(hex(id)) ELSE id END"
@@ -58,14 +58,16 @@ def _rows_and_views(name: str, json_view: str) -> list[str]:
 def _body() -> str:
     """Return the SQL expression for a message as JSON, without its packed fields."""
     cases = ["WHEN packed IS NULL THEN own"]
-    for kind, names in OWN_FIELDS.items():
+    for kind, layout in LAYOUTS.items():
         arguments = ["shared", "'$.type', type", f"'$.id', {_ID_TEXT}"]
-        for place, name in enumerate(names):
+        for place, name in enumerate(layout.own):
             extract = f"json_extract(own, '$[{place}]')"
             if name in _BOOLEAN_FIELDS:
                 extract = f"json(json_type(own, '$[{place}]'))"
             arguments.append(f"'$.{name}', {extract}")
-        # `power` has one packed type. Left unnamed, it is found in a file only if the file holds such a message.
-        condition = "topic = 'power'" if kind.topic is Topic.POWER else f"type = '{type_name(kind)}'"
+        if kind is Forecast:
+            arguments.append("'$.day', date(json_extract(own, '$[0]'), json_extract(own, '$[1]') || ' days')")
+        # The values come last, unnamed, so that a search of a file finds their type only if it holds such a message.
+        condition = "topic = 'power'" if kind is PowerValues else f"type = '{type_name(kind)}'"
         cases.append(f"WHEN {condition} THEN json_set({', '.join(arguments)})")
     return "CASE\n" + "\n".join(cases) + "\nEND"

@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from msgspec.structs import replace
 
 from betabus.schemas import Alert, Histogram, PowerValues
 from betabus.schemas.codec import message_types
@@ -82,3 +83,20 @@ def test_a_day_is_its_highest_revision_in_whichever_order_they_are_stored(order,
         final = [each for key, each in sorted(final_histograms(messages).items()) if key[2] == "all"]
         assert list(archive.histograms("p", "all")) == final
         assert [(each.day.day, each.median) for each in archive.days("p")] == [(1, 5), (2, 5)]
+
+
+def test_a_mark_finds_the_patients_with_news_unless_something_was_erased(tmp_path):
+    first, second, third = (list(run_in_process([power_values([day * DAY_S], [1.0])])) for day in range(3))
+    other = [replace(message, patient="q") for message in first]
+    with open_archive(tmp_path / "a.sqlite", create=True) as archive:
+        archive.store(first + other)
+        mark = archive.mark()
+        assert archive.changed_since(mark) == set()
+        archive.store(second)
+        assert archive.changed_since(mark) == {"p"}
+        mark = archive.mark()
+        archive.store([], rebuilt=["q"])
+        assert archive.changed_since(mark) is None
+    with open_archive(tmp_path / "restored.sqlite", create=True) as another:
+        another.store(first + other + third)
+        assert another.changed_since(mark) is None

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from benchmarks.archive_size import LIMIT_KB, WELL
+from benchmarks.archive_size import DUAL, LIMIT_KB
 from benchmarks.home_uploads import day_numbers, simulated_record, upload
 from betabus.schemas import Alert, Forecast, Histogram, PowerValues, Status
 from betabus.schemas.codec import message_types, type_name
@@ -32,7 +32,8 @@ PACKED_FIELDS = {
     "power-values": {"times", "values", "stim_ma", "missing_times"},
     "histogram": {"counts", "quantiles", "hourly_medians", "digest"},
     "forecast": {"quantiles", "weights", "error_ratios", "share_below", "share_above", "share_outside_interval"},
-    "status": {"details"},
+    "status": {"details", "open_alerts"},
+    "therapy-history": {"periods", "impedances"},
     "relayed": {"control"},
 }
 DAYS = 40
@@ -59,7 +60,7 @@ def read_all(archive, read):
 
 @pytest.fixture(scope="module")
 def monitored(tmp_path_factory):
-    record = simulated_record(WELL, DAYS)
+    record = simulated_record(DUAL, DAYS)
     inputs = []
     for day in day_numbers(record):
         inputs += upload(record, range(day, day + 1))
@@ -107,6 +108,8 @@ def test_unusual_messages_come_back_equal(monitored):
         replace(last[PowerValues], times=[5.0, 1.0], values=[1e100, 5e-324], stim_ma=[None, None]),
         replace(last[Forecast], weights={}, error_ratios={"a": 1e308, "b": math.pi}, share_outside_interval=None),
         replace(last[Forecast], weights={"a": 1 / 3, "b": 1.0}, share_below=None),
+        replace(last[Forecast], quantiles=[0.0, 1e-300, *map(float, range(17))]),
+        replace(last[Forecast], day=last[Forecast].issued_day),
         replace(last[Status], day=None, text="", details=["β" * 9000]),
         replace(histogram, digest=replace(histogram.digest, times=[2**63 + 1], values=[1.0], stim_ma=None)),
         replace(histogram, digest=replace(histogram.digest, times=[], values=[], stim_ma=None)),
