@@ -25,6 +25,9 @@ RETRY_S = 2.0
 POLL_INTERVAL_S = 5.0
 RESPONSE_TIMEOUT_S = 15.0
 LOCK_WAIT_S = 1.0  # the event loop stands still for as long
+# A poll and a commit cost as much as dozens of messages, so after a small batch the next is given time to gather.
+SMALL_BATCH = 500
+GATHER_S = 0.2
 PRUNE_INTERVAL_S = 3600.0
 CACHE_KB = 65_536  # for the pages that one batch changes, which are spread over the indexes
 ARCHIVE_LOCKED = "another program has locked the archive"
@@ -65,6 +68,8 @@ class Archiver:
         async with aclosing(batches):
             async for batch in batches:
                 await self._archive_batch(batch)
+                if not until_idle and len(batch.messages) < SMALL_BATCH:
+                    await asyncio.sleep(GATHER_S)
         await self._retry_while_locked(self._prune)
 
     async def follow(self) -> None:
