@@ -12,13 +12,12 @@ from betabus.schemas.base import fingerprint
 from betabus.schemas.codec import message_types, type_name
 from betabus.schemas.errors import InputError
 from betabus.schemas.power import Period
-from betabus.schemas.topics import DERIVED_TOPICS
 from betabus.streams.config_sources import load_config
 from betabus.streams.data_folder import data_folder
-from betabus.streams.storage.archive_facts import TYPES_THAT_MOVE_PARTS, enter_fact, settle_parts
 from betabus.streams.storage.archive_format import APPLICATION_ID, FORMAT, create_tables, upgrade
+from betabus.streams.storage.archive_writing import erase_derived, insert_messages
 from betabus.streams.storage.rows.packing import Parts, unpack
-from betabus.streams.storage.rows.writer import Row, RowWriter, id_text, stored_id
+from betabus.streams.storage.rows.writer import id_text, stored_id
 from betabus.streams.unreadable import UnreadableRecord
 
 __all__ = [
@@ -48,17 +47,10 @@ WITH RECURSIVE found (name) AS (
 )
 SELECT name FROM found WHERE name != ''
 """
-_NOTE_DAY = """
-INSERT INTO days VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
-ON CONFLICT (patient, period, day, channel) DO UPDATE
-SET revision = excluded.revision, id = excluded.id, samples = excluded.samples,
-    low_coverage = excluded.low_coverage, median = excluded.median
-WHERE excluded.revision > days.revision
-"""
 _OF_SERIES = "WHERE patient = ? AND type = ?"
 # An archive that is read in an older format has its ids as text, and its index of them begins with the topic.
 _BY_ID = "WHERE topic = ? AND patient = ? AND type = ? AND id IN (?, ?)"
-MEDIAN_QUANTILE = 9  # the place of 50 % among a histogram's quantiles
+
 
 MessageT = TypeVar("MessageT", bound=Message)
 ProvenanceKind = Literal["version", "input", "setting", "doubt"]
@@ -112,8 +104,8 @@ class Archive:
         with self.database:
             self.database.execute("BEGIN IMMEDIATE")
             for patient in rebuilt:
-                self._erase_derived(patient)
-            self._insert(messages, restored)
+                erase_derived(self.database, patient)
+            insert_messages(self.database, messages, restored)
             self.database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
             self.database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
 
@@ -124,7 +116,7 @@ class Archive:
             self.database.execute("BEGIN IMMEDIATE")
             for rowid, topic, payload in self.database.execute("SELECT rowid, topic, payload FROM unread ORDER BY 1"):
                 with suppress(UnusableMessage, ValueError):  # ValueError is a topic that this release lacks
-                    self._insert([decode(Topic(topic), payload)])
+                    insert_messages(self.database, [decode(Topic(topic), payload)])
                     recovered.append((rowid,))
             self.database.executemany("DELETE FROM unread WHERE rowid = ?", recovered)
         return len(recovered)
@@ -238,36 +230,8 @@ class Archive:
         query = "SELECT text FROM provenance WHERE patient = ? AND kind = ? ORDER BY rowid"
         return [row[0] for row in self.database.execute(query, (patient, kind))]
 
-    def _insert(self, messages: Iterable[Message], restored: Collection[int] = ()) -> None:
-        writer = RowWriter(self.database)
-        unsettled = set()
-        for number, message in enumerate(messages):
-            if message.topic is Topic.LFP:
-                continue
-            if message.topic is Topic.POWER:
-                enter_fact(self.database, writer, message, keep_place=number in restored)
-            else:
-                is_new = writer.add(Row.of(message))
-                if is_new and isinstance(message, Histogram):
-                    self._note_day(message)
-            if type_name(type(message)) in TYPES_THAT_MOVE_PARTS:
-                unsettled.add(message.patient)
-        settle_parts(self.database, unsettled)
-
-    def _note_day(self, histogram: Histogram) -> None:
-        median = histogram.quantiles[MEDIAN_QUANTILE] if histogram.quantiles else None
-        key = (histogram.patient, histogram.period, histogram.day.isoformat(), histogram.channel)
-        summary = (histogram.revision, histogram.id, histogram.samples, histogram.low_coverage, median)
-        self.database.execute(_NOTE_DAY, key + summary)
-
     def _count_series(self) -> int:
         return int(self.database.execute("SELECT count(*) FROM series").fetchone()[0])
-
-    def _erase_derived(self, patient: str) -> None:
-        rows = [(topic.value, patient) for topic in DERIVED_TOPICS]
-        self.database.executemany("DELETE FROM series WHERE topic = ? AND patient = ?", rows)
-        self.database.executemany("DELETE FROM unread WHERE topic = ? AND patient = ?", rows)
-        self.database.execute("DELETE FROM days WHERE patient = ?", (patient,))
 
     def _select(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
         selected = self.database.execute(f"SELECT id, own, shared, packed FROM {rows}", values)
