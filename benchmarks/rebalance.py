@@ -3,8 +3,10 @@
 import asyncio
 import statistics
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import IO, cast
 
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
@@ -15,7 +17,7 @@ from benchmarks.signal_load import CALIBRATION_SPREAD_S, SignalLoad
 from betabus.schemas import Topic
 from betabus.streams.kafka.records import partition_for
 
-JOIN_S = 20  # of live signal, in which a second process starts and gets its partitions
+JOIN_S = 12  # of live signal, in which a second process connects and gets its partitions
 LEAVE_S = 6
 CHANGE_AFTER_S = 1.5
 
@@ -28,31 +30,19 @@ class Rebalances:
     load: SignalLoad
     join_ms: list[float] = field(default_factory=list)
     leave_ms: list[float] = field(default_factory=list)
-    _second: subprocess.Popen[bytes] | None = None
 
     def join_and_leave(self) -> float:
         """Return the longer of the two pauses, in milliseconds."""
         (first_member,) = self._partitions_by_member()
-        try:
-            join_delays = self._play(JOIN_S, self._start_second)
+        with _standing_by(self.relay.command) as (start, stop):
+            join_delays = self._play(JOIN_S, start)
             shares = self._partitions_by_member()
             if len(shares) != 2 or not all(shares.values()):
                 raise ResultMismatch(f"the second process had no partitions after {JOIN_S} s")
-            leave_delays = self._play(LEAVE_S, self._stop_second)
-        finally:
-            self._stop_second()
-            if self._second:
-                self._second.wait()
+            leave_delays = self._play(LEAVE_S, stop)
         self.join_ms.append(self._longest_ms(join_delays, shares[first_member]))
         self.leave_ms.append(self._longest_ms(leave_delays, shares[first_member]))
         return max(self.join_ms[-1], self.leave_ms[-1])
-
-    def _start_second(self) -> None:
-        self._second = subprocess.Popen(self.relay.command)
-
-    def _stop_second(self) -> None:
-        if self._second:
-            self._second.terminate()
 
     def _play(self, duration_s: int, change: Callable[[], None]) -> list[tuple[str, float]]:
         """Play every patient in real time while the group changes. Return each output's patient and delay."""
@@ -78,6 +68,19 @@ class Rebalances:
             by_topic = dict(ConsumerProtocolMemberAssignment.decode(member["member_assignment"]).assignment)
             shares[member["member_id"]] = set(by_topic.get(bus.topic_name(Topic.LFP), ()))
         return shares
+
+
+@contextmanager
+def _standing_by(command: list[str]) -> Iterator[tuple[Callable[[], None], Callable[[], None]]]:
+    """Load another process of a `python -m` command, and yield the functions that start and stop it."""
+    python, module_flag, *arguments = command
+    standby = [python, module_flag, "benchmarks.standby", *arguments]
+    with subprocess.Popen(standby, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            cast(IO[str], process.stdout).readline()
+            yield lambda: print(file=process.stdin, flush=True), process.terminate
+        finally:
+            process.terminate()
 
 
 def pause(address: str, rounds: int) -> Comparison:
