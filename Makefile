@@ -87,12 +87,10 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # uv installs in a fraction of pip's time, and is removed afterwards, since it is large. It does not read pip's
 # configuration, so pip does the work where that names an index, and wherever uv fails.
-# MNE needs Matplotlib only for its own plots.
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	@echo matplotlib > .venv/unused.txt
 	{ ! $(BIN)/python -m pip config list | grep -q index && $(PIP) --target .venv/installer uv \
 		&& .venv/installer/bin/uv pip install --quiet --system-certs --python $(BIN)/python \
-			--constraint constraints.txt --excludes .venv/unused.txt --editable '.[formats]'; } \
+			--constraint constraints.txt --editable '.[formats]'; } \
 		|| $(PIP) --no-compile --editable '.[formats]'
 	@rm -rf .venv/installer
 	@$(BIN)/python -m betabus.console.precompile
