@@ -1,8 +1,8 @@
 """Run a fleet of home patients through Kafka, two workers, the archive and the live page's patient list.
 
-python -m benchmarks.fleet --patients 10000 [--days 30] [--daily 1]
+python -m benchmarks.fleet --patients 10000 [--days 30] [--channels 2] [--daily 1]
 
-Each simulated patient has two channels of ten-minute values. Their history comes as one upload. A worker is then
+Each channel of a simulated patient has ten-minute values. Their history comes as one upload. A worker is then
 restarted, and the last days come as an upload each. Exits with 1 if anything is lost.
 """
 
@@ -159,7 +159,7 @@ def histories(options: argparse.Namespace, sent: Sent, later: list[list[Record]]
         return [(message.patient, encode(message)) for message in listed]
 
     for number in range(options.patients):
-        record = simulated_record(number, options.days)
+        record = simulated_record(number, options.days, channels=options.channels)
         days = day_numbers(record)
         first_daily = days.stop - options.daily
         yield from records(upload(record, range(days.start, first_daily)))
@@ -222,6 +222,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=100)
     parser.add_argument("--days", type=int, default=30)
+    parser.add_argument("--channels", type=int, choices=(1, 2), default=2)
     parser.add_argument("--daily", type=int, default=1, help="How many of the last days come as daily uploads.")
     parser.add_argument("--keep", type=Path, help="A new folder in which the archive, topics and logs stay.")
     options = parser.parse_args()

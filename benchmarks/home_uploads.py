@@ -1,4 +1,4 @@
-"""Make the uploads of home patients with two channels, as a Percept's reports would bring them."""
+"""Make the uploads of home patients, as a Percept's reports would bring them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,11 +19,11 @@ CHANNELS = ("left", "right")
 SENSING_HZ = 20.51
 
 
-def simulated_record(number: int, days: int, interval_min: int = 10) -> Contents:
-    """Simulate a patient's two hemispheres. The patients take the simulator's stories in turn."""
+def simulated_record(number: int, days: int, interval_min: int = 10, *, channels: int = 2) -> Contents:
+    """Simulate one or both of a patient's hemispheres. The patients take the simulator's stories in turn."""
     story = STORIES[number % len(STORIES)]
     record = Contents(patient=f"sim-{number}", timezone="UTC")
-    for side, channel in enumerate(CHANNELS):
+    for side, channel in enumerate(CHANNELS[:channels]):
         seed = len(CHANNELS) * number + side
         home = simulate_home(
             seed, days, story.course, interval_min, DRIFT_PACE, mode=story.mode, fault=story.fault, shape="level"

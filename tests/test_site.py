@@ -23,7 +23,9 @@ def site(tmp_path_factory):
     return out
 
 
-@pytest.mark.parametrize(("words", "target"), [("ECG", "ecg.html"), ("Bayesian optimization", "stimulation-search.html")])
+@pytest.mark.parametrize(
+    ("words", "target"), [("ECG", "ecg.html"), ("Bayesian optimization", "stimulation-search.html")]
+)
 def test_a_search_from_the_home_page_finds_the_method(site, browser, words, target):
     page = browser.new_page()
     requests = []
