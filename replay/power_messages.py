@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Ints
 from betabus.replay.contents import Timeline
 from betabus.schemas import PowerValues, TherapyHistory
 from betabus.schemas.power import MAX_VALUES
@@ -33,7 +33,7 @@ class PowerUpload:
         if len(timeline.missing_times_s) or not (reported_s[1:] > reported_s[:-1]).all():
             reported_s = np.union1d(reported_s, timeline.missing_times_s)
         count = len(reported_s)
-        chunk_starts = np.flatnonzero(np.diff(reported_s // chunk_s)) + 1
+        chunk_starts = np.flatnonzero(np.diff(_chunk_numbers(reported_s, chunk_s))) + 1
         cuts = {*range(0, count, MAX_VALUES), *chunk_starts.tolist(), count}
         for first, stop in itertools.pairwise(sorted(cuts)):
             span_s = reported_s[first], reported_s[stop - 1]
@@ -55,6 +55,13 @@ class PowerUpload:
                 time_tolerance_s=timeline.time_tolerance_s,
             )
             yield float(span_s[1]), message
+
+
+def _chunk_numbers(times_s: Floats, chunk_s: float) -> Floats | Ints:
+    """Return the number of each time's chunk. Whole numbers divide many times faster than floats."""
+    if float(chunk_s).is_integer():
+        return np.floor(times_s).astype(np.int64) // int(chunk_s)
+    return times_s // chunk_s
 
 
 def _rows_within(times_s: Floats, first_s: float, last_s: float) -> slice:

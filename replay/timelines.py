@@ -24,12 +24,14 @@ def make_timeline(
     channel: str, times_s: Floats, values: Floats, stim_ma: Floats | None, notes: list[str]
 ) -> Timeline | None:
     """Sorted, with empty values left out and one value a second. None if nothing remains."""
-    rows = np.flatnonzero(np.isfinite(values))
+    is_usable = np.isfinite(values)
+    rows = np.flatnonzero(is_usable)
     if not len(rows):
         return None
     if len(rows) < len(values):
         notes.append(f"{channel!r} has no usable value in {len(values) - len(rows)} of {len(values)} rows")
-    if len(bad := rows[(values[rows] < 0) | (values[rows] > MAX_POWER)]):
+    bad = np.flatnonzero(is_usable & ((values < 0) | (values > MAX_POWER)))
+    if len(bad):
         raise InputError(
             f"{channel!r} holds {values[bad[0]]:g}, which is not a power; convert decibels to linear power, "
             "leave missing values empty, or choose other columns with --channel"
@@ -49,7 +51,7 @@ def make_timeline(
     steps_s = np.diff(kept_s)
     interval_s = float(np.clip(np.round(median_step(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
     amplitudes_ma = None if stim_ma is None else stim_ma[rows]
-    is_missing = ~np.isfinite(values) & (times_s >= 0) & (times_s <= LATEST_TIME_S)
+    is_missing = ~is_usable & (times_s >= 0) & (times_s <= LATEST_TIME_S)
     missing_times_s = np.setdiff1d(times_s[is_missing], times_s[rows]) if is_missing.any() else np.empty(0)
     return Timeline(channel, kept_s, values[rows], interval_s, amplitudes_ma, missing_times_s)
 

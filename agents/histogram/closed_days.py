@@ -29,16 +29,23 @@ class ClosedSpans:
     """Sorted, disjoint stretches of time that had a value at every interval."""
 
     spans_s: list[tuple[int, int]] = field(default_factory=list)
+    reach_s: float = 0.0  # every gap between them is longer than this
 
     def add(self, times_s: Ints, interval_s: float) -> None:
-        merged: list[tuple[int, int]] = []
+        """Enter a closed day's times, and join the stretches that lie within reach of each other."""
         reach_s = NEIGHBOUR_INTERVALS * interval_s
-        for first, last in sorted(self.spans_s + _runs(times_s, reach_s)):
+        runs = _runs(times_s, reach_s)
+        settled = 0
+        if runs and reach_s <= self.reach_s:  # then the stretches before the new ones cannot join
+            settled = max(bisect_left(self.spans_s, runs[0]) - 1, 0)
+        merged: list[tuple[int, int]] = []
+        for first, last in sorted(self.spans_s[settled:] + runs):
             if merged and first - merged[-1][1] <= reach_s:
                 merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
             else:
                 merged.append((first, last))
-        self.spans_s = merged
+        self.spans_s[settled:] = merged
+        self.reach_s = reach_s
 
     def remove(self, start_s: int, stop_s: int) -> None:
         before = [(first, min(last, start_s - 1)) for first, last in self.spans_s if first < start_s]

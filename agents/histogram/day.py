@@ -32,13 +32,15 @@ class Day:
     @property
     def size(self) -> int:
         """The memory that the day takes, counted in values."""
+        if len(self.layers) == 1:
+            return len(self.layers[0].times_s)
         values = sum(len(layer.times_s) for layer in self.layers)
         return values + LAYER_OVERHEAD_VALUES * max(len(self.layers) - 1, 0)
 
     def packed(self, hour_starts_s: Ints) -> "PackedDay":
-        return PackedDay(self.size, self._is_whole(hour_starts_s), pack(self))
+        return PackedDay(self.size, self.is_whole(hour_starts_s), pack(self))
 
-    def _is_whole(self, hour_starts_s: Ints) -> bool:
+    def is_whole(self, hour_starts_s: Ints) -> bool:
         """Tell whether the readings reach both ends of the day, and cover nearly all of it."""
         if not self.layers:
             return False

@@ -51,13 +51,17 @@ def revised_histograms(day: date, reported: Readings, layout: Layout, published:
     day_ended = _end_s(readings) > int(starts_s[-1]) - ENDED_WITHIN_S
 
     for period, included in HOURS_OF.items():
-        values = ordered.values.compress(included.take(ordered.hours))
+        values = ordered.values
+        covered_in_period_s = covered_s
+        if period != "all":
+            values = values.compress(included.take(ordered.hours))
+            covered_in_period_s = covered_s[included.repeat(values_by_hour)]
         has_digest = period == "all" and len(reported.times_s) > 0
         if not (len(values) or has_digest or period in published):
             continue
         is_used = included.tolist()
         period_s = max(sum(compress(hour_lengths_s, is_used)), 1)
-        coverage = min(float(covered_s[included.repeat(values_by_hour)].sum()) / period_s, 1.0)
+        coverage = min(float(covered_in_period_s.sum()) / period_s, 1.0)
         revision, published_hash = published.get(period, (0, ""))
         histogram = Histogram(
             patient=layout.patient,

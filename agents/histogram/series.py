@@ -30,7 +30,7 @@ class Series:
     channel: str
     settings: HistogramSettings
     timezone: str = "UTC"
-    # The least recently changed is first. A day is packed unless it waits to be published.
+    # The least recently changed is first. Days are packed when an upload has ended.
     days: dict[date, Day | PackedDay] = field(default_factory=dict)
     closed: ClosedSpans = field(default_factory=ClosedSpans)
     closed_days: dict[date, bytes] = field(default_factory=dict)  # each is a packed ClosedDay
@@ -62,7 +62,9 @@ class Series:
         if self.unpublished and not message.more_follows and message.upload == self.unpublished_upload:
             yield from self._publish()
             yield DaysPublished(self.channel, more_follows=False)
-        self._pack_published_days()
+        if not message.more_follows:  # a long upload closes most of its days, which then need no packing
+            self._pack_published_days()
+
         if late_days := [str(day) for day, count in too_late.items() if count]:
             raise UnusableMessage(
                 f"{sum(too_late.values())} new values are for days too old to revise ({', '.join(late_days[:5])}); "
@@ -74,6 +76,7 @@ class Series:
             self.settings = settings
             self.unpublished = list(self.days)
             yield from self._publish()
+            self._pack_published_days()
 
     def has_upload(self, upload: str) -> bool:
         if any(upload in unpacked(held).uploads for held in self.days.values()):
@@ -174,7 +177,6 @@ class Series:
         for day in sorted(days):
             held = self._edit(day)
             yield from revised_histograms(day, held.readings(), layout, held.published)
-        self._pack_published_days()
         self._close_old_days()
 
     def _own_window(self) -> tuple[float, float]:
@@ -190,17 +192,29 @@ class Series:
 
     def _close_old_days(self) -> None:
         """Let go of the oldest days' values. Whole days go first, because the rest of a partial day may yet come."""
-        excess = sum(held.size for held in self.days.values()) - MAX_OPEN_VALUES
+        excess = sum([held.size for held in self.days.values()]) - MAX_OPEN_VALUES
         if excess <= 0:
             return
         protected = {*sorted(self.days)[-PROTECTED_DAYS:], *list(self.days)[-PROTECTED_DAYS:]}
-        closable = [(day, held) for day, held in sorted(self.days.items()) if held.size and day not in protected]
-        whole = [day for day, held in closable if isinstance(held, PackedDay) and held.is_whole]
-        for day in dict.fromkeys(whole + [day for day, _ in closable]):
-            excess -= self.days[day].size
-            self._close(day)
-            if excess <= 0:
-                return
+        for only_whole_days in (True, False):
+            for day in sorted(self.days.keys() - protected):
+                size = self.days[day].size
+                if size and (not only_whole_days or self._is_whole(day)):
+                    self._close(day)
+                    excess -= size
+                if excess <= 0:
+                    return
+
+    def _is_whole(self, day: date) -> bool:
+        """Tell whether a day is whole. One that is not will stay long, so it is packed, which remembers the answer."""
+        held = self.days[day]
+        if isinstance(held, PackedDay):
+            return held.is_whole
+        starts_s = hour_starts_s(day, self.timezone)
+        if held.is_whole(starts_s):
+            return True
+        self.days[day] = held.packed(starts_s)
+        return False
 
     def _close(self, day: date) -> None:
         held = unpacked(self.days.pop(day))

@@ -51,7 +51,8 @@ class PlainGrid(Sequence[list[str]]):
             column = self.untrimmed_cells[place :: len(self[0])]
             return [column[row].strip() for row in rows]
         spans = zip(self.bounds[:-1][rows].tolist(), self.bounds[1:][rows].tolist(), strict=True)
-        return [self.text[start:end].decode().split(self.separator)[place].strip() for start, end in spans]
+        lines = b"".join([self.text[start:end] for start, end in spans])
+        return list(map(str.strip, self._cut(lines)[place :: len(self[0])]))
 
     def characters_at(self, place: int, width: int) -> NDArray[np.uint8] | None:
         """Return one column as rows × characters, or None unless each cell ends after `width` of them."""
@@ -76,7 +77,13 @@ class PlainGrid(Sequence[list[str]]):
     @cached_property
     def untrimmed_cells(self) -> list[str]:
         """All cells, row after row."""
-        return self._own_text()[:-1].decode().replace("\n", self.separator).split(self.separator)
+        return self._cut(self._own_text())
+
+    def _cut(self, lines: bytes) -> list[str]:
+        """Cut whole lines into their cells."""
+        cells = lines.decode().replace("\n", self.separator).split(self.separator)
+        cells.pop()  # the empty one after the last line's end
+        return cells
 
     def _own_text(self) -> bytes:
         return self.text[self.bounds[0] : self.bounds[-1]]

@@ -5,7 +5,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from betabus.methods.arrays import Floats
+from betabus.methods.arrays import Floats, Mask
 from betabus.replay.contents import Contents, PowerStream, ReadOptions
 from betabus.replay.readers.tables.cells import Column, parse_numbers
 from betabus.replay.readers.tables.columns import TableLayout, name_words, require_column
@@ -58,7 +58,7 @@ def add_timelines(
         values = parse_numbers(column)
         stim_ma = parse_numbers(columns[amplitude]) if amplitude else None
         for label in dict.fromkeys(labels.tolist()):
-            rows = np.broadcast_to(labels == label, len(times_s))
+            rows: Mask | slice = labels == label if name_column else slice(None)
             _check_distinct_times(times_s[rows], values[rows], column)
             # Lower case, so that two exports of one channel are one history.
             name = f"{label} {column.name.casefold()}".strip() if powers[1:] or not label else label

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from betabus.agents.histogram.agent import HistogramAgent
+from betabus.agents.histogram.closed_days import ClosedSpans
 from betabus.schemas import Configure, DeadLetter, Histogram, HistogramSettings, Retraction, Topic, decode
 from betabus.streams.runner import run_in_process
 from betabus.streams.storage.snapshots import snapshot
@@ -221,3 +222,13 @@ def test_closed_days_are_emptied_by_a_retraction_and_those_that_were_mixed_are_n
     assert not any(each.samples for each in final_histograms(messages).values())
     assert "1 days from 2024-01-01 to 2024-01-01" in of_type(messages, DeadLetter)[0].detail
     assert contents([right, *wrong, retraction("wrong"), right]) == contents([right])
+
+
+def test_closed_stretches_join_in_any_order_and_under_a_longer_interval():
+    spans = ClosedSpans()
+    for times_s in ([1000, 1060], [0, 60, 300], [1120, 1500], [360]):
+        spans.add(np.array(times_s), 60.0)
+    assert spans.spans_s == [(0, 60), (300, 360), (1000, 1120), (1500, 1500)]
+    assert [spans.touch(*span_s) for span_s in ((61, 300), (61, 301), (360, 400))] == [False, True, True]
+    spans.add(np.array([9000]), 300.0)
+    assert spans.spans_s == [(0, 360), (1000, 1500), (9000, 9000)]
