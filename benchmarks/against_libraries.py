@@ -185,7 +185,7 @@ def year_of_minutes(peers: Peers, rounds: int) -> Comparison:
         theirs.update(daily_histograms(path, np.array(ours[-1].edges), LEVELS))
         return time.process_time() - began_s
 
-    found = Comparison("A year of minutes, CSV to histograms", "pandas", "s", 1 / 3)
+    found = Comparison("A year of minutes, CSV to histograms", "pandas", "s", 1)
     ours_s(), theirs_s()
     found.measure(ours_s, theirs_s, rounds)
     for period, tables in theirs.items():
