@@ -30,7 +30,8 @@ class DevicePower(NamedTuple):
 
 def nearest_step_hz(frequency_hz: float) -> float:
     """Return the nearest frequency that the device offers, as its tablet writes it."""
-    return round(round(frequency_hz / STEP_HZ) * STEP_HZ, 2)
+    step_hz = round(frequency_hz / STEP_HZ) * STEP_HZ
+    return math.floor(100 * step_hz + 0.5) / 100  # a half goes up, so 15.625 is 15.63
 
 
 def is_in_sensed_band(frequency_hz: float, sensing_hz: float) -> bool:

@@ -31,7 +31,7 @@ def test_the_real_timeline_gives_thresholds_near_its_daytime_quartiles(real):
     assert [left["beta_min"], left["beta_max"]] == pytest.approx(quartiles, rel=0.03)
     assert (left["timeline"]["waking_hours"], left["timeline"]["enough_days"]) == ("events", True)
     assert "signal test flags an artifact on 0-2" in left["checks"][1]["text"]
-    assert left["cautions"][0].startswith("Under stimulation the peak is at 15.62 Hz")
+    assert left["cautions"][0].startswith("Under stimulation the peak is at 15.63 Hz")
 
 
 def test_a_stream_alone_is_flagged_for_its_ecg(real):

@@ -1,3 +1,4 @@
+import json
 from collections import defaultdict
 
 import numpy as np
@@ -72,3 +73,10 @@ def test_a_gap_spoils_only_the_averages_that_hold_it():
 
 def test_the_steps_are_those_that_real_reports_state():
     assert [nearest_step_hz(each) for each in (8, 14.9, 20.3, 34, 64.5)] == [7.81, 14.65, 20.51, 34.18, 64.45]
+
+
+def test_every_step_is_written_as_a_real_device_writes_it(recordings):
+    report = json.loads((recordings / "percept-real/b-left-survey.json").read_text())
+    written_hz = report["LFPMontage"][0]["LFPFrequency"]
+    assert 15.63 in written_hz
+    assert [nearest_step_hz(frequency_hz) for frequency_hz in written_hz] == written_hz
