@@ -9,10 +9,13 @@ from msgspec.structs import replace
 
 from betabus.replay.contents import Contents, Recording
 from betabus.replay.surveys import Survey
-from betabus.schemas.base import fingerprint
+from betabus.schemas.base import SIMULATED_PREFIX, fingerprint
 
 EARLIEST_VALUES = 16  # of a timeline, which go into a pseudonym
 UNNAMED_PATIENT = "unnamed"  # in a reader's messages, until `assign_pseudonym`
+# The reports of `betabus example` have this serial number, which no stimulator has.
+EXAMPLE_SERIAL = "SIMULATED-1"
+EXAMPLE_PATIENT = f"{SIMULATED_PREFIX}example"
 
 _recording_digests: WeakKeyDictionary[Recording, str] = WeakKeyDictionary()
 

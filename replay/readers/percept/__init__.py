@@ -6,7 +6,7 @@ from pathlib import Path
 
 from betabus.replay.contents import Contents, ReadOptions
 from betabus.replay.history import PERCEPT
-from betabus.replay.identity import content_pseudonym, device_pseudonym
+from betabus.replay.identity import EXAMPLE_PATIENT, EXAMPLE_SERIAL, content_pseudonym, device_pseudonym
 from betabus.replay.left_out import LeftOut
 from betabus.replay.readers.json_tree import JsonNode
 from betabus.replay.readers.percept.clock import Clock, read_clock, session_start_s
@@ -108,6 +108,8 @@ def _pseudonym(report: Report) -> str | None:
     A masked number is the same for everybody, so it gives no name.
     """
     serial = _serial(report)
+    if serial.text == EXAMPLE_SERIAL:
+        return EXAMPLE_PATIENT
     person = report["PatientInformation"].first("Final", "Initial")
     has_birth_date = re.match(r"(19|20)\d\d-", person["PatientDateOfBirth"].text)
     if not (_is_unmasked(serial) or (_is_unmasked(person["PatientId"]) and has_birth_date)):

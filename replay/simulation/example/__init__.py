@@ -1,0 +1,1 @@
+"""Simulate one patient's two Percept reports, which the tutorials follow."""
