@@ -4,6 +4,7 @@
 const RUNNING_MS = 500, IDLE_MS = 2000;
 const view = JSON.parse(document.getElementById("view").textContent);
 const holder = document.getElementById("recording");
+const ended = document.getElementById("ended");
 const panels = new Map();
 let isRunning = false;
 
@@ -56,19 +57,19 @@ function spectrumFigure({spectrum}) {
 function showChannel(channel) {
   if (!panels.has(channel.channel)) {
     panels.set(channel.channel, document.getElementById("channel").content.firstElementChild.cloneNode(true));
-    holder.append(panels.get(channel.channel));
   }
   const panel = panels.get(channel.channel), part = (name) => panel.querySelector(`.${name}`);
   const {spectrum, running, idle_s: idleS} = channel;
-  Object.assign(part("label"), {className: `label ${running ? "recording" : "neutral"}`, textContent: running ? "Live" : "Stopped"});
+  Object.assign(part("label"), {className: `label ${running ? "recording" : "neutral"}`, textContent: running ? "Live" : "Ended"});
   part("name").textContent = channel.title;
   part("state").textContent = running ? "" : `The last signal came ${idleS < 90 ? `${Math.round(idleS)} s` : `${Math.round(idleS / 60)} min`} ago.`;
   const flags = spectrum?.flags.map((flag) => `${view.flags[flag] ?? flag}.`) ?? [];
   part("quality").textContent = spectrum ? [`The signal's quality is ${spectrum.quality}.`, ...flags].join(" ") : "";
-  // A stopped channel folds away, since an uploaded report brings many that would push the report off the screen.
+  // Ended channels fold away under one line, since an upload brings many that would push the status off the screen.
   if (panel.dataset.running !== String(running)) {
     panel.dataset.running = running;
     panel.open = running;
+    (running ? holder : ended).append(panel);
   }
   panel.ontoggle = () => drawChannel(panel, channel);
   drawChannel(panel, channel);
@@ -96,6 +97,7 @@ async function updateRecording() {
   }
   if (!panels.size) holder.replaceChildren();
   channels.forEach(showChannel);
+  ended.hidden = channels.every((channel) => channel.running);
   if (!channels.length && !latestStatus.broker_problem) {
     holder.append(element("p", "quiet", "No recording is running. When one starts, its signal appears here."));
   }

@@ -78,7 +78,9 @@ def test_the_page_follows_a_replay_past_a_stalled_browser_and_a_restart(bus, bro
             (channel,) = page.request.get(f"{url}api/patients/sim-0-1-drift/live").json()["channels"]
             stopped = channel | {"channel": "another", "running": False}
             page.route("**/live", lambda route: route.fulfill(json={"channels": [stopped]}))
-            expect(page.locator(".channel:not([open]) .label")).to_have_text("Stopped", **WAIT)
+            expect(page.locator("#ended .channel:not([open]) .label")).to_have_text("Ended", **WAIT)
+            expect(page.locator(".channel")).to_be_hidden()
+            page.get_by_text("Recordings that have just ended").click()
             page.locator(".channel summary").click()
             expect(page.locator(".channel .envelope .main-svg").first).to_be_visible(**WAIT)
             page.close()
