@@ -128,7 +128,13 @@ def rank_contacts(
     notes: list[str] = []
     errors: list[str] = []
     messages, _ = rank_files(
-        files, asked, settings_from_mapping(settings), ModelStore(), None, notes.append, errors.append
+        files,
+        asked,
+        settings_from_mapping(settings),
+        ModelStore(),
+        features=None,
+        on_note=notes.append,
+        on_error=errors.append,
     )
     leads = ranked_leads((message for message in messages if isinstance(message, Ranking)), feature)
     if not leads:

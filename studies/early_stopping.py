@@ -1,4 +1,4 @@
-"""The early-stopping loop that every training uses."""
+"""Stop a training when its validation loss no longer falls."""
 
 import copy
 import math
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 
 class BestStep(NamedTuple):
+    """A `BestStep` is the step with the lowest validation loss so far."""
+
     number: int  # from 1; 0 if no step beat the initial loss
     loss: float
 

@@ -1,4 +1,4 @@
-"""What every network needs: torch itself, which is optional, and a way out of it."""
+"""Check that torch, an optional dependency, is installed, and export its networks to ONNX."""
 
 import importlib.util
 import logging
@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 def has_torch() -> bool:
+    """Return whether the `train` extra is installed, without importing it."""
     return all(importlib.util.find_spec(name) for name in ("torch", "onnx", "onnxscript"))
 
 
 def require_torch() -> None:
-    """Call before importing a module that imports torch."""
+    """Raise an `InputError` unless torch is installed. Call this before importing a module that imports torch."""
     if not has_torch():
         raise InputError("training needs the `train` extra: run `make install-train`, or pip install '.[train]'")
 
@@ -28,12 +29,15 @@ def export_onnx(
     output_names: Sequence[str],
     optimize: bool = True,
 ) -> bytes:
-    """The network in evaluation mode, for any batch size. The example's batch must hold two or more."""
+    """Return a network as an ONNX file, in evaluation mode and for any batch size.
+
+    The batch of `example_inputs` must hold two or more examples.
+    """
     import torch
 
     batch = torch.export.Dim("batch")
-    for chatty in ("torch.onnx", "onnxscript"):
-        logging.getLogger(chatty).setLevel(logging.ERROR)
+    for logger_name in ("torch.onnx", "onnxscript"):
+        logging.getLogger(logger_name).setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         program = torch.onnx.export(

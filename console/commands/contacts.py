@@ -77,7 +77,9 @@ def command(
     reading = file_options.resolve()
     features = parse_model_options(store, window, reading, forward, regions, positions, mains_hz)
     inputs = read_inputs(files, reading)
-    messages, all_ranked = rank_files(join_reports(inputs.files), asked, settings, store, features, note, say_error)
+    messages, all_ranked = rank_files(
+        join_reports(inputs.files), asked, settings, store, features=features, on_note=note, on_error=say_error
+    )
     say_rankings(messages, feature, as_json)
     if out and messages:
         write_results(messages, out, inputs.files, settings)

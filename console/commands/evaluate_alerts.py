@@ -42,7 +42,14 @@ def command(
             raise InputError("--json and --set are for a timeline; give its FILE")
         seeds = range(first_seed, first_seed + patients)
         with progress_bar("Simulating", patients) as show:
-            scores = score_alert_rules(seeds, ModelStore(), 10 if ten_minute else 1, not no_visit, drift_pace, show)
+            scores = score_alert_rules(
+                seeds,
+                ModelStore(),
+                interval_min=10 if ten_minute else 1,
+                with_visit=not no_visit,
+                drift_pace=drift_pace,
+                on_progress=show,
+            )
         say_simulated(scores)
         return
 

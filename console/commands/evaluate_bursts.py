@@ -73,11 +73,18 @@ def command(
     kinds = [each.value for each in Kind if each is not Kind.ALL and {each, Kind.ALL} & set(predictors or [])]
     with paths_in_errors(files), progress_bar("Training", 1) as show:
         candidates = build_candidates(
-            channel, spans, kinds, given, TrainingOptions("compact", false_alarms_per_min, epochs, seed), show
+            channel,
+            spans,
+            kinds,
+            given,
+            TrainingOptions("compact", false_alarms_per_min, epochs, seed),
+            on_progress=show,
         )
     for text in notes + candidates.notes:
         note(text)
     with progress_bar("Scoring surrogates", 1) as show:
-        evaluation = evaluate(candidates.predictors, candidates.test, candidates.probe, surrogates, seed, show)
+        evaluation = evaluate(
+            candidates.predictors, candidates.test, candidates.probe, surrogates=surrogates, seed=seed, on_progress=show
+        )
     write_evaluation(channel, evaluation, out)
     say_evaluation(channel, evaluation, out)

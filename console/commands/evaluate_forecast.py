@@ -25,7 +25,12 @@ def command(
     require_torch()
     with progress_bar("Training and scoring", patients) as show:
         table = paper_table(
-            range(first_seed, first_seed + patients), days, histories or range(1, 7), period, epochs, show
+            range(first_seed, first_seed + patients),
+            days,
+            histories_days=histories or range(1, 7),
+            period=period,
+            epochs=epochs,
+            on_progress=show,
         )
     say(f"Mean wMAPE of {patients} simulated patients")
     say_table(["Model", *HORIZON_HEADERS], [[model, *(f"{each:.3f}" for each in row)] for model, row in table.items()])

@@ -60,7 +60,7 @@ def command(
     validations = []
     for left_out in (each for each in LEFT_OUT if leave_out in (each, "both")):
         with progress_bar(title := f"Leave one {left_out} out", 1) as advance:
-            validations.append(cross_validate(cohort, left_out, effort, seed, jobs, advance))
+            validations.append(cross_validate(cohort, left_out, effort, seed, jobs=jobs, on_share=advance))
         say_scores(title, validations[-1].scores)
     if out:
         write_validations(cohort, validations, out)

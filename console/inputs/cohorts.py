@@ -18,7 +18,7 @@ def load_cases(table: Path, reading: ReadOptions, options: SurveyOptions, featur
         notes.append(f"{table}: --feature is not used, because the table holds one feature's values")
     with progress_bar("Ranking", len(leads)) as show:
         try:
-            cases = rank_cohort(leads, reading, options, feature, note, show)
+            cases = rank_cohort(leads, reading, options, feature, on_note=note, on_progress=show)
         except InputError as error:
             raise InputError(f"{table}: {error}") from None
     for text in notes:

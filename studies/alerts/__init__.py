@@ -1,1 +1,1 @@
-"""Scores of the drift alerts, on real timelines with staged visits and on simulated patients."""
+"""Score the drift alerts, on real timelines with staged visits and on simulated patients."""

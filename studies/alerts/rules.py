@@ -1,4 +1,4 @@
-"""The alert rules that an evaluation compares, behind one interface: days in, raised alerts out."""
+"""Give the alert rules that an evaluation compares one interface: each takes days, and returns the alerts raised."""
 
 import copy
 from collections.abc import Sequence
@@ -22,18 +22,24 @@ PATIENT = CHANNEL = "staged"
 INTERVAL_S = 3600.0  # the longest, because these days are known to be well covered
 PERCENTILES = (0.1, 0.9)
 
-COUNTED_DAYS, RAISING_DAYS, CLEARING_DAYS = 10, 8, 4
+# The settings of the baseline, `CountRule`.
+COUNTED_DAYS = 10
+RAISING_DAYS = 8
+CLEARING_DAYS = 4
 COUNT_EXCESS = 0.15
 TYPICAL_DAYS = 14
 
 
 @dataclass(frozen=True)
 class TimelineDay:
+    """A `TimelineDay` holds one day's power values, with their times."""
+
     day: date
     seconds: Ints  # since midnight
     values: Floats
 
     def shares(self, thresholds: tuple[float, float]) -> tuple[float, float]:
+        """Return the shares of the values below the lower threshold and above the upper one."""
         return float(np.mean(self.values < thresholds[0])), float(np.mean(self.values > thresholds[1]))
 
     def doubled(self) -> Self:
@@ -42,24 +48,27 @@ class TimelineDay:
 
 def typical_percentiles(days: Sequence[TimelineDay]) -> tuple[float, float]:
     """Return the median over these days of each one's 10th and 90th percentile."""
-    low, high = np.median([np.quantile(each.values, PERCENTILES) for each in days], axis=0).tolist()
+    low, high = np.median([np.quantile(day.values, PERCENTILES) for day in days], axis=0).tolist()
     return low, high
 
 
 def typical_shares(days: Sequence[TimelineDay], thresholds: tuple[float, float]) -> tuple[float, float]:
-    below, above = np.median([each.shares(thresholds) for each in days], axis=0).tolist()
+    """Return the median over these days of the shares below and above the thresholds."""
+    below, above = np.median([day.shares(thresholds) for day in days], axis=0).tolist()
     return below, above
 
 
 class StagedVisit(NamedTuple):
+    """A `StagedVisit` is a made-up visit that sets thresholds on a real timeline."""
+
     day: date
     thresholds: tuple[float, float]
-    shares: tuple[float, float]  # those intended
-    states_shares: bool
+    shares: tuple[float, float]  # the intended shares of time below and above the thresholds
+    states_shares: bool  # if not, a rule must find the intended shares itself
 
 
 class Claim(NamedTuple):
-    """A raised alert, or a day's `watch` that states a probability."""
+    """A `Claim` is a raised alert, or a day's `watch` that states a probability."""
 
     kind: str  # observed, forecast or watch
     day: date
@@ -70,6 +79,8 @@ class Claim(NamedTuple):
 
 
 class Rule(Protocol):
+    """A `Rule` is given visits and days in order. `take` returns the claims that it makes after one more day."""
+
     def copy(self) -> Self: ...
 
     def visit(self, visit: StagedVisit) -> None: ...
@@ -81,7 +92,7 @@ class Rule(Protocol):
 
 
 class AgentRule:
-    """One of betabus's rules, as the forecast agent runs it: with its checks of the signal, and its proposals."""
+    """Run one of betabus's rules as the forecast agent does, with its checks of the signal and its proposals."""
 
     def __init__(self, settings: ForecastSettings, models: Models, edges: Floats) -> None:
         self._agent = ForecastAgent(PATIENT, settings)
@@ -114,7 +125,7 @@ class AgentRule:
         channel = self._agent.channels[CHANNEL]
         channel.record.days[day.day].is_complete = True
         outputs = self._relay(DaysPublished(CHANNEL, more_follows=False))
-        claims = [_claim(each) for each in outputs if isinstance(each, Alert) and each.status == "raised"]
+        claims = [_claim(output) for output in outputs if isinstance(output, Alert) and output.status == "raised"]
         hint = channel.judge.watch.episodes.hint
         if hint and hint.basis == "forecast":
             claims.append(Claim("watch", day.day, hint.direction, hint.change, hint.probability))
@@ -122,7 +133,7 @@ class AgentRule:
 
     def is_open(self, direction: Direction) -> bool:
         open_alerts = self._agent.channels[CHANNEL].announcer.open
-        return any((each.direction, each.change) == (direction, "more") for each in open_alerts)
+        return any((alert.direction, alert.change) == (direction, "more") for alert in open_alerts)
 
     def _relay(self, control: ForecastControl | DaysPublished) -> list[Message]:
         relayed = Relayed(patient=PATIENT, sequence=self._agent.relayed + 1, control=control)
@@ -136,9 +147,10 @@ def _claim(alert: Alert) -> Claim:
 
 @dataclass
 class CountRule:
-    """The baseline. It raises when 8 of the last 10 days are over 15 points past the reference, and clears at 4.
+    """A `CountRule` is the simple baseline, which counts the days with too much time outside a threshold.
 
-    It proposes a typical day's percentiles over the last 14.
+    It raises an alert when 8 of the last 10 days are more than 15 points past the intended share, and clears it when
+    only 4 are. It proposes the percentiles of a typical day of the last 14.
     """
 
     days: list[TimelineDay] = field(default_factory=list)
@@ -155,7 +167,7 @@ class CountRule:
         self.days = [*self.days[1 - TYPICAL_DAYS :], day]
         if self.staged is None:
             return []
-        shares = np.array([each.shares(self.staged.thresholds) for each in self.days[-COUNTED_DAYS:]])
+        shares = np.array([day.shares(self.staged.thresholds) for day in self.days[-COUNTED_DAYS:]])
         counts = (shares - self.staged.shares > COUNT_EXCESS).sum(axis=0)
         claims = []
         directions: tuple[Direction, ...] = ("below", "above")

@@ -1,4 +1,4 @@
-"""Scores the alert rules on simulated patients, whose true course is known.
+"""Score the alert rules on simulated patients, whose true course is known.
 
 The truth is the share of a typical day outside the thresholds under the lasting change alone, with the loop closed.
 A change counts from the day on which that share has moved by the tolerance. Every episode raised before a change
@@ -32,7 +32,7 @@ DIRECTIONS: tuple[Direction, ...] = ("below", "above")
 
 @dataclass
 class RuleScore:
-    """One rule's counts over all patients."""
+    """A `RuleScore` holds one rule's counts over all patients."""
 
     stable_days: int = 0
     false_episodes: int = 0
@@ -51,7 +51,7 @@ class RuleScore:
 
     @property
     def shifts_in_time(self) -> float:
-        """The share alerted on the shift's first, second or third day."""
+        """Return the share of shifts that were alerted on their first, second or third day."""
         return _mean([delay < IN_TIME_DAYS for delay in self.shift_delays_days])
 
     @property
@@ -66,6 +66,7 @@ class RuleScore:
 def score_alert_rules(
     seeds: range,
     models: Models,
+    *,
     interval_min: int,
     with_visit: bool,
     drift_pace: float,
@@ -74,13 +75,16 @@ def score_alert_rules(
     """Score each rule on one patient a seed. Twelve seeds in a row pair every course with every kind of therapy."""
     scores: dict[AlertRule, RuleScore] = {"lasting": RuleScore(), "daily": RuleScore()}
     for done, seed in enumerate(seeds):
-        course, mode = COURSES[seed % len(COURSES)], MODES[seed % len(MODES)]
+        course = COURSES[seed % len(COURSES)]
+        mode = MODES[seed % len(MODES)]
         # With no visit, nobody has set up adaptive therapy.
         home = simulate_home(seed, DAYS, course, interval_min, drift_pace, mode=mode if with_visit else "continuous")
         inputs = _agent_inputs(home, with_visit)
         for rule, score in scores.items():
             agent = ForecastAgent(PATIENT, ForecastSettings(alert_rule=rule))
-            outputs = [output for message in inputs for output in agent.handle(message, models)]
+            outputs: list[Message] = []
+            for message in inputs:
+                outputs += agent.handle(message, models)
             add_patient(score, home, outputs)
         on_progress(done + 1)
     return scores
@@ -89,14 +93,16 @@ def score_alert_rules(
 def add_patient(score: RuleScore, home: SimulatedHome, outputs: list[Message]) -> None:
     """Add what the forecast agent said about one patient to a rule's score."""
     change_day = len(home.change.sizes) if home.change_day is None else home.change_day
-    alerts = [each for each in outputs if isinstance(each, Alert)]
-    raised = [each for each in alerts if each.status == "raised"]
-    score.false_episodes += sum(_day_number(home, each) < change_day for each in raised)
-    outcomes = [_came_true(home, each) for each in raised]
-    score.came_true += [each for each in outcomes if each is not None]
+    alerts = [output for output in outputs if isinstance(output, Alert)]
+    raised = [alert for alert in alerts if alert.status == "raised"]
+    score.false_episodes += sum(_day_number(home, alert) < change_day for alert in raised)
+    outcomes = [_came_true(home, alert) for alert in raised]
+    score.came_true += [outcome for outcome in outcomes if outcome is not None]
 
-    forecasts = [each for each in outputs if isinstance(each, Forecast) and each.issued_day < home.day(change_day)]
-    watched = [each.thresholds for each in forecasts if each.thresholds]
+    forecasts = [
+        output for output in outputs if isinstance(output, Forecast) and output.issued_day < home.day(change_day)
+    ]
+    watched = [forecast.thresholds for forecast in forecasts if forecast.thresholds]
     if not watched:
         return
     score.stable_days += (home.day(change_day) - watched[0].since).days - 1
@@ -120,16 +126,18 @@ def _add_change(
             true_findings.add((direction, "more" if final_move > 0 else "less"))
 
     # An episode earns nothing if it was cleared before the crossing.
-    cleared = [each for each in alerts if each.status == "cleared"]
-    withdrawn = {each.episode for each in cleared if _day_number(home, each) <= crossing_day}
-    told_days = [
-        _day_number(home, each)
-        for each in alerts
-        if each.status == "raised" and each.episode not in withdrawn and (each.direction, each.change) in true_findings
+    cleared = [alert for alert in alerts if alert.status == "cleared"]
+    withdrawn = {alert.episode for alert in cleared if _day_number(home, alert) <= crossing_day}
+    alerted_days = [
+        _day_number(home, alert)
+        for alert in alerts
+        if alert.status == "raised"
+        and alert.episode not in withdrawn
+        and (alert.direction, alert.change) in true_findings
     ]
-    if min(told_days, default=math.inf) < change_day:
+    if min(alerted_days, default=math.inf) < change_day:
         return  # a false episode already said so, and luck is no warning
-    delay_days = min(told_days, default=math.inf) - crossing_day
+    delay_days = min(alerted_days, default=math.inf) - crossing_day
     if home.course == "shift":
         score.shift_delays_days.append(float(delay_days))
     else:
@@ -143,13 +151,17 @@ def _came_true(home: SimulatedHome, alert: Alert) -> bool | None:
     if first_day + OUTCOME_DAYS > len(home.change.sizes):
         return None
     if alert.direction == "below":
-        is_outside, reference = home.values < alert.thresholds.beta_min, alert.thresholds.share_below
+        is_outside = home.values < alert.thresholds.beta_min
+        reference = alert.thresholds.share_below
     else:
-        is_outside, reference = home.values > alert.thresholds.beta_max, alert.thresholds.share_above
+        is_outside = home.values > alert.thresholds.beta_max
+        reference = alert.thresholds.share_above
     days = (home.times_s - FIRST_S) // DAY_S
     next_days = np.intersect1d(days, np.arange(first_day, first_day + OUTCOME_DAYS))
     moved = _median([is_outside[days == day].mean() for day in next_days]) - reference
-    return moved > TOLERANCE if alert.change == "more" else moved < -TOLERANCE
+    if alert.change == "more":
+        return moved > TOLERANCE
+    return moved < -TOLERANCE
 
 
 def _agent_inputs(home: SimulatedHome, with_visit: bool) -> list[Message]:
@@ -157,7 +169,11 @@ def _agent_inputs(home: SimulatedHome, with_visit: bool) -> list[Message]:
     contents = home_contents(PATIENT, home)
     if not with_visit:
         contents.visits = []
-    return [each for each in upstream_messages([contents]) if not isinstance(each, Histogram) or each.period == "all"]
+    return [
+        message
+        for message in upstream_messages([contents])
+        if not isinstance(message, Histogram) or message.period == "all"
+    ]
 
 
 def _day_number(home: SimulatedHome, alert: Alert) -> int:
@@ -165,8 +181,12 @@ def _day_number(home: SimulatedHome, alert: Alert) -> int:
 
 
 def _mean(flags: list[bool]) -> float:
-    return float(np.mean(flags)) if flags else math.nan
+    if not flags:
+        return math.nan
+    return float(np.mean(flags))
 
 
 def _median(numbers: list[float]) -> float:
-    return float(np.median(numbers)) if numbers else math.nan
+    if not numbers:
+        return math.nan
+    return float(np.median(numbers))

@@ -1,4 +1,4 @@
-"""Scores alert rules on a real timeline, whose truth nobody knows, by staging visits on it.
+"""Score alert rules on a real timeline, whose truth nobody knows, by staging visits on it.
 
 A visit every 10 days sets the 10th and 90th percentiles of a typical day of the two weeks before, and is followed for
 45 days. The logged amplitude and the real therapy are left out, because they had nothing to do with those thresholds.
@@ -41,6 +41,11 @@ HIGH_PROBABILITY = 0.7
 
 
 class Outcome(NamedTuple):
+    """An `Outcome` sets a claim against the two weeks that followed it.
+
+    A miss is how far the hours a day outside the thresholds lay from the intended hours.
+    """
+
     claim: Claim
     came_true: bool
     miss_h: float  # with the proposed thresholds, or with those in force if none were proposed
@@ -49,6 +54,8 @@ class Outcome(NamedTuple):
 
 @dataclass
 class StagedScore:
+    """A `StagedScore` holds one rule's results over all staged visits and shuffled timelines."""
+
     outcomes: list[Outcome] = field(default_factory=list)
     false_episodes: int = 0
     shuffled_days: int = 0
@@ -56,7 +63,7 @@ class StagedScore:
 
     @property
     def alerts(self) -> list[Outcome]:
-        return [each for each in self.outcomes if each.claim.kind != "watch"]
+        return [outcome for outcome in self.outcomes if outcome.claim.kind != "watch"]
 
     @property
     def false_episodes_per_180_days(self) -> float:
@@ -64,15 +71,22 @@ class StagedScore:
 
     @property
     def miss_ratio(self) -> float | None:
-        present_h = sum(each.present_miss_h for each in self.alerts)
-        return sum(each.miss_h for each in self.alerts) / present_h if present_h else None
+        """Return the miss with the proposed thresholds over the miss with those in force."""
+        present_h = sum(alert.present_miss_h for alert in self.alerts)
+        if not present_h:
+            return None
+        return sum(alert.miss_h for alert in self.alerts) / present_h
 
     @property
     def median_delay_days(self) -> float | None:
-        return float(np.median(self.delays_days)) if self.delays_days else None
+        if not self.delays_days:
+            return None
+        return float(np.median(self.delays_days))
 
 
 class Calibration(NamedTuple):
+    """A `Calibration` compares the stated and the observed probability of one band of claims."""
+
     kind: str
     claims: int
     stated: float  # their mean probability
@@ -122,9 +136,9 @@ def evaluate_alerts(
 
 def timeline_days(channel: ChannelDays) -> list[TimelineDay]:
     """Return the well-covered days' values. A day of more than 150 is represented by 150."""
-    summaries = {each.day: each for each in channel.days}
+    summaries = {day.day: day for day in channel.days}
     days = []
-    for histogram in (each for each in channel.histograms if each.day in summaries):
+    for histogram in (histogram for histogram in channel.histograms if histogram.day in summaries):
         if histogram.digest:
             packed = DayValues.of_digest(histogram.digest, histogram.day, histogram.timezone)
             values = np.array(histogram.digest.values)
@@ -137,6 +151,7 @@ def timeline_days(channel: ChannelDays) -> list[TimelineDay]:
 
 
 def staged_visits(days: Sequence[TimelineDay], first_after_days: int = LOOK_BACK_DAYS) -> Iterator[StagedVisit]:
+    """Yield a visit every 10 days, wherever the two weeks before it have enough days to set thresholds from."""
     span_days = (days[-1].day - days[0].day).days if days else 0
     for offset in range(first_after_days, span_days - MIN_KNOWN_DAYS + 1, VISIT_EVERY_DAYS):
         day = days[0].day + timedelta(offset)
@@ -147,17 +162,19 @@ def staged_visits(days: Sequence[TimelineDay], first_after_days: int = LOOK_BACK
                 yield StagedVisit(day, thresholds, typical_shares(before, thresholds), states_shares=False)
 
 
-def score_rule(fresh: Rule, days: list[TimelineDay], visits: list[StagedVisit], tolerance: float) -> StagedScore:
+def score_rule(
+    untouched_rule: Rule, days: list[TimelineDay], visits: list[StagedVisit], tolerance: float
+) -> StagedScore:
     """Follow each staged visit with a rule that has seen all the days before it, and then the shuffled days."""
     score = StagedScore()
-    rule = fresh.copy()
+    rule = untouched_rule.copy()
     unseen = list(days)
     for visit in visits:
         while unseen and unseen[0].day < visit.day:
             rule.take(unseen.pop(0))
         _follow_visit(rule.copy(), days, visit, tolerance, score)
     for seed in range(SHUFFLES):
-        score.false_episodes += _false_episodes(fresh.copy(), days, seed)
+        score.false_episodes += _false_episodes(untouched_rule.copy(), days, seed)
         score.shuffled_days += len(days)
     return score
 
@@ -165,10 +182,11 @@ def score_rule(fresh: Rule, days: list[TimelineDay], visits: list[StagedVisit], 
 def _follow_visit(
     rule: Rule, days: list[TimelineDay], visit: StagedVisit, tolerance: float, score: StagedScore
 ) -> None:
+    """Add to `score` the outcomes of the rule's claims after one visit, and its delay after a doubling of beta."""
     rule.visit(visit)
     followed = _between(days, visit.day, visit.day + timedelta(FOLLOWED_DAYS))
     doubling_day = visit.day + timedelta(DOUBLED_FROM_DAY)
-    doubled = [each.doubled() for each in followed if each.day >= doubling_day]
+    doubled = [day.doubled() for day in followed if day.day >= doubling_day]
     for day in followed:
         if day.day == doubling_day and len(doubled) >= OUTCOME_DAYS and not rule.is_open("above"):
             score.delays_days.append(_delay_days(rule.copy(), doubled))
@@ -179,6 +197,7 @@ def _follow_visit(
 
 
 def _delay_days(rule: Rule, doubled: list[TimelineDay]) -> float:
+    """Return the days until the rule alerts on doubled values, or infinity if it never does."""
     for day in doubled:
         rule.take(day)
         if rule.is_open("above"):
@@ -187,12 +206,13 @@ def _delay_days(rule: Rule, doubled: list[TimelineDay]) -> float:
 
 
 def _outcome(claim: Claim, after: list[TimelineDay], visit: StagedVisit, tolerance: float) -> Outcome:
+    """Judge a claim by the days that came after it."""
     side = 0 if claim.direction == "below" else 1
     excess = typical_shares(after, visit.thresholds)[side] - visit.shares[side]
     came_true = excess > tolerance if claim.change == "more" else excess < -tolerance
 
     def miss_h(thresholds: tuple[float, float]) -> float:
-        outside = np.mean([sum(each.shares(thresholds)) for each in after])
+        outside = np.mean([sum(day.shares(thresholds)) for day in after])
         return 24 * abs(float(outside) - sum(visit.shares))
 
     return Outcome(claim, came_true, miss_h(claim.proposal or visit.thresholds), miss_h(visit.thresholds))
@@ -214,4 +234,4 @@ def _false_episodes(rule: Rule, days: list[TimelineDay], seed: int) -> int:
 
 
 def _between(days: Sequence[TimelineDay], first: date, last: date) -> list[TimelineDay]:
-    return [each for each in days if first <= each.day <= last]
+    return [day for day in days if first <= day.day <= last]

@@ -1,1 +1,1 @@
-"""Training and evaluation of the predictors that warn of bursts."""
+"""Train and evaluate the predictors that warn of beta bursts."""

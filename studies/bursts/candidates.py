@@ -1,4 +1,4 @@
-"""Which predictors an evaluation can have, and the signal that none of them has seen."""
+"""Assemble the predictors that an evaluation compares, and the test signal that none of them has seen."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +25,8 @@ from betabus.studies.torch_tools import has_torch, require_torch
 
 @dataclass
 class CandidateSet:
+    """A `CandidateSet` holds the predictors to score, their test signal, and notes for the user."""
+
     predictors: list[Predictor]
     test: list[SpanTraces]
     probe: PrecursorProbe | None
@@ -32,6 +34,7 @@ class CandidateSet:
 
 
 def require_compatible_model(model: Model, channel: BurstChannel) -> Model:
+    """Return the model, or raise an error if it was trained for another rate, band or burst setting."""
     settings = channel.settings.bursts
     BurstCard.from_model(model).check_compatible(
         channel.fs, channel.beta_hz, settings.percentile, settings.warning_lead_s
@@ -45,42 +48,62 @@ def build_candidates(
     kinds: Sequence[str],
     stored: Sequence[Model],
     recipe: TrainingOptions,
+    *,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> CandidateSet:
-    """The ring-down is always there. Asked for nothing, this adds what is quick and what the data allow."""
-    candidates = CandidateSet([RING_DOWN_PREDICTOR], [], None, [])
-    learners, parts = [kind for kind in kinds if kind != RING_DOWN_MODEL], None
-    if set(learners) - {DIP_TEMPLATE}:
+    """Train the predictors named in `kinds`, and put them beside the ring-down rule and the `stored` models.
+
+    With no `kinds` and no stored model, train those that are quick, if there is enough signal.
+    """
+    notes = []
+    parts = None
+    kinds_to_train = [kind for kind in kinds if kind != RING_DOWN_MODEL]
+    if set(kinds_to_train) - {DIP_TEMPLATE}:
         require_torch()
-    if learners:
+    if kinds_to_train:
         parts = TrainingData.from_spans(channel, spans)
     elif not kinds and not stored:
         try:
             parts = TrainingData.from_spans(channel, spans)
-            learners = [DIP_TEMPLATE, "compact"] if has_torch() else [DIP_TEMPLATE]
-            missing = "the networks need the `train` extra: run `make install-train`"
-            candidates.notes.append("--predictor all adds the paper's network" if has_torch() else missing)
         except TooLittleData as refusal:
-            candidates.notes.append(f"only the ring-down is scored: {refusal}")
+            notes.append(f"only the ring-down is scored: {refusal}")
+        else:
+            kinds_to_train, note = _quick_kinds()
+            notes.append(note)
 
-    test = [each.span for each in parts.test] if parts else after_calibration(spans)
+    predictors = [RING_DOWN_PREDICTOR]
     for model in stored:
-        card = BurstCard.from_model(model)
-        candidates.predictors.append(Predictor.from_model(f"{card.architecture} {model.digest[:12]}", model))
-        test = unseen_spans(test, card.seen_until_s)
-    if not test:
-        raise InputError(
-            f"channel {channel.name} has no {MIN_SPAN_S:g} s without a gap after its calibration"
-            f"{' and after what the model has seen' if stored else ''}; give a longer recording"
-        )
-    candidates.test = [SpanTraces.from_span(span, channel.settings.bursts.warning_lead_s) for span in test]
+        architecture = BurstCard.from_model(model).architecture
+        predictors.append(Predictor.from_model(f"{architecture} {model.digest[:12]}", model))
+    test_spans = [traced.span for traced in parts.test] if parts else after_calibration(spans)
+    test = _unseen_traces(channel, test_spans, stored)
+    if parts is None:
+        return CandidateSet(predictors, test, None, notes)
 
-    if parts:
-        candidates.probe = PrecursorProbe.fit(parts.training + parts.validation)
-        for kind in learners:
-            candidates.predictors.append(
-                train_dip_template(parts, recipe.false_alarms_per_min)
-                if kind == DIP_TEMPLATE
-                else train_network(channel, parts, replace(recipe, architecture=kind), on_progress).predictor
-            )
-    return candidates
+    probe = PrecursorProbe.fit(parts.training + parts.validation)
+    for kind in kinds_to_train:
+        if kind == DIP_TEMPLATE:
+            predictors.append(train_dip_template(parts, recipe.false_alarms_per_min))
+        else:
+            trained = train_network(channel, parts, replace(recipe, architecture=kind), on_progress)
+            predictors.append(trained.predictor)
+    return CandidateSet(predictors, test, probe, notes)
+
+
+def _quick_kinds() -> tuple[list[str], str]:
+    """Return the predictors that are trained by default, and a note on how to get more."""
+    if has_torch():
+        return [DIP_TEMPLATE, "compact"], "--predictor all adds the paper's network"
+    return [DIP_TEMPLATE], "the networks need the `train` extra: run `make install-train`"
+
+
+def _unseen_traces(channel: BurstChannel, spans: list[Span], stored: Sequence[Model]) -> list[SpanTraces]:
+    """Run the detector over the parts of these spans that no stored model has seen."""
+    for model in stored:
+        spans = unseen_spans(spans, BurstCard.from_model(model).seen_until_s)
+    if not spans:
+        message = f"channel {channel.name} has no {MIN_SPAN_S:g} s without a gap after its calibration"
+        if stored:
+            message += " and after what the model has seen"
+        raise InputError(f"{message}; give a longer recording")
+    return [SpanTraces.from_span(span, channel.settings.bursts.warning_lead_s) for span in spans]

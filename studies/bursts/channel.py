@@ -1,4 +1,4 @@
-"""One channel of a patient's files, exactly as the live burst stage receives it."""
+"""Read one channel of a patient's files, and clean it exactly as it is cleaned for the live burst stage."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ READ_BLOCK_S = 10
 
 
 class ProvisionalBlock(NamedTuple):
-    """A block of a segment that came with provisional samples, which its warnings were drawn from."""
+    """A `ProvisionalBlock` is a block whose live warnings were drawn from provisionally cleaned samples."""
 
     first: int
     stop: int
@@ -32,7 +32,7 @@ class ProvisionalBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class CleanedSegment:
-    """Consecutive cleaned samples at the working rate, with their recording's calibration."""
+    """A `CleanedSegment` holds consecutive cleaned samples at the working rate, with their recording's calibration."""
 
     recording: str  # derived from the first samples, so a model's card can say what it has seen
     index: int
@@ -46,11 +46,14 @@ class CleanedSegment:
     provisional: Sequence[ProvisionalBlock] = ()  # all of the segment while an ECG was removed, or else none
 
     def position_of(self, time_s: float) -> int:
+        """Return the position in `samples` of a time, limited to the segment's ends."""
         return round(min(max((time_s - self.start_s) * self.fs, 0), len(self.samples)))
 
 
 @dataclass(frozen=True)
 class BurstChannel:
+    """A `BurstChannel` holds the cleaned signal of one channel from all of a patient's recordings."""
+
     patient: str
     name: str
     start_s: float
@@ -64,12 +67,12 @@ class BurstChannel:
 
     @property
     def beta_hz(self) -> float:
-        return float(np.median([each.beta_hz for each in self.stretches]))
+        return float(np.median([segment.beta_hz for segment in self.stretches]))
 
 
 @dataclass
 class _Run:
-    """Consecutive blocks whose warnings come equally late."""
+    """A `_Run` gathers consecutive blocks whose warnings come equally late."""
 
     index: int
     lookahead: int
@@ -78,6 +81,7 @@ class _Run:
     provisional: list[Floats32] = field(default_factory=list)
 
     def provisional_blocks(self, samples: Floats32) -> list[ProvisionalBlock]:
+        """Return how each block's provisional samples differed from the final `samples`."""
         blocks = []
         first = 0
         for piece, provisional in zip(self.pieces, self.provisional, strict=False):
@@ -91,11 +95,14 @@ class _Run:
 
 @dataclass
 class _RecordingStage(BurstStage):
-    """Keeps what it is given, and does no work after calibration."""
+    """A `_RecordingStage` stands in for the burst stage, and keeps the cleaned samples that it is given.
+
+    It calibrates as the real stage does, and does no work after that.
+    """
 
     runs: list[_Run] = field(default_factory=list)
     position: int = -1
-    verdict: Calibration | None = None
+    calibration: Calibration | None = None
 
     def push(
         self, index: int, samples: Floats, models: Models, lookahead: int = 0, provisional: Floats | None = None
@@ -111,13 +118,18 @@ class _RecordingStage(BurstStage):
         if provisional is not None and held:
             run.provisional.append(provisional.astype(np.float32))
         self.position = index + len(samples)
-        return () if self.tracker else super().push(index, samples, models, lookahead, provisional)
+        if self.tracker:
+            return ()
+        return super().push(index, samples, models, lookahead, provisional)
 
 
 def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstChannel:
-    """Of several channels, the one with the highest beta peak, as in the paper."""
+    """Clean one channel of the files. Of several, take the one with the highest beta peak, as the paper does."""
     patients = {str(contents.patient) for contents in files}
-    recordings = sorted((each for contents in files for each in contents.recordings), key=lambda each: each.start_s)
+    recordings: list[Recording] = []
+    for contents in files:
+        recordings += contents.recordings
+    recordings.sort(key=lambda recording: recording.start_s)
     if not recordings:
         raise InputError("there is no raw signal, and band power is too slow to show bursts; give a recording")
     if len(patients) > 1:
@@ -125,26 +137,32 @@ def read_channel(files: Sequence[Contents], settings: SignalSettings) -> BurstCh
     if settings.bursts.threshold_window_s or settings.bursts.model:
         raise InputError("bursts.threshold_window_s and bursts.model are for `analyze` and `replay`; leave them out")
 
-    patient, name, notes = patients.pop(), *_choose(recordings, settings)
-    recordings = [each for each in recordings if name in each.channels]
-    fs = max(recordings, key=lambda each: each.duration_s).fs
-    if any(each.fs != fs for each in recordings):
+    patient = patients.pop()
+    name, notes = _choose_channel(recordings, settings)
+    recordings = [recording for recording in recordings if name in recording.channels]
+    fs = max(recordings, key=lambda recording: recording.duration_s).fs
+    if any(recording.fs != fs for recording in recordings):
         notes.append(f"only the recordings at {fs:g} Hz are used")
     stretches: list[CleanedSegment] = []
-    for recording in (each for each in recordings if each.fs == fs):
-        tap = _run(recording, name, settings, MAX_SAMPLES - sum(len(each.samples) for each in stretches))
-        label = _label(recording, name)
-        if tap.verdict and tap.verdict.text not in notes and not tap.verdict.clear_peak:
-            notes.append(tap.verdict.text)
-        if all(label != each.recording for each in stretches):  # a file given twice would be tested on itself
-            stretches += _segments(tap, label)
+    for recording in (recording for recording in recordings if recording.fs == fs):
+        stage = _run_pipeline(
+            recording, name, settings, MAX_SAMPLES - sum(len(segment.samples) for segment in stretches)
+        )
+        label = _fingerprint(recording, name)
+        if stage.calibration and stage.calibration.text not in notes and not stage.calibration.clear_peak:
+            notes.append(stage.calibration.text)
+        if all(label != segment.recording for segment in stretches):  # a file given twice would be tested on itself
+            stretches += _segments(stage, label)
     if not stretches:
         raise InputError(f"channel {name}: {' '.join(notes)} Choose another with --channel.")
     return BurstChannel(patient, name, recordings[0].start_s, settings, stretches, notes)
 
 
-def _label(recording: Recording, channel: str) -> str:
-    """Known by how it begins, so a longer copy is the same recording. A flat or missing start tells none apart."""
+def _fingerprint(recording: Recording, channel: str) -> str:
+    """Return a fingerprint of a recording's first samples, so that a longer copy counts as the same recording.
+
+    A flat or missing start is skipped, because it would tell no recordings apart.
+    """
     samples = np.empty(0)
     for first in range(0, recording.length, LABEL_SAMPLES):
         samples = recording.read(first, min(recording.length, first + LABEL_SAMPLES))[recording.channels.index(channel)]
@@ -153,7 +171,11 @@ def _label(recording: Recording, channel: str) -> str:
     return fingerprint(samples.tobytes())
 
 
-def _choose(recordings: list[Recording], settings: SignalSettings) -> tuple[str, list[str]]:
+def _choose_channel(recordings: list[Recording], settings: SignalSettings) -> tuple[str, list[str]]:
+    """Return the channel with the highest beta peak, and a note for the user if there was a choice.
+
+    Only channels with at least half as much signal as the longest are considered.
+    """
     by_name: dict[str, list[Recording]] = {}
     for recording in recordings:
         for name in recording.channels:
@@ -162,23 +184,32 @@ def _choose(recordings: list[Recording], settings: SignalSettings) -> tuple[str,
         return next(iter(by_name)), []
 
     def peak_db(name: str) -> float:
-        verdict = _run(max(by_name[name], key=lambda each: each.duration_s), name, settings, None).verdict
-        return verdict.peak_db if verdict and verdict.peak_db is not None else -np.inf
+        calibration = _run_pipeline(
+            max(by_name[name], key=lambda recording: recording.duration_s), name, settings, None
+        ).calibration
+        if calibration and calibration.peak_db is not None:
+            return calibration.peak_db
+        return -np.inf
 
-    durations_s = {name: sum(each.duration_s for each in its) for name, its in by_name.items()}
+    durations_s = {}
+    for name, of_channel in by_name.items():
+        durations_s[name] = sum(recording.duration_s for recording in of_channel)
     best = max((name for name in by_name if 2 * durations_s[name] >= max(durations_s.values())), key=peak_db)
     return best, [f"channel {best} is used, for its beta peak; choose another with --channel"]
 
 
-def _run(recording: Recording, name: str, settings: SignalSettings, max_samples: int | None) -> _RecordingStage:
-    """With no `max_samples`, only as far as the calibration."""
+def _run_pipeline(
+    recording: Recording, name: str, settings: SignalSettings, max_samples: int | None
+) -> _RecordingStage:
+    """Run a channel through the live pipeline. With no `max_samples`, stop when it is calibrated."""
     start = RecordingStart(
         patient="p", recording="r", duration_s=recording.duration_s, stim_hz=recording.stim_hz, settings=settings
     )
-    channel, models = ChannelPipeline.open(ChannelSource(start, name, recording.start_s, recording.fs)), ModelStore()
-    tap = channel.bursts = _RecordingStage(channel.bursts.source)
-    if max_samples is not None and recording.duration_s * tap.source.fs > max_samples:
-        raise InputError(f"the limit is {MAX_SAMPLES / tap.source.fs / 3600:.1f} hours at this rate; give less")
+    channel = ChannelPipeline.open(ChannelSource(start, name, recording.start_s, recording.fs))
+    models = ModelStore()
+    stage = channel.bursts = _RecordingStage(channel.bursts.source)
+    if max_samples is not None and recording.duration_s * stage.source.fs > max_samples:
+        raise InputError(f"the limit is {MAX_SAMPLES / stage.source.fs / 3600:.1f} hours at this rate; give less")
 
     def outputs() -> Iterator[Message]:
         block = round(READ_BLOCK_S * recording.fs)
@@ -191,18 +222,20 @@ def _run(recording: Recording, name: str, settings: SignalSettings, max_samples:
 
     for message in outputs():
         if isinstance(message, Calibration):
-            tap.verdict = message
+            stage.calibration = message
             if message.beta_hz and max_samples is None:
                 break
-    return tap
+    return stage
 
 
-def _segments(tap: _RecordingStage, label: str) -> list[CleanedSegment]:
-    verdict, source = tap.verdict, tap.source
-    if not (verdict and verdict.beta_hz and verdict.threshold):
+def _segments(stage: _RecordingStage, label: str) -> list[CleanedSegment]:
+    """Return the stage's runs of samples as segments, or none if the channel could not be calibrated."""
+    calibration = stage.calibration
+    source = stage.source
+    if not (calibration and calibration.beta_hz and calibration.threshold):
         return []
     segments = []
-    for run in tap.runs:
+    for run in stage.runs:
         samples = np.concatenate(run.pieces)
         segment = CleanedSegment(
             recording=label,
@@ -211,9 +244,9 @@ def _segments(tap: _RecordingStage, label: str) -> list[CleanedSegment]:
             fs=source.fs,
             samples=samples,
             lookahead=run.lookahead,
-            beta_hz=verdict.beta_hz,
-            threshold=verdict.threshold,
-            calibrated_s=verdict.time,
+            beta_hz=calibration.beta_hz,
+            threshold=calibration.threshold,
+            calibrated_s=calibration.time,
             provisional=run.provisional_blocks(samples),
         )
         segments.append(segment)

@@ -1,4 +1,4 @@
-"""The networks that warn of bursts. Each takes windows × traces × samples, and gives log-odds."""
+"""Define the networks that warn of bursts. Each takes windows × traces × samples, and returns log-odds."""
 
 import torch
 from torch import Tensor, nn
@@ -10,9 +10,10 @@ WHITENED_SPREAD = 4.0  # about that of the signal in microvolts
 
 
 def whitening_matrix(windows: Tensor) -> Tensor:
-    """Decorrelates the samples of windows of the filtered signal.
+    """Return the ZCA whitening matrix, which decorrelates the samples of windows of the filtered signal.
 
-    What tells of the next 100 ms is a thousandth of a window's amplitude, too faint for gradient descent to find.
+    The part of a window that predicts the next 100 ms is a thousandth of its amplitude. Without whitening, that is too
+    faint for gradient descent to find.
     """
     windows = windows.double()
     shapes = nn.functional.normalize(windows)  # or one artifact would outweigh the rest
@@ -24,7 +25,10 @@ def whitening_matrix(windows: Tensor) -> Tensor:
 
 
 class PaperCnn(nn.Module):
-    """Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076. It sees the filtered signal alone; the whitening is ours."""
+    """`PaperCnn` is the convolutional network of Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076.
+
+    It sees the filtered signal alone. The whitening is our addition.
+    """
 
     GAIN = 5.0  # the paper feeds microvolts, and a threshold is a few of them
 
@@ -52,9 +56,14 @@ class PaperCnn(nn.Module):
 
 
 class CompactNetwork(nn.Module):
-    """Corrects the ring-down's recent course with the power in a few learned bands of the signal."""
+    """`CompactNetwork` corrects the ring-down's recent course with the signal's power in a few learned bands."""
 
-    BANDS, BAND_TAPS, TIME_BINS, COURSE_POINTS, COURSE_STEP, HIDDEN = 8, 24, 6, 12, 3, 48
+    BANDS = 8  # learned FIR filters
+    BAND_TAPS = 24
+    TIME_BINS = 6  # of a window, in each of which a band's power is averaged
+    COURSE_POINTS = 12  # the latest values of the ring-down and of the last peak
+    COURSE_STEP = 3  # samples between them
+    HIDDEN = 48  # units of each hidden layer
 
     def __init__(self, length: int, thinning: int, unfiltered_spread: float) -> None:
         super().__init__()
@@ -79,7 +88,8 @@ class CompactNetwork(nn.Module):
         signals = torch.stack([unfiltered / self.unfiltered_spread, traces[:, FILTERED]], dim=1)
         power = self.bin(self.bands(signals)[:, :, -self.binned :] ** 2)
         recent = traces[:, :, -1 - (self.COURSE_POINTS - 1) * self.COURSE_STEP :: self.COURSE_STEP]
-        ring_down, last_peak = recent[:, RING_DOWN], recent[:, LAST_PEAK]
+        ring_down = recent[:, RING_DOWN]
+        last_peak = recent[:, LAST_PEAK]
         # Around the threshold, where the decision falls, and bounded so that an artifact cannot saturate it.
         course = [torch.tanh(2 * (ring_down - 1)), torch.tanh(2 * (last_peak - 1))]
         slopes = torch.tanh(8 * (ring_down[:, 1:] - ring_down[:, :-1]))

@@ -1,8 +1,8 @@
-"""Does the signal show that a burst is coming before the burst is there at all?
+"""Test whether the signal shows that a burst is coming before the burst has begun.
 
-A warning 100 ms ahead of the detector comes about 130 ms after the burst began, so no score of warnings
-can answer that. This probe is a logistic regression on the unfiltered signal, which must tell windows
-that end 50 to 150 ms before a zero-phase onset from those with no onset in the next 400 ms.
+A warning 100 ms ahead of the detector comes about 130 ms after the burst began, so no score of warnings can answer
+that. This probe is a logistic regression on the unfiltered signal, which must tell windows that end 50 to 150 ms before
+a zero-phase onset from those with no onset in the next 400 ms.
 """
 
 from collections.abc import Sequence
@@ -22,9 +22,11 @@ from betabus.studies.bursts.examples import BurstExamples
 from betabus.studies.bursts.scores import classification_metrics
 from betabus.studies.bursts.traces import SpanTraces, samples_to_next_onset
 
-WINDOW_S, STRIDE_S, SEGMENT_S = 0.4, 0.04, 0.1
-BEFORE_S = (0.05, 0.15)
-CLEAR_S = 0.4
+WINDOW_S = 0.4
+STRIDE_S = 0.04
+SEGMENT_S = 0.1
+BEFORE_S = (0.05, 0.15)  # a window of class 1 ends this long before an onset
+CLEAR_S = 0.4  # a window of class 0 has no onset for this long
 BAND_EDGES_HZ = (5, 15, 25, 35, 55, 75, 105, 205, 501)
 MAX_WINDOWS = 20_000
 MIN_WINDOWS = 20  # of each class
@@ -32,23 +34,27 @@ MIN_WINDOWS = 20  # of each class
 
 @dataclass(frozen=True)
 class PrecursorProbe:
+    """A `PrecursorProbe` is the fitted logistic regression."""
+
     classifier: Any
 
     @classmethod
     def fit(cls, training: Sequence[SpanTraces]) -> Self | None:
-        features, labels = _features(training)
+        """Fit the probe, or return None if either class has too few windows."""
+        features, labels = _features_and_labels(training)
         if min(labels.sum(), (1 - labels).sum()) < MIN_WINDOWS:
             return None
         return cls(make_pipeline(RobustScaler(), LogisticRegression(C=0.01, max_iter=1000)).fit(features, labels))
 
     def auc_roc(self, parts: Sequence[SpanTraces]) -> float:
-        features, labels = _features(parts)
+        features, labels = _features_and_labels(parts)
         if not len(labels):
             return np.nan
         return classification_metrics(labels, self.classifier.decision_function(features), 0)["auc_roc"]
 
 
 def _before_zero_phase_onsets(traced: SpanTraces, grid: WindowGrid) -> tuple[Ints, Ints]:
+    """Return the ends of the windows shortly before a zero-phase onset, and of those far from one."""
     ends = grid.ends(traced.traces)
     ends = ends[traced.outside_bursts(ends, CLEAR_S)]
     ends = ends[traced.zero_phase_bursting[ends] == 0]
@@ -56,14 +62,17 @@ def _before_zero_phase_onsets(traced: SpanTraces, grid: WindowGrid) -> tuple[Int
     return ends[(ahead_s >= BEFORE_S[0]) & (ahead_s <= BEFORE_S[1])], ends[ahead_s > CLEAR_S]
 
 
-def _features(parts: Sequence[SpanTraces]) -> tuple[Floats, Floats]:
-    """For each half-overlapping 100 ms of a window: its level, and its log power in each band."""
+def _features_and_labels(parts: Sequence[SpanTraces]) -> tuple[Floats, Floats]:
+    """Return the windows' features and labels.
+
+    A window is cut into half-overlapping segments of 100 ms. The features are each segment's mean level and its log
+    power in each band.
+    """
     fs = parts[0].fs
     half = round(SEGMENT_S * fs / 2)
     grid = WindowGrid(round(2 * WINDOW_S / SEGMENT_S) * half, round(STRIDE_S * fs), skips_bursts=True)
-    examples = BurstExamples.from_traces(parts, grid, _before_zero_phase_onsets).sample(
-        MAX_WINDOWS, np.random.default_rng(0)
-    )
+    examples = BurstExamples.from_traces(parts, grid, _before_zero_phase_onsets)
+    examples = examples.sample(MAX_WINDOWS, np.random.default_rng(0))
     windows = examples.windows()[:, UNFILTERED].astype(np.float64)
     segments = np.lib.stride_tricks.sliding_window_view(windows, 2 * half, axis=1)[:, ::half]
     levels = segments.mean(axis=2, keepdims=True)

@@ -1,4 +1,4 @@
-"""Every kind of predictor in one form, run offline by the rules that hold live."""
+"""Give every kind of burst predictor one form, and run it offline by the same rules as in the live stream."""
 
 import functools
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ TRADE_OFF_LEVELS = 80
 
 
 class Outcomes(NamedTuple):
-    """Positions in one traced span."""
+    """`Outcomes` sorts the warnings and onsets of one span. All are positions in its traces."""
 
     hits: Ints  # the warnings
     hit_onsets: Ints
@@ -33,6 +33,8 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True)
 class Predictor:
+    """A `Predictor` scores windows. It warns above `fire_above`, and can warn again after a score below `arm_below`."""
+
     name: str
     grid: WindowGrid
     scorer: Scorer
@@ -45,14 +47,16 @@ class Predictor:
         return cls(name, card.grid, functools.partial(score_windows, model), card.fire_above, card.arm_below)
 
     def with_warning_level(self, level: float) -> Self:
+        """Return the predictor with another warning level and the same hysteresis."""
         return replace(self, fire_above=level, arm_below=level - (self.fire_above - self.arm_below))
 
     def run(self, parts: Sequence[SpanTraces]) -> list["PredictorRun"]:
-        ends = [self.grid.ends(each.traces, each.index) for each in parts]
-        return [
-            PredictorRun(each, its, self.grid.scores(each.traces, its, self.scorer))
-            for each, its in zip(parts, ends, strict=True)
-        ]
+        """Score the windows of each part."""
+        runs = []
+        for traced in parts:
+            ends = self.grid.ends(traced.traces, traced.index)
+            runs.append(PredictorRun(traced, ends, self.grid.scores(traced.traces, ends, self.scorer)))
+        return runs
 
 
 RING_DOWN_PREDICTOR = Predictor(
@@ -62,17 +66,26 @@ RING_DOWN_PREDICTOR = Predictor(
 
 @dataclass(frozen=True)
 class PredictorRun:
+    """A `PredictorRun` holds a predictor's score for each window of one span."""
+
     traced: SpanTraces
     ends: Ints
     scores: Floats
 
     def onsets(self, long_only: bool = False) -> Ints:
-        """With `long_only`, a short burst counts as none."""
+        """Return the onsets of the span's bursts. With `long_only`, leave out the short ones."""
         traced = self.traced
-        return traced.onsets[traced.burst_lengths > LONG_BURST_S * traced.fs] if long_only else traced.onsets
+        if long_only:
+            return traced.onsets[traced.burst_lengths > LONG_BURST_S * traced.fs]
+        return traced.onsets
 
     def outcomes(self, predictor: Predictor, long_only: bool = False) -> Outcomes:
-        traced, onsets = self.traced, self.onsets(long_only)
+        """Trigger warnings at the predictor's level, and match them with the onsets.
+
+        Nothing in the run-in counts, and neither does a warning too near the span's end to be judged.
+        """
+        traced = self.traced
+        onsets = self.onsets(long_only)
         refractory = round(REFRACTORY_S * traced.fs)
         fired = trigger_positions(
             new_trigger(), self.ends, self.scores, predictor.fire_above, predictor.arm_below, refractory
@@ -80,14 +93,15 @@ class PredictorRun:
         warnings = self.ends[fired] + traced.span.stretch.lookahead
         matched = np.array(list(match_warnings(warnings.tolist(), onsets.tolist(), traced.fs).items()), np.int64)
         hits, hit_onsets = matched.reshape(-1, 2).T
-        false_alarms, counted = np.setdiff1d(warnings, hits), hit_onsets >= traced.first
+        false_alarms = np.setdiff1d(warnings, hits)
+        counted = hit_onsets >= traced.first
         is_known = (false_alarms >= traced.first) & (false_alarms + HIT_WITHIN_S * traced.fs <= traced.known_until)
         missed = np.setdiff1d(onsets[onsets >= traced.first], hit_onsets)
         return Outcomes(hits[counted], hit_onsets[counted], missed, false_alarms[is_known])
 
 
 class OperatingPoint(NamedTuple):
-    """A predictor's warnings at one level, over all runs."""
+    """An `OperatingPoint` sums up a predictor's warnings at one level, over all runs."""
 
     level: float
     leads_s: Floats
@@ -98,31 +112,42 @@ class OperatingPoint(NamedTuple):
     @classmethod
     def from_runs(cls, predictor: Predictor, runs: Sequence[PredictorRun], long_only: bool = False) -> Self:
         outcomes = [run.outcomes(predictor, long_only) for run in runs]
-        leads_s = np.concatenate([each.hit_onsets - each.hits for each in outcomes]) / runs[0].traced.fs
-        onsets = len(leads_s) + sum(len(each.missed_onsets) for each in outcomes)
-        false_alarms = sum(len(each.false_alarms) for each in outcomes)
+        leads_s = np.concatenate([outcome.hit_onsets - outcome.hits for outcome in outcomes]) / runs[0].traced.fs
+        onsets = len(leads_s) + sum(len(outcome.missed_onsets) for outcome in outcomes)
+        false_alarms = sum(len(outcome.false_alarms) for outcome in outcomes)
         return cls(predictor.fire_above, leads_s, onsets, false_alarms, sum(run.traced.duration_s for run in runs))
 
     @property
     def sensitivity(self) -> float:
-        return len(self.leads_s) / self.onsets if self.onsets else np.nan
+        if not self.onsets:
+            return np.nan
+        return len(self.leads_s) / self.onsets
 
     @property
     def precision(self) -> float:
         warnings = len(self.leads_s) + self.false_alarms
-        return len(self.leads_s) / warnings if warnings else np.nan
+        if not warnings:
+            return np.nan
+        return len(self.leads_s) / warnings
 
     @property
     def false_alarms_per_min(self) -> float:
-        return 60 * self.false_alarms / self.duration_s if self.duration_s else np.nan
+        if not self.duration_s:
+            return np.nan
+        return 60 * self.false_alarms / self.duration_s
 
     @property
     def median_lead_s(self) -> float:
-        return float(np.median(self.leads_s)) if len(self.leads_s) else np.nan
+        if not len(self.leads_s):
+            return np.nan
+        return float(np.median(self.leads_s))
 
 
 def trade_off_curve(predictor: Predictor, runs: Sequence[PredictorRun]) -> list[OperatingPoint]:
-    """From the median score up to the highest, at which nothing warns. Lower, a trigger seldom rearms."""
+    """Return the operating points for levels from the median score up to the highest, at which nothing warns.
+
+    Lower levels are left out, because the trigger would seldom rearm.
+    """
     scores = np.concatenate([run.scores[np.isfinite(run.scores)] for run in runs])
     if not len(scores):
         return []
@@ -133,7 +158,7 @@ def trade_off_curve(predictor: Predictor, runs: Sequence[PredictorRun]) -> list[
 def tune_warning_level(
     predictor: Predictor, validation: Sequence[SpanTraces], false_alarms_per_min: float
 ) -> Predictor:
-    """At the level that gains the most time in all, with no more false alarms than wanted."""
-    records = trade_off_curve(predictor, predictor.run(validation))
-    allowed = [each for each in records if each.false_alarms_per_min <= false_alarms_per_min]
-    return predictor.with_warning_level(max(allowed, key=lambda each: (each.leads_s.sum(), each.level)).level)
+    """Return the predictor at the level with the largest total lead and no more false alarms than allowed."""
+    points = trade_off_curve(predictor, predictor.run(validation))
+    allowed = [point for point in points if point.false_alarms_per_min <= false_alarms_per_min]
+    return predictor.with_warning_level(max(allowed, key=lambda point: (point.leads_s.sum(), point.level)).level)

@@ -1,4 +1,4 @@
-"""The figures by which a predictor is judged. One that cannot be computed is NaN."""
+"""Compute the scores by which a burst predictor is judged. A score that cannot be computed is NaN."""
 
 import functools
 from collections.abc import Sequence
@@ -22,27 +22,31 @@ PROFILE_TIMES_S = np.linspace(-0.5, 0.1, 61)
 
 @dataclass(frozen=True)
 class MeanEnvelope:
+    """A `MeanEnvelope` is the mean of `count` envelopes, at `PROFILE_TIMES_S` from the onset."""
+
     count: int
     values: list[float]  # in units of the threshold
 
 
 def predictor_metrics(predictor: Predictor, runs: Sequence[PredictorRun], long_only: bool = False) -> dict[str, float]:
-    record = OperatingPoint.from_runs(predictor, runs, long_only)
-    labels, scores = (
-        np.concatenate(each) for each in zip(*(_windows(predictor, run, long_only) for run in runs), strict=True)
-    )
+    """Return the scores of a predictor's warnings and of its single windows, by name."""
+    point = OperatingPoint.from_runs(predictor, runs, long_only)
+    windows = [_labelled_scores(predictor, run, long_only) for run in runs]
+    labels = np.concatenate([run_labels for run_labels, _ in windows])
+    scores = np.concatenate([run_scores for _, run_scores in windows])
     leads_s = np.concatenate([_zero_phase_leads_s(predictor, run, long_only) for run in runs])
     return {
-        "sensitivity": record.sensitivity,
-        "precision": record.precision,
-        "false_alarms_per_min": record.false_alarms_per_min,
-        "median_lead_s": record.median_lead_s,
+        "sensitivity": point.sensitivity,
+        "precision": point.precision,
+        "false_alarms_per_min": point.false_alarms_per_min,
+        "median_lead_s": point.median_lead_s,
         "zero_phase_lead_s": float(np.median(leads_s)) if len(leads_s) else np.nan,
         **classification_metrics(labels, scores, predictor.fire_above),
     }
 
 
 def classification_metrics(labels: Floats, scores: Floats, level: float) -> dict[str, float]:
+    """Score a classifier of windows. Specificity and accuracy are for the decision `score > level`."""
     if len(np.unique(labels)) < 2:
         return dict.fromkeys(("specificity", "accuracy", "auc_roc", "auc_pr"), np.nan)
     scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30, posinf=1e30)
@@ -55,19 +59,25 @@ def classification_metrics(labels: Floats, scores: Floats, level: float) -> dict
 
 
 def mean_envelopes(predictor: Predictor, runs: Sequence[PredictorRun]) -> dict[str, MeanEnvelope]:
-    """Around the onsets of hits and misses, and around where a false alarm's onset was due."""
+    """Average the envelope around the onsets of hits and misses, and where a false alarm's onset was due."""
     due_s = np.nan_to_num(OperatingPoint.from_runs(predictor, runs).median_lead_s)
     rows: dict[str, list[Floats]] = {"hits": [], "misses": [], "false_alarms": []}
     for run in runs:
-        traced, outcomes = run.traced, run.outcomes(predictor)
+        traced = run.traced
+        outcomes = run.outcomes(predictor)
         anchors = (outcomes.hit_onsets, outcomes.missed_onsets, outcomes.false_alarms + due_s * traced.fs)
-        for its_rows, its_anchors in zip(rows.values(), anchors, strict=True):
-            positions = np.round(its_anchors[:, np.newaxis] + PROFILE_TIMES_S * traced.fs).astype(int)
-            its_rows.extend(traced.envelope[positions[positions[:, -1] <= traced.known_until]])
-    return {name: MeanEnvelope(len(its), np.mean(its, axis=0).tolist()) for name, its in rows.items() if its}
+        for outcome_rows, outcome_anchors in zip(rows.values(), anchors, strict=True):
+            positions = np.round(outcome_anchors[:, np.newaxis] + PROFILE_TIMES_S * traced.fs).astype(int)
+            outcome_rows.extend(traced.envelope[positions[positions[:, -1] <= traced.known_until]])
+    return {
+        name: MeanEnvelope(len(envelopes), np.mean(envelopes, axis=0).tolist())
+        for name, envelopes in rows.items()
+        if envelopes
+    }
 
 
-def _windows(predictor: Predictor, run: PredictorRun, long_only: bool) -> tuple[Floats, Floats]:
+def _labelled_scores(predictor: Predictor, run: PredictorRun, long_only: bool) -> tuple[Floats, Floats]:
+    """Return the labels and scores of the windows outside bursts that belong to either class."""
     traced = run.traced
     rows = traced.outside_bursts(run.ends, HIT_WITHIN_S)
     rows = rows[:: max(round(SCORED_STRIDE_S * traced.fs / predictor.grid.stride), 1)]
@@ -77,8 +87,12 @@ def _windows(predictor: Predictor, run: PredictorRun, long_only: bool) -> tuple[
 
 
 def _zero_phase_leads_s(predictor: Predictor, run: PredictorRun, long_only: bool) -> Floats:
-    """For each hit whose burst the zero-phase filter shows too, about one filter delay earlier."""
-    traced, outcomes = run.traced, run.outcomes(predictor, long_only)
+    """Return each hit's lead over its burst's zero-phase onset, which is about one filter delay earlier.
+
+    A hit is left out if the zero-phase filter does not show its burst.
+    """
+    traced = run.traced
+    outcomes = run.outcomes(predictor, long_only)
     onsets = traced.zero_phase_onsets
     if not len(onsets):
         return np.empty(0)
@@ -89,6 +103,6 @@ def _zero_phase_leads_s(predictor: Predictor, run: PredictorRun, long_only: bool
 
 @functools.cache
 def filter_delay_s(beta_hz: float, fs: float) -> float:
-    """When the envelope of the impulse response peaks."""
+    """Return the beta filter's delay, as the time at which the envelope of its impulse response peaks."""
     response = signal.sosfilt(beta_filter(beta_hz, fs), signal.unit_impulse(round(2 * fs)))
     return float(np.argmax(np.abs(signal.hilbert(response))) / fs)

@@ -1,4 +1,4 @@
-"""Divides a channel in time into parts for training, validation and testing."""
+"""Divide a channel in time into parts for training, validation and testing."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +15,8 @@ MIN_SPAN_S = 2.0
 
 @dataclass(frozen=True)
 class Span:
+    """A `Span` is the samples from `first` to `stop` of a cleaned segment, with their sleep state if it is known."""
+
     stretch: CleanedSegment
     first: int
     stop: int
@@ -36,12 +38,13 @@ class Split(NamedTuple):
 
 
 def labelled_spans(stretches: Sequence[CleanedSegment], labels: Sequence[SleepLabel] = ()) -> list[Span]:
-    """Cut where the state changes. `labels` are in order and do not overlap."""
+    """Cut the segments into spans where the sleep state changes. `labels` are in order and do not overlap."""
     spans = []
     for stretch in stretches:
         position = 0
         for label in labels:
-            first, stop = stretch.position_of(label.start_s), stretch.position_of(label.end_s)
+            first = stretch.position_of(label.start_s)
+            stop = stretch.position_of(label.end_s)
             if first < stop:
                 spans += [Span(stretch, position, first), Span(stretch, first, stop, label.state)]
                 position = stop
@@ -50,33 +53,42 @@ def labelled_spans(stretches: Sequence[CleanedSegment], labels: Sequence[SleepLa
 
 
 def split_in_time(spans: Sequence[Span]) -> Split:
-    """Each state is divided by itself, so that sleep and wake both reach the test."""
+    """Split the spans by `BOUNDS`, for each state by itself, so that sleep and wake both reach the test.
+
+    A part that follows other signal starts `GUARD_S` late, so that it shares no samples with that.
+    """
     split = Split([], [], [])
     for state in dict.fromkeys(span.state for span in spans):
-        own = [span for span in spans if span.state == state]
-        total, before = sum(span.stop - span.first for span in own), 0
-        for span in own:
-            cuts = [min(max(span.first + round(share * total) - before, span.first), span.stop) for share in BOUNDS]
+        of_state = [span for span in spans if span.state == state]
+        total = sum(span.stop - span.first for span in of_state)
+        samples_before = 0
+        for span in of_state:
+            cuts = [
+                min(max(span.first + round(share * total) - samples_before, span.first), span.stop) for share in BOUNDS
+            ]
             guard = round(GUARD_S * span.stretch.fs)
             for part, (first, stop) in zip(split, itertools.pairwise(cuts), strict=True):
                 part.extend(_long_enough([replace(span, first=first + guard if first else 0, stop=stop)]))
-            before += span.stop - span.first
+            samples_before += span.stop - span.first
     return split
 
 
 def after_calibration(spans: Iterable[Span]) -> list[Span]:
-    return _long_enough(_from(span, span.stretch.calibrated_s) for span in spans)
+    """Return the parts of the spans that come after their recording's calibration."""
+    return _long_enough(_starting_at(span, span.stretch.calibrated_s) for span in spans)
 
 
 def unseen_spans(spans: Iterable[Span], seen_until_s: Mapping[str, float]) -> list[Span]:
-    """Without what a stored model was trained or validated on."""
-    return _long_enough(
-        _from(span, seen_until_s[span.stretch.recording] + GUARD_S) if span.stretch.recording in seen_until_s else span
-        for span in spans
-    )
+    """Return the spans without what a stored model was trained or validated on. `seen_until_s` is by recording."""
+    unseen = []
+    for span in spans:
+        if span.stretch.recording in seen_until_s:
+            span = _starting_at(span, seen_until_s[span.stretch.recording] + GUARD_S)
+        unseen.append(span)
+    return _long_enough(unseen)
 
 
-def _from(span: Span, time_s: float) -> Span:
+def _starting_at(span: Span, time_s: float) -> Span:
     return replace(span, first=max(span.first, span.stretch.position_of(time_s)))
 
 

@@ -1,4 +1,4 @@
-"""Trains a patient's burst predictors, and sets their levels on validation data."""
+"""Train a patient's burst predictors, and set their levels on validation data."""
 
 import functools
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from betabus.agents.signal.burst_model import BurstCard, score_windows
 from betabus.methods.bursts.dip_template import DipTemplate
+from betabus.methods.bursts.input_windows import WindowGrid
 from betabus.schemas.base import fingerprint
 from betabus.schemas.errors import InputError
 from betabus.streams.model_store import OnnxModel
@@ -37,29 +38,36 @@ CORRELATION_HYSTERESIS = 0.05
 
 
 class TooLittleData(InputError):
-    """Says how much is needed."""
+    """A channel has too little signal or too few bursts to train on. The message says how much is needed."""
 
 
 class TrainingData(NamedTuple):
+    """`TrainingData` holds the traces of a channel's three parts."""
+
     training: list[SpanTraces]
     validation: list[SpanTraces]
     test: list[SpanTraces]
 
     @classmethod
     def from_spans(cls, channel: BurstChannel, spans: Sequence[Span]) -> Self:
-        have_s = sum(span.duration_s for span in spans)
-        if have_s < MIN_SIGNAL_S:
+        """Split the spans in time, and raise `TooLittleData` unless each part has enough bursts."""
+        usable_s = sum(span.duration_s for span in spans)
+        if usable_s < MIN_SIGNAL_S:
             raise TooLittleData(
-                f"channel {channel.name} has {math.floor(have_s)} s of usable signal, and training needs at least "
+                f"channel {channel.name} has {math.floor(usable_s)} s of usable signal, and training needs at least "
                 f"{MIN_SIGNAL_S} s; ten minutes are better"
             )
         lead_s = channel.settings.bursts.warning_lead_s
-        parts = cls(*([SpanTraces.from_span(span, lead_s) for span in part] for part in split_in_time(spans)))
+        traced_parts = []
+        for part_spans in split_in_time(spans):
+            traced_parts.append([SpanTraces.from_span(span, lead_s) for span in part_spans])
+        parts = cls(*traced_parts)
         for (name, needed), part in zip(MIN_ONSETS.items(), parts, strict=True):
-            if (found := sum(np.count_nonzero(each.onsets >= each.first) for each in part)) < needed:
-                minutes = math.ceil(have_s / 60 * needed / max(found, 1))
+            onset_count = sum(np.count_nonzero(traced.onsets >= traced.first) for traced in part)
+            if onset_count < needed:
+                minutes = math.ceil(usable_s / 60 * needed / max(onset_count, 1))
                 raise TooLittleData(
-                    f"channel {channel.name} has {found} bursts in the {name} part of its {have_s:.0f} s, and "
+                    f"channel {channel.name} has {onset_count} bursts in the {name} part of its {usable_s:.0f} s, and "
                     f"training needs {needed} there; record about {minutes} minutes"
                 )
         return parts
@@ -75,7 +83,10 @@ class TrainingOptions:
 
     @property
     def whitens(self) -> bool:
-        """Fixed windows are few, and differ in the amplitude that whitening plays down."""
+        """Return whether the input is whitened, which only the paper's network with sliding windows has.
+
+        Fixed windows are few, and they differ in amplitude, which whitening plays down.
+        """
         return self.architecture == "paper" and self.fixed_lead_s is None
 
 
@@ -92,34 +103,31 @@ def train_network(
     recipe: TrainingOptions,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> TrainedPredictor:
-    """The figures on the card come from the exported file, run as the agent runs it."""
+    """Train a network, tune its warning level, and score it on the test part.
+
+    The scores on the card come from the exported file, run as the agent runs it.
+    """
     from betabus.studies.bursts.fitting import fit_network, with_doc_string  # imports torch
 
     grid = paper_grid(channel.fs) if recipe.architecture == "paper" else compact_grid(channel.fs)
-    if recipe.fixed_lead_s is None:
-        examples = [
-            BurstExamples.from_traces(part, grid, label_sliding if recipe.architecture == "paper" else label_continuous)
-            for part in parts
-        ]
-    else:
-        random = np.random.default_rng(recipe.seed)
-        examples = [
-            BurstExamples.from_traces(
-                part, grid, label_fixed_lead(recipe.fixed_lead_s, augmented=part is parts.training)
-            ).balanced(random)
-            for part in parts
-        ]
-    if any(len(np.unique(each.labels)) < 2 for each in examples):
-        raise TooLittleData(f"channel {channel.name} is hardly ever outside a burst; raise bursts.percentile")
-    training, validation, test = examples
+    training, validation, test = _examples(channel, parts, grid, recipe)
     onnx = fit_network(
-        recipe.architecture, channel.fs, training, validation, recipe.epochs, recipe.seed, recipe.whitens, on_progress
+        recipe.architecture,
+        channel.fs,
+        training,
+        validation,
+        epochs=recipe.epochs,
+        seed=recipe.seed,
+        whiten=recipe.whitens,
+        on_progress=on_progress,
     )
 
     scorer = functools.partial(score_windows, OnnxModel(onnx, {}))
     untuned = Predictor(recipe.architecture, grid, scorer, 0.0, -LOG_ODDS_HYSTERESIS)
     predictor = tune_warning_level(untuned, parts.validation, recipe.false_alarms_per_min)
-    scores = {each.name: predictor_metrics(each, each.run(parts.test)) for each in (predictor, RING_DOWN_PREDICTOR)}
+    scores = {
+        scored.name: predictor_metrics(scored, scored.run(parts.test)) for scored in (predictor, RING_DOWN_PREDICTOR)
+    }
     if recipe.fixed_lead_s is not None:
         log_odds = replace(grid, skips_bursts=False).scores(test.traces, test.ends, scorer)
         scores["fixed_windows"] = classification_metrics(test.labels.astype(np.float64), log_odds, 0.0)
@@ -128,12 +136,31 @@ def train_network(
 
 
 def train_dip_template(parts: TrainingData, false_alarms_per_min: float) -> Predictor:
+    """Fit the template of the dip before a burst, and tune its warning level."""
     grid = paper_grid(parts.training[0].fs)
     examples = BurstExamples.from_traces(parts.training, grid, label_fixed_lead(0))
     template = DipTemplate.fit(grid.cut(examples.traces, examples.ends[examples.labels == 1]))
     return tune_warning_level(
         Predictor(DIP_TEMPLATE, grid, template, 0.0, -CORRELATION_HYSTERESIS), parts.validation, false_alarms_per_min
     )
+
+
+def _examples(
+    channel: BurstChannel, parts: TrainingData, grid: WindowGrid, recipe: TrainingOptions
+) -> list[BurstExamples]:
+    """Return the labelled windows for training, validation and testing."""
+    if recipe.fixed_lead_s is None:
+        labelling = label_sliding if recipe.architecture == "paper" else label_continuous
+        examples = [BurstExamples.from_traces(part, grid, labelling) for part in parts]
+    else:
+        random = np.random.default_rng(recipe.seed)
+        examples = []
+        for part in parts:
+            fixed_labelling = label_fixed_lead(recipe.fixed_lead_s, augmented=part is parts.training)
+            examples.append(BurstExamples.from_traces(part, grid, fixed_labelling).balanced(random))
+    if any(len(np.unique(of_part.labels)) < 2 for of_part in examples):
+        raise TooLittleData(f"channel {channel.name} is hardly ever outside a burst; raise bursts.percentile")
+    return examples
 
 
 def _card(
@@ -143,7 +170,8 @@ def _card(
     predictor: Predictor,
     scores: dict[str, dict[str, float]],
 ) -> dict[str, Any]:
-    seen = sorted((each.span for each in parts.training + parts.validation), key=lambda span: span.end_s)
+    """Return the model card: what the agent needs to run the model, how it was trained, and its test scores."""
+    seen = sorted((traced.span for traced in parts.training + parts.validation), key=lambda span: span.end_s)
     essentials = BurstCard(
         kind="bursts",
         architecture=recipe.architecture,
@@ -160,6 +188,8 @@ def _card(
         arm_below=predictor.arm_below,
         seen_until_s={span.stretch.recording: float(span.end_s) for span in seen},
     )
-    seconds = {name: round(sum(each.duration_s for each in part), 1) for name, part in parts._asdict().items()}
+    seconds = {}
+    for name, part in parts._asdict().items():
+        seconds[name] = round(sum(traced.duration_s for traced in part), 1)
     card = msgspec.structs.asdict(essentials) | {"recipe": asdict(recipe), "seconds": seconds, "test_scores": scores}
     return msgspec.json.decode(msgspec.json.encode(card), type=dict[str, Any])  # NaN becomes null

@@ -1,1 +1,1 @@
-"""Scores of artifact removal, on signal whose clean form is known."""
+"""Score artifact removal on signal whose clean form is known."""

@@ -1,4 +1,4 @@
-"""Measures of how well a recording was cleaned. They use scipy's spectra, not ours."""
+"""Measure how well a recording was cleaned. The spectra are scipy's, so that they are independent of ours."""
 
 import numpy as np
 from scipy import signal
@@ -9,6 +9,7 @@ from betabus.methods.spectral.lines import apparent_hz
 
 
 def relative_error(cleaned: Floats, truth: Floats) -> float:
+    """Return the RMS of the error over the RMS of the truth, ignoring NaNs."""
     return float(np.sqrt(np.nanmean((cleaned - truth) ** 2) / np.nanmean(truth**2)))
 
 
@@ -18,7 +19,10 @@ def beta_power(samples: Floats, fs: float) -> float:
 
 
 def harmonic_height_db(samples: Floats, fs: float, true_hz: float, segment_s: float = 1.0) -> float:
-    """The highest bin within 2 Hz of harmonics 1 to 3, over the median of the bins 8 to 20 Hz away."""
+    """Return how far the highest of the first three stimulation harmonics stands above its surroundings.
+
+    That is the highest bin within 2 Hz of the harmonic, over the median of the bins 8 to 20 Hz away.
+    """
     frequencies_hz, density = signal.welch(samples, fs, nperseg=round(segment_s * fs))
     heights = []
     for harmonic_hz in apparent_hz(true_hz * np.arange(1.0, 4.0), fs):

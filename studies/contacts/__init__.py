@@ -1,1 +1,1 @@
-"""Contact rankings of files and of real or simulated cohorts, and their accuracy."""
+"""Rank the contacts in files and in real or simulated cohorts, and measure the accuracy of the rankings."""

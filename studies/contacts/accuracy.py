@@ -1,4 +1,4 @@
-"""How often a ranking has the right level first, or among its first two."""
+"""Measure how often a ranking has the right level first, or among its first two."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from betabus.methods.contacts.decision_trees import LEVELS
 
 @dataclass(frozen=True)
 class LeadCase:
-    """One lead: the right level, and each method's order."""
+    """A `LeadCase` holds one lead's right level, each method's order of the levels, and its class of beta."""
 
     level: int
     orders: dict[str, list[int]]
@@ -21,6 +21,8 @@ class LeadCase:
 
 @dataclass(frozen=True)
 class Accuracy:
+    """An `Accuracy` gives the shares of leads whose right level a method put first, and among its first two."""
+
     name: str
     leads: int
     top_1: float
@@ -30,17 +32,21 @@ class Accuracy:
 
 
 def method_accuracies(cases: Sequence[LeadCase]) -> list[Accuracy]:
-    """A method is scored on the leads that it ranked."""
-    methods = dict.fromkeys(method for case in cases for method in case.orders)
-    return [
-        _accuracy(method, [(case.level, case.orders[method]) for case in cases if method in case.orders])
-        for method in methods
-    ]
+    """Score each method on the leads that it ranked."""
+    outcomes: dict[str, list[tuple[int, list[int]]]] = {}
+    for case in cases:
+        for method, order in case.orders.items():
+            outcomes.setdefault(method, []).append((case.level, order))
+    return [_accuracy(method, of_method) for method, of_method in outcomes.items()]
 
 
 def baseline_accuracies(cases: Sequence[LeadCase]) -> list[Accuracy]:
-    """What needs no survey. The cohort's own order is chosen with hindsight, so no fixed order does better."""
-    commonest = [level for level, _ in Counter(case.level for case in cases).most_common()]
+    """Score the orders that need no survey.
+
+    The cohort's own commonest order is chosen with hindsight, so no fixed order can do better.
+    """
+    counts = Counter(case.level for case in cases)
+    commonest = [level for level, _ in counts.most_common()]
     return [
         _accuracy("clinical prior", [(case.level, CLINICAL_PRIOR) for case in cases], is_tested=False),
         _accuracy("cohort's commonest", [(case.level, commonest) for case in cases], is_tested=False),
@@ -49,12 +55,17 @@ def baseline_accuracies(cases: Sequence[LeadCase]) -> list[Accuracy]:
 
 
 def _accuracy(name: str, outcomes: list[tuple[int, list[int]]], is_tested: bool = True) -> Accuracy:
+    """Score pairs of a right level and an order. With `is_tested`, test them against the clinical prior too."""
     count = len(outcomes)
+    # The key says whether the order, and whether the prior, has the right level among its first two.
     hits = Counter((level in order[:2], level in CLINICAL_PRIOR[:2]) for level, order in outcomes)
-    wins, losses = hits[True, False], hits[False, True]
+    wins = hits[True, False]
+    losses = hits[False, True]
     top_2 = stats.binomtest(wins + hits[True, True], count)
     low, high = top_2.proportion_ci(method="wilson")
-    p_value = float(stats.binomtest(wins, wins + losses).pvalue) if wins + losses else 1.0
+    p_value = 1.0
+    if wins + losses:
+        p_value = float(stats.binomtest(wins, wins + losses).pvalue)
     top_1 = sum(level == order[0] for level, order in outcomes) / count
     return Accuracy(
         name, count, top_1, float(top_2.statistic), (float(low), float(high)), p_value if is_tested else None

@@ -1,4 +1,4 @@
-"""Ranks the leads of a cohort table, so that each method can be scored against the clinicians' choices."""
+"""Rank the leads of a cohort table, so that each method can be scored against the clinicians' choices."""
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
@@ -21,11 +21,13 @@ def rank_cohort(
     reading: ReadOptions,
     options: SurveyOptions,
     feature: str | None,
+    *,
     on_note: Callable[[str], None],
     on_progress: Callable[[float], None],
 ) -> list[LeadCase]:
     """Rank each lead from its file, or from its values in the table. `on_progress` gets the number of leads done."""
-    trees, cases = trees_from_rules(options.rules), []
+    trees = trees_from_rules(options.rules)
+    cases = []
     read = functools.lru_cache(maxsize=1)(lambda path: read_file(path, reading))  # a report has both sides
     for lead in leads:
         try:
@@ -44,7 +46,7 @@ def group_by_beta_class(cases: list[LeadCase], beta_classes: Iterable[str]) -> d
     """Return the whole cohort as `all`, and each class of beta that holds some of its leads but not all."""
     groups = {"all": cases} if cases else {}
     for beta in beta_classes:
-        members = [each for each in cases if each.beta == beta]
+        members = [case for case in cases if case.beta == beta]
         if 0 < len(members) < len(cases):
             groups[beta] = members
     return groups
@@ -59,7 +61,7 @@ def _case_from_file(
     ranked = SurveyRankings(rank_survey(surveys[0]), feature)
     if feature and ranked.feature != feature:
         raise InputError(f"{lead.file} has no {feature}; choose another --feature")
-    orders = {each.method: each.levels for each in ranked.shown if not each.contacts}
+    orders = {ranking.method: ranking.levels for ranking in ranked.shown if not ranking.contacts}
     if ranked.main.advised_levels:
         orders["advice"] = ranked.main.advised_levels
     return LeadCase(lead.chosen, orders, ranked.main.beta)

@@ -1,4 +1,4 @@
-"""Runs the surveys in files through the contacts agent."""
+"""Run the surveys in files through the contacts agent."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,23 +15,28 @@ from betabus.streams.runner import InProcessHost
 
 def rank_files(
     files: list[Contents],
-    asked: SurveyOptions,
+    survey_options: SurveyOptions,
     settings: Settings,
     models: Models,
+    *,
     features: ContactFeatureBuilder | None,
     on_note: Callable[[str], None],
     on_error: Callable[[str], None],
 ) -> tuple[list[Message], bool]:
     """Return the surveys with their rankings, and whether every file had them. `on_error` hears why one did not."""
-    host, messages, all_ranked = InProcessHost(models), [], True
+    host = InProcessHost(models)
+    messages = []
+    all_ranked = True
     for contents in files:
-        options = replace(asked, settings=settings.for_patient(contents.patient).contacts)
+        options = replace(survey_options, settings=settings.for_patient(contents.patient).contacts)
         try:
             surveys = extract_surveys(contents, options, on_note)
-            model_inputs = features.messages(contents, surveys, options) if features else []
-            made = list(host.run([*model_inputs, *surveys]))
-            problems = [f"{contents.paths[0]}: {each.detail}" for each in made if isinstance(each, DeadLetter)]
-            messages += [each for each in made if not isinstance(each, DeadLetter)]
+            model_inputs = []
+            if features:
+                model_inputs = features.messages(contents, surveys, options)
+            outputs = list(host.run([*model_inputs, *surveys]))
+            problems = [f"{contents.paths[0]}: {output.detail}" for output in outputs if isinstance(output, DeadLetter)]
+            messages += [output for output in outputs if not isinstance(output, DeadLetter)]
         except InputError as error:
             problems = [str(error)]
         for problem in dict.fromkeys(problems):

@@ -1,4 +1,4 @@
-"""Cohorts of simulated leads, whose right level is the one nearest to the beta source."""
+"""Simulate cohorts of leads, whose right level is the one nearest to the beta source."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ MODEL = "3389"  # the paper's spacing, without the segments that are not scored
 
 
 def simulated_cases(seeds: range, noise_uv: float, source: Source, as_in_clinics: bool, feature: str) -> list[LeadCase]:
-    """The source is at each level equally often, or as often as clinicians choose that level."""
+    """Simulate and rank one lead for each seed.
+
+    The source is at each level equally often or, with `as_in_clinics`, as often as clinicians choose that level.
+    """
     weights = np.array([CLINICAL_CHOICES[level] if as_in_clinics else 1 for level in LEVELS])
     levels = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(len(seeds)) + 0.5) / len(seeds))
     cases = []

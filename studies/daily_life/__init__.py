@@ -1,1 +1,1 @@
-"""A patient's timeline beside their events and diary: the daily rhythm, event averages, the peak, and two periods."""
+"""Relate a patient's timeline to their events and diary: the daily rhythm, event averages, the peak, two periods."""

@@ -1,4 +1,4 @@
-"""Two periods of one patient compared, with one verdict over all measures."""
+"""Compare two periods of one patient, and give one verdict over all measures."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from datetime import date
 from typing import Literal
 
 from betabus.methods.daily_life.mean_difference import MeanDifference, mean_difference
-from betabus.studies.daily_life.daily_measures import Kind, Measure, channel_measures, diary_measures
+from betabus.studies.daily_life.daily_measures import Kind, Measure, Series, channel_measures, diary_measures
 from betabus.studies.daily_life.periods import Periods, change_days
 from betabus.studies.daily_life.record import LifeRecord
 
@@ -27,7 +27,7 @@ Verdict = Literal["different", "no-difference-shown", "not-compared"]
 
 @dataclass(frozen=True)
 class Change:
-    """One measure in both periods. Power is a geometric mean, and its change is in per cent."""
+    """A `Change` gives one measure in both periods. Power is a geometric mean, and its change is in per cent."""
 
     measure: Kind
     channel: str | None
@@ -53,11 +53,13 @@ class Comparison:
     def verdict(self) -> Verdict:
         if all(change.different is None for change in self.changes):
             return "not-compared"
-        return "different" if any(change.different for change in self.changes) else "no-difference-shown"
+        if any(change.different for change in self.changes):
+            return "different"
+        return "no-difference-shown"
 
     @property
     def has_figures(self) -> bool:
-        """Whether there is more to show than the means of a few days. Single scores are worth showing."""
+        """Return whether there is more to show than the means of a few days. Single scores are worth showing."""
         return self.verdict != "not-compared" or any(change.measure == "score" for change in self.changes)
 
 
@@ -69,34 +71,43 @@ def compare_periods(record: LifeRecord, periods: Periods, changes: list[date] | 
     measures: list[Measure] = []
     warnings: list[str] = []
     for channel in record.channels:
-        own_measures, own_warnings = channel_measures(channel, periods)
-        measures += own_measures
-        warnings += [f"Channel {channel.name}: {warning}." for warning in own_warnings]
-    timezone = record.channels[0].calendar.timezone if record.channels else "UTC"
+        of_channel, channel_warnings = channel_measures(channel, periods)
+        measures += of_channel
+        warnings += [f"Channel {channel.name}: {warning}." for warning in channel_warnings]
+    timezone = "UTC"
+    if record.channels:
+        timezone = record.channels[0].calendar.timezone
     measures += diary_measures(record.diary, periods, timezone)
 
     differences = [_difference(measure) for measure in measures]
-    tests = sum(each is not None and not each.is_exact for each in differences)
-    confidence = 1 - FALSE_ALARMS / max(tests, 1)
-    results = [_change(measure, each, confidence) for measure, each in zip(measures, differences, strict=True)]
+    test_count = sum(difference is not None and not difference.is_exact for difference in differences)
+    confidence = 1 - FALSE_ALARMS / max(test_count, 1)
+    results = [
+        _change(measure, difference, confidence) for measure, difference in zip(measures, differences, strict=True)
+    ]
     warnings += _warn_of_length(results)
     warnings += _warn_of_changes(periods, change_days(record) if changes is None else changes)
     return Comparison(record.patient, periods, results, warnings)
 
 
 def _difference(measure: Measure) -> MeanDifference | None:
+    """Return the difference between the periods' means, or None if one period has too few days."""
     if min(len(measure.before.days), len(measure.after.days)) < MIN_DAYS:
         return None
     return mean_difference(*measure.before, *measure.after)
 
 
 def _change(measure: Measure, difference: MeanDifference | None, confidence: float) -> Change:
+    """Express a measure's means and difference in the unit that is shown."""
     is_power = measure.kind in ("waking_power", "sleeping_power")
 
     def as_change(value: float) -> float:
-        return 100 * (10**value - 1) if is_power else value
+        if is_power:
+            return 100 * (10**value - 1)
+        return value
 
-    before, after = (float(each.values.mean()) if len(each.days) else None for each in (measure.before, measure.after))
+    before = _mean(measure.before)
+    after = _mean(measure.after)
     change = None if before is None or after is None else as_change(after - before)
     interval = None
     different = None
@@ -121,6 +132,12 @@ def _change(measure: Measure, difference: MeanDifference | None, confidence: flo
         interval=interval,
         different=different,
     )
+
+
+def _mean(series: Series) -> float | None:
+    if not len(series.days):
+        return None
+    return float(series.values.mean())
 
 
 def _warn_of_length(changes: list[Change]) -> list[str]:

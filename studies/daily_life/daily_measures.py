@@ -1,4 +1,4 @@
-"""One number a day for each measure that two periods are compared by."""
+"""Reduce each measure by which two periods are compared to one number a day."""
 
 from collections import defaultdict
 from datetime import date
@@ -31,7 +31,7 @@ class Series(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """Power is in log10. A diary's measure has a `name` and no channel."""
+    """A `Measure` holds the daily values of both periods. Power is in log10. A diary's has a `name` and no channel."""
 
     kind: Kind
     before: Series
@@ -43,31 +43,37 @@ class Measure(NamedTuple):
 
 def channel_measures(channel: ChannelRecord, periods: Periods) -> tuple[list[Measure], list[str]]:
     """Return a channel's measures, and warnings about what was left out or does not compare."""
-    sides = [_PeriodValues(channel, period) for period in (periods.before, periods.after)]
-    if not all(side.inside.any() for side in sides):
+    both_periods = [_PeriodValues(channel, period) for period in (periods.before, periods.after)]
+    if not all(period_values.inside.any() for period_values in both_periods):
         return [], ["it has no values in one of the periods"]
-    before, after = sides
+    before, after = both_periods
     measures: list[Measure] = []
     setup, is_comparable, warnings = _common_setup(channel, before.inside, after.inside)
 
     def add(kind: Kind, series: list[Series]) -> None:
-        if any(len(each.days) for each in series):
+        if any(len(of_period.days) for of_period in series):
             sensing_hz = setup.frequency_hz if setup else None
             measures.append(Measure(kind, series[0], series[1], channel.name, sensing_hz=sensing_hz))
 
     if setup:
         logs = log_power(np.where(is_comparable, channel.values.power, np.nan))
         waking_share = (channel.waking.bed_h - channel.waking.rise_h) % 24 / 24
-        add("waking_power", [side.medians(logs, channel.is_awake, waking_share) for side in sides])
-        add("sleeping_power", [side.medians(logs, ~channel.is_awake, 1 - waking_share) for side in sides])
+        add(
+            "waking_power",
+            [period_values.medians(logs, channel.is_awake, waking_share) for period_values in both_periods],
+        )
+        add(
+            "sleeping_power",
+            [period_values.medians(logs, ~channel.is_awake, 1 - waking_share) for period_values in both_periods],
+        )
         lowest, highest = _thresholds(channel, before.inside, after.inside, warnings)
         is_judged = np.isfinite(logs) & np.isfinite(lowest)
         if (lowest < highest).any():  # with one threshold, the time below is the rest of the day
             is_below = np.where(is_judged, channel.values.power < lowest, np.nan)
-            add("hours_below", [side.means(24 * is_below) for side in sides])
+            add("hours_below", [period_values.means(24 * is_below) for period_values in both_periods])
         is_above = np.where(is_judged, channel.values.power > highest, np.nan)
-        add("hours_above", [side.means(24 * is_above) for side in sides])
-    add("amplitude_ma", [side.means(channel.values.stim_ma) for side in sides])
+        add("hours_above", [period_values.means(24 * is_above) for period_values in both_periods])
+    add("amplitude_ma", [period_values.means(channel.values.stim_ma) for period_values in both_periods])
     return measures, warnings
 
 
@@ -80,7 +86,9 @@ def diary_measures(diary: Diary, periods: Periods, timezone: str) -> list[Measur
     kept = {day: by_state for day, by_state in hours.items() if sum(by_state.values()) >= MIN_DIARY_H}
     measures = []
     for name, states in DIARY_SHARES.items():
-        shares = {day: 100 * sum(each[state] for state in states) / sum(each.values()) for day, each in kept.items()}
+        shares = {}
+        for day, by_state in kept.items():
+            shares[day] = 100 * sum(by_state[state] for state in states) / sum(by_state.values())
         if any(shares.values()):
             measures.append(
                 Measure("diary_share", _series(shares, periods.before), _series(shares, periods.after), name=name)
@@ -103,7 +111,7 @@ def _series(by_day: dict[date, float], period: Period) -> Series:
 
 
 class _PeriodValues:
-    """Reduces anything that is known for each of a channel's values to the well-covered days of a period."""
+    """Reduce a quantity that is known for each of a channel's values to the well-covered days of a period."""
 
     def __init__(self, channel: ChannelRecord, period: Period) -> None:
         self._calendar = Calendar(*period, channel.calendar.timezone)
@@ -113,6 +121,7 @@ class _PeriodValues:
         self._ordinals = period.first.toordinal() + np.arange(period.days)
 
     def medians(self, values: Floats, chosen: Mask, share_of_day: float) -> Series:
+        """Return the daily medians of the `chosen` values, which can fill `share_of_day` of a day."""
         values = np.where(chosen, values, np.nan)[self.inside]
         return self._covered(self._calendar.medians(self._times_s, values, 1)[:, 0], values, share_of_day)
 

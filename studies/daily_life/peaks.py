@@ -1,4 +1,4 @@
-"""Each side's peak frequency over time, from the spectra of events and surveys."""
+"""Track each side's peak frequency over time, from the spectra of events and surveys."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -33,6 +33,8 @@ class TrackPoint(NamedTuple):
 
 @dataclass(frozen=True)
 class PeakTrack:
+    """A `PeakTrack` holds one side's peaks over time, with the therapy that says what was sensed."""
+
     channel: str
     timezone: str
     points: list[TrackPoint]  # in order of time
@@ -40,12 +42,15 @@ class PeakTrack:
 
     @property
     def sensing_hz(self) -> float | None:
-        """The frequency that was set last."""
+        """Return the sensing frequency that was set last."""
         return self.timeline.changes[-1].sensing[1]
 
     @property
     def departure(self) -> Departure | None:
-        """Judge the spectra of the pair that was sensed last. A band far from beta is not meant to hold the peak."""
+        """Return how the peak has left the sensed band, or None if it has not.
+
+        Only spectra of the pair that was sensed last count. A band far from beta is not meant to hold the peak.
+        """
         sensing_hz = self.sensing_hz
         if sensing_hz is None or not SEARCHED_HZ[0] - SENSED_HALF_WIDTH_HZ <= sensing_hz <= SEARCHED_HZ[1]:
             return None
@@ -61,10 +66,14 @@ def peak_tracks(archive: Archive, record: LifeRecord) -> list[PeakTrack]:
     for event in record.events:
         for snapshot in event.snapshots:
             spectra[snapshot.channel][event.time] = (snapshot.frequencies, snapshot.magnitudes_uv)
-    surveys = [each for each in archive.read(LeadSurvey, record.patient) if each.time and each.hemisphere != "unknown"]
+    surveys = [
+        survey for survey in archive.read(LeadSurvey, record.patient) if survey.time and survey.hemisphere != "unknown"
+    ]
     sides = sorted({*spectra, *(survey.hemisphere for survey in surveys)})
     therapy = read_therapy(archive, record.patient) if sides else {}
-    timezone = record.channels[0].calendar.timezone if record.channels else "UTC"
+    timezone = "UTC"
+    if record.channels:
+        timezone = record.channels[0].calendar.timezone
 
     tracks = []
     for side in sides:
@@ -75,7 +84,9 @@ def peak_tracks(archive: Archive, record: LifeRecord) -> list[PeakTrack]:
             if peak:
                 points.append(TrackPoint(time_s, "event", peak))
         for survey in surveys:
-            peak = _survey_peak(survey, timeline) if survey.hemisphere == side else None
+            peak = None
+            if survey.hemisphere == side:
+                peak = _survey_peak(survey, timeline)
             if peak:
                 points.append(TrackPoint(survey.time, "survey", peak))
         if len({point.time_s for point in points}) > 1:
@@ -87,12 +98,12 @@ def _survey_peak(survey: LeadSurvey, timeline: TherapyTimeline) -> Peak | None:
     """Return the peak of the sensed pair, or if the survey lacks that, the highest of any pair without artifact."""
     sensed_pair, sensing_hz = timeline.at(survey.time).sensing
     clean = [pair for pair in survey.pairs if not pair.artifact]
-    sensed = [pair for pair in clean if _name(pair) == sensed_pair]
+    sensed = [pair for pair in clean if _pair_name(pair) == sensed_pair]
     peaks = [
         find_peak(np.array(pair.frequencies), np.array(pair.magnitudes_uv), sensing_hz) for pair in sensed or clean
     ]
     return max(filter(None, peaks), key=lambda peak: (peak.is_clear, peak.height_db), default=None)
 
 
-def _name(pair: PairSpectrum) -> str:
+def _pair_name(pair: PairSpectrum) -> str:
     return "-".join(sorted(pair.contacts))

@@ -1,4 +1,4 @@
-"""The periods to compare: given ones, or those on either side of a visit or a change of therapy."""
+"""Choose the periods to compare: given ones, or those on either side of a visit or a change of therapy."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -24,7 +24,7 @@ HELD_SHARE = 2 / 3  # of a day's waking values, at which a setting is the day's
 
 
 class Period(NamedTuple):
-    """Local days, with both ends included."""
+    """A `Period` is a range of local days, with both ends included."""
 
     first: date
     last: date
@@ -62,9 +62,13 @@ def around_last_change(record: LifeRecord, changes: list[date], days: int = USUA
     """
     if not record.channels:
         return None
-    eve = min(channel.calendar.first for channel in record.channels) - timedelta(1)
-    morrow = max(channel.calendar.last for channel in record.channels) + timedelta(1)
-    bounds = [eve, *(day for day in changes if eve < day < morrow), morrow]
+    day_before_record = min(channel.calendar.first for channel in record.channels) - timedelta(1)
+    day_after_record = max(channel.calendar.last for channel in record.channels) + timedelta(1)
+    bounds = [
+        day_before_record,
+        *(day for day in changes if day_before_record < day < day_after_record),
+        day_after_record,
+    ]
     candidates = []
     for previous, day, following in zip(bounds, bounds[1:], bounds[2:], strict=False):
         whole = around(day, days)
@@ -72,7 +76,7 @@ def around_last_change(record: LifeRecord, changes: list[date], days: int = USUA
         after = Period(whole.after.first, min(whole.after.last, following - timedelta(1)))
         if before.days > 0 and after.days > 0:
             candidates.append(Periods(before, after, day))
-    long_enough = [each for each in candidates if min(each.before.days, each.after.days) >= WEEK_DAYS]
+    long_enough = [periods for periods in candidates if min(periods.before.days, periods.after.days) >= WEEK_DAYS]
     return next(reversed(long_enough or candidates), None)
 
 
@@ -111,17 +115,19 @@ def _logged_settings(channel: ChannelRecord) -> Floats:
     """Return a number for each value's setting in the therapy log, or NaN where there is no log."""
     starts_s = [history.periods[0].since for history in channel.facts.histories if history.periods]
     numbers: dict[object, int] = {}
-    plain = [(replace(each.period, since=0.0, group=None), each.sensing) for each in channel.timeline.changes]
-    of_rows = np.array([numbers.setdefault(setting, len(numbers)) for setting in plain], np.float64)
+    settings = [
+        (replace(therapy.period, since=0.0, group=None), therapy.sensing) for therapy in channel.timeline.changes
+    ]
+    number_of_change = np.array([numbers.setdefault(setting, len(numbers)) for setting in settings], np.float64)
     is_logged = channel.values.times_s >= min(starts_s, default=np.inf)
-    return np.where(is_logged, of_rows[channel.therapy_rows], np.nan)
+    return np.where(is_logged, number_of_change[channel.therapy_rows], np.nan)
 
 
 def _held_amplitudes_ma(channel: ChannelRecord) -> Floats:
     """Return each value's amplitude, or NaN where it may move by itself. A patient's own changes are in no log."""
     changes = channel.timeline.changes
-    ever_adapts = any(each.period.mode in ADAPTIVE_MODES or each.programme.thresholds for each in changes)
-    is_held = np.array([each.period.mode == "continuous" or not ever_adapts for each in changes])
+    ever_adapts = any(therapy.period.mode in ADAPTIVE_MODES or therapy.programme.thresholds for therapy in changes)
+    is_held = np.array([therapy.period.mode == "continuous" or not ever_adapts for therapy in changes])
     return np.where(is_held[channel.therapy_rows], channel.values.stim_ma.round(2), np.nan)
 
 

@@ -1,4 +1,4 @@
-"""What an archive and a diary hold about a patient's life at home."""
+"""Read what an archive and a diary hold about a patient's life at home."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ MOST_EVENTS = 5000
 
 @dataclass(frozen=True)
 class ChannelRecord:
-    """A channel that has at least one well-covered day."""
+    """A `ChannelRecord` holds the values and the therapy of a channel with at least one well-covered day."""
 
     name: str
     calendar: Calendar  # from its first day to its last
@@ -36,22 +36,24 @@ class ChannelRecord:
 
     @cached_property
     def is_awake(self) -> Mask:
-        """For each value."""
+        """Mark the values that lie in waking hours."""
         return self.waking.mask(self.values.times_s)
 
     @cached_property
     def therapy_rows(self) -> Ints:
-        """For each value, its therapy's row in `timeline.changes`."""
+        """Return for each value the row of its therapy in `timeline.changes`."""
         starts_s = [therapy.period.since for therapy in self.timeline.changes[1:]]
         return np.searchsorted(starts_s, self.values.times_s, side="right")
 
     @cached_property
     def setups(self) -> dict[SensingSetup, Mask]:
-        """The values that were sensed under each set-up."""
-        of_rows = [therapy.programme.setup for therapy in self.timeline.changes]
-        return {
-            setup: np.array([each == setup for each in of_rows])[self.therapy_rows] for setup in dict.fromkeys(of_rows)
-        }
+        """Mark the values that were sensed under each set-up."""
+        setup_of_change = [therapy.programme.setup for therapy in self.timeline.changes]
+        masks = {}
+        for setup in dict.fromkeys(setup_of_change):
+            has_setup = np.array([other == setup for other in setup_of_change])
+            masks[setup] = has_setup[self.therapy_rows]
+        return masks
 
     def last_days(self, count: int) -> Calendar:
         first = max(self.calendar.first, self.calendar.last - timedelta(count - 1))
@@ -81,15 +83,17 @@ def read_life(
     days = list(archive.days(patient) if days is None else days)
     events = sorted(archive.read_latest(PatientEvent, patient, MOST_EVENTS), key=lambda event: event.time)
     marks = sorted({*(Mark(event.time, event.kind) for event in events), *diary.events()})
-    covered = sorted({each.channel for each in days if not each.low_coverage})
+    covered = sorted({entry.channel for entry in days if not entry.low_coverage})
     values = read_values(archive, patient) if covered else {}
     therapy = read_therapy(archive, patient) if covered else {}
 
     channels = []
-    for name in filter(values.__contains__, covered):
-        own_days = [each.day for each in days if each.channel == name]
-        timezone = read_timezone(archive, patient, name, since=own_days[-1])
-        calendar = Calendar(own_days[0], own_days[-1], timezone)
+    for name in covered:
+        if name not in values:
+            continue
+        channel_days = [entry.day for entry in days if entry.channel == name]
+        timezone = read_timezone(archive, patient, name, since=channel_days[-1])
+        calendar = Calendar(channel_days[0], channel_days[-1], timezone)
         waking = WakingHours.from_events(marks, timezone)
         channels.append(ChannelRecord(name, calendar, values[name], therapy.get(name, TherapyFacts()), waking))
     return LifeRecord(patient, channels, events, diary, marks)
@@ -97,7 +101,9 @@ def read_life(
 
 def read_timezone(archive: Archive, patient: str, channel: str, since: date) -> str:
     """Return the zone of a channel's first day from `since` on."""
-    zones = (each.timezone for each in archive.histograms(patient, "all", since) if each.channel == channel)
+    zones = (
+        histogram.timezone for histogram in archive.histograms(patient, "all", since) if histogram.channel == channel
+    )
     return next(zones, "UTC")
 
 

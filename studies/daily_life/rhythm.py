@@ -1,4 +1,4 @@
-"""A channel's daily rhythm, and its power around doses and symptoms."""
+"""Measure a channel's daily rhythm, and its power around doses and symptoms."""
 
 from datetime import timedelta
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from betabus.studies.daily_life.record import ChannelRecord
 RHYTHM_DAYS = 28
 EVENT_DAYS = 120  # the latest that count for a kind of event, which bounds the cost
 LOOK_BACK_DAYS = 731
+SLOTS_A_DAY = (144, 96, 72, 48)  # of 10, 15, 20 and 30 minutes; coarser values get hours
 SYMPTOMS: tuple[EventKind, ...] = ("off", "on", "dyskinesia", "tremor", "rigidity", "freezing", "fall")
 DOSE_SUMMARY_H = (0.5, 2.0)  # when levodopa acts
 SYMPTOM_SUMMARY_H = (-0.5, 0.5)  # a symptom is marked while it lasts
@@ -27,7 +28,7 @@ SAME_EVENT_S = 1200  # as when a dose is both marked on the device and written i
 
 
 class Rhythm(NamedTuple):
-    """The medians are NaN where there are no such values."""
+    """A `Rhythm` compares waking and sleeping power. A median is NaN where there are no such values."""
 
     calendar: Calendar
     waking_median: float
@@ -36,6 +37,8 @@ class Rhythm(NamedTuple):
 
 
 class KindAverage(NamedTuple):
+    """A `KindAverage` is the power around one kind of event, which was `marked` that many times."""
+
     kind: EventKind
     marked: int
     summary_h: tuple[float, float]
@@ -54,8 +57,11 @@ def daily_rhythm(channel: ChannelRecord, days: int = RHYTHM_DAYS) -> Rhythm:
 
 
 def share_of_values(calendar: Calendar, times_s: Floats, logs: Floats, interval_s: float) -> TimeOfDayShare | None:
-    """Return the share of time of day. Finer values are first reduced to ten minutes, so that devices compare."""
-    slots = next((slots for slots in (144, 96, 72, 48) if DAY_S / slots >= interval_s), 24)
+    """Return the share of variance that time of day explains.
+
+    Finer values are first reduced to ten minutes, so that devices compare.
+    """
+    slots = next((count for count in SLOTS_A_DAY if DAY_S / count >= interval_s), 24)
     return time_of_day_share(calendar.medians(times_s, logs, slots))
 
 
@@ -96,7 +102,7 @@ def event_averages(channel: ChannelRecord, marks: list[Mark]) -> list[KindAverag
 
 def standing_out(averages: list[KindAverage]) -> list[bool]:
     """Tell which effects differ from the usual, allowing for how many were looked at (Bonferroni)."""
-    summaries = [each.average.summary if each.average else None for each in averages]
+    summaries = [by_kind.average.summary if by_kind.average else None for by_kind in averages]
     confidence = 1 - (1 - CONFIDENCE) / max(sum(summary is not None for summary in summaries), 1)
     intervals = [summary.interval(confidence) if summary else (0.0, 0.0) for summary in summaries]
     return [low > NEGLIGIBLE or high < -NEGLIGIBLE for low, high in intervals]
@@ -108,4 +114,6 @@ def waking_medians(channel: ChannelRecord, calendar: Calendar) -> Floats:
 
 
 def _median_power(logs: Floats) -> float:
-    return float(10 ** np.median(logs)) if len(logs) else np.nan
+    if not len(logs):
+        return np.nan
+    return float(10 ** np.median(logs))

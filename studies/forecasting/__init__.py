@@ -1,1 +1,1 @@
-"""Training and backtests of the forecasters of the daily distribution."""
+"""Train and backtest the forecasters of the daily distribution of beta power."""

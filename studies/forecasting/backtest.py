@@ -1,4 +1,4 @@
-"""Rolling-origin scores: every forecast is made from the days up to its issue day, and from nothing else."""
+"""Score forecasters with a rolling origin: every forecast is made from the days up to its issue day alone."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,10 @@ from betabus.schemas import Forecast, ForecastSettings
 from betabus.studies.forecasting.backtest_models import Fitter, KnownDays, Prediction, prediction_from_quantiles
 from betabus.studies.forecasting.daily_data import ChannelDays, TooFewDays
 
-P10, P90 = 1, 17
+# The positions of two percentiles among a day's 19 quantiles.
+P10 = 1
+P90 = 17
+
 REFIT_DAYS = 90
 # Counted in recorded days. A shorter file is scored from an earlier one.
 FIRST_SCORED_DAYS = (91, 31, 8)
@@ -28,6 +31,8 @@ MIN_SCORED_DAYS = 7
 
 
 class BacktestScore(NamedTuple):
+    """A `BacktestScore` holds one model's mean errors at one horizon, in days."""
+
     model: str
     horizon: int
     days: int
@@ -39,6 +44,8 @@ class BacktestScore(NamedTuple):
 
 @dataclass
 class Backtest:
+    """A `Backtest` holds every model's forecasts for one channel, from `first_day` on."""
+
     channel: ChannelDays
     first_day: date
     predictions: dict[str, dict[date, Prediction]] = field(default_factory=dict)  # by model and issue day
@@ -49,34 +56,40 @@ class Backtest:
         rows = []
         for horizon in HORIZONS.tolist():
             errors = {model: self._errors(model, horizon) for model in self.predictions}
-            for model, each in errors.items():
-                if len(each):
-                    log_error, *others = each.mean(axis=0).tolist()
-                    yardstick = max(errors[PERSISTENCE][:, 0].mean(), 1e-9)
-                    rows.append(BacktestScore(model, horizon, len(each), log_error / yardstick, *others))
+            for model, daily_errors in errors.items():
+                if len(daily_errors):
+                    log_error, *others = daily_errors.mean(axis=0).tolist()
+                    persistence_error = max(errors[PERSISTENCE][:, 0].mean(), 1e-9)
+                    rows.append(
+                        BacktestScore(model, horizon, len(daily_errors), log_error / persistence_error, *others)
+                    )
         return rows
 
     def interval_coverage(self) -> dict[int, float]:
-        """By horizon: the share of days whose time outside the thresholds lay in the 80 % interval."""
-        observed = {each.day: each for each in self.channel.days}
+        """Return by horizon the share of days whose time outside the thresholds lay in the 80 % interval."""
+        observed = {summary.day: summary for summary in self.channel.days}
         hits: dict[int, list[bool]] = {}
-        for each in self.published:
-            if each.thresholds and each.share_outside_interval and each.day in observed:
-                outside = share_outside(observed[each.day], each.thresholds)
-                low, high = each.share_outside_interval
-                hits.setdefault(each.horizon, []).append(low <= outside <= high)
+        for forecast in self.published:
+            if forecast.thresholds and forecast.share_outside_interval and forecast.day in observed:
+                outside = share_outside(observed[forecast.day], forecast.thresholds)
+                low, high = forecast.share_outside_interval
+                hits.setdefault(forecast.horizon, []).append(low <= outside <= high)
         return {horizon: float(np.mean(hits[horizon])) for horizon in sorted(hits)}
 
     def _errors(self, model: str, horizon: int) -> Floats:
+        """Return a row for each scored day: the mean log error, the wMAPE, and the relative errors of P10 and P90."""
         rows = []
         for days in self.channel.by_setting():
-            by_day = {each.day: each for each in days}
+            by_day = {summary.day: summary for summary in days}
             for issue in days:
-                if (target := by_day.get(issue.day + timedelta(horizon))) and issue.day in self.predictions[model]:
-                    quantiles, histogram = (each[horizon - 1] for each in self.predictions[model][issue.day])
-                    miss = quantiles - target.quantiles
-                    scaled = target.scaled_histogram(issue.window)
-                    rows.append([np.abs(miss).mean(), wmape(scaled, histogram), *np.abs(10 ** miss[[P10, P90]] - 1)])
+                target = by_day.get(issue.day + timedelta(horizon))
+                prediction = self.predictions[model].get(issue.day)
+                if target is None or prediction is None:
+                    continue
+                miss = prediction.quantiles[horizon - 1] - target.quantiles
+                histogram_error = wmape(target.scaled_histogram(issue.window), prediction.histograms[horizon - 1])
+                relative_errors = np.abs(10 ** miss[[P10, P90]] - 1)
+                rows.append([np.abs(miss).mean(), histogram_error, *relative_errors])
         return np.array(rows)
 
 
@@ -87,22 +100,17 @@ def run_backtest(
     on_progress: Callable[[float], None] = lambda _: None,
     only_origin: int | None = None,
 ) -> Backtest:
-    """The live models as the agent runs them, and the `refitted` ones trained anew every 90 recorded days.
+    """Run the live models as the agent does, and the `refitted` ones trained anew every 90 recorded days.
 
     With `only_origin`, they are trained once, on that many recorded days, and the rest are scored.
     """
-    recorded = [each.day for each in channel.histograms]
-    first = only_origin or next((n for n in FIRST_SCORED_DAYS if len(recorded) >= n + max(n // 3, MIN_SCORED_DAYS)), 0)
+    recorded = [histogram.day for histogram in channel.histograms]
+    first = only_origin or _first_scored_day(len(recorded))
     if not first or not channel.days or channel.days[-1].day <= recorded[first - 1]:
         needed = FIRST_SCORED_DAYS[-1] + MIN_SCORED_DAYS
         raise TooFewDays(f"{channel.name}: {len(channel.days)} well-covered days; a backtest needs about {needed}")
     backtest = Backtest(channel, recorded[first - 1])
-    known = {
-        days[row].day: days[max(row + 1 - KEPT_DAYS, 0) : row + 1]
-        for days in channel.by_setting()
-        for row in range(len(days))
-        if days[row].day >= backtest.first_day
-    }
+    known = _known_days(channel, backtest.first_day)
     _run_live_models(backtest, known, models)
 
     later_origins = [
@@ -118,7 +126,26 @@ def run_backtest(
     return backtest
 
 
+def _first_scored_day(recorded_days: int) -> int:
+    """Return the number of the first day to score from that leaves enough days after it, or 0 if there is none."""
+    for first in FIRST_SCORED_DAYS:
+        if recorded_days >= first + max(first // 3, MIN_SCORED_DAYS):
+            return first
+    return 0
+
+
+def _known_days(channel: ChannelDays, first_day: date) -> dict[date, KnownDays]:
+    """Return for each issue day the days that a forecaster would have known then."""
+    known = {}
+    for days in channel.by_setting():
+        for count, issue in enumerate(days, start=1):
+            if issue.day >= first_day:
+                known[issue.day] = days[max(count - KEPT_DAYS, 0) : count]
+    return known
+
+
 def _run_live_models(backtest: Backtest, known: dict[date, KnownDays], models: Models) -> None:
+    """Feed the days to the agent's own channel, and add each of its models' forecasts to the backtest."""
     channel = backtest.channel
     live = Channel(channel.patient, channel.channel, timeline=channel.timeline)
     for histogram in channel.histograms:
@@ -128,7 +155,7 @@ def _run_live_models(backtest: Backtest, known: dict[date, KnownDays], models: M
         outputs = list(live.catch_up(ForecastSettings(), models))
         if histogram.day not in known:
             continue
-        backtest.published += [each for each in outputs if isinstance(each, Forecast)]
+        backtest.published += [output for output in outputs if isinstance(output, Forecast)]
         today = known[histogram.day][-1]
         for model, quantiles in live.track("all").ensemble.issued[-1].forecasts.items():
             backtest.predictions.setdefault(model, {})[today.day] = prediction_from_quantiles(quantiles, today)
@@ -139,10 +166,14 @@ def _run_live_models(backtest: Backtest, known: dict[date, KnownDays], models: M
 def _run_refitted(
     channel: ChannelDays, known: dict[date, KnownDays], fit: Fitter, origins: list[date]
 ) -> dict[date, Prediction]:
+    """Fit a model at each origin, and let it forecast until the next."""
     predictions: dict[date, Prediction] = {}
     for origin, next_origin in pairwise(origins):
         past = channel.until(origin)
         past.require_training_days()
-        if issue_days := [day for day in known if origin <= day < next_origin]:
-            predictions |= dict(zip(issue_days, fit(past)([known[day] for day in issue_days]), strict=True))
+        issue_days = [day for day in known if origin <= day < next_origin]
+        if issue_days:
+            forecaster = fit(past)
+            forecasts = forecaster([known[day] for day in issue_days])
+            predictions.update(zip(issue_days, forecasts, strict=True))
     return predictions

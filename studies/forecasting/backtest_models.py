@@ -1,4 +1,4 @@
-"""The models that a backtest refits now and then, behind one signature."""
+"""Give the models that a backtest refits one signature: a `Fitter` takes past days and returns a forecaster."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,7 +20,7 @@ MIN_FOREST_EXAMPLES = 5
 
 
 class Prediction(NamedTuple):
-    """For the six horizons, in both of the forms that are scored."""
+    """A `Prediction` has a row for each of the six horizons, in both of the forms that are scored."""
 
     quantiles: Floats
     histograms: Floats
@@ -32,7 +32,10 @@ Fitter = Callable[[ChannelDays], FittedForecaster]
 
 
 def prediction_from_quantiles(quantiles: Floats, today: DaySummary) -> Prediction:
-    """The histograms get the issue day's area: scaling a smooth shape by its own peak would overstate every bin."""
+    """Complete a forecast of quantiles with its histograms.
+
+    They get the issue day's area, because scaling a smooth shape by its own peak would overstate every bin.
+    """
     curves = with_tails(np.sort(quantiles), like=today.curve)
     edges = np.linspace(*today.window, BINS + 1)[1:-1]
     shares = np.diff(share_below(curves, edges), prepend=0, append=1)
@@ -40,8 +43,10 @@ def prediction_from_quantiles(quantiles: Floats, today: DaySummary) -> Predictio
 
 
 def prediction_from_histograms(histograms: Floats, today: DaySummary) -> Prediction:
+    """Complete a forecast of histograms with its quantiles."""
     return Prediction(
-        np.array([quantiles_from_counts(each.clip(1e-12), today.window, LEVELS) for each in histograms]), histograms
+        np.array([quantiles_from_counts(histogram.clip(1e-12), today.window, LEVELS) for histogram in histograms]),
+        histograms,
     )
 
 
@@ -50,6 +55,8 @@ def _history(known: KnownDays, history_days: int) -> Floats:
 
 
 def linear_bins(history_days: int) -> Fitter:
+    """Return the baseline that extends each bin's straight line through the last days. It needs no training."""
+
     def forecast(issues: list[KnownDays]) -> list[Prediction]:
         return [
             prediction_from_histograms(linear_forecast(_history(known, history_days)), known[-1]) for known in issues
@@ -59,10 +66,12 @@ def linear_bins(history_days: int) -> Fitter:
 
 
 def forest_bins(channel: ChannelDays) -> FittedForecaster:
-    issue_days, later = [], []
+    """Fit the baseline of random forests, which forecast the bins from the issue day's histogram."""
+    issue_days = []
+    later = []
     for days in channel.by_setting():
         histograms = np.array([day.scaled_histogram(channel.days[-1].window) for day in days], np.float32)
-        targets = later_days([each.day.toordinal() for each in days], histograms)
+        targets = later_days([summary.day.toordinal() for summary in days], histograms)
         whole = ~np.isnan(targets).any(axis=(1, 2))
         issue_days += list(histograms[whole])
         later += list(targets[whole])
@@ -72,7 +81,10 @@ def forest_bins(channel: ChannelDays) -> FittedForecaster:
 
     def forecast(issues: list[KnownDays]) -> list[Prediction]:
         histograms = forests.forecast(np.array([_history(known, 1)[0] for known in issues]))
-        return [prediction_from_histograms(each, known[-1]) for each, known in zip(histograms, issues, strict=True)]
+        return [
+            prediction_from_histograms(histogram, known[-1])
+            for histogram, known in zip(histograms, issues, strict=True)
+        ]
 
     return forecast
 
@@ -97,12 +109,12 @@ def compact_transformer(store: ModelStore, epochs: int | None) -> Fitter:
         from betabus.studies.forecasting.compact_training import train_compact  # needs torch
 
         trained = train_compact(channel, store, epochs, seed=0)
-        return lambda issues: [
-            prediction_from_quantiles(
-                network_forecast(trained.run, trained.card, known, as_recent_days(known)), known[-1]
-            )
-            for known in issues
-        ]
+
+        def forecast(known: KnownDays) -> Prediction:
+            quantiles = network_forecast(trained.run, trained.card, known, as_recent_days(known))
+            return prediction_from_quantiles(quantiles, known[-1])
+
+        return lambda issues: list(map(forecast, issues))
 
     return fit
 

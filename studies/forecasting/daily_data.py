@@ -1,4 +1,4 @@
-"""Channels' days for offline work, from files or from the archive."""
+"""Gather each channel's days for offline work, from files or from the archive."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -25,11 +25,13 @@ MIN_TRAINING_DAYS = 21
 
 
 class TooFewDays(InputError):
-    """One channel cannot be used yet. Others may be."""
+    """One channel has too few days to be used. The patient's other channels may have enough."""
 
 
 @dataclass(frozen=True)
 class ChannelDays:
+    """`ChannelDays` holds one channel's daily histograms, with its therapy and its power values."""
+
     patient: str
     channel: str
     period: ForecastPeriod
@@ -43,11 +45,15 @@ class ChannelDays:
         return f"{self.patient}, channel {self.channel}"
 
     def until(self, last: date) -> Self:
-        histograms = [each for each in self.histograms if each.day <= last]
-        return replace(self, histograms=histograms, power=[], days=[each for each in self.days if each.day <= last])
+        """Return the channel as it was known on the day `last`, without its power values."""
+        histograms = [histogram for histogram in self.histograms if histogram.day <= last]
+        return replace(
+            self, histograms=histograms, power=[], days=[summary for summary in self.days if summary.day <= last]
+        )
 
     def require_training_days(self) -> None:
-        if (count := sum(map(len, self.by_setting()))) < MIN_TRAINING_DAYS:
+        count = sum(map(len, self.by_setting()))
+        if count < MIN_TRAINING_DAYS:
             raise TooFewDays(f"{self.name}: {count} well-covered days, and training needs {MIN_TRAINING_DAYS}")
 
     @cached_property
@@ -64,24 +70,28 @@ class ChannelDays:
 
     def by_setting(self) -> list[list[DaySummary]]:
         """Return the days under each sensing set-up in turn. The day of a change belongs to neither."""
-        pure = [each for each in self.days if self._setup_on(each.day)]
-        return [list(days) for _, days in groupby(pure, key=lambda each: self._setup_on(each.day))]
+        unmixed = [summary for summary in self.days if self._setup_on(summary.day)]
+        return [list(days) for _, days in groupby(unmixed, key=lambda summary: self._setup_on(summary.day))]
 
     def _setup_on(self, day: date) -> SensingSetup | None:
+        """Return a day's sensing set-up, or None if a visit changed it on that day."""
         if therapy := self.therapy_on(day):
             return therapy.programme.setup
         start_s, *_, stop_s = hour_starts_s(day, self.histograms[-1].timezone).tolist()
-        setups = {each.programme.setup for each in self.timeline.during(start_s - 1, stop_s - 1)}
-        return setups.pop() if len(setups) == 1 else None
+        setups = {in_force.programme.setup for in_force in self.timeline.during(start_s - 1, stop_s - 1)}
+        if len(setups) == 1:
+            return setups.pop()
+        return None
 
 
 def upstream_messages(files: list[Contents], settings: Settings | None = None) -> Iterator[Message]:
-    """Everything up to the forecast agent's input."""
+    """Run the files through every stage before the forecast agent, and yield all messages."""
     upstream = [stage for stage in STAGES if stage.source is not Topic.HISTOGRAMS]
     return run_in_process(Feed(files, settings or Settings()).messages(), stages=upstream)
 
 
 def by_channel(messages: Iterable[Message], period: ForecastPeriod) -> list[ChannelDays]:
+    """Sort messages by patient and channel, keeping the last revision of each day's histogram of this period."""
     histograms: dict[tuple[str, str], dict[date, Histogram]] = {}
     therapy: dict[tuple[str, str], TherapyFacts] = defaultdict(TherapyFacts)
     power: dict[tuple[str, str], list[PowerValues]] = {}
@@ -91,9 +101,9 @@ def by_channel(messages: Iterable[Message], period: ForecastPeriod) -> list[Chan
         elif isinstance(message, Visit | TherapyHistory):
             therapy[message.patient, message.channel].take(message)
         elif isinstance(message, Histogram) and message.period == period:
-            held = histograms.setdefault((message.patient, message.channel), {})
-            if message.day not in held or held[message.day].revision < message.revision:
-                held[message.day] = message
+            revisions = histograms.setdefault((message.patient, message.channel), {})
+            if message.day not in revisions or revisions[message.day].revision < message.revision:
+                revisions[message.day] = message
     channels = []
     for key, by_day in sorted(histograms.items()):
         recorded = [by_day[day] for day in sorted(by_day) if by_day[day].samples]

@@ -1,4 +1,4 @@
-"""The two Transformers. Both attend across days, never across the batch."""
+"""Define the two forecasting Transformers. Both attend across days, never across the batch."""
 
 import math
 
@@ -11,10 +11,10 @@ from betabus.methods.forecasting.recent_days import HORIZONS
 
 
 class PaperTransformer(nn.Module):
-    """LAURA, from Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1.
+    """`PaperTransformer` is LAURA, from Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1.
 
-    Batch × days × 206 scaled histograms in, batch × horizons × 206 out. The paper trains a network for
-    each horizon; here the horizons share one, with an output layer each.
+    It takes scaled histograms as batch × days × 206 bins, and returns batch × horizons × 206. The paper trains a
+    network for each horizon; here the horizons share one, with an output layer each.
     """
 
     positions: Tensor
@@ -35,10 +35,11 @@ class PaperTransformer(nn.Module):
 
 
 class CompactTransformer(nn.Module):
-    """Batch × 28 day tokens in; batch × horizons × 19 corrections of the simple rule out.
+    """`CompactTransformer` corrects the forecast of the simple rule.
 
-    Most of a correction is a weighted sum of the past days themselves, with weights that the encoder
-    chooses. So it stays sensible on days far stranger than any that it was trained on.
+    It takes batch × 28 day tokens, and returns batch × horizons × 19 corrections. Most of a correction is a weighted
+    sum of the past days themselves, with weights that the encoder chooses. So it stays sensible on days far stranger
+    than any that it was trained on.
     """
 
     WIDTH = 32
@@ -47,8 +48,12 @@ class CompactTransformer(nn.Module):
         super().__init__()
         self.embedding = nn.Linear(FEATURES, self.WIDTH)
         self.positions = nn.Parameter(0.3 * torch.randn(TOKEN_DAYS, self.WIDTH))
-        layer = nn.TransformerEncoderLayer(self.WIDTH, 2, 2 * self.WIDTH, 0.0, batch_first=True, norm_first=True)
-        self.encoder = nn.TransformerEncoder(layer, 2, nn.LayerNorm(self.WIDTH), enable_nested_tensor=False)
+        layer = nn.TransformerEncoderLayer(
+            self.WIDTH, nhead=2, dim_feedforward=2 * self.WIDTH, dropout=0.0, batch_first=True, norm_first=True
+        )
+        self.encoder = nn.TransformerEncoder(
+            layer, num_layers=2, norm=nn.LayerNorm(self.WIDTH), enable_nested_tensor=False
+        )
         self.day_weights = nn.Linear(self.WIDTH, len(HORIZONS))
         self.offsets = nn.Linear(self.WIDTH, len(HORIZONS) * QUANTILES)
         for parameter in (*self.day_weights.parameters(), *self.offsets.parameters()):

@@ -1,4 +1,4 @@
-"""Fits the weights that the online forecaster starts from, on simulated patients."""
+"""Fit the weights that the online forecaster starts from, on simulated patients."""
 
 import numpy as np
 
@@ -17,7 +17,8 @@ MIN_RESIDUAL = 0.02  # in typical daily changes; it keeps the reweighting finite
 
 def fit_starting_weights() -> Floats:
     """Return horizons × features: the median regression of the simple rule's misses, over all timelines together."""
-    features, misses = [], []
+    features = []
+    misses = []
     for seed in range(TIMELINES):
         days = simulate_pretraining_days(seed, DAYS)
         later = later_days(days.days.tolist(), days.quantiles.astype(np.float32))
@@ -28,8 +29,8 @@ def fit_starting_weights() -> Floats:
 
     weights = []
     for horizon in HORIZONS.tolist():
-        inputs = np.concatenate([features_of_horizon(each, horizon).T for each in features])
-        targets = np.concatenate([each[horizon - 1] for each in misses])
+        inputs = np.concatenate([features_of_horizon(of_day, horizon).T for of_day in features])
+        targets = np.concatenate([of_day[horizon - 1] for of_day in misses])
         is_known = np.isfinite(targets)
         weights.append(_median_regression(inputs[is_known], targets[is_known]))
     return np.array(weights)

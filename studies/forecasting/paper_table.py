@@ -1,4 +1,4 @@
-"""The table of Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1, on simulated patients."""
+"""Reproduce the table of Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1, on simulated patients."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,12 +19,13 @@ TRAINING_SHARE = 0.85
 def paper_table(
     seeds: range,
     days: int,
+    *,
     histories_days: Sequence[int],
     period: ForecastPeriod,
     epochs: int | None,
     on_progress: Callable[[float], None],
 ) -> dict[str, list[float]]:
-    """Each model's wMAPE by horizon. The trained ones learn once, from the first 85 % of the days."""
+    """Return each model's wMAPE by horizon. The trained models learn once, from the first 85 % of the days."""
     fitters: dict[str, Fitter] = {"forest-bins": forest_bins}
     fitters |= {f"linear-bins, {count} days in": linear_bins(count) for count in histories_days if count > 1}
     fitters |= {f"transformer-paper, {count} in": paper_transformer(count, epochs) for count in histories_days}
@@ -36,4 +37,7 @@ def paper_table(
         for score in run_backtest(channel, ModelStore(), fitters, only_origin=first_scored).scores():
             errors.setdefault(score.model, {}).setdefault(score.horizon, []).append(score.wmape)
         on_progress(done + 1)
-    return {model: [float(np.mean(each)) for each in by_horizon.values()] for model, by_horizon in errors.items()}
+    table = {}
+    for model, by_horizon in errors.items():
+        table[model] = [float(np.mean(of_patients)) for of_patients in by_horizon.values()]
+    return table

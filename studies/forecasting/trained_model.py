@@ -1,4 +1,4 @@
-"""A trained forecaster, on its way to the model store."""
+"""Hold a trained forecaster, and save it to the model store."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class TrainedForecaster(NamedTuple):
     inputs: Floats32  # some that the network takes
 
     def save(self, store: ModelStore) -> str:
-        """Exports it, checks that ONNX Runtime gives torch's numbers, and returns its digest."""
+        """Export the network, check that ONNX Runtime gives torch's numbers, store it, and return its digest."""
         sample = self.inputs[np.linspace(0, len(self.inputs) - 1, 8).astype(int)]
         # Unoptimised, the file keeps each weight under its own name. ONNX Runtime optimises on loading.
         exported = export_onnx(self.network, {NETWORK_INPUT: torch.from_numpy(sample)}, ["forecast"], optimize=False)
@@ -37,12 +37,16 @@ class TrainedForecaster(NamedTuple):
         return store.save(exported, msgspec.to_builtins(self.card))
 
     def run(self, inputs: Mapping[str, Floats32]) -> list[Floats32]:
+        """Run the network with torch, taking and returning what its ONNX model would."""
         with torch.no_grad():
             return [self.network.eval()(torch.from_numpy(inputs[NETWORK_INPUT])).numpy()]
 
 
 def personal_card(channel: ChannelDays, architecture: Architecture, history_days: int) -> ForecastCard:
-    kind = "simulated" if channel.patient.startswith(SIMULATED_PREFIX) else "recorded"
+    """Return the card of a model for one channel, still without its settings and scores."""
+    kind = "recorded"
+    if channel.patient.startswith(SIMULATED_PREFIX):
+        kind = "simulated"
     return ForecastCard(
         task="forecast",
         architecture=architecture,

@@ -1,1 +1,1 @@
-"""Training and cross-validation of the therapeutic-window model."""
+"""Train and cross-validate the model that predicts each contact's therapeutic window."""

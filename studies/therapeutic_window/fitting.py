@@ -1,4 +1,4 @@
-"""One training of the window model: select features, count the trees, tune, and fit. It sees only the rows given."""
+"""Fit the window model once, on the rows given: select features, count the trees, tune, and train XGBoost."""
 
 import functools
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ Parameters = dict[str, float]
 
 @dataclass(frozen=True)
 class TrainingBudget:
+    """A `TrainingBudget` says how much work goes into feature selection, counting the trees and tuning."""
+
     resamples: int
     boruta_iterations: int
     tree_folds: int
@@ -51,7 +53,7 @@ class FittedModel:
         return np.asarray(self.booster.inplace_predict(features[:, self.selection.used].astype(np.float32)), np.float64)
 
     def gains(self) -> Floats:
-        """Each used feature's share of the error that the trees remove."""
+        """Return each used feature's share of the error that the trees remove."""
         by_name = self.booster.get_score(importance_type="total_gain")
         gains = np.array([by_name.get(f"f{at}", 0.0) for at in range(self.selection.used.sum())])
         return gains / (gains.sum() or 1.0)
@@ -63,15 +65,15 @@ def require_libraries() -> None:
 
 
 def fit(
-    features: Floats, windows: Floats, patients: Ints, effort: TrainingBudget, random: np.random.Generator
+    features: Floats, windows: Floats, patients: Ints, budget: TrainingBudget, random: np.random.Generator
 ) -> FittedModel:
-    """The inner folds and resamples keep a patient's contacts together."""
-    selection = stable_selection(features, windows, patients, effort.resamples, effort.boruta_iterations, random)
+    """Fit the model to contacts × features. The inner folds and resamples keep a patient's contacts together."""
+    selection = stable_selection(features, windows, patients, budget.resamples, budget.boruta_iterations, random)
     used = features[:, selection.used].astype(np.float32)
-    trees = _count_trees(_folds(used, windows, patients, effort.tree_folds, random))
+    trees = _count_trees(_folds(used, windows, patients, budget.tree_folds, random))
     parameters = UNTUNED
-    if effort.trials:
-        parameters = _tune(_folds(used, windows, patients, effort.tuning_folds, random), trees, effort.trials, random)
+    if budget.trials:
+        parameters = _tune(_folds(used, windows, patients, budget.tuning_folds, random), trees, budget.trials, random)
     return FittedModel(
         selection, trees, parameters, _train(import_optional("xgboost").DMatrix(used, windows), parameters, trees)
     )
@@ -87,13 +89,17 @@ class _Fold:
 
 
 def _folds(features: Any, windows: Floats, patients: Ints, count: int, random: np.random.Generator) -> list[_Fold]:
+    """Deal the patients at random into `count` folds for cross-validation."""
     names, patient_of = np.unique(patients, return_inverse=True)
     fold_of = random.permutation(len(names))[patient_of] % count
     matrix = import_optional("xgboost").DMatrix
-    return [
-        _Fold(*(matrix(features[rows], windows[rows], nthread=1) for rows in (fold_of != fold, fold_of == fold)))
-        for fold in np.unique(fold_of)
-    ]
+    folds = []
+    for fold in np.unique(fold_of):
+        is_held_out = fold_of == fold
+        training = matrix(features[~is_held_out], windows[~is_held_out], nthread=1)
+        held_out = matrix(features[is_held_out], windows[is_held_out], nthread=1)
+        folds.append(_Fold(training, held_out))
+    return folds
 
 
 def _train(training: Any, parameters: Parameters, trees: int) -> Any:
@@ -106,7 +112,10 @@ def _train(training: Any, parameters: Parameters, trees: int) -> Any:
 
 
 def _count_trees(folds: list[_Fold]) -> int:
-    """Where the cross-validated error is least. `xgboost.cv` would score after every tree, which doubles the time."""
+    """Return the number of trees with the least cross-validated error.
+
+    `xgboost.cv` would score after every tree, which doubles the time.
+    """
     boosters = [_train(fold.training, UNTUNED, 0) for fold in folds]
 
     def add_trees(step: int) -> float:
@@ -120,7 +129,10 @@ def _count_trees(folds: list[_Fold]) -> int:
 
 
 def _tune(folds: list[_Fold], trees: int, trials: int, random: np.random.Generator) -> Parameters:
-    """By Hyperopt's tree of Parzen estimators. The untuned values stay unless a trial beats them."""
+    """Tune the parameters with Hyperopt's tree of Parzen estimators.
+
+    The untuned ones stay unless a trial beats them.
+    """
     hyperopt = import_optional("hyperopt")
     hp = hyperopt.hp
     space = {

@@ -1,4 +1,4 @@
-"""A cohort's features and its cross-validations, as tables."""
+"""Lay out a cohort's features and its cross-validations as tables."""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def prediction_table(cohort: Cohort, validations: Sequence[Validation]) -> Table
     rows = []
     for at, row in enumerate(cohort.rows):
         contact = [getattr(row, name) for name in CONTACT]
-        predictions = [float(each.predictions[at]) for each in validations]
+        predictions = [float(validation.predictions[at]) for validation in validations]
         rows.append([*contact, row.window, *predictions])
     return Table([*CONTACT, "window", *_column_names(validations)], rows)
 
@@ -40,10 +40,10 @@ def importance_table(cohort: Cohort, validations: Sequence[Validation]) -> Table
     """Return how often each cross-validation selected each feature."""
     rows: list[list[object]] = []
     for at, name in enumerate(cohort.names):
-        shares = [float(each.selected[at]) for each in validations]
+        shares = [float(validation.selected[at]) for validation in validations]
         rows.append([name, *shares])
     return Table(["feature", *_column_names(validations)], rows)
 
 
 def _column_names(validations: Sequence[Validation]) -> list[str]:
-    return [f"{each.left_out}_left_out" for each in validations]
+    return [f"{validation.left_out}_left_out" for validation in validations]

@@ -1,4 +1,4 @@
-"""The window model of a whole cohort, as an ONNX file with its card."""
+"""Train the window model on a whole cohort, and store it as an ONNX file with its card."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -22,30 +22,33 @@ MAX_EXPORT_ERROR = 1e-5
 
 
 def train_therapeutic_window_model(
-    cohort: Cohort, validations: Sequence[Validation], effort: TrainingBudget, seed: int, store: ModelStore
+    cohort: Cohort, validations: Sequence[Validation], budget: TrainingBudget, seed: int, store: ModelStore
 ) -> tuple[str, TherapeuticWindowCard]:
-    """The stored model's digest, and its card."""
+    """Train and store the model, and return its digest and its card."""
     random = np.random.default_rng([seed, 0])
-    fitted = fit(cohort.features, cohort.windows, cohort.patients, effort, random)
+    fitted = fit(cohort.features, cohort.windows, cohort.patients, budget, random)
     used = fitted.selection.used
+    scores: dict[str, float] = {}
+    for validation in validations:
+        scores |= _scores(validation)
     card = TherapeuticWindowCard(
         task="window",
         trained_on=cohort.description,
         simulated=cohort.is_simulated,
-        beats_chance=bool(validations) and all(each.scores[MODEL].r_beats_chance for each in validations),
+        beats_chance=bool(validations) and all(validation.scores[MODEL].r_beats_chance for validation in validations),
         features=[
             ModelFeature(name=cohort.names[at], gain=gain, missing=float(np.isnan(cohort.features[:, at]).mean()))
             for at, gain in zip(np.flatnonzero(used), fitted.gains().tolist(), strict=True)
         ],
         z_scored_regions=cohort.z_scored_regions,
         settings={
-            **asdict(effort),
+            **asdict(budget),
             "seed": seed,
             "confirmed_features": int(fitted.selection.confirmed.sum()),
             "trees": fitted.trees,
             **fitted.parameters,
         },
-        scores={name: value for each in validations for name, value in _scores(each).items()},
+        scores=scores,
     )
     onnx = to_onnx(fitted.booster, msgspec.json.encode(card).decode())
     _check_export(OnnxModel(onnx, {}), fitted, cohort, random)
@@ -54,19 +57,18 @@ def train_therapeutic_window_model(
 
 def _scores(validation: Validation) -> dict[str, float]:
     score = validation.scores[MODEL]
-    found = {"r": score.r, "r_low": score.r_low, "r_high": score.r_high}
+    figures = {"r": score.r, "r_low": score.r_low, "r_high": score.r_high}
     if hits := score.hits:
-        found |= {"top_1": float(hits.ratio[0]), "top_2": float(hits.ratio[1]), "hit_ratio_p": hits.curve_p}
-    return {f"{validation.left_out}_left_out_{name}": value for name, value in found.items()}
+        figures |= {"top_1": float(hits.ratio[0]), "top_2": float(hits.ratio[1]), "hit_ratio_p": hits.curve_p}
+    return {f"{validation.left_out}_left_out_{name}": value for name, value in figures.items()}
 
 
 def _check_export(model: OnnxModel, fitted: FittedModel, cohort: Cohort, random: np.random.Generator) -> None:
-    """On the cohort as it is, and with a third of its values missing."""
-    holed = np.where(random.random(cohort.features.shape) < 1 / 3, np.nan, cohort.features)
-    features = np.vstack([cohort.features, holed])
-    error = np.abs(
-        predict_therapeutic_windows(model, features[:, fitted.selection.used]) - fitted.predict(features).clip(-1, 1)
-    )
+    """Check that the export predicts as XGBoost does, on the cohort as it is and with a third of it missing."""
+    with_missing = np.where(random.random(cohort.features.shape) < 1 / 3, np.nan, cohort.features)
+    features = np.vstack([cohort.features, with_missing])
+    exported = predict_therapeutic_windows(model, features[:, fitted.selection.used])
+    error = np.abs(exported - fitted.predict(features).clip(-1, 1))
     if error.max() > MAX_EXPORT_ERROR:
         raise InputError(
             f"the export differs from XGBoost by {error.max():.2g}; install the version in constraints.txt"
