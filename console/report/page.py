@@ -1,4 +1,4 @@
-"""Puts the sections together as one HTML file that needs no network."""
+"""Put the sections together as one HTML file that needs no network."""
 
 import functools
 import json
@@ -30,7 +30,7 @@ def figure_data(figure: go.Figure) -> Any:
 
 @functools.cache
 def templates() -> jinja2.Environment:
-    """Those of the report and of the live page."""
+    """Return the Jinja environment of the report and of the live page."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
         autoescape=True,
@@ -44,7 +44,8 @@ def templates() -> jinja2.Environment:
 
 
 def render_page(reports: list[PatientReport], triaged: Sequence[Triage] = ()) -> str:
-    has_charts = any(section.charts for report in reports for section in report.sections)
+    """Return the HTML of these patients' reports, with the list of patients if `triaged` is given."""
+    has_charts = any(map(_has_charts, reports))
     page = templates().get_template("report/report.html")
     return page.render(
         patients=reports,
@@ -54,6 +55,10 @@ def render_page(reports: list[PatientReport], triaged: Sequence[Triage] = ()) ->
     )
 
 
+def _has_charts(report: PatientReport) -> bool:
+    return any(section.charts for section in report.sections)
+
+
 def write_report(
     archive: Archive, path: Path, patients: list[str] | None = None, diary: Diary | None = None
 ) -> list[PatientReport]:
@@ -61,7 +66,8 @@ def write_report(
     names = dict.fromkeys(patients or archive.patients_with_data())
     triaged = [read_triage(archive, name, today(), is_streamed(archive, name)) for name in names]
     triaged.sort(key=Triage.order)
-    reports = [read_report(archive, each.patient, diary) for each in triaged[: None if patients else MOST_PATIENTS]]
+    shown = triaged if patients else triaged[:MOST_PATIENTS]
+    reports = [read_report(archive, triage.patient, diary) for triage in shown]
     html = render_page(reports, triaged)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

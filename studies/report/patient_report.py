@@ -1,6 +1,7 @@
 """Gather a patient's sections in the order in which the report shows them."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 from betabus.replay.readers.diary.diary import Diary
 from betabus.schemas.base import SIMULATED_PREFIX
@@ -27,23 +28,26 @@ class PatientReport:
 
     @property
     def cards(self) -> list[Card]:
-        return [card for section in self.sections for card in section.cards]
+        return list(chain.from_iterable(section.cards for section in self.sections))
 
     @property
     def alerts(self) -> list[str]:
-        return [alert for card in self.cards for alert in card.alerts]
+        return list(chain.from_iterable(card.alerts for card in self.cards))
 
     @property
     def findings(self) -> list[str]:
-        findings = [finding for section in self.sections for finding in section.findings]
-        return findings if findings or self.cards else ["No results yet."]
+        findings = list(chain.from_iterable(section.findings for section in self.sections))
+        if findings or self.cards:
+            return findings
+        return ["No results yet."]
 
     @property
     def shown_sections(self) -> list[Section]:
-        return [each for each in self.sections if each.charts or each.tables or each.notes]
+        return [section for section in self.sections if section.charts or section.tables or section.notes]
 
 
 def read_report(archive: Archive, patient: str, diary: Diary | None = None) -> PatientReport:
+    """Build all of a patient's sections from the archive."""
     sections = [
         daily_section(archive, patient),
         *life_sections(archive, patient, diary),

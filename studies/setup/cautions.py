@@ -1,4 +1,4 @@
-"""What a clinician should mind about the advised pair and thresholds, though it disqualifies nothing."""
+"""Say what a clinician should mind about the advised pair and thresholds, though it disqualifies nothing."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,9 @@ def pair_cautions(pair: str | None, sensing_hz: float, present: TherapyPeriod) -
     """Say what the advised pair and frequency ask of the present setting."""
     if pair in STIMULATED_LEVELS and pair != pair_around(present.contacts):
         levels = " and ".join(map(str, STIMULATED_LEVELS[pair]))
-        setting = f"is {present.contacts}" if present.contacts else "is not known"
+        setting = "is not known"
+        if present.contacts:
+            setting = f"is {present.contacts}"
         yield f"To sense on {pair}, stimulation must be on {levels} against the case. The present setting {setting}."
     if present.sensing_hz and not is_in_control_band(present.sensing_hz):
         yield f"The device is set to sense at {present.sensing_hz:g} Hz, outside {BAND}."
@@ -33,14 +35,14 @@ def pair_cautions(pair: str | None, sensing_hz: float, present: TherapyPeriod) -
 def stimulated_peak_cautions(measurements: list[Measurement], sensing_hz: float) -> Iterator[str]:
     """Say if the peak lies outside the sensed band under stimulation, which is when a controller has to follow it."""
     with_peaks = []
-    for measurement in current([each for each in measurements if each.is_stimulated]):
+    for measurement in current([measurement for measurement in measurements if measurement.is_stimulated]):
         peaks = [peak for peak in measurement.peaks if is_in_control_band(peak.frequency_hz)]
         if any(is_in_sensed_band(peak.frequency_hz, sensing_hz) for peak in peaks):
             return
         if peaks:
             with_peaks.append((measurement, max(peaks, key=lambda peak: peak.merit)))
     if with_peaks:
-        latest, peak = max(with_peaks, key=lambda each: each[0].time_s)
+        latest, peak = max(with_peaks, key=lambda with_peak: with_peak[0].time_s)
         where = f"{peak.frequency_hz:g} Hz in {source_name(latest)}"
         yield f"Under stimulation the peak is at {where}, outside the band around {sensing_hz:g} Hz."
 
@@ -73,9 +75,8 @@ def _level_cautions(timeline: TimelineSummary) -> Iterator[str]:
 
 def _stimulation_cautions(timeline: TimelineSummary, evidence: SideEvidence) -> Iterator[str]:
     present = evidence.present.period
-    is_off_now = present.delivery == "off" or (
-        evidence.status is not None and evidence.status.state == "stimulation-off"
-    )
+    is_off_by_status = evidence.status is not None and evidence.status.state == "stimulation-off"
+    is_off_now = present.delivery == "off" or is_off_by_status
     if timeline.is_off:
         yield "Stimulation was off on these days, and beta may be lower under it."
     elif is_off_now:

@@ -1,4 +1,4 @@
-"""The checks that say whether a side is a candidate for adaptive stimulation.
+"""Check whether a side is a candidate for adaptive stimulation.
 
 Only the peak's size and band come from a trial. The other limits are judgements, made with the real recordings in view.
 """
@@ -50,6 +50,8 @@ SOURCE_NAMES = {
 
 @dataclass(frozen=True)
 class Check:
+    """A `Check` is the outcome of one test of a pair, with the evidence in words."""
+
     subject: Subject
     outcome: Outcome
     text: str
@@ -59,7 +61,9 @@ class Check:
 def source_name(measurement: Measurement) -> str:
     """Name where a spectrum comes from, such as `a stream at 2 mA`."""
     name = SOURCE_NAMES[measurement.source]
-    return name if measurement.amplitude_ma is None else f"{name} at {measurement.amplitude_ma:g} mA"
+    if measurement.amplitude_ma is None:
+        return name
+    return f"{name} at {measurement.amplitude_ma:g} mA"
 
 
 def may_hold_ecg(measurement: Measurement, peak: Peak) -> bool:
@@ -68,12 +72,12 @@ def may_hold_ecg(measurement: Measurement, peak: Peak) -> bool:
     return measurement.has_ecg_left or measurement.source == "events" or share >= ECG_CAUTION
 
 
-def check_peak(found: Measurement | None, peak: Peak | None) -> Check:
+def check_peak(measurement: Measurement | None, peak: Peak | None) -> Check:
     """Judge a pair's best spectrum. Stimulation suppresses beta, so only a spectrum without it can fail."""
     needs = "a survey off medication"
-    if found is None:
+    if measurement is None:
         return Check("peak", "not-checked", "There is no spectrum in which to look for a peak.", needs)
-    where = f"on {found.pair} in {source_name(found)}"
+    where = f"on {measurement.pair} in {source_name(measurement)}"
     if peak is None:
         text = f"There is no peak in {BAND} {where}."
     elif not is_in_control_band(peak.frequency_hz):
@@ -83,12 +87,12 @@ def check_peak(found: Measurement | None, peak: Peak | None) -> Check:
         text += "." if peak.qualifies else f", under the {MIN_PEAK_UV:g} µVp needed."
 
     if not (peak and peak.qualifies):
-        if found.is_stimulated:
+        if measurement.is_stimulated:
             return Check("peak", "not-checked", f"{text} Stimulation may suppress it.", needs)
         return Check("peak", "failed", text, "a survey off medication, unless there was one")
-    if found.is_flagged:
+    if measurement.is_flagged:
         return Check("peak", "caution", f"{text} The device flags an artifact there.", "another survey at rest")
-    if may_hold_ecg(found, peak):
+    if may_hold_ecg(measurement, peak):
         return Check("peak", "caution", f"{text} The heartbeat may add to it.", needs)
     return Check("peak", "passed", text)
 
@@ -112,32 +116,34 @@ def check_timeline(status: Status | None) -> Check | None:
 
 def worst_ecg(measurements: list[Measurement], sensing_hz: float) -> tuple[float, Measurement] | None:
     """Return the largest share of the sensed power that is ECG, and where it was measured."""
-    shares = [(each.ecg_share(sensing_hz), each) for each in measurements]
-    measured = [(share, each) for share, each in shares if share is not None]
-    return max(measured, key=lambda each: (each[0], bool(each[1].is_stimulated)), default=None)
+    shares = [(measurement.ecg_share(sensing_hz), measurement) for measurement in measurements]
+    measured = [(share, measurement) for share, measurement in shares if share is not None]
+    return max(measured, key=lambda candidate: (candidate[0], bool(candidate[1].is_stimulated)), default=None)
 
 
-def check_ecg(own: list[Measurement], others: list[Measurement], sensing_hz: float | None) -> Check:
+def check_ecg(of_pair: list[Measurement], others: list[Measurement], sensing_hz: float | None) -> Check:
     """Judge the worst recording of a pair. The ECG often comes only with stimulation, so a pass needs that on.
 
     Until there is such a recording, the ECG of the lead's other pairs counts, since they share contacts.
     """
     at_hz = sensing_hz or ECG_PROBE_HZ
     needs = STIMULATED_STREAM
-    worst = worst_ecg(own, at_hz)
+    worst = worst_ecg(of_pair, at_hz)
     if worst and worst[0] >= ECG_CAUTION:
-        share, found = worst
-        text = f"ECG is {100 * share:.0f} % of the power at {at_hz:g} Hz on {found.pair}, in {source_name(found)}."
+        share, measurement = worst
+        where = f"on {measurement.pair}, in {source_name(measurement)}"
+        text = f"ECG is {100 * share:.0f} % of the power at {at_hz:g} Hz {where}."
         return Check("ecg", _graded(share, caution=ECG_CAUTION, fails=ECG_FAILS), text)
-    if any(each.has_ecg_left for each in own):
+    if any(spectrum.has_ecg_left for spectrum in of_pair):
         return Check("ecg", "caution", "There seems to be an ECG, whose share could not be measured.", needs)
-    if worst and any(each.is_stimulated and each.without_ecg for each in own):
+    if worst and any(spectrum.is_stimulated and spectrum.without_ecg for spectrum in of_pair):
         text = f"ECG is under {100 * ECG_CAUTION:.0f} % of the power at {at_hz:g} Hz, with stimulation on."
         return Check("ecg", "passed", text)
     elsewhere = worst_ecg(others, at_hz)
     if elsewhere and elsewhere[0] >= ECG_CAUTION:
-        share, found = elsewhere
-        text = f"This pair has no stream, but on {found.pair} ECG is {100 * share:.0f} % of the power at {at_hz:g} Hz."
+        share, measurement = elsewhere
+        other_pair = measurement.pair
+        text = f"This pair has no stream, but on {other_pair} ECG is {100 * share:.0f} % of the power at {at_hz:g} Hz."
         return Check("ecg", _graded(share, caution=ECG_CAUTION, fails=ECG_FAILS), text, needs)
     return Check("ecg", "not-checked", "There is no raw signal with stimulation on.", needs)
 
@@ -153,61 +159,71 @@ def check_impedances(readings: list[ImpedanceReading], pair: str | None) -> Chec
     used_levels = set("01234567")
     if pair in STIMULATED_LEVELS:
         used_levels = {*pair.split("-"), *map(str, STIMULATED_LEVELS[pair])}
-    in_use, elsewhere, tested_levels = [], [], set()
+    faults_in_use = []
+    other_faults = []
+    tested_levels = set()
     for reading in readings:
         levels = {contact[0] for contact in reading.contacts.split("-")}
         tested_levels |= levels
         # One broken wire opens every pair that it is in, which says nothing against the other contact.
         is_used = levels <= used_levels if reading.verdict == "open" else bool(levels & used_levels)
         if reading.verdict != "ok" and is_used:
-            in_use.append(reading)
+            faults_in_use.append(reading)
         elif reading.verdict != "ok":
-            elsewhere.append(reading)
+            other_faults.append(reading)
 
-    if in_use:
-        return Check("impedance", "failed", f"The impedance test shows {_faults(in_use)}.")
+    if faults_in_use:
+        return Check("impedance", "failed", f"The impedance test shows {_faults(faults_in_use)}.")
     if not readings or (pair and not used_levels <= tested_levels):
         return Check("impedance", "not-checked", "The contacts' impedances are not known.", "an impedance test")
-    if elsewhere:
-        return Check("impedance", "passed", f"The contacts in use are sound; there is {_faults(elsewhere)}.")
+    if other_faults:
+        return Check("impedance", "passed", f"The contacts in use are sound; there is {_faults(other_faults)}.")
     return Check("impedance", "passed", "No contact is open or shorted.")
 
 
 def _faults(readings: list[ImpedanceReading]) -> str:
-    open_contacts = {each.contacts for each in readings if each.verdict == "open" and "-" not in each.contacts}
+    """Name the faults in words. An open pair is left out if one of its contacts is itself open."""
+    open_contacts = {
+        reading.contacts for reading in readings if reading.verdict == "open" and "-" not in reading.contacts
+    }
     faults = []
-    for each in readings:
-        is_explained = "-" in each.contacts and not open_contacts.isdisjoint(each.contacts.split("-"))
-        if each.verdict == "short":
-            faults.append(f"a short circuit on {each.contacts}")
+    for reading in readings:
+        is_explained = "-" in reading.contacts and not open_contacts.isdisjoint(reading.contacts.split("-"))
+        if reading.verdict == "short":
+            faults.append(f"a short circuit on {reading.contacts}")
         elif not is_explained:
-            faults.append(f"an open circuit on {each.contacts}")
+            faults.append(f"an open circuit on {reading.contacts}")
     return " and ".join(faults)
 
 
-def check_movement(own: list[Measurement], timeline: TimelineSummary | None) -> Check:
+def check_movement(of_pair: list[Measurement], timeline: TimelineSummary | None) -> Check:
     """Look for jolts in the streams and spikes at home. Only home can pass, as a stream may be of a patient at rest."""
-    found = []
+    results = []
     if timeline:
         share = timeline.spike_share
         text = f"{100 * share:.1f} % of waking values are spikes, over three times their surroundings."
-        found.append(Check("movement", _graded(share, caution=SPIKES_CAUTION, fails=SPIKES_FAIL), text))
-    streams = [each for each in own if each.source in ("stream", "recording")]
-    windows = sum(each.windows for each in streams)
-    moved = sum(each.moved_windows for each in streams)
+        results.append(Check("movement", _graded(share, caution=SPIKES_CAUTION, fails=SPIKES_FAIL), text))
+    streams = [spectrum for spectrum in of_pair if spectrum.source in ("stream", "recording")]
+    windows = sum(stream.windows for stream in streams)
+    moved = sum(stream.moved_windows for stream in streams)
     if moved >= MIN_MOVED_WINDOWS and moved / windows >= MOVED_CAUTION:
         text = f"{moved} of the streams' {windows} spectra have a movement artifact."
-        found.append(Check("movement", _graded(moved / windows, caution=MOVED_CAUTION, fails=MOVED_FAILS), text))
-    if found:
-        return max(found, key=lambda each: ("passed", "caution", "failed").index(each.outcome))
-    text = "The streams show little, but may be at rest." if windows else "There is no timeline of this pair."
+        results.append(Check("movement", _graded(moved / windows, caution=MOVED_CAUTION, fails=MOVED_FAILS), text))
+    if results:
+        return max(results, key=lambda check: ("passed", "caution", "failed").index(check.outcome))
+    text = "There is no timeline of this pair."
+    if windows:
+        text = "The streams show little, but may be at rest."
     return Check("movement", "not-checked", text)
 
 
 def _graded(share: float, *, caution: float, fails: float) -> Outcome:
+    """Return the outcome for a share, which passes below `caution` and fails from `fails` on."""
     if share >= fails:
         return "failed"
-    return "caution" if share >= caution else "passed"
+    if share >= caution:
+        return "caution"
+    return "passed"
 
 
 def check_response(response: AmplitudeResponse | None) -> Check:
@@ -225,7 +241,9 @@ def check_response(response: AmplitudeResponse | None) -> Check:
     if ratio.high < 1:
         return Check("response", "passed", f"Beta falls {change}")
     if ratio.low > 1:
-        cause = " So does the background, which suggests an artifact of stimulation." if is_broadband else ""
+        cause = ""
+        if is_broadband:
+            cause = " So does the background, which suggests an artifact of stimulation."
         return Check("response", "failed", f"The band's power rises {change}{cause}")
     if ratio.low > USEFUL_FALL and response.span_ma >= TELLING_SPAN_MA:
         return Check("response", "failed", f"Beta does not fall {change}")

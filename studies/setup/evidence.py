@@ -1,4 +1,4 @@
-"""Reads all that bears on adaptive stimulation from an archive, and sorts it by side."""
+"""Read all that bears on adaptive stimulation from an archive, and sort it by side."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ STREAM_SUFFIX = "-stream"  # of the channels of power that a device streams in t
 
 @dataclass
 class SideEvidence:
-    """What is known about one side. Any part may be missing."""
+    """`SideEvidence` holds what is known about one side. Any part may be missing."""
 
     channel: str
     waking_hours: WakingHours
@@ -76,8 +76,8 @@ class SideEvidence:
 
 def current(measurements: list[Measurement]) -> list[Measurement]:
     """Leave out the measurements that much newer ones supersede."""
-    last_s = max((each.time_s for each in measurements), default=0.0)
-    return [each for each in measurements if last_s - each.time_s <= CURRENT_S]
+    last_s = max((measurement.time_s for measurement in measurements), default=0.0)
+    return [measurement for measurement in measurements if last_s - measurement.time_s <= CURRENT_S]
 
 
 def read_evidence(archive: Archive, patient: str, diary: Diary | None = None) -> list[SideEvidence]:
@@ -86,26 +86,33 @@ def read_evidence(archive: Archive, patient: str, diary: Diary | None = None) ->
     therapies = {name: therapy_timeline(facts) for name, facts in read_therapy(archive, patient).items()}
     events = list(archive.read(PatientEvent, patient))
     retracted = retracted_recordings(archive, patient)
-    infos = [each for each in archive.read(RecordingInfo, patient) if each.recording not in retracted]
-    spectra = [each for each in archive.read_latest(Spectrum, patient, MOST_SPECTRA) if each.recording not in retracted]
+    infos = [info for info in archive.read(RecordingInfo, patient) if info.recording not in retracted]
+    spectra = [
+        spectrum
+        for spectrum in archive.read_latest(Spectrum, patient, MOST_SPECTRA)
+        if spectrum.recording not in retracted
+    ]
 
     measurements = defaultdict(list)
-    for each in (
+    for measurement in (
         *survey_measurements(archive.read(LeadSurvey, patient)),
         *recording_measurements(infos, spectra[::-1]),
         *event_measurements(events, therapies),
     ):
-        measurements[each.side].append(each)
-    streams = [each for each in infos if each.stimulator]
-    signals = join_chunks(streams, archive.read_latest(CleanedChunk, patient, MOST_CHUNKS)) if streams else {}
-    readouts = [each.readout for each in archive.read(UploadManifest, patient) if each.readout]
-    readouts.sort(key=lambda each: each.read_at or 0.0)
+        measurements[measurement.side].append(measurement)
+    streams = [info for info in infos if info.stimulator]
+    signals = {}
+    if streams:
+        signals = join_chunks(streams, archive.read_latest(CleanedChunk, patient, MOST_CHUNKS))
+    readouts = [manifest.readout for manifest in archive.read(UploadManifest, patient) if manifest.readout]
+    readouts.sort(key=lambda readout: readout.read_at or 0.0)
     impedances = _last_impedances(readouts)
-    statuses = {each.channel: each for each in archive.read(Status, patient) if each.channel in timelines}
+    statuses = {status.channel: status for status in archive.read(Status, patient) if status.channel in timelines}
     timezones = _timezones(archive, patient, set(timelines))
 
     marked = [(event.time, event.kind) for event in events]
-    marked += diary.events() if diary else []
+    if diary:
+        marked += diary.events()
 
     named_sides = {parse_side(name) for name in timelines}
     other_sides = {*measurements, *(name for name in therapies if name in ("left", "right"))} - named_sides
@@ -119,7 +126,7 @@ def read_evidence(archive: Archive, patient: str, diary: Diary | None = None) ->
             values=timelines.get(channel),
             status=statuses.get(channel),
             measurements=measurements[side],
-            streams=[each for each in streams if parse_side(each.channel) == side],
+            streams=[stream for stream in streams if parse_side(stream.channel) == side],
             signals=signals,
             impedances=impedances.get(side, []),
             flagged_pairs=_flagged_pairs(readouts, side),
@@ -130,11 +137,11 @@ def read_evidence(archive: Archive, patient: str, diary: Diary | None = None) ->
 
 def _read_timelines(archive: Archive, patient: str) -> dict[str, Values]:
     """Leave out what a device streams in the clinic, and our own minute values of raw signal, which have no unit."""
-    raw_channels = {each.channel for each in archive.read(Calibration, patient)}
+    raw_channels = {calibration.channel for calibration in archive.read(Calibration, patient)}
     timelines = {}
     for channel, values in read_values(archive, patient).items():
-        is_ours = channel in raw_channels and values.interval_s == MINUTE_S
-        if len(values.times_s) and not (is_ours or channel.endswith(STREAM_SUFFIX)):
+        is_computed = channel in raw_channels and values.interval_s == MINUTE_S
+        if len(values.times_s) and not (is_computed or channel.endswith(STREAM_SUFFIX)):
             timelines[channel] = values
     return timelines
 
@@ -154,8 +161,8 @@ def _last_impedances(readouts: list[DeviceReadout]) -> dict[str, list[ImpedanceR
     """Return each side's last reading of each contact and pair, from the last session that tested that side."""
     by_side = {}
     for readout in readouts:
-        for side in {each.channel for each in readout.impedances}:
-            last = {each.contacts: each for each in readout.impedances if each.channel == side}
+        for side in {reading.channel for reading in readout.impedances}:
+            last = {reading.contacts: reading for reading in readout.impedances if reading.channel == side}
             by_side[side] = list(last.values())
     return by_side
 

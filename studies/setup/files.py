@@ -1,4 +1,4 @@
-"""Puts files into an archive of their own, with as much analysis as the advice needs."""
+"""Put files into an archive of their own, with as much analysis as the advice needs."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""A side's measured response to amplitude, in the band that would be sensed."""
+"""Measure how a side's beta responds to the amplitude, in the band that would be sensed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from betabus.schemas import RecordingInfo, StreamSetting
 
 @dataclass(frozen=True)
 class AmplitudeResponse:
-    """Power in the band at each amplitude that was held, the lowest first. There are at least two."""
+    """An `AmplitudeResponse` gives the band's power at two or more held amplitudes, the lowest first."""
 
     time_s: float
     setting: StreamSetting
@@ -40,6 +40,6 @@ def amplitude_response(
             amplitudes_ma = [level.amplitude_ma for level in levels]
             time_s = comparison.streams[0].time
             responses.append(AmplitudeResponse(time_s, comparison.setting, comparison.titration, amplitudes_ma, beta))
-    last_s = max((each.time_s for each in responses), default=0.0)
-    of_last_visit = [each for each in responses if last_s - each.time_s <= VISIT_PAUSE_S]
-    return max(of_last_visit, key=lambda each: each.span_ma, default=None)
+    last_s = max((response.time_s for response in responses), default=0.0)
+    of_last_visit = [response for response in responses if last_s - response.time_s <= VISIT_PAUSE_S]
+    return max(of_last_visit, key=lambda response: response.span_ma, default=None)

@@ -1,4 +1,4 @@
-"""Gathers a patient's spectra of the pairs that can sense: from surveys, recordings and events."""
+"""Gather a patient's spectra of the pairs that can sense: from surveys, recordings and events."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,7 @@ MOST_EVENTS = 30  # the latest; their mean is steady, and the peak has had littl
 
 @dataclass(frozen=True)
 class Measurement:
-    """The mean spectrum of one sensing pair at one time and amplitude, on the device's bins."""
+    """A `Measurement` is the mean spectrum of one sensing pair at one time and amplitude, on the device's bins."""
 
     side: str
     pair: str
@@ -53,11 +53,14 @@ class Measurement:
         return power_at(self.spectrum, sensing_hz)
 
     def power_without_ecg(self, sensing_hz: float) -> float | None:
-        return power_at(self.without_ecg, sensing_hz) if self.without_ecg else None
+        if not self.without_ecg:
+            return None
+        return power_at(self.without_ecg, sensing_hz)
 
     def ecg_share(self, sensing_hz: float) -> float | None:
         """Return the ECG's share of that power, or None if it cannot be measured."""
-        whole, without_ecg = self.power(sensing_hz), self.power_without_ecg(sensing_hz)
+        whole = self.power(sensing_hz)
+        without_ecg = self.power_without_ecg(sensing_hz)
         if without_ecg is None or not whole > 0:
             return self.beta_ecg_share
         return max(1 - without_ecg / whole, 0.0)
@@ -65,18 +68,22 @@ class Measurement:
 
 def side_and_pair(channel: str) -> tuple[str, str] | None:
     """Return the side and the sensing pair that a channel's name gives, such as `left` and `0-2`."""
-    side, contacts = parse_side(channel), parse_pair(channel)
+    side = parse_side(channel)
+    contacts = parse_pair(channel)
     if not (side and contacts and all(map(str.isdigit, contacts))):
         return None
-    pair = "-".join(str(int(each) % SECOND_LEAD) for each in contacts)
-    return (side, pair) if pair in SENSING_PAIRS else None
+    pair = "-".join(str(int(contact) % SECOND_LEAD) for contact in contacts)
+    if pair in SENSING_PAIRS:
+        return (side, pair)
+    return None
 
 
 def survey_measurements(surveys: Iterable[LeadSurvey]) -> Iterator[Measurement]:
+    """Yield the spectra of the surveys' sensing pairs, if they can be judged."""
     for survey in surveys:
-        for each in survey.pairs:
-            pair = "-".join(sorted(each.contacts))
-            spectrum = on_device_bins(np.array(each.frequencies), np.array(each.magnitudes_uv))
+        for surveyed in survey.pairs:
+            pair = "-".join(sorted(surveyed.contacts))
+            spectrum = on_device_bins(np.array(surveyed.frequencies), np.array(surveyed.magnitudes_uv))
             if pair in SENSING_PAIRS and can_be_judged(spectrum):
                 yield Measurement(
                     side=survey.hemisphere,
@@ -85,15 +92,15 @@ def survey_measurements(surveys: Iterable[LeadSurvey]) -> Iterator[Measurement]:
                     time_s=survey.time,
                     is_stimulated=False,
                     spectrum=spectrum,
-                    beta_ecg_share=each.ecg_share,
-                    is_flagged=each.artifact,
+                    beta_ecg_share=surveyed.ecg_share,
+                    is_flagged=surveyed.artifact,
                 )
 
 
 def event_measurements(events: Iterable[PatientEvent], therapies: dict[str, TherapyTimeline]) -> Iterator[Measurement]:
     """Take the median of each pair's latest event spectra, since pressing the button can itself cause an artifact."""
     by_pair: dict[tuple[str, str], list[tuple[float, DeviceSpectrum]]] = defaultdict(list)
-    for event in sorted(events, key=lambda each: each.time):
+    for event in sorted(events, key=lambda event: event.time):
         for snapshot in event.snapshots:
             therapy = therapies.get(snapshot.channel)
             pair = therapy.at(event.time).sensing[0] if therapy else None
@@ -115,19 +122,21 @@ def recording_measurements(infos: Iterable[RecordingInfo], spectra: Iterable[Spe
     for spectrum in spectra:
         if spectrum.unit == "µV":
             by_channel[spectrum.recording, spectrum.channel].append(spectrum)
-    for key, own in by_channel.items():
+    for key, of_channel in by_channel.items():
         info = info_of.get(key)
-        place = side_and_pair(key[1])
-        if place is None:
+        side_pair = side_and_pair(key[1])
+        if side_pair is None:
             continue
-        for stretch in _stretches(info, own):
-            measurement = _measure(place, info, stretch)
+        for stretch in _stretches(info, of_channel):
+            measurement = _measure(side_pair, info, stretch)
             if measurement and can_be_judged(measurement.spectrum):
                 yield measurement
 
 
 @dataclass(frozen=True)
 class _Stretch:
+    """A `_Stretch` holds the running spectra of one recording at one amplitude."""
+
     spectra: list[Spectrum]
     amplitude_ma: float | None = None
 
@@ -140,8 +149,8 @@ def _stretches(info: RecordingInfo | None, spectra: list[Spectrum]) -> list[_Str
     for hold in find_holds(*amplitude_course(info.stimulator)):
         holds[hold.amplitude_ma].append(hold)
     stretches = []
-    for amplitude_ma, own in holds.items():
-        within = [each for each in spectra if any(_is_within(each, hold, info.time) for hold in own)]
+    for amplitude_ma, at_amplitude in holds.items():
+        within = [spectrum for spectrum in spectra if _is_within(spectrum, at_amplitude, info.time)]
         if within:
             stretches.append(_Stretch(within, amplitude_ma))
     return stretches or [_Stretch(spectra)]
@@ -153,9 +162,11 @@ def _span_s(spectrum: Spectrum, start_s: float) -> tuple[float, float]:
     return end_s - (spectrum.segments + 1) / 2, end_s
 
 
-def _is_within(spectrum: Spectrum, hold: Hold, start_s: float) -> bool:
+def _is_within(spectrum: Spectrum, holds: list[Hold], start_s: float) -> bool:
+    """Tell whether a spectrum's window lies wholly within one of these holds."""
     first_s, last_s = _span_s(spectrum, start_s)
-    return hold.start_s <= first_s and last_s <= hold.end_s + 1  # the log ends just before the signal
+    # The log ends just before the signal does, so a hold gets one more second.
+    return any(hold.start_s <= first_s and last_s <= hold.end_s + 1 for hold in holds)
 
 
 def _logged(info: RecordingInfo | None, spectra: list[Spectrum]) -> tuple[float, float] | None:
@@ -172,41 +183,43 @@ def _logged(info: RecordingInfo | None, spectra: list[Spectrum]) -> tuple[float,
     return info.stimulator.setting.sensing_hz, float(np.mean(np.array(info.stimulator.power)[is_of_window]))
 
 
-def _measure(place: tuple[str, str], info: RecordingInfo | None, stretch: _Stretch) -> Measurement | None:
-    whole = [each for each in stretch.spectra if each.segments >= MIN_SEGMENTS]
+def _measure(side_pair: tuple[str, str], info: RecordingInfo | None, stretch: _Stretch) -> Measurement | None:
+    """Average a stretch's spectra, or return None if all their windows are too short."""
+    whole = [spectrum for spectrum in stretch.spectra if spectrum.segments >= MIN_SEGMENTS]
     # Where every window is poor, an artifact is the finding, and must not hide itself.
-    usable = [each for each in whole if each.quality != "poor"] or whole
+    usable = [spectrum for spectrum in whole if spectrum.quality != "poor"] or whole
     if not usable:
         return None
     frequencies_hz = np.array(usable[0].frequencies)
-    sensed = np.mean([each.raw_psd or each.psd for each in usable], axis=0)
+    sensed = np.mean([spectrum.raw_psd or spectrum.psd for spectrum in usable], axis=0)
     return Measurement(
-        side=place[0],
-        pair=place[1],
+        side=side_pair[0],
+        pair=side_pair[1],
         source=info.kind if info else "recording",
         time_s=info.time if info else usable[0].time,
         is_stimulated=_is_stimulated(info, stretch),
         spectrum=spectrum_of_density(frequencies_hz, sensed),
         without_ecg=spectrum_of_density(frequencies_hz, sensed * (1 - _ecg_shares(usable))),
         amplitude_ma=stretch.amplitude_ma,
-        has_ecg_left=2 * sum("heartbeat" in each.flags for each in usable) > len(usable),
+        has_ecg_left=2 * sum("heartbeat" in spectrum.flags for spectrum in usable) > len(usable),
         windows=len(stretch.spectra),
-        moved_windows=sum("movement" in each.flags for each in stretch.spectra),
+        moved_windows=sum("movement" in spectrum.flags for spectrum in stretch.spectra),
         logged=_logged(info, usable),
     )
 
 
 def _ecg_shares(spectra: list[Spectrum]) -> Floats:
     """Return the share of each bin's power that the cleaner found to be ECG."""
-    ecg = np.mean([each.ecg_psd or [0.0] * len(each.psd) for each in spectra], axis=0)
-    whole = ecg + np.mean([each.psd for each in spectra], axis=0)
+    ecg = np.mean([spectrum.ecg_psd or [0.0] * len(spectrum.psd) for spectrum in spectra], axis=0)
+    whole = ecg + np.mean([spectrum.psd for spectrum in spectra], axis=0)
     return np.asarray(np.divide(ecg, whole, out=np.zeros(len(whole)), where=whole > 0))
 
 
 def _is_stimulated(info: RecordingInfo | None, stretch: _Stretch) -> bool | None:
+    """Tell whether stimulation was on, by the amplitude, the cleaner or the kind of recording. None is unknown."""
     if stretch.amplitude_ma is not None:
         return stretch.amplitude_ma > 0
-    if any(each.removed and each.removed.stim_hz for each in stretch.spectra):
+    if any(spectrum.removed and spectrum.removed.stim_hz for spectrum in stretch.spectra):
         return True
     if info is None:
         return None

@@ -1,4 +1,4 @@
-"""Picks the days of a timeline from which thresholds can be taken, and takes them."""
+"""Pick the days of a timeline that share one set-up and therapy, and take the first thresholds from them."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -28,7 +28,10 @@ OVERFLOW_RATIO = 1000  # to the quiet values as well, since a table's unit is un
 
 @dataclass(frozen=True)
 class TimelineSummary:
-    """The latest days under one sensing set-up and therapy. The arrays hold their values, by night too."""
+    """A `TimelineSummary` describes the latest days under one sensing set-up and therapy.
+
+    The arrays hold their values, by night too.
+    """
 
     therapy: Therapy
     times_s: Floats
@@ -56,12 +59,12 @@ class TimelineSummary:
 
     @property
     def amplitude_ma(self) -> float | None:
-        """The median while awake."""
+        """Return the median amplitude while awake, or None if it is not known."""
         return _median_ma(self.stim_ma[self.is_waking])
 
     @property
     def last_week_ratio(self) -> float | None:
-        """The level of the last seven days over that of the days before, if there are seven of those too."""
+        """Return the level of the last seven days over that of the days before, if there are seven of those too."""
         medians = self.daily_quantiles[:, 1]
         if len(medians) < 2 * WEEK_DAYS:
             return None
@@ -69,20 +72,20 @@ class TimelineSummary:
 
     @property
     def last_week_thresholds(self) -> tuple[float, float]:
-        """The usual day's own two percentiles in the last seven days."""
+        """Return the usual day's own two percentiles in the last seven days."""
         lower, _, upper = np.median(self.daily_quantiles[-WEEK_DAYS:], axis=0)
         return float(lower), float(upper)
 
     @property
     def night_ratio(self) -> float | None:
-        """The median outside the waking hours over that in them, if there are values outside them."""
+        """Return the median outside the waking hours over that in them, if there are values outside them."""
         if self.is_waking.all():
             return None
         return float(np.median(self.power[~self.is_waking]) / np.median(self.power[self.is_waking]))
 
 
 class _Setting(NamedTuple):
-    """What must agree for two values to be comparable, apart from the amplitude."""
+    """A `_Setting` is what must agree for two values to be comparable, apart from the amplitude."""
 
     programme: Programme
     delivery: str
@@ -92,16 +95,16 @@ class _Setting(NamedTuple):
 
 
 class _Timeline:
-    """A channel's values, each with the therapy that it was measured under."""
+    """A `_Timeline` holds a channel's values, each with the therapy that it was measured under."""
 
     def __init__(self, values: Values, therapy: TherapyTimeline, waking_hours: WakingHours) -> None:
         self.changes = therapy.changes
-        periods = [each.period for each in therapy.changes]
-        self.change_of: Ints = np.searchsorted([each.since for each in periods], values.times_s, side="right") - 1
+        periods = [therapy.period for therapy in therapy.changes]
+        self.change_of: Ints = np.searchsorted([period.since for period in periods], values.times_s, side="right") - 1
         self.setting_of = _number_settings(therapy.changes)[self.change_of]
-        set_ma = np.array([each.amplitude_ma for each in periods], np.float64)[self.change_of]
+        set_ma = np.array([period.amplitude_ma for period in periods], np.float64)[self.change_of]
         self.stim_ma = np.where(np.isnan(values.stim_ma), set_ma, values.stim_ma)
-        self.is_off = np.array([each.delivery == "off" for each in periods])[self.change_of] | (self.stim_ma == 0)
+        self.is_off = np.array([period.delivery == "off" for period in periods])[self.change_of] | (self.stim_ma == 0)
         self.is_overflow = values.power >= max(OVERFLOW, OVERFLOW_RATIO * float(np.percentile(values.power, 10)))
         self.is_usable = (values.power > 0) & ~self.is_overflow
         self.is_waking = waking_hours.mask(values.times_s)
@@ -109,7 +112,7 @@ class _Timeline:
         self.least_values = MIN_WAKING_H * 3600 / values.interval_s
 
     def whole_days(self, is_wanted: Mask) -> list[date]:
-        """List the days that have enough waking values of these."""
+        """List the days on which the wanted values cover enough waking hours."""
         counts = is_wanted & self.is_waking
         return [day for day, rows in self.days.items() if counts[rows].sum() >= self.least_values]
 
@@ -127,14 +130,14 @@ class _Timeline:
         return self.changes[int(self.change_of[rows[-1]])]
 
     def adapts(self, rows: Ints) -> bool:
-        """Tell whether the device was setting the amplitude, by its log or else by the look of it."""
+        """Tell whether the device was setting the amplitude, by its log or else by how often the amplitude changed."""
         period = self.therapy_of(rows).period
         if period.mode == "unknown":
             return bool(np.sum(np.abs(np.diff(self.stim_ma[rows])) > 0) >= ADAPTING_CHANGES)
         return period.mode in ADAPTIVE_MODES and period.delivery == "running"
 
     def alike(self, rows: Ints) -> Mask:
-        """Mark the usable values that have the setting of these, and their amplitude unless that adapts."""
+        """Mark the usable values with the same setting as these rows, and the same amplitude unless that adapts."""
         is_alike = self.is_usable & (self.setting_of == self.setting_of[rows[0]])
         if not self.is_off[rows].all():
             is_alike &= ~self.is_off
@@ -188,7 +191,7 @@ def summarise_timeline(
         adapts=timeline.adapts(reference),
         is_off=bool(timeline.is_off[reference].all()),
         spike_share=share_of(is_spike[timeline.is_waking[kept]]),
-        daily_quantiles=np.array([np.percentile(each, levels) for each in waking_values]),
+        daily_quantiles=np.array([np.percentile(of_day, levels) for of_day in waking_values]),
         thresholds=first_thresholds(waking_values, settings.percentiles),
     )
 
@@ -206,4 +209,6 @@ def _number_settings(changes: list[Therapy]) -> Ints:
 
 def _median_ma(stim_ma: Floats) -> float | None:
     known_ma = stim_ma[np.isfinite(stim_ma)]
-    return float(np.percentile(known_ma, 50, method="nearest")) if len(known_ma) else None
+    if not len(known_ma):
+        return None
+    return float(np.percentile(known_ma, 50, method="nearest"))

@@ -1,1 +1,1 @@
-"""Replays of a patient's recordings under the present and the proposed settings of adaptive stimulation."""
+"""Replay a patient's recordings under the present and the proposed settings of adaptive stimulation."""

@@ -1,4 +1,4 @@
-"""Replays each of a patient's sides under the present and the proposed settings."""
+"""Replay each of a patient's sides under the present and the proposed settings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,12 +32,14 @@ MOST_RECORDINGS = 12  # of a side, the latest
 
 
 class Run(NamedTuple):
+    """A `Run` is one controller's replay of a trace."""
+
     plan: Plan
     replay: Replay
 
 
 class LogCheck(NamedTuple):
-    """A replay of the therapy that was in force, beside what the device logged. Both are means of each value."""
+    """A `LogCheck` sets a replay of the therapy in force beside the device's log. Both are means for each value."""
 
     logged: LimitUse
     replayed: LimitUse
@@ -46,7 +48,7 @@ class LogCheck(NamedTuple):
 
 @dataclass(frozen=True)
 class WhatIf:
-    """One trace under all settings. Without `limits`, every amplitude is a position from 0 to 1."""
+    """A `WhatIf` holds one trace under all settings. Without `limits`, every amplitude is a position from 0 to 1."""
 
     side: Side
     trace: Trace
@@ -59,14 +61,16 @@ class WhatIf:
 
     def log_check(self, run: Run) -> LogCheck | None:
         """Compare a run with the logged amplitude, if that was set by the same programme."""
-        timeline, present = self.side.advice.timeline, self.side.present
+        timeline = self.side.advice.timeline
+        present = self.side.present
         is_same_programme = timeline is not None and timeline.therapy.programme == present.programme
         is_logged = self.trace.source == "timeline" and self.trace.adapts and self.trace.has_amplitude
         if not (run.plan.role == "present" and is_same_programme and is_logged and present.limits_ma):
             return None
-        logged_ma, replayed_ma = self.trace.stim_ma, run.replay.course.amplitude_ma
+        logged_ma = self.trace.stim_ma
+        replayed_ma = run.replay.course.amplitude_ma
         error_ma = float(np.abs(replayed_ma - logged_ma).mean())
-        logged, replayed = (LimitUse.of(each, present.limits_ma) for each in (logged_ma, replayed_ma))
+        logged, replayed = (LimitUse.of(amplitudes_ma, present.limits_ma) for amplitudes_ma in (logged_ma, replayed_ma))
         return LogCheck(logged, replayed, error_ma)
 
 
@@ -85,28 +89,36 @@ def what_if(
     """
     request = request or Request()
     sides = read_sides(archive, patient, advise_setup(archive, patient, settings=settings, diary=diary))
-    own_files = [each for each in files if each.patient == patient]
+    patient_files = [contents for contents in files if contents.patient == patient]
     wants_signal = request.source == "signal" or request.sensing_hz is not None
-    found = []
+    results = []
     if not wants_signal:
         for side in sides:
             if _is_wanted(side.advice.channel, request):
-                found += replay_side(side, request)
-    if wants_signal or not (found or request.source):
-        for side, trace in _signal_traces(patient, own_files, sides, request):
-            found.append(replay_trace(side, trace, request))
-    return found
+                results += replay_side(side, request)
+    if wants_signal or not (results or request.source):
+        for side, trace in _signal_traces(patient, patient_files, sides, request):
+            results.append(replay_trace(side, trace, request))
+    return results
 
 
 def read_sides(archive: Archive, patient: str, advice: Sequence[SideAdvice]) -> list[Side]:
     """Add each side's status and programmed groups to the advice on it."""
     statuses = {status.channel: status for status in archive.read(Status, patient)}
-    readouts = [each.readout for each in archive.read(UploadManifest, patient) if each.readout and each.readout.groups]
-    groups = max(readouts, key=lambda each: each.read_at or 0.0).groups if readouts else []
+    readouts = [
+        manifest.readout
+        for manifest in archive.read(UploadManifest, patient)
+        if manifest.readout and manifest.readout.groups
+    ]
+    groups = []
+    if readouts:
+        groups = max(readouts, key=lambda readout: readout.read_at or 0.0).groups
     sides = []
-    for each in advice:
-        own = [group for group in groups if group.until is None and group.channel == parse_side(each.channel)]
-        sides.append(Side(each, statuses.get(each.channel), own))
+    for side_advice in advice:
+        of_side = [
+            group for group in groups if group.until is None and group.channel == parse_side(side_advice.channel)
+        ]
+        sides.append(Side(side_advice, statuses.get(side_advice.channel), of_side))
     return sides
 
 
@@ -120,7 +132,7 @@ def replay_side(side: Side, request: Request) -> list[WhatIf]:
     if request.source == "stream":
         traces += streams
     elif streams and request.source is None:
-        of_last_visit = [each for each in streams if streams[-1].times_s[0] - each.times_s[0] < VISIT_PAUSE_S]
+        of_last_visit = [stream for stream in streams if streams[-1].times_s[0] - stream.times_s[0] < VISIT_PAUSE_S]
         traces.append(max(of_last_visit, key=attrgetter("duration_s")))
     return [replay_trace(side, trace, request) for trace in traces]
 
@@ -139,8 +151,10 @@ def replay_trace(side: Side, trace: Trace, request: Request) -> WhatIf:
     if loop.response and limits is None:
         loop = Loop(why_open="no-limits")
     has_long_means = trace.interval_s > MEAN_S
-    own_spread = _own_spread(side, trace) if has_long_means else None
-    spread = own_spread or TYPICAL_SPREAD
+    measured_spread = None
+    if has_long_means:
+        measured_spread = _measured_spread(side, trace)
+    spread = measured_spread or TYPICAL_SPREAD
     runs = []
     for plan in plans:
         try:
@@ -157,7 +171,16 @@ def replay_trace(side: Side, trace: Trace, request: Request) -> WhatIf:
             raise InputError(str(error)) from None
         runs.append(Run(plan, replay))
     reference = find_reference(side, trace, request, programmed or limits)
-    return WhatIf(side, trace, loop, limits, reference, spread if has_long_means else None, bool(own_spread), runs)
+    return WhatIf(
+        side=side,
+        trace=trace,
+        loop=loop,
+        limits=limits,
+        reference=reference,
+        spread=spread if has_long_means else None,
+        is_spread_own=bool(measured_spread),
+        runs=runs,
+    )
 
 
 def _is_wanted(channel: str, request: Request) -> bool:
@@ -169,10 +192,10 @@ def _stream_traces(evidence: SideEvidence) -> list[Trace]:
     return [trace for trace in map(stream_trace, latest) if trace]
 
 
-def _own_spread(side: Side, trace: Trace) -> float | None:
+def _measured_spread(side: Side, trace: Trace) -> float | None:
     """Measure the fluctuations in the side's streams of the same band."""
-    alike = [each for each in _stream_traces(side.advice.evidence) if each.is_sensed_as(trace.sensing)]
-    return measure_spread((each.times_s, each.power, each.stim_ma) for each in alike)
+    alike = [stream for stream in _stream_traces(side.advice.evidence) if stream.is_sensed_as(trace.sensing)]
+    return measure_spread((stream.times_s, stream.power, stream.stim_ma) for stream in alike)
 
 
 def _signal_traces(
@@ -184,8 +207,9 @@ def _signal_traces(
         for recording in contents.recordings:
             names = [name for name in recording.default_channels or recording.channels if _is_wanted(name, request)]
             channels += [(recording, name, contents.timezone or "UTC") for name in names]
-    streamed = [each for each in channels if each[1] in each[0].power_streams]
-    for recording, name, timezone in sorted(streamed or channels, key=lambda each: each[0].start_s)[-MOST_RECORDINGS:]:
+    streamed = [(recording, name, zone) for recording, name, zone in channels if name in recording.power_streams]
+    oldest_first = sorted(streamed or channels, key=lambda channel: channel[0].start_s)
+    for recording, name, timezone in oldest_first[-MOST_RECORDINGS:]:
         side = _side_of(patient, name, sides)
         stream = recording.power_streams.get(name)
         sensing_hz = request.sensing_hz or (stream and stream.setting.sensing_hz) or side.advice.chosen.sensing_hz

@@ -1,4 +1,7 @@
-"""Finds the response to amplitude that may close the loop of a replay, or says why it stays open."""
+"""Find the measured response to amplitude that closes the loop of a replay, or say why the loop stays open.
+
+In a closed loop, the replayed amplitude acts back on the power. In an open one, the power stays as it was recorded.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -28,7 +31,10 @@ WhyOpen = Literal["not-measured", "broadband", "rises", "unclear", "no-amplitude
 
 @dataclass(frozen=True)
 class Loop:
-    """Either a response, or the reason for none. `measured_in` and `amplitudes_ma` are also of one that was refused."""
+    """A `Loop` has either a response, or the reason why there is none.
+
+    `measured_in` and `amplitudes_ma` are also set for a response that was measured but refused.
+    """
 
     response: ResponseCurve | None = None
     why_open: WhyOpen | None = None
@@ -52,12 +58,15 @@ def find_loop(evidence: SideEvidence, trace: Trace) -> Loop:
 
 
 def _loop_of_streams(evidence: SideEvidence, trace: Trace) -> Loop:
+    """Judge the response in the clinic's streams that have the trace's pair and stimulation."""
     pair, sensing_hz = trace.sensing
     streams = []
     for info in evidence.streams_of(pair):
         if info.stimulator and trace.stimulation.may_be(Stimulation.of(info.stimulator.setting)):
             streams.append(info)
-    measured = amplitude_response(streams, evidence.signals, sensing_hz) if sensing_hz else None
+    measured = None
+    if sensing_hz:
+        measured = amplitude_response(streams, evidence.signals, sensing_hz)
     if measured is None:
         return Loop(why_open="not-measured")
     amplitudes_ma = measured.amplitudes_ma
@@ -73,6 +82,7 @@ def _loop_of_streams(evidence: SideEvidence, trace: Trace) -> Loop:
 
 
 def _loop_of_timeline(evidence: SideEvidence, trace: Trace) -> Loop:
+    """Judge the response in the timeline, by comparing days that were spent at different amplitudes."""
     levels = {}
     for amplitude_ma, medians in sorted(_daily_medians(evidence, trace).items()):
         estimate = estimate_mean(np.array(medians), len(medians))
@@ -84,6 +94,7 @@ def _loop_of_timeline(evidence: SideEvidence, trace: Trace) -> Loop:
 
 
 def _judged(measured_in: Literal["streams", "timeline"], amplitudes_ma: list[float], powers: list[Estimate]) -> Loop:
+    """Close the loop if the power falls with the amplitude, and otherwise give the trend as the reason."""
     trend = response_trend(powers)
     if trend == "falls":
         return Loop(fit_response(amplitudes_ma, powers), None, measured_in, tuple(amplitudes_ma))
@@ -92,16 +103,19 @@ def _judged(measured_in: Literal["streams", "timeline"], amplitudes_ma: list[flo
 
 def _daily_medians(evidence: SideEvidence, trace: Trace) -> dict[float, list[float]]:
     """Return the median waking power of each recent day that held one amplitude, by that amplitude."""
-    values, changes = evidence.values, evidence.therapy.changes
+    values = evidence.values
+    changes = evidence.therapy.changes
     if values is None:
         return {}
     is_wanted = (values.times_s > values.times_s[-1] - RESPONSE_DAYS * DAY_S) & (values.power > 0)
     is_wanted &= evidence.waking_hours.mask(values.times_s)
-    times_s, power, logged_ma = values.times_s[is_wanted], values.power[is_wanted], values.stim_ma[is_wanted]
-    change_of = np.searchsorted([each.period.since for each in changes], times_s, side="right") - 1
-    set_ma = np.array([_set_ma(each) for each in changes], np.float64)[change_of]
+    times_s = values.times_s[is_wanted]
+    power = values.power[is_wanted]
+    logged_ma = values.stim_ma[is_wanted]
+    change_of = np.searchsorted([therapy.period.since for therapy in changes], times_s, side="right") - 1
+    set_ma = np.array([_set_ma(therapy) for therapy in changes], np.float64)[change_of]
     stim_ma = np.round(np.where(np.isnan(logged_ma), set_ma, logged_ma), 2)
-    is_comparable = np.array([_is_comparable(each, trace, evidence.present) for each in changes])[change_of]
+    is_comparable = np.array([_is_comparable(therapy, trace, evidence.present) for therapy in changes])[change_of]
 
     medians = defaultdict(list)
     for _, rows in split_by_day(times_s.astype(np.int64), evidence.waking_hours.timezone):
@@ -114,7 +128,9 @@ def _daily_medians(evidence: SideEvidence, trace: Trace) -> dict[float, list[flo
 
 
 def _set_ma(therapy: Therapy) -> float | None:
-    return 0.0 if therapy.period.delivery == "off" else therapy.period.amplitude_ma
+    if therapy.period.delivery == "off":
+        return 0.0
+    return therapy.period.amplitude_ma
 
 
 def _is_comparable(therapy: Therapy, trace: Trace, present: Therapy) -> bool:

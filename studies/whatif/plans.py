@@ -1,4 +1,4 @@
-"""Decides which settings a trace is replayed under: the present ones, and those that are proposed.
+"""Decide which settings a trace is replayed under: the present ones, and those that are proposed.
 
 Amplitude limits are never made up. Without any, a controller runs from 0 to 1, which is its position between them.
 """
@@ -24,12 +24,14 @@ ThresholdOrigin = Literal["given", "present", "status", "setup", "recording"]
 
 
 class Limits(NamedTuple):
+    """`Limits` are the lowest and the highest amplitude, with where they come from."""
+
     amplitudes_ma: tuple[float, float]
     origin: Literal["given", "present", "group"]
 
 
 class Reference(NamedTuple):
-    """The continuous stimulation with whose energy a replay's is compared."""
+    """A `Reference` is the continuous stimulation with whose energy a replay's is compared."""
 
     amplitude_ma: float
     origin: Literal["given", "present", "recorded", "earlier", "upper-limit"]
@@ -37,6 +39,8 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """A `Plan` is one controller to replay, with where its thresholds come from."""
+
     role: Literal["present", "proposed"]
     mode: AdaptiveMode
     thresholds: tuple[float, float]  # a single one stands twice
@@ -46,7 +50,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Side:
-    """What the record says about a side."""
+    """A `Side` holds what the record says about a side."""
 
     advice: SideAdvice
     status: Status | None
@@ -54,8 +58,12 @@ class Side:
 
     @property
     def present(self) -> Therapy:
-        """The therapy in force. A group that only alternates with the timeline's, as by night, does not count."""
-        evidence, timeline = self.advice.evidence, self.advice.timeline
+        """Return the therapy in force.
+
+        A group that only alternates with the timeline's, as by night, does not count.
+        """
+        evidence = self.advice.evidence
+        timeline = self.advice.timeline
         if timeline is None:
             return evidence.present
         latest = (evidence.present.programme, evidence.present.limits_ma)
@@ -66,7 +74,7 @@ class Side:
 
     @property
     def proposal(self) -> tuple[float, float] | None:
-        """The status's thresholds."""
+        """Return the thresholds that the status proposes, if any."""
         if self.status and self.status.proposed_beta_min and self.status.proposed_beta_max:
             return self.status.proposed_beta_min, self.status.proposed_beta_max
         return None
@@ -88,7 +96,8 @@ class Side:
         if present.limits_ma and present.period.mode != "continuous" and is_alike:
             return Limits(present.limits_ma, "present")
         for group in self.groups:
-            lowest_ma, highest_ma = group.amplitude_min_ma, group.amplitude_max_ma
+            lowest_ma = group.amplitude_min_ma
+            highest_ma = group.amplitude_max_ma
             is_alike = trace.stimulation.may_be(Stimulation.of(group))
             if group.mode in ADAPTIVE_MODES and is_alike and lowest_ma is not None and lowest_ma < (highest_ma or 0):
                 return Limits((lowest_ma, highest_ma or 0), "group")
@@ -113,7 +122,9 @@ def find_reference(side: Side, trace: Trace, request: Request, limits: Limits | 
         earlier_ma = _continuous_ma(therapy, trace)
         if earlier_ma:
             return Reference(earlier_ma, "earlier")
-    return Reference(limits.amplitudes_ma[1], "upper-limit") if limits else None
+    if not limits:
+        return None
+    return Reference(limits.amplitudes_ma[1], "upper-limit")
 
 
 def present_plans(side: Side, trace: Trace, request: Request, limits: Limits | None) -> list[Plan]:
@@ -132,15 +143,18 @@ def present_plans(side: Side, trace: Trace, request: Request, limits: Limits | N
 
 def proposed_plans(side: Side, trace: Trace, request: Request, limits: Limits | None) -> list[Plan]:
     """Return a plan for each mode that has thresholds. It may be no different from the present one."""
-    present_modes = _present_modes(side.present) if side.present_thresholds(trace) else []
+    present_modes = []
+    if side.present_thresholds(trace):
+        present_modes = _present_modes(side.present)
     given_modes = [mode for mode in MODES if request.thresholds_for(mode)]
     kept_modes = [mode for mode in present_modes if mode in given_modes]
     plans = []
-    for mode in dict.fromkeys(request.modes or kept_modes or given_modes or present_modes or MODES):
-        found = _proposed_thresholds(side, trace, request, mode)
-        if found is None:
+    modes = request.modes or kept_modes or given_modes or present_modes or MODES
+    for mode in dict.fromkeys(modes):
+        proposed = _proposed_thresholds(side, trace, request, mode)
+        if proposed is None:
             continue
-        thresholds, origin = found
+        thresholds, origin = proposed
         if mode == "single" or thresholds[0] < thresholds[1]:
             inverse = mode in present_modes and side.present.period.inverse
             controller = _with_timing(_controller(mode, thresholds, limits, inverse=inverse), request)
@@ -151,25 +165,35 @@ def proposed_plans(side: Side, trace: Trace, request: Request, limits: Limits | 
 def _continuous_ma(therapy: Therapy, trace: Trace) -> float | None:
     period = therapy.period
     is_continuous = period.mode == "continuous" and period.delivery == "running"
-    return period.amplitude_ma if is_continuous and trace.stimulation.may_be(Stimulation.of(period)) else None
+    if is_continuous and trace.stimulation.may_be(Stimulation.of(period)):
+        return period.amplitude_ma
+    return None
 
 
 def _present_modes(present: Therapy) -> list[AdaptiveMode]:
+    """Return the present mode or, if that is not on record, both modes that have two thresholds."""
     return [mode for mode in MODES if mode == present.period.mode] or ["dual", "proportional"]
 
 
 def _proposed_thresholds(
     side: Side, trace: Trace, request: Request, mode: AdaptiveMode
 ) -> tuple[tuple[float, float], ThresholdOrigin] | None:
+    """Return a mode's thresholds and their origin, from the first source that has any.
+
+    The sources are the request, the status, the present setting, the set-up advice and the recording itself.
+    """
     given = request.thresholds_for(mode)
     if given:
         return given, "given"
     is_single = mode == "single"
     present = side.present_thresholds(trace)
     if present and is_single == (present[0] == present[1]):
-        return (side.proposal, "status") if side.proposal else (present, "present")
+        if side.proposal:
+            return (side.proposal, "status")
+        return (present, "present")
 
-    timeline, first = side.advice.timeline, side.advice.thresholds
+    timeline = side.advice.timeline
+    first = side.advice.thresholds
     if timeline and first and trace.is_sensed_as(timeline.therapy.sensing):
         if is_single:
             return _percentiles(timeline.power[timeline.is_waking], (50, 50)), "setup"
@@ -186,7 +210,9 @@ def _percentiles(power: Floats, percents: tuple[float, float]) -> tuple[float, f
 
 def _as_typed(threshold: float) -> float:
     """Round to a whole number, or a small one to three digits, as the set-up advice shows it."""
-    return float(round(threshold) if threshold >= 100 else f"{threshold:.3g}")
+    if threshold >= 100:
+        return float(round(threshold))
+    return float(f"{threshold:.3g}")
 
 
 def _controller(
@@ -202,6 +228,6 @@ def _controller(
 
 def _with_timing(controller: AdaptiveController, request: Request) -> AdaptiveController:
     """Apply those of the given durations that this controller has."""
-    names = {each.name for each in fields(controller)}
-    timing: dict[str, Any] = {name: each for name, each in request.timing.items() if name in names}
+    names = {field.name for field in fields(controller)}
+    timing: dict[str, Any] = {name: seconds for name, seconds in request.timing.items() if name in names}
     return replace(controller, **timing)

@@ -1,4 +1,4 @@
-"""What a user may ask of a replay. Whatever is left open is taken from the patient's record."""
+"""Describe and check what a user asks of a replay. Whatever is left open is taken from the patient's record."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ DURATIONS_S = (0.1, 3600.0)  # the shortest is a single-threshold controller's s
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The settings to propose, and what to replay. Thresholds are in the unit of the power."""
+    """A `Request` gives the settings to propose, and what to replay. Thresholds are in the unit of the power."""
 
     modes: tuple[AdaptiveMode, ...] = ()
     beta_min: float | None = None
@@ -60,19 +60,21 @@ class Request:
 
     @property
     def timing(self) -> dict[str, float]:
-        """The durations that were given, by the controllers' names for them."""
+        """Return the durations that were given, by the controllers' names for them."""
         durations_s = {name: getattr(self, name) for name in ("ramp_up_s", "ramp_down_s", "onset_s", "average_s")}
-        return {name: each for name, each in durations_s.items() if each is not None}
+        return {name: seconds for name, seconds in durations_s.items() if seconds is not None}
 
     def thresholds_for(self, mode: AdaptiveMode) -> tuple[float, float] | None:
         """Return the thresholds that were given for a mode. A single one stands twice."""
-        return _both(self.threshold, self.threshold) if mode == "single" else self.thresholds
+        if mode == "single":
+            return _both(self.threshold, self.threshold)
+        return self.thresholds
 
     def _check_thresholds(self) -> None:
         if not set(self.modes) <= set(MODES):
             raise InputError(f"the modes are {', '.join(MODES)}")
-        given = [each for each in (self.beta_min, self.beta_max, self.threshold) if each is not None]
-        if not all(0 < each < math.inf for each in given):
+        given = [power for power in (self.beta_min, self.beta_max, self.threshold) if power is not None]
+        if not all(0 < power < math.inf for power in given):
             raise InputError("a threshold must be a positive number")
         if (self.beta_min is None) != (self.beta_max is None):
             raise InputError("give both --beta-min and --beta-max, or --threshold for the single mode")
@@ -85,7 +87,7 @@ class Request:
 
     def _check_amplitudes(self) -> None:
         given_ma = (self.amplitude_min_ma, self.amplitude_max_ma, self.continuous_ma)
-        if not all(each is None or 0 <= each <= MOST_MA for each in given_ma):
+        if not all(amplitude_ma is None or 0 <= amplitude_ma <= MOST_MA for amplitude_ma in given_ma):
             raise InputError(f"an amplitude must be from 0 to {MOST_MA:g} mA")
         if (self.amplitude_min_ma is None) != (self.amplitude_max_ma is None):
             raise InputError("give both --amin-ma and --amax-ma")
@@ -96,4 +98,6 @@ class Request:
 
 
 def _both(lower: float | None, upper: float | None) -> tuple[float, float] | None:
-    return None if lower is None or upper is None else (lower, upper)
+    if lower is None or upper is None:
+        return None
+    return (lower, upper)

@@ -1,4 +1,4 @@
-"""Judges files' timelines as the workers would, for the thresholds that a status proposes."""
+"""Judge files' timelines as the workers would, for the thresholds that a status proposes."""
 
 from dataclasses import replace
 
@@ -10,6 +10,6 @@ from betabus.streams.storage.archive import Archive
 
 def store_statuses(archive: Archive, feed: Feed) -> None:
     """Add the statuses of the files' timelines to an archive that holds their facts."""
-    files = [replace(each, recordings=[], power_streams=[], surveys=[]) for each in feed.files]
+    files = [replace(contents, recordings=[], power_streams=[], surveys=[]) for contents in feed.files]
     messages = run_in_process(replace(feed, files=files).messages())
-    archive.store(each for each in messages if isinstance(each, Status))
+    archive.store(message for message in messages if isinstance(message, Status))

@@ -1,4 +1,4 @@
-"""The power that can be replayed: a timeline's last days, a clinic stream's log, or that computed from raw signal."""
+"""Get the power to replay: from a timeline's last days, from a clinic stream's log, or computed from raw signal."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -32,7 +32,7 @@ Sensing = tuple[str | None, float | None]  # the pair and the frequency
 
 
 class Stimulation(NamedTuple):
-    """What decides the effect of a milliampere. What is not known is None."""
+    """`Stimulation` holds the settings that decide the effect of a milliampere. An unknown one is None."""
 
     contacts: str | None = None
     rate_hz: float | None = None
@@ -43,12 +43,16 @@ class Stimulation(NamedTuple):
         return cls(setting.contacts, setting.rate_hz, setting.pulse_width_us)
 
     def may_be(self, other: "Stimulation") -> bool:
-        return all(None in both or both[0] == both[1] for both in zip(self, other, strict=True))
+        """Tell whether the two agree in every setting that both know."""
+        return all(mine is None or theirs is None or mine == theirs for mine, theirs in zip(self, other, strict=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trace:
-    """Power and the amplitude under which it was recorded. Gaps are left out, and show only in the times."""
+    """A `Trace` holds power and the amplitude under which it was recorded.
+
+    Gaps are left out, and show only in the times.
+    """
 
     source: Source
     times_s: Floats
@@ -73,7 +77,7 @@ class Trace:
 
     @property
     def days(self) -> int:
-        """The number of local days that have values."""
+        """Return the number of local days that have values."""
         return len(split_by_day(self.times_s.astype(np.int64), self.timezone))
 
     @property
@@ -86,7 +90,8 @@ class Trace:
 
     def is_sensed_as(self, sensing: Sensing) -> bool:
         """Tell whether thresholds and a response of that pair and frequency hold for this power."""
-        (pair, frequency_hz), (other_pair, other_hz) = self.sensing, sensing
+        (pair, frequency_hz) = self.sensing
+        (other_pair, other_hz) = sensing
         if frequency_hz is None or other_hz is None:
             return self.sensing == sensing
         return self.has_device_unit and pair == other_pair and abs(frequency_hz - other_hz) < SAME_FREQUENCY_HZ
@@ -101,7 +106,7 @@ def timeline_trace(timeline: TimelineSummary, days: int) -> Trace:
     all_days = [rows for _, rows in split_by_day(timeline.times_s.astype(np.int64), timezone)]
     stimulated_days = [rows for rows in all_days if timeline.stim_ma[rows].any()]
     taken = (stimulated_days or all_days)[-days:]
-    rows = np.concatenate([np.arange(each.start, each.stop) for each in taken])[-MOST_VALUES:]
+    rows = np.concatenate([np.arange(day_rows.start, day_rows.stop) for day_rows in taken])[-MOST_VALUES:]
     return Trace(
         source="timeline",
         times_s=timeline.times_s[rows],
@@ -177,7 +182,8 @@ def _signal_power(recording: Recording, row: int, sensing_hz: float) -> tuple[Fl
     length = min(recording.length, round(MOST_SIGNAL_S * fs))
     hop = round(SIGNAL_STEP_S * fs)
     block_length = (BLOCK_STEPS - 1) * hop + round(WINDOW_S * fs)
-    offsets_s, power = [np.empty(0)], [np.empty(0)]
+    offsets_s = [np.empty(0)]
+    power = [np.empty(0)]
     for first in range(0, length, BLOCK_STEPS * hop):
         samples = recording.read(first, min(first + block_length, length))[row]
         samples_uv = samples * MICROVOLTS.get(recording.unit or "", 1.0)
@@ -189,11 +195,13 @@ def _signal_power(recording: Recording, row: int, sensing_hz: float) -> tuple[Fl
 
 def _pair(channel: str) -> str | None:
     place = side_and_pair(channel)
-    return place[1] if place else None
+    if not place:
+        return None
+    return place[1]
 
 
 def _filled(stim_ma: Floats) -> Floats:
-    """Interpolate the odd unknown amplitude. If most are unknown, all are."""
+    """Interpolate the amplitudes that are unknown. If half or more are unknown, return all as NaN."""
     known = np.flatnonzero(np.isfinite(stim_ma))
     if 2 * len(known) <= len(stim_ma):
         return np.full(len(stim_ma), np.nan)

@@ -1,4 +1,4 @@
-"""Channel names as a clinician says them, and lines that say their channel once."""
+"""Name channels as a clinician does, and group lines of text by the channel that they are about."""
 
 import re
 from collections import Counter
@@ -38,4 +38,6 @@ def by_subject(lines: Sequence[str]) -> list[tuple[str, list[str]]]:
 
 
 def _as_sentence(text: str) -> str:
-    return text[0].upper() + text[1:] if text[0].isascii() else text
+    if text[0].isascii():
+        return text[0].upper() + text[1:]
+    return text

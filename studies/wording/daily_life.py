@@ -1,4 +1,4 @@
-"""The daily rhythm and the comparison of two periods in words, for the terminal and the report."""
+"""Put the daily rhythm and the comparison of two periods into words, for the terminal and the report."""
 
 from betabus.agents.status.phrases import capitalised, plain_number, signal_name
 from betabus.methods.daily_life.time_of_day import TimeOfDayShare
@@ -45,7 +45,8 @@ def describe_share(share: TimeOfDayShare) -> str:
 
 
 def describe_periods(comparison: Comparison) -> str:
-    before, after = comparison.periods.before, comparison.periods.after
+    before = comparison.periods.before
+    after = comparison.periods.after
     return f"{before.first} to {before.last}, against {after.first} to {after.last}"
 
 
@@ -53,16 +54,17 @@ def describe_verdict(comparison: Comparison) -> str:
     """Word the verdict, to follow a colon."""
     if comparison.verdict == "not-compared":
         return "the periods cannot be compared."
-    differences = [f"{_label(each)}, {_signed(each)}" for each in comparison.changes if each.different]
+    differences = [f"{_label(therapy)}, {_signed(therapy)}" for therapy in comparison.changes if therapy.different]
     if differences:
         return f"the periods differ in {'; '.join(differences)}."
-    tested = [each for each in comparison.changes if each.different is not None]
+    tested = [therapy for therapy in comparison.changes if therapy.different is not None]
     if len(tested) == 1:
         return f"no difference is shown in {_label(tested[0])}. Nothing else could be compared."
     return f"no difference is shown in the {len(tested)} measures that could be compared."
 
 
 def comparison_rows(comparison: Comparison) -> list[list[str]]:
+    """Return a row under `COMPARISON_HEADER` for each measure."""
     rows = []
     for change in comparison.changes:
         unit, decimals = _UNITS[change.measure]
@@ -73,17 +75,9 @@ def comparison_rows(comparison: Comparison) -> list[list[str]]:
         differs = {True: "yes", False: "not shown", None: "-"}[change.different]
         label = _label(change) if change.measure == "score" else capitalised(_label(change))
         days = f"{change.days_before}, {change.days_after}"
-        rows.append(
-            [
-                label,
-                days,
-                _level(change, change.before),
-                _level(change, change.after),
-                _signed(change),
-                interval,
-                differs,
-            ]
-        )
+        before = _level(change, change.before)
+        after = _level(change, change.after)
+        rows.append([label, days, before, after, _signed(change), interval, differs])
     return rows
 
 
@@ -107,12 +101,16 @@ def _level(change: Change, value: float | None) -> str:
     if change.measure in ("waking_power", "sleeping_power"):
         return plain_number(value)
     unit, decimals = _UNITS[change.measure]
-    return f"{value:.{decimals}f}{' %' if change.measure == 'diary_share' else unit}"
+    if change.measure == "diary_share":  # its change is in points, but its level is in per cent
+        unit = " %"
+    return f"{value:.{decimals}f}{unit}"
 
 
 def _signed(change: Change) -> str:
     unit, decimals = _UNITS[change.measure]
-    return "-" if change.change is None else f"{change.change:+z.{decimals}f}{unit}"
+    if change.change is None:
+        return "-"
+    return f"{change.change:+z.{decimals}f}{unit}"
 
 
 def _clock(hour: float) -> str:

@@ -1,4 +1,4 @@
-"""A survey's rankings in words and rows, for the terminal and the report alike."""
+"""Put a survey's rankings into words and rows, for the terminal and the report alike."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -32,20 +32,28 @@ RULE_OWNERS = {"reconstruction": " (our reconstruction)", "user": " (your rules)
 
 @dataclass(frozen=True)
 class RankedLead(SurveyRankings):
-    """Puts one survey's rankings into words."""
+    """A `RankedLead` puts one survey's rankings into words."""
 
     @property
     def unit(self) -> str:
-        return "µV·Hz" if self.feature.startswith("auc") else "µV"
+        if self.feature.startswith("auc"):
+            return "µV·Hz"
+        return "µV"
 
     @property
     def title(self) -> str:
         first = self.rankings[0]
         name = "Lead" if first.hemisphere == "unknown" else f"{first.hemisphere.capitalize()} lead"
-        model, when = known_model(first.lead_model), datetime.fromtimestamp(first.time, UTC)
-        return name + (f" ({model})" if model else "") + (f", {when:%Y-%m-%d}" if when.year > 1970 else "")
+        model = known_model(first.lead_model)
+        if model:
+            name += f" ({model})"
+        surveyed = datetime.fromtimestamp(first.time, UTC)
+        if surveyed.year > 1970:  # a file that states no time is dated 1970
+            name += f", {surveyed:%Y-%m-%d}"
+        return name
 
     def verdict(self) -> str:
+        """Say which levels to try first and why, or why the ranking is unreliable."""
         main = self.main
         if not main.reliable:
             return f"{self.title}: the ranking is unreliable, because {'; '.join(main.doubts)}.{self._fallback()}"
@@ -65,22 +73,24 @@ class RankedLead(SurveyRankings):
         return f"{self.title}: try level {top_two}. {basis}{self._agreement()}{self._prior()}"
 
     def remarks(self) -> list[str]:
+        """Return the methods' notes and doubts, and say if the top two depend on the feature."""
         remarks = []
-        for each in self.shown:
-            remarks += [f"{text[0].upper()}{text[1:]}." for text in each.notes if text]
-        for each in self.shown:
-            if not set(each.doubts) <= set(self.main.doubts):
-                remarks.append(f"The ranking by {method_name(each.method)} is unreliable: {'; '.join(each.doubts)}.")
+        for ranking in self.shown:
+            remarks += [f"{text[0].upper()}{text[1:]}." for text in ranking.notes if text]
+        for shown in self.shown:
+            if not set(shown.doubts) <= set(self.main.doubts):
+                remarks.append(f"The ranking by {method_name(shown.method)} is unreliable: {'; '.join(shown.doubts)}.")
         if self.wanted_feature and self.wanted_feature != self.feature:
             remarks.append(f"There is no {self.wanted_feature}, so {self.feature} is shown.")
-        by_feature = {each.feature: each.levels[:2] for each in self.rankings if each.method == "pattern"}
+        by_feature = {ranking.feature: ranking.levels[:2] for ranking in self.rankings if ranking.method == "pattern"}
         if len({frozenset(top_two) for top_two in by_feature.values()}) > 1:
             listed = "; ".join(f"{name} {' and '.join(map(str, levels))}" for name, levels in by_feature.items())
             remarks.append(f"The pattern's top two depend on the feature: {listed}.")
         return list(dict.fromkeys(remarks))
 
     def rows(self) -> list[list[str]]:
-        rows = [_row(each) for each in self.shown]
+        """Return a row under `HEADER` for each method, and one for the clinical prior."""
+        rows = [_row(ranking) for ranking in self.shown]
         prior = self.main.prior_levels
         if prior:
             shares = [f"{CLINICAL_CHOICES[level] / sum(CLINICAL_CHOICES.values()):.0%}" for level in prior]
@@ -89,20 +99,27 @@ class RankedLead(SurveyRankings):
 
     def _prior(self) -> str:
         prior = self.main.prior_levels
-        return f" The clinical prior is level {_top_two(prior)}." if prior else ""
+        if not prior:
+            return ""
+        return f" The clinical prior is level {_top_two(prior)}."
 
     def _fallback(self) -> str:
         """Say what to go by in place of an unreliable ranking."""
         main = self.main
-        beta = f" {BETA_CLASSES[main.beta]}." if main.beta in ("little", "none") else ""
+        beta = ""
+        if main.beta in ("little", "none"):
+            beta = f" {BETA_CLASSES[main.beta]}."
         if not main.advised_levels:
             return beta
-        sound = "" if main.advised_levels == main.prior_levels else ", without the faulty contacts"
+        sound = ", without the faulty contacts"
+        if main.advised_levels == main.prior_levels:
+            sound = ""
         return f"{beta} Go by the clinical prior{sound}: level {_top_two(main.advised_levels)}."
 
     def _agreement(self) -> str:
-        of_levels = [each for each in self.shown if not each.contacts and has_order(each)]
-        others = [each.method for each in of_levels if each is not self.main]
+        """Say which other methods have another top two."""
+        of_levels = [ranking for ranking in self.shown if not ranking.contacts and has_order(ranking)]
+        others = [ranking.method for ranking in of_levels if ranking is not self.main]
         differing = [method_name(method) for method in others if method not in self.main.agrees_with]
         if not differing:
             return " Every method has the same top two."
@@ -110,12 +127,15 @@ class RankedLead(SurveyRankings):
 
 
 def ranked_leads(rankings: Iterable[Ranking], feature: str | None = None) -> list[RankedLead]:
-    """Oldest first. A window model's rankings are shown apart."""
+    """Group the rankings by survey, oldest first. A window model's rankings are left out, and shown apart."""
     by_survey: dict[str, list[Ranking]] = {}
     for ranking in rankings:
         if ranking.method != WINDOW_METHOD:
             by_survey.setdefault(ranking.survey, []).append(ranking)
-    return [RankedLead(each, feature) for each in sorted(by_survey.values(), key=lambda each: each[0].time)]
+    return [
+        RankedLead(of_survey, feature)
+        for of_survey in sorted(by_survey.values(), key=lambda of_survey: of_survey[0].time)
+    ]
 
 
 def method_name(method: str) -> str:

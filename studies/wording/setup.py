@@ -1,4 +1,4 @@
-"""Words the advice on adaptive stimulation, for the terminal, JSON lines and the report."""
+"""Put the advice on adaptive stimulation into words, for the terminal, JSON lines and the report."""
 
 import math
 from collections import Counter
@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 
 from betabus.agents.status.phrases import capitalised, plain_number
 from betabus.methods.adaptive.thresholds import Threshold
-from betabus.studies.setup.advice import PairAdvice, SideAdvice
+from betabus.studies.setup.advice import SideAdvice
 from betabus.studies.setup.checks import BAND, source_name
+from betabus.studies.setup.pairs import PairAdvice
 from betabus.studies.setup.spectra import Measurement
 from betabus.studies.setup.timeline import MIN_WAKING_H, TimelineSummary
 from betabus.studies.wording.daily_life import describe_waking_hours
@@ -29,23 +30,28 @@ MOST_POWER_ROWS = 12
 
 
 def side_name(advice: SideAdvice) -> str:
-    return advice.channel.title() if advice.channel in ("left", "right") else f"Channel {advice.channel}"
+    if advice.channel in ("left", "right"):
+        return advice.channel.title()
+    return f"Channel {advice.channel}"
 
 
 def verdict_words(pair: PairAdvice) -> str:
-    """Give the verdict, and never without what it leaves open."""
+    """Word a pair's verdict, together with the checks that failed or are still open."""
     if pair.verdict == "undecided":
         return "undecided, until a survey shows a peak"
     if pair.verdict == "not-candidate":
         failed = [SUBJECTS[check.subject] for check in pair.checks if check.outcome == "failed"]
-        return f"not a candidate ({', '.join(each if each.isupper() else each.lower() for each in failed)})"
+        subjects = [name if name.isupper() else name.lower() for name in failed]  # ECG keeps its capitals
+        return f"not a candidate ({', '.join(subjects)})"
     counts = Counter(check.outcome for check in pair.checks)
     open_points = []
     if counts["caution"]:
         open_points.append(counted(counts["caution"], "caution"))
     if counts["not-checked"]:
         open_points.append(f"{counted(counts['not-checked'], 'check')} not made")
-    return f"a candidate, with {' and '.join(open_points)}" if open_points else "a candidate"
+    if open_points:
+        return f"a candidate, with {' and '.join(open_points)}"
+    return "a candidate"
 
 
 def advice_rows(advice: SideAdvice) -> list[tuple[str, str]]:
@@ -77,11 +83,15 @@ def power_table(advice: SideAdvice) -> tuple[list[str], list[list[str]]]:
     if sensing_hz is None:
         return header, []
     rows = []
-    for each in advice.chosen.latest_measurements(MOST_POWER_ROWS):
-        taken = f"{datetime.fromtimestamp(each.time_s, UTC):%Y-%m-%d %H:%M}" if each.time_s else ""
-        logged = f"{_power(each.logged[1])} at {each.logged[0]:g} Hz" if each.logged else ""
-        powers = [_power(each.power(sensing_hz)), _power(each.power_without_ecg(sensing_hz))]
-        rows.append([measurement_name(each), taken, *powers, logged])
+    for measurement in advice.chosen.latest_measurements(MOST_POWER_ROWS):
+        taken = ""
+        if measurement.time_s:
+            taken = f"{datetime.fromtimestamp(measurement.time_s, UTC):%Y-%m-%d %H:%M}"
+        logged = ""
+        if measurement.logged:
+            logged = f"{_power(measurement.logged[1])} at {measurement.logged[0]:g} Hz"
+        powers = [_power(measurement.power(sensing_hz)), _power(measurement.power_without_ecg(sensing_hz))]
+        rows.append([measurement_name(measurement), taken, *powers, logged])
     return header, rows
 
 
@@ -91,7 +101,9 @@ def as_record(advice: SideAdvice) -> dict[str, object]:
     timeline = advice.timeline if advice.thresholds else None
     # A program would set the frequency and the thresholds together, so they must belong together.
     thresholds = None if advice.is_sensed_otherwise else advice.thresholds
-    measured = chosen.latest_measurements(MOST_POWER_ROWS) if chosen.sensing_hz else []
+    measured = []
+    if chosen.sensing_hz:
+        measured = chosen.latest_measurements(MOST_POWER_ROWS)
     return {
         "patient": advice.patient,
         "channel": advice.channel,
@@ -106,7 +118,7 @@ def as_record(advice: SideAdvice) -> dict[str, object]:
         "peak_uv": round(chosen.peak.magnitude_uv, 3) if chosen.peak else None,
         "checks": [asdict(check) for check in chosen.checks],
         "timeline": _timeline_record(timeline) if timeline else None,
-        "device_power": [_power_record(each, chosen.sensing_hz or 0.0) for each in measured],
+        "device_power": [_power_record(measurement, chosen.sensing_hz or 0.0) for measurement in measured],
         "cautions": advice.cautions,
         "missing": advice.missing,
     }
@@ -147,25 +159,34 @@ def _sensing(advice: SideAdvice) -> str:
         return f"{pair}, with no frequency to advise."
     text = f"{pair} at {chosen.sensing_hz:g} Hz"
     is_kept = advice.timeline is not None and advice.timeline.sensing_hz == chosen.sensing_hz
-    return f"{text}, as in the timeline." if is_kept and not advice.is_sensed_otherwise else f"{text}."
+    if is_kept and not advice.is_sensed_otherwise:
+        return f"{text}, as in the timeline."
+    return f"{text}."
 
 
 def _other_pair(pair: PairAdvice) -> str:
-    peak = f"{pair.peak.magnitude_uv:.2f} µVp at {pair.peak.frequency_hz:g} Hz" if pair.peak else "no peak"
+    peak = "no peak"
+    if pair.peak:
+        peak = f"{pair.peak.magnitude_uv:.2f} µVp at {pair.peak.frequency_hz:g} Hz"
     return f"{pair.pair} has {peak}" + (", and fails for ECG" if pair.fails("ecg") else "")
 
 
 def _thresholds(advice: SideAdvice, timeline: TimelineSummary) -> str:
-    lower, upper = timeline.thresholds.lower, timeline.thresholds.upper
+    lower = timeline.thresholds.lower
+    upper = timeline.thresholds.upper
     text = (
         f"{_threshold(lower)} and {_threshold(upper)}: percentiles {lower.percentile:g} and {upper.percentile:g} "
         f"of the waking values{', with 95 % intervals' if lower.interval else ''}."
     )
     if advice.is_sensed_otherwise:
         pair = f" on {timeline.pair}" if timeline.pair else ""
-        frequency = f" at {timeline.sensing_hz:g} Hz" if timeline.sensing_hz else ""
+        frequency = ""
+        if timeline.sensing_hz:
+            frequency = f" at {timeline.sensing_hz:g} Hz"
         text = f"None for that sensing. Only for the timeline's,{pair}{frequency}, they are {text}"
-    return f"{text} Do not set them while a check fails." if advice.chosen.verdict == "not-candidate" else text
+    if advice.chosen.verdict == "not-candidate":
+        return f"{text} Do not set them while a check fails."
+    return text
 
 
 def _threshold(threshold: Threshold) -> str:
@@ -207,4 +228,6 @@ def _why_no_thresholds(advice: SideAdvice) -> str:
 def _power(value: float | None) -> str:
     if value is None or math.isnan(value):
         return ""
-    return f"{value:.0f}" if 100 <= value < 1e7 else plain_number(value)
+    if 100 <= value < 1e7:
+        return f"{value:.0f}"
+    return plain_number(value)

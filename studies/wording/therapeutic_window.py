@@ -1,4 +1,4 @@
-"""A window model's ranking in words and rows, for the terminal and the report alike."""
+"""Put a window model's ranking into words and rows, for the terminal and the report alike."""
 
 from collections.abc import Iterable
 
@@ -12,8 +12,8 @@ SCALE = "A window of 1 is benefit at the lowest amplitude and no side effect; be
 
 
 def therapeutic_window_rankings(rankings: Iterable[Ranking]) -> list[Ranking]:
-    """Oldest first."""
-    return sorted((each for each in rankings if each.method == METHOD), key=lambda each: each.time)
+    """Return the rankings that a window model made, oldest first."""
+    return sorted((ranking for ranking in rankings if ranking.method == METHOD), key=lambda ranking: ranking.time)
 
 
 def title(ranking: Ranking) -> str:
@@ -23,7 +23,8 @@ def title(ranking: Ranking) -> str:
 def verdict(ranking: Ranking) -> str:
     if not ranking.reliable:
         return f"{title(ranking)}: the predicted windows are unreliable, because {'; '.join(ranking.doubts)}."
-    noun, top_two = "contact" if ranking.contacts else "level", ranked_names(ranking)[:2]
+    noun = "contact" if ranking.contacts else "level"
+    top_two = ranked_names(ranking)[:2]
     link = " and " if len(set(ranking.scores[:2])) == 1 else ", then "
     return f"{title(ranking)}: the widest predicted therapeutic window is at {noun} {link.join(top_two)}."
 

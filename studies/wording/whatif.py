@@ -1,4 +1,4 @@
-"""Tabulates replays, for the terminal, JSON lines and the report."""
+"""Tabulate replays, for the terminal, JSON lines and the report."""
 
 from dataclasses import asdict
 
@@ -16,38 +16,45 @@ SOURCES = {"stream": "stream", "signal": "raw signal"}
 TABLE_NOTE = "The shares of time at the lower and the upper amplitude limit, and the energy against continuous."
 
 
-def title(found: WhatIf) -> str:
+def title(replayed: WhatIf) -> str:
     """Name a replay, such as `Left: 14 days of the timeline up to 2024-05-01, sensed on 0-2 at 20.51 Hz`."""
-    trace = found.trace
+    trace = replayed.trace
     if trace.source == "timeline":
         what = f"{counted(trace.days, 'day')} of the timeline up to {trace.end:%Y-%m-%d}"
     else:
         what = f"{trace.duration_s:.0f} s of {SOURCES[trace.source]}"
-        what += f" from {trace.start:%Y-%m-%d %H:%M}" if trace.times_s[0] > DAY_S else ""
+        if trace.times_s[0] > DAY_S:  # the file states its start
+            what += f" from {trace.start:%Y-%m-%d %H:%M}"
     pair, sensing_hz = trace.sensing
-    sensed = (f" on {pair}" if pair else "") + (f" at {sensing_hz:g} Hz" if sensing_hz else "")
-    return f"{side_name(found.side.advice)}: {what}{', sensed' + sensed if sensed else ''}"
+    if pair or sensing_hz:
+        what += ", sensed"
+    if pair:
+        what += f" on {pair}"
+    if sensing_hz:
+        what += f" at {sensing_hz:g} Hz"
+    return f"{side_name(replayed.side.advice)}: {what}"
 
 
 def run_name(run: Run) -> str:
     return f"{capitalised(run.plan.role)}, {run.plan.mode}"
 
 
-def results_table(found: WhatIf) -> tuple[list[str], list[list[str]]]:
+def results_table(replayed: WhatIf) -> tuple[list[str], list[list[str]]]:
     """Return a row for each of the settings, the present ones first."""
-    has_waking = found.trace.is_waking is not None and found.trace.is_waking.any()
+    has_waking = replayed.trace.is_waking is not None and replayed.trace.is_waking.any()
     header = ["Settings", "Thresholds", "mA", "At lower", "At upper", "Awake: lower, upper", "Mean mA", "Energy"]
     rows = []
-    continuous_ma = found.side.continuous_ma(found.trace)
-    if continuous_ma and found.limits and found.reference:
-        energy = percent((continuous_ma / found.reference.amplitude_ma) ** 2)
+    continuous_ma = replayed.side.continuous_ma(replayed.trace)
+    if continuous_ma and replayed.limits and replayed.reference:
+        energy = percent((continuous_ma / replayed.reference.amplitude_ma) ** 2)
         rows.append(["Present, continuous", "", f"{continuous_ma:g}", "", "", "", f"{continuous_ma:.2f}", energy])
     elif continuous_ma:
         rows.append([f"Present, continuous at {continuous_ma:g} mA"] + [""] * (len(header) - 1))
-    for run in found.runs:
-        controller, summary = run.plan.controller, run.replay.summary()
-        awake = run.replay.summary(found.trace.is_waking) if has_waking else summary
-        energy_share = _energy(found, summary)
+    for run in replayed.runs:
+        controller = run.plan.controller
+        summary = run.replay.summary()
+        awake = run.replay.summary(replayed.trace.is_waking) if has_waking else summary
+        energy_share = _energy(replayed, summary)
         thresholds = "–".join(map(exact_number, dict.fromkeys(run.plan.thresholds)))
         row = [
             run_name(run),
@@ -56,13 +63,13 @@ def results_table(found: WhatIf) -> tuple[list[str], list[list[str]]]:
             _share(summary.at_min),
             _share(summary.at_max),
             f"{percent(awake.at_min.value)}, {percent(awake.at_max.value)}",
-            f"{summary.amplitude_ma.value:.2f}" if found.limits else _share(summary.amplitude_ma),
+            f"{summary.amplitude_ma.value:.2f}" if replayed.limits else _share(summary.amplitude_ma),
             _share(energy_share) if energy_share else "",
         ]
         rows.append(row)
 
     left_out = [] if has_waking else ["Awake: lower, upper"]
-    if found.limits is None:
+    if replayed.limits is None:
         left_out += ["mA", "Energy"]
         header[header.index("Mean mA")] = "Mean position"
     columns = [column for column, name in enumerate(header) if name not in left_out]
@@ -70,12 +77,13 @@ def results_table(found: WhatIf) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
-def json_line(found: WhatIf) -> str:
+def json_line(replayed: WhatIf) -> str:
     """Return one recording's replays as a line of JSON."""
-    trace, loop = found.trace, found.loop
+    trace = replayed.trace
+    loop = replayed.loop
     record = {
-        "patient": found.side.advice.patient,
-        "channel": found.side.advice.channel,
+        "patient": replayed.side.advice.patient,
+        "channel": replayed.side.advice.channel,
         "source": trace.source,
         "start": float(trace.times_s[0]),
         "duration_s": trace.duration_s,
@@ -85,40 +93,43 @@ def json_line(found: WhatIf) -> str:
         "loop": "closed" if loop.response else "open",
         "why_open": loop.why_open,
         "response": asdict(loop.response) | {"measured_in": loop.measured_in} if loop.response else None,
-        "spread": found.spread,
-        "continuous_ma": found.reference.amplitude_ma if found.reference else None,
-        "runs": [_run_record(found, run) for run in found.runs],
-        "notes": [*(f"{label}: {text}" for label, text in note_rows(found)), UNCHECKED],
+        "spread": replayed.spread,
+        "continuous_ma": replayed.reference.amplitude_ma if replayed.reference else None,
+        "runs": [_run_record(replayed, run) for run in replayed.runs],
+        "notes": [*(f"{label}: {text}" for label, text in note_rows(replayed)), UNCHECKED],
     }
     return msgspec.json.encode(record).decode()
 
 
-def _run_record(found: WhatIf, run: Run) -> dict[str, object]:
-    plan, summary = run.plan, run.replay.summary()
-    settings = {name: each for name, each in asdict(plan.controller).items() if name != "threshold"}
+def _run_record(replayed: WhatIf, run: Run) -> dict[str, object]:
+    plan = run.plan
+    summary = run.replay.summary()
+    settings = {name: value for name, value in asdict(plan.controller).items() if name != "threshold"}
     settings |= {"beta_min": plan.thresholds[0], "beta_max": plan.thresholds[1]}
-    if found.limits is None:
+    if replayed.limits is None:
         settings |= {"amplitude_min_ma": None, "amplitude_max_ma": None}
-    is_waking = found.trace.is_waking
-    awake = run.replay.summary(is_waking) if is_waking is not None and is_waking.any() else None
+    is_waking = replayed.trace.is_waking
+    awake = None
+    if is_waking is not None and is_waking.any():
+        awake = run.replay.summary(is_waking)
     return {
         "role": plan.role,
         "mode": plan.mode,
         "thresholds_from": plan.origin,
         **settings,
-        **_summary_record(found, summary),
-        "awake": _summary_record(found, awake) if awake else None,
-        "unmeasured_share": float(run.replay.course.unmeasured.mean()) if found.loop.response else None,
+        **_summary_record(replayed, summary),
+        "awake": _summary_record(replayed, awake) if awake else None,
+        "unmeasured_share": float(run.replay.course.unmeasured.mean()) if replayed.loop.response else None,
     }
 
 
-def _summary_record(found: WhatIf, summary: Summary) -> dict[str, object]:
+def _summary_record(replayed: WhatIf, summary: Summary) -> dict[str, object]:
     figures = {
         "at_min": summary.at_min,
         "at_max": summary.at_max,
-        "mean_ma": summary.amplitude_ma if found.limits else None,
-        "mean_position": None if found.limits else summary.amplitude_ma,
-        "energy": _energy(found, summary),
+        "mean_ma": summary.amplitude_ma if replayed.limits else None,
+        "mean_position": None if replayed.limits else summary.amplitude_ma,
+        "energy": _energy(replayed, summary),
     }
     record: dict[str, object] = {}
     for name, figure in figures.items():
@@ -127,12 +138,15 @@ def _summary_record(found: WhatIf, summary: Summary) -> dict[str, object]:
     return record
 
 
-def _energy(found: WhatIf, summary: Summary) -> Figure | None:
-    return summary.energy(found.reference.amplitude_ma) if found.limits and found.reference else None
+def _energy(replayed: WhatIf, summary: Summary) -> Figure | None:
+    if replayed.limits and replayed.reference:
+        return summary.energy(replayed.reference.amplitude_ma)
+    return None
 
 
 def _share(figure: Figure) -> str:
-    low, high = round(100 * figure.low), round(100 * figure.high)
+    low = round(100 * figure.low)
+    high = round(100 * figure.high)
     return percent(figure.value) + (f" ({low}–{high})" if low < high else "")
 
 

@@ -1,1 +1,1 @@
-"""The page that `betabus evaluate bursts` writes."""
+"""Build the page that `betabus evaluate bursts` writes."""

@@ -1,4 +1,4 @@
-"""The results of `evaluate bursts`: in words, as a page and as JSON."""
+"""Present the results of `evaluate bursts` in the terminal, as a page and as JSON."""
 
 from html import escape
 from pathlib import Path
@@ -36,7 +36,7 @@ HEADER = ["Recording", "Surrogates", f"Difference, {100 * CONFIDENCE:g} % interv
 
 
 def make_folder(folder: Path) -> None:
-    """Before minutes of training, not after."""
+    """Create the output folder. Call this before training, so that a bad `--out` fails at once."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -44,12 +44,15 @@ def make_folder(folder: Path) -> None:
 
 
 def write_evaluation(channel: BurstChannel, evaluation: Evaluation, folder: Path) -> None:
+    """Write `evaluation.json` and `report.html` into the folder."""
     about = {"format": FORMAT, "patient": channel.patient, "channel": channel.name, "beta_hz": channel.beta_hz}
     content = msgspec.json.format(msgspec.json.encode(about | msgspec.to_builtins(evaluation)), indent=1)
     sections = [Section(_findings(channel, evaluation), _trade_off_charts(evaluation))]
-    for each in evaluation.predictors:
-        charts = [_envelope_chart(evaluation, each)] if each.mean_envelopes else []
-        sections.append(Section([], charts, _tables(evaluation, each)))
+    for predictor in evaluation.predictors:
+        charts = []
+        if predictor.mean_envelopes:
+            charts = [_envelope_chart(evaluation, predictor)]
+        sections.append(Section([], charts, _tables(evaluation, predictor)))
     html = render_page([PatientReport(channel.patient, sections)])
     try:
         (folder / "evaluation.json").write_bytes(content + b"\n")
@@ -59,9 +62,9 @@ def write_evaluation(channel: BurstChannel, evaluation: Evaluation, folder: Path
 
 
 def say_evaluation(channel: BurstChannel, evaluation: Evaluation, folder: Path) -> None:
-    for each in evaluation.predictors:
-        table = _tables(evaluation, each)[0]
-        say_table([each.name, *HEADER], table.rows)
+    for predictor in evaluation.predictors:
+        table = _tables(evaluation, predictor)[0]
+        say_table([predictor.name, *HEADER], table.rows)
         say("")
     for finding in _findings(channel, evaluation):
         say(finding)
@@ -81,7 +84,7 @@ def _findings(channel: BurstChannel, evaluation: Evaluation) -> list[str]:
     ]
     if evaluation.onsets["all"] < MIN_VERDICT_ONSETS:
         return [*findings, f"That is too few bursts for a verdict, which takes {MIN_VERDICT_ONSETS}."]
-    beyond = [each.name for each in evaluation.predictors if each.beyond_surrogates]
+    beyond = [predictor.name for predictor in evaluation.predictors if predictor.beyond_surrogates]
     if evaluation.foresight:
         findings.append(f"Skill beyond the surrogates, by AUC-ROC: {', '.join([*beyond, 'the foresight probe'])}.")
     elif beyond:
@@ -91,10 +94,13 @@ def _findings(channel: BurstChannel, evaluation: Evaluation) -> list[str]:
         )
     else:
         findings.append("No skill beyond the surrogates, by AUC-ROC: filtered noise is predicted as well.")
-    if evaluation.foresight is None or not (probed := evaluation.foresight_auc_roc):
+    probed = evaluation.foresight_auc_roc
+    if evaluation.foresight is None or not probed:
         return [*findings, "Foresight was not tested. That takes a run which trains, on three minutes or more."]
     _, value, surrogates, interval = METRICS["auc_roc"].cells(probed)
-    verdict = "Foresight: the signal shows" if evaluation.foresight else "No foresight: the signal does not show"
+    verdict = "No foresight: the signal does not show"
+    if evaluation.foresight:
+        verdict = "Foresight: the signal shows"
     return [
         *findings,
         f"{verdict} a burst 50 to 150 ms before its zero-phase onset. The probe's AUC-ROC is {value}, and "
@@ -103,15 +109,15 @@ def _findings(channel: BurstChannel, evaluation: Evaluation) -> list[str]:
 
 
 def _tables(evaluation: Evaluation, predictor: PredictorEvaluation) -> list[Table]:
-    return [
-        Table(
-            f"{predictor.name}: {SUBSETS[subset]} ({counted(evaluation.onsets[subset], 'onset')}"
-            f"{'; a warning of a shorter one is a false alarm' if subset == 'long' else ''})",
-            ["Figure", *HEADER],
-            [figure.cells(comparisons[name]) for name, figure in METRICS.items()],
-        )
-        for subset, comparisons in predictor.subsets.items()
-    ]
+    """Return a table of the predictor's scores for each subset of the bursts, with all bursts first."""
+    tables = []
+    for subset, comparisons in predictor.subsets.items():
+        detail = counted(evaluation.onsets[subset], "onset")
+        if subset == "long":
+            detail += "; a warning of a shorter one is a false alarm"
+        rows = [metric.cells(comparisons[name]) for name, metric in METRICS.items()]
+        tables.append(Table(f"{predictor.name}: {SUBSETS[subset]} ({detail})", ["Figure", *HEADER], rows))
+    return tables
 
 
 def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
@@ -121,24 +127,38 @@ def _trade_off_charts(evaluation: Evaluation) -> list[Chart]:
         "Dots mark the levels in use, and dotted lines are one surrogate."
     )
     for name, title in (("sensitivity", "sensitivity"), ("median_lead_s", "lead")):
-        figure, scale = new_figure("False alarms a minute", METRICS[name].title), METRICS[name].scale
-        for number, each in enumerate(evaluation.predictors):
-            colour, label = COLOURS[number % len(COLOURS)], escape(each.name, quote=False)  # from a model's card
-            for curve, is_real in ((_frontier(each.trade_off), True), (_frontier(each.surrogate_trade_off), False)):
-                x, y = [point["false_alarms_per_min"] for point in curve], [scale * point[name] for point in curve]
-                _add_line(figure, x, y, label, colour, is_real)
-            used = each.subsets["all"]
+        figure = new_figure("False alarms a minute", METRICS[name].title)
+        scale = METRICS[name].scale
+        for number, predictor in enumerate(evaluation.predictors):
+            colour = COLOURS[number % len(COLOURS)]
+            label = escape(predictor.name, quote=False)  # it comes from a model's card
+            for curve, is_real in (
+                (_frontier(predictor.trade_off), True),
+                (_frontier(predictor.surrogate_trade_off), False),
+            ):
+                x = [point["false_alarms_per_min"] for point in curve]
+                y = [scale * point[name] for point in curve]
+                _add_line(figure, x, y, name=label, colour=colour, is_real=is_real)
+            used = predictor.subsets["all"]
             figure.add_scatter(
-                x=[used["false_alarms_per_min"].value], y=[scale * used[name].value], name=label, mode="markers",
-                marker={"color": colour, "size": 10}, legendgroup=colour, showlegend=False,
-            )  # fmt: skip
+                x=[used["false_alarms_per_min"].value],
+                y=[scale * used[name].value],
+                name=label,
+                mode="markers",
+                marker={"color": colour, "size": 10},
+                legendgroup=colour,
+                showlegend=False,
+            )
         figure.update_yaxes(rangemode="tozero").update_layout(showlegend=True)
         charts.append(Chart(f"What false alarms buy in {title}", caption, figure))
     return charts
 
 
 def _frontier(curve: list[dict[str, float]]) -> list[dict[str, float]]:
-    """The whole curve loops back: too high a level warns after the onset, and too low a one seldom rearms."""
+    """Return the points that gain more time than any with fewer false alarms.
+
+    The whole curve loops back, because too high a level warns after the onset, and too low a one seldom rearms.
+    """
 
     def gain_s(point: dict[str, float]) -> float:
         return point["sensitivity"] * point["median_lead_s"]
@@ -153,11 +173,14 @@ def _frontier(curve: list[dict[str, float]]) -> list[dict[str, float]]:
 
 def _envelope_chart(evaluation: Evaluation, predictor: PredictorEvaluation) -> Chart:
     figure = new_figure("Milliseconds from the onset", "Envelope over threshold")
-    times_ms = [1000 * each for each in evaluation.envelope_times_s]
+    times_ms = [1000 * time_s for time_s in evaluation.envelope_times_s]
     for envelopes, is_real in ((predictor.mean_envelopes, True), (predictor.surrogate_mean_envelopes, False)):
         for outcome, (name, colour) in OUTCOMES.items():
-            if outcome in predictor.mean_envelopes and (envelope := envelopes.get(outcome)):
-                _add_line(figure, times_ms, envelope.values, f"{name} ({envelope.count})", colour, is_real)
+            envelope = envelopes.get(outcome)
+            if envelope and outcome in predictor.mean_envelopes:
+                _add_line(
+                    figure, times_ms, envelope.values, name=f"{name} ({envelope.count})", colour=colour, is_real=is_real
+                )
     figure.add_hline(1, line={"color": GREY, "width": 1}).update_layout(showlegend=True)
     caption = (
         "False alarms are aligned to when their onset was due. Dotted lines are one surrogate: "
@@ -166,6 +189,9 @@ def _envelope_chart(evaluation: Evaluation, predictor: PredictorEvaluation) -> C
     return Chart(f"{predictor.name}: the mean envelope around its warnings", caption, figure)
 
 
-def _add_line(figure: go.Figure, x: list[float], y: list[float], name: str, colour: str, is_real: bool) -> None:
-    line = {"color": colour, "width": 2 if is_real else 1.2, "dash": "solid" if is_real else "dot"}
+def _add_line(figure: go.Figure, x: list[float], y: list[float], *, name: str, colour: str, is_real: bool) -> None:
+    """Draw a solid line for the real signal, or a thin dotted one for a surrogate."""
+    line = {"color": colour, "width": 2, "dash": "solid"}
+    if not is_real:
+        line |= {"width": 1.2, "dash": "dot"}
     figure.add_scatter(x=x, y=y, name=name, mode="lines", line=line, legendgroup=colour, showlegend=is_real)

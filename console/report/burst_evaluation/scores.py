@@ -1,4 +1,4 @@
-"""How the figures on burst warnings are named and printed."""
+"""Name and format the scores of burst warnings."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,8 @@ from betabus.studies.bursts.evaluation import SurrogateComparison
 
 
 class Metric(NamedTuple):
+    """A `Metric` says how one score is shown. Its value is multiplied by `scale` first."""
+
     title: str
     decimals: int = 2
     scale: float = 1

@@ -1,1 +1,1 @@
-"""The report's sections on raw signal, as it is recorded in the clinic."""
+"""Build the report's sections on raw signal, as it is recorded in the clinic."""

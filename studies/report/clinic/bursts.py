@@ -1,4 +1,4 @@
-"""What the live detector found in each recording: the beta peak, the envelope, its bursts and the warnings of them.
+"""Show what the live detector found in each recording: the beta peak, the envelope, its bursts and their warnings.
 
 Each recording has its own peak and threshold here, so nothing in this section compares one with another.
 """
@@ -32,6 +32,8 @@ WARNINGS_CAPTION = (
 
 @dataclass(frozen=True)
 class Detections:
+    """`Detections` holds the detector's stored messages about a patient, by recording and channel."""
+
     bursts: dict[ChannelKey, list[Burst]]
     warnings: dict[ChannelKey, list[BurstWarning]]
     statuses: dict[ChannelKey, list[BurstModelStatus]]
@@ -48,8 +50,10 @@ class Detections:
 
     def quality(self, key: ChannelKey) -> BurstQuality | None:
         """Return the latest scores, if they count any burst."""
-        own = self.qualities[key]
-        return own[0] if own and own[0].scores.onsets else None
+        qualities = self.qualities[key]
+        if qualities and qualities[0].scores.onsets:
+            return qualities[0]
+        return None
 
 
 def burst_section(archive: Archive, patient: str, recorded: list[Recorded]) -> Section:
@@ -57,24 +61,24 @@ def burst_section(archive: Archive, patient: str, recorded: list[Recorded]) -> S
     section = Section(title="Bursts", prints_notes=False)
     if not recorded:
         return section
-    found = Detections.read(archive, patient)
-    if sum(map(len, found.bursts.values())) == MOST_READ:
+    detections = Detections.read(archive, patient)
+    if sum(map(len, detections.bursts.values())) == MOST_READ:
         section.notes.append(f"Only the latest {MOST_READ:,} bursts are counted.")
     for name, newest in newest_by_name(recorded).items():
         if newest.calibration:
-            text = _describe(newest.calibration, found.bursts[newest.key])
-            if sum(each.name == name for each in recorded) > 1:
+            text = _describe(newest.calibration, detections.bursts[newest.key])
+            if sum(recording.name == name for recording in recorded) > 1:
                 text = f"In the latest, {text[0].lower()}{text[1:]}"
             section.findings.append(f"{name}: {text}")
-    section.findings += _model_findings(recorded, found)
+    section.findings += _model_findings(recorded, detections)
 
-    for each, envelope in _envelope_charts(archive, patient, recorded, found):
+    for recording, envelope in _envelope_charts(archive, patient, recorded, detections):
         section.charts.append(envelope)
-        if found.bursts[each.key]:
-            section.charts.append(durations_chart(each.title, found.bursts[each.key]))
+        if detections.bursts[recording.key]:
+            section.charts.append(durations_chart(recording.title, detections.bursts[recording.key]))
     if sum(map(_has_peak, recorded)) > 1:
         section.notes.append("Each has its own peak and threshold, so the bursts of two cannot be compared.")
-    section.tables = _warnings_table(recorded, found)
+    section.tables = _warnings_table(recorded, detections)
     return section
 
 
@@ -83,10 +87,10 @@ def warnings_section(archive: Archive, patient: str, streams: list[Recorded]) ->
     section = Section(title="Live burst warnings", style="folded", prints_notes=False)
     if not streams:
         return section
-    found = Detections.read(archive, patient)
-    section.findings = _model_findings(streams, found)
-    section.charts = [chart for _, chart in _envelope_charts(archive, patient, streams, found)]
-    section.tables = _warnings_table(streams, found)
+    detections = Detections.read(archive, patient)
+    section.findings = _model_findings(streams, detections)
+    section.charts = [chart for _, chart in _envelope_charts(archive, patient, streams, detections)]
+    section.tables = _warnings_table(streams, detections)
     if section.charts:
         section.notes.append("The live detector takes its peak and threshold from the start of each stream.")
     return section
@@ -107,33 +111,43 @@ def _describe(calibration: Calibration, bursts: list[Burst]) -> str:
     return f"{calibration.text} {counted(len(bursts), 'burst')}, lasting a median of {median_ms:.0f} ms."
 
 
-def _model_findings(recorded: list[Recorded], found: Detections) -> list[str]:
-    """Report on the models that the user has activated. The built-in rule is no news."""
+def _model_findings(recorded: list[Recorded], detections: Detections) -> list[str]:
+    """Report on the models that the user has activated. The built-in rule gets no finding."""
     findings = []
     for name, newest in newest_by_name(recorded).items():
-        findings += [f"{name}: {status.text}" for status in found.statuses[newest.key] if status.refused]
-        quality = found.quality(newest.key)
+        findings += [f"{name}: {status.text}" for status in detections.statuses[newest.key] if status.refused]
+        quality = detections.quality(newest.key)
         if quality and quality.model != RING_DOWN_MODEL and _has_peak(newest):
-            share, bursts = _percent(quality.scores.sensitivity or 0), counted(quality.scores.onsets, "burst")
-            behind = " It falls behind the ring-down." if quality.falls_behind else ""
+            share = _percent(quality.scores.sensitivity or 0)
+            bursts = counted(quality.scores.onsets, "burst")
+            behind = ""
+            if quality.falls_behind:
+                behind = " It falls behind the ring-down."
             findings.append(f"{name}: {_model_name(quality)} warned of {share} of the last {bursts}.{behind}")
     return findings
 
 
 def _envelope_charts(
-    archive: Archive, patient: str, recorded: list[Recorded], found: Detections
+    archive: Archive, patient: str, recorded: list[Recorded], detections: Detections
 ) -> list[tuple[Recorded, Chart]]:
     charted = list(filter(_has_peak, recorded))[:MAX_CHARTED_CHANNELS]
-    blocks = _last_blocks(archive, patient, [each.key for each in charted])
+    blocks = _last_blocks(archive, patient, [recording.key for recording in charted])
     charts = []
-    for each in charted:
-        if each.calibration and blocks[each.key]:
-            bursts, warnings = found.bursts[each.key], found.warnings[each.key]
-            charts.append((each, envelope_chart(each.title, each.calibration, blocks[each.key], bursts, warnings)))
+    for recording in charted:
+        if recording.calibration and blocks[recording.key]:
+            bursts = detections.bursts[recording.key]
+            warnings = detections.warnings[recording.key]
+            charts.append(
+                (
+                    recording,
+                    envelope_chart(recording.title, recording.calibration, blocks[recording.key], bursts, warnings),
+                )
+            )
     return charts
 
 
 def _last_blocks(archive: Archive, patient: str, keys: list[ChannelKey]) -> dict[ChannelKey, list[Envelope]]:
+    """Return the last `SHOWN_S` of each channel's envelope, oldest block first."""
     blocks: dict[ChannelKey, list[Envelope]] = {key: [] for key in keys}
     wanted = set(keys)
     for block in archive.read_latest(Envelope, patient, MOST_READ):
@@ -148,21 +162,30 @@ def _last_blocks(archive: Archive, patient: str, keys: list[ChannelKey]) -> dict
     return blocks
 
 
-def _warnings_table(recorded: list[Recorded], found: Detections) -> list[Table]:
+def _warnings_table(recorded: list[Recorded], detections: Detections) -> list[Table]:
     rows = []
-    for each in filter(_has_peak, recorded):
-        quality = found.quality(each.key)
+    for recording in filter(_has_peak, recorded):
+        quality = detections.quality(recording.key)
         if quality:
             scores = quality.scores
-            lead = f"{1000 * scores.median_lead_s:.0f} ms" if scores.median_lead_s else ""
-            warned_of, right = _percent(scores.sensitivity), _percent(scores.precision)
-            rows.append([each.title, _model_name(quality), f"{scores.onsets:,}", warned_of, lead, right])
-    return [Table("Burst warnings", WARNINGS_HEADER, rows[:MAX_LISTED_CHANNELS], WARNINGS_CAPTION)] if rows else []
+            lead = ""
+            if scores.median_lead_s:
+                lead = f"{1000 * scores.median_lead_s:.0f} ms"
+            warned_of = _percent(scores.sensitivity)
+            right = _percent(scores.precision)
+            rows.append([recording.title, _model_name(quality), f"{scores.onsets:,}", warned_of, lead, right])
+    if not rows:
+        return []
+    return [Table("Burst warnings", WARNINGS_HEADER, rows[:MAX_LISTED_CHANNELS], WARNINGS_CAPTION)]
 
 
 def _model_name(quality: BurstQuality) -> str:
-    return "The built-in rule (ring-down)" if quality.model == RING_DOWN_MODEL else f"Model {quality.model[:12]}"
+    if quality.model == RING_DOWN_MODEL:
+        return "The built-in rule (ring-down)"
+    return f"Model {quality.model[:12]}"
 
 
 def _percent(share: float | None) -> str:
-    return "" if share is None else f"{100 * share:.0f} %"
+    if share is None:
+        return ""
+    return f"{100 * share:.0f} %"

@@ -1,4 +1,4 @@
-"""Gathers what the archive holds on each channel of a patient's recordings."""
+"""Gather what the archive holds on each channel of a patient's recordings."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -33,7 +33,7 @@ ChannelMessageT = TypeVar("ChannelMessageT", bound=ChannelMessage)
 
 @dataclass
 class Recorded:
-    """One channel of one recording. Only a device's own file comes with `info`."""
+    """A `Recorded` is one channel of one recording. Only a device's own file comes with `info`."""
 
     key: ChannelKey
     start_s: float
@@ -49,26 +49,36 @@ class Recorded:
 
     @property
     def stimulator(self) -> StimulatorLog | None:
-        return self.info.stimulator if self.info else None
+        if not self.info:
+            return None
+        return self.info.stimulator
 
     @property
     def start(self) -> datetime | None:
-        """On the patient's clock, if its zone is known. None for a file that states no start."""
+        """Return the start, on the patient's clock if its zone is known, or None if the file states none."""
         zone = ZoneInfo(self.info.timezone) if self.info and self.info.timezone else UTC
         start = datetime.fromtimestamp(max(self.start_s, 0), zone)
-        return start if start.year > 1970 else None
+        if start.year > 1970:
+            return start
+        return None
 
     @property
     def day(self) -> str:
-        return f"{self.start:%Y-%m-%d}" if self.start else ""
+        if not self.start:
+            return ""
+        return f"{self.start:%Y-%m-%d}"
 
     @property
     def when(self) -> str:
-        return f"{self.start:%Y-%m-%d %H:%M %Z}" if self.start else f"recording {self.key[0][:6]}"
+        if self.start:
+            return f"{self.start:%Y-%m-%d %H:%M %Z}"
+        return f"recording {self.key[0][:6]}"
 
     @property
     def title(self) -> str:
-        return self.name if self.is_alone else f"{self.name}, {self.when}"
+        if self.is_alone:
+            return self.name
+        return f"{self.name}, {self.when}"
 
 
 def by_channel(messages: Iterable[ChannelMessageT]) -> dict[ChannelKey, list[ChannelMessageT]]:
@@ -80,29 +90,29 @@ def by_channel(messages: Iterable[ChannelMessageT]) -> dict[ChannelKey, list[Cha
 
 def list_recorded(archive: Archive, patient: str) -> list[Recorded]:
     """List the channels without their spectra: the newest recording first, and those dated in the future last."""
-    found = {}
+    by_key = {}
     for info in archive.read(RecordingInfo, patient):
         key = (info.recording, info.channel)
-        found[key] = Recorded(key, info.time, info.duration, info)
+        by_key[key] = Recorded(key, info.time, info.duration, info)
     for key, calibrations in by_channel(archive.read(Calibration, patient)).items():
         start_s = calibrations[0].time - calibrations[0].duration
-        recorded = found.setdefault(key, Recorded(key, start_s, calibrations[-1].time - start_s))
+        recorded = by_key.setdefault(key, Recorded(key, start_s, calibrations[-1].time - start_s))
         recorded.calibration = calibrations[-1]
 
     retracted = retracted_recordings(archive, patient)
-    kept = [each for each in found.values() if each.key[0] not in retracted]
-    is_alone = len({each.key[0] for each in kept}) == 1
+    kept = [channel for channel in by_key.values() if channel.key[0] not in retracted]
+    is_alone = len({channel.key[0] for channel in kept}) == 1
     starts_s: dict[str, float] = {}
-    for each in kept:
-        each.is_alone = is_alone
-        starts_s[each.key[0]] = min(each.start_s, starts_s.get(each.key[0], each.start_s))
+    for channel in kept:
+        channel.is_alone = is_alone
+        starts_s[channel.key[0]] = min(channel.start_s, starts_s.get(channel.key[0], channel.start_s))
     ahead_s = (datetime.now(UTC) + timedelta(1)).timestamp()
-    return sorted(kept, key=lambda each: (each.start_s > ahead_s, -starts_s[each.key[0]], each.key))
+    return sorted(kept, key=lambda channel: (channel.start_s > ahead_s, -starts_s[channel.key[0]], channel.key))
 
 
 def read_recorded(archive: Archive, patient: str) -> list[Recorded]:
     """List the channels with their latest spectra, which also tell how long an undescribed recording went on."""
-    listed = {each.key: each for each in list_recorded(archive, patient)}
+    listed = {channel.key: channel for channel in list_recorded(archive, patient)}
     for spectrum in archive.read_latest(Spectrum, patient, MOST_SPECTRA):
         recorded = listed.get((spectrum.recording, spectrum.channel))
         if recorded is None:
@@ -121,24 +131,26 @@ def read_recorded(archive: Archive, patient: str) -> list[Recorded]:
 
 def split_off_tests(recorded: list[Recorded]) -> tuple[list[Recorded], list[Recorded]]:
     """Return the recordings proper, and the tests. Where nothing says which is which, the length does."""
-    longest_s = max((each.duration_s for each in recorded), default=0.0)
-    proper, tests = [], []
-    for each in recorded:
-        is_named_test = each.info is not None and each.info.kind != "stream"
-        brief_s = BRIEF_S if each.info else LONGEST_TEST_S
-        if is_named_test or each.duration_s < brief_s <= longest_s:
-            tests.append(each)
+    longest_s = max((recording.duration_s for recording in recorded), default=0.0)
+    proper = []
+    tests = []
+    for recording in recorded:
+        is_named_test = recording.info is not None and recording.info.kind != "stream"
+        brief_s = BRIEF_S if recording.info else LONGEST_TEST_S
+        is_brief_beside_longer = recording.duration_s < brief_s <= longest_s
+        if is_named_test or is_brief_beside_longer:
+            tests.append(recording)
         else:
-            proper.append(each)
+            proper.append(recording)
     return proper, tests
 
 
 def described_names(recorded: list[Recorded]) -> list[str]:
     """Name the channels that the findings speak of, which are those recorded last."""
-    return list(dict.fromkeys(each.name for each in recorded))[:MAX_DESCRIBED_CHANNELS]
+    return list(dict.fromkeys(recording.name for recording in recorded))[:MAX_DESCRIBED_CHANNELS]
 
 
 def newest_by_name(recorded: list[Recorded]) -> dict[str, Recorded]:
     """Return the newest recording of each of those channels."""
-    newest = {each.name: each for each in reversed(recorded)}
+    newest = {recording.name: recording for recording in reversed(recorded)}
     return {name: newest[name] for name in described_names(recorded)}

@@ -1,4 +1,4 @@
-"""Keeps what the report shows of a channel's running spectra, in a fraction of their memory."""
+"""Keep what the report shows of a channel's running spectra, in a fraction of their memory."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,6 +14,8 @@ from betabus.studies.report.parts.axes import compact
 
 
 class SpectrumPoint(NamedTuple):
+    """A `SpectrumPoint` is what the charts need of one running spectrum."""
+
     start_s: float  # of its window, or later if that has gaps
     end_s: float
     normalised_beta: float | None
@@ -25,7 +27,7 @@ class SpectrumPoint(NamedTuple):
 
 @dataclass
 class SpectrumSum:
-    """Of spectra, weighted by their segments."""
+    """A `SpectrumSum` adds up spectra, each weighted by its number of Welch segments."""
 
     cleaned: Floats
     raw: Floats
@@ -34,7 +36,7 @@ class SpectrumSum:
 
 @dataclass
 class RunningSpectra:
-    """Takes the newest spectrum first."""
+    """`RunningSpectra` sums up one channel's spectra, which must be added from the newest to the oldest."""
 
     last: Spectrum
     sums: dict[bool, SpectrumSum] = field(default_factory=dict)  # by whether the spectra were poor
@@ -71,31 +73,34 @@ class RunningSpectra:
 
     @property
     def start_s(self) -> float:
-        """When the signal began. The first spectrum comes one step after that."""
+        """Return when the signal began, which is one step before the first spectrum."""
         first = self.points[-1]
         if len(self.points) < 3:  # the last step is cut short by the recording's end
             return first.start_s
-        steps_s = -np.diff([each.end_s for each in self.points[-3:]])
+        steps_s = -np.diff([point.end_s for point in self.points[-3:]])
         return min(first.start_s, first.end_s - float(steps_s.min()))
 
     @property
     def poor_count(self) -> int:
-        return sum(each.quality == "poor" for each in self.points)
+        return sum(point.quality == "poor" for point in self.points)
 
     @property
     def is_ecg_removed(self) -> bool:
-        return any("heartbeat" in each.methods for each in self.removed)
+        return any("heartbeat" in removal.methods for removal in self.removed)
 
     @property
     def heart_bpm(self) -> float | None:
-        rates_bpm = [each.heart_bpm for each in self.removed if each.heart_bpm]
-        return float(np.median(rates_bpm)) if rates_bpm else None
+        rates_bpm = [removal.heart_bpm for removal in self.removed if removal.heart_bpm]
+        if not rates_bpm:
+            return None
+        return float(np.median(rates_bpm))
 
     def ecg_share(self, low_hz: float, high_hz: float) -> float | None:
         """Return the ECG's share of a band's power, over the time in which one was removed."""
         if self.with_ecg is None:
             return None
-        psd, ecg_psd = self.with_ecg.cleaned.tolist(), self.with_ecg.raw.tolist()
+        psd = self.with_ecg.cleaned.tolist()
+        ecg_psd = self.with_ecg.raw.tolist()
         return replace(self.last, psd=psd, ecg_psd=ecg_psd).ecg_share(low_hz, high_hz)
 
     def _empty_sum(self) -> SpectrumSum:

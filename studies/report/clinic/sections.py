@@ -1,4 +1,4 @@
-"""Puts the sections on raw signal in order."""
+"""Put the sections on raw signal in order."""
 
 from betabus.streams.storage.archive import Archive
 from betabus.studies.report.clinic.bursts import burst_section, warnings_section
@@ -15,19 +15,19 @@ def clinic_sections(archive: Archive, patient: str) -> list[Section]:
     """Show streams by their amplitude, and recordings that have none one by one."""
     recorded = read_recorded(archive, patient)
     proper, tests = split_off_tests(recorded)
-    streams = [each for each in proper if each.stimulator]
-    others = [each for each in proper if not each.stimulator]
+    streams = [recording for recording in proper if recording.stimulator]
+    others = [recording for recording in proper if not recording.stimulator]
     settings = read_settings(archive, patient, streams)
     with_peak: set[ChannelKey] = set()
     for setting in settings:
-        with_peak |= {each.key for each in setting.streams if setting.has_peak or setting.comparison is None}
+        with_peak |= {stream.key for stream in setting.streams if setting.has_peak or setting.comparison is None}
     return [
         pruned_section(archive, patient, recorded),
         recordings_section(proper),
         Section(findings=stream_findings(settings, described_names(proper))),
         tests_section(tests),
         *stream_sections(settings),
-        warnings_section(archive, patient, [each for each in streams if each.key in with_peak]),
+        warnings_section(archive, patient, [stream for stream in streams if stream.key in with_peak]),
         cleaning_section(streams),
         burst_section(archive, patient, others),
         spectrum_section(others),

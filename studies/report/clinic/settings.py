@@ -1,4 +1,4 @@
-"""Sorts a patient's streams by their stimulation setting."""
+"""Sort a patient's streams by their stimulation setting."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ MOST_CHUNKS = 3000  # of ten seconds: eight hours of one channel
 
 @dataclass(frozen=True)
 class Setting:
-    """Streams that differ only in amplitude, oldest first. One that cannot be measured stands alone."""
+    """A `Setting` holds streams that differ only in amplitude, oldest first. One that cannot be measured is alone."""
 
     streams: list[Recorded]
     comparison: Comparison | None
@@ -30,7 +30,9 @@ class Setting:
     @property
     def pulses(self) -> str:
         log = self.streams[0].stimulator
-        return words.pulses(log.setting) if log else ""
+        if not log:
+            return ""
+        return words.pulses(log.setting)
 
     @property
     def is_titration(self) -> bool:
@@ -45,12 +47,14 @@ def read_settings(archive: Archive, patient: str, streams: list[Recorded]) -> li
     """List the settings in the streams' order of days, and within a day first those whose amplitudes compare."""
     if not streams:
         return []
-    remaining = {each.info.id: each for each in streams if each.info}
-    infos = [each.info for each in streams if each.info]
+    remaining = {stream.info.id: stream for stream in streams if stream.info}
+    infos = [stream.info for stream in streams if stream.info]
     signals = join_chunks(infos, archive.read_latest(CleanedChunk, patient, MOST_CHUNKS))
     settings = []
     for comparison in compare_streams(infos, signals):
         settings.append(Setting([remaining.pop(info.id) for info in comparison.streams], comparison, signals))
-    settings += [Setting([each], None, signals) for each in remaining.values()]
-    days = list(dict.fromkeys(each.day for each in streams))
-    return sorted(settings, key=lambda each: (days.index(each.day), not each.is_titration, each.streams[0].start_s))
+    settings += [Setting([stream], None, signals) for stream in remaining.values()]
+    days = list(dict.fromkeys(stream.day for stream in streams))
+    return sorted(
+        settings, key=lambda setting: (days.index(setting.day), not setting.is_titration, setting.streams[0].start_s)
+    )

@@ -1,4 +1,6 @@
-"""Each channel's mean spectrum before and after cleaning, and its beta over time with the quality verdicts."""
+"""Draw each channel's mean spectrum before and after cleaning, and its beta over time with the quality verdicts."""
+
+import math
 
 import numpy as np
 import plotly.graph_objects as go
@@ -31,15 +33,17 @@ LEAST_SPECTRA = 8  # for a spectrogram
 def spectrum_section(recorded: list[Recorded]) -> Section:
     """Show the spectra of recordings that state no amplitude."""
     section = _section("Spectra and cleaning", recorded, with_spectrograms=True)
-    for each in newest_by_name(recorded).values():
-        if each.spectra is None:
+    for recording in newest_by_name(recorded).values():
+        if recording.spectra is None:
             continue
-        removed = each.spectra.removed[0] if each.spectra.removed else None
+        removed = None
+        if recording.spectra.removed:
+            removed = recording.spectra.removed[0]
         if removed:
-            section.findings.append(f"{each.name}: {describe_removed(removed)}")
-        gamma = words.gamma_finding([point.gamma for point in each.spectra.points if point.gamma])
+            section.findings.append(f"{recording.name}: {describe_removed(removed)}")
+        gamma = words.gamma_finding([point.gamma for point in recording.spectra.points if point.gamma])
         if gamma:
-            section.findings.append(f"{each.name}: {gamma}")
+            section.findings.append(f"{recording.name}: {gamma}")
     return section
 
 
@@ -52,18 +56,18 @@ def cleaning_section(streams: list[Recorded]) -> Section:
 def _section(title: str, recorded: list[Recorded], with_spectrograms: bool) -> Section:
     section = Section(title=title, prints_notes=False)
     rows = []
-    for each in recorded[:MAX_CHARTED_CHANNELS]:
-        spectra = each.spectra
+    for recording in recorded[:MAX_CHARTED_CHANNELS]:
+        spectra = recording.spectra
         if spectra is None:
             continue
         if with_spectrograms and len(spectra.points) >= LEAST_SPECTRA:
-            section.charts += _spectrogram_charts(each)
+            section.charts += _spectrogram_charts(recording)
         if any(total.cleaned.any() for total in spectra.sums.values()):
-            section.charts += [_spectrum_chart(each, spectra), _beta_chart(each.title, spectra)]
+            section.charts += [_spectrum_chart(recording, spectra), _beta_chart(recording.title, spectra)]
         flags = sorted(spectra.flags.items(), key=lambda pair: (-pair[1], pair[0]))
         for number, (flag, count) in enumerate(flags):
             rows.append(
-                ["" if number else each.title, flag, MEANINGS.get(flag, ""), f"{count} of {len(spectra.points)}"]
+                ["" if number else recording.title, flag, MEANINGS.get(flag, ""), f"{count} of {len(spectra.points)}"]
             )
     if rows:
         section.tables.append(Table("Quality flags", ["Channel", "Flag", "Meaning", "Spectra"], rows))
@@ -79,7 +83,7 @@ def _spectrogram_charts(recorded: Recorded) -> list[Chart]:
 
 
 def spectrum_figure(unit: str | None) -> go.Figure:
-    """Its traces are empty: before and after cleaning. The live page fills them in the browser."""
+    """Return a figure with empty traces for before and after cleaning. The live page fills them in the browser."""
     figure = new_figure("Frequency (Hz)", f"Power ({unit_label(unit)}²/Hz)", height=290, showlegend=True)
     figure.add_scatter(name="Before cleaning", mode="lines", line={"color": ORANGE})
     figure.add_scatter(name="After cleaning", mode="lines", line={"color": BLUE})
@@ -89,13 +93,17 @@ def spectrum_figure(unit: str | None) -> go.Figure:
 
 
 def _spectrum_chart(recorded: Recorded, spectra: RunningSpectra) -> Chart:
+    # The sums are keyed by whether their spectra are poor. The poor ones are drawn only if there are no others.
     total = spectra.sums.get(False) or spectra.sums[True]
-    at_hz, density = np.array(spectra.last.frequencies), total.cleaned / total.segments
+    at_hz = np.array(spectra.last.frequencies)
+    density = total.cleaned / total.segments
     figure = spectrum_figure(spectra.last.unit)
     before, after = figure.data
-    after.x, after.y = at_hz[1:], density[1:]
+    after.x = at_hz[1:]
+    after.y = density[1:]
     if spectra.removed:
-        before.x, before.y = at_hz[1:], total.raw[1:] / total.segments
+        before.x = at_hz[1:]
+        before.y = total.raw[1:] / total.segments
     else:
         after.name = "Spectrum"
     summary = summarise_spectrum(Psd(at_hz, density, total.segments))
@@ -126,14 +134,15 @@ def _beta_chart(title: str, spectra: RunningSpectra) -> Chart:
         showlegend=True,
         height=290,
     )
-    shown = spectra.points[:: -(-len(spectra.points) // MOST_POINTS)]
+    step = math.ceil(len(spectra.points) / MOST_POINTS)
+    shown = spectra.points[::step]
     for verdict, (colour, symbol) in MARKERS.items():
-        points = [each for each in shown if each.quality == verdict]
+        points = [ranking for ranking in shown if ranking.quality == verdict]
         if points:
             figure.add_scatter(
-                x=[each.end_s - spectra.points[-1].end_s for each in points],
-                y=[each.normalised_beta for each in points],
-                text=[_known_flags(each.flags) for each in points],
+                x=[point.end_s - spectra.points[-1].end_s for point in points],
+                y=[point.normalised_beta for point in points],
+                text=[_known_flags(point.flags) for point in points],
                 name=verdict.capitalize(),
                 mode="markers",
                 marker={"color": colour, "symbol": symbol, "size": 8},

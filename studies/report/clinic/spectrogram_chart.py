@@ -1,4 +1,4 @@
-"""A recording's spectrogram, over the stimulation amplitude and the device's own power where there are such."""
+"""Draw a recording's spectrogram and, for a stream, the stimulation amplitude and the device's power under it."""
 
 import math
 from typing import NamedTuple
@@ -26,6 +26,8 @@ MISSING_END_S = 10.0  # a kept signal that falls short by more than this is only
 
 
 class Scales(NamedTuple):
+    """`Scales` are the ranges that several spectrograms share."""
+
     colours_db: tuple[float, float]
     highest_ma: float
     power: list[float]  # the device's values that its axis must hold
@@ -38,17 +40,19 @@ def drawn_spectrogram(recorded: Recorded, signal: CleanedSignal | None) -> Spect
         drawn = coarsened(spectrogram(signal.samples, signal.fs), math.ceil(step_s))
     elif recorded.spectra and len(recorded.spectra.points) > 1:
         points = recorded.spectra.points[::-1]
-        ends_s = np.array([each.end_s - recorded.start_s for each in points])
+        ends_s = np.array([point.end_s - recorded.start_s for point in points])
         every_s = float(np.median(np.diff(ends_s)))
         frequencies_hz = np.array(recorded.spectra.last.frequencies)
         shown = frequencies_hz <= MAX_HZ
-        density = np.array([each.psd[shown] for each in points], np.float64)
+        density = np.array([point.psd[shown] for point in points], np.float64)
         # Each spectrum stands for the time since the one before it.
         times_s = np.maximum(ends_s - every_s / 2, 0)
         drawn = coarsened(Spectrogram(times_s, frequencies_hz[shown], density), max(step_s, every_s))
     else:
         return None
-    return drawn if (drawn.density > 0).any() else None
+    if not (drawn.density > 0).any():
+        return None
+    return drawn
 
 
 def shared_scales(spectrograms: list[Spectrogram], logs: list[StimulatorLog]) -> Scales:
@@ -64,7 +68,7 @@ def shared_scales(spectrograms: list[Spectrogram], logs: list[StimulatorLog]) ->
 
 
 def _colour_range_db(spectrograms: list[Spectrogram]) -> tuple[float, float]:
-    parts = [_decibels(each.density[:, each.frequencies_hz >= LOWEST_COLOURED_HZ]).ravel() for each in spectrograms]
+    parts = [_decibels(drawn.density[:, drawn.frequencies_hz >= LOWEST_COLOURED_HZ]).ravel() for drawn in spectrograms]
     levels_db = np.concatenate(parts)
     levels_db = levels_db[np.isfinite(levels_db)]
     if not len(levels_db):

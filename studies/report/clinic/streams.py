@@ -1,4 +1,4 @@
-"""A section for each stimulation setting that was streamed: its spectrograms, and the effect of the amplitude."""
+"""Build a section for each stimulation setting that was streamed: its spectrograms, and the effect of the amplitude."""
 
 from itertools import chain
 
@@ -22,12 +22,12 @@ def stream_findings(settings: list[Setting], names: list[str]) -> list[str]:
     """Say what the latest day's streams showed on each of these channels."""
     findings = []
     for name in names:
-        own = [each for each in settings if each.name == name]
-        latest = [each for each in own if each.day == own[0].day][:MOST_SETTINGS]
-        lines = [_beta_finding(each) for each in latest if each.is_titration]
+        of_channel = [setting for setting in settings if setting.name == name]
+        latest = [setting for setting in of_channel if setting.day == of_channel[0].day][:MOST_SETTINGS]
+        lines = [_beta_finding(setting) for setting in latest if setting.is_titration]
         if latest and not lines:
             lines.append(_peak_finding(latest))
-        lines += titration.gamma_findings(list(chain.from_iterable(each.streams for each in latest)))
+        lines += titration.gamma_findings(list(chain.from_iterable(setting.streams for setting in latest)))
         findings += [f"{name}: {line}" for line in lines if line]
     return findings
 
@@ -35,32 +35,42 @@ def stream_findings(settings: list[Setting], names: list[str]) -> list[str]:
 def stream_sections(settings: list[Setting]) -> list[Section]:
     if not settings:
         return []
-    has_several_days = len({each.day for each in settings}) > 1
+    has_several_days = len({setting.day for setting in settings}) > 1
     sections = [Section(title="Streams by setting", notes=[_introduction(len(settings))], prints_notes=False)]
-    room = MOST_SPECTROGRAMS
+    spectrograms_left = MOST_SPECTROGRAMS
     for setting in settings[:MOST_SETTINGS]:
-        drawn = setting.streams[: min(room, MOST_SPECTROGRAMS_OF_SETTING)]
-        room -= len(drawn)
+        drawn = setting.streams[: min(spectrograms_left, MOST_SPECTROGRAMS_OF_SETTING)]
+        spectrograms_left -= len(drawn)
         section = _setting_section(setting, drawn)
         section.title = ", ".join(filter(None, [setting.name, setting.pulses, setting.day if has_several_days else ""]))
-        if any(each.title == section.title for each in sections):
+        if any(earlier.title == section.title for earlier in sections):
             section.title += f", from {setting.streams[0].when}"
         sections.append(section)
     return sections
 
 
 def _beta_finding(setting: Setting) -> str | None:
-    beta = titration.beta_finding(setting.comparison.titration) if setting.comparison else None
-    return f"At {setting.pulses}, {beta}" if beta and setting.pulses else beta
+    beta = None
+    if setting.comparison:
+        beta = titration.beta_finding(setting.comparison.titration)
+    if beta and setting.pulses:
+        return f"At {setting.pulses}, {beta}"
+    return beta
 
 
 def _peak_finding(settings: list[Setting]) -> str | None:
     """Sum up a channel on which no two amplitudes can be compared."""
-    measured = [each.comparison.titration for each in settings if each.comparison and each.comparison.titration.levels]
+    measured = [
+        setting.comparison.titration
+        for setting in settings
+        if setting.comparison and setting.comparison.titration.levels
+    ]
     if not measured:
         return None
-    peaks = [f"{each.peak.frequency_hz:g} Hz" for each in measured if each.peak]
-    beta = f"Beta peaks at {' and '.join(peaks)}." if peaks else "There is no clear beta peak."
+    peaks = [f"{result.peak.frequency_hz:g} Hz" for result in measured if result.peak]
+    beta = "There is no clear beta peak."
+    if peaks:
+        beta = f"Beta peaks at {' and '.join(peaks)}."
     return f"{beta} No setting was held at two amplitudes, so none are compared."
 
 
@@ -76,15 +86,21 @@ def _introduction(settings: int) -> str:
 
 
 def _setting_section(setting: Setting, drawn: list[Recorded]) -> Section:
+    """Return one setting's notes, charts and table. Only the streams in `drawn` get a spectrogram."""
     section = Section(style="part", prints_notes=False)
     comparison = setting.comparison
     gamma = titration.gamma_by_amplitude(setting.streams)
-    beta = titration.beta_finding(comparison.titration) if comparison else None
+    beta = None
+    if comparison:
+        beta = titration.beta_finding(comparison.titration)
     if beta:
         section.notes.append(capitalised(beta))
     section.notes += titration.gamma_findings(setting.streams)
-    section.notes += titration.method_notes(comparison) if comparison else [_why_unmeasured(setting.streams[0])]
-    if comparison and any(each.duration_s > MAX_KEPT_S for each in setting.streams):
+    if comparison:
+        section.notes += titration.method_notes(comparison)
+    else:
+        section.notes.append(_why_unmeasured(setting.streams[0]))
+    if comparison and any(stream.duration_s > MAX_KEPT_S for stream in setting.streams):
         section.notes.append(f"Only the first {MAX_KEPT_S / 3600:g} hours of a stream are measured.")
     if len(drawn) < len(setting.streams):
         section.notes.append(f"No spectrogram is drawn for {counted(len(setting.streams) - len(drawn), 'stream')}.")
@@ -117,11 +133,13 @@ def _spectrogram_charts(streams: list[Recorded], signals: dict[str, CleanedSigna
             drawable.append((stream, drawn, signal))
     if not drawable:
         return []
-    logs = [each.stimulator for each in streams if each.stimulator]
+    logs = [stream.stimulator for stream in streams if stream.stimulator]
     scales = shared_scales([drawn for _, drawn, _ in drawable], logs)
     charts = []
     for stream, drawn, signal in drawable:
-        amplitudes = words.amplitudes(stream.stimulator) if stream.stimulator else ""
+        amplitudes = ""
+        if stream.stimulator:
+            amplitudes = words.amplitudes(stream.stimulator)
         facts = [f"{stream.start:%H:%M}" if stream.start else "", amplitudes, words.duration(stream.duration_s)]
         figure = spectrogram_figure(stream, drawn, signal, scales)
         charts.append(Chart(f"Spectrogram: {', '.join(filter(None, facts))}", _caption(stream), figure, width))
@@ -134,4 +152,6 @@ def _caption(stream: Recorded) -> str:
         return ""
     caption = "The device senses {:.0f}–{:.0f} Hz.".format(*band_hz)
     share = words.sensed_ecg_share(stream)
-    return f"{caption} While there is ECG, it is {100 * share:.0f} % of that power." if share else caption
+    if share:
+        return f"{caption} While there is ECG, it is {100 * share:.0f} % of that power."
+    return caption

@@ -1,4 +1,4 @@
-"""Words and tabulates a comparison of stimulation amplitudes."""
+"""Put a comparison of stimulation amplitudes into words and a table."""
 
 from collections import defaultdict
 
@@ -10,7 +10,7 @@ from betabus.replay.features.titrations import Comparison, amplitude_course
 from betabus.schemas.spectra import EntrainedGamma
 from betabus.studies.report.clinic import words
 from betabus.studies.report.clinic.recordings import Recorded
-from betabus.studies.report.parts.section import Table, unit_label
+from betabus.studies.report.parts.section import Table, cells_under, filled_columns, unit_label
 
 MOST_LISTED_LEVELS = 50
 MANY_FOLD = 3.0  # from here on, a rise reads better as a factor
@@ -19,16 +19,17 @@ GammaByAmplitude = dict[float, list[EntrainedGamma]]
 
 def gamma_by_amplitude(streams: list[Recorded]) -> GammaByAmplitude:
     """Collect the verdicts at half the rate from the spectra that lie wholly within a hold with stimulation on."""
-    found: GammaByAmplitude = {}
+    by_amplitude: GammaByAmplitude = {}
     for stream in streams:
         if not (stream.stimulator and stream.spectra):
             continue
         for hold in find_holds(*amplitude_course(stream.stimulator)):
-            first_s, last_s = stream.start_s + hold.start_s, stream.start_s + hold.end_s
-            within = [each for each in stream.spectra.points if first_s <= each.start_s and each.end_s <= last_s]
+            first_s = stream.start_s + hold.start_s
+            last_s = stream.start_s + hold.end_s
+            within = [point for point in stream.spectra.points if first_s <= point.start_s and point.end_s <= last_s]
             if hold.amplitude_ma > 0:
-                found.setdefault(hold.amplitude_ma, []).extend(each.gamma for each in within if each.gamma)
-    return found
+                by_amplitude.setdefault(hold.amplitude_ma, []).extend(point.gamma for point in within if point.gamma)
+    return by_amplitude
 
 
 def beta_finding(titration: Titration) -> str | None:
@@ -36,7 +37,8 @@ def beta_finding(titration: Titration) -> str | None:
     ratio = titration.beta_ratio()
     if ratio is None:
         return None
-    lowest, highest = titration.levels[0], titration.levels[-1]
+    lowest = titration.levels[0]
+    highest = titration.levels[-1]
     span = f"from {lowest.amplitude_ma:g} to {highest.amplitude_ma:g} mA"
     if titration.peak is None:
         text = f"there is no clear beta peak. The band's power {_change(ratio, span)}."
@@ -52,13 +54,14 @@ def beta_finding(titration: Titration) -> str | None:
 
 
 def _change(ratio: Estimate, span: str) -> str:
+    """Word a ratio of powers as a change over a `span` of amplitudes, with its interval."""
     if not ratio.differs_from(1):
         interval = f"{100 * (ratio.low - 1):+,.0f} to {100 * (ratio.high - 1):+,.0f} %".replace("-", "−")
         return f"shows no clear change {span} (95 % interval {interval})"
     if ratio.value >= MANY_FOLD:
         interval = f"{_factor(ratio.low)} to {_factor(ratio.high)}"
     else:
-        least, most = sorted(100 * abs(each - 1) for each in (ratio.low, ratio.high))
+        least, most = sorted(100 * abs(end - 1) for end in (ratio.low, ratio.high))
         interval = f"{least:.0f} to {most:.0f} %"
     return f"{_step(ratio.value)} {span} (95 % interval {interval})"
 
@@ -75,19 +78,19 @@ def gamma_findings(streams: list[Recorded]) -> list[str]:
     for stream in streams:
         by_rate[stream.stimulator.setting.rate_hz if stream.stimulator else None].append(stream)
     findings = []
-    for own in by_rate.values():
-        gamma = gamma_by_amplitude(own)
+    for at_rate in by_rate.values():
+        gamma = gamma_by_amplitude(at_rate)
         findings += [_gamma_finding(gamma, "entrained"), _gamma_finding(gamma, "ambiguous")]
-    return [each for each in findings if each]
+    return [finding for finding in findings if finding]
 
 
 def _gamma_finding(gamma: GammaByAmplitude, verdict: str) -> str | None:
     amplitudes_ma = []
     measured: list[EntrainedGamma] = []
-    for amplitude_ma, own in sorted(gamma.items()):
-        if own and words.usual_gamma(own)[0].verdict == verdict:
+    for amplitude_ma, at_amplitude in sorted(gamma.items()):
+        if at_amplitude and words.usual_gamma(at_amplitude)[0].verdict == verdict:
             amplitudes_ma.append(amplitude_ma)
-            measured += own
+            measured += at_amplitude
     return words.gamma_finding(measured, amplitudes_ma)
 
 
@@ -104,7 +107,7 @@ def method_notes(comparison: Comparison) -> list[str]:
     elif titration.levels:
         notes.append("There is no clear beta peak, so no bursts are reported.")
     if titration.unusable_ma:
-        listed = ", ".join(f"{each:g}" for each in titration.unusable_ma)
+        listed = ", ".join(f"{amplitude_ma:g}" for amplitude_ma in titration.unusable_ma)
         notes.append(f"At {listed} mA, too little of the signal can be trusted to measure it.")
     elif not titration.levels:
         notes.append("No amplitude was held long enough to be measured.")
@@ -114,12 +117,13 @@ def method_notes(comparison: Comparison) -> list[str]:
 def levels_table(comparison: Comparison, gamma: GammaByAmplitude) -> Table:
     levels = comparison.titration.levels[:MOST_LISTED_LEVELS]
     rows = [_row(comparison, level, gamma.get(level.amplitude_ma, [])) for level in levels]
-    header = [name for name in rows[0] if any(row[name] for row in rows)]
-    cells = [[row[name] for name in header] for row in rows]
+    header = filled_columns(rows)
+    cells = cells_under(header, rows)
     return Table("", header, cells, "Means, with 95 % intervals in brackets.", is_dense=True)
 
 
 def _row(comparison: Comparison, level: Level, gamma: list[EntrainedGamma]) -> dict[str, str]:
+    """Return one amplitude's cells, by the heading of their column."""
     unit = unit_label(comparison.unit)
     bursts = level.bursts
     return {
@@ -139,7 +143,7 @@ def _row(comparison: Comparison, level: Level, gamma: list[EntrainedGamma]) -> d
 def _with_interval(estimate: Estimate | None, scale: float = 1) -> str:
     if estimate is None:
         return ""
-    value, low, high = (_number(scale * each) for each in (estimate.value, estimate.low, estimate.high))
+    value, low, high = (_number(scale * number) for number in (estimate.value, estimate.low, estimate.high))
     return f"{value} ({low}–{high})"
 
 
@@ -150,8 +154,12 @@ def _share(estimate: Estimate | None) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}".rstrip(".")
+    if 100 <= value < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:#.3g}".rstrip(".")
 
 
 def _factor(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
+    if value >= 10:
+        return f"{value:,.0f}"
+    return f"{value:.1f}"

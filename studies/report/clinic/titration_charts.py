@@ -1,4 +1,4 @@
-"""Spectra by stimulation amplitude, and beta, burst length and gamma against it."""
+"""Draw the spectra by stimulation amplitude, and beta, burst length and gamma against the amplitude."""
 
 from collections.abc import Sequence
 
@@ -56,7 +56,8 @@ def spectra_chart(comparison: Comparison, width: Width) -> Chart:
 
 def response_charts(comparison: Comparison) -> list[Chart]:
     """Draw beta, the bursts' length if any amplitude has enough of them, and gamma."""
-    titration, levels = comparison.titration, comparison.titration.levels
+    titration = comparison.titration
+    levels = comparison.titration.levels
     power_title = f"Power ({unit_label(comparison.unit)}²)"
     low_hz, high_hz = titration.beta_band_hz
     beta = _against_amplitude(levels, power_title)
@@ -87,7 +88,8 @@ def response_charts(comparison: Comparison) -> list[Chart]:
 
 def _against_amplitude(levels: Sequence[Level], y_title: str) -> go.Figure:
     figure = new_figure("Amplitude (mA)", y_title, height=270, showlegend=False)
-    lowest_ma, highest_ma = levels[0].amplitude_ma, levels[-1].amplitude_ma
+    lowest_ma = levels[0].amplitude_ma
+    highest_ma = levels[-1].amplitude_ma
     margin_ma = 0.1 * (highest_ma - lowest_ma)
     figure.update_xaxes(range=[lowest_ma - margin_ma, highest_ma + margin_ma])
     if len(levels) <= 6:
@@ -104,10 +106,11 @@ def _add_estimates(
     *,
     scale: float = 1,
 ) -> None:
-    known = [(level.amplitude_ma, each) for level, each in zip(levels, estimates, strict=True) if each]
+    """Draw one estimate for each level, with whiskers, and extend the y axis to hold them."""
+    known = [(level.amplitude_ma, estimate) for level, estimate in zip(levels, estimates, strict=True) if estimate]
     if not known:
         return
-    values, lows, highs = scale * np.array([(each.value, each.low, each.high) for _, each in known]).T
+    values, lows, highs = scale * np.array([(estimate.value, estimate.low, estimate.high) for _, estimate in known]).T
     figure.add_scatter(
         x=[amplitude_ma for amplitude_ma, _ in known],
         y=values,

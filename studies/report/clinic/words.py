@@ -1,4 +1,4 @@
-"""Phrases about a recording: its setting, its artifacts and its gamma."""
+"""Describe a recording's setting, artifacts and gamma in words."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -25,16 +25,20 @@ GAMMA_DOUBTS = {
 def duration(seconds: float) -> str:
     if seconds < 1000:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 3 * 3600 else f"{seconds / 3600:.1f} h"
+    if seconds < 3 * 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 def amplitude_range(logs: Iterable[StimulatorLog]) -> str:
     known_ma: set[float] = set()
     for log in logs:
-        known_ma.update(round(each, 2) for each in log.stim_ma if each is not None)
+        known_ma.update(round(amplitude_ma, 2) for amplitude_ma in log.stim_ma if amplitude_ma is not None)
     if not known_ma:
         return ""
-    return f"{min(known_ma):g} to {max(known_ma):g} mA" if len(known_ma) > 1 else f"{min(known_ma):g} mA"
+    if len(known_ma) > 1:
+        return f"{min(known_ma):g} to {max(known_ma):g} mA"
+    return f"{min(known_ma):g} mA"
 
 
 def amplitudes(log: StimulatorLog) -> str:
@@ -42,20 +46,24 @@ def amplitudes(log: StimulatorLog) -> str:
     if log.setting.adaptive:
         return f"{amplitude_range([log])}, adaptive".lstrip(", ")
     held_ma = [hold.amplitude_ma for hold in find_holds(*amplitude_course(log))]
-    known_ma = [round(each, 2) for each in log.stim_ma if each is not None]
+    known_ma = [round(amplitude_ma, 2) for amplitude_ma in log.stim_ma if amplitude_ma is not None]
     if not 0 < len(held_ma) <= MOST_NAMED_AMPLITUDES or (min(held_ma), max(held_ma)) != (min(known_ma), max(known_ma)):
         return amplitude_range([log])
-    return " → ".join(f"{each:g}" for each in held_ma) + " mA"
+    return " → ".join(f"{amplitude_ma:g}" for amplitude_ma in held_ma) + " mA"
 
 
 def with_unit(value: float | None, unit: str) -> str:
-    return f"{value:g} {unit}" if value else ""
+    if not value:
+        return ""
+    return f"{value:g} {unit}"
 
 
 def contacts(setting: StreamSetting) -> str:
     if setting.contacts:
         return setting.contacts.replace("-", "−")
-    return f"group {setting.group}" if setting.group else ""
+    if not setting.group:
+        return ""
+    return f"group {setting.group}"
 
 
 def pulses(setting: StreamSetting) -> str:
@@ -65,13 +73,20 @@ def pulses(setting: StreamSetting) -> str:
 
 
 def sensed_band_hz(recorded: Recorded) -> tuple[float, float] | None:
-    sensing_hz = recorded.stimulator.setting.sensing_hz if recorded.stimulator else None
-    return (sensing_hz - PEAK_HALF_WIDTH_HZ, sensing_hz + PEAK_HALF_WIDTH_HZ) if sensing_hz else None
+    sensing_hz = None
+    if recorded.stimulator:
+        sensing_hz = recorded.stimulator.setting.sensing_hz
+    if not sensing_hz:
+        return None
+    return (sensing_hz - PEAK_HALF_WIDTH_HZ, sensing_hz + PEAK_HALF_WIDTH_HZ)
 
 
 def sensed_ecg_share(recorded: Recorded) -> float | None:
+    """Return the ECG's share of the power in the band that the device senses, or None if it is not known."""
     band_hz = sensed_band_hz(recorded)
-    return recorded.spectra.ecg_share(*band_hz) if recorded.spectra and band_hz else None
+    if recorded.spectra and band_hz:
+        return recorded.spectra.ecg_share(*band_hz)
+    return None
 
 
 def artifacts(recorded: Recorded) -> str:
@@ -83,8 +98,11 @@ def artifacts(recorded: Recorded) -> str:
     parts = []
     if spectra.is_ecg_removed:
         share = sensed_ecg_share(recorded)
-        details = [f"{spectra.heart_bpm:.0f}/min"] if spectra.heart_bpm else []
-        details += [f"{100 * share:.0f} % of the sensed band"] if share else []
+        details = []
+        if spectra.heart_bpm:
+            details.append(f"{spectra.heart_bpm:.0f}/min")
+        if share:
+            details.append(f"{100 * share:.0f} % of the sensed band")
         parts.append(f"ECG ({', '.join(details)})" if details else "ECG")
     elif spectra.flags["heartbeat"] >= often:
         parts.append("possible ECG")
@@ -96,9 +114,9 @@ def artifacts(recorded: Recorded) -> str:
 
 def usual_gamma(measured: list[EntrainedGamma]) -> list[EntrainedGamma]:
     """Return the measurements that have the most common verdict. In a tie, the more cautious verdict holds."""
-    counts = Counter[str](each.verdict for each in measured)
+    counts = Counter[str](gamma.verdict for gamma in measured)
     verdict = max(("ambiguous", "absent", "entrained"), key=lambda name: counts[name])
-    return [each for each in measured if each.verdict == verdict]
+    return [gamma for gamma in measured if gamma.verdict == verdict]
 
 
 def gamma_verdict(measured: list[EntrainedGamma]) -> str:
@@ -120,13 +138,16 @@ def gamma_finding(measured: list[EntrainedGamma], amplitudes_ma: Sequence[float]
     else:
         text = f"activity at {half_rate}, cannot be told from an artifact{_commonest_doubt(usual)}"
     if amplitudes_ma:
-        *others, last = (f"{each:g}" for each in amplitudes_ma)
-        text = f"at {', '.join(others)} and {last} mA, {text}" if others else f"at {last} mA, {text}"
+        *others, last = (f"{amplitude_ma:g}" for amplitude_ma in amplitudes_ma)
+        listed = f"{', '.join(others)} and {last}" if others else last
+        text = f"at {listed} mA, {text}"
     return f"{capitalised(text)} ({len(usual)} of {len(measured)} spectra)."
 
 
 def _commonest_doubt(measured: list[EntrainedGamma]) -> str:
     doubts: Counter[str] = Counter()
-    for each in measured:
-        doubts.update(doubt for doubt in each.doubts if doubt in GAMMA_DOUBTS)
-    return f", because {GAMMA_DOUBTS[doubts.most_common(1)[0][0]]}" if doubts else ""
+    for gamma in measured:
+        doubts.update(doubt for doubt in gamma.doubts if doubt in GAMMA_DOUBTS)
+    if not doubts:
+        return ""
+    return f", because {GAMMA_DOUBTS[doubts.most_common(1)[0][0]]}"

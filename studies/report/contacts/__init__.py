@@ -1,1 +1,1 @@
-"""The report's section on which contacts to try first."""
+"""Build the report's section on which contacts to try first."""

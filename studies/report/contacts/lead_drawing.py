@@ -1,4 +1,4 @@
-"""A lead from the side, its levels spaced as on the model, and its segments unrolled beside it."""
+"""Draw a lead from the side, with its levels spaced as on the model and its segments unrolled beside it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +12,13 @@ from betabus.schemas import Ranking
 from betabus.studies.report.parts.section import BLUE, GREY, INK, RED, new_figure, translucent
 from betabus.studies.wording.rankings import RankedLead
 
-SHAFT = (1.7, 2.9)  # across the figure, which is WIDTH wide
-FIRST_SEGMENT, SEGMENT_WIDTH, DEVICE, WIDTH = 3.6, 1.25, 8.7, 10.0
+# Positions across the figure, which is WIDTH wide.
+WIDTH = 10.0
+SHAFT = (1.7, 2.9)
+FIRST_SEGMENT = 3.6
+SEGMENT_WIDTH = 1.25
+DEVICE = 8.7  # the column of the device's own ranks
+
 OPACITIES = (1.0, 0.45, 0.14)  # of the first, the second, and the others
 PLACES = ("1st", "2nd", "3rd")
 _DEVICE_WORDS = {word: word for word in DEVICE_RANKS} | {"insufficient_signal_separation": "not separated"}
@@ -23,7 +28,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class DrawnOrder:
-    """The levels or the segments, best first."""
+    """A `DrawnOrder` lists the levels or the segments, best first."""
 
     names: list[str]
     is_reliable: bool
@@ -32,7 +37,7 @@ class DrawnOrder:
 
 @dataclass
 class LeadDrawing:
-    """Gathered first, because Plotly checks all shapes again whenever one is added."""
+    """A `LeadDrawing` gathers shapes and labels first, because Plotly checks all shapes whenever one is added."""
 
     shapes: list[dict[str, Any]] = field(default_factory=list)
     annotations: list[dict[str, Any]] = field(default_factory=list)
@@ -45,9 +50,13 @@ class LeadDrawing:
         )
 
     def contact(self, x: Span, y: Span, name: str, order: DrawnOrder) -> None:
-        fill, text, ink = "#fff", "-", INK
+        """Draw a contact with its place in the order. The better it is, the darker."""
+        fill = "#fff"
+        text = "-"
+        ink = INK
         if name in order.faulty:
-            fill, text = translucent(RED, 0.3), "fault"
+            fill = translucent(RED, 0.3)
+            text = "fault"
         elif name in order.names:
             place = order.names.index(name)
             fill = translucent(BLUE if order.is_reliable else GREY, OPACITIES[min(place, 2)])
@@ -68,21 +77,28 @@ class LeadDrawing:
 def draw_lead(geometry: Lead, lead: RankedLead) -> go.Figure:
     levels = lead.by_method("pattern") or lead.by_method("device")
     segments = lead.by_method("segments") or lead.by_method("device-segments")
-    sketch, device, half_mm = LeadDrawing(), _device_words(lead), geometry.contact_mm / 2
-    tip_mm, top_mm = -half_mm - 1.2, geometry.depth_mm(geometry.levels - 1) + half_mm + 0.6
+    sketch = LeadDrawing()
+    device = _device_words(lead)
+    half_mm = geometry.contact_mm / 2
+    tip_mm = -half_mm - 1.2
+    top_mm = geometry.depth_mm(geometry.levels - 1) + half_mm + 0.6
     sketch.shaft(tip_mm, top_mm)
     sketch.heading(sum(SHAFT) / 2, "Levels")
     sketch.heading(FIRST_SEGMENT + 1.46 * SEGMENT_WIDTH, "Segments" if segments else "")
     sketch.heading(DEVICE, "The device" if device else "")
     for level in range(geometry.levels):
-        depth_mm, parts = geometry.depth_mm(level), list(filter(is_segment, geometry.contacts_at(level)))
+        depth_mm = geometry.depth_mm(level)
+        segment_names = list(filter(is_segment, geometry.contacts_at(level)))
         height_mm = (depth_mm - half_mm, depth_mm + half_mm)
         sketch.label(SHAFT[0] / 2, depth_mm, f"Level {level}")
         sketch.contact(SHAFT, height_mm, str(level), _drawn_order(levels, lead))
-        for at, name in enumerate(parts if segments else ()):
-            left = FIRST_SEGMENT + at * SEGMENT_WIDTH
+        for column, name in enumerate(segment_names if segments else ()):
+            left = FIRST_SEGMENT + column * SEGMENT_WIDTH
             sketch.contact((left, left + 0.92 * SEGMENT_WIDTH), height_mm, name, _drawn_order(segments, lead))
-        words = [device.get(str(level), ""), *(f"{name} highest" for name in parts if device.get(name) == "highest")]
+        words = [
+            device.get(str(level), ""),
+            *(f"{name} highest" for name in segment_names if device.get(name) == "highest"),
+        ]
         sketch.label(DEVICE, depth_mm, "<br>".join(filter(None, words)))
     return new_figure(
         "",
@@ -109,5 +125,8 @@ def _drawn_order(ranking: Ranking | None, lead: RankedLead) -> DrawnOrder:
 
 def _device_words(lead: RankedLead) -> dict[str, str]:
     """Return the device's class of each contact. Only known words are drawn, because Plotly reads text as markup."""
-    pairs = (pair for each in lead.shown for pair in zip(ranked_names(each), each.device_ranks, strict=False))
-    return {contact: _DEVICE_WORDS.get(word, "not ranked") for contact, word in pairs}
+    words = {}
+    for ranking in lead.shown:
+        for contact, word in zip(ranked_names(ranking), ranking.device_ranks, strict=False):
+            words[contact] = _DEVICE_WORDS.get(word, "not ranked")
+    return words

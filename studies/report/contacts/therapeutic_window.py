@@ -1,4 +1,4 @@
-"""Each side's newest predicted therapeutic windows, as a part of the contacts section."""
+"""Add each side's newest predicted therapeutic windows to the contacts section."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,7 @@ from betabus.studies.wording import therapeutic_window as window_text
 
 
 def add_therapeutic_windows(section: Section, rankings: Iterable[Ranking]) -> None:
-    newest = {each.hemisphere: each for each in window_text.therapeutic_window_rankings(rankings)}
+    newest = {ranking.hemisphere: ranking for ranking in window_text.therapeutic_window_rankings(rankings)}
     for _, ranking in sorted(newest.items()):
         section.findings.append(window_text.verdict(ranking))
         section.charts.append(_chart(ranking))
@@ -17,7 +17,8 @@ def add_therapeutic_windows(section: Section, rankings: Iterable[Ranking]) -> No
 
 def _chart(ranking: Ranking) -> Chart:
     windows = sorted(zip(ranked_names(ranking), ranking.scores, strict=False))
-    colour, best = BLUE if ranking.reliable else GREY, max(ranking.scores, default=0)
+    colour = BLUE if ranking.reliable else GREY
+    best = max(ranking.scores, default=0)
     figure = new_figure("Predicted window", "Contact", height=360)
     figure.update_xaxes(range=[-1.1, 1.1], dtick=0.5, zeroline=True, zerolinecolor="#999")
     figure.update_yaxes(type="category", dtick=1)
@@ -30,6 +31,8 @@ def _chart(ranking: Ranking) -> Chart:
         textposition="outside",
         hoverinfo="skip",
     )
-    caption = [window_text.SCALE, *["It is grey because it is unreliable."] * (not ranking.reliable)]
+    caption = [window_text.SCALE]
+    if not ranking.reliable:
+        caption.append("It is grey because it is unreliable.")
     title = f"{window_text.title(ranking)}: the therapeutic window"
     return Chart(title, " ".join(caption + window_text.remarks(ranking)), figure, "half")

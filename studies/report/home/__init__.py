@@ -1,1 +1,1 @@
-"""The report's sections on home monitoring."""
+"""Build the report's sections on home monitoring."""

@@ -1,4 +1,4 @@
-"""Home monitoring: each channel's status, days, therapy and forecast."""
+"""Build the section on home monitoring: each channel's status, days, therapy and forecast."""
 
 from betabus.agents.forecast.ensemble import PUBLISHED
 from betabus.agents.status.phrases import capitalised
@@ -47,7 +47,7 @@ def _findings(channel: Monitored) -> list[str]:
     if not days:
         return []
     text = f"{counted(len(days), 'day')}, {days[0].day} to {days[-1].day}."
-    cleared = sum(not channel.is_open(news) for news in channel.episodes)
+    cleared = sum(not channel.is_open(episode) for episode in channel.episodes)
     if cleared:
         text += f" {counted(cleared, 'earlier alert')} cleared."
     if not channel.outlook:
@@ -65,22 +65,26 @@ def _findings(channel: Monitored) -> list[str]:
 
 def _other_channels(archive: Archive, patient: str, shown: set[str]) -> list[str]:
     """Name the channels that have values or a visit, but neither a status nor a whole day."""
-    with_values = {each.channel for each in archive.days(patient)}
-    recorded = {each.channel for each in archive.read(Calibration, patient)}  # their few minute values are no news
+    with_values = {entry.channel for entry in archive.days(patient)}
+    recorded = {
+        calibration.channel for calibration in archive.read(Calibration, patient)
+    }  # their few minute values need no mention
     recorded |= {name for name in with_values if name.endswith("-stream")}  # these are drawn with their recordings
     visited = {name for name, facts in read_therapy(archive, patient).items() if facts.visits}
     findings = [f"Channel {name}: some values, but no whole day." for name in sorted(with_values - recorded - shown)]
-    others = f" The channels that have some: {', '.join(sorted(with_values))}." if with_values else ""
+    others = ""
+    if with_values:
+        others = f" The channels that have some: {', '.join(sorted(with_values))}."
     for name in sorted(visited - with_values - shown):
         findings.append(f"A visit is recorded for channel {name}, which has no values.{others}")
     return findings
 
 
 def _streams_without_signal(archive: Archive, patient: str) -> list[str]:
-    """Say what became of streamed power that came alone. It is in no day's histogram, so nothing else shows it."""
+    """Say that streamed power came without raw signal. It is in no day's histogram, so nothing else shows it."""
     if any(archive.read_latest(Calibration, patient, 1)) or any(archive.read_latest(RecordingInfo, patient, 1)):
         return []
-    names = {each.channel for each in archive.read(PowerValues, patient) if each.channel.endswith("-stream")}
+    names = {message.channel for message in archive.read(PowerValues, patient) if message.channel.endswith("-stream")}
     if not names:
         return []
     listed = ", ".join(sorted(names))
@@ -88,14 +92,18 @@ def _streams_without_signal(archive: Archive, patient: str) -> list[str]:
 
 
 def _episode_table(channel: Monitored) -> list[Table]:
-    rows = [_episode_row(channel, news) for news in reversed(channel.episodes[-SHOWN_EPISODES:])]
+    rows = [_episode_row(channel, episode) for episode in reversed(channel.episodes[-SHOWN_EPISODES:])]
     header = ["Raised", "What", "First as", "At worst (h a day)", "Intended (h a day)", "Cleared"]
-    return [Table(f"Channel {channel.name}: the latest alerts", header, rows)] if rows else []
+    if not rows:
+        return []
+    return [Table(f"Channel {channel.name}: the latest alerts", header, rows)]
 
 
-def _episode_row(channel: Monitored, news: list[Alert]) -> list[str]:
-    first, last = news[0], news[-1]
-    hours = [each.hours_a_day for each in news]
+def _episode_row(channel: Monitored, episode: list[Alert]) -> list[str]:
+    """Sum up one episode from its alerts, which are oldest first."""
+    first = episode[0]
+    last = episode[-1]
+    hours = [alert.hours_a_day for alert in episode]
     worst_h = max(hours) if first.change == "more" else min(hours)
     ending = str(last.day) if last.status == "cleared" else "yes"
     return [
@@ -104,5 +112,5 @@ def _episode_row(channel: Monitored, news: list[Alert]) -> list[str]:
         first.basis,
         f"{worst_h:.1f}",
         f"{first.reference_hours_a_day:.1f}",
-        "still open" if channel.is_open(news) else ending,
+        "still open" if channel.is_open(episode) else ending,
     ]

@@ -1,4 +1,4 @@
-"""One channel's status as the card that opens a patient's page."""
+"""Show one channel's status as the card that opens a patient's page."""
 
 from betabus.agents.status import phrases
 from betabus.schemas import Alert, Status, Thresholds
@@ -11,7 +11,8 @@ from betabus.studies.wording.phrases import counted
 
 
 def daily_card(channel: Monitored) -> Card:
-    standing, status = channel.standing, channel.status
+    standing = channel.standing
+    status = channel.status
     label, tone = STANDINGS[standing.standing]
     if standing.is_old and tone == "good":
         tone = "neutral"
@@ -34,7 +35,9 @@ def _context(standing: ChannelStanding) -> str:
     if standing.is_old and standing.age_days and not standing.is_silent:
         last_day += f", {counted(standing.age_days, 'day')} ago"
     if status is None:
-        return f"Well covered up to {last_day}." if standing.day else ""
+        if not standing.day:
+            return ""
+        return f"Well covered up to {last_day}."
     sensing = sensing_text(status.sensing_hz, status.sensing_pair) or "not on record"
     mode = "not on record" if status.mode == "unknown" else MODES[status.mode]
     judged = f" Judged up to {last_day}." if status.day else ""
@@ -49,6 +52,7 @@ def _details(status: Status) -> list[str]:
 
 
 def _logged_details(alerts: list[Alert]) -> list[str]:
+    """Quote the open alerts of a channel that has no status."""
     quoted = [f"Logged on {alert.day}, and still open: “{alert.text}”" for alert in alerts]
     return ["What follows is shown as it was stored, with no check of the therapy or the signal.", *quoted]
 
@@ -58,7 +62,9 @@ def _in_full(alert: Alert) -> str:
 
 
 def _hours(status: Status) -> list[Fact]:
-    measured, thresholds = status.measured, status.thresholds
+    """Return the measured hours below and above the thresholds, each beside the intended hours."""
+    measured = status.measured
+    thresholds = status.thresholds
     if measured is None or thresholds is None or status.state not in STATES_WITH_HOURS:
         return []
     sides: list[tuple[Direction, float, float]] = [
@@ -67,18 +73,22 @@ def _hours(status: Status) -> list[Fact]:
     ]
     of_period = ", of 9 to 21 h" if status.period == "awake" else ""
     facts = []
-    for direction, hours, meant_share in sides:
-        meant_h = round(meant_share * PERIOD_HOURS[status.period], 2)  # rounded twice, as an alert's text is
+    for direction, hours, intended_share in sides:
+        intended_h = round(intended_share * PERIOD_HOURS[status.period], 2)  # rounded twice, as an alert's text is
         label = phrases.capitalised(phrases.side_name(direction, thresholds))
-        meant = f"{meant_h:.1f} h {phrases.reference_time(thresholds)}{of_period}"
-        facts.append(Fact(label, f"{hours:.1f} h a day", meant))
+        intended = f"{intended_h:.1f} h {phrases.reference_time(thresholds)}{of_period}"
+        facts.append(Fact(label, f"{hours:.1f} h a day", intended))
     return facts
 
 
 def _thresholds(channel: Monitored) -> list[Fact]:
-    proposal, thresholds = channel.proposal, channel.thresholds
+    """Return the proposed thresholds, or else those that are set, or else the usual range."""
+    proposal = channel.proposal
+    thresholds = channel.thresholds
     if proposal:
-        name = "threshold" if proposal.beta_min == proposal.beta_max else "βmin and βmax"
+        name = "βmin and βmax"
+        if proposal.beta_min == proposal.beta_max:
+            name = "threshold"
         present = thresholds_text(proposal.present_beta_min, proposal.present_beta_max)
         proposed = thresholds_text(proposal.beta_min, proposal.beta_max)
         return [Fact(f"Proposed {name}", proposed, f"now {present}; {proposal.effect_label}")]
@@ -91,7 +101,9 @@ def _thresholds(channel: Monitored) -> list[Fact]:
 
 
 def _set_thresholds(thresholds: Thresholds, is_in_use: bool) -> list[Fact]:
-    origin = f"watched since {thresholds.since}" if is_in_use else "not in use by the device"
+    origin = "not in use by the device"
+    if is_in_use:
+        origin = f"watched since {thresholds.since}"
     named = {"βmin": thresholds.beta_min, "βmax": thresholds.beta_max}
     if thresholds.beta_min == thresholds.beta_max:
         named = {"Threshold": thresholds.beta_min}

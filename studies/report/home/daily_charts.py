@@ -1,9 +1,9 @@
-"""The daily distribution over time, and the hours below, between and above the thresholds."""
+"""Draw the daily distribution over time, and the hours below, between and above the thresholds."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from betabus.methods.arrays import Floats
 from betabus.methods.units import DAY_S
 from betabus.studies.report.home.limits import USUAL_RANGE, Look
 from betabus.studies.report.home.monitored import Monitored
-from betabus.studies.report.parts.axes import compact, day_axis, log_axis, power_title
+from betabus.studies.report.parts.axes import broken_line, compact, day_axis, log_axis, power_title
 from betabus.studies.report.parts.section import (
     GREEN,
     GREY,
@@ -27,10 +27,16 @@ from betabus.studies.report.parts.section import (
     translucent,
 )
 
-P10, P25, MEDIAN, P75, P90 = 1, 4, 9, 14, 17
+# The positions of five percentiles among a day's 19 quantiles.
+P10 = 1
+P25 = 4
+MEDIAN = 9
+P75 = 14
+P90 = 17
+
 LONGEST_JOINED_GAP_DAYS = 3
 DAY_MS = 1000 * DAY_S
-ALIGNED = {"margin_l": 72, "margin_r": 20}
+ALIGNED = {"margin_l": 72, "margin_r": 20}  # the margins of all charts that stand under each other
 
 
 def distribution_chart(channel: Monitored) -> Chart:
@@ -70,7 +76,9 @@ def hours_chart(channel: Monitored) -> list[Chart]:
     figure.update_yaxes(range=[0, channel.period_h], dtick=channel.period_h / 4)
     subject = next(iter(shares)).subject
     if len(shares) > 1:
-        subject = "the thresholds or its usual range" if USUAL_RANGE in shares else "the thresholds"
+        subject = "the thresholds"
+        if USUAL_RANGE in shares:
+            subject = "the thresholds or its usual range"
     caption = f"The time that {channel.signal(*channel.span)} spent there. It is not the time at an amplitude limit."
     if list(shares) == [USUAL_RANGE]:
         caption = f"The time that {channel.signal(*channel.span)} spent there. The range is no setting of the device."
@@ -79,31 +87,38 @@ def hours_chart(channel: Monitored) -> list[Chart]:
 
 def add_days(figure: go.Figure, channel: Monitored, days: Sequence[DaySummary], first: date, last: date) -> list[float]:
     """Draw the days, the forecast and the thresholds, and return the powers that must be in view."""
-    observed = 10 ** np.array([each.quantiles for each in days])
-    _add_bands(figure, [each.day for each in days], observed, "Observed", NAVY)
-    # A few wild days must not flatten the rest.
-    lows, highs = np.log10(observed[:, [P10, P90]]).T
-    low, high = np.quantile(lows, 0.02, method="higher"), np.quantile(highs, 0.95, method="lower")
-    reach = max(3 * np.median(highs - lows), 0.5)
-    shown = [10 ** max(low, np.median(lows) - reach), 10 ** min(high, np.median(highs) + reach)]
-    shown.append(np.median(observed[-7:, MEDIAN]))
+    observed = 10 ** np.array([day.quantiles for day in days])
+    _add_bands(figure, [day.day for day in days], observed, "Observed", NAVY)
+    shown = _powers_in_view(observed)
     if channel.outlook:
-        expected = np.array([each.quantiles for each in channel.outlook])
-        _add_bands(figure, [each.day for each in channel.outlook], expected, "Forecast", GREEN)
+        expected = np.array([forecast.quantiles for forecast in channel.outlook])
+        _add_bands(figure, [forecast.day for forecast in channel.outlook], expected, "Forecast", GREEN)
 
     shown += _add_limits(figure, channel, max(first, channel.span[0]), last)
     proposal = channel.proposal
     if proposal:
-        ends, powers = (
-            [max(proposal.day - timedelta(7), first), last + timedelta(1)],
-            [proposal.beta_min, proposal.beta_max],
-        )
+        ends = [max(proposal.day - timedelta(7), first), last + timedelta(1)]
+        powers = [proposal.beta_min, proposal.beta_max]
         figure.add_scatter(
-            x=[*ends, None, *ends], y=[powers[0], powers[0], None, powers[1], powers[1]], mode="lines",
-            name="Proposed", line={"color": PURPLE, "width": 2, "dash": "dash"}, hoverinfo="skip",
-        )  # fmt: skip
+            x=[*ends, None, *ends],
+            y=[powers[0], powers[0], None, powers[1], powers[1]],
+            mode="lines",
+            name="Proposed",
+            line={"color": PURPLE, "width": 2, "dash": "dash"},
+            hoverinfo="skip",
+        )
         shown += powers
     return shown
+
+
+def _powers_in_view(observed: Floats) -> list[float]:
+    """Return powers that the axis must hold, from days × quantiles. A few wild days must not flatten the rest."""
+    lows, highs = np.log10(observed[:, [P10, P90]]).T
+    reach = max(3 * np.median(highs - lows), 0.5)
+    low = max(np.quantile(lows, 0.02, method="higher"), np.median(lows) - reach)
+    high = min(np.quantile(highs, 0.95, method="lower"), np.median(highs) + reach)
+    last_week = np.median(observed[-7:, MEDIAN])
+    return [10**low, 10**high, last_week]
 
 
 def add_steps(figure: go.Figure, levels: dict[date, float], name: str, line: dict[str, Any]) -> None:
@@ -112,9 +127,14 @@ def add_steps(figure: go.Figure, levels: dict[date, float], name: str, line: dic
         return
     x: list[str | None] = []
     y: list[float | None] = []
-    # Days in a row have the same difference between their ordinal and their number.
-    for (level, _), run in groupby(enumerate(levels), key=lambda at: (levels[at[1]], at[1].toordinal() - at[0])):
-        days = [day for _, day in run]
+    runs: list[list[date]] = []
+    for day, level in levels.items():
+        if runs and runs[-1][-1] == day - timedelta(1) and levels[runs[-1][-1]] == level:
+            runs[-1].append(day)
+        else:
+            runs.append([day])
+    for days in runs:
+        level = levels[days[0]]
         x += [f"{days[0] - timedelta(1)} 12:00", f"{days[-1]} 12:00", None]
         y += [level, level, None]
     is_new = all(trace.name != name for trace in figure.data)
@@ -141,10 +161,11 @@ def _add_limits(figure: go.Figure, channel: Monitored, first: date, last: date) 
 
 
 def _add_intended(figure: go.Figure, channel: Monitored) -> None:
+    """Draw the hours that were intended below and above the thresholds, as two dotted lines."""
     watched = channel.thresholds
     if watched is None:
         return
-    days = [each.day for each in channel.covered if each.day >= watched.since]
+    days = [summary.day for summary in channel.covered if summary.day >= watched.since]
     days = [day for day in days if channel.limits_on(day) == channel.limits]
     name = "First week" if watched.provisional else "Intended"
     for share in (watched.share_below, 1 - watched.share_above):
@@ -153,25 +174,33 @@ def _add_intended(figure: go.Figure, channel: Monitored) -> None:
 
 
 def _add_bands(figure: go.Figure, days: list[date], quantiles: Floats, name: str, colour: str) -> None:
+    """Draw the days' medians as a line, inside bands of their middle 50 % and 80 %. Long gaps break all three."""
     steps_days = np.diff([day.toordinal() for day in days])
     runs = np.split(np.arange(len(days)), np.flatnonzero(steps_days > LONGEST_JOINED_GAP_DAYS) + 1)
-
-    def joined(pieces: list[list[Any]]) -> list[Any]:
-        return [each for piece in pieces for each in (*piece, None)]
-
+    days_of_runs = [days[rows[0] : rows[-1] + 1] for rows in runs]
     for low, high in ((P10, P90), (P25, P75)):
+        # A band's outline goes out along the lower quantile, and back along the upper one.
         figure.add_scatter(
-            x=joined([[days[row] for row in (*rows, *rows[::-1])] for rows in runs]),
-            y=compact(joined([[*quantiles[rows, low], *quantiles[rows[::-1], high]] for rows in runs])),
-            mode="none", fill="toself", fillcolor=translucent(colour, 0.16),
-            hoverinfo="skip", legendgroup=name, showlegend=False,
-        )  # fmt: skip
+            x=broken_line([*run_days, *run_days[::-1]] for run_days in days_of_runs),
+            y=compact(broken_line([*quantiles[rows, low], *quantiles[rows[::-1], high]] for rows in runs)),
+            mode="none",
+            fill="toself",
+            fillcolor=translucent(colour, 0.16),
+            hoverinfo="skip",
+            legendgroup=name,
+            showlegend=False,
+        )
+    has_lone_day = min(map(len, runs)) <= 1
     figure.add_scatter(
-        x=joined([[days[row] for row in rows] for rows in runs]),
-        y=compact(joined([list(quantiles[rows, MEDIAN]) for rows in runs])),
-        mode="lines" if min(map(len, runs)) > 1 else "lines+markers", marker={"size": 3},
-        line={"color": colour, "width": 1.8}, name=name, legendgroup=name, yhoverformat=".3~r",
-    )  # fmt: skip
+        x=broken_line(days_of_runs),
+        y=compact(broken_line(quantiles[rows, MEDIAN] for rows in runs)),
+        mode="lines+markers" if has_lone_day else "lines",
+        marker={"size": 3},
+        line={"color": colour, "width": 1.8},
+        name=name,
+        legendgroup=name,
+        yhoverformat=".3~r",
+    )
 
 
 def _add_marks(figure: go.Figure, channel: Monitored) -> None:
@@ -183,20 +212,25 @@ def _add_marks(figure: go.Figure, channel: Monitored) -> None:
     _add_pins(figure, _sensing_changes(channel), "Sensing changed", "triangle-down", INK)
     _add_zero_days(figure, channel)
     x: list[date | None] = []
-    for news in channel.episodes:
-        end = channel.last_day if channel.is_open(news) else news[-1].day
-        x += [news[0].raised_day, end + timedelta(1), None]
+    for episode in channel.episodes:
+        end = channel.last_day if channel.is_open(episode) else episode[-1].day
+        x += [episode[0].raised_day, end + timedelta(1), None]
     if x:
         figure.add_scatter(
-            x=x, y=[0.975, 0.975, None] * len(channel.episodes), yaxis="y2", mode="lines",
-            line={"color": RED, "width": 6}, name="Alert open", hoverinfo="skip",
-        )  # fmt: skip
+            x=x,
+            y=[0.975, 0.975, None] * len(channel.episodes),
+            yaxis="y2",
+            mode="lines",
+            line={"color": RED, "width": 6},
+            name="Alert open",
+            hoverinfo="skip",
+        )
 
 
 def _add_zero_days(figure: go.Figure, channel: Monitored) -> None:
     """Mark the days that a log scale cannot show, which would look like days with no data."""
     first, _ = channel.span
-    days = [each.day for each in channel.days if each.day >= first and each.quantiles[MEDIAN] == 0]
+    days = [day.day for day in channel.days if day.day >= first and day.quantiles[MEDIAN] == 0]
     if days:
         marker = {"symbol": "x-thin-open", "size": 7, "color": RED}
         figure.add_scatter(
@@ -206,17 +240,24 @@ def _add_zero_days(figure: go.Figure, channel: Monitored) -> None:
 
 def _sensing_changes(channel: Monitored) -> list[date]:
     """Return the days whose values cannot be compared with those of the day before."""
-    setups = [(each.day, channel.therapy_on(each.day).programme.setup) for each in channel.covered]
+    setups = [(summary.day, channel.therapy_on(summary.day).programme.setup) for summary in channel.covered]
     sensing = [(day, (setup.pair, setup.frequency_hz, setup.has_short_fft)) for day, setup in setups]
     return [day for (_, before), (day, after) in pairwise(sensing) if before != after]
 
 
 def _add_pins(figure: go.Figure, days: list[date], name: str, symbol: str, colour: str) -> None:
+    """Mark each of these days with a dotted vertical line that has a symbol at its top."""
     x: list[date | None] = []
     for day in days:
         x += [day, day, None]
     if x:
         figure.add_scatter(
-            x=x, y=[-1, 0.92, None] * len(days), yaxis="y2", mode="lines+markers", name=name, hoverinfo="skip",
-            line={"color": colour, "width": 1, "dash": "dot"}, marker={"symbol": symbol, "size": 8},
-        )  # fmt: skip
+            x=x,
+            y=[-1, 0.92, None] * len(days),
+            yaxis="y2",
+            mode="lines+markers",
+            name=name,
+            hoverinfo="skip",
+            line={"color": colour, "width": 1, "dash": "dot"},
+            marker={"symbol": symbol, "size": 8},
+        )

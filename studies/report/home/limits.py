@@ -1,4 +1,4 @@
-"""The lines that a day is drawn against: the device's thresholds, or else the channel's usual range."""
+"""Define the lines that a day is drawn against: the device's thresholds, or else the channel's usual range."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from betabus.studies.report.parts.section import GREY, ORANGE, PALE, SKY
 
 
 class Look(NamedTuple):
+    """A `Look` holds the names and colours with which one kind of limits is drawn."""
+
     lines: tuple[tuple[str, str], ...]  # each line's name and colour, the lower first
     dash: str
     bands: tuple[tuple[str, str], ...]  # the name and colour of the time below, between and above
@@ -34,6 +36,8 @@ USUAL_RANGE = Look(
 
 
 class Limits(NamedTuple):
+    """`Limits` are a day's thresholds, equal if there is only one, or its usual range if `provisional`."""
+
     low: float
     high: float
     provisional: bool = False
@@ -42,4 +46,6 @@ class Limits(NamedTuple):
     def look(self) -> Look:
         if self.provisional:
             return USUAL_RANGE
-        return SINGLE if self.low == self.high else DUAL
+        if self.low == self.high:
+            return SINGLE
+        return DUAL

@@ -1,4 +1,4 @@
-"""A patient's home monitoring, channel by channel, as the archive has it."""
+"""Read a patient's home monitoring from the archive, channel by channel."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ STATES_WITH_HOURS: tuple[State, ...] = ("saturated", "drift", "watch", "learning
 
 @dataclass
 class Monitored:
-    """One channel, in the period that its status watches, without the days of a wrong clock."""
+    """A `Monitored` is one channel, in the period that its status watches, without the days of a wrong clock."""
 
     standing: ChannelStanding
     period: ForecastPeriod
@@ -53,88 +53,108 @@ class Monitored:
 
     @property
     def timezone(self) -> str:
-        return self.whole_days[-1].timezone if self.whole_days else "UTC"
+        if self.whole_days:
+            return self.whole_days[-1].timezone
+        return "UTC"
 
     def day_of(self, time_s: float) -> date:
         return local_day(time_s, self.timezone)
 
     @cached_property
     def covered(self) -> list[DaySummary]:
+        """Return the summaries of the well-covered days."""
         summaries = map(DaySummary.of, self.days)
-        return [each for each in summaries if each]
+        return [summary for summary in summaries if summary]
 
     @cached_property
     def week(self) -> list[DaySummary]:
-        """The newest well-covered days that were sensed as the last one was."""
+        """Return the newest well-covered days that were sensed as the last one was."""
         setup = self.therapy_on(self.covered[-1].day).programme.setup
-        return [each for each in self.covered[-WEEK_DAYS:] if self.therapy_on(each.day).programme.setup == setup]
+        return [
+            summary for summary in self.covered[-WEEK_DAYS:] if self.therapy_on(summary.day).programme.setup == setup
+        ]
 
     @cached_property
     def last_day(self) -> date:
-        """The last day with values, or a later one that was judged to have none."""
+        """Return the last day with values, or a later one that was judged to have none."""
         last = self.whole_days[-1].day
-        return last if self.standing.has_wrong_clock else max(last, self.standing.day or last)
+        if self.standing.has_wrong_clock:
+            return last
+        return max(last, self.standing.day or last)
 
     @cached_property
     def span(self) -> tuple[date, date]:
-        """The first and the last day of the charts that stand under each other."""
+        """Return the first and the last day of the charts that stand under each other."""
         first = self.covered[0].day if self.covered else self.whole_days[0].day
-        return first, max([self.last_day, *(each.day for each in self.outlook)])
+        return first, max([self.last_day, *(forecast.day for forecast in self.outlook)])
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
-        """Those issued from days that still exist, oldest first. Of two for the same days, the later stored holds."""
+        """Return the forecasts that were issued from days that still exist, oldest first.
+
+        Of two for the same days, the one stored later holds.
+        """
         newest = (self.status.day or date.min) if self.status else date.max
-        sources = {each.day for each in self.covered if each.day <= newest}
-        latest = {(each.issued_day, each.horizon): each for each in self.stored_forecasts if each.issued_day in sources}
+        sources = {summary.day for summary in self.covered if summary.day <= newest}
+        latest = {
+            (forecast.issued_day, forecast.horizon): forecast
+            for forecast in self.stored_forecasts
+            if forecast.issued_day in sources
+        }
         return [latest[key] for key in sorted(latest)]
 
     @cached_property
     def outlook(self) -> list[Forecast]:
-        """The forecasts issued last, by horizon, unless the status has moved on from them."""
+        """Return the forecasts issued last, by horizon, unless the status has moved on from them."""
         if not self.forecasts:
             return []
         issued = self.forecasts[-1].issued_day
         status = self.status
         if status and status.day and (status.state == "no-data" or (status.day - issued).days > OUTLOOK_LAG_DAYS):
             return []
-        return [each for each in self.forecasts if each.issued_day == issued]
+        return [forecast for forecast in self.forecasts if forecast.issued_day == issued]
 
     @property
     def has_hours_outlook(self) -> bool:
-        """Whether the forecast's hours are about the thresholds in force, which a late change can have replaced."""
+        """Tell whether the forecast's hours are about the thresholds in force. A late change can replace those."""
         issued_for = self.outlook[0].thresholds if self.outlook else None
         if issued_for is None or (self.status and self.status.state not in STATES_WITH_HOURS):
             return False
-        if not _limits(issued_for) == self.limits == self.limits_on(self.outlook[-1].day):
+        if _limits(issued_for) != self.limits or self.limits != self.limits_on(self.outlook[-1].day):
             return False
         return issued_for.beta_min < issued_for.beta_max  # no time is outside a single threshold
 
     @cached_property
     def episodes(self) -> list[list[Alert]]:
-        """Each episode's news, oldest first."""
-        news = defaultdict(list)
+        """Return the alerts of each episode, oldest first."""
+        by_episode = defaultdict(list)
         for alert in [*self.logged_alerts, *self.standing.open_alerts]:
-            news[alert.episode].append(alert)
-        return sorted(news.values(), key=lambda each: each[0].raised_day)
+            by_episode[alert.episode].append(alert)
+        return sorted(by_episode.values(), key=lambda alerts: alerts[0].raised_day)
 
-    def is_open(self, news: list[Alert]) -> bool:
-        return any(alert.episode == news[0].episode for alert in self.standing.open_alerts)
+    def is_open(self, episode: list[Alert]) -> bool:
+        return any(alert.episode == episode[0].episode for alert in self.standing.open_alerts)
 
     @property
     def proposal(self) -> Proposal | None:
-        return Proposal.of(self.status) if self.status else None
+        if not self.status:
+            return None
+        return Proposal.of(self.status)
 
     @property
     def thresholds(self) -> Thresholds | None:
-        """Those that are watched."""
+        """Return the thresholds that the status watches or, with no status, those of the forecast."""
         if self.status:
             return self.status.thresholds
-        return self.outlook[0].thresholds if self.outlook else None
+        if not self.outlook:
+            return None
+        return self.outlook[0].thresholds
 
     @property
     def limits(self) -> Limits | None:
-        return _limits(self.thresholds) if self.thresholds else None
+        if not self.thresholds:
+            return None
+        return _limits(self.thresholds)
 
     @cached_property
     def timeline(self) -> TherapyTimeline:
@@ -149,7 +169,9 @@ class Monitored:
         if thresholds:
             return Limits(*thresholds)
         watched = self.thresholds
-        return self.limits if watched and watched.provisional and watched.since <= day else None
+        if watched and watched.provisional and watched.since <= day:
+            return self.limits
+        return None
 
     def signal(self, first: date, last: date) -> str:
         """Name what was sensed on those of these days that have passed."""
@@ -165,7 +187,7 @@ class Monitored:
 def read_monitored(archive: Archive, patient: str) -> list[Monitored]:
     """Return the patient's home channels, the most pressing first."""
     stored = archive.days(patient)
-    real = believable_days((each.day for each in stored), today())
+    real = believable_days((entry.day for entry in stored), today())
     registered = entry_beside(archive.path, patient)
     standings = read_standings(archive, registered, stored, today(), is_streamed(archive, patient))
     if not standings:
@@ -173,14 +195,14 @@ def read_monitored(archive: Archive, patient: str) -> list[Monitored]:
     alerts = list(archive.read(Alert, patient))
     forecasts = list(archive.read(Forecast, patient))
     therapy = read_therapy(archive, patient)
-    configured = [each.forecasts.alert_period for each in archive.read(Configure, patient) if each.forecasts]
+    configured = [message.forecasts.alert_period for message in archive.read(Configure, patient) if message.forecasts]
     usual_period = configured[-1] if configured else "all"
-    periods = {each.name: each.status.period if each.status else usual_period for each in standings}
+    periods = {standing.name: standing.status.period if standing.status else usual_period for standing in standings}
     wanted: set[ForecastPeriod] = {"all", *periods.values()}
     histograms = {period: list(archive.histograms(patient, period)) for period in wanted}
 
     def days_of(name: str, period: ForecastPeriod) -> list[Histogram]:
-        return [each for each in histograms[period] if each.channel == name and each.day in real]
+        return [histogram for histogram in histograms[period] if histogram.channel == name and histogram.day in real]
 
     channels = []
     for standing in standings:
@@ -190,8 +212,10 @@ def read_monitored(archive: Archive, patient: str) -> list[Monitored]:
             period=periods[name],
             days=days_of(name, periods[name]),
             whole_days=days_of(name, "all"),
-            stored_forecasts=[each for each in forecasts if (each.channel, each.period) == (name, periods[name])],
-            logged_alerts=[each for each in alerts if each.channel == name],
+            stored_forecasts=[
+                forecast for forecast in forecasts if (forecast.channel, forecast.period) == (name, periods[name])
+            ],
+            logged_alerts=[alert for alert in alerts if alert.channel == name],
             facts=therapy.get(name, TherapyFacts()),
         )
         channels.append(channel)

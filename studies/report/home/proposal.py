@@ -1,4 +1,4 @@
-"""A status's proposed thresholds, beside the present ones."""
+"""Set a status's proposed thresholds beside the present ones."""
 
 from datetime import date
 from typing import Self
@@ -28,7 +28,10 @@ class Proposal(Struct, frozen=True):
 
     @classmethod
     def of(cls, status: Status) -> Self | None:
-        present, beta_min, beta_max = status.thresholds, status.proposed_beta_min, status.proposed_beta_max
+        """Return the status's proposal, or None if it makes none."""
+        present = status.thresholds
+        beta_min = status.proposed_beta_min
+        beta_max = status.proposed_beta_max
         if present is None or beta_min is None or beta_max is None or status.day is None:
             return None
         effect = status.proposal_effect
@@ -36,7 +39,9 @@ class Proposal(Struct, frozen=True):
 
     @property
     def effect_label(self) -> str:
-        return EFFECT_LABELS[self.effect] if self.effect else ""
+        if not self.effect:
+            return ""
+        return EFFECT_LABELS[self.effect]
 
     def changes(self) -> list[tuple[str, str]]:
         """Return each threshold's name, with its present and its proposed value."""

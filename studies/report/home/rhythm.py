@@ -1,4 +1,4 @@
-"""Power by day and time of day, and the 24-hour profile, with the patient's events and the stimulation amplitude."""
+"""Draw power by day and time of day, and its 24-hour profile, with the patient's events and the amplitude."""
 
 import warnings
 from collections import Counter
@@ -15,7 +15,7 @@ from betabus.schemas.events import EventKind
 from betabus.studies.daily_life.record import ChannelRecord, LifeRecord
 from betabus.studies.daily_life.rhythm import daily_rhythm
 from betabus.studies.report.home.therapy import signal_between
-from betabus.studies.report.parts.axes import compact, day_axis, labels, log_axis, log_ticks, power_title
+from betabus.studies.report.parts.axes import broken_line, compact, day_axis, labels, log_axis, log_ticks, power_title
 from betabus.studies.report.parts.section import (
     GREY,
     INK,
@@ -43,7 +43,7 @@ Marks = dict[str, tuple[Floats, Floats]]  # by kind of event: the days' numbers 
 def rhythm_section(record: LifeRecord) -> Section:
     section = Section(title="Time of day")
     if record.events:
-        counts = sorted(Counter(each.kind for each in record.events).items())
+        counts = sorted(Counter(event.kind for event in record.events).items())
         kinds = ", ".join(f"{kind} {count}" for kind, count in counts)
         section.findings.append(f"The patient marked {counted(len(record.events), 'event')}: {kinds}.")
     if record.channels:
@@ -75,7 +75,9 @@ def _rhythm_notes(channel: ChannelRecord) -> list[str]:
 
 
 def _charts(channel: ChannelRecord, calendar: Calendar, marks: Marks) -> list[Chart]:
-    name, values, timeline = channel.name, channel.values, channel.timeline
+    name = channel.name
+    values = channel.values
+    timeline = channel.timeline
     power = calendar.medians(values.times_s, values.power, values.slots)
     stim_ma = calendar.medians(values.times_s, values.stim_ma, values.slots)
     if not (power > 0).any():
@@ -86,36 +88,42 @@ def _charts(channel: ChannelRecord, calendar: Calendar, marks: Marks) -> list[Ch
     minutes = 1440 // values.slots
     signal = signal_between(timeline, calendar.first, calendar.last, calendar.timezone)
     recent_signal = signal_between(timeline, calendar.days[recent][0], calendar.last, calendar.timezone)
+
+    heat_map = _map(calendar, power, stim_ma, marks, signal)
+    map_caption = f"The median of each {minutes} minutes, in {calendar.timezone}. White has no data."
+    if np.isfinite(stim_ma).any():
+        map_caption += " Below: each day's median and range of stimulation."
+
+    profile = _shade_night(_profile(power[recent], stim_ma[recent], recent_marks, recent_signal), channel.waking)
+    profile_caption = f"The median and middle 50 % of the last {counted(len(power[recent]), 'day')}."
+    profile_caption += " Grey is outside the usual waking hours."
+    if marks:
+        profile_caption += " Events as on the map."
     return [
-        Chart(
-            f"Channel {name}: {signal} by day and time of day",
-            f"The median of each {minutes} minutes, in {calendar.timezone}. White has no data."
-            + " Below: each day's median and range of stimulation." * bool(np.isfinite(stim_ma).any()),
-            _map(calendar, power, stim_ma, marks, signal),
-            "wide",
-        ),
-        Chart(
-            f"Channel {name}: a typical day",
-            f"The median and middle 50 % of the last {counted(len(power[recent]), 'day')}."
-            + " Grey is outside the usual waking hours."
-            + " Events as on the map." * bool(marks),
-            _shade_night(_profile(power[recent], stim_ma[recent], recent_marks, recent_signal), channel.waking),
-            "narrow",
-        ),
+        Chart(f"Channel {name}: {signal} by day and time of day", map_caption, heat_map, "wide"),
+        Chart(f"Channel {name}: a typical day", profile_caption, profile, "narrow"),
     ]
 
 
 def _map(calendar: Calendar, power: Floats, stim_ma: Floats, marks: Marks, signal: str) -> go.Figure:
-    days, logs = calendar.days, np.log10(power)
+    """Draw a heat map of power, which is given as days × slots of the day."""
+    days = calendar.days
+    logs = np.log10(power)
     low, high = np.nanquantile(logs, [0.02, 0.97])
     high = max(high, low + 0.05)
     ticks = log_ticks(low, high)
     figure = new_figure("", "Time of day (h)", height=380, xaxis=day_axis(days[0], days[-1]), yaxis=HOUR_AXIS)
     scale = {"tickvals": np.log10(ticks), "ticktext": labels(ticks)}
     figure.add_heatmap(
-        x=days, y=_slot_hours(power), z=compact(logs.T), zmin=low, zmax=high, colorscale="Viridis", hoverinfo="skip",
+        x=days,
+        y=_slot_hours(power),
+        z=compact(logs.T),
+        zmin=low,
+        zmax=high,
+        colorscale="Viridis",
+        hoverinfo="skip",
         colorbar=scale | colour_bar(power_title(signal)),
-    )  # fmt: skip
+    )
     add_marks(figure, calendar, marks)
     figure.update_xaxes(showgrid=False).update_yaxes(showgrid=False)
     if np.isfinite(stim_ma).any():
@@ -130,12 +138,14 @@ def add_marks(figure: go.Figure, calendar: Calendar, marks: Marks) -> None:
     for kind, (numbers, hours) in marks.items():
         inside = np.isfinite(numbers)
         if inside.any():
-            x = [days[int(each)] for each in numbers[inside]]
+            x = [days[int(number)] for number in numbers[inside]]
             figure.add_scatter(x=x, y=hours[inside].round(2), **_event_style(kind, is_crowded))
 
 
 def _profile(power: Floats, stim_ma: Floats, marks: Marks, signal: str) -> go.Figure:
-    hours, quartiles = _slot_hours(power), np.nanquantile(power, [0.25, 0.5, 0.75], axis=0)
+    """Draw the median and quartiles of power over the day, with a row of marks for each kind of event."""
+    hours = _slot_hours(power)
+    quartiles = np.nanquantile(power, [0.25, 0.5, 0.75], axis=0)
     marked = {kind: at_h for kind, (_, at_h) in marks.items() if len(at_h)}
     axis = log_axis(np.nanquantile(quartiles, [0.005, 0.99]), room_above=0.09 * len(marked))
     figure = new_figure(
@@ -161,7 +171,7 @@ def _shade_night(figure: go.Figure, waking: WakingHours) -> go.Figure:
 
 
 def _add_amplitude(figure: go.Figure, x: Any, levels_ma: Floats) -> None:
-    """In a strip under the chart."""
+    """Draw the amplitude's low, middle and high levels in a strip under the chart."""
     axis = figure.layout.yaxis.to_plotly_json() | {"type": "linear", "tickvals": None, "ticktext": None, "nticks": 3}
     span_ma = [0, 1.2 * max(np.nanmax(levels_ma, initial=0), 0.5)]
     strip = axis | {
@@ -179,11 +189,21 @@ def add_range(figure: go.Figure, x: Any, levels: Floats, colour: str, axis: str)
     style = {"yaxis": axis, "showlegend": False, "name": ""}
     known = np.flatnonzero(np.isfinite(levels[1]))
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    # A band's outline goes out along the lower row, and back along the upper one.
+    outlines_x = []
+    outlines_y = []
+    for rows in runs:
+        outlines_x.append([x[row] for row in (*rows, *rows[::-1])])
+        outlines_y.append([*levels[0, rows], *levels[2, rows[::-1]]])
     figure.add_scatter(
-        x=[each for rows in runs for each in (*(x[row] for row in (*rows, *rows[::-1])), None)],
-        y=compact([each for rows in runs for each in (*levels[0, rows], *levels[2, rows[::-1]], np.nan)]),
-        mode="none", fill="toself", fillcolor=translucent(colour, 0.22), hoverinfo="skip", **style,
-    )  # fmt: skip
+        x=broken_line(outlines_x),
+        y=compact(broken_line(outlines_y)),
+        mode="none",
+        fill="toself",
+        fillcolor=translucent(colour, 0.22),
+        hoverinfo="skip",
+        **style,
+    )
     figure.add_scatter(x=x, y=compact(levels[1]), mode="lines", line={"color": colour}, yhoverformat=".3~r", **style)
 
 
@@ -194,4 +214,5 @@ def _event_style(kind: str, is_small: bool = False) -> dict[str, Any]:
 
 
 def _slot_hours(grid: Floats) -> Floats:
+    """Return the hour at the middle of each slot of a grid of days × slots."""
     return np.asarray(((np.arange(grid.shape[1]) + 0.5) * 24 / grid.shape[1]).round(3))

@@ -1,4 +1,4 @@
-"""Where each home channel stands: its last status, how old that is, and the label that it is shown under."""
+"""Work out where each home channel stands: its last status, how old that is, and the label that it is shown under."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -40,11 +40,14 @@ NOT_JUDGED = "This release has not judged the channel yet."
 
 
 def rank(standing: Standing) -> int:
+    """Return how pressing a standing is, with 0 for the most pressing."""
     return list(STANDINGS).index(standing)
 
 
 @dataclass(frozen=True)
 class ChannelStanding:
+    """A `ChannelStanding` is a channel's last status together with its age by the clock."""
+
     name: str
     status: Status | None  # None in an archive from before there were statuses
     open_alerts: list[Alert]  # the most pressing first
@@ -56,7 +59,7 @@ class ChannelStanding:
 
     @property
     def standing(self) -> Standing:
-        """The state, unless the clock says something more pressing."""
+        """Return the state, unless the clock says something more pressing."""
         candidates = [self._state]
         if self.has_wrong_clock:
             candidates.append("stalled")
@@ -66,7 +69,9 @@ class ChannelStanding:
 
     @property
     def headline(self) -> str:
-        return self.status.headline if self.status else NOT_JUDGED
+        if self.status:
+            return self.status.headline
+        return NOT_JUDGED
 
     @property
     def clock_notes(self) -> list[str]:
@@ -79,14 +84,20 @@ class ChannelStanding:
 
     @property
     def hours_off(self) -> float:
-        """The hours a day between the most pressing alert and what was meant."""
-        return round(-urgency(self.open_alerts[0])[1], 2) if self.open_alerts else 0.0
+        """Return by how many hours a day the most pressing alert differs from what was intended."""
+        if not self.open_alerts:
+            return 0.0
+        return round(-urgency(self.open_alerts[0])[1], 2)
 
     @property
     def _state(self) -> Standing:
         if self.status is None:
-            return "logged-alert" if self.open_alerts else "unjudged"
-        return self.status.state if self.status.day else "no-days"
+            if self.open_alerts:
+                return "logged-alert"
+            return "unjudged"
+        if self.status.day:
+            return self.status.state
+        return "no-days"
 
 
 def read_statuses(archive: Archive, patient: str) -> dict[str, Status]:
@@ -99,14 +110,17 @@ def read_standings(
 ) -> list[ChannelStanding]:
     """Return the patient's home channels, the most pressing first.
 
-    `days` are all that are stored. `expects_data` says that the patient is monitored now, so that silence is news.
+    `days` are all that are stored. `expects_data` says that the patient is monitored now, so silence is reported.
     """
     patient = entry.patient
     statuses = read_statuses(archive, patient)
-    stored_days = {each.day for each in days}
+    stored_days = {indexed.day for indexed in days}
     real_days = believable_days(stored_days, now)
-    last_covered = {each.channel: each.day for each in days if each.day in real_days and not each.low_coverage}
-    logged = [] if statuses and last_covered.keys() <= statuses.keys() else _open_in_log(archive.read(Alert, patient))
+    last_covered = {
+        indexed.channel: indexed.day for indexed in days if indexed.day in real_days and not indexed.low_coverage
+    }
+    all_have_status = bool(statuses) and last_covered.keys() <= statuses.keys()
+    logged = [] if all_have_status else _open_in_log(archive.read(Alert, patient))
     is_simulated = patient.startswith(SIMULATED_PREFIX)
     grace_days = load_config().metrics.silent_after_days
 
@@ -127,7 +141,7 @@ def read_standings(
             has_wrong_clock=day in stored_days and day not in real_days,
         )
         channels.append(channel)
-    return sorted(channels, key=lambda each: (rank(each.standing), -each.hours_off, each.name))
+    return sorted(channels, key=lambda channel: (rank(channel.standing), -channel.hours_off, channel.name))
 
 
 def is_streamed(archive: Archive, patient: str) -> bool:
@@ -136,9 +150,11 @@ def is_streamed(archive: Archive, patient: str) -> bool:
 
 
 def complaint(alert: Alert) -> str:
+    """Say what an alert is about, such as more time above a threshold."""
     return f"{alert.change} time {side_name(alert.direction, alert.thresholds)}"
 
 
 def _open_in_log(alerts: Iterable[Alert]) -> list[Alert]:
+    """Return the last alert of each episode that is not cleared, the most pressing first."""
     latest = {alert.episode: alert for alert in alerts}
-    return sorted((each for each in latest.values() if each.status != "cleared"), key=urgency)
+    return sorted((alert for alert in latest.values() if alert.status != "cleared"), key=urgency)

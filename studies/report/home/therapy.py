@@ -1,4 +1,4 @@
-"""What a patient's therapy was on each day."""
+"""Look up a patient's therapy and sensing by the day."""
 
 from collections import Counter
 from datetime import date
@@ -22,5 +22,7 @@ def signal_between(timeline: TherapyTimeline, first: date, last: date, timezone:
     """Name what was sensed on these days."""
     start_s = float(hour_starts_s(first, timezone)[0])
     end_s = float(hour_starts_s(last, timezone)[-1]) - 1
-    names = {signal_name(each.programme.setup.frequency_hz) for each in timeline.during(start_s, end_s)}
-    return names.pop() if len(names) == 1 else "sensed power"
+    names = {signal_name(therapy.programme.setup.frequency_hz) for therapy in timeline.during(start_s, end_s)}
+    if len(names) == 1:
+        return names.pop()
+    return "sensed power"

@@ -1,4 +1,4 @@
-"""A channel's therapy settings and visits as tables."""
+"""List a channel's therapy settings and visits in tables."""
 
 from collections import defaultdict
 from itertools import groupby
@@ -18,14 +18,16 @@ Spell = tuple[float, float | None]  # its start and its end, unless it goes on
 
 
 def settings_table(channel: Monitored) -> list[Table]:
-    """List each distinct setting once, however often it was in force, the one in force last first."""
-    spells = _spells_by_setting([each.period for each in channel.timeline.changes])
+    """List each distinct setting once, however often it was in force, the most recent first."""
+    spells = _spells_by_setting([therapy.period for therapy in channel.timeline.changes])
     settings = sorted(filter(is_on_record, spells), key=lambda setting: -spells[setting][-1][0])
     if not settings or not channel.facts.histories:  # with no log, the visits' table says it all
         return []
     rows = [[_when(channel, spells[setting]), *_describe(setting)] for setting in settings[:SHOWN_ROWS]]
     header = ["In force", "Therapy", "Thresholds", "Amplitude", "Stimulation", "Sensing"]
-    caption = f"The latest {SHOWN_ROWS} of {len(settings):,}." if len(settings) > SHOWN_ROWS else ""
+    caption = ""
+    if len(settings) > SHOWN_ROWS:
+        caption = f"The latest {SHOWN_ROWS} of {len(settings):,}."
     return [_without_empty_columns(Table(f"Channel {channel.name}: therapy settings", header, rows, caption))]
 
 
@@ -35,11 +37,14 @@ def visits_table(channel: Monitored) -> list[Table]:
         return []
     rows = [_visit_row(channel, visit) for visit in visits[:SHOWN_ROWS]]
     header = ["Day", "Therapy", "Thresholds", "Amplitude", "Sensing", "Note"]
-    caption = f"The latest {SHOWN_ROWS} of {len(visits)}." if len(visits) > SHOWN_ROWS else ""
+    caption = ""
+    if len(visits) > SHOWN_ROWS:
+        caption = f"The latest {SHOWN_ROWS} of {len(visits)}."
     return [_without_empty_columns(Table(f"Channel {channel.name}: visits", header, rows, caption))]
 
 
 def _spells_by_setting(periods: list[TherapyPeriod]) -> dict[TherapyPeriod, list[Spell]]:
+    """Return the spans of time in which each distinct setting was in force."""
     runs = groupby(periods, key=lambda period: replace(period, since=0.0))
     starts = [(setting, next(run).since) for setting, run in runs]
     ends_s = [*(start_s for _, start_s in starts[1:]), None]
@@ -50,20 +55,29 @@ def _spells_by_setting(periods: list[TherapyPeriod]) -> dict[TherapyPeriod, list
 
 
 def _when(channel: Monitored, spells: list[Spell]) -> str:
-    start_s, end_s = spells[0][0], spells[-1][1]
+    start_s = spells[0][0]
+    end_s = spells[-1][1]
     start = str(channel.day_of(start_s)) if start_s else "the start"
     text = f"Since {start}" if end_s is None else capitalised(f"{start} to {channel.day_of(end_s)}")
-    return f"{text}, {counted(len(spells), 'time')}" if len(spells) > 1 else text
+    if len(spells) > 1:
+        return f"{text}, {counted(len(spells), 'time')}"
+    return text
 
 
 def _describe(setting: TherapyPeriod) -> list[str]:
-    therapy = [f"group {setting.group}" if setting.group else "", MODES[setting.mode]]
-    therapy += ["inverse" if setting.inverse else "", setting.delivery]
+    therapy = [MODES[setting.mode]]
+    if setting.group:
+        therapy.insert(0, f"group {setting.group}")
+    if setting.inverse:
+        therapy.append("inverse")
+    therapy.append(setting.delivery)
     thresholds = thresholds_text(setting.beta_min, setting.beta_max)
     if setting.follows:
         thresholds = f"Follows channel {setting.follows}"
     rate = f"{setting.rate_hz:g} Hz" if setting.rate_hz else ""
-    width = f"{setting.pulse_width_us:g} µs" if setting.pulse_width_us else ""
+    width = ""
+    if setting.pulse_width_us:
+        width = f"{setting.pulse_width_us:g} µs"
     stimulation = _joined([setting.contacts or "", rate, width])
     sensing = sensing_text(setting.sensing_hz, setting.sensing_pair)
     return [capitalised(_joined(therapy)), thresholds, _amplitude(setting), stimulation, sensing]

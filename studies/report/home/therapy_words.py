@@ -1,4 +1,4 @@
-"""The parts of a therapy in words."""
+"""Put the parts of a therapy into words."""
 
 from betabus.agents.status.phrases import exact_number
 from betabus.schemas import TherapyPeriod
@@ -34,5 +34,9 @@ def thresholds_text(beta_min: float | None, beta_max: float | None) -> str:
 
 def limits_text(lowest_ma: float | None, highest_ma: float | None) -> str:
     if lowest_ma is None:
-        return "" if highest_ma is None else f"up to {highest_ma:g} mA"
-    return f"from {lowest_ma:g} mA" if highest_ma is None else f"{lowest_ma:g} to {highest_ma:g} mA"
+        if highest_ma is None:
+            return ""
+        return f"up to {highest_ma:g} mA"
+    if highest_ma is None:
+        return f"from {lowest_ma:g} mA"
+    return f"{lowest_ma:g} to {highest_ma:g} mA"

@@ -1,4 +1,4 @@
-"""A patient's line in the list: how much attention is needed, and why."""
+"""Sum up each patient for the list of patients: how much attention is needed, and why."""
 
 from datetime import date
 from typing import Literal
@@ -26,6 +26,8 @@ Need = Standing | Literal["alert", "forecast-alert", "silent", "revised", "fine"
 
 
 class ChannelEntry(Struct, frozen=True):
+    """A `ChannelEntry` is one channel's part of a patient's line."""
+
     channel: str
     standing: Standing
     state: State | None
@@ -56,7 +58,7 @@ class Triage(Struct, frozen=True):
 def read_triage(
     archive: Archive, patient: str, now: date, expects_data: bool, *, entry: RegisterEntry | None = None
 ) -> Triage:
-    """Sum up a patient's channels. `expects_data` says that the patient is monitored now, so silence is news."""
+    """Sum up a patient's channels. `expects_data` says that the patient is monitored now, so silence counts."""
     simulated = patient.startswith(SIMULATED_PREFIX)
     stored = archive.days(patient)
     registered = entry or entry_beside(archive.path, patient)
@@ -64,9 +66,9 @@ def read_triage(
     if not channels:
         return _without_channels(archive, registered, now)
 
-    real = believable_days((each.day for each in stored), now)
+    real = believable_days((entry.day for entry in stored), now)
     names = {channel.name for channel in channels}
-    days = [each for each in stored if each.day in real and each.channel in names]
+    days = [entry for entry in stored if entry.day in real and entry.channel in names]
     needs = [_need(channel) for channel in channels]
     entries = tuple(map(_entry, channels))
     proposals = [Proposal.of(channel.status) for channel in channels if channel.status]
@@ -77,10 +79,10 @@ def read_triage(
         reasons=[entry.reason for entry in entries],
         standing=channels[0].standing,
         channels=entries,
-        proposals=tuple(each for each in proposals if each),
+        proposals=tuple(proposal for proposal in proposals if proposal),
         hours_off=max(channel.hours_off for channel in channels),
         last_day=days[-1].day if days else None,
-        trend=_trend([each for each in days if each.channel == channels[0].name and not each.low_coverage]),
+        trend=_trend([entry for entry in days if entry.channel == channels[0].name and not entry.low_coverage]),
         monitoring=registered.monitoring,
     )
 
@@ -98,7 +100,8 @@ def _without_channels(archive: Archive, registered: RegisterEntry, now: date) ->
 
 def _need(channel: ChannelStanding) -> Need:
     """Name a standing as the API's `need` does, which goes by the open alerts first."""
-    standing, status = channel.standing, channel.status
+    standing = channel.standing
+    status = channel.status
     if channel.open_alerts:
         is_answered = status is not None and status.no_proposal_reason == REPROGRAMMED
         if is_answered:
@@ -109,7 +112,9 @@ def _need(channel: ChannelStanding) -> Need:
             return "forecast-alert"
     if standing == "no-data":
         return "silent"
-    return "fine" if standing == "ok" else standing
+    if standing == "ok":
+        return "fine"
+    return standing
 
 
 def _entry(channel: ChannelStanding) -> ChannelEntry:
@@ -127,7 +132,9 @@ def _entry(channel: ChannelStanding) -> ChannelEntry:
 
 
 def _in_brief(alert: Alert) -> str:
-    when = f"since {alert.raised_day}" if alert.basis == "observed" else "is forecast"
+    when = "is forecast"
+    if alert.basis == "observed":
+        when = f"since {alert.raised_day}"
     hours = f"{hours_a_day(alert.hours_a_day, alert.period)}, against {alert.reference_hours_a_day:.1f} h"
     return f"{capitalised(complaint(alert))} {when} ({hours} {reference_time(alert.thresholds)})."
 
@@ -142,5 +149,8 @@ def _why_unmonitored(archive: Archive, patient: str) -> list[str]:
 
 
 def _trend(days: list[DayIndexEntry]) -> tuple[float | None, ...]:
-    medians = {(days[-1].day - each.day).days: float(f"{each.median:.4g}") for each in days[-TREND_DAYS:]}
-    return tuple(medians.get(ago) for ago in reversed(range(TREND_DAYS))) if days else ()
+    """Return the medians of the last 60 days, with None for a missing day."""
+    medians = {(days[-1].day - entry.day).days: float(f"{entry.median:.4g}") for entry in days[-TREND_DAYS:]}
+    if not days:
+        return ()
+    return tuple(medians.get(ago) for ago in reversed(range(TREND_DAYS)))

@@ -1,1 +1,1 @@
-"""The report's sections on beta beside the patient's life: events, the peak, the diary, and two periods compared."""
+"""Build the report's sections on daily life: events, the peak, the diary, and two periods compared."""

@@ -1,4 +1,4 @@
-"""The weeks before the last visit or change of therapy, against the weeks after it."""
+"""Compare the weeks before the last visit or change of therapy with the weeks after it."""
 
 from betabus.studies.daily_life.comparison import compare_periods
 from betabus.studies.daily_life.periods import around_last_change, change_days

@@ -1,4 +1,4 @@
-"""A diary's states, doses and scores, drawn under the daily power on one axis of days."""
+"""Draw a diary's states, doses and scores under the daily power, on one axis of days."""
 
 import html
 from collections import defaultdict
@@ -15,12 +15,25 @@ from betabus.studies.daily_life.rhythm import waking_medians
 from betabus.studies.report.home.daily_charts import ALIGNED
 from betabus.studies.report.home.rhythm import HOUR_AXIS, MOST_DAYS, SYMBOLS, add_marks
 from betabus.studies.report.parts.axes import compact, day_axis, log_axis, power_title
-from betabus.studies.report.parts.section import BLUE, GREEN, NAVY, ORANGE, PURPLE, RED, Chart, Section, new_figure
+from betabus.studies.report.parts.section import (
+    BLUE,
+    GREEN,
+    NAVY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Chart,
+    Section,
+    add_colour_legend,
+    new_figure,
+    stepped_scale,
+)
 from betabus.studies.wording.phrases import counted
 
 SLOTS = 96  # of a day
 MARGIN_DAYS = 28  # of the timeline, drawn on each side of the diary
 SCORES_A_CHART = 5
+SCORE_SIZES = (12, 200)  # scores whose largest values lie on different sides of these get different charts
 COLOURS = (NAVY, ORANGE, GREEN, PURPLE, BLUE)
 STATE_COLOURS: dict[State, str] = {
     "asleep": "#C9CFD8",
@@ -35,7 +48,9 @@ STATE_COLOURS: dict[State, str] = {
 def diary_section(record: LifeRecord) -> Section:
     section = Section(title="Diary")
     diary = record.diary
-    timezone = record.channels[0].calendar.timezone if record.channels else "UTC"
+    timezone = "UTC"
+    if record.channels:
+        timezone = record.channels[0].calendar.timezone
     times_s = [spell.start_s for spell in diary.spells] + [mark.time_s for mark in diary.marks]
     days = sorted({*(local_day(time_s, timezone) for time_s in times_s), *(score.day for score in diary.scores)})
     if not days:
@@ -43,7 +58,8 @@ def diary_section(record: LifeRecord) -> Section:
     section.notes.append(
         f"The diary has entries on {counted(len(days), 'day')}, {days[0]} to {days[-1]}. {_contents(diary)}"
     )
-    first, last = days[0], days[-1]
+    first = days[0]
+    last = days[-1]
     if record.channels:
         sensed_first = min(channel.calendar.first for channel in record.channels)
         sensed_last = max(channel.calendar.last for channel in record.channels)
@@ -93,24 +109,30 @@ def _states_chart(diary: Diary, calendar: Calendar, axis: dict[str, Any]) -> lis
     if not diary.spells and not diary.marks:
         return []
     figure = new_figure("", "Time of day (h)", height=320, showlegend=True, xaxis=axis, yaxis=HOUR_AXIS, **ALIGNED)
-    states = [state for state in STATE_COLOURS if any(spell.state == state for spell in diary.spells)]
+    written_states = {spell.state for spell in diary.spells}
+    states = [state for state in STATE_COLOURS if state in written_states]
     if states:
         middles_s = calendar.slot_middles_s(SLOTS)
         rows = np.searchsorted([spell.start_s for spell in diary.spells], middles_s, side="right") - 1
         is_known = (rows >= 0) & (middles_s < np.array([spell.end_s for spell in diary.spells])[rows])
         codes = np.array([states.index(spell.state) for spell in diary.spells])[rows]
-        scale = []
-        for number, state in enumerate(states):
-            colour = STATE_COLOURS[state]
-            scale += [(number / len(states), colour), ((number + 1) / len(states), colour)]
-            marker = {"symbol": "square", "size": 12, "color": colour}
-            figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=state.capitalize())
+        colours = [STATE_COLOURS[state] for state in states]
+        scale = stepped_scale(colours)
+        add_colour_legend(figure, [state.capitalize() for state in states], colours)
         figure.add_heatmap(
-            x=calendar.days, y=(np.arange(SLOTS) + 0.5) * 24 / SLOTS, z=compact(np.where(is_known, codes, np.nan).T),
-            zmin=-0.5, zmax=len(states) - 0.5, colorscale=scale, showscale=False, hoverinfo="skip",
-        )  # fmt: skip
-    times_s = {kind: np.array([mark.time_s for mark in diary.marks if mark.kind == kind]) for kind in SYMBOLS}
-    add_marks(figure, calendar, {kind: calendar.locate(at_s) for kind, at_s in times_s.items()})
+            x=calendar.days,
+            y=(np.arange(SLOTS) + 0.5) * 24 / SLOTS,
+            z=compact(np.where(is_known, codes, np.nan).T),
+            zmin=-0.5,
+            zmax=len(states) - 0.5,
+            colorscale=scale,
+            showscale=False,
+            hoverinfo="skip",
+        )
+    marks = {}
+    for kind in SYMBOLS:
+        marks[kind] = calendar.locate(np.array([mark.time_s for mark in diary.marks if mark.kind == kind]))
+    add_marks(figure, calendar, marks)
     figure.update_xaxes(showgrid=False).update_yaxes(showgrid=False)
     return [Chart("States and events", f"As the diary has them, in {calendar.timezone}. White has no entry.", figure)]
 
@@ -126,7 +148,7 @@ def _score_charts(diary: Diary, axis: dict[str, Any]) -> list[Chart]:
     by_size: dict[int, list[str]] = defaultdict(list)
     for name, scores in sorted(by_name.items()):
         largest = max(abs(value) for _, value in scores)
-        by_size[int(np.searchsorted([12, 200], largest))].append(name)
+        by_size[int(np.searchsorted(SCORE_SIZES, largest))].append(name)
     charts = []
     for _, names in sorted(by_size.items()):
         for start in range(0, len(names), SCORES_A_CHART):

@@ -1,4 +1,4 @@
-"""Power around doses and symptoms, against what that time of day usually brings."""
+"""Show power around doses and symptoms, against what that time of day usually brings."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,18 +24,27 @@ LARGEST_SHOWN = 3.0  # in log10, so that a useless interval cannot overflow
 
 def events_section(record: LifeRecord) -> Section:
     section = Section(title="Around doses and symptoms")
-    found = [(channel, each) for channel in record.channels for each in event_averages(channel, record.marks)]
+    channels = []
+    averages = []
+    for channel in record.channels:
+        for average in event_averages(channel, record.marks):
+            channels.append(channel)
+            averages.append(average)
     rows = []
-    for (channel, each), stands_out in zip(found, standing_out([each for _, each in found]), strict=True):
+    for channel, by_kind, stands_out in zip(channels, averages, standing_out(averages), strict=True):
         calendar = channel.calendar
         signal = signal_between(channel.timeline, calendar.first, calendar.last, calendar.timezone)
-        rows.append([channel.name, capitalised(each.kind), str(each.marked), _when(each), *_effect_cells(each)])
-        if each.average:
-            section.charts.append(_chart(f"Channel {channel.name}: {signal} around {_subject(each)}", each.average))
+        rows.append(
+            [channel.name, capitalised(by_kind.kind), str(by_kind.marked), _when(by_kind), *_effect_cells(by_kind)]
+        )
+        if by_kind.average:
+            section.charts.append(
+                _chart(f"Channel {channel.name}: {signal} around {_subject(by_kind)}", by_kind.average)
+            )
         if stands_out:
-            change, interval = _effect_cells(each)
+            change, interval = _effect_cells(by_kind)
             section.findings.append(
-                f"Channel {channel.name}: {_when(each)} {_subject(each)}, {signal} is {change} "
+                f"Channel {channel.name}: {_when(by_kind)} {_subject(by_kind)}, {signal} is {change} "
                 f"against the usual for that time of day (95 % interval {interval})."
             )
     if rows:
@@ -43,22 +52,27 @@ def events_section(record: LifeRecord) -> Section:
     return section
 
 
-def _subject(each: KindAverage) -> str:
-    return "a dose" if each.kind == "medication" else f"“{each.kind}”"
+def _subject(by_kind: KindAverage) -> str:
+    if by_kind.kind == "medication":
+        return "a dose"
+    return f"“{by_kind.kind}”"
 
 
-def _when(each: KindAverage) -> str:
-    start_h, end_h = each.summary_h
-    return f"{start_h:g} to {end_h:g} h after" if start_h >= 0 else f"within {end_h:g} h of"
+def _when(by_kind: KindAverage) -> str:
+    start_h, end_h = by_kind.summary_h
+    if start_h >= 0:
+        return f"{start_h:g} to {end_h:g} h after"
+    return f"within {end_h:g} h of"
 
 
-def _effect_cells(each: KindAverage) -> list[str]:
-    if each.average is None:
+def _effect_cells(by_kind: KindAverage) -> list[str]:
+    """Return the change against the usual and its interval, or why there is none."""
+    if by_kind.average is None:
         return [f"needs {MIN_DAYS} days with events and values", "-"]
-    if each.average.summary is None:
+    if by_kind.average.summary is None:
         return ["cannot be told from the time of day", "-"]
-    low, high = _per_cent(each.average.summary.interval(CONFIDENCE))
-    return [f"{_per_cent(each.average.summary.estimate):+z.0f} %", f"{low:+.0f} to {high:+.0f} %"]
+    low, high = _per_cent(by_kind.average.summary.interval(CONFIDENCE))
+    return [f"{_per_cent(by_kind.average.summary.estimate):+z.0f} %", f"{low:+.0f} to {high:+.0f} %"]
 
 
 def _chart(title: str, average: EventAverage) -> Chart:

@@ -1,4 +1,4 @@
-"""The peak's frequency over time, beside the band that the device senses."""
+"""Draw the peak's frequency over time, beside the band that the device senses."""
 
 from datetime import datetime, timedelta
 from itertools import groupby
@@ -56,7 +56,9 @@ def _summary(track: PeakTrack) -> str:
         elif peaks:
             bump_hz = np.median([peak.frequency_hz for peak in peaks])
             parts.append(f"0 of {len(peaks)} {spectra} (their highest bumps lie around {bump_hz:.0f} Hz)")
-    sensed = f" The band sensed last is {_band(track.sensing_hz)}." if track.sensing_hz else ""
+    sensed = ""
+    if track.sensing_hz:
+        sensed = f" The band sensed last is {_band(track.sensing_hz)}."
     return f"a clear peak is in {' and in '.join(parts)}.{sensed}"
 
 
@@ -79,7 +81,7 @@ def _figure(track: PeakTrack) -> go.Figure:
         )
     for source, (colour, symbol, size) in STYLES.items():
         for is_clear in (True, False):
-            points = [each for each in track.points if each.source == source and each.peak.is_clear == is_clear]
+            points = [point for point in track.points if point.source == source and point.peak.is_clear == is_clear]
             if not points:
                 continue
             figure.add_scatter(
@@ -94,7 +96,8 @@ def _figure(track: PeakTrack) -> go.Figure:
 
 
 def _add_sensed_band(figure: go.Figure, track: PeakTrack) -> None:
-    start_s, end_s = track.points[0].time_s, track.points[-1].time_s
+    start_s = track.points[0].time_s
+    end_s = track.points[-1].time_s
     margin_s = (end_s - start_s) / 40
     therapies = track.timeline.during(start_s, end_s)
     runs = [next(run) for _, run in groupby(therapies, key=lambda therapy: therapy.sensing[1])]
@@ -104,7 +107,8 @@ def _add_sensed_band(figure: go.Figure, track: PeakTrack) -> None:
     for therapy, from_s, until_s in zip(runs, edges_s, edges_s[1:], strict=False):
         sensing_hz = therapy.sensing[1]
         if sensing_hz is not None and sensing_hz - SENSED_HALF_WIDTH_HZ < SEARCHED_HZ[1]:
-            low_hz, high_hz = sensing_hz - SENSED_HALF_WIDTH_HZ, sensing_hz + SENSED_HALF_WIDTH_HZ
+            low_hz = sensing_hz - SENSED_HALF_WIDTH_HZ
+            high_hz = sensing_hz + SENSED_HALF_WIDTH_HZ
             times += [*(_wall_clock(time_s, track) for time_s in (from_s, until_s, until_s, from_s)), None]
             frequencies_hz += [low_hz, low_hz, high_hz, high_hz, None]
     if times:

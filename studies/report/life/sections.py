@@ -1,4 +1,4 @@
-"""Reads a patient's life at home once, for all the sections that show it."""
+"""Read a patient's life at home once, for all the sections that show it."""
 
 from betabus.replay.readers.diary.diary import Diary
 from betabus.streams.storage.archive import Archive

@@ -1,1 +1,1 @@
-"""What the report's sections are built from: charts, tables, cards and axes."""
+"""Provide what the report's sections are built from: charts, tables, cards and axes."""

@@ -1,4 +1,4 @@
-"""Tells a patient's real days from those that a wrong clock has dated."""
+"""Tell a patient's real days from those that a wrong clock has dated."""
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
@@ -15,13 +15,17 @@ def today() -> date:
 
 
 def real_days(archive: Archive, patient: str, now: date) -> list[DayIndexEntry]:
+    """Return the patient's stored days, without those that a wrong clock has dated."""
     stored = archive.days(patient)
-    real = believable_days((each.day for each in stored), now)
-    return [each for each in stored if each.day in real]
+    real = believable_days((entry.day for entry in stored), now)
+    return [entry for entry in stored if entry.day in real]
 
 
 def believable_days(days: Iterable[date], now: date) -> set[date]:
-    """The latest credible stretch, and those that lead up to it. Failing that the longest, as dates can be shifted."""
+    """Return the days of the latest credible stretch, and of the stretches that lead up to it.
+
+    If none is credible, return the longest stretch, because the dates may have been shifted on purpose.
+    """
     stretches = _stretches(sorted(set(days)), now)
     kept: list[date] = []
     for stretch in reversed(stretches):
@@ -30,14 +34,16 @@ def believable_days(days: Iterable[date], now: date) -> set[date]:
         if not _is_ahead(stretch[0], now) and (is_solid or pause_days <= APART_DAYS):
             kept = stretch + kept
     if stretches and not kept:
-        kept = max(stretches, key=lambda each: (len(each), -abs((each[-1] - now).days)))
+        kept = max(stretches, key=lambda days_in_row: (len(days_in_row), -abs((days_in_row[-1] - now).days)))
     return set(kept)
 
 
 def _stretches(days: list[date], now: date) -> list[list[date]]:
+    """Split sorted days at long pauses. In the future, a pause of over a week is long."""
     stretches: list[list[date]] = []
     for day in days:
-        if not stretches or (day - stretches[-1][-1]).days > (SOLID_DAYS if _is_ahead(day, now) else APART_DAYS):
+        longest_pause_days = SOLID_DAYS if _is_ahead(day, now) else APART_DAYS
+        if not stretches or (day - stretches[-1][-1]).days > longest_pause_days:
             stretches.append([])
         stretches[-1].append(day)
     return stretches

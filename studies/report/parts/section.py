@@ -1,4 +1,4 @@
-"""What a section of the report consists of, and the look that its charts share."""
+"""Define what a section of the report consists of, and the look that its charts share."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -6,8 +6,16 @@ from typing import Any, Literal
 import plotly.graph_objects as go
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#666666"
-SKY, NAVY, INK, PALE = "#56B4E9", "#1F4568", "#1C2430", "#E4E8ED"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+GREY = "#666666"
+SKY = "#56B4E9"
+NAVY = "#1F4568"
+INK = "#1C2430"
+PALE = "#E4E8ED"
 FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 
 Tone = Literal["alert", "warning", "good", "neutral"]
@@ -17,7 +25,10 @@ Style = Literal["section", "part", "folded"]  # the last two stand under the sec
 
 @dataclass(frozen=True)
 class Chart:
-    """Users' text goes in the title or caption, which are escaped. Plotly would read it as markup."""
+    """A `Chart` is a figure with its title and caption.
+
+    Users' text belongs in the title or the caption, which are escaped. In the figure, Plotly would read it as markup.
+    """
 
     title: str
     caption: str
@@ -36,6 +47,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Fact:
+    """A `Fact` is one labelled figure on a card."""
+
     label: str
     value: str
     detail: str = ""
@@ -43,7 +56,7 @@ class Fact:
 
 @dataclass(frozen=True)
 class Card:
-    """A channel's status at the top of a patient's page, with the few figures behind it."""
+    """A `Card` shows a channel's status at the top of a patient's page, with the few figures behind it."""
 
     headline: str
     label: str
@@ -57,7 +70,10 @@ class Card:
 
 @dataclass
 class Section:
-    """Cards and findings open the patient's page. The rest follows under the title, if there is any."""
+    """A `Section` is one part of a patient's report.
+
+    Its cards and findings open the patient's page. The rest follows under the title, if there is anything to show.
+    """
 
     findings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
@@ -69,7 +85,25 @@ class Section:
     prints_notes: bool = True  # in the terminal, after the findings
 
 
+def filled_columns(rows: list[dict[str, str]]) -> list[str]:
+    """Return the headings of the columns in which any row has text. Each row has its cells by heading."""
+    header = []
+    for name in rows[0]:
+        if any(row[name] for row in rows):
+            header.append(name)
+    return header
+
+
+def cells_under(header: list[str], rows: list[dict[str, str]]) -> list[list[str]]:
+    """Return each row's cells in the order of these headings."""
+    cells = []
+    for row in rows:
+        cells.append([row[name] for name in header])
+    return cells
+
+
 def new_figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
+    """Return an empty figure in the report's look. `layout` overrides it."""
     axis = {"showline": True, "linecolor": "#aab2bd", "gridcolor": "#eef1f4", "zeroline": False, "automargin": True}
     return go.Figure(
         layout={
@@ -88,10 +122,28 @@ def colour_bar(title: str) -> dict[str, Any]:
     return {"title": {"text": title, "side": "right", "font": {"size": 12}}, "thickness": 10, "outlinewidth": 0}
 
 
+def stepped_scale(colours: list[str]) -> list[tuple[float, str]]:
+    """Return a colour scale with an equal step for each colour, for a heat map of categories."""
+    scale = []
+    for number, colour in enumerate(colours):
+        scale += [(number / len(colours), colour), ((number + 1) / len(colours), colour)]
+    return scale
+
+
+def add_colour_legend(figure: go.Figure, labels: list[str], colours: list[str]) -> None:
+    """Add a square to the legend for each category of a heat map, which has no legend of its own."""
+    for label, colour in zip(labels, colours, strict=True):
+        marker = {"symbol": "square", "size": 12, "color": colour}
+        figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=label)
+
+
 def translucent(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
 def unit_label(unit: str | None) -> str:
-    return unit if unit in ("µV", "mV", "V") else "input unit"
+    """Return the unit for an axis title. Only known units are shown, because Plotly reads text as markup."""
+    if unit in ("µV", "mV", "V"):
+        return unit
+    return "input unit"

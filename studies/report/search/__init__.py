@@ -1,1 +1,1 @@
-"""The report's section on stimulation searches."""
+"""Build the report's section on stimulation searches."""

@@ -1,4 +1,4 @@
-"""Draws a search's trials in their order, and the response that they imply."""
+"""Draw a search's trials in their order, and the response that they imply."""
 
 import itertools
 from typing import Any
@@ -42,34 +42,52 @@ PLACE_MARKERS = {
 
 
 def trials_chart(record: SearchRecord, latest: Suggestion) -> Chart:
-    title = "Beta's share of the power" if record.plan.normalised else "Beta power (input unit²)"
+    title = "Beta power (input unit²)"
+    if record.plan.normalised:
+        title = "Beta's share of the power"
     figure = new_figure("Trial", title, height=260, yaxis_rangemode="tozero", showlegend=True)
     for label, marker in TRIAL_MARKERS.items():
-        shown = {at: each for at, each in enumerate(record.trials, 1) if _kind(record, latest, each) == label}
-        settings = [each.setting for each in shown.values() if each.setting]
-        texts = [f"{each.frequency_hz:g} Hz, {each.pulse_width_us:g} µs, {each.amplitude_ma:g} mA" for each in settings]
+        shown = {at: trial for at, trial in enumerate(record.trials, 1) if _kind(record, latest, trial) == label}
+        settings = [ranking.setting for ranking in shown.values() if ranking.setting]
+        texts = [
+            f"{setting.frequency_hz:g} Hz, {setting.pulse_width_us:g} µs, {setting.amplitude_ma:g} mA"
+            for setting in settings
+        ]
         if shown:
             figure.add_scatter(
-                x=list(shown), y=[record.value(each) for each in shown.values()], name=label, mode="markers",
-                marker=marker, text=texts, yhoverformat=".3~r",
-            )  # fmt: skip
+                x=list(shown),
+                y=[record.value(ranking) for ranking in shown.values()],
+                name=label,
+                mode="markers",
+                marker=marker,
+                text=texts,
+                yhoverformat=".3~r",
+            )
     for _, trials_before in record.doses:
         figure.add_vline(x=trials_before + 0.5, line={"color": GREY, "dash": "dot"}, annotation_text="Dose")
     return Chart(f"Search {record.name}: beta by trial", "Flagged trials are left out.", figure)
 
 
 def _kind(record: SearchRecord, latest: Suggestion, trial: Trial) -> str:
+    """Return the key in `TRIAL_MARKERS` under which a trial is drawn."""
     if trial.setting is None:
         return "Off"
     if trial.setting == record.plan.present:
         return "Present"
     if trial.setting in latest.vetoed:
         return "Vetoed"
-    return "Leader" if latest.leader and trial.setting == latest.leader.setting else "Stimulation"
+    if latest.leader and trial.setting == latest.leader.setting:
+        return "Leader"
+    return "Stimulation"
 
 
 def surface_charts(search: Search, leader: StimSetting) -> list[Chart]:
-    record, state = search.record, search.state()
+    """Draw the Gaussian process's expected change in beta and its standard error, over rate and pulse width.
+
+    Both are taken at the leader's amplitude and contact.
+    """
+    record = search.record
+    state = search.state()
     (best,) = record.rows([leader])
     rates_hz, widths_us = np.linspace(state.space.lowest[:2], state.space.highest[:2], GRID_POINTS).T
     grid = np.array([[hz, us, *best[2:]] for us, hz in itertools.product(widths_us, rates_hz)])
@@ -88,35 +106,49 @@ def surface_charts(search: Search, leader: StimSetting) -> list[Chart]:
     def surface(values: Floats, title: str, **colours: Any) -> go.Figure:
         figure = new_figure("Frequency (Hz)", "Pulse width (µs)", height=340)
         figure.add_contour(
-            x=rates_hz, y=widths_us, z=values.reshape(GRID_POINTS, -1).round(2),
-            colorbar=colour_bar(title), hovertemplate="%{z:.0f}<extra></extra>",
+            x=rates_hz,
+            y=widths_us,
+            z=values.reshape(GRID_POINTS, -1).round(2),
+            colorbar=colour_bar(title),
+            hovertemplate="%{z:.0f}<extra></extra>",
             contours={"coloring": "heatmap", "showlabels": True, "labelfont": {"color": INK}},
-            line={"color": "#555"}, **colours,
-        )  # fmt: skip
+            line={"color": "#555"},
+            **colours,
+        )
         for label, rows in places.items():
             on_contact = rows[rows[:, CONTACT] == best[CONTACT]]
             if len(on_contact):
                 figure.add_scatter(
-                    x=on_contact[:, 0], y=on_contact[:, 1], name=label, mode="markers", marker=PLACE_MARKERS[label],
+                    x=on_contact[:, 0],
+                    y=on_contact[:, 1],
+                    name=label,
+                    mode="markers",
+                    marker=PLACE_MARKERS[label],
                     cliponaxis=False,
-                )  # fmt: skip
+                )
         return figure.update_layout(xaxis_range=rates_hz[[0, -1]], yaxis_range=widths_us[[0, -1]])
 
-    reach, worst = float(np.nanmax(np.abs(changes), initial=10)), float(np.nanmax(errors, initial=1))
-    diverging, rising = [[0, BLUE], [0.5, "#fff"], [1, RED]], [[0, "#fff"], [1, GREY]]
-    reference = "the present setting" if record.plan.baseline == "present" else "stimulation off"
-    where = f"Against {reference}, at {leader.amplitude_ma:g} mA on contact {leader.contact}, if the settings differ."
+    largest_change = float(np.nanmax(np.abs(changes), initial=10))
+    largest_error = float(np.nanmax(errors, initial=1))
+    diverging = [[0, BLUE], [0.5, "#fff"], [1, RED]]
+    rising = [[0, "#fff"], [1, GREY]]
+    reference = "stimulation off"
+    if record.plan.baseline == "present":
+        reference = "the present setting"
+    caption = f"Against {reference}, at {leader.amplitude_ma:g} mA on contact {leader.contact}, if the settings differ."
+    if np.isnan(allowed).any():
+        caption += " Side effects rule out the blank part."
     return [
         Chart(
             f"Search {record.name}: the expected change in beta",
-            where + " Side effects rule out the blank part." * bool(np.isnan(allowed).any()),
-            surface(changes, "Change (%)", colorscale=diverging, zmin=-reach, zmax=reach),
+            caption,
+            surface(changes, "Change (%)", colorscale=diverging, zmin=-largest_change, zmax=largest_change),
             "half",
         ),
         Chart(
             f"Search {record.name}: how uncertain that is",
             "The darker, the less is known.",
-            surface(errors, "Standard error (% of baseline)", colorscale=rising, zmin=0, zmax=1.3 * worst),
+            surface(errors, "Standard error (% of baseline)", colorscale=rising, zmin=0, zmax=1.3 * largest_error),
             "half",
         ),
     ]

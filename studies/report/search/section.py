@@ -1,4 +1,4 @@
-"""Stimulation searches: each verdict, the leader against its references, vetoes, side effects and the charts."""
+"""Show each stimulation search: its verdict, the leader against its references, vetoes, side effects and charts."""
 
 from betabus.agents.search.agent import SearchAgent
 from betabus.agents.search.record import SearchRecord
@@ -23,11 +23,15 @@ MAX_CHARTED_SEARCHES = 3
 
 def search_section(archive: Archive, patient: str) -> Section:
     section = Section(title="Stimulation search")
-    latest = {each.search: each for each in sorted(archive.read(Suggestion, patient), key=lambda each: each.revision)}
+    latest = {
+        suggestion.search: suggestion
+        for suggestion in sorted(archive.read(Suggestion, patient), key=lambda suggestion: suggestion.revision)
+    }
     agent = stored_searches(archive, patient)
     searches = [agent.search(name) for name in reversed(agent.searches) if name in latest]
     for number, search in enumerate(searches):
-        record, suggestion = search.record, latest[search.record.name]
+        record = search.record
+        suggestion = latest[search.record.name]
         if not search.is_answered_by(suggestion):  # it may break today's limits
             suggestion = suggest(search)
         if number < MAX_CHARTED_SEARCHES:
@@ -37,16 +41,20 @@ def search_section(archive: Archive, patient: str) -> Section:
             section.notes += _findings(record, suggestion)
     if agent.side_effects:
         section.findings += [
-            f"Search {each.search}: a side effect at {describe_setting(each.setting)}." for each in agent.side_effects
+            f"Search {side_effect.search}: a side effect at {describe_setting(side_effect.setting)}."
+            for side_effect in agent.side_effects
         ]
         section.tables.append(_side_effects_table(agent))
     return section
 
 
 def _findings(record: SearchRecord, latest: Suggestion) -> list[str]:
-    flagged = sum(not record.value(each) for each in record.trials)
-    trials = counted(len(record.trials), "trial") + (f", {flagged} flagged" if flagged else "")
-    text = f"Search {record.name} is {'over' if latest.phase == 'done' else 'under way'} ({trials}). {latest.verdict}"
+    flagged = sum(not record.value(trial) for trial in record.trials)
+    trials = counted(len(record.trials), "trial")
+    if flagged:
+        trials += f", {flagged} flagged"
+    progress = "over" if latest.phase == "done" else "under way"
+    text = f"Search {record.name} is {progress} ({trials}). {latest.verdict}"
     if latest.phase != "done":
         text += f" Next: {describe_setting(latest.setting)}."
     elif latest.leader is None:
@@ -55,13 +63,17 @@ def _findings(record: SearchRecord, latest: Suggestion) -> list[str]:
 
 
 def _add_details(section: Section, search: Search, latest: Suggestion) -> None:
-    record, space = search.record, search.space()
-    section.notes += [f"Search {record.name}. {describe_area(record.plan, each)}" for each in record.plan.contacts]
+    record = search.record
+    space = search.space()
+    section.notes += [
+        f"Search {record.name}. {describe_area(record.plan, contact)}" for contact in record.plan.contacts
+    ]
     if any(map(record.value, record.trials)):
         section.charts.append(trials_chart(record, latest))
     if latest.leader:
         section.tables.append(_leader_table(record, latest.leader))
-        if (space.highest > space.lowest)[:2].all():
+        varies_rate_and_width = (space.highest > space.lowest)[:2].all()
+        if varies_rate_and_width:
             section.charts += surface_charts(search, latest.leader.setting)
     if latest.vetoed:
         section.tables.append(_vetoes_table(search, latest))
@@ -76,10 +88,14 @@ def _leader_table(record: SearchRecord, leader: Leader) -> Table:
         comparisons.append((plan.present, leader.against_present, leader.chance_of_beating_present))
     rows = []
     for reference, effect, chance in comparisons:
-        name = f"The present setting, {describe_setting(reference)}" if reference else "Stimulation off"
-        trials = sum(each.setting == reference and bool(record.value(each)) for each in record.trials)
+        name = "Stimulation off"
+        if reference:
+            name = f"The present setting, {describe_setting(reference)}"
+        trials = sum(trial.setting == reference and bool(record.value(trial)) for trial in record.trials)
         rows.append([name, str(trials), describe_effect(effect), describe_chance(chance)])
-    standing = "the best" if leader.distinguishable else "an unproven leader"
+    standing = "an unproven leader"
+    if leader.distinguishable:
+        standing = "the best"
     return Table(
         f"Search {record.name}: {standing}, {describe_setting(leader.setting)}",
         ["Against", "Its trials", "Change in beta", "Chance that beta is lower"],
@@ -90,7 +106,8 @@ def _leader_table(record: SearchRecord, leader: Leader) -> Table:
 
 
 def _vetoes_table(search: Search, latest: Suggestion) -> Table:
-    record, motor = search.record, search.state().motor
+    record = search.record
+    motor = search.state().motor
     rows = []
     for setting, row in zip(latest.vetoed, record.rows([*latest.vetoed]), strict=True):
         comparison = motor.compare(row, motor.baseline)
@@ -107,9 +124,9 @@ def _vetoes_table(search: Search, latest: Suggestion) -> Table:
 
 def _side_effects_table(agent: SearchAgent) -> Table:
     rows = []
-    for each in agent.side_effects:
-        hemisphere = agent.searches[each.search].plan.hemisphere
-        rows.append([describe_setting(each.setting), hemisphere or "either", side_effect_label(each)])
+    for side_effect in agent.side_effects:
+        hemisphere = agent.searches[side_effect.search].plan.hemisphere
+        rows.append([describe_setting(side_effect.setting), hemisphere or "either", side_effect_label(side_effect)])
     return Table(
         "Side effects in force",
         ["Setting", "Hemisphere", "Search and entry"],

@@ -1,4 +1,4 @@
-"""A patient's searches, rebuilt from the archive."""
+"""Rebuild a patient's searches from the archive."""
 
 from contextlib import suppress
 
@@ -9,6 +9,7 @@ from betabus.streams.storage.archive import Archive
 
 
 def stored_searches(archive: Archive, patient: str) -> SearchAgent:
+    """Return a search agent that has been given all of the patient's stored plans and trials."""
     agent = SearchAgent(patient)
     for message in archive.read_topic(Topic.TRIALS, patient):
         if isinstance(message, SearchInput):

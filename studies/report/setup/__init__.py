@@ -1,1 +1,1 @@
-"""The report's section on setting up adaptive stimulation."""
+"""Build the report's section on setting up adaptive stimulation."""

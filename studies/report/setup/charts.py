@@ -1,4 +1,4 @@
-"""Draws the evidence behind the advice on adaptive stimulation."""
+"""Draw the evidence behind the advice on adaptive stimulation."""
 
 import numpy as np
 import plotly.graph_objects as go
@@ -19,8 +19,9 @@ from betabus.studies.report.parts.section import (
     new_figure,
     translucent,
 )
-from betabus.studies.setup.advice import PairAdvice, SideAdvice
+from betabus.studies.setup.advice import SideAdvice
 from betabus.studies.setup.checks import BAND
+from betabus.studies.setup.pairs import PairAdvice
 from betabus.studies.setup.spectra import Measurement
 from betabus.studies.setup.timeline import TimelineSummary
 from betabus.studies.wording.setup import measurement_name
@@ -40,7 +41,8 @@ def peak_chart(advice: SideAdvice) -> Chart | None:
     for source in sources:
         frequencies_hz, magnitudes_uv = _shown(*(source.without_ecg or source.spectrum))
         line = {"color": PAIR_COLOURS[source.pair], "width": 2.5 if source.pair == advice.chosen.pair else 1.2}
-        name = f"{source.pair}, {measurement_name(source)[0].lower()}{measurement_name(source)[1:]}"
+        label = measurement_name(source)
+        name = f"{source.pair}, {label[0].lower()}{label[1:]}"
         figure.add_scatter(x=compact(frequencies_hz), y=compact(magnitudes_uv), mode="lines", line=line, name=name)
         highest_uv = max(highest_uv, float(magnitudes_uv[frequencies_hz >= CONTROL_BAND_HZ[0]].max()))
     limit = {"color": RED, "dash": "dash", "width": 1.5}
@@ -55,25 +57,25 @@ def peak_chart(advice: SideAdvice) -> Chart | None:
 
 def power_chart(chosen: PairAdvice) -> Chart | None:
     """Draw the power that the device would log at each sensing frequency, with and without ECG."""
-    measurements = _telling_measurements(chosen)
+    measurements = _drawn_measurements(chosen)
     if not measurements:
         return None
     figure = new_figure("Sensing frequency (Hz)", "Device power", showlegend=True)
     drawn: list[float] = []
-    for colour, each in zip(COLOURS, measurements, strict=False):
-        frequencies_hz, powers = _shown(each.spectrum.frequencies_hz, power_by_frequency(each.spectrum))
-        name = measurement_name(each)
+    for colour, measurement in zip(COLOURS, measurements, strict=False):
+        frequencies_hz, powers = _shown(measurement.spectrum.frequencies_hz, power_by_frequency(measurement.spectrum))
+        name = measurement_name(measurement)
         common = {"x": compact(frequencies_hz), "mode": "lines", "legendgroup": colour}
         figure.add_scatter(y=compact(powers), line={"color": colour}, name=name, **common)
         drawn += powers.tolist()
-        if each.without_ecg:
-            _, clean = _shown(each.spectrum.frequencies_hz, power_by_frequency(each.without_ecg))
+        if measurement.without_ecg:
+            _, clean = _shown(measurement.spectrum.frequencies_hz, power_by_frequency(measurement.without_ecg))
             dotted = {"color": colour, "dash": "dot", "width": 1.5}
             figure.add_scatter(y=compact(clean), line=dotted, name="without ECG", showlegend=False, **common)
             drawn += clean.tolist()
-        if each.logged:
+        if measurement.logged:
             marker = {"color": colour, "size": 9, "line": {"color": INK, "width": 1}}
-            logged_hz, logged = each.logged
+            logged_hz, logged = measurement.logged
             point = {"name": "logged", "showlegend": False, "legendgroup": colour}
             figure.add_scatter(x=[logged_hz], y=[logged], mode="markers", marker=marker, **point)
     figure.update_layout(xaxis_range=SHOWN_HZ, yaxis=log_axis(drawn))
@@ -104,15 +106,19 @@ def thresholds_chart(timeline: TimelineSummary) -> Chart:
     return Chart("First thresholds and their days", caption, figure)
 
 
-def _telling_measurements(chosen: PairAdvice) -> list[Measurement]:
+def _drawn_measurements(chosen: PairAdvice) -> list[Measurement]:
     """Pick the spectrum of the peak, and the latest streams at the lowest and the highest amplitude."""
     latest = chosen.latest_measurements(len(chosen.measurements))[::-1]
-    streams = [each for each in latest if each.amplitude_ma is not None]
+    streams = [measurement for measurement in latest if measurement.amplitude_ma is not None]
     picked = [chosen.peak_source] if chosen.peak_source else []
     if streams:
-        picked += [pick(streams, key=lambda each: each.amplitude_ma or 0.0) for pick in (min, max)]
-    picked += [each for each in latest if each.source == "calibration-test"][:1]
-    return list({measurement_name(each): each for each in reversed(picked)}.values())[::-1]
+        lowest = min(streams, key=lambda stream: stream.amplitude_ma or 0.0)
+        highest = max(streams, key=lambda stream: stream.amplitude_ma or 0.0)
+        picked += [lowest, highest]
+    picked += [measurement for measurement in latest if measurement.source == "calibration-test"][:1]
+    # Keep one measurement for each name in the legend: the one that was picked first.
+    by_name = {measurement_name(measurement): measurement for measurement in reversed(picked)}
+    return list(by_name.values())[::-1]
 
 
 def _shown(frequencies_hz: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -124,5 +130,6 @@ def _shown(frequencies_hz: Floats, values: Floats) -> tuple[Floats, Floats]:
 def _shade_sensed_band(figure: go.Figure, chosen: PairAdvice) -> None:
     if chosen.sensing_hz:
         half_width_hz = BAND_BINS * STEP_HZ / 2
-        low_hz, high_hz = chosen.sensing_hz - half_width_hz, chosen.sensing_hz + half_width_hz
+        low_hz = chosen.sensing_hz - half_width_hz
+        high_hz = chosen.sensing_hz + half_width_hz
         figure.add_vrect(low_hz, high_hz, fillcolor=translucent(GREY, 0.12), line_width=0, layer="below")

@@ -1,4 +1,4 @@
-"""The section on setting up adaptive stimulation: for each side, the verdict, the advice and their evidence."""
+"""Show for each side the verdict on adaptive stimulation, the advice, and the evidence for both."""
 
 from betabus.replay.readers.diary.diary import Diary
 from betabus.streams.storage.archive import Archive
@@ -13,21 +13,23 @@ MOST_SIDES = 4  # a table of power may have any number of channels
 
 
 def setup_sections(archive: Archive, patient: str, diary: Diary | None = None) -> list[Section]:
-    sides = [each for each in advise_setup(archive, patient, diary=diary) if each.evidence.has_signal][:MOST_SIDES]
+    sides = [advice for advice in advise_setup(archive, patient, diary=diary) if advice.evidence.has_signal][
+        :MOST_SIDES
+    ]
     if not sides:
         return []
-    findings = [_finding(each) for each in sides if _is_news(each)]
+    findings = [_finding(advice) for advice in sides if _is_finding(advice)]
     sections = [Section(findings, title="Setting up adaptive stimulation", notes=[LIMITS_NOTE], prints_notes=False)]
     earlier = None
     for advice in sides:
         sections += side_sections(advice)
-        for found in side_replays(archive, advice):
-            sections += replay_sections(found, f"What if. {title(found)}", earlier)
-            earlier = found
+        for replayed in side_replays(archive, advice):
+            sections += replay_sections(replayed, f"What if. {title(replayed)}", earlier)
+            earlier = replayed
     return sections
 
 
-def _is_news(advice: SideAdvice) -> bool:
+def _is_finding(advice: SideAdvice) -> bool:
     """Tell whether a verdict belongs among the report's findings: a peak was judged, and therapy does not adapt yet."""
     is_judged = advice.chosen.peak_source is not None and advice.chosen.verdict != "undecided"
     return is_judged and not advice.evidence.present.programme.is_own_loop
@@ -39,11 +41,11 @@ def _finding(advice: SideAdvice) -> str:
 
 def side_sections(advice: SideAdvice) -> list[Section]:
     """Return a side's tables, and under them its charts."""
-    checks = [[SUBJECTS[each.subject], OUTCOMES[each.outcome], each.text] for each in advice.chosen.checks]
+    checks = [[SUBJECTS[check.subject], OUTCOMES[check.outcome], check.text] for check in advice.chosen.checks]
     rows = [list(row) for row in advice_rows(advice)]
     tables = [Table("", ["Check", "Result", "Evidence"], checks), Table("", [], rows)]
     charts = [peak_chart(advice), power_chart(advice.chosen)]
     if advice.timeline and advice.thresholds:
         charts.append(thresholds_chart(advice.timeline))
     verdict = Section(title=f"{side_name(advice)}: {verdict_words(advice.chosen)}", tables=tables, style="part")
-    return [verdict, Section(charts=[each for each in charts if each], style="part")]
+    return [verdict, Section(charts=[chart for chart in charts if chart], style="part")]

@@ -1,1 +1,1 @@
-"""Replays of recordings through the adaptive controllers: a part of the report, and the page of `betabus whatif`."""
+"""Show replays through the adaptive controllers, in the report and on the page of `betabus whatif`."""

@@ -1,14 +1,15 @@
-"""Draws what the amplitude would have done."""
+"""Draw what the amplitude would have done."""
 
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import plotly.graph_objects as go
 
 from betabus.agents.status.phrases import capitalised
 from betabus.methods.arrays import Floats, Floats32, Ints
+from betabus.methods.daily_life.day_grid import Calendar
+from betabus.methods.monitoring.local_time import hour_starts_s, local_day
+from betabus.methods.units import DAY_S
 from betabus.studies.report.parts.axes import compact, log_axis
 from betabus.studies.report.parts.section import (
     BLUE,
@@ -31,14 +32,15 @@ from betabus.studies.wording.whatif_notes import percent
 
 MOST_POINTS = 3000  # of a line; more values are averaged
 GAP_INTERVALS = 2.5
-PANEL_PX, PANEL_GAP_PX = 115, 16
+PANEL_PX = 115
+PANEL_GAP_PX = 16
 PRESENT_COLOURS = {"dual": INK, "single": INK, "proportional": RED}  # with no mode on record, two are drawn
 PROPOSED_COLOURS = {"dual": BLUE, "single": GREEN, "proportional": PURPLE}
 RECORDED = {"color": "#9AA3AE", "width": 1.5}
 
 
 class _Shown(NamedTuple):
-    """The points of a line, which each average some of a trace's values."""
+    """`_Shown` holds the points of a line, which each average some of a trace's values."""
 
     point_of: Ints  # for each value. A point that none has is a gap.
     x: Floats | Floats32
@@ -49,52 +51,53 @@ class _Shown(NamedTuple):
         return {"x": self.x, "y": compact(np.bincount(self.point_of, values) / counts)}
 
 
-def course_chart(found: WhatIf) -> Chart:
+def course_chart(replayed: WhatIf) -> Chart:
     """Draw the recorded power with the thresholds, and under it the amplitude in each mode."""
-    trace = found.trace
+    trace = replayed.trace
     shown = _shown(trace)
-    modes = list(dict.fromkeys(run.plan.mode for run in found.runs))
+    modes = list(dict.fromkeys(run.plan.mode for run in replayed.runs))
     is_timeline = trace.source == "timeline"
     figure = _panels(1 + len(modes), "" if is_timeline else "Time (s)")
     figure.update_xaxes(type="date" if is_timeline else "linear")
     figure.add_scatter(**shown.line(trace.power), mode="lines", line={"color": GREY, "width": 1}, name="Power")
     thresholds = []
-    for run in found.runs:
-        for threshold in [each for each in dict.fromkeys(run.plan.thresholds) if each not in thresholds]:
-            figure.add_hline(threshold, line=_line(run) | {"width": 1, "dash": "dash"})
-            thresholds.append(threshold)
+    for run in replayed.runs:
+        for threshold in run.plan.thresholds:
+            if threshold not in thresholds:
+                figure.add_hline(threshold, line=_line(run) | {"width": 1, "dash": "dash"})
+                thresholds.append(threshold)
     usual_power = np.percentile(trace.power, [0.5, 99.5])
     figure.update_layout(yaxis=log_axis([*usual_power, *thresholds]) | {"title_text": "Power"})
 
     for number, mode in enumerate(modes, 2):
         on_panel = {"yaxis": f"y{number}", "mode": "lines"}
-        if found.limits and trace.has_amplitude:
+        if replayed.limits and trace.has_amplitude:
             recorded = shown.line(trace.stim_ma)
             figure.add_scatter(**recorded, **on_panel, line=RECORDED, name="Recorded amplitude", showlegend=number == 2)
-        for run in found.runs:
+        for run in replayed.runs:
             if run.plan.mode == mode:
-                course = shown.line(_scale(found) * run.replay.course.amplitude_ma)
+                course = shown.line(_scale(replayed) * run.replay.course.amplitude_ma)
                 figure.add_scatter(**course, **on_panel, line=_line(run), name=run_name(run))
-        label = f"{capitalised(mode)} ({'mA' if found.limits else '%'})"
-        figure.update_layout({f"yaxis{number}": _amplitude_axis(found, with_recorded=True) | {"title_text": label}})
+        label = f"{capitalised(mode)} ({'mA' if replayed.limits else '%'})"
+        figure.update_layout({f"yaxis{number}": _amplitude_axis(replayed, with_recorded=True) | {"title_text": label}})
     caption = "The power as it was recorded, with the thresholds dashed, and the amplitude that each mode would give."
     if is_timeline:
         caption += " The amplitudes are means like the timeline's, which hide the single ramps. Drag to zoom."
     return Chart("The amplitude over time", caption, figure)
 
 
-def limits_chart(found: WhatIf) -> Chart:
+def limits_chart(replayed: WhatIf) -> Chart:
     """Draw each run's time at the limits as one bar."""
-    summaries = [run.replay.summary() for run in found.runs]
-    at_min = np.array([each.at_min.value for each in summaries])
-    at_max = np.array([each.at_max.value for each in summaries])
+    summaries = [run.replay.summary() for run in replayed.runs]
+    at_min = np.array([summary.at_min.value for summary in summaries])
+    at_max = np.array([summary.at_max.value for summary in summaries])
     figure = new_figure("Share of the time (%)", "", barmode="stack", height=260, xaxis_range=[0, 100])
     bands = {"Lower": (at_min, SKY), "Between": (1 - at_min - at_max, PALE), "Upper": (at_max, ORANGE)}
     for name, (shares, colour) in bands.items():
         figure.add_bar(
             x=compact(100 * shares),
-            y=[run_name(run) for run in found.runs],
-            text=[percent(each) if each >= 0.05 else "" for each in shares],
+            y=[run_name(run) for run in replayed.runs],
+            text=[percent(share) if share >= 0.05 else "" for share in shares],
             textposition="inside",
             textangle=0,
             insidetextanchor="middle",
@@ -106,32 +109,34 @@ def limits_chart(found: WhatIf) -> Chart:
     return Chart("The time at each limit", "Within 3 % of the range counts as at a limit.", figure, "half")
 
 
-def day_chart(found: WhatIf) -> Chart | None:
+def day_chart(replayed: WhatIf) -> Chart | None:
     """Draw the mean amplitude by the hour of the day."""
-    if found.trace.source != "timeline":
+    if replayed.trace.source != "timeline":
         return None
-    hours = (_wall_clock_s(found.trace.times_s, found.trace.timezone) // 3600 % 24).astype(np.int64)
+    hours = (_wall_clock_s(replayed.trace.times_s, replayed.trace.timezone) // 3600 % 24).astype(np.int64)
     counts = np.bincount(hours, minlength=24).astype(np.float64)
     counts[counts == 0] = np.nan
-    y_title = "Amplitude (mA)" if found.limits else "Position between the limits (%)"
+    y_title = "Position between the limits (%)"
+    if replayed.limits:
+        y_title = "Amplitude (mA)"
     figure = new_figure("Time of day (h)", y_title, height=260, showlegend=False)
-    for run in found.runs:
-        means = np.bincount(hours, _scale(found) * run.replay.course.amplitude_ma, 24) / counts
+    for run in replayed.runs:
+        means = np.bincount(hours, _scale(replayed) * run.replay.course.amplitude_ma, 24) / counts
         line = _line(run) | {"width": 2}
         figure.add_scatter(
             x=compact(np.arange(24) + 0.5), y=compact(means), mode="lines", line=line, name=run_name(run)
         )
-    figure.update_layout(xaxis={"range": [0, 24], "dtick": 3}, yaxis=_amplitude_axis(found, with_recorded=False))
+    figure.update_layout(xaxis={"range": [0, 24], "dtick": 3}, yaxis=_amplitude_axis(replayed, with_recorded=False))
     caption = "The mean over all replayed days, drawn as above."
     return Chart("The amplitude through the day", caption, figure, "half")
 
 
-def response_chart(found: WhatIf) -> Chart | None:
+def response_chart(replayed: WhatIf) -> Chart | None:
     """Draw the response that closes the loop, and where the limits reach beyond it."""
-    response = found.loop.response
-    if response is None or found.limits is None:
+    response = replayed.loop.response
+    if response is None or replayed.limits is None:
         return None
-    lowest_ma, highest_ma = found.limits.amplitudes_ma
+    lowest_ma, highest_ma = replayed.limits.amplitudes_ma
     measured_ma = np.array(response.amplitudes_ma)
     figure = new_figure("Amplitude (mA)", "Power (%)", height=260, showlegend=False, yaxis_range=[0, 110])
     figure.add_vrect(lowest_ma, highest_ma, fillcolor=translucent(GREY, 0.12), line_width=0, layer="below")
@@ -152,6 +157,7 @@ def response_chart(found: WhatIf) -> Chart | None:
 
 
 def _shown(trace: Trace) -> _Shown:
+    """Group a trace's values into about `MOST_POINTS` points at most, with an empty point in each gap."""
     times_s = trace.times_s
     is_after_gap = np.diff(times_s, prepend=times_s[0]) > GAP_INTERVALS * trace.interval_s
     point_of = np.arange(len(times_s)) // (1 + len(times_s) // MOST_POINTS) + 2 * np.cumsum(is_after_gap)
@@ -163,9 +169,12 @@ def _shown(trace: Trace) -> _Shown:
 
 
 def _wall_clock_s(times_s: Floats, timezone: str) -> Floats:
-    """Shift times so that they read as the patient's clock when they are taken as UTC."""
-    clocks = [datetime.fromtimestamp(each, ZoneInfo(timezone)) for each in times_s.tolist()]
-    return np.array([each.replace(tzinfo=UTC).timestamp() for each in clocks])
+    """Shift sorted times so that they read as the patient's clock when they are taken as UTC."""
+    calendar = Calendar(local_day(times_s[0], timezone), local_day(times_s[-1], timezone), timezone)
+    days, hours = calendar.locate(times_s)
+    clock_s = hour_starts_s(calendar.first, "UTC")[0] + DAY_S * days + 3600 * hours
+    # A zone's offset is whole seconds, so rounding it removes the error of counting in hours.
+    return np.asarray(np.round(times_s + np.round(clock_s - times_s), 6))
 
 
 def _panels(count: int, x_title: str) -> go.Figure:
@@ -180,20 +189,24 @@ def _panels(count: int, x_title: str) -> go.Figure:
     return figure.update_layout(xaxis_anchor=f"y{count}")
 
 
-def _amplitude_axis(found: WhatIf, *, with_recorded: bool) -> dict[str, Any]:
-    if found.limits is None:
+def _amplitude_axis(replayed: WhatIf, *, with_recorded: bool) -> dict[str, Any]:
+    if replayed.limits is None:
         return {"range": [-6, 106], "tickvals": [0, 50, 100]}
-    controllers = [run.plan.controller for run in found.runs]
-    ends_ma = [each.amplitude_min_ma for each in controllers] + [each.amplitude_max_ma for each in controllers]
-    if with_recorded and found.trace.has_amplitude:
-        ends_ma += [found.trace.stim_ma.min(), found.trace.stim_ma.max()]
+    controllers = [run.plan.controller for run in replayed.runs]
+    ends_ma = [controller.amplitude_min_ma for controller in controllers] + [
+        controller.amplitude_max_ma for controller in controllers
+    ]
+    if with_recorded and replayed.trace.has_amplitude:
+        ends_ma += [replayed.trace.stim_ma.min(), replayed.trace.stim_ma.max()]
     margin_ma = 0.06 * (max(ends_ma) - min(ends_ma))
     return {"range": [min(ends_ma) - margin_ma, max(ends_ma) + margin_ma]}
 
 
-def _scale(found: WhatIf) -> float:
-    """A position between the limits is drawn in percent."""
-    return 1.0 if found.limits else 100.0
+def _scale(replayed: WhatIf) -> float:
+    """Return the factor for drawing amplitudes: 1 for milliamperes, and 100 for a position between the limits."""
+    if replayed.limits:
+        return 1.0
+    return 100.0
 
 
 def _line(run: Run) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The replays as sections of a page."""
+"""Lay out the replays as sections of a page."""
 
 from betabus.streams.storage.archive import Archive
 from betabus.studies.report.parts.section import Section, Table
@@ -16,17 +16,17 @@ def side_replays(archive: Archive, advice: SideAdvice) -> list[WhatIf]:
         return []
     (side,) = read_sides(archive, advice.patient, [advice])
     replays = replay_side(side, Request(source="timeline" if advice.timeline else None))
-    return [found for found in replays if found.runs]
+    return [replayed for replayed in replays if replayed.runs]
 
 
-def replay_sections(found: WhatIf, heading: str, earlier: WhatIf | None) -> list[Section]:
+def replay_sections(replayed: WhatIf, heading: str, earlier: WhatIf | None) -> list[Section]:
     """Return one recording's tables, and under them its charts. `earlier` is the replay above it on the page."""
-    notes = Table("", [], [list(row) for row in new_note_rows(found, earlier)])
-    if not found.runs:
+    notes = Table("", [], [list(row) for row in new_note_rows(replayed, earlier)])
+    if not replayed.runs:
         return [Section(title=heading, tables=[notes], style="part")]
-    results = Table("", *results_table(found), caption=TABLE_NOTE, is_dense=True)
-    charts = [course_chart(found), limits_chart(found), day_chart(found), response_chart(found)]
+    results = Table("", *results_table(replayed), caption=TABLE_NOTE, is_dense=True)
+    charts = [course_chart(replayed), limits_chart(replayed), day_chart(replayed), response_chart(replayed)]
     return [
         Section(title=heading, notes=[UNCHECKED], tables=[results, notes], style="part", prints_notes=False),
-        Section(charts=[each for each in charts if each], style="part"),
+        Section(charts=[chart for chart in charts if chart], style="part"),
     ]
