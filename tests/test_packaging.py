@@ -1,7 +1,9 @@
 """An installed betabus works away from its checkout."""
 
 import os
+import re
 import shutil
+import signal
 import site
 import subprocess
 import sys
@@ -10,7 +12,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT
+from tests.console.live.serving import ask
+from tests.streams.kafka.helpers import wait_until
+from tests.support import ROOT, on
+
+WAIT_S = 300
 
 
 def run(*command, **options):
@@ -33,8 +39,8 @@ def repository(tmp_path_factory):
     return copy
 
 
-def installed_demo(requirement, folder, **environment):
-    """The lines that it prints, but for the report's path."""
+def install(requirement, folder):
+    """Install into a new environment in the folder, and return the folder."""
     run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
     python = folder / "env/bin/python"
     # The dependencies are borrowed. A folder named in a .pth file does not bring its editable installs along.
@@ -48,18 +54,63 @@ def installed_demo(requirement, folder, **environment):
     for kernel in (path for folder in ("methods", "agents") for path in (ROOT / folder).rglob("*.nb[ic]")):
         (copy := packages / "betabus" / kernel.relative_to(ROOT)).parent.mkdir(exist_ok=True)
         shutil.copy(kernel, copy)
+    return folder
 
+
+def installed_demo(folder, **environment):
+    """Return the lines that the demo prints, but for the report's path."""
     *printed, last = run(folder / "env/bin/betabus", "demo", cwd=folder, env=os.environ | environment).splitlines()
     assert last == f"Report: {folder / 'betabus-demo' / 'report.html'}"
     assert (folder / "betabus-demo/report.html").is_file()
     return printed
 
 
+def check_installed_service(folder, *flags):
+    """Run `betabus up`, fetch a page with its scripts, and see an upload taken and judged."""
+    betabus = folder / "env/bin/betabus"
+    run(betabus, "example", "--out", "example", cwd=folder)
+    (folder / "clinic").mkdir()
+    run(betabus, "patient", "add", "sim-example", "--data", "clinic", cwd=folder, env=own_configuration())
+    command = [betabus, "up", "--data", "clinic", "--port", "0", *flags]
+    with subprocess.Popen(command, cwd=folder, env=own_configuration(), stdout=subprocess.PIPE, text=True) as service:
+        try:
+            port = int(re.search(r"The page is at http://127.0.0.1:(\d+)", service.stdout.readline())[1])
+            page = ask(port, "/patients/sim-example").text
+            assert "dialog {" in page  # the styles are part of the page
+            scripts = re.findall(r'<script src="(.+?)"', page)
+            assert {"/scripts/plotly.js", "/scripts/upload.js"} <= set(scripts)
+            assert {ask(port, script).status for script in scripts} == {200}
+
+            report = (folder / "example/follow-up.json").read_bytes()
+            receipt = ask(port, "/api/patients/sim-example/uploads", report, Content_Type="application/json")
+            assert receipt.status == 202, receipt.text
+            wait_until(lambda: "Beta has risen" in ask(port, "/api/patients/sim-example/desk").text, WAIT_S)
+            assert ask(port, receipt.data["url"]).data["outcome"] == "taken"
+        finally:
+            service.send_signal(signal.SIGTERM)
+        assert service.wait(WAIT_S) == 0
+
+
+def own_configuration():
+    """Return an environment that names no configuration, so that a service keeps everything in its folder."""
+    return os.environ | {"BETABUS_CONFIG": ""}
+
+
 @pytest.fixture(scope="module")
-def with_kafka(repository, tmp_path_factory):
+def from_wheel(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", repository)
-    return installed_demo(next((folder / "dist").glob("*.whl")), folder)
+    return install(next((folder / "dist").glob("*.whl")), folder)
+
+
+@pytest.fixture(scope="module")
+def from_git(repository, tmp_path_factory):
+    return install(f"git+{repository.as_uri()}", tmp_path_factory.mktemp("git"))
+
+
+@pytest.fixture(scope="module")
+def with_kafka(from_wheel):
+    return installed_demo(from_wheel)
 
 
 def test_a_wheel_runs_the_demo_on_kafka(with_kafka):
@@ -71,11 +122,20 @@ def test_a_wheel_runs_the_demo_on_kafka(with_kafka):
 
 
 @pytest.mark.slow
-def test_a_git_install_without_java_runs_the_same_demo(repository, with_kafka, tmp_path):
-    without = installed_demo(f"git+{repository.as_uri()}", tmp_path, PATH=str(tmp_path), JAVA_HOME="")
+def test_a_git_install_without_java_runs_the_same_demo(from_git, with_kafka, tmp_path):
+    without = installed_demo(from_git, PATH=str(tmp_path), JAVA_HOME="")
     assert "Java" in without[1]
     assert without[1].endswith("Running in-process instead.")
     assert with_kafka[2:] == without[2:]
+
+
+def test_a_wheel_runs_the_service(from_wheel, bus):
+    check_installed_service(from_wheel, *on(bus))
+
+
+@pytest.mark.slow
+def test_a_git_install_runs_the_service_with_a_kafka_of_its_own(from_git):
+    check_installed_service(from_git)
 
 
 def test_every_package_is_listed():
