@@ -1,4 +1,4 @@
-"""Follows a patient's recordings, and hands each channel the samples that it has not seen."""
+"""Follow a patient's recordings, and hand each channel the samples that it has not seen."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,13 +22,16 @@ from betabus.schemas import (
 )
 from betabus.schemas.lfp import MAX_CHANNELS
 
-MAX_OPEN_RECORDINGS = 8
-MAX_REMEMBERED_RECORDINGS = 1000
-MAX_REMEMBERED_CHANGES = 256
+# These bound a patient's state. They are assumptions, set well above what a clinic visit needs.
+MAX_OPEN_RECORDINGS = 8  # one more ends the one that was fed longest ago
+MAX_REMEMBERED_RECORDINGS = 1000  # of those that have ended, so that their duplicate chunks are known
+MAX_REMEMBERED_CHANGES = 256  # of stimulation, for recordings that open later
 
 
 @dataclass
 class OpenRecording:
+    """An `OpenRecording` has not ended yet. Its rate, start and channels are set by its first chunk."""
+
     start: RecordingStart
     start_s: float = 0.0
     fs: float = 0.0
@@ -37,28 +40,38 @@ class OpenRecording:
     channels: list[ChannelPipeline] = field(default_factory=list)
 
     def announce(self, change: StimulationChange) -> None:
+        """Tell every channel's cleaner of a change of stimulation, if it concerns this recording."""
+        if change.recording not in (None, self.start.recording):
+            return
         # What the recording says of its own start outranks what was announced to all before it.
-        is_outranked = self.start.stim_hz and change.time < self.start_s and change.recording is None
-        if change.recording in (None, self.start.recording) and not is_outranked:
-            for channel in self.channels:
-                channel.cleaner.announce(change.time, change.rates_hz)
+        if self.start.stim_hz and change.time < self.start_s and change.recording is None:
+            return
+        for channel in self.channels:
+            channel.cleaner.announce(change.time, change.rates_hz)
+
+    def end_s(self) -> float:
+        """Return the time after the newest sample."""
+        return self.start_s + self.position / self.fs
 
 
 @dataclass
 class SignalAgent:
+    """A `SignalAgent` takes one patient's raw chunks and the control messages that steer their analysis."""
+
     patient: str
     recordings: dict[str, OpenRecording] = field(default_factory=dict)  # least recently used first
-    ended_at_s: dict[str, float] = field(default_factory=dict)
+    ended_at_s: dict[str, float] = field(default_factory=dict)  # by recording, oldest first
     burst_models: dict[str, ActivateBurstModel] = field(default_factory=dict)  # the newest for each channel
     stimulation: list[StimulationChange] = field(default_factory=list)  # in the order received
     markers: TrialMarkers = field(default_factory=TrialMarkers)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        if not isinstance(message, LfpChunk):
-            return self._handle_control(message, models)
-        return self._handle_chunk(message, models)
+        if isinstance(message, LfpChunk):
+            return self._handle_chunk(message, models)
+        return self._handle_control(message, models)
 
     def _handle_control(self, message: Message, models: Models) -> Iterator[Message]:
+        """Act on a control message, unless it is a duplicate."""
         for recording in self.recordings.values():
             for channel in recording.channels:
                 channel.flush_deferred()
@@ -69,10 +82,11 @@ class SignalAgent:
                 yield from self._end(message.recording, models)
             case ActivateBurstModel():
                 self._activate(message)
-            case StimulationChange() if all(message.id != each.id for each in self.stimulation):
+            case StimulationChange() if all(message.id != change.id for change in self.stimulation):
                 self._announce(message)
             case TrialStart() if self.markers.is_new(message):
-                if change := self.markers.start(message, self._recorded_channels()):
+                change = self.markers.start(message, self._recorded_channels())
+                if change:
                     self._announce(change)
             case TrialEnd() if self.markers.is_new(message):
                 yield from self.markers.end(message, self._recorded_channels())
@@ -83,14 +97,15 @@ class SignalAgent:
             recording.announce(change)
 
     def _recorded_channels(self) -> dict[str, RecordedChannel]:
-        """For each channel name, in the recording that was fed last."""
-        return {
-            name: RecordedChannel(channel.trials, recording.start_s + recording.position / recording.fs)
-            for recording in self.recordings.values()
-            for name, channel in zip(recording.names, recording.channels, strict=True)
-        }
+        """Return the channels by name. Where recordings share a name, the one that was fed last counts."""
+        channels = {}
+        for recording in self.recordings.values():
+            for name, channel in zip(recording.names, recording.channels, strict=True):
+                channels[name] = RecordedChannel(channel.trials, recording.end_s())
+        return channels
 
     def _activate(self, activation: ActivateBurstModel) -> None:
+        """Choose a channel's burst model for open and later recordings, unless a newer choice is known."""
         newest = self.burst_models.get(activation.channel)
         if newest and activation.issued <= newest.issued:
             return
@@ -145,29 +160,37 @@ class SignalAgent:
             raise UnusableMessage(f"the chunk starts before the first one of recording {chunk.recording}")
 
     def _open_channels(self, recording: OpenRecording, first: LfpChunk, time_s: float) -> None:
-        recording.start_s, recording.fs, recording.names = time_s, first.fs, first.channels
+        """Set a recording up from its first chunk, with the models, trials and stimulation that were waiting for it."""
+        recording.start_s = time_s
+        recording.fs = first.fs
+        recording.names = first.channels
         recording.channels = [
             ChannelPipeline.open(ChannelSource(recording.start, name, time_s, first.fs)) for name in first.channels
         ]
         for name, channel in zip(recording.names, recording.channels, strict=True):
-            activated = self.burst_models[name].model if name in self.burst_models else None
-            if digest := recording.start.settings.bursts.model or activated:
+            digest = recording.start.settings.bursts.model
+            if not digest and name in self.burst_models:
+                digest = self.burst_models[name].model
+            if digest:
                 channel.bursts.request(digest)
             self.stimulation += self.markers.transfer(channel.trials)
-        for change in sorted(self.stimulation, key=lambda each: each.time):
+        for change in sorted(self.stimulation, key=lambda change: change.time):
             recording.announce(change)
 
     def _open(self, start: RecordingStart, models: Models) -> Iterator[Message]:
         if len(self.recordings) == MAX_OPEN_RECORDINGS:
-            yield from self._end(next(iter(self.recordings)), models)
+            least_recently_fed = next(iter(self.recordings))
+            yield from self._end(least_recently_fed, models)
         self.recordings[start.recording] = OpenRecording(start)
 
     def _end(self, name: str, models: Models) -> Iterator[Message]:
+        """Close a recording, and yield the results that were waiting for more samples."""
         recording = self.recordings.pop(name)
         if not recording.channels:
             return
-        self.ended_at_s[name] = recording.start_s + recording.position / recording.fs
+        self.ended_at_s[name] = recording.end_s()
         if len(self.ended_at_s) > MAX_REMEMBERED_RECORDINGS:
-            del self.ended_at_s[next(iter(self.ended_at_s))]
+            oldest = next(iter(self.ended_at_s))
+            del self.ended_at_s[oldest]
         for channel in recording.channels:
             yield from channel.finish(recording.position, models)

@@ -1,4 +1,4 @@
-"""Scores a channel's warnings as their outcomes become known, and keeps five minutes of the results."""
+"""Score a channel's burst warnings as their outcomes become known, and keep five minutes of the results."""
 
 import statistics
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
 DECIMALS = 6  # of the published means
 PERIOD_S = 10
-KEPT_PERIODS = 30
+KEPT_PERIODS = 30  # five minutes
 # With fewer onsets, or within these margins, a difference from the ring-down may well be chance.
 MIN_ONSETS = 50
 SHARE_MARGIN = 0.1
@@ -19,6 +19,8 @@ LEAD_MARGIN_S = 0.02
 
 @dataclass
 class WarningCounts:
+    """`WarningCounts` holds one predictor's outcomes in one period."""
+
     onsets: int = 0
     false_alarms: int = 0
     leads_s: list[float] = field(default_factory=list)  # one a hit
@@ -35,7 +37,7 @@ class ScoringPeriod:
 
 @dataclass
 class WarningScorer:
-    """Warnings and onsets are only noted as they come, which keeps a chunk cheap. `settle` pairs them."""
+    """A `WarningScorer` only notes warnings and onsets as they come, which keeps a chunk cheap. `settle` pairs them."""
 
     waiting: dict[str, list[int]] = field(default_factory=lambda: {RING_DOWN_MODEL: []})  # warnings by model
     onsets: list[int] = field(default_factory=list)
@@ -49,6 +51,7 @@ class WarningScorer:
             self.waiting[model].append(index + lookahead)
 
     def add_onset(self, onset: int | None) -> None:
+        """Note a burst's onset, unless it is None or has been noted before."""
         if onset is not None and onset > self.newest_onset:
             self.onsets.append(onset)
             self.newest_onset = onset
@@ -72,12 +75,12 @@ class WarningScorer:
         self.onsets.clear()
 
     def discard_pending(self) -> None:
-        """A gap hides their outcome, so they count neither way."""
+        """Drop the waiting warnings at a gap. It hides their outcome, so they count neither way."""
         for warnings in self.waiting.values():
             warnings.clear()
 
     def set_model(self, model: str) -> None:
-        """The ring-down is always scored beside the model."""
+        """Score this model from here on. The ring-down is always scored beside it."""
         self.waiting = {name: self.waiting.get(name, []) for name in (RING_DOWN_MODEL, model)}
 
     def close_period(self, source: ChannelSource, index: int, model: str, threshold: float) -> BurstQuality:
@@ -139,9 +142,12 @@ def _scores(periods: list[dict[str, WarningCounts]], model: str) -> WarningScore
 
 
 def _falls_behind(model: WarningScores, ring_down: WarningScores) -> bool:
+    """Return whether the model is clearly worse than the ring-down in any score. A missing score counts as 0."""
+    if model.onsets < MIN_ONSETS:
+        return False
     compared = (
         (model.sensitivity, ring_down.sensitivity, SHARE_MARGIN),
         (model.precision, ring_down.precision, SHARE_MARGIN),
         (model.median_lead_s, ring_down.median_lead_s, LEAD_MARGIN_S),
     )
-    return model.onsets >= MIN_ONSETS and any((own or 0) < (other or 0) - margin for own, other, margin in compared)
+    return any((score or 0) < (baseline or 0) - margin for score, baseline, margin in compared)

@@ -1,4 +1,4 @@
-"""Publishes the warnings of a channel's predictor: the ring-down, or a trained model while one can be used."""
+"""Publish the warnings of a channel's predictor, which is the ring-down, or a trained model while one can be used."""
 
 from dataclasses import dataclass, field
 
@@ -10,28 +10,35 @@ from betabus.methods.bursts.detector import BurstDetector, Detection
 from betabus.schemas import BurstModelStatus, BurstWarning, Message
 from betabus.schemas.burst_warnings import RING_DOWN_MODEL
 
+SHOWN_DIGEST_LENGTH = 12  # characters
+SHOWN_ERROR_LENGTH = 300
+
 
 @dataclass
 class WarningStage:
+    """A `WarningStage` holds a channel's trained predictor, if it has one, and the scores of its warnings."""
+
     trained: ModelPredictor | None = None
     board: WarningScorer = field(default_factory=WarningScorer)
     newest: int = -1  # the last sample that the newest warning used
 
     @property
     def model(self) -> str:
+        """Return the name of the predictor in use."""
         return self.trained.digest if self.trained else RING_DOWN_MODEL
 
     def switch(self, source: ChannelSource, index: int, model: str, beta_hz: float, models: Models) -> BurstModelStatus:
-        trained = None
-        if model != RING_DOWN_MODEL:
-            settings = source.recording.settings.bursts
-            try:
-                trained = ModelPredictor(model, BurstCard.from_model(models.load(model)))
-                trained.card.check_compatible(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
-            except ModelUnavailable as error:
-                return self._fall_back(source, index, model, error)
-        name = f"model {model[:12]} ({trained.card.architecture})" if trained else "the ring-down"
-        return self._use(source, index, trained, f"Warnings come from {name}.")
+        """Change to another predictor at `index`. If a trained one cannot be used, the ring-down takes over."""
+        if model == RING_DOWN_MODEL:
+            return self._use(source, index, None, "Warnings come from the ring-down.")
+        settings = source.recording.settings.bursts
+        try:
+            card = BurstCard.from_model(models.load(model))
+            card.check_compatible(source.fs, beta_hz, settings.percentile, settings.warning_lead_s)
+        except ModelUnavailable as error:
+            return self._fall_back(source, index, model, error)
+        text = f"Warnings come from model {model[:SHOWN_DIGEST_LENGTH]} ({card.architecture})."
+        return self._use(source, index, ModelPredictor(model, card), text)
 
     def push(
         self, source: ChannelSource, index: int, detection: Detection, models: Models, lookahead: int
@@ -66,17 +73,21 @@ class WarningStage:
         return outputs
 
     def settle(self, detector: BurstDetector) -> None:
+        """Score the warnings whose outcome the detector knows by now."""
         self.board.add_onset(detector.open_onset)
         self.board.settle(detector.known_until, detector.fs)
 
     def interrupt(self, detector: BurstDetector) -> None:
+        """Score what can be scored before a gap, and forget the rest."""
         self.settle(detector)
         self.board.discard_pending()
         if self.trained:
             self.trained.interrupt()
 
     def _fall_back(self, source: ChannelSource, index: int, digest: str, error: ModelUnavailable) -> BurstModelStatus:
-        text = f"Warnings come from the ring-down, because model {digest[:12]} cannot be used: {str(error)[:300]}."
+        name = digest[:SHOWN_DIGEST_LENGTH]
+        cause = str(error)[:SHOWN_ERROR_LENGTH]
+        text = f"Warnings come from the ring-down, because model {name} cannot be used: {cause}."
         return self._use(source, index, None, text, refused=digest)
 
     def _use(

@@ -1,4 +1,4 @@
-"""Calibrates a channel, then publishes its envelope, its bursts and the warnings of them."""
+"""Calibrate a channel, and then publish its envelope, its bursts and the warnings of them."""
 
 import functools
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from betabus.agents.base import Models
 from betabus.agents.signal.burst_quality import PERIOD_S
 from betabus.agents.signal.burst_warnings import WarningStage
-from betabus.agents.signal.calibration import CalibratedBand, Calibrator, burst_threshold
+from betabus.agents.signal.calibration import FLAT_SHARE, CalibratedBand, Calibrator, burst_threshold
 from betabus.agents.signal.source import ChannelSource
 from betabus.methods.arrays import Floats, Floats32
 from betabus.methods.artifacts.cleaned_samples import SampleBlock
@@ -21,21 +21,21 @@ from betabus.schemas.lfp import WIRE_FLOAT
 
 ENVELOPE_HZ = 50  # the band is 6 Hz wide, so this loses nothing
 RECENT_HZ = 5  # for the running percentile: closer values are hardly independent
-MIN_RECENT_S = 60
+MIN_RECENT_S = 60  # of envelope before the running percentile is used, as long as the default calibration
 
 
 @dataclass
 class BurstTracker:
-    """A calibrated channel."""
+    """A `BurstTracker` holds the state of a channel that has been calibrated."""
 
     band: CalibratedBand
     detector: BurstDetector
-    stride: int
-    blocks: SlidingWindow
+    stride: int  # samples for each published value of the envelope
+    blocks: SlidingWindow  # gathers the envelope a second at a time
     warner: WarningStage = field(default_factory=WarningStage)
     position: int = 0  # index after the newest sample
     recent_envelope: Floats32 = field(default_factory=lambda: np.empty(0, np.float32))
-    period_end: int = 0
+    period_end: int = 0  # index at which the warnings are next scored
 
     def __post_init__(self) -> None:
         self.detector.upgrade(self.band.beta_hz)
@@ -43,6 +43,8 @@ class BurstTracker:
 
 @dataclass
 class BurstStage:
+    """A `BurstStage` gives a channel's samples to the calibrator until that succeeds, and to the tracker after it."""
+
     source: ChannelSource
     calibrator: Calibrator = field(default_factory=Calibrator)
     tracker: BurstTracker | None = None
@@ -51,7 +53,9 @@ class BurstStage:
     @property
     def band(self) -> CalibratedBand | None:
         """Return the beta band: the one in the settings, or else the one that calibration found, if it has."""
-        return self._given_band or (self.tracker.band if self.tracker else None)
+        if self._given_band:
+            return self._given_band
+        return self.tracker.band if self.tracker else None
 
     @functools.cached_property
     def _given_band(self) -> CalibratedBand | None:
@@ -59,6 +63,7 @@ class BurstStage:
         return None if given_hz is None else CalibratedBand(given_hz, 0)
 
     def request(self, digest: str | None) -> None:
+        """Ask for a trained burst model, or for the ring-down with None. It takes over at the next tracked sample."""
         self.requested_model = digest or RING_DOWN_MODEL
 
     def push(
@@ -69,24 +74,27 @@ class BurstStage:
         length = len(samples)
         if tracker is None or not length or index + length >= tracker.period_end or self.requested_model:
             return self._push_in_parts(SampleBlock(index, samples, samples, None, lookahead, provisional), models)
-        return self._track(tracker, index, samples, models, lookahead, provisional)
+        return self._track(tracker, index, samples, models, lookahead=lookahead, provisional=provisional)
 
     def _push_in_parts(self, block: SampleBlock, models: Models) -> Iterator[Message]:
+        """Cut a block where the calibration and each scoring period end, so that neither depends on the chunks."""
         while self.tracker is None and len(block.samples):
             wanted = self.calibrator.samples_needed(self.source)
             self.calibrator.add(block.index, block.samples[:wanted])
             if len(block.samples) >= wanted:
                 yield self._calibrate()
             block = block.part(wanted)
+        tracker = self.tracker
         period = round(PERIOD_S * self.source.fs)
-        while (tracker := self.tracker) and len(block.samples):
-            # Cut at the period's end, so that what happens there does not depend on the chunks.
-            wanted = period - block.index % period
-            tracker.period_end = block.index + wanted
+        while tracker and len(block.samples):
             if self.requested_model:
                 yield self._switch_model(tracker, block.index, self.requested_model, models)
+            wanted = period - block.index % period
+            tracker.period_end = block.index + wanted
             part = block.part(0, wanted)
-            yield from self._track(tracker, part.index, part.samples, models, part.lookahead, part.provisional)
+            yield from self._track(
+                tracker, part.index, part.samples, models, lookahead=part.lookahead, provisional=part.provisional
+            )
             if len(part.samples) < wanted:
                 break
             yield self._close_period(tracker)
@@ -94,12 +102,14 @@ class BurstStage:
             block = block.part(wanted)
 
     def interrupt(self, models: Models) -> Iterator[Message]:
+        """Note a gap, and yield the burst that it cuts short, if there is one."""
         self.calibrator.interrupted = True
         if self.tracker:
             self.tracker.warner.interrupt(self.tracker.detector)
             yield from self._bursts(self.tracker, self.tracker.detector.interrupt(), truncated=True)
 
     def finish(self, models: Models) -> Iterator[Message]:
+        """Yield what is left at the recording's end, or say why it was never calibrated."""
         yield from self.interrupt(models)
         if self.tracker:
             for window in self.tracker.blocks.unfinished():
@@ -116,14 +126,15 @@ class BurstStage:
         return tracker.warner.switch(self.source, index, model, tracker.band.beta_hz, models)
 
     def _calibrate(self) -> Message:
-        verdict, detector = self.calibrator.conclude(self.source)
+        """Conclude the calibration, and start tracking if it succeeded. Otherwise the next stretch is tried."""
+        calibration, detector = self.calibrator.conclude(self.source)
         position = self.calibrator.position
-        self.calibrator = Calibrator(position=position)  # after a failure, the next stretch is tried
-        if detector and verdict.beta_hz:
+        self.calibrator = Calibrator(position=position)
+        if detector and calibration.beta_hz:
             stride = round(self.source.fs / ENVELOPE_HZ)
             blocks = SlidingWindow(length=stride * ENVELOPE_HZ, step=stride * ENVELOPE_HZ)
-            self.tracker = BurstTracker(CalibratedBand(verdict.beta_hz, position), detector, stride, blocks)
-        return verdict
+            self.tracker = BurstTracker(CalibratedBand(calibration.beta_hz, position), detector, stride, blocks)
+        return calibration
 
     def _track(
         self,
@@ -131,6 +142,7 @@ class BurstStage:
         index: int,
         samples: Floats,
         models: Models,
+        *,
         lookahead: int,
         provisional: Floats | None,
     ) -> list[Message]:
@@ -158,7 +170,9 @@ class BurstStage:
         return outputs
 
     def _close_period(self, tracker: BurstTracker) -> Message:
-        detector, warner = tracker.detector, tracker.warner
+        """Renew a running threshold, and return the warnings' scores."""
+        detector = tracker.detector
+        warner = tracker.warner
         if len(tracker.recent_envelope) >= MIN_RECENT_S * RECENT_HZ:
             percentile = self.source.recording.settings.bursts.percentile
             detector.threshold = burst_threshold(tracker.recent_envelope, percentile) or detector.threshold
@@ -173,7 +187,7 @@ class BurstStage:
         if threshold_window_s:
             values = window.samples[:: tracker.stride * ENVELOPE_HZ // RECENT_HZ]
             # Neither a gap nor a flat line says what beta is like.
-            values = values[values > 1e-3 * tracker.detector.threshold]
+            values = values[values > FLAT_SHARE * tracker.detector.threshold]
             recent = np.concatenate([tracker.recent_envelope, values], dtype=np.float32)
             tracker.recent_envelope = recent[-round(threshold_window_s * RECENT_HZ) :]
         return Envelope(

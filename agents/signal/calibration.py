@@ -1,4 +1,4 @@
-"""Finds a channel's beta peak and burst threshold from its first stretch of signal."""
+"""Find a channel's beta peak and burst threshold from its first stretch of signal."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,17 +12,20 @@ from betabus.methods.spectral.beta_peak import BetaPeak, find_beta_peak
 from betabus.methods.spectral.welch import welch
 from betabus.schemas import Calibration
 
-MIN_CALIBRATION_S = 2.0
+MIN_CALIBRATION_S = 2.0  # the least that the settings allow too
+FLAT_SHARE = 1e-3  # an envelope this far below its usual level is taken for a flat line; the value is an assumption
 
 
 class CalibratedBand(NamedTuple):
+    """A `CalibratedBand` gives the middle of a channel's beta band, and from which sample on it was known."""
+
     beta_hz: float
     known_from: int  # sample index
 
 
 @dataclass
 class SampleRun:
-    """Consecutive samples, in the pieces that they came in."""
+    """A `SampleRun` holds consecutive samples from `index` on, in the pieces that they came in."""
 
     index: int
     pieces: list[Floats32]
@@ -33,13 +36,15 @@ class SampleRun:
 
 @dataclass
 class Calibrator:
+    """A `Calibrator` collects samples, around any gaps, until there are enough to calibrate on."""
+
     runs: list[SampleRun] = field(default_factory=list)
-    collected: int = 0
-    position: int = 0
-    interrupted: bool = True
+    collected: int = 0  # samples
+    position: int = 0  # index after the newest sample
+    interrupted: bool = True  # the next samples start a new run
 
     def samples_needed(self, source: ChannelSource) -> int:
-        """How many more samples complete the calibration."""
+        """Return how many more samples complete the calibration. It takes only half of a brief recording."""
         length_s = source.recording.settings.bursts.calibration_s
         if source.recording.duration_s is not None:
             length_s = min(length_s, max(source.recording.duration_s / 2, MIN_CALIBRATION_S))
@@ -54,10 +59,11 @@ class Calibrator:
         self.position = index + len(samples)
 
     def conclude(self, source: ChannelSource) -> tuple[Calibration, BurstDetector | None]:
-        """The verdict, and a detector that has already followed the signal up to here."""
+        """Return the calibration and, if it succeeded, a detector that has already followed the signal up to here."""
         settings = source.recording.settings.bursts
         signals = [run.samples() for run in self.runs]
-        psd = welch(np.concatenate([np.append(samples, np.nan) for samples in signals]), source.fs)
+        with_gaps = np.concatenate([np.append(samples, np.nan) for samples in signals])
+        psd = welch(with_gaps, source.fs)
         if psd is None:
             return self.failure(source, "the signal has no whole second without a gap"), None
         peak = find_beta_peak(psd, settings.beta_hz)
@@ -74,15 +80,17 @@ class Calibrator:
             return self.failure(source, "the signal is flat most of the time"), None
         detector.set_threshold(threshold)
 
-        verdict = self._verdict(source, _describe(peak, given=settings.beta_hz is not None))
-        verdict.beta_hz, verdict.threshold = peak.frequency_hz, threshold
-        verdict.clear_peak, verdict.peak_db = peak.clear, round(peak.height_db, 1)
-        return verdict, detector
+        calibration = self._message(source, _describe(peak, given=settings.beta_hz is not None))
+        calibration.beta_hz = peak.frequency_hz
+        calibration.threshold = threshold
+        calibration.clear_peak = peak.clear
+        calibration.peak_db = round(peak.height_db, 1)
+        return calibration, detector
 
     def failure(self, source: ChannelSource, cause: str) -> Calibration:
-        return self._verdict(source, f"Not calibrated, so no bursts: {cause}.")
+        return self._message(source, f"Not calibrated, so no bursts: {cause}.")
 
-    def _verdict(self, source: ChannelSource, text: str) -> Calibration:
+    def _message(self, source: ChannelSource, text: str) -> Calibration:
         return Calibration(
             **source.labels,
             time=source.time_of(self.position),
@@ -93,17 +101,21 @@ class Calibrator:
 
 
 def burst_threshold(envelope: Floats | Floats32, percentile: float) -> float | None:
-    """None for a signal that is flat most of the time."""
+    """Return a percentile of the envelope, or None for a signal that is flat most of the time."""
     if not len(envelope):
         return None
     threshold = float(np.percentile(envelope, percentile))
-    return threshold if threshold > 1e-3 * envelope.mean() else None
+    if threshold > FLAT_SHARE * envelope.mean():
+        return threshold
+    return None
 
 
 def _describe(peak: BetaPeak, given: bool) -> str:
-    at = f"{peak.frequency_hz:g} Hz"
+    frequency = f"{peak.frequency_hz:g} Hz"
+    if given and peak.clear:
+        return f"Beta band set to {frequency}."
     if given:
-        return f"Beta band set to {at}" + ("." if peak.clear else ", where the spectrum has no clear peak.")
+        return f"Beta band set to {frequency}, where the spectrum has no clear peak."
     if peak.clear:
-        return f"Beta peak at {at}, {peak.height_db:.1f} dB above the background."
-    return f"No clear beta peak in 13–30 Hz. Bursts use the highest point, {at}, and may be only noise."
+        return f"Beta peak at {frequency}, {peak.height_db:.1f} dB above the background."
+    return f"No clear beta peak in 13–30 Hz. Bursts use the highest point, {frequency}, and may be only noise."

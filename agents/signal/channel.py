@@ -1,4 +1,12 @@
-"""One channel's way through the stages."""
+"""Take one channel's samples through the cleaner and on to every stage.
+
+    samples ─▶ gaps ─▶ cleaner ─▶ working rate ─┬─▶ spectra, trials, kept signal   (every sample, with its flags)
+                                                └─▶ bursts, minute values          (not while an artifact settles)
+
+A clean signal is mostly in a lull: the cleaner has nothing to remove or review, and only the burst stage can have
+anything to say. The other stages then get the samples later, in one piece. That is much quicker, and it changes
+neither their outputs nor when those come.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -27,11 +35,7 @@ RECALIBRATE_WITHIN_S = 12.0  # an artifact that is found this early was there fr
 
 @dataclass
 class ChannelPipeline:
-    """Cuts the input into runs of finite samples, cleans them, and gives them to each stage at the working rate.
-
-    A clean signal is mostly in a lull: the cleaner is idle, and only the burst stage can have anything to say. The
-    other stages then get the samples later, in one piece, which changes neither their outputs nor when those come.
-    """
+    """A `ChannelPipeline` holds one channel's stages, and the samples that are postponed during a lull."""
 
     gaps: GapStage
     cleaner: Cleaner
@@ -41,36 +45,48 @@ class ChannelPipeline:
     minutes: MinuteStage
     trials: TrialStage
     position: int = 0  # index after the newest finite sample
-    settling: bool = False
-    lull_until: int = 0
-    due_at: int = 0  # the next spectrum or minute value
-    postponed: list[Floats] = field(default_factory=list)
+    settling: bool = False  # the newest cleaned sample still held an artifact
+    lull_until: int = 0  # index up to which samples may be postponed; 0 outside a lull
+    due_at: int = 0  # index of the next spectrum or minute value
+    postponed: list[Floats] = field(default_factory=list)  # only the burst stage and onset detector have seen these
     kept: KeptSignalStage | None = None
 
     @classmethod
     def open(cls, source: ChannelSource) -> Self:
         working_rate = Downsampler.for_rate(source.fs)
         working = replace(source, fs=source.fs / working_rate.cleaned.factor)
-        stages = BurstStage(working), SpectrumStage.open(working), MinuteStage.open(working), TrialStage(working)
-        kept = KeptSignalStage.open(working) if source.recording.keep_signal else None
-        return cls(GapStage(source), Cleaner.open(source), working_rate, *stages, kept=kept)
+        return cls(
+            gaps=GapStage(source),
+            cleaner=Cleaner.open(source),
+            working_rate=working_rate,
+            bursts=BurstStage(working),
+            spectra=SpectrumStage.open(working),
+            minutes=MinuteStage.open(working),
+            trials=TrialStage(working),
+            kept=KeptSignalStage.open(working) if source.recording.keep_signal else None,
+        )
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterable[Message]:
+        """Take the samples from `index` on, and return the outputs. A sample that is not finite counts as missing."""
         stop = index + len(samples)
-        if not (stop <= self.lull_until and index == self.position and self.cleaner.periodic.accept_if_quiet(samples)):
+        is_in_lull = index == self.position and stop <= self.lull_until
+        if not (is_in_lull and self.cleaner.periodic.accept_if_quiet(samples)):
             return self._push_to_all(index, samples, models)
         self.position = stop
         self.postponed.append(samples)
         outputs = self.bursts.push(index, samples, models)
-        return outputs if stop < self.due_at else self._process_deferred(list(outputs))
+        if stop < self.due_at:
+            return outputs
+        return self._process_deferred(list(outputs))
 
     def flush_deferred(self) -> None:
-        """Brings every stage up to date. Call it before one is told or asked anything."""
+        """End a lull, and bring every stage up to date. Call this before a stage is told or asked anything."""
         due = self._process_deferred([])
         assert not due, "samples are postponed only while no output is due"
         self.lull_until = 0
 
     def finish(self, end_index: int, models: Models) -> Iterator[Message]:
+        """Yield every stage's last outputs, for a recording that ends before `end_index`."""
         self.flush_deferred()
         yield from self._interrupt(end_index, models)
         yield from self.gaps.finish()
@@ -96,29 +112,32 @@ class ChannelPipeline:
                 outputs += self._dispatch(self.working_rate.push(block), models)
         idle_until = self.cleaner.idle_until(self.position)
         if idle_until and self._can_postpone():
-            self.lull_until = idle_until
-            self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+            self._plan_lull(idle_until)
         return outputs
 
     def _can_postpone(self) -> bool:
         needs_every_block = self.trials.windows or self.working_rate.is_lower or self.kept
         return not (self.settling or self.gaps.missing_samples or needs_every_block)
 
-    def _process_deferred(self, of_bursts: list[Message]) -> list[Message]:
-        """All outputs, in the order of `_dispatch`."""
+    def _process_deferred(self, burst_outputs: list[Message]) -> list[Message]:
+        """Give the postponed samples to the other stages. Return all outputs, in the order that `_dispatch` gives."""
         if not self.postponed:
-            return of_bursts
-        samples, self.postponed = np.concatenate(self.postponed), []
+            return burst_outputs
+        samples = np.concatenate(self.postponed)
+        self.postponed = []
         block = self.cleaner.pass_through(self.position - len(samples), samples)
         outputs = [
             *self.spectra.push(block, self.cleaner),
             *self.trials.push(block, self.cleaner),
-            *of_bursts,
+            *burst_outputs,
             *self.minutes.push(block.index, samples, self.bursts.band),
         ]
-        self.lull_until = self.cleaner.idle_until(self.position)
-        self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+        self._plan_lull(self.cleaner.idle_until(self.position))
         return outputs
+
+    def _plan_lull(self, until: int) -> None:
+        self.lull_until = until
+        self.due_at = min(self.spectra.window.end, self.minutes.due_at)
 
     def _dispatch(self, block: SampleBlock, models: Models) -> list[Message]:
         """Give a cleaned block to the stages. Every sample passes here once, in order and at the working rate."""
@@ -142,14 +161,17 @@ class ChannelPipeline:
             bursts.calibrator = Calibrator()
         was_settling = self.settling
         self.settling = state & SETTLING > 0
+        if self.settling and was_settling:
+            return []
         if self.settling:
-            return [] if was_settling else list(bursts.interrupt(models))
+            return list(bursts.interrupt(models))
         return [
             *bursts.push(block.index, block.samples, models, block.lookahead, block.provisional),
             *self.minutes.push(block.index, block.samples, bursts.band),
         ]
 
     def _interrupt(self, resume_index: int, models: Models) -> Iterator[Message]:
+        """Empty the cleaner, and tell the stages of the gap up to `resume_index`, if there is one."""
         for block in self.cleaner.flush():
             yield from self._dispatch(self.working_rate.push(block), models)
         if resume_index != self.position:

@@ -1,4 +1,4 @@
-"""Marks the stretches that a channel is missing."""
+"""Publish the stretches in which a channel's samples are missing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ MERGE_S = 1.0  # keeps a signal that is riddled with holes from flooding the top
 
 @dataclass
 class GapStage:
+    """A `GapStage` holds back the latest gap until MERGE_S of signal has followed, and merges later holes into it."""
+
     source: ChannelSource
-    first: int = 0
-    stop: int = 0
-    missing_samples: int = 0
+    first: int = 0  # the gap's first index
+    stop: int = 0  # the index after its last missing sample
+    missing_samples: int = 0  # 0 while no gap is held back
 
     def note_missing(self, first: int, stop: int) -> None:
         if not self.missing_samples:
@@ -23,6 +25,7 @@ class GapStage:
         self.missing_samples += stop - first
 
     def note_signal(self, until: int) -> Iterator[Gap]:
+        """Note that there is signal up to index `until`, and yield the gap if that closes it."""
         if self.missing_samples and until - self.stop >= MERGE_S * self.source.fs:
             yield from self.finish()
 

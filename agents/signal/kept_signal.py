@@ -1,4 +1,4 @@
-"""Publishes the cleaned signal of a recording that asks for it, so that it can be compared with others afterwards."""
+"""Publish the cleaned signal of a recording that asks for it, so that it can be compared with others afterwards."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ CHUNK_S = 10
 
 @dataclass
 class KeptSignalStage:
+    """A `KeptSignalStage` gathers the first MAX_KEPT_S of cleaned samples and their flags, CHUNK_S at a time."""
+
     source: ChannelSource
     samples: SlidingWindow
     flags: SlidingWindow
@@ -28,7 +30,8 @@ class KeptSignalStage:
         return cls(source, SlidingWindow(length, length), SlidingWindow(length, length))
 
     def push(self, block: SampleBlock) -> Iterator[CleanedChunk]:
-        block = block.part(0, max(self.samples.length * MAX_KEPT_S // CHUNK_S - block.index, 0))
+        kept_until = self.samples.length * MAX_KEPT_S // CHUNK_S
+        block = block.part(0, max(kept_until - block.index, 0))
         if not len(block.samples):
             return iter(())
         samples = self.samples.push(block.index, block.samples)
@@ -40,12 +43,13 @@ class KeptSignalStage:
 
     def _chunk(self, window: SampleWindow, flag_window: SampleWindow) -> CleanedChunk:
         flags = np.nan_to_num(flag_window.samples).astype(np.uint16)
+        is_untrusted = (flags & sum(FAULT_NAMES)) > 0
         return CleanedChunk(
             **self.source.labels,
             time=self.source.time_of(window.end - len(window.samples)),
             fs=self.source.fs,
             samples=window.samples.astype("<f4").tobytes(),
             unit=self.source.recording.unit,
-            untrusted=tuple((first, stop) for first, stop in true_runs(flags & sum(FAULT_NAMES) > 0)),
+            untrusted=tuple((first, stop) for first, stop in true_runs(is_untrusted)),
             found_late=tuple(np.flatnonzero(flags & FOUND_LATE).tolist()),
         )

@@ -1,1 +1,1 @@
-"""Detection of beta bursts, and the predictors that warn of them."""
+"""These methods detect beta bursts, and warn of them."""

@@ -1,6 +1,6 @@
-"""The beta envelope, its bursts and the ring-down's warnings of them, sample by sample.
+"""Follow the beta envelope, its bursts and the ring-down's warnings of them, sample by sample.
 
-After Abdi-Sargezeh et al. (2025), "Prediction of pathological subthalamic nucleus beta burst
+The method is that of Abdi-Sargezeh et al. (2025), "Prediction of pathological subthalamic nucleus beta burst
 occurrence in Parkinson's disease", doi:10.1002/mds.70076: a causal Butterworth filter around the beta
 peak, straight lines between the peaks of the rectified output, and a threshold. The envelope at a sample
 is known once the next peak has passed, about half a cycle later.

@@ -15,10 +15,13 @@ LONGEST_SPAN_S = 0.25  # between two knots: a flat line has no peaks, and this k
 
 # The slots of the detector's memory.
 OFFSET = 0  # the first sample; without it, the filter starts with no step to ring on
-BEFORE_LAST, LAST = 1, 2  # the last two rectified outputs
-KNOT_INDEX, KNOT_VALUE = 3, 4  # the newest knot
+BEFORE_LAST = 1  # the rectified output before the last
+LAST = 2  # the last rectified output
+KNOT_INDEX = 3  # of the newest knot
+KNOT_VALUE = 4
 SETTLED_INDEX = 5  # no knot comes before this index
-ONSET, HIGHEST = 6, 7  # of the burst that is under way
+ONSET = 6  # of the burst that is under way
+HIGHEST = 7  # its envelope's peak so far
 BASELINE = 8  # the input's recent mean, for the ring-down
 MEMORY_SLOTS = 9
 
@@ -33,7 +36,8 @@ FILTERED, UNFILTERED, RING_DOWN, LAST_PEAK = range(TRACE_COUNT)
 
 # An event is a row of four: its kind, its first index, its stop index, and a burst's peak or a warning's score.
 EVENT_COLUMNS = 4
-BURST_ENDED, WARNED = 0.0, 1.0
+BURST_ENDED = 0.0
+WARNED = 1.0
 SPARE_EVENTS = 2  # each kind takes a fall and a rise, so two samples, but the first of each may be half done
 
 

@@ -1,6 +1,7 @@
-"""The baseline of Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076: does the envelope dip as before a burst?
+"""Score how much the envelope dips as it does before a burst.
 
-The paper's envelope between two peaks needs the later one. Ours holds the last peak, which is causal.
+This is the baseline predictor of Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076. The paper's envelope between two
+peaks needs the later one. Ours holds the last peak, which is causal.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from betabus.methods.bursts.detector import LAST_PEAK
 
 @dataclass(frozen=True)
 class DipTemplate:
+    """A `DipTemplate` is the envelope's mean course before an onset, with a mean of 0 and a norm of 1."""
+
     shape: Floats32
 
     @classmethod
@@ -21,7 +24,7 @@ class DipTemplate:
         return cls(_standardised(windows_before_onsets[:, LAST_PEAK].mean(axis=0)))
 
     def __call__(self, windows: Floats32) -> Floats32:
-        """Pearson's correlation with the template."""
+        """Return each window's Pearson correlation with the template."""
         return _standardised(windows[:, LAST_PEAK]) @ self.shape
 
 

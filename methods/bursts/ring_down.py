@@ -1,9 +1,10 @@
-"""The amplitude that the beta filter is about to reach if nothing new comes in.
+"""Compute the ring-down: the amplitude that the beta filter is about to reach if nothing new comes in.
 
 The filter delays the signal by over 200 ms, so a burst is inside it well before its onset. Letting it ring
 down warns earlier than the detector, in white noise too. It foresees nothing about the brain.
 
-The ring-down is linear in the filter's state, so it costs two dot products a sample at any lead.
+The ring-down is linear in the filter's state, so it costs two dot products a sample at any lead. One gives the future
+output and the other its quadrature, and the amplitude is the root of the sum of their squares.
 """
 
 import math
@@ -14,7 +15,7 @@ from scipy import signal
 from betabus.methods.arrays import Floats
 from betabus.methods.kernels import kernel
 
-DEFAULT_LEAD_S = 0.1
+DEFAULT_LEAD_S = 0.1  # the default of `bursts.warning_lead_s`
 # The input is held at its recent mean. A drop to zero would be a step, and drift would ring as beta.
 BASELINE_S = 0.02
 # As shares of the burst threshold. The gap between them keeps ripple from warning twice.
@@ -23,19 +24,26 @@ ARM_BELOW = 0.98
 
 
 def ring_down_weights(sos: Floats, beta_hz: float, fs: float, lead_s: float) -> Floats:
-    """Two rows that take the flattened state and then the held input to the output and its quadrature."""
+    """Return two rows of weights, which give the filter's output `lead_s` ahead and its quadrature.
+
+    The columns are for each value of the flattened state, and then for the held input.
+    """
     ahead = round(lead_s * fs)
-    causes = np.eye(2 * len(sos) + 1)
-    outputs = np.array(
-        [signal.sosfilt(sos, np.full(ahead + 1, cause[-1]), zi=cause[:-1].reshape(-1, 2))[0] for cause in causes]
-    )
-    before, at, after = outputs[:, -3:].T
-    return np.array([at, (after - before) / (2 * math.sin(2 * math.pi * beta_hz / fs))])
+    responses = []
+    for unit in np.eye(2 * len(sos) + 1):  # one of those values is 1, and the others are 0
+        held_input = np.full(ahead + 1, unit[-1])
+        response, _ = signal.sosfilt(sos, held_input, zi=unit[:-1].reshape(-1, 2))
+        responses.append(response)
+    before, output, after = np.array(responses)[:, -3:].T
+    quadrature = (after - before) / (2 * math.sin(2 * math.pi * beta_hz / fs))  # exact for a sinusoid at the peak
+    return np.array([output, quadrature])
 
 
 @kernel(inline="always")
 def ring_down_amplitude(weights: Floats, state: Floats, held_input: float) -> float:
-    output, quadrature = weights[0, -1] * held_input, weights[1, -1] * held_input
+    """Return the amplitude that the filter would reach from this state, with its input held."""
+    output = weights[0, -1] * held_input
+    quadrature = weights[1, -1] * held_input
     for section in range(state.shape[0]):
         for delay in range(2):
             output += weights[0, 2 * section + delay] * state[section, delay]

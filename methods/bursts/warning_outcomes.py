@@ -1,4 +1,4 @@
-"""Which warnings were right. The live scores and the offline evaluation share this rule."""
+"""Decide which warnings were right. The live scores and the offline evaluation share this rule."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,7 +6,7 @@ HIT_WITHIN_S = 0.25
 
 
 def match_warnings(warnings: Sequence[int], onsets: Iterable[int], fs: float) -> dict[int, int]:
-    """The hits, from warning to onset. Both are ascending sample indices.
+    """Return the hits, each from its warning to its onset. Both inputs are ascending sample indices.
 
     An onset goes to the earliest warning in the 250 ms before it that has none yet.
 

@@ -1,1 +1,1 @@
-"""Signal-processing building blocks that know nothing of the brain: filters, decimation and buffers."""
+"""These are the signal-processing parts that know nothing of the brain: filters, decimation, splines and buffers."""

@@ -1,4 +1,4 @@
-"""Causal reduction of a high sampling rate to a working rate of at most 1 kHz."""
+"""Reduce a high sampling rate to a working rate of at most 1 kHz, behind a causal Butterworth low-pass filter."""
 
 import functools
 import math
@@ -14,12 +14,12 @@ from betabus.methods.kernels import kernel
 
 MAX_WORKING_HZ = 1000
 CUTOFF_SHARE = 0.3  # of the working rate: flat to 100 Hz, and what folds below 100 Hz is 68 dB down
-ORDER = 8
+ORDER = 8  # gives that attenuation
 
 
 @dataclass
 class Decimator:
-    """Keeps the samples whose index is a multiple of `factor`, after a low-pass filter."""
+    """A `Decimator` keeps the samples whose index is a multiple of `factor`, after a low-pass filter."""
 
     factor: int
     sos: Floats
@@ -33,10 +33,11 @@ class Decimator:
         return cls(factor, sos, np.zeros((len(sos), 2)))
 
     def working_index(self, index: int) -> int:
-        """The first working sample at or after input sample `index`."""
+        """Return the index of the first working sample at or after input sample `index`."""
         return -(-index // self.factor)
 
     def push(self, index: int, samples: Floats) -> Floats:
+        """Return the working samples among these, which start at `index`."""
         if self.factor == 1:
             return samples
         if not self.started:
@@ -46,6 +47,7 @@ class Decimator:
         return _filter_and_keep(samples, -index % self.factor, self.factor, self.sos, self.state)
 
     def interrupt(self) -> None:
+        """Start the filter afresh at the next sample, as after a gap."""
         self.started = False
 
 

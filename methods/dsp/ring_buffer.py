@@ -1,4 +1,4 @@
-"""The newest samples of a stream, by their index."""
+"""Keep the newest samples of a stream, by their index."""
 
 from dataclasses import dataclass, field
 
@@ -9,7 +9,7 @@ from betabus.methods.arrays import Floats
 
 @dataclass
 class RingBuffer:
-    """A ring of `length` samples. It holds NaN where none came."""
+    """A `RingBuffer` holds the last `length` samples, with NaN where none came. It is empty until written to."""
 
     length: int
     position: int = 0  # index after the newest sample
@@ -35,6 +35,9 @@ class RingBuffer:
         self.position = index + count
 
     def since(self, index: int) -> Floats:
-        """A copy of the samples from `index` on, or of as many as are held."""
-        count, at = min(self.position - max(index, 0), self.length), self.position % self.length
-        return np.concatenate([self.ring[self.length - max(count - at, 0) :], self.ring[max(at - count, 0) : at]])
+        """Return a copy of the samples from `index` on, or of as many as are held."""
+        count = min(self.position - max(index, 0), self.length)
+        stop = self.position % self.length
+        before_wrap = self.ring[self.length - max(count - stop, 0) :]
+        after_wrap = self.ring[max(stop - count, 0) : stop]
+        return np.concatenate([before_wrap, after_wrap])

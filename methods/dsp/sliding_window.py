@@ -1,4 +1,4 @@
-"""Windows on a fixed grid over a stream that comes in chunks of any size, with gaps."""
+"""Cut windows on a fixed grid from a stream that comes in chunks of any size, with gaps."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,7 +10,9 @@ from betabus.methods.arrays import Floats
 
 
 class SampleWindow(Struct, gc=False):  # several times as quick to make as a NamedTuple
-    tick: int
+    """A `SampleWindow` is one finished window."""
+
+    tick: int  # its number on the grid
     end: int  # index after the last sample
     samples: Floats  # NaN where none came
 
@@ -29,10 +31,10 @@ class SlidingWindow:
     length: int
     step: float
     origin: float = 0.0
-    tick: int = 0
-    end: int = 0
+    tick: int = 0  # of the window being filled
+    end: int = 0  # index after that window's last sample
     position: int = 0  # index after the newest sample
-    buffer: Floats = field(default_factory=lambda: np.empty(0))
+    buffer: Floats = field(default_factory=lambda: np.empty(0))  # that window's samples
 
     def push(self, index: int, samples: Floats) -> list[SampleWindow]:
         """Take the samples from `index` on, and return the windows that they complete."""
@@ -75,7 +77,7 @@ class SlidingWindow:
         return windows
 
     def unfinished(self) -> list[SampleWindow]:
-        """The window being filled, cut at the newest sample, if it has any that no window has shown."""
+        """Return the window being filled, cut at the newest sample, if it has any sample that no window has shown."""
         shown_until = max(self.end_of(self.tick - 1), self.end - self.length)
         if not len(self.buffer) or self.position <= shown_until:
             return []
@@ -85,9 +87,11 @@ class SlidingWindow:
         return round(self.origin + tick * self.step)
 
     def _move_past(self, index: int) -> None:
+        """Go on to the first window that ends after `index`."""
         self.tick = math.floor((index - self.origin) / self.step)
-        while (end := self.end_of(self.tick)) <= index:
+        while self.end_of(self.tick) <= index:
             self.tick += 1
+        end = self.end_of(self.tick)
         self._begin_with(self.buffer[max(end - self.end, 0) :])
         self.end = end
 
@@ -99,4 +103,5 @@ class SlidingWindow:
 
 
 def _holds_samples(window: Floats) -> bool:
+    """Return whether any value is not NaN. The last one usually settles it."""
     return not (math.isnan(window[-1]) and np.isnan(window).all())
