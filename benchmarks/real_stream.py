@@ -30,8 +30,8 @@ class RealStream(NamedTuple):
     least_speed_up: float
 
 
-# The second stream's stimulation artifact ends soon after 101 s. In the third, it is fitted anew at every review.
-STEADY = RealStream("The agent on real stimulation and ECG", 2, 101, 5)
+# The second stream has one steady artifact, until a transient at 95 s. In the third, reviews keep fitting it anew.
+STEADY = RealStream("The agent on real stimulation and ECG", 2, 95, 4)
 REFITTED = RealStream("The same, with repeated fits", 3, 93, 2)
 
 
