@@ -128,8 +128,9 @@ class SignalAgent:
                 return
         if chunk.recording not in self.recordings:
             yield from self._open(RecordingStart(patient=self.patient, recording=chunk.recording), models)
-        recording = self.recordings.pop(chunk.recording)
-        self.recordings[chunk.recording] = recording  # last, as the most recently used
+        recording = self.recordings[chunk.recording]
+        if len(self.recordings) > 1:  # put it last, as the most recently used
+            self.recordings[chunk.recording] = self.recordings.pop(chunk.recording)
 
         unfit = None
         if not recording.channels:

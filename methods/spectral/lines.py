@@ -5,13 +5,15 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
 from betabus.methods.arrays import Floats, Mask
+from betabus.methods.kernels import kernel
 
 MIN_GROUP_BINS = 16  # the median of fewer is too uncertain to be a floor
 LINE_FLOOR_HZ = 16.0  # wide, so that a cluster of aliased harmonics does not pass for the floor
 LINE_RATIO = 25.0
+ROUNDING_MARGIN = 0.999  # keeps the quick test for lines on the safe side of the full one
 MOST_LINES = 32
 MAINS_HZ = (50.0, 60.0)
 MAINS_TOLERANCE_HZ = 0.5  # a grid keeps within 0.2 Hz, and a recorder's clock adds to that
@@ -39,7 +41,7 @@ class Periodogram(NamedTuple):
             centred = np.where(missing, 0.0, samples - samples[~missing].mean())
         else:
             centred = samples - total / len(samples)
-        spectrum = fft.rfft(centred * _taper(len(samples)))
+        spectrum = np.fft.rfft(centred * _taper(len(samples)))
         return cls(spectrum.real**2 + spectrum.imag**2, fs / len(samples))
 
     def floor(self, frequencies_hz: Floats, width_hz: float, skip_them: bool = False) -> Floats:
@@ -51,7 +53,7 @@ class Periodogram(NamedTuple):
         if skip_them:
             beside = [rounded(frequencies_hz / self.bin_hz).astype(int) for rounded in (np.floor, np.ceil)]
             bins = np.delete(bins, np.minimum(beside, len(bins) - 1))
-        size = min(max(round(width_hz / self.bin_hz), MIN_GROUP_BINS), len(bins))
+        size = self._group_size(width_hz, len(bins))
         groups = bins[: len(bins) // size * size].reshape(-1, size)
         grouped = self.power[groups]
         grouped.partition(size // 2, axis=1)
@@ -67,6 +69,17 @@ class Periodogram(NamedTuple):
         centre, reach = round(frequency_hz / self.bin_hz), max(round(within_hz / self.bin_hz), 2)
         return float(self.power[max(centre - reach, 0) : centre + reach + 1].sum() / len(self.power))
 
+    def may_hold_line_above(self, lowest_hz: float) -> bool:
+        """Return False only if `lines` has none above this frequency. On a clean signal, this is far quicker."""
+        size = self._group_size(LINE_FLOOR_HZ, len(self.power))
+        grouped = self.power[: len(self.power) // size * size].reshape(-1, size).copy()
+        grouped.partition(size // 2, axis=1)
+        first_bin = max(int(lowest_hz / self.bin_hz) - 1, 0)  # a line lies within a bin of its peak
+        return _exceeds_least_floor(self.power, first_bin, grouped)
+
+    def _group_size(self, width_hz: float, bin_count: int) -> int:
+        return min(max(round(width_hz / self.bin_hz), MIN_GROUP_BINS), bin_count)
+
     def lines(self) -> SpectralLines:
         ratios = self.power / self.floor(np.arange(len(self.power), dtype=np.float64) * self.bin_hz, LINE_FLOOR_HZ)
         bins = np.flatnonzero(ratios[3:] > LINE_RATIO) + 3
@@ -78,6 +91,20 @@ class Periodogram(NamedTuple):
         before, at, after = size[bins - 1], size[bins], size[bins + 1]
         shift = 2 * (after - before) / (before + 2 * at + after)  # exact for a sinusoid under Hann's window
         return SpectralLines((bins + shift) * self.bin_hz, ratios[bins])
+
+
+@kernel(allocates=False)
+def _exceeds_least_floor(power: Floats, first_bin: int, grouped: Floats) -> bool:
+    """Return whether a bin could be a line, given that the floor runs between the medians of the groups beside it."""
+    groups, size = grouped.shape
+    middle = size // 2
+    for after in range(groups + 1):  # the bins from the centre of the group before to that of this one
+        least_median = min(grouped[max(after - 1, 0), middle], grouped[min(after, groups - 1), middle])
+        stop = len(power) if after == groups else after * size + middle
+        for at in range(max((after - 1) * size + middle, first_bin), stop):
+            if power[at] * _LOG_2 > ROUNDING_MARGIN * LINE_RATIO * least_median:
+                return True
+    return False
 
 
 def apparent_hz(frequencies_hz: Floats, fs: float) -> Floats:

@@ -100,8 +100,11 @@ class _Search:
 
     def next_artifact(self) -> PeriodicArtifact | None:
         """Fit the candidates from the likeliest on, and return the first that proves to be an artifact."""
-        lines = Periodogram.from_samples(self.residual, self.fs).lines()
+        periodogram = Periodogram.from_samples(self.residual, self.fs)
         lowest_hz = 0.0 if self.wanted_hz else RHYTHMS_BELOW_HZ
+        if not periodogram.may_hold_line_above(lowest_hz):
+            return None
+        lines = periodogram.lines()
         if not (lines.frequencies_hz > lowest_hz).any():
             return None
         for candidate in sorted(self._candidates(lines), key=lambda each: -each.score):
