@@ -105,7 +105,7 @@ def signal_agent(peers: Peers, rounds: int) -> Comparison:
     def theirs_us() -> float:
         return 1e6 * peers.time_s("neuromodulation_features", samples=samples.astype(float), **LIVE) / TIMED_CHUNKS
 
-    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 10)
+    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 30)
     ours_us()
     found.measure(ours_us, theirs_us, rounds)
     spectra = [each for each in outputs if isinstance(each, Spectrum) and each.channel == "0" and each.time > 70]
