@@ -1,1 +1,4 @@
-"""The command line, the report and the live page. They parse, draw and word, and decide nothing clinical."""
+"""This layer holds the command line, the report and the live page, which parse, draw and word.
+
+It decides nothing clinical.
+"""

@@ -1,4 +1,4 @@
-"""The `betabus` command."""
+"""Build the `betabus` command from the modules in `commands`, and run it."""
 
 import importlib
 import inspect
@@ -40,13 +40,14 @@ GROUP_HELP = {
 
 
 def build_app(config: "Config | None" = None, wanted: str = "") -> typer.Typer:
-    """With only the `wanted` command or group if there is one, since each takes Typer a while to read."""
+    """Build the Typer application, with the defaults that the configuration sets.
+
+    If `wanted` names a command or a group, only that is added, because Typer takes a while to read each command.
+    """
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     groups: dict[str, typer.Typer] = {}
-    names = {
-        each.name: each.name.replace("_", "-").rpartition("-")[::2] for each in pkgutil.iter_modules(commands.__path__)
-    }
+    names = {module.name: _group_and_name(module.name) for module in pkgutil.iter_modules(commands.__path__)}
     chosen = {module: (group, name) for module, (group, name) in names.items() if (group or name) == wanted}
     for module, (group, name) in (chosen or names).items():
         function = importlib.import_module(f"{commands.__name__}.{module}").command
@@ -54,11 +55,19 @@ def build_app(config: "Config | None" = None, wanted: str = "") -> typer.Typer:
             groups[group] = typer.Typer(no_args_is_help=True, help=GROUP_HELP[group])
             app.add_typer(groups[group], name=group)
         defaults = _configured_defaults(config, group or name, function) if config else {}
-        groups.get(group, app).command(name, context_settings={"default_map": defaults})(function)
+        parent = groups.get(group, app)
+        parent.command(name, context_settings={"default_map": defaults})(function)
     return app
 
 
+def _group_and_name(module: str) -> tuple[str, str]:
+    """Split a module's name: `dead_letters_list` is `list` in the group `dead-letters`, and `demo` has no group."""
+    group, _, name = module.replace("_", "-").rpartition("-")
+    return group, name
+
+
 def _configured_defaults(config: "Config", command: str, function: Callable[..., None]) -> dict[str, object]:
+    """Return the defaults that the configuration gives a command's options, by parameter name."""
     from betabus.streams.data_folder import configured_broker_url
 
     metrics = config.metrics
@@ -70,7 +79,7 @@ def _configured_defaults(config: "Config", command: str, function: Callable[...,
     }
     broker = inspect.signature(function).parameters.get("broker")
     defaults = {
-        # Where a command does without Kafka unless it is asked, the configuration does not ask.
+        # A command whose --broker has no default works without Kafka, and the configuration must not change that.
         "broker": configured_broker_url(config) if broker and broker.default else None,
         "prefix": config.prefix,
         "models": config.models,
@@ -104,6 +113,7 @@ def _root(
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names. Bad input ends it with one line and the status `BAD_INPUT`."""
     arguments, variables = split_common_flags(sys.argv[1:])
     os.environ.update(variables)  # so that the whole process, and its children, see one configuration
     config = None
@@ -116,7 +126,8 @@ def main() -> None:
             if arguments[0] not in ("up", "restore"):  # these two make the folder
                 check_data_folder()
         set_up_logs(as_json=config is not None and config.log_format == "json")
-        build_app(config, "".join(arguments[:1]))(arguments, prog_name="betabus")
+        app = build_app(config, wanted=arguments[0] if arguments else "")
+        app(arguments, prog_name="betabus")
     except Exception as error:
         from betabus.schemas.errors import InputError
 

@@ -1,12 +1,12 @@
-"""Logs on standard error: plain lines, or one JSON object a line."""
+"""Send logs to standard error, as plain lines or as one JSON object a line."""
 
 import json
 import logging
 import os
 from datetime import UTC, datetime
 
-# What matters of theirs reaches us as an exception.
-CHATTY = ("aiokafka", "faust", "mode", "betabus.streams.worker.faust_driver")
+# These are silenced unless BETABUS_DEBUG is set. Their failures that matter reach us as exceptions.
+NOISY_LOGGERS = ("aiokafka", "faust", "mode", "betabus.streams.worker.faust_driver")
 
 
 class JsonFormatter(logging.Formatter):
@@ -28,5 +28,5 @@ def set_up_logs(as_json: bool) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(as_json)
     logging.getLogger("betabus").setLevel(logging.INFO)
-    for name in CHATTY:
+    for name in NOISY_LOGGERS:
         logging.getLogger(name).setLevel(logging.INFO if os.environ.get("BETABUS_DEBUG") else logging.CRITICAL)

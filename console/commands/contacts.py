@@ -75,7 +75,9 @@ def command(
     )
     bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
     reading = file_options.resolve()
-    features = parse_model_options(store, window, reading, forward, regions, positions, mains_hz)
+    features = parse_model_options(
+        store, window, reading, forward=forward, regions=regions, positions=positions, mains_hz=mains_hz
+    )
     inputs = read_inputs(files, reading)
     messages, all_ranked = rank_files(
         join_reports(inputs.files), asked, settings, store, features=features, on_note=note, on_error=say_error

@@ -1,1 +1,1 @@
-"""`betabus export`: any topic as a tidy table, and bursts as BIDS events."""
+"""Write what `betabus export` gives: any topic as a tidy table, and bursts as BIDS events."""

@@ -1,4 +1,4 @@
-"""Writes the audit log as CSV."""
+"""Write the audit log as CSV."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""Which messages an export takes, and where it finds them."""
+"""Choose the messages that an export takes, and read them from an archive or from Kafka."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,17 +17,26 @@ from betabus.streams.storage.archive import open_archive
 
 
 def message_types_named(name: str, each: str | None) -> list[type[Message]]:
-    """A topic's messages without its control, or one type of message, such as `visit`."""
+    """Return the types of a topic's messages without its control messages, or the one type named, such as `visit`.
+
+    `each` is the list field that `--each` names. Only the types that have it are returned.
+    """
     kinds = [kind for kind in message_types() if kind.topic == name and not kind.is_control]
-    if not (kinds := kinds or [kind for kind in message_types() if type_name(kind) == name]):
+    if not kinds:
+        kinds = [kind for kind in message_types() if type_name(kind) == name]
+    if not kinds:
         raise InputError(
             f"there is no topic or type of message {name!r}; the topics are {', '.join(Topic)}; "
             f"a stimulator's reports also give {', '.join(READOUT_TABLES)}"
         )
-    lists = [field for kind in kinds for field in list_fields(kind)]
-    if each and each not in lists:
+    if not each:
+        return kinds
+    lists = []
+    for kind in kinds:
+        lists += list_fields(kind)
+    if each not in lists:
         raise InputError(f"{name} has no list {each!r} for --each; it has {', '.join(lists) or 'none'}")
-    return [kind for kind in kinds if not each or each in list_fields(kind)]
+    return [kind for kind in kinds if each in list_fields(kind)]
 
 
 def from_archive(path: Path, kinds: list[type[Message]], patients: list[str] | None) -> Iterator[Message]:
@@ -50,6 +59,7 @@ def audited(messages: Iterator[Message], archive: Path, topic: str) -> Iterator[
 
 
 def from_broker(bus: Bus, kinds: list[type[Message]], patients: list[str] | None) -> Iterator[Message]:
+    """Yield the messages of these types from the start of their topics, until the reader has caught up."""
     if not all(map(is_patient_id, patients or ())):
         raise InputError("--patient must be a pseudonym of up to 64 letters, digits, dots, dashes or underscores")
     for message in subscribe_blocking(bus, {kind.topic for kind in kinds}, until_idle=True):

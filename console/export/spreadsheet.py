@@ -1,4 +1,4 @@
-"""Writes tables that a spreadsheet opens as they are meant."""
+"""Write tables that a spreadsheet opens with their text intact, and with none of it run as a formula."""
 
 import csv
 import re
@@ -11,18 +11,20 @@ from betabus.schemas.errors import InputError
 from betabus.streams.atomic_write import atomic_write
 from betabus.streams.storage.archive import is_archive
 
-# Also after a semicolon, tab or line break: a spreadsheet that parts cells there starts a new one.
+# This matches the place before what starts like a formula: at the start of a text, or after a semicolon, tab or line
+# break, where some spreadsheets begin a new cell.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
 def escape_formula(value: object) -> object:
-    """A spreadsheet would run a name that starts like a formula. Numbers are left alone."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Numbers are left alone."""
     return _FORMULA.sub("'", value) if isinstance(value, str) else value
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> int:
-    """The number of rows. A value that is missing or None leaves its cell empty."""
-    writer, count = csv.writer(file), 0
+    """Write a header and the rows, and return the number of rows. A missing value or None leaves an empty cell."""
+    writer = csv.writer(file)
+    count = 0
     writer.writerow(map(escape_formula, columns))
     for row in rows:
         writer.writerow([escape_formula(row.get(column)) for column in columns])
@@ -32,7 +34,10 @@ def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 @contextmanager
 def open_output(path: Path, option: str, encoding: str = "utf-8-sig") -> Iterator[TextIO]:
-    """It gets its name only once it is whole. Without the byte-order mark, Excel garbles µ and β."""
+    """Open a text file that appears under its name only once it is whole. A pipe or device is written directly.
+
+    `option` is the flag that errors name. The default encoding has a byte-order mark, or Excel would garble µ and β.
+    """
     if path.is_file() and is_archive(path):
         raise InputError(f"{path}: that is a database; choose another {option}")
     is_stream = path.exists() and not path.is_file()

@@ -1,1 +1,1 @@
-"""Turns a command's files and options into what the layers below take."""
+"""Turn a command's files and options into what the layers below take."""

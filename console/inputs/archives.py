@@ -1,4 +1,4 @@
-"""Gives a command an archive of timelines, whether it was handed one or files."""
+"""Give a command an archive of timelines, whether it was handed an archive or files."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

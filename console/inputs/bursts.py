@@ -1,4 +1,4 @@
-"""Turns the files and models that a command on bursts is given into what the studies take."""
+"""Turn the files and models that a command on bursts is given into what the studies take."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +16,7 @@ from betabus.studies.bursts.channel import BurstChannel, read_channel
 
 
 def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settings) -> BurstChannel:
+    """Read the one channel to train or score on, and print its notes. Any bad file ends the command."""
     inputs = read_inputs(files, options)
     inputs.exit_if_incomplete()
     with paths_in_errors(files):
@@ -27,15 +28,19 @@ def read_burst_channel(files: list[Path], options: ReadOptions, settings: Settin
 
 @contextmanager
 def paths_in_errors(files: list[Path]) -> Iterator[None]:
-    """Puts the files' names in front of what is wrong with their content."""
+    """Put the files' names in front of an error about their content."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {error}") from None
+        names = str(files[0])
+        if len(files) > 1:
+            names += f" and {len(files) - 1} more"
+        raise InputError(f"{names}: {error}") from None
 
 
 @contextmanager
 def model_path_in_errors(store: ModelStore, digest: str) -> Iterator[None]:
+    """Turn a burst model that cannot be used into an input error that names its file."""
     try:
         yield
     except ModelUnavailable as error:

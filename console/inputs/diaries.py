@@ -1,4 +1,4 @@
-"""Reads the diaries that a command is given, for the one patient whom they can belong to."""
+"""Read the diaries that a command is given, for the one patient whom they can belong to."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +28,7 @@ def diary_beside_archive(
     if not paths:
         return None
     patient = _only_patient(patients)
-    covered = [each for each in archive.days(patient) if not each.low_coverage]
+    covered = [day for day in archive.days(patient) if not day.low_coverage]
     timezone = read_timezone(archive, patient, covered[-1].channel, covered[-1].day) if covered else "UTC"
     return _read(paths, ReadOptions(patient=patient, timezone=timezone, day_first=day_first))
 

@@ -1,4 +1,4 @@
-"""Turns a command's files and options into contents and settings."""
+"""Turn a command's files and options into contents and settings."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -17,8 +17,12 @@ from betabus.schemas.errors import InputError
 from betabus.schemas.settings import Settings, parse_settings
 from betabus.streams.config_sources import assignments, load_config
 
+SHOWN_SUFFIXES = 10
+
 
 class Inputs(NamedTuple):
+    """`Inputs` holds the contents of the good files, and says whether every file was good."""
+
     files: list[Contents]
     all_read: bool
 
@@ -28,32 +32,39 @@ class Inputs(NamedTuple):
 
 
 def read_settings(flags: list[str] | None, beta_hz: float | None = None) -> Settings:
-    """Flags go before a patient's settings in the configuration, and those before everyone's."""
+    """Merge the settings. `--set` and `--beta-hz` override a patient's configured ones, which override everyone's."""
     config = load_config()
     common = assignments(config.settings)
-    flags = [*(flags or []), *([] if beta_hz is None else [f"bursts.beta_hz={beta_hz}"])]
-    by_patient = {
-        patient: parse_settings(common + assignments(own.settings) + flags)
-        for patient, own in config.patients.items()
-        if own.settings
-    }
+    flags = list(flags or [])
+    if beta_hz is not None:
+        flags.append(f"bursts.beta_hz={beta_hz}")
+    by_patient = {}
+    for patient, overrides in config.patients.items():
+        if overrides.settings:
+            by_patient[patient] = parse_settings(common + assignments(overrides.settings) + flags)
     return Settings(parse_settings(common + flags).sections, by_patient)
 
 
 def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None = None) -> Inputs:
-    """A bad file is reported and the others are still read. With no good file, the command exits."""
-    files, all_read, seen = [], True, set()
+    """Read files and folders, and print the readers' notes.
+
+    A bad file is reported, and the others are still read. With no good file, the command exits.
+    """
+    files: list[Contents] = []
+    all_read = True
+    seen = set()
     waiting = list(paths)
     while waiting:
         path = waiting.pop(0)
         try:
             if path.is_dir():
-                waiting[:0] = expand_folder(path)
-                if unread := unread_suffixes(path):
-                    note(f"{path}: files of other formats are passed over ({', '.join(unread[:10])})")
-            elif (main := main_file(path).absolute()) not in seen:  # `*` names a recording's every file
-                seen.add(main)
-                files += [_with_own_options(each, path, options) for each in read_patients(path, options)]
+                waiting = [*expand_folder(path), *waiting]
+                _note_unread_formats(path)
+                continue
+            main_path = main_file(path).absolute()
+            if main_path not in seen:  # a shell's `*` names every file of a recording
+                seen.add(main_path)
+                files += [_with_patient_overrides(contents, path, options) for contents in read_patients(path, options)]
         except InputError as error:
             say_error(str(error))
             all_read = False
@@ -61,12 +72,27 @@ def read_inputs(paths: Iterable[Path], options: ReadOptions, visits: Path | None
         raise typer.Exit(BAD_INPUT)
     if visits:
         attach_visits(visits, files)
-    for text in dict.fromkeys(text for contents in files for text in contents.notes):
-        note(text)
-    if (patients := len({contents.patient for contents in files})) > 1:
-        note(f"the files are read as {patients} patients; if they are one, give --patient")
-    _note_mixed_devices(files)
+    _say_notes(files)
     return Inputs(files, all_read)
+
+
+def _note_unread_formats(folder: Path) -> None:
+    suffixes = unread_suffixes(folder)
+    if suffixes:
+        note(f"{folder}: files of other formats are passed over ({', '.join(suffixes[:SHOWN_SUFFIXES])})")
+
+
+def _say_notes(files: list[Contents]) -> None:
+    """Print each of the readers' notes once, and warn of files that may not belong together."""
+    notes = []
+    for contents in files:
+        notes += contents.notes
+    for text in dict.fromkeys(notes):
+        note(text)
+    patients = {contents.patient for contents in files}
+    if len(patients) > 1:
+        note(f"the files are read as {len(patients)} patients; if they are one, give --patient")
+    _note_mixed_devices(files)
 
 
 def _note_mixed_devices(files: list[Contents]) -> None:
@@ -83,7 +109,9 @@ def _note_mixed_devices(files: list[Contents]) -> None:
             )
 
 
-def _with_own_options(contents: Contents, path: Path, options: ReadOptions) -> Contents:
-    """Without --patient, only the file tells whose overrides apply."""
-    own = with_overrides(options, contents.patient)
-    return contents if own == options else read_file(path, replace(own, patient=contents.patient))
+def _with_patient_overrides(contents: Contents, path: Path, options: ReadOptions) -> Contents:
+    """Read a file again if the configuration has options for its patient, who may be known only from the file."""
+    overridden = with_overrides(options, contents.patient)
+    if overridden == options:
+        return contents
+    return read_file(path, replace(overridden, patient=contents.patient))

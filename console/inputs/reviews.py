@@ -1,4 +1,4 @@
-"""Reads the monopolar reviews that a command is given, showing progress and notes."""
+"""Read the monopolar reviews that a command is given, showing progress and notes."""
 
 from pathlib import Path
 
@@ -17,6 +17,7 @@ def load_review(table: Path, highest_ma: float | None, sheet: str | None) -> lis
 
 
 def load_cohort(table: Path, rows: list[ReviewRow], options: FeatureOptions) -> Cohort:
+    """Compute the features of each reviewed contact."""
     notes: list[str] = []
     with path_in_errors(table), progress_bar("Features", len(rows)) as advance:
         cohort = build_cohort(rows, options, notes, advance)

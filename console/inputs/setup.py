@@ -1,4 +1,4 @@
-"""Opens what the commands on adaptive stimulation are given: a patient's files, or an archive."""
+"""Open what the commands on adaptive stimulation are given: a patient's files, or an archive."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +23,8 @@ from betabus.studies.setup.files import store_files
 
 
 class Source(NamedTuple):
+    """A `Source` is an open archive with the patients to advise on, and any files that it was filled from."""
+
     archive: Archive
     patients: list[str]
     files: list[Contents]  # none if an archive was given
@@ -58,8 +60,9 @@ def _read_as_one_patient(paths: list[Path], options: ReadOptions, visits: Path |
     """Read the files. A bad one ends the command, since it may be the one that disqualifies a side."""
     expanded: dict[Path, Path] = {}
     for path in paths:
-        for each in expand_folder(path) if path.is_dir() else [path]:
-            expanded.setdefault(main_file(each).absolute(), each)
+        members = expand_folder(path) if path.is_dir() else [path]
+        for member in members:
+            expanded.setdefault(main_file(member).absolute(), member)
     files = []
     for path in expanded.values():
         inputs = read_inputs([path], options)
@@ -77,7 +80,10 @@ def _read_as_one_patient(paths: list[Path], options: ReadOptions, visits: Path |
 
 
 def _join_unnamed(files: list[Contents]) -> None:
-    """Give files that name no stimulator one patient, as each has a pseudonym of its own."""
+    """Give all files one patient, unless they name several stimulators.
+
+    A file that names no stimulator has a pseudonym of its own, so a patient's files would otherwise stay apart.
+    """
     named = {contents.patient for contents in files if contents.device}
     patients = {contents.patient for contents in files}
     if len(named) > 1:

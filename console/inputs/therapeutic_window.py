@@ -1,4 +1,4 @@
-"""Loads the therapeutic-window model that a command names, and checks the options that go with it."""
+"""Load the therapeutic-window model that a command names, and check the options that go with it."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from betabus.streams.model_store import ModelStore
 
 
 def load_therapeutic_window_model(store: ModelStore, beginning: str) -> tuple[Model, TherapeuticWindowCard]:
+    """Load the model whose digest starts with `beginning`, and return it with its card."""
     digest = store.find(beginning)
     try:
         model = store.load(digest)
@@ -26,11 +27,13 @@ def parse_model_options(
     store: ModelStore,
     model: str | None,
     reading: ReadOptions,
+    *,
     forward: Path | None,
     regions: Path | None,
     positions: Path | None,
     mains_hz: str | None,
 ) -> ContactFeatureBuilder | None:
+    """Return the builder of the features that the model of `--window` needs, or None without that flag."""
     if model is None:
         if forward or regions or positions or mains_hz:
             raise InputError("--forward, --regions, --positions and --mains-hz are for a model; give --window")
@@ -38,12 +41,13 @@ def parse_model_options(
     if bool(forward) != bool(regions):
         raise InputError("MEG needs both --forward and --regions; give both, or neither")
     loaded, card = load_therapeutic_window_model(store, model)
+    feature_regions = regions_in(feature.name for feature in card.features)
     return ContactFeatureBuilder(
-        loaded.digest,
-        frozenset([*card.z_scored_regions, *regions_in(each.name for each in card.features)]),
-        reading,
-        note,
-        (forward, regions) if forward and regions else None,
-        read_positions(positions) if positions else {},
-        int(mains_hz) if mains_hz else None,
+        digest=loaded.digest,
+        regions=frozenset([*card.z_scored_regions, *feature_regions]),
+        reading=reading,
+        on_note=note,
+        meg=(forward, regions) if forward and regions else None,
+        positions=read_positions(positions) if positions else {},
+        mains_hz=int(mains_hz) if mains_hz else None,
     )

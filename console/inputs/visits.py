@@ -1,4 +1,4 @@
-"""Checks what `betabus visit` was given, and words each fault by its flag."""
+"""Check what `betabus visit` was given, and name each fault by its flag."""
 
 import re
 from datetime import UTC, datetime
@@ -27,11 +27,14 @@ def parse_visit_time(text: str | None, timezone: str | None) -> float:
     """Return seconds since the epoch. A date alone is its noon, which is on that date in nearly every time zone."""
     if not text:
         return datetime.now(UTC).timestamp()
+    is_date_alone = len(text) <= len("2025-03-31")
     try:
-        time = datetime.fromisoformat(f"{text}T12:00" if len(text) <= 10 else text)
+        time = datetime.fromisoformat(f"{text}T12:00" if is_date_alone else text)
     except ValueError:
         raise InputError(f"--time {text!r} is not like 2025-03-31 or 2025-03-31T14:30") from None
-    return (time if time.tzinfo else time.replace(tzinfo=ZoneInfo(timezone or "UTC"))).timestamp()
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=ZoneInfo(timezone or "UTC"))
+    return time.timestamp()
 
 
 def parse_group(text: str | None) -> str | None:
@@ -76,7 +79,7 @@ def make_visit(fields: dict[str, Any], threshold: float | None) -> Visit:
 
 
 def archive_warning(visit: Visit) -> str | None:
-    """Warn of a visit whose channel has no data in the archive. Without an archive, nothing is known."""
+    """Return a warning if the archive has no data for the visit's channel. With no archive there is none."""
     path = default_archive()
     if not path.is_file():
         return None
@@ -94,6 +97,7 @@ def archive_warning(visit: Visit) -> str | None:
 
 
 def _check_needs_no_thresholds(mode: str | None, delivery: str | None) -> None:
+    """Refuse a visit without thresholds if its mode needs them, or if it states nothing else."""
     if mode == "single":
         raise InputError("--mode single needs --threshold")
     if mode not in (None, "continuous"):
@@ -105,7 +109,10 @@ def _check_needs_no_thresholds(mode: str | None, delivery: str | None) -> None:
 
 
 def _with_flags(message: str, flags: dict[str, str]) -> str:
+    """Reword msgspec's validation message, with the command's flags in place of the fields' names."""
     problem, _, name = message.removesuffix("`").partition(" - at `$.")
     if name:
-        return f"{flags.get(name, f'--{name}')}: {problem.replace('`float`', 'a number').replace('`str`', 'a text')}"
+        flag = flags.get(name, f"--{name}")
+        problem = problem.replace("`float`", "a number").replace("`str`", "a text")
+        return f"{flag}: {problem}"
     return re.sub(r"\w+_\w+", lambda word: flags.get(word[0], word[0]), message)

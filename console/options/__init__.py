@@ -1,4 +1,4 @@
-"""The declarations of the flags that several commands share. Nothing here may load NumPy on import."""
+"""Declare the flags that several commands share. Nothing here may load NumPy on import."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""The arguments and flags of the commands for users."""
+"""Declare the arguments and flags of the `user` commands."""
 
 from typing import Annotated, Literal
 

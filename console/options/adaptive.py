@@ -1,4 +1,4 @@
-"""The declarations that the commands on adaptive stimulation share."""
+"""Declare the argument that the commands on adaptive stimulation share."""
 
 from pathlib import Path
 from typing import Annotated

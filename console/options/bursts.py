@@ -1,12 +1,13 @@
-"""What the commands on burst models share."""
+"""Declare the flags that the commands on burst models share."""
 
+import math
 from typing import Annotated
 
 from typer import BadParameter, Option
 
 
 def _reject_nan(value: float | None) -> float | None:
-    if value != value:  # NaN passes every range check
+    if value is not None and math.isnan(value):  # NaN passes every range check
         raise BadParameter("give a number")
     return value
 

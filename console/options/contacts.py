@@ -1,4 +1,4 @@
-"""Options of the commands that rank contacts."""
+"""Declare the flags of the commands that rank contacts."""
 
 from pathlib import Path
 from typing import Annotated, Literal

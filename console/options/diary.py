@@ -1,4 +1,4 @@
-"""The option that names a patient's diaries."""
+"""Declare the flag that names a patient's diaries."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The options that say how to read a file, declared once for every command that takes them."""
+"""Declare the flags that say how to read a file, once for every command that takes them."""
 
 import functools
 import inspect
@@ -18,7 +18,7 @@ Command = Callable[..., None]
 
 @dataclass(frozen=True)
 class FileOptions:
-    """Holds the file options as they were typed. Each field is a flag."""
+    """A `FileOptions` holds the file options as they were typed. Each field is a flag."""
 
     patient: Annotated[
         str | None, Option(metavar="ID", help="The patient's pseudonym. By default it is derived from each file.")
@@ -82,7 +82,7 @@ def with_file_options(only: Collection[str] = (), without: Collection[str] = ())
         parameters[position : position + 1] = flags
         # Typer reads both the signature and the annotations.
         wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return wrapper
 
     return decorate

@@ -1,4 +1,4 @@
-"""The flags of the `notify` commands."""
+"""Declare the flags of the `notify` commands."""
 
 from typing import Annotated
 

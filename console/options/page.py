@@ -1,4 +1,4 @@
-"""The flags that say where the page listens, and who may see it."""
+"""Declare the flags that say where the page listens, and who may see it."""
 
 from pathlib import Path
 from typing import Annotated

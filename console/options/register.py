@@ -1,4 +1,4 @@
-"""The flags that fill a patient's entry in the register."""
+"""Declare the flags that fill a patient's entry in the register."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Options of the commands on the therapeutic window."""
+"""Declare the arguments and flags of the commands on the therapeutic window."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,1 +1,1 @@
-"""The files and folders that commands write their results to."""
+"""Write the files and folders that hold the commands' results."""

@@ -1,4 +1,4 @@
-"""The file that `betabus clean` writes."""
+"""Create the file that `betabus clean` writes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from betabus.streams.atomic_write import atomic_write
 
 @contextmanager
 def cleaned_file(path: Path, shape: tuple[int, int]) -> Iterator[Floats]:
-    """An array on disk, so a recording need not fit in memory. It gets its name only once it is whole."""
+    """Yield an array on disk, so a recording need not fit in memory. The file gets its name once it is whole."""
     try:
         with atomic_write(path) as partial:
             samples = np.lib.format.open_memmap(partial, "w+", np.float64, shape)

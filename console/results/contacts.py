@@ -1,4 +1,4 @@
-"""The folder that `betabus contacts --out` writes."""
+"""Write the folder of `betabus contacts --out`."""
 
 import io
 from contextlib import redirect_stdout
@@ -12,11 +12,9 @@ from betabus.schemas.settings import Settings
 
 
 def write_results(messages: list[Message], folder: Path, files: list[Contents], settings: Settings) -> None:
-    """As `analyze` does. The findings have been shown, so they are not printed again."""
-    from betabus.console.results.folder import (  # only now: the report's libraries are slow
-        open_results_folder,
-        tee_to_jsonl,
-    )
+    """Write the results as `analyze` does, but without printing the findings, which have been shown."""
+    # Imported here, because the report's libraries are slow to load and most runs have no --out.
+    from betabus.console.results.folder import open_results_folder, tee_to_jsonl
 
     with redirect_stdout(io.StringIO()), open_results_folder(folder) as archive:
         archive.store(tee_to_jsonl(messages, folder))

@@ -1,4 +1,4 @@
-"""Writes a run's results into a folder."""
+"""Write a run's results into a folder."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,13 +13,14 @@ from betabus.schemas.errors import InputError
 from betabus.schemas.topics import OUTPUT_TOPICS
 from betabus.streams.duplicates import DuplicateFilter
 from betabus.streams.storage.archive import RESULTS_ARCHIVE, Archive, open_archive
+from betabus.studies.report.patient_report import PatientReport
 from betabus.studies.wording.channels import by_subject
 from betabus.studies.wording.phrases import counted
 
 
 @contextmanager
 def open_results_folder(folder: Path, diary: Diary | None = None) -> Iterator[Archive]:
-    """An empty archive in the folder. Afterwards its report is written, and its findings are printed."""
+    """Yield an empty archive in the folder. Afterwards, write its report and print its findings."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for suffix in ("", "-wal", "-shm"):
@@ -36,31 +37,43 @@ def open_results_folder(folder: Path, diary: Diary | None = None) -> Iterator[Ar
 def report_findings(
     archive: Archive, path: Path, patients: list[str] | None = None, diary: Diary | None = None
 ) -> None:
+    """Write the archive's HTML report to `path`, and print each patient's findings and the open alerts."""
     reports = sorted(write_report(archive, path, patients, diary), key=lambda report: report.name)
-    for patient in reports:
-        say(f"{patient.name}{' (simulated)' if patient.simulated else ''}")
-        for card in patient.cards:
-            say(f"  {card.headline}")
-            for line in filter(None, [card.context, *card.notes, *card.details]):
-                say(f"    {line}")
-        lines = list(patient.findings)
-        for section in patient.sections:
-            lines += section.notes if section.prints_notes else []
-        for subject, details in by_subject(lines):
-            say("\n    ".join([f"  {subject}", *details]))
-    if alerts := [f"  {patient.name}: {alert}" for patient in reports for alert in patient.alerts]:
+    alerts = []
+    for report in reports:
+        _say_findings(report)
+        alerts += [f"  {report.name}: {alert}" for alert in report.alerts]
+    if alerts:
         say("\n".join(["", "Open alerts", *alerts, ""]))
-    if not patients and (others := len(archive.patients()) - len(reports)):
-        say(f"The report lists {counted(others, 'more patient')} in brief; `betabus report --patient ID` has the rest.")
+    if not patients:
+        in_brief = len(archive.patients()) - len(reports)
+        if in_brief:
+            others = counted(in_brief, "more patient")
+            say(f"The report lists {others} in brief; `betabus report --patient ID` has the rest.")
     say(f"Report: {path.absolute()}")
 
 
+def _say_findings(report: PatientReport) -> None:
+    say(f"{report.name} (simulated)" if report.simulated else report.name)
+    for card in report.cards:
+        say(f"  {card.headline}")
+        for line in filter(None, [card.context, *card.notes, *card.details]):
+            say(f"    {line}")
+    lines = list(report.findings)
+    for section in report.sections:
+        if section.prints_notes:
+            lines += section.notes
+    for subject, details in by_subject(lines):
+        say("\n    ".join([f"  {subject}", *details]))
+
+
 def tee_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool = False) -> Iterator[Message]:
-    """Passes the messages on, and writes each output topic's to `<topic>.jsonl` as `tail` would."""
-    repeats = DuplicateFilter()
+    """Pass the messages on, and write each output topic's to `<topic>.jsonl` without duplicates, as `tail` would."""
+    duplicates = DuplicateFilter()
     with ExitStack() as stack:
         files = {topic: stack.enter_context((folder / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TOPICS}
         for message in messages:
-            if message.topic in files and (with_control or not message.is_control) and repeats.is_new(message):
+            is_wanted = message.topic in files and (with_control or not message.is_control)
+            if is_wanted and duplicates.is_new(message):
                 files[message.topic].write(json_line(message))
             yield message

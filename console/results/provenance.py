@@ -1,4 +1,4 @@
-"""Notes in an archive what an analysis was made from. A file's name is left out: it often holds the patient's."""
+"""Note in an archive what an analysis was made from. A file's name is left out: it often holds the patient's."""
 
 import functools
 import hashlib
@@ -15,11 +15,14 @@ from betabus.streams.storage.archive import Archive
 
 
 def record_provenance(archive: Archive, files: list[Contents], settings: Settings) -> None:
+    """Note for each patient the version, each file's size and hash, the changed settings and the warnings."""
     recordings_in = functools.cache(_recordings_in)
     for contents in files:
-        patient, inputs = str(contents.patient), []
+        patient = str(contents.patient)
+        inputs = []
         for path in map(main_file, contents.paths):
-            inputs += [f"{contents.format}, {_describe(each)}" for each in recordings_in(path.parent).get(path, [path])]
+            members = recordings_in(path.parent).get(path, [path])
+            inputs += [f"{contents.format}, {_describe(member)}" for member in members]
         archive.note_provenance(patient, "version", [version("betabus")])
         archive.note_provenance(patient, "input", inputs)
         archive.note_provenance(patient, "setting", _non_default_settings(settings.for_patient(patient)))
@@ -27,7 +30,7 @@ def record_provenance(archive: Archive, files: list[Contents], settings: Setting
 
 
 def _recordings_in(folder: Path) -> dict[Path, list[Path]]:
-    """A recording can be several files, such as a header and its samples."""
+    """Group a folder's files by their recording's main file. A recording can be a header and its samples."""
     files = defaultdict(list)
     for path in sorted(folder.glob("*")):
         if path.is_file():
@@ -44,16 +47,23 @@ def _describe(path: Path) -> str:
 
 
 def _non_default_settings(settings: Settings) -> list[str]:
-    return [
-        f"{section}.{name}={msgspec.json.encode(value).decode()}"
-        for section, values in sorted(settings.sections.items())
-        for name, value in msgspec.structs.asdict(values).items()
-        if value != getattr(type(values)(), name)
-    ]
+    """Return the settings that differ from their defaults, as `section.name=value`."""
+    changed = []
+    for section, values in sorted(settings.sections.items()):
+        defaults = type(values)()
+        for name, value in msgspec.structs.asdict(values).items():
+            if value != getattr(defaults, name):
+                changed.append(f"{section}.{name}={msgspec.json.encode(value).decode()}")
+    return changed
 
 
 def _reader_warnings(contents: Contents) -> list[str]:
-    """Without those on what was not read, which quote names that the user never chose to publish."""
+    """Return the reader's notes as sentences, without the file's name.
+
+    Notes on what was not read are left out, because they quote names that the user never chose to publish.
+    """
     prefixes = [f"{path}: " for path in contents.paths]
-    notes = [note.removeprefix(prefix) for note in contents.notes for prefix in prefixes if note.startswith(prefix)]
+    notes = []
+    for note in contents.notes:
+        notes += [note.removeprefix(prefix) for prefix in prefixes if note.startswith(prefix)]
     return [f"{note[0].upper()}{note[1:]}." for note in notes if "not read" not in note]

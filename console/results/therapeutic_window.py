@@ -1,4 +1,4 @@
-"""The tables that `betabus train window --out` writes."""
+"""Write the tables of `betabus train window --out`."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -30,4 +30,6 @@ def _write(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> N
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else ""
-    return "" if isinstance(value, float) and math.isnan(value) else value
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    return value

@@ -1,4 +1,4 @@
-"""Writes the page of `betabus whatif`."""
+"""Write the page of `betabus whatif`."""
 
 from pathlib import Path
 
@@ -17,8 +17,8 @@ def write_page(by_patient: dict[str, list[WhatIf]], path: Path) -> None:
     reports = []
     for patient, replays in by_patient.items():
         sections = [Section(findings=[OPENING])]
-        for earlier, found in zip([None, *replays], replays, strict=False):
-            sections += replay_sections(found, title(found), earlier)
+        for previous, replay in zip([None, *replays], replays, strict=False):
+            sections += replay_sections(replay, title(replay), previous)
         reports.append(PatientReport(patient, sections))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,1 +1,1 @@
-"""The operator's side of a stimulation search: the dialogue, its session and its ways to the agents."""
+"""This package is the operator's side of a stimulation search: the dialogue, its session and its transports."""

@@ -1,4 +1,4 @@
-"""What the operator is told before the first suggestion: the areas, the side effects and what else is assumed."""
+"""Tell the operator, before the first suggestion, the contacts' areas, the side effects and what else is assumed."""
 
 from betabus.agents.search.search import Search
 from betabus.agents.search.wording import describe_area, describe_setting, side_effect_label
@@ -17,17 +17,17 @@ def say_briefing(search: Search) -> None:
         say(describe_area(plan, contact))
     if any(contact.area_source in ("assumed", None) for contact in plan.contacts):
         say("Give --lead or --report to take the area from the lead's model: a segment has a quarter of a ring's.")
-    for slip in plan.implausibilities():
-        say(f"The {slip} is clinically implausible, and is not suggested without --allow-implausible.")
-    for each in search.side_effects:
-        label = side_effect_label(each)
-        say(f"Side effect {label} at {describe_setting(each.setting)} rules out pulses about as strong.")
+    for implausible_bound in plan.implausibilities():
+        say(f"The {implausible_bound} is clinically implausible, and is not suggested without --allow-implausible.")
+    for side_effect in search.side_effects:
+        label = side_effect_label(side_effect)
+        say(f"Side effect {label} at {describe_setting(side_effect.setting)} rules out pulses about as strong.")
     if plan.present:
         role = "the baseline, so stimulation stays on" if plan.baseline == "present" else "compared with the leader"
         say(f"The present setting, {describe_setting(plan.present)}, is {role}.")
 
 
 def say_answers(search: Search) -> None:
-    """Tell the operator what the prompts do not."""
+    """Explain how a motor score is read and how to enter a dose, which the prompts do not say."""
     say(MOTOR_SCALES[search.record.plan.motor_scale])
     say("When the patient takes a dose, answer d, or d and its mg of levodopa, before the next trial.")

@@ -1,4 +1,4 @@
-"""The operator's dialogue: suggest, confirm or change, record, undo."""
+"""Run the dialogue in which the operator confirms or changes each suggestion, records its result, or undoes it."""
 
 import re
 import uuid
@@ -47,6 +47,8 @@ def say_trial(trial: Trial) -> None:
 
 @dataclass
 class SearchDialogue:
+    """A `SearchDialogue` asks at the terminal for one trial after another. Scripts rely on its exact prompts."""
+
     session: SearchSession
     channel: str | None  # None: beta is typed in
     wash_in_s: float
@@ -60,6 +62,7 @@ class SearchDialogue:
         say(f"Search {self.session.name} is saved in {self.session.transport.place}. The same command goes on with it.")
 
     def _turn(self) -> bool:
+        """Show the current suggestion and act on one answer. Return whether the dialogue goes on."""
         suggestion = self.session.suggestion()
         say_suggestion(suggestion, self.session.record.plan.trials)
         is_done = suggestion.phase == "done"
@@ -89,25 +92,29 @@ class SearchDialogue:
         return validate_fields({**self._next_labels(), "levodopa_mg": levodopa_mg}, Dose)
 
     def _change(self, suggested: StimSetting | None) -> None:
+        """Ask which setting was applied in place of the suggested one, warn of broken limits, and run its trial."""
         record = self.session.record
         setting = _ask(
             "Applied: Hz µs mA contact, or off", lambda text: parse_setting(text, suggested, record.contacts)
         )
         broken = breaches(self.session.search, setting) if setting else []
         if broken:
-            say(f"  Warning: {describe_setting(setting)} {' and '.join(each.words for each in broken)}.")
-        must_confirm = any(each.is_outright for each in broken)
+            say(f"  Warning: {describe_setting(setting)} {' and '.join(breach.words for breach in broken)}.")
+        must_confirm = any(breach.is_outright for breach in broken)
         if must_confirm and _ask("Was it applied all the same? (y)es, (n)o", _one_of("y", "n")) == "n":
             return
         self._trial(setting)
 
     def _trial(self, setting: StimSetting | None) -> None:
+        """Record a trial of the setting. None is stimulation off."""
         labels = self._next_labels()
         trial = self._measure(labels, setting) if self.channel else self._by_hand(labels, setting)
         if trial:
             say_trial(trial)
 
     def _by_hand(self, labels: dict[str, object], setting: StimSetting | None) -> Trial | None:
+        """Ask for the trial's beta and submit it. If a side effect is reported instead, return None."""
+
         def parse(text: str) -> Trial | None:
             beta, *score = text.split() or [""]
             if beta.casefold() == "s" and setting:
@@ -119,7 +126,10 @@ class SearchDialogue:
                 return validate_fields({**fields, "beta": None, "quality": "poor", "flags": ["operator"]}, Trial)
             return validate_fields({**fields, "beta": parse_number(beta)}, Trial)
 
-        trial = _ask("Beta, and a motor score if any; or (a)rtifact" + ", (s)ide effect" * bool(setting), parse)
+        question = "Beta, and a motor score if any; or (a)rtifact"
+        if setting:
+            question += ", (s)ide effect"
+        trial = _ask(question, parse)
         if trial:
             self.session.submit(trial)
         elif setting:
@@ -127,6 +137,7 @@ class SearchDialogue:
         return trial
 
     def _measure(self, labels: dict[str, object], setting: StimSetting | None) -> Trial | None:
+        """Mark a trial's start and end on the live channel, and return it as measured. If none comes, ask for beta."""
         marker = {**labels, "attempt": uuid.uuid4().hex}
         start = {**marker, "channel": self.channel, "setting": setting, "wash_in_s": self.wash_in_s}
         self.session.transport.send([validate_fields(start, TrialStart)])
@@ -137,23 +148,33 @@ class SearchDialogue:
             return validate_fields({**marker, "motor_score": score}, TrialEnd), has_side_effect
 
         say(f"  Measuring on {self.channel}, after a wash-in of {self.wash_in_s:g} s.")
-        question = "Enter to end the trial, with a motor score if any" + "; or (s)ide effect" * bool(setting)
+        question = "Enter to end the trial, with a motor score if any"
+        if setting:
+            question += "; or (s)ide effect"
         end, has_side_effect = _ask(question, parse)
         self.session.transport.send([end])
         if has_side_effect and setting:
             self._rule_out(setting, entry=end.entry + 1)
-        if trial := self.session.measured(end.entry, MEASUREMENT_WAIT_S):
+        trial = self.session.measured(end.entry, MEASUREMENT_WAIT_S)
+        if trial:
             return trial
         say(f"  No measurement came from {self.channel}. Check the bridge and the worker.")
-        return None if has_side_effect else self._by_hand(labels, setting)
+        if has_side_effect:
+            return None
+        return self._by_hand(labels, setting)
 
     def _side_effect_before(self, suggested: StimSetting | None) -> None:
+        """Ask at which setting a side effect appeared between two trials, and rule that out."""
         record = self.session.record
-        last = next((each.setting for each in reversed(record.trials) if each.setting), None)
+        last = next((trial.setting for trial in reversed(record.trials) if trial.setting), None)
 
         def parse(text: str) -> StimSetting:
-            known = {"l": last, "t": suggested}
-            setting = known[text.casefold()] if text.casefold() in known else parse_setting(text, None, record.contacts)
+            if text.casefold() == "l":
+                setting = last
+            elif text.casefold() == "t":
+                setting = suggested
+            else:
+                setting = parse_setting(text, None, record.contacts)
             if setting is None:
                 raise InputError("that names no setting with stimulation")
             return setting
@@ -168,23 +189,28 @@ class SearchDialogue:
         say("  That holds at any rate, with a margin, and in the patient's other searches too.")
 
     def _undo(self) -> None:
+        """Undo the last entry. A side effect needs confirming, since undoing it lifts a limit."""
         last = self.session.record.last_entry
         if last is None:
             say("  There is nothing to undo.")
             return
         if isinstance(last, Dose):
-            what = describe_dose(last)
+            description = describe_dose(last)
+        elif isinstance(last, Trial):
+            description = f"the trial at {describe_setting(last.setting)}"
         else:
-            what = f"the {'trial' if isinstance(last, Trial) else 'side effect'} at {describe_setting(last.setting)}"
-        if not isinstance(last, SideEffect) or _ask(f"Undo {what}? (y)es, (n)o", _one_of("y", "n")) == "y":
+            description = f"the side effect at {describe_setting(last.setting)}"
+        if not isinstance(last, SideEffect) or _ask(f"Undo {description}? (y)es, (n)o", _one_of("y", "n")) == "y":
             self.session.submit(EntryUndo(patient=last.patient, search=last.search, entry=last.entry))
-            say(f"  Undone: {what}.")
+            say(f"  Undone: {description}.")
 
     def _next_labels(self) -> dict[str, object]:
+        """Return the fields that identify the search's next entry."""
         return {"patient": self.session.patient, "search": self.session.name, "entry": self.session.record.next_entry}
 
 
 def _ask(question: str, parse: Callable[[str], T]) -> T:
+    """Repeat the question until `parse` takes the answer, and return what it makes of it."""
     while True:
         say(f"{question}:")
         try:
@@ -194,9 +220,11 @@ def _ask(question: str, parse: Callable[[str], T]) -> T:
 
 
 def _one_of(*letters: str) -> Callable[[str], str]:
+    """Return a parser that takes an answer by its first letter. The empty string stands for Enter."""
+
     def parse(text: str) -> str:
         if text[:1].casefold() not in letters:
-            raise InputError(f"answer with {', '.join(each or 'Enter' for each in letters)}")
+            raise InputError(f"answer with {', '.join(letter or 'Enter' for letter in letters)}")
         return text[:1].casefold()
 
     return parse

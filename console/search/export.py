@@ -1,4 +1,4 @@
-"""A search's trials, side effects and doses as CSV."""
+"""Write a search's trials, side effects and doses as CSV."""
 
 from pathlib import Path
 
@@ -14,16 +14,16 @@ MEASURES = ("beta", "normalised_beta", "motor_score", "quality", "flags", "chann
 def export_trials(record: SearchRecord, path: Path) -> int:
     """Write the entries, and return their number. Undone entries are left out."""
     rows = []
-    for each in record.active_entries:
-        row: dict[str, object] = {"entry": each.entry, "kind": "side effect"}
-        if isinstance(each, Trial):
-            row |= {name: getattr(each, name) for name in MEASURES}
-            is_baseline = each.setting in (None, record.plan.baseline_setting)
-            row |= {"kind": "baseline" if is_baseline else "stimulation", "flags": " ".join(each.flags)}
-        if isinstance(each, Dose):
-            row |= {"kind": "dose", "levodopa_mg": each.levodopa_mg}
-        elif each.setting:
-            row |= msgspec.structs.asdict(each.setting)
+    for entry in record.active_entries:
+        row: dict[str, object] = {"entry": entry.entry, "kind": "side effect"}
+        if isinstance(entry, Trial):
+            row |= {name: getattr(entry, name) for name in MEASURES}
+            is_baseline = entry.setting in (None, record.plan.baseline_setting)
+            row |= {"kind": "baseline" if is_baseline else "stimulation", "flags": " ".join(entry.flags)}
+        if isinstance(entry, Dose):
+            row |= {"kind": "dose", "levodopa_mg": entry.levodopa_mg}
+        elif entry.setting:
+            row |= msgspec.structs.asdict(entry.setting)
         rows.append(row)
     dose_columns = ["levodopa_mg"] if record.doses else []
     with open_output(path, "--export") as file:

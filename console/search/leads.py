@@ -1,4 +1,4 @@
-"""Finds the lead's model, and gives each of a search's contacts its area."""
+"""Find the lead's model, and give each of a search's contacts its area."""
 
 import re
 from pathlib import Path
@@ -17,6 +17,7 @@ MOST_AREA_RATIO = 1.5
 
 
 def named_model(text: str) -> str:
+    """Return the model that `--lead` names. One whose contacts are not known is refused."""
     model = known_model(text)
     if model not in LEAD_CONTACTS:
         raise InputError(
@@ -41,22 +42,24 @@ def model_in_report(path: Path, hemisphere: str | None) -> str | None:
 
 def model_in_archive(archive: Archive, patient: str, hemisphere: str | None) -> str | None:
     """Return the model in the patient's stored surveys, if they all agree."""
-    surveys = [each for each in archive.read(LeadSurvey, patient) if hemisphere in (None, each.hemisphere)]
-    models = {known_model(each.lead_model) for each in surveys}
+    surveys = [survey for survey in archive.read(LeadSurvey, patient) if hemisphere in (None, survey.hemisphere)]
+    models = {known_model(survey.lead_model) for survey in surveys}
     model = models.pop() if len(models) == 1 else None
     return model if model in LEAD_CONTACTS else None
 
 
 def parse_contact(text: str, model: str | None) -> Contact:
     """Parse `NAME[:MM2]`. The area is the one given, or the lead's, or the smallest segment's."""
-    name, _, given = (each.strip() for each in text.partition(":"))
+    name, _, given = (part.strip() for part in text.partition(":"))
     by_lead_mm2 = LEAD_CONTACTS[model].area_mm2(name) if model else None
     if given:
-        area_mm2, source = parse_number(given), "given"
+        area_mm2 = parse_number(given)
+        source = "given"
         if by_lead_mm2 and area_mm2 > MOST_AREA_RATIO * by_lead_mm2:
             raise InputError(f"contact {name} of a {model} has {by_lead_mm2:g} mm², and not {area_mm2:g}")
     elif by_lead_mm2:
-        area_mm2, source = by_lead_mm2, "lead"
+        area_mm2 = by_lead_mm2
+        source = "lead"
     elif model:
         raise InputError(
             f"a {model} has no contact {name}, only {', '.join(LEAD_CONTACTS[model].names)}, or 8 higher on the "
@@ -64,7 +67,8 @@ def parse_contact(text: str, model: str | None) -> Contact:
         )
     elif re.fullmatch(r"[A-Za-z]?\d+", name):
         # A number is a ring on one lead and a segment on another, and a ring's area would allow four times the charge.
-        area_mm2, source = SMALLEST_SEGMENT_MM2, "assumed"
+        area_mm2 = SMALLEST_SEGMENT_MM2
+        source = "assumed"
     else:
         raise InputError(f"--contact {name} may not be a ring; give its area in mm², such as {name}:1.5, or --lead")
     return validate_fields({"name": name, "area_mm2": area_mm2, "area_source": source}, Contact)

@@ -1,4 +1,4 @@
-"""Parses bounds, settings and numbers from the text that an operator types."""
+"""Parse bounds, settings and numbers from the text that an operator types."""
 
 import re
 from typing import TypeVar
@@ -9,12 +9,14 @@ from betabus.schemas import StimSetting
 from betabus.schemas.errors import InputError
 
 DEFAULT_STEPS = {"frequency_hz": 5.0, "pulse_width_us": 10.0, "amplitude_ma": 0.1}
+# These words may be typed in a setting and are dropped, as in "130 Hz, 60 µs, 2.5 mA on contact 1".
 UNITS = re.compile(r"(?<=[\d ])(hz|[µμu]s|ma)\b,?|\b(on )?contact\b", re.IGNORECASE)
 
 T = TypeVar("T")
 
 
 def parse_bounds(bounds: dict[str, str | None], has_contacts: bool) -> dict[str, object]:
+    """Return each parameter's low, high and step. All three parameters and a contact must be given."""
     missing = [_flag(name) for name, text in bounds.items() if not text]
     if not has_contacts:
         missing.append("--contact")
@@ -24,12 +26,15 @@ def parse_bounds(bounds: dict[str, str | None], has_contacts: bool) -> dict[str,
 
 
 def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> StimSetting | None:
-    """`off`, or Hz, µs, mA and contact. What is left out at the end is as in `like`."""
+    """Parse Hz, µs, mA and contact, or return None for `off`. What is left out at the end is as in `like`."""
     if text.strip().casefold() in ("off", "baseline"):
         return None
     words = UNITS.sub(" ", text).split(maxsplit=3)
-    fields: dict[str, object] = {"contact": contacts[0]} if len(contacts) == 1 else {}
-    fields |= msgspec.structs.asdict(like) if like else {}
+    fields: dict[str, object] = {}
+    if len(contacts) == 1:
+        fields["contact"] = contacts[0]
+    if like:
+        fields |= msgspec.structs.asdict(like)
     fields |= dict(zip(DEFAULT_STEPS, map(parse_number, words[:3]), strict=False))
     if len(words) > 3:
         fields["contact"] = words[3].strip()
@@ -41,6 +46,7 @@ def parse_setting(text: str, like: StimSetting | None, contacts: list[str]) -> S
 
 
 def parse_number(text: str) -> float:
+    """Parse a number with a decimal point or comma. One such as 1,000 could mean either, and is refused."""
     if re.fullmatch(r"[1-9]\d{0,2},\d{3},?", text):
         raise InputError(f"{text!r} may have a decimal comma or a thousands separator; write it with a point, or none")
     try:
@@ -50,6 +56,7 @@ def parse_number(text: str) -> float:
 
 
 def validate_fields(fields: dict[str, object], kind: type[T]) -> T:
+    """Convert the fields to a `kind`, and reword msgspec's complaint as an input error."""
     try:
         return msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:
@@ -59,9 +66,10 @@ def validate_fields(fields: dict[str, object], kind: type[T]) -> T:
 
 
 def _bounds(name: str, text: str) -> dict[str, float]:
+    """Parse one value, `LOW:HIGH` or `LOW:HIGH:STEP`. A dash may stand for a colon."""
     parts = re.split(r"\s*(?::|(?<=\d)\s*[-–])\s*", text.strip())
     try:
-        numbers = [parse_number(each) for each in parts]
+        numbers = [parse_number(part) for part in parts]
     except InputError:
         numbers = []
     if not 1 <= len(numbers) <= 3:

@@ -1,4 +1,4 @@
-"""Turns the command's options into the plan of a new search, or the amended plan of an open one."""
+"""Turn the command's options into the plan of a new search, or the amended plan of an open one."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from betabus.schemas.search_plan import AMENDABLE_FIELDS, LARGEST_AREA_MM2
 
 @dataclass(frozen=True, kw_only=True)
 class PlanRequest:
-    """The options as typed. `fields` are the plan's other fields, with None for one that is not given."""
+    """A `PlanRequest` holds the options as typed. `fields` are the plan's other fields, None where not given."""
 
     bounds: dict[str, str | None]
     contacts: list[str]
@@ -22,7 +22,7 @@ class PlanRequest:
 
     @property
     def states_a_plan(self) -> bool:
-        """Whether it says more than what an open search can change."""
+        """Tell whether the options say more than what an open search can change."""
         fixed = [name for name in self._given_fields() if name not in AMENDABLE_FIELDS]
         return bool(fixed or self.contacts or self.present or any(text is not None for text in self.bounds.values()))
 
@@ -32,12 +32,14 @@ class PlanRequest:
         fields |= self._stated_fields()
         model = fields["lead_model"]
         contacts = [parse_contact(text, str(model) if model else None) for text in self.contacts]
-        # A slip would also break the limit on charge, whose complaint would hide the cause.
-        slips = _validated(fields, [Contact(each.name, LARGEST_AREA_MM2) for each in contacts]).implausibilities()
-        if slips:
-            verb = "is" if len(slips) == 1 else "are"
+        # A mistyped bound would also break the limit on charge density, and that error would hide the cause.
+        # So the bounds are first checked on contacts of the largest area.
+        largest_contacts = [Contact(contact.name, LARGEST_AREA_MM2) for contact in contacts]
+        implausible = _validated(fields, largest_contacts).implausibilities()
+        if implausible:
+            verb = "is" if len(implausible) == 1 else "are"
             raise InputError(
-                f"the {' and the '.join(slips)} {verb} clinically implausible; correct it, or give --allow-implausible"
+                f"the {' and the '.join(implausible)} {verb} clinically implausible; correct it, or give --allow-implausible"
             )
         return _validated(fields, contacts)
 
@@ -51,11 +53,12 @@ class PlanRequest:
 
         model = fields["lead_model"]
         # A contact that is named without an area keeps the stored one, unless the lead is new.
-        kept = {each.name: each for each in stored.contacts} if model == stored.lead_model else {}
-        texts = self.contacts or [each.name for each in stored.contacts]
+        kept = {contact.name: contact for contact in stored.contacts} if model == stored.lead_model else {}
+        texts = self.contacts or [contact.name for contact in stored.contacts]
         return _validated(fields, [kept.get(text.strip()) or parse_contact(text, model) for text in texts])
 
     def _stated_fields(self) -> dict[str, object]:
+        """Parse the bounds and the present setting into fields of the plan."""
         fields = parse_bounds(self.bounds, bool(self.contacts))
         if self.present is not None:
             try:
@@ -74,10 +77,11 @@ def _name(contact: str) -> str:
 
 
 def _validated(fields: dict[str, object], contacts: list[Contact]) -> SearchPlan:
+    """Build the plan. If an assumed area breaks the limit on charge density, the error says how to give the area."""
     try:
         return validate_fields({**fields, "contacts": msgspec.to_builtins(contacts)}, SearchPlan)
     except InputError as error:
-        assumed = next((each for each in contacts if each.area_source == "assumed"), None)
+        assumed = next((contact for contact in contacts if contact.area_source == "assumed"), None)
         if assumed is None or "µC/cm²" not in str(error):
             raise
         raise InputError(

@@ -1,4 +1,4 @@
-"""One search as the operator's side sees it: a copy of the patient's searches, and the suggestion that answers it."""
+"""Keep the operator's copy of a patient's searches in step with the agent, and wait for its suggestions."""
 
 import time
 from collections.abc import Callable
@@ -19,8 +19,16 @@ PATIENCE_S = 180.0  # a new worker compiles its kernels first
 
 
 class SearchSession:
+    """A `SearchSession` sends one search's entries, and follows what comes back.
+
+    `copy` is a local `SearchAgent` that takes the same messages as the real one. It checks an entry before it is sent,
+    and tells whether a suggestion answers the entries so far.
+    """
+
     def __init__(self, transport: Transport, patient: str, name: str) -> None:
-        self.transport, self.patient, self.name = transport, patient, name
+        self.transport = transport
+        self.patient = patient
+        self.name = name
         self.copy = SearchAgent(patient)
         self._suggestion: Suggestion | None = None
         # A worker may know side effects that have expired from the topic, so its revisions can run ahead of the copy's.
@@ -69,6 +77,8 @@ class SearchSession:
             raise InputError(f"{self.transport.place} does not answer; run the same command again to go on")
 
     def suggestion(self) -> Suggestion:
+        """Wait for the suggestion that answers every entry so far, and return it."""
+
         def is_current() -> bool:
             if self._suggestion is None or self._suggestion.revision <= self._outdated_revision:
                 return False
@@ -86,13 +96,16 @@ class SearchSession:
         return self._suggestion
 
     def measured(self, entry: int, timeout_s: float) -> Trial | None:
+        """Wait for the trial with this entry number, and return None if it does not come in time."""
+
         def find() -> Trial | None:
-            return next((each for each in self.record.trials if each.entry == entry), None)
+            return next((trial for trial in self.record.trials if trial.entry == entry), None)
 
         self._wait(lambda: find() is not None, timeout_s)
         return find()
 
     def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        """Take messages until the condition holds, and return whether it did in time."""
         deadline_s = time.monotonic() + timeout_s
         while not condition():
             news = self.transport.receive(max(deadline_s - time.monotonic(), 0))
@@ -102,6 +115,7 @@ class SearchSession:
         return True
 
     def _take(self, messages: list[Message]) -> None:
+        """Add the patient's entries to the copy, and keep this search's suggestion of the highest revision."""
         for message in messages:
             if message.patient != self.patient:
                 continue
@@ -109,4 +123,6 @@ class SearchSession:
                 with suppress(UnusableMessage):  # the agent makes a dead letter of it
                     self.copy.add(message)
             elif isinstance(message, Suggestion) and message.search == self.name:
-                self._suggestion = max(message, self._suggestion or message, key=lambda each: each.revision)
+                is_newest = self._suggestion is None or message.revision >= self._suggestion.revision
+                if is_newest:
+                    self._suggestion = message

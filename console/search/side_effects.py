@@ -1,4 +1,4 @@
-"""Lists a patient's side effects, and withdraws one."""
+"""List a patient's side effects, and withdraw one."""
 
 from betabus.agents.search.wording import describe_setting, side_effect_label
 from betabus.console.search.session import SearchSession
@@ -14,13 +14,13 @@ def say_side_effects(session: SearchSession) -> None:
         say(f"{session.patient} has no side effect in force.")
         return
     say(f"The side effects in force for {session.patient}, by search and entry. --withdraw SEARCH:ENTRY lifts one.")
-    for each in session.copy.side_effects:
-        hemisphere = session.copy.searches[each.search].plan.hemisphere
-        say(f"  {side_effect_label(each)}  {describe_setting(each.setting)}, {hemisphere or 'either'} hemisphere")
+    for effect in session.copy.side_effects:
+        hemisphere = session.copy.searches[effect.search].plan.hemisphere
+        say(f"  {side_effect_label(effect)}  {describe_setting(effect.setting)}, {hemisphere or 'either'} hemisphere")
 
 
 def withdraw_side_effect(session: SearchSession, wanted: str) -> None:
-    by_label = {side_effect_label(each): each for each in session.copy.side_effects}
+    by_label = {side_effect_label(effect): effect for effect in session.copy.side_effects}
     side_effect = by_label.get(wanted)
     if side_effect is None:
         in_force = ", ".join(by_label) or "none"

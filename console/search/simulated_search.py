@@ -1,4 +1,4 @@
-"""A whole search on a simulated patient, with an operator who applies every suggestion."""
+"""Run a whole search on a simulated patient, with an operator who applies every suggestion."""
 
 from collections.abc import Callable
 
@@ -15,13 +15,17 @@ from betabus.schemas.errors import InputError
 def run_simulated_search(
     session: SearchSession, patient: SearchPatient, on_trial: Callable[[Suggestion, Trial], None] = lambda *_: None
 ) -> Suggestion:
+    """Apply each suggestion to the patient until the search is over, and return the last suggestion."""
     if not session.is_open:
         session.open(patient.plan)
-    while (suggestion := session.suggestion()).phase != "done":
+    suggestion = session.suggestion()
+    while suggestion.phase != "done":
         session.transport.send(patient.trial(suggestion.next_entry, suggestion.setting))
-        if (trial := session.measured(suggestion.next_entry, PATIENCE_S)) is None:
+        trial = session.measured(suggestion.next_entry, PATIENCE_S)
+        if trial is None:
             raise InputError(f"no measurement came from {session.transport.place}; check that `betabus worker` runs")
         on_trial(suggestion, trial)
+        suggestion = session.suggestion()
     session.transport.send([RecordingEnd(patient=patient.patient, recording=patient.recording)])
     return suggestion
 

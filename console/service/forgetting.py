@@ -1,4 +1,4 @@
-"""Erases a forgotten patient from the files that lie beside the archive, and says what was done."""
+"""Erase a forgotten patient from the files that lie beside the archive, and say what was done."""
 
 from collections.abc import Callable
 from pathlib import Path

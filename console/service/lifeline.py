@@ -1,4 +1,4 @@
-"""Ends a part of the service when `betabus up` is gone, also if that was killed and could not stop it.
+"""End a part of the service when `betabus up` is gone, also if that was killed and could not stop it.
 
 `betabus up` holds the other end of each part's standard input and never writes to it. The system closes that end when
 the process ends, however it ends.
@@ -19,6 +19,7 @@ def end_with_supervisor() -> None:
 
 
 def _wait_and_signal(signal_number: int) -> None:
+    """Block until standard input is closed, and then signal this process's whole group."""
     while os.read(0, 1):
         pass
     os.killpg(0, signal_number)

@@ -1,4 +1,4 @@
-"""Gives new topics the archive's facts before the service starts on them, as after a restore on another machine.
+"""Give new topics the archive's facts before the service starts on them, as after a restore on another machine.
 
 The agents' state is in Kafka. Without it, a patient's next upload would be judged as if it were their first, and their
 open findings would end. Once that upload is on the topics, a plain rebuild is refused, so it has to come first.

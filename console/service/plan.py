@@ -1,4 +1,4 @@
-"""Works out what `betabus up` runs: where the broker is, and each part's command line."""
+"""Work out what `betabus up` runs: where the broker is, and each part's command line."""
 
 import signal
 from contextlib import suppress
@@ -17,6 +17,8 @@ USUAL_KAFKA_PORT = 9092
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """A `Plan` says where the service keeps its data, which broker it uses, and where its page listens."""
+
     folder: Path
     broker_url: str
     prefix: str
@@ -26,7 +28,7 @@ class Plan:
 
     @property
     def page_host(self) -> str:
-        """The address at which this machine reaches the page."""
+        """Return the address at which this machine reaches the page, which is loopback if it listens on all."""
         return {"": HOST, "0.0.0.0": HOST, "::": "::1"}.get(self.host, self.host)
 
     @property
@@ -54,7 +56,7 @@ class Plan:
 def local_kafka(folder: Path, wanted_port: int | None) -> tuple[Part, str]:
     """Return the part that runs the local Kafka, and its URL.
 
-    In the usual data folder it has the port and the topics of `betabus broker`, so every command finds it as before.
+    In the usual data folder it has the port and the topics of `betabus broker`, where every command looks for it.
     """
     config = load_config()
     if config.security.uses_tls or config.security.username:
@@ -70,9 +72,11 @@ def local_kafka(folder: Path, wanted_port: int | None) -> tuple[Part, str]:
         raise InputError(
             f"Kafka's port {wanted_port} is in use; use the broker there with --broker, or choose another --kafka-port"
         ) from None
-    topics = folder / (f"kafka-{USUAL_KAFKA_PORT}" if is_usual_folder else "kafka")
-    if not topics.exists() and (folder / f"kafka-{USUAL_KAFKA_PORT}").exists():  # the usual folder, named or moved
-        topics = folder / f"kafka-{USUAL_KAFKA_PORT}"
+    topics = folder / "kafka"
+    usual_topics = folder / f"kafka-{USUAL_KAFKA_PORT}"
+    # The second case is the usual folder too, which has been named with --data or moved.
+    if is_usual_folder or (usual_topics.exists() and not topics.exists()):
+        topics = usual_topics
     part = Part("broker", ["broker", "--port", str(port), "--data", str(topics)], orphan_signal=signal.SIGTERM)
     return part, f"kafka://{HOST}:{port}"
 

@@ -1,4 +1,4 @@
-"""Starts the service's parts in order, looks after them, and stops them in the opposite order."""
+"""Start the service's parts in order, look after them, and stop them in the opposite order."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""Runs betabus commands as child processes, relays their logs, and restarts those that die."""
+"""Run betabus commands as child processes, relay their logs, and restart those that die."""
 
 import json
 import logging
@@ -26,7 +26,7 @@ STOP_WAIT_S = 35.0  # a worker takes up to 25 s to stop, and Kafka up to 30 s
 
 @dataclass
 class Part:
-    """One command of the service, in a process group of its own, so that Ctrl-C reaches only the supervisor."""
+    """A `Part` is one command of the service. It has its own process group, so Ctrl-C reaches only the supervisor."""
 
     name: str
     arguments: Sequence[str]
@@ -42,8 +42,10 @@ class Part:
 
 
 class Supervisor:
+    """A `Supervisor` starts parts, restarts those that die after a growing delay, and stops them."""
+
     def __init__(self, *, shared_lock: int, logs_json: bool) -> None:
-        """Every part inherits the file descriptor `shared_lock`, so its lock lasts until the last of them has ended."""
+        """Keep the file descriptor `shared_lock` for every part to inherit, so it is locked until all have ended."""
         self._shared_lock = shared_lock
         self._logs_json = logs_json
         self._parts: list[Part] = []
@@ -126,6 +128,7 @@ class Supervisor:
 
 
 def _log_fields(line: str) -> dict[str, object]:
+    """Return the fields of a JSON log line. Any other line becomes the message of one."""
     with suppress(ValueError):
         fields = json.loads(line)
         if isinstance(fields, dict) and "message" in fields:

@@ -1,4 +1,4 @@
-"""The scores of the alert rules, for the terminal."""
+"""Print the scores of the alert rules."""
 
 import math
 from collections.abc import Iterator
@@ -25,18 +25,20 @@ FEW_ALERTS = 20
 
 
 def say_staged(name: str, evaluation: StagedEvaluation) -> None:
+    """Print each rule's scores on the visits staged on one channel, and how well its probabilities held."""
     scores = evaluation.scores.values()
     say(f"{name}: {counted(evaluation.days, 'well-covered day')}, {counted(evaluation.visits, 'staged visit')}")
     say_table(
         ["", *(RULE_NAMES[rule] for rule in evaluation.scores)],
         [
             ["Raised alerts that come true", *map(_came_true, scores)],
-            ["False episodes in 180 days", *(f"{each.false_episodes_per_180_days:.1f}" for each in scores)],
+            ["False episodes in 180 days", *(f"{score.false_episodes_per_180_days:.1f}" for score in scores)],
             ["Miss with the proposal ÷ miss without", *map(_miss, scores)],
             ["Median days until a doubling is alerted", *map(_delay, scores)],
         ],
     )
-    if rows := list(_calibration_rows(evaluation)):
+    rows = list(_calibration_rows(evaluation))
+    if rows:
         say("")
         say_table(["Probability of", "Count", "Stated", "Came true"], rows)
     if len(evaluation.scores["lasting"].alerts) < FEW_ALERTS:
@@ -47,18 +49,21 @@ def say_staged(name: str, evaluation: StagedEvaluation) -> None:
 def staged_as_data(rule: str, score: StagedScore) -> dict[str, object]:
     """Return one rule's figures for JSON. A figure that cannot be had, or a delay without end, is null."""
     delay_days = score.median_delay_days
+    if delay_days is not None and not math.isfinite(delay_days):
+        delay_days = None
     return {
         "rule": rule,
         "alerts": len(score.alerts),
-        "came_true": sum(each.came_true for each in score.alerts),
+        "came_true": sum(alert.came_true for alert in score.alerts),
         "false_episodes_per_180_days": score.false_episodes_per_180_days,
         "miss_ratio": score.miss_ratio,
-        "median_delay_days": delay_days if delay_days is not None and math.isfinite(delay_days) else None,
-        "calibration": [each._asdict() for each in calibration(score.outcomes)],
+        "median_delay_days": delay_days,
+        "calibration": [row._asdict() for row in calibration(score.outcomes)],
     }
 
 
 def say_simulated(scores: dict[AlertRule, RuleScore]) -> None:
+    """Print each rule's scores on simulated patients."""
     counts = scores["lasting"]
     say(
         f"Simulated: {counts.stable_days} stable days, {len(counts.shift_delays_days)} shifts "
@@ -82,14 +87,14 @@ def say_simulated(scores: dict[AlertRule, RuleScore]) -> None:
 
 
 def _came_true(score: StagedScore) -> str:
-    return f"{sum(each.came_true for each in score.alerts)} of {len(score.alerts)}"
+    return f"{sum(alert.came_true for alert in score.alerts)} of {len(score.alerts)}"
 
 
 def _miss(score: StagedScore) -> str:
     if score.miss_ratio is None:
         return "-"
-    proposed_h = mean(each.miss_h for each in score.alerts)
-    present_h = mean(each.present_miss_h for each in score.alerts)
+    proposed_h = mean(alert.miss_h for alert in score.alerts)
+    present_h = mean(alert.present_miss_h for alert in score.alerts)
     return f"{score.miss_ratio:.2f} ({proposed_h:.1f} h ÷ {present_h:.1f})"
 
 
@@ -101,5 +106,5 @@ def _delay(score: StagedScore) -> str:
 
 def _calibration_rows(evaluation: StagedEvaluation) -> Iterator[list[str]]:
     for rule, score in evaluation.scores.items():
-        for each in calibration(score.outcomes):
-            yield [f"{rule}, {CLAIM_NAMES[each.kind]}", str(each.claims), f"{each.stated:.0%}", f"{each.observed:.0%}"]
+        for row in calibration(score.outcomes):
+            yield [f"{rule}, {CLAIM_NAMES[row.kind]}", str(row.claims), f"{row.stated:.0%}", f"{row.observed:.0%}"]

@@ -1,4 +1,4 @@
-"""What `betabus contacts` prints: rankings, and the rules of the decision trees."""
+"""Print the rankings of `betabus contacts`, and the rules of the decision trees."""
 
 from betabus.console.text.tables import say_table
 from betabus.console.text.terminal import note, say
@@ -12,21 +12,24 @@ from betabus.studies.wording.therapeutic_window import therapeutic_window_rankin
 
 
 def say_rankings(messages: list[Message], feature: str | None, as_json: bool) -> None:
-    rankings = [each for each in messages if isinstance(each, Ranking)]
+    """Print the rankings among the messages, by patient and lead or as JSON lines."""
+    rankings = [message for message in messages if isinstance(message, Ranking)]
     if as_json:
         for ranking in rankings:
             if feature in (None, ranking.feature) or not ranking.pair_values:
                 print(json_line(ranking).decode(), end="")
         return
-    for patient in dict.fromkeys(each.patient for each in rankings):
+    for patient in dict.fromkeys(ranking.patient for ranking in rankings):
         say(patient)
-        for lead in ranked_leads((each for each in rankings if each.patient == patient), feature):
+        of_patient = [ranking for ranking in rankings if ranking.patient == patient]
+        for lead in ranked_leads(of_patient, feature):
             _say_lead(lead)
-        for ranking in therapeutic_window_rankings(each for each in rankings if each.patient == patient):
+        for ranking in therapeutic_window_rankings(of_patient):
             say_therapeutic_window(ranking)
 
 
 def say_rules() -> None:
+    """Print the built-in decision trees as the CSV table that `--rules` reads."""
     say(",".join(rule_table.HEADER))
     for tree, rule in (("selection", selection_rule), ("elimination", elimination_rule)):
         for branch, levels in as_table(rule).items():
@@ -37,8 +40,10 @@ def say_rules() -> None:
 
 def _say_lead(lead: RankedLead) -> None:
     say(f"\n{lead.verdict()}")
-    if values := lead.main.pair_values:
-        listed = ", ".join(f"{pair} {values[pair]:.4g}" for pair in sorted(values, key=lambda pair: -values[pair]))
+    values = lead.main.pair_values
+    if values:
+        highest_first = sorted(values, key=lambda pair: -values[pair])
+        listed = ", ".join(f"{pair} {values[pair]:.4g}" for pair in highest_first)
         say(f"Pairs by {lead.feature} in {lead.unit}: {listed}")
     say_table(HEADER, lead.rows())
     for remark in lead.remarks():

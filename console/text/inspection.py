@@ -1,4 +1,4 @@
-"""A file's summary as lines for the terminal."""
+"""Word a file's summary as the lines that `betabus inspect` prints."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -47,19 +47,24 @@ def summary_lines(summary: Fields) -> Iterator[str]:
     for readout in summary["readouts"]:
         yield from readout_lines(readout)
     yield from _stimulation(summary["stimulation"])
-    if events := summary["events"]:
-        yield f"  Patient events: {sum(events.values())} ({', '.join(f'{n} {kind}' for kind, n in events.items())})"
-    if unused := summary["unused_channels"]:
-        yield f"  Not read, unless given with --channel: {', '.join(unused)}"
+    events = summary["events"]
+    if events:
+        by_kind = ", ".join(f"{count} {kind}" for kind, count in events.items())
+        yield f"  Patient events: {sum(events.values())} ({by_kind})"
+    if summary["unused_channels"]:
+        yield f"  Not read, unless given with --channel: {', '.join(summary['unused_channels'])}"
     for omission in summary["left_out"]:
         if omission["is_routine"]:  # the others are notes
             yield f"  As usual: {omission['text']}"
-    published = (f"{each['messages']} {each['type']} on {each['topic']}" for each in summary["publishes"])
+    published = (f"{output['messages']} {output['type']} on {output['topic']}" for output in summary["publishes"])
     yield f"  Would publish: {', '.join(published) or 'nothing'}"
 
 
 def _recording(recording: Fields) -> Iterator[str]:
-    yield f"  Recording{' ' + recording['section'] if recording['section'] else ''}: {', '.join(recording['channels'])}"
+    title = "Recording"
+    if recording["section"]:
+        title += f" {recording['section']}"
+    yield f"  {title}: {', '.join(recording['channels'])}"
     packets = f" in {recording['packets']} packets" if recording["packets"] else ""
     stimulation = f", stimulation at {recording['stim_hz']:g} Hz" if recording["stim_hz"] else ""
     yield (
@@ -67,37 +72,49 @@ def _recording(recording: Fields) -> Iterator[str]:
         f"from {_when(recording['start'])}, {recording['unit'] or 'unit not stated'}{stimulation}"
     )
     gaps = [f"{_span(gap['duration'])} at {gap['time'] - recording['start']:.3f} s" for gap in recording["gaps"]]
-    listed = ", ".join(gaps[:SHOWN_GAPS]) + (" …" if gaps[SHOWN_GAPS:] else "")
-    yield f"    Gaps: {recording['gap_count']}" + (
-        f", {recording['missing_samples']} samples ({listed})" if gaps else ""
-    )
+    listed = ", ".join(gaps[:SHOWN_GAPS])
+    if len(gaps) > SHOWN_GAPS:
+        listed += " …"
+    gap_line = f"    Gaps: {recording['gap_count']}"
+    if gaps:
+        gap_line += f", {recording['missing_samples']} samples ({listed})"
+    yield gap_line
 
 
 def _series(title: str, series: Fields) -> Iterator[str]:
     amplitudes = ", stimulation {:g} to {:g} mA".format(*series["stim_ma"]) if series["stim_ma"] else ""
     yield f"  {title}: {series['channel']}"
+    days = "day" if series["days"] == 1 else "days"
     yield (
-        f"    {series['values']} values on {series['days']} day{'s' * (series['days'] != 1)}, "
+        f"    {series['values']} values on {series['days']} {days}, "
         f"every {_span(series['interval'])}, {_when(series['start'])} to {_when(series['end'])}"
     )
     if series.get("missing_values"):
         yield f"    Times with no usable value: {series['missing_values']}"
     yield f"    Median {series['median']:g} in the file's unit{amplitudes}"
-    yield f"    Gaps: {series['gap_count']}" + (f", the longest {_span(series['longest_gap'])}" * bool(series["gaps"]))
+    gap_line = f"    Gaps: {series['gap_count']}"
+    if series["gaps"]:
+        gap_line += f", the longest {_span(series['longest_gap'])}"
+    yield gap_line
 
 
 def _survey(survey: Fields) -> Iterator[str]:
     yield f"  Survey: {survey['hemisphere']}, lead {survey['lead_model'] or 'unknown'}, {survey['pair_count']} pairs"
     if survey["pairs"]:
-        yield "    " + ", ".join(
-            "-".join(each["contacts"]) + " (artifact)" * each["artifact"] for each in survey["pairs"]
-        )
+        yield "    " + ", ".join(map(_surveyed_pair, survey["pairs"]))
     by_rank: dict[str, list[str]] = {}
-    for each in survey["device_ranks"]:
-        by_rank.setdefault(each["rank"] or "unranked", []).append("-".join(each["contacts"]))
+    for ranked in survey["device_ranks"]:
+        by_rank.setdefault(ranked["rank"] or "unranked", []).append("-".join(ranked["contacts"]))
     if by_rank:
         ranks = "; ".join(f"{rank} {', '.join(contacts)}" for rank, contacts in sorted(by_rank.items()))
         yield f"    The device's ranking: {ranks}"
+
+
+def _surveyed_pair(pair: Fields) -> str:
+    name = "-".join(pair["contacts"])
+    if pair["artifact"]:
+        name += " (artifact)"
+    return name
 
 
 def _therapy(history: TherapyHistory) -> Iterator[str]:
@@ -107,7 +124,7 @@ def _therapy(history: TherapyHistory) -> Iterator[str]:
     for period in history.periods[-SHOWN_PERIODS:]:
         yield f"    From {_when(period.since)}: {', '.join(_period_parts(period))}"
     if history.impedances:
-        faults = [_impedance_fault(each) for each in history.impedances if each.verdict != "ok"]
+        faults = [_impedance_fault(impedance) for impedance in history.impedances if impedance.verdict != "ok"]
         yield f"    Impedances: {', '.join(faults) or 'all within limits'}"
     if history.left_out:
         reasons = (f"{number} {LEFT_OUT_WORDS[reason]}" for reason, number in history.left_out.items())
@@ -151,10 +168,14 @@ def _stimulation(settings: list[StimulationSetting]) -> Iterator[str]:
 
 
 def _when(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC" if time_s >= DAY_S else f"time {time_s:g} s"
+    """Word a time in UTC. A file with no date starts near zero, so a time in the epoch's first day is in seconds."""
+    if time_s >= DAY_S:
+        return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return f"time {time_s:g} s"
 
 
 def _span(seconds: float) -> str:
+    """Word a duration in the largest unit of which it has at least three."""
     for unit, size_s in (("days", DAY_S), ("h", 3600), ("min", 60)):
         if seconds >= 3 * size_s:
             return f"{seconds / size_s:.3g} {unit}"

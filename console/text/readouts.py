@@ -1,4 +1,4 @@
-"""What a session read from a stimulator, as lines for the terminal. `export` has every row."""
+"""Word what a session read from a stimulator as lines for the terminal. `betabus export` gives every row."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -11,8 +11,8 @@ def readout_lines(readout: DeviceReadout) -> Iterator[str]:
     """Show the battery, the last impedance test, the groups, the side effects and the device's own summary."""
     if readout.battery:
         yield f"  Battery: {', '.join(_battery_parts(readout.battery))}"
-    for side in dict.fromkeys(each.channel for each in readout.impedances):
-        yield from _impedances(side, [each for each in readout.impedances if each.channel == side])
+    for side in dict.fromkeys(reading.channel for reading in readout.impedances):
+        yield from _impedances(side, [reading for reading in readout.impedances if reading.channel == side])
     if readout.groups:
         yield from _groups(readout.groups)
     if readout.annotations:
@@ -31,29 +31,39 @@ def _battery_parts(battery: Battery) -> Iterator[str]:
 
 
 def _impedances(side: str, readings: list[ImpedanceReading]) -> Iterator[str]:
-    last = [each for each in readings if each.test == readings[-1].test]
-    tests = len({each.test for each in readings})
-    yield f"  Impedance test: {side}" + (f", the last of {tests}" if tests > 1 else "")
-    singles = [each for each in last if "-" not in each.contacts]
+    """Word a side's last test: each contact against the case, the range of the good pairs, and each bad pair."""
+    last = [reading for reading in readings if reading.test == readings[-1].test]
+    tests = len({reading.test for reading in readings})
+    title = f"  Impedance test: {side}"
+    if tests > 1:
+        title += f", the last of {tests}"
+    yield title
+    singles = [reading for reading in last if "-" not in reading.contacts]
     if singles:
         yield f"    Against the case: {', '.join(map(_impedance, singles))}"
-    pairs = [each for each in last if "-" in each.contacts]
-    sound_ohms = [each.ohms for each in pairs if each.verdict == "ok" and each.ohms is not None]
-    parts = [f"{len(sound_ohms)} from {min(sound_ohms):g} to {max(sound_ohms):g} Ω"] if sound_ohms else []
-    parts += [_impedance(each) for each in pairs if each.verdict != "ok"]
+    pairs = [reading for reading in last if "-" in reading.contacts]
+    good_ohms = [reading.ohms for reading in pairs if reading.verdict == "ok" and reading.ohms is not None]
+    parts = []
+    if good_ohms:
+        parts.append(f"{len(good_ohms)} from {min(good_ohms):g} to {max(good_ohms):g} Ω")
+    parts += [_impedance(reading) for reading in pairs if reading.verdict != "ok"]
     if parts:
         yield f"    Pairs: {', '.join(parts)}"
 
 
 def _impedance(reading: ImpedanceReading) -> str:
     ohms = "out of range" if reading.ohms is None else f"at {reading.ohms:g} Ω"
-    return f"{reading.contacts} {ohms}" + ("" if reading.verdict == "ok" else f" ({reading.verdict})")
+    if reading.verdict == "ok":
+        return f"{reading.contacts} {ohms}"
+    return f"{reading.contacts} {ohms} ({reading.verdict})"
 
 
 def _groups(settings: list[GroupSetting]) -> Iterator[str]:
-    sessions_s = {each.until for each in settings if each.until is not None}
-    history = f", with {counted(len(sessions_s), 'earlier record')} from {_day(min(sessions_s))}" if sessions_s else ""
-    yield f"  Groups as the session left them{history}"
+    sessions_s = {setting.until for setting in settings if setting.until is not None}
+    title = "  Groups as the session left them"
+    if sessions_s:
+        title += f", with {counted(len(sessions_s), 'earlier record')} from {_day(min(sessions_s))}"
+    yield title
     for setting in settings:
         if setting.until is None:
             active = " (active)" if setting.active else ""
@@ -61,13 +71,14 @@ def _groups(settings: list[GroupSetting]) -> Iterator[str]:
 
 
 def _annotations(annotations: list[Annotation]) -> Iterator[str]:
-    side_effects = [each for each in annotations if each.kind == "side-effect"]
+    side_effects = [annotation for annotation in annotations if annotation.kind == "side-effect"]
     symptoms = counted(len(annotations) - len(side_effects), "rating")
     yield f"  Annotations: {symptoms} of symptoms, {len(side_effects)} of side effects"
-    for each in side_effects:
-        if each.rating != 0:
-            rating = "" if each.rating is None else f", rated {each.rating}"
-            yield f"    {_day(each.time)}, {each.channel}: {each.name}{rating}; {', '.join(_pulses(each))}".rstrip("; ")
+    for effect in side_effects:
+        if effect.rating != 0:
+            rating = "" if effect.rating is None else f", rated {effect.rating}"
+            pulses = ", ".join(_pulses(effect))
+            yield f"    {_day(effect.time)}, {effect.channel}: {effect.name}{rating}; {pulses}".rstrip("; ")
 
 
 def _pulses(setting: GroupSetting | Annotation) -> Iterator[str]:

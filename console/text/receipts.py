@@ -1,4 +1,4 @@
-"""Words what has become of an upload, and what it held."""
+"""Word what has become of an upload, and what it held."""
 
 from dataclasses import dataclass
 from datetime import datetime, tzinfo

@@ -1,4 +1,4 @@
-"""The patient register as a table for the terminal."""
+"""Print the patient register as a table."""
 
 from collections.abc import Iterable, Mapping
 

@@ -1,4 +1,4 @@
-"""What `betabus retract` prints."""
+"""Print the lists and results of `betabus retract`."""
 
 import shlex
 from datetime import datetime, tzinfo
@@ -9,22 +9,23 @@ from betabus.console.text.terminal import say
 from betabus.streams.repair.inventory import UploadEntry, VisitEntry
 from betabus.studies.wording.phrases import counted
 
-SHORT_NAME = 12  # characters of a hash
+HASH_LENGTH = 32  # of an upload's name, if it is a hash
+SHOWN_HASH_LENGTH = 12
 
 
 def say_inventory(uploads: list[UploadEntry], visits: list[VisitEntry], zone: tzinfo) -> None:
     """Print a table of uploads and one of visits."""
     if uploads:
         header = ["Upload", "Days", "Channels", "Values", "Periods", "Events", "Surveys", "Recordings", "Device", ""]
-        say_table(header, [_upload_row(each, zone) for each in uploads])
+        say_table(header, [_upload_row(upload, zone) for upload in uploads])
     else:
         say("No uploads.")
-    if any(not each.name for each in uploads):
+    if any(not upload.name for upload in uploads):
         say("Values that were sent with no upload's name cannot be retracted. Later values replace them.")
     say("")
     if visits:
         say_table(
-            [f"Visit ({zone})", "Channel", "βmin", "βmax", "Mode", ""], [_visit_row(each, zone) for each in visits]
+            [f"Visit ({zone})", "Channel", "βmin", "βmax", "Mode", ""], [_visit_row(visit, zone) for visit in visits]
         )
     else:
         say("No visits.")
@@ -76,14 +77,15 @@ def _upload_row(upload: UploadEntry, zone: tzinfo) -> list[str]:
 
 def _visit_row(entry: VisitEntry, zone: tzinfo) -> list[str]:
     visit = entry.visit
-    thresholds = ["-" if each is None else f"{each:g}" for each in (visit.beta_min, visit.beta_max)]
+    thresholds = ["-" if threshold is None else f"{threshold:g}" for threshold in (visit.beta_min, visit.beta_max)]
     state = "retracted" if entry.is_retracted else ""
     return [entry.local_time(zone), visit.channel, *thresholds, visit.mode or visit.delivery or "-", state]
 
 
 def _short_name(upload: UploadEntry) -> str:
-    is_hash = len(upload.name) == 32 and upload.name.isalnum()
-    return upload.name[:SHORT_NAME] if is_hash else upload.name or "(no name)"
+    if len(upload.name) == HASH_LENGTH and upload.name.isalnum():
+        return upload.name[:SHOWN_HASH_LENGTH]
+    return upload.name or "(no name)"
 
 
 def _days(upload: UploadEntry, zone: tzinfo) -> str:

@@ -25,5 +25,7 @@ def say_advice(advice: SideAdvice, *, with_power: bool) -> None:
 
 
 def say_row(label: str, text: str) -> None:
-    width = max(min(shutil.get_terminal_size((MOST_COLUMNS, 0)).columns, MOST_COLUMNS), 2 * len(label))
+    """Print a label with its text wrapped beside it. In a narrow terminal, the text still gets the label's width."""
+    terminal_columns = shutil.get_terminal_size((MOST_COLUMNS, 0)).columns
+    width = max(min(terminal_columns, MOST_COLUMNS), 2 * len(label))
     say(textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False))

@@ -1,4 +1,4 @@
-"""Plain tables for the terminal."""
+"""Print plain tables."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,8 +6,11 @@ from betabus.console.text.terminal import say
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is set to the left, the others to the right."""
+    """Print a table with its first column aligned to the left, and the others to the right."""
     lines = [header, *rows]
-    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    widths = []
+    for column in range(len(header)):
+        widths.append(max(len(line[column]) for line in lines))
     for first, *others in lines:
-        say("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
+        aligned = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=False)]
+        say("  ".join([first.ljust(widths[0]), *aligned]))

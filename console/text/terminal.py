@@ -1,4 +1,4 @@
-"""What the commands write to the terminal. Data goes to stdout, everything else to stderr."""
+"""Write to the terminal. Data goes to standard output, and everything else to standard error."""
 
 import os
 import re
@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-BAD_INPUT = 2
+BAD_INPUT = 2  # the exit status, which is also Typer's for a wrong flag
 
 
 def say(text: str) -> None:
@@ -25,7 +25,7 @@ def say_error(text: str) -> None:
 
 @contextmanager
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes how much is done. Shown at a terminal only."""
+    """Yield a function that takes how much of `total` is done. The bar is shown only at a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -36,13 +36,16 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
 
 
 def interrupt_on_sigterm() -> None:
-    """SIGTERM then unwinds like Ctrl-C, so child processes are stopped too."""
+    """Make SIGTERM raise `KeyboardInterrupt` as Ctrl-C does, so that child processes are stopped too."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _repeat_lost_interrupt
 
 
 def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that lands in a `__del__`, such as the one that closes a lost LSL stream."""
+    """Send an interrupt again if Python has dropped it.
+
+    That happens when it lands in a `__del__`, such as the one that closes a lost LSL stream.
+    """
     if lost.exc_type is KeyboardInterrupt:
         threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGTERM]).start()
     else:
@@ -50,5 +53,5 @@ def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
 
 
 def _printable(text: str) -> str:
-    """A name from a file must not move the cursor or recolour the terminal."""
+    """Replace control characters, so that a name from a file cannot move the cursor or recolour the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)

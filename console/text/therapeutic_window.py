@@ -9,8 +9,6 @@ from betabus.studies.wording.therapeutic_window import HEADER, remarks, verdict
 
 def say_therapeutic_window(ranking: Ranking) -> None:
     say(f"\n{verdict(ranking)}")
-    say_table(
-        HEADER,
-        ([contact, f"{window:.2f}"] for contact, window in zip(ranked_names(ranking), ranking.scores, strict=False)),
-    )
+    windows = zip(ranked_names(ranking), ranking.scores, strict=False)
+    say_table(HEADER, [[contact, f"{window:.2f}"] for contact, window in windows])
     say(" ".join(remarks(ranking)))

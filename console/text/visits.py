@@ -1,4 +1,4 @@
-"""Words a visit in one line, for the page and the audit log."""
+"""Word a visit in one line, for the page and the audit log."""
 
 from datetime import UTC, datetime, tzinfo
 

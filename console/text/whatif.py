@@ -10,11 +10,11 @@ from betabus.studies.wording.whatif_notes import new_note_rows
 
 def say_replays(replays: list[WhatIf]) -> None:
     """Print each recording's table and notes."""
-    for earlier, found in zip([None, *replays], replays, strict=False):
-        say(f"{title(found)}\n")
-        if found.runs:
-            say_table(*results_table(found))
+    for previous, replay in zip([None, *replays], replays, strict=False):
+        say(f"{title(replay)}\n")
+        if replay.runs:
+            say_table(*results_table(replay))
             say("")
-        for label, text in new_note_rows(found, earlier):
+        for label, text in new_note_rows(replay, previous):
             say_row(f"  {label:<13}", text)
         say("")
