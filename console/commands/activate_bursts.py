@@ -1,3 +1,5 @@
+"""Define `betabus activate bursts`, which tells the workers which burst model a channel uses."""
+
 from typing import Annotated
 
 from typer import Argument, Option
@@ -7,6 +9,7 @@ from betabus.console.options.files import FileOptions
 
 
 def command(
+    *,
     model: Annotated[str, Argument(metavar="DIGEST", help="As `train bursts` printed it, or its first characters.")],
     off: Annotated[bool, Option("--off", help="Go back to the ring-down.")] = False,
     patient: Annotated[str | None, Option(metavar="ID", help="By default, the one that it was trained on.")] = None,
@@ -42,4 +45,5 @@ def command(
         model=None if off else digest,
     )
     asyncio.run(publish_all(Bus.existing(broker, prefix), [message]))
-    say(f"Activated {'the ring-down' if off else digest[:12]} for {message.patient}, channel {message.channel}.")
+    predictor = "the ring-down" if off else digest[:12]
+    say(f"Activated {predictor} for {message.patient}, channel {message.channel}.")

@@ -1,3 +1,5 @@
+"""Define `betabus activate forecast`, which adds a trained forecaster to those that compete for a patient's channel."""
+
 from typing import Annotated
 
 from typer import Argument, Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     model: Annotated[str, Argument(metavar="DIGEST", help="As `train forecast` printed it, or its first characters.")],
     off: Annotated[bool, Option("--off", help="Withdraw it.")] = False,
     broker: options.Broker = options.DEFAULT_BROKER,
@@ -31,4 +34,5 @@ def command(
         raise InputError(f"{store.path(digest)}: cannot be activated, because {error}") from None
     store.note_use(digest)
     asyncio.run(publish_all(Bus.existing(broker, prefix), [message]))
-    say(f"{'Withdrew' if off else 'Activated'} {digest[:12]} for {message.patient}, channel {message.channel}.")
+    verb = "Withdrew" if off else "Activated"
+    say(f"{verb} {digest[:12]} for {message.patient}, channel {message.channel}.")

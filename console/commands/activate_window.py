@@ -1,3 +1,5 @@
+"""Define `betabus activate window`, which has the workers rank surveys with a therapeutic-window model."""
+
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +10,7 @@ from betabus.console.options.files import FileOptions
 
 
 def command(
+    *,
     model: window_options.Digest,
     patients: Annotated[list[str], Option("--patient", metavar="ID", help="Whose leads it ranks. Repeatable.")],
     off: Annotated[bool, Option("--off", help="Withdraw it.")] = False,
@@ -26,12 +29,12 @@ def command(
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.model_store import ModelStore
 
-    digest = load_therapeutic_window_model(ModelStore(models), model)[0].digest
-    messages: list[Message] = [
-        ActivateWindowModel(
-            patient=str(FileOptions(each).resolve().patient), issued=time.time(), model=None if off else digest
-        )
-        for each in patients
-    ]
+    loaded, _ = load_therapeutic_window_model(ModelStore(models), model)
+    active_digest = None if off else loaded.digest
+    messages: list[Message] = []
+    for patient in patients:
+        pseudonym = str(FileOptions(patient).resolve().patient)
+        messages.append(ActivateWindowModel(patient=pseudonym, issued=time.time(), model=active_digest))
     asyncio.run(publish_all(Bus.existing(broker, prefix), messages))
-    say(f"{'Withdrew' if off else 'Activated'} {digest[:12]} for {', '.join(patients)}.")
+    verb = "Withdrew" if off else "Activated"
+    say(f"{verb} {loaded.digest[:12]} for {', '.join(patients)}.")

@@ -1,3 +1,5 @@
+"""Define `betabus analyze`, which runs files through the agents in this process, and writes their results."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +12,9 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options()
 def command(
+    *,
     files: options.Files,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results. Earlier ones are replaced.")],
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     visits: options.Visits = None,
@@ -36,6 +38,7 @@ def command(
     diary = diary_beside_files(diaries, inputs.files, reading.day_first)
     feed = Feed(inputs.files, settings)
     with open_results_folder(out, diary) as archive, progress_bar("Analysing", feed.duration_s) as show:
-        archive.store(tee_to_jsonl(run_in_process(feed.messages(show), ModelStore(models)), out))
+        outputs = run_in_process(feed.messages(show), ModelStore(models))
+        archive.store(tee_to_jsonl(outputs, out))
         record_provenance(archive, inputs.files, settings)
     inputs.exit_if_incomplete()

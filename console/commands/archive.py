@@ -1,7 +1,10 @@
+"""Define `betabus archive`, which copies the output topics into the SQLite archive."""
+
 from betabus.console import options
 
 
 def command(
+    *,
     archive: options.ArchiveFile = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
@@ -29,7 +32,9 @@ def command(
     from betabus.streams.storage.archive import ArchiveLocked, default_archive, open_archive
     from betabus.streams.storage.maintenance import erase_patients
 
-    bus, path, health = Bus.from_url(broker, prefix), archive or default_archive(), Health("archive")
+    bus = Bus.from_url(broker, prefix)
+    path = archive or default_archive()
+    health = Health("archive")
     health.disk.folders = {"archive": path.parent, "models": ModelStore(load_config().models).folder}
     health.registry.register(TrainingCollector(path))
     log = logging.getLogger(__name__)

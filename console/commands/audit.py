@@ -1,3 +1,5 @@
+"""Define `betabus audit`, which exports the audit log."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     patient: options.OnlyPatient = None,
     user: Annotated[str | None, Option(metavar="NAME", help="Only what this user did.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="The CSV file. By default, standard output.")] = None,

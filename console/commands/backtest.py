@@ -1,3 +1,5 @@
+"""Define `betabus backtest`, which scores the forecasters on a patient's past days."""
+
 from typing import Annotated
 
 from typer import Option
@@ -8,13 +10,13 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: options.DailySources = None,
     quick: Annotated[bool, Option("--quick", help="Only the live models; nothing is trained.")] = False,
     as_json: options.AsJson = False,
     history: Annotated[int, Option(min=1, max=6, help="Input days of the paper's model and the linear one.")] = 3,
     period: options.Period = "all",
     epochs: options.Epochs = None,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     visits: options.Visits = None,

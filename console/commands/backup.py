@@ -1,3 +1,5 @@
+"""Define `betabus backup`, which copies the archive and the clinic's database while they are in use."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     copy: Annotated[Path, Argument(metavar="FILE", help="The backup. It must not exist yet.")],
     archive: options.ArchiveOption = None,
 ) -> None:
@@ -15,4 +18,5 @@ def command(
     from betabus.streams.clinic.backups import create_backup
     from betabus.streams.storage.archive import default_archive
 
-    say(f"Backed up {create_backup(archive or default_archive(), copy)} messages in {copy.absolute()}.")
+    count = create_backup(archive or default_archive(), copy)
+    say(f"Backed up {count} messages in {copy.absolute()}.")

@@ -1,3 +1,5 @@
+"""Define `betabus bridge folder`, which publishes the files that arrive in the uploads folder."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +12,7 @@ from betabus.methods.units import DAY_S
 
 @with_file_options(without=["patient"])
 def command(
+    *,
     folder: Annotated[Path, Argument(metavar="DIR", help="Holds one folder for each patient, named by the pseudonym.")],
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
@@ -18,7 +21,6 @@ def command(
     ] = 5.0,
     spool: options.SpoolFile = None,
     spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
@@ -39,7 +41,8 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import serve_metrics
 
-    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz)
+    bus = Bus.from_url(broker, prefix)
+    settings = read_settings(assignments, beta_hz)
     reading = file_options.resolve()
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; make it, with one folder inside for each patient")

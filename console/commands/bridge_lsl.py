@@ -1,3 +1,5 @@
+"""Define `betabus bridge lsl`, which publishes a Lab Streaming Layer stream."""
+
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +10,7 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(only=["channels", "timezone", "stim_hz"])
 def command(
+    *,
     patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
     stream: Annotated[
         str | None, Option(metavar="NAME", help="The stream's name or source. By default, the only one from 200 Hz up.")
@@ -19,7 +22,6 @@ def command(
     ] = 20.0,
     spool: options.SpoolFile = None,
     spool_mb: options.SpoolMb = options.DEFAULT_SPOOL_MB,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
@@ -43,12 +45,13 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.metrics.server import serve_metrics
 
-    bus, settings = Bus.from_url(broker, prefix), read_settings(assignments, beta_hz).for_patient(patient)
+    bus = Bus.from_url(broker, prefix)
+    settings = read_settings(assignments, beta_hz).for_patient(patient)
     reading = replace(file_options, patient=patient).resolve()
     import_optional("pylsl", "lsl")
     interrupt_on_sigterm()
     spool = spool or data_folder() / "spools" / prefix / f"{patient}.sqlite"
-    end_s = time.monotonic() + (math.inf if seconds is None else seconds)
+    end_s = math.inf if seconds is None else time.monotonic() + seconds
     with (
         suppress(KeyboardInterrupt),
         open_outbox(bus, spool, spool_mb) as outbox,

@@ -1,3 +1,5 @@
+"""Define `betabus broker`, which runs a local Kafka."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +7,7 @@ from typer import Option
 
 
 def command(
+    *,
     port: Annotated[int, Option(min=0, max=65_535, help="0 takes a free one.")] = 9092,
     data: Annotated[
         Path | None, Option(metavar="DIR", help="Where the topics are kept. By default, in your data folder.")

@@ -1,3 +1,5 @@
+"""Define `betabus clean`, which writes a recording without its stimulation and ECG artifacts."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -9,9 +11,9 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     file: Annotated[Path, Argument(metavar="FILE", help="A file with raw signal, as for `analyze`.")],
     out: Annotated[Path, Option(metavar="OUT.npy", help="The file to write: float64, channels × samples.")],
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
@@ -25,10 +27,12 @@ def command(
     from betabus.schemas.errors import InputError
     from betabus.studies.wording.phrases import describe_removed
 
-    given = read_settings(assignments, beta_hz)
+    all_settings = read_settings(assignments, beta_hz)
     inputs = read_inputs([file], file_options.resolve())
-    settings = given.for_patient(inputs.files[0].patient).signal
-    recordings = [each for contents in inputs.files for each in contents.recordings]
+    settings = all_settings.for_patient(inputs.files[0].patient).signal
+    recordings = []
+    for contents in inputs.files:
+        recordings += contents.recordings
     if not recordings:
         raise InputError(f"{file}: the file holds no raw signal to clean")
     if number > len(recordings):
@@ -36,7 +40,8 @@ def command(
     if len(recordings) > 1:
         note(f"{file}: this is recording {number} of {len(recordings)}; choose another with --recording")
     recording = recordings[number - 1]
-    if problem := settings.cleaning.unfit_for(recording.fs):
+    problem = settings.cleaning.unfit_for(recording.fs)
+    if problem:
         raise InputError(f"{file}: {problem}; use auto or periodic")
     if out.resolve() == file.resolve():
         raise InputError(f"{out}: that would replace the recording; choose another --out")
@@ -44,7 +49,7 @@ def command(
     shape = (len(recording.channels), recording.length)
     with cleaned_file(out, shape) as samples, progress_bar("Cleaning", recording.duration_s) as show:
         removed = clean_recording(recording, settings, samples, show)
-    for name, each in zip(recording.channels, removed, strict=True):
-        say(f"Channel {name}: {describe_removed(each)}")
+    for name, artifacts in zip(recording.channels, removed, strict=True):
+        say(f"Channel {name}: {describe_removed(artifacts)}")
     say(f"{shape[0]} × {shape[1]} samples at {recording.fs:g} Hz: {out.absolute()}")
     inputs.exit_if_incomplete()

@@ -1,3 +1,5 @@
+"""Define `betabus cohort`, which simulates the training data of a therapeutic-window model."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +7,7 @@ from typer import Option
 
 
 def command(
+    *,
     out: Annotated[Path, Option(metavar="DIR", help="Where the recordings and review.csv go.")],
     patients: Annotated[int, Option(min=1, max=500)] = 24,
     duration: Annotated[float, Option(min=10, max=600, metavar="S", help="Of each recording.")] = 60,

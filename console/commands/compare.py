@@ -1,3 +1,5 @@
+"""Define `betabus compare`, which compares two periods of a patient's life at home."""
+
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,13 +13,15 @@ if TYPE_CHECKING:
     from betabus.studies.daily_life.comparison import Comparison
     from betabus.studies.daily_life.periods import Period, Periods
 
+FIRST_YEAR = 1971
+LAST_YEAR = 2199
 NO_CHANGE = "no visit or change of therapy has days on both sides; give --at DAY, or --before and --after"
 
 
 @with_file_options(without=["fs", "stim_hz"])
 def command(
-    files: options.DailySources = None,
     *,
+    files: options.DailySources = None,
     at: Annotated[
         str | None, Option(metavar="DAY", help="The day between the periods. By default, the last visit or change.")
     ] = None,
@@ -46,7 +50,7 @@ def command(
     from betabus.studies.report.parts.clock import real_days, today
     from betabus.studies.wording.daily_life import describe_waking_hours
 
-    given = _given_periods(at, days, before, after)
+    given_periods = _given_periods(at, days, before, after)
     reading = file_options.resolve()
     refusals = []
     with open_timelines(files, reading, visits, read_settings(assignments)) as archive:
@@ -58,11 +62,12 @@ def command(
             record_command(archive.path, "compared two periods", patients)
         diary = diary_beside_archive(diaries, archive, patients, reading.day_first)
         for patient in patients:
-            believed = real_days(archive, patient, today())
-            believed = [each for each in believed if not wanted_channels or each.channel.casefold() in wanted_channels]
-            record = read_life(archive, patient, diary, believed)
+            day_summaries = real_days(archive, patient, today())
+            if wanted_channels:
+                day_summaries = [day for day in day_summaries if day.channel.casefold() in wanted_channels]
+            record = read_life(archive, patient, diary, day_summaries)
             changes = change_days(record)
-            periods = given or around_last_change(record, changes, days)
+            periods = given_periods or around_last_change(record, changes, days)
             if not record.channels:
                 refusals.append(f"{patient}: no channel has a well-covered day of timed power values")
             elif periods is None:
@@ -79,6 +84,7 @@ def command(
 
 
 def _given_periods(at: str | None, days: int, before: str | None, after: str | None) -> "Periods | None":
+    """Return the periods that the flags state, or None if they leave the choice to the last change."""
     from betabus.schemas.errors import InputError
     from betabus.studies.daily_life.periods import Periods, around
 
@@ -102,12 +108,12 @@ def _period(text: str, flag: str) -> "Period":
 def _day(text: str, flag: str) -> date:
     from betabus.schemas.errors import InputError
 
-    problem = InputError(f"{flag}: {text!r} is not a day from 1971 to 2199; write it like 2025-03-31")
+    problem = InputError(f"{flag}: {text!r} is not a day from {FIRST_YEAR} to {LAST_YEAR}; write it like 2025-03-31")
     try:
         day = date.fromisoformat(text.strip())
     except ValueError:
         raise problem from None
-    if not 1971 <= day.year <= 2199:
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise problem
     return day
 

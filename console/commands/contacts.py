@@ -1,7 +1,9 @@
+"""Define `betabus contacts`, which ranks the contacts of surveyed leads."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from betabus.console import options
 from betabus.console.options import contacts as contact_options
@@ -11,6 +13,7 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: Annotated[
         list[Path] | None,
         Argument(metavar="FILE...", help="Percept reports, tables of spectra, or raw signal of several contacts."),
@@ -32,7 +35,6 @@ def command(
         Path | None, Option(metavar="DIR", help="Also write results. Earlier ones there are replaced.")
     ] = None,
     as_json: options.AsJson = False,
-    *,
     file_options: FileOptions,
     beta_hz: Annotated[float | None, Option(hidden=True)] = None,
     assignments: options.Assignments = None,
@@ -45,7 +47,7 @@ def command(
     from betabus.console.inputs.therapeutic_window import parse_model_options
     from betabus.console.results.contacts import write_results
     from betabus.console.text.contacts import say_rankings, say_rules
-    from betabus.console.text.terminal import note, say_error
+    from betabus.console.text.terminal import BAD_INPUT, note, say_error
     from betabus.replay.features.surveys import SurveyOptions
     from betabus.replay.history import join_reports
     from betabus.replay.readers.study_tables.decision_rules import read_rules
@@ -73,7 +75,8 @@ def command(
         contacts=parse_contacts_option(contacts),
         of_signal=bool(file_options.channels or contacts),
     )
-    bus, store = Bus.from_url(broker, prefix) if broker else None, ModelStore(models)
+    bus = Bus.from_url(broker, prefix) if broker else None
+    store = ModelStore(models)
     reading = file_options.resolve()
     features = parse_model_options(
         store, window, reading, forward=forward, regions=regions, positions=positions, mains_hz=mains_hz
@@ -86,5 +89,7 @@ def command(
     if out and messages:
         write_results(messages, out, inputs.files, settings)
     if bus:
-        asyncio.run(publish_all(bus, [each for each in messages if each.topic is Topic.SURVEYS]))
-    inputs._replace(all_read=inputs.all_read and all_ranked).exit_if_incomplete()
+        surveys = [message for message in messages if message.topic is Topic.SURVEYS]
+        asyncio.run(publish_all(bus, surveys))
+    if not (inputs.all_read and all_ranked):
+        raise Exit(BAD_INPUT)

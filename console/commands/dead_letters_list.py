@@ -1,7 +1,10 @@
+"""Define `betabus dead-letters list`, which prints the records that agents could not use."""
+
 from betabus.console import options
 
 
 def command(
+    *,
     patient: options.OnlyPatient = None,
     reason: options.OnlyReason = None,
     as_json: options.AsJson = False,
@@ -18,14 +21,15 @@ def command(
     from betabus.streams.kafka.dead_letters import DeadLetterFilter, dead_letters
 
     async def show() -> bool:
-        found = False
-        async for each in dead_letters(Bus.existing(broker, prefix), DeadLetterFilter((), patient, reason)):
-            found = True
+        has_any = False
+        async for letter in dead_letters(Bus.existing(broker, prefix), DeadLetterFilter((), patient, reason)):
+            has_any = True
             if as_json:
-                sys.stdout.buffer.write(json_line(each))
+                sys.stdout.buffer.write(json_line(letter))
             else:
-                say(f"{each.id[:12]}  {each.patient}  {each.source}  {each.reason}: {' '.join(each.detail.split())}")
-        return found
+                detail = " ".join(letter.detail.split())
+                say(f"{letter.id[:12]}  {letter.patient}  {letter.source}  {letter.reason}: {detail}")
+        return has_any
 
     if not asyncio.run(show()):
         note("there are no such dead letters")

@@ -1,3 +1,5 @@
+"""Define `betabus dead-letters resend`, which sends dead letters to their topics again."""
+
 from typing import Annotated
 
 from typer import Argument, Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     ids: Annotated[list[str] | None, Argument(metavar="[ID]...", help="As `dead-letters list` prints them.")] = None,
     patient: options.OnlyPatient = None,
     reason: options.OnlyReason = None,
@@ -23,11 +26,12 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.kafka.dead_letters import DeadLetterFilter, resend
 
-    if every == bool(ids or patient or reason) or "" in (ids or ()):
+    has_filter = bool(ids or patient or reason)
+    has_empty_id = "" in (ids or ())  # it would match every letter
+    if every == has_filter or has_empty_id:
         raise InputError("choose the dead letters by their ids, --patient or --reason, or else give --all")
-    sent, unsent = asyncio.run(
-        resend(Bus.existing(broker, prefix), DeadLetterFilter(tuple(ids or ()), patient, reason))
-    )
+    bus = Bus.existing(broker, prefix)
+    sent, unsent = asyncio.run(resend(bus, DeadLetterFilter(tuple(ids or ()), patient, reason)))
     if not sent and not unsent and not every:
         raise InputError("there are no such dead letters; `betabus dead-letters list` shows them")
     for letter_id, why in unsent:

@@ -1,3 +1,5 @@
+"""Define `betabus describe`, which prints the descriptive statistics of a timeline."""
+
 from betabus.console import options
 from betabus.console.options.files import FileOptions, with_file_options
 
@@ -6,9 +8,9 @@ HEADER = ["Days", "Count", "βmin", "βmax", "σ below", "σ above", "Exponent <
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: options.DailySources = None,
     period: options.Period = "all",
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     visits: options.Visits = None,
@@ -25,23 +27,26 @@ def command(
     from betabus.studies.forecasting.descriptive import describe_channel
     from betabus.studies.wording.daily_life import describe_share
 
-    settings, points = read_settings(assignments, beta_hz), dict[str, None]()
+    settings = read_settings(assignments, beta_hz)
+    tolerances_in_points = []
 
     def describe(channel: ChannelDays) -> None:
         tolerance = settings.for_patient(channel.patient).sections.get("forecasts", ForecastSettings()).tolerance
-        points[f"{100 * tolerance:g}"] = None
+        tolerances_in_points.append(f"{100 * tolerance:g}")
         rows = []
         shares = []
-        for each in describe_channel(channel, tolerance):
+        for span in describe_channel(channel, tolerance):
             limits = ["-", "-"]
-            if thresholds := each.thresholds:
-                mark = "*" * thresholds.provisional
+            thresholds = span.thresholds
+            if thresholds:
+                mark = "*" if thresholds.provisional else ""
                 limits = [plain_number(value) + mark for value in (thresholds.beta_min, thresholds.beta_max)]
-            sigmas = ["-" if value is None else f"{value:.0f} %" for value in (each.sigma_below, each.sigma_above)]
-            exponents = ["-" if value is None else f"{value:.2f}" for value in each.exponents]
-            rows.append([f"{each.first_day} to {each.last_day}", str(each.days), *limits, *sigmas, *exponents])
-            if each.time_of_day:
-                shares.append(f"From {each.first_day}: {describe_share(each.time_of_day)}")
+            sigmas = ["-" if value is None else f"{value:.0f} %" for value in (span.sigma_below, span.sigma_above)]
+            exponents = ["-" if value is None else f"{value:.2f}" for value in span.exponents]
+            days = f"{span.first_day} to {span.last_day}"
+            rows.append([days, str(span.days), *limits, *sigmas, *exponents])
+            if span.time_of_day:
+                shares.append(f"From {span.first_day}: {describe_share(span.time_of_day)}")
         if not rows:
             raise TooFewDays(f"{channel.name}: no day is well covered")
         say(channel.name)
@@ -50,4 +55,5 @@ def command(
 
     reading = file_options.resolve()
     for_each_channel(read_channels(files, reading, period, visits, settings), describe)
-    say(f"σ: days with over {' or '.join(points)} points more time on that side than at the visit. *: provisional.")
+    points = " or ".join(dict.fromkeys(tolerances_in_points))
+    say(f"σ: days with over {points} points more time on that side than at the visit. *: provisional.")

@@ -1,7 +1,10 @@
+"""Define `betabus device accept`, which binds a stimulator to a patient."""
+
 from betabus.console import options
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     device: options.DeviceArgument,
     broker: options.Broker = options.DEFAULT_BROKER,

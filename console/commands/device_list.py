@@ -1,7 +1,10 @@
+"""Define `betabus device list`, which prints which stimulator is bound to which patient."""
+
 from betabus.console import options
 
 
 def command(
+    *,
     patient: options.OnlyPatient = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -15,8 +18,9 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.repair.devices import read_bindings
 
+    bindings = asyncio.run(read_bindings(Bus.existing(broker, prefix)))
     rows = []
-    for binding in asyncio.run(read_bindings(Bus.existing(broker, prefix))).listed(patient):
+    for binding in bindings.listed(patient):
         since = datetime.fromtimestamp(binding.entered, UTC).strftime("%Y-%m-%dT%H:%M")
         rows.append([binding.patient, binding.device, binding.state, since])
     if rows:

@@ -1,7 +1,10 @@
+"""Define `betabus device unbind`, which takes a stimulator away from a patient."""
+
 from betabus.console import options
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     device: options.DeviceArgument,
     broker: options.Broker = options.DEFAULT_BROKER,

@@ -1,3 +1,5 @@
+"""Define `betabus evaluate alerts`, which scores the alert rules on a timeline or on simulated patients."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -9,12 +11,12 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: Annotated[
         list[Path] | None,
         Argument(metavar="[FILE]...", help="Timelines as for `analyze`, or one archive. With none, it simulates."),
     ] = None,
     as_json: options.AsJson = False,
-    *,
     file_options: FileOptions,
     assignments: options.Assignments = None,
     patients: Annotated[int, Option(min=3, max=10_000, help="Simulated: stable, shifting and drifting in turn.")] = 200,
@@ -56,11 +58,11 @@ def command(
     settings = read_settings(assignments, None)
 
     def evaluate(channel: ChannelDays) -> None:
-        own = settings.for_patient(channel.patient).sections.get("forecasts", ForecastSettings())
-        if own.alert_period != "all":
+        alert_settings = settings.for_patient(channel.patient).sections.get("forecasts", ForecastSettings())
+        if alert_settings.alert_period != "all":
             raise InputError("visits are staged on whole days; give --set forecasts.alert_period=all")
         with progress_bar("Staging visits", 1) as show:
-            evaluation = evaluate_alerts(channel, own, ModelStore(), show)
+            evaluation = evaluate_alerts(channel, alert_settings, ModelStore(), show)
         if not as_json:
             say_staged(channel.name, evaluation)
             return

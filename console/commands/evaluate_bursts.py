@@ -1,3 +1,5 @@
+"""Define `betabus evaluate bursts`, which scores burst predictors against surrogate signals."""
+
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +21,7 @@ class Kind(StrEnum):
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: options.Files,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")] = Path("burst-evaluation"),
     predictors: Annotated[
@@ -39,7 +42,6 @@ def command(
     false_alarms_per_min: burst_options.FalseAlarms = burst_options.DEFAULT_FALSE_ALARMS_PER_MIN,
     epochs: options.Epochs = None,
     seed: burst_options.Seed = 0,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
@@ -64,13 +66,17 @@ def command(
     spans = labelled_spans(channel.stretches, states)
     if labels and not any(span.state for span in spans):
         notes.append(f"{labels}: no label covers the recording; give seconds from its start, or check --timezone")
-    store, given = ModelStore(models), []
+    store = ModelStore(models)
+    given = []
     for digest in dict.fromkeys(map(store.find, stored or [])):
         with model_path_in_errors(store, digest):
             given.append(require_compatible_model(store.load(digest), channel))
     make_folder(out)
 
-    kinds = [each.value for each in Kind if each is not Kind.ALL and {each, Kind.ALL} & set(predictors or [])]
+    wanted = set(predictors or [])
+    if Kind.ALL in wanted:
+        wanted = set(Kind) - {Kind.ALL}
+    kinds = [kind.value for kind in Kind if kind in wanted]
     with paths_in_errors(files), progress_bar("Training", 1) as show:
         candidates = build_candidates(
             channel,

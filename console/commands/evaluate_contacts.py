@@ -1,3 +1,5 @@
+"""Define `betabus evaluate contacts`, which scores contact rankings against clinicians' choices."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ from betabus.console.options.files import FileOptions
 
 
 def command(
+    *,
     table: Annotated[
         Path, Argument(metavar="FILE", help="One row a lead: `chosen`, and `file` or the six pairs' values.")
     ],
@@ -33,30 +36,26 @@ def command(
     from betabus.studies.contacts.lead_options import parse_lead_option
     from betabus.studies.wording.rankings import BETA_CLASSES, method_name
 
-    asked = SurveyOptions(
-        read_settings(assignments).contacts, read_rules(rules) if rules else (), model=parse_lead_option(lead)
+    survey_options = SurveyOptions(
+        settings=read_settings(assignments).contacts,
+        rules=read_rules(rules) if rules else (),
+        model=parse_lead_option(lead),
     )
-    cases = load_cases(table, FileOptions(fs=fs).resolve(), asked, feature)
+    cases = load_cases(table, FileOptions(fs=fs).resolve(), survey_options, feature)
     for group, members in group_by_beta_class(cases, BETA_CLASSES).items():
         accuracies = method_accuracies(members) + baseline_accuracies(members)
         if as_json:
-            for each in accuracies:
-                say(msgspec.json.encode({"beta": group} | msgspec.to_builtins(each)).decode())
+            for score in accuracies:
+                say(msgspec.json.encode({"beta": group} | msgspec.to_builtins(score)).decode())
             continue
-        say_table(
-            [BETA_CLASSES.get(group, "All leads"), "Leads", "Top 1", "Top 2", "95 % interval", "p against the prior"],
-            [
-                [
-                    method_name(each.name).removeprefix("the "),
-                    str(each.leads),
-                    f"{each.top_1:.0%}",
-                    f"{each.top_2:.0%}",
-                    "{:.0%} to {:.0%}".format(*each.top_2_interval) if each.top_2_interval else "-",
-                    "-" if each.p_against_prior is None else f"{each.p_against_prior:.2g}",
-                ]
-                for each in accuracies
-            ],
-        )
+        rows = []
+        for score in accuracies:
+            method = method_name(score.name).removeprefix("the ")
+            interval = "{:.0%} to {:.0%}".format(*score.top_2_interval) if score.top_2_interval else "-"
+            p_value = "-" if score.p_against_prior is None else f"{score.p_against_prior:.2g}"
+            rows.append([method, str(score.leads), f"{score.top_1:.0%}", f"{score.top_2:.0%}", interval, p_value])
+        title = BETA_CLASSES.get(group, "All leads")
+        say_table([title, "Leads", "Top 1", "Top 2", "95 % interval", "p against the prior"], rows)
         say("")
     if not as_json:
         trees = "your rules, and our reconstruction where none fits" if rules else "our reconstruction"

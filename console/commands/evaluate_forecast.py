@@ -1,3 +1,5 @@
+"""Define `betabus evaluate forecast`, which scores the forecasters on simulated patients."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     patients: Annotated[int, Option(min=1, max=100, help="Stable, shifting and drifting in turn.")] = 3,
     days: Annotated[int, Option(min=50, max=1000, help="Of each patient. The last 15 % are the test.")] = 200,
     first_seed: Annotated[int, Option(min=0)] = 60_000,
@@ -33,4 +36,7 @@ def command(
             on_progress=show,
         )
     say(f"Mean wMAPE of {patients} simulated patients")
-    say_table(["Model", *HORIZON_HEADERS], [[model, *(f"{each:.3f}" for each in row)] for model, row in table.items()])
+    rows = []
+    for model, errors in table.items():
+        rows.append([model, *(f"{error:.3f}" for error in errors)])
+    say_table(["Model", *HORIZON_HEADERS], rows)

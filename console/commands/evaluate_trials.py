@@ -1,3 +1,5 @@
+"""Define `betabus evaluate trials`, which correlates beta with measures of movement."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +7,7 @@ from typer import Argument
 
 
 def command(
+    *,
     table: Annotated[
         Path, Argument(metavar="FILE", help="One row a trial: beta, and measures such as reaction time or velocity.")
     ],
@@ -17,11 +20,14 @@ def command(
     from betabus.schemas.errors import InputError
 
     beta, measures = read_trial_table(table)
-    if not (relations := correlate_with_beta(beta, measures)):
+    correlations = correlate_with_beta(beta, measures)
+    if not correlations:
         raise InputError(f"{table}: needs {MIN_TRIALS} trials with beta and a measure of movement, both varying")
-    if left_out := [name for name in measures if name not in relations]:
+    left_out = [name for name in measures if name not in correlations]
+    if left_out:
         note(f"left out, for fewer than {MIN_TRIALS} trials or no variation: {', '.join(left_out)}")
-    say_table(
-        ["Measure", "Trials", "Mean", "SD", "Pearson r", "p", "Holm p", "Spearman ρ", "p of a trend in time"],
-        [[name, str(each.trials), *(f"{figure:.3g}" for figure in each[1:])] for name, each in relations.items()],
-    )
+    rows = []
+    for name, (trials, *figures) in correlations.items():
+        rows.append([name, str(trials), *(f"{figure:.3g}" for figure in figures)])
+    header = ["Measure", "Trials", "Mean", "SD", "Pearson r", "p", "Holm p", "Spearman ρ", "p of a trend in time"]
+    say_table(header, rows)

@@ -1,9 +1,12 @@
+"""Define `betabus evaluate window`, which scores a therapeutic-window model on another cohort."""
+
 from betabus.console import options
 from betabus.console.options import therapeutic_window as window_options
 from betabus.console.options.files import FileOptions
 
 
 def command(
+    *,
     model: window_options.Digest,
     table: window_options.Review,
     highest_ma: window_options.HighestMa = None,
@@ -32,9 +35,10 @@ def command(
     rows = load_review(table, highest_ma, sheet)
     with path_in_errors(table):
         require_patients(rows)
-    cohort = load_cohort(table, rows, FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz))
+    feature_options = FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz)
+    cohort = load_cohort(table, rows, feature_options)
     inputs = card.inputs([row.features for row in cohort.rows])
-    absent = [each.name for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).all()]
+    absent = [feature.name for feature, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).all()]
     if len(absent) == len(card.features):
         raise InputError(f"{table}: no contact has any of the model's features, such as {absent[0]}; see --cortex")
     if absent:

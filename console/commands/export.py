@@ -1,3 +1,5 @@
+"""Define `betabus export`, which writes messages as CSV or as BIDS events."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     topic: Annotated[
         str,
         Argument(
@@ -47,14 +50,16 @@ def command(
     is_readout = topic in READOUT_TABLES
     if is_readout and each:
         raise InputError(f"{topic} has a row for each item already; leave out --each")
-    kinds = message_types_named("upload-manifest" if is_readout else topic.removeprefix(f"{prefix}."), each)
+    type_or_topic = "upload-manifest" if is_readout else topic.removeprefix(f"{prefix}.")
+    kinds = message_types_named(type_or_topic, each)
     if bids and (kinds != [Burst] or out):
         raise InputError("--bids is for the topic bursts, and takes the place of --out")
     if out and out.suffix.casefold() in (".xlsx", ".xls"):
         raise InputError(f"{out}: the table is CSV, which Excel opens; end --out with .csv")
     if broker and archive:
         raise InputError("give an archive or --broker, not both")
-    kinds = KINDS if bids else kinds
+    if bids:
+        kinds = KINDS
     if is_readout and broker:
         kinds = [*kinds, Retraction]  # an archive has set retracted uploads aside, but a topic still holds them
     if broker:
@@ -67,15 +72,16 @@ def command(
         bursts, recordings = write_events(bids, messages)
         say(f"Wrote {counted(bursts, 'burst')} of {counted(recordings, 'recording')} into {bids.absolute()}")
         return
-    tidier = MessageFlattener(each)
+    flattener = MessageFlattener(each)
     with open_output(out, "--out") if out else nullcontext(sys.stdout) as file:
         if not is_readout:
-            count = write_table(file, messages, kinds[0], tidier)
+            count = write_table(file, messages, kinds[0], flattener)
         elif archive and archive.suffix.casefold() == ".json" and not is_archive(archive):
             count = write_readouts(file, topic, readouts_of_file(archive, patients))
         else:
             count = write_readouts(file, topic, readouts_of_manifests(messages))
-    if tidier.left_out and not each:
-        note(f"lists too long for a cell are left out ({', '.join(sorted(tidier.left_out))}); --each NAME unrolls one")
+    if flattener.left_out and not each:
+        names = ", ".join(sorted(flattener.left_out))
+        note(f"lists too long for a cell are left out ({names}); --each NAME unrolls one")
     if out:
         say(f"Wrote {counted(count, 'row')} to {out.absolute()}")

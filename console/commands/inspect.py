@@ -1,3 +1,5 @@
+"""Define `betabus inspect`, which shows how files would be read."""
+
 from typing import Annotated
 
 from typer import Option
@@ -8,9 +10,9 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options()
 def command(
+    *,
     files: options.Files,
     as_json: Annotated[bool, Option("--json", help="One line of JSON for each file.")] = False,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
 ) -> None:

@@ -1,3 +1,5 @@
+"""Define `betabus models prune`, which deletes forecasters that are no longer used."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     yes: Annotated[bool, Option("--yes", help="Delete them. Without it, they are only listed.")] = False,
     archive: options.ArchiveOption = None,
     models: options.ModelFolder = None,
@@ -31,6 +34,7 @@ def command(
     if not unused:
         say(f"No replaced forecaster in {store.folder} has been unused for {days:g} days.")
     elif yes:
-        say(f"Unused forecasters deleted from {store.folder}: {store.delete_unused(unused, days)}.")
+        deleted = store.delete_unused(unused, days)
+        say(f"Unused forecasters deleted from {store.folder}: {deleted}.")
     else:
         say(f"Unused forecasters in {store.folder}: {len(unused)}. Nothing is changed; --yes deletes them.")

@@ -1,8 +1,11 @@
+"""Define `betabus notify run`, which runs the notifier."""
+
 from betabus.console import options
 from betabus.console.options.notify import DEFAULT_PAGE_URL, PageUrl
 
 
 def command(
+    *,
     archive: options.ArchiveFile = None,
     page_url: PageUrl = DEFAULT_PAGE_URL,
     broker: options.Broker = options.DEFAULT_BROKER,

@@ -1,7 +1,9 @@
+"""Define `betabus notify test`, which sends a test notice."""
+
 from betabus.console.options.notify import DEFAULT_PAGE_URL, PageUrl
 
 
-def command(page_url: PageUrl = DEFAULT_PAGE_URL) -> None:
+def command(*, page_url: PageUrl = DEFAULT_PAGE_URL) -> None:
     """Send a test notice to every configured receiver, and say how each fared."""
     from typer import Exit
 

@@ -1,8 +1,11 @@
+"""Define `betabus patient add`, which registers a patient."""
+
 from betabus.console import options
 from betabus.console.options import register
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     team: register.Team = None,
     timezone: options.Timezone = None,

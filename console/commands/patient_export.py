@@ -1,3 +1,5 @@
+"""Define `betabus patient export`, which hands over all that is held about a patient."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")],
     archive: options.ArchiveOption = None,
@@ -15,6 +18,7 @@ def command(
     """Write a patient's messages, archive, models and clinic records into a folder."""
     import json
     import shutil
+    from itertools import chain
 
     from betabus.console.results.folder import tee_to_jsonl
     from betabus.console.text.terminal import say
@@ -29,7 +33,8 @@ def command(
     from betabus.streams.storage.maintenance import copy_patient
 
     check_patient_id(patient)
-    archive, model_files = archive or default_archive(), ModelStore(models).patient_files(patient)
+    archive = archive or default_archive()
+    model_files = ModelStore(models).patient_files(patient)
     clinic_rows = read_patient_rows(clinic_path(archive), patient)
     try:
         with open_archive(archive) as opened:
@@ -42,12 +47,13 @@ def command(
         if clinic_rows:
             (out / "clinic.json").write_text(json.dumps(clinic_rows, indent=1) + "\n")
         copy_patient(archive, patient, out / "archive.sqlite")
-        with open_archive(out / "archive.sqlite") as own:
-            messages = (message for kind in message_types() for message in own.read(kind, patient))
+        with open_archive(out / "archive.sqlite") as copy:
+            messages = chain.from_iterable(copy.read(kind, patient) for kind in message_types())
             count = sum(1 for _ in tee_to_jsonl(messages, out, with_control=True))
         for path in model_files:
             (out / "models").mkdir(exist_ok=True)
             shutil.copy(path, out / "models")
     except OSError as error:
         raise InputError(f"{out}: cannot write the export: {error.strerror}; choose another --out") from None
-    say(f"Exported {count} messages and {len(model_files) // 2} models of {patient} to {out.absolute()}.")
+    model_count = len(model_files) // 2  # each model has a card beside it
+    say(f"Exported {count} messages and {model_count} models of {patient} to {out.absolute()}.")

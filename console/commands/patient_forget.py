@@ -1,3 +1,5 @@
+"""Define `betabus patient forget`, which erases a patient from Kafka, the archive, the models and the uploads."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     yes: Annotated[bool, Option("--yes", help="Erase. Without it, nothing is changed.")] = False,
     local: Annotated[bool, Option("--local", help="Only this machine's archive and models, with no Kafka.")] = False,
@@ -44,11 +47,13 @@ def command(
         else:
             say(f"{patient} is not forgotten, so nothing is changed.")
         return
-    path, store, messages = archive or default_archive(), ModelStore(models), 0
+    path = archive or default_archive()
+    store = ModelStore(models)
+    message_count = 0
     if archive or path.exists():
         with open_archive(path) as opened:
-            messages = opened.count(patient)  # now, since a running archive erases them too
-    if not (messages or read_patient_rows(clinic_path(path), patient)):
+            message_count = opened.count(patient)  # now, since a running archive erases them too
+    if not (message_count or read_patient_rows(clinic_path(path), patient)):
         note(f"{path} holds nothing of {patient}; check the spelling")
     if not yes:
         raise InputError(f"this erases {patient} for good; `betabus patient export` keeps a copy, and --yes goes ahead")
@@ -58,10 +63,13 @@ def command(
         say(f"Workers and archives drop {patient} now, or when they next start. `--undo` accepts the pseudonym again.")
     if path.exists():
         erase_patients(path, [patient])
-    say(f"Erased {messages} messages from {path}, and {store.erase(patient)} models from {store.folder}.")
+    model_count = store.erase(patient)
+    say(f"Erased {message_count} messages from {path}, and {model_count} models from {store.folder}.")
     if clinic_path(path).exists():
         erase_from_clinic(clinic_path(path), [patient], user=shell_user())
         say("Erased the register's entry, and the acknowledgements, notices, upload tokens and audit entries.")
     erase_from_replaced(path, patient)
-    erase_uploads(uploads or (archive.parent / "uploads" if archive else uploads_folder()), patient)
+    if uploads is None:
+        uploads = archive.parent / "uploads" if archive else uploads_folder()
+    erase_uploads(uploads, patient)
     say("Kafka keeps the patient's records until their retention ends. Backups and exports are not touched.")

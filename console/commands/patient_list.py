@@ -1,7 +1,9 @@
+"""Define `betabus patient list`, which prints the register."""
+
 from betabus.console import options
 
 
-def command(archive: options.ArchiveOption = None) -> None:
+def command(*, archive: options.ArchiveOption = None) -> None:
     """List the register, with each patient's devices, and the patients who have data but are not in it."""
     from betabus.console.text.register import say_register
     from betabus.console.text.terminal import say
@@ -20,7 +22,7 @@ def command(archive: options.ArchiveOption = None) -> None:
             for patient in opened.patients_with_data():
                 entries.setdefault(patient, RegisterEntry(patient))
                 bindings = Bindings(opened.read(DeviceBinding, patient)).listed()
-                devices[patient] = [each.device for each in bindings if each.state == "bound"]
+                devices[patient] = [binding.device for binding in bindings if binding.state == "bound"]
     if entries:
         say_register([entries[patient] for patient in sorted(entries)], devices)
     else:

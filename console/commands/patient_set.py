@@ -1,3 +1,5 @@
+"""Define `betabus patient set`, which changes a patient's entry in the register."""
+
 from typing import Annotated, Literal
 
 from typer import Option
@@ -7,6 +9,7 @@ from betabus.console.options import register
 
 
 def command(
+    *,
     patient: options.PatientArgument,
     team: register.Team = None,
     timezone: options.Timezone = None,
@@ -30,6 +33,7 @@ def command(
     from betabus.streams.storage.archive import default_archive
 
     given = {"team": team, "timezone": timezone, "upload_interval_days": upload_interval_days, "monitoring": monitoring}
+    # A flag that is not given changes nothing. An empty text or 0 becomes None, which removes the value.
     changes: dict[str, Any] = {name: value or None for name, value in given.items() if value is not None}
     if not changes:
         raise InputError("give --team, --timezone, --upload-interval-days or --monitoring")

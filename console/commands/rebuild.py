@@ -1,3 +1,5 @@
+"""Define `betabus rebuild`, which publishes an archive's facts again."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -5,8 +7,11 @@ from typer import Argument, Option
 
 from betabus.console import options
 
+MOST_NAMED_PATIENTS = 10
+
 
 def command(
+    *,
     archive: Annotated[Path, Argument(metavar="ARCHIVE", help="An archive, or a backup of one. It is only read.")],
     broker: options.Broker = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -30,17 +35,21 @@ def command(
     with open_archive(archive, read_only=True) as opened, progress_bar("Rebuilding", 1.0) as show:
         unread = sum(opened.count_unread().values())
         try:
-            done = asyncio.run(rebuild(bus, opened, patients or (), in_place, show))
+            rebuilt = asyncio.run(rebuild(bus, opened, patients or (), in_place, show))
         except KeyboardInterrupt:
             raise InputError("interrupted; the patients are not monitored until this is run again") from None
-    names = ", ".join(done.patients) if 0 < len(done.patients) <= 10 else counted(len(done.patients), "patient")
-    say(f"Published {counted(done.messages, 'message')} for {names}.")
+    if 0 < len(rebuilt.patients) <= MOST_NAMED_PATIENTS:
+        names = ", ".join(rebuilt.patients)
+    else:
+        names = counted(len(rebuilt.patients), "patient")
+    say(f"Published {counted(rebuilt.messages, 'message')} for {names}.")
     say(f"Workers and archives on the prefix {prefix!r} replace the days, forecasts, alerts and status, now or later.")
-    if done.forgotten:
-        note(f"left out, because they are forgotten: {', '.join(done.forgotten)}")
-    if done.revived:
+    if rebuilt.forgotten:
+        note(f"left out, because they are forgotten: {', '.join(rebuilt.forgotten)}")
+    if rebuilt.revived:
+        revived = ", ".join(rebuilt.revived)
         note(
-            f"the archive is older than the forgetting of {', '.join(done.revived)}, so what it holds of them is back. "
+            f"the archive is older than the forgetting of {revived}, so what it holds of them is back. "
             "Check with `betabus retract --patient` that no upload among it was withdrawn since"
         )
     if unread:

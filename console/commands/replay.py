@@ -1,3 +1,5 @@
+"""Define `betabus replay`, which publishes files or simulated patients to Kafka."""
+
 import math
 from pathlib import Path
 from typing import Annotated
@@ -8,11 +10,15 @@ from betabus.console import options
 from betabus.console.options.files import FileOptions, with_file_options
 from betabus.methods.units import DAY_S
 
+MOST_NAMED_PATIENTS = 10
+SLOWEST_SPEED = 0.001
+
 Simulate = Annotated[bool, Option("--simulate", help="Publish simulated patients in place of files.")]
 
 
 @with_file_options()
 def command(
+    *,
     files: Annotated[list[Path] | None, Argument(metavar="[FILE]...", help="As for `analyze`.")] = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     speed: Annotated[str, Option(metavar="N|max", help="1 is real time, 60 a minute each second.")] = "max",
@@ -21,7 +27,6 @@ def command(
     days: Annotated[int, Option(min=0, max=3650, help="With --simulate: days at home.")] = 90,
     seconds: Annotated[float, Option(min=0, max=DAY_S, help="With --simulate: seconds of LFP.")] = 180,
     seed: Annotated[int, Option(min=0, max=10**9, help="With --simulate: the same seed, the same patients.")] = 0,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     visits: options.Visits = None,
@@ -42,7 +47,9 @@ def command(
     from betabus.streams.kafka.forgotten import forgotten_patients
     from betabus.streams.kafka.publisher import publish_all
 
-    bus, factor, settings = (Bus.from_url(broker, prefix), _parse_speed(speed), read_settings(assignments, beta_hz))
+    bus = Bus.from_url(broker, prefix)
+    speed_factor = _parse_speed(speed)
+    settings = read_settings(assignments, beta_hz)
     if simulate == bool(files):
         raise InputError("give either files or --simulate")
     if files:
@@ -52,24 +59,29 @@ def command(
             "--patient, --fs, --channel, --timezone, --stim-hz and --visits describe files, not --simulate"
         )
     else:
-        inputs = Inputs([simulated_patient(number, seed, days, seconds) for number in range(patients)], True)
+        inputs = Inputs([simulated_patient(number, seed, days, seconds) for number in range(patients)], all_read=True)
 
-    feed = Feed(inputs.files, settings, factor)
+    feed = Feed(inputs.files, settings, speed_factor)
     with progress_bar("Replaying", feed.duration_s) as show:
         count = asyncio.run(publish_all(bus, paced(feed, show)))
     names = sorted({str(contents.patient) for contents in inputs.files})
-    say(f"Published {count} messages for {', '.join(names) if len(names) <= 10 else f'{len(names)} patients'}.")
+    listed = ", ".join(names) if len(names) <= MOST_NAMED_PATIENTS else f"{len(names)} patients"
+    say(f"Published {count} messages for {listed}.")
     with suppress(BrokerUnavailable):  # a login may be allowed to write only
-        for name in sorted(asyncio.run(forgotten_patients(bus)).intersection(names)):
+        forgotten = asyncio.run(forgotten_patients(bus))
+        for name in sorted(forgotten.intersection(names)):
             note(f"{name} is forgotten, so the data are dropped; `betabus patient forget {name} --undo` changes that")
     inputs.exit_if_incomplete()
 
 
 def _parse_speed(text: str) -> float:
+    """Parse a multiple of real time, such as `60` or `60x`. `max` is infinite."""
+    if text.casefold() == "max":
+        return math.inf
     try:
-        speed = math.inf if text.casefold() == "max" else float(text.rstrip("xX×"))
+        speed = float(text.rstrip("xX×"))
     except ValueError:
-        speed = 0.0
-    if not speed >= 0.001:
-        raise BadParameter("give a number from 0.001 up, or max", param_hint="--speed")
+        speed = math.nan
+    if math.isnan(speed) or speed < SLOWEST_SPEED:
+        raise BadParameter(f"give a number from {SLOWEST_SPEED} up, or max", param_hint="--speed")
     return speed

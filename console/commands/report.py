@@ -1,3 +1,5 @@
+"""Define `betabus report`, which writes an archive's HTML report."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +12,12 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(only=["day_first"])
 def command(
+    *,
     archive: options.ArchiveFile = None,
     out: Annotated[Path, Option(metavar="FILE", help="The HTML file to write.")] = Path("report.html"),
     patients: Annotated[
         list[str] | None, Option("--patient", metavar="ID", help="Repeatable. By default, all.")
     ] = None,
-    *,
     diaries: Diaries = None,
     file_options: FileOptions,
 ) -> None:

@@ -1,3 +1,5 @@
+"""Define `betabus restore`, which puts a backup in the archive's place."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     copy: Annotated[Path, Argument(metavar="FILE", help="As `backup` wrote it.")],
     archive: options.ArchiveOption = None,
     clinic: Annotated[

@@ -1,3 +1,5 @@
+"""Define `betabus retract`, which withdraws an upload or a visit."""
+
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,6 +10,7 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["patient", "stim_hz"])
 def command(
+    *,
     patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
     upload: Annotated[
         str | None, Argument(metavar="[UPLOAD]", help="The file, or the start of the upload's name as it is listed.")
@@ -15,7 +18,6 @@ def command(
     visit: Annotated[
         str | None, Option(metavar="WHEN", help="The visit's date or time, as listed. --channel chooses among several.")
     ] = None,
-    *,
     file_options: FileOptions,
     archive: options.ArchiveOption = None,
     broker: options.Broker = options.DEFAULT_BROKER,
@@ -48,19 +50,18 @@ def command(
     with open_archive(path) as opened:
         if not opened.count(patient):
             raise InputError(f"{path}: it holds nothing of {patient}; check the spelling, and that `archive` runs")
-        uploads, visits = inventory.list_uploads(opened, patient), inventory.list_visits(opened, patient)
+        uploads = inventory.list_uploads(opened, patient)
+        visits = inventory.list_visits(opened, patient)
         if visit is not None:
-            found = inventory.find_visit(visits, visit, zone, file_options.channels or ())
-            described = f"the visit of {patient} for channel {found.visit.channel} at {found.local_time(zone)} {zone}"
-            if not found.is_retracted:
-                asyncio.run(check_prefix_holds(bus, opened, patient))
-                asyncio.run(retraction.retract_visit(bus, found.visit))
-                record_command(path, "retracted a visit", [patient], describe_visit(found.visit))
-            say(
-                f"Nothing is changed: {described} is retracted already."
-                if found.is_retracted
-                else f"Retracted {described}."
-            )
+            named = inventory.find_visit(visits, visit, zone, file_options.channels or ())
+            described = f"the visit of {patient} for channel {named.visit.channel} at {named.local_time(zone)} {zone}"
+            if named.is_retracted:
+                say(f"Nothing is changed: {described} is retracted already.")
+                return
+            asyncio.run(check_prefix_holds(bus, opened, patient))
+            asyncio.run(retraction.retract_visit(bus, named.visit))
+            record_command(path, "retracted a visit", [patient], describe_visit(named.visit))
+            say(f"Retracted {described}.")
             return
         if upload is None:
             retractions.say_inventory(uploads, visits, zone)
@@ -72,15 +73,15 @@ def command(
             )
         else:
             chosen = [inventory.find_upload(uploads, upload)]
-        chosen = [each for each in chosen if not each.is_retracted]
+        chosen = [entry for entry in chosen if not entry.is_retracted]
         if not chosen:
             say("Nothing is changed: that upload is retracted already.")
             return
         asyncio.run(check_prefix_holds(bus, opened, patient))
-        is_old = any(retraction.is_from_first_release(opened, patient, each) for each in chosen)
-        loses_days = any(retraction.empties_closed_days(opened, patient, each) for each in chosen)
+        is_old = any(retraction.is_from_first_release(opened, patient, entry) for entry in chosen)
+        loses_days = any(retraction.empties_closed_days(opened, patient, entry) for entry in chosen)
     asyncio.run(retraction.retract_uploads(bus, patient, chosen))
-    for each in chosen:
-        record_command(path, "retracted an upload", [patient], each.name)
-        retractions.say_retracted(patient, each, zone)
+    for entry in chosen:
+        record_command(path, "retracted an upload", [patient], entry.name)
+        retractions.say_retracted(patient, entry, zone)
     retractions.say_if_rebuild_is_needed(patient, path, is_old, loses_days)

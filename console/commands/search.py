@@ -1,3 +1,5 @@
+"""Define `betabus search`, which runs the Bayesian optimization of a stimulation setting with an operator."""
+
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,10 +10,12 @@ from betabus.console.options.files import FileOptions
 
 RANGE = "LOW:HIGH[:STEP]"
 SIMULATED_BOUNDS = {"frequency_hz": "40:150", "pulse_width_us": "60:120", "amplitude_ma": "2"}
-SIMULATED_CONTACT = "0:6"
+SIMULATED_CONTACT = "0:6"  # a ring of 6 mm²
+MAX_NAME_LENGTH = 128
 
 
 def command(
+    *,
     patient: Annotated[str | None, Option(metavar="ID", help="The patient's pseudonym.")] = None,
     name: Annotated[str, Option("--name", metavar="NAME", help="A search of this name is resumed.")] = "1",
     frequency_hz: Annotated[str | None, Option(metavar=RANGE, help="Or one value. The step is 5 by default.")] = None,
@@ -97,12 +101,13 @@ def command(
     from betabus.streams.kafka.bus import Bus
     from betabus.streams.storage.archive import default_archive, open_archive
 
-    patient = patient or (f"{SIMULATED_PREFIX}{seed or 0}-{simulate}" if simulate else None)
-    if patient is None:
+    if simulate and not patient:
+        patient = f"{SIMULATED_PREFIX}{seed or 0}-{simulate}"
+    if not patient:
         raise InputError("give --patient, or try --simulate bowl")
-    FileOptions(patient).resolve()
-    if not 1 <= len(name) <= 128:
-        raise InputError("--name must have 1 to 128 characters")
+    FileOptions(patient).resolve()  # checks the pseudonym
+    if not 1 <= len(name) <= MAX_NAME_LENGTH:
+        raise InputError(f"--name must have 1 to {MAX_NAME_LENGTH} characters")
     if simulate and not patient.startswith(SIMULATED_PREFIX):
         raise InputError(
             f"a simulated patient's name must start with {SIMULATED_PREFIX}, to keep it apart from real ones"
@@ -124,7 +129,7 @@ def command(
     if normalised is None and preset == "thesis":
         normalised = True
     bounds = {"frequency_hz": frequency_hz, "pulse_width_us": pulse_width_us, "amplitude_ma": amplitude_ma}
-    others: dict[str, object] = {
+    plan_fields: dict[str, object] = {
         "max_amplitude_step_ma": max_step_ma,
         "max_charge_density_uc_cm2": max_charge_density,
         "energy_cost": energy_cost,
@@ -142,21 +147,23 @@ def command(
     if simulate:
         bounds = {key: text or SIMULATED_BOUNDS[key] for key, text in bounds.items()}
         contacts = contacts or [SIMULATED_CONTACT]
-    request = PlanRequest(bounds=bounds, contacts=contacts or [], present=present, fields=others)
+    request = PlanRequest(bounds=bounds, contacts=contacts or [], present=present, fields=plan_fields)
 
     with ExitStack() as stack:
         transport: Transport
         surveyed_model = None
         if broker:
             bus = Bus.existing(broker, prefix)
-            transport = stack.enter_context(kafka_transport(bus, stack.enter_context(asyncio.Runner())))
+            runner = stack.enter_context(asyncio.Runner())
+            transport = stack.enter_context(kafka_transport(bus, runner))
         else:
             path = archive or default_archive()
             if request.states_a_plan and not path.exists():
                 request.new_plan(None)  # so that a bad plan leaves no empty archive behind
             store = stack.enter_context(open_archive(path, create=request.states_a_plan))
             transport = ArchiveTransport(store, patient, str(path))
-            surveyed_model = None if report else model_in_archive(store, patient, hemisphere)
+            if not report:
+                surveyed_model = model_in_archive(store, patient, hemisphere)
         session = SearchSession(transport, patient, name)
 
         if side_effects or withdraw is not None:
@@ -170,9 +177,13 @@ def command(
                 "--frequency-hz, --pulse-width-us, --amplitude-ma and --contact"
             )
         if export:
-            say(f"Wrote {export_trials(session.record, export)} rows to {export}.")
+            row_count = export_trials(session.record, export)
+            say(f"Wrote {row_count} rows to {export}.")
             return
-        session.open(request.resumed_plan(session.record.plan) if session.is_open else request.new_plan(surveyed_model))
+        if session.is_open:
+            session.open(request.resumed_plan(session.record.plan))
+        else:
+            session.open(request.new_plan(surveyed_model))
         say_briefing(session.search)
         if simulate:
             show_simulated_search(session, simulate)

@@ -1,3 +1,5 @@
+"""Define `betabus serve`, which runs the web server of the live page."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +10,7 @@ from betabus.console.options import page
 
 
 def command(
+    *,
     archive: options.ArchiveFile = None,
     broker: options.Broker = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,

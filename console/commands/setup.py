@@ -1,3 +1,5 @@
+"""Define `betabus setup`, which advises on starting adaptive DBS."""
+
 from typing import Annotated
 
 from typer import Option
@@ -10,13 +12,13 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options()
 def command(
+    *,
     files: Sources = None,
     sensing_hz: Annotated[
         float | None,
         Option(metavar="HZ", help="Judge this frequency in place of the advised one, and list the device's power."),
     ] = None,
     as_json: options.AsJson = False,
-    *,
     file_options: FileOptions,
     diaries: Diaries = None,
     visits: options.Visits = None,
@@ -42,10 +44,11 @@ def command(
     with open_source(files, reading, visits=visits, settings=settings) as opened:
         diary = opened.read_diary(diaries, reading.day_first)
         for patient in opened.patients:
-            own_settings = settings.for_patient(patient).sections.get("setup")
-            sides = advise_setup(opened.archive, patient, sensing_hz=sensing_hz, settings=own_settings, diary=diary)
-            sides = [each for each in sides if each.channel.casefold() in wanted] or sides
-            is_advised |= bool(sides)
+            setup_settings = settings.for_patient(patient).sections.get("setup")
+            sides = advise_setup(opened.archive, patient, sensing_hz=sensing_hz, settings=setup_settings, diary=diary)
+            sides = [side for side in sides if side.channel.casefold() in wanted] or sides
+            if sides:
+                is_advised = True
             if sides and not as_json:
                 say(f"Patient {patient}\n")
             for advice in sides:

@@ -1,3 +1,5 @@
+"""Define `betabus tail`, which prints a topic as JSON lines."""
+
 from typing import Annotated
 
 from typer import Argument, Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     topic: Annotated[str, Argument(metavar="TOPIC", help="Such as bursts, histograms or alerts.")],
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
@@ -26,11 +29,11 @@ def command(
     wanted = parse_topic(topic.removeprefix(f"{prefix}."))
 
     async def follow() -> None:
-        repeats = DuplicateFilter()
-        async for messages, _ in subscribe(bus, [wanted], until_idle, on_forgotten=repeats.start_afresh):
+        duplicates = DuplicateFilter()
+        async for messages, _ in subscribe(bus, [wanted], until_idle, on_forgotten=duplicates.start_afresh):
             for message in messages:
-                is_news = patient in (None, message.patient) and repeats.is_new(message)
-                if is_news and (control or not message.is_control):
+                is_new = patient in (None, message.patient) and duplicates.is_new(message)
+                if is_new and (control or not message.is_control):
                     sys.stdout.buffer.write(json_line(message))
             sys.stdout.buffer.flush()
 

@@ -1,3 +1,5 @@
+"""Define `betabus token add`, which makes an upload token for a home gateway."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     patient: Annotated[str | None, Option(metavar="ID", help="It uploads for this patient.")] = None,
     team: Annotated[str | None, Option(metavar="NAME", help="It uploads for every patient of this team.")] = None,
     archive: options.ArchiveOption = None,

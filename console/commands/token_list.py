@@ -1,7 +1,9 @@
+"""Define `betabus token list`, which prints the upload tokens."""
+
 from betabus.console import options
 
 
-def command(archive: options.ArchiveOption = None) -> None:
+def command(*, archive: options.ArchiveOption = None) -> None:
     """List the upload tokens by their ids."""
     from datetime import UTC, datetime
 

@@ -1,3 +1,5 @@
+"""Define `betabus token remove`, which revokes an upload token."""
+
 from typing import Annotated
 
 from typer import Argument
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     token: Annotated[str, Argument(metavar="ID", help="As `token list` shows it.")],
     archive: options.ArchiveOption = None,
 ) -> None:

@@ -1,3 +1,5 @@
+"""Define `betabus topics retention`, which applies the configured retention to existing topics."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,6 +8,7 @@ from betabus.console import options
 
 
 def command(
+    *,
     yes: Annotated[bool, Option("--yes", help="Apply it. Without it, nothing is changed.")] = False,
     broker: options.Broker = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,

@@ -1,3 +1,5 @@
+"""Define `betabus train bursts`, which trains and stores a burst predictor."""
+
 from typing import Annotated, Literal
 
 from typer import Option
@@ -9,6 +11,7 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     files: options.Files,
     architecture: Annotated[
         Literal["compact", "paper"], Option(help="The paper's takes about a minute an epoch.")
@@ -17,7 +20,6 @@ def command(
     false_alarms_per_min: burst_options.FalseAlarms = burst_options.DEFAULT_FALSE_ALARMS_PER_MIN,
     epochs: options.Epochs = None,
     seed: burst_options.Seed = 0,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     assignments: options.Assignments = None,
@@ -44,21 +46,18 @@ def command(
     fixed_lead_s = None if fixed_lead_ms is None else fixed_lead_ms / 1000
     recipe = TrainingOptions(architecture, false_alarms_per_min, epochs, seed, fixed_lead_s)
     with paths_in_errors(files), progress_bar("Training", 1) as show:
-        trained = train_network(
-            channel, TrainingData.from_spans(channel, labelled_spans(channel.stretches)), recipe, show
-        )
+        data = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
+        trained = train_network(channel, data, recipe, show)
     store = ModelStore(models)
     digest = store.save(trained.onnx, trained.card)
 
     scores = trained.test_scores
     say(f"{channel.patient}, channel {channel.name}: model {digest}")
     say(f"On the last {trained.card['seconds']['test']:.0f} s, which it has not seen:")
-    say_table(
-        ["", *(name.replace("_", " ") for name in scores)],
-        (
-            [each.title, *(each.format_value(its.get(name)) for its in scores.values())]
-            for name, each in METRICS.items()
-        ),
-    )
+    rows = []
+    for name, metric in METRICS.items():
+        cells = [metric.format_value(of_predictor.get(name)) for of_predictor in scores.values()]
+        rows.append([metric.title, *cells])
+    say_table(["", *(predictor.replace("_", " ") for predictor in scores)], rows)
     say(f"Stored in {store.folder}. To use it in the workers: betabus activate bursts {digest[:12]}")
     say(f"In `analyze`: --set bursts.model={digest}")

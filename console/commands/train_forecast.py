@@ -1,3 +1,5 @@
+"""Define `betabus train forecast`, which trains and stores a forecaster for each channel."""
+
 from typing import Annotated, Literal
 
 from typer import Context, Option
@@ -8,6 +10,7 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 @with_file_options(without=["amplitude_column"])
 def command(
+    *,
     context: Context,
     files: options.DailySources = None,
     every_patient: Annotated[
@@ -22,7 +25,6 @@ def command(
     seed: Annotated[int, Option(min=0, max=2**32)] = 0,
     broker: Annotated[str | None, Option(metavar="URL", help="Activate each new model on this broker.")] = None,
     activate: Annotated[bool, Option("--activate", help="The same on the configured broker.")] = False,
-    *,
     file_options: FileOptions,
     beta_hz: options.BetaHz = None,
     visits: options.Visits = None,
@@ -63,8 +65,8 @@ def command(
         raise InputError("--history is for --architecture paper; the compact model always sees four weeks")
     if activate:
         broker = broker or configured_broker_url(load_config()) or options.DEFAULT_BROKER
-    bus, store = Bus.existing(broker, prefix) if broker else None, ModelStore(models)
-
+    bus = Bus.existing(broker, prefix) if broker else None
+    store = ModelStore(models)
     stored_before = store.digests()
 
     def train(channel: ChannelDays) -> None:
@@ -91,12 +93,14 @@ def command(
             raise
         note(f"nothing to train yet: {refusal}")  # no failure, for a nightly timer
         return
-    say(
-        f"Stored in {store.folder}" + (", and activated." if bus else ". `betabus activate forecast` puts one to work.")
-    )
+    if bus:
+        say(f"Stored in {store.folder}, and activated.")
+    else:
+        say(f"Stored in {store.folder}. `betabus activate forecast` puts one to work.")
     if bus and every_patient and is_archive(files[0]):
         days = load_config().training.unused_model_days
         try:
-            say(f"Unused forecasters deleted: {asyncio.run(prune_nightly_models(bus, files[0], store, days))}.")
+            deleted = asyncio.run(prune_nightly_models(bus, files[0], store, days))
+            say(f"Unused forecasters deleted: {deleted}.")
         except InputError as error:  # the training itself has gone well
             note(f"unused forecasters are kept: {error}")

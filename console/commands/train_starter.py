@@ -1,3 +1,5 @@
+"""Define `betabus train starter`, which rebuilds the forecaster that ships with betabus."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +7,7 @@ from typer import Option
 
 
 def command(
+    *,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the model and its card.")],
     timelines: Annotated[int, Option(min=2, max=100_000, help="How many simulated timelines to learn from.")] = 4000,
 ) -> None:
@@ -20,4 +23,5 @@ def command(
     with progress_bar("Training", 1) as show:
         trained = train_starter(show, timelines)
     ratio = trained.card.scores["validation_error_over_simple_rule"]
-    say(f"Model {trained.save(ModelStore(out))}: {ratio:.3f} of the simple rule's error on held-out simulation.")
+    digest = trained.save(ModelStore(out))
+    say(f"Model {digest}: {ratio:.3f} of the simple rule's error on held-out simulation.")

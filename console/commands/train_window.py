@@ -1,3 +1,5 @@
+"""Define `betabus train window`, which cross-validates, trains and stores a therapeutic-window model."""
+
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +11,7 @@ from betabus.console.options.files import FileOptions
 
 
 def command(
+    *,
     table: window_options.Review,
     quick: Annotated[bool, Option("--quick", help="A first look, with less selection and tuning.")] = False,
     leave_out: Annotated[Literal["electrode", "patient", "both"], Option(help="The cross-validations.")] = "both",
@@ -48,15 +51,20 @@ def command(
     with path_in_errors(table):
         require_patients(rows)
     require_libraries()
-    cohort = load_cohort(table, rows, FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz))
+    feature_options = FeatureOptions.from_flags(FileOptions(fs=fs).resolve(), cortex, mains_hz)
+    cohort = load_cohort(table, rows, feature_options)
     with path_in_errors(table):
         cohort.require_trainable()
     if out:
         write_features(cohort, out, table)
-    cohort = cohort.shuffled(seed) if shuffle else cohort
-    say(f"{cohort.description}{'; the windows are shuffled' * shuffle}.")
+    if shuffle:
+        cohort = cohort.shuffled(seed)
+        say(f"{cohort.description}; the windows are shuffled.")
+    else:
+        say(f"{cohort.description}.")
     sizes = {"resamples": resamples, "boruta_iterations": iterations, "trials": trials}
-    effort = replace(QUICK if quick else FULL, **{name: size for name, size in sizes.items() if size is not None})
+    given_sizes = {name: size for name, size in sizes.items() if size is not None}
+    effort = replace(QUICK if quick else FULL, **given_sizes)
     validations = []
     for left_out in (each for each in LEFT_OUT if leave_out in (each, "both")):
         with progress_bar(title := f"Leave one {left_out} out", 1) as advance:

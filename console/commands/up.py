@@ -1,3 +1,5 @@
+"""Define `betabus up`, which runs the whole service on one machine."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +10,7 @@ from betabus.console.options import page
 
 
 def command(
+    *,
     data: Annotated[
         Path | None,
         Option(metavar="DIR", help="Holds the uploads, the archive and Kafka's topics. By default, your data folder."),
@@ -36,7 +39,9 @@ def command(
     with lock_data_folder(folder) as shared_lock:
         with listen(host, port) as listener:  # the page keeps a free port through its restarts
             port = listener.getsockname()[1]
-            broker = broker or load_config().broker
-            kafka, broker_url = (None, broker) if broker else local_kafka(folder, kafka_port)
+            kafka = None
+            broker_url = broker or load_config().broker
+            if not broker_url:
+                kafka, broker_url = local_kafka(folder, kafka_port)
         plan = Plan(folder=folder, broker_url=broker_url, prefix=prefix, host=host, port=port, token_file=token_file)
         run_service(plan, kafka, shared_lock)

@@ -1,3 +1,5 @@
+"""Define `betabus user add`, which makes an account for the live page."""
+
 from typing import Annotated
 
 from typer import Option
@@ -7,6 +9,7 @@ from betabus.console.options import accounts
 
 
 def command(
+    *,
     name: accounts.UserName,
     role: Annotated[accounts.RoleName, Option(help="A viewer only reads. An administrator also manages users.")],
     teams: accounts.Teams = None,

@@ -1,7 +1,9 @@
+"""Define `betabus user list`, which prints the accounts."""
+
 from betabus.console import options
 
 
-def command(archive: options.ArchiveOption = None) -> None:
+def command(*, archive: options.ArchiveOption = None) -> None:
     """List the users, with their roles, teams and open sessions."""
     from betabus.console.inputs.accounts import clinic_of
     from betabus.console.text.tables import say_table

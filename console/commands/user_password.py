@@ -1,8 +1,10 @@
+"""Define `betabus user password`, which sets an account's password."""
+
 from betabus.console import options
 from betabus.console.options import accounts
 
 
-def command(name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
+def command(*, name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
     """Set a user's password, and end their sessions. It is asked for, or read from standard input."""
     from betabus.console.inputs.accounts import clinic_of, read_password_hash
     from betabus.console.text.terminal import say

@@ -1,8 +1,10 @@
+"""Define `betabus user remove`, which deletes an account."""
+
 from betabus.console import options
 from betabus.console.options import accounts
 
 
-def command(name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
+def command(*, name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
     """Remove a user, and end their sessions. Their notes and audit entries stay."""
     from betabus.console.inputs.accounts import clinic_of
     from betabus.console.text.terminal import note, say

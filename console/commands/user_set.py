@@ -1,3 +1,5 @@
+"""Define `betabus user set`, which changes an account's role or teams."""
+
 from typing import Annotated
 
 from typer import Option
@@ -7,6 +9,7 @@ from betabus.console.options import accounts
 
 
 def command(
+    *,
     name: accounts.UserName,
     role: Annotated[accounts.RoleName | None, Option(help="The new role.")] = None,
     teams: accounts.Teams = None,

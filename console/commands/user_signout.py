@@ -1,8 +1,10 @@
+"""Define `betabus user signout`, which ends a user's sessions."""
+
 from betabus.console import options
 from betabus.console.options import accounts
 
 
-def command(name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
+def command(*, name: accounts.UserName, archive: options.ArchiveOption = None) -> None:
     """End all of a user's sessions."""
     from betabus.console.inputs.accounts import clinic_of
     from betabus.console.text.terminal import say

@@ -1,3 +1,5 @@
+"""Define `betabus visit`, which records the therapy that a clinician has set."""
+
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,6 +12,7 @@ Share = Annotated[float | None, Option(metavar="SHARE", help="From 0 to 1. By de
 
 
 def command(
+    *,
     patient: Annotated[str, Option(metavar="ID", help="The patient's pseudonym.")],
     channel: Annotated[str, Option(metavar="NAME", help="The channel that drives stimulation, as results name it.")],
     beta_min: Annotated[
@@ -60,7 +63,7 @@ def command(
     from betabus.streams.kafka.publisher import publish_all
     from betabus.streams.storage.archive import default_archive
 
-    FileOptions(patient, timezone=timezone).resolve()
+    FileOptions(patient, timezone=timezone).resolve()  # checks the pseudonym and the time zone
     time_s = visits.parse_visit_time(time, timezone)
     if is_in_future(time_s):
         raise InputError(f"--time {time} is in the future; record a visit once it has taken place")

@@ -1,3 +1,5 @@
+"""Define `betabus whatif`, which replays recordings through the controllers of adaptive DBS."""
+
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,13 +12,14 @@ from betabus.console.options.files import FileOptions, with_file_options
 
 
 def _number(metavar: str, help_text: str) -> Any:
+    """Declare a flag that takes a number, in few enough characters to keep each parameter on one line."""
     return Option(metavar=metavar, help=help_text)
 
 
 @with_file_options()
 def command(
-    files: Sources = None,
     *,
+    files: Sources = None,
     modes: Annotated[
         list[str] | None, Option("--mode", metavar="NAME", help="dual, single or proportional. Repeatable.")
     ] = None,
@@ -88,19 +91,22 @@ def command(
         diary = opened.read_diary(diaries, reading.day_first)
         store_statuses(opened.archive, Feed(opened.files, settings))
         for patient in opened.patients:
-            own_settings = settings.for_patient(patient).sections.get("setup")
-            replays = what_if(opened.archive, patient, request, files=opened.files, settings=own_settings, diary=diary)
+            setup_settings = settings.for_patient(patient).sections.get("setup")
+            replays = what_if(
+                opened.archive, patient, request, files=opened.files, settings=setup_settings, diary=diary
+            )
             if replays:
                 by_patient[patient] = replays
     if not by_patient:
+        for_side = f" for side {side}" if side else ""
         raise InputError(
-            f"there is nothing to replay{f' for side {side}' if side else ''}; give a timeline with a whole day, a "
+            f"there is nothing to replay{for_side}; give a timeline with a whole day, a "
             "stream of 10 s or more, or files of raw signal with --sensing-hz"
         )
 
     sides = set()
     for patient, replays in by_patient.items():
-        sides |= {(patient, found.side.advice.channel) for found in replays}
+        sides |= {(patient, replay.side.advice.channel) for replay in replays}
         if as_json:
             say("\n".join(map(json_line, replays)))
         else:

@@ -1,3 +1,5 @@
+"""Define `betabus worker`, which runs the agents on Kafka."""
+
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +10,7 @@ STOP_WAIT_S = 25  # under the 30 s that the deployment files give
 
 
 def command(
+    *,
     broker: options.Broker = options.DEFAULT_BROKER,
     until_idle: options.UntilIdle = False,
     checkpoint_s: Annotated[float, Option(min=0.1, max=600, help="Seconds between checkpoints.")] = 5.0,
@@ -31,10 +34,11 @@ def command(
     from betabus.streams.model_store import ModelStore
     from betabus.streams.worker.host import run_worker
 
-    metrics, stop = WorkerMetrics(load_config().metrics), asyncio.Event()
+    metrics = WorkerMetrics(load_config().metrics)
+    stop = asyncio.Event()
 
     def give_up() -> None:
-        """Kafka's clients wait for an absent broker for ever, even when they are cancelled."""
+        """End the process, since Kafka's clients wait for an absent broker for ever, even when cancelled."""
         logging.getLogger(__name__).warning("Stopped with no last checkpoint. The next worker repeats that work.")
         os._exit(1)
 

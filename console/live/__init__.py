@@ -1,1 +1,1 @@
-"""The live page and its JSON API: the server here, and what it serves in the subfolders."""
+"""Serve the live page and its JSON API. The server is here, and what it serves is in the subfolders."""

@@ -1,4 +1,4 @@
-"""Stands before every route: finds the caller, and checks their right, their teams, and where a write comes from."""
+"""Guard every route: find the caller, and check their right, their teams, and where a write comes from."""
 
 import asyncio
 import logging
@@ -54,7 +54,7 @@ class Guard:
                     await self._admit(request, Right.READ)
                 response = await handler(request)
             except web.HTTPUnauthorized:
-                response = self._ask_who(request)
+                response = self._ask_to_sign_in(request)
             except web.HTTPError as error:
                 response = _failure(request, error.status, error.text or error.reason)
                 if "Retry-After" in error.headers:
@@ -70,6 +70,7 @@ class Guard:
         return respond
 
     async def _admit(self, request: web.Request, right: Right) -> Call:
+        """Return the call if the caller has the right and may see the patient in the path. Otherwise raise."""
         patient = request.match_info.get("patient")
         caller, entry = await self._look_up(request, patient)
         if caller is NOBODY and right is not Right.PUBLIC:
@@ -92,11 +93,12 @@ class Guard:
 
         def look_up(clinic: Clinic) -> tuple[Caller, RegisterEntry]:
             caller = self._site.gate.identify(clinic, request)
-            has_patient = patient is not None and is_patient_id(patient)
-            return caller, read_entry(clinic, str(patient)) if has_patient else RegisterEntry("")
+            if patient is None or not is_patient_id(patient):
+                return caller, RegisterEntry("")
+            return caller, read_entry(clinic, patient)
 
         try:
-            found = await self._site.in_clinic(look_up)
+            caller_and_entry = await self._site.in_clinic(look_up)
         except InputError as error:
             if str(error) != self._logged_problem:
                 log.error("The page lets nobody in: %s.", error)
@@ -104,7 +106,7 @@ class Guard:
             text = "The clinic's database cannot be read, so nobody can be let in. The server's log says why."
             raise web.HTTPServiceUnavailable(text=text) from None
         self._logged_problem = None
-        return found
+        return caller_and_entry
 
     async def _audit_refusal(self, request: web.Request, caller: Caller, entry: RegisterEntry) -> None:
         """Enter a refusal by its route, since the path itself can name a patient."""
@@ -113,7 +115,7 @@ class Guard:
         patient = entry.patient if entry.is_registered else None
         await self._site.audit_sparingly(caller.name, "was refused", patient, detail)
 
-    def _ask_who(self, request: web.Request) -> web.Response:
+    def _ask_to_sign_in(self, request: web.Request) -> web.Response:
         if _is_api(request):
             response = as_json({"error": "Sign in, or send a token as `Authorization: Bearer TOKEN`."}, 401)
         else:
@@ -123,7 +125,9 @@ class Guard:
 
 
 def _failure(request: web.Request, status: int, text: str) -> web.Response:
-    return as_json({"error": text}, status) if _is_api(request) else html("failure.html", status, text=text)
+    if _is_api(request):
+        return as_json({"error": text}, status)
+    return html("failure.html", status, text=text)
 
 
 def _is_api(request: web.Request) -> bool:

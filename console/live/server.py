@@ -1,4 +1,4 @@
-"""The web server's start and end."""
+"""Start and stop the web server."""
 
 import asyncio
 import logging
@@ -46,7 +46,7 @@ async def serve(
     try:
         await web.SockSite(runner, listener).start()
         name = f"[{host}]" if ":" in host else host
-        log.info("The live page is at http://%s:%d/%s", name, port, _what_it_asks(gate))
+        log.info("The live page is at http://%s:%d/%s", name, port, _sign_in_hint(gate))
         await stop.wait()
     finally:
         for task in background:
@@ -77,14 +77,16 @@ async def _healthz(request: web.Request) -> web.Response:
     return web.Response(text="ok\n")
 
 
-def _what_it_asks(gate: Gate) -> str:
+def _sign_in_hint(gate: Gate) -> str:
     if gate.has_accounts:
         return " It asks users to sign in."
-    return " It asks for the token." if gate.policy.token else ""
+    if gate.policy.token:
+        return " It asks for the token."
+    return ""
 
 
 async def _prefetch_patient_list(reader: ArchiveReader) -> None:
-    """So that the first browser need not wait for the list."""
+    """Read the patient list at the start, so that the first browser need not wait for it."""
     try:
         await reader.listing.get()
     except InputError as error:
@@ -92,5 +94,8 @@ async def _prefetch_patient_list(reader: ArchiveReader) -> None:
 
 
 def _is_no_bad_request(record: logging.LogRecord) -> bool:
-    """aiohttp quotes the line of a request that it cannot parse, and that line can hold the token."""
+    """Keep a log record unless it is about a malformed request or a lost connection.
+
+    aiohttp quotes the line of a request that it cannot parse, and that line can hold the token.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))

@@ -38,9 +38,8 @@ class PlanRequest:
         implausible = _validated(fields, largest_contacts).implausibilities()
         if implausible:
             verb = "is" if len(implausible) == 1 else "are"
-            raise InputError(
-                f"the {' and the '.join(implausible)} {verb} clinically implausible; correct it, or give --allow-implausible"
-            )
+            subject = " and the ".join(implausible)
+            raise InputError(f"the {subject} {verb} clinically implausible; correct it, or give --allow-implausible")
         return _validated(fields, contacts)
 
     def resumed_plan(self, stored: SearchPlan) -> SearchPlan:

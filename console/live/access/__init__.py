@@ -1,1 +1,1 @@
-"""Who is asking, and what they may do."""
+"""Find out who made a request, and what they may do."""

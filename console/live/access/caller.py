@@ -1,4 +1,4 @@
-"""Whoever made a request, with their rights and the patients whom they may see."""
+"""Describe whoever made a request, with their rights and the patients whom they may see."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -10,7 +10,7 @@ from betabus.streams.clinic.users import Role, Teams, User
 
 
 class Right(Enum):
-    """What a route needs. Each value ends the sentence "You may not …"."""
+    """A `Right` is what a route needs of its caller. Each value ends the sentence "You may not …"."""
 
     PUBLIC = "do this"
     READ = "read patients' data"
@@ -35,6 +35,11 @@ Credential = Literal["none", "loopback", "access-token", "upload-token", "sessio
 
 @dataclass(frozen=True)
 class Caller:
+    """A `Caller` is whoever made a request. `teams` is None for one who sees every patient.
+
+    `only_patient` is set for an upload token that was made for one patient.
+    """
+
     name: str  # as the audit log has it
     credential: Credential
     rights: frozenset[Right]
@@ -55,7 +60,7 @@ class Caller:
         return right is Right.PUBLIC or right in self.rights
 
     def sees(self, entry: RegisterEntry) -> bool:
-        """Tell whether the caller has anything to do with this patient."""
+        """Tell whether the patient is in one of the caller's teams, or is the one whom their token is for."""
         return self.has_team(entry.team) or entry.patient == self.only_patient
 
     def has_team(self, team: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""Keeps other sites from writing through a user's browser."""
+"""Keep other sites from writing through a user's browser, which is cross-site request forgery (CSRF)."""
 
 from aiohttp import web
 
@@ -20,7 +20,10 @@ def check_write_is_ours(request: web.Request, caller: Caller) -> None:
 
 
 def _is_from_other_site(request: web.Request) -> bool:
-    """Go by Sec-Fetch-Site or, over plain HTTP where browsers leave that out, by Origin. A program sends neither."""
+    """Tell by Sec-Fetch-Site whether another site made the request.
+
+    Browsers leave that header out over plain HTTP, where Origin is used instead. A program sends neither.
+    """
     site = request.headers.get("Sec-Fetch-Site")
     if site is not None:
         return site not in ("same-origin", "none")
@@ -28,4 +31,5 @@ def _is_from_other_site(request: web.Request) -> bool:
     if origin is None:
         return False
     own_hosts = {request.headers.get(name, "").lower() for name in ("Host", "X-Forwarded-Host")} - {""}
-    return origin.lower().partition("://")[2] not in own_hosts
+    _, _, origin_host = origin.lower().partition("://")
+    return origin_host not in own_hosts

@@ -1,4 +1,4 @@
-"""Finds out who made a request: by an upload token, a proxy's header, a session, the access token, or loopback."""
+"""Find out who made a request: by the access token, an upload token, a proxy's header, a session, or loopback."""
 
 import ipaddress
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ COOKIE = "betabus_session"
 
 @dataclass
 class Gate:
+    """The `Gate` authenticates requests. What the caller may then do is checked by the `Guard`."""
+
     policy: AccessPolicy
     config: Page
     is_on_loopback: bool
@@ -25,9 +27,9 @@ class Gate:
 
     @property
     def is_open(self) -> bool:
-        """Whether anyone on this machine may come in."""
-        asks_who = self.policy.token is not None or self.has_accounts or self.config.user_header is not None
-        return self.is_on_loopback and not asks_who
+        """Tell whether anyone on this machine may come in without signing in."""
+        needs_sign_in = self.policy.token is not None or self.has_accounts or self.config.user_header is not None
+        return self.is_on_loopback and not needs_sign_in
 
     def look_for_accounts(self, clinic: Clinic) -> None:
         if has_users(clinic):
@@ -53,7 +55,7 @@ class Gate:
             return TOKEN_HOLDER
         if not self.is_open:
             return NOBODY
-        # Another site can point its own name at this machine, and then read what needs no signing in.
+        # Another site can point its own name at this machine, and then read the page (DNS rebinding).
         if not names_loopback(request.headers.get("Host", "")):
             raise web.HTTPForbidden(text="With no token or account, this page answers only as localhost or 127.0.0.1.")
         return LOCAL_USER
@@ -66,6 +68,7 @@ class Gate:
         return request.remote or ""
 
     def _signed_on(self, clinic: Clinic, request: web.Request) -> Caller | None:
+        """Return the user whom a trusted single sign-on proxy names in its header, or None if none is named."""
         if self.config.user_header is None or not self._is_from_proxy(request):
             return None
         names = request.headers.getall(self.config.user_header, [])

@@ -1,4 +1,4 @@
-"""The access token, which reads every patient and changes nothing, and the addresses that need no signing in."""
+"""Check the access token, which reads every patient and changes nothing, and tell which addresses are loopback."""
 
 import hashlib
 import hmac
@@ -22,10 +22,13 @@ MAX_TOKEN_LENGTH = 1024
 
 @dataclass(frozen=True)
 class AccessPolicy:
+    """An `AccessPolicy` holds the access token, if there is one, and signs the sessions of those who give it."""
+
     token: str | None = field(repr=False)
 
     @classmethod
     def for_address(cls, host: str, token: str | None, has_accounts: bool = False) -> Self:
+        """Make the policy, and refuse to listen beyond loopback with neither a token nor an account."""
         if token is None and not has_accounts and not is_loopback(host):
             raise InputError(
                 f"--host {host or repr(host)} would show patients' data to other machines; "
@@ -37,7 +40,10 @@ class AccessPolicy:
         return self.token is not None and _are_equal(offered.strip(), self.token)
 
     def new_session(self) -> str:
-        """Signed, so it outlasts a restart, ends with the token, and does not give the token away."""
+        """Return a session cookie, which is its time of expiry signed with the token.
+
+        Such a session outlasts a restart, ends when the token changes, and does not give the token away.
+        """
         return self._signed(str(int(time.time()) + SESSION_S))
 
     def is_session(self, session: str) -> bool:
@@ -47,7 +53,8 @@ class AccessPolicy:
         return _are_equal(session, self._signed(ends_s)) and time.time() < int(ends_s)
 
     def _signed(self, text: str) -> str:
-        return f"{text}.{hmac.new(_digest(self.token or ''), _digest(text), 'sha256').hexdigest()}"
+        signature = hmac.new(_digest(self.token or ""), _digest(text), "sha256")
+        return f"{text}.{signature.hexdigest()}"
 
 
 def is_loopback(host: str) -> bool:
@@ -59,22 +66,25 @@ def is_loopback(host: str) -> bool:
 
 def names_loopback(host_header: str) -> bool:
     """Tell whether a request is addressed to this machine by one of its own names."""
-    named = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+))(?::\d+)?", host_header)
-    return bool(named and is_loopback(named[1] or named[2]))
+    match = re.fullmatch(r"(?:\[(?P<ipv6>[0-9a-fA-F:]+)\]|(?P<name>[\w.-]+))(?::\d+)?", host_header)
+    return match is not None and is_loopback(match["ipv6"] or match["name"])
 
 
 def read_token(path: Path | None) -> str | None:
-    """The file's, or else the environment's. No message quotes it."""
-    source, token = TOKEN_VARIABLE, os.environ.get(TOKEN_VARIABLE, "").strip()
+    """Return the token in the file, or else the one in the environment, or None. No error quotes it."""
     if path:
+        source = str(path)
         try:
-            source, token = str(path), read_text(path).strip()
+            token = read_text(path).strip()
         except OSError as error:
             raise InputError(f"{path}: cannot read the token: {error.strerror}") from None
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    elif not token:
-        return None
+    else:
+        source = TOKEN_VARIABLE
+        token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        if not token:
+            return None
     if not 0 < len(token) <= MAX_TOKEN_LENGTH or not token.isprintable():
         raise InputError(f"{source}: the token must be one line of 1 to {MAX_TOKEN_LENGTH:,} characters")
     if len(token) < SAFE_TOKEN_LENGTH:
@@ -83,7 +93,7 @@ def read_token(path: Path | None) -> str | None:
 
 
 def _are_equal(one: str, other: str) -> bool:
-    """In constant time. Hashing first hides the length too."""
+    """Compare two secrets in constant time. Hashing them first hides their lengths too."""
     return hmac.compare_digest(_digest(one), _digest(other))
 
 

@@ -1,4 +1,4 @@
-"""Slows wrong guesses, and locks nobody out.
+"""Slow down wrong guesses of a password or token, without locking anyone out.
 
 Guesses are counted for a name from one address, for an address, and for a name from anywhere. Each count allows a few,
 and then a wait that doubles up to a limit. A browser in which the user has signed in before has a count of its own, so
@@ -16,6 +16,7 @@ from betabus.streams.clinic.keys import key_hash
 
 FORGOTTEN_AFTER_S = 3600
 MAX_COUNTS = 50_000  # about 15 MB
+MAX_DOUBLINGS = 16  # far past every longest wait; it only keeps the power from overflowing
 
 
 class Limit(NamedTuple):
@@ -48,6 +49,8 @@ def is_browser_mark(mark: str, password_hash: str) -> bool:
 
 @dataclass
 class Throttle:
+    """A `Throttle` keeps the counts of wrong guesses in memory. When it is full, the least recent ones go."""
+
     clock: Callable[[], float] = time.monotonic
     _wrong: dict[str, tuple[int, float]] = field(default_factory=dict)  # how many, and when the last one was
 
@@ -61,7 +64,7 @@ class Throttle:
             return wait_s
         for key in counts:
             wrong, _ = self._read(key)
-            self._wrong.pop(key_hash(key), None)
+            self._wrong.pop(key_hash(key), None)  # moves the count to the end, so the first is the least recent
             self._wrong[key_hash(key)] = (wrong + 1, self.clock())
         while len(self._wrong) > MAX_COUNTS:
             del self._wrong[next(iter(self._wrong))]
@@ -75,15 +78,17 @@ class Throttle:
             self._wrong[key_hash(key)] = (left, last_s)
 
     def _read(self, key: str) -> tuple[int, float]:
+        """Return a count's number of wrong guesses, which is 0 once they are forgotten, and the last one's time."""
         wrong, last_s = self._wrong.get(key_hash(key), (0, 0.0))
-        is_forgotten = self.clock() - last_s > FORGOTTEN_AFTER_S
-        return (0 if is_forgotten else wrong), last_s
+        if self.clock() - last_s > FORGOTTEN_AFTER_S:
+            return 0, last_s
+        return wrong, last_s
 
     def _wait_s(self, key: str, limit: Limit) -> float:
         wrong, last_s = self._read(key)
         if wrong < limit.free_guesses:
             return 0.0
-        doublings = min(wrong - limit.free_guesses + 1, 16)
+        doublings = min(wrong - limit.free_guesses + 1, MAX_DOUBLINGS)
         return last_s + min(2.0**doublings, limit.longest_wait_s) - self.clock()
 
 

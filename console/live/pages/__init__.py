@@ -1,1 +1,1 @@
-"""The templates, styles and scripts of the live page."""
+"""This folder holds the templates, styles and scripts of the live page."""

@@ -6,7 +6,8 @@ const SENDING_MS = 40000;
 // Sets the fields, and the texts marked `data-shows`, that the values name.
 function fill(form, values) {
   for (const [name, value] of Object.entries(values)) {
-    const field = form.elements.namedItem(name), text = form.querySelector(`[data-shows="${name}"]`);
+    const field = form.elements.namedItem(name);
+    const text = form.querySelector(`[data-shows="${name}"]`);
     if (text) text.textContent = value;
     if (field) field.value = value ?? "";
   }
@@ -19,7 +20,8 @@ function valueOf(field) {
 }
 
 function openDialog(button) {
-  const dialog = document.getElementById(button.dataset.opens), form = dialog.querySelector("form");
+  const dialog = document.getElementById(button.dataset.opens);
+  const form = dialog.querySelector("form");
   const values = JSON.parse(button.dataset.values);
   form.reset();
   form.querySelector(".problem").hidden = true;
@@ -28,16 +30,18 @@ function openDialog(button) {
   dialog.showModal();
 }
 
+// Sends the form's enabled fields, and returns the answer. A failure throws an error that is worded for the user.
 async function send(form) {
   const repeated = form.querySelector("[data-repeats]");
   if (repeated && repeated.value !== form.elements[repeated.dataset.repeats].value) {
     throw new Error("The two new passwords differ.");
   }
   const fields = [...form.elements].filter((field) => field.name && !field.disabled);
+  const values = Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
   const response = await fetch(form.dataset.url, {
     method: form.dataset.method,
     headers: {"Content-Type": "application/json", "X-Requested-With": "betabus"},
-    body: JSON.stringify(Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]))),
+    body: JSON.stringify(values),
     signal: AbortSignal.timeout(SENDING_MS),
   }).catch(() => {
     throw new Error("The server does not answer, so this may not be saved. Try again.");
@@ -48,14 +52,16 @@ async function send(form) {
 
 async function submit(event) {
   event.preventDefault();
-  const form = event.target, button = form.querySelector("[type=submit]"), problem = form.querySelector(".problem");
+  const form = event.target;
+  const button = form.querySelector("[type=submit]");
+  const problem = form.querySelector(".problem");
   button.disabled = true;
   problem.hidden = true;
   try {
     const answer = await send(form);
     form.closest("dialog").close();
     if (answer.location || form.dataset.then === "reload") {
-      sessionStorage.setItem("toast", answer.message);
+      sessionStorage.setItem("toast", answer.message);  // the next page shows it
       location.assign(answer.location ?? location.pathname);
     } else {
       toast(answer.message);

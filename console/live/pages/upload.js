@@ -8,25 +8,36 @@ const BRAINVISION_FILE = /^(.*)\.(vhdr|vmrk|eeg|dat)$/i;
 const RCS_FILE = /^(RawData\w+|DeviceSettings|TimeSync|[a-z]+Log)\.json$/i;
 let uploadQueue = Promise.resolve();
 
+// Returns what a recording's files share. All RC+S files are one recording, and so are BrainVision files of one stem.
+function recordingKey(file) {
+  if (RCS_FILE.test(file.name)) return RCS_FILE;
+  const brainVision = file.name.match(BRAINVISION_FILE);
+  if (brainVision) return brainVision[1].toLowerCase();
+  return file;
+}
+
 function recordingsOf(files) {
   const groups = new Map();
   for (const file of files) {
-    const key = RCS_FILE.test(file.name) ? RCS_FILE : file.name.match(BRAINVISION_FILE)?.[1].toLowerCase() ?? file;
-    groups.set(key, [...groups.get(key) ?? [], file]);
+    const key = recordingKey(file);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(file);
   }
   return [...groups.values()];
 }
 
-// A file's name can be the patient's, so it is not even sent.
+// A file's name can be the patient's, so only its suffix is sent. RC+S files need their fixed names.
 function nameToSend(file) {
   if (RCS_FILE.test(file.name)) return file.name;
-  return `upload${file.name.match(/(\.fif)?\.[a-z0-9]{1,8}$/i)?.[0] ?? ""}`;
+  const suffix = file.name.match(/(\.fif)?\.[a-z0-9]{1,8}$/i)?.[0] ?? "";
+  return `upload${suffix}`;
 }
 
-// XMLHttpRequest, since fetch does not tell how far an upload has got.
+// Uploads one recording's files. It uses XMLHttpRequest, since fetch does not tell how far an upload has got.
 function post(patientPath, files, onProgress) {
   return new Promise((resolve, reject) => {
-    const request = new XMLHttpRequest(), form = new FormData();
+    const request = new XMLHttpRequest();
+    const form = new FormData();
     files.forEach((file) => form.append("file", file, nameToSend(file)));
     request.upload.onprogress = ({loaded, total}) => onProgress(Math.floor(100 * loaded / (total || 1)));
     request.onload = () => {
@@ -46,9 +57,11 @@ function showRefusal(line, name, reason) {
 }
 
 async function sendRecording(patientPath, files, line) {
-  const name = files[0].name, maxMb = Number(sending.dataset.maxMb);
+  const name = files[0].name;
+  const maxMb = Number(sending.dataset.maxMb);
+  const sizeBytes = files.reduce((sum, file) => sum + file.size, 0);
   try {
-    if (files.reduce((sum, file) => sum + file.size, 0) > maxMb * 1e6) {
+    if (sizeBytes > maxMb * 1e6) {
       throw new Error(`An upload may have up to ${maxMb} MB.`);
     }
     await post(patientPath, files, (percent) => line.textContent = `Sending ${name}: ${percent} %`);
@@ -69,8 +82,12 @@ function uploadFiles(patientPath, files, folders = []) {
     uploadQueue = uploadQueue.then(() => sendRecording(patientPath, recording, line));
   }
   sending.scrollIntoView({block: "nearest"});
-  // The results are on the patient's own page.
-  if (!drop) uploadQueue.then(() => sending.hasChildNodes() || location.assign(patientPath));
+  // The list goes on to the patient's page, where the results are, unless it has a refusal to show.
+  if (!drop) {
+    uploadQueue.then(() => {
+      if (!sending.hasChildNodes()) location.assign(patientPath);
+    });
+  }
 }
 
 function uploadPicked() {

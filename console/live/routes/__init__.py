@@ -1,1 +1,1 @@
-"""The routes, by subject. Each names the right that it needs."""
+"""These modules hold the routes, by subject. Each route names the right that it needs."""

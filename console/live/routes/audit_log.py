@@ -1,4 +1,4 @@
-"""Shows the audit log, as far as it is about the caller's teams."""
+"""Show the audit log, as far as it is about the caller's teams."""
 
 import asyncio
 import io
@@ -11,6 +11,7 @@ from betabus.console.live.routes.call import Call, Route
 from betabus.console.live.routes.responses import as_download, page_number
 from betabus.console.live.routes.users import managed_users
 from betabus.streams.clinic.audit import AuditEntry, search_audit
+from betabus.streams.clinic.database import Clinic
 from betabus.studies.report.parts.clock import today
 
 PAGE_ROWS = 100
@@ -33,26 +34,29 @@ async def audit_table(call: Call) -> web.Response:
 
 
 def _filters(call: Call) -> dict[str, str]:
+    """Return the patient and user to filter by, as typed but without lone surrogates."""
     typed = {name: call.request.query.get(name, "").strip() for name in ("patient", "user")}
     return {name: text.encode(errors="replace").decode() for name, text in typed.items()}
 
 
 async def _search(call: Call, skipped: int = 0, most: int = -1) -> list[AuditEntry]:
+    """Return the filtered entries that the caller may see, the newest first. A `most` of -1 sets no limit."""
     filters = _filters(call)
     colleagues = [user.name for user in await managed_users(call)]
-    return await call.site.in_clinic(
-        lambda clinic: list(
-            search_audit(
-                clinic,
-                teams=call.caller.teams,
-                colleagues=colleagues,
-                patient=filters["patient"] or None,
-                user=filters["user"] or None,
-                skipped=skipped,
-                most=most,
-            )
+
+    def search(clinic: Clinic) -> list[AuditEntry]:
+        entries = search_audit(
+            clinic,
+            teams=call.caller.teams,
+            colleagues=colleagues,
+            patient=filters["patient"] or None,
+            user=filters["user"] or None,
+            skipped=skipped,
+            most=most,
         )
-    )
+        return list(entries)
+
+    return await call.site.in_clinic(search)
 
 
 ROUTES = [

@@ -1,4 +1,4 @@
-"""What a route's handler is given: the request, its caller, and the parts of the server."""
+"""Define what a route's handler is given: the request, its caller, and the parts of the server."""
 
 import asyncio
 import time
@@ -32,7 +32,7 @@ BodyT = TypeVar("BodyT", bound=msgspec.Struct)
 
 @dataclass
 class Site:
-    """What all requests share."""
+    """The `Site` holds what all requests share."""
 
     archive: Path
     bus: Bus
@@ -45,7 +45,10 @@ class Site:
     _audited_s: dict[tuple[str | None, ...], float] = field(default_factory=dict)
 
     async def in_clinic(self, work: Callable[[Clinic], ResultT], create: bool = False) -> ResultT:
-        """Run one transaction off the event loop. What `work` refuses is the request's fault, not the database's."""
+        """Run one transaction on the clinic's database, off the event loop.
+
+        An `InputError` from `work` is the request's fault and becomes status 400. One from opening the database passes.
+        """
 
         def transact() -> ResultT:
             with open_clinic(clinic_path(self.archive), create) as clinic:
@@ -68,7 +71,7 @@ class Site:
         is_recent = key in self._audited_s and now_s - self._audited_s[key] < AUDITED_EVERY_S
         if is_recent or not clinic_path(self.archive).exists():
             return
-        self._audited_s = {each: at_s for each, at_s in self._audited_s.items() if now_s - at_s < AUDITED_EVERY_S}
+        self._audited_s = {entered: at_s for entered, at_s in self._audited_s.items() if now_s - at_s < AUDITED_EVERY_S}
         self._audited_s[key] = now_s
         try:
             await self.audit(user, action, patient, detail)
@@ -79,6 +82,8 @@ class Site:
 
 @dataclass(frozen=True)
 class Call:
+    """A `Call` is one request that the guard has admitted."""
+
     request: web.Request
     site: Site
     caller: Caller
@@ -127,7 +132,10 @@ class Call:
 
 
 class Route(NamedTuple):
-    """A route cannot be made without its right. With `{patient}` in its path, it is also kept to the caller's teams."""
+    """A `Route` is a handler with the right that it needs.
+
+    With `{patient}` in its path, it is also kept to the patients of the caller's teams.
+    """
 
     method: str
     path: str

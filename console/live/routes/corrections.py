@@ -1,4 +1,4 @@
-"""Retracts an upload or a visit, and accepts or unbinds a stimulator."""
+"""Retract an upload or a visit, and accept or unbind a stimulator."""
 
 import asyncio
 from pathlib import Path
@@ -40,7 +40,7 @@ async def retract_upload(call: Call) -> web.Response:
     await call.require_patient()
     chosen = await call.body(ChosenUpload)
     records = await asyncio.to_thread(read_records, call.site.archive, call.patient)
-    upload = next((each for each in records.uploads if each.name and each.name == chosen.upload), None)
+    upload = next((entry for entry in records.uploads if entry.name and entry.name == chosen.upload), None)
     if upload is None:
         raise web.HTTPConflict(text="The archive has no such upload of this patient. A new one takes a few seconds.")
     if upload.is_retracted:
@@ -66,18 +66,18 @@ async def retract_visit(call: Call) -> web.Response:
     await call.require_patient()
     chosen = await call.body(ChosenVisit)
     records = await asyncio.to_thread(read_records, call.site.archive, call.patient)
-    by_channel_and_time = {(each.visit.channel, each.visit.time): each for each in records.visits}
-    found = by_channel_and_time.get((chosen.channel, chosen.time))
-    if found is None:
+    by_channel_and_time = {(entry.visit.channel, entry.visit.time): entry for entry in records.visits}
+    listed = by_channel_and_time.get((chosen.channel, chosen.time))
+    if listed is None:
         raise web.HTTPConflict(text="The archive has no such visit of this patient.")
-    if found.is_retracted:
+    if listed.is_retracted:
         return done(ALREADY_RETRACTED)
 
     async def send() -> None:
         await _check_broker_has_patient(call)
-        await retraction.retract_visit(call.site.bus, found.visit)
+        await retraction.retract_visit(call.site.bus, listed.visit)
 
-    await publish_change(call, send(), "retracted a visit", describe_visit(found.visit))
+    await publish_change(call, send(), "retracted a visit", describe_visit(listed.visit))
     return done("The visit is retracted.")
 
 
@@ -120,6 +120,7 @@ async def _check_broker_has_patient(call: Call) -> None:
 
 
 def _needs_rebuild(path: Path, patient: str, upload: UploadEntry) -> bool:
+    """Tell whether the agents cannot follow this upload's retraction by themselves."""
     with open_archive(path) as archive:
         is_old = retraction.is_from_first_release(archive, patient, upload)
         return is_old or retraction.empties_closed_days(archive, patient, upload)

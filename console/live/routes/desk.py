@@ -1,4 +1,4 @@
-"""The desk of a patient's page: the register's entry, the open findings, and what has been entered so far."""
+"""Serve the desk of a patient's page: the register's entry, the open findings, and what has been entered."""
 
 import asyncio
 import time
@@ -29,7 +29,7 @@ from betabus.studies.report.parts.clock import today
 
 
 class SeenFinding(msgspec.Struct, forbid_unknown_fields=True):
-    """The finding as the user saw it, and their answer."""
+    """A `SeenFinding` names the finding as the user saw it, and holds their answer."""
 
     state: State
     channel: str | None = None
@@ -39,6 +39,7 @@ class SeenFinding(msgspec.Struct, forbid_unknown_fields=True):
 
 
 async def desk(call: Call) -> web.Response:
+    """Answer with the desk, as JSON or as the HTML that the page polls for."""
     try:
         records = await call.site.reader.records.get(call.patient)
         histories = await asyncio.to_thread(_read_histories, call.site.archive, call.patient)
@@ -46,15 +47,18 @@ async def desk(call: Call) -> web.Response:
     except InputError:
         if not call.wants_html:
             raise
-        records, histories, findings = PatientRecords(), [], []  # the page says why, from the status
+        # The desk is left empty, and the page says why, from /api/status.
+        records = PatientRecords()
+        histories = []
+        findings = []
     is_known = call.entry.is_registered or records.is_archived
     if is_known:
         await call.audit_view()
     elif not call.wants_html:
         raise web.HTTPNotFound(text=NO_SUCH_PATIENT)
-    given = await call.site.in_clinic(lambda clinic: read_acknowledgements(clinic, call.patient))
+    acknowledgements = await call.site.in_clinic(lambda clinic: read_acknowledgements(clinic, call.patient))
     zone = ZoneInfo(call.entry.timezone or records.timezone or "UTC")
-    paired = with_acknowledgements(findings, given, time.time())
+    open_findings = with_acknowledgements(findings, acknowledgements, time.time())
     episodes = ended_episodes(histories)[::-1]
     results = await latest_results(call, records, zone)
     uploads = [describe_upload(upload, zone) for upload in reversed(records.uploads)]
@@ -62,7 +66,7 @@ async def desk(call: Call) -> web.Response:
         return as_json(
             {
                 "register": call.entry,
-                "findings": list(map(_finding_as_data, paired)),
+                "findings": list(map(_finding_as_data, open_findings)),
                 "episodes": [episode._asdict() for episode in episodes],
                 "results": results,
                 "uploads": uploads,
@@ -75,9 +79,9 @@ async def desk(call: Call) -> web.Response:
         entry=call.entry,
         is_known=is_known,
         records=records,
-        findings=paired,
+        findings=open_findings,
         episodes=episodes,
-        given=given,
+        given=acknowledgements,
         refused_copies=await asyncio.to_thread(refused_copies, call.site.uploads, call.patient),
         results=results,
         uploads=uploads,
@@ -88,12 +92,13 @@ async def desk(call: Call) -> web.Response:
 
 
 async def acknowledge_finding(call: Call) -> web.Response:
+    """Acknowledge or snooze the finding that the user saw, unless it has ended or changed meanwhile."""
     await call.require_patient()
     seen = await call.body(SeenFinding)
     histories = await asyncio.to_thread(_read_histories, call.site.archive, call.patient)
     findings = findings_in(histories, call.entry, today())
     of_channel = [finding for finding in findings if finding.channel == (seen.channel or "")]
-    finding = next((each for each in of_channel if each.is_continuation_of(seen.state, seen.day)), None)
+    finding = next((current for current in of_channel if current.is_continuation_of(seen.state, seen.day)), None)
     if finding is None:
         raise web.HTTPConflict(
             text="This finding has ended or changed since it was shown, so nothing is acknowledged. "

@@ -1,4 +1,4 @@
-"""A patient's page, charts, live view and report."""
+"""Serve a patient's page, charts, live view and report."""
 
 import functools
 
@@ -63,6 +63,7 @@ async def report(call: Call) -> web.Response:
 
 @functools.cache
 def _empty_view() -> dict[str, object]:
+    """Return the empty figures and the constants with which `recording.js` draws a running recording."""
     return {"envelope": envelope_figure(None), "spectrum": spectrum_figure(None), "shown_s": SHOWN_S, "flags": MEANINGS}
 
 

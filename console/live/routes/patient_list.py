@@ -1,4 +1,4 @@
-"""The list of the caller's patients, and the server's status."""
+"""Serve the list of the caller's patients, and the server's status."""
 
 import asyncio
 import functools
@@ -33,6 +33,7 @@ async def list_page(call: Call) -> web.Response:
 
 
 async def status(call: Call) -> web.Response:
+    """Answer with the version, any problem with the archive or the broker, and who is being recorded."""
     follower = call.site.follower
     problem = None
     try:
@@ -48,6 +49,7 @@ async def status(call: Call) -> web.Response:
 
 
 async def patients(call: Call) -> web.Response:
+    """Answer with the caller's patients who match `?q=`: all as JSON, or a page of HTML by need of attention."""
     try:
         listing = await call.site.reader.listing.get()
     except InputError:
@@ -56,31 +58,32 @@ async def patients(call: Call) -> web.Response:
         listing = PatientList(today())  # the page says why, from the status
     register = await call.site.in_clinic(read_register)
     recording = _visible(call, register, call.site.follower.signals.recording())
-    triaged = {each.patient: each for each in listing.triaged}
+    triaged = {triage.patient: triage for triage in listing.triaged}
     for name in sorted({*recording, *register} - triaged.keys()):
         triaged[name] = _unarchived_triage(register.get(name, RegisterEntry(name)))
     everyone = [triaged[name] for name in _visible(call, register, list(triaged))]
     wanted = call.request.query.get("q", "").strip()
-    found = [each for each in everyone if wanted.casefold() in each.patient.casefold()]
+    matching = [triage for triage in everyone if wanted.casefold() in triage.patient.casefold()]
     await call.site.audit_sparingly(call.caller.name, "saw the list")
     if not call.wants_html:
-        return as_json({"patients": [_with_team(each, register) for each in found]})
+        return as_json({"patients": [_with_team(triage, register) for triage in matching]})
 
-    findings = listing.findings if call.caller.may(Right.READ_NOTES) else {}
-    found.sort(key=lambda each: attention_order(each, findings.get(each.patient, [])))
-    pages = max(math.ceil(len(found) / PAGE_ROWS), 1)
+    may_read_notes = call.caller.may(Right.READ_NOTES)
+    findings = listing.findings if may_read_notes else {}
+    matching.sort(key=lambda triage: attention_order(triage, findings.get(triage.patient, [])))
+    pages = max(math.ceil(len(matching) / PAGE_ROWS), 1)
     page = min(page_number(call.request), pages)
-    shown = found[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
-    uploads = call.site.uploads if call.caller.may(Right.READ_NOTES) else None
-    refusals = await asyncio.to_thread(refusals_to_list, uploads, [each.patient for each in shown])
-    monitored = [each for each in everyone if each.monitoring != "discharged"]
+    shown = matching[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
+    uploads = call.site.uploads if may_read_notes else None
+    refusals = await asyncio.to_thread(refusals_to_list, uploads, [triage.patient for triage in shown])
+    monitored = [triage for triage in everyone if triage.monitoring != "discharged"]
     return call.page(
         "rows.html",
         triaged=shown,
         refusals=refusals,
         total=len(everyone),
-        counts=Counter(each.standing for each in monitored),
-        acknowledged={each.patient for each in monitored if is_all_acknowledged(findings.get(each.patient, []))},
+        counts=Counter(triage.standing for triage in monitored),
+        acknowledged={triage.patient for triage in monitored if is_all_acknowledged(findings.get(triage.patient, []))},
         findings=findings,
         register=register,
         recording=recording,

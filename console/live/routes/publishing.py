@@ -1,4 +1,4 @@
-"""Sends a change to the broker, with a limit on how long the user waits."""
+"""Send a change to the broker, with a limit on how long the user waits."""
 
 import asyncio
 from collections.abc import Coroutine

@@ -1,4 +1,4 @@
-"""Adds a patient to the register, and changes an entry."""
+"""Add a patient to the register, and change an entry."""
 
 import asyncio
 import functools
@@ -28,6 +28,8 @@ class NewPatient(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class EntryChange(msgspec.Struct, forbid_unknown_fields=True):
+    """An `EntryChange` leaves a field that is not sent as it is, and clears one that is null."""
+
     team: str | UnsetType | None = UNSET
     timezone: str | UnsetType | None = UNSET
     upload_interval_days: float | UnsetType | None = UNSET

@@ -1,4 +1,4 @@
-"""Makes the responses: pages, JSON and downloads."""
+"""Make the responses: pages, JSON and downloads."""
 
 from datetime import UTC, datetime
 
@@ -8,6 +8,8 @@ from aiohttp import web
 from betabus.console.live.access.caller import NOBODY, Caller, Right
 from betabus.console.report.page import templates
 from betabus.studies.wording.channels import channel_name
+
+MAX_PAGE_DIGITS = 8
 
 
 def html(template: str, status: int = 200, /, caller: Caller = NOBODY, **values: object) -> web.Response:
@@ -34,7 +36,7 @@ def as_download(text: str, content_type: str, name: str) -> web.Response:
 
 def conditional(request: web.Request, content: bytes, tag: str, content_type: str) -> web.Response:
     """Send the content, unless the browser has it already."""
-    if any(each.value == tag for each in request.if_none_match or ()):
+    if any(etag.value == tag for etag in request.if_none_match or ()):
         return web.Response(status=304, headers={"ETag": f'"{tag}"'})
     return web.Response(body=content, content_type=content_type, charset="utf-8", headers={"ETag": f'"{tag}"'})
 
@@ -46,4 +48,6 @@ def as_utc(time_s: float) -> datetime:
 def page_number(request: web.Request) -> int:
     """Read `?page=`. Anything but a number is the first."""
     asked = request.query.get("page", "")
-    return max(int(asked), 1) if asked.isdecimal() and len(asked) < 9 else 1
+    if not asked.isdecimal() or len(asked) > MAX_PAGE_DIGITS:
+        return 1
+    return max(int(asked), 1)

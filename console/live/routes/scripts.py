@@ -1,4 +1,4 @@
-"""The pages' scripts."""
+"""Serve the pages' scripts, with an ETag so that a browser fetches each only once."""
 
 import functools
 import hashlib

@@ -1,4 +1,4 @@
-"""Signs in and out, and lets users look after their own account."""
+"""Sign users in and out, and let them look after their own account."""
 
 import asyncio
 import math
@@ -34,6 +34,7 @@ def login_page(gate: Gate, target: str, status: int = 401, problem: str = "", na
 
 
 async def login(call: Call) -> web.Response:
+    """Sign in with the form's name and password, or its token, and redirect. A refusal shows the form again."""
     form: dict[str, str] = {}
     with suppress(ValueError, LookupError):  # not a form
         posted = await call.request.post()
@@ -108,6 +109,7 @@ async def hash_new_password(site: Site, password: str) -> str:
 
 
 async def _sign_in_user(call: Call, response: web.Response, typed_name: str, password: str) -> None:
+    """Check the password and set the response's cookies, or raise the refusal. Either is audited."""
     name = users.folded_name(typed_name)
     address = call.site.gate.client_address(call.request)
     user = await call.site.in_clinic(lambda clinic: users.find_user(clinic, name))
@@ -147,6 +149,7 @@ async def _sign_in_with_token(call: Call, response: web.Response, offered: str) 
 
 
 async def _check_password(site: Site, counts: throttle.Counts, password_hash: str | None, offered: str) -> bool:
+    """Tell whether the password is right, and count the guess. Too many wrong ones raise status 429."""
     _begin_guess(site, counts)
     async with site.hashing:
         is_right = await asyncio.to_thread(passwords.is_right_password, password_hash, offered)
@@ -172,6 +175,7 @@ def _set_session(call: Call, response: web.Response, key: str) -> None:
 
 
 def _mark_browser(call: Call, response: web.Response, name: str, password_hash: str) -> None:
+    """Set the cookie that gives this browser its own count of wrong guesses at later sign-ins."""
     response.set_cookie(
         _browser_cookie(name),
         throttle.new_browser_mark(password_hash),

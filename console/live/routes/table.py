@@ -1,4 +1,4 @@
-"""All routes that go through the guard, which is all but `/healthz`."""
+"""List all routes that go through the guard, which is all but `/healthz`."""
 
 from betabus.console.live.routes import (
     audit_log,

@@ -1,4 +1,4 @@
-"""Takes uploads from the page and from home gateways, and tells their results."""
+"""Take uploads from the page and from home gateways, and tell their results."""
 
 import asyncio
 import time
@@ -22,18 +22,21 @@ from betabus.schemas.errors import InputError
 from betabus.streams.clinic import deliveries
 from betabus.streams.clinic.deliveries import DeliveryEntry
 
-CHUNK_BYTES = 1 << 18
-FORM_OVERHEAD_BYTES = 1 << 16  # the boundaries and headers around the files
+CHUNK_BYTES = 256 * 1024
+FORM_OVERHEAD_BYTES = 64 * 1024  # the boundaries and headers around the files
 MAX_PARTS = 32  # an RC+S recording has 11 files
 STALLED_S = 60
 MAX_UPLOADS_AN_HOUR = 200  # for one patient; it stops a gateway that is stuck in a loop
 SHOWN_RESULTS = 50
+HOUR_S = 3600  # the span over which uploads are counted
 
 ChunkReader = Callable[[int], Awaitable[bytes]]
 
 
 @dataclass(frozen=True)
 class UploadResult:
+    """An `UploadResult` tells the sender what has become of an upload. Its fields are the API's JSON."""
+
     id: str
     url: str
     time: float
@@ -48,6 +51,7 @@ class UploadResult:
 
 
 async def upload(call: Call) -> web.Response:
+    """Store the request's files for the folder bridge, and answer 202 with the address of their result."""
     root = _uploads_folder(call)
     await _check_is_welcome(call)
     delivery = Delivery(root, call.patient)
@@ -107,11 +111,11 @@ async def _check_is_welcome(call: Call) -> None:
     if call.entry.monitoring == "discharged":
         raise web.HTTPConflict(text="The patient is discharged, so nobody would see a finding. Make them active first.")
     _check_size(call, (call.request.content_length or 0) - FORM_OVERHEAD_BYTES)
-    since_s = time.time() - 3600
+    since_s = time.time() - HOUR_S
     count = await call.site.in_clinic(lambda clinic: deliveries.count_deliveries(clinic, call.patient, since_s))
     if count >= MAX_UPLOADS_AN_HOUR:
         text = f"A patient may have up to {MAX_UPLOADS_AN_HOUR} uploads an hour. Send this one later."
-        raise web.HTTPTooManyRequests(text=text, headers={"Retry-After": "3600"})
+        raise web.HTTPTooManyRequests(text=text, headers={"Retry-After": str(HOUR_S)})
 
 
 def _check_size(call: Call, size_bytes: int) -> None:

@@ -1,4 +1,4 @@
-"""Lets an administrator manage users. One who has only some teams manages only users within those."""
+"""Let an administrator manage users. One who has only some teams manages only users within those."""
 
 from dataclasses import replace
 

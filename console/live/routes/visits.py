@@ -1,4 +1,4 @@
-"""Records a visit, from a form that starts at the proposal or the present therapy."""
+"""Record a visit, from a form that starts at the proposal or the present therapy."""
 
 import re
 import time
@@ -58,7 +58,7 @@ async def record_visit(call: Call) -> web.Response:
     await call.require_patient()
     form = await call.body(VisitForm)
     records = await call.site.reader.records.get(call.patient)
-    channels = [each.channel for each in records.channels]
+    channels = [therapy.channel for therapy in records.channels]
     if form.channel not in channels or form.follows not in (None, *channels):
         raise web.HTTPBadRequest(text="The patient has no data for that channel. Upload a report first.")
     try:
