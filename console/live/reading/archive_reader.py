@@ -82,9 +82,11 @@ class SingleFlightCache(Generic[ResultT]):
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     def _timed(self, key: str, previous: ResultT | None) -> tuple[ResultT, float]:
+        """Work out a result, and return it with the monotonic time until which it is fresh."""
         began_s = time.thread_time()
         result = self._work(key, previous)
-        return result, time.monotonic() + max(FRESH_S, REST_FACTOR * (time.thread_time() - began_s))
+        processor_s = time.thread_time() - began_s
+        return result, time.monotonic() + max(FRESH_S, REST_FACTOR * processor_s)
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ class PatientList:
 
 @dataclass(frozen=True)
 class RenderedReport:
+    """A `RenderedReport` holds a patient's charts as HTML and as JSON. Its `revision` serves as the ETag."""
+
     revision: str
     html: bytes
     json: bytes
@@ -143,6 +147,7 @@ class ArchiveReader:
             return archive.positions()
 
     def _render(self, patient: str, previous: RenderedReport | None) -> RenderedReport | None:
+        """Render a patient's charts, unless the previous ones still hold. None means that there is no data."""
         with open_archive(self.path) as archive:
             if not archive.has_data(patient):
                 return None
@@ -193,6 +198,7 @@ def read_patient_list(path: Path, previous: PatientList | None) -> PatientList:
 
 
 def _acknowledged(clinic: Clinic) -> list[str]:
+    """Return the patients who have had a finding acknowledged."""
     return [row[0] for row in clinic.execute("SELECT DISTINCT patient FROM acknowledgements")]
 
 

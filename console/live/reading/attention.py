@@ -16,11 +16,11 @@ class OpenFinding(NamedTuple):
 def with_acknowledgements(findings: list[Finding], given: list[Acknowledgement], now_s: float) -> list[OpenFinding]:
     """Pair each finding with the acknowledgement that is in force. Those that have none come first."""
     paired = [OpenFinding(finding, acknowledgement_in_force(given, finding, now_s)) for finding in findings]
-    return sorted(paired, key=lambda each: each.acknowledgement is not None)
+    return sorted(paired, key=lambda pair: pair.acknowledgement is not None)
 
 
 def is_all_acknowledged(findings: list[OpenFinding]) -> bool:
-    return bool(findings) and all(each.acknowledgement for each in findings)
+    return bool(findings) and all(pair.acknowledgement for pair in findings)
 
 
 def attention_order(triage: Triage, findings: list[OpenFinding]) -> tuple[object, ...]:

@@ -35,9 +35,11 @@ class TopicFollower:
     signals: LiveSignals = field(default_factory=LiveSignals)
     forgotten: set[str] = field(default_factory=set)  # the pseudonyms that take no more data, as far as is known
     problem: str | None = "connecting to the broker"
+    # Each check's time and the daily topics' end offsets. The first is the newest that is `ARCHIVED_WITHIN_S` old.
     _ends: deque[tuple[float, dict[str, int]]] = field(default_factory=deque)
 
     async def run(self) -> None:
+        """Follow the topics until cancelled. After any failure, say why in `problem` and start again."""
         while True:
             try:
                 await self._follow()
@@ -51,11 +53,14 @@ class TopicFollower:
 
     def is_ahead_of(self, positions: dict[str, int]) -> bool:
         """Tell whether an archive at these positions lacks daily results that the broker had a minute ago."""
-        seen_s, ends = self._ends[0] if self._ends else (0.0, {})
+        if not self._ends:
+            return False
+        seen_s, ends = self._ends[0]
         is_due = time.monotonic() - seen_s >= ARCHIVED_WITHIN_S
         return is_due and any(positions.get(partition, 0) < end for partition, end in ends.items())
 
     async def _follow(self) -> None:
+        """Take new messages in one task, and meanwhile check that the broker still answers."""
         async with asyncio.timeout(CONNECT_S):
             await create_missing_topics(self.bus)
         self._ends.clear()
@@ -92,6 +97,11 @@ class TopicFollower:
             self._ends.popleft()
 
     def _report(self, problem: str | None) -> None:
-        if problem != self.problem:
-            log.info("%s", f"No live view for now: {problem}." if problem else f"Following {self.bus.url}.")
+        """Set the problem that the page shows, and log it if it has changed."""
+        if problem == self.problem:
+            return
+        if problem:
+            log.info("No live view for now: %s.", problem)
+        else:
+            log.info("Following %s.", self.bus.url)
         self.problem = problem

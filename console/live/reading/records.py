@@ -35,6 +35,8 @@ class ChannelTherapy:
 
 @dataclass(frozen=True)
 class PatientRecords:
+    """`PatientRecords` holds what the desk lists and its forms offer. The revisions tell when it is outdated."""
+
     revision: str = ""
     statuses_revision: str = ""
     is_archived: bool = False
@@ -87,4 +89,4 @@ def _channel_therapies(
         present = therapy_timeline(facts[name]).changes[-1].period if name in facts else None
         proposal = Proposal.of(statuses[name]) if name in statuses else None
         channels.append(ChannelTherapy(name, present, proposal))
-    return sorted(channels, key=lambda each: each.proposal is None)
+    return sorted(channels, key=lambda therapy: therapy.proposal is None)

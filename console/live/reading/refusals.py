@@ -14,16 +14,16 @@ def refusals_to_list(root: Path | None, patients: list[str]) -> dict[str, SetAsi
     if root is None:
         return {}
     since_s = time.time() - LISTED_DAYS * DAY_S
-    found = {}
+    by_patient = {}
     for patient in patients:
-        listed = [each for each in set_aside_uploads(root, patient) if each.is_waiting or each.time >= since_s]
+        listed = [upload for upload in set_aside_uploads(root, patient) if upload.is_waiting or upload.time >= since_s]
         if listed:
-            found[patient] = max(listed, key=lambda each: (each.is_waiting, each.time))
-    return found
+            by_patient[patient] = max(listed, key=lambda upload: (upload.is_waiting, upload.time))
+    return by_patient
 
 
 def refused_copies(root: Path | None, patient: str) -> list[SetAsideUpload]:
     """Return the refused files that were copied into the folder, and that wait for no stimulator."""
     if root is None:
         return []
-    return [each for each in set_aside_uploads(root, patient) if not (each.is_delivery or each.is_waiting)]
+    return [upload for upload in set_aside_uploads(root, patient) if not (upload.is_delivery or upload.is_waiting)]

@@ -44,24 +44,33 @@ class LiveChannel:
             self.spectrum = message
 
     def view(self) -> dict[str, Any]:
-        # From the block that came last, not the one dated latest, which a wrong clock would hold for ever.
+        """Return the last seconds of the channel, as `recording.js` draws them."""
+        # Go by the block that came last, not the one dated latest, which a wrong clock would hold for ever.
         last_s = next(reversed(self.blocks), 0.0)
-        blocks = [self.blocks[at_s] for at_s in sorted(self.blocks) if abs(at_s - last_s) <= KEPT_BLOCKS]
-        envelope = [
-            {"time": each.time, "fs": each.fs, "threshold": each.threshold, "values": _rounded(each)} for each in blocks
-        ]
-        bursts = [each for at_s, each in sorted(self.bursts.items()) if abs(at_s - last_s) <= KEPT_BLOCKS]
+
+        def shown_times(times: Iterable[float]) -> list[float]:
+            return [time_s for time_s in sorted(times) if abs(time_s - last_s) <= KEPT_BLOCKS]
+
+        envelope = []
+        for time_s in shown_times(self.blocks):
+            block = self.blocks[time_s]
+            envelope.append(
+                {"time": block.time, "fs": block.fs, "threshold": block.threshold, "values": _rounded(block)}
+            )
+        bursts = [self.bursts[onset_s] for onset_s in shown_times(self.bursts)]
         return {
             "recording": self.recording,
             "envelope": envelope,
-            "bursts": [{"onset": each.onset, "duration": each.duration} for each in bursts],
-            "warnings": [at_s for at_s in sorted(self.warnings) if abs(at_s - last_s) <= KEPT_BLOCKS],
+            "bursts": [{"onset": burst.onset, "duration": burst.duration} for burst in bursts],
+            "warnings": shown_times(self.warnings),
             "spectrum": self.spectrum,
         }
 
 
 @dataclass
 class LiveSignals:
+    """`LiveSignals` holds the channels that have been heard lately, by patient and name."""
+
     clock: Callable[[], float] = time.monotonic
     patients: dict[str, dict[str, LiveChannel]] = field(default_factory=dict)  # the one heard last comes last
 
@@ -80,6 +89,7 @@ class LiveSignals:
             self.patients.pop(patient, None)
 
     def recording(self) -> list[str]:
+        """Return the patients who have a channel that is running."""
         since_s = self.clock() - RUNNING_S
         running = []
         for patient, channels in self.patients.items():
@@ -98,6 +108,10 @@ class LiveSignals:
         return views
 
     def _channel_for(self, message: Signal, now_s: float) -> LiveChannel | None:
+        """Return the message's channel, which starts afresh with each recording.
+
+        A patient's quietest channel makes room for a new one. If all of them are running, there is none, and None is returned.
+        """
         channels = self.patients.get(message.patient, {})
         _keep(self.patients, message.patient, channels, MAX_PATIENTS)
         if message.channel not in channels and len(channels) == MAX_CHANNELS:
@@ -111,6 +125,7 @@ class LiveSignals:
 
 
 def _keep(kept: dict[Any, Any], key: object, value: object, most: int) -> None:
+    """Store a value as the newest, and drop the oldest if there are then more than `most`."""
     kept.pop(key, None)
     kept[key] = value
     if len(kept) > most:
@@ -118,4 +133,5 @@ def _keep(kept: dict[Any, Any], key: object, value: object, most: int) -> None:
 
 
 def _rounded(block: Envelope) -> list[float | None]:
+    """Return the samples with four significant digits, which keeps the JSON short. A gap's are None."""
     return [float(f"{value:.4g}") if np.isfinite(value) else None for value in block.array().tolist()]
