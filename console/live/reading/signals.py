@@ -110,7 +110,7 @@ class LiveSignals:
     def _channel_for(self, message: Signal, now_s: float) -> LiveChannel | None:
         """Return the message's channel, which starts afresh with each recording.
 
-        A patient's quietest channel makes room for a new one. If all of them are running, there is none, and None is returned.
+        A patient's quietest channel makes room for a new one. If all of them are running, return None.
         """
         channels = self.patients.get(message.patient, {})
         _keep(self.patients, message.patient, channels, MAX_PATIENTS)
