@@ -1,10 +1,12 @@
+"""Define `betabus example`, which writes a simulated patient's Percept reports."""
+
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 
-def command(out: Annotated[Path, Option(metavar="DIR", help="Where the two reports go.")]) -> None:
+def command(*, out: Annotated[Path, Option(metavar="DIR", help="Where the two reports go.")]) -> None:
     """Write two Percept reports of a simulated patient, to try betabus on."""
     import shlex
 

@@ -66,8 +66,11 @@ def command(
     given_sizes = {name: size for name, size in sizes.items() if size is not None}
     effort = replace(QUICK if quick else FULL, **given_sizes)
     validations = []
-    for left_out in (each for each in LEFT_OUT if leave_out in (each, "both")):
-        with progress_bar(title := f"Leave one {left_out} out", 1) as advance:
+    for left_out in LEFT_OUT:
+        if leave_out not in (left_out, "both"):
+            continue
+        title = f"Leave one {left_out} out"
+        with progress_bar(title, 1) as advance:
             validations.append(cross_validate(cohort, left_out, effort, seed, jobs=jobs, on_share=advance))
         say_scores(title, validations[-1].scores)
     if out:

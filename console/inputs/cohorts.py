@@ -1,4 +1,4 @@
-"""Reads the cohort table that a command is given, showing progress and notes."""
+"""Read the cohort table that a command is given, showing progress and notes."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from betabus.studies.contacts.cohort import rank_cohort
 
 
 def load_cases(table: Path, reading: ReadOptions, options: SurveyOptions, feature: str | None) -> list[LeadCase]:
+    """Rank each lead of the table, and return it with the level that the clinician chose."""
     notes: list[str] = []
     leads = read_cohort(table, notes)
     if feature and not leads[0].file:

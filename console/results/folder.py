@@ -73,7 +73,7 @@ def tee_to_jsonl(messages: Iterable[Message], folder: Path, with_control: bool =
     with ExitStack() as stack:
         files = {topic: stack.enter_context((folder / f"{topic}.jsonl").open("wb")) for topic in OUTPUT_TOPICS}
         for message in messages:
-            is_wanted = message.topic in files and (with_control or not message.is_control)
-            if is_wanted and duplicates.is_new(message):
+            is_wanted = with_control or not message.is_control
+            if message.topic in files and is_wanted and duplicates.is_new(message):
                 files[message.topic].write(json_line(message))
             yield message
