@@ -133,6 +133,7 @@ def write_examples(folder, page, recordings):
     [
         page if page in QUICK else pytest.param(page, marks=pytest.mark.slow)
         for page in PAGES
+        if not page.startswith("tutorial")  # test_tutorials.py follows those
         if any(words[0] not in ENDLESS for words in commands(page, "betabus"))
     ],
 )
