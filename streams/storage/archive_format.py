@@ -143,6 +143,8 @@ def _pack_rows(database: sqlite3.Connection) -> int:
     if row_count > ANNOUNCED_ROWS:
         log.warning("Migrating the archive's %s messages to format %s. This is done once.", f"{row_count:,}", FORMAT)
     database.execute("DROP TRIGGER IF EXISTS note_day")
+    # Otherwise SQLite would point the views that users have made at the old tables, which are about to be dropped.
+    database.execute("PRAGMA legacy_alter_table = ON")
     database.execute("ALTER TABLE messages RENAME TO old_message_rows")
     database.execute("ALTER TABLE retracted RENAME TO old_retracted_rows")
     for statement in tables.statements():

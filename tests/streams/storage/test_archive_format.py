@@ -204,6 +204,17 @@ def test_a_row_that_cannot_be_decoded_survives_the_migration(tmp_path):
         assert query(path, "SELECT id, body FROM messages WHERE patient = 'q'") == [("odd", '{"horizon": 7}')]
 
 
+def test_a_labs_own_views_outlast_the_migration(tmp_path):
+    path = restored("v3.sql", tmp_path / "a.sqlite")
+    query(path, "CREATE VIEW lab AS SELECT id, body ->> 'day' FROM messages WHERE type = 'histogram' ORDER BY rowid")
+    query(path, "CREATE VIEW abandoned AS SELECT * FROM a_table_that_is_gone")
+    before = query(path, "SELECT * FROM lab")
+    with open_archive(path):
+        assert query(path, "SELECT * FROM lab") == before != []
+    erase_patients(path, ["sim-3"])
+    assert query(path, "SELECT * FROM lab") == []
+
+
 def test_forgetting_leaves_no_part_of_a_message(tmp_path):
     path = restored("v4.sql", tmp_path / "a.sqlite")
     erase_patients(path, ["sim-3"])
