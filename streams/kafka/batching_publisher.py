@@ -61,6 +61,8 @@ class BatchingPublisher(Publisher):
         self._open_batches = {}
         try:
             async with self._submit_lock:
+                if self._failure:  # these would overtake a lost batch, which would look like a repeat when sent again
+                    return
                 for (topic, partition), batch in batches.items():
                     self._in_flight.append(await self._batch_producer.send_batch(batch, topic, partition=partition))
         except Exception as error:  # the next send or flush raises it

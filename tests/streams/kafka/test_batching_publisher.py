@@ -1,0 +1,41 @@
+"""A worker's outputs never have a hole, because the forecast agent takes what comes too late for a repeat."""
+
+import asyncio
+
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaTimeoutError
+
+from betabus.schemas import Topic
+from betabus.streams.kafka.batching_publisher import BatchingPublisher
+from betabus.streams.kafka.topic_setup import ensure_topics
+
+
+def test_no_batch_overtakes_one_that_timed_out_in_an_outage(bus):
+    partition = TopicPartition(bus.topic_name(Topic.HISTOGRAMS), 0)
+
+    async def end_offset_after_outage():
+        await ensure_topics(bus)
+        is_waiting = asyncio.Event()
+        has_waited_too_long = asyncio.Event()
+
+        async def time_out_once(*_, **__):
+            del producer.send_batch
+            is_waiting.set()
+            await has_waited_too_long.wait()
+            raise KafkaTimeoutError
+
+        async with bus.producer() as producer:
+            producer.send_batch = time_out_once
+            publisher = BatchingPublisher(bus, producer, producer)
+            await publisher.send(partition.topic, "p", b"a visit", partition.partition)
+            await is_waiting.wait()
+            await publisher.send(partition.topic, "p", b"the next upload", partition.partition)
+            has_waited_too_long.set()
+            with pytest.raises(KafkaTimeoutError):
+                await publisher.flush()
+        async with bus.reader() as reader:
+            ends = await reader.end_offsets([partition])
+        return ends[partition]
+
+    assert asyncio.run(end_offset_after_outage()) == 0
