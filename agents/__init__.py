@@ -1,1 +1,1 @@
-"""Agents: one patient's state, a message in, messages out. They know no broker, clock or file."""
+"""An agent keeps one patient's state, and answers each message with messages. It knows no broker, clock or file."""

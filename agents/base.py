@@ -1,4 +1,4 @@
-"""The contract between an agent and its host."""
+"""Define the contract between an agent and the host that runs it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
@@ -14,23 +14,27 @@ class ModelUnavailable(Exception):
 
 
 class Model(Protocol):
+    """A `Model` is a trained network or ensemble that is ready to run. Its digest is the hash of its content."""
+
     @property
     def digest(self) -> str: ...
 
     @property
     def card(self) -> Mapping[str, Any]:
-        """What the model was trained on, its settings and its scores."""
+        """Return what the model was trained on, its settings and its scores."""
 
     def run(self, inputs: Mapping[str, Floats32]) -> list[Floats32]: ...
 
 
 class Models(Protocol):
+    """`Models` is the host's store of trained models."""
+
     def load(self, digest: str) -> Model:
-        """The model with this content hash, or ModelUnavailable. Repeated calls are cheap."""
+        """Return the model with this content hash, or raise ModelUnavailable. Repeated calls are cheap."""
 
 
 class Agent(Protocol):
-    """A dataclass whose fields are all of its state, and so the format of its checkpoints."""
+    """An `Agent` is a dataclass whose fields are all of its state, and therefore the format of its checkpoints."""
 
     def __init__(self, patient: str) -> None: ...
 

@@ -51,7 +51,8 @@ def _from_array(array: object) -> object:
 
 def _scaled_if_exact(numbers: Floats) -> tuple[int, Floats | Floats32]:
     """Return a scale and the numbers times it as float32, if that gives them back to the last bit."""
-    largest = float(np.fmax.reduce(np.abs(numbers), initial=0.0))  # NaN aside; it is tried first, to save time
+    # The largest number that is not NaN is checked first, which rejects most arrays without converting them.
+    largest = float(np.fmax.reduce(np.abs(numbers), initial=0.0))
     for scale in DECIMAL_SCALES:
         if largest * scale <= MAX_EXACT_FLOAT32 and round(largest * scale) / scale == largest:
             scaled = np.rint(numbers * scale).astype(np.float32)
@@ -65,6 +66,7 @@ def _unscaled(scaled: Floats32, scale: int) -> Floats:
 
 
 def _to_array(_kind: type, stored: Any) -> NDArray[Any]:
+    """Rebuild the array that `_from_array` took apart."""
     array_type, shape, scale, planes = stored
     stored_type = np.dtype(np.float32 if scale else array_type)
     by_plane = np.frombuffer(planes, np.uint8).reshape(stored_type.itemsize, -1)

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Name the types of NumPy array that the annotations use."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Medians and quantiles of a few finite values. NumPy's own spend most of their time on checks."""
+"""Compute medians and quantiles of finite values. On short arrays, NumPy's own spend most of their time on checks."""
 
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ from betabus.methods.kernels import kernel
 
 
 def median(rows: Floats) -> Floats:
-    """Of each column."""
+    """Return the median of each column."""
     ordered = np.sort(rows, axis=0)
     return np.asarray((ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2)
 
@@ -40,15 +40,22 @@ def linear_quantiles(ordered: Floats, levels: Floats) -> Floats:
 
 
 def group_medians(values: Floats, bounds: list[int]) -> list[float | None]:
-    """Of the values from each bound to the next. None where there are none."""
+    """Return the median of the values from each index in `bounds` to the next, or None where there are no values."""
     medians: list[float | None] = []
     for first, stop in pairwise(bounds):
         group = values[first:stop].copy()
+        if not len(group):
+            medians.append(None)
+            continue
         group.sort()
-        medians.append((group.item((len(group) - 1) // 2) + group.item(len(group) // 2)) / 2 if len(group) else None)
+        medians.append((group.item((len(group) - 1) // 2) + group.item(len(group) // 2)) / 2)
     return medians
 
 
 def weibull_quantiles(values: Floats, levels: list[float]) -> Floats:
-    """A new value falls below the kth of n with the chance k / (n + 1)."""
-    return np.asarray(np.interp(levels, np.arange(1, len(values) + 1) / (len(values) + 1), np.sort(values)))
+    """Return quantiles by Weibull's plotting positions, which suit a prediction interval.
+
+    A new value falls below the kth smallest of n values with the probability k / (n + 1).
+    """
+    positions = np.arange(1, len(values) + 1) / (len(values) + 1)
+    return np.asarray(np.interp(levels, positions, np.sort(values)))

@@ -1,4 +1,4 @@
-"""Conversions between units of time."""
+"""Define the factors between units of time."""
 
 DAY_S = 86_400
 WEEK_DAYS = 7

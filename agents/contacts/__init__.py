@@ -1,1 +1,1 @@
-"""The contacts agent: lead surveys in, rankings out."""
+"""The contacts agent takes surveys of a lead, and publishes rankings of its contacts."""

@@ -1,4 +1,4 @@
-"""The order in which to try a lead's levels: by its survey, by the clinical prior, or by both."""
+"""Advise the order in which to try a lead's levels: by its survey, by the clinical prior, or by both."""
 
 from betabus.methods.contacts.clinical_prior import CLINICAL_PRIOR, order_with_prior
 from betabus.methods.contacts.leads import Lead, lead_level_of

@@ -1,4 +1,4 @@
-"""Answers each survey of a lead with its rankings."""
+"""Answer each survey of a lead with its rankings."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ REMEMBERED_SURVEYS = 256  # an older one that comes again is ranked again, with 
 @dataclass
 class ContactsAgent:
     patient: str
-    recent: list[str] = field(default_factory=list)
+    recent: list[str] = field(default_factory=list)  # the ids of the last surveys, so that duplicates are skipped
     window: TherapeuticWindowRanker = field(default_factory=TherapeuticWindowRanker)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:

@@ -1,4 +1,4 @@
-"""A survey's rankings: of levels by each method and feature, of segments, and the device's own."""
+"""Rank a survey's levels by each method and feature, rank its segments, and add the device's own ranking."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,44 +16,50 @@ from betabus.agents.contacts.survey_checks import (
     latest_verdicts,
 )
 from betabus.methods.contacts.decision_trees import DecisionTrees
-from betabus.methods.contacts.lead_level_ranking import rank_lead_levels
+from betabus.methods.contacts.lead_level_ranking import LeadLevelRanking, rank_lead_levels
 from betabus.methods.contacts.leads import LEADS, Lead, known_model, lead_geometry, lead_level_of
 from betabus.methods.contacts.scores import Pair, best_first, mean_scores
 from betabus.methods.contacts.survey_features import FEATURES, advised_feature
 from betabus.schemas import DeviceVerdict, LeadSurvey, Ranking, TreeRule, UnusableMessage
 
-REPEATS = 200
+REPEATS = 200  # with simulated noise; a ranking's stability is the share of them that give the same top two
 
-Values = dict[NamedPair, float]
+Values = dict[NamedPair, float]  # one feature of each pair
 
 
 @dataclass(frozen=True)
 class SurveyRankings:
-    """Selects a survey's rankings by one feature: the one asked for, or the one that the paper advises."""
+    """`SurveyRankings` selects a survey's rankings by one feature: the one asked for, or else the advised one."""
 
     rankings: list[Ranking]
     wanted_feature: str | None = None
 
     @property
     def feature(self) -> str:
-        is_there = any(each.feature == self.wanted_feature for each in self.rankings)
-        return self.wanted_feature if self.wanted_feature and is_there else advised_feature(self.rankings[0].beta)
+        if self.wanted_feature and any(ranking.feature == self.wanted_feature for ranking in self.rankings):
+            return self.wanted_feature
+        return advised_feature(self.rankings[0].beta)
 
     @property
     def shown(self) -> list[Ranking]:
-        return [each for each in self.rankings if each.feature == self.feature or each.feature not in FEATURES]
+        """Return the rankings by that feature, and those that use no beta feature, such as the device's."""
+        return [
+            ranking for ranking in self.rankings if ranking.feature == self.feature or ranking.feature not in FEATURES
+        ]
 
     @property
     def main(self) -> Ranking:
+        """Return the ranking to lead with, which is the pattern method's if there is one."""
         return self.by_method("pattern") or (self.shown or self.rankings)[0]
 
     def by_method(self, method: str) -> Ranking | None:
-        return next((each for each in self.shown if each.method == method), None)
+        return next((ranking for ranking in self.shown if ranking.method == method), None)
 
 
 def rank_survey(survey: LeadSurvey) -> list[Ranking]:
     lead = surveyed_lead(survey)
-    levels, segments = (measure_bands(survey, lead, of_segments) for of_segments in (False, True))
+    levels = measure_bands(survey, lead, of_segments=False)
+    segments = measure_bands(survey, lead, of_segments=True)
     if survey.lead_model and lead is not LEADS.get(known_model(survey.lead_model) or ""):
         levels.notes.append("the lead's model is unknown or lacks these contacts, so even spacing is assumed")
     rankings = [*_rank_levels(survey, levels, lead), *_rank_segments(survey, segments), *_device_rankings(survey)]
@@ -67,19 +73,22 @@ def rank_survey(survey: LeadSurvey) -> list[Ranking]:
 
 
 def surveyed_lead(survey: LeadSurvey) -> Lead:
-    contacts = [contact for pair in survey.pairs for contact in pair.contacts]
-    return lead_geometry(survey.lead_model, contacts + [each.contact for each in survey.device_verdicts])
+    """Return the geometry of a lead that has every contact that the survey mentions."""
+    contacts = [verdict.contact for verdict in survey.device_verdicts]
+    for pair in survey.pairs:
+        contacts += pair.contacts
+    return lead_geometry(survey.lead_model, contacts)
 
 
 def trees_from_rules(rules: Sequence[TreeRule]) -> DecisionTrees:
-    selection, elimination = (
-        {rule.pairs: rule.levels for rule in rules if rule.tree == tree} for tree in ("selection", "elimination")
+    return DecisionTrees(
+        selection={rule.pairs: rule.levels for rule in rules if rule.tree == "selection"},
+        elimination={rule.pairs: rule.levels for rule in rules if rule.tree == "elimination"},
     )
-    return DecisionTrees(selection, elimination)
 
 
 def ranked_names(ranking: Ranking) -> list[str]:
-    """Its contacts or its levels, best first."""
+    """Return the ranking's contacts, or its levels if it has no contacts, best first."""
     return ranking.contacts or [str(level) for level in ranking.levels]
 
 
@@ -91,7 +100,7 @@ def has_order(ranking: Ranking) -> bool:
 def _rank_levels(survey: LeadSurvey, measured: SurveyBands, lead: Lead) -> Iterator[Ranking]:
     trees = trees_from_rules(survey.rules)
     for feature, values, noisy in _features(measured, survey.settings.noise):
-        repeats = [rank_lead_levels(_by_levels(each), lead, trees) for each in noisy]
+        repeats = [rank_lead_levels(_by_levels(noisy_values), lead, trees) for noisy_values in noisy]
         for method, order in rank_lead_levels(_by_levels(values), lead, trees).items():
             yield _ranking(
                 survey,
@@ -99,16 +108,24 @@ def _rank_levels(survey: LeadSurvey, measured: SurveyBands, lead: Lead) -> Itera
                 feature=feature,
                 levels=order.levels,
                 scores=order.scores,
-                stability=fmean(each[method].top_two == order.top_two for each in repeats),
-                rules=None if order.scores else "user" if order.by_user_rule else "reconstruction",
+                stability=fmean(repeat[method].top_two == order.top_two for repeat in repeats),
+                rules=_whose_rules(order),
                 **_evidence(measured, values),
             )
+
+
+def _whose_rules(order: LeadLevelRanking) -> str | None:
+    """Say whose rules a decision tree followed. A method that gives scores has none."""
+    if order.scores:
+        return None
+    return "user" if order.by_user_rule else "reconstruction"
 
 
 def _rank_segments(survey: LeadSurvey, measured: SurveyBands) -> Iterator[Ranking]:
     for feature, values, noisy in _features(measured, survey.settings.noise):
         scores = mean_scores(values)
         contacts = best_first(scores)
+        repeats = [best_first(mean_scores(noisy_values)) for noisy_values in noisy]
         yield _ranking(
             survey,
             method="segments",
@@ -116,19 +133,19 @@ def _rank_segments(survey: LeadSurvey, measured: SurveyBands) -> Iterator[Rankin
             levels=list(dict.fromkeys(map(lead_level_of, contacts))),
             contacts=contacts,
             scores=[scores[contact] for contact in contacts],
-            stability=fmean(set(best_first(mean_scores(each))[:2]) == set(contacts[:2]) for each in noisy),
+            stability=fmean(set(repeat[:2]) == set(contacts[:2]) for repeat in repeats),
             **_evidence(measured, values),
         )
 
 
 def _device_rankings(survey: LeadSurvey) -> Iterator[Ranking]:
-    """The device sorts contacts into a few classes. Within one, their magnitudes decide."""
+    """Yield the device's own rankings. It sorts contacts into a few classes, within which their magnitudes decide."""
     for method, of_segments in (("device", False), ("device-segments", True)):
         verdicts = sorted(latest_verdicts(survey, of_segments), key=_device_order)
         if not verdicts:
             continue
-        contacts = [each.contact for each in verdicts]
-        magnitudes_uv = [each.magnitude_uv for each in verdicts]
+        contacts = [verdict.contact for verdict in verdicts]
+        magnitudes_uv = [verdict.magnitude_uv for verdict in verdicts]
         doubts = device_ranking_doubts(survey, of_segments)
         yield _ranking(
             survey,
@@ -137,7 +154,7 @@ def _device_rankings(survey: LeadSurvey) -> Iterator[Ranking]:
             levels=list(dict.fromkeys(map(lead_level_of, contacts))),
             contacts=contacts if of_segments else [],
             scores=[] if None in magnitudes_uv else magnitudes_uv,
-            device_ranks=[each.rank for each in verdicts],
+            device_ranks=[verdict.rank for verdict in verdicts],
             reliable=not doubts,
             doubts=doubts,
         )
@@ -150,7 +167,7 @@ def _device_order(verdict: DeviceVerdict) -> tuple[int, float]:
 
 
 def _features(measured: SurveyBands, noise: float) -> Iterator[tuple[str, Values, list[Values]]]:
-    """Each feature's value by pair, as measured and in each noisy repeat."""
+    """Yield each feature's name, its measured value for each pair, and its values in each noisy repeat."""
     random = np.random.default_rng(0)
     remeasured = [band.with_measurement_noise(random, noise, REPEATS) for band in measured.bands.values()]
     for name in measured.features:
@@ -164,6 +181,7 @@ def _by_levels(values: Values) -> dict[Pair, float]:
 
 
 def _evidence(measured: SurveyBands, values: Values) -> dict[str, Any]:
+    """Return the fields of a ranking that say what it rests on, and how far it can be trusted."""
     return {
         "pair_values": {"-".join(pair): value for pair, value in values.items()},
         "beta": measured.beta,
@@ -186,6 +204,7 @@ def _ranking(survey: LeadSurvey, **fields: Any) -> Ranking:
 
 
 def _agree(ranking: Ranking, other: Ranking) -> bool:
+    """Tell whether another ranking, by the same feature or by the device, has the same top two in either order."""
     if not (has_order(ranking) and has_order(other)):
         return False
     is_comparable = other is not ranking and other.feature in (ranking.feature, "device")

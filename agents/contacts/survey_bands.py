@@ -1,4 +1,4 @@
-"""A survey's beta bands, and how far they can be trusted."""
+"""Measure the beta band of each pair in a survey, and judge how far the measurements can be trusted."""
 
 from dataclasses import dataclass, field
 from itertools import chain
@@ -11,14 +11,17 @@ from betabus.methods.contacts.survey_features import FEATURES, MIN_PROMINENCE, B
 from betabus.schemas import ContactSettings, LeadSurvey, PairSpectrum
 from betabus.schemas.contacts import BetaClass
 
-PLAUSIBLE_UV = (0.01, 100.0)
+PLAUSIBLE_UV = (0.01, 100.0)  # if the band's median is outside this range, the unit is taken to be wrong
 
 NamedPair = tuple[str, str]
 
 
 @dataclass
 class SurveyBands:
-    """The pairs of whole levels, or those of segments."""
+    """`SurveyBands` holds the beta bands of a survey's pairs of whole levels, or of its pairs of segments.
+
+    A doubt makes the rankings unreliable, while a note only informs.
+    """
 
     bands: dict[NamedPair, BetaBand]
     beta: BetaClass | None = None
@@ -27,7 +30,11 @@ class SurveyBands:
 
     @property
     def features(self) -> list[str]:
-        return [name for name in FEATURES if self.bands and all(band.has(name) for band in self.bands.values())]
+        """Return the features that every pair has."""
+        return [name for name in FEATURES if self._all_have(name)]
+
+    def _all_have(self, feature: str) -> bool:
+        return bool(self.bands) and all(band.has(feature) for band in self.bands.values())
 
 
 def measure_bands(survey: LeadSurvey, lead: Lead, of_segments: bool) -> SurveyBands:
@@ -42,27 +49,32 @@ def measure_bands(survey: LeadSurvey, lead: Lead, of_segments: bool) -> SurveyBa
         return measured
     measured.doubts += impedance_doubts(survey, of_segments)
     _judge_artifacts(measured, used)
-    if silent := [pair for pair, band in measured.bands.items() if not band.magnitudes_uv.any()]:
+    silent = [pair for pair, band in measured.bands.items() if not band.magnitudes_uv.any()]
+    if silent:
         measured.doubts.append(f"there is no signal on {_listed(silent)}")
     _judge_beta(measured, survey.settings)
     _judge_device_peaks(measured, used)
     measured.doubts += identifier_doubts(survey, of_segments)
     _judge_coverage(measured, lead, of_segments)
-    if derived := [pair for pair, spectra in used.items() if any(each.derived for each in spectra)]:
+    derived = []
+    for pair, spectra in used.items():
+        if any(spectrum.derived for spectrum in spectra):
+            derived.append(pair)
+    if derived:
         measured.notes.append(f"derived from the recorded pairs, and so with more noise: {_listed(derived)}")
     return measured
 
 
 def _cleanest(repeats: list[PairSpectrum]) -> list[PairSpectrum]:
     """Leave out the repeats that are flagged, and then those with ECG, as long as others remain."""
-    unflagged = [each for each in repeats if not each.artifact] or repeats
-    return [each for each in unflagged if (each.ecg_share or 0.0) < MIN_ECG_SHARE] or unflagged
+    unflagged = [spectrum for spectrum in repeats if not spectrum.artifact] or repeats
+    return [spectrum for spectrum in unflagged if (spectrum.ecg_share or 0.0) < MIN_ECG_SHARE] or unflagged
 
 
 def _band(used: list[PairSpectrum]) -> BetaBand:
     """Return the beta band of the repeats' mean power."""
     frequencies_hz = np.array(used[0].frequencies)
-    powers = [np.interp(frequencies_hz, each.frequencies, each.magnitudes_uv) ** 2 for each in used]
+    powers = [np.interp(frequencies_hz, spectrum.frequencies, spectrum.magnitudes_uv) ** 2 for spectrum in used]
     return BetaBand.from_spectrum(frequencies_hz, np.sqrt(np.mean(powers, axis=0)))
 
 
@@ -77,9 +89,9 @@ def _judge_artifacts(measured: SurveyBands, used: dict[NamedPair, list[PairSpect
     shares = {}
     faint = []
     for pair, spectra in used.items():
-        share = max(each.ecg_share or 0.0 for each in spectra)
+        share = max(spectrum.ecg_share or 0.0 for spectrum in spectra)
         shares["-".join(pair)] = share
-        if share < MIN_ECG_SHARE and (share or any(each.ecg_suspected for each in spectra)):
+        if share < MIN_ECG_SHARE and (share or any(spectrum.ecg_suspected for spectrum in spectra)):
             faint.append(pair)
     measured.doubts += ecg_doubts(shares)
     if faint:
@@ -89,8 +101,8 @@ def _judge_artifacts(measured: SurveyBands, used: dict[NamedPair, list[PairSpect
 
 
 def _judge_device_peaks(measured: SurveyBands, used: dict[NamedPair, list[PairSpectrum]]) -> None:
-    """Follow the device where it looked at every unflagged pair and found no peak."""
-    peaks_hz = {each.device_peak_hz for each in chain(*used.values()) if not each.artifact}
+    """Add a doubt, and deny clear beta, if the device looked at every unflagged pair and found no peak."""
+    peaks_hz = {spectrum.device_peak_hz for spectrum in chain(*used.values()) if not spectrum.artifact}
     if peaks_hz == {0.0}:
         measured.doubts.append("the device finds no peak on any pair")
         if measured.beta == "clear":
@@ -113,13 +125,15 @@ def _judge_beta(measured: SurveyBands, settings: ContactSettings) -> None:
 
 
 def _judge_coverage(measured: SurveyBands, lead: Lead, of_segments: bool) -> None:
-    contacts = sorted({contact for pair in measured.bands for contact in pair})
-    if missing := [pair for pair in surveyed_pairs(contacts) if pair not in measured.bands]:
+    contacts = sorted(set(chain(*measured.bands)))
+    missing = [pair for pair in surveyed_pairs(contacts) if pair not in measured.bands]
+    if missing:
         measured.doubts.append(f"there is no beta spectrum of {_listed(missing)}")
     if len(contacts) < 3:
         measured.doubts.append("one pair cannot tell its two contacts apart")
     on_lead = filter(is_segment, lead.contacts) if of_segments else map(str, range(lead.levels))
-    if absent := [contact for contact in on_lead if contact not in contacts]:
+    absent = [contact for contact in on_lead if contact not in contacts]
+    if absent:
         measured.notes.append(f"not measured, and so not ranked: {', '.join(absent)}")
 
 

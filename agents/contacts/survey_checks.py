@@ -1,4 +1,4 @@
-"""What speaks against a ranking apart from its spectra: impedances, the ECG and the device's own verdict."""
+"""Find what speaks against a ranking apart from its spectra: impedances, the ECG and the device's own verdict."""
 
 import re
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def faulty_contacts(survey: LeadSurvey) -> list[str]:
 
 
 def impedance_doubts(survey: LeadSurvey, of_segments: bool) -> list[str]:
-    """Word each fault. A level is its segments, so theirs count against it, but a ring's does not against segments."""
+    """Describe each open or short circuit. A segment's counts against its level, but a ring's not against segments."""
     doubts = []
     for fault in _distinct_faults(survey):
         contacts = fault.contacts.split("-")
@@ -37,7 +37,7 @@ def impedance_doubts(survey: LeadSurvey, of_segments: bool) -> list[str]:
 
 
 def ecg_doubts(shares: Mapping[str, float]) -> list[str]:
-    """Word the ECG, given the share of beta power that it has on each pair or contact."""
+    """Describe the ECG if it is strong, given the share of beta power that it has on each pair or contact."""
     affected = [name for name, share in shares.items() if share >= MIN_ECG_SHARE]
     if not affected:
         return []
@@ -45,31 +45,33 @@ def ecg_doubts(shares: Mapping[str, float]) -> list[str]:
 
 
 def latest_verdicts(survey: LeadSurvey, of_segments: bool) -> list[DeviceVerdict]:
-    """Return the last word of the device's Electrode Identifier on each level, or on each segment."""
-    latest = {each.contact: each for each in survey.device_verdicts if is_segment(each.contact) == of_segments}
+    """Return the latest verdict of the device's Electrode Identifier on each level, or on each segment."""
+    latest = {
+        verdict.contact: verdict for verdict in survey.device_verdicts if is_segment(verdict.contact) == of_segments
+    }
     return list(latest.values())
 
 
 def identifier_doubts(survey: LeadSurvey, of_segments: bool) -> list[str]:
-    """Word the device's refusal to rank, such as INSUFFICIENT_SIGNAL_SEPARATION."""
+    """Describe each reason for which the device refused to rank, such as INSUFFICIENT_SIGNAL_SEPARATION."""
     verdicts = latest_verdicts(survey, of_segments)
     doubts = []
-    for word in sorted({each.rank for each in verdicts} - {*DEVICE_RANKS, NO_DEVICE_RANK}):
-        contacts = sorted(each.contact for each in verdicts if each.rank == word)
+    for word in sorted({verdict.rank for verdict in verdicts} - {*DEVICE_RANKS, NO_DEVICE_RANK}):
+        contacts = sorted(verdict.contact for verdict in verdicts if verdict.rank == word)
         doubts.append(f"the device's Electrode Identifier reports {word.upper()} for {', '.join(contacts)}")
     return doubts
 
 
 def device_ranking_doubts(survey: LeadSurvey, of_segments: bool) -> list[str]:
     """Return all that speaks against the device's own ranking."""
-    verdicts = sorted(latest_verdicts(survey, of_segments), key=lambda each: each.contact)
+    verdicts = sorted(latest_verdicts(survey, of_segments), key=lambda verdict: verdict.contact)
     doubts = impedance_doubts(survey, of_segments)
-    flagged = [each.contact for each in verdicts if each.artifact]
+    flagged = [verdict.contact for verdict in verdicts if verdict.artifact]
     if flagged:
         doubts.append(f"an artifact is flagged on {', '.join(flagged)}")
-    doubts += ecg_doubts({each.contact: each.ecg_share or 0.0 for each in verdicts})
+    doubts += ecg_doubts({verdict.contact: verdict.ecg_share or 0.0 for verdict in verdicts})
     doubts += identifier_doubts(survey, of_segments)
-    unranked = [each.contact for each in verdicts if each.rank == NO_DEVICE_RANK]
+    unranked = [verdict.contact for verdict in verdicts if verdict.rank == NO_DEVICE_RANK]
     if unranked:
         doubts.append(f"the device gives no rank for {', '.join(unranked)}")
     return doubts
@@ -77,13 +79,16 @@ def device_ranking_doubts(survey: LeadSurvey, of_segments: bool) -> list[str]:
 
 def _distinct_faults(survey: LeadSurvey) -> list[Impedance]:
     """Leave out the open pairs that one open contact explains, since a broken wire opens every pair that it is in."""
-    faults = [each for each in survey.impedance_faults if each.verdict != "ok" and _CONTACTS.fullmatch(each.contacts)]
-    open_contacts = {each.contacts for each in faults if each.verdict == "open" and "-" not in each.contacts}
-    open_pairs = [each for each in faults if each.verdict == "open" and "-" in each.contacts]
-    unexplained = [each for each in open_pairs if open_contacts.isdisjoint(each.contacts.split("-"))]
-    others = [each for each in faults if each not in open_pairs]
+    faults = [
+        fault for fault in survey.impedance_faults if fault.verdict != "ok" and _CONTACTS.fullmatch(fault.contacts)
+    ]
+    open_contacts = {fault.contacts for fault in faults if fault.verdict == "open" and "-" not in fault.contacts}
+    open_pairs = [fault for fault in faults if fault.verdict == "open" and "-" in fault.contacts]
+    unexplained = [fault for fault in open_pairs if open_contacts.isdisjoint(fault.contacts.split("-"))]
+    others = [fault for fault in faults if fault not in open_pairs]
     if len(unexplained) > 1:
-        shared = set.intersection(*(set(each.contacts.split("-")) for each in unexplained))
+        # If all these open pairs share one contact, it is that contact that is open.
+        shared = set.intersection(*(set(fault.contacts.split("-")) for fault in unexplained))
         if len(shared) == 1:
             return [*others, replace(unexplained[0], contacts=shared.pop())]
     return others + unexplained

@@ -1,7 +1,8 @@
-"""Ranks a lead's contacts by the therapeutic window that a trained model predicts."""
+"""Rank a lead's contacts by the therapeutic window that a trained model predicts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -18,14 +19,17 @@ from betabus.schemas.base import SIMULATED_PREFIX, fingerprint
 METHOD = "window"
 FEATURE = "predicted"
 REMEMBERED_LEADS = 256
-LISTED_FEATURES = 5
+LISTED_FEATURES = 5  # a message names at most this many
 
 
 @dataclass
 class TherapeuticWindowRanker:
-    model: str | None = None
-    issued: float = 0.0
-    recent: list[str] = field(default_factory=list)  # of a lead and a model, so that a new model ranks it again
+    """A `TherapeuticWindowRanker` ranks each lead once with the patient's active window model."""
+
+    model: str | None = None  # the active model's digest
+    issued: float = 0.0  # the time of its activation, so that an older one that arrives late is ignored
+    # Each is the fingerprint of a lead together with a model, so that a new model ranks the lead again.
+    recent: list[str] = field(default_factory=list)
 
     def handle(self, message: Message, models: Models) -> Iterator[Ranking]:
         try:
@@ -39,28 +43,34 @@ class TherapeuticWindowRanker:
             raise UnusableMessage(f"the window model cannot be used, because {error}") from None
 
     def _rank(self, lead: LeadSurvey | ContactFeatures, model: str, models: Models) -> Iterator[Ranking]:
-        if fingerprint(lead.id, model) not in self.recent:
-            yield rank_by_therapeutic_window(lead, models.load(model))
-            covered = [lead.id, lead.survey] if isinstance(lead, ContactFeatures) and lead.survey else [lead.id]
-            self.recent = [*self.recent, *(fingerprint(each, model) for each in covered)][-REMEMBERED_LEADS:]
+        if fingerprint(lead.id, model) in self.recent:
+            return
+        yield rank_by_therapeutic_window(lead, models.load(model))
+        ranked = [fingerprint(lead.id, model)]
+        if isinstance(lead, ContactFeatures) and lead.survey:
+            ranked.append(fingerprint(lead.survey, model))  # these features stand in for that survey
+        self.recent = [*self.recent, *ranked][-REMEMBERED_LEADS:]
 
     def _activate(self, message: ActivateWindowModel, models: Models) -> None:
-        """A model whose file has not reached this worker yet is reported, and works as soon as it has."""
+        """Switch to the model. If its file has not reached this worker, that is reported, and it works once it has."""
         if message.issued >= self.issued and (message.issued, message.model) != (self.issued, self.model):
-            self.model, self.issued = message.model, message.issued
+            self.model = message.model
+            self.issued = message.issued
             if self.model:
                 TherapeuticWindowCard.from_model(models.load(self.model))
 
 
 def rank_by_therapeutic_window(lead: LeadSurvey | ContactFeatures, model: Model) -> Ranking:
     card = TherapeuticWindowCard.from_model(model)
-    features = with_rings(_features_from_survey(lead) if isinstance(lead, LeadSurvey) else _features_from_message(lead))
+    measured = _features_from_survey(lead) if isinstance(lead, LeadSurvey) else _features_from_message(lead)
+    features = with_rings(measured)
     inputs = card.inputs(list(features.values()))
     known = np.isfinite(inputs).any(axis=1)
     if known.sum() < 2:
-        needed = _listed([each.name for each in card.features])
+        needed = _listed([feature.name for feature in card.features])
         raise UnusableMessage(f"the lead has none of the window model's features: {needed}")
-    names, inputs = np.array(list(features)), inputs[known]
+    names = np.array(list(features))
+    inputs = inputs[known]
     windows = dict(zip(names[known].tolist(), predict_therapeutic_windows(model, inputs).tolist(), strict=True))
     contacts = sorted(windows, key=lambda contact: -windows[contact])
     doubts = _reliability_problems(lead, card, inputs, list(windows.values()))
@@ -86,16 +96,18 @@ def rank_by_therapeutic_window(lead: LeadSurvey | ContactFeatures, model: Model)
 
 
 def _features_from_survey(survey: LeadSurvey) -> dict[str, Features]:
-    if not (found := survey_features(survey.pairs)):
+    features = survey_features(survey.pairs)
+    if not features:
         raise UnusableMessage(f"the window model needs {NEEDED_PAIRS}")
-    return found
+    return features
 
 
 def _features_from_message(message: ContactFeatures) -> dict[str, Features]:
-    return {
-        contact: {name: value for name, value in zip(message.features, row, strict=True) if value is not None}
-        for contact, row in zip(message.contacts, message.values, strict=True)
-    }
+    by_contact = {}
+    for contact, row in zip(message.contacts, message.values, strict=True):
+        named_values = zip(message.features, row, strict=True)
+        by_contact[contact] = {name: value for name, value in named_values if value is not None}
+    return by_contact
 
 
 def _reliability_problems(
@@ -106,26 +118,29 @@ def _reliability_problems(
         doubts.append("the model was trained on simulated patients")
     if not card.beats_chance:
         doubts.append("the model did not beat chance in its cross-validation")
-    lacking = [each for each, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).any()]
-    if unpractised := [each.name for each in lacking if each.gain and not each.missing]:
-        doubts.append(f"the model has never had to do without {_listed(unpractised)}")
+    lacking = [feature for feature, column in zip(card.features, inputs.T, strict=True) if np.isnan(column).any()]
+    never_missing_in_training = [feature.name for feature in lacking if feature.gain and not feature.missing]
+    if never_missing_in_training:
+        doubts.append(f"the model has never had to do without {_listed(never_missing_in_training)}")
     if min(windows) == max(windows):
         doubts.append("the model predicts the same window for every contact")
     if isinstance(lead, LeadSurvey):
-        clean = {frozenset(each.contacts) for each in lead.pairs if not each.artifact}
-        if any(frozenset(each.contacts) not in clean for each in lead.pairs if not is_segment(each.contacts[0])):
+        clean = {frozenset(pair.contacts) for pair in lead.pairs if not pair.artifact}
+        if any(frozenset(pair.contacts) not in clean for pair in lead.pairs if not is_segment(pair.contacts[0])):
             doubts.append("an artifact is flagged on a pair of levels")
         doubts += impedance_doubts(lead, of_segments=False)
-        doubts += ecg_doubts({"-".join(each.contacts): each.ecg_share or 0.0 for each in lead.pairs})
+        doubts += ecg_doubts({"-".join(pair.contacts): pair.ecg_share or 0.0 for pair in lead.pairs})
     return doubts
 
 
 def _notes(card: TherapeuticWindowCard, features: dict[str, Features], inputs: Floats) -> list[str]:
     notes = [f"the model was trained on {card.trained_on}"]
-    if lacking := int(np.isnan(inputs).any(axis=0).sum()):
+    lacking = int(np.isnan(inputs).any(axis=0).sum())
+    if lacking:
         notes.append(f"{lacking} of the model's {len(card.features)} features are missing")
-    regions = regions_in(name for each in features.values() for name in each)
-    if regions and (absent := [region for region in card.z_scored_regions if region not in regions]):
+    regions = regions_in(chain(*features.values()))
+    absent = [region for region in card.z_scored_regions if region not in regions]
+    if regions and absent:
         notes.append(f"coherence is z-scored without {_listed(absent)}")
     return notes
 

@@ -1,4 +1,4 @@
-"""A trained window model: its card, and its prediction for a set of contacts."""
+"""Read a trained window model's card, and run the model on a set of contacts."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
@@ -20,7 +20,7 @@ class ModelFeature(msgspec.Struct, kw_only=True):
 
 
 class TherapeuticWindowCard(msgspec.Struct, kw_only=True):
-    """The JSON beside a window model's ONNX file. It names no patient."""
+    """A `TherapeuticWindowCard` is the JSON beside a window model's ONNX file. It names no patient."""
 
     task: Literal["window"]
     trained_on: str
@@ -39,10 +39,12 @@ class TherapeuticWindowCard(msgspec.Struct, kw_only=True):
             raise ModelUnavailable(f"its card is not a window model's: {error}") from None
 
     def inputs(self, contacts: Sequence[Features]) -> Floats:
-        return feature_matrix(contacts, [each.name for each in self.features], self.z_scored_regions)
+        """Return the model's input, as contacts × features with NaN where one is missing."""
+        return feature_matrix(contacts, [feature.name for feature in self.features], self.z_scored_regions)
 
 
 def predict_therapeutic_windows(model: Model, inputs: Floats) -> Floats:
+    """Return each contact's normalised window, from −1 to 1."""
     output = model.run({MODEL_INPUT: inputs.astype(np.float32)})[0]
     if output.shape != (len(inputs), 1) or not np.isfinite(output).all():
         raise ModelUnavailable("its output is not a window for each contact")

@@ -1,1 +1,1 @@
-"""The search agent: trials in, the next stimulation setting to try out, by Bayesian optimization."""
+"""The search agent takes trials, and suggests the next stimulation setting by Bayesian optimization."""

@@ -1,4 +1,4 @@
-"""Keeps a patient's searches, and answers every change to one with a suggestion."""
+"""Keep a patient's searches, and answer every change to one with a suggestion."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class SearchAgent:
     searches: dict[str, SearchRecord] = field(default_factory=dict)
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
-        """Yield the search's next suggestion. A side effect or its withdrawal first renews those of the others."""
+        """Yield the search's next suggestion. If the side effects changed, yield one for every other search first."""
         if not isinstance(message, SearchInput):
             return
         changes_before = self._side_effect_changes()
@@ -48,8 +48,11 @@ class SearchAgent:
 
     @property
     def side_effects(self) -> list[SideEffect]:
-        """The patient's side effects that have not been withdrawn."""
-        return [each for record in self.searches.values() for each in record.side_effects]
+        """Return the patient's side effects that have not been withdrawn."""
+        side_effects = []
+        for record in self.searches.values():
+            side_effects += record.side_effects
+        return side_effects
 
     def _side_effect_changes(self) -> int:
         return sum(record.side_effect_changes for record in self.searches.values())

@@ -1,4 +1,4 @@
-"""Everything that one search has been told. It is what a checkpoint keeps of the search."""
+"""Keep one search's plan and its entries: trials, side effects and doses. A checkpoint stores this record."""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -19,8 +19,8 @@ class SearchRecord:
     patient: str
     name: str
     plan: SearchPlan
-    entries: list[SearchEntry] = field(default_factory=list)  # by number
-    undone: list[int] = field(default_factory=list)
+    entries: list[SearchEntry] = field(default_factory=list)  # in the order of their numbers, undone ones included
+    undone: list[int] = field(default_factory=list)  # the numbers of the entries that were undone
     amendment: int = 0  # of the plan
 
     def add(self, message: SearchInput) -> bool:
@@ -34,34 +34,36 @@ class SearchRecord:
         if isinstance(message, Trial):
             is_duplicate = message in self.entries
         else:  # it may have been given another number
-            is_duplicate = any(each.id == message.id for each in self.entries)
+            is_duplicate = any(entry.id == message.id for entry in self.entries)
         if is_duplicate:
             return False
         self._check_fit(message)
-        # A side effect is never refused for its number: that would leave its setting allowed.
-        taken_numbers = {*self.undone, *(each.entry for each in self.entries)}
+        # A side effect or dose whose number is taken gets a new one. Refusing a side effect would leave its setting
+        # allowed, and sharing a number would let another entry's undo withdraw it.
+        taken_numbers = {*self.undone, *(entry.entry for entry in self.entries)}
         if not isinstance(message, Trial) and message.entry in taken_numbers:
-            message = replace(message, entry=self.next_entry)  # or another entry's undo would withdraw it
-        self.entries = sorted([*self.entries, message], key=lambda each: each.entry)
+            message = replace(message, entry=self.next_entry)
+        self.entries = sorted([*self.entries, message], key=lambda entry: entry.entry)
         return True
 
     @property
     def messages_taken(self) -> int:
+        """Return the number of messages that have changed the record, counting the one that opened it."""
         return 1 + self.amendment + len(self.entries) + len(self.undone)
 
     @property
     def side_effect_changes(self) -> int:
-        """The number of times that a side effect was reported or withdrawn."""
-        reported = [each for each in self.entries if isinstance(each, SideEffect)]
-        return len(reported) + sum(each.entry in self.undone for each in reported)
+        """Return the number of times that a side effect was reported or withdrawn."""
+        reported = [entry for entry in self.entries if isinstance(entry, SideEffect)]
+        return len(reported) + sum(entry.entry in self.undone for entry in reported)
 
     @property
     def next_entry(self) -> int:
-        return 1 + max([0, *self.undone, *(each.entry for each in self.entries)])
+        return 1 + max([0, *self.undone, *(entry.entry for entry in self.entries)])
 
     @property
     def active_entries(self) -> list[SearchEntry]:
-        return [each for each in self.entries if each.entry not in self.undone]
+        return [entry for entry in self.entries if entry.entry not in self.undone]
 
     @property
     def last_entry(self) -> SearchEntry | None:
@@ -73,30 +75,34 @@ class SearchRecord:
 
     @property
     def trials(self) -> list[Trial]:
-        return [each for each in self.active_entries if isinstance(each, Trial)]
+        return [entry for entry in self.active_entries if isinstance(entry, Trial)]
 
     @property
     def side_effects(self) -> list[SideEffect]:
-        return [each for each in self.active_entries if isinstance(each, SideEffect)]
+        return [entry for entry in self.active_entries if isinstance(entry, SideEffect)]
 
     @property
     def doses(self) -> list[tuple[Dose, int]]:
-        """Each dose, with the number of trials before it."""
-        trial_entries = [each.entry for each in self.trials]
-        doses = [each for each in self.active_entries if isinstance(each, Dose)]
+        """Return each dose, with the number of trials before it."""
+        trial_entries = [trial.entry for trial in self.trials]
+        doses = [entry for entry in self.active_entries if isinstance(entry, Dose)]
         return [(dose, bisect_left(trial_entries, dose.entry)) for dose in doses]
 
     def value(self, trial: Trial) -> float | None:
-        """What the search learns from the trial, if anything."""
+        """Return the beta that the search learns from, normalised if the plan says so. A poor trial gives None."""
         if trial.quality == "poor":
             return None
-        return trial.normalised_beta or trial.beta if self.plan.normalised else trial.beta
+        if self.plan.normalised and trial.normalised_beta:
+            return trial.normalised_beta
+        return trial.beta
 
     def rows(self, settings: list[StimSetting | None]) -> Floats:
+        """Return settings as rows of Hz, µs, mA and the contact's index. None, for stimulation off, becomes NaN."""
         rows = np.full((len(settings), 4), np.nan)
-        for row, each in zip(rows, settings, strict=True):
-            if each:
-                row[:] = each.frequency_hz, each.pulse_width_us, each.amplitude_ma, self.contacts.index(each.contact)
+        for row, setting in zip(rows, settings, strict=True):
+            if setting:
+                contact = self.contacts.index(setting.contact)
+                row[:] = setting.frequency_hz, setting.pulse_width_us, setting.amplitude_ma, contact
         return rows
 
     def setting(self, row: Floats) -> StimSetting:
@@ -104,20 +110,22 @@ class SearchRecord:
         return StimSetting(frequency_hz=hz, pulse_width_us=us, amplitude_ma=ma, contact=self.contacts[int(contact)])
 
     def _check_fit(self, entry: SearchEntry) -> None:
+        """Raise UnusableMessage if the entry has an unknown contact, reuses a trial's number, or is one too many."""
         setting = None if isinstance(entry, Dose) else entry.setting
         if setting and setting.contact not in self.contacts:
             raise UnusableMessage(f"search {self.name} has no contact {setting.contact}")
-        trial_numbers = [each.entry for each in self.entries if isinstance(each, Trial)]
+        trial_numbers = [entry.entry for entry in self.entries if isinstance(entry, Trial)]
         if isinstance(entry, Trial) and entry.entry in trial_numbers:
             raise UnusableMessage(f"search {self.name} already has a trial {entry.entry}; undo it, and add another")
-        if sum(type(each) is type(entry) for each in self.active_entries) >= 2 * MAX_TRIALS:
+        if sum(type(other) is type(entry) for other in self.active_entries) >= 2 * MAX_TRIALS:
             raise UnusableMessage(f"search {self.name} already has {2 * MAX_TRIALS} such entries, which is the limit")
 
     def _amend(self, message: SearchOpen) -> bool:
-        is_amendment = message.amendment > 0 or self.amendment > 0
-        is_allowed = (
-            self.plan.differs_only_in_amendable_fields(message.plan) if is_amendment else message.plan == self.plan
-        )
+        """Take the message's plan if it is a later amendment, and return whether it was."""
+        if message.amendment > 0 or self.amendment > 0:
+            is_allowed = self.plan.differs_only_in_amendable_fields(message.plan)
+        else:
+            is_allowed = message.plan == self.plan
         if not is_allowed:
             raise UnusableMessage(f"search {self.name} is open with another plan; give the new one another name")
         if message.amendment <= self.amendment:

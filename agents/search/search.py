@@ -1,4 +1,4 @@
-"""One search among a patient's others, whose side effects bind it too. Its suggestion depends on this alone."""
+"""Turn a search's record into the limits and the state from which a strategy chooses the next trial."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from betabus.methods.optimization.contact_overlap import contacts_overlap
 from betabus.methods.optimization.motor_veto import MotorScores
 from betabus.methods.optimization.search_state import SearchState
 from betabus.methods.optimization.stimulation_space import StimulationSpace
-from betabus.schemas import SearchPlan, SideEffect, StimSetting, Suggestion
+from betabus.schemas import SearchPlan, SideEffect, StimSetting, Suggestion, Trial
 
 # Raise it when a stored suggestion may break today's limits. A resumed search then gets a new one.
 RULES = 2
@@ -21,12 +21,18 @@ RULES = 2
 
 @dataclass(frozen=True)
 class Search:
+    """A `Search` is one record beside the patient's other searches, whose side effects bind it too.
+
+    Its suggestion depends on nothing else.
+    """
+
     record: SearchRecord
     others: tuple[SearchRecord, ...] = ()
 
     @property
     def revision(self) -> int:
-        return self.record.messages_taken + sum(each.side_effect_changes for each in self.others)
+        """Return a number that rises with every change that calls for a new suggestion."""
+        return self.record.messages_taken + sum(other.side_effect_changes for other in self.others)
 
     def is_answered_by(self, suggestion: Suggestion) -> bool:
         """Tell whether the suggestion knows of every entry and side effect, and follows today's limits."""
@@ -35,8 +41,9 @@ class Search:
 
     @property
     def side_effects(self) -> list[SideEffect]:
-        """The side effects in force on this search's contacts, from any of the patient's searches."""
-        return list({each.id: each for each, _ in self._side_effects_by_contact()}.values())
+        """Return the side effects in force on this search's contacts, from any of the patient's searches."""
+        by_id = {side_effect.id: side_effect for side_effect, _ in self._side_effects_by_contact()}
+        return list(by_id.values())
 
     @property
     def has_plausible_settings(self) -> bool:
@@ -45,13 +52,14 @@ class Search:
         return not plan.implausible_start() and all(low <= high for low, high in ends)
 
     def space(self) -> StimulationSpace:
-        record, plan = self.record, self.record.plan
+        record = self.record
+        plan = record.plan
         all_bounds = [bounds for bounds, _ in plan.dimensions().values()]
         if self.has_plausible_settings:
             all_bounds = plan.usable_bounds()
         lowest, highest = np.transpose([bounds.on_steps() for bounds in all_bounds])
-        hurt: list[StimSetting | None] = [
-            replace(each.setting, contact=contact) for each, contact in self._side_effects_by_contact()
+        side_effect_settings: list[StimSetting | None] = [
+            replace(side_effect.setting, contact=contact) for side_effect, contact in self._side_effects_by_contact()
         ]
         # The thesis's grid begins a little above the weakest pulse.
         taken_as_tolerated = [[*lowest, 0]] if plan.strategy == "thesis" else []
@@ -62,19 +70,19 @@ class Search:
             max_charges_uc=np.array([plan.max_charge_uc(contact) for contact in plan.contacts]),
             max_rise_ma=plan.max_amplitude_step_ma,
             max_strength_rise=plan.strength_step,
-            side_effects=record.rows(hurt),
+            side_effects=record.rows(side_effect_settings),
             applied=record.rows(self._applied()),
             taken_as_tolerated=np.array(taken_as_tolerated, np.float64).reshape(-1, 4),
         )
 
     def state(self) -> SearchState:
         record = self.record
-        history = record.rows([each.setting for each in record.trials])
+        history = record.rows([trial.setting for trial in record.trials])
         (baseline,) = record.rows([record.plan.baseline_setting])
         return SearchState(
             space=self.space(),
             history=history,
-            all_log_beta=np.log(np.array([record.value(each) for each in record.trials], np.float64)),
+            all_log_beta=np.log(np.array([record.value(trial) for trial in record.trials], np.float64)),
             doses=np.array([trials_before for _, trials_before in record.doses], np.int64),
             baseline=baseline,
             present=record.rows([record.plan.present])[0] if record.plan.present else None,
@@ -98,18 +106,18 @@ class Search:
     def _applied(self) -> list[StimSetting | None]:
         """Return the settings that the ramps start from. A return to the present one lowers no ceiling."""
         present = self.record.plan.present
-        settings = [each.setting for each in self.record.trials if each.setting]
+        settings = [trial.setting for trial in self.record.trials if trial.setting]
         if present is None:
             return [*settings]
-        others = [each for each in settings if each != present]
+        others = [setting for setting in settings if setting != present]
         if not others or (settings[-1] == present and present.amplitude_ma > others[-1].amplitude_ma):
             return [*others, present]
         return [present, *others]
 
     def _motor_scores(self, history: Floats, baseline: Floats) -> MotorScores:
-        """An artifact spoils a trial's beta and not its score, so flagged trials count here."""
+        """Return the trials' motor scores. Flagged trials count, since an artifact spoils only a trial's beta."""
         scale = self.record.plan.motor_scale
-        scores = [None if scale == "ignore" else each.motor_score for each in self.record.trials]
+        scores = [None if scale == "ignore" else trial.motor_score for trial in self.record.trials]
         return MotorScores(
             history=history,
             all_scores=np.array(scores, np.float64),
@@ -119,17 +127,20 @@ class Search:
 
     def _unmeasurable_hz(self) -> Floats:
         """Return the rates with no usable trial, and two flagged ones or one whose harmonic fell into the band."""
-        stimulated = [(each.setting.frequency_hz, each) for each in self.record.trials if each.setting]
-        found = []
-        for rate_hz in {rate_hz for rate_hz, trial in stimulated if not self.record.value(trial)}:
-            trials = [trial for its_hz, trial in stimulated if its_hz == rate_hz]
-            if not any(map(self.record.value, trials)) and (len(trials) > 1 or "aliased" in trials[0].flags):
-                found.append(rate_hz)
-        return np.array(sorted(found))
+        trials_by_rate: dict[float, list[Trial]] = {}
+        for trial in self.record.trials:
+            if trial.setting:
+                trials_by_rate.setdefault(trial.setting.frequency_hz, []).append(trial)
+        rates_hz = []
+        for rate_hz, trials in trials_by_rate.items():
+            has_usable_trial = any(self.record.value(trial) for trial in trials)
+            if not has_usable_trial and (len(trials) > 1 or "aliased" in trials[0].flags):
+                rates_hz.append(rate_hz)
+        return np.array(sorted(rates_hz))
 
 
 def _is_same_place(plan: SearchPlan, contact: str, other_plan: SearchPlan, other_contact: str) -> bool:
-    """Tell whether two searches' contacts may be the same. Only hemispheres that both state tell two leads apart."""
+    """Tell whether contacts of two searches may be the same one. They are not if the plans name different sides."""
     hemispheres = {plan.hemisphere, other_plan.hemisphere} - {None}
     if len(hemispheres) > 1:
         return False

@@ -1,4 +1,4 @@
-"""From a search's record to its suggestion: the next setting, and the leader with its effect."""
+"""Make a search's suggestion: the next setting to try, and the leading setting with its effect on beta."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from betabus.methods.optimization import bayesian_optimization, thesis_protocol
 from betabus.methods.optimization.search_state import SearchState, SearchStep
 from betabus.schemas import Effect, Leader, Suggestion
 
-Z_90 = 1.645
-MAX_LOG_RATIO = 20.0
+Z_90 = 1.645  # standard deviations to either end of a 90 % interval
+MAX_LOG_RATIO = 20.0  # keeps the ends of a very wide interval finite
 NO_EFFECT = Effect(ratio=1.0, interval=(1.0, 1.0))
 
 
@@ -32,12 +32,14 @@ STRATEGIES = {
 
 
 def suggest(search: Search) -> Suggestion:
-    record, state = search.record, search.state()
+    record = search.record
+    state = search.state()
     step = _next_step(search, state)
     best = STRATEGIES[record.plan.strategy].leader(state)
     leader = None if best is None else _leader(record, state, best)
     if leader is None and step.phase == "done" and len(state.ranking.settings):
-        leader = replace(_leader(record, state, state.ranking.settings[0]), distinguishable=False)  # never repeated
+        # No setting was repeated, so the best one is reported as unproven.
+        leader = replace(_leader(record, state, state.ranking.settings[0]), distinguishable=False)
     return Suggestion(
         patient=record.patient,
         search=record.name,
@@ -58,7 +60,8 @@ def suggest(search: Search) -> Suggestion:
 
 def _next_step(search: Search, state: SearchState) -> SearchStep:
     """Ask the strategy, and check its answer against the limits once more."""
-    record, space = search.record, state.space
+    record = search.record
+    space = state.space
     if not search.has_plausible_settings:
         slip = record.plan.implausibilities()[0]
         return SearchStep("done", None, f"The plan's {slip} is clinically implausible, and it does not allow that.")
@@ -74,6 +77,7 @@ def _next_step(search: Search, state: SearchState) -> SearchStep:
 
 
 def _effect(state: SearchState, setting: Floats, reference: Floats) -> Effect:
+    """Return beta under the setting as a ratio to beta under the reference, with its 90 % interval."""
     belief = state.changes(setting[np.newaxis], reference)
     logs = belief.effects[0] + Z_90 * belief.spreads[0] * np.array([0, -1, 1])
     ratio, low, high = np.exp(logs.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO)).round(3).tolist()

@@ -1,11 +1,11 @@
-"""Says where a search stands: its verdict, and the remarks on the leader, the present setting and the motor score."""
+"""Say where a search stands: its verdict, and remarks on the leader, the present setting and the motor score."""
 
 from betabus.agents.search.record import SearchRecord
 from betabus.agents.search.wording import counted_trials, describe_chance, describe_effect, describe_setting
 from betabus.methods.optimization.search_state import SearchState
 from betabus.schemas import Leader, SearchPlan
 
-SURE = 0.9
+SURE = 0.9  # the probability from which the search claims a finding
 
 
 def verdict(plan: SearchPlan, leader: Leader | None, is_final: bool) -> str:
@@ -16,33 +16,35 @@ def verdict(plan: SearchPlan, leader: Leader | None, is_final: bool) -> str:
         if plan.baseline == "present":
             return f"{opening} setting is shown to lower beta more than the present one."
         return f"{opening} setting is distinguishable from baseline."
-    text = (
-        f"{'Best' if is_final else 'Best so far'}: {describe_setting(leader.setting)}. {_describe_change(plan, leader)}"
-    )
+    opening = "Best" if is_final else "Best so far"
+    text = f"{opening}: {describe_setting(leader.setting)}. {_describe_change(plan, leader)}"
     if leader.chance_that_settings_differ < SURE:
         text += " The other settings may do as well."
     return text
 
 
 def remarks(record: SearchRecord, state: SearchState, leader: Leader | None) -> list[str]:
-    plan, found = record.plan, []
+    """Return the caveats and warnings that must be shown with the verdict."""
+    plan = record.plan
+    sentences = []
     if leader and not leader.distinguishable:
-        found.append(
+        sentences.append(
             f"The leader is unproven: {describe_setting(leader.setting)}. {_describe_change(plan, leader)} "
             f"The chance that it lowers beta at all is {describe_chance(leader.chance_of_lowering)}."
         )
     if leader and plan.present and plan.baseline == "off":
-        found.append(_against_present(plan, leader))
+        sentences.append(_against_present(plan, leader))
     if state.present is not None and not state.can_apply(state.present):
-        found.append(
+        sentences.append(
             "Warning: the present setting is as strong as one that caused a side effect, so it is not offered."
         )
-    return found + _motor_remarks(record, state, leader)
+    return sentences + _motor_remarks(record, state, leader)
 
 
 def _describe_change(plan: SearchPlan, leader: Leader) -> str:
     opening = "Against the present setting it" if plan.baseline == "present" else "It"
-    effect, trials = describe_effect(leader.effect), counted_trials(leader.trials)
+    effect = describe_effect(leader.effect)
+    trials = counted_trials(leader.trials)
     return f"{opening} changes beta by {effect}, with {trials} at that setting."
 
 
@@ -59,7 +61,8 @@ def _against_present(plan: SearchPlan, leader: Leader) -> str:
 
 
 def _motor_remarks(record: SearchRecord, state: SearchState, leader: Leader | None) -> list[str]:
-    motor, found = state.motor, []
+    motor = state.motor
+    sentences = []
     references = {"at baseline": state.baseline}
     if state.present is not None and record.plan.baseline == "off":
         references["at the present setting"] = state.present
@@ -69,10 +72,10 @@ def _motor_remarks(record: SearchRecord, state: SearchState, leader: Leader | No
             comparison = motor.compare(best, reference)
             if comparison and comparison.is_worse:
                 scores = f"{comparison.score:.3g} against {comparison.reference_score:.3g}"
-                found.append(f"Warning: the leader's motor score is worse than {place}, {scores}.")
+                sentences.append(f"Warning: the leader's motor score is worse than {place}, {scores}.")
         if motor.compare(best, state.baseline) is None:
-            found.append("Warning: the leader or the baseline has no motor score, so the score cannot veto it.")
+            sentences.append("Warning: the leader or the baseline has no motor score, so the score cannot veto it.")
     if len(motor.vetoed):
         count = "1 setting" if len(motor.vetoed) == 1 else f"{len(motor.vetoed)} settings"
-        found.append(f"The motor score vetoes {count}, where it was clearly worse than at baseline.")
-    return found
+        sentences.append(f"The motor score vetoes {count}, where it was clearly worse than at baseline.")
+    return sentences

@@ -1,4 +1,4 @@
-"""The words for a setting, an effect and a search's limits, which the dialogue and the report share."""
+"""Put a setting, an effect and a search's limits into words, for both the dialogue and the report."""
 
 import math
 
@@ -14,12 +14,18 @@ def describe_setting(setting: StimSetting | None) -> str:
 
 
 def describe_effect(effect: Effect) -> str:
-    change, low, high = (f"{round(100 * (each - 1)):+d}".replace("-", "−") for each in (effect.ratio, *effect.interval))
-    return f"{change} % (90 % interval {low} to {high} %)"
+    low, high = effect.interval
+    change = _signed_percent(effect.ratio)
+    return f"{change} % (90 % interval {_signed_percent(low)} to {_signed_percent(high)} %)"
+
+
+def _signed_percent(ratio: float) -> str:
+    """Write a ratio as a change in percent, so that 0.8 is `−20`."""
+    return f"{round(100 * (ratio - 1)):+d}".replace("-", "−")
 
 
 def describe_chance(chance: float) -> str:
-    """Round down, so that a chance just short of a bar does not read as reaching it, and none reads as certain."""
+    """Write a probability in percent, rounded down so that it never seems to reach a threshold or certainty."""
     return f"{min(math.floor(100 * chance + 1e-9), 99)} %"
 
 

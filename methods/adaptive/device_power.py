@@ -1,4 +1,4 @@
-"""The band power that a Medtronic Percept would log, from raw signal or from a spectrum, at any sensing frequency.
+"""Estimate the band power that a Medtronic Percept would log at any sensing frequency, from raw signal or a spectrum.
 
 The device's power is taken to be the sum of the squared amplitudes of the five bins around the sensing frequency, in a
 window every half second, averaged over three seconds, times a scale. The scale and the timing were fitted to 14 real
@@ -77,5 +77,5 @@ def power_by_frequency(spectrum: DeviceSpectrum) -> Floats:
 def power_at(spectrum: DeviceSpectrum, sensing_hz: float) -> float:
     """Return the mean power that the device would log at one sensing frequency, or NaN beyond the spectrum."""
     powers = power_by_frequency(spectrum)
-    at = round(sensing_hz / STEP_HZ)
-    return float(powers[at]) if at < len(powers) else math.nan
+    sensed_bin = round(sensing_hz / STEP_HZ)
+    return float(powers[sensed_bin]) if sensed_bin < len(powers) else math.nan

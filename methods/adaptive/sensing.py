@@ -1,4 +1,4 @@
-"""Which pair can sense during stimulation, and which peak of its spectrum adaptive stimulation could follow.
+"""Find which pair can sense during stimulation, and which peak of its spectrum adaptive stimulation could follow.
 
 The ADAPT-PD trial asked for a peak of at least 1.2 µVp in 8–30 Hz (Stanslaski et al. 2024,
 doi:10.1038/s41531-024-00772-5). The rule for what counts as a peak is ours.
@@ -39,7 +39,10 @@ class Peak(NamedTuple):
 
     @property
     def merit(self) -> tuple[bool, bool, bool, float]:
-        """Orders peaks. Beta goes before an alpha peak if it is large enough, since tremor and movement reach alpha."""
+        """Return a key by which the best peak sorts highest.
+
+        A qualifying beta peak goes before any alpha peak, because tremor and movement reach into alpha.
+        """
         is_good_beta = self.qualifies and round(self.frequency_hz) >= BETA_BAND_HZ[0]
         return is_good_beta, self.qualifies, is_in_control_band(self.frequency_hz), self.magnitude_uv
 
@@ -69,27 +72,29 @@ def pair_around(contacts: str | None) -> str | None:
 
 def can_be_judged(spectrum: DeviceSpectrum) -> bool:
     """Tell whether a spectrum covers the band, and can be in µV, as the limit on a peak's size needs."""
-    in_band = [is_in_control_band(each) for each in spectrum.frequencies_hz]
+    in_band = [is_in_control_band(frequency_hz) for frequency_hz in spectrum.frequencies_hz]
     return bool(PLAUSIBLE_UV[0] <= np.median(spectrum.magnitudes_uv[in_band]) <= PLAUSIBLE_UV[1])
 
 
 def find_peaks(spectrum: DeviceSpectrum) -> list[Peak]:
-    """Find the tops of the spectrum that stand over both flanks once its 1/f slope is taken out. A shoulder is none."""
+    """Find the maxima that stand above both flanks once the 1/f slope is taken out. A shoulder does not count."""
     frequencies_hz, magnitudes_uv = spectrum
     used = (frequencies_hz >= SEARCHED_HZ[0]) & (frequencies_hz <= SEARCHED_HZ[1]) & (magnitudes_uv > 0)
     if used.sum() < 2 * FLANK_BINS:
         return []
-    frequencies_hz, magnitudes_uv = frequencies_hz[used], magnitudes_uv[used]
+    frequencies_hz = frequencies_hz[used]
+    magnitudes_uv = magnitudes_uv[used]
     slope_db, _ = fit_log_log_line(np.log10(frequencies_hz), 20 * np.log10(magnitudes_uv), NOISE_DB)
     flattened = magnitudes_uv / frequencies_hz ** (slope_db / 20)
     flattened_db = 20 * np.log10(ndimage.uniform_filter1d(flattened, PEAK_BINS, mode="nearest"))
     _, humps = signal.find_peaks(flattened_db, prominence=MIN_RISE_DB, width=0, wlen=2 * FLANK_BINS + 1)
     tops, _ = signal.find_peaks(magnitudes_uv)
 
+    # A hump of the flattened spectrum gives a peak at the highest maximum of the measured spectrum within its width.
     peaks = []
     for first, last in zip(humps["left_ips"], humps["right_ips"], strict=True):
-        own = tops[(tops >= np.floor(first)) & (tops <= np.ceil(last))]
-        if len(own) and magnitudes_uv[own].max() >= FAINTEST_PEAK_UV:
-            top = own[np.argmax(magnitudes_uv[own])]
+        within = tops[(tops >= np.floor(first)) & (tops <= np.ceil(last))]
+        if len(within) and magnitudes_uv[within].max() >= FAINTEST_PEAK_UV:
+            top = within[np.argmax(magnitudes_uv[within])]
             peaks.append(Peak(nearest_step_hz(float(frequencies_hz[top])), float(magnitudes_uv[top])))
     return peaks

@@ -1,4 +1,4 @@
-"""First thresholds as percentiles of a timeline, with intervals that allow for days not being independent.
+"""Estimate first thresholds as percentiles of a timeline, with intervals that allow for correlated days.
 
 The interval is Woodruff's (1952, doi:10.1080/01621459.1952.10483443): find how uncertain the share of time below the
 threshold is, and read the ends of that interval off the distribution. The share's error comes from the series of daily
@@ -46,6 +46,7 @@ class FirstThresholds:
 
     @property
     def days_needed(self) -> int:
+        """Return the days to record in all: a week, or two if a week has left the thresholds uncertain."""
         return MIN_DAYS if self.is_precise or self.days < MIN_DAYS else AMPLE_DAYS
 
     @property

@@ -1,1 +1,5 @@
-"""The geometry of leads, and the ranking of their contacts from a bipolar survey."""
+"""Describe the geometry of leads, and rank their contacts from a bipolar survey.
+
+`survey_features` turns each pair's spectrum into a number, and `lead_level_ranking` orders the levels by those numbers.
+docs/contacts.md describes the methods for users.
+"""

@@ -1,4 +1,4 @@
-"""The levels that clinicians choose most often, alone and combined with a survey.
+"""Order a lead's levels by how often clinicians choose them, alone or combined with a survey.
 
 The counts are those of 99 subthalamic leads with clear beta in Muller et al. (see survey_features.py).
 """
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from betabus.methods.contacts.scores import best_first
 
-CLINICAL_CHOICES = {0: 4, 1: 35, 2: 53, 3: 7}
+CLINICAL_CHOICES = {0: 4, 1: 35, 2: 53, 3: 7}  # the number of leads, by the level that was chosen
 CLINICAL_PRIOR = best_first(CLINICAL_CHOICES)
 
 

@@ -1,4 +1,4 @@
-"""Amplitude spectra on the scale of a Medtronic Percept, in µV peak.
+"""Compute amplitude spectra by Welch's method on the scale of a Medtronic Percept, in µV peak.
 
 The device averages the power of Hann windows of 250 samples, which overlap by 150 and are padded to 256. At another
 sampling rate, the windows here last as long as the device's.

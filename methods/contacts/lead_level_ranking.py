@@ -1,4 +1,4 @@
-"""Every way to rank a lead's levels, behind one call."""
+"""Rank a lead's levels by every method: the pattern, DETEC and the two decision trees."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from betabus.methods.contacts.scores import Pair, best_first, detec_scores, patt
 
 class LeadLevelRanking(NamedTuple):
     levels: list[int]
-    scores: list[float]  # none from a tree
+    scores: list[float]  # empty for a decision tree
     by_user_rule: bool = False
 
     @property
@@ -19,7 +19,7 @@ class LeadLevelRanking(NamedTuple):
 
 
 def rank_lead_levels(values: Mapping[Pair, float], lead: Lead, trees: DecisionTrees) -> dict[str, LeadLevelRanking]:
-    """By method. The trees need the six pairs of four levels."""
+    """Return each method's ranking by its name. The trees are left out without all six pairs of four levels."""
     orders = {"pattern": _by_score(pattern_scores(values)), "detec": _by_score(detec_scores(values, lead))}
     if values.keys() == set(PAIRS):
         for method, decide in (("selection", trees.select), ("elimination", trees.select_and_eliminate)):

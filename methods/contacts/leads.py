@@ -1,4 +1,4 @@
-"""Where a lead's contacts are. Levels count from 0 at the tip, and a level's segments are a, b and c."""
+"""Describe where a lead's contacts are. Levels count from 0 at the tip, and a level's segments are a, b and c."""
 
 import itertools
 import re
@@ -10,17 +10,17 @@ SEGMENTS = "abc"
 
 @dataclass(frozen=True)
 class Lead:
-    contact_mm: float = 1.5
+    contact_mm: float = 1.5  # a contact's length
     gap_mm: float = 0.5
     levels: int = 4
-    segmented: tuple[int, ...] = ()
+    segmented: tuple[int, ...] = ()  # the levels that are split into segments
 
     @property
     def pitch_mm(self) -> float:
         return self.contact_mm + self.gap_mm
 
     def depth_mm(self, level: float) -> float:
-        """Of the level's centre, above that of level 0."""
+        """Return how far the level's centre lies above that of level 0."""
         return level * self.pitch_mm
 
     def contacts_at(self, level: int) -> list[str]:
@@ -28,7 +28,10 @@ class Lead:
 
     @property
     def contacts(self) -> list[str]:
-        return [contact for level in range(self.levels) for contact in self.contacts_at(level)]
+        contacts = []
+        for level in range(self.levels):
+            contacts += self.contacts_at(level)
+        return contacts
 
 
 LEADS = {
@@ -48,15 +51,15 @@ LEADS = {
 
 
 def known_model(name: str | None) -> str | None:
-    """The key in LEADS of a name such as `Medtronic 3389-40` or `db-2202`."""
+    """Return the key in LEADS for a name such as `Medtronic 3389-40` or `db-2202`, or None if it is unknown."""
     plain = re.sub(r"[\W_]", "", name or "").upper()
     return next((model for model in LEADS if model in plain), None)
 
 
 def lead_geometry(model: str | None, contacts: list[str]) -> Lead:
-    """The model's geometry. If that is unknown or lacks one of the contacts, an evenly spaced lead that has them."""
-    levels = max([4, *(lead_level_of(each) + 1 for each in contacts)])
-    segmented = tuple(sorted({lead_level_of(each) for each in contacts if is_segment(each)}))
+    """Return the model's geometry. If it is unknown or lacks a contact, return an evenly spaced lead with them all."""
+    levels = max([4, *(lead_level_of(contact) + 1 for contact in contacts)])
+    segmented = tuple(sorted({lead_level_of(contact) for contact in contacts if is_segment(contact)}))
     lead = LEADS.get(known_model(model) or "")
     if lead and levels <= lead.levels and set(segmented) <= set(lead.segmented):
         return lead
@@ -72,9 +75,11 @@ def is_segment(contact: str) -> bool:
 
 
 def surveyed_pairs(contacts: Iterable[str]) -> list[tuple[str, str]]:
-    """As a device pairs them: levels with each other, and segments side by side or one above the other."""
-    return [
-        (one, other)
-        for one, other in itertools.combinations(sorted(contacts), 2)
-        if one[1:] == other[1:] or (one[0] == other[0] and is_segment(one) and is_segment(other))
-    ]
+    """Pair contacts as a device does: levels with each other, and segments side by side or one above the other."""
+    pairs = []
+    for one, other in itertools.combinations(sorted(contacts), 2):
+        are_in_line = one[1:] == other[1:]  # two whole levels, or segments with the same letter
+        are_side_by_side = one[0] == other[0] and is_segment(one) and is_segment(other)
+        if are_in_line or are_side_by_side:
+            pairs.append((one, other))
+    return pairs

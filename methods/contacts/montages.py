@@ -1,4 +1,4 @@
-"""Bipolar pairs as weighted sums of recorded channels."""
+"""Derive a survey's bipolar pairs as weighted sums of a recording's channels."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from betabus.methods.contacts.leads import SEGMENTS, is_segment, surveyed_pairs
 
-Rows = Mapping[tuple[str, ...], int]  # by a contact, or by a pair whose signal is its first contact minus its second
+# This maps a single contact, or a pair whose signal is its first contact minus its second, to its row in a recording.
+Rows = Mapping[tuple[str, ...], int]
 Weights = dict[int, float]  # by row
 
 
 @dataclass(frozen=True)
 class PairMontage:
-    """A pair's signal, as a weighted sum of a recording's rows."""
+    """A `PairMontage` gives a pair's signal as a weighted sum of a recording's rows."""
 
     pair: tuple[str, ...]
     weights: Weights
@@ -63,4 +64,5 @@ def _differences_from(start: str, recorded: Rows) -> dict[str, Weights]:
 
 
 def _sum(one: Weights, other: Weights, factor: float) -> Weights:
+    """Return the weights of `one + factor * other`."""
     return {row: one.get(row, 0.0) + factor * other.get(row, 0.0) for row in one | other}

@@ -1,4 +1,4 @@
-"""A score for each contact, from a feature of the bipolar pairs.
+"""Score each contact from one feature of the bipolar pairs, such as the height of the beta peak.
 
 The pattern-based method is section 2.3.3b of Muller et al. (see survey_features.py). DETEC is that paper's equation 1,
 after Strelow et al. (2022).
@@ -15,34 +15,38 @@ ContactT = TypeVar("ContactT", int, str)
 
 
 def pattern_scores(values: Mapping[Pair, float]) -> dict[int, float]:
-    """The mean of the pairs that include a level, or the pair that surrounds it if that is higher."""
+    """Score each level by the mean of the pairs that include it, or by the pair that surrounds it if that is higher."""
     means = mean_scores(values)
     return {level: max(mean, values.get((level - 1, level + 1), mean)) for level, mean in means.items()}
 
 
 def detec_scores(values: Mapping[Pair, float], lead: Lead) -> dict[int, float]:
-    """The mean of the pairs that include a level, each weighted by one over its length."""
+    """Score each level by the mean of the pairs that include it, each weighted by one over its length."""
     weights = {(lower, upper): 1 / (lead.depth_mm(upper) - lead.depth_mm(lower)) for lower, upper in values}
-    return {
-        level: fmean([values[pair] for pair in pairs], [weights[pair] for pair in pairs])
-        for level, pairs in _pairs_by_contact(values).items()
-    }
+    scores = {}
+    for level, pairs in _pairs_by_contact(values).items():
+        scores[level] = fmean([values[pair] for pair in pairs], [weights[pair] for pair in pairs])
+    return scores
 
 
 def mean_scores(values: Mapping[tuple[ContactT, ContactT], float]) -> dict[ContactT, float]:
-    return {contact: fmean([values[pair] for pair in pairs]) for contact, pairs in _pairs_by_contact(values).items()}
+    """Score each level or segment by the mean of the pairs that include it."""
+    scores = {}
+    for contact, pairs in _pairs_by_contact(values).items():
+        scores[contact] = fmean([values[pair] for pair in pairs])
+    return scores
 
 
 def best_first(scores: Mapping[ContactT, float]) -> list[ContactT]:
-    """Of equals, the one nearer the tip."""
+    """Order the contacts by falling score. A tie goes to the contact nearer the tip."""
     return sorted(scores, key=lambda contact: (-scores[contact], contact))
 
 
 def _pairs_by_contact(
     values: Mapping[tuple[ContactT, ContactT], float],
 ) -> dict[ContactT, list[tuple[ContactT, ContactT]]]:
-    found: dict[ContactT, list[tuple[ContactT, ContactT]]] = {}
+    pairs: dict[ContactT, list[tuple[ContactT, ContactT]]] = {}
     for pair in values:
         for contact in pair:
-            found.setdefault(contact, []).append(pair)
-    return found
+            pairs.setdefault(contact, []).append(pair)
+    return pairs

@@ -1,1 +1,1 @@
-"""Beta beside a patient's life: its daily rhythm, averages around events, the peak over months, periods compared."""
+"""Relate beta to a patient's life: its daily rhythm, its course around events, its peak, and changes between periods."""

@@ -1,4 +1,4 @@
-"""Power around events such as doses, against what that time of day usually brings.
+"""Average the power around events such as doses, against what is usual at that time of day.
 
 Doses come at much the same hours each day, so a plain average around them shows the daily rhythm. Here log power is
 regressed on the time since each event, beside a level for each day and one for each time of day. An effect is then
@@ -19,12 +19,12 @@ WINDOW_H = (-1.0, 3.0)  # a dose of levodopa has mostly worn off by then
 MIN_DAYS = 5  # with an event
 MIN_EFFECTIVE_DAYS = 3.0  # an estimate that rests on fewer has no usable error
 LEAST_CLIP = 0.5  # in log10; a threefold change is never taken for an outlier, however quiet the timeline
-RIDGE = 1e-6  # keeps the equations solvable; what they leave open gets a variance near its inverse
-OPEN_VARIANCE = 1e2
+RIDGE = 1e-6  # keeps the equations solvable; an effect that they leave open gets a variance near 1 / RIDGE
+OPEN_VARIANCE = 1e2  # in units of the noise variance; an effect with more is taken to be left open
 
 
 class Effect(NamedTuple):
-    """A change of log10 power."""
+    """An `Effect` is a change of log10 power, with its standard error."""
 
     estimate: float
     standard_error: float
@@ -37,7 +37,10 @@ class Effect(NamedTuple):
 
 @dataclass(frozen=True)
 class EventAverage:
-    """An effect is None where the events keep so closely to the clock that it cannot be told from the time of day."""
+    """An `EventAverage` is the course of power around one kind of event.
+
+    An effect is None where the events keep so closely to the clock that it cannot be told from the time of day.
+    """
 
     events: int
     days: int
@@ -52,7 +55,8 @@ def event_average(
 ) -> EventAverage | None:
     """Average a grid of consecutive days × slots around the marked slots. None if too few days have an event.
 
-    `awake` is a like grid, from 0 to 1. It keeps an early rising from passing for the effect of an early dose.
+    `awake` is a grid of the same shape, from 0 to 1. It keeps getting up early from passing for the effect of an early
+    dose. The summary is the mean effect over the lags in `summary_h`.
     """
     is_known = np.isfinite(log_power)
     counted_events = has_event & is_known
@@ -88,6 +92,7 @@ def _delayed(has_event: Mask, lag: int) -> Mask:
 
 
 def _centred_and_clipped(log_power: Floats) -> Floats:
+    """Subtract each day's median, and clip the values that are far from what is usual at their time of day."""
     centred = log_power - np.nanmedian(log_power, axis=1, keepdims=True)
     residuals, spread = residuals_from_profile(centred)
     limit = max(OUTLIER_SDS * spread, LEAST_CLIP)
@@ -95,7 +100,7 @@ def _centred_and_clipped(log_power: Floats) -> Floats:
 
 
 class _DailyRegression:
-    """Least squares with a level for each day and each slot, fitted to all days and without each day in turn."""
+    """Fit least squares with a level for each day and each slot, to all days and without each day in turn."""
 
     def __init__(self, values: Floats, regressors: Floats) -> None:
         days, slots = values.shape

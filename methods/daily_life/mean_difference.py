@@ -1,4 +1,4 @@
-"""The difference between the means of two periods, with an interval that allows for days not being independent.
+"""Estimate the difference between the means of two periods, with an interval that allows for correlated days.
 
 Days are modelled as a level that wanders, AR(1), plus each day's own noise. A few weeks cannot tell how slowly the
 level wanders, and plugging in an estimate makes the interval far too narrow. So every pair of a correlation and a
@@ -26,7 +26,7 @@ ROUNDING = 1e-9  # of the values' size; what varies less is constant
 
 @dataclass(frozen=True)
 class MeanDifference:
-    """The second period's mean less the first's. Its error follows a mixture of scaled t distributions."""
+    """A `MeanDifference` is the second period's mean less the first's. Its error is a mixture of t distributions."""
 
     estimate: float
     scales: Floats  # empty if the values are constant within each period
@@ -39,7 +39,7 @@ class MeanDifference:
 
     @property
     def p_value(self) -> float:
-        """The two-sided chance of so large a difference with no change."""
+        """Return the two-sided probability of so large a difference if nothing had changed."""
         if self.is_exact:
             return float(self.estimate == 0)
         return self._chance_beyond(abs(self.estimate))
@@ -57,7 +57,10 @@ class MeanDifference:
 
 
 class _Design(NamedTuple):
-    """What depends only on which days there are. The first axis is the correlation, the next the share of noise."""
+    """A `_Design` holds the part of the model that depends only on which days there are.
+
+    The first axis is the correlation. In the variances, the second is the share of noise.
+    """
 
     to_contrasts: Floats  # turns values into uncorrelated residual contrasts
     contrast_variances: Floats

@@ -1,4 +1,4 @@
-"""The frequency of the peak in a device's spectra, and whether it has left the sensed band for good.
+"""Track the frequency of the peak in a device's spectra, and tell whether it has left the sensed band for good.
 
 An event's spectrum is half a minute long and coarsely rounded, and often holds a broad shoulder of ECG or movement.
 A shoulder stands above a 1/f line too. So a bump is measured against the straight line between its two flanks, and is a
@@ -36,7 +36,7 @@ class Peak(NamedTuple):
 
 
 class Departure(NamedTuple):
-    """The recent peaks lie on one side of the sensed band."""
+    """A `Departure` says that the recent peaks lie on one side of the sensed band, and around which frequency."""
 
     frequency_hz: float
     days_outside: int
@@ -74,6 +74,7 @@ def find_peak(frequencies_hz: Floats, magnitudes: Floats, sensing_hz: float | No
     is_sensed = np.zeros(len(grid_hz), bool)
     if sensing_hz is not None:
         is_sensed = np.abs(grid_hz - sensing_hz) <= SENSED_HALF_WIDTH_HZ
+    # The last key counts most: clear and sensed, then clear, then a local maximum, then the height.
     best = np.lexsort((height_db, is_top, is_clear, is_clear & is_sensed))[-1]
     return Peak(float(grid_hz[best]), float(height_db[best]), bool(is_clear[best]))
 
@@ -102,6 +103,7 @@ def running_frequency_hz(peaks: Sequence[Peak]) -> Floats:
 
 
 def _smoothed(at_hz: Floats, frequencies_hz: Floats, level_db: Floats) -> Floats:
+    """Return the spectrum's level at some frequencies, averaged under a triangular window."""
     offsets_hz = np.linspace(-SMOOTHING_HZ / 2, SMOOTHING_HZ / 2, 9)
     window = np.bartlett(len(offsets_hz))
     around_db = np.interp(np.log(at_hz[:, np.newaxis] + offsets_hz), np.log(frequencies_hz), level_db)

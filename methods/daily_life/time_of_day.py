@@ -1,7 +1,7 @@
-"""The share of a timeline's variance that is time of day, and the share that chance would give.
+"""Estimate the share of a timeline's variance that the time of day explains, and the share that chance would give.
 
-Everything works on a grid of days × slots of log power, with NaN where there is no value. Chance is measured by turning
-each day round the clock by a random amount, which keeps its own ups and downs and breaks their tie to the hour.
+Everything works on a grid of days × slots of log power, with NaN where there is no value. Chance is measured by a
+circular shift of each day by a random number of hours. That keeps the day's own course, and breaks its tie to the hour.
 """
 
 import warnings
@@ -61,6 +61,7 @@ def residuals_from_profile(detrended: Floats) -> tuple[Floats, float]:
 
 
 def _share_and_chance(centred: Floats) -> TimeOfDayShare:
+    """Return the share of the variance that the hourly means explain, in the timeline and in its rotations."""
     days = len(centred)
     by_hour = centred.reshape(days, PROFILE_STEPS, -1)
     sums = np.nansum(by_hour, axis=2)

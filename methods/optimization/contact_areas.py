@@ -1,4 +1,4 @@
-"""The area of a lead's contact, by the name that its maker gives it. The limit on charge density rests on it.
+"""Look up the area of a lead's contact by the name that its maker gives it. The limit on charge density needs it.
 
 A ring's area is π × diameter × length, rounded down, from the makers' dimensions as OSS-DBS lists them. A segment of
 the DB-2202 spans a quarter of the ring. For the other makers' segments we have no confirmed figure, and take a fifth.
@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 SMALLEST_SEGMENT_MM2 = 1.2
 SEGMENTS = "abc"
+PORT_CONTACTS = 8  # contact numbers on the stimulator's second port are higher by this
 
 
 @dataclass(frozen=True)
 class LeadContacts:
-    """A lead's contact numbers. Those on the stimulator's second port are higher by 8."""
+    """`LeadContacts` holds the numbers and areas of one model's contacts, as on the stimulator's first port."""
 
     rings: tuple[int, ...]
     ring_mm2: float
@@ -33,7 +34,7 @@ class LeadContacts:
         match = re.fullmatch(r"(\d{1,2})([abc]?)", plain_name(contact))
         if match is None:
             return None
-        names = [f"{int(match[1]) - offset}{match[2]}" for offset in (0, 8)]
+        names = [f"{int(match[1]) - offset}{match[2]}" for offset in (0, PORT_CONTACTS)]
         return next((name for name in names if name in self.names), None)
 
     def area_mm2(self, contact: str) -> float | None:
@@ -45,7 +46,9 @@ class LeadContacts:
             return self.segment_mm2 if is_segment else None
         if not name.isdigit() or int(name) in self.numbered_segments:
             return self.segment_mm2
-        return self.ring_mm2 if int(name) in self.rings else round(len(SEGMENTS) * self.segment_mm2, 2)
+        if int(name) in self.rings:
+            return self.ring_mm2
+        return round(len(SEGMENTS) * self.segment_mm2, 2)
 
 
 _MEDTRONIC_RINGS = LeadContacts(rings=(0, 1, 2, 3), ring_mm2=5.98)
@@ -65,6 +68,7 @@ LEAD_CONTACTS = {
 
 
 def plain_name(contact: str) -> str:
-    """Spell `E2A`, `C02a` and `2-a` alike, as `2a`. A name of another form only loses its case."""
-    match = re.fullmatch(r"[ec]?0*(\d+)[ _-]?([abc]?)", contact.strip().casefold())
-    return match[1] + match[2] if match else contact.strip().casefold()
+    """Spell `E2A`, `C02a` and `2-a` alike, as `2a`. A name of another form is only put in lower case."""
+    name = contact.strip().casefold()
+    match = re.fullmatch(r"[ec]?0*(\d+)[ _-]?([abc]?)", name)
+    return match[1] + match[2] if match else name

@@ -1,15 +1,15 @@
-"""Tells whether two names may mean the same metal on a lead, so that a side effect stays with its contact.
+"""Tell whether two names may mean the same contact on a lead, so that a side effect stays with its contact.
 
-Names are free text. Where one is in doubt it is taken to overlap, which costs settings and never the patient's comfort.
+Names are free text. Two names are taken to overlap when in doubt. That may rule out harmless settings, but it never
+exposes the patient to a known side effect.
 """
 
 import itertools
 import re
 from typing import NamedTuple
 
-from betabus.methods.optimization.contact_areas import SEGMENTS, LeadContacts, plain_name
+from betabus.methods.optimization.contact_areas import PORT_CONTACTS, SEGMENTS, LeadContacts, plain_name
 
-PORT_CONTACTS = 8
 NUMBER_AND_SEGMENTS = re.compile(r"(\d+)(?:[ _-]?([abc]+)(?![a-z\d+]))?")  # the C of `1-C+` is the case
 SIDE = re.compile(r"(?<![a-z])(l|left|r|right)(?![a-z])")
 
@@ -44,15 +44,15 @@ def _side(name: str) -> str | None:
 
 
 def _electrodes(name: str, lead: LeadContacts | None) -> list[Electrode]:
-    """Return all that a name such as `ring1`, `2ab` or `1-2+` mentions."""
-    found = []
+    """Return every electrode that a name such as `ring1`, `2ab` or `1-2+` mentions."""
+    electrodes = []
     for digits, segments in NUMBER_AND_SEGMENTS.findall(name.casefold()):
         level = int(digits)
         for segment in segments or [""]:
             if lead and lead.numbered_segments and segment and level in (1, 2):
                 # `betabus contacts` gives letters to segments that their maker numbers.
-                place = (level - 1) * len(SEGMENTS) + SEGMENTS.index(segment)
-                found.append(Electrode(lead.numbered_segments[place], ""))
+                index = (level - 1) * len(SEGMENTS) + SEGMENTS.index(segment)
+                electrodes.append(Electrode(lead.numbered_segments[index], ""))
             else:
-                found.append(Electrode(level, segment))
-    return found
+                electrodes.append(Electrode(level, segment))
+    return electrodes

@@ -1,4 +1,4 @@
-"""Compares the strength of pulses by the strength–duration curve. A setting is a row: Hz, µs, mA and contact.
+"""Compare the strength of pulses by the strength–duration curve. A setting is a row of Hz, µs, mA and contact.
 
 By Weiss's law, a fibre's threshold current is its rheobase × (1 + chronaxie ÷ pulse width). So a pulse's strength is
 mA × µs ÷ (µs + chronaxie), whatever the rate. The chronaxie of the fibres behind a side effect is unknown. The ratio
@@ -12,10 +12,11 @@ from betabus.methods.arrays import Floats, Mask
 FREQUENCY, WIDTH, AMPLITUDE, CONTACT = range(4)
 TOLERANCE = 1e-9
 
-# The low end for large myelinated axons. The range has no upper end: there, strength becomes charge.
+# This is the low end for large myelinated axons. The range has no upper end, where strength is the same as charge.
 SHORTEST_CHRONAXIE_US = 30.0
 USUAL_CHRONAXIE_US = 100.0
-# A threshold lies somewhere under the pulse that crossed it. The margins, a judgement, hold from each chronaxie up.
+# A side effect's threshold lies somewhere below the pulse that caused it, so slightly weaker pulses are ruled out too.
+# Each margin holds for all chronaxies from its key up. The margins are our own judgement.
 SIDE_EFFECT_MARGINS = {SHORTEST_CHRONAXIE_US: 0.05, USUAL_CHRONAXIE_US: 0.1}
 
 

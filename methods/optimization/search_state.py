@@ -1,4 +1,8 @@
-"""What a search knows at one moment, whichever strategy asks."""
+"""Gather what a search knows at one moment: its trials, its limits, the fitted model and the candidate settings.
+
+Both strategies choose their next trial from a `SearchState`. The constants are assumptions, or were set by trial on
+simulated patients.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -16,23 +20,34 @@ from betabus.methods.optimization.stimulation_space import OFF, StimulationSpace
 
 Phase = Literal["baseline", "mapping", "sobol", "optimisation", "validation", "done"]
 
-SPREAD_CANDIDATES, NEAR_CANDIDATES = 96, 36
-NEAR_SHARE = 0.08  # of the bounds
-TYPICAL_INTENSITY = 0.5  # of the strongest setting's charge a second
-# Before any trial: that settings differ, that they all act alike, and that stimulation does nothing.
+# The candidates for a trial are settings spread over the bounds, settings near the leaders, and the best tried ones.
+SPREAD_CANDIDATES = 96
+SOBOL_POINTS = 1024  # are drawn, so that enough remain within the limits
+OVERSHOOT = 0.08  # Sobol points reach this share beyond each bound and are clipped, so that some lie on the bounds
+NEAR_CANDIDATES = 36
+NEAR_LEADERS = 3
+NEAR_SHARE = 0.08  # the standard deviation about a leader, as a share of the bounds
+TRIED_CANDIDATES = 8
+
+# Intensities are shares of the charge per second of the strongest setting within the bounds.
+TYPICAL_INTENSITY = 0.5
+MAX_INTENSITY = 4  # so that a slip in a setting that the operator typed cannot make the covariance singular
+# These are the prior probabilities that settings differ, that they all act alike, and that stimulation does nothing.
 HYPOTHESIS_CHANCES = (0.6, 0.25, 0.15)
-# In log beta, for a motor score that is twice as bad: more than any fall in beta could buy.
+# A motor score that is twice as bad costs this much in log beta, which is more than any fall in beta could make up for.
 MOTOR_COST = 2.0
 
 
 class SearchStep(NamedTuple):
+    """A `SearchStep` is a strategy's next trial. Its setting is None for stimulation off, and once it is done."""
+
     phase: Phase
     setting: Floats | None
     reason: str
 
 
 class Ranking(NamedTuple):
-    """The tried settings that are still permitted, best first."""
+    """A `Ranking` holds the tried settings that are still permitted, best first."""
 
     settings: Floats
     repeats: Ints
@@ -41,15 +56,17 @@ class Ranking(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SearchState:
+    """A `SearchState` is a search after some trials. A setting is a row of Hz, µs, mA and the contact's index."""
+
     space: StimulationSpace
     history: Floats  # the setting of every trial, in order; NaN for stimulation off
     all_log_beta: Floats  # NaN for a flagged trial
-    doses: Ints  # the number of trials before each
+    doses: Ints  # the number of trials before each dose
     baseline: Floats  # what effects are measured against: stimulation off, or the present setting
-    present: Floats | None
+    present: Floats | None  # the setting that the patient arrived with
     max_trials: int
-    unmeasurable_hz: Floats
-    energy_cost: float
+    unmeasurable_hz: Floats  # the rates whose artifact has spoilt their trials
+    energy_cost: float  # in log beta, for the energy of the strongest setting
     seed: int
     motor: MotorScores
 
@@ -59,7 +76,7 @@ class SearchState:
 
     @functools.cached_property
     def settings(self) -> Floats:
-        """The settings of the usable trials."""
+        """Return the settings of the usable trials, which are those with a value of beta."""
         return np.asarray(self.history[~np.isnan(self.all_log_beta)])
 
     @property
@@ -68,13 +85,14 @@ class SearchState:
 
     @property
     def is_baseline(self) -> Mask:
+        """Tell which of the usable trials are baselines."""
         return rows_equal(self.settings, self.baseline)
 
     def repeats_of(self, setting: Floats) -> int:
         return int(rows_equal(self.settings, setting).sum())
 
     def random(self) -> np.random.Generator:
-        """Return the same draws for the same trials, so that a resumed search goes on as it would have."""
+        """Return a generator whose draws depend only on the seed and the trial, so a resumed search is the same."""
         return np.random.default_rng([self.seed, self.trials_spent])
 
     @functools.cached_property
@@ -90,7 +108,8 @@ class SearchState:
 
     @property
     def chance_that_settings_differ(self) -> float:
-        return float(self._hypotheses[1][0])
+        _, chances = self._hypotheses
+        return float(chances[0])
 
     def chance_of_lowering(self, setting: Floats, reference: Floats) -> float:
         """Return the chance that beta is lower under the setting than under the reference.
@@ -99,9 +118,12 @@ class SearchState:
         """
         alike, chances = self._hypotheses
         points = self._points(np.vstack([setting, reference]))
-        models = [self.model, alike] if rows_equal(reference, OFF) else [self.model]
+        models = [self.model]
+        if rows_equal(reference, OFF):
+            models.append(alike)  # settings that act alike can beat stimulation off, but not each other
         beliefs = [model.posterior(points).against_last() for model in models]
-        return float(chances[: len(models)] @ [ndtr(-each.effects[0] / each.spreads[0]) for each in beliefs])
+        chances_by_model = [ndtr(-belief.effects[0] / belief.spreads[0]) for belief in beliefs]
+        return float(chances[: len(models)] @ chances_by_model)
 
     def costs(self, settings: Floats, belief: Posterior) -> Floats:
         """Return what the search minimises: log beta, the price of energy, and that of a worse motor score."""
@@ -112,7 +134,7 @@ class SearchState:
         return costs
 
     def can_apply(self, reference: Floats) -> bool:
-        """Tell whether a reference may be offered. The present setting is bound only by a side effect as strong."""
+        """Tell whether a reference may be offered: it is off, or weaker than every pulse that caused a side effect."""
         return bool(rows_equal(reference, OFF)) or not self.space.is_as_strong_as_a_side_effect(reference)
 
     def permits(self, settings: Floats) -> Mask:
@@ -133,19 +155,22 @@ class SearchState:
     def ranking(self) -> Ranking:
         tried, repeats = np.unique(self.settings[~rows_equal(self.settings, OFF)], axis=0, return_counts=True)
         permitted = self.permits(tried)
-        tried, repeats = tried[permitted], repeats[permitted]
+        tried = tried[permitted]
+        repeats = repeats[permitted]
         costs = self.costs(tried, self.posterior(tried))
         order = np.argsort(costs, kind="stable")
         return Ranking(tried[order], repeats[order], costs[order])
 
     @functools.cached_property
     def spread_candidates(self) -> Floats:
-        """Settings to try across the bounds and on their edges. They need no model."""
+        """Return candidates that are spread across the bounds and along their edges. They need no model."""
         from scipy.stats import qmc  # slow to import, and only a search needs it
 
         space = self.space
-        spread = space.from_unit(1.16 * qmc.Sobol(4, seed=self.random()).random(1024) - 0.08)
-        return self._worth_trying(np.concatenate([spread[space.allows(spread)][:SPREAD_CANDIDATES], space.weakest]))
+        points = qmc.Sobol(4, seed=self.random()).random(SOBOL_POINTS)
+        spread = space.from_unit((1 + 2 * OVERSHOOT) * points - OVERSHOOT)
+        allowed = spread[space.allows(spread)]
+        return self._worth_trying(np.concatenate([allowed[:SPREAD_CANDIDATES], space.weakest]))
 
     @functools.cached_property
     def candidates(self) -> Floats:
@@ -153,8 +178,9 @@ class SearchState:
 
     def candidates_around(self, best_first: Floats) -> Floats:
         """Return settings to try: the spread ones, some around the best so far, and the best themselves."""
-        space, best = self.space, best_first[:8]
-        near = best[:3].repeat(NEAR_CANDIDATES // 3, axis=0)
+        space = self.space
+        best = best_first[:TRIED_CANDIDATES]
+        near = best[:NEAR_LEADERS].repeat(NEAR_CANDIDATES // NEAR_LEADERS, axis=0)
         near[:, :CONTACT] += self.random().normal(0, NEAR_SHARE * (space.highest - space.lowest), (len(near), CONTACT))
         return self._worth_trying(np.concatenate([self.spread_candidates, space.snapped(near), best]))
 
@@ -168,29 +194,34 @@ class SearchState:
 
     @functools.cached_property
     def _hypotheses(self) -> tuple[GaussianProcess, Floats]:
-        """The model in which all settings act alike; and the chances that they differ, act alike, or do nothing."""
+        """Return the model in which all settings act alike, and the posterior probabilities of three hypotheses.
+
+        They are that settings differ, that they act alike, and that stimulation does nothing.
+        """
         prior = sample_hyperprior()
-        nothing = np.zeros_like(prior.shape_size)
-        alike = prior._replace(shape_size=nothing, intensity_power=nothing)
-        idle = alike._replace(common_size=nothing)
-        simpler = [GaussianProcess.fit(self.model.series, each, self.model.noise_factors) for each in (alike, idle)]
-        evidence = [each.log_evidence for each in (self.model, *simpler)]
-        return simpler[0], softmax(evidence + np.log(HYPOTHESIS_CHANCES))
+        zeros = np.zeros_like(prior.shape_size)
+        alike_prior = prior._replace(shape_size=zeros, intensity_power=zeros)
+        no_effect_prior = alike_prior._replace(common_size=zeros)
+        alike = GaussianProcess.fit(self.model.series, alike_prior, self.model.noise_factors)
+        no_effect = GaussianProcess.fit(self.model.series, no_effect_prior, self.model.noise_factors)
+        log_evidence = [model.log_evidence for model in (self.model, alike, no_effect)]
+        return alike, softmax(log_evidence + np.log(HYPOTHESIS_CHANCES))
 
     @functools.cached_property
     def _motor_model(self) -> GaussianProcess:
-        """The same kind of model for the motor score, so that a veto also keeps the search from its neighbours."""
+        """Fit a Gaussian process to the motor score, so that a veto also keeps the search from its neighbours."""
         series = self._series(self.motor.badness)
         return GaussianProcess.fit(series, noise_factors=np.ones(len(series.measured)))  # a bad score is no outlier
 
     def _series(self, values: Floats) -> TrialSeries:
-        (arrived_with,) = self._points((OFF if self.present is None else self.present)[np.newaxis])
+        first_setting = OFF if self.present is None else self.present
+        (arrived_with,) = self._points(first_setting[np.newaxis])
         return TrialSeries(
             points=self._points(self.history), values=values, arrived_with=arrived_with, doses=self.doses
         )
 
     def _points(self, settings: Floats) -> Floats:
+        """Return the settings as the model's points, which `hyperprior` describes."""
         highest = self.space.highest
         intensity = charge_uc(settings) * settings[:, FREQUENCY] / (charge_uc(highest) * highest[FREQUENCY])
-        # A slip in a setting that the operator typed must not make the covariance singular.
-        return np.column_stack([self.space.to_unit(settings), intensity.clip(max=4) / TYPICAL_INTENSITY])
+        return np.column_stack([self.space.to_unit(settings), intensity.clip(max=MAX_INTENSITY) / TYPICAL_INTENSITY])

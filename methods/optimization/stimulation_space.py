@@ -1,4 +1,9 @@
-"""The settings that a search may suggest. A setting is a row: Hz, µs, mA, and the contact's number."""
+"""Define the settings that a search may suggest, by its safety limits.
+
+A setting is a row of Hz, µs, mA and the contact's index. Stimulation off is a row of NaN. Four limits are fixed: the
+bounds, the device's steps, the charge density and the side effects. Two more are ramps, which limit how far the
+amplitude and the pulse's strength may rise above what has been applied so far.
+"""
 
 import functools
 from dataclasses import dataclass, field
@@ -18,7 +23,7 @@ from betabus.methods.optimization.pulse_strength import (
 )
 
 OFF = np.full(4, np.nan)
-DECIMALS = 6
+DECIMALS = 6  # settings are rounded to these, so that the same step of the device is always the same float
 RAMP_WIDTHS = 64  # tried on the way to a pulse that is out of reach; more than most devices have
 
 
@@ -33,7 +38,10 @@ def _no_settings() -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class StimulationSpace:
-    """`lowest`, `highest` and `steps` are for the three numbers of a setting, and the ends lie on the steps."""
+    """A `StimulationSpace` checks settings against the limits, and lowers them to what the ramps allow.
+
+    `lowest`, `highest` and `steps` each hold a frequency, a pulse width and an amplitude. The bounds lie on the steps.
+    """
 
     lowest: Floats
     highest: Floats
@@ -46,28 +54,28 @@ class StimulationSpace:
     taken_as_tolerated: Floats = field(default_factory=_no_settings)  # though not applied
 
     def to_unit(self, settings: Floats) -> Floats:
-        """Scale to 0–1 across the bounds. A fixed number that the operator changed counts in shares of itself."""
+        """Scale settings to 0–1 across the bounds. A number whose bounds are equal is scaled by that fixed value."""
         spans = np.where(self.highest > self.lowest, self.highest - self.lowest, self.lowest)
         return np.column_stack([(settings[:, :CONTACT] - self.lowest) / spans, settings[:, CONTACT]])
 
     def from_unit(self, points: Floats) -> Floats:
         """Return the nearest settings on the device's steps. The fourth coordinate, from 0 to 1, picks the contact."""
         contacts = np.floor(points[:, CONTACT] * len(self.max_charges_uc)).clip(0, len(self.max_charges_uc) - 1)
-        return self.snapped(
-            np.column_stack([self.lowest + points[:, :CONTACT] * (self.highest - self.lowest), contacts])
-        )
+        numbers = self.lowest + points[:, :CONTACT] * (self.highest - self.lowest)
+        return self.snapped(np.column_stack([numbers, contacts]))
 
     def snapped(self, settings: Floats) -> Floats:
+        """Round the settings to the device's steps, and clip them to the bounds."""
         numbers = self.lowest + np.round((settings[:, :CONTACT] - self.lowest) / self.steps) * self.steps
         return np.column_stack([numbers.round(DECIMALS).clip(self.lowest, self.highest), settings[:, CONTACT]])
 
     @property
     def weakest(self) -> Floats:
-        """The weakest setting of each contact. If any setting on a contact is allowed, this one is."""
+        """Return the weakest setting of each contact. If any setting on a contact is allowed, this one is."""
         return np.array([[*self.lowest, contact] for contact in range(len(self.max_charges_uc))])
 
     def violations(self, settings: Floats) -> dict[str, Mask]:
-        """Check every limit but the two ramps, which depend on the moment."""
+        """Return, for each of the four fixed limits, which settings break it. The ramps are not checked."""
         numbers = settings[:, :CONTACT]
         in_bounds = ((numbers >= self.lowest - TOLERANCE) & (numbers <= self.highest + TOLERANCE)).all(axis=1)
         ruled_out = np.zeros(len(settings), bool)
@@ -84,7 +92,7 @@ class StimulationSpace:
         return np.asarray(~np.any(list(self.violations(settings).values()), axis=0))
 
     def is_as_strong_as_a_side_effect(self, setting: Floats) -> bool:
-        """Tell whether the pulse may be as strong as one that hurt, with no margin."""
+        """Tell whether the pulse may be as strong as one that caused a side effect. No margin is applied."""
         on_its_contact = self.side_effects[self.side_effects[:, CONTACT] == setting[CONTACT]]
         return bool((strength_ratio(setting, on_its_contact) >= 1 - TOLERANCE).any())
 
@@ -109,21 +117,22 @@ class StimulationSpace:
             whole_steps = max(np.floor(above_ma / self.steps[AMPLITUDE] + TOLERANCE), 0)
             ceilings_ma[contact] += self.steps[AMPLITUDE] * whole_steps
         reachable = settings.copy()
-        reachable[:, AMPLITUDE] = np.minimum(
-            settings[:, AMPLITUDE], ceilings_ma.round(DECIMALS)[settings[:, CONTACT].astype(int)]
-        )
+        contacts = settings[:, CONTACT].astype(int)
+        reachable[:, AMPLITUDE] = np.minimum(settings[:, AMPLITUDE], ceilings_ma.round(DECIMALS)[contacts])
         return reachable
 
     def is_within_strength_ramp(self, settings: Floats) -> Mask:
         return np.asarray(settings[:, AMPLITUDE] <= self._strength_ceilings_ma(settings) + TOLERANCE)
 
     def energy_share(self, settings: Floats) -> Floats:
+        """Return each setting's energy as a share of the strongest setting's."""
         return np.asarray(energy(settings) / energy(self.highest))
 
     @functools.cached_property
     def _tolerated(self) -> Floats:
-        has_hurt = np.array([self.is_as_strong_as_a_side_effect(each) for each in self.applied], bool)
-        return np.concatenate([self.applied[~has_hurt], self.taken_as_tolerated])
+        """Return the settings that the strength ramp rises from: those weaker than every side effect."""
+        is_too_strong = np.array([self.is_as_strong_as_a_side_effect(setting) for setting in self.applied], bool)
+        return np.concatenate([self.applied[~is_too_strong], self.taken_as_tolerated])
 
     def _strength_ceilings_ma(self, settings: Floats) -> Floats:
         """For each setting's width and contact, return the amplitude that is one rise above a tolerated pulse.

@@ -1,6 +1,7 @@
-"""The window model's features by name: `power_hfo`, `coherence_frontal_ipsi_alpha`, `sweet_spot_mm`.
+"""Name and assemble the window model's features, such as `power_hfo` and `coherence_frontal_ipsi_alpha`.
 
-After Rassoulou et al. (2025), doi:10.1038/s41746-025-02089-w. A feature that a contact lacks is missing, never 0.
+They follow Rassoulou et al. (2025), doi:10.1038/s41746-025-02089-w, and so does the position of the sweet spot. A
+feature that a contact lacks is missing, never 0.
 """
 
 import math
@@ -35,7 +36,9 @@ def coherence_name(region: str, band: str) -> str:
 
 
 def region_of(name: str) -> str | None:
-    return found.group(1) if (found := _COHERENCE.fullmatch(name)) else None
+    """Return the region in the name of a coherence feature, or None for any other name."""
+    match = _COHERENCE.fullmatch(name)
+    return match.group(1) if match else None
 
 
 def is_feature(name: str) -> bool:
@@ -43,69 +46,80 @@ def is_feature(name: str) -> bool:
 
 
 def regions_in(names: Iterable[str]) -> list[str]:
-    return sorted({region for name in names if (region := region_of(name))})
+    regions = {region_of(name) for name in names}
+    return sorted(region for region in regions if region)
 
 
 def mirrored_region(label: str, hemisphere: str) -> str:
-    """A region as the lead sees it, so that left and right leads share their features.
+    """Rename a region's side as `ipsi` or `contra` to the lead, so that left and right leads share their features.
 
     >>> mirrored_region("Frontal_Sup_L", "right")
     'frontal_sup_contra'
     """
     words = re.findall(r"[^\W\d_]+|\d+", label.casefold())
-    sides = [at for at, word in enumerate(words) if word in _SIDES]
-    if not sides or hemisphere not in _SIDES:
-        return "_".join(words)[:MAX_REGION_CHARACTERS] or "cortex"
-    side = "ipsi" if _SIDES[words.pop(sides[-1])] == hemisphere else "contra"
-    return f"{'_'.join(words)[:MAX_REGION_CHARACTERS] or 'cortex'}_{side}"
+    side_indices = [index for index, word in enumerate(words) if word in _SIDES]
+    suffix = ""
+    if side_indices and hemisphere in _SIDES:
+        side = _SIDES[words.pop(side_indices[-1])]
+        suffix = "_ipsi" if side == hemisphere else "_contra"
+    region = "_".join(words)[:MAX_REGION_CHARACTERS] or "cortex"
+    return region + suffix
 
 
 def power_features(power: Floats, mains_hz: int) -> Features:
-    """From the power at 1, 2, 3 … Hz."""
+    """Return a contact's power features, from its power at 1, 2, 3 … Hz."""
     return _present(map(power_name, BANDS_HZ), band_power(power, mains_hz))
 
 
 def coherence_features(coherence: Floats, regions: Sequence[str]) -> Features:
-    """From sources × bands, and each source's region. A region is the mean of its sources."""
-    found: Features = {}
+    """Return a contact's coherence features, from sources × bands. A region's is the mean over its sources."""
+    features: Features = {}
     for region in sorted(set(regions) - {""}):
         sources = coherence[np.equal(regions, region) & np.isfinite(coherence).any(axis=1)]
         if len(sources):
-            found |= _present((coherence_name(region, band) for band in BANDS_HZ), sources.mean(axis=0))
-    return found
+            features |= _present((coherence_name(region, band) for band in BANDS_HZ), sources.mean(axis=0))
+    return features
 
 
 def sweet_spot_mm(x_mm: float, y_mm: float, z_mm: float) -> float:
-    """From a contact's centre in MNI space. The left side is mirrored."""
+    """Return the distance from a contact's centre in MNI space to the sweet spot. The left side is mirrored."""
     return math.dist((abs(x_mm), y_mm, z_mm), SWEET_SPOT_MNI_MM)
 
 
 def with_rings(contacts: Mapping[str, Features]) -> dict[str, Features]:
-    """A segmented level in ring mode has the mean of its segments, for each feature that it has no value of."""
-    found = dict(contacts)
-    for ring in {contact[:-1] for contact in contacts if re.fullmatch(rf"\d+[{SEGMENTS}]", contact)}:
+    """Add each segmented level in ring mode. A feature that it has no value for is the mean over its segments."""
+    completed = dict(contacts)
+    rings = {contact[:-1] for contact in contacts if re.fullmatch(rf"\d+[{SEGMENTS}]", contact)}
+    for ring in rings:
         segments = [contacts[ring + letter] for letter in SEGMENTS if ring + letter in contacts]
-        names = {name for each in segments for name in each}
-        means = {name: fmean(each[name] for each in segments if name in each) for name in sorted(names)}
-        found[ring] = means | found.get(ring, {})
-    return dict(sorted(found.items()))
+        means = {}
+        for name in sorted(set().union(*segments)):
+            means[name] = fmean(segment[name] for segment in segments if name in segment)
+        completed[ring] = means | contacts.get(ring, {})
+    return dict(sorted(completed.items()))
 
 
 def feature_matrix(contacts: Sequence[Features], names: Sequence[str], z_scored: Sequence[str]) -> Floats:
-    """Contacts × names, with each band's coherence z-scored across those of the regions that the contact has."""
-    rows = [_z_scored(each, z_scored) for each in contacts]
-    return np.array([[row.get(name, np.nan) for name in names] for row in rows], np.float64)
+    """Return contacts × names, with NaN where one is missing. Coherence is z-scored across the regions `z_scored`."""
+    rows = []
+    for contact in contacts:
+        features = _z_scored(contact, z_scored)
+        rows.append([features.get(name, np.nan) for name in names])
+    return np.array(rows, np.float64)
 
 
 def _z_scored(features: Features, regions: Sequence[str]) -> Features:
-    found = dict(features)
+    """Z-score each band's coherence across those of the regions that the contact has. With too few, it is dropped."""
+    scored = dict(features)
     for band in BANDS_HZ:
-        names = [name for region in regions if (name := coherence_name(region, band)) in features]
-        values = np.array([found.pop(name) for name in names])
+        wanted = [coherence_name(region, band) for region in regions]
+        names = [name for name in wanted if name in features]
+        values = np.array([scored.pop(name) for name in names])
         if len(values) >= MIN_Z_SCORED_REGIONS and np.ptp(values) > 0:
-            found |= _present(names, (values - values.mean()) / values.std())
-    return found
+            scored |= _present(names, (values - values.mean()) / values.std())
+    return scored
 
 
 def _present(names: Iterable[str], values: Floats) -> Features:
+    """Pair names with values, leaving out the values that are not finite."""
     return {name: value for name, value in zip(names, values.tolist(), strict=True) if math.isfinite(value)}

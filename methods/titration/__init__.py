@@ -1,1 +1,1 @@
-"""Amplitude titration: how beta, its bursts and gamma change with the stimulation amplitude in a clinic stream."""
+"""Measure an amplitude titration: how beta, its bursts and gamma change with the amplitude in a clinic stream."""

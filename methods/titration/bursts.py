@@ -1,4 +1,4 @@
-"""Measures bursts at one frequency and against one threshold, so that amplitudes can be compared.
+"""Measure beta bursts at one frequency and against one threshold, so that amplitudes can be compared.
 
 A threshold at each recording's own 75th percentile finds bursts a quarter of the time whatever the stimulation does.
 """
@@ -28,8 +28,8 @@ def beta_envelope(samples: Floats, fs: float, beta_hz: float) -> Floats:
     detector = BurstDetector.for_band(beta_hz, fs)
     for first, stop in finite_runs(samples):
         detector.interrupt()
-        found = detector.push(first, samples[first:stop])
-        envelope[found.envelope_index : found.envelope_index + len(found.envelope)] = found.envelope
+        output = detector.push(first, samples[first:stop])
+        envelope[output.envelope_index : output.envelope_index + len(output.envelope)] = output.envelope
     return envelope
 
 

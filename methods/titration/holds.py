@@ -1,4 +1,4 @@
-"""Finds the stretches of a stream in which the stimulation amplitude was held.
+"""Find the holds of a stream, which are the stretches in which the stimulation amplitude stayed the same.
 
 Beta takes a moment to follow a change, and a change leaves a transient in the signal, so the start of each stretch is
 left out. Nothing then remains of the brief steps that make up a ramp.

@@ -1,4 +1,4 @@
-"""Confidence intervals for the mean of a positive series whose neighbouring values are alike.
+"""Estimate the mean of a positive, autocorrelated series, with a confidence interval.
 
 Beta waxes and wanes over seconds, so the usual standard error would be far too small. This one is the equal-weighted
 cosine estimator (Lazarus, Lewis, Stock and Watson 2018, "HAR inference: recommendations for practice", Journal of
@@ -22,6 +22,8 @@ MIN_COMPONENTS = 2
 
 @dataclass(frozen=True)
 class Estimate:
+    """An `Estimate` is a positive value whose 95 % interval runs from `low` to `high`."""
+
     value: float
     relative_error: float  # the standard error over the value, which is that of its logarithm
     degrees_of_freedom: float
@@ -52,7 +54,7 @@ def estimate_mean(series: Floats, observations: float) -> Estimate | None:
         return None
     mean = float(series.mean())
     slowest = fft.dct(series / mean, norm="ortho")[1 : components + 1]
-    # A few components can all be small by chance. Memory never makes a mean more certain than independence would.
+    # A few components can all be small by chance. So the variance is at least that of independent values.
     variance = max(np.mean(slowest**2), np.var(series / mean))
     return Estimate(mean, math.sqrt(variance / len(series)), components)
 
@@ -60,7 +62,7 @@ def estimate_mean(series: Floats, observations: float) -> Estimate | None:
 def estimate_ratio(numerator: Estimate, denominator: Estimate) -> Estimate:
     """Divide two independent estimates. The degrees of freedom are Welch and Satterthwaite's."""
     both = (numerator, denominator)
-    variance = sum(each.relative_error**2 for each in both)
-    spread = sum(each.relative_error**4 / each.degrees_of_freedom for each in both)
+    variance = sum(estimate.relative_error**2 for estimate in both)
+    spread = sum(estimate.relative_error**4 / estimate.degrees_of_freedom for estimate in both)
     degrees_of_freedom = variance**2 / spread if spread else MIN_COMPONENTS
     return Estimate(numerator.value / denominator.value, math.sqrt(variance), degrees_of_freedom)

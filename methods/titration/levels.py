@@ -1,4 +1,4 @@
-"""Pools streams by stimulation amplitude, and measures every amplitude in the same way.
+"""Pool streams by stimulation amplitude, and measure every amplitude in the same way.
 
 The beta peak and the burst threshold are found once, at the lowest amplitude, where beta is least suppressed. With no
 clear peak, beta is the whole band. No bursts are measured at an amplitude that lacks the peak: noise has bursts too.
@@ -32,7 +32,7 @@ HALF_RATE_HALF_WIDTH_HZ = 1.5  # entrained gamma is a line, so this is the width
 
 @dataclass(frozen=True)
 class Level:
-    """What was measured at one amplitude. Powers are in the samples' unit, squared."""
+    """A `Level` holds what was measured at one amplitude. Powers are in the samples' unit, squared."""
 
     amplitude_ma: float
     duration_s: float  # of usable signal
@@ -52,7 +52,7 @@ class Titration:
     unusable_ma: list[float] = field(default_factory=list)  # held, but with too little signal to trust
     peak: BetaPeak | None = None  # None unless it is clear
     beta_band_hz: Band = BETA_BAND_HZ
-    threshold: float | None = None
+    threshold: float | None = None  # of the bursts' envelope, shared by all amplitudes
 
     def beta_ratio(self) -> Estimate | None:
         """Return beta at the highest amplitude over that at the lowest. Beta falls if its `high` is below 1."""
@@ -64,10 +64,12 @@ class Titration:
 
     def is_broadband(self) -> bool:
         """Tell whether the background changes enough to explain or hide beta's change, as added noise does."""
-        beta, background = self.beta_ratio(), self.background_ratio()
+        beta = self.beta_ratio()
+        background = self.background_ratio()
         if not (beta and background and background.differs_from(1)):
             return False
-        beta_change, background_change = math.log(beta.value), math.log(background.value)
+        beta_change = math.log(beta.value)
+        background_change = math.log(background.value)
         if beta.differs_from(1) and beta_change * background_change < 0:
             return False
         return abs(background_change) >= max(math.log(BROADBAND_FACTOR), BROADBAND_SHARE * abs(beta_change))
@@ -76,7 +78,8 @@ class Titration:
     def _ratio(estimates: list[Estimate | None]) -> Estimate | None:
         if len(estimates) < 2:
             return None
-        lowest, highest = estimates[0], estimates[-1]
+        lowest = estimates[0]
+        highest = estimates[-1]
         return estimate_ratio(highest, lowest) if lowest and highest else None
 
 
@@ -93,7 +96,8 @@ def measure_titration(
     `beta_hz` replaces the search for a peak. `percentile` is that of the envelope at the lowest amplitude.
     """
     held = pool_by_amplitude(streams, fs)
-    pools = {ma: pool for ma, pool in held.items() if pool.duration_s >= MIN_HOLD_S - 2 * HOP_S and pool.density.any()}
+    shortest_s = MIN_HOLD_S - 2 * HOP_S  # a pool counts whole segments, which cover a little less than its holds
+    pools = {ma: pool for ma, pool in held.items() if pool.duration_s >= shortest_s and pool.density.any()}
     unusable_ma = [ma for ma in held if ma not in pools]
     if not pools:
         return Titration(unusable_ma=unusable_ma)
@@ -145,15 +149,15 @@ def _height_db(psd: Psd, frequency_hz: float) -> float | None:
 
     It must stand above its own flanks too: what is left of an ECG is a broad hump, which the 1/f line cuts through.
     """
-    found = find_beta_peak(psd, frequency_hz)
-    if found is None:
+    peak = find_beta_peak(psd, frequency_hz)
+    if peak is None:
         return None
     flanks_hz = np.concatenate([frequency_hz - FLANKS_HZ, frequency_hz + FLANKS_HZ])
     flanks = np.interp(flanks_hz, psd.frequencies_hz, psd.density)
     top = np.interp(frequency_hz, psd.frequencies_hz, psd.density)
     prominence_db = 10 * np.mean(np.log10(top / flanks))
     needed_db = max(CLEAR_DB, KNOWN_PEAK_STANDARD_ERRORS * DB_PER_RELATIVE_ERROR / math.sqrt(psd.segments))
-    return found.height_db if min(found.height_db, prominence_db) >= needed_db else None
+    return peak.height_db if min(peak.height_db, prominence_db) >= needed_db else None
 
 
 def _around(centre_hz: float, half_width_hz: float) -> Band:

@@ -1,4 +1,4 @@
-"""Gathers what several streams hold at each stimulation amplitude."""
+"""Gather the holds of several streams by their stimulation amplitude."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ Band = tuple[float, float]
 
 @dataclass(frozen=True)
 class Stream:
-    """One channel's cleaned signal, with what the stimulator reported beside it."""
+    """A `Stream` is one channel's cleaned signal, with the values that the stimulator reported beside it."""
 
     samples: Floats  # NaN where one is missing or not to be trusted
     times_s: Floats  # of the stimulator's values, from the first sample
@@ -29,11 +29,11 @@ class Stream:
 
 @dataclass(frozen=True)
 class Pool:
-    """The holds at one amplitude, each with its stream's number, and the spectra of their whole segments."""
+    """A `Pool` is the holds at one amplitude, each with its stream's index, and the spectra of their whole segments."""
 
     holds: list[tuple[int, Hold]]
     frequencies_hz: Floats
-    density: Floats
+    density: Floats  # segments × frequencies
 
     @property
     def duration_s(self) -> float:
@@ -43,6 +43,7 @@ class Pool:
         return Psd(self.frequencies_hz, self.density.mean(axis=0), len(self.density))
 
     def band_power(self, band_hz: Band) -> Estimate | None:
+        """Estimate the mean power in a band, or return None if the spectra end below it or are too few."""
         if band_hz[1] > self.frequencies_hz[-1]:
             return None
         in_band = (self.frequencies_hz >= band_hz[0]) & (self.frequencies_hz <= band_hz[1])
@@ -64,6 +65,7 @@ class Pool:
             rows = np.flatnonzero((stream.times_s >= first_s) & (stream.times_s <= hold.end_s))
             faults_s = np.flatnonzero(np.isnan(stream.samples)) / fs
             times_s = stream.times_s[rows]
+            # A value is sound if no sample is missing in the time that the device averaged for it.
             is_sound = faults_s.searchsorted(times_s - DEVICE_MEMORY_S) == faults_s.searchsorted(times_s)
             parts.append(stream.device_power[rows[is_sound]])
             held_s += (hold.end_s - first_s) * is_sound.sum() / max(len(rows), 1)
@@ -80,10 +82,10 @@ def pool_by_amplitude(streams: Sequence[Stream], fs: float) -> dict[float, Pool]
         for hold in find_holds(stream.times_s, stream.stim_ma):
             holds[hold.amplitude_ma].append((number, hold))
     pools = {}
-    for amplitude_ma, own in sorted(holds.items()):
-        spectra = [spectrogram(_during(hold, streams[number].samples, fs), fs) for number, hold in own]
-        density = np.concatenate([each.density for each in spectra])
-        pools[amplitude_ma] = Pool(own, spectra[0].frequencies_hz, density[np.isfinite(density[:, 0])])
+    for amplitude_ma, pooled in sorted(holds.items()):
+        spectra = [spectrogram(_during(hold, streams[number].samples, fs), fs) for number, hold in pooled]
+        density = np.concatenate([part.density for part in spectra])
+        pools[amplitude_ma] = Pool(pooled, spectra[0].frequencies_hz, density[np.isfinite(density[:, 0])])
     return pools
 
 

@@ -1,4 +1,4 @@
-"""The spectra of a stream's seconds, which are the segments of Welch's method kept apart."""
+"""Compute a stream's spectrogram, whose columns are the one-second segments of Welch's method."""
 
 from typing import NamedTuple
 

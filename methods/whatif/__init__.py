@@ -1,1 +1,4 @@
-"""What a controller would have done with recorded power: the replay, the patient's response, and what means hide."""
+"""Simulate what an adaptive controller would have done with recorded power.
+
+`replay` runs the controller, `response` closes its loop, and `fluctuations` restores what the logged means hide.
+"""

@@ -1,4 +1,4 @@
-"""The fluctuations of power that a timeline's means hide, and on which a device decides.
+"""Model the fluctuations of power that a timeline's means hide, and on which a device decides.
 
 Their size is measured in a stream, as the spread of three-second means. They are drawn as independent gamma variates,
 which is how the power of band-limited noise varies: a mean over a quarter of the time has twice the spread. A stream
@@ -19,11 +19,11 @@ TYPICAL_SPREAD = 0.25  # of the real streams, which range from 0.19 to 0.33
 MIN_MEANS = 8  # for a spread: fewer leave it uncertain by over a quarter
 COHERENCE_S = 0.2  # the power in a band 5 Hz wide cannot change faster
 MINUTE_S = 60.0
-PATTERNS = 256  # so many values' fluctuations are drawn, and dealt out to all
+PATTERNS = 256  # fluctuations are drawn for this many values, and reused at random for the rest
 
 
 class Fluctuation(NamedTuple):
-    """Standard deviations of power within one logged value, over its mean."""
+    """A `Fluctuation` holds standard deviations of power within one logged value, as shares of its mean."""
 
     seconds: float = 0.0  # of three-second means
     minutes: float = 0.0  # from one minute to the next
@@ -35,7 +35,8 @@ def measure_spread(streams: Iterable[tuple[Floats, Floats, Floats]]) -> float | 
     Each stream is its times, power and amplitudes. The median over the holds, by their length, is taken, so that an
     artifact in one does not count.
     """
-    spreads, counts = [], []
+    spreads = []
+    counts = []
     for times_s, power, stim_ma in streams:
         for hold in find_holds(times_s, stim_ma):
             mean_times_s = np.arange(hold.start_s - SETTLE_S + DEVICE_MEMORY_S, hold.end_s, MEAN_S)

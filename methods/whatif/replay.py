@@ -1,4 +1,4 @@
-"""Replays recorded power through a controller, and sums up what its amplitude would have done.
+"""Replay recorded power through a controller, and summarise what its amplitude would have done.
 
 The recorded power is first freed of the effect of the amplitude under which it was recorded. The controller then runs
 at its own time step, which for a threshold controller is its averaging time: a Percept's streamed power changes once
@@ -22,7 +22,8 @@ from betabus.methods.monitoring.loop_checks import at_limits
 from betabus.methods.whatif.fluctuations import MEAN_S, TYPICAL_SPREAD, Fluctuation, draw_factors
 from betabus.methods.whatif.response import recorded_gain
 
-# A controller that soon forgets is run for only a part of each long value: a tenth, and ten times its memory at least.
+# To save time, a controller with a short memory is run for only a part of each long value. That part is at least a
+# tenth of the value, and at least ten times the controller's memory.
 SHORTEST_SHARE = 0.1
 MEMORIES = 10
 # Steps in the proportional controller's average. A loop with n steps swings between the limits from a gain of n on,
@@ -38,17 +39,17 @@ class TooManyStepsError(ValueError):
 
 @dataclass(frozen=True)
 class Course:
-    """What the amplitude would have done during each recorded value."""
+    """A `Course` says what the amplitude would have done during each recorded value."""
 
     amplitude_ma: Floats  # its mean
-    square_ma2: Floats  # the mean of its square, with which the energy goes
+    square_ma2: Floats  # the mean of its square, to which the energy is proportional
     at_min: Floats  # the share of the time within 3 % of the range from the lower limit
     at_max: Floats
     unmeasured: Floats  # the share of the time at amplitudes beyond those of the response
 
 
 class Figure(NamedTuple):
-    """A result, with its range over the fluctuations that were tried."""
+    """A `Figure` is a result, with its range over the fluctuations that were tried."""
 
     value: float
     low: float
@@ -56,7 +57,7 @@ class Figure(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Means over time."""
+    """A `Summary` holds the means of a course over time."""
 
     at_min: Figure
     at_max: Figure
@@ -65,12 +66,12 @@ class Summary(NamedTuple):
 
     def energy(self, continuous_ma: float) -> Figure:
         """Return the energy delivered over that of continuous stimulation, at the same rate, width and impedance."""
-        return Figure(*(each / continuous_ma**2 for each in self.square_ma2))
+        return Figure(*(square_ma2 / continuous_ma**2 for square_ma2 in self.square_ma2))
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The likeliest course, and those with less and with more fluctuation than it assumes."""
+    """A `Replay` holds the likeliest course, and the courses with less and with more fluctuation."""
 
     course: Course
     alternatives: tuple[Course, ...] = ()
@@ -118,12 +119,14 @@ def replay_power(
     if interval_s > MEAN_S and spread:
         fluctuations = [Fluctuation(spread), Fluctuation(), Fluctuation(spread, spread)]
     loop = _Loop(controller, response, start_ma)
-    course, *alternatives = (loop.run(power, interval_s, each) for each in fluctuations)
+    course, *alternatives = [loop.run(power, interval_s, fluctuation) for fluctuation in fluctuations]
     return Replay(course, tuple(alternatives))
 
 
 @dataclass(frozen=True)
 class _Loop:
+    """A `_Loop` runs a controller on power, at the controller's own time step. Without a response, it is open."""
+
     controller: AdaptiveController
     response: ResponseCurve | None
     start_ma: float | None

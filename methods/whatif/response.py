@@ -1,4 +1,4 @@
-"""Turns the power measured at several amplitudes into a response that can close a controller's loop."""
+"""Turn the power measured at several amplitudes into a response curve, which closes a controller's loop."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -25,12 +25,12 @@ def response_trend(powers: Sequence[Estimate]) -> Trend:
 
 
 def fit_response(amplitudes_ma: Sequence[float], powers: Sequence[Estimate]) -> ResponseCurve:
-    """Return the nearest curve that never rises, relative to the lowest amplitude. The amplitudes are in order.
+    """Fit a curve that never rises by isotonic regression, relative to the lowest of the ascending amplitudes.
 
     A rise between two neighbours is taken for noise: in a loop it would be positive feedback.
     """
-    log_powers = np.log([each.value for each in powers])
-    weights = [max(each.relative_error, MIN_ERROR) ** -2 for each in powers]
+    log_powers = np.log([power.value for power in powers])
+    weights = [max(power.relative_error, MIN_ERROR) ** -2 for power in powers]
     fitted = optimize.isotonic_regression(log_powers, weights=weights, increasing=False).x
     gains = np.exp(fitted - fitted[0])
     return ResponseCurve(amplitudes_ma=tuple(amplitudes_ma), gains=tuple(gains.tolist()), lag_s=LAG_S)
