@@ -25,7 +25,12 @@ def score_with_leakage(cohort: Cohort, seed: int) -> Cohort:
     """The mistake that nesting avoids: features chosen on every row, before the cross-validation."""
     random = np.random.default_rng(seed)
     selection = stable_selection(
-        cohort.features, cohort.windows, cohort.patients, QUICK.resamples, QUICK.boruta_iterations, random
+        cohort.features,
+        cohort.windows,
+        cohort.patients,
+        resamples=QUICK.resamples,
+        iterations=QUICK.boruta_iterations,
+        random=random,
     )
     kept = {f"chosen_{at}": cohort.features[:, at] for at in np.flatnonzero(selection.used)}
     return Cohort(

@@ -1,1 +1,1 @@
-"""Files for running betabus unattended. Not part of the package."""
+"""This folder holds the files for running betabus unattended. It is not part of the installed package."""

@@ -1,4 +1,4 @@
-"""Writes Grafana's two dashboards: `make dashboards`."""
+"""Write Grafana's two dashboards, one for operations and one for patients. `make dashboards` runs this."""
 
 from pathlib import Path
 
@@ -16,15 +16,20 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 FOLDER = Path(__file__).parent / "grafana" / "dashboards"
 PROMETHEUS = DataSourceRef(type_val="prometheus", uid="betabus-prometheus")
-CHOSEN = '{patient=~"$patient"}'
+CHOSEN = '{patient=~"$patient"}'  # selects the patients who are chosen in the dashboard's menu
 DISK_USED = "1 - betabus_disk_free_bytes / betabus_disk_size_bytes"
-CALM, ALARMING = "blue", "orange"  # apart for colour-blind readers too
+# Colour-blind readers can tell these two apart.
+CALM = "blue"
+ALARMING = "orange"
 
 Panel = stat.Panel | table.Panel | timeseries.Panel
 
 
 def figure(title: str, query: str, unit: str = "none", alarm_from: float | None = None) -> stat.Panel:
-    steps = [Threshold(color=CALM), *([] if alarm_from is None else [Threshold(alarm_from, ALARMING)])]
+    """Show a query's present value as one number, which changes colour from `alarm_from` up."""
+    steps = [Threshold(color=CALM)]
+    if alarm_from is not None:
+        steps.append(Threshold(alarm_from, ALARMING))
     return (
         stat.Panel()
         .title(title)
@@ -39,6 +44,7 @@ def figure(title: str, query: str, unit: str = "none", alarm_from: float | None 
 
 
 def chart(title: str, query: str, legend: str, unit: str = "none") -> timeseries.Panel:
+    """Plot a query over time. `legend` is Grafana's template for the name of each line."""
     below = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
     return (
         timeseries.Panel()
@@ -54,17 +60,25 @@ def chart(title: str, query: str, legend: str, unit: str = "none") -> timeseries
 
 
 def rate(metric: str, by: str) -> str:
+    """Return the query for a counter's rise per second, summed by some labels."""
     return f"sum by ({by}) (rate(betabus_{metric}[$__rate_interval]))"
 
 
 def slowest(histogram: str) -> str:
-    return f"histogram_quantile(0.99, {rate(f'{histogram}_bucket', 'stage, le')})"
+    """Return the query for a histogram's 99th percentile in each stage."""
+    bucket_rates = rate(f"{histogram}_bucket", "stage, le")
+    return f"histogram_quantile(0.99, {bucket_rates})"
 
 
 def per_channel(title: str, metric: str, unit: str = "none", also: str = "") -> timeseries.Panel:
-    """Without the instance, so that a patient's line goes on when another worker takes over."""
-    labels = ["patient", "channel", *([also] if also else [])]
-    legend = " ".join(f"{{{{{label}}}}}" for label in labels)
+    """Plot a gauge with a line for each chosen channel, and for each value of the label `also`.
+
+    The label `instance` is dropped, so that a patient's line goes on when another worker takes over.
+    """
+    labels = ["patient", "channel"]
+    if also:
+        labels.append(also)
+    legend = " ".join("{{" + label + "}}" for label in labels)
     return chart(title, f"max by ({', '.join(labels)}) (betabus_{metric}{CHOSEN})", legend, unit)
 
 
@@ -84,14 +98,17 @@ def states_table() -> table.Panel:
 
 
 def in_states(title: str, states: str) -> stat.Panel:
+    """Count the channels whose state matches a regular expression."""
     return figure(title, f'sum(betabus_channels{{state=~"{states}"}})', alarm_from=1)
 
 
 def in_last_day(title: str, counter: str) -> stat.Panel:
+    """Show how far a counter has risen in the last 24 hours."""
     return figure(f"{title} in 24 h", f"round(sum(increase(betabus_{counter}[24h])))", alarm_from=1)
 
 
 def board(name: str, since: str, rows: dict[str, list[Panel]]) -> dashboard.Dashboard:
+    """Lay out titled rows of panels as a dashboard. `since` is how far back it looks, such as `6h`."""
     built = dashboard.Dashboard(f"betabus {name}").uid(f"betabus-{name}").tags(["betabus"]).readonly()
     built.description("Research decision support, not a medical device.").time(f"now-{since}", "now").refresh("30s")
     for title, panels in rows.items():
@@ -102,7 +119,8 @@ def board(name: str, since: str, rows: dict[str, list[Panel]]) -> dashboard.Dash
 
 
 def operations() -> dashboard.Dashboard:
-    taken, published = (f'messages_total{{job="betabus-worker", direction="{way}"}}' for way in ("in", "out"))
+    taken = 'messages_total{job="betabus-worker", direction="in"}'
+    published = 'messages_total{job="betabus-worker", direction="out"}'
     notices = "sum by (receiver, outcome) (increase(betabus_notices_total[1h]))"
     rows: dict[str, list[Panel]] = {
         "Now": [
@@ -225,8 +243,10 @@ def patients() -> dashboard.Dashboard:
 
 
 def as_files() -> dict[Path, str]:
+    """Return each dashboard's JSON by the path that it belongs at."""
     encoder = JSONEncoder(sort_keys=True, indent=1)
-    return {FOLDER / f"{make.__name__}.json": encoder.encode(make().build()) + "\n" for make in (operations, patients)}
+    dashboards = {"operations.json": operations(), "patients.json": patients()}
+    return {FOLDER / name: encoder.encode(builder.build()) + "\n" for name, builder in dashboards.items()}
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ def interpolate_mains(power: Floats, mains_hz: int) -> Floats:
 
 
 def band_masks(frequencies_hz: Floats) -> list[Mask]:
-    """Return a mask for each band. It is empty if the frequencies end within the band, since a part is not comparable."""
+    """Return a mask for each band. It is empty if the frequencies end early, since part of a band is not the band."""
     return [
         (low <= frequencies_hz) & (frequencies_hz <= high) & (high <= frequencies_hz[-1])
         for low, high in BANDS_HZ.values()

@@ -38,8 +38,8 @@ class SurveyedPair(Protocol):
 def power_from_pairs(pair_power: Floats) -> Floats:
     """Return each contact's power in the average reference, from the pairs' as contacts × contacts × frequencies.
 
-    A pair's power is the squared distance between two signals. As in classical multidimensional scaling, these distances
-    give each signal's squared distance from the mean of all.
+    A pair's power is the squared distance between two signals. As in classical multidimensional scaling, these
+    distances give each signal's squared distance from the mean of all.
     """
     return np.asarray(pair_power.mean(axis=1) - pair_power.mean(axis=(0, 1)) / 2)
 

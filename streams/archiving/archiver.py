@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 RETRY_S = 2.0
 POLL_INTERVAL_S = 5.0
 RESPONSE_TIMEOUT_S = 15.0
-LOCK_WAIT_S = 1.0  # the event loop stands still for as long
+LOCK_WAIT_S = 1.0  # is short, because a write blocks the event loop while it waits for the lock
 # A poll and a commit cost as much as dozens of messages, so after a small batch the next is given time to gather.
 SMALL_BATCH = 500
 GATHER_S = 0.2
@@ -46,7 +46,11 @@ class Archiver:
     def __init__(
         self, bus: Bus, archive: Archive, forget: Forget, health: Health, forget_in_clinic: Forget = lambda _: None
     ) -> None:
-        """Prepare to copy. `forget_in_clinic` gets only those still forgotten, so entries made after an undo stay."""
+        """Prepare to copy.
+
+        `forget` is called with every patient who was forgotten. `forget_in_clinic` gets only those who still are, so
+        that what the clinic entered after an undo stays.
+        """
         self._bus = bus
         self._archive = archive
         self._forget = forget
@@ -73,7 +77,7 @@ class Archiver:
         await self._retry_while_locked(self._prune)
 
     async def follow(self) -> None:
-        """Copy for ever, through outages."""
+        """Copy until cancelled. When the broker goes away, wait for it and go on from the stored offsets."""
         await create_missing_topics(self._bus)  # no broker at the start is more likely a wrong URL than an outage
         async with self._health.heartbeat():
             while True:
@@ -93,7 +97,8 @@ class Archiver:
 
     async def _archive_batch(self, batch: Batch) -> None:
         async def write() -> None:
-            if batch.erased:  # first: the batch may hold what was sent after an undo
+            # Erasing comes first, because the batch may hold messages that were sent after the forgetting was undone.
+            if batch.erased:
                 await asyncio.to_thread(self._forget, batch.erased)
             if batch.still_forgotten:
                 await asyncio.to_thread(self._forget_in_clinic, batch.still_forgotten)
@@ -159,7 +164,7 @@ class Archiver:
                 self._metrics.topic_changes.labels("recreated").inc()
 
     async def _watch_lag(self) -> None:
-        """Measure the backlog. The reader retries in silence, so it is this that notices an outage."""
+        """Measure the backlog. This also notices an outage, which the copying reader would silently wait out."""
         await create_missing_topics(self._bus)
         names = [self._bus.topic_name(topic) for topic in OUTPUT_TOPICS]
         async with self._bus.reader() as reader:

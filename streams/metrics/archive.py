@@ -8,7 +8,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 
 UNREAD_REASONS = ("newer-version", "malformed")
 TOPIC_CHANGES = ("recreated", "partitions-added")
-MAX_SIGHTINGS = 1000  # over an hour of them; later ones would only matter once the oldest are archived
+# A sighting is one look at the partitions' ends. This many span over an hour, and later ones would only matter once the
+# oldest are archived.
+MAX_SIGHTINGS = 1000
 
 
 class BacklogAge:

@@ -31,7 +31,7 @@ Samples = Iterable[tuple[tuple[str, ...], float]]
 
 
 class Watched(NamedTuple):
-    """A `Watched` holds what the gauges show of one channel of the forecast agent."""
+    """A `Watched` holds what the gauges show of one channel of the forecast agent. Checkpoints store it."""
 
     state: State | None  # None for a channel that is not monitored at home
     day: date | None  # the last one judged
@@ -250,7 +250,9 @@ class PatientCollector(Collector):
             return 0
         if is_patient_silent or (channel and self._is_silent(patient, channel)):
             return 1
-        return 2 if channel and channel.state not in (None, "ok") else 3
+        if channel and channel.state not in (None, "ok"):
+            return 2
+        return 3
 
 
 def _total(name: str, meaning: str, value: float) -> Metric:

@@ -16,6 +16,7 @@ from betabus.streams.metrics.health import Health
 log = logging.getLogger(__name__)
 
 CLIENT_TIMEOUT_S = 10
+SHUTDOWN_POLL_S = 0.1  # how often the server's thread looks whether it should stop
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def serve_metrics(health: Health, host: str, port: int | None) -> Iterator[None]
             f"cannot serve metrics on {host}, port {port}: {getattr(error, 'strerror', error)}; "
             "choose another --metrics-port or --metrics-host"
         ) from None
-    threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+    threading.Thread(target=server.serve_forever, args=(SHUTDOWN_POLL_S,), daemon=True).start()
     log.info("Metrics at http://%s:%s/metrics", f"[{host}]" if ":" in host else host, server.server_port)
     try:
         yield

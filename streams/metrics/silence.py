@@ -1,4 +1,4 @@
-"""Tell a worker's metrics who is silent by the clock. The register says when each patient's data is due."""
+"""Tell a worker's metrics whose data is overdue by the clock. The register says when each patient's is due."""
 
 import logging
 

@@ -48,8 +48,10 @@ class WorkerMetrics(Collector):
         self.health = Health("worker", clock_s)
         self.patients = PatientCollector(self._settings)
         self.lags: dict[tuple[str, int], int] = {}
-        self.unsaved_since_s: Callable[[], Iterable[tuple[str, float | None]]] = list  # a partition each, by stage
-        self.stall_reasons: Callable[[], list[StallReason]] = list  # one for each stalled patient and stage
+        # The worker replaces these two. The first gives each partition's stage, and since when it has had unsaved
+        # work. The second gives a reason for each stalled patient and stage.
+        self.unsaved_since_s: Callable[[], Iterable[tuple[str, float | None]]] = list
+        self.stall_reasons: Callable[[], list[StallReason]] = list
         self.misconfigured_topics = Gauge(
             "betabus_misconfigured_topics", "Topics whose settings can lose data.", registry=self.health.registry
         )

@@ -29,7 +29,7 @@ def facts_in_force(archive: Archive, patient: str) -> Iterator[Message]:
     """Yield the patient's facts. Settings and therapy come before the values, so that each day is judged once."""
     values = oldest_first(archive.read(PowerValues, patient))
     manifests = list(archive.read(UploadManifest, patient))
-    in_force = {each.upload for each in values} | {each.upload for each in manifests}
+    in_force = {message.upload for message in values} | {manifest.upload for manifest in manifests}
     activations = archive.read(ForecastModelActivation, patient)
 
     yield from Bindings(archive.read_topic(Topic.INTAKE, patient)).listed()
@@ -40,7 +40,7 @@ def facts_in_force(archive: Archive, patient: str) -> Iterator[Message]:
     yield from archive.read(TherapyHistory, patient)
     yield from _visits(archive, patient, values)
     yield from values
-    # The agents of these two ignore a repeat, so they need not start afresh.
+    # The contacts and search agents ignore duplicates, so they need not start afresh.
     yield from archive.read_topic(Topic.SURVEYS, patient)
     yield from archive.read_topic(Topic.TRIALS, patient)
     yield from archive.read_topic(Topic.EVENTS, patient)
@@ -48,7 +48,9 @@ def facts_in_force(archive: Archive, patient: str) -> Iterator[Message]:
 
 def activations_in_force(activations: Iterable[ForecastModelActivation]) -> list[ForecastModelActivation]:
     """Return the last of one patient's activations for each channel, period and architecture."""
-    latest = {(each.channel, each.period, each.architecture): each for each in activations}
+    latest = {}
+    for activation in activations:
+        latest[activation.channel, activation.period, activation.architecture] = activation
     return list(latest.values())
 
 
@@ -64,5 +66,5 @@ def _visits(archive: Archive, patient: str, values: list[PowerValues]) -> Iterat
 
 
 def _median(values: list[PowerValues], channel: str) -> float | None:
-    powers = [each.powers for each in values if each.channel == channel and each.times]
+    powers = [message.powers for message in values if message.channel == channel and message.times]
     return float(np.median(np.concatenate(powers))) if powers else None

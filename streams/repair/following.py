@@ -13,7 +13,8 @@ from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.repair.facts import FACT_TOPICS
 from betabus.streams.storage.archive import Archive
 
-DECISIONS = (Retraction, UploadBlock, DeviceBinding)  # they hold no data, and say which data are someone else's
+# These messages hold no measurements. They record an operator's decision about which data belong to the patient.
+DECISIONS = (Retraction, UploadBlock, DeviceBinding)
 
 
 def follows(archive: Archive, bus: Bus, topics: TopicsByName) -> bool:

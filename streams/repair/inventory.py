@@ -29,19 +29,19 @@ class UploadEntry:
 
     @property
     def device(self) -> str | None:
-        return next((each.device for each in self.manifests if each.device), None)
+        return next((manifest.device for manifest in self.manifests if manifest.device), None)
 
     @property
     def events(self) -> set[str]:
-        return set().union(*(each.events for each in self.manifests))
+        return set().union(*(manifest.events for manifest in self.manifests))
 
     @property
     def surveys(self) -> set[str]:
-        return set().union(*(each.surveys for each in self.manifests))
+        return set().union(*(manifest.surveys for manifest in self.manifests))
 
     @property
     def recordings(self) -> set[str]:
-        return set().union(*(each.recordings for each in self.manifests))
+        return set().union(*(manifest.recordings for manifest in self.manifests))
 
     def add(self, message: PowerValues | TherapyHistory | UploadManifest) -> None:
         self.members.add(message.upload)
@@ -93,27 +93,30 @@ def list_visits(archive: Archive, patient: str) -> list[VisitEntry]:
 
 def find_upload(uploads: list[UploadEntry], name: str) -> UploadEntry:
     """Find an upload by its name, or by a start that no other name has."""
-    found = [each for each in uploads if name and each.name == name]
-    if not found and len(name) < MIN_PREFIX:
+    matches = [upload for upload in uploads if name and upload.name == name]
+    if not matches and len(name) < MIN_PREFIX:
         raise InputError(f"give at least {MIN_PREFIX} characters of the upload's name")
-    found = found or [each for each in uploads if each.name.startswith(name)]
-    if not found:
+    matches = matches or [upload for upload in uploads if upload.name.startswith(name)]
+    if not matches:
         raise InputError(f"{name!r} is no file, and the archive has no such upload of the patient")
-    if len(found) > 1:
-        raise InputError(f"{len(found)} uploads begin with {name!r}; give more of the name")
-    return found[0]
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} uploads begin with {name!r}; give more of the name")
+    return matches[0]
 
 
 def find_uploads_of_file(uploads: list[UploadEntry], names: list[str], whole_names: list[str]) -> list[UploadEntry]:
     """Find a file's uploads, given all names that it has had, and those among them that stand for the whole file."""
     # A name of the first release is also that of a table which holds just that channel, and has its own manifest.
-    found = [each for each in uploads if each.name in whole_names or (each.name in names and not each.manifests)]
-    if not found:
+    matches = []
+    for upload in uploads:
+        if upload.name in whole_names or (upload.name in names and not upload.manifests):
+            matches.append(upload)
+    if not matches:
         raise InputError(
             "the archive has no upload of the patient with this file's content; give the options with which it was "
             "sent, such as --channel, or name it as it is listed"
         )
-    return found
+    return matches
 
 
 def find_visit(visits: list[VisitEntry], when: str, zone: tzinfo, channels: Iterable[str] = ()) -> VisitEntry:
@@ -122,22 +125,26 @@ def find_visit(visits: list[VisitEntry], when: str, zone: tzinfo, channels: Iter
     start = when.strip().replace(" ", "T")
     if len(start) < len("2025-03-31"):
         raise InputError(f"the visit's time {when!r} is not like 2025-03-31 or 2025-03-31T14:30")
-    found = [each for each in visits if each.local_time(zone).startswith(start)]
-    found = [each for each in found if not wanted or each.visit.channel.casefold() in wanted]
-    found = [each for each in found if not each.is_retracted] or found[-1:]
-    if not found:
+    matches = [entry for entry in visits if entry.local_time(zone).startswith(start)]
+    if wanted:
+        matches = [entry for entry in matches if entry.visit.channel.casefold() in wanted]
+    in_force = [entry for entry in matches if not entry.is_retracted]
+    matches = in_force or matches[-1:]  # if all are retracted, the last stands for them
+    if not matches:
         raise InputError(f"the archive has no such visit of the patient at {when} in the time zone {zone}")
-    if len(found) > 1:
-        listed = ", ".join(f"{each.visit.channel} at {each.local_time(zone)}" for each in found)
-        raise InputError(f"{len(found)} visits fit ({listed}); give the channel, or more of the time")
-    return found[0]
+    if len(matches) > 1:
+        listed = ", ".join(f"{entry.visit.channel} at {entry.local_time(zone)}" for entry in matches)
+        raise InputError(f"{len(matches)} visits fit ({listed}); give the channel, or more of the time")
+    return matches[0]
 
 
 def _with_retracted(archive: Archive, kind: type[MessageT], patient: str) -> Iterator[tuple[MessageT, bool]]:
+    """Yield the patient's messages of one type, each with whether it is retracted. The retracted ones come first."""
     yield from ((message, True) for message in archive.read_retracted(kind, patient))
     yield from ((message, False) for message in archive.read(kind, patient))
 
 
 def _without_hour(upload: str) -> str:
+    """Return the recording's name for an upload named `recording/hour`, and any other name as it is."""
     recording, _, hour = upload.rpartition("/")
     return recording if recording and hour.isdigit() else upload

@@ -34,6 +34,8 @@ class TargetInUse(InputError):
 
 @dataclass(frozen=True)
 class Rebuilt:
+    """`Rebuilt` says which patients a rebuild sent, and how many messages that took."""
+
     patients: list[str]
     forgotten: list[str]  # and so left out
     messages: int
@@ -49,8 +51,9 @@ async def rebuild(
 ) -> Rebuilt:
     """Have the agents start afresh, and publish the archive's facts. `on_progress` gets the share of patients done.
 
-    The target must be empty, unless `only` names patients or `in_place` is set. Then what it has had since the
-    archive's last message counts too, and its retractions do so even if the patient has been forgotten since.
+    The target must be empty, unless `only` names patients or `in_place` is set. In those cases the facts that the
+    target has received since the archive's last message, called its news, are merged in. Its retractions count even if
+    the patient has been forgotten since.
     """
     patients = _chosen_patients(archive, only)
     topics = await ensure_topics(bus)
@@ -72,7 +75,8 @@ async def rebuild(
     patients = [patient for patient in patients if patient not in left_out]
 
     await start_afresh(bus, patients)
-    news = await _read_news(bus, positions, patients)  # only now, because the workers have just dropped all before
+    # The news is read after the fresh start, because the workers drop everything that came before it.
+    news = await _read_news(bus, positions, patients)
     count = 0
     async with bus.producer() as producer:
         publisher = Publisher(bus, producer)
@@ -147,7 +151,8 @@ async def _forgotten_under_other_prefixes(bus: Bus, archive: Archive) -> set[str
     prefixes = followed_prefixes(archive) - {bus.prefix}
     topics = await bus.admin_request(describe_topics)
     patients = set()
-    for other in (replace(bus, prefix=prefix) for prefix in prefixes):
+    for prefix in prefixes:
+        other = replace(bus, prefix=prefix)
         if other.forgotten_topic_name in topics:
             async with other.reader() as reader:
                 events = ForgottenPatients(other, topics, reader)
@@ -166,6 +171,7 @@ async def _read_news(bus: Bus, positions: Mapping[str, int], patients: list[str]
 
 
 def _facts_with_news(archive: Archive, patient: str, news: list[Message]) -> list[Message]:
+    """Return the patient's facts in force. Any news is first merged with the archive's facts in a scratch archive."""
     if not news:
         return list(facts_in_force(archive, patient))
     with scratch_archive() as merged:

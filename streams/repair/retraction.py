@@ -42,7 +42,8 @@ def is_from_first_release(archive: Archive, patient: str, upload: UploadEntry) -
     if upload.manifests:
         return False
     histograms = archive.read(Histogram, patient)
-    return any(each.period == "all" and each.samples and each.digest is None for each in histograms)
+    whole_days = (histogram for histogram in histograms if histogram.period == "all" and histogram.samples)
+    return any(histogram.digest is None for histogram in whole_days)
 
 
 def empties_closed_days(archive: Archive, patient: str, upload: UploadEntry) -> bool:
@@ -59,7 +60,7 @@ def empties_closed_days(archive: Archive, patient: str, upload: UploadEntry) -> 
 
 
 def _series_of(archive: Archive, patient: str, channel: str) -> Series:
-    """Take a channel's values as the histogram agent did."""
+    """Feed a channel's archived values into a new series, as the histogram agent did."""
     series = Series(patient, channel, HistogramSettings())
     for message in archive.read(PowerValues, patient):
         if message.channel == channel:

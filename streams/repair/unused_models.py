@@ -1,7 +1,7 @@
 """Find the forecasters that neither the running service nor a rebuild from its archive can need.
 
 A model counts as unused only on positive evidence: the archive shows that it was activated, and then replaced or
-withdrawn. So one that was never activated stays, and so do burst and window models, which nothing piles up.
+withdrawn. So one that was never activated stays, and so do burst and window models, which do not accumulate.
 """
 
 import re

@@ -16,17 +16,18 @@ Span = tuple[int, int]  # the first and the last second
 
 def oldest_first(in_order_of_effect: Iterable[PowerValues]) -> list[PowerValues]:
     """Sort the messages, and flag each upload's last as its end. They keep their ids, so no archive doubles them."""
-    messages = [each for each in in_order_of_effect if each.times or each.missing_times]
+    messages = [message for message in in_order_of_effect if message.times or message.missing_times]
     ordered = [messages[number] for number in _sorted_numbers(messages)]
-    last_places = {(each.channel, each.upload): place for place, each in enumerate(ordered)}
-    return [
-        replace(each, more_follows=place < last_places[each.channel, each.upload]) for place, each in enumerate(ordered)
-    ]
+    last_places = {(message.channel, message.upload): place for place, message in enumerate(ordered)}
+    flagged = []
+    for place, message in enumerate(ordered):
+        flagged.append(replace(message, more_follows=place < last_places[message.channel, message.upload]))
+    return flagged
 
 
 def _sorted_numbers(messages: list[PowerValues]) -> Iterator[int]:
     """Sort topologically, by Kahn's algorithm: of two messages that overlap, the earlier stays the earlier."""
-    spans = [_span(each) for each in messages]
+    spans = [_span(message) for message in messages]
     followers: list[list[int]] = [[] for _ in messages]
     blockers = [0] * len(messages)
     for earlier, later in _overlapping_pairs(messages, spans):
@@ -41,7 +42,8 @@ def _sorted_numbers(messages: list[PowerValues]) -> Iterator[int]:
     def priority(number: int) -> tuple[float, int, int]:
         upload = messages[number].upload
         first_s, _ = spans[number]
-        return (upload_starts[upload] if upload else first_s) // DAY_S, first_s, number
+        upload_start_s = upload_starts[upload] if upload else first_s
+        return upload_start_s // DAY_S, first_s, number
 
     ready = sorted(priority(number) for number, count in enumerate(blockers) if not count)
     while ready:
@@ -55,10 +57,12 @@ def _sorted_numbers(messages: list[PowerValues]) -> Iterator[int]:
 
 def _overlapping_pairs(messages: list[PowerValues], spans: list[Span]) -> Iterator[tuple[int, int]]:
     """Yield the numbers of every two messages of a channel whose spans overlap, with the lower first."""
+    # The sweep goes by start time, and keeps each channel's messages that reach as far as the present one's start.
     reaching: dict[str, list[int]] = {}
     for number in sorted(range(len(messages)), key=spans.__getitem__):
         channel = messages[number].channel
-        others = [other for other in reaching.get(channel, []) if spans[other][1] >= spans[number][0]]
+        first_s, _ = spans[number]
+        others = [other for other in reaching.get(channel, []) if spans[other][1] >= first_s]
         yield from ((min(other, number), max(other, number)) for other in others)
         reaching[channel] = [*others, number]
 

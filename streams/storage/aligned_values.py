@@ -30,6 +30,7 @@ class ValueAligner:
         return message
 
     def _known_around(self, message: PowerValues, times_s: Floats) -> Floats:
+        """Return the channel's known times on the days that these times could reach within their tolerance."""
         reached_s = np.concatenate([times_s - message.time_tolerance_s, times_s + message.time_tolerance_s])
         parts = [np.empty(0)]
         for day in np.unique(reached_s // DAY_S):

@@ -38,7 +38,7 @@ __all__ = [
 
 RESULTS_ARCHIVE = "analysis.sqlite"  # in a folder of results
 
-# One step through the index for each patient, where DISTINCT would take one for each message.
+# This takes one step through the index for each patient, where DISTINCT would take one for each message.
 _PATIENTS = """
 WITH RECURSIVE found (name) AS (
     SELECT ''
@@ -61,7 +61,7 @@ class ArchiveLocked(InputError):
 
 
 class DayIndexEntry(NamedTuple):
-    """A `DayIndexEntry` is one channel's whole day, in brief."""
+    """A `DayIndexEntry` summarises one channel's whole day."""
 
     channel: str
     day: date
@@ -70,7 +70,10 @@ class DayIndexEntry(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """A `Mark` notes how far an archive went. SQLite uses the numbers of deleted rows again, so it has the id too."""
+    """A `Mark` notes how far an archive went at one moment.
+
+    It holds the last row's id beside its number, because SQLite reuses the numbers of deleted rows.
+    """
 
     series_count: int
     last_row: tuple[int, str | bytes] | None
@@ -95,10 +98,11 @@ class Archive:
         rebuilt: Iterable[str] = (),
         restored: Collection[int] = (),
     ) -> None:
-        """Store all in one transaction, so that the positions never run ahead. Raw signal is not kept.
+        """Store messages and Kafka positions in one transaction, so that neither runs ahead. Raw signal is not kept.
 
-        The `rebuilt` patients first lose all that follows from their facts. `restored` numbers the messages that a
-        rebuild has sent again. They keep their place, so that an interrupted rebuild cannot undo a correction.
+        The `rebuilt` patients first lose everything derived from their facts. `restored` holds the indices of the
+        messages that a rebuild has sent again. Those keep their place in the order of facts, so that an interrupted
+        rebuild cannot undo a correction.
         """
         unread_rows = ((*record, fingerprint(record.payload)) for record in unreadable)
         with self.database:
@@ -146,7 +150,7 @@ class Archive:
         return int(self.database.execute("SELECT count(*) FROM messages WHERE patient = ?", (patient,)).fetchone()[0])
 
     def read(self, kind: type[MessageT], patient: str) -> Iterator[MessageT]:
-        """Read in the order stored, which for facts is that in which they last took effect. None is retracted."""
+        """Read the messages in force, in the order stored. Facts are stored in the order of their last effect."""
         return self._select(kind, f"message_parts {_OF_SERIES} ORDER BY number", patient, type_name(kind))
 
     def read_topic(self, topic: Topic, patient: str) -> list[Message]:
@@ -174,7 +178,7 @@ class Archive:
         return any(self.database.execute(query, key).fetchone() for query in queries)
 
     def read_latest(self, kind: type[MessageT], patient: str, most: int) -> Iterator[MessageT]:
-        """Read the last stored first, so that the cost need not grow with the patient's history."""
+        """Read up to `most` messages, the last stored first. The cost does not grow with the patient's history."""
         rows = f"message_parts {_OF_SERIES} ORDER BY number DESC LIMIT ?"
         return self._select(kind, rows, patient, type_name(kind), most)
 
@@ -203,7 +207,8 @@ class Archive:
         """Return a text that changes when a message of these kinds is stored for the patient, or any is retracted."""
         kinds = [*kinds, Retraction]
         query = f"SELECT number, id FROM message_parts {_OF_SERIES} ORDER BY number DESC LIMIT 1"
-        return fingerprint([self.database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds])
+        last_rows = [self.database.execute(query, (patient, type_name(kind))).fetchone() for kind in kinds]
+        return fingerprint(last_rows)
 
     def mark(self) -> Mark:
         """Note how far the archive goes, for `changed_since`."""
@@ -222,6 +227,7 @@ class Archive:
         return {patient for (patient,) in later}
 
     def note_provenance(self, patient: str, kind: ProvenanceKind, texts: Iterable[str]) -> None:
+        """Record what a patient's results rest on, such as the inputs or settings. A text is stored only once."""
         with self.database:
             rows = ((patient, kind, text) for text in texts)
             self.database.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
@@ -234,6 +240,7 @@ class Archive:
         return int(self.database.execute("SELECT count(*) FROM series").fetchone()[0])
 
     def _select(self, kind: type[MessageT], rows: str, *values: object) -> Iterator[MessageT]:
+        """Decode the messages that a query selects. `rows` is the query's text after FROM."""
         selected = self.database.execute(f"SELECT id, own, shared, packed FROM {rows}", values)
         return (unpack(kind, id_text(message_id), Parts(*parts)) for message_id, *parts in selected)
 

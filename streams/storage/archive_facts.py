@@ -1,7 +1,8 @@
 """Keep the archive's facts in the order in which they last took effect, and move retracted ones aside.
 
-All that orders facts travels on `power`. Events, surveys and rankings have topics of their own, which are read in no
-common order, so the manifests alone decide whether they are retracted.
+Values, therapy, visits, manifests and retractions all travel on the topic `power`, so their order is defined. Events,
+surveys and rankings, called an upload's parts here, have topics of their own, which are read in no common order. So the
+manifests that list them alone decide whether they are retracted.
 """
 
 import sqlite3
@@ -19,7 +20,7 @@ _LISTED_PARTS = """
 SELECT part.value FROM {table} AS manifest, json_each(manifest.body, '$.{parts}') AS part
 WHERE manifest.patient = :patient AND manifest.type = 'upload-manifest'
 """
-# The list of a manifest that names each type, and how a message of the type refers to it.
+# For each type of part: the manifest's field that lists such parts, and the SQL for the id that a part is listed by.
 _PARTS = {
     "patient-event": ("events", "id"),
     "lead-survey": ("surveys", "id"),

@@ -33,7 +33,7 @@ PRAGMA user_version = 1;
 COMMIT;
 """
 
-# The highest revision of each histogram, in brief. Up to format 3, a trigger keeps it.
+# The table `days` summarises the highest revision of each histogram. Up to format 3, a trigger keeps it up to date.
 _INDEX_DAYS = """
 INSERT INTO days
 SELECT patient, json_extract(body, '$.period'), json_extract(body, '$.day'), json_extract(body, '$.channel'),
@@ -76,7 +76,8 @@ CREATE {temp} TABLE IF NOT EXISTS retracted (
 
 _SCRIPTS = {2: _FORMAT_2, 3: _FORMAT_3}  # by the format that each leads to
 
-# These show the tables of format 3 as format 4 is read. The table `series` is there for a write to be refused by.
+# These views let an archive of format 3 be read like one of format 4. The empty table `series` is there so that a write
+# fails as read-only, and not for a missing table.
 _AS_FORMAT_4 = f"""
 CREATE TEMP VIEW message_parts AS
 SELECT rowid AS number, topic, patient, type, id, body AS own, NULL AS shared, NULL AS packed FROM messages;

@@ -6,7 +6,6 @@ and calibrations are never deleted, and nor is anything of a patient whose resul
 
 import math
 from collections.abc import Iterator
-from itertools import takewhile
 
 from betabus.methods.units import DAY_S
 from betabus.schemas import CleanedChunk, Envelope, Message, Spectrum
@@ -53,13 +52,19 @@ def pruned_recordings(archive: Archive, patient: str) -> dict[str, set[str]]:
 
 
 def _delete_oldest(archive: Archive, patient: str, name: str, before_s: float) -> int:
+    """Delete up to STEP_ROWS expired messages of one type, note their recordings as pruned, and return their number."""
     database = archive.database
     with database:
         database.execute("BEGIN IMMEDIATE")
         oldest = database.execute(_OLDEST_ROWS, (patient, name, STEP_ROWS))
-        expired = list(takewhile(lambda row: row[1] < before_s, oldest))
+        expired = []
+        recordings = set()
+        for number, archived_s, recording in oldest:
+            if archived_s >= before_s:
+                break
+            expired.append((number,))
+            recordings.add((patient, recording, name))
         oldest.close()
-        database.executemany("DELETE FROM message_rows WHERE number = ?", [row[:1] for row in expired])
-        recordings = {(patient, row[2], name) for row in expired}
+        database.executemany("DELETE FROM message_rows WHERE number = ?", expired)
         database.executemany("INSERT OR IGNORE INTO pruned VALUES (?, ?, ?)", recordings)
     return len(expired)

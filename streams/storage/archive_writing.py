@@ -20,7 +20,7 @@ WHERE excluded.revision > days.revision
 
 
 def insert_messages(database: sqlite3.Connection, messages: Iterable[Message], restored: Collection[int] = ()) -> None:
-    """Store all but raw signal. The messages whose numbers are in `restored` keep their place if they have one."""
+    """Store every message except raw signal. A fact whose index is in `restored` keeps its place, if it has one."""
     writer = RowWriter(database)
     unsettled = set()
     for number, message in enumerate(messages):
@@ -45,7 +45,7 @@ def _note_day(database: sqlite3.Connection, histogram: Histogram) -> None:
 
 
 def erase_derived(database: sqlite3.Connection, patient: str) -> None:
-    """Erase all that follows from a patient's facts."""
+    """Erase everything that the agents derived from a patient's facts."""
     rows = [(topic.value, patient) for topic in DERIVED_TOPICS]
     database.executemany("DELETE FROM series WHERE topic = ? AND patient = ?", rows)
     database.executemany("DELETE FROM unread WHERE topic = ? AND patient = ?", rows)

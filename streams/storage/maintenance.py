@@ -36,7 +36,7 @@ def copy_patient(archive: Path, patient: str, copy: Path) -> None:
 def replaced_archives(archive: Path) -> list[Path]:
     """Return the files that restoring has moved out of this one's place."""
     name = re.compile(rf"{re.escape(archive.name)}\.replaced-\d+")
-    return sorted(each for each in archive.parent.glob("*") if name.fullmatch(each.name))
+    return sorted(path for path in archive.parent.glob("*") if name.fullmatch(path.name))
 
 
 def erase_patients(archive: Path, patients: Iterable[str]) -> None:
@@ -45,11 +45,11 @@ def erase_patients(archive: Path, patients: Iterable[str]) -> None:
     with connect(archive) as database:
         database.execute("PRAGMA secure_delete = ON")  # in case a lock keeps the file from being rewritten
         with database:
-            erased = [
+            erased_counts = [
                 database.executemany(f'DELETE FROM "{table}" WHERE patient = ?', rows).rowcount
                 for table in patient_tables(database)
             ]
-        if any(each > 0 for each in erased):
+        if any(erased > 0 for erased in erased_counts):
             database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
 
 

@@ -12,13 +12,16 @@ from betabus.schemas import PowerValues, TherapyHistory, UploadManifest, Visit
 from betabus.streams.storage.aligned_values import ValueAligner
 from betabus.streams.storage.archive import Archive
 
+# Only the latest messages and values are read, up to these numbers, which bounds the memory.
 MOST_MESSAGES = 300_000
 MOST_VALUES = 3_000_000
-FINE_SLOT_S = 1200
+FINE_SLOT_S = 1200  # the length of a slot of the day, where values come at least this often
 
 
 @dataclass(frozen=True)
 class Values:
+    """`Values` are one channel's band power and amplitudes in the order of time. An unknown amplitude is NaN."""
+
     times_s: Floats
     power: Floats
     stim_ma: Floats
@@ -27,6 +30,7 @@ class Values:
 
     @property
     def slots(self) -> int:
+        """Return the number of slots to divide a day into: one every 20 minutes, or one an hour for sparser values."""
         return DAY_S // FINE_SLOT_S if self.interval_s <= FINE_SLOT_S else 24
 
 
@@ -45,6 +49,7 @@ def read_values(archive: Archive, patient: str) -> dict[str, Values]:
     channels = {}
     for channel, columns in rows.items():
         table = np.array(columns, np.float64)
+        # The latest value comes first in each column, and `unique` gives the index of the first.
         seconds, kept = np.unique(np.floor(table[0]), return_index=True)
         missing = len(np.setdiff1d(np.floor(missing_s[channel]), seconds))
         channels[channel] = Values(table[0, kept], table[1, kept], table[2, kept], intervals_s[channel], missing)
@@ -61,7 +66,8 @@ def _latest_values(archive: Archive, patient: str) -> list[PowerValues]:
         if count >= MOST_VALUES:
             break
     aligner = ValueAligner()
-    return [aligner.align(message) for message in reversed(messages)][::-1]
+    oldest_first = [aligner.align(message) for message in reversed(messages)]
+    return oldest_first[::-1]
 
 
 def read_therapy(archive: Archive, patient: str) -> dict[str, TherapyFacts]:

@@ -68,7 +68,9 @@ def fit(
     features: Floats, windows: Floats, patients: Ints, budget: TrainingBudget, random: np.random.Generator
 ) -> FittedModel:
     """Fit the model to contacts × features. The inner folds and resamples keep a patient's contacts together."""
-    selection = stable_selection(features, windows, patients, budget.resamples, budget.boruta_iterations, random)
+    selection = stable_selection(
+        features, windows, patients, resamples=budget.resamples, iterations=budget.boruta_iterations, random=random
+    )
     used = features[:, selection.used].astype(np.float32)
     trees = _count_trees(_folds(used, windows, patients, budget.tree_folds, random))
     parameters = UNTUNED

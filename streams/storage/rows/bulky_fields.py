@@ -96,7 +96,9 @@ def pack_forecast(fields: Fields) -> bytes:
 
 
 def unpack_forecast(fields: Fields, packed: bytes) -> None:
-    quantiles, weights, error_ratios, interval, fields["share_below"], fields["share_above"] = msgpack.decode(packed)
+    quantiles, weights, error_ratios, interval, share_below, share_above = msgpack.decode(packed)
+    fields["share_below"] = share_below
+    fields["share_above"] = share_above
     fields["quantiles"] = _unpack_similar_floats(*quantiles)
     fields["day"] = date.fromisoformat(fields["issued_day"]) + timedelta(fields["horizon"])
     fields["weights"] = dict(zip(fields.pop("weighted_models"), _unscaled(weights), strict=True))

@@ -26,7 +26,7 @@ MessageT = TypeVar("MessageT", bound=Message)
 class Layout(NamedTuple):
     """A `Layout` says how one type of message is split."""
 
-    own: tuple[str, ...]
+    own: tuple[str, ...]  # the fields that differ from one message to the next
     pack: Callable[[Fields], bytes] = lambda _: b""
     unpack: Callable[[Fields, bytes], None] = lambda _, __: None
 

@@ -44,7 +44,7 @@ def id_text(stored: str | bytes) -> str:
 
 
 class RowWriter:
-    """A `RowWriter` serves one write transaction: after that, another program may erase the numbers it remembers."""
+    """A `RowWriter` serves one write transaction. It caches row numbers, which another program may erase later."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database

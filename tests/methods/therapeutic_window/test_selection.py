@@ -32,6 +32,9 @@ def test_selection_bears_missing_values_and_confirms_nothing_in_noise():
     features, target, random = planted(6)
     features[random.random(features.shape) < 0.1] = features[:, 5] = np.nan
     groups = np.arange(len(target)) // 5
-    assert np.flatnonzero(stable_selection(features, target, groups, 3, 15, random).confirmed).tolist() == [0, 1]
-    of_noise = stable_selection(features, random.permutation(target), groups, 10, 15, random)
+    selection = stable_selection(features, target, groups, resamples=3, iterations=15, random=random)
+    assert np.flatnonzero(selection.confirmed).tolist() == [0, 1]
+    of_noise = stable_selection(
+        features, random.permutation(target), groups, resamples=10, iterations=15, random=random
+    )
     assert (of_noise.confirmed.sum(), of_noise.used.sum()) == (0, 3)
