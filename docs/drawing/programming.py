@@ -13,9 +13,9 @@ from benchmarks.search_regret import run_ours
 from betabus import api
 from betabus.agents.search.search import Search
 from betabus.methods.monitoring.controllers import (
-    AmplitudeResponse,
     Controller,
     DualThreshold,
+    LogLinearResponse,
     Proportional,
     SingleThreshold,
     run_controller,
@@ -146,7 +146,7 @@ def controllers() -> Figure:
     above.hlines([beta_min, beta_max], 0, minutes[-1], color="black", linestyle="--", label="βmin and βmax")
     above.set(ylabel="Beta power")
     for name, (controller, colour) in by_name.items():
-        delivered = run_controller(controller, power, step_s, AmplitudeResponse())
+        delivered = run_controller(controller, power, step_s, LogLinearResponse())
         below.plot(minutes, delivered.amplitude_ma, color=colour, label=name)
     below.set(ylabel="Amplitude (mA)", xlabel="Time (min)")
     return add_legend(figure)

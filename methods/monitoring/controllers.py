@@ -69,7 +69,7 @@ Controller = Continuous | AdaptiveController
 
 
 @dataclass(frozen=True, kw_only=True)
-class AmplitudeResponse:
+class LogLinearResponse:
     """How stimulation lowers a patient's beta. The default is no response, which leaves the loop open."""
 
     decades_per_ma: float = 0.0  # the fall of log10 power
@@ -105,7 +105,7 @@ def run_controller(
     controller: Controller,
     power: Floats,
     step_s: float,
-    response: AmplitudeResponse | ResponseCurve,
+    response: LogLinearResponse | ResponseCurve,
     artifact: Floats | None = None,
     start_ma: float | None = None,
 ) -> LoopOutput:

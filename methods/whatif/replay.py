@@ -13,7 +13,7 @@ import numpy as np
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.monitoring.controllers import (
     AdaptiveController,
-    AmplitudeResponse,
+    LogLinearResponse,
     Proportional,
     ResponseCurve,
     run_controller,
@@ -165,7 +165,7 @@ class _Loop:
         return min(interval_s, max(SHORTEST_SHARE * interval_s, MEMORIES * memory_s))
 
     def _amplitudes_ma(self, power: Floats, step_s: float) -> Floats:
-        response = self.response or AmplitudeResponse()
+        response = self.response or LogLinearResponse()
         return run_controller(self.controller, power, step_s, response, start_ma=self.start_ma).amplitude_ma
 
     def _course(self, amplitudes_ma: Floats) -> Course:

@@ -7,10 +7,10 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.controllers import (
-    AmplitudeResponse,
     Continuous,
     Controller,
     DualThreshold,
+    LogLinearResponse,
     LoopOutput,
     Proportional,
     SingleThreshold,
@@ -37,7 +37,7 @@ class Stimulator:
     """A `Stimulator` pairs the controller in force from the visit on with the patient's response to it."""
 
     controller: Controller
-    response: AmplitudeResponse
+    response: LogLinearResponse
 
     def run(self, power: Floats, artifact: Floats, off_minute: int | None) -> LoopOutput:
         """Run the loop over a record's minutes: before the visit, after it, and once stimulation is off."""
@@ -58,9 +58,9 @@ class Stimulator:
         )
 
 
-def draw_response(random: np.random.Generator) -> AmplitudeResponse:
+def draw_response(random: np.random.Generator) -> LogLinearResponse:
     """Draw how strongly and how quickly stimulation lowers this patient's beta."""
-    return AmplitudeResponse(
+    return LogLinearResponse(
         decades_per_ma=random.uniform(*DECADES_PER_MA), reference_ma=FIRST_AMPLITUDE_MA, lag_s=random.uniform(*LAG_S)
     )
 

@@ -8,7 +8,7 @@ The dates are fixed, so the reports are the same whenever they are written. A si
 
 from dataclasses import dataclass
 
-from betabus.methods.monitoring.controllers import AmplitudeResponse, Continuous, DualThreshold
+from betabus.methods.monitoring.controllers import Continuous, DualThreshold, LogLinearResponse
 from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import FIRST_S
 
@@ -30,7 +30,7 @@ FOLLOW_UP_S = FIRST_S + FOLLOW_UP_DAY * DAY_S + VISIT_HOUR * 3600
 
 DRIFT_DAYS = (42, 56)  # beta rises between these days, and then stays
 CONTINUOUS = Continuous(amplitude_ma=2.5)
-RESPONSE = AmplitudeResponse(decades_per_ma=0.18)  # each mA takes a third off the bursts' power
+RESPONSE = LogLinearResponse(decades_per_ma=0.18)  # each mA takes a third off the bursts' power
 
 Therapy = Continuous | DualThreshold
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from betabus.methods.monitoring.controllers import (
-    AmplitudeResponse,
     Continuous,
     DualThreshold,
+    LogLinearResponse,
     Proportional,
     ResponseCurve,
     SingleThreshold,
@@ -15,7 +15,7 @@ from betabus.methods.monitoring.controllers import (
 
 LIMITS = {"amplitude_min_ma": 1.0, "amplitude_max_ma": 4.0}
 THRESHOLDS = {"beta_min": 10, "beta_max": 20}
-OPEN_LOOP = AmplitudeResponse()
+OPEN_LOOP = LogLinearResponse()
 
 
 @pytest.mark.parametrize("step_s", [0.1, 0.5, 15])
@@ -52,7 +52,7 @@ def test_a_proportional_controller_follows_the_average_between_its_limits():
 
 
 def test_a_closed_loop_settles_where_power_and_amplitude_agree():
-    halves_over_1_5_ma = AmplitudeResponse(decades_per_ma=np.log10(2) / 1.5, reference_ma=1, lag_s=20)
+    halves_over_1_5_ma = LogLinearResponse(decades_per_ma=np.log10(2) / 1.5, reference_ma=1, lag_s=20)
     controller = Proportional(**THRESHOLDS, **LIMITS, average_s=1)
     power, amplitude_ma = run_controller(controller, np.full(300, 30.0), 1, halves_over_1_5_ma, start_ma=1)
     assert (power[0], power[-1], amplitude_ma[-1]) == pytest.approx((30, 15, 2.5))
@@ -80,7 +80,7 @@ def test_a_response_curve_is_interpolated_in_log_power_and_level_beyond_its_ends
 
 
 def test_stimulation_lowers_beta_but_not_an_artifact():
-    response = AmplitudeResponse(decades_per_ma=0.5, reference_ma=1)
+    response = LogLinearResponse(decades_per_ma=0.5, reference_ma=1)
     power, _ = run_controller(Continuous(amplitude_ma=3), np.array([100.0]), 60, response, artifact=np.array([7.0]))
     assert power == pytest.approx([17])
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from betabus.methods.monitoring.controllers import (
-    AmplitudeResponse,
     DualThreshold,
+    LogLinearResponse,
     Proportional,
     ResponseCurve,
     SingleThreshold,
@@ -68,7 +68,7 @@ def test_the_time_beyond_the_measured_amplitudes_is_counted():
 def test_fluctuations_move_a_dual_threshold_that_the_means_leave_still():
     controller = DualThreshold(**THRESHOLDS, **LIMITS)
     hidden = 16 * stats.gamma.rvs(6.4, scale=1 / 6.4, size=(200, 500), random_state=1)  # 25 % over 3 s, in 1.2 s
-    truth = LimitUse.of(run_controller(controller, hidden.ravel(), 1.2, AmplitudeResponse()).amplitude_ma, (1, 3))
+    truth = LimitUse.of(run_controller(controller, hidden.ravel(), 1.2, LogLinearResponse()).amplitude_ma, (1, 3))
     at_max = replay_power(controller, hidden.mean(axis=1), 600, spread=0.25).summary().at_max
     assert truth.at_max > 0.8
     assert at_max.value == pytest.approx(truth.at_max, abs=0.03)
