@@ -15,9 +15,8 @@ integrated out. For n trials y, and a member's covariance K with the noise, the 
     −½ log |K| − ½ (ν + n) · log(ν s² + yᵀ K⁻¹ y),  with s = NOISE_PRIOR and ν = NOISE_PRIOR_TRIALS.
 
 The noise follows Student's t, so that an outlier counts for little. It is fitted by variational reweighting, which
-gives each trial a factor on its noise variance. Rasmussen and Williams (2006), chapter 2, give the equations of the
-posterior. The constants are assumptions, checked on simulated patients. docs/evidence.md says what modelling the
-carry-over and the outliers costs and gains.
+gives each trial a factor on its noise variance. The constants are assumptions, checked on simulated patients.
+docs/evidence.md says what modelling the carry-over and the outliers costs and gains.
 """
 
 from dataclasses import dataclass, field

@@ -1,7 +1,7 @@
 """Compute the knowledge gradient: how much one more noisy trial is expected to improve the final choice.
 
-It is the acquisition function of the Bayesian optimization, in the form for correlated normal beliefs (Frazier, Powell
-and Dayanik, 2009). A trial at x moves the expected cost μ(s) of each setting s by σ(x, s) · Z, for a standard normal Z:
+It is the acquisition function of the Bayesian optimization, in the form for correlated normal beliefs.
+A trial at x moves the expected cost μ(s) of each setting s by σ(x, s) · Z, for a standard normal Z:
 
     KG(x) = min μ(s) − E[min (μ(s) + σ(x, s) · Z)],  with both minima over s.
 
