@@ -111,7 +111,9 @@ def test_a_new_setting_is_fine_tuned_at_the_lower_rate(monkeypatch):
     monkeypatch.setattr(
         paper_training,
         "fit",
-        lambda _, __, optimizer, a, b, *rest: phases.append((optimizer.defaults["lr"], a.size, b.size)) or 1.0,
+        lambda _, __, optimizer, phase: (
+            phases.append((optimizer.defaults["lr"], phase.training.size, phase.validation.size)) or 1.0
+        ),
     )
     train_paper(channel_of([visit(30, setting_changed=True), *days([0] * 51)]), 1, 1, seed=0)
     assert phases == [(1e-4, 30, 10), (1e-5, 10, 10)]
