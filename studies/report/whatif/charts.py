@@ -1,15 +1,14 @@
 """Draw what the amplitude would have done."""
 
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import plotly.graph_objects as go
 
 from betabus.agents.status.phrases import capitalised
 from betabus.methods.arrays import Floats, Floats32, Ints
-from betabus.methods.daily_life.day_grid import Calendar
-from betabus.methods.monitoring.local_time import hour_starts_s, local_day
-from betabus.methods.units import DAY_S
 from betabus.studies.report.parts.axes import compact, log_axis
 from betabus.studies.report.parts.section import (
     BLUE,
@@ -169,12 +168,10 @@ def _shown(trace: Trace) -> _Shown:
 
 
 def _wall_clock_s(times_s: Floats, timezone: str) -> Floats:
-    """Shift sorted times so that they read as the patient's clock when they are taken as UTC."""
-    calendar = Calendar(local_day(times_s[0], timezone), local_day(times_s[-1], timezone), timezone)
-    days, hours = calendar.locate(times_s)
-    clock_s = hour_starts_s(calendar.first, "UTC")[0] + DAY_S * days + 3600 * hours
-    # A zone's offset is whole seconds, so rounding it removes the error of counting in hours.
-    return np.asarray(np.round(times_s + np.round(clock_s - times_s), 6))
+    """Shift times so that they read as the patient's clock when they are taken as UTC."""
+    zone = ZoneInfo(timezone)
+    clocks = [datetime.fromtimestamp(time_s, zone) for time_s in times_s.tolist()]
+    return np.array([clock.replace(tzinfo=UTC).timestamp() for clock in clocks])
 
 
 def _panels(count: int, x_title: str) -> go.Figure:
