@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 
 DECIMAL_SCALES = (1, 100)  # a Percept logs its power in whole numbers, and its amplitudes to 0.01 mA
 NOT_SCALED = 0
-MAX_EXACT_FLOAT32 = 2**24
+MAX_EXACT_FLOAT32 = 2**24  # a float32 holds every whole number up to this
 
 
 def pack(value: object) -> bytes:

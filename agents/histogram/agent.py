@@ -1,4 +1,4 @@
-"""Sorts a patient's values into channels, and passes control on to the forecast agent."""
+"""Sort a patient's values into channels, and pass controls on to the forecast agent."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -23,10 +23,16 @@ from betabus.schemas.monitoring import DaysPublished, ForecastControl, Relayed
 
 @dataclass
 class HistogramAgent:
+    """A `HistogramAgent` makes one patient's daily histograms.
+
+    It also relays controls, such as visits and retractions. They then reach the forecast agent on the same topic as
+    the histograms, and so in a fixed order with them.
+    """
+
     patient: str
     settings: HistogramSettings = field(default_factory=HistogramSettings)
     channels: dict[str, Series] = field(default_factory=dict)
-    relayed: int = 0
+    relayed: int = 0  # the sequence number of the last relayed control
     last_relayed_id: str = ""
     known_uploads: list[str] = field(default_factory=list)  # by their manifest or therapy; they may have no values
 
@@ -44,7 +50,9 @@ class HistogramAgent:
         """Tell whether a control is the same as the last one, and nothing has undone that since."""
         if control.id != self.last_relayed_id:
             return False
-        return not (isinstance(control, Retraction) and control.upload and self._has_upload(control.upload))
+        if isinstance(control, Retraction) and control.upload:
+            return not self._has_upload(control.upload)  # else the upload has been sent again since
+        return True
 
     def _has_upload(self, upload: str) -> bool:
         return upload in self.known_uploads or any(series.has_upload(upload) for series in self.channels.values())
@@ -67,6 +75,7 @@ class HistogramAgent:
         yield self._relay(control)
 
     def _withdraw(self, retraction: Retraction, upload: str) -> Iterator[Message]:
+        """Remove an upload from every channel, yield the revised histograms, and relay the retraction."""
         affected = [series for series in self.channels.values() if series.has_upload(upload)]
         if upload in self.known_uploads:
             self.known_uploads.remove(upload)

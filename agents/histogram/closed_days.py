@@ -1,4 +1,4 @@
-"""What is remembered of days whose values have been let go: enough to recognise a repeat, or to withdraw them."""
+"""Remember enough of the days whose values have been dropped to recognise a duplicate, or to withdraw an upload."""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -9,12 +9,14 @@ import numpy as np
 from betabus.agents.histogram.day import Published
 from betabus.methods.arrays import Ints
 
-NEIGHBOUR_INTERVALS = 1.5
+NEIGHBOUR_INTERVALS = 1.5  # the longest step within a stretch: halfway between the next value and the one after it
 UNUSED = -1  # in place of a layer: the upload came after the day had closed
 
 
 @dataclass
 class ClosedDay:
+    """A `ClosedDay` is a day without its values: the uploads that it came from, and what was published of it."""
+
     uploads: dict[str, int]  # each one's layer, as the day had them
     published: Published
 
@@ -26,7 +28,7 @@ class ClosedDay:
 
 @dataclass
 class ClosedSpans:
-    """Sorted, disjoint stretches of time that had a value at every interval."""
+    """`ClosedSpans` are the sorted, disjoint stretches of closed days that had a value at every interval."""
 
     spans_s: list[tuple[int, int]] = field(default_factory=list)
     reach_s: float = 0.0  # every gap between them is longer than this
@@ -48,6 +50,7 @@ class ClosedSpans:
         self.reach_s = reach_s
 
     def remove(self, start_s: int, stop_s: int) -> None:
+        """Cut this span of time out of the stretches."""
         before = [(first, min(last, start_s - 1)) for first, last in self.spans_s if first < start_s]
         after = [(max(first, stop_s), last) for first, last in self.spans_s if last >= stop_s]
         self.spans_s = before + after
@@ -58,6 +61,7 @@ class ClosedSpans:
         return earlier > 0 and self.spans_s[earlier - 1][1] >= start_s
 
     def count_outside(self, times_s: Ints) -> int:
+        """Count the times that lie in no stretch, and so are no duplicates of closed values."""
         firsts, lasts = np.array(self.spans_s).T
         span = np.searchsorted(firsts, times_s, side="right") - 1
         return int(((span < 0) | (times_s > lasts[span])).sum())

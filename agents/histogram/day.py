@@ -10,14 +10,16 @@ from betabus.methods.arrays import Ints
 from betabus.schemas.power import Period
 
 LAYER_OVERHEAD_VALUES = 30  # a layer takes about as much memory as this many values
-WHOLE_DAY_COVERAGE = 0.9
-ENDED_WITHIN_S = 1800
+WHOLE_DAY_COVERAGE = 0.9  # a day with values for this share of its time is unlikely to get more
+ENDED_WITHIN_S = 1800  # readings that come this close to midnight count as reaching it
 
 Published = dict[Period, tuple[int, str]]  # each histogram's revision, and a hash of its content
 
 
 @dataclass
 class Day:
+    """A `Day` holds a layer of readings for each upload that has values on it."""
+
     layers: list[Readings] = field(default_factory=list)  # uploads that say the same share one
     uploads: dict[str, int] = field(default_factory=dict)  # each one's layer, with the latest upload last
     published: Published = field(default_factory=dict)
@@ -46,9 +48,10 @@ class Day:
             return False
         readings = self.readings()
         start_s, *_, stop_s = hour_starts_s.tolist()
-        margins_s = int(readings.times_s[0]) - start_s, stop_s - int(readings.times_s[-1]) - readings.interval_s
+        empty_before_s = int(readings.times_s[0]) - start_s
+        empty_after_s = stop_s - int(readings.times_s[-1]) - readings.interval_s
         coverage = readings.covered_s().sum() / (stop_s - start_s)
-        return bool(max(margins_s) < ENDED_WITHIN_S and coverage >= WHOLE_DAY_COVERAGE)
+        return bool(max(empty_before_s, empty_after_s) < ENDED_WITHIN_S and coverage >= WHOLE_DAY_COVERAGE)
 
     def add(self, upload: str, readings: Readings) -> bool:
         """Add readings to an upload's own, and return whether the day has changed."""
@@ -60,10 +63,7 @@ class Day:
         if upload in self.uploads:
             readings = Readings.merged([self.layers[self.uploads[upload]], readings])
             self._remove(upload)
-        layer = next((number for number, each in enumerate(self.layers) if each.equals(readings)), len(self.layers))
-        if layer == len(self.layers):
-            self.layers.append(readings)
-        self.uploads[upload] = layer
+        self.uploads[upload] = self._layer_for(readings)
         return not self.readings().equals(before)
 
     def withdraw(self, upload: str) -> bool:
@@ -72,15 +72,27 @@ class Day:
         self._remove(upload)
         return not self.readings().equals(before)
 
+    def _layer_for(self, readings: Readings) -> int:
+        """Return the number of the layer that holds just these readings. It is added if there is none."""
+        for number, layer in enumerate(self.layers):
+            if layer.equals(readings):
+                return number
+        self.layers.append(readings)
+        return len(self.layers) - 1
+
     def _remove(self, upload: str) -> None:
+        """Forget an upload, and its layer too unless another upload shares it."""
         removed = self.uploads.pop(upload)
-        if removed not in self.uploads.values():
-            del self.layers[removed]
-            self.uploads = {name: layer - 1 if layer > removed else layer for name, layer in self.uploads.items()}
+        if removed in self.uploads.values():
+            return
+        del self.layers[removed]
+        for name, layer in self.uploads.items():
+            if layer > removed:
+                self.uploads[name] = layer - 1
 
 
 class PackedDay(Struct, frozen=True, array_like=True, gc=False):
-    """A `PackedDay` is a day at rest, beside the two facts that decide when it closes."""
+    """A `PackedDay` is a compressed `Day`, with the two facts that decide when it closes."""
 
     size: int
     is_whole: bool

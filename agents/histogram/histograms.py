@@ -1,4 +1,4 @@
-"""Makes a day's three histograms, and the digest that its status is judged from."""
+"""Make a day's three histograms, and the digest of values that its status is judged from."""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _CONTENT_FIELDS = [name for name in Histogram.__struct_fields__ if name not in (
 
 @dataclass(frozen=True)
 class Layout:
-    """What a day's histograms depend on besides its values."""
+    """A `Layout` is all that a day's histograms depend on besides its values."""
 
     patient: str
     channel: str
@@ -38,7 +38,10 @@ class Layout:
 
 
 def revised_histograms(day: date, reported: Readings, layout: Layout, published: Published) -> Iterator[Histogram]:
-    """Yield the day's histograms that differ from those last published, and note them in `published`."""
+    """Yield the day's histograms that differ from those last published, and note them in `published`.
+
+    `reported` includes the times at which the device reported without a value.
+    """
     readings = reported.with_values()
     starts_s = hour_starts_s(day, layout.timezone)
     bounds = readings.times_s.searchsorted(starts_s)
@@ -79,7 +82,7 @@ def revised_histograms(day: date, reported: Readings, layout: Layout, published:
             below_window=int(values.searchsorted(edges[0])),
             above_window=len(values) - int(values.searchsorted(edges[-1], "right")),
             quantiles=linear_quantiles(values, LEVELS).tolist() if len(values) else [],
-            hourly_medians=[each if used else None for each, used in zip(medians, is_used, strict=True)],
+            hourly_medians=[median if used else None for median, used in zip(medians, is_used, strict=True)],
             digest=_digest(reported, readings, ordered, starts_s) if has_digest else None,
         )
         content_hash = _content_hash(histogram)
@@ -89,18 +92,19 @@ def revised_histograms(day: date, reported: Readings, layout: Layout, published:
 
 
 def _end_s(readings: Readings) -> float:
-    """Return when the next reading is due."""
+    """Return when the next reading is due, or minus infinity if there has been none."""
     return float(readings.times_s[-1]) + readings.interval_s if len(readings.times_s) else -math.inf
 
 
 def _digest(reported: Readings, readings: Readings, ordered: OrderedDay, starts_s: Ints) -> DayDigest:
+    """Return the day's values with their times and amplitudes, thinned to `DIGEST_VALUES` at evenly spaced ranks."""
     count = len(readings.values)
     if count > DIGEST_VALUES:
         ranks = (_DIGEST_MIDPOINTS * count / DIGEST_VALUES).astype(np.int64)
         readings = readings.rows(np.sort(ordered.rows[ranks]))
     stim_ma = None
     if readings.stim_ma is not None and not np.isnan(readings.stim_ma).all():
-        stim_ma = [None if math.isnan(each) else each for each in readings.stim_ma.tolist()]
+        stim_ma = [None if math.isnan(amplitude_ma) else amplitude_ma for amplitude_ma in readings.stim_ma.tolist()]
     start_s, *_, stop_s = starts_s.tolist()
     return DayDigest(
         times=readings.times_s.tolist(),
@@ -114,4 +118,6 @@ def _digest(reported: Readings, readings: Readings, ordered: OrderedDay, starts_
 def _content_hash(histogram: Histogram) -> str:
     """Hash all but the revision. With no digest, it is the hash that checkpoints of formats 1 and 2 hold."""
     content = [getattr(histogram, name) for name in _CONTENT_FIELDS]
-    return fingerprint(*content, histogram.digest) if histogram.digest else fingerprint(*content)
+    if histogram.digest:
+        content.append(histogram.digest)
+    return fingerprint(*content)

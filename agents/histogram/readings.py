@@ -1,4 +1,4 @@
-"""Band-power values with their times and stimulation amplitudes."""
+"""Hold and merge band-power values, with their times and stimulation amplitudes."""
 
 import struct
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from betabus.schemas import PowerValues
 
 @dataclass(frozen=True)
 class Readings:
+    """`Readings` are a channel's values at whole seconds. `interval_s` is the time from one to the next."""
+
     times_s: Ints  # sorted and unique
     values: Floats  # NaN: the device reported, but gave no value
     stim_ma: Floats | None  # NaN: not logged
@@ -36,15 +38,16 @@ class Readings:
             return layers[0]
         if not layers:
             return cls(np.empty(0, np.int64), np.empty(0), None, 0.0)
-        times_s = np.concatenate([each.times_s for each in layers])
+        times_s = np.concatenate([layer.times_s for layer in layers])
         seconds = np.unique(times_s)
-        values = _last_known(seconds, times_s, np.concatenate([each.values for each in layers]))
+        values = _last_known(seconds, times_s, np.concatenate([layer.values for layer in layers]))
         stim_ma = None
-        if logged := [each for each in layers if each.stim_ma is not None]:
-            logged_times_s = np.concatenate([each.times_s for each in logged])
-            amplitudes_ma = np.concatenate([each.stim_ma for each in layers if each.stim_ma is not None])
+        logged = [layer for layer in layers if layer.stim_ma is not None]
+        if logged:
+            logged_times_s = np.concatenate([layer.times_s for layer in logged])
+            amplitudes_ma = np.concatenate([layer.stim_ma for layer in layers if layer.stim_ma is not None])
             stim_ma = _last_known(seconds, logged_times_s, amplitudes_ma)
-        return cls(seconds, values, stim_ma, max(each.interval_s for each in layers))
+        return cls(seconds, values, stim_ma, max(layer.interval_s for layer in layers))
 
     def rows(self, chosen: slice | Ints | Mask) -> Self:
         stim_ma = None if self.stim_ma is None else self.stim_ma[chosen]
@@ -63,6 +66,7 @@ class Readings:
         return np.minimum(steps_s, self.interval_s)
 
     def equals(self, other: Self) -> bool:
+        """Tell whether the readings are the same to the last bit, so that NaN equals NaN."""
         if len(self.times_s) != len(other.times_s) or self.interval_s != other.interval_s:
             return False
         return self._as_bytes() == other._as_bytes()

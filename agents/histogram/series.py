@@ -1,48 +1,46 @@
-"""One channel's days: which take a value, when they are published, and when they close."""
+"""Sort one channel's values into local days, publish the days that have changed, and close the oldest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
-from operator import itemgetter
-
-import numpy as np
+from dataclasses import dataclass, field
+from datetime import date
 
 from betabus.agents.histogram.closed_days import UNUSED, ClosedDay, ClosedSpans
-from betabus.agents.histogram.day import Day, PackedDay, unpacked
+from betabus.agents.histogram.day import Day, unpacked
 from betabus.agents.histogram.histograms import Layout, revised_histograms
+from betabus.agents.histogram.open_days import OpenDays, aligned_readings, days_to_close, window_of_earliest_values
 from betabus.agents.histogram.readings import Readings
+from betabus.agents.histogram.time_zones import UploadZones, days_in_timezone, newest_timezone, note_timezone
 from betabus.agents.packing import pack, unpack
-from betabus.methods.forecasting.daily_distribution import WINDOW_SAMPLES, bin_edges, choose_histogram_range
-from betabus.methods.monitoring.local_time import hour_starts_s, local_day, split_by_day
-from betabus.methods.monitoring.repeated_readings import aligned_times
+from betabus.methods.forecasting.daily_distribution import bin_edges
+from betabus.methods.monitoring.local_time import hour_starts_s, split_by_day
 from betabus.schemas import Histogram, HistogramSettings, PowerValues, UnusableMessage
 from betabus.schemas.monitoring import DaysPublished
 
 # Keeps memory and checkpoints level: 45 days of one-minute values, or 450 of ten-minute values.
 MAX_OPEN_VALUES = 64_800
-PROTECTED_DAYS = 8  # so many of the newest days never close, nor so many of those changed last
-KEPT_TIMEZONES = 64
+NAMED_LATE_DAYS = 5  # in the error about values that came too late
 
 
 @dataclass
 class Series:
+    """A `Series` is one channel's days. An open day holds its values and can be revised; a closed one cannot."""
+
     patient: str
     channel: str
     settings: HistogramSettings
     timezone: str = "UTC"
-    # The least recently changed is first. Days are packed when an upload has ended.
-    days: dict[date, Day | PackedDay] = field(default_factory=dict)
+    days: OpenDays = field(default_factory=dict)  # they are packed when an upload has ended
     closed: ClosedSpans = field(default_factory=ClosedSpans)
     closed_days: dict[date, bytes] = field(default_factory=dict)  # each is a packed ClosedDay
-    timezones: dict[str, tuple[float, str]] = field(default_factory=dict)  # by upload: its newest time, and its zone
-    window: tuple[float, float] | None = None
-    unpublished: list[date] = field(default_factory=list)
-    unpublished_upload: str = ""
+    timezones: UploadZones = field(default_factory=dict)
+    window: tuple[float, float] | None = None  # the range of the bins last published
+    unpublished: list[date] = field(default_factory=list)  # days that have changed since they were published
+    unpublished_upload: str = ""  # the upload that changed them last
 
     def take(self, message: PowerValues) -> Iterator[Histogram | DaysPublished]:
         """Sort a message's values into days, and publish those that the upload has moved on from."""
-        readings = self._aligned(Readings.of(message), message.time_tolerance_s)
-        self._note_timezone(message, readings)
+        readings = aligned_readings(Readings.of(message), self.days, self.timezone, message.time_tolerance_s)
+        note_timezone(self.timezones, message, readings)
         if self._follow_timezone():
             self.unpublished_upload = message.upload
 
@@ -52,7 +50,8 @@ class Series:
                 too_late[day] = self.closed.count_outside(readings.rows(part).with_values().times_s)
                 self._note_unused(day, message.upload)
                 continue
-            if self.unpublished not in ([], [day]) and self._would_change(day, readings.rows(part)):
+            has_moved_on = self.unpublished not in ([], [day])
+            if has_moved_on and self._would_change(day, readings.rows(part)):
                 is_back_fill = max(self.unpublished) < max(self.days)
                 yield from self._publish()
                 if not is_back_fill:
@@ -65,13 +64,16 @@ class Series:
         if not message.more_follows:  # a long upload closes most of its days, which then need no packing
             self._pack_published_days()
 
-        if late_days := [str(day) for day, count in too_late.items() if count]:
+        late_days = [str(day) for day, count in too_late.items() if count]
+        if late_days:
+            named = ", ".join(late_days[:NAMED_LATE_DAYS])
             raise UnusableMessage(
-                f"{sum(too_late.values())} new values are for days too old to revise ({', '.join(late_days[:5])}); "
+                f"{sum(too_late.values())} new values are for days too old to revise ({named}); "
                 "the message's other values were used"
             )
 
     def apply(self, settings: HistogramSettings) -> Iterator[Histogram]:
+        """Take new settings, and yield the histograms of the open days that they change."""
         if settings != self.settings:
             self.settings = settings
             self.unpublished = list(self.days)
@@ -116,19 +118,6 @@ class Series:
                 return float(readings.times_s[-1]), float(readings.values[-1])
         return None
 
-    def _aligned(self, readings: Readings, tolerance_s: float) -> Readings:
-        """Give each reading the time under which it is already held, which may lie in the next or previous day."""
-        if not (tolerance_s and len(readings.times_s)):
-            return readings
-        first = local_day(int(readings.times_s[0]), self.timezone) - timedelta(days=1)
-        last = local_day(int(readings.times_s[-1]), self.timezone) + timedelta(days=1)
-        known_s = [np.empty(0)]
-        for day, held in self.days.items():
-            if first <= day <= last:
-                known_s += [layer.times_s.astype(np.float64) for layer in unpacked(held).layers]
-        times_s = aligned_times(readings.times_s.astype(np.float64), np.concatenate(known_s), tolerance_s)
-        return replace(readings, times_s=times_s.astype(np.int64)).last_of_each_second()
-
     def _would_change(self, day: date, readings: Readings) -> bool:
         if day not in self.days:
             return True
@@ -157,9 +146,11 @@ class Series:
             self.closed_days[day] = pack(closed)
 
     def _add(self, day: date, upload: str, readings: Readings) -> None:
+        """Add readings to a day. If that changes it, it becomes the most recently changed and waits to be published."""
         if self._edit(day).add(upload, readings):
             self.days[day] = self.days.pop(day)
-            self.unpublished = [*(each for each in self.unpublished if each != day), day]
+            self.unpublished = [other for other in self.unpublished if other != day]
+            self.unpublished.append(day)
             self.unpublished_upload = upload
 
     def _is_closed(self, day: date) -> bool:
@@ -167,6 +158,7 @@ class Series:
         return day not in self.days and self.closed.touch(start_s, stop_s)
 
     def _publish(self) -> Iterator[Histogram]:
+        """Yield the revised histograms of the changed days, or of all open days if the bins have moved."""
         if not self.unpublished:
             return
         window = self.settings.window or self._own_window()
@@ -177,46 +169,17 @@ class Series:
         for day in sorted(days):
             held = self._edit(day)
             yield from revised_histograms(day, held.readings(), layout, held.published)
-        self._close_old_days()
+        for day in days_to_close(self.days, self.timezone, MAX_OPEN_VALUES):
+            self._close(day)
 
     def _own_window(self) -> tuple[float, float]:
-        """Choose the bins from the earliest values in time, so that the order of uploads is no matter."""
+        """Return the bins' range where the settings give none. It is fixed once a day has closed."""
         if self.window and self.closed.spans_s:
             return self.window
-        earliest = np.empty(0)
-        for day in sorted(self.days):
-            earliest = np.concatenate([earliest, self._readings(day).with_values().values])
-            if len(earliest) >= WINDOW_SAMPLES:
-                break
-        return choose_histogram_range(earliest[:WINDOW_SAMPLES])
-
-    def _close_old_days(self) -> None:
-        """Let go of the oldest days' values. Whole days go first, because the rest of a partial day may yet come."""
-        excess = sum([held.size for held in self.days.values()]) - MAX_OPEN_VALUES
-        if excess <= 0:
-            return
-        protected = {*sorted(self.days)[-PROTECTED_DAYS:], *list(self.days)[-PROTECTED_DAYS:]}
-        for only_whole_days in (True, False):
-            for day in sorted(self.days.keys() - protected):
-                size = self.days[day].size
-                if size and (not only_whole_days or self._is_whole(day)):
-                    self._close(day)
-                    excess -= size
-                if excess <= 0:
-                    return
-
-    def _is_whole(self, day: date) -> bool:
-        """Tell whether a day is whole. One that is not will stay long, so it is packed, which remembers the answer."""
-        held = self.days[day]
-        if isinstance(held, PackedDay):
-            return held.is_whole
-        starts_s = hour_starts_s(day, self.timezone)
-        if held.is_whole(starts_s):
-            return True
-        self.days[day] = held.packed(starts_s)
-        return False
+        return window_of_earliest_values(self.days)
 
     def _close(self, day: date) -> None:
+        """Drop a day's values, and keep only the times that they covered and the uploads that they came from."""
         held = unpacked(self.days.pop(day))
         readings = held.readings()
         self.closed.add(readings.times_s, readings.interval_s)
@@ -229,29 +192,15 @@ class Series:
         self.days[day] = Day(published=closed.published)
         self.unpublished.append(day)
 
-    def _note_timezone(self, message: PowerValues, readings: Readings) -> None:
-        if message.timezone is None:
-            return
-        newest_s, _ = self.timezones.pop(message.upload, (0.0, ""))
-        self.timezones[message.upload] = (max(newest_s, float(readings.times_s.max(initial=0))), message.timezone)
-        if len(self.timezones) > KEPT_TIMEZONES:
-            del self.timezones[min(self.timezones, key=self.timezones.__getitem__)]
-
     def _follow_timezone(self) -> bool:
         """Move the days to the zone of the upload with the newest values, and return whether they moved.
 
-        Of uploads that reach equally far, the latest holds. Closed days cannot move, so then the zone stays.
+        Closed days cannot move, so once there are any the zone stays.
         """
-        _, timezone = max(reversed(self.timezones.values()), key=itemgetter(0), default=(0.0, "UTC"))
+        timezone = newest_timezone(self.timezones)
         if timezone == self.timezone or self.closed.spans_s:
             return False
-        before = {day: unpacked(held) for day, held in self.days.items()}
         self.timezone = timezone
-        self.days = {day: Day(published=old.published) for day, old in before.items()}
-        for old in before.values():
-            for upload, layer in old.uploads.items():
-                readings = old.layers[layer]
-                for day, part in split_by_day(readings.times_s, timezone):
-                    self._edit(day).add(upload, readings.rows(part))
+        self.days = {**days_in_timezone(self.days, timezone)}
         self.unpublished = list(self.days)
         return True
