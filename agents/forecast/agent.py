@@ -1,4 +1,4 @@
-"""Keeps a patient's record, and publishes each channel's forecasts, status and alerts."""
+"""Keep a patient's record, and publish each channel's forecasts, status and alerts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -25,12 +25,16 @@ from betabus.schemas.monitoring import DaysPublished, ForecastControl, ForecastM
 
 @dataclass
 class ForecastAgent:
-    """Histograms only enter the record. It is judged at the control that follows them, when they are all there."""
+    """A `ForecastAgent` forecasts and judges one patient's channels.
+
+    A histogram is only entered in the record. The days are judged at the control that follows their histograms,
+    because only then have they all arrived.
+    """
 
     patient: str
     settings: ForecastSettings = field(default_factory=ForecastSettings)
     channels: dict[str, Channel] = field(default_factory=dict)
-    relayed: int = 0
+    relayed: int = 0  # the sequence number of the last control obeyed; one that is not higher is a duplicate
 
     def handle(self, message: Message, models: Models) -> Iterator[Message]:
         if isinstance(message, Histogram):
@@ -68,7 +72,7 @@ class ForecastAgent:
                 self._configure(control.forecasts or self.settings)
                 return list(self.channels.values())
             case Retraction():
-                concerned = [each for each in self.channels.values() if control.channel in (None, each.name)]
+                concerned = [channel for channel in self.channels.values() if control.channel in (None, channel.name)]
                 for channel in concerned:
                     if channel.must_forecast_again:
                         channel.withdraw_forecasts()
@@ -84,15 +88,17 @@ class ForecastAgent:
         return [self._channel(control.channel)]
 
     def _configure(self, settings: ForecastSettings) -> None:
+        """Take new settings, and mark the work that each channel must do again under them."""
         for channel in self.channels.values():
             channel.must_judge_again |= settings != self.settings
             channel.must_forecast_again |= settings.alert_period != self.settings.alert_period
         self.settings = settings
 
     def _catch_up(self, channel: Channel, models: Models, is_uploading: bool) -> Iterator[Message]:
-        """Judge a channel's due days. Each new one is announced as it stood, but the last waits for the others.
+        """Forecast and judge a channel's due days, and announce each new day's status as it stood on that day.
 
-        A day that came late gets its status too, so that an episode inside a filled hole is known. It raises no alert.
+        The last day of an upload is left to `_announce_all`, which takes the other channels into account. A day that
+        came late gets its status too, so that an episode inside a filled gap is known, but it raises no alert.
         """
         channel.announcer.is_revision |= channel.is_revised
         last_day = max(channel.record.ended(), default=None)
@@ -113,7 +119,10 @@ class ForecastAgent:
             channel.finding = verdict.own_finding
 
     def _announce_all(self) -> Iterator[Message]:
-        """Announce every channel that has news. One channel's days can show that another has fallen silent."""
+        """Announce every channel whose days or circumstances have changed.
+
+        All are looked at, because one channel's new days can show that another has fallen silent.
+        """
         at_home = [channel for _, channel in sorted(self.channels.items()) if channel.is_at_home]
         for name, circumstances in circumstances_of(at_home).items():
             channel = self.channels[name]

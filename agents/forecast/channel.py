@@ -1,4 +1,4 @@
-"""Keeps one channel's forecasts and judgement in step with its record.
+"""Keep one channel's forecasts and judgement in step with its record.
 
 A new day is one more step. When the past changes, the steps are taken again from the first day, so the result is the
 same however the facts were split or ordered.
@@ -30,15 +30,20 @@ from betabus.schemas.forecasts import ForecastPeriod
 PERIODS: tuple[ForecastPeriod, ...] = ("all", "awake")
 MIN_MISSING_SHARE = 0.5  # of a day, for the device to count as reporting without a signal
 MIN_HOME_SHARE = 2 / 24  # of a day: a recording in the clinic is shorter, and gets no status
+EARLIEST_ISSUE_DAY = date.fromordinal(2)  # the first date that has a day before it
 
 
 class JudgedDay(NamedTuple):
+    """A `JudgedDay` tells the agent that the channel's judge stands at this day, so its status can be announced."""
+
     day: date
     is_late: bool  # a later day had been judged before
 
 
 @dataclass
 class Channel:
+    """A `Channel` holds one channel's facts, what has been worked out from them, and what has been published."""
+
     patient: str
     name: str
     # The facts:
@@ -66,16 +71,18 @@ class Channel:
 
     @property
     def is_at_home(self) -> bool:
-        """Whether the channel has a status."""
+        """Tell whether the channel is monitored at home, and so has a status."""
         if self.announcer.status or self.facts.visits:
             return True
-        return any(each.reported >= MIN_HOME_SHARE for each in self.record.days.values())
+        return any(recorded.reported >= MIN_HOME_SHARE for recorded in self.record.days.values())
 
     @property
     def is_revised(self) -> bool:
+        """Tell whether the past has changed, so that the days must be gone through again."""
         return self.must_forecast_again or self.must_judge_again
 
     def take_histogram(self, histogram: Histogram, period: ForecastPeriod) -> None:
+        """Enter a histogram in the record, and note whether it changes a day that has been forecast already."""
         day = histogram.day
         reported_before = self.record.days[day].reported if day in self.record.days else 0.0
         if not self.record.take(histogram, period):
@@ -86,6 +93,7 @@ class Channel:
             self.late_days.append(day)
 
     def take_therapy(self, fact: TherapyFact) -> None:
+        """Enter or withdraw a visit or a therapy history, and note whether it changes a judged day's therapy."""
         if not self.facts.take(fact):
             return
         before = self.timeline
@@ -95,13 +103,13 @@ class Channel:
             self.must_judge_again |= before.during(0, end_s) != self.timeline.during(0, end_s)
 
     def withdraw_forecasts(self) -> None:
-        """Have the newest day's forecasts issued again, after an upload has been withdrawn from under them."""
+        """Have the newest day's forecasts issued again, because an upload that they rested on has been withdrawn."""
         for period, track in self.tracks.items():
             usable = [day for day in self.record.ended() if self.record.days[day].period(period).summary]
-            track.withdraw_from(usable[-1] if usable else date.fromordinal(2))
+            track.withdraw_from(usable[-1] if usable else EARLIEST_ISSUE_DAY)
 
     def catch_up(self, settings: ForecastSettings, models: Models) -> Iterator[Forecast | JudgedDay]:
-        """Take every step that is due. Yields the new forecasts, and each new or late day once it has been judged."""
+        """Forecast and judge every day that is due. Yield the new forecasts, and each new or late day once judged."""
         self.must_forecast_again |= self.record.drop_old_years()
         ended = self.record.ended()
         reached_before = self.reached
@@ -112,16 +120,18 @@ class Channel:
             if day <= self.reached:
                 continue
             self.reached = day
-            if today := self._under_therapy(day, settings.alert_period):
-                if day not in self.setups:
-                    self._forecast(today, settings.alert_period, models)
-                is_judged = self._judge(today, settings)
-                yield from self._publish_forecasts(day, settings.alert_period)
-                if is_judged and (day > reached_before or day in late_days):
-                    yield JudgedDay(day, is_late=day <= reached_before)
+            today = self._under_therapy(day, settings.alert_period)
+            if today is None:
+                continue
+            if day not in self.setups:
+                self._forecast(today, settings.alert_period, models)
+            is_judged = self._judge(today, settings)
+            yield from self._publish_forecasts(day, settings.alert_period)
+            if is_judged and (day > reached_before or day in late_days):
+                yield JudgedDay(day, is_late=day <= reached_before)
 
     def _pop_late_days(self) -> set[date]:
-        """Return the late days, each with the days after it in which a change that began on it can be called."""
+        """Return and forget the late days, each with the two weeks after it, in which a change can be confirmed."""
         days: set[date] = set()
         for day in self.late_days:
             days.update(day + timedelta(later) for later in range(OUTCOME_DAYS + 1))
@@ -129,7 +139,7 @@ class Channel:
         return days
 
     def _start_over(self, ended: list[date], period: ForecastPeriod) -> None:
-        """Go back to the first day. The forecasts, which cost the most, stand if their days and set-ups do."""
+        """Go back to the first day. The forecasts cost the most, so they are kept if no day or set-up has changed."""
         for day in ended:
             if day in self.setups and not self.must_forecast_again:
                 today = self._under_therapy(day, period)
@@ -148,7 +158,9 @@ class Channel:
         return DayUnderTherapy.of(day, values, self.timeline) if values else None
 
     def _forecast(self, today: DayUnderTherapy, watched: ForecastPeriod, models: Models) -> None:
-        setup = self.setups[today.day] = _setup_name(today)
+        """Forecast each period from the days that share today's sensing set-up."""
+        setup = _setup_name(today)
+        self.setups[today.day] = setup
         comparable = [day for day, its_setup in self.setups.items() if its_setup == setup]
         for period in PERIODS:
             if self.record.days[today.day].period(period).summary is None:
@@ -190,5 +202,5 @@ class Channel:
 
 def _setup_name(today: DayUnderTherapy) -> str:
     """Name the day's sensing set-up. A day that a visit splits between two is comparable with no other."""
-    is_split = today.has_visit and len({each.setup for each in today.programmes}) > 1
+    is_split = today.has_visit and len({programme.setup for programme in today.programmes}) > 1
     return fingerprint(today.therapy.programme.setup, today.day if is_split else None)[:8]

@@ -1,4 +1,4 @@
-"""Gathers what bears on a channel's status besides its judged days."""
+"""Gather what bears on a channel's status besides its judged days."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -11,7 +11,7 @@ from betabus.methods.units import DAY_S
 from betabus.schemas import Impedance, TherapyHistory
 from betabus.schemas.status import SILENT_AFTER_DAYS
 
-SAME_TEST_S = 600
+SAME_TEST_S = 600  # impedances measured within this time of each other are taken to be one test
 
 
 def newest_day(channels: Iterable[Channel]) -> date | None:
@@ -19,7 +19,7 @@ def newest_day(channels: Iterable[Channel]) -> date | None:
     days: list[date] = []
     for channel in channels:
         days += channel.record.with_data()[-1:]
-        days += [local_day(each.read_at, channel.record.timezone) for each in _arrived_histories(channel)[-1:]]
+        days += [local_day(history.read_at, channel.record.timezone) for history in _arrived_histories(channel)[-1:]]
     return max(days, default=None)
 
 
@@ -43,25 +43,31 @@ def _can_witness(other: Channel, channel: Channel) -> bool:
     """Return whether both channels have their own signal, and were last judged at about the same time."""
     if other is channel or not (other.judge.days and channel.judge.days):
         return False
-    other_day, own_day = other.judge.days[-1].assessed, channel.judge.days[-1].assessed
+    other_day = other.judge.days[-1].assessed
+    own_day = channel.judge.days[-1].assessed
     is_ganged = other_day.setup.follows or own_day.setup.follows
     return not is_ganged and abs((other_day.day - own_day.day).days) <= SILENT_AFTER_DAYS
 
 
 def _arrived_histories(channel: Channel) -> list[TherapyHistory]:
-    """Return the readings whose values have come. A history is sent ahead of them, and must not outdate the days."""
+    """Return the therapy histories whose upload's values have arrived too.
+
+    A history is sent ahead of the values. Counted at once, it would make the channel look as if it had fallen silent.
+    """
     last_day = max(channel.record.with_data(), default=date.min)
     return [
-        each
-        for each in channel.facts.histories
-        if each.last_value_time is None or local_day(each.last_value_time, channel.record.timezone) <= last_day
+        history
+        for history in channel.facts.histories
+        if history.last_value_time is None or local_day(history.last_value_time, channel.record.timezone) <= last_day
     ]
 
 
 def _later_therapy(channel: Channel) -> Therapy | None:
     """Return the therapy last recorded, if it was set after the last judged day's and differs from it."""
     judge = channel.judge
-    times_s = [each.time for each in channel.facts.visits] + [each.read_at for each in _arrived_histories(channel)]
+    times_s = [visit.time for visit in channel.facts.visits] + [
+        history.read_at for history in _arrived_histories(channel)
+    ]
     if not times_s or judge.therapy is None:
         return None
     latest = channel.timeline.at(max(times_s))
@@ -86,10 +92,10 @@ def _faulty_contacts(channel: Channel) -> list[Impedance]:
     readings: list[Impedance] = []
     for history in _arrived_histories(channel):
         readings += history.impedances
-    newest_s = max((each.time for each in readings), default=0.0)
+    newest_s = max((reading.time for reading in readings), default=0.0)
     faults = {
-        each.contacts: each
-        for each in readings
-        if each.time >= newest_s - SAME_TEST_S and each.in_use and each.verdict != "ok"
+        reading.contacts: reading
+        for reading in readings
+        if reading.time >= newest_s - SAME_TEST_S and reading.in_use and reading.verdict != "ok"
     }
     return list(faults.values())

@@ -1,4 +1,4 @@
-"""The models of one channel and period: each forecasts, each is scored, and the record decides the blend."""
+"""Run the forecasting models of one channel and period, score each, and blend them by their recent errors."""
 
 import logging
 from collections.abc import Sequence
@@ -19,10 +19,13 @@ from betabus.schemas.forecasts import Architecture
 
 log = logging.getLogger(__name__)
 
-PERSISTENCE, SIMPLE_RULE, ONLINE, PUBLISHED = "persistence", "simple-rule", "online", "published"
+PERSISTENCE = "persistence"
+SIMPLE_RULE = "simple-rule"
+ONLINE = "online"
+PUBLISHED = "published"  # the blend, which is scored like a model
 STARTER = "transformer-starter"
-# The weights before there is a record, chosen on simulated patients' first months. There the starter did better still
-# with more, but it has learnt from the same simulator. The models with little are rarely the best, and must earn more.
+# The weights before there is a record, chosen on simulated patients' first months. More weight on the starter scored
+# better still, but it was trained on the same simulator. The models with small weights are rarely the best.
 PRIORS = {
     PERSISTENCE: 0.03,
     SIMPLE_RULE: 0.1,
@@ -35,13 +38,18 @@ PRIORS = {
 
 @dataclass
 class ForecastEnsemble:
+    """A `ForecastEnsemble` holds the models' state, their errors, and the forecasts that have yet to be scored."""
+
     online: OnlineForecaster = field(default_factory=OnlineForecaster)
     weights: EnsembleWeights = field(default_factory=EnsembleWeights)
-    trained: dict[Architecture, str] = field(default_factory=dict)  # digests
+    trained: dict[Architecture, str] = field(default_factory=dict)  # the patient's own networks, by their digests
     issued: list[IssuedForecasts] = field(default_factory=list)
 
     def score_and_learn(self, today: DaySummary, comparable: set[date]) -> list[DueForecasts]:
-        """Score the forecasts that were made for today, and only then learn from it. Return those forecasts."""
+        """Score the forecasts that were made for today, and only then learn from it. Return those forecasts.
+
+        Forecasts that were issued on a day outside `comparable` are dropped without a score.
+        """
         kept = []
         all_due = []
         for past in self.issued:
@@ -60,7 +68,7 @@ class ForecastEnsemble:
         return all_due
 
     def predict(self, days: Sequence[DaySummary], recent: RecentDays, models: Models) -> Floats:
-        """Forecast the next six days with every model, and return the blend that their records earn."""
+        """Forecast the next six days with every model, and return their weighted blend as horizons × 19."""
         features = online_features(recent)
         base = simple_rule(recent)
         online = base + self.online.corrections(features)
@@ -78,6 +86,7 @@ class ForecastEnsemble:
         return published
 
     def _add_networks(self, blend: Blend, days: Sequence[DaySummary], recent: RecentDays, models: Models) -> None:
+        """Add each network's forecast to the blend. A network that cannot be run is left out with a warning."""
         networks = {STARTER: STARTER_MODEL} | {f"transformer-{kind}": digest for kind, digest in self.trained.items()}
         for name, digest in networks.items():
             try:

@@ -1,4 +1,4 @@
-"""The well-covered days of one channel and period, in the compact form that forecasting needs."""
+"""Summarise the well-covered days of one channel and period, in the compact form that forecasting needs."""
 
 import struct
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from betabus.schemas.power import MAX_POWER
 
 KEPT_DAYS = 60  # the most that a forecast looks back
 LOG_LIMIT = np.log10(MAX_POWER)
+MEDIAN_ROW = len(LEVELS) // 2  # among the 19 quantiles
 
 # A summary's bytes, all little-endian: the curve and the last hours, then the window and `outside`, then the counts.
 _CURVE_LENGTH = len(CURVE_LEVELS)
@@ -29,36 +30,41 @@ _COUNTS_OFFSET = _LEVELS_BYTES + _WINDOW_AND_OUTSIDE.size
 
 @dataclass(frozen=True)
 class DaySummary:
-    """Power is in log10 throughout."""
+    """A `DaySummary` is the distribution of one day's power, in log10 throughout."""
 
     day: date
-    curve: Floats
-    last_hours: Floats
-    window: tuple[float, float]
-    counts: np.typing.NDArray[
-        np.unsignedinteger
-    ]  # in the smallest type that holds them, because years of days are kept
+    curve: Floats  # the quantiles at `CURVE_LEVELS`
+    last_hours: Floats  # the level in the day's last two, and last six, hours
+    window: tuple[float, float]  # the range of the bins
+    # The counts are in the smallest type that holds them, because years of days are kept.
+    counts: np.typing.NDArray[np.unsignedinteger]
     outside: tuple[int, int]  # values below and above the window
 
     @classmethod
     def of(cls, histogram: Histogram) -> Self | None:
-        """None for a day that is too poorly covered, or mostly zeros, to say anything."""
-        if histogram.low_coverage or not histogram.samples or histogram.quantiles[len(LEVELS) // 2] <= 0:
+        """Summarise a histogram, or return None if its day is too poorly covered or mostly zeros."""
+        if histogram.low_coverage or not histogram.samples or histogram.quantiles[MEDIAN_ROW] <= 0:
             return None
-        lowest = min(histogram.edges[0], *(each for each in histogram.quantiles if each > 0))
+        lowest = min(histogram.edges[0], *(power for power in histogram.quantiles if power > 0))
 
-        def in_log(values: object) -> Floats:  # a device can report zero
-            return np.asarray(np.log10(np.maximum(np.array(values, np.float64), lowest)).clip(-LOG_LIMIT, LOG_LIMIT))
+        def in_log(values: object) -> Floats:
+            positive = np.maximum(np.array(values, np.float64), lowest)  # a device can report zero
+            return np.asarray(np.log10(positive).clip(-LOG_LIMIT, LOG_LIMIT))
 
-        quantiles, hourly = np.sort(in_log(histogram.quantiles)), in_log(histogram.hourly_medians)
+        quantiles = np.sort(in_log(histogram.quantiles))
+        hourly = in_log(histogram.hourly_medians)
+        if np.isnan(hourly).all():
+            hourly = quantiles[[MEDIAN_ROW]]
         window = (float(np.log10(histogram.edges[0])), float(np.log10(histogram.edges[-1])))
         counts = np.array(histogram.counts, np.uint64)
         binned = quantiles_from_counts(counts.astype(np.float64), window, CURVE_LEVELS)
-        low, high = np.minimum(binned[: INNER.start], quantiles[0]), np.maximum(binned[INNER.stop :], quantiles[-1])
+        # The message gives the 19 quantiles exactly, but the tails beyond them must be read from its bins.
+        low_tail = np.minimum(binned[: INNER.start], quantiles[0])
+        high_tail = np.maximum(binned[INNER.stop :], quantiles[-1])
         return cls(
             day=histogram.day,
-            curve=np.concatenate([low, quantiles, high]),
-            last_hours=last_hours_log_power(quantiles[9:10] if np.isnan(hourly).all() else hourly),
+            curve=np.concatenate([low_tail, quantiles, high_tail]),
+            last_hours=last_hours_log_power(hourly),
             window=window,
             counts=counts.astype(np.min_scalar_type(counts.max())),
             outside=(histogram.below_window, histogram.above_window),
@@ -83,15 +89,19 @@ class DaySummary:
         return self.curve[INNER]
 
     def share_below(self, log_power: Floats) -> Floats:
-        """From the bins inside the window, and from the quantiles outside it."""
-        shares, samples = cumulative_shares(self.counts.astype(np.float64)), self.counts.sum()
-        shares[0], shares[-1] = self.outside[0] / samples, 1 - self.outside[1] / samples
-        low, high = self.quantiles < self.window[0], self.quantiles > self.window[1]
-        knots = np.concatenate([self.quantiles[low], equal_edges(self.window), self.quantiles[high]])
-        levels = np.maximum.accumulate(np.concatenate([LEVELS[low], shares, LEVELS[high]]))
+        """Return the share of values below each power: by the bins inside the window, and by quantiles outside it."""
+        samples = self.counts.sum()
+        shares = cumulative_shares(self.counts.astype(np.float64))
+        shares[0] = self.outside[0] / samples
+        shares[-1] = 1 - self.outside[1] / samples
+        is_below = self.quantiles < self.window[0]
+        is_above = self.quantiles > self.window[1]
+        knots = np.concatenate([self.quantiles[is_below], equal_edges(self.window), self.quantiles[is_above]])
+        levels = np.maximum.accumulate(np.concatenate([LEVELS[is_below], shares, LEVELS[is_above]]))
         return np.asarray(np.interp(log_power, knots, levels.clip(0, 1), left=0.0, right=1.0))
 
     def shares_outside(self, beta_min: float, beta_max: float) -> tuple[float, float]:
+        """Return the shares of values below and above two thresholds, which are in linear power."""
         below, not_above = self.share_below(np.log10([beta_min, beta_max]))
         return float(below), float(1 - not_above)
 
@@ -99,21 +109,21 @@ class DaySummary:
         return self.shares_outside(thresholds.beta_min, thresholds.beta_max)
 
     def scaled_histogram(self, window: tuple[float, float]) -> Floats:
-        """In the bins of any window. Values outside it go to the end bins."""
+        """Return the day's histogram from 0 to 1, in the bins of any window. Values outside it go to the end bins."""
         inner_edges = equal_edges(window)[1:-1]
         return min_max_scaled(np.diff(self.share_below(inner_edges), prepend=0, append=1))
 
 
 def scaled_history(days: Sequence[DaySummary], window: tuple[float, float], count: int) -> Floats:
-    """The newest `count` days as scaled histograms in the bins of one window."""
+    """Return the newest `count` days as scaled histograms in the bins of one window."""
     return last_days(np.array([day.scaled_histogram(window) for day in days[-count:]]), count)
 
 
 def as_recent_days(days: Sequence[DaySummary]) -> RecentDays:
     return RecentDays(
-        np.array([each.day.toordinal() for each in days]),
-        np.array([each.quantiles for each in days]),
-        np.array([each.last_hours for each in days]),
+        np.array([summary.day.toordinal() for summary in days]),
+        np.array([summary.quantiles for summary in days]),
+        np.array([summary.last_hours for summary in days]),
     )
 
 

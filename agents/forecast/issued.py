@@ -71,7 +71,7 @@ class IssuedForecasts(Struct, array_like=True):
 
     @property
     def forecasts(self) -> dict[str, Floats]:
-        """Each model's forecast, as the horizons still to come × 19."""
+        """Return each model's forecast, as the horizons still to come × 19."""
         by_horizon = _rows_of_quantiles(b"".join(self.packed_quantiles.values()))
         return {model: by_horizon[row :: len(self.models)] for row, model in enumerate(self.models)}
 

@@ -1,4 +1,4 @@
-"""Runs a trained forecaster, whichever its architecture."""
+"""Run a trained forecasting network, whichever its architecture."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
@@ -18,12 +18,13 @@ from betabus.schemas.forecasts import Architecture, ForecastPeriod
 from betabus.schemas.monitoring import ForecastModelActivation
 
 NETWORK_INPUT = "days"
+MIN_BIN_HEIGHT = 1e-12  # a network's output can be negative or all zero, and a histogram must not be
 
 Run = Callable[[Mapping[str, Floats32]], list[Floats32]]
 
 
 class ForecastCard(msgspec.Struct, kw_only=True):
-    """The JSON beside a forecaster's ONNX file."""
+    """A `ForecastCard` is the model card of a forecaster: the JSON file beside its ONNX file."""
 
     task: Literal["forecast"]
     architecture: Architecture
@@ -46,7 +47,7 @@ def read_card(model: Model) -> ForecastCard:
 
 
 def activation(card: ForecastCard, digest: str | None) -> ForecastModelActivation:
-    """The message that enters this model for the patient it was trained on. With no digest, withdraws it."""
+    """Return the message that activates this model for the patient it was trained on, or withdraws it if no digest."""
     if card.patient is None or card.channel is None:
         raise ModelUnavailable("it is the starter, which every patient has already")
     return ForecastModelActivation(
@@ -55,18 +56,21 @@ def activation(card: ForecastCard, digest: str | None) -> ForecastModelActivatio
 
 
 def network_forecast(run: Run, card: ForecastCard, days: Sequence[DaySummary], recent: RecentDays) -> Floats:
-    """Horizons × 19 log quantiles."""
+    """Return a network's forecast in log10, as horizons × 19 quantiles.
+
+    The compact network reads and corrects quantiles. The paper's reads and forecasts histograms.
+    """
     if card.log_window is None:
         tokens = day_tokens(recent)
-        return tokens.forecast(_checked(run, tokens.values, len(LEVELS)))
+        return tokens.forecast(_run_checked(run, tokens.values, len(LEVELS)))
     histograms = scaled_history(days, card.log_window, card.history_days)
-    scaled = _checked(run, histograms.astype(np.float32), BINS)
-    return np.array(
-        [quantiles_from_counts(each.astype(np.float64).clip(1e-12), card.log_window, LEVELS) for each in scaled]
-    )
+    output = _run_checked(run, histograms.astype(np.float32), BINS)
+    forecasts = output.astype(np.float64).clip(MIN_BIN_HEIGHT)
+    return np.array([quantiles_from_counts(histogram, card.log_window, LEVELS) for histogram in forecasts])
 
 
-def _checked(run: Run, days: Floats32, width: int) -> Floats32:
+def _run_checked(run: Run, days: Floats32, width: int) -> Floats32:
+    """Run a network on one example, and check that it gives `width` finite numbers for each horizon."""
     output = run({NETWORK_INPUT: days[np.newaxis]})[0]
     if output.shape != (1, len(HORIZONS), width) or not np.isfinite(output).all():
         raise ModelUnavailable("its output is not a forecast")

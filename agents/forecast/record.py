@@ -40,6 +40,8 @@ class RecordedDay(Struct, array_like=True, gc=False):
 
 @dataclass
 class DayRecord:
+    """A `DayRecord` holds the latest revision of each of a channel's days."""
+
     days: dict[date, RecordedDay] = field(default_factory=dict)
     timezone: str = "UTC"
 
@@ -69,6 +71,7 @@ class DayRecord:
         return True
 
     def lacks_digest(self, day: date) -> bool:
+        """Tell whether a day came as a histogram alone, without the values that it was made from."""
         return day in self.days and self.days[day].reported > 0 and self.days[day].values is None
 
     def with_data(self) -> list[date]:
@@ -78,7 +81,9 @@ class DayRecord:
     def ended(self) -> list[date]:
         """Return the days of which no more is due, oldest first."""
         days = self.with_data()
-        return days if not days or self.days[days[-1]].is_complete else days[:-1]
+        if days and not self.days[days[-1]].is_complete:
+            days.pop()
+        return days
 
     def summary_of(self, day: date, period: ForecastPeriod) -> DaySummary | None:
         """Return a period's summary, or None if it cannot be forecast from."""

@@ -1,4 +1,4 @@
-"""The forecasts of one channel and period, day by day."""
+"""Issue the forecasts of one channel and period, day by day."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -28,6 +28,8 @@ def share_outside(day: DaySummary, thresholds: Thresholds) -> float:
 
 @dataclass
 class Track:
+    """A `Track` turns the ensemble's forecasts into messages, with the shares of time outside the thresholds."""
+
     patient: str
     channel: str
     period: ForecastPeriod
@@ -35,7 +37,7 @@ class Track:
     errors: ForecastErrors = field(default_factory=ForecastErrors)
     published: date = date.min  # the last issue day
     thresholds: Thresholds | None = None  # of the last forecasts
-    withdrawals: int = 0
+    withdrawals: int = 0  # counted into the ids, so that a forecast issued again is not taken for a duplicate
 
     def start_over(self) -> None:
         """Forget what the models have learnt, so that they can go through a revised record."""
@@ -63,7 +65,7 @@ class Track:
         return self.ensemble.predict(days, recent, models) - recent.usual
 
     def publish(self, today: DaySummary, thresholds: Thresholds | None) -> Iterator[Forecast]:
-        """Yield the forecasts just made. A day issues them once, so a late or revised day issues none."""
+        """Yield the forecasts just made. Each day issues one set of forecasts, so a late or revised day issues none."""
         if today.day <= self.published:
             return
         self.published = today.day
@@ -77,7 +79,9 @@ class Track:
         if thresholds:
             self._add_shares(forecasts, quantiles, today, thresholds)
             new.intervals = {
-                each.horizon: each.share_outside_interval for each in forecasts if each.share_outside_interval
+                forecast.horizon: forecast.share_outside_interval
+                for forecast in forecasts
+                if forecast.share_outside_interval
             }
         yield from forecasts
 

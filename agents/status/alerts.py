@@ -1,4 +1,4 @@
-"""An open episode as an alert, in the words that a clinician reads."""
+"""Make an alert of each open episode, in the words that a clinician reads."""
 
 from betabus.agents.status import phrases
 from betabus.agents.status.advice import Advice
@@ -14,12 +14,15 @@ def open_alerts(patient: str, channel: str, verdict: Verdict, advice: Advice, ru
     thresholds = verdict.judge.thresholds
     if thresholds is None:
         return []
-    alerts = [_alert(patient, channel, verdict, advice, rule, thresholds, each) for each in verdict.open_episodes]
+    alerts = [
+        _alert(episode, verdict, advice, patient=patient, channel=channel, rule=rule, thresholds=thresholds)
+        for episode in verdict.open_episodes
+    ]
     return sorted(alerts, key=urgency)
 
 
 def urgency(alert: Alert) -> tuple[bool, float]:
-    """Order alerts: those observed first, and then by how many hours they are off."""
+    """Return a key that sorts observed alerts first, and then those farthest in hours from their baseline."""
     return alert.basis != "observed", -abs(alert.hours_a_day - alert.reference_hours_a_day)
 
 
@@ -39,21 +42,25 @@ def finding(alert: Alert, sensing_hz: float | None) -> str:
 
 
 def _alert(
-    patient: str,
-    channel: str,
+    episode: Episode,
     verdict: Verdict,
     advice: Advice,
+    *,
+    patient: str,
+    channel: str,
     rule: AlertRule,
     thresholds: Thresholds,
-    episode: Episode,
 ) -> Alert:
-    side = 0 if episode.direction == "below" else 1
-    share, hours_at_limit = episode.expected_share, None
+    is_below = episode.direction == "below"
+    reference_share = thresholds.share_below if is_below else thresholds.share_above
+    share = episode.expected_share
+    hours_at_limit = None
     if episode.basis == "observed":
-        share = (verdict.shown_shares or verdict.newest.shares or (0.0, 0.0))[side]
+        share_below, share_above = verdict.shown_shares or verdict.newest.shares or (0.0, 0.0)
+        share = share_below if is_below else share_above
         if verdict.measured:
-            at_limits = (verdict.measured.hours_at_min, verdict.measured.hours_at_max)
-            hours_at_limit = at_limits[1 - side if verdict.therapy.programme.inverse else side]
+            drives_to_min = is_below != verdict.therapy.programme.inverse
+            hours_at_limit = verdict.measured.hours_at_min if drives_to_min else verdict.measured.hours_at_max
     proposed = advice.thresholds or (thresholds.beta_min, thresholds.beta_max)
     alert = Alert(
         patient=patient,
@@ -71,7 +78,7 @@ def _alert(
         probability=round(episode.probability, 3),
         share=share,
         hours_a_day=verdict.hours(share),
-        reference_hours_a_day=verdict.hours((thresholds.share_below, thresholds.share_above)[side]),
+        reference_hours_a_day=verdict.hours(reference_share),
         proposed_beta_min=proposed[0],
         proposed_beta_max=proposed[1],
         thresholds=thresholds,

@@ -1,4 +1,7 @@
-"""Checks one day: was therapy on and adapting, and can the signal be believed?"""
+"""Check one day: was the therapy on and adapting, and can the signal be believed?
+
+The limits are judgements. They have not been checked on real adaptive therapy.
+"""
 
 import functools
 from dataclasses import dataclass, replace
@@ -27,7 +30,8 @@ from betabus.schemas.forecasts import ForecastPeriod
 INTERRUPTED_SHARE = 0.25  # of waking time: three hours without therapy change a day's beta
 PINNED_SHARE = 0.75  # of the time at one limit, by the logged amplitude
 SATURATED_SHARE = 0.85  # beyond one threshold; real excursions reach the lower figure for days
-MIN_LOGGED_SHARE = 0.5
+MIN_LOGGED_SHARE = 0.5  # of the programme's values must have an amplitude, for the loop to be judged by it
+STILL_UNRESPONSIVE_DIVISOR = 10  # after an unresponsive day, a tenth of the evidence keeps that finding
 ZERO_SHARE = 1 / 3  # as much as a well-covered day may lack
 # A fault of the signal, or saturation, is a finding once it has shown on so many of the recent days.
 LASTING_DAYS = 3
@@ -38,7 +42,7 @@ Side = Literal["min", "max"]
 
 
 class Amplitude(Struct, frozen=True, array_like=True, gc=False):
-    """What the logged amplitude did, while the day's programme ran."""
+    """An `Amplitude` is what the logged stimulation amplitude did while the day's programme ran."""
 
     mean_ma: float
     range_ma: tuple[float, float]
@@ -73,12 +77,12 @@ class AssessedDay(Struct, frozen=True, array_like=True, gc=False):
 
     @property
     def is_evidence(self) -> bool:
-        """Whether the day says where beta lies under working therapy."""
+        """Tell whether the day shows where beta lies under working therapy."""
         return self.fault is None and not self.has_visit
 
     @property
     def is_sound(self) -> bool:
-        """Whether the day may become a part of the norm."""
+        """Tell whether the day may become a part of the baseline."""
         return self.is_evidence and self.saturated_at is None
 
     def is_near(self, thresholds: tuple[float, float]) -> bool:
@@ -88,7 +92,7 @@ class AssessedDay(Struct, frozen=True, array_like=True, gc=False):
 
 @dataclass(frozen=True)
 class Yardsticks:
-    """What earlier days have taught about this programme."""
+    """`Yardsticks` are what a day is compared with: its programme's settings, and what earlier days have shown."""
 
     usual: UsualSignal | None
     thresholds: tuple[float, float] | None  # the programme's own, or provisional ones
@@ -98,11 +102,11 @@ class Yardsticks:
 
     @property
     def had_floor(self) -> bool:
-        """Whether the recent days had a floor, and those of the last two weeks are mostly still narrow."""
-        faults = [each.fault for each in self.recent[-RECENT_DAYS:]]
+        """Tell whether the recent days showed an ECG floor, and such days of the last two weeks are mostly narrow."""
+        faults = [day.fault for day in self.recent[-RECENT_DAYS:]]
         if self.usual is None or faults.count("ecg") < LASTING_DAYS:
             return False
-        widths = [each.shape.width for each in self.recent if each.fault == "ecg"]
+        widths = [day.shape.width for day in self.recent if day.fault == "ecg"]
         return bool(np.median(widths) < self.usual.unwidened)
 
     @property
@@ -136,11 +140,10 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
     log_power = today.log_power
     programme = today.therapy.programme
 
-    is_below = is_above = np.full(len(log_power), False)
-    if yardsticks.thresholds:
-        lower, upper = log_thresholds(yardsticks.thresholds)
-        is_below, is_above = log_power < lower, log_power > upper
-    asks_for_less, asks_for_more = (is_above, is_below) if programme.inverse else (is_below, is_above)
+    is_below, is_above = _beyond_thresholds(log_power, yardsticks.thresholds)
+    # Power beyond a threshold asks the loop for less or for more current.
+    asks_for_less = is_above if programme.inverse else is_below
+    asks_for_more = is_below if programme.inverse else is_above
     is_off = _is_off(today, asks_for_more)
     is_logged = today.is_main & ~is_off & ~today.is_suspended & ~np.isnan(today.stim_ma)
     if yardsticks.limits_ma:
@@ -172,7 +175,8 @@ def assess_day(today: DayUnderTherapy, yardsticks: Yardsticks, period: ForecastP
         interrupted_share = today.waking_share(today.is_suspended)
     elif fault is None and is_loop and amplitude:
         is_unresponsive = _is_unresponsive(today, is_logged, asks_for_less, asks_for_more, yardsticks)
-        fault = "unresponsive" if is_unresponsive else None
+        if is_unresponsive:
+            fault = "unresponsive"
 
     shares = waking_between = saturated_at = None
     if yardsticks.thresholds:
@@ -209,12 +213,22 @@ def log_thresholds(thresholds: tuple[float, float]) -> Floats:
     return rounded
 
 
+def _beyond_thresholds(log_power: Floats, thresholds: tuple[float, float] | None) -> tuple[Mask, Mask]:
+    """Mark the values below the lower threshold, and those above the upper. Without thresholds, none is marked."""
+    if thresholds is None:
+        unmarked = np.full(len(log_power), False)
+        return unmarked, unmarked
+    lower, upper = log_thresholds(thresholds)
+    return log_power < lower, log_power > upper
+
+
 def _is_off(today: DayUnderTherapy, asks_for_more: Mask) -> Mask:
     """Mark the values without stimulation. An amplitude that adapts outweighs a log that has missed a switch."""
     has_no_current = today.stim_ma < loop_checks.OFF_MA
     lowest_ma = today.therapy.period.amplitude_min_ma
     is_adapting = loop_checks.moving_share(today.stim_ma) >= loop_checks.ADAPTING_SHARE
-    if today.therapy.programme.mode != "continuous" and (lowest_ma == 0 or (lowest_ma is None and is_adapting)):
+    may_adapt_to_zero = lowest_ma == 0 or (lowest_ma is None and is_adapting)
+    if today.therapy.programme.mode != "continuous" and may_adapt_to_zero:
         # No current is this loop's own choice, unless it gives none even when power asks for more.
         is_refusing = share_of(asks_for_more) >= loop_checks.IGNORED_SHARE and has_no_current[asks_for_more].all()
         has_no_current = has_no_current & is_refusing
@@ -226,11 +240,13 @@ def _is_unresponsive(
     today: DayUnderTherapy, is_logged: Mask, asks_for_less: Mask, asks_for_more: Mask, yardsticks: Yardsticks
 ) -> bool:
     """Return whether the amplitude ignores the thresholds: by day, or all day long. A pause at night is a habit."""
-    stim_ma, less, more = today.stim_ma[is_logged], asks_for_less[is_logged], asks_for_more[is_logged]
+    stim_ma = today.stim_ma[is_logged]
+    less = asks_for_less[is_logged]
+    more = asks_for_more[is_logged]
     is_still_all_day = loop_checks.moving_share(stim_ma) < loop_checks.STILL_SHARE
     enough = loop_checks.IGNORED_SHARE
     if yardsticks.was_unresponsive and is_still_all_day:  # a calm day is no sign that it has begun to move
-        enough /= 10
+        enough /= STILL_UNRESPONSIVE_DIVISOR
     if yardsticks.limits_ma is None:  # it may be at a limit, but not at both
         return is_still_all_day and min(share_of(less), share_of(more)) >= enough / 2
     is_ignored = loop_checks.ignored_requests(stim_ma, less, more, yardsticks.limits_ma)
@@ -241,6 +257,7 @@ def _is_unresponsive(
 def _amplitude(
     today: DayUnderTherapy, is_logged: Mask, in_period: Mask, limits_ma: tuple[float, float] | None
 ) -> Amplitude | None:
+    """Summarise the logged amplitude, or return None if too little of it is logged."""
     if share_of(is_logged[today.is_main]) < MIN_LOGGED_SHARE:
         return None
     stim_ma = today.stim_ma[is_logged]
@@ -248,15 +265,19 @@ def _amplitude(
     if limits_ma and today.therapy.programme.mode != "continuous":
         in_watched_period = LimitUse.of(today.stim_ma[is_logged & in_period], limits_ma)
         while_waking = LimitUse.of(today.stim_ma[is_logged & today.is_waking], limits_ma)
-    range_ma = (float(stim_ma.min()), float(stim_ma.max()))
-    moving_share = loop_checks.moving_share(stim_ma)
-    logged_share = share_of(is_logged[in_period])
     return Amplitude(
-        float(stim_ma.mean()), range_ma, moving_share, logged_share, limits_ma, in_watched_period, while_waking
+        mean_ma=float(stim_ma.mean()),
+        range_ma=(float(stim_ma.min()), float(stim_ma.max())),
+        moving_share=loop_checks.moving_share(stim_ma),
+        logged_share=share_of(is_logged[in_period]),
+        limits_ma=limits_ma,
+        in_period=in_watched_period,
+        waking=while_waking,
     )
 
 
 def _saturated_at(use: LimitUse, share: float) -> Side | None:
+    """Return the amplitude limit that takes at least this share of the time, or None if neither does."""
     if max(use.at_min, use.at_max) < share:
         return None
     return "min" if use.at_min > use.at_max else "max"

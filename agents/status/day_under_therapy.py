@@ -1,4 +1,4 @@
-"""Sets a day's values beside the therapy of each moment."""
+"""Match each of a day's values with the therapy that ran at its time."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -17,7 +17,10 @@ from betabus.methods.units import DAY_S
 
 @dataclass(frozen=True)
 class DayUnderTherapy:
-    """A day belongs to the programme of most of its waking hours. Values of another sensing set-up are left out."""
+    """A `DayUnderTherapy` is a day's values, each with the state of the therapy at its time.
+
+    The day belongs to the programme of most of its waking hours. Values of another sensing set-up are left out.
+    """
 
     day: date
     therapy: Therapy
@@ -35,26 +38,28 @@ class DayUnderTherapy:
 
     @classmethod
     def of(cls, day: date, values: DayValues, timeline: TherapyTimeline) -> Self:
-        changes = timeline.during(values.start_s, max(values.times_s.max(initial=0), values.start_s + DAY_S - 1))
-        programmes = [each.programme for each in changes]
-        starts_s = [each.period.since for each in changes[1:]]
-        rows = np.searchsorted(starts_s, values.times_s, side="right")
+        end_s = max(values.times_s.max(initial=0), values.start_s + DAY_S - 1)
+        changes = timeline.during(values.start_s, end_s)
+        programmes = [change.programme for change in changes]
+        starts_s = [change.period.since for change in changes[1:]]
+        rows = np.searchsorted(starts_s, values.times_s, side="right")  # for each value, its entry in `changes`
         is_waking = values.is_waking
-        main = changes[_main_row(programmes, rows[is_waking].tolist() or rows.tolist() or [0])]
+        deciding_rows = rows[is_waking].tolist() or rows.tolist() or [0]
+        main = changes[_main_row(programmes, deciding_rows)]
         programme = main.programme
 
-        is_comparable = np.array([each.setup == programme.setup for each in programmes])[rows]
+        is_comparable = np.array([running.setup == programme.setup for running in programmes])[rows]
         rows = rows[is_comparable]
-        deliveries = np.array([each.period.delivery for each in changes])[rows]
+        deliveries = np.array([change.period.delivery for change in changes])[rows]
         return cls(
             day=day,
             therapy=main,
             programmes=frozenset(programmes),
-            has_visit=any(each.visit_s is not None and each.visit_s > values.start_s for each in changes),
+            has_visit=any(change.visit_s is not None and change.visit_s > values.start_s for change in changes),
             log_power=values.log_power[is_comparable].astype(np.float64),
             stim_ma=values.amplitudes_ma[is_comparable],
             is_waking=is_waking[is_comparable],
-            is_main=np.array([each == programme for each in programmes])[rows],
+            is_main=np.array([running == programme for running in programmes])[rows],
             is_off=deliveries == "off",
             is_suspended=deliveries == "suspended",
             comparable_share=share_of(is_comparable),
@@ -68,6 +73,7 @@ class DayUnderTherapy:
         return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
     def waking_share(self, flags: Mask) -> float:
+        """Return the share of waking values that are flagged, or of all values if there is no waking one."""
         return share_of(flags[self.is_waking] if self.is_waking.any() else flags)
 
 

@@ -1,4 +1,4 @@
-"""The values that a day is judged from."""
+"""Hold the values that a day is judged from."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,12 +12,12 @@ from betabus.methods.forecasting.quantile_curves import CURVE_LEVELS
 from betabus.methods.monitoring.local_time import WAKING_HOURS, hour_starts_s
 from betabus.schemas import DayDigest
 
-STAND_IN_VALUES = 144
+STAND_IN_VALUES = 144  # as many as a day of ten-minute values has
 
 
 @dataclass(frozen=True)
 class DayValues:
-    """A day's digest, packed small."""
+    """`DayValues` are a day's digest in small types, because years of them are kept."""
 
     start_s: int
     seconds: NDArray[np.uint32]  # since the start

@@ -1,4 +1,4 @@
-"""The phrases that statuses and alerts share."""
+"""Word the numbers and names that statuses and alerts share."""
 
 import numpy as np
 
@@ -40,16 +40,20 @@ def side_name(direction: Direction, thresholds: Thresholds) -> str:
 
 
 def reference_time(thresholds: Thresholds) -> str:
-    """Say where the hours come from that the thresholds are meant to give."""
+    """Say where the baseline's hours come from."""
     if thresholds.assumed:
         return "as the usual aim"
     if thresholds.provisional:
         return "in the first sound week"
-    return "when the thresholds were set" if thresholds.reference_days else "as meant at the visit"
+    if thresholds.reference_days:
+        return "when the thresholds were set"
+    return "as meant at the visit"
 
 
 def hours_a_day(hours: float, period: ForecastPeriod) -> str:
-    return f"{hours:.1f} h a day" + (" between 9 and 21 h" if period == "awake" else "")
+    if period == "awake":
+        return f"{hours:.1f} h a day between 9 and 21 h"
+    return f"{hours:.1f} h a day"
 
 
 def likelihood(probability: float) -> str:

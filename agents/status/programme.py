@@ -1,4 +1,4 @@
-"""A channel's therapy at one moment, and the parts of it that decide which days can be compared."""
+"""Describe a channel's therapy at one moment, and the parts of it that decide which days can be compared."""
 
 from msgspec import Struct
 
@@ -9,17 +9,17 @@ ADAPTIVE_MODES: tuple[Mode, ...] = ("dual", "single", "proportional")
 
 
 class SensingSetup(Struct, frozen=True, array_like=True):
-    """Values are comparable when all of this is the same. A change of group is none of it."""
+    """A `SensingSetup` is all that must be the same for values to be comparable. The group is no part of it."""
 
     pair: str | None
     frequency_hz: float | None
     has_short_fft: bool  # single-threshold mode measures power over a shorter window
-    follows: str | None
+    follows: str | None  # the channel that this side is ganged to
     new_setting_s: float  # the last visit that declared a new setting
 
 
 class Programme(Struct, frozen=True, array_like=True):
-    """What a baseline belongs to. Restating it, or correcting an amplitude limit, leaves it the same."""
+    """A `Programme` is what a baseline belongs to. Restating it, or correcting an amplitude limit, leaves it alone."""
 
     setup: SensingSetup
     mode: Mode
@@ -29,12 +29,12 @@ class Programme(Struct, frozen=True, array_like=True):
 
     @property
     def is_own_loop(self) -> bool:
-        """Whether this channel's power is meant to drive the amplitude through known thresholds."""
+        """Tell whether this channel's power is meant to drive the amplitude through known thresholds."""
         return self.thresholds is not None and self.mode != "continuous"
 
 
 class Therapy(Struct, frozen=True, omit_defaults=True):
-    """The log and the visits together, from `period.since` on."""
+    """A `Therapy` is what the device's log and the visits together say holds from `period.since` on."""
 
     period: TherapyPeriod
     shares: tuple[float, float] | None = None
@@ -54,8 +54,9 @@ class Therapy(Struct, frozen=True, omit_defaults=True):
 
     @property
     def limits_ma(self) -> tuple[float, float] | None:
-        """Amin and Amax, if they leave room to adapt."""
-        lowest_ma, highest_ma = self.period.amplitude_min_ma, self.period.amplitude_max_ma
+        """Return Amin and Amax, or None unless both are known and leave room to adapt."""
+        lowest_ma = self.period.amplitude_min_ma
+        highest_ma = self.period.amplitude_max_ma
         if lowest_ma is None or highest_ma is None or lowest_ma == highest_ma:
             return None
         return lowest_ma, highest_ma

@@ -1,4 +1,8 @@
-"""The two rules that judge whether the time on one side of the thresholds has moved too far."""
+"""Judge whether the time on one side of the thresholds has moved too far, by one of two rules.
+
+The `lasting` rule weighs the evidence of `methods.monitoring.drift` and `early_warning`. The `daily` rule is that of
+Falciglia et al. (2025). Both work on margins, which the module `drift` explains.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,11 +20,13 @@ from betabus.methods.order_statistics import median
 from betabus.schemas import Thresholds
 from betabus.schemas.forecasts import AlertRule, Basis, Change, Direction
 
+# An episode is raised at one probability and cleared at a much lower one, so that it does not flicker.
+# The 80 % was chosen from some thirty variants of the rule, with one real timeline in view.
 RAISE_CHANCE = 0.8
 WATCH_CHANCE = 0.55  # a margin of exactly nothing has even odds, and is no news
 CLEAR_CHANCE = 0.3
-YOUNG_DAYS = 3
-MIN_FORECAST_DAYS = 7
+YOUNG_DAYS = 3  # so many days in a row past the limit are worth watching
+MIN_FORECAST_DAYS = 7  # under the baseline, before a forecast can raise an episode
 BODY = slice(4, -4)  # of a curve: the 10th to the 90th percentile
 
 
@@ -31,7 +37,7 @@ def is_rise(direction: Direction, change: Change) -> bool:
 
 @dataclass(frozen=True)
 class DriftEvidence:
-    """The comparable days up to today, and what was forecast on each."""
+    """`DriftEvidence` is the comparable days up to today, and what was forecast on each."""
 
     days: list[AssessedDay]
     watched_days: int  # how many of the newest may be a change
@@ -41,23 +47,24 @@ class DriftEvidence:
 
     @cached_property
     def curves(self) -> Floats:
-        joined = b"".join([each.packed_curve for each in self.days])
+        joined = b"".join([day.packed_curve for day in self.days])
         return np.frombuffer(joined, "<f8").reshape(len(self.days), -1)
 
     @cached_property
     def levels(self) -> Floats:
+        """Return each day's overall level in log10, from the quantiles that are steadiest in this patient."""
         return common_level(self.curves[:, BODY]) if len(self.days) > 1 else np.zeros(1)
 
     @cached_property
     def expected(self) -> Floats:
-        """A curve for each of the six forecast days."""
+        """Return a curve for each of the six forecast days."""
         usual = median(self.curves[-OUTCOME_DAYS:])
         return with_tails(np.sort(usual[INNER] + self.outlook), like=usual)
 
 
 @dataclass(frozen=True)
 class Limit:
-    """The share of time on one side of the thresholds may not pass `share`."""
+    """A `Limit` is the baseline's share of time on one side of the thresholds, plus or minus the tolerance."""
 
     thresholds: Thresholds
     direction: Direction
@@ -70,11 +77,12 @@ class Limit:
 
     @property
     def share(self) -> float:
+        """Return the share of time that may not be passed."""
         return self.reference + (self.tolerance if self.change == "more" else -self.tolerance)
 
     @property
     def outward(self) -> int:
-        """The sign of a change in power that moves the share towards its limit."""
+        """Return the sign of a change in power that moves the share towards its limit."""
         return 1 if is_rise(self.direction, self.change) else -1
 
     def share_in(self, curves: Floats) -> Floats:
@@ -96,11 +104,14 @@ class Limit:
         return self.margin_changes(curves) - self.outward * float(threshold)
 
     def margin_changes(self, curve_changes: Floats) -> Floats:
+        """Return how far each change of a curve moves the margin, in log10."""
         level = self.share if self.direction == "below" else 1 - self.share
         return self.outward * quantiles_at(curve_changes, level)
 
 
 class Opinion(NamedTuple):
+    """An `Opinion` is what a rule makes of one limit on one day."""
+
     basis: Basis | None  # None: no cause to raise an episode
     probability: float
     days: int  # how many of the newest days have changed
@@ -130,7 +141,7 @@ def lasting_rule(evidence: DriftEvidence, limit: Limit, open_days: int | None) -
     # Once most days are past the limit there is nothing left to foresee, and the days themselves must convince.
     is_ahead = bool(median(margins[-OUTCOME_DAYS:]) <= 0)
     basis: Basis | None = "forecast" if is_ahead and probability >= RAISE_CHANCE else None
-    return Opinion(basis, probability, seen.days, keeps_open=True, watch="forecast", days_ahead=_first(is_past))
+    return Opinion(basis, probability, seen.days, keeps_open=True, watch="forecast", days_ahead=_first_horizon(is_past))
 
 
 def daily_rule(evidence: DriftEvidence, limit: Limit, open_days: int | None) -> Opinion:
@@ -141,10 +152,11 @@ def daily_rule(evidence: DriftEvidence, limit: Limit, open_days: int | None) -> 
     if not is_past.any():
         return Opinion(None, 0.0, 1)
     probability = chance_by_forecast(limit.margins(evidence.curves), limit.margin_changes(evidence.mean_outlooks))
-    return Opinion("forecast", probability, 1, keeps_open=True, days_ahead=_first(is_past))
+    return Opinion("forecast", probability, 1, keeps_open=True, days_ahead=_first_horizon(is_past))
 
 
-def _first(is_past: Mask) -> int:
+def _first_horizon(is_past: Mask) -> int:
+    """Return in how many days the forecast is first past the limit."""
     return int(np.argmax(is_past)) + 1
 
 

@@ -1,4 +1,4 @@
-"""Makes a channel's status message from its verdict."""
+"""Make a channel's status message from its verdict."""
 
 from betabus.agents.status.advice import advise
 from betabus.agents.status.alerts import open_alerts

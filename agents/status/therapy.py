@@ -1,4 +1,4 @@
-"""Merges a channel's therapy histories and visits into one timeline, whatever their order of arrival."""
+"""Merge a channel's therapy histories and visits into one timeline, whatever their order of arrival."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -22,19 +22,23 @@ TherapyFact = Visit | TherapyHistory | Retraction
 
 @dataclass
 class TherapyFacts:
+    """`TherapyFacts` are a channel's visits, and the histories that were read from its device."""
+
     visits: list[Visit] = field(default_factory=list)  # in order of time
     histories: list[TherapyHistory] = field(default_factory=list)  # in order of reading
 
     def take(self, fact: TherapyFact) -> bool:
         """Enter or withdraw a fact, and return whether anything has changed."""
-        visits, histories = self.visits, self.histories
+        visits = self.visits
+        histories = self.histories
         if isinstance(fact, Visit):
             others = [visit for visit in visits if visit.time != fact.time]  # the same time corrects
             self.visits = sorted([*others, fact], key=attrgetter("time"))[-MAX_VISITS:]
         elif isinstance(fact, TherapyHistory):
             reading = attrgetter("read_at", "upload")
-            self.histories = sorted([*(e for e in histories if reading(e) != reading(fact)), fact], key=reading)
-            while sum(len(each.periods) + 1 for each in self.histories) > MAX_LOGGED_PERIODS:
+            other_histories = [history for history in histories if reading(history) != reading(fact)]
+            self.histories = sorted([*other_histories, fact], key=reading)
+            while sum(len(history.periods) + 1 for history in self.histories) > MAX_LOGGED_PERIODS:
                 del self.histories[0]
         else:
             self.visits = [visit for visit in visits if visit.time != fact.visit_time]
@@ -44,6 +48,8 @@ class TherapyFacts:
 
 @dataclass
 class TherapyTimeline:
+    """A `TherapyTimeline` gives the therapy in force at any time."""
+
     changes: list[Therapy] = field(default_factory=lambda: [Therapy(UNKNOWN)])  # the first is from time 0
 
     def at(self, time_s: float) -> Therapy:
@@ -54,43 +60,48 @@ class TherapyTimeline:
         return self.changes[self._row(start_s) : self._row(end_s) + 1]
 
     def _row(self, time_s: float) -> int:
-        return max(bisect_right(self.changes, time_s, key=lambda each: each.period.since) - 1, 0)
+        return max(bisect_right(self.changes, time_s, key=lambda change: change.period.since) - 1, 0)
 
 
 def therapy_timeline(facts: TherapyFacts) -> TherapyTimeline:
-    logged = _logged_periods([each for each in facts.histories if each.periods])
+    """Lay the visits over the device's log, fill in what they leave unsaid, and keep only the real changes."""
+    logged = _logged_periods([history for history in facts.histories if history.periods])
+    stated = list(_with_visits(logged, facts.visits))
     changes: list[Therapy] = []
-    for therapy in _with_sensing_filled(_with_modes_filled(list(_with_visits(logged, facts.visits)))):
+    for therapy in _with_sensing_filled(_with_modes_filled(stated)):
         if changes and therapy.programme == changes[-1].programme:  # a restated visit begins nothing
             therapy = replace(therapy, visit_s=changes[-1].visit_s)
-        if (
-            not changes
-            or replace(therapy, period=replace(therapy.period, since=changes[-1].period.since)) != changes[-1]
-        ):
+        if not changes or _differs_apart_from_start(therapy, changes[-1]):
             changes.append(therapy)
     return TherapyTimeline(changes)
 
 
+def _differs_apart_from_start(therapy: Therapy, previous: Therapy) -> bool:
+    backdated = replace(therapy.period, since=previous.period.since)
+    return replace(therapy, period=backdated) != previous
+
+
 def _logged_periods(histories: list[TherapyHistory]) -> dict[float, TherapyPeriod]:
     """Return the period that holds from each moment on, by the reading that was made soonest after it."""
-    moments_s = {each.read_at for each in histories}
+    moments_s = {history.read_at for history in histories}
     for history in histories:
         moments_s.update(period.since for period in history.periods)
     logged = {0.0: UNKNOWN}
     for time_s in sorted(moments_s):
         first_later = bisect_right(histories, time_s, key=attrgetter("read_at"))
         by_preference = histories[first_later:] + histories[:first_later][::-1]
-        periods = next((each.periods for each in by_preference if each.periods[0].since <= time_s), None)
+        periods = next((history.periods for history in by_preference if history.periods[0].since <= time_s), None)
         if periods:
             period = periods[bisect_right(periods, time_s, key=attrgetter("since")) - 1]
-            # Thresholds that drive nothing need not fit the signal, so they are no yardstick.
-            logged[time_s] = replace(period, beta_min=None, beta_max=None) if period.mode == "continuous" else period
+            if period.mode == "continuous":  # thresholds that drive nothing need not fit the signal
+                period = replace(period, beta_min=None, beta_max=None)
+            logged[time_s] = period
     return logged
 
 
 @dataclass
 class _VisitOverlay:
-    """What visits have said. It holds while the log shows the programme that it showed at the last visit."""
+    """A `_VisitOverlay` is what visits have said. It holds while the log shows the programme of the last visit."""
 
     logged_then: tuple[object, ...] = ()
     fields: dict[str, Any] = field(default_factory=dict)  # of a TherapyPeriod
@@ -99,6 +110,7 @@ class _VisitOverlay:
     new_setting_s: float = 0.0
 
     def enter(self, visit: Visit, logged: TherapyPeriod) -> None:
+        """Add what a visit states. If the log has changed since the last visit, what that one stated is dropped."""
         if _logged_programme(logged) != self.logged_then:
             self.logged_then = _logged_programme(logged)
             self.fields = {}
@@ -130,12 +142,14 @@ class _VisitOverlay:
             self.fields = {}
 
     def over(self, logged: TherapyPeriod, time_s: float) -> Therapy:
+        """Return the therapy from this time on: the logged period, overridden by the visits if they still hold."""
         if _logged_programme(logged) != self.logged_then:
             return Therapy(replace(logged, since=time_s), new_setting_s=self.new_setting_s)
         period = replace(logged, since=time_s, **self.fields)
         return Therapy(period, self.shares, new_setting_s=self.new_setting_s, visit_s=self.visit_s)
 
     def _enter_programme(self, visit: Visit, before: TherapyPeriod) -> None:
+        """Take a visit's mode and thresholds, and drop what earlier visits stated about other ones."""
         mode = visit.mode or before.mode
         # Two thresholds end the single mode, and a continuous one that only a visit vouches for.
         if visit.mode is None and (mode == "single" or self.fields.get("mode") == "continuous"):
@@ -154,6 +168,7 @@ def _logged_programme(period: TherapyPeriod) -> tuple[object, ...]:
 
 
 def _with_visits(logged: dict[float, TherapyPeriod], visits: Iterable[Visit]) -> Iterator[Therapy]:
+    """Yield the therapy at every moment at which the log changes or a visit took place."""
     visit_at = {visit.time: visit for visit in visits}
     overlay = _VisitOverlay()
     period = UNKNOWN
@@ -173,9 +188,9 @@ def _with_modes_filled(changes: list[Therapy]) -> list[Therapy]:
     That is so when a visit that names no mode is followed by the device's own log.
     """
     modes: dict[tuple[float | None, float | None], Mode] = {
-        (each.period.beta_min, each.period.beta_max): each.period.mode
-        for each in reversed(changes)
-        if each.period.beta_min is not None and each.period.mode in ADAPTIVE_MODES
+        (change.period.beta_min, change.period.beta_max): change.period.mode
+        for change in reversed(changes)
+        if change.period.beta_min is not None and change.period.mode in ADAPTIVE_MODES
     }
     filled = []
     for therapy in changes:
@@ -191,15 +206,18 @@ def _with_sensing_filled(changes: list[Therapy]) -> Iterator[Therapy]:
 
     So a stay in a group that does not sense, or a visit that names the frequency, begins no new set-up.
     """
-    pair = next((each.period.sensing_pair for each in changes if each.period.sensing_pair), None)
+    pair = next((change.period.sensing_pair for change in changes if change.period.sensing_pair), None)
     frequency_hz: float | None = None
-    stated_hz = next((each.period.sensing_hz for each in changes if each.period.sensing_hz), None)
+    stated_hz = next((change.period.sensing_hz for change in changes if change.period.sensing_hz), None)
     known_hz: list[float] = []
     for therapy in changes:
         pair = therapy.period.sensing_pair or pair
         stated_hz = therapy.period.sensing_hz or stated_hz
         if stated_hz is not None:
-            frequency_hz = next((each for each in known_hz if abs(each - stated_hz) < SAME_FREQUENCY_HZ), stated_hz)
+            frequency_hz = next(
+                (candidate_hz for candidate_hz in known_hz if abs(candidate_hz - stated_hz) < SAME_FREQUENCY_HZ),
+                stated_hz,
+            )
             if frequency_hz not in known_hz:
                 known_hz.append(frequency_hz)
         yield replace(therapy, sensing=(pair, frequency_hz))

@@ -1,37 +1,18 @@
-"""A verdict in words: the finding, what was seen, and what to check."""
+"""Put a status's text together: the state's finding, the alerts, the remarks that apply, and the advice."""
 
-from collections.abc import Callable, Iterator
-from statistics import median
-
-import numpy as np
+from collections.abc import Iterator
 
 from betabus.agents.status import phrases
-from betabus.agents.status.advice import FIXED_AMPLITUDE, RESCALED, Advice, is_rescaled
+from betabus.agents.status.advice import RESCALED, Advice, is_rescaled
 from betabus.agents.status.alerts import finding
-from betabus.agents.status.assessment import RECENT_DAYS, AssessedDay
-from betabus.agents.status.baseline import REFERENCE_DAYS
-from betabus.agents.status.rules import is_rise
-from betabus.agents.status.verdict import SUSPECT_FAULTS, Verdict
+from betabus.agents.status.findings import FINDINGS, signal_of
+from betabus.agents.status.verdict import Verdict
 from betabus.methods.monitoring.drift import OUTCOME_DAYS
 from betabus.schemas import Alert
-from betabus.schemas.forecasts import PERIOD_HOURS
-from betabus.schemas.status import MIN_ADAPTING_SHARE, Cause, State
+from betabus.schemas.status import MIN_ADAPTING_SHARE
 
-CHANGED_MA = 0.15
-MENTIONED_OFF_SHARE = 1 / 24
+MENTIONED_OFF_SHARE = 1 / 24  # an hour a day
 
-SUSPECTS: dict[Cause, str] = {
-    "ecg": "a constant floor, such as an ECG artifact adds",
-    "movement": "bursts of huge values, such as movement causes",
-    "lead-fault": "a fault of the lead",
-    "sensing-change": "a change of sensing that is not on record",
-}
-CHECKS: dict[Cause, str] = {
-    "ecg": "Stream this channel in the clinic and look for an ECG artifact; another sensing pair may be free of it.",
-    "movement": "Stream this channel while the patient walks and turns the head, and check the impedances.",
-    "lead-fault": "Check the impedances, the lead and its extension, and that sensing is still set up as it was.",
-    "sensing-change": "Check the sensing pair and frequency, and record a change with `betabus visit --new-setting`.",
-}
 INTERRUPTED_BY = {
     "off": "Stimulation was off",
     "no-signal": "There was no signal",
@@ -50,7 +31,7 @@ SHARED_FINDINGS = {
 
 def describe(verdict: Verdict, advice: Advice, alerts: list[Alert]) -> list[str]:
     """Return the status's sentences. The first is its headline."""
-    sentences = list(_FINDINGS[verdict.state](verdict))
+    sentences = list(FINDINGS[verdict.state](verdict))
     if verdict.state == "drift":
         sentences += _checks_without_proposal(verdict, advice)
     sentences += [finding(alert, verdict.therapy.period.sensing_hz) for alert in alerts]
@@ -66,112 +47,6 @@ def describe(verdict: Verdict, advice: Advice, alerts: list[Alert]) -> list[str]
     return sentences
 
 
-def _signal(verdict: Verdict) -> str:
-    return phrases.signal_name(verdict.therapy.period.sensing_hz)
-
-
-def _since(verdict: Verdict) -> str:
-    """Say since when the newest day's fault has lasted, as far back as the judge remembers."""
-    days = [each.assessed for each in verdict.judge.days]
-    first = len(days) - 1
-    while first and days[first - 1].fault == verdict.newest.fault:
-        first -= 1
-    if first == len(days) - 1:
-        return f"on {days[first].day}"
-    return f"since {days[first].day}" + ("" if first else " or earlier")
-
-
-def _no_data(verdict: Verdict) -> Iterator[str]:
-    yield f"No day since {verdict.newest.day} can be judged."
-    yield f"The patient's record goes on to {verdict.circumstances.newest_day}."
-    yield "Check that this channel is still sensed."
-
-
-def _stimulation_off(verdict: Verdict) -> Iterator[str]:
-    yield "Stimulation is off."
-    if verdict.newest.fault == "off":
-        hours = PERIOD_HOURS["awake"] * verdict.newest.interrupted_share
-        yield f"It has been off {_since(verdict)}, on the last day for {hours:.1f} of the 12 h between 9 and 21 h."
-    yield "Check with the patient whether that is meant, and check the battery."
-
-
-def _no_signal(verdict: Verdict) -> Iterator[str]:
-    yield "There is no signal."
-    yield f"The device reports, but its values have been zero, flat or missing {_since(verdict)}."
-    yield "Check that sensing is switched on, and check the impedances. Adaptive therapy cannot work without a signal."
-
-
-def _suspect_signal(verdict: Verdict) -> Iterator[str]:
-    cause = verdict.cause or "lead-fault"
-    yield f"The signal is suspect: it looks like {SUSPECTS[cause]}."
-    seen = verdict.suspect_fault or cause
-    if days := verdict.days_with(seen)[-RECENT_DAYS:]:
-        yield _what_was_seen(verdict, seen, days)
-    yield CHECKS[cause]
-    if verdict.therapy.programme.is_own_loop:
-        yield "Until then the stimulator may be adapting to it."
-
-
-def _what_was_seen(verdict: Verdict, cause: Cause, days: list[AssessedDay]) -> str:
-    usual = verdict.judge.watch.usual
-    if cause == "movement":
-        share = np.median([max(each.huge_share, each.shape.spike_share) for each in days])
-        return f"{100 * share:.0f} % of waking values stand far above the others, which have not moved with them."
-    low, high, rhythm = np.median([(each.shape.low, each.shape.high, each.shape.rhythm) for each in days], axis=0)
-    now = f"Most values lie between {phrases.plain_number(10**low)} and {phrases.plain_number(10**high)}"
-    if usual is None:
-        return f"{now}."
-    typical = usual.typical
-    before = f"against {phrases.plain_number(10**typical.low)} to {phrases.plain_number(10**typical.high)} before"
-    if cause != "ecg":
-        return f"{now}, {before}."
-    rhythms = f"{100 * (10**rhythm - 1):.0f} %, against {100 * (10**typical.rhythm - 1):.0f} %"
-    return f"{now}, {before}, and the daily rhythm spans {rhythms}. A rise in the brain would be wider."
-
-
-def _not_adapting(verdict: Verdict) -> Iterator[str]:
-    if verdict.newest.fault == "unresponsive" and verdict.newest.amplitude:
-        yield "The amplitude does not follow the thresholds."
-        amplitude = f"a mean of {verdict.newest.amplitude.mean_ma:.1f} mA"
-        crossing = f"although {_signal(verdict)} crosses them"
-        yield f"It has stood still for hours on end {_since(verdict)}, at {amplitude}, {crossing}."
-    else:
-        yield "Adaptive therapy is suspended."
-        if verdict.newest.fault == "suspended":
-            yield f"It has been suspended {_since(verdict)}, so the amplitude is fixed."
-    yield "Check whether adaptation was paused on purpose, and that the amplitude limits on record are right."
-
-
-def _saturated(verdict: Verdict) -> Iterator[str]:
-    limit = f"A{verdict.saturated_at}"
-    if verdict.measured and verdict.measured.hours_at_min is not None:
-        yield f"The amplitude sits at {limit} nearly all the time."
-        return
-    is_low = (verdict.saturated_at == "min") != verdict.therapy.programme.inverse
-    beyond = "below" if is_low else "above"
-    yield f"{phrases.capitalised(_signal(verdict))} is {beyond} the thresholds nearly all the time."
-    yield f"That would hold the amplitude at {limit}; the amplitude itself is not on record."
-
-
-def _drift(verdict: Verdict) -> Iterator[str]:
-    observed = verdict.judge.watch.episodes.observed
-    rises = {is_rise(each.direction, each.change) for each in observed}
-    moved = "changed its range"
-    if len(rises) == 1:
-        moved = "risen" if rises.pop() else "fallen"
-    signal = phrases.capitalised(_signal(verdict))
-    if not verdict.judge.watch.baseline.is_settled:
-        yield "The thresholds do not fit the signal."
-    elif all(each.is_passing for each in observed):
-        yield f"{signal} had {moved}, and may be returning."
-    else:
-        yield f"{signal} has {moved}, and is expected to stay so."
-    usual_ma = verdict.judge.watch.usual_ma
-    amplitudes_ma = [each.amplitude.mean_ma for each in verdict.shown_days if each.amplitude]
-    if usual_ma is not None and amplitudes_ma and abs(median(amplitudes_ma) - usual_ma) >= CHANGED_MA:
-        yield f"The mean amplitude is {median(amplitudes_ma):.1f} mA, against {usual_ma:.1f} mA before."
-
-
 def _checks_without_proposal(verdict: Verdict, advice: Advice) -> Iterator[str]:
     """Say what to look into for a drift that gets no proposal."""
     if is_rescaled(verdict) and advice.no_proposal_reason != RESCALED:
@@ -180,74 +55,8 @@ def _checks_without_proposal(verdict: Verdict, advice: Advice) -> Iterator[str]:
         yield "Ask about a change of symptoms, medication or sleep."
 
 
-def _watch(verdict: Verdict) -> Iterator[str]:
-    episodes, thresholds = verdict.judge.watch.episodes, verdict.judge.thresholds
-    if episodes.open:
-        yield "A drift is forecast."
-    elif episodes.hint and thresholds:
-        hint = episodes.hint
-        change = f"{hint.change} time {phrases.side_name(hint.direction, thresholds)}"
-        if hint.basis == "forecast":
-            yield "A drift may be coming."
-            likely = phrases.likelihood(hint.probability)
-            yield f"The forecast has {_signal(verdict)} spend {change}; that is {likely} to hold for two weeks."
-        else:
-            yield "A change is too young to call."
-            yield f"In the last days {_signal(verdict)} has spent {change}, which may yet pass."
-    elif verdict.newest.fault:
-        yield "The last day's signal was unusual."
-    elif verdict.circumstances.faulty_contacts:
-        yield "An impedance is out of range."
-    elif verdict.interrupted_days:
-        yield "The therapy has often been interrupted."
-    else:
-        yield "The days under these thresholds are too lopsided to show what is normal."
-    for cause in SUSPECT_FAULTS:
-        if verdict.newest.fault == cause:
-            yield f"The last day looks like {SUSPECTS[cause]}, and is left out. It is too early to say more."
-            yield _what_was_seen(verdict, cause, [verdict.newest])
-
-
-def _learning(verdict: Verdict) -> Iterator[str]:
-    count = min(sum(each.is_sound for each in verdict.judge.own_days), REFERENCE_DAYS - 1)
-    yield "It is too early to say."
-    if verdict.circumstances.later_therapy:
-        return
-    yield f"{REFERENCE_DAYS} sound days under this therapy show what is normal, and {count} have come."
-
-
-def _ok(verdict: Verdict) -> Iterator[str]:
-    adapting_share = verdict.measured.adapting_share if verdict.measured else None
-    if adapting_share is not None and adapting_share < MIN_ADAPTING_SHARE:
-        yield f"No lasting change, but the therapy adapts for only {100 * adapting_share:.0f} % of waking time."
-    else:
-        yield "No lasting change."
-    programme = verdict.therapy.programme
-    if programme.setup.follows:
-        yield f"This side's amplitude follows channel {programme.setup.follows}."
-    elif programme.mode == "continuous":
-        yield f"Stimulation is continuous, so {_signal(verdict)} is compared with its own first sound week."
-    elif programme.thresholds is None:
-        yield f"No thresholds are on record, so {_signal(verdict)} is compared with its own first sound week."
-    elif verdict.has_fixed_amplitude:
-        yield FIXED_AMPLITUDE
-
-
-_FINDINGS: dict[State, Callable[[Verdict], Iterator[str]]] = {
-    "no-data": _no_data,
-    "stimulation-off": _stimulation_off,
-    "no-signal": _no_signal,
-    "suspect-signal": _suspect_signal,
-    "not-adapting": _not_adapting,
-    "saturated": _saturated,
-    "drift": _drift,
-    "watch": _watch,
-    "learning": _learning,
-    "ok": _ok,
-}
-
-
 def _amplitude_use(verdict: Verdict) -> Iterator[str]:
+    """Say how long the amplitude is at its limits, and whether it adapts for too little of the day."""
     measured = verdict.measured
     if measured is None:
         return
@@ -261,7 +70,7 @@ def _amplitude_use(verdict: Verdict) -> Iterator[str]:
     if measured.adapting_share is not None and measured.adapting_share < MIN_ADAPTING_SHARE:
         subject = "The amplitude is between its limits"
         if not is_logged:
-            subject = f"{phrases.capitalised(_signal(verdict))} is between the thresholds"
+            subject = f"{phrases.capitalised(signal_of(verdict))} is between the thresholds"
         yield (
             f"{subject} for {100 * measured.adapting_share:.0f} % of waking time; "
             f"the aim is over {100 * MIN_ADAPTING_SHARE:.0f} %."
@@ -269,35 +78,40 @@ def _amplitude_use(verdict: Verdict) -> Iterator[str]:
 
 
 def _interruptions(verdict: Verdict) -> Iterator[str]:
+    """Say how often the therapy was interrupted, and whether its amplitude limits were changed."""
     if verdict.off_share >= MENTIONED_OFF_SHARE:
         yield f"Stimulation is off for {24 * verdict.off_share:.1f} h a day."
     for fault, what in INTERRUPTED_BY.items():
-        count = sum(each.fault == fault for each in verdict.interrupted_days)
+        count = sum(day.fault == fault for day in verdict.interrupted_days)
         if count:
             yield f"{what} on {count} of the last {OUTCOME_DAYS} judged days."
     watch = verdict.judge.watch
     if watch.earlier_limits_ma and watch.limits_ma and verdict.state != "ok":
-        before, now = (f"{low:g} to {high:g} mA" for low, high in (watch.earlier_limits_ma, watch.limits_ma))
+        before = "{:g} to {:g} mA".format(*watch.earlier_limits_ma)
+        now = "{:g} to {:g} mA".format(*watch.limits_ma)
         yield f"The amplitude limits have been {now} since {watch.limits_changed}, and were {before}."
 
 
 def _other_side(verdict: Verdict) -> Iterator[str]:
-    own = verdict.own_finding
+    """Say whether the patient's other channels show the same, which helps to place the cause."""
+    this_side = verdict.own_finding
     for channel, other in sorted(verdict.circumstances.other_sides.items()):
-        if other == own and own in SHARED_FINDINGS:
-            yield f"Channel {channel} shows the same, {SHARED_FINDINGS[own]}."
+        if other == this_side and this_side in SHARED_FINDINGS:
+            yield f"Channel {channel} shows the same, {SHARED_FINDINGS[this_side]}."
         elif other == "steady":
             yield f"Channel {channel} has not changed, so the cause may lie on this side alone."
 
 
 def _impedances(verdict: Verdict) -> Iterator[str]:
-    if faulty := verdict.circumstances.faulty_contacts:
-        readings = ", ".join(f"{each.contacts} ({each.verdict} circuit)" for each in faulty)
+    faulty = verdict.circumstances.faulty_contacts
+    if faulty:
+        readings = ", ".join(f"{reading.contacts} ({reading.verdict} circuit)" for reading in faulty)
         yield f"The last impedance test found a fault at contacts in use: {readings}."
 
 
 def _later_therapy(verdict: Verdict) -> Iterator[str]:
-    later, day = verdict.circumstances.later_therapy, verdict.circumstances.later_day
+    later = verdict.circumstances.later_therapy
+    day = verdict.circumstances.later_day
     if later and later.period.delivery != "running":
         yield f"The therapy was recorded as {later.period.delivery} on {day}."
     elif later:
