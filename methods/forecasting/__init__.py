@@ -1,1 +1,1 @@
-"""The daily distribution of band power, and the models that forecast it."""
+"""Describe the daily distribution of band power, and forecast it for the next six days."""

@@ -1,4 +1,10 @@
-"""How sure a forecast is: its own recent errors, laid over it, are the days that might come."""
+"""Give a forecast an 80 % interval, by adding each of its recent errors to it.
+
+Each sum is a day that might come. The interval cuts a share of these days off, half at each end. That share follows
+adaptive conformal inference (Gibbs and Candès, 2021), so an interval that misses too often widens:
+
+    cut share ← cut share + ADAPTATION · (MISS_RATE − missed),    where missed is 1 or 0
+"""
 
 from dataclasses import dataclass, field
 
@@ -14,8 +20,7 @@ KEPT_ERRORS = 60
 MIN_ERRORS = 9  # the fewest whose extremes span 80 %
 MISS_RATE = 0.2
 ADAPTATION = 0.02
-
-MAX_CUT_SHARE = 0.5
+MAX_CUT_SHARE = 0.5  # the interval never narrows to less than the middle half of the possible days
 
 
 def _no_errors() -> list[Floats32]:
@@ -24,7 +29,7 @@ def _no_errors() -> list[Floats32]:
 
 @dataclass
 class ForecastErrors:
-    """An interval that misses too often widens, and one that never does narrows (adaptive conformal inference)."""
+    """`ForecastErrors` are each horizon's last errors, and the share of possible days that its interval cuts off."""
 
     errors: list[Floats32] = field(default_factory=_no_errors)  # by horizon: observed curve less forecast
     cut_shares: Floats = field(default_factory=lambda: np.full(len(HORIZONS), MISS_RATE))
@@ -35,11 +40,15 @@ class ForecastErrors:
         self.errors[horizon - 1] = np.concatenate([kept, error[np.newaxis]], dtype=np.float32)
 
     def record_interval(self, horizon: int, missed: bool) -> None:
+        """Widen a horizon's interval after a miss, and narrow it a little after a hit."""
         cut_share = self.cut_shares[horizon - 1] + ADAPTATION * (MISS_RATE - missed)
         self.cut_shares[horizon - 1] = min(max(cut_share, 0.0), MAX_CUT_SHARE)
 
     def possible_days(self, horizon: int, forecast_quantiles: Floats) -> Floats | None:
-        """Return the forecast plus each recent error, as curves. At first, the other horizons' errors stand in."""
+        """Return the forecast plus each recent error, as curves, or None while there are too few errors.
+
+        Until a horizon has enough errors of its own, those of all horizons stand in.
+        """
         errors = self.errors[horizon - 1]
         if len(errors) < MIN_ERRORS:
             errors = np.concatenate(self.errors)
@@ -48,6 +57,7 @@ class ForecastErrors:
         return _with_errors(np.array(forecast_quantiles), errors)
 
     def interval(self, horizon: int, possible_values: Floats) -> tuple[float, float]:
+        """Return the interval of any measure, given its value on each of the possible days."""
         cut = self.cut_shares[horizon - 1] / 2
         low, high = weibull_quantiles(possible_values, [cut, 1 - cut]).tolist()
         return low, high

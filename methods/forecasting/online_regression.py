@@ -1,4 +1,11 @@
-"""Median regression that corrects the simple rule, and learns from every forecast that comes due."""
+"""Correct the simple rule by a median regression that learns from every forecast that comes due.
+
+The correction at a horizon is (its own weights + SHARED_PART · the shared weights) · features. The weights follow
+AdaGrad (Duchi et al., 2011) on the absolute error, with g as its gradient in units of the typical daily change:
+
+    squared_gradients ← squared_gradients + g²
+    weights           ← weights − LEARNING_RATE · g / √squared_gradients
+"""
 
 import functools
 import importlib
@@ -11,11 +18,16 @@ from betabus.methods.arrays import Floats
 from betabus.methods.forecasting.recent_days import HORIZONS, RecentDays
 from betabus.methods.forecasting.weekday_effects import weekday_effects
 from betabus.methods.order_statistics import median
+from betabus.methods.units import WEEK_DAYS
 
 COMMON_FEATURES = 10
 LEARNING_RATE = 0.02
 WARM_UP = 10.0  # AdaGrad's first steps would otherwise be full-sized, whatever the evidence
 SHARED_PART = 0.5
+# These two are in units of the typical daily change.
+WEEKDAY_REACH = 2  # one odd day counts as no farther than this from its weekday's median
+INTERCEPT_FEATURE = 0.3  # the constant feature, whose weight is the regression's intercept
+LONG_DAYS = 6 * WEEK_DAYS  # the slowest level that is a feature
 SHARED = len(HORIZONS)  # the row of weights that all horizons learn together
 # For each horizon, the rows of `online_features` that it uses.
 _FEATURE_ROWS = np.array([[*range(COMMON_FEATURES), COMMON_FEATURES + horizon - 1] for horizon in HORIZONS])
@@ -37,17 +49,17 @@ def online_features(recent: RecentDays) -> Floats:
     ages = recent.ages
     scale = recent.scale
     unusual = recent.quantiles - recent.usual
-    effects = weekday_effects(recent, reach=2 * scale)
+    effects = weekday_effects(recent, reach=WEEKDAY_REACH * scale)
     common = (
-        unusual[-1],
+        unusual[-1],  # the issue day, less the usual day
         unusual[-1].clip(-scale, scale),  # a small deviation may last where a large one does not
-        median(unusual[-1]),
-        unusual[ages == 1].sum(axis=0),
-        median(unusual[ages < 7]),
-        median(unusual[ages < 42]),
+        median(unusual[-1]),  # its overall level
+        unusual[ages == 1].sum(axis=0),  # the day before, or zeros if that is missing
+        median(unusual[ages < WEEK_DAYS]),
+        median(unusual[ages < LONG_DAYS]),
         *recent.unusual_last_hours[-1],
-        effects[0],
-        0.3 * scale,
+        effects[0],  # how much of the issue day its weekday explains
+        INTERCEPT_FEATURE * scale,
     )
     features = np.empty((COMMON_FEATURES + len(HORIZONS), unusual.shape[1]))
     for row, feature in enumerate(common):
@@ -58,7 +70,10 @@ def online_features(recent: RecentDays) -> Floats:
 
 @dataclass
 class OnlineForecaster:
-    """Starts from what suits most simulated patients, so it is useful from the first day, and learns the rest."""
+    """An `OnlineForecaster` holds a row of weights for each horizon, and a last row that they share.
+
+    It starts from what suits most simulated patients, so it is useful from the first day.
+    """
 
     weights: Floats = field(default_factory=lambda: np.vstack([STARTING_WEIGHTS, np.zeros(COMMON_FEATURES + 1)]))
     squared_gradients: Floats = field(default_factory=lambda: np.full((SHARED + 1, COMMON_FEATURES + 1), WARM_UP))

@@ -1,4 +1,7 @@
-"""A day's distribution as a curve: its 19 log quantiles, with three more in each tail."""
+"""Work with a day's distribution as a curve: its 19 quantiles of log10 power, with three more in each tail.
+
+A curve is the quantile function at `CURVE_LEVELS`, and is taken to be straight between them.
+"""
 
 import numpy as np
 
@@ -10,14 +13,16 @@ CURVE_LEVELS = np.concatenate([[0, 0.01, 0.025], LEVELS, [0.975, 0.99, 1]])
 TAIL_LEVELS = 3
 INNER = slice(TAIL_LEVELS, -TAIL_LEVELS)
 MIN_RISE = 1e-12  # keeps a flat segment, which a repeated value makes, from dividing by zero
+ROUNDING = 1e-9  # far above a float's rounding errors, and far below any real difference of log power or share
 NEAREST_QUANTILE = np.pad(np.arange(len(LEVELS)), INNER.start, mode="edge")  # of the 19, to each level of a curve
 _LEVEL_STEPS = np.diff(CURVE_LEVELS)
 
 
 def with_tails(quantiles: Floats, like: Floats) -> Floats:
-    """Curves with these quantiles, and tails as long as those of the curves `like`."""
-    low = quantiles[..., :1] + like[..., :3] - like[..., 3:4]
-    high = quantiles[..., -1:] + like[..., -3:] - like[..., -4:-3]
+    """Return curves with these quantiles, and tails as long as those of the curves `like`."""
+    inner = like[..., INNER]
+    low = quantiles[..., :1] + like[..., :TAIL_LEVELS] - inner[..., :1]
+    high = quantiles[..., -1:] + like[..., -TAIL_LEVELS:] - inner[..., -1:]
     return np.concatenate([low, quantiles, high], axis=-1)
 
 
@@ -28,7 +33,7 @@ def share_below(curves: Floats, log_powers: Floats) -> Floats:
 
 def shares_outside(curves: Floats, beta_min: float, beta_max: float) -> tuple[Floats, Floats]:
     """Return each curve's shares below and above the thresholds. A value equal to a threshold is inside."""
-    parts = _parts_below(curves, np.array([np.log10(beta_min) - 1e-9, np.log10(beta_max) + 1e-9]))
+    parts = _parts_below(curves, np.array([np.log10(beta_min) - ROUNDING, np.log10(beta_max) + ROUNDING]))
     below = parts[..., 0, :] @ _LEVEL_STEPS
     not_above = parts[..., 1, :] @ _LEVEL_STEPS
     return np.minimum(below, 1.0), np.maximum(1 - not_above, 0.0)
@@ -65,6 +70,7 @@ def quantiles_at(curves: Floats, level: float) -> Floats:
 
 
 def quantiles_from_counts(counts: Floats, window: tuple[float, float], levels: Floats) -> Floats:
-    """Log quantiles of a histogram whose bins are equal across the log `window`."""
+    """Return the log quantiles of a histogram whose bins are equal across the log `window`."""
     shares = cumulative_shares(counts)
-    return np.asarray(np.interp(levels.clip(1e-9, 1 - 1e-9), shares, equal_edges(window, len(shares))))
+    inner_levels = levels.clip(ROUNDING, 1 - ROUNDING)  # so that 0 and 1 give the outermost bins with values
+    return np.asarray(np.interp(inner_levels, shares, equal_edges(window, len(shares))))

@@ -1,1 +1,1 @@
-"""Home monitoring over months: local days, checks of the signal and the loop, drift, proposals and controllers."""
+"""Monitor months of band power at home: local days, checks of the signal and the loop, drift, and proposals."""

@@ -1,4 +1,4 @@
-"""The controllers of adaptive stimulators, run in a closed loop on band power sampled at any time step.
+"""Run the controllers of adaptive stimulators in a closed loop, on band power sampled at any time step.
 
 The timing of the dual- and single-threshold modes is the Percept's default as other people's readers report it; no
 adaptive recording has confirmed it. A duration shorter than the time step lasts one step, so on minute values a
@@ -17,14 +17,14 @@ from betabus.methods.kernels import kernel
 
 @dataclass(frozen=True, kw_only=True)
 class Continuous:
-    """Delivers one amplitude, whatever the power. Zero is a stimulator that is off."""
+    """`Continuous` stimulation delivers one amplitude, whatever the power. Zero is a stimulator that is off."""
 
     amplitude_ma: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class DualThreshold:
-    """Ramps up while power is above `beta_max`, down while it is below `beta_min`, and holds in between."""
+    """A `DualThreshold` controller ramps up above `beta_max`, ramps down below `beta_min`, and holds in between."""
 
     beta_min: float
     beta_max: float
@@ -39,7 +39,7 @@ class DualThreshold:
 
 @dataclass(frozen=True, kw_only=True)
 class SingleThreshold:
-    """Ramps to the upper limit when power is above the threshold, and to the lower limit when it is below."""
+    """A `SingleThreshold` controller ramps to the upper limit above its threshold, and to the lower limit below it."""
 
     threshold: float
     amplitude_min_ma: float
@@ -54,7 +54,7 @@ class SingleThreshold:
 
 @dataclass(frozen=True, kw_only=True)
 class Proportional:
-    """Sets the amplitude in proportion to where power lies between the thresholds, as the AlphaDBS does."""
+    """A `Proportional` controller sets the amplitude by where power lies between the thresholds, as AlphaDBS does."""
 
     beta_min: float
     beta_max: float
@@ -70,7 +70,7 @@ Controller = Continuous | AdaptiveController
 
 @dataclass(frozen=True, kw_only=True)
 class LogLinearResponse:
-    """How stimulation lowers a patient's beta. The default is no response, which leaves the loop open."""
+    """A `LogLinearResponse` is how stimulation lowers beta. The default is no response, which leaves the loop open."""
 
     decades_per_ma: float = 0.0  # the fall of log10 power
     reference_ma: float = 0.0  # the amplitude under which the given power holds
@@ -83,7 +83,7 @@ class LogLinearResponse:
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseCurve:
-    """A response of any shape. Log power is interpolated between the amplitudes, and stays level beyond them."""
+    """A `ResponseCurve` has any shape. Log power is interpolated between its amplitudes, and is level beyond them."""
 
     amplitudes_ma: tuple[float, ...]  # rising
     gains: tuple[float, ...]  # the factor on the given power at each
@@ -95,7 +95,7 @@ class ResponseCurve:
 
 
 class LoopOutput(NamedTuple):
-    """The power sensed in each step, and the amplitude at the step's end."""
+    """A `LoopOutput` is the power sensed in each step, and the amplitude at the step's end."""
 
     power: Floats
     amplitude_ma: Floats
@@ -107,6 +107,7 @@ def run_controller(
     step_s: float,
     response: LogLinearResponse | ResponseCurve,
     artifact: Floats | None = None,
+    *,
     start_ma: float | None = None,
 ) -> LoopOutput:
     """Run a controller on evenly spaced power, which the amplitude lowers as `response` says.
@@ -144,7 +145,7 @@ def run_controller(
 
 
 class _Rule(NamedTuple):
-    """Any adaptive controller's settings, with time counted in steps."""
+    """A `_Rule` is any adaptive controller's settings, with time counted in steps."""
 
     lower: float
     upper: float
@@ -164,11 +165,13 @@ def _rule_in_steps(controller: AdaptiveController, step_s: float) -> _Rule:
         lower = upper = float(controller.threshold)
         blanking_steps = round(controller.blanking_s / step_s)
     else:
-        lower, upper = float(controller.beta_min), float(controller.beta_max)
+        lower = float(controller.beta_min)
+        upper = float(controller.beta_max)
         blanking_steps = 0
         if lower >= upper:
             raise ValueError("beta_min must be below beta_max")
-    min_ma, max_ma = float(controller.amplitude_min_ma), float(controller.amplitude_max_ma)
+    min_ma = float(controller.amplitude_min_ma)
+    max_ma = float(controller.amplitude_max_ma)
     if min_ma > max_ma:
         raise ValueError("amplitude_min_ma must not exceed amplitude_max_ma")
 
@@ -194,6 +197,16 @@ def _close_loop(
     log_gains: Floats,
     following: float,
 ) -> tuple[Floats, Floats]:
+    """Step the patient and the controller in turn, and return the sensed power and the amplitude of each step.
+
+    The patient's state is `effective_ma`, a first-order lag of the amplitude:
+
+        effective_ma ← effective_ma + following · (amplitude_ma − effective_ma)
+        sensed       = power · gain(effective_ma) + artifact
+
+    The gain is interpolated from `log_gains` at `knots_ma`. A threshold controller's state is the `side` that the
+    averaged power asks for and the `direction` of the ramp, where 1 is up, −1 is down and 0 is neither.
+    """
     sensed = np.empty(len(power))
     amplitudes_ma = np.empty(len(power))
     amplitude_ma = effective_ma = start_ma

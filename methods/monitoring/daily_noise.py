@@ -1,4 +1,12 @@
-"""How much a patient's daily series varies around its lasting level, and how long it remembers."""
+"""Measure how much a patient's daily series varies around its lasting level, and how strongly days correlate.
+
+The lasting level is tracked by a running median. What is left is taken to be first-order autoregressive noise:
+
+    value[day]    = level[day] + residual[day]
+    residual[day] = memory · residual[day − 1] + independent noise
+
+The spread comes from the median absolute deviation (MAD), and the memory from the lag-one autocorrelation.
+"""
 
 from typing import NamedTuple
 
@@ -9,15 +17,19 @@ from betabus.methods.kernels import kernel
 from betabus.methods.order_statistics import median
 
 LEVEL_HALF_WIDTH_DAYS = 14  # a running median of four weeks follows a step, and passes over an excursion
-MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826  # for a normal distribution
 MIN_SPREAD = 0.005  # in log10: a device that repeats one value still needs a scale
 # The real timelines' days correlate with the next at 0.5 to 0.7. A short record is drawn towards the low end.
 PRIOR_MEMORY = 0.5
-PRIOR_DAYS = 10
-MAX_MEMORY = 0.85
+PRIOR_DAYS = 10  # the prior counts as much as so many days
+MAX_MEMORY = 0.85  # then 12 days count as one independent day, so two weeks still say something
+CLIP_SPREADS = 2  # residuals are clipped here for the memory, so that one wild day does not decide it
+MIN_VARIANCE = 1e-9  # for a series that never moves
 
 
 class DailyNoise(NamedTuple):
+    """`DailyNoise` is how a daily series varies around its lasting level."""
+
     residuals: Floats  # each day's distance from the running median
     spread: float  # their standard deviation, by the median absolute deviation
     memory: float  # their correlation from one day to the next
@@ -35,8 +47,8 @@ def daily_noise(series: Floats) -> DailyNoise:
     """Measure the noise of a series with one value a day. Neither steps nor wild days inflate it."""
     residuals = series - running_median(np.ascontiguousarray(series), LEVEL_HALF_WIDTH_DAYS)
     spread = max(MAD_TO_SD * float(median(np.abs(residuals))), MIN_SPREAD)
-    clipped = residuals.clip(-2 * spread, 2 * spread) / spread
-    variance = max(float(clipped @ clipped) / len(clipped), 1e-9)
+    clipped = residuals.clip(-CLIP_SPREADS * spread, CLIP_SPREADS * spread) / spread
+    variance = max(float(clipped @ clipped) / len(clipped), MIN_VARIANCE)
     covariances = clipped[1:] @ clipped[:-1] + PRIOR_DAYS * PRIOR_MEMORY * variance
     memory = covariances / ((len(clipped) + PRIOR_DAYS) * variance)
     return DailyNoise(residuals, spread, min(max(float(memory), 0.0), MAX_MEMORY))

@@ -1,11 +1,14 @@
-"""The probability that a day's share of time beyond a threshold will stay past its limit for the next two weeks.
+"""Estimate the probability that the share of time beyond a threshold stays past its limit for the next two weeks.
 
 A share passes its limit just when the quantile at that share passes the threshold. The quantile moves in step with
 beta where a share would saturate, so the series that is followed is the quantile's margin: its distance past the
 threshold, in log10, positive when the limit is passed.
 
 There are two kinds of evidence, and the stronger counts: the margin has been positive for most of two weeks, or it has
-taken a step that this patient's excursions do not explain.
+taken a step that this patient's excursions do not explain. Nothing is carried from day to day: each estimate is made
+afresh from the days given, with the noise model of `daily_noise`.
+
+The windows were chosen from some thirty variants with one real timeline in view (docs/evidence.md, "Drift alerts").
 """
 
 from typing import NamedTuple
@@ -18,22 +21,25 @@ from betabus.methods.monitoring.daily_noise import MIN_SPREAD, DailyNoise, daily
 from betabus.methods.monitoring.excursions import MIN_PAST_DAYS, chance_of_step
 from betabus.methods.order_statistics import median
 
-OUTCOME_DAYS = 14
-MIN_SETTLED_DAYS = 7
+OUTCOME_DAYS = 14  # a change is lasting if the median of so many coming days is past the limit
+MIN_SETTLED_DAYS = 7  # half of those, which is the fewest that can carry their median
 LATEST_DAYS = 5  # these must be past the limit too, or the end of an excursion would be taken for a drift
 STEP_DAYS = range(3, 13)  # two odd days in a row are common in every real timeline
 WANDER_SPREADS = 0.5  # how far the lasting level itself moves in two weeks
 TAIL_DEGREES = 4  # of Student's t, because real days have heavy tails
-SURE = 0.95
-FAR_INSIDE_ERRORS = 2.0
+SURE = 0.95  # texts say no more than "over 95 %", so the search for stronger evidence stops here
+FAR_INSIDE_ERRORS = 2.0  # in standard errors: the usual bound of what noise explains
 
 
 class Evidence(NamedTuple):
+    """`Evidence` is the probability that a change will last."""
+
     probability: float
     days: int  # how many of the newest days it rests on
 
 
 def chance_above_zero(level: float, standard_error: float) -> float:
+    """Return the probability that the true level is positive, given an estimate with Student's t errors."""
     return float(stdtr(TAIL_DEGREES, level / standard_error))
 
 
@@ -61,11 +67,24 @@ def lasting_change(margins: Floats, levels: Floats, watched_days: int) -> Eviden
     if watched_days < STEP_DAYS.start or margins[-LATEST_DAYS:].max() <= 0:
         return best
     if watched_days >= MIN_SETTLED_DAYS:
-        noise = daily_noise(margins)
-        settled = min(float(median(margins[-OUTCOME_DAYS:])), float(median(margins[-LATEST_DAYS:])))
-        probability = chance_above_zero(settled, outcome_error(noise, min(len(margins), OUTCOME_DAYS)))
-        best = Evidence(min(probability, _chance_by_count(margins[-OUTCOME_DAYS:])), best.days)
+        best = Evidence(_chance_of_settled_change(margins), best.days)
+    return _with_steps(best, margins, levels, watched_days)
 
+
+def _chance_of_settled_change(margins: Floats) -> float:
+    """Return the probability that the margin has settled above zero, by the weaker of its size and a sign test."""
+    noise = daily_noise(margins)
+    settled = min(float(median(margins[-OUTCOME_DAYS:])), float(median(margins[-LATEST_DAYS:])))
+    probability = chance_above_zero(settled, outcome_error(noise, min(len(margins), OUTCOME_DAYS)))
+    return min(probability, _chance_by_count(margins[-OUTCOME_DAYS:]))
+
+
+def _with_steps(best: Evidence, margins: Floats, levels: Floats, watched_days: int) -> Evidence:
+    """Try a step on each of the recent days, and return the strongest evidence, which may be the given `best`.
+
+    A step may show in the margins or in the levels. Its probability is that of being past the limit, times that of
+    being a step and no excursion.
+    """
     usual_distance = float(median((margins - levels)[-OUTCOME_DAYS:]))
     for days in range(STEP_DAYS.start, min(watched_days + 1, STEP_DAYS.stop)):
         margin = float(median(margins[-days:]))
@@ -74,10 +93,9 @@ def lasting_change(margins: Floats, levels: Floats, watched_days: int) -> Eviden
         noise = daily_noise(margins[:-days])  # in a short record, the step itself would pass for noise
         # After a step of the level the day keeps its usual shape, which is known better than these few days' own.
         expected = (margin + float(median(levels[-days:])) + usual_distance) / 2
-        for series, past_limit in (
-            (margins, chance_above_zero(margin, noise.error_between(days, OUTCOME_DAYS))),
-            (levels, chance_above_zero(expected, noise.error_between(OUTCOME_DAYS, OUTCOME_DAYS))),
-        ):
+        by_margin = chance_above_zero(margin, noise.error_between(days, OUTCOME_DAYS))
+        by_level = chance_above_zero(expected, noise.error_between(OUTCOME_DAYS, OUTCOME_DAYS))
+        for series, past_limit in ((margins, by_margin), (levels, by_level)):
             if past_limit > best.probability:
                 best = max(best, Evidence(past_limit * chance_of_step(series, days), days))
     return best

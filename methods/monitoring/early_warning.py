@@ -1,4 +1,4 @@
-"""Turns the published forecast into the probability that a margin will be positive over the next two weeks.
+"""Turn the published forecast into the probability that a margin will be positive over the next two weeks.
 
 The forecast says how far the coming days will lie from the usual day. How much of such a change has come true, and
 how far off the result has been, are learnt from the patient's own record, by ridge regression through the origin.
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from betabus.methods.arrays import Floats
-from betabus.methods.monitoring.daily_noise import MAD_TO_SD, daily_noise
+from betabus.methods.monitoring.daily_noise import MAD_TO_SD, DailyNoise, daily_noise
 from betabus.methods.monitoring.drift import OUTCOME_DAYS, chance_above_zero, outcome_error
 from betabus.methods.order_statistics import median
 
@@ -26,17 +26,26 @@ def chance_by_forecast(margins: Floats, forecast_changes: Floats) -> float:
     """
     noise = daily_noise(margins)
     changes = forecast_changes.clip(-MAX_CHANGE_SPREADS * noise.spread, MAX_CHANGE_SPREADS * noise.spread)
-    prior_error = outcome_error(noise, min(len(margins), OUTCOME_DAYS))
-    trust, error = PRIOR_TRUST, prior_error
-    if len(margins) >= 2 * OUTCOME_DAYS:
-        medians = median(sliding_window_view(margins, OUTCOME_DAYS).T)
-        came = medians[OUTCOME_DAYS:] - medians[:-OUTCOME_DAYS]
-        forecast = changes[OUTCOME_DAYS - 1 : -OUTCOME_DAYS]
-        ridge = OUTCOME_DAYS * (noise.spread / 2) ** 2
-        trust = float(np.clip((forecast @ came + ridge * PRIOR_TRUST) / (forecast @ forecast + ridge), 0, MAX_TRUST))
-        own_error = MAD_TO_SD * float(median(np.abs(came - trust * forecast)))
-        variance = (len(came) * own_error**2 + PRIOR_DAYS * prior_error**2) / (len(came) + PRIOR_DAYS)
-        error = float(np.sqrt(variance))
+    trust, error = _trust_and_error(margins, changes, noise)
     usual = float(median(margins[-OUTCOME_DAYS:]))
     steady_change = min(float(changes[-1]), float(median(changes[-STEADY_DAYS:])))
     return chance_above_zero(usual + trust * steady_change, error)
+
+
+def _trust_and_error(margins: Floats, changes: Floats, noise: DailyNoise) -> tuple[float, float]:
+    """Return the part of a forecast change that has come true, and the standard error of that prediction.
+
+    Both are drawn towards their priors, which stand alone until four weeks have given a first outcome.
+    """
+    prior_error = outcome_error(noise, min(len(margins), OUTCOME_DAYS))
+    if len(margins) < 2 * OUTCOME_DAYS:
+        return PRIOR_TRUST, prior_error
+    medians = median(sliding_window_view(margins, OUTCOME_DAYS).T)
+    observed = medians[OUTCOME_DAYS:] - medians[:-OUTCOME_DAYS]
+    forecast = changes[OUTCOME_DAYS - 1 : -OUTCOME_DAYS]
+    ridge = OUTCOME_DAYS * (noise.spread / 2) ** 2  # as two weeks of forecasts of half a spread would weigh
+    slope = (forecast @ observed + ridge * PRIOR_TRUST) / (forecast @ forecast + ridge)
+    trust = float(np.clip(slope, 0, MAX_TRUST))
+    record_error = MAD_TO_SD * float(median(np.abs(observed - trust * forecast)))
+    variance = (len(observed) * record_error**2 + PRIOR_DAYS * prior_error**2) / (len(observed) + PRIOR_DAYS)
+    return trust, float(np.sqrt(variance))

@@ -1,10 +1,10 @@
-"""Tells a lasting step from a passing excursion, by how high and how long this patient's excursions have been.
+"""Tell a lasting step from a passing excursion, by how high and how long this patient's excursions have been.
 
 A run of days has held some height above the level before it. Two explanations compete, each with a density at that
 height. Steps are rare, and their heights are exponential. Excursions that last as long as the run are counted in the
 patient's own record. Their heights are exponential too, with a mean that is learnt from them, which gives a Lomax
 distribution. So a quiet patient's step is believed within days, and that of a patient who often strays for a week
-is not.
+is not. The priors are assumptions, made with the real timelines in view.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from betabus.methods.arrays import Floats
 from betabus.methods.monitoring.daily_noise import daily_noise
 from betabus.methods.order_statistics import median
 
-BASE_DAYS = 14
-MIN_PAST_DAYS = 5
+BASE_DAYS = 14  # the level before a run is the median of so many days
+MIN_PAST_DAYS = 5  # with fewer before the run, no step is believed
 STEPS_A_DAY = 0.005  # about two a year in each direction
 MEAN_STEP = 0.2  # in log10
 MAX_STEP = 1.0  # a higher one is no less likely to last
@@ -31,7 +31,8 @@ PRIOR_EXCURSIONS = 4
 
 def chance_of_step(series: Floats, run_days: int) -> float:
     """Return the probability that the series' last `run_days` are a lasting step upwards."""
-    past, run = series[:-run_days], series[-run_days:]
+    past = series[:-run_days]
+    run = series[-run_days:]
     if len(past) < MIN_PAST_DAYS:
         return 0.0
     height = float(run.min() - median(past[-BASE_DAYS:]))
@@ -46,7 +47,8 @@ def held_heights(residuals: Floats, days: int) -> Floats:
     if len(residuals) < days:
         return np.empty(0)
     held = sliding_window_view(residuals, days).min(axis=1)
-    starts = np.flatnonzero(np.diff(held > 0, prepend=False) & (held > 0))
+    is_above = held > 0
+    starts = np.flatnonzero(np.diff(is_above, prepend=False) & is_above)
     return np.maximum.reduceat(held, starts) if len(starts) else np.empty(0)
 
 
@@ -58,4 +60,5 @@ def _excursion_density(past: Floats, days: int, height: float) -> float:
     rate = (len(heights) + PRIOR_DAYS * prior_rate) / (len(past) + PRIOR_DAYS)
     count = len(heights) + PRIOR_EXCURSIONS
     total_height = heights.sum() + PRIOR_EXCURSIONS * PRIOR_HEIGHT_SPREADS * noise.spread / np.sqrt(days)
+    # The rate times the Lomax density, whose shape is `count` and whose scale is `total_height`.
     return float(rate * count / total_height * (1 + height / total_height) ** -(count + 1))

@@ -1,4 +1,4 @@
-"""Days and hours on a patient's wall clock."""
+"""Find the days and hours of a patient's wall clock."""
 
 import functools
 from datetime import date, datetime, time, timedelta
@@ -17,17 +17,18 @@ def local_day(time_s: float, timezone: str) -> date:
 
 @functools.lru_cache(maxsize=1024)
 def hour_starts_s(day: date, timezone: str) -> Ints:
-    """When the clock first reaches 0:00, 1:00 … 24:00.
+    """Return the 25 times at which the clock first reaches 0:00, 1:00 … 24:00, in seconds since the epoch.
 
     On the day of a clock change, one hour is empty or lasts two.
     """
     midnight = datetime.combine(day, time(), ZoneInfo(timezone))
     starts_s = np.array([(midnight + timedelta(hours=hour)).timestamp() for hour in range(25)], np.int64)
+    # An hour that the clock skips must not start after the next one.
     return np.minimum.accumulate(starts_s[::-1])[::-1]
 
 
 def split_by_day(times_s: Ints, timezone: str) -> list[tuple[date, slice]]:
-    """The local days of sorted times."""
+    """Return each local day that sorted times fall on, with the slice of them that it holds."""
     days = []
     first = 0
     while first < len(times_s):

@@ -1,4 +1,7 @@
-"""What the logged amplitude says about a day of adaptive stimulation."""
+"""Read from a day's logged amplitude whether adaptive stimulation was adapting, and where it rested.
+
+The limits are judgements. They have not been checked on real adaptive therapy.
+"""
 
 from typing import NamedTuple, Self
 
@@ -7,17 +10,17 @@ import numpy as np
 from betabus.methods.arrays import Floats, Mask
 from betabus.methods.monitoring.signal_checks import share_of
 
-OFF_MA = 0.01
+OFF_MA = 0.01  # a Percept logs amplitudes to this, so anything less is no current
 LIMIT_TOLERANCE = 0.03  # of the range, because a ten-minute mean at a limit holds the odd short ramp
-STEP_MA = 0.005
+STEP_MA = 0.005  # half of the log's resolution, so a larger difference is a real step
 # Someone with a remote control changes the amplitude a few times a day, and a loop all the time.
 STILL_SHARE = 0.05
 ADAPTING_SHARE = 0.25
-IGNORED_SHARE = 0.1
+IGNORED_SHARE = 0.1  # an amplitude that stands still for this share of the time does not do so by chance
 
 
 class LimitUse(NamedTuple):
-    """The shares of time at Amin and at Amax."""
+    """A `LimitUse` is the shares of time at Amin and at Amax. The order of its fields is a checkpoint's."""
 
     at_min: float
     at_max: float
@@ -29,6 +32,7 @@ class LimitUse(NamedTuple):
 
 
 def at_limits(stim_ma: Floats, limits_ma: tuple[float, float]) -> tuple[Mask, Mask]:
+    """Mark the amplitudes that are at Amin, and those at Amax."""
     lowest_ma, highest_ma = limits_ma
     tolerance_ma = LIMIT_TOLERANCE * (highest_ma - lowest_ma)
     return stim_ma <= lowest_ma + tolerance_ma, stim_ma >= highest_ma - tolerance_ma
@@ -44,11 +48,17 @@ def limits_in_effect(
     if len(stim_ma) == 0 or (seen_ma is None and moving_share(stim_ma) < ADAPTING_SHARE):
         return stated_ma
     reached_ma = np.append(stim_ma, seen_ma or ())
-    lowest_ma, highest_ma = round(float(reached_ma.min()), 3), round(float(reached_ma.max()), 3)
+    lowest_ma = round(float(reached_ma.min()), 3)
+    highest_ma = round(float(reached_ma.max()), 3)
     is_at_min, is_at_max = at_limits(reached_ma, stated_ma)
     rests_low = not is_at_min.any() and share_of(stim_ma <= lowest_ma + STEP_MA) >= IGNORED_SHARE
     rests_high = not is_at_max.any() and share_of(stim_ma >= highest_ma - STEP_MA) >= IGNORED_SHARE
-    return lowest_ma if rests_low else stated_ma[0], highest_ma if rests_high else stated_ma[1]
+    min_ma, max_ma = stated_ma
+    if rests_low:
+        min_ma = lowest_ma
+    if rests_high:
+        max_ma = highest_ma
+    return min_ma, max_ma
 
 
 def moving_share(stim_ma: Floats) -> float:

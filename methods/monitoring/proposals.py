@@ -1,4 +1,7 @@
-"""Thresholds that would restore the intended shares of time, by a step that a clinician could take at once."""
+"""Find thresholds that would restore the intended shares of time, by a step that a clinician could take at once.
+
+The limits on a step are cautious assumptions, and come from no clinical study.
+"""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,8 +14,8 @@ from betabus.methods.units import WEEK_DAYS
 MAX_STEP = 1.5  # the factor by which a threshold may change
 MIN_RATIO = 1.2  # of βmax to βmin, unless they were set closer than that
 MIN_SHARE = 0.03  # a threshold farther out would rest on a handful of values
-CONFIDENCE = 0.9
-MIN_SHIFT = np.log10(1.1)
+CONFIDENCE = 0.9  # the share of days that must bear a threshold that moves inwards
+MIN_SHIFT = np.log10(1.1)  # a day's median that has moved by a tenth has clearly moved
 
 
 def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, float]) -> Floats:
@@ -22,14 +25,21 @@ def fitting_thresholds(curves: Floats, present: Floats, shares: tuple[float, flo
     bear, because one that is too far in pins the amplitude at a limit, and one that is too far out only adapts less.
     """
     share_below, share_above = np.clip(shares, MIN_SHARE, 1 - MIN_SHARE)
-    lower, upper = quantiles_at(curves, share_below), quantiles_at(curves, 1 - share_above)
+    lower = quantiles_at(curves, share_below)
+    upper = quantiles_at(curves, 1 - share_above)
     if present[0] == present[1]:
         return np.full(2, median((lower + upper) / 2))
-    typical_lower, typical_upper = float(median(lower)), float(median(upper))
+    typical_lower = float(median(lower))
+    typical_upper = float(median(upper))
     # A few days whose shape has changed may be the peak of an excursion, which takes the other tail along.
-    shape_change = abs((typical_upper - typical_lower) - (present[1] - present[0])) if len(curves) < WEEK_DAYS else 0
-    beta_min = min(typical_lower, max(present[0], typical_lower - max(_prediction_margin(lower), shape_change)))
-    beta_max = max(typical_upper, min(present[1], typical_upper + max(_prediction_margin(upper), shape_change)))
+    shape_change = 0.0
+    if len(curves) < WEEK_DAYS:
+        shape_change = abs((typical_upper - typical_lower) - (present[1] - present[0]))
+    cautious_lower = typical_lower - max(_prediction_margin(lower), shape_change)
+    cautious_upper = typical_upper + max(_prediction_margin(upper), shape_change)
+    # Each threshold stays where it is if that lies between its cautious and its typical place.
+    beta_min = min(typical_lower, max(present[0], cautious_lower))
+    beta_max = max(typical_upper, min(present[1], cautious_upper))
     return np.array([beta_min, beta_max])
 
 
@@ -44,7 +54,8 @@ def following_thresholds(fitting: Floats, present: Floats, shift: float) -> Floa
 
 def safe_step(fitting: Floats, present: tuple[float, float]) -> tuple[float, float]:
     """Turn log thresholds into a proposal: rounded, within one step of the present ones, and as far apart as needed."""
-    lowest, highest = np.array(present) / MAX_STEP, np.array(present) * MAX_STEP
+    lowest = np.array(present) / MAX_STEP
+    highest = np.array(present) * MAX_STEP
     beta_min, beta_max = np.clip(10**fitting, lowest, highest).tolist()
     ratio = min(present[1] / present[0], MIN_RATIO)
     if beta_max < ratio * beta_min:

@@ -1,4 +1,4 @@
-"""Recognises a reading that two uploads date a little differently."""
+"""Recognise a duplicate reading that two uploads date a little differently."""
 
 import numpy as np
 

@@ -1,8 +1,10 @@
-"""Tells artifacts and lead faults from a change in the brain, by the shape of a day's band power.
+"""Tell artifacts and lead faults from a change in the brain, by the shape of a day's band power.
 
 A change in the brain multiplies the power, so in log power the day keeps its width and its rhythm. An ECG adds a floor,
 which narrows both. Movement adds huge values by day, and leaves the rest. A lead fault collapses all values.
 Power is in log10 throughout, so no check depends on the unit.
+
+The limits follow from how each fault acts, and have been tested only on simulated faults.
 """
 
 from collections.abc import Sequence
@@ -21,27 +23,35 @@ MIN_USUAL_DAYS = 5
 # The real timelines' lasting changes, and their quiet hours' excursions, stay well within these two factors.
 IMPLAUSIBLE = np.log10(8)
 UNUSUAL = np.log10(3)
-MAX_COARSE_VALUES = 5  # so few different values in a day are the last counts of a converter
-SPIKE = np.log10(3)  # over the median of the two hours around it
-SPIKE_HALF_WIDTH = 6
-HUGE = np.log10(4)  # over the usual day's 90th percentile
 STRAY_SHARE = 0.1  # so many values gone astray move a share by the default tolerance
-UNMOVED = np.log10(1.3)
-MIN_FLOOR_RISE = np.log10(1.4)
-FLOOR_PART = 0.7
+
+# A lead fault:
+MAX_COARSE_VALUES = 5  # so few different values in a day are the last counts of a converter
+NOISE_WIDTH = 0.6  # of a narrow usual day; a broken lead leaves the amplifier's noise, which hardly varies
+
+# Movement:
+SPIKE = np.log10(3)  # over the median of the two hours around it
+SPIKE_HALF_WIDTH = 6  # in values, which are ten minutes apart
+HUGE = np.log10(4)  # over the usual day's 90th percentile
+UNMOVED = np.log10(1.3)  # quiet hours that have risen by less have not risen with the huge values
+
+# An ECG floor:
+MIN_FLOOR_RISE = np.log10(1.4)  # of the day's median
+FLOOR_PART = 0.7  # of the narrowing that an added constant would cause
 LOOP_FLOOR_PART = 0.5  # a floor saturates a loop, which until then had narrowed the day itself
 NARROWER = 0.85  # than nine in ten of the usual days
 MIN_LIFT = np.log10(1.7)  # with no narrowing to show for it, a floor must be nearly as large as the signal
-NEARLY_NARROW = 1.2
-NOISE_WIDTH = 0.6  # a broken lead leaves the amplifier's noise, which hardly varies
-RHYTHM_PARTS = 6
-CLEAR_RHYTHM = np.log10(1.1)
-FLATTER = 0.75
+NEARLY_NARROW = 1.2  # times the width of a narrow usual day
+RHYTHM_PARTS = 6  # of four hours each
+CLEAR_RHYTHM = np.log10(1.1)  # a weaker daily rhythm cannot be seen to flatten
+FLATTER = 0.75  # of the usual rhythm
 
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
 
 class DayShape(NamedTuple):
+    """A `DayShape` sums up a day's log power in five numbers. The order of its fields is a checkpoint's."""
+
     low: float  # the 10th percentile
     middle: float
     high: float  # the 90th
@@ -63,6 +73,8 @@ class DayShape(NamedTuple):
 
 @dataclass(frozen=True)
 class UsualSignal:
+    """A `UsualSignal` is the shape of a channel's sound days, which each new day is compared with."""
+
     typical: DayShape
     narrow_width: float  # one usual day in ten is narrower
 
@@ -72,15 +84,17 @@ class UsualSignal:
         if len(shapes) < MIN_USUAL_DAYS:
             return None
         rows = np.array(shapes)
-        widths = np.sort(rows[:, 2] - rows[:, 0])
+        lows, _, highs, *_ = rows.T
+        widths = np.sort(highs - lows)
         return cls(DayShape(*median(rows).tolist()), float(linear_quantiles(widths, _LEVELS)[0]))
 
     @property
     def unwidened(self) -> float:
-        """The width under which a day is no wider than usual. The more the days vary, the narrower it must be."""
+        """Return the width under which a day is no wider than usual. The more days vary, the narrower it must be."""
         return min(self.typical.width, NEARLY_NARROW * self.narrow_width)
 
     def huge_share(self, log_power: Floats) -> float:
+        """Return the share of values that stand far above the usual day's 90th percentile."""
         return share_of(log_power > self.typical.high + HUGE)
 
     def is_rescaled(self, day: DayShape, by: float = UNUSUAL) -> bool:
@@ -94,11 +108,12 @@ def _rhythm(log_power: Floats) -> float:
     parts = min(RHYTHM_PARTS, len(log_power))
     length, left_over = divmod(len(log_power), parts)
     bounds = [part * length + min(part, left_over) for part in range(parts + 1)]
-    medians = [each for each in group_medians(log_power, bounds) if each is not None]
+    medians = [level for level in group_medians(log_power, bounds) if level is not None]
     return max(medians) - min(medians)
 
 
 def share_of(flags: Mask) -> float:
+    """Return the share of flags that are set, or 0 if there are none at all."""
     return int(np.count_nonzero(flags)) / max(len(flags), 1)
 
 
@@ -130,7 +145,8 @@ def signal_fault(
     has_risen = day.middle - typical.middle >= MIN_FLOOR_RISE
     if has_risen and had_floor:  # a restless day on top of a floor is wide again, but the floor has not gone
         return "ecg"
-    if has_risen and _has_floor(day, usual, FLOOR_PART if thresholds is None else LOOP_FLOOR_PART):
+    floor_part = FLOOR_PART if thresholds is None else LOOP_FLOOR_PART
+    if has_risen and _has_floor(day, usual, floor_part):
         return "ecg"
     # A loop narrows the day, so one that the brain has lifted out of the loop's reach is wider than usual.
     is_out_of_reach = was_regulated and thresholds is not None and day.low > thresholds[1]

@@ -1,4 +1,4 @@
-"""When a patient is awake, from the sleep and waking events that they mark on their programmer.
+"""Find when a patient is awake, from the sleep and waking events that they mark on their programmer.
 
 Patients forget to mark, mark twice and press the wrong button. So the events first give a usual time of rising and of
 going to bed. A day's own event replaces the usual time only if it lies near it. Without events, the hours are 9 to 21.
@@ -32,7 +32,7 @@ class _Event(NamedTuple):
 
 @dataclass(frozen=True)
 class WakingHours:
-    """A patient's waking hours. `rise_h` and `bed_h` are the usual times on the wall clock, from 0 to 24."""
+    """`WakingHours` say when a patient is up. `rise_h` and `bed_h` are the usual wall-clock times, from 0 to 24."""
 
     timezone: str
     rise_h: float = WAKING_HOURS.start
@@ -62,7 +62,7 @@ class WakingHours:
 
     @property
     def event_count(self) -> int:
-        """The number of events that the hours rest on. With none, they are the fixed 9 to 21."""
+        """Return the number of events that the hours rest on. With none, they are the fixed 9 to 21."""
         return len(self.rises_s) + len(self.beds_s) + 2 * len(self.naps_s)
 
     def span_s(self, day: date) -> tuple[float, float]:
@@ -84,6 +84,7 @@ class WakingHours:
 
 
 def _without_corrected(events: list[_Event]) -> list[_Event]:
+    """Drop each event that another follows within minutes."""
     kept = [event for event, following in pairwise(events) if following.time_s - event.time_s > CORRECTION_S]
     return kept + events[-1:]
 
@@ -127,15 +128,18 @@ def _usual_hour(times_s: list[float], timezone: str, *, default_h: float) -> flo
 
 
 def _near_hour(times_s: list[float], usual_h: float, timezone: str) -> tuple[float, ...]:
+    """Return the times whose time of day is near the usual one."""
     is_near = 3600 * np.abs(_hours_after(_clock_hours(times_s, timezone), usual_h)) <= NEAR_USUAL_S
     return tuple(np.array(times_s)[is_near].tolist())
 
 
 def _last_near(times_s: tuple[float, ...], usual_s: float) -> float:
+    """Return the last of the times that is near the usual time, or else the usual time itself."""
     return max((time_s for time_s in times_s if abs(time_s - usual_s) <= NEAR_USUAL_S), default=usual_s)
 
 
 def _is_within(times_s: Floats | Ints, spans_s: Iterable[tuple[float, float]]) -> Mask:
+    """Mark the times that lie in any span. Those are the times by which more spans have begun than ended."""
     starts_s, ends_s = np.sort(np.reshape(list(spans_s), (-1, 2)), axis=0).T
     begun = np.searchsorted(starts_s, times_s, side="right")
     ended = np.searchsorted(ends_s, times_s, side="right")
