@@ -111,4 +111,10 @@ def median_step_s(times_s: Floats) -> float | None:
     """Return the median step from one time to the next, in the order given, or None for fewer than two times."""
     if len(times_s) < 2:
         return None
-    return float(np.median(np.diff(times_s)))
+    steps_s = np.diff(times_s)
+    # Mostly over half of the steps equal the middle one, which is then the median without any sorting.
+    candidate_s = steps_s[len(steps_s) // 2]
+    is_median = 2 * np.count_nonzero(steps_s == candidate_s) > len(steps_s)
+    if is_median and not np.isnan(steps_s).any():
+        return float(candidate_s)
+    return float(np.median(steps_s))

@@ -1,4 +1,4 @@
-"""Makes a clean timeline of the values that a reader found."""
+"""Make a clean timeline of the power values that a reader found."""
 
 from dataclasses import replace
 
@@ -6,24 +6,20 @@ import numpy as np
 
 from betabus.methods.arrays import Floats
 from betabus.replay.contents import Contents, Timeline
+from betabus.replay.gaps import median_step_s
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
 from betabus.schemas.power import MAX_POWER
 
-DEFAULT_INTERVAL_S = 600.0
-
-
-def median_step(steps_s: Floats) -> float:
-    """Return the median of some steps. Mostly over half are equal to the middle one, and then none need be sorted."""
-    candidate_s = steps_s[len(steps_s) // 2]
-    is_median = 2 * np.count_nonzero(steps_s == candidate_s) > len(steps_s)
-    return float(candidate_s if is_median else np.median(steps_s))
+DEFAULT_INTERVAL_S = 600.0  # a Percept's, for a timeline of one value
+MIN_INTERVAL_S = 1
+MAX_INTERVAL_S = 3600
 
 
 def make_timeline(
     channel: str, times_s: Floats, values: Floats, stim_ma: Floats | None, notes: list[str]
 ) -> Timeline | None:
-    """Sorted, with empty values left out and one value a second. None if nothing remains."""
+    """Return the values in order of time, one a second and without the empty ones, or None if none remains."""
     is_usable = np.isfinite(values)
     rows = np.flatnonzero(is_usable)
     if not len(rows):
@@ -43,13 +39,17 @@ def make_timeline(
     if not (np.diff(kept_s) >= 1).all():  # else they are in order, and each in a second of its own
         rows = rows[np.argsort(kept_s, kind="stable")]
         repeated = np.diff(np.floor(times_s[rows])) == 0
-        if conflicts := int((np.diff(values[rows]) != 0)[repeated].sum()):
+        differs = np.diff(values[rows]) != 0
+        conflicts = int(differs[repeated].sum())
+        if conflicts:
             notes.append(f"{channel!r} has differing values at {conflicts} repeated times; the later row is used")
         rows = rows[np.append(~repeated, True)]
         kept_s = times_s[rows]
 
-    steps_s = np.diff(kept_s)
-    interval_s = float(np.clip(np.round(median_step(steps_s)), 1, 3600)) if len(steps_s) else DEFAULT_INTERVAL_S
+    interval_s = DEFAULT_INTERVAL_S
+    step_s = median_step_s(kept_s)
+    if step_s is not None:
+        interval_s = float(np.clip(np.round(step_s), MIN_INTERVAL_S, MAX_INTERVAL_S))
     amplitudes_ma = None if stim_ma is None else stim_ma[rows]
     is_missing = ~is_usable & (times_s >= 0) & (times_s <= LATEST_TIME_S)
     missing_times_s = np.setdiff1d(times_s[is_missing], times_s[rows]) if is_missing.any() else np.empty(0)

@@ -22,8 +22,7 @@ from betabus.replay.readers.tables.cells import Column
 from betabus.replay.readers.tables.delimited import delimited_rows
 from betabus.replay.readers.tables.named_columns import MAX_TITLE_ROWS, columns_below
 from betabus.replay.readers.tables.rows import Row, Rows, collect_rows
-from betabus.replay.readers.tables.table import is_workbook
-from betabus.replay.readers.tables.workbook import KIND, workbook_rows
+from betabus.replay.readers.tables.workbook import KIND, is_workbook, workbook_rows
 from betabus.schemas.errors import InputError
 
 MAX_ROWS = 100_000  # over five years of half hours

@@ -1,4 +1,4 @@
-"""Finds a table's header, and what its columns are for."""
+"""Find a table's header, cut it into columns, and tell what each is for."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -20,11 +20,14 @@ from betabus.schemas.errors import InputError
 TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "t", "epoch", "seconds", "utc", "zeit", "datum"}
 TIME_WORDS |= {"uhrzeit", "zeitstempel", "heure", "fecha", "hora", "unix"}
 COUNTER_WORDS = {"index", "id", "row", "unnamed", "sample", "n", "no"}
+NAMED_COLUMNS = 20  # in an error that lists the choices
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")  # how a spreadsheet keeps a date alone
 
 
 class TableLayout(NamedTuple):
+    """A `TableLayout` names the columns that hold a table's times and its numbers."""
+
     header: list[str]
     times: list[str]  # one column, a date and a time of day, or none
     numeric: list[str]
@@ -32,40 +35,65 @@ class TableLayout(NamedTuple):
 
 
 def find_layout(rows: Rows, options: ReadOptions, notes: list[str]) -> tuple[TableLayout, dict[str, Column]]:
-    """The header is the row above the first row of data. Titles above it are skipped."""
-    first = next((at for at, row in enumerate(rows.cells) if _is_data(row, rows.cells[at + 1 : at + 2])), None)
-    if first is None:
-        raise InputError("no row holds numbers; expected a time column and power values, or samples")
-    above = [row for row in rows.cells[:first] if len(row) >= len(rows.cells[first]) - 1]
-    asked = {name.strip().casefold() for name in options.time_columns}
-    naming_time = [
-        row for row in above if any(name_words(cell) & TIME_WORDS or cell.casefold() in asked for cell in row)
-    ]
-    header = max(reversed(naming_time or above), key=lambda row: min(sum(map(bool, row)), 2), default=[])
+    """Return a table's layout and its columns. Titles above the header are skipped."""
+    first = _first_data_row(rows)
+    header = _header_above(rows, first, options)
     columns = columns_of(rows._replace(cells=rows.cells[first:], lines=rows.lines[first:]), header)
-    filled = [each for each in columns.values() if any(each.cells)]
+    filled = [column for column in columns.values() if any(column.cells)]
     times = [require_column(filled, name, "--time-column") for name in options.time_columns] or _time_columns(filled)
-    numeric = [each for each in filled if each not in times and each.is_numeric()]
-    used = {each.name for each in times + numeric}
-    mixed = [each for each in filled if each.name not in used and any(map(looks_numeric, each.sample()))]
-    notes += [f"column {each.name!r} is not read, because most of its cells are not numbers" for each in mixed]
+    numeric = [column for column in filled if column not in times and column.is_numeric()]
+    used = {column.name for column in times + numeric}
+    for column in filled:
+        if column.name not in used and any(map(looks_numeric, column.sample())):
+            notes.append(f"column {column.name!r} is not read, because most of its cells are not numbers")
     if not options.channels:
-        numeric = [each for each in numeric if not _is_counter(each)]
+        numeric = [column for column in numeric if not _is_counter(column)]
     if not numeric:
         raise InputError("no column holds numbers; expected a time column and power values, or samples")
-    title_rows = first - bool(header)
     header_row = max((at for at in range(first) if rows.cells[at] == header), default=first)
     for at in range(header_row + 1, first):
         if any(map(looks_numeric, rows.cells[at])):  # and not a row of units
             notes.append(f"line {rows.lines[at]} is left out, because some of its cells are not numbers")
-    return TableLayout(header, [each.name for each in times], [each.name for each in numeric], title_rows), columns
+    layout = TableLayout(
+        header=header,
+        times=[column.name for column in times],
+        numeric=[column.name for column in numeric],
+        title_rows=first - 1 if header else first,
+    )
+    return layout, columns
+
+
+def _first_data_row(rows: Rows) -> int:
+    for at, row in enumerate(rows.cells):
+        if _is_data(row, rows.cells[at + 1 : at + 2]):
+            return at
+    raise InputError("no row holds numbers; expected a time column and power values, or samples")
+
+
+def _header_above(rows: Rows, first: int, options: ReadOptions) -> list[str]:
+    """Return the header among the rows above the first row of data, or an empty list if there is none.
+
+    It must be about as wide as the data. Rows that name a time come first, then those with two or more filled cells,
+    and of equals the lowest.
+    """
+    asked = {name.strip().casefold() for name in options.time_columns}
+
+    def names_time(row: list[str]) -> bool:
+        return any(name_words(cell) & TIME_WORDS or cell.casefold() in asked for cell in row)
+
+    def filled_up_to_two(row: list[str]) -> int:
+        return min(sum(map(bool, row)), 2)
+
+    wide_enough = [row for row in rows.cells[:first] if len(row) >= len(rows.cells[first]) - 1]
+    candidates = [row for row in wide_enough if names_time(row)] or wide_enough
+    return max(reversed(candidates), key=filled_up_to_two, default=[])
 
 
 def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
-    """Return the columns of a table that is one patient's."""
+    """Return a table's columns, and refuse a table that holds several patients."""
     columns = all_columns(rows, header)
     for name, column in columns.items():
-        if name_words(name) - {"id", "name"} in ({"patient"}, {"subject"}) and len(set(column.cells) - {""}) > 1:
+        if names_patient(name) and len(set(column.cells) - {""}) > 1:
             raise InputError(f"column {name!r} names several patients; save one file for each")
     return columns
 
@@ -73,7 +101,8 @@ def columns_of(rows: Rows, header: list[str]) -> dict[str, Column]:
 def all_columns(rows: Rows, header: list[str]) -> dict[str, Column]:
     """Cut the rows into columns, by the header's names or else by number."""
     lines, cells = _transposed(rows, header)
-    for extra in cells[len(header) :] if header else []:
+    beyond_header = cells[len(header) :] if header else []
+    for extra in beyond_header:
         if any(extra):
             line = next(line for line, cell in zip(lines, extra, strict=True) if cell)
             raise InputError(f"line {line}: more cells than the header has; quote cells that hold the separator")
@@ -92,22 +121,20 @@ def columns_at(columns: dict[str, Column], rows: list[int]) -> dict[str, Column]
     """Return some rows of each column."""
     all_lines = next(iter(columns.values())).lines
     lines = [all_lines[row] for row in rows]
-    return {name: replace(each, cells=cells_at(each.cells, rows), lines=lines) for name, each in columns.items()}
+    return {name: replace(column, cells=cells_at(column.cells, rows), lines=lines) for name, column in columns.items()}
 
 
 def row_times(
     columns: dict[str, Column], layout: TableLayout, options: ReadOptions, notes: list[str]
 ) -> tuple[Column, Floats]:
-    """The time column as one, and its times. A row may lack its time only if it has no values either."""
+    """Return the time column, joined if it is a date and a time of day, and its times in seconds since the epoch.
+
+    A row may lack its time only if it has no values either.
+    """
     time = columns[layout.times[0]]
-    if layout.times[1:]:
-        date, clock = sorted((columns[name] for name in layout.times), key=lambda each: _all(each, _CLOCK.match))
-        pairs = zip(date.cells, clock.cells, strict=True)
-        if untimed := [row for row, day in enumerate(date.cells) if day and not clock.cells[row]]:
-            raise date.error(untimed[0], "has no time of day; add it or remove the row")
-        time = replace(
-            date, cells=[f"{as_date(_MIDNIGHT.sub('', day))} {at}" if day and at else day for day, at in pairs]
-        )
+    if len(layout.times) > 1:
+        date, clock = sorted((columns[name] for name in layout.times), key=_holds_clock_times)
+        time = _joined(date, clock)
     times_s = parse_times_s(time, options, notes)
     for row in np.flatnonzero(~np.isfinite(times_s)).tolist():
         if any(columns[name].cells[row].casefold() not in MISSING for name in layout.numeric):
@@ -115,60 +142,114 @@ def row_times(
     return time, times_s
 
 
+def _joined(date: Column, clock: Column) -> Column:
+    """Join a column of dates and one of times of day. A row without a date stays empty."""
+    cells = []
+    for row, (day, time_of_day) in enumerate(zip(date.cells, clock.cells, strict=True)):
+        if not day:
+            cells.append("")
+        elif time_of_day:
+            cells.append(f"{as_date(_MIDNIGHT.sub('', day))} {time_of_day}")
+        else:
+            raise date.error(row, "has no time of day; add it or remove the row")
+    return replace(date, cells=cells)
+
+
 def require_column(columns: list[Column], name: str, option: str) -> Column:
+    """Return the column that a command-line option names, in any letter case."""
     for column in columns:
         if column.name.casefold() == name.strip().casefold():
             return column
-    raise InputError(f"there is no column {name!r}; give {option} one of {', '.join(c.name for c in columns[:20])}")
+    choices = ", ".join(column.name for column in columns[:NAMED_COLUMNS])
+    raise InputError(f"there is no column {name!r}; give {option} one of {choices}")
 
 
 def name_words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold()))
+    """Return the words of a column's name in lower case, so `leftPower_2` gives `left` and `power`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    return set(re.findall(r"[^\W\d_]+", spaced.casefold()))
+
+
+def names_patient(name: str) -> bool:
+    """Tell whether a column's name is one such as `patient` or `Subject ID`."""
+    return name_words(name) - {"id", "name"} in ({"patient"}, {"subject"})
 
 
 def _transposed(rows: Rows, header: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
-    """Without the header, which joined files repeat."""
+    """Return the line numbers and the columns, without the rows that repeat the header, as joined files have."""
     if isinstance(rows.cells, PlainGrid):
         columns = rows.cells.columns()
-        if not all(name in column for name, column in zip(header, columns, strict=False)) or not header:
+        may_repeat_header = bool(header) and all(name in column for name, column in zip(header, columns, strict=False))
+        if not may_repeat_header:
             return rows.lines, columns
     kept = [at for at, row in enumerate(rows.cells) if row != header]
-    return [rows.lines[at] for at in kept], list(zip_longest(*(rows.cells[at] for at in kept), fillvalue=""))
+    lines = [rows.lines[at] for at in kept]
+    kept_rows = [rows.cells[at] for at in kept]
+    return lines, list(zip_longest(*kept_rows, fillvalue=""))
 
 
 def _is_data(row: list[str], next_rows: Sequence[list[str]]) -> bool:
+    """Tell a row of data from a header or a title. `next_rows` holds the row below it, if there is one."""
     if any(name_words(cell) & TIME_WORDS for cell in row if not re.search(r"\d", cell)):
         return False
-    if len(row) > 1 and row[not row[0] :] == [str(at) for at in range(len(row) - (not row[0]))]:
-        return False  # the header that pandas writes for an array, after its index if there is one
+    if _is_numbered_header(row):
+        return False
     filled = [cell for cell in row if cell.casefold() not in MISSING]
     is_full_width = all(len(row) >= len(following) - 1 for following in next_rows)
     values = sum(looks_numeric(cell) or looks_like_date(cell) for cell in filled)
+    has_only_values = values > 0 and values == len(filled)
     # A bad first value must not turn its row into the header.
-    pairs = (pair for following in next_rows if len(following) == len(row) for pair in zip(row, following, strict=True))
-    heads_dates = any(looks_like_date(cell) and looks_like_date(below) for cell, below in pairs)
-    return is_full_width and (values > 1 or values == len(filled) > 0 or heads_dates)
+    heads_dates = any(_has_date_above_date(row, following) for following in next_rows)
+    return is_full_width and (values > 1 or has_only_values or heads_dates)
+
+
+def _is_numbered_header(row: list[str]) -> bool:
+    """Tell whether a row is 0, 1, 2 …, as pandas heads an array. The cell above its index, if it has one, is empty."""
+    if len(row) < 2:
+        return False
+    names = row if row[0] else row[1:]
+    return names == [str(at) for at in range(len(names))]
+
+
+def _has_date_above_date(row: list[str], following: list[str]) -> bool:
+    if len(following) != len(row):
+        return False
+    return any(looks_like_date(cell) and looks_like_date(below) for cell, below in zip(row, following, strict=True))
 
 
 def _time_columns(columns: list[Column]) -> list[Column]:
-    """One column, or a date and a time of day."""
-    timed = [each for each in columns if name_words(each.name) & TIME_WORDS]
-    dated = [each for each in timed or columns if not each.is_numeric() and _all(each, looks_like_date)]
-    dated = dated or [each for each in columns if not each.is_numeric() and _all(each, looks_like_date)]
-    with_clock = [each for each in dated if any(":" in _MIDNIGHT.sub("", cell) for cell in each.sample())]
-    clocks = [each for each in columns if _all(each, _CLOCK.match)]
-    if not with_clock and (dates := dated or [each for each in timed if clocks and each.is_numeric()]):
-        return dates[:1] + clocks[:1]
-    return (with_clock or timed)[:1]
+    """Return the column that gives the rows' times, or a date and a time of day, or nothing."""
+    named = [column for column in columns if name_words(column.name) & TIME_WORDS]
+    dated = [column for column in named if _holds_dates(column)]
+    if not dated:
+        dated = [column for column in columns if _holds_dates(column)]
+    for column in dated:
+        if any(":" in _MIDNIGHT.sub("", cell) for cell in column.sample()):  # it has the time of day too
+            return [column]
+    clocks = [column for column in columns if _holds_clock_times(column)]
+    if clocks and not dated:  # the dates may be a spreadsheet's day numbers
+        dated = [column for column in named if column.is_numeric()]
+    if dated:
+        return dated[:1] + clocks[:1]
+    return named[:1]
 
 
-def _all(column: Column, holds: Callable[[str], object]) -> bool:
+def _holds_dates(column: Column) -> bool:
+    return not column.is_numeric() and _is_mostly(column, looks_like_date)
+
+
+def _holds_clock_times(column: Column) -> bool:
+    return _is_mostly(column, _CLOCK.match)
+
+
+def _is_mostly(column: Column, holds: Callable[[str], object]) -> bool:
     sample = column.sample()
     return 2 * sum(bool(holds(cell)) for cell in sample) > len(sample)
 
 
 def _is_counter(column: Column) -> bool:
-    found = name_words(column.name)
-    if found & TIME_WORDS or found & {"patient", "subject"}:
+    """Tell whether a column of numbers is no measurement, but a row count, a second time or a patient's number."""
+    words = name_words(column.name)
+    if words & TIME_WORDS or words & {"patient", "subject"}:
         return True
-    return bool(found & COUNTER_WORDS) and bool(np.all(np.diff(parse_numbers(column)) == 1))
+    return bool(words & COUNTER_WORDS) and bool(np.all(np.diff(parse_numbers(column)) == 1))

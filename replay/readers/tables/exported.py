@@ -1,4 +1,4 @@
-"""Reads back the table that `betabus export power` writes, with its patients, channels and time zones."""
+"""Read back the table that `betabus export power` writes, with its patients, channels and time zones."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -9,19 +9,20 @@ from betabus.replay.contents import Contents, ReadOptions, Timeline
 from betabus.replay.readers.tables.cells import Column, parse_numbers
 from betabus.replay.readers.tables.columns import all_columns, columns_at
 from betabus.replay.readers.tables.rows import Rows
-from betabus.replay.timelines import counted_timeline, with_missing_times
+from betabus.replay.timelines import MAX_INTERVAL_S, MIN_INTERVAL_S, counted_timeline, with_missing_times
 from betabus.schemas.base import LATEST_TIME_S, check_timezone, is_patient_id
 from betabus.schemas.errors import InputError
 
 REQUIRED = {"type", "patient", "channel", "interval_s", "time", "value"}
 VALUE_TYPE = "power-values"
+SEARCHED_ROWS = 20  # for the header, in case someone has added titles above it
 
 Columns = dict[str, Column]
 
 
 def export_header_row(rows: Rows) -> int | None:
     """Return where the header of an export is, or None if the table is no export."""
-    return next((at for at, row in enumerate(rows.cells[:20]) if REQUIRED.issubset(_plain_names(row))), None)
+    return next((at for at, row in enumerate(rows.cells[:SEARCHED_ROWS]) if REQUIRED.issubset(_plain_names(row))), None)
 
 
 def read_export(rows: Rows, header_row: int, options: ReadOptions) -> Contents:
@@ -46,12 +47,13 @@ def read_export(rows: Rows, header_row: int, options: ReadOptions) -> Contents:
     first, *others = (_patient(columns_at(columns, by_patient[patient])) for patient in chosen)
     first.other_patients = others
     first.left_out.add("row", "are no power values", other_rows)
-    of_others = sum(len(own) for patient, own in by_patient.items() if patient not in chosen)
+    of_others = sum(len(patient_rows) for patient, patient_rows in by_patient.items() if patient not in chosen)
     first.left_out.add("row", "are of other patients", of_others)
     return first
 
 
 def _plain_names(row: list[str]) -> list[str]:
+    """Return a header's names as the export spells them, so that `Interval S` is `interval_s`."""
     return ["_".join(cell.casefold().replace("-", " ").split()) for cell in row]
 
 
@@ -91,19 +93,27 @@ def _timezone(columns: Columns) -> str | None:
 
 
 def _timeline(channel: str, columns: Columns, contents: Contents) -> Timeline | None:
+    """Make one channel's timeline from its rows, or return None if they hold no value."""
     times_s = parse_numbers(columns["time"])
-    for row in np.flatnonzero(~np.isfinite(times_s)).tolist():
-        raise columns["time"].error(row, "is no time; add it or remove the row")
-    stim_ma = parse_numbers(columns["stim_ma"]) if "stim_ma" in columns and any(columns["stim_ma"].cells) else None
+    untimed = np.flatnonzero(~np.isfinite(times_s))
+    if len(untimed):
+        raise columns["time"].error(int(untimed[0]), "is no time; add it or remove the row")
+    stim_ma = None
+    if "stim_ma" in columns and any(columns["stim_ma"].cells):
+        stim_ma = parse_numbers(columns["stim_ma"])
     timeline = counted_timeline(contents, channel, times_s, parse_numbers(columns["value"]), stim_ma)
     if timeline is None:
         return None
     interval_s = float(np.median(parse_numbers(columns["interval_s"])))
-    if 1 <= interval_s <= 3600:
+    if MIN_INTERVAL_S <= interval_s <= MAX_INTERVAL_S:
         timeline = replace(timeline, interval_s=interval_s)
-    if "missing_times" not in columns:
-        return timeline
-    listed = columns["missing_times"]
+    if "missing_times" in columns:
+        return _with_listed_missing_times(timeline, columns["missing_times"])
+    return timeline
+
+
+def _with_listed_missing_times(timeline: Timeline, listed: Column) -> Timeline:
+    """Add the times without a value, which a cell lists with `|` between them."""
     lines = dict(zip(listed.cells, listed.lines, strict=True))  # every row of a message repeats its list
     for cell, line in lines.items():
         if cell:

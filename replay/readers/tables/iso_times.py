@@ -41,12 +41,16 @@ def fixed_iso_times_s(cells: Sequence[str]) -> tuple[Ints, Ints | None] | None:
     clock_s = midnights_s + since_midnight_s
     if not DAY_S < clock_s.min() <= clock_s.max() < LATEST_TIME_S - DAY_S:
         return None
+    if first.endswith("Z"):
+        return clock_s, np.zeros_like(clock_s)
     if shape["offset"] is None:
-        return clock_s, np.zeros_like(clock_s) if first.endswith("Z") else None
+        return clock_s, None
     offsets_s = _durations_s(characters[:, slice(*shape.span("offset"))])
     if offsets_s is None:
         return None
-    return clock_s, -offsets_s if shape["sign"] == "-" else offsets_s
+    if shape["sign"] == "-":
+        offsets_s = -offsets_s
+    return clock_s, offsets_s
 
 
 def _characters_shaped_like(first: str, cells: Sequence[str]) -> Characters | None:

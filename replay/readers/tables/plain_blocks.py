@@ -1,4 +1,7 @@
-"""Cuts delimited text into the blocks that `in_blocks` gives, without a look at each row while the lines are plain."""
+"""Cut delimited text into the same blocks as `rows.in_blocks`, but without looking at each row.
+
+That works while the lines are plain: ASCII, of one width, and without quotes, comments or blank rows.
+"""
 
 import csv
 import re
@@ -22,7 +25,7 @@ NEEDING_CARE = (b'"', b"#", b"=")  # a quote, a comment, or `sep=`
 
 
 class _HeldLines:
-    """Plain lines that wait for their block to fill. Their pieces are joined once, when it is taken."""
+    """`_HeldLines` are plain lines that wait for their block to fill. They are joined once, when it is taken."""
 
     def __init__(self, separator: str) -> None:
         self.first_line = 1
@@ -32,11 +35,13 @@ class _HeldLines:
         self._bounds = [np.zeros(1, np.int64)]
 
     def add(self, piece: bytes, ends: Ints) -> None:
+        """Hold more lines. `ends` is the position after each of them in the piece."""
         self._pieces.append(piece)
         self._bounds.append(self._bounds[-1][-1] + ends)
         self.count += len(ends)
 
     def take(self, count: int) -> Rows:
+        """Return the first `count` lines as a block, and keep the rest."""
         text = b"".join(self._pieces)
         bounds = np.concatenate(self._bounds)
         lines = range(self.first_line, self.first_line + count)
@@ -95,13 +100,14 @@ def _whole_lines(file: TextIO) -> Iterator[bytes]:
     while following := file.read(READ_CHARACTERS) + file.readline(READ_CHARACTERS):
         yield piece.encode()
         piece = following
-    if last := piece.rstrip("\n"):
+    last = piece.rstrip("\n")
+    if last:
         yield f"{last}\n".encode()
 
 
 def _line_ends_if_plain(piece: bytes, separator: str, width: int) -> Ints | None:
     """Return the position after each line, or None unless all are ASCII, of this width, and have a filled cell."""
-    if not piece.endswith(b"\n") or any(each in piece for each in NEEDING_CARE):
+    if not piece.endswith(b"\n") or any(character in piece for character in NEEDING_CARE):
         return None
     characters = np.frombuffer(piece, np.int8)  # signed, so what is not ASCII counts as a control character
     is_newline = characters == ord("\n")
@@ -115,8 +121,9 @@ def _line_ends_if_plain(piece: bytes, separator: str, width: int) -> Ints | None
 
     ends = newlines + 1
     lengths = np.diff(ends, prepend=0)
-    if lengths.min() == width or lengths.max() > csv.field_size_limit():
+    has_empty_row = lengths.min() == width  # nothing but separators and the newline
+    if has_empty_row or lengths.max() > csv.field_size_limit():
         return None
-    if b" " in piece and re.search(f"\n[ {separator}]*\n".encode(), b"\n" + piece):
+    if b" " in piece and re.search(f"\n[ {separator}]*\n".encode(), b"\n" + piece):  # a row of blanks
         return None
     return ends

@@ -1,4 +1,4 @@
-"""Plain lines of a table, kept as text. pandas parses their numbers, and a cell is cut out only when asked for."""
+"""Keep a table's plain lines as text. pandas parses their numbers, and a cell is cut out only when asked for."""
 
 import csv
 import io
@@ -24,7 +24,7 @@ _EXACT_ROUNDING: dict[str, Any] = {} if _PANDAS_VERSION >= (3, 1) else {"float_p
 
 @dataclass(frozen=True, eq=False)
 class PlainGrid(Sequence[list[str]]):
-    """Lines of one width, none of them blank, quoted or a comment."""
+    """A `PlainGrid` is lines of one width, none of them blank, quoted or a comment. It reads as a list of rows."""
 
     text: bytes
     bounds: Ints  # where in the text each line starts, and where the last one has ended
@@ -76,7 +76,7 @@ class PlainGrid(Sequence[list[str]]):
 
     @cached_property
     def untrimmed_cells(self) -> list[str]:
-        """All cells, row after row."""
+        """Return all cells, row after row."""
         return self._cut(self._own_text())
 
     def _cut(self, lines: bytes) -> list[str]:
@@ -111,7 +111,7 @@ class PlainGrid(Sequence[list[str]]):
         return {place: numbers for place, numbers in parsed.items() if self._is_read_as_ours(place, numbers)}
 
     def _is_read_as_ours(self, place: int, numbers: Floats) -> bool:
-        """Tell that pandas took no liberty, such as reading a column of `True` and `False` as 1 and 0."""
+        """Tell whether pandas read a column as our parser would. It takes `True` and `False` for 1 and 0, for one."""
         is_finite = np.isfinite(numbers)
         first = int(is_finite.argmax())
         if is_finite[first] and _as_float(self[first][place]) != numbers[first]:
@@ -121,7 +121,7 @@ class PlainGrid(Sequence[list[str]]):
 
 @dataclass(frozen=True, eq=False)
 class PlainCells(Sequence[str]):
-    """One column of a grid."""
+    """`PlainCells` are one column of a grid. `place` is the column's index."""
 
     grid: PlainGrid
     place: int
@@ -150,12 +150,12 @@ class PlainCells(Sequence[str]):
 
     @cached_property
     def texts(self) -> list[str]:
-        """All cells of the column."""
+        """Return all cells of the column."""
         return list(map(str.strip, self.grid.untrimmed_cells[self.place :: len(self.grid[0])]))
 
     @cached_property
     def sampled(self) -> list[str]:
-        """The cells at every `sample_step`."""
+        """Return the cells at every `sample_step`."""
         return self.grid.cells_at(self.place, list(range(0, len(self), sample_step(self))))
 
 
@@ -171,7 +171,9 @@ def parsed_numbers(cells: Sequence[str]) -> Floats | None:
 
 def cells_at(cells: Sequence[str], rows: list[int]) -> list[str]:
     """Return some cells of a column of any kind."""
-    return cells.grid.cells_at(cells.place, rows) if isinstance(cells, PlainCells) else [cells[row] for row in rows]
+    if isinstance(cells, PlainCells):
+        return cells.grid.cells_at(cells.place, rows)
+    return [cells[row] for row in rows]
 
 
 def _as_float(cell: str) -> float | None:

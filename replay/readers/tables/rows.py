@@ -1,4 +1,4 @@
-"""A table's rows, whether they come from text or from a workbook, whole or in blocks."""
+"""Gather a table's rows, whole or in blocks, whether they come from text or from a workbook."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,15 +18,22 @@ class NeedsWholeTable(Exception):
 
 
 class Rows(NamedTuple):
+    """`Rows` are a table's rows that have a filled cell, and the line that each stands on."""
+
     cells: Sequence[list[str]]
     lines: Sequence[int]
     emptied_lines: list[int]  # rows that have cells, all of them empty
 
 
 def collect_rows(rows: Iterable[Row]) -> Rows:
-    filled, lines, emptied_lines, count = [], [], [], 0
+    """Hold all of these rows at once. There must be at least one, and not more than memory allows."""
+    filled = []
+    lines = []
+    emptied_lines = []
+    cell_count = 0
     for line, cells in rows:
-        if (count := count + len(cells)) > MAX_HELD_CELLS:
+        cell_count += len(cells)
+        if cell_count > MAX_HELD_CELLS:
             raise InputError(f"line {line}: over the limit of {MAX_HELD_CELLS:,} cells; sort it by time, or split it")
         if any(cells):
             filled.append(cells)
@@ -45,14 +52,22 @@ def block_rows(width: int) -> tuple[int, int]:
 
 
 def in_blocks(rows: Iterable[Row]) -> Iterator[Rows]:
-    """No block is short unless the table is, so each has enough cells to show how its numbers are written."""
+    """Yield the rows in blocks, so that a long table of samples is never held whole.
+
+    Some rows are always held back for the next block. So none is short unless the table is, and each has enough
+    cells to show how its numbers are written.
+    """
     held: list[Row] = []
     filled = 0
     for row in rows:
         held.append(row)
-        filled += any(row[1])
-        if filled >= 2 * MIN_BLOCK_ROWS and len(held) * len(row[1]) >= BLOCK_CELLS:
-            cut = [at for at, (_, cells) in enumerate(held) if any(cells)][-MIN_BLOCK_ROWS]
+        _, cells = row
+        if any(cells):
+            filled += 1
+        if filled >= 2 * MIN_BLOCK_ROWS and len(held) * len(cells) >= BLOCK_CELLS:
+            filled_rows = [at for at, (_, held_cells) in enumerate(held) if any(held_cells)]
+            cut = filled_rows[-MIN_BLOCK_ROWS]
             yield collect_rows(held[:cut])
-            held, filled = held[cut:], MIN_BLOCK_ROWS
+            held = held[cut:]
+            filled = MIN_BLOCK_ROWS
     yield collect_rows(held)

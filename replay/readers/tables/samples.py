@@ -1,4 +1,4 @@
-"""A table of samples, read block by block. Missing rows become gaps."""
+"""Read a table of samples block by block. Missing rows become gaps."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
 from betabus.replay.contents import Contents, ReadOptions, Recording
-from betabus.replay.gaps import with_gaps
+from betabus.replay.gaps import PAUSE_PERIODS, with_gaps
 from betabus.replay.readers import arrival_times
 from betabus.replay.readers.disk_buffer import DiskBuffer
 from betabus.replay.readers.tables.cells import Column, parse_numbers
@@ -19,6 +19,15 @@ from betabus.replay.readers.tables.sparse_columns import Block, SparseColumns
 from betabus.schemas.base import LATEST_TIME_S
 from betabus.schemas.errors import InputError
 from betabus.schemas.lfp import MAX_FS_HZ, MIN_FS_HZ
+
+MAX_REPEATED_SHARE = 0.01  # if more rows repeat the time before them, the times are rounded too coarsely
+# These two are in units of the median step.
+EXACT_STEP_TOLERANCE = 0.4  # less than a half, so that a step over a lost row is never exact
+MAX_ROUNDED_STEP = 2.1  # rounding can make a step twice the usual one, but no longer
+MIN_EXACT_SHARE = 0.9
+STATED_RATE_TOLERANCE = 0.01  # between --fs and the rate that the times give
+WRONG_UNIT_HZ = 10 * MAX_FS_HZ  # a faster rate means that the times are not seconds
+SLOWEST_HZ = MIN_FS_HZ * 0.999  # the limit, with room for rounded times
 
 _NAME_THE_UNIT = "name its unit, as in `time_ms`"
 
@@ -39,15 +48,18 @@ def add_samples(contents: Contents, blocks: Iterator[Block], layout: TableLayout
         recordings = _sampled_recordings(blocks, dense, options, contents)
     if sparse.short:
         contents.former_readings.append(Contents(recordings=recordings))
-    contents.recordings = [replace(each, default_channels=sparse.default_channels) for each in recordings]
+    contents.recordings = [replace(recording, default_channels=sparse.default_channels) for recording in recordings]
     sparse.add_to(contents, options)
 
 
 def _untimed_recording(blocks: Iterable[Block], layout: TableLayout, fs: float, notes: list[str]) -> Recording:
-    """A row of empty cells is a missing sample, as pandas and spreadsheets write one. A blank line is not."""
+    """Read samples without a time column, at the given rate.
+
+    A row of empty cells is a missing sample, as pandas and spreadsheets write one. A blank line is not.
+    """
     buffer = DiskBuffer(len(layout.numeric))
     first_line = last_line = 0
-    waiting: list[int] = []
+    waiting: list[int] = []  # empty rows at a block's end, which count only if samples follow
     for columns, emptied_lines in blocks:
         lines = columns[layout.numeric[0]].lines
         first_line = first_line or lines[0]
@@ -105,7 +117,7 @@ def _timed_recordings(
     fs = start_s = last_s = 0.0
     is_coarse = False
     offsets = [0]  # of the first sample after each gap
-    lost = [0]
+    lost = [0]  # how many samples each gap lacks
     for columns, _ in blocks:
         time, times_s = row_times(columns, layout, options, notes)
         rows = _timed_rows(time, times_s)
@@ -123,8 +135,9 @@ def _timed_recordings(
             repeats = int(np.count_nonzero(steps == 0))
             contents.left_out.add("row", "repeat the time of the row before", repeats)
             if repeats:
-                rows, steps = rows[steps > 0], steps[steps > 0]
-            after_gaps = np.flatnonzero(steps >= 1.5)
+                rows = rows[steps > 0]
+                steps = steps[steps > 0]
+            after_gaps = np.flatnonzero(steps >= PAUSE_PERIODS)
             offsets += (buffer.length + after_gaps).tolist()
             lost += (np.round(steps[after_gaps]).astype(np.int64) - 1).tolist()
         buffer.append(_matrix(columns, layout).T.take(rows, axis=0).T)  # in the order that the buffer stores
@@ -143,32 +156,36 @@ def _timed_rows(time: Column, times_s: Floats) -> Ints:
 
 
 def _rate(time: Column, times_s: Floats, rows: Ints, fs: float | None, notes: list[str]) -> tuple[float, bool]:
-    """The sampling rate, and whether the times are too coarse to show a gap."""
+    """Return the sampling rate, and whether the times are too coarse to show a gap."""
     steps_s = np.diff(times_s[rows])
     if not steps_s.any():
         raise time.error(0, "is the time of every row; remove the column and give --fs")
-    if (steps_s == 0).mean() > 0.01 or np.all(steps_s == 1):  # rounded, or sample numbers
+    if (steps_s == 0).mean() > MAX_REPEATED_SHARE or np.all(steps_s == 1):  # rounded, or sample numbers
         if fs is None:
             raise time.error(int(rows[1]), "is too coarse to give the sampling rate; give it with --fs")
         notes.append("its time column is too coarse to show gaps, so the rows are taken as consecutive samples")
         return fs, True
     usual_s = float(np.median(steps_s))
-    exact_s = steps_s[np.abs(steps_s - usual_s) < 0.4 * usual_s]
+    exact_s = steps_s[np.abs(steps_s - usual_s) < EXACT_STEP_TOLERANCE * usual_s]
     # If most steps are exact, the rest are lost rows and not rounded times.
-    regular_s = exact_s if len(exact_s) > 0.9 * len(steps_s) else steps_s[steps_s <= 2.1 * usual_s]
-    own_fs = float(f"{1 / regular_s.mean():.6g}")
-    if (fs is not None and abs(fs / own_fs - 1) > 0.01) or own_fs > 10 * MAX_FS_HZ:
-        raise InputError(f"its time column gives {own_fs:g} Hz{f', not {fs:g}' if fs else ''}; {_NAME_THE_UNIT}")
-    if own_fs < MIN_FS_HZ * 0.999:
+    is_mostly_exact = len(exact_s) > MIN_EXACT_SHARE * len(steps_s)
+    regular_s = exact_s if is_mostly_exact else steps_s[steps_s <= MAX_ROUNDED_STEP * usual_s]
+    measured_fs = float(f"{1 / regular_s.mean():.6g}")
+    contradicts_fs = fs is not None and abs(fs / measured_fs - 1) > STATED_RATE_TOLERANCE
+    if contradicts_fs or measured_fs > WRONG_UNIT_HZ:
+        stated = f", not {fs:g}" if fs else ""
+        raise InputError(f"its time column gives {measured_fs:g} Hz{stated}; {_NAME_THE_UNIT}")
+    if measured_fs < SLOWEST_HZ:
         raise InputError(
             f"rows are {usual_s:g} s apart: too slow for samples ({MIN_FS_HZ} Hz or more), "
             f"too fast for power values (one a second, or {MAX_STREAM_HZ} in a column named `power`); "
             f"if they are not seconds, {_NAME_THE_UNIT}"
         )
-    return fs or own_fs, False
+    return fs or measured_fs, False
 
 
 def _matrix(columns: dict[str, Column], layout: TableLayout) -> Floats:
+    """Return a block's numbers as channels × rows."""
     missing = [name for name in layout.numeric if name not in columns]
     if missing:
         raise InputError(f"column {missing[0]} ends early; give the table a header, or fill the column with NaN")

@@ -1,4 +1,7 @@
-"""Keeps a table's mostly empty columns, such as a device's band power, from costing the others their samples."""
+"""Set a table's mostly empty columns apart, such as a device's band power beside its raw signal.
+
+An empty cell in one channel is a gap in all. Read as signal, such a column would leave the others no samples.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -20,7 +23,7 @@ MIN_SPARSE_RUNS = 3  # a channel that drops out for a while has one or two runs 
 
 @dataclass
 class SparseColumns:
-    """Sorts a table's columns by how full they are, and keeps the sparse ones' values as the blocks go by."""
+    """`SparseColumns` sorts a table's columns by how full they are, and keeps the sparse ones' values."""
 
     dense: list[str] = field(default_factory=list)  # signal
     short: list[str] = field(default_factory=list)  # those of the dense that begin late or end early
@@ -31,24 +34,24 @@ class SparseColumns:
     @classmethod
     def found_in(cls, layout: TableLayout, columns: dict[str, Column]) -> "SparseColumns":
         """Judge the columns by the table's first block."""
-        found = cls()
+        sparse = cls()
         is_filled = {name: _is_filled(columns[name]) for name in layout.numeric}
-        most = max(int(each.sum()) for each in is_filled.values())
+        most = max(int(filled.sum()) for filled in is_filled.values())
         for name, filled in is_filled.items():
             count = int(filled.sum())
             runs = int((np.diff(filled.astype(int), prepend=0) == 1).sum())
             is_mostly_empty = count <= MAX_SPARSE_SHARE * (most + 1) and count < most
             if is_mostly_empty and runs >= min(count, MIN_SPARSE_RUNS):
-                found.rows_per_value[name] = most / count
+                sparse.rows_per_value[name] = most / count
                 continue
-            found.dense.append(name)
+            sparse.dense.append(name)
             if is_mostly_empty:
-                found.short.append(name)
-        return found
+                sparse.short.append(name)
+        return sparse
 
     @property
     def default_channels(self) -> tuple[str, ...]:
-        """The columns that are read unless others are asked for. An empty cell in one is a gap in all."""
+        """Return the columns that are read unless others are asked for."""
         return tuple(name for name in self.dense if name not in self.short)
 
     def sample_rows(
@@ -73,7 +76,9 @@ class SparseColumns:
         for name, rows in self.rows_per_value.items():
             if name not in taken:
                 contents.notes.append(f"column {name!r} is not read as signal: it has a value in one row of {rows:.0f}")
-        for name in self.short if not options.channels else []:
+        if options.channels:
+            return
+        for name in self.short:
             contents.notes.append(
                 f"column {name!r} is mostly empty, which would be a gap in all channels; --channel reads it"
             )
@@ -89,7 +94,7 @@ class SparseColumns:
 
 
 def _numbers(column: Column) -> Floats:
-    """Parse a column that need not be read. A cell that is no number makes it all no power."""
+    """Parse a sparse column. A bad cell is no error: all become minus infinity, which is not read as power."""
     try:
         return parse_numbers(column)
     except InputError:

@@ -1,4 +1,4 @@
-"""Finds the rows of totals and means that people add under a table."""
+"""Find the rows of totals and means that people add under a table."""
 
 import re
 from contextlib import suppress
@@ -34,9 +34,10 @@ def without_totals(rows: Rows, left_out: LeftOut) -> Rows:
 
 
 def _is_summary(rows: Rows, at: int) -> bool:
-    """Tell it by a word such as `Total` under numbers or dates, or else by lacking its date and adding up.
+    """Tell whether a row summarises those above it.
 
-    A line of nothing but words is a footer, and counts too.
+    It does if it has a word such as `Total` under numbers or dates, or if it lacks its date and adds up. A line of
+    nothing but words is a footer, and counts too.
     """
     row = rows.cells[at]
     if any(":" in cell and looks_like_date(cell) for cell in row):
@@ -44,7 +45,7 @@ def _is_summary(rows: Rows, at: int) -> bool:
     rows_above = rows.cells[max(at - MAX_SUMMARY_ROWS, 0) : at]
     date_place = None
     for place, cell in enumerate(row):
-        above = [each[place] for each in rows_above if place < len(each)]
+        above = [earlier[place] for earlier in rows_above if place < len(earlier)]
         is_under_dates = any(map(_is_date, above))
         is_label = _SUMMARY.fullmatch(cell) and cell.casefold() not in MISSING
         if is_label and (is_under_dates or any(map(looks_numeric, above))):
@@ -71,8 +72,12 @@ def _adds_up(rows: Rows, at: int, date_place: int) -> bool:
     place = next((place for place, cell in enumerate(row) if looks_numeric(cell)), None)
     if place is None:
         return False
-    dated = [each for each in rows.cells[:at] if len(each) > max(place, date_place) and _is_date(each[date_place])]
-    cells = [each[place] for each in dated]
+    dated = [
+        earlier
+        for earlier in rows.cells[:at]
+        if len(earlier) > max(place, date_place) and _is_date(earlier[date_place])
+    ]
+    cells = [earlier[place] for earlier in dated]
     try:
         values = parse_numbers(Column("", cells, range(len(cells))))
     except InputError:

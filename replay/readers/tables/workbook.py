@@ -1,4 +1,4 @@
-"""A worksheet as rows of text, so that it is read exactly as a CSV file is."""
+"""Read a worksheet as rows of text, so that it is then parsed exactly as a CSV file is."""
 
 import zipfile
 from collections.abc import Iterator
@@ -18,7 +18,13 @@ MAX_ROWS = 1 << 20  # as in Excel
 SNIFFED_ROWS = 1000
 
 
+def is_workbook(path: Path) -> bool:
+    """Tell a spreadsheet from delimited text, by the file's ending."""
+    return path.suffix.lower().startswith(".xls")
+
+
 def workbook_rows(path: Path, wanted: str | None, notes: list[str]) -> Iterator[Row]:
+    """Yield the rows of one sheet, padded to the width of its first rows. `wanted` is its name or number."""
     openpyxl = import_optional("openpyxl")
     with translate_library_errors(KIND):
         with zipfile.ZipFile(path) as packed:
@@ -31,10 +37,12 @@ def workbook_rows(path: Path, wanted: str | None, notes: list[str]) -> Iterator[
             first_rows = list(islice(rows, SNIFFED_ROWS))
         width = max(map(len, first_rows), default=0)
         for line, values in enumerate(chain(first_rows, _guarded(rows)), start=1):
-            yield line, [*map(_text, values), *[""] * (width - len(values))]
+            padding = [""] * (width - len(values))
+            yield line, [*map(_text, values), *padding]
 
 
 def _guarded(rows: Iterator[tuple[object, ...]]) -> Iterator[tuple[object, ...]]:
+    """Yield the rows, and turn openpyxl's errors into ours. They are read in blocks, which makes that cheap."""
     while True:
         with translate_library_errors(KIND):
             block = list(islice(rows, SNIFFED_ROWS))
@@ -49,20 +57,32 @@ def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
 
 
 def _sheet(sheets: list[Any], wanted: str | None, notes: list[str]) -> Any:
-    """By name or number. By default the first of the longest, which passes over a cover sheet."""
+    """Return the sheet of this name or number. By default it is the first of the longest, so not a cover sheet."""
     if wanted:
-        named = [each for each in sheets if each.title.casefold() == wanted.casefold()]
-        if found := named or [each for number, each in enumerate(sheets, start=1) if str(number) == wanted]:
-            return found[0]
+        named = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
+        numbered = [sheet for number, sheet in enumerate(sheets, start=1) if str(number) == wanted]
+        matching = named or numbered
+        if matching:
+            return matching[0]
         raise InputError(f"there is no sheet {wanted!r}; give --sheet its name, or a number from 1 to {len(sheets)}")
-    counts = [sum(any(cell is not None for cell in row) for row in islice(_values(s), SNIFFED_ROWS)) for s in sheets]
+    counts = [_count_filled_rows(sheet) for sheet in sheets]
     longest = counts.index(max(counts))
     if sum(count > 0 for count in counts) > 1:
         notes.append(f"of its {len(sheets)} sheets, number {longest + 1} is read; choose another with --sheet")
     return sheets[longest]
 
 
+def _count_filled_rows(sheet: Any) -> int:
+    """Count the rows that hold anything, among a sheet's first."""
+    count = 0
+    for row in islice(_values(sheet), SNIFFED_ROWS):
+        if any(cell is not None for cell in row):
+            count += 1
+    return count
+
+
 def _text(value: object) -> str:
+    """Return a cell's value as a CSV file would hold it."""
     if isinstance(value, timedelta):  # a cell formatted as a duration
         return str(value) if value < timedelta(days=1) else str(value.total_seconds())
     if isinstance(value, datetime | date | time):
