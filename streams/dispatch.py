@@ -1,4 +1,4 @@
-"""One record in, messages out: the step that both hosts share."""
+"""Hand one record to its patient's agent, and return the messages that result. Both hosts share this step."""
 
 import logging
 import math
@@ -13,17 +13,22 @@ from betabus.streams.topology import Stage
 
 log = logging.getLogger(__name__)
 
+MAX_DETAIL_CHARACTERS = 1000
+
 
 @dataclass
 class Dispatcher:
-    """Holds one stage's agents, a patient each. No record makes it raise."""
+    """A `Dispatcher` holds one stage's agents, one for each patient. A bad record becomes a dead letter."""
 
     stage: Stage
     models: Models
     agents: dict[str, Agent] = field(default_factory=dict)
 
     def dispatch(self, key: str, payload: bytes, latest_s: float = math.inf) -> list[Message]:
-        """What is dated after `latest_s` comes from a wrong clock."""
+        """Decode a record and return its agent's output. No record makes this raise an error.
+
+        Whatever is dated after `latest_s` is taken to come from a wrong clock, and becomes a dead letter.
+        """
         outputs: list[Message] = []
         try:
             message, too_new = future_dates.until(self._decode(key, payload), latest_s)
@@ -33,7 +38,7 @@ class Dispatcher:
                 if key not in self.agents:
                     self.agents[key] = self.stage.agent(key)
                 for output in self.agents[key].handle(message, self.models):
-                    outputs.append(output)  # one by one: those before an error count
+                    outputs.append(output)  # one by one, so that those before an error are kept
         except UnusableMessage as error:
             outputs.append(self.dead_letter(key, payload, error))
         except Exception as error:
@@ -46,7 +51,7 @@ class Dispatcher:
             patient=key if is_patient_id(key) else UNKNOWN_PATIENT,
             source=self.stage.source,
             reason=error.reason,
-            detail=str(error)[:1000],
+            detail=str(error)[:MAX_DETAIL_CHARACTERS],
             size=len(payload),
             payload=payload[:MAX_PAYLOAD_BYTES],
         )

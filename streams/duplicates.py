@@ -1,4 +1,4 @@
-"""Tells a repeat from news, for readers that show a topic as a list."""
+"""Tell a duplicate message from a new one, for readers that show a topic as a list."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -13,7 +13,7 @@ REMEMBERED_FACTS = 1000  # of each patient
 
 
 class _Scope(NamedTuple):
-    """What a message of `power` speaks about. A later one that speaks about the same may have overridden it."""
+    """A `_Scope` is what a message of `power` is about. A later one about the same thing may have overridden it."""
 
     id: str
     subject: tuple[str | None, ...]
@@ -22,6 +22,7 @@ class _Scope(NamedTuple):
     is_retraction: bool
 
     def meets(self, other: "_Scope") -> bool:
+        """Tell whether one message retracts the other's upload, or both are about one subject at overlapping times."""
         if self.upload and self.upload == other.upload and self.is_retraction != other.is_retraction:
             return True
         overlaps = self.span_s[0] <= other.span_s[1] and other.span_s[0] <= self.span_s[1]
@@ -29,9 +30,9 @@ class _Scope(NamedTuple):
 
 
 class DuplicateFilter:
-    """Recognises a repeat among at least the last million messages.
+    """A `DuplicateFilter` recognises a duplicate among at least the last million messages.
 
-    A fact that comes again after it was corrected or retracted is no repeat, because it takes effect again.
+    A fact that comes again after it was corrected or retracted is no duplicate, because it takes effect again.
     """
 
     def __init__(self) -> None:
@@ -41,12 +42,14 @@ class DuplicateFilter:
         self._fresh_starts = Counter[str]()
 
     def is_new(self, message: Message) -> bool:
+        """Tell whether a message is new, and remember it."""
         key = f"{message.patient} {self._fresh_starts[message.patient]} {message.id}"
         is_known = key in self._recent or key in self._older
         if is_known and not self._is_overridden(message):
             return False
         if len(self._recent) == REMEMBERED_IDS:
-            self._recent, self._older = set(), self._recent
+            self._older = self._recent
+            self._recent = set()
         self._recent.add(key)
         if message.topic is Topic.POWER:
             self._facts[message.patient].append(_scope_of(message))
@@ -57,11 +60,13 @@ class DuplicateFilter:
         self._fresh_starts.update(patients)
 
     def _is_overridden(self, message: Message) -> bool:
+        """Tell whether a later message has corrected or retracted this one since it was last seen."""
         if message.topic is not Topic.POWER:
             return False
         facts = self._facts[message.patient]
-        later = list(takewhile(lambda each: each.id != message.id, reversed(facts)))
-        return len(later) < len(facts) and any(map(_scope_of(message).meets, later))
+        later = list(takewhile(lambda fact: fact.id != message.id, reversed(facts)))
+        is_remembered = len(later) < len(facts)
+        return is_remembered and any(map(_scope_of(message).meets, later))
 
 
 def _scope_of(message: Message) -> _Scope:

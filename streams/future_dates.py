@@ -1,4 +1,4 @@
-"""Keeps what is dated in the future from the agents, which would take every real day after it for a late one."""
+"""Keep what is dated in the future from the agents, which would take every real day after it for a late one."""
 
 import math
 from datetime import UTC, datetime, time
@@ -20,7 +20,7 @@ from betabus.schemas.base import SIMULATED_PREFIX
 
 
 def times_s(message: Message) -> list[float]:
-    """The times by which it would move an agent on."""
+    """Return the times in a message by which an agent would move its patient's record forward."""
     match message:
         case LfpChunk():
             return [message.time]
@@ -45,7 +45,10 @@ def _newest_s(message: Message) -> float:
 
 
 def until(message: Message, latest_s: float) -> tuple[Message | None, UnusableMessage | None]:
-    """The part that can be used, and the complaint about the rest. A simulated patient's calendar is made up."""
+    """Return the part of a message that is dated up to `latest_s`, and an error about the rest. Either may be None.
+
+    A simulated patient's dates are made up, so they always pass.
+    """
     if message.patient.startswith(SIMULATED_PREFIX):
         return message, None
     newest_s = message.time if isinstance(message, LfpChunk) else _newest_s(message)
@@ -57,13 +60,16 @@ def until(message: Message, latest_s: float) -> tuple[Message | None, UnusableMe
     )
     if not isinstance(message, PowerValues):
         return None, UnusableMessage(complaint)
-    kept = [index for index, time_s in enumerate(message.times) if time_s <= latest_s]
-    columns = {name: getattr(message, name) for name in ("times", "values", "stim_ma")}
-    # Even with no value left, it may be the message that ends an upload.
-    rest = msgspec.structs.replace(
-        message,
-        missing_times=[time_s for time_s in message.missing_times if time_s <= latest_s],
-        **{name: each and [each[i] for i in kept] for name, each in columns.items()},
-    )
+    rest = _values_until(message, latest_s)  # even with no value left, it may be the message that ends an upload
     count = len(times_s(message))
     return rest, UnusableMessage(f"{count - len(times_s(rest))} of {count} values are {complaint}")
+
+
+def _values_until(message: PowerValues, latest_s: float) -> PowerValues:
+    kept = [index for index, time_s in enumerate(message.times) if time_s <= latest_s]
+    columns = {"missing_times": [time_s for time_s in message.missing_times if time_s <= latest_s]}
+    for name in ("times", "values", "stim_ma"):
+        column = getattr(message, name)
+        if column:
+            columns[name] = [column[index] for index in kept]
+    return msgspec.structs.replace(message, **columns)
