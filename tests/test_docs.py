@@ -29,8 +29,9 @@ from tests.support import ROOT, betabus, lfp_messages, of_type, power_values
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENDLESS = ("bridge", "broker", "serve", "up")  # each has tests of its own
-QUICK = ("files", "signal")
-NEED_AN_ARCHIVE = ("architecture", "deployment", "export", "forecasts", "report", "service")
+TAKE_MINUTES = ("cohort", "evaluate", "train")
+# These pages work on a running service's data. They share one, so the page that forgets its patient comes last.
+SERVICE_PAGES = ("architecture", "export", "report", "service", "forecasts", "deployment")
 
 
 def blocks(page, language):
@@ -105,8 +106,8 @@ def test_every_command_line_is_one_that_betabus_takes():
         command.make_context("betabus", words)
 
 
-def write_examples(folder, page, recordings):
-    """Under the names that the pages use."""
+def write_examples(folder, recordings):
+    """Write input files under the names that the pages use."""
     report = json.loads(next((recordings / "percept").glob("*DEMO.json")).read_text(encoding="utf-8"))
     (folder / "reports").mkdir()
     (folder / "clinic").mkdir()  # as `up` leaves it
@@ -122,38 +123,63 @@ def write_examples(folder, page, recordings):
     (folder / "cohort.csv").write_text(next(each for each in blocks("contacts", "csv") if each.startswith("chosen,0")))
     (folder / "diary.csv").write_text(blocks("daily-life", "csv")[0])
     pd.DataFrame({"time": home.times_s, "left": home.values}).to_csv(folder / "timeline.csv", index=False)
-    if page in NEED_AN_ARCHIVE:
-        files = ["timeline.csv", "lfp.npy", "Report.json", "--patient", "p1", "--fs", "250"]
-        return [["analyze", *files, "--out", "results"], ["replay", *files], ["worker"], ["archive"]]
-    return []
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        page if page in QUICK else pytest.param(page, marks=pytest.mark.slow)
-        for page in PAGES
-        if not page.startswith("tutorial")  # test_tutorials.py follows those
-        if any(words[0] not in ENDLESS for words in commands(page, "betabus"))
-    ],
-)
-def test_a_pages_commands_run_in_their_order(page, bus, recordings, tmp_path):
-    own = {"BETABUS_BROKER": bus.url, "BETABUS_PREFIX": bus.prefix, "BETABUS_ARCHIVE": tmp_path / "archive.sqlite"}
-    publish(bus, [])  # the pages take a service for granted, and its topics with it
-    if page == "deployment":  # it sends again what a release before this one could not read
-        payload = encode(power_values([0], [1]))
-        letter = {"source": Topic.POWER, "reason": "newer-version", "detail": "", "size": len(payload)}
-        publish(bus, [DeadLetter(patient="p", payload=payload, **letter)])
+def needs_minutes(words):
+    """Tell whether a command trains or evaluates a model, needs one that was trained, or simulates a whole search."""
+    return words[0] in TAKE_MINUTES or words[:2] == ["search", "--simulate"] or "DIGEST" in " ".join(words)
+
+
+def run_in_order(lines, folder, bus, is_long):
+    """Run command lines as a reader would, with the test's broker and the last trained model filled in."""
+    own = {"BETABUS_BROKER": bus.url, "BETABUS_PREFIX": bus.prefix, "BETABUS_ARCHIVE": folder / "archive.sqlite"}
     filled_in = {"kafka://127.0.0.1:9092": bus.url, "9464": "0"}
-    for words in write_examples(tmp_path, page, recordings) + commands(page, "betabus"):
-        if words[0] not in ENDLESS:
-            words = [filled_in.get(each, each.replace("DIGEST", filled_in.get("DIGEST", ""))) for each in words]
-            ending = ["--until-idle"] if words[0] in ("worker", "archive") else []
-            typed = "three unrelated words\n" if words[0] == "user" else "\n20\nq\n"
-            result = betabus(*words, *ending, cwd=tmp_path, input=typed, **own)
-            assert result.stdout or result.stderr
-            if words[0] == "train":
-                filled_in["DIGEST"] = re.search("[0-9a-f]{64}", result.stdout)[0]
+    digest = ""
+    for line in lines:
+        if line[0] in ENDLESS or (needs_minutes(line) and not is_long):
+            continue
+        words = [filled_in.get(word, word.replace("DIGEST", digest)) for word in line]
+        ending = ["--until-idle"] if words[0] in ("worker", "archive") else []
+        typed = "three unrelated words\n" if words[0] == "user" else "\n20\nq\n"
+        result = betabus(*words, *ending, cwd=folder, input=typed, **own)
+        assert result.stdout or result.stderr
+        if words[0] == "train":
+            digest = re.search("[0-9a-f]{64}", result.stdout)[0]
+
+
+def standalone_pages():
+    """Return the pages whose commands need only files. test_tutorials.py follows the tutorials."""
+    pages = []
+    for page in PAGES:
+        lines = [words for words in commands(page, "betabus") if words[0] not in ENDLESS]
+        if not lines or page in SERVICE_PAGES or page.startswith("tutorial"):
+            continue
+        marks = pytest.mark.slow if all(map(needs_minutes, lines)) else pytest.mark.soak
+        pages.append(pytest.param(page, marks=marks))
+    return pages
+
+
+@pytest.mark.parametrize("page", standalone_pages())
+def test_a_pages_commands_run_in_their_order(page, bus, recordings, tmp_path, is_long):
+    write_examples(tmp_path, recordings)
+    lines = commands(page, "betabus")
+    if any(words[0] in ("activate", "visit", "worker") for words in lines):
+        publish(bus, [])  # the page takes a service for granted, and its topics with it
+    run_in_order(lines, tmp_path, bus, is_long)
+
+
+@pytest.mark.soak
+def test_the_commands_for_a_running_service_run_in_their_order(bus, recordings, tmp_path, is_long):
+    write_examples(tmp_path, recordings)
+    # One page sends again what a release before this one could not read.
+    payload = encode(power_values([0], [1]))
+    letter = {"source": Topic.POWER, "reason": "newer-version", "detail": "", "size": len(payload)}
+    publish(bus, [DeadLetter(patient="p", payload=payload, **letter)])
+    files = ["timeline.csv", "Report.json", "--patient", "p1"]
+    lines = [["analyze", *files, "--out", "results"], ["replay", *files], ["worker"], ["archive"]]
+    for page in SERVICE_PAGES:
+        lines += commands(page, "betabus")
+    run_in_order(lines, tmp_path, bus, is_long)
 
 
 def example(number, monkeypatch, name):
