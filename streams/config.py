@@ -133,6 +133,7 @@ class Config(Struct, kw_only=True, frozen=True):
     security: Security = Security()
     topics: Topics = Topics()
     training: Training = Training()
+    archive_packing: bool = True
     archive_retention: ArchiveRetention = ArchiveRetention()
     worker: Worker = Worker()
     metrics: Monitoring = Monitoring()

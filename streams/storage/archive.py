@@ -86,6 +86,11 @@ class Archive:
         self.path = path  # None for a scratch archive
         self.database = database
 
+    @property
+    def _packing(self) -> bool:
+        """Tell whether new messages are packed. Nobody queries a scratch archive, so it needs no configuration."""
+        return self.path is None or load_config().archive_packing
+
     def set_lock_timeout(self, seconds: float) -> None:
         """Set how long a write waits for another program's lock before it fails."""
         self.database.execute(f"PRAGMA busy_timeout = {round(1000 * seconds)}")
@@ -109,7 +114,7 @@ class Archive:
             self.database.execute("BEGIN IMMEDIATE")
             for patient in rebuilt:
                 erase_derived(self.database, patient)
-            insert_messages(self.database, messages, restored)
+            insert_messages(self.database, messages, restored, packing=self._packing)
             self.database.executemany("INSERT OR IGNORE INTO unread VALUES (?, ?, ?, ?, ?)", unread_rows)
             self.database.executemany("REPLACE INTO positions VALUES (?, ?)", (positions or {}).items())
 
@@ -120,7 +125,7 @@ class Archive:
             self.database.execute("BEGIN IMMEDIATE")
             for rowid, topic, payload in self.database.execute("SELECT rowid, topic, payload FROM unread ORDER BY 1"):
                 with suppress(UnusableMessage, ValueError):  # ValueError is a topic that this release lacks
-                    insert_messages(self.database, [decode(Topic(topic), payload)])
+                    insert_messages(self.database, [decode(Topic(topic), payload)], packing=self._packing)
                     recovered.append((rowid,))
             self.database.executemany("DELETE FROM unread WHERE rowid = ?", recovered)
         return len(recovered)

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Iterable, Mapping
 
 from betabus.schemas import Message, Retraction
-from betabus.streams.storage.rows.writer import Row, RowWriter
+from betabus.streams.storage.rows.writer import RowWriter
 
 _TABLE_BEHIND = {"messages": "message_rows", "retracted": "retracted_rows"}
 _OF_UPLOAD = """
@@ -31,7 +31,7 @@ TYPES_THAT_MOVE_PARTS = frozenset({"retraction", "upload-manifest", *_PARTS})
 
 def enter_fact(database: sqlite3.Connection, writer: RowWriter, fact: Message, keep_place: bool) -> None:
     """Store a message of `power` as the newest, even if it is known: sent again, it takes effect again."""
-    row = Row.of(fact)
+    row = writer.row_of(fact)
     database.execute("DELETE FROM retracted_rows WHERE series = ? AND id = ?", (writer.series_number(row), row.id))
     writer.add(row, to_end=not keep_place)
     if isinstance(fact, Retraction):

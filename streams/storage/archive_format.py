@@ -4,18 +4,15 @@ import logging
 import sqlite3
 from contextlib import suppress
 
-import msgspec
-
-from betabus.schemas.codec import type_name
 from betabus.streams.storage.rows import tables
-from betabus.streams.storage.rows.packing import LAYOUTS, Parts, pack
+from betabus.streams.storage.rows.packing import Parts
 from betabus.streams.storage.rows.writer import Row, RowWriter, stored_id
 
 log = logging.getLogger(__name__)
 
 FORMAT = 4
 PAGE_BYTES = 8192  # a day's values take over 1 kB, so smaller pages are left less full
-ANNOUNCED_ROWS = 100_000  # packing as many takes several seconds
+ANNOUNCED_ROWS = 100_000  # moving as many takes several seconds
 APPLICATION_ID = 0x62627573  # "bbus"
 
 _FORMAT_1 = f"""
@@ -121,7 +118,7 @@ def _migrate(database: sqlite3.Connection) -> None:
         if stored_format >= FORMAT:  # another program migrated it while this one waited for the lock
             return
         _run_in_transaction(database, _scripts_after(stored_format).format(temp=""))
-        row_count = _pack_rows(database)
+        row_count = _move_rows(database)
         database.execute(f"PRAGMA user_version = {FORMAT}")
     if row_count:
         with suppress(sqlite3.OperationalError):  # without the lock or the space, new rows will use the freed pages
@@ -138,8 +135,11 @@ def _run_in_transaction(database: sqlite3.Connection, script: str) -> None:
             statement = ""
 
 
-def _pack_rows(database: sqlite3.Connection) -> int:
-    """Move the messages from the tables of format 3 to those of format 4, in their order, and return their number."""
+def _move_rows(database: sqlite3.Connection) -> int:
+    """Move the messages from the tables of format 3 to those of format 4, in their order, and return their number.
+
+    They are not packed, so a lab's own queries still find every field of what an earlier release stored.
+    """
     (row_count,) = database.execute("SELECT count(*) FROM messages").fetchone()
     if row_count > ANNOUNCED_ROWS:
         log.warning("Migrating the archive's %s messages to format %s. This is done once.", f"{row_count:,}", FORMAT)
@@ -154,17 +154,6 @@ def _pack_rows(database: sqlite3.Connection) -> int:
     for table in ("message_rows", "retracted_rows"):
         old_rows = database.execute(f"SELECT topic, patient, type, id, body FROM old_{table} ORDER BY rowid")
         for topic, patient, name, message_id, body in old_rows:
-            writer.add(Row(topic, patient, name, stored_id(message_id), _pack_body(name, body)), table=table)
+            writer.add(Row(topic, patient, name, stored_id(message_id), Parts(body)), table=table)
         database.execute(f"DROP TABLE old_{table}")
     return int(row_count)
-
-
-_PACKED_TYPES = {type_name(kind): kind for kind in LAYOUTS}
-
-
-def _pack_body(name: str, body: str) -> Parts:
-    """Pack a stored message. One that this release cannot decode is kept as it is."""
-    if name in _PACKED_TYPES:
-        with suppress(msgspec.DecodeError):
-            return pack(msgspec.json.decode(body, type=_PACKED_TYPES[name]))
-    return Parts(body)

@@ -7,7 +7,7 @@ from betabus.schemas import Histogram, Message, Topic
 from betabus.schemas.codec import type_name
 from betabus.schemas.topics import DERIVED_TOPICS
 from betabus.streams.storage.archive_facts import TYPES_THAT_MOVE_PARTS, enter_fact, settle_parts
-from betabus.streams.storage.rows.writer import Row, RowWriter
+from betabus.streams.storage.rows.writer import RowWriter
 
 MEDIAN_QUANTILE = 9  # the place of 50 % among a histogram's quantiles
 _NOTE_DAY = """
@@ -19,9 +19,11 @@ WHERE excluded.revision > days.revision
 """
 
 
-def insert_messages(database: sqlite3.Connection, messages: Iterable[Message], restored: Collection[int] = ()) -> None:
+def insert_messages(
+    database: sqlite3.Connection, messages: Iterable[Message], restored: Collection[int] = (), *, packing: bool
+) -> None:
     """Store every message except raw signal. A fact whose index is in `restored` keeps its place, if it has one."""
-    writer = RowWriter(database)
+    writer = RowWriter(database, packing=packing)
     unsettled = set()
     for number, message in enumerate(messages):
         if message.topic is Topic.LFP:
@@ -29,7 +31,7 @@ def insert_messages(database: sqlite3.Connection, messages: Iterable[Message], r
         if message.topic is Topic.POWER:
             enter_fact(database, writer, message, keep_place=number in restored)
         else:
-            is_new = writer.add(Row.of(message))
+            is_new = writer.add(writer.row_of(message))
             if is_new and isinstance(message, Histogram):
                 _note_day(database, message)
         if type_name(type(message)) in TYPES_THAT_MOVE_PARTS:

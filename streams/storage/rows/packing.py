@@ -78,6 +78,11 @@ def pack(message: Message) -> Parts:
             packed = LAYOUTS[kind].pack(fields)
             own = [fields.pop(name) for name in LAYOUTS[kind].own]
             return Parts(json.encode(own).decode(), json.encode(fields).decode(), packed)
+    return keep_whole(message)
+
+
+def keep_whole(message: Message) -> Parts:
+    """Store a message as plain JSON, all of which SQL can read."""
     return Parts(json.encode(message).decode())
 
 

@@ -4,11 +4,11 @@ import re
 import sqlite3
 import time
 import zlib
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple, cast
 
 from betabus.schemas import CleanedChunk, Envelope, Message, Spectrum
 from betabus.schemas.codec import type_name
-from betabus.streams.storage.rows.packing import Parts, pack
+from betabus.streams.storage.rows.packing import Parts, keep_whole, pack
 
 # The types that a retention can delete. Their rows say when they were archived.
 EXPIRING_TYPES = frozenset((type_name(Envelope), type_name(Spectrum), type_name(CleanedChunk)))
@@ -28,10 +28,6 @@ class Row(NamedTuple):
     id: str | bytes
     parts: Parts
 
-    @classmethod
-    def of(cls, message: Message) -> Self:
-        return cls(message.topic.value, message.patient, type_name(type(message)), stored_id(message.id), pack(message))
-
 
 def stored_id(message_id: str) -> str | bytes:
     """Return a derived id as its 16 bytes, and any other as it is."""
@@ -46,11 +42,17 @@ def id_text(stored: str | bytes) -> str:
 class RowWriter:
     """A `RowWriter` serves one write transaction. It caches row numbers, which another program may erase later."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, *, packing: bool = True) -> None:
         self._database = database
+        self._to_parts = pack if packing else keep_whole
         self._now_s = int(time.time())
         self._series: dict[tuple[str, str], int] = {}
         self._shared: dict[tuple[int, str], int] = {}
+
+    def row_of(self, message: Message) -> Row:
+        """Make a message's row, packed or as whole JSON."""
+        name = type_name(type(message))
+        return Row(message.topic.value, message.patient, name, stored_id(message.id), self._to_parts(message))
 
     def add(self, row: Row, *, table: str = "message_rows", to_end: bool = False) -> bool:
         """Store a row, and tell whether it was written. A duplicate is ignored, or with `to_end` becomes the last."""

@@ -135,19 +135,28 @@ def test_plain_sql_reads_all_but_the_packed_fields(monitored):
     assert query(path, joined) == query(path, "SELECT count(*) FROM days")
 
 
+def test_without_packing_plain_sql_reads_every_field(monitored, tmp_path, monkeypatch):
+    _, messages = monitored
+    monkeypatch.setenv("BETABUS_ARCHIVE_PACKING", "false")
+    with open_archive(tmp_path / "a.sqlite", create=True) as archive:
+        archive.store(messages)
+    expected = {message.id: msgspec.json.encode(message).decode() for message in messages}
+    assert dict(query(tmp_path / "a.sqlite", "SELECT id, body FROM messages")) == expected
+
+
 @pytest.mark.parametrize("read_only", [False, True])
 @pytest.mark.parametrize("dump", ["v1.sql", "v2.sql", "v3.sql"])
 def test_an_older_archive_gives_the_same_messages_migrated_or_as_it_is(dump, read_only, tmp_path):
     path = restored(dump, tmp_path / "a.sqlite")
     before = path.read_bytes()
     expected = as_stored(path)
-    order = query(path, "SELECT topic, id FROM messages ORDER BY rowid")
+    rows = query(path, "SELECT topic, id, body FROM messages ORDER BY rowid")
     with open_archive(path, read_only=read_only) as archive:
         assert read_all(archive, archive.read) == expected
         assert all(map(archive.holds, expected))
         histogram = next(message for message in expected if isinstance(message, Histogram))
         assert histogram in archive.histograms(histogram.patient, histogram.period)
-    assert query(path, "SELECT topic, id FROM messages ORDER BY rowid") == order
+    assert query(path, "SELECT topic, id, body FROM messages ORDER BY rowid") == rows
     assert (path.read_bytes() == before) == read_only
 
 
