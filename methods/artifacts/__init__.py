@@ -1,1 +1,1 @@
-"""Artifact removal. Each kind of artifact has a subpackage, and what they share lies here."""
+"""Remove artifacts from an LFP. Each kind of artifact has a subpackage, and what they share lies here."""

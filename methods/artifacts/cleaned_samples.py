@@ -1,4 +1,4 @@
-"""Samples on their way through the cleaner, with what was done to each and what is wrong with it."""
+"""Carry samples through the cleaner, with flags for what was done to each and what is wrong with it."""
 
 import math
 from collections.abc import Iterator
@@ -13,19 +13,25 @@ from betabus.methods.kernels import kernel
 
 Flags = NDArray[np.uint16]
 
-# What was removed from a sample.
-STIMULATION, MAINS, HEARTBEAT = 1, 2, 4
+# These bits say what was removed from a sample.
+STIMULATION = 1
+MAINS = 2
+HEARTBEAT = 4
 REPLACED_UNIT = 1024
 REPLACED = 63 * REPLACED_UNIT  # six bits: at the working rate, the share of the input samples, in 63rds
 REMOVED = STIMULATION | MAINS | HEARTBEAT | REPLACED
 FAINT_HEARTBEAT = 8  # too faint to be sure of it, or of each beat
-# Why it cannot be trusted.
-SETTLING, CLIPPING, FLAT, MOVEMENT, HEARTBEAT_LEFT = 16, 32, 64, 128, 256
+# These say why it cannot be trusted.
+SETTLING = 16
+CLIPPING = 32
+FLAT = 64
+MOVEMENT = 128
+HEARTBEAT_LEFT = 256
 FOUND_LATE = 512  # an artifact was found at this sample, so the ones before it still hold it
 
 
 def true_runs(mask: Mask) -> list[list[int]]:
-    """The first and the stop position of each stretch that is true."""
+    """Return the first and the stop position of each stretch that is true."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
     runs: list[list[int]] = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()
@@ -106,7 +112,9 @@ class SampleBlock(Struct, array_like=True, gc=False):  # several times as quick 
             flags = np.empty(len(self.samples), np.uint16)
             flags.fill(added)
             return flags
-        return self.flags | np.uint16(added) if added else self.flags.copy()
+        if added:
+            return self.flags | np.uint16(added)
+        return self.flags.copy()
 
     def with_flags(self, flags: Flags) -> "SampleBlock":
         return SampleBlock(self.index, self.samples, self.raw, flags, self.lookahead, self.provisional)

@@ -1,4 +1,8 @@
-"""Measures a window of cleaned signal, leaving out the samples that the cleaner does not vouch for."""
+"""Measure the spectrum of a window of cleaned signal, leaving out the samples that the cleaner flagged as faulty.
+
+The flags and what is left in the signal decide the spectrum's verdict. The limits are assumptions, except where a
+comment gives a measurement.
+"""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -37,15 +41,18 @@ FAULT_NAMES = {
     HEARTBEAT_LEFT: "heartbeat",
 }
 # A flag history is tidied for each spectrum. These bound it when spectra are far apart; their values matter little.
-MOST_PIECES, LONGEST_LIVE_PIECE = 500, 100
+MOST_PIECES = 500
+LONGEST_LIVE_PIECE = 100
 LEAST_USABLE_SHARE = 0.3  # of the window's segments
 SPIKY_KURTOSIS = 10.0  # a Gaussian signal has 3
 BEATS_LEFT_KURTOSIS = 5.0  # the real streams have 2.7 to 3.7 once every beat is out
-MOST_REPLACED_SHARE = 0.5
+MOST_REPLACED_SHARE = 0.5  # of the samples
 DWARFING_RATIO = 10.0  # of beta power with a heartbeat to that without: beats differ too much to subtract more
 
 
 class SpectrumMeasurement(NamedTuple):
+    """A `SpectrumMeasurement` is one window's spectrum, with everything that is read from it."""
+
     psd: Psd
     summary: SpectrumSummary
     raw_psd: Psd | None  # of the same samples before cleaning, if it changed any
@@ -85,7 +92,9 @@ class FlagHistory:
         combined = combined_flags(flags)
         if not combined:
             return None, None
-        return flags, np.where(flags > 0, raw, samples) if combined & REMOVED else None
+        if not combined & REMOVED:
+            return flags, None
+        return flags, np.where(flags > 0, raw, samples)
 
     def _tidy(self, start: int) -> None:
         """Drop the samples before index `start`, and join the pieces that adjoin."""
@@ -93,14 +102,18 @@ class FlagHistory:
             return
         stops = np.add(self.indices, [len(piece) for piece in self.flags])
         breaks = np.flatnonzero(stops[:-1] != self.indices[1:]) + 1
-        indices, flags, raw = self.indices, self.flags, self.raw
-        self.indices, self.flags, self.raw = [], [], []
-        for first, stop in pairwise([0, *breaks.tolist(), len(indices)]):
+        indices = []
+        flags = []
+        raw = []
+        for first, stop in pairwise([0, *breaks.tolist(), len(self.indices)]):
             if stops[stop - 1] > start:
-                dropped = max(start - indices[first], 0)
-                self.indices.append(indices[first] + dropped)
-                self.flags.append(np.concatenate(flags[first:stop])[dropped:])
-                self.raw.append(np.concatenate(raw[first:stop])[dropped:])
+                dropped = max(start - self.indices[first], 0)
+                indices.append(self.indices[first] + dropped)
+                flags.append(np.concatenate(self.flags[first:stop])[dropped:])
+                raw.append(np.concatenate(self.raw[first:stop])[dropped:])
+        self.indices = indices
+        self.flags = flags
+        self.raw = raw
 
 
 def measure_cleaned_spectrum(
@@ -118,9 +131,7 @@ def measure_cleaned_spectrum(
         summary = summarise_spectrum(psd, stimulation, rhythm_hz=_rhythm_hz(gamma))
         return SpectrumMeasurement(psd, summary, None, 0.0, gamma)
 
-    if combined_flags(flags) & FOUND_LATE:
-        flags = flags.copy()
-        flags[: np.flatnonzero(flags & FOUND_LATE)[-1]] |= SETTLING
+    flags = _with_late_finds_flagged(flags)
     combined = combined_flags(flags)
     cautions = [name for bit, name in FAULT_NAMES.items() if combined & bit]
     faults: list[str] = []
@@ -139,10 +150,8 @@ def measure_cleaned_spectrum(
     if replaced_share > MOST_REPLACED_SHARE or (has_artifact and _is_spiky(samples, fs)):
         faults.append("residual")
     raw_psd = None if raw is None else welch(np.where(used, raw, np.nan), fs)
-    has_heartbeat = combined & HEARTBEAT
-    is_dwarfed = has_heartbeat and raw_psd and _beta(raw_psd) > DWARFING_RATIO * _beta(psd)
-    has_beats_left = has_heartbeat and qrs_kurtosis(samples, fs) > BEATS_LEFT_KURTOSIS  # ectopic and missed ones
-    if is_dwarfed or has_beats_left or combined_flags(used_flags) & FAINT_HEARTBEAT:
+    has_ecg_left = combined & HEARTBEAT and _has_ecg_left(samples, fs, psd, raw_psd)
+    if has_ecg_left or combined_flags(used_flags) & FAINT_HEARTBEAT:
         cautions.append("heartbeat")
     gamma = measure_entrained_gamma(psd, stimulation, samples=samples, raw=samples if raw is None else raw, fs=fs)
     summary = summarise_spectrum(psd, stimulation, cautions, faults, rhythm_hz=_rhythm_hz(gamma))
@@ -154,10 +163,28 @@ def _rhythm_hz(gamma: HalfRatePeak | None) -> float | None:
     return gamma.frequency_hz if gamma and "harmonic" not in gamma.doubts else None
 
 
-def _beta(psd: Psd) -> float:
-    return float(psd.density[(psd.frequencies_hz >= BETA_BAND_HZ[0]) & (psd.frequencies_hz <= BETA_BAND_HZ[1])].sum())
+def _with_late_finds_flagged(flags: Flags) -> Flags:
+    """Return the flags with `SETTLING` on all samples before an artifact was found, since they still hold it."""
+    if not combined_flags(flags) & FOUND_LATE:
+        return flags
+    last_find = np.flatnonzero(flags & FOUND_LATE)[-1]
+    flags = flags.copy()
+    flags[:last_find] |= SETTLING
+    return flags
+
+
+def _has_ecg_left(samples: Floats, fs: float, psd: Psd, raw_psd: Psd | None) -> bool:
+    """Tell whether the ECG was too large to subtract accurately, or ectopic or missed beats remain."""
+    if raw_psd and _beta_sum(raw_psd) > DWARFING_RATIO * _beta_sum(psd):
+        return True
+    return qrs_kurtosis(samples, fs) > BEATS_LEFT_KURTOSIS
+
+
+def _beta_sum(psd: Psd) -> float:
+    in_band = (psd.frequencies_hz >= BETA_BAND_HZ[0]) & (psd.frequencies_hz <= BETA_BAND_HZ[1])
+    return float(psd.density[in_band].sum())
 
 
 def _is_spiky(samples: Floats, fs: float) -> bool:
-    """As it is when edges of pulses or heartbeats are left, which spread over many frequencies and make no line."""
+    """Tell whether edges of pulses or heartbeats are left. They spread over many frequencies, and make no line."""
     return max(kurtosis_of_changes(samples, 1), qrs_kurtosis(samples, fs)) > SPIKY_KURTOSIS

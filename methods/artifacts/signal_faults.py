@@ -1,4 +1,17 @@
-"""Flags clipping, flat lines and movement. Nothing here rests on an absolute amplitude."""
+"""Flag clipping, flat lines and movement artifacts. No test rests on an absolute amplitude.
+
+A flat line repeats one value, and clipping repeats the lowest or the highest value so far. Movement is found with
+four exponential averages, which each cleaned sample `x` updates:
+
+    distance = x - baseline
+    baseline += distance / fs                        a high-pass with a time constant of 1 s
+    slow += gain * (distance - slow)                 two low-pass stages, where gain = 2π MOVEMENT_BELOW_HZ / fs
+    slower += gain * (slow - slower)
+    usual += (|distance| - usual) / (USUAL_S * fs)   with |distance| capped, so that an artifact barely moves it
+
+There is movement where `|slower| > MOVEMENT_RATIO * usual`. In the first second, `baseline` and `usual` are plain
+means. All the limits are assumptions.
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,18 +21,24 @@ from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.cleaned_samples import CLIPPING, FLAT, MOVEMENT, REPLACED, Flags, SampleBlock
 from betabus.methods.kernels import kernel
 
-FLAT_S = 0.1
-RAIL_HITS, RAIL_SHARE = 5, 0.004  # in about a second: at least this many, and this share of the samples
+FLAT_S = 0.1  # of equal samples
+# Clipping needs this many samples at an extreme within about a second, and this share of that second's samples.
+RAIL_HITS = 5
+RAIL_SHARE = 0.004
 MOVEMENT_BELOW_HZ = 4.0
 MOVEMENT_RATIO = 8.0  # of the slow part, over the usual distance from the baseline
-USUAL_S = 5.0
-HOLD_S = 0.25
+USUAL_S = 5.0  # the time constant of the usual distance
+MOST_USUAL_RATIO = 4  # a sample's distance counts for at most this many usual ones
+HOLD_S = 0.25  # clipping and movement stay flagged for this long
 
+# The entries of `FaultDetector.state`. SEEN and those that end in FOR count samples, and HITS decays within a second.
 SEEN, LAST, SAME_FOR, LOWEST, HIGHEST, HITS, CLIPPED_FOR, BASELINE, SLOW, SLOWER, USUAL, MOVED_FOR = range(12)
 
 
 @dataclass
 class FaultDetector:
+    """A `FaultDetector` follows one channel, and flags its faulty samples."""
+
     fs: float
     state: Floats = field(default_factory=lambda: np.zeros(12))
 
@@ -56,7 +75,7 @@ def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) 
 
         # An amplifier at its limit gives the very same extreme again and again.
         state[HITS] *= 1 - 1 / fs
-        at_rail = (value == state[LOWEST]) != (value == state[HIGHEST])
+        at_rail = (value == state[LOWEST]) != (value == state[HIGHEST])  # a signal that is both has only been flat
         if at_rail and not flags[position] & REPLACED:
             state[HITS] += 1
             if state[HITS] >= max(RAIL_HITS, RAIL_SHARE * fs):
@@ -69,7 +88,7 @@ def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) 
 
         # A movement is a slow wave, through two low-pass stages, that dwarfs the usual distance from the baseline.
         distance = cleaned[position] - baseline
-        baseline += distance * (1 / seen if seen < fs else 1 / fs)
+        baseline += distance * (1 / min(seen, fs))
         slow += slow_gain * (distance - slow)
         slower += slow_gain * (slow - slower)
         if seen < fs:
@@ -77,7 +96,7 @@ def _mark(raw: Floats, cleaned: Floats, flags: Flags, fs: float, state: Floats) 
         elif not is_flat:
             if abs(slower) > MOVEMENT_RATIO * usual > 0:
                 state[MOVED_FOR] = HOLD_S * fs
-            bounded = min(abs(distance), 4 * usual)
+            bounded = min(abs(distance), MOST_USUAL_RATIO * usual)
             usual += (bounded - usual) / (USUAL_S * fs)
         if not usual and seen >= fs:  # it has been flat so far
             seen = 1

@@ -1,4 +1,4 @@
-"""Measures how spiky a signal is, which is a sign of heartbeats that costs far less than a search for them."""
+"""Measure how spiky a signal is. That is a sign of ECG artifact which costs far less than a search for beats."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ USUAL_GAIN = 0.1  # the usual kurtosis follows about the last ten stretches
 
 @dataclass
 class SpikeWatch:
-    """Notices when a signal turns spikier than it has been."""
+    """A `SpikeWatch` notices when a signal turns spikier than it has been."""
 
     usual_kurtosis: float = GAUSSIAN_KURTOSIS
 

@@ -1,1 +1,1 @@
-"""Power spectra and what is read from them: the beta peak, the aperiodic background and narrow lines."""
+"""Estimate power spectra, and read from them the beta peak, the aperiodic background and narrow lines."""

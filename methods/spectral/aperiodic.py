@@ -1,4 +1,7 @@
-"""A spectrum's aperiodic background, by FOOOF: Donoghue et al. (2020), doi:10.1038/s41593-020-00744-x."""
+"""Fit a spectrum's aperiodic background with FOOOF: Donoghue et al. (2020), doi:10.1038/s41593-020-00744-x.
+
+FOOOF models the log spectrum as a power law plus Gaussian peaks. The limits on the peaks are our assumptions.
+"""
 
 import functools
 import importlib
@@ -13,21 +16,22 @@ MIN_BINS = 8
 PEAK_WIDTHS_HZ = (2.0, 14.0)
 MAX_PEAKS = 4
 MIN_PEAK_DECADES = 0.2  # of power; a lower limit takes noise for peaks, and so sinks the background
+MAX_DECADES = 300  # keeps a power within the range of a float
 
 
 class AperiodicFit(NamedTuple):
-    """A power law: 10^offset / f^exponent."""
+    """An `AperiodicFit` is the power law 10^offset / f^exponent."""
 
     offset: float
     exponent: float
 
     def at(self, frequencies_hz: Floats) -> Floats:
-        """In the unit of the power that was fitted. The frequencies must be above 0."""
+        """Return the background at frequencies above 0, in the unit of the power that was fitted."""
         return np.asarray(10 ** (self.offset - self.exponent * np.log10(frequencies_hz)))
 
 
 def fit_aperiodic(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, float]) -> AperiodicFit | None:
-    """None if too few bins of the range have power, or the fit fails. The frequencies rise."""
+    """Fit the background within a range of rising frequencies. Return None if too few bins have power, or it fails."""
     used = (frequencies_hz >= range_hz[0]) & (frequencies_hz <= range_hz[1]) & (frequencies_hz > 0)
     used &= np.isfinite(power) & (power > 0)
     if used.sum() < MIN_BINS:
@@ -38,7 +42,7 @@ def fit_aperiodic(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, 
     shift = float(decades.min()) - 1  # the fit then does not depend on the unit
     model = _fooof().FOOOF(PEAK_WIDTHS_HZ, MAX_PEAKS, MIN_PEAK_DECADES, verbose=False)
     with np.errstate(all="ignore"):
-        model.fit(even_hz, 10 ** np.minimum(decades - shift, 300))
+        model.fit(even_hz, 10 ** np.minimum(decades - shift, MAX_DECADES))
     if not model.has_model:
         return None
     offset, exponent = map(float, model.aperiodic_params_)
@@ -47,6 +51,6 @@ def fit_aperiodic(frequencies_hz: Floats, power: Floats, range_hz: tuple[float, 
 
 @functools.cache
 def _fooof() -> Any:
-    """On first use, as it takes a second. Its import warns, and turns on every warning of the process."""
+    """Import FOOOF on first use, as that takes a second. The import warns, and would turn on every warning."""
     with warnings.catch_warnings(record=True):
         return importlib.import_module("fooof")

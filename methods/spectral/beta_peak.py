@@ -1,7 +1,8 @@
-"""The beta peak of a spectrum, and whether it stands clear of the 1/f background.
+"""Find the beta peak of a spectrum, and tell whether it stands clear of the aperiodic (1/f) background.
 
-Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076, take the largest peak in 13–30 Hz and leave out
-channels without a clear one. They give no rule for "clear", so that rule is ours.
+Abdi-Sargezeh et al. (2025), doi:10.1002/mds.70076, take the largest peak in 13–30 Hz and leave out channels without a
+clear one. They give no rule for "clear", so that rule and its two limits are our assumptions. The background is a
+straight line in log-log, fitted to the bins that are not part of a peak.
 """
 
 from typing import NamedTuple
@@ -15,27 +16,29 @@ from betabus.methods.spectral.welch import Psd
 BETA_BAND_HZ = (13.0, 30.0)
 BACKGROUND_BAND_HZ = (4.0, 45.0)  # below either mains frequency
 BACKGROUND_FITS = 4  # each leaves out the peaks that the last one showed
+BACKGROUND_STANDARD_ERRORS = 2  # a bin further above the line is left out of the next fit
+# A clear peak is above the background by at least both of these.
 CLEAR_DB = 2.0
 CLEAR_STANDARD_ERRORS = 4.0
-DB_PER_RELATIVE_ERROR = 10 / np.log(10)
+DB_PER_RELATIVE_ERROR = 10 / np.log(10)  # the slope of 10 log10(x) at 1
 
 
 class BetaPeak(NamedTuple):
     frequency_hz: float
-    height_db: float
+    height_db: float  # above the background
     clear: bool
 
 
 def find_beta_peak(psd: Psd, given_hz: float | None = None) -> BetaPeak | None:
-    """The local maximum highest above the background, or the spectrum at `given_hz`.
+    """Return the local maximum that is highest above the background, or the spectrum's height at `given_hz`.
 
-    With no local maximum the result is the band's highest point, marked as not clear. A flat signal
-    gives None.
+    With no local maximum, the result is the band's highest point, marked as not clear. A flat signal gives None.
     """
     used = (psd.frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (psd.frequencies_hz <= BACKGROUND_BAND_HZ[1])
     if not np.all(psd.density[used] > 0):
         return None
-    frequencies_hz, level_db = psd.frequencies_hz[used], 10 * np.log10(psd.density[used])
+    frequencies_hz = psd.frequencies_hz[used]
+    level_db = 10 * np.log10(psd.density[used])
     noise_db = DB_PER_RELATIVE_ERROR / np.sqrt(psd.segments)
     slope_db, offset_db = fit_log_log_line(np.log10(frequencies_hz), level_db, noise_db)
     excess_db = level_db - (slope_db * np.log10(frequencies_hz) + offset_db)
@@ -49,7 +52,7 @@ def find_beta_peak(psd: Psd, given_hz: float | None = None) -> BetaPeak | None:
     maxima = [i for i in in_band if excess_db[i - 1] < excess_db[i] >= excess_db[i + 1]]
     best: int = max(maxima or in_band, key=lambda i: float(excess_db[i]))
     frequency_hz = frequencies_hz[best]
-    if maxima:
+    if maxima:  # a parabola through three bins places the peak between them
         before, at, after = excess_db[best - 1 : best + 2]
         parabola_top = 0.5 * (before - after) / (before - 2 * at + after)
         frequency_hz += parabola_top * (frequencies_hz[1] - frequencies_hz[0])
@@ -91,7 +94,7 @@ def _fit_below_peaks(x: Floats, y: Floats, noise: float, used: Mask, residuals: 
 
         for at in range(len(x)):
             residuals[at] = y[at] - (slope * x[at] + intercept)
-        limit = max(2 * noise, _median_in_place(residuals))
+        limit = max(BACKGROUND_STANDARD_ERRORS * noise, _median_in_place(residuals))
         for at in range(len(x)):
             used[at] = y[at] - (slope * x[at] + intercept) <= limit
     return slope, intercept

@@ -1,8 +1,8 @@
-"""Measures the peak at half the stimulation rate, and lists the reasons to doubt that it is the brain's.
+"""Measure the peak at half the stimulation rate, and list the reasons to doubt that it is entrained gamma.
 
 An artifact there is a copy of the pulses: it keeps their size and phase, and has odd harmonics of its own. A rhythm
 waxes and wanes. So a peak counts as entrained only if it is seen to vary by more than the noise explains, and nothing
-else is known to lie at its frequency.
+else is known to lie at its frequency. A constant is an assumption unless its comment gives a reason.
 """
 
 import functools
@@ -32,11 +32,14 @@ VARYING_STANDARD_ERRORS = 5.0
 LEAST_VARYING_SHARE = 0.003  # of the peak's power: its amplitude must vary by 5 %, which breathing does not cause
 LEAST_THIRD_SHARE = 0.01  # of the peak's power; the canceller itself can make a fainter line at 3/2 of the rate
 DETUNING_STEPS = 32  # tried within each step of frequency that the window resolves
-
+LEAST_SECONDS = 3  # that are whole, to judge whether a peak varies
+HANN_BANDWIDTH_HZ = 1.5  # the equivalent noise bandwidth of a one-second Hann window
 Verdict = Literal["absent", "entrained", "ambiguous"]
 
 
 class HalfRatePeak(NamedTuple):
+    """A `HalfRatePeak` is the spectrum at half the stimulation rate, with a verdict on where it comes from."""
+
     frequency_hz: float
     power: float  # above the background
     height_db: float
@@ -48,7 +51,7 @@ class _Peak(NamedTuple):
     frequency_hz: float
     power: float
     background: float  # a density
-    ratio: float
+    ratio: float  # of the peak's density to the background
     top_hz: float  # the highest bin nearby
     is_clear: bool
 
@@ -64,12 +67,15 @@ def measure_entrained_gamma(
     for rate_hz in (*stimulation.rates_hz, *stimulation.alternative_hz):
         is_in_range = LOWEST_GAMMA_HZ <= rate_hz / 2 < fs / 2 - FLANK_HZ[0]
         peak = _measure_peak(psd, rate_hz / 2) if is_in_range else None
+        if peak is None:
+            continue
         # Half of a rate that is only possible must show a peak of its own, and not that of the mains.
-        if peak and (rate_hz in stimulation.rates_hz or (peak.is_clear and not is_mains_frequency(peak.frequency_hz))):
+        has_own_peak = peak.is_clear and not is_mains_frequency(peak.frequency_hz)
+        if rate_hz in stimulation.rates_hz or has_own_peak:
             peaks.append(peak)
     if not peaks:
         return None
-    peak = max(peaks, key=lambda each: each.ratio)
+    peak = max(peaks, key=lambda candidate: candidate.ratio)
 
     doubts = _other_sources(peak, stimulation)
     if peak.is_clear:
@@ -86,6 +92,7 @@ def measure_entrained_gamma(
 
 
 def _measure_peak(psd: Psd, frequency_hz: float) -> _Peak | None:
+    """Measure the spectrum at a frequency against the geometric mean of its flanks. Return None without power."""
     offsets_hz = psd.frequencies_hz - frequency_hz
     distances_hz = np.abs(offsets_hz)
     on_flank = (distances_hz >= FLANK_HZ[0]) & (distances_hz <= FLANK_HZ[1])
@@ -145,15 +152,16 @@ def _is_varying(peak: _Peak, samples: Floats, raw: Floats, fs: float) -> bool:
     rhythm = _demodulate(samples, fs, peak.frequency_hz)
     artifact = _demodulate(raw, fs, 2 * peak.frequency_hz)
     times_s = np.flatnonzero(np.isfinite(rhythm) & np.isfinite(artifact))
-    rhythm, artifact = rhythm[times_s], artifact[times_s]
-    if len(times_s) < 3:
+    rhythm = rhythm[times_s]
+    artifact = artifact[times_s]
+    if len(times_s) < LEAST_SECONDS:
         return False
+    # A subharmonic of the artifact would have its amplitude, and half its phase.
     following = np.abs(artifact) * np.exp(0.5j * np.unwrap(np.angle(artifact)))
     courses = (np.ones(len(times_s), np.complex128), following)
     unexplained = min(_unexplained_power(rhythm, course, times_s) for course in courses)
 
-    # A second's amplitude has the power of the noise in the bandwidth of its window, which is 1.5 Hz for Hann's.
-    noise = 1.5 * peak.background
+    noise = HANN_BANDWIDTH_HZ * peak.background  # the power that the noise adds to each second's amplitude
     excess = unexplained - noise * (1 + VARYING_STANDARD_ERRORS / math.sqrt(len(times_s)))
     return excess > LEAST_VARYING_SHARE * peak.power
 

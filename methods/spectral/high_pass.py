@@ -1,4 +1,4 @@
-"""Recognises a high-pass filter that reaches into the band of the aperiodic fit, and corrects that fit for it.
+"""Recognise a high-pass filter that reaches into the band of the aperiodic fit, and correct that fit for it.
 
 The recording's mean spectrum so far is compared with power laws behind Butterworth filters, as Welch's windows would
 show them. The limits were set with simulated filters and the real Percept recordings, which have none above 1 Hz,
@@ -29,13 +29,17 @@ ORDERS = (1, 2, 3, 4, 8)
 EXPONENTS = np.arange(0.0, 3.6, 0.1)
 RHYTHMS_HZ = (4.0, 35.0)  # peaks here do not count against a model
 PEAK_STANDARD_ERRORS = 2.0
+LEVEL_FITS = 4  # each leaves out the peaks that the last one showed
 ROUGHNESS_DB = 0.4  # how far a background may be from any model, however long it is measured
 
 # The rise is from the level at 1–2 Hz to the median at 4–12 Hz. A background falls there, unless it is filtered.
+RISE_FROM_BINS = slice(0, 2)
+RISE_TO_BINS = slice(3, 12)
 PLAIN_RISE_DB = 5.5  # real spectra with an ECG rise by up to 5 dB
 # Less will do if a filter explains the whole spectrum. The lower the rise in dB, the more it must improve on the best
 # harmless filter, in chi-square. A real spectrum with a knee is level, so there must be some rise.
-RISES_DB, LEAST_IMPROVEMENTS = (0.7, 3.2), (40.0, 10.0)
+RISES_DB = (0.7, 3.2)
+LEAST_IMPROVEMENTS = (40.0, 10.0)
 MOST_MISFIT = 1.3  # the mean square of the residuals outside peaks, in standard errors
 JUDGED_AGAIN = 1.25  # times the segments of the last judgement, which keeps the cost of a long recording low
 STEEPEST_EXPONENT = 2.6  # an ECG's spectrum looks like a steeper one behind a filter
@@ -44,6 +48,8 @@ LEAST_BINS = 8
 
 
 class HighPass(NamedTuple):
+    """A `HighPass` is a Butterworth high-pass filter."""
+
     corner_hz: float
     order: int
 
@@ -61,7 +67,7 @@ class _Fit(NamedTuple):
 
 @dataclass
 class HighPassDetector:
-    """Averages a channel's spectra, because one of ten seconds is too noisy to show a gentle filter every time."""
+    """A `HighPassDetector` averages a channel's spectra, as one of ten seconds is too noisy to show a gentle filter."""
 
     total_db: Floats = field(default_factory=lambda: np.zeros(len(BINS_HZ)))  # weighted by the segments
     segments: float = 0.0
@@ -80,14 +86,18 @@ class HighPassDetector:
             return None
         if self.segments > JUDGED_AGAIN * self.judged_segments:
             self.judged_segments = self.segments
-            self.found = self._best_fit((known_hz,), ORDERS).high_pass if known_hz else self._find_unknown()
+            if known_hz:
+                self.found = self._best_fit((known_hz,), ORDERS).high_pass
+            else:
+                self.found = self._find_unknown()
         if known_hz and not self.found:
             return HighPass(known_hz, 1)
         return self.found
 
     def _find_unknown(self) -> HighPass | None:
+        """Return the best filter if the spectrum rises at its low end, and no harmless filter explains that."""
         mean_db = self.total_db / self.segments
-        rise_db = float(np.median(mean_db[3:12]) - mean_db[:2].mean())
+        rise_db = float(np.median(mean_db[RISE_TO_BINS]) - mean_db[RISE_FROM_BINS].mean())
         if rise_db < RISES_DB[0]:
             return None
         fit = self._best_fit(CORNERS_HZ, ORDERS)
@@ -98,12 +108,13 @@ class HighPassDetector:
         return fit.high_pass if is_explained or rise_db > PLAIN_RISE_DB else None
 
     def _best_fit(self, corners_hz: tuple[float, ...], orders: tuple[int, ...]) -> _Fit:
+        """Return the filter and exponent, of all combinations, whose spectrum is closest to the mean one."""
         models, models_db = _models(corners_hz, orders)
         error_db = math.hypot(DB_PER_RELATIVE_ERROR / math.sqrt(self.segments), ROUGHNESS_DB)
         residuals = (self.total_db / self.segments - models_db) / error_db
         among_rhythms = (RHYTHMS_HZ[0] <= BINS_HZ) & (RHYTHMS_HZ[1] >= BINS_HZ)
         is_peak = np.zeros(residuals.shape, bool)
-        for _ in range(4):  # the level is fitted without the peaks, which are those above that level
+        for _ in range(LEVEL_FITS):  # the level is fitted without the peaks, which are those above that level
             residuals -= residuals.mean(axis=1, keepdims=True, where=~is_peak)
             is_peak = among_rhythms & (residuals > PEAK_STANDARD_ERRORS)
         chi_squares = (np.where(is_peak, PEAK_STANDARD_ERRORS, residuals) ** 2).sum(axis=1)
@@ -114,7 +125,8 @@ class HighPassDetector:
 
 def fit_behind_high_pass(psd: Psd, high_pass: HighPass) -> AperiodicFit | None:
     """Fit the background that the signal had before the filter. Returns None if too little of it passed."""
-    frequencies_hz, density = psd.frequencies_hz[BINS], psd.density[BINS]
+    frequencies_hz = psd.frequencies_hz[BINS]
+    density = psd.density[BINS]
     gain = high_pass.gain(frequencies_hz)
     used = (BACKGROUND_BAND_HZ[0] <= BINS_HZ) & (gain >= LEAST_GAIN) & (density > 0)
     if used.sum() < LEAST_BINS:
@@ -128,7 +140,7 @@ def fit_behind_high_pass(psd: Psd, high_pass: HighPass) -> AperiodicFit | None:
 @functools.lru_cache(maxsize=8)
 def _models(corners_hz: tuple[float, ...], orders: tuple[int, ...]) -> tuple[list[tuple[HighPass, float]], Floats]:
     """List each filter with each exponent, and the spectrum in dB that Welch's method would give of it."""
-    filters = [HighPass(*each) for each in itertools.product(corners_hz, orders)]
+    filters = [HighPass(corner_hz, order) for corner_hz, order in itertools.product(corners_hz, orders)]
     models = list(itertools.product(filters, EXPONENTS.tolist()))
     true_hz, leakage = _leakage()
     densities = np.array([high_pass.gain(true_hz) / true_hz**exponent for high_pass, exponent in models])

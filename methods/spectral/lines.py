@@ -1,4 +1,8 @@
-"""Narrow lines in a stretch of signal, and the noise floor between them."""
+"""Find the narrow spectral lines in a stretch of signal, and the noise floor between them.
+
+The floor comes from the medians of groups of bins in a periodogram, which a few lines do not move. A line is a local
+maximum far above that floor.
+"""
 
 import functools
 import math
@@ -12,7 +16,9 @@ from betabus.methods.kernels import kernel
 
 MIN_GROUP_BINS = 16  # the median of fewer is too uncertain to be a floor
 LINE_FLOOR_HZ = 16.0  # wide, so that a cluster of aliased harmonics does not pass for the floor
-LINE_RATIO = 25.0
+LINE_RATIO = 25.0  # over the floor; noise exceeds a known floor by this much in one bin of e^25
+FIRST_LINE_BIN = 3  # lower bins are within the window's main lobe around 0 Hz
+LFP_EXPONENT = 1.5  # an assumption, for the floor below the first group of bins
 ROUNDING_MARGIN = 0.999  # keeps the quick test for lines on the safe side of the full one
 MOST_LINES = 32
 MAINS_HZ = (50.0, 60.0)
@@ -21,22 +27,23 @@ _LOG_2 = np.log(2)  # the median of a bin's power over its mean
 
 
 class SpectralLines(NamedTuple):
-    """Highest first."""
+    """`SpectralLines` lists the lines of a periodogram, the highest first."""
 
     frequencies_hz: Floats
     ratios: Floats  # of power to the floor
 
 
 class Periodogram(NamedTuple):
-    """Scaled so that white noise has its variance in every bin, on average."""
+    """A `Periodogram` is the power under a Hann window, scaled so that white noise has its variance in every bin."""
 
     power: Floats
     bin_hz: float
 
     @classmethod
     def from_samples(cls, samples: Floats, fs: float) -> Self:
-        """A NaN counts as the mean."""
-        if math.isnan(total := np.add.reduce(samples)):
+        """Return the periodogram of the samples without their mean. A NaN counts as the mean."""
+        total = np.add.reduce(samples)
+        if math.isnan(total):
             missing = np.isnan(samples)
             centred = np.where(missing, 0.0, samples - samples[~missing].mean())
         else:
@@ -45,28 +52,34 @@ class Periodogram(NamedTuple):
         return cls(spectrum.real**2 + spectrum.imag**2, fs / len(samples))
 
     def floor(self, frequencies_hz: Floats, width_hz: float, skip_them: bool = False) -> Floats:
-        """The mean power that the noise has around each frequency, from medians, which lines do not move.
+        """Return the noise's mean power around each frequency, from the medians of groups `width_hz` wide.
 
         With `skip_them`, the bins at those frequencies are not used, because a fit has emptied them.
         """
         bins = np.arange(len(self.power))
         if skip_them:
-            beside = [rounded(frequencies_hz / self.bin_hz).astype(int) for rounded in (np.floor, np.ceil)]
+            positions = frequencies_hz / self.bin_hz
+            beside = [np.floor(positions).astype(int), np.ceil(positions).astype(int)]
             bins = np.delete(bins, np.minimum(beside, len(bins) - 1))
         size = self._group_size(width_hz, len(bins))
         groups = bins[: len(bins) // size * size].reshape(-1, size)
         grouped = self.power[groups]
         grouped.partition(size // 2, axis=1)
+        medians = grouped[:, size // 2]
         centres_hz = groups[:, size // 2] * self.bin_hz
         least = 1e-16 * self.power.max() + 1e-200  # a synthetic signal may have no noise at all
-        floor = np.exp(np.interp(frequencies_hz, centres_hz, np.log(grouped[:, size // 2] / _LOG_2 + least)))
-        low = frequencies_hz < centres_hz[0]  # there, take the noise to rise as an LFP's does
-        floor[low] *= np.maximum(centres_hz[0] / np.maximum(frequencies_hz[low], self.bin_hz), 1.0) ** 1.5
+        floor = np.exp(np.interp(frequencies_hz, centres_hz, np.log(medians / _LOG_2 + least)))
+
+        # Below the first group, take the noise to rise as an LFP's does.
+        is_low = frequencies_hz < centres_hz[0]
+        times_lower = centres_hz[0] / np.maximum(frequencies_hz[is_low], self.bin_hz)
+        floor[is_low] *= np.maximum(times_lower, 1.0) ** LFP_EXPONENT
         return np.asarray(floor, np.float64)
 
     def power_near(self, frequency_hz: float, within_hz: float) -> float:
-        """The variance that lies this close to the frequency."""
-        centre, reach = round(frequency_hz / self.bin_hz), max(round(within_hz / self.bin_hz), 2)
+        """Return the variance that lies this close to the frequency, or within two bins if that is wider."""
+        centre = round(frequency_hz / self.bin_hz)
+        reach = max(round(within_hz / self.bin_hz), 2)
         return float(self.power[max(centre - reach, 0) : centre + reach + 1].sum() / len(self.power))
 
     def may_hold_line_above(self, lowest_hz: float) -> bool:
@@ -81,14 +94,19 @@ class Periodogram(NamedTuple):
         return min(max(round(width_hz / self.bin_hz), MIN_GROUP_BINS), bin_count)
 
     def lines(self) -> SpectralLines:
-        ratios = self.power / self.floor(np.arange(len(self.power), dtype=np.float64) * self.bin_hz, LINE_FLOOR_HZ)
-        bins = np.flatnonzero(ratios[3:] > LINE_RATIO) + 3
+        """Return the highest lines, with their frequencies interpolated between the bins."""
+        frequencies_hz = np.arange(len(self.power), dtype=np.float64) * self.bin_hz
+        ratios = self.power / self.floor(frequencies_hz, LINE_FLOOR_HZ)
+        bins = np.flatnonzero(ratios[FIRST_LINE_BIN:] > LINE_RATIO) + FIRST_LINE_BIN
         if not len(bins):
             return SpectralLines(np.empty(0), np.empty(0))
-        size = np.sqrt(np.append(self.power, self.power[-2]))
-        bins = bins[(size[bins] > size[bins - 1]) & (size[bins] >= size[bins + 1])]
-        bins = bins[np.argsort(-size[bins], kind="stable")[:MOST_LINES]]
-        before, at, after = size[bins - 1], size[bins], size[bins + 1]
+        magnitudes = np.sqrt(np.append(self.power, self.power[-2]))  # mirrored, so that the last bin has two neighbours
+        is_maximum = (magnitudes[bins] > magnitudes[bins - 1]) & (magnitudes[bins] >= magnitudes[bins + 1])
+        bins = bins[is_maximum]
+        bins = bins[np.argsort(-magnitudes[bins], kind="stable")[:MOST_LINES]]
+        before = magnitudes[bins - 1]
+        at = magnitudes[bins]
+        after = magnitudes[bins + 1]
         shift = 2 * (after - before) / (before + 2 * at + after)  # exact for a sinusoid under Hann's window
         return SpectralLines((bins + shift) * self.bin_hz, ratios[bins])
 
@@ -108,7 +126,7 @@ def _exceeds_least_floor(power: Floats, first_bin: int, grouped: Floats) -> bool
 
 
 def apparent_hz(frequencies_hz: Floats, fs: float) -> Floats:
-    """Where each frequency shows once it is sampled at `fs`.
+    """Return where each frequency shows once it is sampled at `fs`, which is its alias if it is above half of that.
 
     >>> apparent_hz(np.array([130.0, 260.0]), 250).tolist()
     [120.0, 10.0]
@@ -122,11 +140,12 @@ def is_beside(frequencies_hz: Floats, targets_hz: Floats, within_hz: float) -> M
 
 
 def is_mains_frequency(frequency_hz: float) -> bool:
-    """Tell whether it is 50 or 60 Hz."""
+    """Tell whether a frequency is 50 or 60 Hz, within the tolerance."""
     return any(abs(frequency_hz - mains_hz) <= MAINS_TOLERANCE_HZ for mains_hz in MAINS_HZ)
 
 
 @functools.lru_cache(maxsize=16)
 def _taper(length: int) -> Floats:
+    """Return a Hann window of unit energy."""
     window = np.asarray(signal.get_window("hann", length), dtype=np.float64)
     return window / float(np.sqrt(window @ window))

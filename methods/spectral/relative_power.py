@@ -1,7 +1,7 @@
-"""The beta value that an AlphaDBS device stores every minute.
+"""Compute the relative beta power that an AlphaDBS device stores every minute.
 
-As described by Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1: each second, the power in the
-patient's band over the power in 5–34 Hz, smoothed by an exponential average with a 50 s time constant.
+Falciglia et al. (2025), doi:10.1038/s41531-025-01011-1, describe it. Each second, the power in the patient's band is
+divided by the power in 5–34 Hz, and that is smoothed by an exponential average with a 50 s time constant.
 """
 
 import math
@@ -19,14 +19,17 @@ FREQUENCIES_HZ = np.arange(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1)
 
 
 def band_densities(seconds: Floats, fs: float) -> tuple[Floats, list[float]]:
-    """Each row's spectrum, and its total: NaN for a second that has a gap, and 0 for a flat one."""
+    """Return each second's spectrum in 5–34 Hz, and its total. That is NaN if it has a gap, and 0 if it is flat."""
     in_band = densities(seconds, fs, slice(TOTAL_BAND_HZ[0], TOTAL_BAND_HZ[1] + 1))  # a bin is a hertz
     return in_band, np.add.reduce(in_band, 1).tolist()
 
 
 @dataclass
 class RelativePowerAverage:
-    """Averages the whole normalised spectrum, so the band can be chosen after the seconds have passed."""
+    """A `RelativePowerAverage` smooths the whole normalised spectrum, so that the band can be chosen afterwards.
+
+    Each second, `weighted_shares = exp(-seconds since the last / TIME_CONSTANT_S) * weighted_shares + density / total`.
+    """
 
     weighted_shares: Floats = field(default_factory=lambda: np.zeros(len(FREQUENCIES_HZ)))
     last_second: int = 0
@@ -37,6 +40,7 @@ class RelativePowerAverage:
         self.last_second = second
 
     def share(self, low_hz: float, high_hz: float) -> float:
+        """Return the band's share of the smoothed power. Both of its edges are included."""
         in_band = (round(low_hz) <= FREQUENCIES_HZ) & (round(high_hz) >= FREQUENCIES_HZ)
         return float(self.weighted_shares[in_band].sum() / self.weighted_shares.sum())
 

@@ -1,4 +1,4 @@
-"""What the cleaner knows of the stimulation, for those who read a spectrum."""
+"""Pass what the cleaner knows of the stimulation on to the code that reads a spectrum."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from betabus.methods.spectral.lines import apparent_hz
 
 
 class StimulationInfo(NamedTuple):
-    """What is known of it. `removed_lines` are the frequencies and powers of the harmonics that were subtracted."""
+    """`StimulationInfo` holds the stimulation's rates, and what was subtracted of its artifact."""
 
     rates_hz: Sequence[float] = ()
-    recorded_fs: float = np.inf
-    removed_lines: Sequence[tuple[float, float]] = ()
+    recorded_fs: float = np.inf  # the rate at which harmonics were aliased; infinite if they were not
+    removed_lines: Sequence[tuple[float, float]] = ()  # the frequency and power of each subtracted harmonic
     is_seen: bool = False  # the rates are those of an artifact in the signal, and not only nominal
     alternative_hz: Sequence[float] = ()  # other rates that would give the same samples
     mains_hz: float | None = None

@@ -1,7 +1,8 @@
-"""From a spectrum to band powers, the aperiodic fit and normalised beta, with a verdict on whether to trust them.
+"""Summarise a spectrum as band powers, an aperiodic fit and normalised beta, with a verdict on their quality.
 
 Pamurthy (2025) divides beta by all power, so artifact left at the stimulation rate made beta look suppressed.
 Here the denominator ends at 35 Hz, and harmonics that alias into it are bridged where any artifact is left.
+The limits behind the verdict are our assumptions.
 """
 
 import functools
@@ -31,15 +32,23 @@ BANDS_HZ = {
 }
 REFERENCE_BAND_HZ = (5.0, 35.0)
 LINE_HALF_WIDTH_HZ = 2.0  # the main lobe of a one-second Hamming window
-LINE_RATIO, UNEXPLAINED_LINE_RATIO = 10.0, 100.0  # over the neighbouring bins, with and without stimulation
-PRESUMED_HARMONICS, BRIDGED_HARMONICS = 3, 10
-# Of beta power: what counts, and what is too much to have been subtracted accurately.
-NOTICEABLE, OVERWHELMING = 0.05, 50.0
+LINE_NEIGHBOURHOOD_BINS = 21  # a line is compared with the median of these
+LINE_RATIO = 10.0  # over that median, under stimulation
+UNEXPLAINED_LINE_RATIO = 100.0  # and with no stimulation known
+PRESUMED_HARMONICS = 3  # these are taken to be there, subtracted or not
+BRIDGED_HARMONICS = 10
+NOTICEABLE = 0.05  # of beta power: a smaller artifact does not count
+OVERWHELMING = 50.0  # times beta power: a larger artifact cannot have been subtracted accurately
+# Of the harmonics that were subtracted in the beta band, this many are listed, if they have this share of the largest.
+MOST_LISTED_HARMONICS = 5
+LEAST_LISTED_SHARE = 0.1
 
 _EDGES_HZ = np.array([*BANDS_HZ.values(), REFERENCE_BAND_HZ])
 
 
 class SpectrumSummary(NamedTuple):
+    """A `SpectrumSummary` holds the figures that are read from one spectrum, and its quality."""
+
     band_powers: dict[str, float]
     normalised_beta: float | None  # None for a flat signal, like the next two
     aperiodic_offset: float | None  # log10 of the background's density at 1 Hz
@@ -57,12 +66,14 @@ def summarise_spectrum(
     *,
     rhythm_hz: float | None = None,
 ) -> SpectrumSummary:
-    """`psd` must not be cut short, as a line at any frequency is a sign of artifact.
+    """Summarise a spectrum. It must not be cut short, as a line at any frequency is a sign of artifact.
 
     `cautions` and `faults` are flags from elsewhere that make the verdict fair and poor. A line at `rhythm_hz` is not
     taken for an artifact.
     """
-    stimulation, cautions, faults = stimulation or StimulationInfo(), list(cautions), list(faults)
+    stimulation = stimulation or StimulationInfo()
+    cautions = list(cautions)
+    faults = list(faults)
     *powers, reference = _powers(psd.frequencies_hz, psd.density)
     bands = dict(zip(BANDS_HZ, powers, strict=True))
     used, log_hz = _background_bins(psd.frequencies_hz.item(1))
@@ -71,28 +82,42 @@ def summarise_spectrum(
 
     density = psd.density
     aliased_hz: list[float] = []
-    if _has_line(psd, bands["beta"], LINE_RATIO if stimulation.rates_hz else UNEXPLAINED_LINE_RATIO, rhythm_hz):
+    line_ratio = LINE_RATIO if stimulation.rates_hz else UNEXPLAINED_LINE_RATIO
+    if _has_line(psd, bands["beta"], line_ratio, rhythm_hz):
         faults.append("residual")
         density = _interpolate_lines(psd, stimulation.harmonics_hz(BRIDGED_HARMONICS))
         reference = _powers(psd.frequencies_hz, density)[-1]
     if stimulation.rates_hz:
-        aliased_hz, removed = _in_beta(stimulation, bands["beta"])
-        if aliased_hz:
-            (faults if removed > OVERWHELMING * bands["beta"] else cautions).append("aliased")
+        aliased_hz, removed_power = _harmonics_in_beta(stimulation, bands["beta"])
+        if aliased_hz and removed_power > OVERWHELMING * bands["beta"]:
+            faults.append("aliased")
+        elif aliased_hz:
+            cautions.append("aliased")
     noise_db = DB_PER_RELATIVE_ERROR / math.sqrt(psd.segments)
     slope_db, offset_db = fit_log_log_line(log_hz, 10 * np.log10(density[used]), noise_db)
-    verdict: Verdict = "poor" if faults else "fair" if cautions else "good"
-    flags = sorted({*cautions, *faults})
-    return SpectrumSummary(bands, bands["beta"] / reference, offset_db / 10, -slope_db / 10, aliased_hz, flags, verdict)
+    return SpectrumSummary(
+        band_powers=bands,
+        normalised_beta=bands["beta"] / reference,
+        aperiodic_offset=offset_db / 10,
+        aperiodic_exponent=-slope_db / 10,
+        aliased_hz=aliased_hz,
+        flags=sorted({*cautions, *faults}),
+        verdict=_verdict(cautions, faults),
+    )
+
+
+def _verdict(cautions: list[str], faults: list[str]) -> Verdict:
+    if faults:
+        return "poor"
+    return "fair" if cautions else "good"
 
 
 @functools.lru_cache(maxsize=32)
 def _background_bins(bin_hz: float) -> tuple[slice, Floats]:
-    """And the log10 of their frequencies."""
+    """Return the bins to which the background is fitted, and the log10 of their frequencies."""
     frequencies_hz = np.arange(math.ceil(BACKGROUND_BAND_HZ[1] / bin_hz) + 2) * bin_hz
-    first, *_, last = np.flatnonzero(
-        (frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1])
-    )
+    in_band = (frequencies_hz >= BACKGROUND_BAND_HZ[0]) & (frequencies_hz <= BACKGROUND_BAND_HZ[1])
+    first, *_, last = np.flatnonzero(in_band)
     return slice(int(first), int(last) + 1), np.log10(frequencies_hz[first : last + 1])
 
 
@@ -128,6 +153,7 @@ def _interpolate(frequency_hz: float, frequencies_hz: Floats, values: Floats) ->
 
 
 def _has_line(psd: Psd, beta_power: float, ratio: float, rhythm_hz: float | None) -> bool:
+    """Tell whether a bin above the reference band is noticeable beside beta, and `ratio` times its neighbours."""
     bin_hz = psd.frequencies_hz.item(1)
     first = int(REFERENCE_BAND_HZ[1] / bin_hz) + 2
     large = psd.density[first:] * bin_hz > NOTICEABLE * beta_power
@@ -135,12 +161,13 @@ def _has_line(psd: Psd, beta_power: float, ratio: float, rhythm_hz: float | None
         large &= np.abs(psd.frequencies_hz[first:] - rhythm_hz) > LINE_HALF_WIDTH_HZ + bin_hz
     if not np.count_nonzero(large):
         return False
-    around = ndimage.median_filter(psd.density, 21, mode="mirror")[first:]
-    return bool((large & (psd.density[first:] > ratio * (1 + 2 / psd.segments) * around)).any())
+    around = ndimage.median_filter(psd.density, LINE_NEIGHBOURHOOD_BINS, mode="mirror")[first:]
+    needed_ratio = ratio * (1 + 2 / psd.segments)  # a spectrum of few segments is noisier
+    return bool((large & (psd.density[first:] > needed_ratio * around)).any())
 
 
 def _interpolate_lines(psd: Psd, lines_hz: Floats) -> Floats:
-    """Not within beta, where a harmonic cannot be told from the rhythm."""
+    """Return the density with these lines bridged, except within beta, where a harmonic looks like the rhythm."""
     at_line = (np.abs(psd.frequencies_hz[:, np.newaxis] - lines_hz) < LINE_HALF_WIDTH_HZ).any(axis=1)
     at_line &= (psd.frequencies_hz < BETA_BAND_HZ[0]) | (psd.frequencies_hz > BETA_BAND_HZ[1])
     kept = ~at_line & (psd.density > 0)
@@ -148,11 +175,15 @@ def _interpolate_lines(psd: Psd, lines_hz: Floats) -> Floats:
     return np.where(at_line, np.minimum(bridge, psd.density), psd.density)
 
 
-def _in_beta(stimulation: StimulationInfo, beta_power: float) -> tuple[list[float], float]:
-    """The harmonics in the band, and the power subtracted there. The first few count even if none was."""
-    low_hz, high_hz = BETA_BAND_HZ[0] - 0.5, BETA_BAND_HZ[1] + 0.5
+def _harmonics_in_beta(stimulation: StimulationInfo, beta_power: float) -> tuple[list[float], float]:
+    """Return the harmonics in the beta band, and the power subtracted there. The first few count even if none was."""
+    low_hz = BETA_BAND_HZ[0] - 0.5  # the band's outer bins reach half a hertz beyond it
+    high_hz = BETA_BAND_HZ[1] + 0.5
     removed = sorted((power, hz) for hz, power in stimulation.removed_lines if low_hz <= hz <= high_hz)
-    total = sum(power for power, _ in removed)
-    found = [hz for power, hz in removed[-5:] if total > NOTICEABLE * beta_power and power >= 0.1 * removed[-1][0]]
-    presumed = [hz for hz in stimulation.harmonics_hz(PRESUMED_HARMONICS).tolist() if low_hz <= hz <= high_hz]
-    return sorted({round(hz, 1) for hz in found + presumed}), total
+    removed_power = sum(power for power, _ in removed)
+    largest_hz = []
+    if removed and removed_power > NOTICEABLE * beta_power:
+        least_power = LEAST_LISTED_SHARE * removed[-1][0]
+        largest_hz = [hz for power, hz in removed[-MOST_LISTED_HARMONICS:] if power >= least_power]
+    presumed_hz = [hz for hz in stimulation.harmonics_hz(PRESUMED_HARMONICS).tolist() if low_hz <= hz <= high_hz]
+    return sorted({round(hz, 1) for hz in largest_hz + presumed_hz}), removed_power

@@ -1,1 +1,1 @@
-"""Blanking of single stimulation pulses, in recordings that are sampled fast enough to resolve them."""
+"""Blank single stimulation pulses, in recordings that are sampled fast enough to resolve them."""
