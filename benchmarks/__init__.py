@@ -1,1 +1,1 @@
-"""Measurements that are too slow, or too dependent on the machine, for the tests."""
+"""Measure what is too slow, or too dependent on the machine, for the tests."""

@@ -1,4 +1,4 @@
-"""The agents' work beside that of other libraries, in processor time on one core."""
+"""Compare the agents' work with that of other libraries, in processor time on one core."""
 
 import os
 import subprocess
@@ -42,11 +42,14 @@ TIMED_CHUNKS = (DURATION_S * FS - CALIBRATED) / LIVE_CHUNK
 
 @dataclass
 class Peers:
+    """`Peers` is the process that runs the other libraries in their own environment: `benchmarks.peers.libraries`."""
+
     process: subprocess.Popen[str]
     folder: Path
     results: dict[str, Any] = field(default_factory=dict)  # of the last job
 
     def time_s(self, job: str, **inputs: Any) -> float:
+        """Run one of the peers' jobs on these inputs, keep its results, and return its processor time."""
         assert self.process.stdout
         np.savez(self.folder / "input.npz", **inputs)
         print(job, self.folder, file=self.process.stdin, flush=True)
@@ -159,25 +162,27 @@ def samples_from_csv(peers: Peers, rounds: int) -> Comparison:
         pd.read_csv(path)
         return time.process_time() - began_s
 
-    found = Comparison("Raw samples from CSV", "pandas.read_csv", "s", 1 / 3)
+    comparison = Comparison("Raw samples from CSV", "pandas.read_csv", "s", 1 / 3)
     (recording,) = read_file(path, ReadOptions()).recordings
     theirs = pd.read_csv(path)[["left", "right"]].to_numpy().T
     is_same = recording.fs == FS and np.array_equal(recording.read(0, recording.length), theirs)
-    found.agree(is_same, f"{recording.length:,} rows {'are equal' if is_same else 'differ'}")
-    found.measure(ours_s, theirs_s, rounds)
-    return found
+    comparison.agree(is_same, f"{recording.length:,} rows {'are equal' if is_same else 'differ'}")
+    comparison.measure(ours_s, theirs_s, rounds)
+    return comparison
 
 
 def year_of_minutes(peers: Peers, rounds: int) -> Comparison:
-    path, stages = peers.folder / "year.csv", [each for each in STAGES if each.source is Topic.POWER]
+    """Time the way from a CSV file of one-minute values to daily histograms, and check that pandas gets the same."""
+    path = peers.folder / "year.csv"
     write_minutes(path, 365)
+    stages = [stage for stage in STAGES if stage.source is Topic.POWER]
     ours: list[Histogram] = []
     theirs: dict[str, dict[str, Any]] = {}
 
     def ours_s() -> float:
         began_s = time.process_time()
         messages = run_in_process(Feed([read_file(path, ReadOptions())], Settings()).messages(), stages=stages)
-        ours[:] = [each for each in messages if isinstance(each, Histogram)]
+        ours[:] = [message for message in messages if isinstance(message, Histogram)]
         return time.process_time() - began_s
 
     def theirs_s() -> float:
@@ -185,13 +190,16 @@ def year_of_minutes(peers: Peers, rounds: int) -> Comparison:
         theirs.update(daily_histograms(path, np.array(ours[-1].edges), LEVELS))
         return time.process_time() - began_s
 
-    found = Comparison("A year of minutes, CSV to histograms", "pandas", "s", 1)
-    ours_s(), theirs_s()
-    found.measure(ours_s, theirs_s, rounds)
+    comparison = Comparison("A year of minutes, CSV to histograms", "pandas", "s", 1)
+    # Both sides warm up first.
+    ours_s()
+    theirs_s()
+    comparison.measure(ours_s, theirs_s, rounds)
     for period, tables in theirs.items():
-        own = list({each.day: each for each in ours if each.period == period}.values())
+        last_by_day = {histogram.day: histogram for histogram in ours if histogram.period == period}
+        histograms = list(last_by_day.values())
         counts = tables["counts"].reindex(columns=range(BINS), fill_value=0)
-        is_same = np.array_equal([each.counts for each in own], counts)
-        is_same &= np.allclose([each.quantiles for each in own], tables["quantiles"], rtol=1e-12)
-        found.agree(is_same, f"{len(own)} days {'are equal' if is_same else 'differ'} in {period}")
-    return found
+        is_same = np.array_equal([histogram.counts for histogram in histograms], counts)
+        is_same &= np.allclose([histogram.quantiles for histogram in histograms], tables["quantiles"], rtol=1e-12)
+        comparison.agree(is_same, f"{len(histograms)} days {'are equal' if is_same else 'differ'} in {period}")
+    return comparison

@@ -29,6 +29,8 @@ DUAL = 3
 
 
 class Case(NamedTuple):
+    """A `Case` is one row of the table. Without a limit, its size is only reported."""
+
     title: str
     record: Contents
     limit_kb: float | None = LIMIT_KB
@@ -54,7 +56,6 @@ def cases() -> Iterator[Case]:
 
 def measure_kb(record: Contents, path: Path) -> tuple[float, float]:
     """Return the kilobytes for each day with values: of the messages as JSON, and of the file."""
-
     host = InProcessHost()
     json_bytes = 0
     with open_archive(path, create=True) as archive:

@@ -1,4 +1,4 @@
-"""What burst warnings cost on one core: `python -m benchmarks.burst_speed`. Needs the `train` extra."""
+"""Measure what burst warnings cost on one core: `python -m benchmarks.burst_speed`. It needs the `train` extra."""
 
 import functools
 import tempfile
@@ -20,11 +20,12 @@ from betabus.studies.bursts.splits import labelled_spans
 from betabus.studies.bursts.training import TrainingData, TrainingOptions, train_network
 
 CHUNK = 12  # 48 ms
-ROUNDS, CALLS = 15, 400
+ROUNDS = 15
+CALLS = 400  # in a round
 
 
 def interleaved_us(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
-    """The median over the rounds of a call's mean time."""
+    """Time the calls in turns. Return the median over the rounds of each one's mean time, in microseconds."""
     rounds: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(ROUNDS):
         for name, call in calls.items():
@@ -32,7 +33,7 @@ def interleaved_us(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
             for _ in range(CALLS):
                 call()
             rounds[name].append(1e6 * (time.process_time() - start_s) / CALLS)
-    return {name: float(np.median(each)) for name, each in rounds.items()}
+    return {name: float(np.median(times_us)) for name, times_us in rounds.items()}
 
 
 def main(store: ModelStore) -> None:
@@ -43,6 +44,7 @@ def main(store: ModelStore) -> None:
     paper = train_network(channel, parts, TrainingOptions("paper", 4, epochs=1, fixed_lead_s=0.06))
 
     def next_chunk(digest: str | None) -> Callable[[], object]:
+        """Calibrate a stage that uses this model, and return a function that gives it one more chunk."""
         stage = BurstStage(ChannelSource(RecordingStart(patient="p", recording="r"), "0", 0.0, FS))
         stage.request(digest)
         list(stage.push(0, samples[: 60 * FS], store))
@@ -51,11 +53,10 @@ def main(store: ModelStore) -> None:
 
     window = compact.predictor.grid.cut(parts.test[0].traces, np.array([1000]))
     sos = beta_filter(channel.beta_hz, FS)
+    filter_chunk = functools.partial(signal.sosfilt, sos, samples[:CHUNK], zi=np.zeros((6, 2)))
     times_us = interleaved_us(
         {
-            "scipy's sosfilt alone, a chunk": functools.partial(
-                signal.sosfilt, sos, samples[:CHUNK], zi=np.zeros((6, 2))
-            ),
+            "scipy's sosfilt alone, a chunk": filter_chunk,
             "envelope, bursts and ring-down, a chunk": next_chunk(None),
             "the same with the compact network, a chunk": next_chunk(store.save(compact.onnx, compact.card)),
             "compact network, one window": functools.partial(compact.predictor.scorer, window),

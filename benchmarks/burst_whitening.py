@@ -1,6 +1,7 @@
-"""What the paper's sliding windows hold, with and without whitening: `python -m benchmarks.burst_whitening`.
+"""Measure how well the paper's sliding windows foretell a burst, with and without whitening.
 
-A small perceptron stands in for the network, which takes minutes to train. Needs the `train` extra.
+Run `python -m benchmarks.burst_whitening`, with the `train` extra. A small perceptron stands in for the network, which
+takes minutes to train.
 """
 
 import warnings
@@ -21,6 +22,8 @@ from betabus.studies.bursts.training import TrainingData
 
 
 def probe_auc(training: BurstExamples, test: BurstExamples, view: Callable[[torch.Tensor], torch.Tensor]) -> float:
+    """Train a perceptron on the windows as `view` transforms them, and return its AUC-ROC on the test examples."""
+
     def inputs(examples: BurstExamples) -> Floats32:
         seen: Floats32 = view(torch.from_numpy(examples.windows())).numpy()
         return seen
@@ -32,17 +35,22 @@ def probe_auc(training: BurstExamples, test: BurstExamples, view: Callable[[torc
 
 
 def network_input(examples: Floats32, whiten: bool) -> Callable[[torch.Tensor], torch.Tensor]:
-    """What the network's first convolution is given."""
+    """Return the transform that the network applies to windows before its first convolution."""
     network = PaperCnn(torch.from_numpy(examples), 1, whiten)
     network.layers = torch.nn.Sequential()
     return network
 
 
-if __name__ == "__main__":
+def main() -> None:
     for title in ("simulated patient", "white noise"):
         channel = CHANNELS[title](FIRST_SEED)
         parts = TrainingData.from_spans(channel, labelled_spans(channel.stretches))
         training, _, test = (BurstExamples.from_traces(part, paper_grid(FS), label_sliding) for part in parts)
         examples = training.sample(1000, np.random.default_rng(0)).windows()
-        plain, whitened = (probe_auc(training, test, network_input(examples, whiten)) for whiten in (False, True))
+        plain = probe_auc(training, test, network_input(examples, whiten=False))
+        whitened = probe_auc(training, test, network_input(examples, whiten=True))
         print(f"{title}: AUC-ROC {plain:.2f} on the filtered signal, {whitened:.2f} whitened")
+
+
+if __name__ == "__main__":
+    main()

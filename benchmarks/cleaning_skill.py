@@ -1,4 +1,4 @@
-"""Cleaning of one recording: `python -m benchmarks.cleaning_skill FILE.npy FS NOMINAL_HZ SKIP_S [TRUTH.npy]`.
+"""Score a recording's cleaning: `python -m benchmarks.cleaning_skill FILE.npy FS NOMINAL_HZ SKIP_S [TRUTH.npy]`.
 
 Each channel is cleaned with the nominal rate given and with none. The first SKIP_S seconds are not scored.
 """
@@ -15,13 +15,16 @@ from betabus.studies.cleaning.scores import beta_power, harmonic_height_db, rela
 
 
 def main(path: str, fs: float, nominal_hz: float, skip_s: float, truth_path: str | None = None) -> None:
-    raw, scored = np.atleast_2d(np.load(path)), slice(round(skip_s * fs), None)
+    raw = np.atleast_2d(np.load(path))
     cleaned = np.empty(raw.shape)
+    scored = slice(round(skip_s * fs), None)
     for stim_hz in (nominal_hz, None):
-        found = clean_recording(replace(Recording.of_array(raw, fs), stim_hz=stim_hz), SignalSettings(), cleaned)
-        for row, removed in enumerate(found):
-            before, after = raw[row, scored], cleaned[row, scored]
-            print(f"Channel {row}, {'rate given' if stim_hz else 'no rate given'}: found {removed and removed.stim_hz}")
+        recording = replace(Recording.of_array(raw, fs), stim_hz=stim_hz)
+        condition = "rate given" if stim_hz else "no rate given"
+        for row, removed in enumerate(clean_recording(recording, SignalSettings(), cleaned)):
+            before = raw[row, scored]
+            after = cleaned[row, scored]
+            print(f"Channel {row}, {condition}: found {removed and removed.stim_hz}")
             print(f"  beta power {beta_power(after, fs) / beta_power(before, fs) - 1:+.2%}")
             if truth_path:
                 truth = np.atleast_2d(np.load(truth_path))[row, scored]
@@ -29,8 +32,9 @@ def main(path: str, fs: float, nominal_hz: float, skip_s: float, truth_path: str
             if not removed or not removed.stim_hz:
                 continue
             for segment_s in (1.0, 4.0):
-                heights = [harmonic_height_db(each, fs, removed.stim_hz[0], segment_s) for each in (before, after)]
-                print(f"  harmonics, {segment_s:g} s segments: {heights[0]:.1f} dB raw, {heights[1]:.1f} dB cleaned")
+                raw_db = harmonic_height_db(before, fs, removed.stim_hz[0], segment_s)
+                cleaned_db = harmonic_height_db(after, fs, removed.stim_hz[0], segment_s)
+                print(f"  harmonics, {segment_s:g} s segments: {raw_db:.1f} dB raw, {cleaned_db:.1f} dB cleaned")
 
 
 if __name__ == "__main__":

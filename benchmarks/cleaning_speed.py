@@ -1,4 +1,4 @@
-"""What cleaning costs on one core: `python -m benchmarks.cleaning_speed`. The signals are simulated."""
+"""Measure what cleaning costs on one core: `python -m benchmarks.cleaning_speed`. The signals are simulated."""
 
 import time
 from collections.abc import Sequence
@@ -15,21 +15,32 @@ from betabus.schemas import RecordingStart
 from betabus.schemas.settings import parse_settings
 from betabus.studies.cleaning.cases import METHODS, resampled_lfp
 
-HIGH_FS, HIGH_S, HIGH_CHUNK = 44_000, 60, 4400
-LOW_FS, LOW_S, LOW_CHUNK = 250, 600, 12
+HIGH_FS = 44_000
+HIGH_S = 60
+HIGH_CHUNK = 4400  # 100 ms
+LOW_FS = 250
+LOW_S = 600
+LOW_CHUNK = 12  # 48 ms
+WARM_UP_S = 5  # of signal, which loads the kernels
 
 
 def cleaning_s(samples: Floats, fs: float, chunk: int, stim_hz: float | None, settings: Sequence[str] = ()) -> float:
-    """Processor time from the first sample on, searches included. The kernels are loaded beforehand."""
+    """Return the processor time for cleaning the samples in chunks, from the first on and with all searches."""
     start = RecordingStart(patient="p", recording="r", stim_hz=stim_hz, settings=parse_settings(settings).signal)
-    for length in (round(5 * fs), len(samples)):
-        cleaner, began_s = Cleaner.open(ChannelSource(start, "0", 0.0, fs)), time.process_time()
+
+    def time_first_s(length: int) -> float:
+        cleaner = Cleaner.open(ChannelSource(start, "0", 0.0, fs))
+        began_s = time.process_time()
         for first in range(0, length, chunk):
             list(cleaner.push(first, samples[first : first + chunk]))
-    return time.process_time() - began_s
+        return time.process_time() - began_s
+
+    time_first_s(round(WARM_UP_S * fs))
+    return time_first_s(len(samples))
 
 
 def high_rate() -> None:
+    """Print how many times faster than real time each method cleans a signal that resolves the pulses."""
     lfp = resampled_lfp(simulate_lfp(0, HIGH_S, 1000).samples_uv, 1000, HIGH_FS)
     print(f"One channel at {HIGH_FS} Hz, {HIGH_S} s, in chunks of {HIGH_CHUNK}")
     print(f"  {'no artifact':32}{HIGH_S / cleaning_s(lfp, HIGH_FS, HIGH_CHUNK, None):8.0f} × real time")
@@ -40,9 +51,12 @@ def high_rate() -> None:
 
 
 def low_rate() -> None:
+    """Print the time for a live chunk at a Percept's rate, beside that of one call of SciPy's `sosfilt`."""
     lfp = simulate_lfp(0, LOW_S, LOW_FS).samples_uv
-    length, chunks = len(lfp), len(lfp) / LOW_CHUNK
-    sos, began_s = signal.butter(6, (17, 23), "bandpass", fs=LOW_FS, output="sos"), time.process_time()
+    length = len(lfp)
+    chunks = length / LOW_CHUNK
+    sos = signal.butter(6, (17, 23), "bandpass", fs=LOW_FS, output="sos")
+    began_s = time.process_time()
     for first in range(0, length, LOW_CHUNK):
         signal.sosfilt(sos, lfp[first : first + LOW_CHUNK], zi=np.zeros((6, 2)))
     reference_s = time.process_time() - began_s

@@ -1,4 +1,4 @@
-"""Rankings and spectra of the real surveys: `python -m benchmarks.contact_real_surveys`."""
+"""Rank the real surveys, and compare our spectra with the device's: `python -m benchmarks.contact_real_surveys`."""
 
 import os
 from dataclasses import replace
@@ -38,7 +38,7 @@ def spectrum_errors(ours: list[SurveySpectrum], device: Survey, band_hz: tuple[f
 
 def survey_runs(contents: Contents) -> list[Survey]:
     """Make a survey of each run. A run is one recording of six pairs, or two of three."""
-    recordings = [each for each in contents.recordings if each.section in DEVICE_SURVEY_SECTIONS]
+    recordings = [recording for recording in contents.recordings if recording.section in DEVICE_SURVEY_SECTIONS]
     step = 6 // len(recordings[0].channels)
     return [lfp_surveys(recordings[first : first + step], [])[0] for first in range(0, len(recordings), step)]
 
@@ -54,15 +54,16 @@ def three_pair_survey(contents: Contents) -> Survey:
 
 
 def describe(name: str) -> None:
+    """Print a report's ranking from the device's spectra, from each raw run, and from three pairs alone."""
     contents = read_file(FOLDER / f"{name}.json", ReadOptions())
     (device,) = contents.surveys
     ranking = main_ranking(device)
-    history = next(each for each in contents.therapy if each.channel == device.hemisphere)
+    history = next(therapy for therapy in contents.therapy if therapy.channel == device.hemisphere)
     print(f"{name}: stimulated at {history.periods[-1].contacts}; beta {ranking.beta}; doubts {ranking.doubts}")
     print(f"  survey {ranking.levels[:2]}, advice {ranking.advised_levels[:2]} by the {ranking.advice_basis}")
     runs = survey_runs(contents)
     reruns = [main_ranking(run) for run in runs]
-    print("  each raw run:", [(each.levels[:2], each.beta, each.doubts) for each in reruns])
+    print("  each raw run:", [(rerun.levels[:2], rerun.beta, rerun.doubts) for rerun in reruns])
     errors = spectrum_errors(runs[-1].pairs, device, COMPARED_HZ)
     print(f"  spectra differ from the device's by {min(errors):.1%} to {max(errors):.1%}")
     of_three = three_pair_survey(contents)

@@ -176,8 +176,11 @@ def look_at_findings(path: Path) -> None:
 
 def run(fleet: Fleet, options: argparse.Namespace) -> list[str]:
     """Go through the phases, and return the evidence that nothing was lost."""
-    # An odd step, so that the sample has patients of each of the simulator's four stories.
-    sampled = range(0, options.patients, options.patients // SAMPLED_PATIENTS | 1)
+    # The step is odd, so that the sample has patients of each of the simulator's four stories.
+    step = options.patients // SAMPLED_PATIENTS
+    if step % 2 == 0:
+        step += 1
+    sampled = range(0, options.patients, step)
     sent = Sent(sample={f"sim-{number}": [] for number in sampled})
     later: list[list[Record]] = [[] for _ in range(options.daily)]
     with fleet.phase("Start"):

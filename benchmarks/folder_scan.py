@@ -31,11 +31,12 @@ from betabus.streams.kafka.bus import Bus
 FILE_COUNT = 146_000  # a file a day from 400 patients for a year
 PATIENT_COUNTS = (1, 400, 10_000)
 MOST_SHARE = 0.05
+START_POLLS = 5  # these are left out of the idle polls' mean
 SPOOL = ".betabus/spool.sqlite"
 
 
 class Costs(NamedTuple):
-    """These are processor times, and the growth of the process's memory."""
+    """`Costs` holds the processor times, and the growth of the process's memory."""
 
     walk_s: float
     first_poll_s: float
@@ -57,6 +58,7 @@ def lay_out(root: Path, file_count: int, patient_count: int) -> None:
 
 
 def time_walk(root: Path) -> float:
+    """Return the processor time of a plain walk that asks each file for its status."""
     started_s = time.thread_time()
     for parent, _, names in os.walk(root):
         for name in names:
@@ -74,14 +76,14 @@ def measure(root: Path) -> Costs:
             bridge = FolderBridge(root, outbox, ReadOptions(), Settings(), settle_s=5)
             bytes_before = psutil.Process().memory_info().rss
             times_s = []
-            for now_s in range(5 + round(FILE_ROUND_S)):
+            for now_s in range(START_POLLS + round(FILE_ROUND_S)):
                 started_s = time.thread_time()
                 if bridge.poll(now_s):
                     raise RuntimeError("the bridge takes old files for new ones")
                 times_s.append(time.thread_time() - started_s)
             memory_mb = (psutil.Process().memory_info().rss - bytes_before) / 1e6
     walk_s = min(time_walk(root) for _ in range(3))
-    return Costs(walk_s, times_s[0], sum(times_s[5:]) / FILE_ROUND_S, memory_mb)
+    return Costs(walk_s, times_s[0], sum(times_s[START_POLLS:]) / FILE_ROUND_S, memory_mb)
 
 
 def main() -> None:

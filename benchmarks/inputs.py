@@ -1,4 +1,4 @@
-"""The simulated input that the speed benchmarks share."""
+"""Make the simulated input that the speed benchmarks share."""
 
 import functools
 from pathlib import Path
@@ -19,12 +19,13 @@ CALIBRATED = 61 * FS // LIVE_CHUNK * LIVE_CHUNK  # samples, after which there ar
 
 @functools.lru_cache(maxsize=16)
 def lfp(seed: int, duration_s: float, channels: int = 2) -> Floats32:
+    """Simulate an LFP at `FS` with a beta peak at `BETA_HZ`. It has a row for each channel."""
     rows = [simulate_lfp(100 * seed + row, duration_s, FS, beta_hz=BETA_HZ).samples_uv for row in range(channels)]
     return np.array(rows, "<f4")
 
 
 def chunks(samples: Floats32, length: int, patient: str = "sim-0", first: int = 0) -> list[LfpChunk]:
-    """`first` is the index of the first sample."""
+    """Cut the samples into messages of `length` samples. `first` is the index of the first sample."""
     names = tuple(str(row) for row in range(len(samples)))
     return [
         LfpChunk(
@@ -46,6 +47,7 @@ def write_samples(path: Path, rows: int) -> None:
 
 
 def write_minutes(path: Path, days: int) -> None:
+    """Write a simulated patient's one-minute power values as a CSV file."""
     home = simulate_home(0, days)
     times = np.datetime_as_string(home.times_s.astype("datetime64[s]"), timezone="UTC")
     rows = (f"{time},{value:.6g}\n" for time, value in zip(times.tolist(), home.values.tolist(), strict=True))

@@ -24,6 +24,7 @@ class Backlogs:
         self.time_per_chunk_us()  # the broker and the kernels warm up, and every worker has joined
 
     def time_per_chunk_us(self) -> float:
+        """Publish the next backlog, and return the wall time until it is answered, for each of its chunks."""
         sends = self._load.next([BACKLOG_S * FS] * PATIENTS, FS)
         outputs = len(sends)
         if self._relay.is_worker:
@@ -56,6 +57,7 @@ class LiveRounds:
 
 
 def throughput(address: str, rounds: int) -> Comparison:
+    """Compare a worker's time for a chunk of a backlog with that of Faust, which only forwards it."""
     comparison = Comparison("A worker's time for a 1 s chunk", "Faust, forwarding", "µs", 0.5)
     with running(address, "worker", Topic.ENVELOPES) as ours, running(address, "faust", Topic.ENVELOPES) as theirs:
         _compare_backlogs(comparison, ours, theirs, rounds)
@@ -63,6 +65,7 @@ def throughput(address: str, rounds: int) -> Comparison:
 
 
 def two_workers(address: str, rounds: int) -> Comparison:
+    """Compare two workers' time for a chunk of a backlog with that of one."""
     comparison = Comparison("Two workers' time for a 1 s chunk", "one worker", "µs", 0)
     with running(address, "worker", Topic.ENVELOPES, 2) as two, running(address, "worker", Topic.ENVELOPES) as one:
         _compare_backlogs(comparison, two, one, rounds)
@@ -75,6 +78,7 @@ def _compare_backlogs(comparison: Comparison, ours: Relay, theirs: Relay, rounds
 
 
 def delay(address: str, rounds: int) -> Comparison:
+    """Compare the delay of a worker's burst warnings with that of an echo, and check them against `analyze`."""
     comparison = Comparison("99th-percentile delay, 50 patients", "aiokafka, echoing", "ms", 1 / 3)
     topic = Topic.BURST_WARNINGS
     with running(address, "worker", topic) as worker, running(address, "aiokafka", topic) as echo:

@@ -24,8 +24,9 @@ from betabus.streams.storage.archive import Archive, open_archive
 def history(number: int, days: int) -> list[Message]:
     """Return only the messages that the list can read, which keeps the file small."""
     messages = list(run_in_process(Feed([simulated_patient(number, 0, days, 0)], Settings()).messages()))
-    kept: list[Message] = [each for each in messages if isinstance(each, Histogram) and each.period == "all"]
-    return kept + [each for each in messages if isinstance(each, Alert | Status)]
+    histograms = [message for message in messages if isinstance(message, Histogram) and message.period == "all"]
+    findings = [message for message in messages if isinstance(message, Alert | Status)]
+    return [*histograms, *findings]
 
 
 def cpu_s(work: Callable[[], object]) -> float:
@@ -49,10 +50,12 @@ def main() -> None:
         path = Path(folder, "a.sqlite")
         with open_archive(path, create=True) as archive:
             for number in range(arguments.patients):
-                archive.store(replace(each, patient=f"sim-{number}") for each in histories[number % len(histories)])
+                messages = histories[number % len(histories)]
+                archive.store(replace(message, patient=f"sim-{number}") for message in messages)
             plain_s = cpu_s(functools.partial(read_every_histogram, archive))
         listing = read_patient_list(path, None)
-        print(f"{len(listing.triaged)} patients, {sum(each.hours_off > 0 for each in listing.triaged)} with alerts")
+        with_alerts = sum(triage.hours_off > 0 for triage in listing.triaged)
+        print(f"{len(listing.triaged)} patients, {with_alerts} with alerts")
         print(f"Reading every histogram: {plain_s:.2f} s")
         for name, previous in (("The first list", None), ("A later list", listing)):
             took_s = cpu_s(functools.partial(read_patient_list, path, previous))

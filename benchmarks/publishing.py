@@ -49,6 +49,7 @@ def batching(address: str, rounds: int) -> Comparison:
 
 
 def _signal_outputs(bus: Bus) -> list[Output]:
+    """Return one patient's outputs of the signal agent, repeated under every patient's name."""
     patients = [patient_name(number) for number in range(PATIENTS)]
     outputs = []
     for message in run_in_process(chunks(lfp(0, SIGNAL_S), FS)):

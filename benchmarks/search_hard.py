@@ -1,4 +1,4 @@
-"""The search on responses that are not its model's prior: `python -m benchmarks.search_hard [PATIENTS]`.
+"""Score the search on responses that its model does not expect: `python -m benchmarks.search_hard [PATIENTS]`.
 
 Half the patients have a sigmoid in rate and half a recruitment curve, and half are searched over amplitude too.
 Regret is the leader's true beta minus the best setting's, in points of baseline beta.
@@ -31,14 +31,16 @@ Condition = Literal["usual", "flat", "side effects", "doses recorded", "present 
 
 
 class SimulatedSession:
-    """One patient's search, with an operator who applies every suggestion."""
+    """A `SimulatedSession` is one patient's search, with an operator who applies every suggestion."""
 
     def __init__(self, seed: int, condition: Condition = "usual") -> None:
         self.condition = condition
         self.history: list[Floats] = []
         self.overshoots: list[float] = []  # of each pulse that hurt, as a share of the threshold
+        # Consecutive seeds go through the disturbances, then the curves, then a fixed and a searched amplitude.
         kind, disturbance = divmod(seed, len(DISTURBANCES))
-        amplitudes_ma = np.arange(10, 31) / 10 if kind // len(CURVES) % 2 else np.array([2.0])
+        searches_amplitude = kind // len(CURVES) % 2 == 1
+        amplitudes_ma = np.arange(10, 31) / 10 if searches_amplitude else np.array([2.0])
         plan = SearchPlan(
             frequency_hz=Bounds(60, 180, 5),
             pulse_width_us=Bounds(60, 120, 10),
@@ -55,6 +57,7 @@ class SimulatedSession:
         self.patient = HardResponse.draw(seed, curve, self.disturbance, self.settings)
 
     def run(self) -> dict[str, object]:
+        """Search until it is done or no setting is allowed, and return the scores."""
         while True:
             self._record_a_dose_if_due()
             state = Search(self.record).state()
@@ -67,14 +70,18 @@ class SimulatedSession:
         return self._scores()
 
     def _record_a_dose_if_due(self) -> None:
-        dose, record = self.patient.dose, self.record
+        dose = self.patient.dose
+        record = self.record
         is_due = dose is not None and dose.taken_before_trial == len(self.history) + 1
         if self.condition == "doses recorded" and is_due and not record.doses:
             record.add(Dose(patient=record.patient, search=record.name, entry=record.next_entry))
 
     def _apply(self, row: Floats | None) -> None:
+        """Try a setting, or no stimulation for None, and record its beta or its side effect."""
         record = self.record
-        patient, search, entry = record.patient, record.name, record.next_entry
+        patient = record.patient
+        search = record.name
+        entry = record.next_entry
         if self.condition == "side effects" and row is not None and self.patient.capsule.times_threshold(row) >= 1:
             self.overshoots.append(float(self.patient.capsule.times_threshold(row)) - 1)
             record.add(SideEffect(patient=patient, search=search, entry=entry, setting=record.setting(row)))
@@ -110,7 +117,9 @@ def run_all(seeds: Iterable[int], condition: Condition = "usual") -> pd.DataFram
 
 
 def summary(label: str, searches: pd.DataFrame) -> list[str]:
-    named, covered = searches["named"].mean(), searches["covered"].mean()
+    """Return a table's row: how often a setting was named, the regret, and how often the interval held the truth."""
+    named = searches["named"].mean()
+    covered = searches["covered"].mean()
     regrets = searches["regret"].to_numpy(np.float64)
     regret = f"{regrets.mean():.1f} ± {regrets.std(ddof=1) / np.sqrt(len(regrets)):.1f}"
     return [label, str(len(searches)), f"{named:.0%}", regret, f"{covered:.0%}"]
@@ -122,7 +131,7 @@ def main(patients: int) -> None:
         return range(first, first + count)
 
     responders = run_all(seeds(0, patients))
-    rows = [summary(str(name), each) for name, each in responders.groupby("disturbance", sort=False)]
+    rows = [summary(str(name), searches) for name, searches in responders.groupby("disturbance", sort=False)]
     rows.append(summary("all responders", responders))
     say_table(["Disturbance", "Patients", "Named", "Regret", "Interval holds"], rows)
 
@@ -136,14 +145,15 @@ def main(patients: int) -> None:
         "strong as one that had hurt."
     )
     dosed = [seed for seed in seeds(0, patients) if SimulatedSession(seed).disturbance == "setting in"]
-    on = run_all(seeds(3, patients // 5), "present as baseline")
+    from_present = run_all(seeds(3, patients // 5), "present as baseline")
     rows = [
         summary("side effects", hurt),
         summary("setting in, with the dose recorded", run_all(dosed, "doses recorded")),
-        summary("the present setting as baseline", on),
+        summary("the present setting as baseline", from_present),
     ]
     say_table(["Condition", "Patients", "Named", "Regret", "Interval holds"], rows)
-    print(f"Named, and truly no better than the present setting: {(on['named'] & ~on['is_better']).sum()}.")
+    wrongly_named = (from_present["named"] & ~from_present["is_better"]).sum()
+    print(f"Named, and truly no better than the present setting: {wrongly_named}.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Measures how memory and checkpoints grow over months: `python -m benchmarks.soak`.
+"""Measure how memory and checkpoints grow over months: `python -m benchmarks.soak`.
 
 Once the oldest values have been let go, only the record of days may grow. It exits with 1 if more does.
 """
@@ -35,9 +35,10 @@ class MemoryReading(NamedTuple):
 
 
 def uploads(homes: list[SimulatedHome], patients: int, day: int) -> Iterator[PowerValues]:
+    """Yield every patient's values of one day, which is counted from 0."""
+    midnight_s = min(home.times_s[0] for home in homes) // DAY_S * DAY_S + day * DAY_S
     for number in range(patients):
         home = homes[number % len(homes)]
-        midnight_s = min(each.times_s[0] for each in homes) // DAY_S * DAY_S + day * DAY_S
         first, stop = np.searchsorted(home.times_s, [midnight_s, midnight_s + DAY_S])
         yield PowerValues(
             patient=f"sim-{number}",
@@ -49,6 +50,7 @@ def uploads(homes: list[SimulatedHome], patients: int, day: int) -> Iterator[Pow
 
 
 def soak(patients: int, days: int) -> Iterator[MemoryReading]:
+    """Run the home agents a day at a time, and yield a reading every `REPORT_DAYS` and at the end."""
     homes = [simulate_home(seed, days, COURSES[seed % len(COURSES)]) for seed in range(min(HOMES, patients))]
     host = InProcessHost()
     for day in range(1, days + 1):
@@ -56,9 +58,15 @@ def soak(patients: int, days: int) -> Iterator[MemoryReading]:
             if isinstance(message, DeadLetter):
                 sys.exit(f"{message.patient}: {message.detail}")
         if day % REPORT_DAYS == 0 or day == days:
-            sizes_kb = [len(snapshot(a)) / 1e3 for each in host.dispatchers.values() for a in each.agents.values()]
-            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-            yield MemoryReading(day, peak_mb, sum(sizes_kb) / patients, max(sizes_kb))
+            sizes_kb = []
+            for dispatcher in host.dispatchers.values():
+                sizes_kb += [len(snapshot(agent)) / 1e3 for agent in dispatcher.agents.values()]
+            yield MemoryReading(day, peak_memory_mb(), sum(sizes_kb) / patients, max(sizes_kb))
+
+
+def peak_memory_mb() -> float:
+    units_per_mb = 1e6 if sys.platform == "darwin" else 1e3  # macOS counts bytes, and Linux kilobytes
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_per_mb
 
 
 def main() -> None:
@@ -69,11 +77,12 @@ def main() -> None:
 
     print(f"{'day':>5}{'peak memory, MB':>18}{'checkpoints a patient, kB':>28}{'largest, kB':>14}{'CPU, s':>9}")
     readings = []
-    for each in soak(options.patients, options.days):
-        readings.append(each)
-        figures = f"{each.peak_memory_mb:18.0f}{each.mean_checkpoint_kb:28.1f}{each.largest_checkpoint_kb:14.1f}"
-        print(f"{each.day:5}{figures}{time.process_time():9.0f}", flush=True)
-    earlier, last = readings[max(2 * len(readings) // 3 - 1, 0)], readings[-1]
+    for reading in soak(options.patients, options.days):
+        readings.append(reading)
+        checkpoints = f"{reading.mean_checkpoint_kb:28.1f}{reading.largest_checkpoint_kb:14.1f}"
+        print(f"{reading.day:5}{reading.peak_memory_mb:18.0f}{checkpoints}{time.process_time():9.0f}", flush=True)
+    earlier = readings[max(2 * len(readings) // 3 - 1, 0)]  # where the last third begins
+    last = readings[-1]
     days = max(last.day - earlier.day, 1)
     memory_kb = 1e3 * (last.peak_memory_mb - earlier.peak_memory_mb) / options.patients / days
     checkpoint_kb = (last.mean_checkpoint_kb - earlier.mean_checkpoint_kb) / days

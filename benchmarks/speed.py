@@ -1,4 +1,4 @@
-"""betabus beside its peers: `make bench`. Exits with 1 if a ratio is below its least, or results disagree."""
+"""Measure betabus beside its peers: `make bench`. Exit with 1 if a ratio is below its floor, or results disagree."""
 
 import argparse
 import functools
@@ -40,7 +40,9 @@ def main() -> None:
     options = parser.parse_args()
     set_up_logs(as_json=False)  # without the clients' complaints while the broker starts
 
-    comparisons, failures, address = [], [], ""
+    comparisons = []
+    failures = []
+    address = ""  # of the broker, which starts when a row first needs it
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="betabus-")))
         peers = stack.enter_context(against_libraries.started_peers(options.peers, folder))
@@ -50,12 +52,15 @@ def main() -> None:
                 if name in WITH_PEERS:
                     comparisons.append(WITH_PEERS[name](peers, options.rounds))
                 else:
-                    address = address or stack.enter_context(local_broker(folder / "kafka")).bus.address
+                    if not address:
+                        address = stack.enter_context(local_broker(folder / "kafka")).bus.address
                     comparisons.append(WITH_BROKER[name](address, options.rounds))
             except (ResultMismatch, InputError) as error:
                 failures.append(f"No figure for {name}: {error}")
     say_comparisons(comparisons)
-    sys.exit("\n".join(failures) or not all(each.holds for each in comparisons))
+    if failures:
+        sys.exit("\n".join(failures))
+    sys.exit(not all(comparison.holds for comparison in comparisons))
 
 
 if __name__ == "__main__":

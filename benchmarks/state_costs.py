@@ -60,6 +60,8 @@ LIVE_S = 3600
 
 
 class Figure(NamedTuple):
+    """A `Figure` is one row of the table: what was measured, its value, and the most that it may be."""
+
     what: str
     value: float
     limit: float = math.inf
@@ -135,6 +137,7 @@ def _traced_mb() -> float:
 
 @asynccontextmanager
 async def stepped_worker(broker: Bus, prefix: str) -> AsyncIterator[SteppedWorker]:
+    """Yield a `SteppedWorker` on new topics under this prefix."""
     bus = replace(broker, prefix=prefix, topics=Topics(partitions=1))
     topics = await ensure_topics(bus)
     async with bus.producer() as producer, bus.reader() as reader:

@@ -1,4 +1,4 @@
-"""What the window model finds in a cohort whose windows are shuffled, beside a variant that leaks.
+"""Measure what the window model finds in a cohort whose windows are shuffled, beside a variant that leaks.
 
 betabus cohort --out cohort
 betabus train window cohort/review.csv --out results
@@ -21,8 +21,8 @@ from betabus.studies.therapeutic_window.validation import MODEL, ValidationScore
 SHUFFLES = 20
 
 
-def score_with_leakage(cohort: Cohort, seed: int) -> Cohort:
-    """The mistake that nesting avoids: features chosen on every row, before the cross-validation."""
+def with_leaked_selection(cohort: Cohort, seed: int) -> Cohort:
+    """Keep only the features that are chosen on all rows. That is the mistake which nested cross-validation avoids."""
     random = np.random.default_rng(seed)
     selection = stable_selection(
         cohort.features,
@@ -32,33 +32,32 @@ def score_with_leakage(cohort: Cohort, seed: int) -> Cohort:
         iterations=QUICK.boruta_iterations,
         random=random,
     )
-    kept = {f"chosen_{at}": cohort.features[:, at] for at in np.flatnonzero(selection.used)}
-    return Cohort(
-        [replace(row, features={name: each[at] for name, each in kept.items()}) for at, row in enumerate(cohort.rows)]
-    )
+    columns = np.flatnonzero(selection.used)
+    rows = []
+    for row, values in zip(cohort.rows, cohort.features, strict=True):
+        rows.append(replace(row, features={f"chosen_{column}": values[column] for column in columns}))
+    return Cohort(rows)
 
 
 def summary(name: str, scores: list[ValidationScore]) -> list[str]:
-    r = np.array([each.r for each in scores])
+    correlations = np.array([score.r for score in scores])
     return [
         name,
-        f"{r.mean():.2f} ± {r.std(ddof=1):.2f}",
-        f"{sum(each.r_beats_chance for each in scores)} of {len(scores)}",
-        f"{sum(each.hits_beat_chance for each in scores)} of {len(scores)}",
+        f"{correlations.mean():.2f} ± {correlations.std(ddof=1):.2f}",
+        f"{sum(score.r_beats_chance for score in scores)} of {len(scores)}",
+        f"{sum(score.hits_beat_chance for score in scores)} of {len(scores)}",
     ]
 
 
 def main() -> None:
     cohort = build_cohort(read_review(Path(sys.argv[1]), []), FeatureOptions(), [])
-    nested, leaky = [], []
+    nested = []
+    leaky = []
     for seed in range(SHUFFLES):
         shuffled = cohort.shuffled(seed)
         nested.append(cross_validate(shuffled, "patient", QUICK, seed).scores[MODEL])
-        leaky.append(
-            cross_validate(score_with_leakage(shuffled, seed), "patient", replace(QUICK, resamples=1), seed).scores[
-                MODEL
-            ]
-        )
+        preselected = with_leaked_selection(shuffled, seed)
+        leaky.append(cross_validate(preselected, "patient", replace(QUICK, resamples=1), seed).scores[MODEL])
     say_table(
         ["Shuffled windows", "r, mean ± SD", "r above chance", "Hit ratio significant"],
         [summary("nested selection", nested), summary("selection on all rows", leaky)],

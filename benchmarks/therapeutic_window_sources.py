@@ -1,4 +1,4 @@
-"""How far from a simulated coherent source DICS puts the peak of coherence.
+"""Measure how far from a simulated coherent source DICS puts the peak of coherence.
 
 Run it with `python -m benchmarks.therapeutic_window_sources`.
 """
@@ -23,8 +23,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             (recording, forward, regions), points_mm, source = sphere_head.write_head(Path(folder), seed, SPACING_MM)
             request = LeadRequest("left", ReadOptions(), lambda _: False, meg=(forward, regions))
-            found = lead_features(read_file(recording, ReadOptions()), request, [])[sphere_head.COHERENT_CONTACT]
-        coherence = np.array([found[f"coherence_point_{at}_low_beta"] for at in range(len(points_mm))])
+            by_contact = lead_features(read_file(recording, ReadOptions()), request, [])
+        features = by_contact[sphere_head.COHERENT_CONTACT]
+        coherence = np.array([features[f"coherence_point_{at}_low_beta"] for at in range(len(points_mm))])
         error_mm = np.linalg.norm(points_mm[coherence.argmax()] - points_mm[source])
         print(
             f"Head {seed}: the peak of {coherence.max():.2f} is {error_mm:.0f} mm from the source; "

@@ -1,4 +1,4 @@
-"""The forest inside Boruta against scikit-learn's, at the paper's size.
+"""Time the random forest inside Boruta against scikit-learn's, at the paper's size.
 
 Run it with `python -m benchmarks.therapeutic_window_speed`.
 """
@@ -16,7 +16,8 @@ CONTACTS = 400
 def compare(columns: int) -> None:
     random = np.random.default_rng(0)
     features = random.standard_normal((CONTACTS, columns))
-    target, bins = features[:, :3].sum(axis=1) + random.standard_normal(CONTACTS), quantile_bins(features)
+    target = features[:, :3].sum(axis=1) + random.standard_normal(CONTACTS)
+    bins = quantile_bins(features)
     forest = RandomForestRegressor(TREES, max_depth=DEPTH, max_features="sqrt", random_state=0)
     ours_s = min(timeit.repeat(lambda: forest_importances(bins, target, random), number=1, repeat=10))
     theirs_s = min(timeit.repeat(lambda: forest.fit(features, target).feature_importances_, number=1, repeat=5))

@@ -1,11 +1,13 @@
-"""The predicted time at each amplitude limit beside what then happens: `python -m benchmarks.whatif_accuracy [N]`.
+"""Compare the predicted time at each amplitude limit with what happens: `python -m benchmarks.whatif_accuracy [N]`.
 
 Each simulated patient has two weeks of continuous stimulation, from whose ten-minute means the prediction is made, and
-then a week of adaptive stimulation. There are two truths. The home simulator's steps once a minute, and the method is
-given its exact response. The harder one steps as a device does, on fluctuations and a response that are not of the
-method's kind, and the method has to measure both in a short stream. The harder truth is also predicted from
-the very days that it ran on, as they would have been under continuous stimulation. That leaves the method's own error,
-without the difference between one week and the next.
+then a week of adaptive stimulation. The prediction is scored against three truths:
+
+- "Simulator": the home simulator's controller steps once a minute, and the method is given the exact response.
+- "Harder": the controller steps as a device does, on fluctuations and a response that are not of the method's kind.
+  The method has to measure both in a short stream.
+- "Harder, same days": the harder truth is predicted from the very days that it ran on, as they would have been under
+  continuous stimulation. That leaves the method's own error, without the difference between one week and the next.
 """
 
 import sys
@@ -53,14 +55,14 @@ NEAR_RANGE = 0.01  # a truth this near the range counts as inside, since both ar
 
 
 class Knowledge(NamedTuple):
-    """What the method is told about a patient."""
+    """`Knowledge` is what the method is told about a patient. Without a response, the loop stays open."""
 
     response: ResponseCurve | None
     spread: float
 
 
 class Outcome(NamedTuple):
-    """Each row is the shares of time at the lower and the upper limit, and the energy against continuous."""
+    """An `Outcome` holds three figures: the shares of time at each limit, and the energy against continuous therapy."""
 
     truth: Floats
     predicted: Floats  # a row for each of `PREDICTORS`
@@ -70,12 +72,13 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class HarderPatient:
-    """Power in bursts and slow waves, both log-normal, and a response that is a sigmoid down to a floor."""
+    """A `HarderPatient` has log-normal bursts and slow waves in power, and a sigmoid response down to a floor."""
 
     factors: Floats  # on power, every `FINE_STEP_S`
     response: ResponseCurve
 
     def amplitudes_ma(self, controller: AdaptiveController, minute_power: Floats) -> Floats:
+        """Return the amplitude at each step of the controller, when it runs on the fluctuating power."""
         power = self.factors.reshape(len(minute_power), -1) * minute_power[:, np.newaxis]
         step_s = min(controller.average_s, 1.2)  # the proportional controller's minute is a sliding one here
         means = power.reshape(-1, round(step_s / FINE_STEP_S)).mean(axis=1)
@@ -91,7 +94,7 @@ class HarderPatient:
         means = (gains * self.factors[first : first + len(gains)]).reshape(-1, block).mean(axis=1)
         spread = measure_spread([(MEAN_S * np.arange(1.0, len(means) + 1), means, stim_ma[::block])])
         estimates = [estimate_mean(hold[1:], HOLD_S - MEAN_S) for hold in means.reshape(len(STREAM_MA), -1)]
-        powers = [each for each in estimates if each]
+        powers = [estimate for estimate in estimates if estimate]
         response = fit_response(STREAM_MA, powers) if response_trend(powers) == "falls" else None
         return Knowledge(response, spread or 0.0)
 
@@ -136,10 +139,13 @@ def outcomes(seed: int) -> Iterator[tuple[str, str, Outcome]]:
 
 
 def _compare(controller: AdaptiveController, logged: Floats, known: Knowledge, true_ma: Floats) -> Outcome:
+    """Predict from the logged means with each of `PREDICTORS`, and set that beside the true amplitudes' figures."""
     use = LimitUse.of(true_ma, LIMITS_MA)
     truth = np.array([use.at_min, use.at_max, np.mean(true_ma**2) / FIRST_AMPLITUDE_MA**2])
+    open_loop = Knowledge(None, known.spread)
+    means_only = Knowledge(known.response, 0.0)
     replays = []
-    for response, spread in ((None, known.spread), (known.response, 0.0), known):
+    for response, spread in (open_loop, means_only, known):
         replay = replay_power(controller, logged, 600, stim_ma=FIRST_AMPLITUDE_MA, response=response, spread=spread)
         summary = replay.summary()
         replays.append([summary.at_min, summary.at_max, summary.energy(FIRST_AMPLITUDE_MA)])
@@ -153,32 +159,35 @@ def _baseline(controller: AdaptiveController, logged: Floats) -> Floats:
     if isinstance(controller, SingleThreshold):
         lower = upper = controller.threshold
     else:
-        lower, upper = controller.beta_min, controller.beta_max
+        lower = controller.beta_min
+        upper = controller.beta_max
     amplitudes_ma = np.select([logged < lower, logged > upper], LIMITS_MA, np.mean(LIMITS_MA))
     energy = np.mean(amplitudes_ma**2) / FIRST_AMPLITUDE_MA**2
     return np.array([np.mean(logged < lower), np.mean(logged > upper), energy])
 
 
 def print_table(patients: int) -> None:
-    found = defaultdict(list)
+    """Print each predictor's errors as a Markdown table."""
+    by_case = defaultdict(list)
     for seed in range(FIRST_SEED, FIRST_SEED + patients):
         for truth, mode, outcome in outcomes(seed):
-            found[truth, mode].append(outcome)
+            by_case[truth, mode].append(outcome)
     print(f"Mean absolute error (mean error) in percentage points, on {patients} simulated patients")
     print(f"| Truth | Mode | Figure | Happened | {' | '.join(PREDICTORS)} | Replay, 90th percentile | In its range |")
     print("|---" * (len(PREDICTORS) + 6) + "|")
     for truth, mode in product(TRUTHS, MODES):
-        own = found[truth, mode]
+        case = by_case[truth, mode]
         for column, figure in enumerate(("At Amin", "At Amax", "Energy")):
-            happened = np.array([each.truth[column] for each in own])
-            errors = 100 * (np.array([each.predicted[:, column] for each in own]).T - happened)
+            happened = np.array([outcome.truth[column] for outcome in case])
+            predicted = np.array([outcome.predicted[:, column] for outcome in case])
+            errors = 100 * (predicted.T - happened)  # a row for each predictor
             cells = [truth, mode, figure, f"{100 * happened.mean():.0f} %"]
-            cells += [f"{np.abs(each).mean():.1f} ({each.mean():+.1f})" for each in errors]
+            cells += [f"{np.abs(row).mean():.1f} ({row.mean():+.1f})" for row in errors]
             cells.append(f"{np.percentile(np.abs(errors[-1]), 90):.1f}")
-            in_range = np.mean([each.is_in_range[column] for each in own])
+            in_range = np.mean([outcome.is_in_range[column] for outcome in case])
             cells.append("" if truth == "Simulator" else f"{100 * in_range:.0f} %")
             print(f"| {' | '.join(cells)} |")
-    closed = sum(each.is_closed for each in found["Harder", "dual"])
+    closed = sum(outcome.is_closed for outcome in by_case["Harder", "dual"])
     print(f"Under the harder truth, the stream closed the loop for {closed} of {patients} patients.")
 
 
@@ -192,8 +201,9 @@ def print_false_responses(patients: int) -> None:
         waking_days = np.unique(day_of[is_waking])
         medians = np.array([np.median(home.values[is_waking & (day_of == day)]) for day in waking_days])
         for days in falls:
-            estimates = [estimate_mean(each, len(each)) for each in np.array_split(medians[: 2 * days], 2)]
-            falls[days] += response_trend([each for each in estimates if each]) == "falls"
+            estimates = [estimate_mean(half, len(half)) for half in np.array_split(medians[: 2 * days], 2)]
+            if response_trend([estimate for estimate in estimates if estimate]) == "falls":
+                falls[days] += 1
     for days, count in falls.items():
         print(f"With {days} days at each amplitude and no response, a fall is found in {count} of {patients} patients.")
 

@@ -1,1 +1,1 @@
-"""What betabus is measured against. Nothing here imports betabus."""
+"""These programs are what betabus is measured against. Nothing here imports betabus."""

@@ -1,6 +1,8 @@
-"""Runs in the peers' environment. Each line of input names a job and a folder; the answer is its processor time.
+"""Run the peer libraries' jobs, in the peers' own environment.
 
-A job reads the folder's `input.npz`, times only its own work, and leaves its results in `output.npz`.
+Each line of input names a job and a folder, and the answer is the job's processor time. A job reads the folder's
+`input.npz`, times only its own work, and leaves its results in `output.npz`. A live job takes `samples` in chunks of
+`chunk`, and is timed from sample `first` on.
 """
 
 import sys
@@ -12,45 +14,55 @@ from typing import Any
 
 import numpy as np
 
-Result = tuple[float, dict[str, Any]]
+Result = tuple[float, dict[str, Any]]  # the processor time in seconds, and the arrays to compare with ours
 
 
 def ezmsg_envelope(samples: Any, fs: float, chunk: int, first: int, band_hz: Any) -> Result:
-    """The same band-pass as ours, then rectified and smoothed."""
+    """Apply the same band-pass as ours with ezmsg, and then rectify and smooth it."""
     from ezmsg.sigproc.butterworthfilter import ButterworthFilterTransformer
     from ezmsg.sigproc.math.abs import AbsTransformer
     from ezmsg.util.messages.axisarray import AxisArray
 
     band = ButterworthFilterTransformer(order=6, cuton=band_hz[0], cutoff=band_hz[1], coef_type="sos")
-    rectify, smooth = AbsTransformer(), ButterworthFilterTransformer(order=2, cutoff=8.0, coef_type="sos")
+    rectify = AbsTransformer()
+    smooth = ButterworthFilterTransformer(order=2, cutoff=8.0, coef_type="sos")
     messages = [
         AxisArray(samples[:, at : at + chunk].T.copy(), ["time", "ch"], {"time": AxisArray.TimeAxis(fs, at / fs)})
         for at in range(0, samples.shape[1], chunk)
     ]
-    parts = [smooth(rectify(band(each))).data for each in messages[: first // chunk]]
+    parts = [smooth(rectify(band(message))).data for message in messages[: first // chunk]]
     began_s = time.process_time()
-    parts += [smooth(rectify(band(each))).data for each in messages[first // chunk :]]
-    return time.process_time() - began_s, {"envelope": np.concatenate(parts).T * np.pi / 2}
+    parts += [smooth(rectify(band(message))).data for message in messages[first // chunk :]]
+    taken_s = time.process_time() - began_s
+    return taken_s, {"envelope": np.concatenate(parts).T * np.pi / 2}  # a rectified sine's mean is 2/π of its amplitude
 
 
 def neuromodulation_features(samples: Any, fs: float, chunk: int, first: int, band_hz: Any) -> Result:
-    """Bursts at every chunk, and Welch's spectrum once a second, which is as often as betabus takes one."""
-    bursts, spectra = (_processor(samples, fs, name, fs / chunk, band_hz) for name in ("bursts", "welch"))
-    second, features, densities = round(fs), [], []
+    """Find bursts with py_neuromodulation at every chunk, and take Welch's spectrum once a second, as betabus does."""
+    bursts = _processor(samples, fs, "bursts", fs / chunk, band_hz)
+    spectra = _processor(samples, fs, "welch", fs / chunk, band_hz)
+    second = round(fs)
     for stop in range(first - 30 * second, first, chunk):  # fills the 30 s that its threshold comes from
         bursts.process(samples[:, stop - second : stop])
+
+    burst_features = []
+    densities = []
     began_s = time.process_time()
     for stop in range(first + chunk, samples.shape[1] + 1, chunk):
-        features.append(bursts.process(samples[:, stop - second : stop]))
+        burst_features.append(bursts.process(samples[:, stop - second : stop]))
         if stop % second < chunk:
             densities.append(spectra.process(samples[:, stop - second : stop]))
-    return time.process_time() - began_s, {
-        "peaks": np.array([[value for name, value in each.items() if "amplitude_max" in name] for each in features]).T,
-        "density": np.array([list(each.values()) for each in densities]).mean(axis=0),
-    }
+    taken_s = time.process_time() - began_s
+
+    peaks = []
+    for features in burst_features:
+        peaks.append([value for name, value in features.items() if "amplitude_max" in name])
+    density = np.array([list(by_channel.values()) for by_channel in densities]).mean(axis=0)
+    return taken_s, {"peaks": np.array(peaks).T, "density": density}
 
 
 def _processor(samples: Any, fs: float, feature: str, rate_hz: float, band_hz: Any) -> Any:
+    """Return a py_neuromodulation processor that computes one feature in the beta band, and nothing else."""
     import py_neuromodulation as nm
 
     settings = nm.NMSettings.get_default().reset()  # no feature, and no normalising
@@ -65,6 +77,7 @@ def _processor(samples: Any, fs: float, feature: str, rate_hz: float, band_hz: A
 
 
 def parrm_cleaning(samples: Any, fs: float, stim_hz: float) -> Result:
+    """Find the stimulation's period with PyPARRM, and filter the artifact out."""
     from pyparrm import PARRM
 
     began_s = time.process_time()
@@ -79,10 +92,17 @@ JOBS: dict[str, Callable[..., Result]] = {
     job.__name__: job for job in (ezmsg_envelope, neuromodulation_features, parrm_cleaning)
 }
 
-if __name__ == "__main__":
+
+def main() -> None:
     for line in sys.stdin:
         name, folder = line.rstrip("\n").split(" ", 1)
         with np.load(Path(folder, "input.npz")) as stored, redirect_stdout(sys.stderr):
-            taken_s, results = JOBS[name](**{key: each if each.ndim else each.item() for key, each in stored.items()})
+            # NumPy stores a number as an array without dimensions.
+            inputs = {key: array if array.ndim else array.item() for key, array in stored.items()}
+            taken_s, results = JOBS[name](**inputs)
         np.savez(Path(folder, "output.npz"), **results)
         print(taken_s, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -13,7 +13,8 @@ async def with_faust(address: str, source: str, target: str) -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         app = faust.App(source, broker=f"kafka://{address}", datadir=scratch, web_enabled=False)
-        inputs, outputs = (app.topic(name, key_serializer="raw", value_serializer="raw") for name in (source, target))
+        inputs = app.topic(source, key_serializer="raw", value_serializer="raw")
+        outputs = app.topic(target, key_serializer="raw", value_serializer="raw")
 
         async def forward(stream: faust.StreamT[bytes]) -> None:
             async for key, value in stream.items():

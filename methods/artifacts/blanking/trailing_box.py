@@ -46,7 +46,7 @@ class TrailingBox:
         return cls(fs, signal.butter(1, BAND_HZ, "bandpass", fs=fs, output="sos"))
 
     def size_for(self, samples: Floats, voltage: float | None = None, velocity: float | None = None) -> None:
-        """Set the box's size. What is not given comes from the spread of the samples, most of which must be no pulse."""
+        """Set the box's size. What is not given comes from the samples' spread, so most of them must be no pulse."""
         filtered = signal.sosfilt(self.sos, samples - samples[0])
         self.voltage = voltage or _half_width(filtered)
         self.velocity = velocity or _half_width(np.diff(filtered))
