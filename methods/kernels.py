@@ -1,4 +1,4 @@
-"""Compiles a hot loop with Numba, and keeps the machine code for the next process."""
+"""Compile a hot loop with Numba, and keep the machine code for the next process."""
 
 import functools
 import logging

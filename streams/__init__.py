@@ -1,1 +1,1 @@
-"""The hosts that run the agents, and what they store."""
+"""This layer holds the hosts that run the agents, and what they store."""

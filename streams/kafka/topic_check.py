@@ -1,4 +1,4 @@
-"""Finds settings of existing topics under which Kafka would delete or refuse what betabus needs."""
+"""Find settings of existing topics under which Kafka would delete or refuse what betabus needs."""
 
 import logging
 import math
@@ -16,7 +16,7 @@ CHECKED_SETTINGS = ("cleanup.policy", "retention.ms", "retention.bytes", "max.me
 
 
 class TopicChecker:
-    """Compares the topics' settings with those that betabus would give them, and logs each problem when it begins."""
+    """A `TopicChecker` compares the topics' settings with betabus's own, and logs each problem when it begins."""
 
     def __init__(self, bus: Bus) -> None:
         self.problems: dict[str, list[str]] = {}  # by topic

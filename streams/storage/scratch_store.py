@@ -20,7 +20,7 @@ class ScratchUnavailable(InputError):
 
 
 class ScratchStore:
-    """A `ScratchStore` may be used from any thread."""
+    """A `ScratchStore` keeps bytes by key on the disk. It may be used from any thread."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
