@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.home_uploads import day_numbers, rounded, simulated_record, upload
+from benchmarks.support.home_uploads import day_numbers, rounded, simulated_record, upload
 from betabus.console.text.tables import say_table
 from betabus.methods.units import DAY_S
 from betabus.replay.contents import Contents, ReadOptions

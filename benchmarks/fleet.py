@@ -20,10 +20,10 @@ from functools import partial
 from os import getpid
 from pathlib import Path
 
-from benchmarks.fleet_checks import Sent, check_counts, check_sample
-from benchmarks.fleet_processes import Accounts, Command
-from benchmarks.home_uploads import day_numbers, simulated_record, upload
-from benchmarks.ratios import ResultMismatch
+from benchmarks.support.fleet_checks import Sent, check_counts, check_sample
+from benchmarks.support.fleet_processes import Accounts, Command
+from benchmarks.support.home_uploads import day_numbers, simulated_record, upload
+from benchmarks.support.ratios import ResultMismatch
 from betabus.console.logs import set_up_logs
 from betabus.console.text.tables import say_table
 from betabus.schemas import Message, Topic, encode

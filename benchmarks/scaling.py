@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.inputs import FS, LIVE_CHUNK, chunks, lfp
 from benchmarks.state_costs import home_upload
+from benchmarks.support.inputs import FS, LIVE_CHUNK, chunks, lfp
 from betabus.console.text.tables import say_table
 from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import simulate_home

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import against_libraries, on_kafka, publishing, real_stream, rebalance
-from benchmarks.ratios import Comparison, ResultMismatch, say_comparisons
+from benchmarks.comparisons import against_libraries, on_kafka, publishing, real_stream, rebalance
+from benchmarks.support.ratios import Comparison, ResultMismatch, say_comparisons
 from betabus.console.logs import set_up_logs
 from betabus.schemas.errors import InputError
 from betabus.streams.kafka.local_broker import local_broker

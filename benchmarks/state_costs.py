@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.inputs import FS, chunks, lfp
+from benchmarks.support.inputs import FS, chunks, lfp
 from betabus.console.logs import set_up_logs
 from betabus.console.text.tables import say_table
 from betabus.methods.monitoring.local_time import split_by_day

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from benchmarks.archive_size import DUAL, LIMIT_KB
-from benchmarks.home_uploads import day_numbers, simulated_record, upload
+from benchmarks.support.home_uploads import day_numbers, simulated_record, upload
 from betabus.schemas import Alert, Forecast, Histogram, PowerValues, Status
 from betabus.schemas.codec import message_types, type_name
 from betabus.schemas.errors import InputError

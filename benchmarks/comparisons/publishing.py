@@ -5,10 +5,10 @@ import time
 
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.inputs import FS, chunks, lfp
-from benchmarks.ratios import Comparison
-from benchmarks.relay import new_bus
-from benchmarks.signal_load import PATIENTS, patient_name
+from benchmarks.support.inputs import FS, chunks, lfp
+from benchmarks.support.ratios import Comparison
+from benchmarks.support.relay import new_bus
+from benchmarks.support.signal_load import PATIENTS, patient_name
 from betabus.schemas import Topic, encode
 from betabus.streams.kafka.batching_publisher import LINGER_S, BatchingPublisher
 from betabus.streams.kafka.bus import MAX_BATCH_BYTES, Bus

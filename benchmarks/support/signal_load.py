@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
+from benchmarks.support.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
 from betabus.schemas import encode
 from betabus.streams.kafka.records import partition_for
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.ratios import ResultMismatch
+from benchmarks.support.ratios import ResultMismatch
 from betabus.streams.kafka.local_broker import free_ports
 
 SAMPLE_INTERVAL_S = 0.5

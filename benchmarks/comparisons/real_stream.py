@@ -8,9 +8,9 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from benchmarks.against_libraries import BAND_HZ, LIVE, START, Peers
-from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks
-from benchmarks.ratios import Comparison
+from benchmarks.comparisons.against_libraries import BAND_HZ, LIVE, START, Peers
+from benchmarks.support.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks
+from benchmarks.support.ratios import Comparison
 from betabus.agents.signal.agent import SignalAgent
 from betabus.methods.arrays import Floats32
 from betabus.replay.contents import ReadOptions

@@ -1,7 +1,7 @@
-"""Load a program, print a line, and run it once a line comes: `python -m benchmarks.standby MODULE ARGUMENT...`.
+"""Load a program, print a line, and run it once a line comes.
 
-Loading a worker takes a core for seconds. On a small machine that would delay the worker under measurement far more
-than the rebalance does.
+Run `python -m benchmarks.support.standby MODULE ARGUMENT...`. Loading a worker takes a core for seconds. On a small
+machine that would delay the worker under measurement far more than the rebalance does.
 """
 
 import importlib

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from benchmarks.ratios import ResultMismatch
+from benchmarks.support.ratios import ResultMismatch
 from betabus.schemas import Message, PowerValues, Status
 from betabus.schemas.codec import message_types, type_name
 from betabus.streams.runner import run_in_process

@@ -10,10 +10,10 @@ from typing import IO, cast
 
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
-from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK
-from benchmarks.ratios import Comparison, ResultMismatch
-from benchmarks.relay import Relay, running
-from benchmarks.signal_load import CALIBRATION_SPREAD_S, SignalLoad
+from benchmarks.support.inputs import CALIBRATED, FS, LIVE_CHUNK
+from benchmarks.support.ratios import Comparison, ResultMismatch
+from benchmarks.support.relay import Relay, running
+from benchmarks.support.signal_load import CALIBRATION_SPREAD_S, SignalLoad
 from betabus.schemas import Topic
 from betabus.streams.kafka.records import partition_for
 
@@ -74,7 +74,7 @@ class Rebalances:
 def _standing_by(command: list[str]) -> Iterator[tuple[Callable[[], None], Callable[[], None]]]:
     """Load another process of a `python -m` command, and yield the functions that start and stop it."""
     python, module_flag, *arguments = command
-    standby = [python, module_flag, "benchmarks.standby", *arguments]
+    standby = [python, module_flag, "benchmarks.support.standby", *arguments]
     with subprocess.Popen(standby, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         try:
             cast(IO[str], process.stdout).readline()

@@ -15,9 +15,9 @@ from typing import NamedTuple, cast
 import psutil
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from benchmarks.inputs import FS, LIVE_CHUNK
-from benchmarks.ratios import ResultMismatch
-from benchmarks.signal_load import Send
+from benchmarks.support.inputs import FS, LIVE_CHUNK
+from benchmarks.support.ratios import ResultMismatch
+from benchmarks.support.signal_load import Send
 from betabus.schemas import BurstWarning, LfpChunk, Topic, decode
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher

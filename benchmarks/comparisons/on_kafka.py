@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from benchmarks.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
-from benchmarks.ratios import Comparison
-from benchmarks.relay import LiveOutput, Relay, running
-from benchmarks.signal_load import CALIBRATION_SPREAD_S, PATIENTS, SignalLoad, patient_name
+from benchmarks.support.inputs import CALIBRATED, FS, LIVE_CHUNK, chunks, lfp
+from benchmarks.support.ratios import Comparison
+from benchmarks.support.relay import LiveOutput, Relay, running
+from benchmarks.support.signal_load import CALIBRATION_SPREAD_S, PATIENTS, SignalLoad, patient_name
 from betabus.schemas import Topic, encode
 from betabus.streams.runner import run_in_process
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.inputs import BETA_HZ, CALIBRATED, FS, LIVE_CHUNK, chunks, lfp, write_minutes, write_samples
 from benchmarks.peers.daily_pandas import daily_histograms
-from benchmarks.ratios import Comparison
+from benchmarks.support.inputs import BETA_HZ, CALIBRATED, FS, LIVE_CHUNK, chunks, lfp, write_minutes, write_samples
+from benchmarks.support.ratios import Comparison
 from betabus.agents.signal.agent import SignalAgent
 from betabus.agents.signal.bursts import ENVELOPE_HZ, BurstStage
 from betabus.agents.signal.source import ChannelSource
