@@ -62,6 +62,7 @@ def no_usual_configuration(tmp_path, monkeypatch):
     expect.set_options(timeout=None)
 
 
+@pytest.mark.usefixtures("kafka")  # later tests need it, and it cannot start while the browser's event loop runs
 def test_from_an_empty_folder_to_one_notice_and_its_acknowledgement_through_a_kill(browser, cases, tmp_path):
     folder, mailbox, webhook = tmp_path / "clinic", Mailbox(), Webhook()
     variables = {"BETABUS_NOTIFY_URLS": f"{mailbox.url} {webhook.url}", "BETABUS_WORKER_SESSION_TIMEOUT_S": 3}
