@@ -149,10 +149,7 @@ class BurstStage:
         """Follow samples that lie within one scoring period. This runs for every live chunk, so it takes no block."""
         warner = tracker.warner
         with_traces = warner.trained is not None
-        if provisional is None:
-            detection = tracker.detector.push(index, samples, with_traces, tracker.blocks)
-        else:
-            detection = tracker.detector.push_ahead(index, samples, provisional, with_traces, tracker.blocks)
+        detection = tracker.detector.push(index, samples, with_traces, tracker.blocks, provisional)
         count = len(samples)
         tracker.position = index + count
         warner.board.period.samples += count

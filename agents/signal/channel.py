@@ -5,7 +5,7 @@
 
 A clean signal is mostly in a lull: the cleaner has nothing to remove or review, and only the burst stage can have
 anything to say. The other stages then get the samples later, in one piece. That is much quicker, and it changes
-neither their outputs nor when those come.
+neither their outputs nor when those come. A `SteadyStretch` does the same while a known ECG is being removed.
 """
 
 from collections.abc import Iterable, Iterator
@@ -25,6 +25,7 @@ from betabus.agents.signal.kept_signal import KeptSignalStage
 from betabus.agents.signal.minutes import MinuteStage
 from betabus.agents.signal.source import ChannelSource
 from betabus.agents.signal.spectra import SpectrumStage
+from betabus.agents.signal.steady import SteadyStretch
 from betabus.agents.signal.trials import TrialStage
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.cleaned_samples import FOUND_LATE, SETTLING, SampleBlock, combined_flags, finite_runs
@@ -50,6 +51,7 @@ class ChannelPipeline:
     due_at: int = 0  # index of the next spectrum or minute value
     postponed: list[Floats] = field(default_factory=list)  # only the burst stage and onset detector have seen these
     kept: KeptSignalStage | None = None
+    steady: SteadyStretch | None = None
 
     @classmethod
     def open(cls, source: ChannelSource) -> Self:
@@ -68,6 +70,8 @@ class ChannelPipeline:
 
     def push(self, index: int, samples: Floats, models: Models) -> Iterable[Message]:
         """Take the samples from `index` on, and return the outputs. A sample that is not finite counts as missing."""
+        if self.steady and index == self.position and self.steady.accepts(samples, self.cleaner):
+            return self._push_steadily(self.steady, samples, models)
         stop = index + len(samples)
         is_in_lull = index == self.position and stop <= self.lull_until
         if not (is_in_lull and self.cleaner.periodic.accept_if_quiet(samples)):
@@ -80,10 +84,16 @@ class ChannelPipeline:
         return self._process_deferred(list(outputs))
 
     def flush_deferred(self) -> None:
-        """End a lull, and bring every stage up to date. Call this before a stage is told or asked anything."""
+        """End a lull or a steady stretch, and bring every stage up to date. Call this before a stage is told or asked."""
         due = self._process_deferred([])
-        assert not due, "samples are postponed only while no output is due"
         self.lull_until = 0
+        block = self.steady.close(self.cleaner) if self.steady else None
+        self.steady = None
+        if block:
+            due += self.spectra.push(block, self.cleaner)
+            due += self.trials.push(block, self.cleaner)
+            due += self.minutes.push(block.index, block.samples, self.bursts.band)
+        assert not due, "samples are postponed only while no output is due"
 
     def finish(self, end_index: int, models: Models) -> Iterator[Message]:
         """Yield every stage's last outputs, for a recording that ends before `end_index`."""
@@ -99,7 +109,7 @@ class ChannelPipeline:
 
     def _push_to_all(self, index: int, samples: Floats, models: Models) -> list[Message]:
         """Take samples through the cleaner and every stage."""
-        if self.lull_until:
+        if self.lull_until or self.steady:
             self.flush_deferred()
         outputs: list[Message] = []
         for first, stop in finite_runs(samples):
@@ -113,6 +123,22 @@ class ChannelPipeline:
         idle_until = self.cleaner.idle_until(self.position)
         if idle_until and self._can_postpone():
             self._plan_lull(idle_until)
+        elif len(samples) < self.cleaner.periodic.calm_for and self._can_postpone():
+            self.steady = SteadyStretch.open(self.cleaner, self.position, self._next_due())
+        return outputs
+
+    def _push_steadily(self, steady: SteadyStretch, samples: Floats, models: Models) -> list[Message]:
+        """Give a chunk to the steady stretch. If an artifact jumps in it, the chunk goes on by the full path."""
+        index = self.position
+        self.position += len(samples)
+        periodic = self.cleaner.periodic
+        cancelled, jumps = periodic.cancel(samples)
+        if not jumps:
+            return steady.push(samples, cancelled, self.cleaner.heartbeat, self.bursts, models)
+        self.flush_deferred()
+        outputs: list[Message] = []
+        for block in self.cleaner.remove_ecg(periodic.record(SampleBlock(index, samples, samples), cancelled, jumps)):
+            outputs += self._dispatch(block, models)
         return outputs
 
     def _can_postpone(self) -> bool:
@@ -137,7 +163,11 @@ class ChannelPipeline:
 
     def _plan_lull(self, until: int) -> None:
         self.lull_until = until
-        self.due_at = min(self.spectra.window.end, self.minutes.due_at)
+        self.due_at = self._next_due()
+
+    def _next_due(self) -> int:
+        """Return the index that the cleaned samples must reach for the next spectrum or minute value."""
+        return min(self.spectra.window.end, self.minutes.due_at)
 
     def _dispatch(self, block: SampleBlock, models: Models) -> list[Message]:
         """Give a cleaned block to the stages. Every sample passes here once, in order and at the working rate."""

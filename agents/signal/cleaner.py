@@ -138,6 +138,12 @@ class Cleaner:
             return 0
         return min(self.periodic.idle_until(index), self.heartbeat.idle_until(index))
 
+    def steady_until(self, index: int) -> int:
+        """Return the index up to which a known ECG is removed and no review is due unless something changes, or 0."""
+        if self.pulses or self.changes or not self.heartbeat.heart:
+            return 0
+        return min(self.periodic.steady_until(index), self.heartbeat.steady_until(index))
+
     def pass_through(self, index: int, samples: Floats) -> SampleBlock:
         """Only remember idle samples that `periodic.accept_if_quiet` has accepted, and flag their faults."""
         block = SampleBlock(index, samples, samples)
@@ -174,8 +180,12 @@ class Cleaner:
             del self.changes[0]
             self.periodic.announce(block.index, nominal_hz)
         for without_periodic in self.periodic.push(block):
-            for without_ecg in self.heartbeat.push(without_periodic):
-                yield self.faults.mark(without_ecg)
+            yield from self.remove_ecg(without_periodic)
+
+    def remove_ecg(self, block: SampleBlock) -> Iterator[SampleBlock]:
+        """Take a block from the periodic cleaner through the rest of the chain."""
+        for without_ecg in self.heartbeat.push(block):
+            yield self.faults.mark(without_ecg)
 
     def _seen_hz(self) -> tuple[float, ...]:
         """Return the stimulation rates that show in the signal."""

@@ -100,20 +100,20 @@ class FlagHistory:
         """Drop the samples before index `start`, and join the pieces that adjoin."""
         if not self.indices:
             return
-        stops = np.add(self.indices, [len(piece) for piece in self.flags])
-        breaks = np.flatnonzero(stops[:-1] != self.indices[1:]) + 1
-        indices = []
-        flags = []
-        raw = []
-        for first, stop in pairwise([0, *breaks.tolist(), len(self.indices)]):
+        indices = self.indices
+        flags = self.flags
+        raw = self.raw
+        stops = [index + len(piece) for index, piece in zip(indices, flags, strict=True)]
+        breaks = [number for number in range(1, len(indices)) if indices[number] != stops[number - 1]]
+        self.indices = []
+        self.flags = []
+        self.raw = []
+        for first, stop in pairwise([0, *breaks, len(indices)]):
             if stops[stop - 1] > start:
-                dropped = max(start - self.indices[first], 0)
-                indices.append(self.indices[first] + dropped)
-                flags.append(np.concatenate(self.flags[first:stop])[dropped:])
-                raw.append(np.concatenate(self.raw[first:stop])[dropped:])
-        self.indices = indices
-        self.flags = flags
-        self.raw = raw
+                dropped = max(start - indices[first], 0)
+                self.indices.append(indices[first] + dropped)
+                self.flags.append(np.concatenate(flags[first:stop])[dropped:])
+                self.raw.append(np.concatenate(raw[first:stop])[dropped:])
 
 
 def measure_cleaned_spectrum(

@@ -6,6 +6,7 @@ peak, straight lines between the peaks of the rectified output, and a threshold.
 is known once the next peak has passed, about half a cycle later.
 """
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -34,6 +35,7 @@ from betabus.methods.bursts.detector_kernel import (
     UNARMED,
     UNFILTERED,
     track,
+    track_ahead,
 )
 from betabus.methods.bursts.ring_down import DEFAULT_LEAD_S, ring_down_weights
 from betabus.methods.bursts.trigger import ARMED, new_trigger
@@ -105,12 +107,15 @@ class BurstDetector:
     started: bool = False
 
     def __post_init__(self) -> None:
-        self._live_events = _room_for_events(LIVE_CHUNK_SAMPLES)  # scratch space, so no part of a checkpoint
+        # Scratch space, so no part of a checkpoint.
+        self._live_events = _room_for_events(LIVE_CHUNK_SAMPLES)
+        self._state_ahead = np.empty_like(self.state)
+        self._memory_ahead = np.empty(MEMORY_SLOTS)
 
     @classmethod
     def for_band(cls, beta_hz: float, fs: float, warning_lead_s: float = DEFAULT_LEAD_S) -> Self:
         """Return a detector that gives only the envelope until `set_threshold` is called."""
-        sos = beta_filter(beta_hz, fs)
+        sos = _designed_filter(beta_hz, fs).copy()
         return cls(fs, sos, ring_down_weights(sos, beta_hz, fs, warning_lead_s))
 
     def upgrade(self, beta_hz: float) -> None:
@@ -143,18 +148,23 @@ class BurstDetector:
         samples: Floats,
         with_traces: bool = False,
         window: SlidingWindow | None = None,
-        warn_from: int = 0,
+        provisional: Floats | None = None,
     ) -> Detection:
         """Follow the samples from `index` on, and return the envelope, bursts and warnings that they complete.
 
         A caller that gathers the envelope in adjoining windows may give its `window`. Envelope that cannot complete
         the window is then written straight into it, and left out of the result. For most live chunks that leaves
-        `NOTHING_NEW`. Only the samples from position `warn_from` on have warnings and traces.
+        `NOTHING_NEW`.
+
+        With `provisional`, which also starts at `index` and reaches further, the warnings and traces are those of its
+        newest samples. A copy of the filter runs through it each time, so a provisional sample that was wrong leaves
+        no trace once it is mended. If it is empty, there are no warnings.
         """
         if not self.started:
             self._start(index, samples[0])
         length = len(samples)
-        traces = np.empty((TRACE_COUNT, length - warn_from), np.float32) if with_traces else _NO_TRACES
+        with_traces = with_traces and (provisional is None or len(provisional) > 0)
+        traces = np.empty((TRACE_COUNT, length), np.float32) if with_traces else _NO_TRACES
         events = self._live_events if length <= LIVE_CHUNK_SAMPLES else _room_for_events(length)
         if window is not None and index + length < window.end:
             envelope = window.buffer
@@ -165,10 +175,17 @@ class BurstDetector:
             envelope = np.empty(lag + length)
             envelope_start = index - lag
 
-        first, stop, event_count = track(
-            samples, index, warn_from, self.fs, self.threshold, self.sos, self.ring_down_weights,
-            self.state, self.memory, self.trigger, envelope, envelope_start, traces, events,
-        )  # fmt: skip
+        if provisional is None:
+            first, stop, event_count = track(
+                samples, index, 0, self.fs, self.threshold, self.sos, self.ring_down_weights,
+                self.state, self.memory, self.trigger, envelope, envelope_start, traces, events,
+            )  # fmt: skip
+        else:
+            first, stop, event_count = track_ahead(
+                samples, index, provisional, self.fs, self.threshold, self.sos, self.ring_down_weights,
+                self.state, self.memory, self.trigger, envelope, envelope_start, traces, events,
+                self._state_ahead, self._memory_ahead,
+            )  # fmt: skip
 
         if window is None:
             envelope = envelope[first - envelope_start : stop - envelope_start]
@@ -180,37 +197,6 @@ class BurstDetector:
             envelope = _NO_ENVELOPE
         bursts, warnings = _split_events(events, event_count)
         return Detection(first, envelope, bursts, warnings, traces)
-
-    def push_ahead(
-        self,
-        index: int,
-        samples: Floats,
-        provisional: Floats,
-        with_traces: bool = False,
-        window: SlidingWindow | None = None,
-    ) -> Detection:
-        """Find the envelope and bursts in `samples`, but the warnings and traces in the newest provisional samples.
-
-        `provisional` also starts at `index`, and reaches further. A copy of the filter runs through it each time, so
-        a provisional sample that was wrong leaves no trace once it is mended. If it is empty, there are no warnings.
-        """
-        if not self.started:
-            self._start(index, samples[0])
-        length = len(samples)
-        if not len(provisional):
-            return self.push(index, samples, window=window, warn_from=length)
-        traces = np.empty((TRACE_COUNT, length), np.float32) if with_traces else _NO_TRACES
-        events = self._live_events if length <= LIVE_CHUNK_SAMPLES else _room_for_events(length)
-        held = len(provisional) - length
-        _, _, event_count = track(
-            provisional, index, held, self.fs, self.threshold, self.sos, self.ring_down_weights,
-            self.state.copy(), self.memory.copy(), self.trigger, _NO_ENVELOPE, 0, traces, events,
-        )  # fmt: skip
-        _, warnings = _split_events(events, event_count)
-        final = self.push(index, samples, window=window, warn_from=length)
-        if not (warnings or with_traces):
-            return final
-        return Detection(final.envelope_index, final.envelope, final.bursts, warnings, traces)
 
     def interrupt(self) -> list[BurstSpan]:
         """Forget the signal so far, and return the burst that this cuts short, if there is one."""
@@ -229,6 +215,10 @@ class BurstDetector:
         self.memory[SETTLED_INDEX] = index + round(SETTLE_S * self.fs)
         self.memory[ONSET] = UNARMED
         self.started = True
+
+
+# A design takes over a millisecond, and most channels share a few peaks.
+_designed_filter = functools.lru_cache(maxsize=256)(beta_filter)
 
 
 def _room_for_events(samples: int) -> Floats:

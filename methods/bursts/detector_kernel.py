@@ -110,6 +110,32 @@ def track(
     return envelope_first, envelope_stop, count
 
 
+@kernel(allocates=False, error_model="numpy")
+def track_ahead(
+    samples: Floats, index: int, provisional: Floats, fs: float, threshold: float, sos: Floats, weights: Floats,
+    state: Floats, memory: Floats, trigger: Ints, envelope: Floats, envelope_start: int, traces: Floats32,
+    events: Floats, state_ahead: Floats, memory_ahead: Floats,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Do as `track` does, but take the warnings and traces from the newest of the `provisional` samples.
+
+    Those run through a copy of the filter, for which `state_ahead` and `memory_ahead` are scratch space.
+    """
+    for section in range(len(state)):
+        state_ahead[section, 0] = state[section, 0]
+        state_ahead[section, 1] = state[section, 1]
+    for slot in range(len(memory)):
+        memory_ahead[slot] = memory[slot]
+    _, _, warning_count = track(
+        provisional, index, len(provisional) - len(samples), fs, threshold, sos, weights,
+        state_ahead, memory_ahead, trigger, envelope[:0], envelope_start, traces, events,
+    )  # fmt: skip
+    first, stop, burst_count = track(
+        samples, index, len(samples), fs, threshold, sos, weights,
+        state, memory, trigger, envelope, envelope_start, traces, events[warning_count:],
+    )  # fmt: skip
+    return first, stop, warning_count + burst_count
+
+
 @kernel(inline="always")
 def _note_event(events: Floats, row: int, kind: float, first: float, stop: float, height: float) -> None:
     events[row, 0] = kind

@@ -29,12 +29,11 @@ def ring_down_weights(sos: Floats, beta_hz: float, fs: float, lead_s: float) -> 
     The columns are for each value of the flattened state, and then for the held input.
     """
     ahead = round(lead_s * fs)
-    responses = []
-    for unit in np.eye(2 * len(sos) + 1):  # one of those values is 1, and the others are 0
-        held_input = np.full(ahead + 1, unit[-1])
-        response, _ = signal.sosfilt(sos, held_input, zi=unit[:-1].reshape(-1, 2))
-        responses.append(response)
-    before, output, after = np.array(responses)[:, -3:].T
+    units = np.eye(2 * len(sos) + 1)  # in each row, one of those values is 1, and the others are 0
+    held_inputs = units[:, -1:].repeat(ahead + 1, axis=1)
+    states = units[:, :-1].reshape(len(units), len(sos), 2).swapaxes(0, 1)
+    responses, _ = signal.sosfilt(sos, held_inputs, zi=states)
+    before, output, after = responses[:, -3:].T
     quadrature = (after - before) / (2 * math.sin(2 * math.pi * beta_hz / fs))  # exact for a sinusoid at the peak
     return np.array([output, quadrature])
 

@@ -18,19 +18,17 @@ def spline_through(samples: Floats) -> Floats:
     return np.asarray(ndimage.spline_filter1d(samples, 3, mode="mirror"), np.float64)
 
 
-def spline_at(coefficients: Floats, positions: Floats) -> Floats:
-    """Return a spline's values at these positions in samples. They are 0 beyond the first and the last sample."""
-    values = np.empty(positions.shape)
-    _evaluate(coefficients, positions.ravel(), values.ravel())
-    return values
-
-
-def interpolate_padded(samples: Floats, positions: Floats) -> Floats:
-    """Return the signal at these positions in samples, taking its first and last value to go on beyond its ends."""
+def padded_spline(samples: Floats) -> Floats:
+    """Return the spline through a signal whose first and last value go on beyond its ends, for `padded_value`."""
     coefficients = np.asarray(ndimage.spline_filter1d(_padded(samples, PADDING), 3, mode="nearest"), np.float64)
     # Two more coefficients at each end, so that a position beyond the padding reads only the outermost one.
-    extended = _padded(coefficients, 2)
-    return spline_at(extended, (positions + (PADDING + 2)).clip(1, len(extended) - 2))
+    return _padded(coefficients, 2)
+
+
+@kernel(inline="always")
+def padded_value(spline: Floats, position: float) -> float:
+    """Return the value of a `padded_spline` at any position in the signal's samples."""
+    return spline_value(spline, min(max(position + (PADDING + 2), 1.0), len(spline) - 2.0))
 
 
 def _padded(values: Floats, count: int) -> Floats:
@@ -42,20 +40,19 @@ def _padded(values: Floats, count: int) -> Floats:
     return padded
 
 
-@kernel(allocates=False)
-def _evaluate(coefficients: Floats, positions: Floats, values: Floats) -> None:
+@kernel(inline="always")
+def spline_value(coefficients: Floats, position: float) -> float:
+    """Return a spline's value at one position, for use inside compiled kernels."""
     last = len(coefficients) - 1
-    for at in range(len(positions)):
-        values[at] = 0.0
-        if not 0 <= positions[at] <= last:
-            continue
-        below = int(positions[at])
-        after = positions[at] - below
-        before = 1 - after
-        # The four coefficients around the position, mirrored at the ends.
-        first = coefficients[abs(below - 1)]
-        second = coefficients[below]
-        third = coefficients[last - abs(last - below - 1)]
-        fourth = coefficients[last - abs(last - below - 2)]
-        inner = second * (4 + 3 * after * after * (after - 2)) + third * (4 + 3 * before * before * (before - 2))
-        values[at] = (first * before * before * before + inner + fourth * after * after * after) / 6
+    if not 0 <= position <= last:
+        return 0.0
+    below = int(position)
+    after = position - below
+    before = 1 - after
+    # The four coefficients around the position, mirrored at the ends.
+    first = coefficients[abs(below - 1)]
+    second = coefficients[below]
+    third = coefficients[last - abs(last - below - 1)]
+    fourth = coefficients[last - abs(last - below - 2)]
+    inner = second * (4 + 3 * after * after * (after - 2)) + third * (4 + 3 * before * before * (before - 2))
+    return float((first * before * before * before + inner + fourth * after * after * after) / 6)

@@ -117,7 +117,7 @@ def _provisional_traces(span: Span, samples: Floats, threshold: float, warning_l
             break
         errors = block.errors[first + start - block.first :][: stop + held - first]
         provisional = samples[first : stop + held] + errors
-        detected = detector.push_ahead(first, samples[first:stop], provisional, with_traces=True)
+        detected = detector.push(first, samples[first:stop], with_traces=True, provisional=provisional)
         traces[:, first + held : stop + held] = detected.traces
     return traces
 

@@ -5,6 +5,7 @@ template, and beats and template are improved in turn. Tests of rhythm and shape
 """
 
 import functools
+import math
 import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,11 +16,12 @@ from scipy import fft, signal
 from betabus.methods.arrays import Complexes, Floats
 from betabus.methods.artifacts.cleaned_samples import count_present
 from betabus.methods.artifacts.ecg.background import fit_whitening_filter
+from betabus.methods.artifacts.ecg.pace import INTERVALS_S, KEPT_INTERVALS
 from betabus.methods.artifacts.ecg.plausibility import is_heartbeat
 from betabus.methods.artifacts.ecg.rhythm import Rhythm, find_rhythm, standardise_spikes
-from betabus.methods.artifacts.ecg.template import Beat, EcgTemplate, beat_train, estimate_template
-from betabus.methods.artifacts.ecg.tracker import KEPT_INTERVALS, find_beats, whitened_pattern
-from betabus.methods.artifacts.ecg.tracker_kernel import INTERVALS_S
+from betabus.methods.artifacts.ecg.template import Beat, EcgTemplate, beat_train, estimate_template, intervals_between
+from betabus.methods.artifacts.ecg.tracker import find_beats, whitened_pattern
+from betabus.methods.dsp.splines import padded_spline
 from betabus.methods.kernels import kernel
 
 SEARCH_HZ = 250  # faster signals are pooled to about this rate first: a QRS complex has little above 50 Hz
@@ -133,17 +135,19 @@ def _refine(
     samples: Floats, fs: float, beats: list[Beat], whitening: Floats, rhythm: Rhythm, *, rounds: int
 ) -> EcgDetection:
     """Fit the template and the background to the beats, and find the beats again with them, `rounds` times."""
+    spline = padded_spline(samples)
     for remaining in range(rounds, -1, -1):
         if len(beats) < LEAST_BEATS:
             break
-        template = estimate_template(samples, fs, beats, whitening)
+        template = estimate_template(spline, fs, beats, whitening)
         # A large heartbeat hides the background, so that is fitted to what the beats leave.
         usual_size = statistics.fmean([beat.size for beat in beats])
         beats = [Beat(beat.at, beat.size / usual_size) for beat in beats]
         whitening = fit_whitening_filter(samples - beat_train(template, fs, beats, len(samples)), fs)
-        noise = 1 / (float(np.linalg.norm(whitened_pattern(template, whitening, fs))) + 1e-100)
-        intervals_s = np.diff([beat.at for beat in beats]) / fs
-        latest_s = intervals_s[intervals_s < INTERVALS_S[1]][-KEPT_INTERVALS:].tolist()
+        pattern = whitened_pattern(template, whitening, fs)
+        noise = 1 / (math.sqrt(pattern @ pattern) + 1e-100)
+        latest_s = [interval_s for interval_s in intervals_between(beats, fs) if interval_s < INTERVALS_S[1]]
+        latest_s = latest_s[-KEPT_INTERVALS:]
         if remaining and rhythm.log_odds > SUSPECTED_LOG_ODDS:
             latest_s = [rhythm.interval_s] * (LEAST_BEATS - 1)  # missed beats do not mislead this estimate
         if not latest_s:

@@ -5,6 +5,7 @@ simulated tremor, bursts and ECG added. So they were chosen with those recording
 """
 
 import functools
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy import ndimage
 
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.ecg.rhythm import Rhythm
-from betabus.methods.artifacts.ecg.template import BEFORE_S, Beat, EcgTemplate
-from betabus.methods.order_statistics import median, median_by_partition
+from betabus.methods.artifacts.ecg.template import BEFORE_S, Beat, EcgTemplate, intervals_between
+from betabus.methods.order_statistics import median
 
 USUAL_INTERVALS_S = (0.39, 1.6)  # 154 to 38 a minute; tremor is quicker
 ON_TIME_SHARE = 0.15  # of the median interval: breathing sways it less
@@ -38,21 +39,25 @@ def is_heartbeat(
     samples: Floats, fs: float, heart: EcgTemplate, beats: Sequence[Beat], rhythm: Rhythm, *, is_known: bool
 ) -> bool:
     """Return whether these beats have a heart's pace and a QRS complex's shape, and stand out enough."""
-    positions = np.array([beat.at for beat in beats])
-    intervals_s = np.diff(positions) / fs
-    usual_s = median_by_partition(intervals_s)
+    intervals_s = intervals_between(beats, fs)
+    usual_s = statistics.median(intervals_s)
     if not USUAL_INTERVALS_S[0] < usual_s < USUAL_INTERVALS_S[1] or _width_s(heart.template, fs) > WIDEST_QRS_S:
         return False
 
     sigmas = 1 / heart.noise
-    is_regular = np.mean(np.abs(intervals_s / usual_s - 1) < ON_TIME_SHARE) >= REGULAR_SHARE
-    has_echo = _echo(samples, fs, positions) > LARGEST_ECHO
-    if is_regular and (not has_echo or rhythm.log_odds > LOG_ODDS_DESPITE_ECHO * len(beats)):
-        for least_log_odds, least_sigmas in (ENOUGH_TO_GO_ON,) if is_known else ENOUGH_EVIDENCE:
-            if rhythm.log_odds >= least_log_odds and sigmas >= least_sigmas:
-                return True
+    on_time = sum(abs(interval_s / usual_s - 1) < ON_TIME_SHARE for interval_s in intervals_s)
+    is_regular = on_time / len(intervals_s) >= REGULAR_SHARE
+    enough_evidence = (ENOUGH_TO_GO_ON,) if is_known else ENOUGH_EVIDENCE
+    has_evidence = any(rhythm.log_odds >= log_odds and sigmas >= least for log_odds, least in enough_evidence)
+    passes_as_regular = is_regular and has_evidence
+    if passes_as_regular and rhythm.log_odds > LOG_ODDS_DESPITE_ECHO * len(beats):
+        return True
     least_sigmas = IRREGULAR_SIGMAS_TO_GO_ON if is_known else IRREGULAR_SIGMAS
-    return len(beats) >= IRREGULAR_BEATS and sigmas >= least_sigmas and not has_echo
+    passes_as_irregular = len(beats) >= IRREGULAR_BEATS and sigmas >= least_sigmas
+    if not (passes_as_regular or passes_as_irregular):
+        return False
+    has_echo = _echo(samples, fs, np.array([beat.at for beat in beats])) > LARGEST_ECHO
+    return not has_echo
 
 
 def _width_s(template: Floats, fs: float) -> float:

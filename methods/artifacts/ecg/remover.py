@@ -24,14 +24,13 @@ from betabus.methods.artifacts.cleaned_samples import (
 )
 from betabus.methods.artifacts.ecg.background import fit_whitening_filter
 from betabus.methods.artifacts.ecg.detection import detect_ecg, pool, pooling_stride
-from betabus.methods.artifacts.ecg.subtraction import subtract_from, subtract_linear
+from betabus.methods.artifacts.ecg.subtraction import add_to, subtract_linear, subtract_spline
 from betabus.methods.artifacts.ecg.template import AFTER_S, BEFORE_S, Beat, EcgTemplate
 from betabus.methods.artifacts.ecg.tracker import BeatTracker
 from betabus.methods.artifacts.ecg.tracker_kernel import DECIDE_AFTER_S
 from betabus.methods.artifacts.spikiness import SpikeWatch
 from betabus.methods.dsp.decimation import MAX_WORKING_HZ
 from betabus.methods.dsp.ring_buffer import RingBuffer
-from betabus.methods.dsp.splines import spline_at
 
 HISTORY_S = 16.0  # about 20 beats: enough for a template, and brief enough to follow a change of posture
 FIRST_REVIEW_S = 4.0  # the least that holds four beats
@@ -77,6 +76,7 @@ class EcgRemover:
         self._check_every = round(CHECK_EVERY_S * self.fs / self.stride) * self.stride
         self._check_lag = round(CHECK_LAG_S * self.fs)
         self._longest_part = round(LONGEST_PART_S * self.fs)
+        self._longest_beat = math.ceil((BEFORE_S + AFTER_S) * self.fs) + 2 * self.stride
         self._peak_in_template = round(BEFORE_S * self.fs / self.stride)
 
     @classmethod
@@ -99,11 +99,11 @@ class EcgRemover:
             self._resume(block.index)
         stop = block.index + len(block.samples)
         while self.position < stop:
-            next_review = self._next_review()
-            if self.position >= next_review:
+            review_at = self.next_review()
+            if self.position >= review_at:
                 yield from self._review(self.position)
-                next_review = self._next_review()
-            part_stop = min(next_review, self._soonest_called_review())
+                review_at = self.next_review()
+            part_stop = min(review_at, self._soonest_called_review())
             part = block.part(self.position - block.index, part_stop - block.index)
             heart = self.heart
             if not (heart and self.remove):
@@ -122,6 +122,15 @@ class EcgRemover:
         if index != self.position or self.heart or self.is_in_doubt:
             return 0
         return min(self.review_at, self._soonest_called_review())
+
+    def steady_until(self, index: int) -> int:
+        """Return the index up to which there is nothing to do but subtract beats unless their pace fails, or 0."""
+        is_tracking = self.heart and self.remove and self.tracker and self.stride == 1
+        is_settled = self.settled_at <= index and not combined_flags(self.held.flags) & (SETTLING | FOUND_LATE)
+        is_full = len(self.held.samples) == self._removal_delay
+        if index == self.position and is_tracking and is_settled and is_full and not self.is_new:
+            return self.review_at
+        return 0
 
     def flush(self) -> Iterator[SampleBlock]:
         """Give out the samples that are held. A beat that is still provisional is taken as it stands."""
@@ -204,7 +213,9 @@ class EcgRemover:
         if is_settling:
             self.settled_at = self.position + self._removal_delay
 
-        provisional = self._provisional(heart, tracker.provisional) if block.index >= self.settled_at else np.empty(0)
+        provisional = np.empty(0)
+        if block.index >= self.settled_at:
+            provisional = self.without_provisional(self.held.samples, self.held.index, heart, tracker.provisional)
         return self.held.release(self._removal_delay, block.lookahead, provisional)
 
     def _start_tracker(self, heart: EcgTemplate) -> BeatTracker:
@@ -223,36 +234,54 @@ class EcgRemover:
             self.is_new = False
         self.earlier_lookahead = block.lookahead
         if len(self.to_subtract):
-            subtract_from(self.held.samples, first, self.to_subtract)
+            add_to(self.held.samples, first, self.to_subtract, -1.0)
             self.to_subtract = self.to_subtract[len(block.samples) :]
 
-    def _provisional(self, heart: EcgTemplate, beat: Beat | None) -> Floats:
-        """Return the held samples without the beat that seems to be under way."""
+    def without_provisional(self, samples: Floats, index: int, heart: EcgTemplate, beat: Beat | None) -> Floats:
+        """Return the samples from `index` on without the beat that seems to be under way, if there is one."""
         if beat is None:
-            return self.held.samples
-        samples = self.held.samples.copy()
-        subtract_linear(samples, self._template_start(beat), self.stride, heart.template, beat.size)
+            return samples
+        samples = samples.copy()
+        subtract_linear(samples, self._template_start(beat) - index, self.stride, heart.template, beat.size)
         return samples
 
-    def _subtract(self, heart: EcgTemplate, beat: Beat) -> None:
-        """Take a beat out of the held samples, and note the rest of it for the samples to come."""
+    def subtract_beat(self, line: Floats, index: int, heart: EcgTemplate, beat: Beat) -> None:
+        """Subtract a beat in place from a line of samples that begins at `index`."""
+        subtract_spline(line, self._template_start(beat) - index, self.stride, heart.spline, beat.size)
+
+    def open_line(self, room: int) -> Floats:
+        """Return the held samples, and then room for more. Each of those is to be added to what its place holds."""
         held = len(self.held.samples)
-        indices = np.arange(held + len(heart.template) * self.stride, dtype=np.float64)
-        within_beat = (indices - self._template_start(beat)) / self.stride
-        within_beat = within_beat[: within_beat.searchsorted(len(heart.template))]
-        shape = beat.size * spline_at(heart.spline, within_beat)
-        self.held.samples = self.held.samples - shape[:held]
-        later = shape[held:]
-        if len(self.to_subtract):
-            later[: len(self.to_subtract)] += self.to_subtract[: len(later)]
-        self.to_subtract = later
+        line = np.zeros(held + max(room, len(self.to_subtract)))
+        line[:held] = self.held.samples
+        add_to(line, held, self.to_subtract, -1.0)
+        return line
+
+    def close_line(self, line: Floats, block: SampleBlock) -> SampleBlock | None:
+        """Take back a line to which the block was added, and release all but the newest of its samples."""
+        self._remember(block, may_be_disturbed=False)
+        self._hold(block)
+        self._split_line(line)
+        return self.held.release(self._removal_delay, block.lookahead)
+
+    def _split_line(self, line: Floats) -> None:
+        """Take the held samples from a line, and note the rest of its beats for the samples to come."""
+        held = len(self.held.samples)
+        self.held.samples = line[:held]
+        self.to_subtract = -line[held : held + self._longest_beat]
+
+    def _subtract(self, heart: EcgTemplate, beat: Beat) -> None:
+        """Take a beat out of the held samples, and out of those to come."""
+        beat_end = math.ceil(self._template_start(beat)) + len(heart.template) * self.stride
+        line = self.open_line(beat_end - self.position)
+        self.subtract_beat(line, self.position - len(self.held.samples), heart, beat)
+        self._split_line(line)
 
     def _template_start(self, beat: Beat) -> float:
-        """Return where a beat's template begins, in samples after the oldest one held."""
-        start = (beat.at - self._peak_in_template) * self.stride + (self.stride - 1) / 2
-        return start - (self.position - len(self.held.samples))
+        """Return the index at which a beat's template begins, which may lie between two samples."""
+        return (beat.at - self._peak_in_template) * self.stride + (self.stride - 1) / 2
 
-    def _next_review(self) -> int:
+    def next_review(self) -> int:
         """Return the index of the next review. It comes sooner when a clear ECG's beats are no longer found."""
         if self.heart and self.remove and not self.is_in_doubt:
             return min(self.review_at, round(self.last_beat * self.stride + FIRST_REVIEW_S * self.fs))

@@ -7,8 +7,10 @@ be background.
 
 import functools
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +19,10 @@ from scipy.linalg import lapack
 
 from betabus.methods.arrays import Floats
 from betabus.methods.artifacts.ecg.background import background_autocovariance
-from betabus.methods.dsp.splines import interpolate_padded, spline_at, spline_through
+from betabus.methods.artifacts.ecg.subtraction import subtract_spline
+from betabus.methods.dsp.splines import padded_value, spline_through
 from betabus.methods.kernels import kernel
-from betabus.methods.order_statistics import median, median_by_partition
+from betabus.methods.order_statistics import median
 
 BEFORE_S, AFTER_S = 0.22, 0.45  # the R peak: from the P wave to the end of the T wave
 SHARE_BEFORE = 0.36  # of an R-R interval that is too short for both: the rest comes after the R peak
@@ -68,41 +71,72 @@ class EcgTemplate:
         return np.asarray(2 * ((cosines @ beat) ** 2 + (sines @ beat) ** 2) / self.interval_s, np.float64)
 
 
-def estimate_template(samples: Floats, fs: float, beats: Sequence[Beat], whitening: Floats) -> Floats:
-    """Return the most probable beat, given the signal around these R peaks and the model of the background."""
-    positions = np.array([beat.at for beat in beats])
-    offsets = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
-    interval_s = median_by_partition(positions[1:] - positions[:-1]) / fs
-    extent = _extent(offsets / fs, interval_s)
-    within = extent.nonzero()[0]
-    inside = slice(within[0], within[-1] + 1)
+def intervals_between(beats: Sequence[Beat], fs: float) -> list[float]:
+    """Return the R-R intervals of these beats, in seconds."""
+    return [(later.at - earlier.at) / fs for earlier, later in pairwise(beats)]
 
-    epochs = interpolate_padded(samples, positions[:, np.newaxis] + offsets[inside])
-    epochs -= epochs.mean(axis=1, keepdims=True)
-    powers = (epochs - median(epochs)).var(axis=1) + 1e-200
-    weights = np.minimum(NOISY_BEAT_RATIO * median_by_partition(powers) / powers, 1.0)
-    effective_beats = weights.sum()
+
+def estimate_template(spline: Floats, fs: float, beats: Sequence[Beat], whitening: Floats) -> Floats:
+    """Return the most probable beat, given a signal's `padded_spline`, its R peaks and its background's model."""
+    times_s = _times_s(fs)
+    extent = _extent(times_s, statistics.median(intervals_between(beats, fs)))
+    within = extent.nonzero()[0]
+    first = within.item(0)
+    inside = slice(first, within.item(-1) + 1)
+
+    epochs = np.empty((len(beats), len(within)))
+    _cut_epochs(spline, np.array([beat.at for beat in beats]), first - round(BEFORE_S * fs), epochs)
+    powers = np.empty(len(beats))
+    _fill_variances(epochs - median(epochs), powers)
+    weights = np.minimum(NOISY_BEAT_RATIO * statistics.median(powers.tolist()) / powers, 1.0)
+    effective_beats = sum(weights.tolist())
     mean = weights @ epochs / effective_beats
 
-    qrs_power = mean[np.abs(offsets[inside] / fs) < QRS_S].var()
+    qrs = mean[np.abs(times_s[inside]) < QRS_S]
+    qrs -= np.add.reduce(qrs) / len(qrs)
+    qrs_power = qrs @ qrs / len(qrs)
     # The constant term lets the mean have any offset.
     noise_by_lag = background_autocovariance(whitening, len(mean)) / effective_beats + qrs_power
     scales = math.sqrt(qrs_power) * extent
     prior = _beat_covariance(fs)
-    solution = np.zeros(len(offsets))
-    solution[inside] = _solve_covariance(prior, scales, inside.start, noise_by_lag, mean)
+    solution = np.zeros(len(times_s))
+    solution[inside] = _solve_covariance(prior, scales, first, noise_by_lag, mean)
     return np.asarray(scales * (prior @ (scales * solution)), np.float64)
+
+
+@kernel(allocates=False, error_model="numpy")
+def _cut_epochs(spline: Floats, peaks: Floats, first_offset: int, epochs: Floats) -> None:
+    """Fill each row of `epochs` with the signal from `first_offset` samples after an R peak on, less its mean."""
+    length = epochs.shape[1]
+    for row in range(len(peaks)):
+        total = 0.0
+        for column in range(length):
+            epochs[row, column] = padded_value(spline, peaks[row] + (first_offset + column))
+            total += epochs[row, column]
+        for column in range(length):
+            epochs[row, column] -= total / length
+
+
+@kernel(allocates=False, error_model="numpy")
+def _fill_variances(rows: Floats, variances: Floats) -> None:
+    """Fill in each row's variance, which is never quite 0. The rows' means must be small."""
+    length = rows.shape[1]
+    for row in range(len(rows)):
+        total = squares = 0.0
+        for column in range(length):
+            total += rows[row, column]
+            squares += rows[row, column] ** 2
+        variances[row] = max(squares / length - (total / length) ** 2, 0.0) + 1e-200
 
 
 def beat_train(template: Floats, fs: float, beats: Sequence[Beat], length: int) -> Floats:
     """Return `length` samples that hold these beats and nothing else."""
-    starts = np.array([beat.at for beat in beats]) - round(BEFORE_S * fs)
-    sizes = np.array([beat.size for beat in beats])
-    indices = np.ceil(starts).astype(np.int64)[:, np.newaxis] + np.arange(len(template))
-    within_beat = indices - starts[:, np.newaxis]
-    values = sizes[:, np.newaxis] * spline_at(spline_through(template), within_beat)
-    inside = (indices >= 0) & (indices < length)
-    return np.asarray(np.bincount(indices[inside], values[inside], length), np.float64)
+    spline = spline_through(template)
+    peak = round(BEFORE_S * fs)
+    train = np.zeros(length)
+    for at, size in beats:
+        subtract_spline(train, at - peak, 1, spline, -size)
+    return train
 
 
 def _extent(times_s: Floats, interval_s: float) -> Floats:
@@ -146,7 +180,7 @@ def _waves(frequencies_hz: bytes, fs: float, length: int) -> tuple[Floats, Float
 @functools.lru_cache(maxsize=8)
 def _beat_covariance(fs: float) -> Floats:
     """Return the prior covariance of a whole beat whose QRS complex has unit power."""
-    times_s = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1) / fs
+    times_s = _times_s(fs)
 
     def correlations(smoothness_s: float) -> Floats:
         return np.asarray(linalg.toeplitz(np.exp(-0.5 * ((times_s - times_s[0]) / smoothness_s) ** 2)), np.float64)
@@ -155,6 +189,12 @@ def _beat_covariance(fs: float) -> Floats:
     sharp = correlations(QRS_SMOOTHNESS_S) + NOTCH_SIZE**2 * correlations(NOTCH_SMOOTHNESS_S)
     waves = WAVE_SIZE**2 * correlations(WAVE_SMOOTHNESS_S)
     return np.asarray(sharp * np.outer(in_qrs, in_qrs) + waves, np.float64)
+
+
+@functools.lru_cache(maxsize=8)
+def _times_s(fs: float) -> Floats:
+    """Return the time of each value of a template, from the R peak."""
+    return np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1, dtype=np.float64) / fs
 
 
 def _smooth_step(values: Floats) -> Floats:

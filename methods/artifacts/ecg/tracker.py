@@ -6,13 +6,24 @@ samples, and an early one once its shape is plain.
 """
 
 import math
-import statistics
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.ecg.pace import (
+    BEAT_BEFORE_LAST,
+    INTERVAL_COUNT,
+    INTERVAL_S,
+    INTERVALS,
+    INTERVALS_S,
+    LAST_BEAT,
+    LAST_SIZE,
+    LATEST,
+    SIZE,
+    new_pace,
+)
 from betabus.methods.artifacts.ecg.template import BEFORE_S, QRS_S, Beat, EcgTemplate
 from betabus.methods.artifacts.ecg.tracker_kernel import (
     AGE_ROWS,
@@ -20,20 +31,17 @@ from betabus.methods.artifacts.ecg.tracker_kernel import (
     CANDIDATE_SIZE,
     DECIDE_AFTER_S,
     EARLIEST,
-    INTERVALS_S,
     MEMORY_SLOTS,
     NEWS,
-    PEAK_WIDTH_S,
+    PATTERN,
     POSITION,
     REVISED,
+    accept_beat,
     fill_age_table,
     scan_for_news,
 )
 
-KEPT_INTERVALS = 9  # their median outvotes a few missed beats, and follows a change within five
-LEAST_INTERVAL_SPREAD = 0.025  # of the interval, as a median deviation; breathing alone sways it this much
-SIZE_SPREAD = 0.1  # from beat to beat, mostly with breathing
-SIZE_GAIN = 0.15  # the expected size follows about the last seven beats
+_NO_PACE = np.empty((0, 0))  # until the first scan, which is given the heart
 
 
 @dataclass
@@ -54,7 +62,7 @@ class BeatTracker:
     def __post_init__(self) -> None:
         # These follow from the fields and the heart, and change only with a beat. They are no part of a checkpoint.
         self._by_age = np.empty((AGE_ROWS, len(self.pattern)))
-        self._pace: Floats | None = None
+        self._pace = _NO_PACE
 
     @classmethod
     def start(cls, heart: EcgTemplate, fs: float, index: int, earlier: Floats, last_beat: float) -> Self:
@@ -85,21 +93,14 @@ class BeatTracker:
 
     def scan(self, samples: Floats, heart: EcgTemplate, provisionally: bool = True) -> int:
         """Take samples up to the first that changes what is known of a beat, and return how many were taken."""
-        if self._pace is None:
-            self._pace = self._find_pace(heart)
-            fill_age_table(self.pattern, heart.size, self._by_age)
+        if self._pace is _NO_PACE:
+            self._pace = new_pace(heart, self.last_beat, self.beat_before_last, self.last_size)
+            self._by_age[PATTERN] = self.pattern
+            fill_age_table(self._by_age, heart.size)
         return scan_for_news(
-            samples, self.fs, heart.whitening, self._by_age, heart.size, self._pace, provisionally,
+            samples, self.fs, heart.whitening, self._by_age, self._pace, provisionally,
             self.recent, self.correlations, self.log_priors, self.memory,
         )  # fmt: skip
-
-    def _find_pace(self, heart: EcgTemplate) -> Floats:
-        """Return the times of the last two beats, and the interval with its spread."""
-        spread_s = LEAST_INTERVAL_SPREAD * heart.interval_s
-        if heart.intervals_s:
-            deviations_s = [abs(interval_s - heart.interval_s) for interval_s in heart.intervals_s]
-            spread_s = max(spread_s, statistics.median(deviations_s))
-        return np.array([self.last_beat / self.fs, self.beat_before_last / self.fs, heart.interval_s, spread_s])
 
     def conclude(self, heart: EcgTemplate) -> list[Beat]:
         """Bring `provisional` up to date with the samples scanned, and return the beats to subtract.
@@ -110,49 +111,42 @@ class BeatTracker:
         news = self.memory.item(NEWS)
         if not news:
             return []
-        self.memory[NEWS] = 0
-        beat = Beat(self.memory.item(CANDIDATE_AT), self.memory.item(CANDIDATE_SIZE))
         if news == REVISED:
-            self.provisional = beat if beat.size else None
+            self.memory[NEWS] = 0
+            size = self.memory.item(CANDIDATE_SIZE)
+            self.provisional = Beat(self.memory.item(CANDIDATE_AT), size) if size else None
             return []
-        self.provisional = None
-        self._pace = None
-        self.memory[CANDIDATE_SIZE] = 0
 
+        self.provisional = None
         withdrawn = []
-        if beat.at - self.last_beat < (DECIDE_AFTER_S + QRS_S + PEAK_WIDTH_S) * self.fs:
+        if accept_beat(self.memory, self._pace, self._by_age, self.fs):
             withdrawn = [Beat(self.last_beat, -self.last_size)]
-            heart.intervals_s = heart.intervals_s[:-1]
-        else:
-            self.beat_before_last = self.last_beat
-        self.last_beat = beat.at
-        interval_s = (beat.at - self.beat_before_last) / self.fs
-        if interval_s < INTERVALS_S[1]:
-            heart.intervals_s = [*heart.intervals_s, interval_s][-KEPT_INTERVALS:]
-            heart.interval_s = statistics.median(heart.intervals_s)
-        # Believing a beat's measured size takes LFP away with it, and believing the expected one leaves some
-        # heartbeat. With this much shrinkage the two cancel, so beta power is not biased.
-        shrinkage = heart.noise / math.hypot(heart.noise, SIZE_SPREAD * heart.size)
-        surprise = beat.size - heart.size
-        self.last_size = heart.size + (1 - shrinkage) * surprise
-        heart.size += SIZE_GAIN * surprise
-        return [*withdrawn, Beat(beat.at, self.last_size)]
+        latest = self._pace[LATEST].tolist()
+        self.last_beat = latest[LAST_BEAT]
+        self.beat_before_last = latest[BEAT_BEFORE_LAST]
+        self.last_size = latest[LAST_SIZE]
+        heart.size = latest[SIZE]
+        heart.interval_s = latest[INTERVAL_S]
+        heart.intervals_s = self._pace[INTERVALS, : int(latest[INTERVAL_COUNT])].tolist()
+        return [*withdrawn, Beat(self.last_beat, self.last_size)]
+
+    def find_all(self, samples: Floats, heart: EcgTemplate) -> list[Beat]:
+        """Return the beats that these samples decide. This leaves `heart` as it is, and the tracker used up."""
+        beats: list[Beat] = []
+        while len(samples):
+            samples = samples[self.scan(samples, heart, provisionally=False) :]
+            if self.has_news:
+                if accept_beat(self.memory, self._pace, self._by_age, self.fs):
+                    beats.pop()
+                beats.append(Beat(self._pace.item(LATEST, LAST_BEAT), self._pace.item(LATEST, LAST_SIZE)))
+        return beats
 
 
 def find_beats(samples: Floats, fs: float, heart: EcgTemplate) -> list[Beat]:
     """Return the beats of a whole stretch, as a tracker finds them. `heart` is left as it is."""
-    heart = replace(heart)
-    tracker = BeatTracker.start(heart, fs, 0, np.empty(0), -math.inf)
-    remaining = np.append(samples, np.full(round((DECIDE_AFTER_S - QRS_S / 2) * fs), np.nan))
-    beats: list[Beat] = []
-    while len(remaining):
-        remaining = remaining[tracker.scan(remaining, heart, provisionally=False) :]
-        for beat in tracker.conclude(heart):
-            if beat.size < 0:
-                beats.pop()
-            else:
-                beats.append(beat)
-    return beats
+    padded = np.full(len(samples) + round((DECIDE_AFTER_S - QRS_S / 2) * fs), np.nan)
+    padded[: len(samples)] = samples
+    return BeatTracker.start(heart, fs, 0, np.empty(0), -math.inf).find_all(padded, heart)
 
 
 def whitened_pattern(template: Floats, whitening: Floats, fs: float) -> Floats:

@@ -8,17 +8,12 @@ import math
 import numpy as np
 
 from betabus.methods.arrays import Floats
+from betabus.methods.artifacts.ecg.pace import INTERVALS_S, LAST_BEAT, LATEST, PEAK_WIDTH_S, SIZE, add_beat, log_prior
 from betabus.methods.artifacts.ecg.template import QRS_S
 from betabus.methods.kernels import kernel
 
 DECIDE_AFTER_S = 0.11  # from the R peak: the QRS complex has passed, and so has any better candidate for it
-INTERVALS_S = (0.28, 1.7)  # 214 to 35 a minute
-# The prior odds of an R peak in a second, whatever the rhythm, and the share of due beats that do not come. They were
-# chosen on simulated ECG in real LFP.
-OFF_BEAT_ODDS, MISSED_SHARE = 0.02, 0.05
-MOST_MISSED = 3  # beats in a row, after which the rhythm says nothing of the next
 BASELINE_S = 1.0  # follows an offset, and leaves a QRS complex as it is
-PEAK_WIDTH_S = 0.008  # the span of R peaks that one candidate stands for
 DETECTION_SIZE_SPREAD = 0.2  # twice that from beat to beat, so that a change of posture does not lose the beats
 SIZE_RANGE = (0.35, 3.0)  # of the expected size: less is LFP, and more is a movement
 # Each revision of a provisional beat cuts the stream, which costs time. So none is made until this much of the beat
@@ -33,24 +28,22 @@ MEMORY_SLOTS = 8
 POSITION, SEEN, BASELINE, EARLIEST, CANDIDATE_AT, CANDIDATE_SIZE, REVISED_AT, NEWS = range(MEMORY_SLOTS)
 REVISED, DECIDED = 1, 2  # the news
 
-# The rows of the table that has a column for each age. The last is scratch space.
-AGE_ROWS = 6
-PATTERN, ENERGY, GAIN, PENALTY, LEAST_CORRELATION, LOG_ODDS = range(AGE_ROWS)
-# The slots of the pace, which says when the next beat is due.
-LAST_BEAT_S, BEAT_BEFORE_LAST_S, INTERVAL_S, SPREAD_S = range(4)
+# The rows of the table that has a column for each age. The last two are scratch space.
+AGE_ROWS = 7
+PATTERN, ENERGY, GAIN, PENALTY, LEAST_CORRELATION, LOG_ODDS, PRIORS_AHEAD = range(AGE_ROWS)
+PRIORS_AT_ONCE = 16  # the processor overlaps them, which halves their cost; even at 100 Hz there are more ages
 
 
 @kernel(allocates=False, error_model="numpy")
-def fill_age_table(pattern: Floats, size: float, by_age: Floats) -> None:
+def fill_age_table(by_age: Floats, size: float) -> None:
     """Work out what turns a candidate's correlation into a log likelihood ratio, for beats of about this size.
 
-    The beat's own size is integrated out, under a normal prior.
+    The beat's own size is integrated out, under a normal prior. The table must hold the pattern already.
     """
     precision = _size_precision(size)
     energy = 0.0
-    for age in range(len(pattern)):
-        energy += pattern[age] ** 2
-        by_age[PATTERN, age] = pattern[age]
+    for age in range(by_age.shape[1]):
+        energy += by_age[PATTERN, age] ** 2
         by_age[ENERGY, age] = energy
         by_age[GAIN, age] = 0.5 / (energy + precision)
         by_age[PENALTY, age] = 0.5 * (precision * size**2 + math.log1p(energy / precision))
@@ -58,20 +51,36 @@ def fill_age_table(pattern: Floats, size: float, by_age: Floats) -> None:
 
 
 @kernel(allocates=False, error_model="numpy")
+def accept_beat(memory: Floats, pace: Floats, by_age: Floats, fs: float) -> bool:
+    """Update the pace and the table with the beat just decided, and return whether it replaces the last one."""
+    at = memory[CANDIDATE_AT]
+    replaces_last = bool(at - pace[LATEST, LAST_BEAT] < (DECIDE_AFTER_S + QRS_S + PEAK_WIDTH_S) * fs)
+    add_beat(pace, at, memory[CANDIDATE_SIZE], replaces_last, fs)
+    fill_age_table(by_age, pace[LATEST, SIZE])
+    memory[CANDIDATE_SIZE] = 0
+    memory[NEWS] = 0
+    return replaces_last
+
+
+@kernel(allocates=False, error_model="numpy")
 def scan_for_news(
-    samples: Floats, fs: float, whitening: Floats, by_age: Floats, size: float, pace: Floats,
+    samples: Floats, fs: float, whitening: Floats, by_age: Floats, pace: Floats,
     provisionally: bool, recent: Floats, correlations: Floats, log_priors: Floats, memory: Floats,
 ) -> int:  # fmt: skip
     """Age the candidates by each sample, and stop when the best of them is withdrawn, decided or revised.
 
     Return how many samples were taken.
     """
+    size = pace[LATEST, SIZE]
     lead = round(QRS_S * fs)
     oldest = len(correlations) - 1
     prior_pull = _size_precision(size) * size
     log_odds = by_age[LOG_ODDS]
-
+    priors_ahead = by_age[PRIORS_AHEAD]
     for taken in range(len(samples)):
+        if taken % PRIORS_AT_ONCE == 0:
+            count = min(PRIORS_AT_ONCE, len(samples) - taken)
+            _fill_priors(priors_ahead[:count], memory[POSITION] + lead, memory[EARLIEST], pace, fs)
         sample = samples[taken]
         if not math.isnan(sample):
             memory[SEEN] += 1
@@ -80,8 +89,7 @@ def scan_for_news(
         youngest_at = memory[POSITION] + lead
         memory[POSITION] += 1
         _shift_in(correlations, 0.0)
-        is_possible = youngest_at >= memory[EARLIEST]
-        _shift_in(log_priors, _log_prior(youngest_at / fs, pace) if is_possible else -np.inf)
+        _shift_in(log_priors, priors_ahead[taken % PRIORS_AT_ONCE])
 
         best = _best_candidate(innovation, prior_pull, by_age, correlations, log_priors)
         if best < 0:
@@ -114,6 +122,14 @@ def scan_for_news(
                 memory[NEWS] = REVISED
                 return taken + 1
     return len(samples)
+
+
+@kernel(inline="always")
+def _fill_priors(log_priors: Floats, first_at: float, earliest: float, pace: Floats, fs: float) -> None:
+    """Fill in the log odds of an R peak at each sample from `first_at` on. None can come before `earliest`."""
+    for ahead in range(len(log_priors)):
+        at = first_at + ahead
+        log_priors[ahead] = log_prior(pace, at, fs) if at >= earliest else -np.inf
 
 
 @kernel(inline="always")
@@ -156,40 +172,20 @@ def _best_candidate(
 @kernel(inline="always")
 def _whiten(sample: float, whitening: Floats, recent: Floats) -> float:
     """Return the part of a sample that those before it do not predict. A NaN is replaced by the prediction."""
-    # Two sums, so that each addition need not wait for the one before.
-    odd = even = 0.0
-    for pair in range((len(recent) - 1) // 2):
-        lag = np.uint64(2 * pair)
-        odd += whitening[lag + np.uint64(1)] * recent[lag]
-        even += whitening[lag + np.uint64(2)] * recent[lag + np.uint64(1)]
-    if len(recent) % 2 == 0:
-        odd += whitening[-1] * recent[-2]
-    past = odd + even
+    past = _dot(whitening[1:], recent)
     if math.isnan(sample):
         sample = -past / whitening[0]
     _shift_in(recent, sample)
     return float(whitening[0] * sample + past)
 
 
-@kernel(inline="always")
-def _log_prior(time_s: float, pace: Floats) -> float:
-    """Return the log odds of an R peak at this time.
-
-    The last beat may have been ectopic or false, so the rhythm may also go on from the one before it.
-    """
-    odds_per_s = OFF_BEAT_ODDS
-    for earlier_beat in range(LAST_BEAT_S, BEAT_BEFORE_LAST_S + 1):
-        since_s = time_s - pace[earlier_beat]
-        if since_s < (MOST_MISSED + 1.5) * pace[INTERVAL_S]:
-            beats = max(np.rint(since_s / pace[INTERVAL_S]), 1.0)
-            late_s = since_s - beats * pace[INTERVAL_S]
-            # A logistic distribution, for the tails that real rhythms have.
-            per_s = 1 / (pace[SPREAD_S] * math.sqrt(beats))
-            tail = math.exp(-abs(late_s) * per_s)
-            density = per_s * tail / (1 + tail) ** 2
-            still_to_come = 1 / (1 + math.exp((late_s + QRS_S) * per_s))
-            odds_per_s += density / (beats * (MISSED_SHARE + still_to_come))
-    return math.log(odds_per_s * PEAK_WIDTH_S)
+@kernel(allocates=False, fastmath={"reassoc"})
+def _dot(weights: Floats, values: Floats) -> float:
+    """Return the weighted sum of the first values. The compiler may reorder it, and so take several at once."""
+    total = 0.0
+    for position in range(len(weights)):
+        total += weights[position] * values[position]
+    return total
 
 
 @kernel(inline="always")

@@ -25,6 +25,8 @@ from betabus.methods.artifacts.stimulation.proof import RHYTHMS_BELOW_HZ
 from betabus.methods.spectral.entrained_gamma import PEAK_HALF_WIDTH_HZ
 from betabus.methods.spectral.lines import apparent_hz, is_beside, is_mains_frequency
 
+LIVE_CHUNK_SAMPLES = 64  # a canceller keeps room for the jumps of a chunk this long, which covers 250 ms at 250 Hz
+
 
 @dataclass
 class PeriodicCanceller:
@@ -42,6 +44,7 @@ class PeriodicCanceller:
         # The kernel's scratch space, which is no part of a checkpoint.
         self._waves = np.empty((len(self.shapes), 2, self.shapes.shape[2]))
         self._sensitivities = np.empty_like(self.last_sensitivities)
+        self._live_jumps = np.empty(LIVE_CHUNK_SAMPLES, np.int64)
 
     @classmethod
     def from_artifacts(cls, artifacts: Sequence[PeriodicArtifact], samples: Floats, fs: float) -> Self:
@@ -92,7 +95,7 @@ class PeriodicCanceller:
     def push(self, samples: Floats) -> tuple[Floats, list[int]]:
         """Return the cleaned samples, and the positions at which an artifact was seen to have jumped. NaNs pass."""
         cleaned = np.empty(len(samples))
-        jumps = np.empty(len(samples), np.int64)
+        jumps = self._live_jumps if len(samples) <= LIVE_CHUNK_SAMPLES else np.empty(len(samples), np.int64)
         jump_count = cancel(
             samples, self.fs, self.harmonics, self.shapes, self.trackers, self.offsets, self.last_sensitivities,
             self.errors, self.gate, self._waves, self._sensitivities, cleaned, jumps,

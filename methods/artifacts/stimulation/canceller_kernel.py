@@ -43,7 +43,7 @@ def cancel(
         for row in range(len(shapes)):
             size = trackers[row, SIZE, LEVEL]
             phase = trackers[row, PHASE, LEVEL] + trackers[row, PHASE, SLOPE] * errors[WAITING] / fs
-            value, derivative = harmonic_shape.evaluate_shape(shapes, waves, row, harmonics[row], phase)
+            value, derivative = harmonic_shape.evaluate_shape(shapes[row], waves[row], harmonics[row], phase)
             sensitivities[row, SIZE] = value
             sensitivities[row, PHASE] = size * derivative
             error -= size * (value + offsets[row])

@@ -93,9 +93,13 @@ class PeriodicCleaner:
         self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
         self.calm_for = 1
 
+    def steady_until(self, index: int) -> int:
+        """Return the index up to which nothing settles and no review is due unless an artifact changes, or 0."""
+        return self.review_at if self.settled_at <= index == self.given.position else 0
+
     def idle_until(self, index: int) -> int:
-        """How far samples from `index` on would come out untouched and unflagged, unless an artifact sets in."""
-        return self.review_at if self.settled_at <= index == self.given.position and not self.canceller else 0
+        """Return the index up to which samples would come out untouched and unflagged unless an artifact sets in."""
+        return 0 if self.canceller else self.steady_until(index)
 
     def accept_if_quiet(self, samples: Floats) -> bool:
         """Return whether they are finite and hold no onset. If so they are counted, and `given` must get them."""
@@ -113,12 +117,12 @@ class PeriodicCleaner:
             if index >= self.review_at:
                 self._redetect(index)
             if not self.canceller and index + length <= self.idle_until(index) and self.accept_if_quiet(block.samples):
-                yield self._cancel(block)
+                yield self.record(block, block.samples, [])
                 return
             wanted = min(self.review_at - index, self.calm_for)
-            cleaned = self._cancel(block.part(0, wanted))
-            self.calm_for = update_onset_detector(cleaned.samples, self.fs, self.surge)
-            yield cleaned
+            part = block.part(0, wanted)
+            cleaned, jumps = self.cancel(part.samples)
+            yield self.record(part, cleaned, jumps)
             if not self.calm_for:
                 self._handle_onset()
             if length <= wanted:
@@ -145,8 +149,19 @@ class PeriodicCleaner:
         if missing > self.fs or self.changed_at < 0:
             self.restart(index)
 
-    def _cancel(self, block: SampleBlock) -> SampleBlock:
-        """Remember the samples, subtract the artifacts if any are known, and flag what was done."""
+    def cancel(self, samples: Floats) -> tuple[Floats, list[int]]:
+        """Subtract the known artifacts from at most `calm_for` samples, and update the onset detector.
+
+        Return the cleaned samples and the positions at which an artifact jumped. Both must be given to `record`.
+        """
+        jumps: list[int] = []
+        if self.canceller:
+            samples, jumps = self.canceller.push(samples)
+        self.calm_for = update_onset_detector(samples, self.fs, self.surge)
+        return samples, jumps
+
+    def record(self, block: SampleBlock, samples: Floats, jumps: list[int]) -> SampleBlock:
+        """Remember a block and the `samples` that `cancel` made of it, and return those with their flags."""
         index = block.index
         self.given.write(index, block.samples)
         if not self.canceller and index >= self.settled_at:
@@ -162,7 +177,6 @@ class PeriodicCleaner:
         if not self.canceller:
             return SampleBlock(index, block.samples, block.raw, flags, block.lookahead)
 
-        samples, jumps = self.canceller.push(block.samples)
         self.cleaned.write(index, samples)
         if index == self.found_at:
             flags[0] |= FOUND_LATE

@@ -48,23 +48,28 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     return shape
 
 
-@kernel(allocates=False, error_model="numpy")
-def evaluate_shape(shapes: Floats, waves: Floats, row: int, count: int, phase: float) -> tuple[float, float]:
-    """The value of shape `row`, and its derivative by phase. Leaves the harmonics' cosines and sines in `waves`."""
-    waves[row, COS, 0], waves[row, SIN, 0] = np.cos(phase), np.sin(phase)
+@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"})
+def evaluate_shape(shape: Floats, waves: Floats, count: int, phase: float) -> tuple[float, float]:
+    """Return a shape's value and its derivative by phase, and leave the harmonics' cosines and sines in `waves`."""
+    cosines = waves[COS]
+    sines = waves[SIN]
+    cosines[0] = np.cos(phase)
+    sines[0] = np.sin(phase)
     done = 1
     while done < count:  # by doubling, and with unsigned indices, so that the compiler can vectorise it
-        turn_cos, turn_sin = waves[row, COS, done - 1], waves[row, SIN, done - 1]
+        turn_cos = cosines[done - 1]
+        turn_sin = sines[done - 1]
         for k in range(min(done, count - done)):
-            cos, sin, higher = waves[row, COS, k], waves[row, SIN, k], np.uint64(done + k)
-            waves[row, COS, higher] = cos * turn_cos - sin * turn_sin
-            waves[row, SIN, higher] = cos * turn_sin + sin * turn_cos
+            cos = cosines[k]
+            sin = sines[k]
+            higher = np.uint64(done + k)
+            cosines[higher] = cos * turn_cos - sin * turn_sin
+            sines[higher] = cos * turn_sin + sin * turn_cos
         done *= 2
     value = derivative = 0.0
     for k in range(count):
-        cos, sin = waves[row, COS, k], waves[row, SIN, k]
-        value += shapes[row, COS, k] * cos + shapes[row, SIN, k] * sin
-        derivative += shapes[row, ORDER, k] * (shapes[row, SIN, k] * cos - shapes[row, COS, k] * sin)
+        value += shape[COS, k] * cosines[k] + shape[SIN, k] * sines[k]
+        derivative += shape[ORDER, k] * (shape[SIN, k] * cosines[k] - shape[COS, k] * sines[k])
     return value, derivative
 
 
@@ -76,34 +81,50 @@ def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, err
         shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
 
 
-@kernel(allocates=False, error_model="numpy")
+@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"})
 def lms_update(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
-    """One step, times `scale`, on the errors noted for so many samples. The last result is the sum of the steps.
+    """Take one step, times `scale`, on the errors noted for so many samples.
 
-    With `share`, what it would do to the size and the phase is left out and returned, for the caller to do to
-    the whole waveform. That way the faint harmonics move with the strong ones.
+    With `share`, what the step would do to the size and the phase is left out, for the caller to do to the whole
+    waveform. That way the faint harmonics move with the strong ones. Return that relative growth, that turn in
+    radians, and the sum of the steps.
     """
-    grow = turn = size_step = phase_step = steps = 0.0
+    growth = turn = size_step = phase_step = 0.0
     size_norm = phase_norm = 1e-200
     for k in range(count if share else 0):
-        order, step, cos, sin = shape[ORDER, k], shape[STEP, k], shape[COS, k], shape[SIN, k]
-        grow += step * (cos * shape[ERROR_COS, k] + sin * shape[ERROR_SIN, k])
+        order = shape[ORDER, k]
+        step = shape[STEP, k]
+        cos = shape[COS, k]
+        sin = shape[SIN, k]
+        growth += step * (cos * shape[ERROR_COS, k] + sin * shape[ERROR_SIN, k])
         turn += step * order * (sin * shape[ERROR_COS, k] - cos * shape[ERROR_SIN, k])
         weight = step * (cos * cos + sin * sin)
-        size_norm, phase_norm = size_norm + weight, phase_norm + weight * order * order
-        size_step, phase_step = size_step + weight * step, phase_step + weight * step * order * order
-    grow, turn = grow / size_norm, turn / phase_norm
+        size_norm += weight
+        phase_norm += weight * order * order
+        size_step += weight * step
+        phase_step += weight * step * order * order
+    growth /= size_norm
+    turn /= phase_norm
+
+    # Each loop writes to few rows, so that the compiler can vectorise it.
     for k in range(count):
-        order, step, cos, sin = shape[ORDER, k], shape[STEP, k] * scale, shape[COS, k], shape[SIN, k]
-        shape[COS, k] += step * (shape[ERROR_COS, k] - grow * cos - order * turn * sin)
-        shape[SIN, k] += step * (shape[ERROR_SIN, k] - grow * sin + order * turn * cos)
+        step = shape[STEP, k] * scale
+        harmonic_turn = shape[ORDER, k] * turn
+        cos = shape[COS, k]
+        sin = shape[SIN, k]
+        shape[COS, k] = cos + step * (shape[ERROR_COS, k] - growth * cos - harmonic_turn * sin)
+        shape[SIN, k] = sin + step * (shape[ERROR_SIN, k] - growth * sin + harmonic_turn * cos)
+    for k in range(count):
         shape[PULL_COS, k] += shape[ERROR_COS, k]
         shape[PULL_SIN, k] += shape[ERROR_SIN, k]
         shape[ERROR_COS, k] = shape[ERROR_SIN, k] = 0.0
-        # Falls as 2/n, which makes the estimate the mean of all n samples.
-        shape[STEP, k] = max(shape[STEP, k] * (1 - samples * step / 2), shape[TRACKING_STEP, k])
+    steps = 0.0
+    for k in range(count):
+        # It falls as 2/n, which makes the estimate the mean of all n samples.
+        fallen = shape[STEP, k] * (1 - samples * shape[STEP, k] * scale / 2)
+        shape[STEP, k] = max(fallen, shape[TRACKING_STEP, k])
         steps += shape[STEP, k]
-    return grow * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
+    return growth * scale * size_step / size_norm, turn * scale * phase_step / phase_norm, steps
 
 
 @kernel(allocates=False, error_model="numpy")

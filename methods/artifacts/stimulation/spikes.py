@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from betabus.methods.arrays import Floats, Mask
-from betabus.methods.artifacts.cleaned_samples import true_runs
+from betabus.methods.artifacts.cleaned_samples import are_all_finite, true_runs
 from betabus.methods.kernels import kernel
+from betabus.methods.order_statistics import median_by_partition
 
 # A spike is what a smoothing of SPIKE_S keeps and one of BASELINE_S does not. The times are those of a QRS complex.
 SPIKE_S, BASELINE_S, AROUND_SPIKE_S = 0.004, 0.1, 0.08
@@ -32,11 +33,13 @@ SMOOTHED_ONCE, SMOOTHED_TWICE, BASELINE, MEDIAN, HOLD_LEFT_S, LOUD_FOR_S = range
 
 def around_spikes(samples: Floats, fs: float) -> Mask:
     """Mark heartbeats and the like, which a fit would smear over the whole stretch, as long as they are rare."""
-    filled = np.where(np.isnan(samples), np.nanmedian(samples), samples)
-    baseline = ndimage.uniform_filter1d(filled, round(BASELINE_S * fs))
-    quick = np.abs(ndimage.gaussian_filter1d(filled, SPIKE_S * fs) - baseline)
-    around = ndimage.maximum_filter1d(quick, round(AROUND_SPIKE_S * fs)) > SPIKE_RATIO * np.median(quick)
-    return np.asarray(around & (around.mean() < MOST_SPIKY_SHARE))
+    if not are_all_finite(samples):
+        samples = np.where(np.isnan(samples), np.nanmedian(samples), samples)
+    baseline = ndimage.uniform_filter1d(samples, round(BASELINE_S * fs))
+    quick = np.abs(ndimage.gaussian_filter1d(samples, SPIKE_S * fs) - baseline)
+    around = ndimage.maximum_filter1d(quick, round(AROUND_SPIKE_S * fs)) > SPIKE_RATIO * median_by_partition(quick)
+    is_rare = np.count_nonzero(around) / len(around) < MOST_SPIKY_SHARE
+    return np.asarray(around & is_rare)
 
 
 def gate_for(samples: Floats, spikes: Mask, fs: float) -> Floats:
@@ -44,7 +47,7 @@ def gate_for(samples: Floats, spikes: Mask, fs: float) -> Floats:
     if len(true_runs(spikes)) < LEAST_SPIKES_PER_S * len(samples) / fs:
         return np.empty(0)
     gate = np.zeros(LOUD_FOR_S + 1)
-    gate[MEDIAN] = FIRST_MEDIAN_SHARE * np.nanstd(samples)
+    gate[MEDIAN] = FIRST_MEDIAN_SHARE * samples[~np.isnan(samples)].std()
     return gate
 
 
