@@ -84,7 +84,7 @@ class ChannelPipeline:
         return self._process_deferred(list(outputs))
 
     def flush_deferred(self) -> None:
-        """End a lull or a steady stretch, and bring every stage up to date. Call this before a stage is told or asked."""
+        """End a lull or a steady stretch, and bring every stage up to date. Call this before using a stage."""
         due = self._process_deferred([])
         self.lull_until = 0
         block = self.steady.close(self.cleaner) if self.steady else None

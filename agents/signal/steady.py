@@ -62,7 +62,9 @@ class SteadyStretch:
         self.cancelled.append(cancelled)
         heart = remover.heart
         tracker = remover.tracker
-        assert heart and tracker, "only a review or a gap ends the tracking, and each closes the stretch first"
+        # Only a review or a gap drops these, and each closes the stretch first.
+        assert heart
+        assert tracker
         line = self.line
         delay = self.delay
         outputs: list[Message] = []

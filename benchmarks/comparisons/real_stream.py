@@ -31,8 +31,8 @@ class RealStream(NamedTuple):
 
 
 # The second stream has one steady artifact, until a transient at 95 s. In the third, reviews keep fitting it anew.
-STEADY = RealStream("The agent on real stimulation and ECG", 2, 95, 4)
-REFITTED = RealStream("The same, with repeated fits", 3, 93, 2)
+STEADY = RealStream("The agent on real stimulation and ECG", 2, 95, 10)
+REFITTED = RealStream("The same, with repeated fits", 3, 93, 3)
 
 
 def signal_agent(stream: RealStream, peers: Peers, rounds: int) -> Comparison:

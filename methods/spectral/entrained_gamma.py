@@ -5,6 +5,7 @@ waxes and wanes. So a peak counts as entrained only if it is seen to vary by mor
 else is known to lie at its frequency. A constant is an assumption unless its comment gives a reason.
 """
 
+import cmath
 import functools
 import math
 import statistics
@@ -13,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from betabus.methods.arrays import Complexes, Floats, Ints
-from betabus.methods.spectral.lines import apparent_hz, is_beside, is_mains_frequency
+from betabus.methods.spectral.lines import apparent_hz, is_mains_frequency
 from betabus.methods.spectral.stimulation_info import StimulationInfo
 from betabus.methods.spectral.welch import Psd
 
@@ -93,34 +94,36 @@ def measure_entrained_gamma(
 
 def _measure_peak(psd: Psd, frequency_hz: float) -> _Peak | None:
     """Measure the spectrum at a frequency against the geometric mean of its flanks. Return None without power."""
-    offsets_hz = psd.frequencies_hz - frequency_hz
-    distances_hz = np.abs(offsets_hz)
-    on_flank = (distances_hz >= FLANK_HZ[0]) & (distances_hz <= FLANK_HZ[1])
-    flanks = [psd.density[on_flank & side] for side in (offsets_hz < 0, offsets_hz > 0)]
-    levels = [statistics.median(flank.tolist()) for flank in flanks if len(flank)]
     bin_hz = psd.frequencies_hz.item(1)
-    at_peak = psd.density[distances_hz < bin_hz]
-    if not (levels and min(levels) > 0 and len(at_peak) and at_peak.max() > 0):
+    first = max(int((frequency_hz - FLANK_HZ[1]) / bin_hz) - 1, 0)
+    near = slice(first, int((frequency_hz + FLANK_HZ[1]) / bin_hz) + 2)
+    # As lists, because on so few bins those are several times as quick as arrays.
+    bins = list(zip(psd.frequencies_hz[near].tolist(), psd.density[near].tolist(), strict=True))
+    below = [density for at_hz, density in bins if FLANK_HZ[0] <= frequency_hz - at_hz <= FLANK_HZ[1]]
+    above = [density for at_hz, density in bins if FLANK_HZ[0] <= at_hz - frequency_hz <= FLANK_HZ[1]]
+    levels = [statistics.median(flank) for flank in (below, above) if flank]
+    at_peak = [density for at_hz, density in bins if abs(at_hz - frequency_hz) < bin_hz]
+    if not (levels and min(levels) > 0 and at_peak and max(at_peak) > 0):
         return None
     background = math.prod(levels) ** (1 / len(levels))
-    ratio = float(at_peak.max()) / background
-    power = float((psd.density[distances_hz <= PEAK_HALF_WIDTH_HZ] - background).sum()) * bin_hz
-    nearby = distances_hz <= FLANK_HZ[0]
-    top_hz = float(psd.frequencies_hz[nearby][psd.density[nearby].argmax()])
+    ratio = max(at_peak) / background
+    excesses = [density - background for at_hz, density in bins if abs(at_hz - frequency_hz) <= PEAK_HALF_WIDTH_HZ]
+    nearby = {at_hz: density for at_hz, density in bins if abs(at_hz - frequency_hz) <= FLANK_HZ[0]}
+    top_hz = max(nearby, key=lambda at_hz: nearby[at_hz])
     is_clear = ratio > 1 + PEAK_STANDARD_ERRORS / math.sqrt(psd.segments)
-    return _Peak(frequency_hz, max(power, 0.0), background, ratio, top_hz, is_clear)
+    return _Peak(frequency_hz, max(sum(excesses) * bin_hz, 0.0), background, ratio, top_hz, is_clear)
 
 
 def _other_sources(peak: _Peak, stimulation: StimulationInfo) -> list[str]:
     """Name the artifacts that may have made the peak, or whose removal may have taken it."""
-    half_hz = np.array([peak.frequency_hz])
+    half_hz = peak.frequency_hz
     kept_power = peak.power + peak.background * 2 * PEAK_HALF_WIDTH_HZ
-    lines_hz, powers = np.array(stimulation.removed_lines).reshape(-1, 2).T
-    on_top = is_beside(lines_hz, half_hz, NOTCH_HZ)
-    beside = is_beside(lines_hz, half_hz, PEAK_HALF_WIDTH_HZ)
-    may_be_taken = powers[on_top].sum() > NOTABLE_SHARE * kept_power
-    may_be_left = UNCANCELLED_SHARE * powers[beside].sum() > NOTABLE_SHARE * kept_power
-    is_on_harmonic = is_beside(stimulation.harmonics_hz(PRESUMED_HARMONICS), half_hz, LOCKED_WITHIN_HZ).any()
+    on_top = sum(power for at_hz, power in stimulation.removed_lines if abs(at_hz - half_hz) <= NOTCH_HZ)
+    beside = sum(power for at_hz, power in stimulation.removed_lines if abs(at_hz - half_hz) <= PEAK_HALF_WIDTH_HZ)
+    may_be_taken = on_top > NOTABLE_SHARE * kept_power
+    may_be_left = UNCANCELLED_SHARE * beside > NOTABLE_SHARE * kept_power
+    harmonics_hz = stimulation.harmonics_hz(PRESUMED_HARMONICS).tolist()
+    is_on_harmonic = any(abs(at_hz - half_hz) <= LOCKED_WITHIN_HZ for at_hz in harmonics_hz)
 
     doubts = []
     if is_mains_frequency(peak.frequency_hz) and (peak.is_clear or may_be_taken):
@@ -157,7 +160,7 @@ def _is_varying(peak: _Peak, samples: Floats, raw: Floats, fs: float) -> bool:
     if len(times_s) < LEAST_SECONDS:
         return False
     # A subharmonic of the artifact would have its amplitude, and half its phase.
-    following = np.abs(artifact) * np.exp(0.5j * np.unwrap(np.angle(artifact)))
+    following = np.abs(artifact) * np.exp(0.5j * _unwrapped_phases(artifact))
     courses = (np.ones(len(times_s), np.complex128), following)
     unexplained = min(_unexplained_power(rhythm, course, times_s) for course in courses)
 
@@ -166,12 +169,20 @@ def _is_varying(peak: _Peak, samples: Floats, raw: Floats, fs: float) -> bool:
     return excess > LEAST_VARYING_SHARE * peak.power
 
 
+def _unwrapped_phases(values: Complexes) -> Floats:
+    """Return the values' phases without jumps of a whole turn, in a quarter of the time that `np.unwrap` takes."""
+    phases = [cmath.phase(value) for value in values.tolist()]
+    for position in range(1, len(phases)):
+        phases[position] -= math.tau * round((phases[position] - phases[position - 1]) / math.tau)
+    return np.array(phases)
+
+
 def _demodulate(samples: Floats, fs: float, frequency_hz: float) -> Complexes:
     """Return the complex RMS amplitude at a frequency in each second, or NaN where a sample is missing."""
     length = round(fs)
     seconds = samples[: len(samples) // length * length].reshape(-1, length)
     wave, turn = _tapered_wave(fs, frequency_hz)
-    centred = seconds - seconds.mean(axis=1, keepdims=True)
+    centred = seconds - np.add.reduce(seconds, axis=1, keepdims=True) / length
     return np.asarray(centred @ wave * np.exp(turn * length * np.arange(len(seconds))), np.complex128)
 
 

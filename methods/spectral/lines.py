@@ -131,7 +131,7 @@ def apparent_hz(frequencies_hz: Floats, fs: float) -> Floats:
     >>> apparent_hz(np.array([130.0, 260.0]), 250).tolist()
     [120.0, 10.0]
     """
-    return np.abs(frequencies_hz - fs * np.round(frequencies_hz / fs))
+    return np.abs(frequencies_hz - fs * np.rint(frequencies_hz / fs))
 
 
 def is_beside(frequencies_hz: Floats, targets_hz: Floats, within_hz: float) -> Mask:

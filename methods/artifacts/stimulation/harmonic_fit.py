@@ -24,6 +24,8 @@ QUICK_HARMONICS = 20
 EDGE_HZ = 2.0
 NOISE_WIDTH_HZ = 4.0
 VECTOR_LANES = 4  # harmonics that the processor takes at once; a loop over a multiple of these has no slow remainder
+HORNER_ROWS = 6  # of the scratch space of `_sum_by_horner`
+CONJUGATE_TRANSPOSE = 2  # LAPACK's code for it
 WORTH_KEEPING = 2.0  # a harmonic's power over the noise; noise alone gives 1, and estimating it costs 1
 
 
@@ -130,8 +132,10 @@ class _HarmonicLeastSquares:
     def factorise(self, cycles: float, ridges: Floats) -> tuple[Complexes, Complexes]:
         """Return Cholesky's factor for harmonics 0, 1, -1, 2, -2 …, and what each explains beyond those before it."""
         size = 2 * len(ridges) + 1
-        overlaps = _project(self.weights, cycles, 2 * len(ridges))
-        sums = _project(self.weighted, cycles, len(ridges))
+        overlaps = np.empty(size, np.complex128)
+        sums = np.empty(len(ridges) + 1, np.complex128)
+        scratch = np.zeros((HORNER_ROWS, _whole_vectors(size)))
+        _sum_by_horner(self.weights, self.weighted, cycles, scratch, overlaps, sums)
         normal_transposed = np.zeros((size, size), np.complex128)  # so that LAPACK needs no copy
         projections = np.empty(size, np.complex128)
         _fill_normal_equations(overlaps, sums, ridges, normal_transposed, projections)
@@ -147,7 +151,7 @@ class _HarmonicLeastSquares:
 def _fill_normal_equations(
     overlaps: Complexes, sums: Complexes, ridges: Floats, normal_transposed: Complexes, projections: Complexes
 ) -> None:
-    """Fill the lower triangle of the normal matrix, and the right-hand side, from the Fourier sums of `_project`."""
+    """Fill the lower triangle of the normal matrix, and the right-hand side, from `_sum_by_horner`'s sums."""
     for column in range(len(projections)):
         order = _order_at(column)
         projections[column] = sums[order] if order >= 0 else sums[-order].conjugate()
@@ -165,33 +169,50 @@ def _order_at(row: int) -> int:
 
 
 def _amplitudes(factor: Complexes, explained: Complexes) -> Complexes:
-    solution = linalg.solve_triangular(factor, explained, lower=True, trans="C")
+    solution, _ = lapack.ztrtrs(factor, explained, lower=True, trans=CONJUGATE_TRANSPOSE)
     return np.asarray(solution[1::2] + solution[2::2].conj(), np.complex128)
 
 
-def _project(values: Floats, cycles: float, harmonics: int) -> Complexes:
-    """Return the Fourier sums at 0, 1 … `harmonics` times the rate."""
-    sums = np.empty(harmonics + 1, np.complex128)
-    padded = -(-len(sums) // VECTOR_LANES) * VECTOR_LANES
-    _sum_by_horner(values, cycles, np.zeros((4, padded)), sums)
-    return sums
+@kernel(inline="always")
+def _whole_vectors(count: int) -> int:
+    """Round a number of harmonics up to a multiple of VECTOR_LANES."""
+    return (count + VECTOR_LANES - 1) // VECTOR_LANES * VECTOR_LANES
 
 
 @kernel(allocates=False)
-def _sum_by_horner(values: Floats, cycles: float, scratch: Floats, sums: Complexes) -> None:
+def _sum_by_horner(
+    weights: Floats, weighted: Floats, cycles: float, scratch: Floats, overlaps: Complexes, sums: Complexes
+) -> None:
+    """Fill `overlaps` with the Fourier sums of `weights` at 0, 1, 2 … times the rate, and `sums` with the samples'.
+
+    Each step of Horner's rule waits for the one before, so two series take little longer than one. `scratch` must
+    hold zeros.
+    """
     cos = scratch[0]
     sin = scratch[1]
-    real = scratch[2]
-    imag = scratch[3]
-    for k in range(len(sums)):
+    overlaps_real = scratch[2]
+    overlaps_imag = scratch[3]
+    sums_real = scratch[4][: _whole_vectors(len(sums))]
+    sums_imag = scratch[5]
+    for k in range(len(overlaps)):
         cos[k] = math.cos(-2 * np.pi * cycles * k)
         sin[k] = math.sin(-2 * np.pi * cycles * k)
-    for position in range(len(values) - 1, -1, -1):
-        value = values[position]
-        for k in range(len(real)):
-            real[k], imag[k] = real[k] * cos[k] - imag[k] * sin[k] + value, real[k] * sin[k] + imag[k] * cos[k]
+    for position in range(len(weights) - 1, -1, -1):
+        _turn_and_add(overlaps_real, overlaps_imag, cos, sin, weights[position])
+        _turn_and_add(sums_real, sums_imag, cos, sin, weighted[position])
+    for k in range(len(overlaps)):
+        overlaps[k] = complex(overlaps_real[k], overlaps_imag[k])
     for k in range(len(sums)):
-        sums[k] = complex(real[k], imag[k])
+        sums[k] = complex(sums_real[k], sums_imag[k])
+
+
+@kernel(inline="always")
+def _turn_and_add(real: Floats, imag: Floats, cos: Floats, sin: Floats, value: float) -> None:
+    """Turn each complex sum by its own angle, and add a real value to it."""
+    for k in range(len(real)):
+        turned_real = real[k] * cos[k] - imag[k] * sin[k]
+        imag[k] = real[k] * sin[k] + imag[k] * cos[k]
+        real[k] = turned_real + value
 
 
 def _synthesise(amplitudes: Complexes, cycles: float, length: int) -> Floats:
