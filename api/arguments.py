@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 
 import msgspec
 import numpy as np
@@ -85,7 +86,9 @@ def as_number(value: object, keyword: str) -> float | None:
     """Return an optional argument as a float."""
     if value is None:
         return None
-    if not isinstance(value, numbers.Real):
+    if isinstance(value, np.ndarray) and value.ndim == 0:  # as `numpy.load` gives a saved number
+        value = value.item()
+    if not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"`{keyword}` must be a number, and it is a {type(value).__name__}")
     return float(value)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from betabus.api.arguments import as_names, as_number, check_choice, keywords_in_errors, settings_from_mapping, warn
-from betabus.api.contents import from_samples
+from betabus.api.contents import from_labelled_samples
 from betabus.api.sources import Source, open_source
 from betabus.api.times import as_datetimes, has_time_index
 from betabus.replay.contents import Contents, ReadOptions
@@ -166,7 +166,7 @@ def _survey_contents(data: Any, fs: float | None) -> Contents:
                 "the frame is no table of spectra, which has frequencies as its index and a column for each pair, such "
                 "as '0-2'; for raw signal, give `fs`"
             )
-    return from_samples(data, fs, unit="µV")
+    return from_labelled_samples(data, ReadOptions(fs=as_number(fs, "fs")), unit="µV")
 
 
 def _as_rows(frame: pd.DataFrame) -> "Rows":

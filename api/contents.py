@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from betabus.api.arguments import as_names, as_number, keywords_in_errors
 from betabus.api.mne_objects import ACQUISITION_SKIP, ANY_BAD_SPAN, check_raw, raw_recording
 from betabus.api.power import take_power
-from betabus.api.samples import take_samples
+from betabus.api.samples import as_plain_array, take_samples
 from betabus.api.times import parse_start
 from betabus.replay.channels import distinct_names
 from betabus.replay.contents import Contents, ReadOptions
@@ -122,7 +122,8 @@ def from_samples(
     ----------
     samples : array, Series or DataFrame
         The signal, with NaN for a missing sample. An array's longer axis is time. A frame has a column for each
-        channel, and may have its times in its index or in a column named `time`.
+        channel, and may have its times in its index or in a column named `time`. With `fs`, samples that carry no
+        datetimes are read as a plain array: labels and masks are ignored, and every column is a channel.
     fs : float, optional
         The sampling rate, from 200 to 48,000 Hz. Samples that have times need none, and a `DatetimeIndex` in its place
         is taken as `times`.
@@ -132,7 +133,8 @@ def from_samples(
     patient : str, optional
         A pseudonym. By default, one is derived from the data.
     channels : sequence of str, optional
-        A name for each channel. By default, they are a frame's column names, or else `"0"`, `"1"` and so on.
+        A name for each channel. By default, they are `"0"`, `"1"` and so on, or the columns' names if the
+        samples' times are used.
     start_s : float or datetime, optional
         The time of the first sample, as seconds since the Unix epoch or as a datetime. By default, it is the first
         of the times, or else 0.
@@ -161,8 +163,24 @@ def from_samples(
     if isinstance(fs, pd.DatetimeIndex) and times is None:
         times = fs
         fs = None
+    if fs is not None and times is None:
+        samples = as_plain_array(samples)
     options = ReadOptions(patient, as_number(fs, "fs"), timezone=timezone, stim_hz=as_number(stim_hz, "stim_hz"))
+    return from_labelled_samples(samples, options, times=times, channels=channels, start_s=start_s, unit=unit)
+
+
+def from_labelled_samples(
+    samples: Any,
+    options: ReadOptions,
+    *,
+    times: ArrayLike | None = None,
+    channels: Sequence[str] = (),
+    start_s: float | datetime | None = None,
+    unit: str | None = None,
+) -> Contents:
+    """Make `Contents` of raw signal, and use whatever column names, times and mask it has."""
     validate_options(options)
+    timezone = options.timezone
     given = take_samples(samples, options.fs, times, timezone)
     names = distinct_names(as_names(channels)) or given.stored.channels
     if len(names) != len(given.stored.channels):
@@ -229,7 +247,11 @@ def from_power(
     else:
         if np.ndim(times_s) != 1 or np.shape(times_s) != np.shape(values):
             raise InputError("give one time for each value, as datetimes or as seconds since the Unix epoch")
-        data = pd.Series(np.asarray(values), pd.Index(times_s, name="time"))  # type: ignore[arg-type]
+        try:
+            powers = np.asarray(values, np.float64)
+        except (TypeError, ValueError):
+            powers = np.asarray(values)  # `take_power` names what is wrong with them
+        data = pd.Series(powers, pd.Index(times_s, name="time"))  # type: ignore[arg-type]
     return prepare_contents(take_power(data, channel=channel, timezone=timezone, stim_ma=stim_ma), options)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from betabus.api.arguments import warn
 from betabus.api.mne_objects import is_mne_object
 from betabus.api.times import Times, parse_times, sample_positions, split_times, time_column
 from betabus.methods.arrays import Floats, Ints
@@ -68,6 +69,28 @@ def take_samples(samples: Any, fs: float | None, times: Any = None, timezone: st
     return _at_times(stored, parse_times(times, timezone), fs)
 
 
+def as_plain_array(samples: Any) -> Any:
+    """Return samples without their labels and mask, unless they carry datetimes.
+
+    Programs rely on `from_samples(samples, fs)` reading such samples as `numpy.asarray` does.
+    """
+    if np.ma.isMaskedArray(samples):
+        if np.ma.is_masked(samples):
+            warn(["the mask is ignored; to make gaps of it, give `samples.filled(numpy.nan)`"])
+        return np.asarray(samples)
+    if not isinstance(samples, pd.Series | pd.DataFrame):
+        return samples
+    times, frame = split_times(samples)
+    if times is not None and _are_datetimes(times):
+        return samples
+    if isinstance(samples, pd.DataFrame) and time_column(samples) is not None:
+        if times.dtype.kind not in "fiu":
+            return samples
+        warn([f"column {time_column(samples)!r} is read as a channel; to use it as the times, leave out `fs`"])
+        frame = samples
+    return numeric_columns(frame)
+
+
 def like_given(samples: Any, block: Floats) -> Any:
     """Return channels × samples in the form, shape and labels of the given samples."""
     if isinstance(samples, pd.Series):
@@ -102,6 +125,11 @@ def _as_array(samples: Any) -> Any:
         return np.asarray(samples)
     except ValueError:
         raise InputError("the channels differ in length; give an array of channels × samples") from None
+
+
+def _are_datetimes(times: Any) -> bool:
+    """Tell datetimes, or their text, from seconds, durations and other labels."""
+    return times.dtype.kind not in "fium"
 
 
 def _rows_are_samples(data: "pd.Series[Any] | pd.DataFrame") -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from betabus.api.arguments import as_names, as_number, warn
-from betabus.api.contents import from_mne, from_power, from_samples, read
+from betabus.api.contents import from_labelled_samples, from_mne, from_power, read
 from betabus.api.mne_objects import is_mne_object
 from betabus.api.times import parse_times, split_times
 from betabus.replay.channels import select_channels
@@ -41,7 +41,7 @@ def signal_contents(
 ) -> Contents:
     """Return the source, which must have raw signal, with only the wanted channels."""
     options = ReadOptions(fs=as_number(fs, "fs"), channels=as_names(channels), stim_hz=as_number(stim_hz, "stim_hz"))
-    contents = open_source(source, options, lambda data: from_samples(data, fs))
+    contents = open_source(source, options, lambda data: from_labelled_samples(data, ReadOptions(fs=options.fs)))
     if not contents.recordings:
         raise InputError("there is no raw signal in it")
     return contents
@@ -60,12 +60,14 @@ def power_contents(source: Source, timezone: str | None) -> Contents:
 def any_contents(source: Source, fs: float | None = None, timezone: str | None = None) -> Contents:
     """Return the source, whose kind is told by how far apart its times are."""
 
+    options = ReadOptions(fs=as_number(fs, "fs"), timezone=timezone)
+
     def convert(data: Any) -> Contents:
         if fs is None and _is_band_power(data):
             return from_power(data, timezone=timezone)
-        return from_samples(data, fs, timezone=timezone)
+        return from_labelled_samples(data, options)
 
-    return open_source(source, ReadOptions(fs=as_number(fs, "fs"), timezone=timezone), convert)
+    return open_source(source, options, convert)
 
 
 def open_source(source: Source, options: ReadOptions, convert: Callable[[Any], Contents]) -> Contents:

@@ -1,7 +1,7 @@
 """Convert between pandas' times and betabus's seconds since the Unix epoch, and find the gaps between samples."""
 
-import numbers
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,8 +60,9 @@ def parse_times(given: Any, timezone: str | None) -> Times:
 
 def parse_start(given: Any, timezone: str | None) -> Times:
     """Read the time of a first sample, as seconds since the Unix epoch or as a datetime."""
-    if isinstance(given, numbers.Real):
-        return Times(float(given), np.zeros(1), timezone)
+    if np.ndim(given) == 0 and np.asarray(given).dtype.kind not in "Mm":
+        with suppress(TypeError, ValueError):
+            return Times(float(given), np.zeros(1), timezone)
     return parse_times([given], timezone)
 
 
