@@ -242,7 +242,9 @@ def from_power(
     options = validate_options(ReadOptions(patient, timezone=timezone))
     if values is None:
         if not isinstance(times_s, pd.Series | pd.DataFrame):
-            raise InputError("give band power as a Series or DataFrame with a DatetimeIndex, or as times and values")
+            raise InputError(
+                "give band power as a Series or DataFrame with a DatetimeIndex, or give `from_power` times and values"
+            )
         data = times_s
     else:
         if np.ndim(times_s) != 1 or np.shape(times_s) != np.shape(values):

@@ -58,3 +58,8 @@ def test_a_number_may_be_an_array_without_dimensions():
 def test_power_may_be_whatever_converts_to_floats(values):
     (timeline,) = api.from_power([600, 1200, 1800], values).timelines
     assert list(timeline.values) == [410, 502]
+
+
+def test_power_without_times_is_pointed_to_from_power():
+    with pytest.raises(api.InputError, match="give `from_power` times and values"):
+        api.forecast(np.ones(500))
