@@ -20,22 +20,35 @@ LINGER_S = 0.2
 
 
 class BatchingPublisher(Publisher):
-    """A `BatchingPublisher` sends burst warnings at once through a producer of their own, and the rest in batches."""
+    """A `BatchingPublisher` sends burst warnings at once through a producer of their own, and the rest in batches.
+
+    The warnings from a backlog are late already, so they may be batched too. They keep their producer and their order.
+    """
 
     def __init__(self, bus: Bus, warning_producer: AIOKafkaProducer, batch_producer: AIOKafkaProducer) -> None:
         super().__init__(bus, warning_producer)
         self._warnings_topic = bus.topic_name(Topic.BURST_WARNINGS)
         self._batch_producer = batch_producer
+        self._batches_warnings = False
         self._open_batches: dict[tuple[str, int], BatchBuilder] = {}  # by topic and partition
         self._submit_lock = asyncio.Lock()
         self._linger_task: asyncio.Task[None] | None = None
+
+    def begin_backlog(self) -> None:
+        """Batch the warnings like any other output, until `end_backlog`."""
+        self._batches_warnings = True
+
+    async def end_backlog(self) -> None:
+        """Send the open batches without their linger, and later warnings at once. None may be sent during the call."""
+        await self._submit()
+        self._batches_warnings = False
 
     async def flush(self) -> None:
         await self._submit()
         await super().flush()
 
     async def _enqueue(self, topic: str, partition: int, key: bytes, value: bytes | None, headers: Headers) -> None:
-        if topic == self._warnings_topic:
+        if topic == self._warnings_topic and not self._batches_warnings:
             await super()._enqueue(topic, partition, key, value, headers)
             return
         while True:
@@ -56,7 +69,7 @@ class BatchingPublisher(Publisher):
         self._linger_task = None
 
     async def _submit(self) -> None:
-        """Hand the open batches to the producer, after all earlier ones."""
+        """Hand the open batches to their producers, after all earlier ones."""
         batches = self._open_batches
         self._open_batches = {}
         try:
@@ -64,7 +77,8 @@ class BatchingPublisher(Publisher):
                 if self._failure:  # these would overtake a lost batch, which would look like a repeat when sent again
                     return
                 for (topic, partition), batch in batches.items():
-                    self._in_flight.append(await self._batch_producer.send_batch(batch, topic, partition=partition))
+                    producer = self._producer if topic == self._warnings_topic else self._batch_producer
+                    self._in_flight.append(await producer.send_batch(batch, topic, partition=partition))
         except Exception as error:  # the next send or flush raises it
             self._failure = error
         except asyncio.CancelledError:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from betabus.agents.base import Models
+from betabus.streams.kafka.batching_publisher import BatchingPublisher
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.metadata import TopicsByName
-from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.metrics.worker import WorkerMetrics
 
 
@@ -15,7 +15,7 @@ class WorkerContext(NamedTuple):
 
     bus: Bus
     topics: TopicsByName  # as they were when the worker connected
-    publisher: Publisher
+    publisher: BatchingPublisher
     models: Models
     metrics: WorkerMetrics
     forgotten: ForgottenPatients

@@ -20,6 +20,8 @@ from betabus.streams.worker.partition import Partition
 # about ten turns on its way to a warning, so the other stages' slices are shorter.
 SIGNAL_SLICE_S = 0.01
 OTHER_SLICE_S = 0.001
+# A batch of this many chunks is a backlog. It is half of a full poll, and a quarter of a second of 50 live patients.
+BACKLOG_RECORDS = 250
 CATCH_UP_OFFSETS = 5000  # read in one turn, between which checkpoints are written
 LIVE_SAVING_SHARE = 0.1  # of the time, while the signal stage is saved: warnings must not queue behind it
 
@@ -36,6 +38,7 @@ class PartitionManager:
         self._stop = stop
         self._saving = asyncio.Lock()
         self._busy_stages: set[Stage] = set()
+        self._had_signal_backlog = False  # in the last batch
         self._polled_positions: dict[TopicPartition, int] = {}
         self._stages = {context.bus.topic_name(stage.source): stage for stage in STAGES}
         # A checkpoint never sees a record half handled. A lock each, so that a slow stage holds up no other.
@@ -53,17 +56,11 @@ class PartitionManager:
 
     async def consume(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
         """Process one batch. It never raises: Faust would restart the agent, and go on without the records."""
-        waiting = deque(records)
-        slice_s = SIGNAL_SLICE_S if stage.source is Topic.LFP else OTHER_SLICE_S
         self._busy_stages.add(stage)
-        while waiting:
-            async with self._stage_locks[stage]:
-                if self.failure or self._is_stopping:
-                    break
-                with suppress(Exception), self._recording_failure():
-                    await self._consume_slice(waiting, slice_s)
-            if waiting:
-                await asyncio.sleep(0)
+        if stage.source is Topic.LFP:
+            await self._consume_signal(stage, records)
+        else:
+            await self._consume_in_slices(stage, records, OTHER_SLICE_S)
         self._busy_stages.discard(stage)
 
     async def save(self, longest_wait: int = 1) -> dict[TopicPartition, int]:
@@ -136,6 +133,30 @@ class PartitionManager:
         except asyncio.CancelledError:
             self.failure = BrokerUnavailable("the work was left half done")
             raise
+
+    async def _consume_signal(self, stage: Stage, records: Sequence[ConsumerRecord]) -> None:
+        """Process a batch of raw signal. A backlog's warnings share requests, and its last outputs do not linger."""
+        is_backlog = len(records) >= BACKLOG_RECORDS
+        ends_backlog = self._had_signal_backlog and not is_backlog
+        self._had_signal_backlog = is_backlog
+        if is_backlog:
+            self.context.publisher.begin_backlog()
+        await self._consume_in_slices(stage, records, SIGNAL_SLICE_S)
+        if is_backlog or ends_backlog:
+            async with self._stage_locks[stage]:  # `catch_up` must send no warning meanwhile
+                await self.context.publisher.end_backlog()
+
+    async def _consume_in_slices(self, stage: Stage, records: Sequence[ConsumerRecord], slice_s: float) -> None:
+        """Process the records, with a turn for everything else after each slice, until a failure or a stop."""
+        waiting = deque(records)
+        while waiting:
+            async with self._stage_locks[stage]:
+                if self.failure or self._is_stopping:
+                    return
+                with suppress(Exception), self._recording_failure():
+                    await self._consume_slice(waiting, slice_s)
+            if waiting:
+                await asyncio.sleep(0)
 
     async def _consume_slice(self, waiting: deque[ConsumerRecord], slice_s: float) -> None:
         """Process records from the front of the queue for about this long."""
