@@ -33,10 +33,10 @@ from betabus.replay.simulation.home import SimulatedHome, simulate_home
 from betabus.schemas import Message, PowerValues
 from betabus.schemas.errors import InputError
 from betabus.streams.config import Topics, Worker
+from betabus.streams.kafka.batching_publisher import BatchingPublisher
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.forgotten import ForgottenPatients
 from betabus.streams.kafka.local_broker import local_broker
-from betabus.streams.kafka.publisher import Publisher
 from betabus.streams.kafka.records import Headers, Record
 from betabus.streams.kafka.topic_setup import ensure_topics
 from betabus.streams.metrics.worker import WorkerMetrics
@@ -67,11 +67,11 @@ class Figure(NamedTuple):
     limit: float = math.inf
 
 
-class CountingPublisher(Publisher):
+class CountingPublisher(BatchingPublisher):
     """A `CountingPublisher` adds up the bytes of keys and values, and keeps each record that a stage reads."""
 
     def __init__(self, bus: Bus, producer: AIOKafkaProducer) -> None:
-        super().__init__(bus, producer)
+        super().__init__(bus, producer, producer)
         self.checkpoint_bytes = 0
         self.data_bytes = 0
         self.unread: deque[tuple[str, Record]] = deque()

@@ -9,14 +9,18 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from betabus.schemas import Topic
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.metadata import TopicsByName
 from betabus.streams.topology import STAGES
 
 MAX_BATCH_RECORDS = 500  # Kafka's usual size of a poll
-# The broker answers as soon as there is a record. So this only sets how often an idle stage asks, and how long a
-# restored partition may wait for its first fetch.
+# The broker answers as soon as there is a record. So this sets how often an idle stage asks, and how long a restored
+# partition may wait for its first fetch.
 FETCH_WAIT_MS = 500
+# While a partition's last fetch is still unread, aiokafka asks for the others alone. If they are idle, the backlog's
+# next fetch waits behind that one. This is less than the signal agent needs for the batches that are queued meanwhile.
+SIGNAL_FETCH_WAIT_MS = 100
 POLL_TIMEOUT_MS = 1000  # a reader reports its errors only at the start of a poll
 
 
@@ -54,7 +58,8 @@ async def open_input_readers(bus: Bus, topics: TopicsByName) -> AsyncIterator[In
     async with AsyncExitStack() as connections:
         for stage in STAGES:
             topic = topics[bus.topic_name(stage.source)]
-            reader = await connections.enter_async_context(bus.reader(FETCH_WAIT_MS))
+            wait_ms = SIGNAL_FETCH_WAIT_MS if stage.source is Topic.LFP else FETCH_WAIT_MS
+            reader = await connections.enter_async_context(bus.reader(wait_ms))
             reader.assign(topic.partitions)
             reader.pause(*topic.partitions)
             readers[topic.name] = reader
