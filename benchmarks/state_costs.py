@@ -79,6 +79,10 @@ class CountingPublisher(BatchingPublisher):
         self._checkpoint_topics = {bus.checkpoint_topic_name(stage.name) for stage in STAGES}
         self._ends = Counter[str]()
 
+    def try_append(self, topic: str, key: str, value: bytes) -> bool:
+        """Leave every record to `send`, which counts it."""
+        return False
+
     async def send(
         self, topic: str, key: str, value: bytes | None, partition: int | None = None, headers: Headers | None = None
     ) -> None:

@@ -12,7 +12,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from betabus.schemas import Topic
 from betabus.streams.kafka.bus import Bus
 from betabus.streams.kafka.publisher import Publisher
-from betabus.streams.kafka.records import Headers
+from betabus.streams.kafka.records import Headers, partition_for
 
 # A request for a dozen partitions takes the worker and the broker a few milliseconds, and delays a warning that comes
 # meanwhile. This interval keeps such requests to about a hundredth of the time.
@@ -42,6 +42,14 @@ class BatchingPublisher(Publisher):
         """Send the open batches without their linger, and later warnings at once. None may be sent during the call."""
         await self._submit()
         self._batches_warnings = False
+
+    def try_append(self, topic: str, key: str, value: bytes) -> bool:
+        """Add a record to its partition's open batch, which is quicker than `send`. Return False if none has room."""
+        self._check_deliveries()
+        if topic not in self._partition_counts:
+            return False
+        batch = self._open_batches.get((topic, partition_for(key, self._partition_counts[topic])))
+        return batch is not None and batch.append(key=key.encode(), value=value, timestamp=None) is not None
 
     async def flush(self) -> None:
         await self._submit()

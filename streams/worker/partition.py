@@ -163,7 +163,7 @@ class Partition:
             await self.context.publisher.send(self.source.topic, record.key, record.value, partition)
             return
         error = UnusableMessage(f"its {len(record.value)} bytes are too many to move to its patient's partition")
-        await self._publish(self.dispatcher.dead_letter(record.key, record.value, error), record)
+        await self._publish([self.dispatcher.dead_letter(record.key, record.value, error)], record)
 
     async def _dispatch(self, record: Record) -> None:
         """Run the patient's agent on the record, and publish its outputs."""
@@ -175,28 +175,32 @@ class Partition:
         else:
             outputs = self.dispatcher.dispatch(record.key, record.value, latest_s)
         processing_s = time.perf_counter() - began_s
-        for output in outputs:
-            await self._publish(output, record)
+        if outputs:
+            await self._publish(outputs, record)
         self.context.metrics.stages[stage.name].observe_record(processing_s, time.time() - record.origin_s)
         if record.key in self.dispatcher.agents:
             self.states.mark_changed(record.key, record.offset)
 
-    async def _publish(self, output: Message, cause: Record) -> None:
-        """Send an output, or a dead letter in its place if it is too big for Kafka."""
-        payload = encode(output)
-        if len(payload) > MAX_RECORD_BYTES and not isinstance(output, DeadLetter):
-            # Kafka would refuse it at every restart, and so stop the partition's other patients for good.
-            error = UnusableMessage(f"it makes a message of {len(payload)} bytes for {output.topic}, which is too big")
-            output = self.dispatcher.dead_letter(cause.key, cause.value, error)
+    async def _publish(self, outputs: list[Message], cause: Record) -> None:
+        """Send a record's outputs, with a dead letter in the place of any that is too big for Kafka."""
+        context = self.context
+        for output in outputs:
             payload = encode(output)
-        if isinstance(output, DeadLetter):
-            log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
-        headers = None
-        if output.topic in CHAINED_TOPICS:
-            headers = [(ORIGIN_HEADER, b"%d" % (cause.origin_s * 1000))]
-        topic = self.context.bus.topic_name(output.topic)
-        await self.context.publisher.send(topic, output.patient, payload, headers=headers)
-        self.context.metrics.observe(output)
+            if len(payload) > MAX_RECORD_BYTES and not isinstance(output, DeadLetter):
+                # Kafka would refuse it at every restart, and so stop the partition's other patients for good.
+                problem = f"it makes a message of {len(payload)} bytes for {output.topic}, which is too big"
+                letter = self.dispatcher.dead_letter(cause.key, cause.value, UnusableMessage(problem))
+                await self._publish([letter], cause)
+                continue
+            if isinstance(output, DeadLetter):
+                log.warning("Dead letter from %s for %s: %s", output.source, output.patient, output.reason)
+            topic = context.bus.topic_name(output.topic)
+            if output.topic in CHAINED_TOPICS:
+                headers = [(ORIGIN_HEADER, b"%d" % (cause.origin_s * 1000))]
+                await context.publisher.send(topic, output.patient, payload, headers=headers)
+            elif not context.publisher.try_append(topic, output.patient, payload):
+                await context.publisher.send(topic, output.patient, payload)
+            context.metrics.observe(output)
 
     async def _skip_expired(self, oldest: int, arrived_s: float) -> None:
         """Publish a gap for the records that Kafka deleted before they were read, and move past them."""
