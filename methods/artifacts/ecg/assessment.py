@@ -1,4 +1,4 @@
-"""Looks for the ECG in a whole short recording, such as a survey's channel, and subtracts it."""
+"""Look for the ECG in a whole short recording, such as a survey's channel, and subtract it."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ MARGIN_S = 1.0  # so that a beat at the edge of a piece is seen whole
 
 @dataclass(frozen=True)
 class EcgAssessment:
-    """What one channel holds of the ECG. Without one, `cleaned` equals the signal."""
+    """An `EcgAssessment` says what one channel holds of the ECG. Without one, `cleaned` equals the signal."""
 
     fs: float
     cleaned: Floats
@@ -74,11 +74,11 @@ def _fit_in_pieces(samples: Floats, fs: float) -> tuple[Floats, list[float], boo
     for first, stop in pairwise(np.linspace(0, len(samples), pieces + 1).astype(int).tolist()):
         start = max(first - margin, 0)
         piece = samples[start : stop + margin]
-        found = detect_ecg(piece, fs, known)
-        known = found.heart
-        is_suspected |= found.is_suspected
-        if found.heart:
-            fitted = beat_train(found.heart.template, fs, found.beats, len(piece))
+        detection = detect_ecg(piece, fs, known)
+        known = detection.heart
+        is_suspected |= detection.is_suspected
+        if detection.heart:
+            fitted = beat_train(detection.heart.template, fs, detection.beats, len(piece))
             artifact[first:stop] = fitted[first - start : stop - start]
-            intervals_s += (np.diff([beat.at for beat in found.beats]) / fs).tolist()
+            intervals_s += (np.diff([beat.at for beat in detection.beats]) / fs).tolist()
     return artifact, intervals_s, is_suspected

@@ -1,4 +1,8 @@
-"""An autoregressive model of what the ECG lies in: the LFP, with its beta and any tremor."""
+"""Fit an autoregressive model to what the ECG lies in: the LFP, with its beta and any tremor.
+
+The model is the whitening filter w, for which Σ w[lag] x[n - lag] is white noise of unit variance. Its spectrum is
+therefore 1 / |W|². The shares and the limits for outliers were set by trial.
+"""
 
 import functools
 import math
@@ -12,12 +16,13 @@ from betabus.methods.kernels import kernel
 MEMORY_S = 0.26  # a cycle of the slowest tremor, so that its harmonics are predicted; less than any R-R interval
 # Beyond this many median deviations (over 5 standard ones) a sample is a movement or a large QRS complex.
 OUTLIER_DEVIATIONS = 8.0
-OUTLIER_REACH_S = 0.2
+OUTLIER_REACH_S = 0.2  # the stretch that is turned down with it, which covers a QRS complex
 # White noise is added at this share of the density in FLOOR_BAND_HZ. Without it, the empty band above a device's
 # low-pass filter would count the most.
 FLOOR_SHARE = 0.05
 FLOOR_BAND_HZ = (20.0, 40.0)
 LEAST_FLOOR = 1e-9  # of the variance: keeps the equations solvable for a pure tone
+SPECTRUM_OVERSAMPLING = 16  # bins for each lag: fine enough to resolve a tremor's line
 TAPERED_SHARE = 0.2  # keeps a large tremor from leaking over the spectrum
 
 
@@ -38,7 +43,7 @@ def fit_whitening_filter(samples: Floats, fs: float) -> Floats:
 
 def background_autocovariance(whitening: Floats, count: int) -> Floats:
     """Return the model's autocovariance at the first `count` lags."""
-    length = fft.next_fast_len(16 * count, real=True)  # fine enough to resolve a tremor's line
+    length = fft.next_fast_len(SPECTRUM_OVERSAMPLING * count, real=True)
     response = np.fft.rfft(whitening, length)
     return np.fft.irfft(1 / (response.real**2 + response.imag**2), length)[:count]
 

@@ -1,7 +1,8 @@
-"""Decides whether a stretch of LFP holds an ECG, and finds its beats and their template.
+"""Decide whether a stretch of LFP holds an ECG, and find its beats and their template.
 
 A filter for any brief spike comes first, and most stretches end there. Otherwise its highest peaks give a first
 template, and beats and template are improved in turn. Tests of rhythm and shape keep beta bursts and tremor out.
+A constant whose comment names neither data nor a reason was set by trial.
 """
 
 import functools
@@ -25,23 +26,30 @@ from betabus.methods.dsp.splines import padded_spline
 from betabus.methods.kernels import kernel
 
 SEARCH_HZ = 250  # faster signals are pooled to about this rate first: a QRS complex has little above 50 Hz
-LEAST_S, LEAST_BEATS = 3.0, 4  # three intervals are the fewest that show a rhythm
+LEAST_S = 3.0  # holds four beats at a usual pace
+LEAST_BEATS = 4  # three intervals are the fewest that show a rhythm
 # The filter for spikes is matched to a Gaussian R wave, in the band that holds a QRS complex but no mains.
 R_WIDTH_S = 0.01
-BAND_HZ, BAND_FADE_HZ = (4.0, 48.0), 10.0
+BAND_HZ = (4.0, 48.0)
+BAND_FADE_HZ = 10.0
 LEAST_FS_HZ = 100  # for that band
-SPIKES_HZ = 100.0  # the rate of its output
+SPIKES_HZ = 100.0  # the rate of its output, which is twice the band's upper edge
 # The rhythm's log odds that are worth a closer look, and that flag a stretch in which no beats can be made out.
 # None of 660 real stretches of 4 s without ECG reached the second.
-WORTH_A_LOOK, SUSPECTED_LOG_ODDS = 0.0, 1.2
+WORTH_A_LOOK = 0.0
+SUSPECTED_LOG_ODDS = 1.2
 # An irregular rhythm is worth a look with this many tall spikes. Noise has a tenth as many.
-TALL_SIGMAS, TALL_SPIKES_PER_S = 3.6, 0.5
+TALL_SIGMAS = 3.6
+TALL_SPIKES_PER_S = 0.5
 SEED_SHARE = 0.6  # of the height of the tallest few spikes, for a spike to go into the first template
+SEED_OVERSAMPLING = 2  # times the signal's rate, so that the first beats are placed to half a sample
 ROUNDS = 2  # the first template is of the tallest spikes only, so it is too large and misses beats
 SIZE_BEATS = 5  # the latest, whose median is the size to expect
 
 
 class EcgDetection(NamedTuple):
+    """An `EcgDetection` holds the template and the beats of a stretch's ECG. Without one, `heart` is None."""
+
     heart: EcgTemplate | None = None
     is_suspected: bool = False  # there seems to be one, but it is too faint to be described
     beats: Sequence[Beat] = ()
@@ -74,16 +82,16 @@ def detect_ecg(samples: Floats, fs: float, known: EcgTemplate | None = None) -> 
     rhythm = find_rhythm(spikes, spikes_hz)
     nothing = EcgDetection(is_suspected=rhythm.log_odds > SUSPECTED_LOG_ODDS)
     if known:
-        found = _refine(samples, fs, find_beats(samples, fs, known), known.whitening, rhythm, rounds=1)
-        if found.heart and is_heartbeat(samples, fs, found.heart, found.beats, rhythm, is_known=True):
-            return found
+        detection = _refine(samples, fs, find_beats(samples, fs, known), known.whitening, rhythm, rounds=1)
+        if detection.heart and is_heartbeat(samples, fs, detection.heart, detection.beats, rhythm, is_known=True):
+            return detection
     is_tall = np.abs(spikes) > TALL_SIGMAS
     tall_spikes = np.count_nonzero(is_tall[1:] > is_tall[:-1])
     if rhythm.log_odds < WORTH_A_LOOK and tall_spikes < TALL_SPIKES_PER_S * count / fs:
         return nothing
-    found = _refine(samples, fs, _seed_beats(samples, fs, whitening), whitening, rhythm, rounds=ROUNDS)
-    if found.heart and is_heartbeat(samples, fs, found.heart, found.beats, rhythm, is_known=False):
-        return found
+    detection = _refine(samples, fs, _seed_beats(samples, fs, whitening), whitening, rhythm, rounds=ROUNDS)
+    if detection.heart and is_heartbeat(samples, fs, detection.heart, detection.beats, rhythm, is_known=False):
+        return detection
     return nothing
 
 
@@ -116,13 +124,14 @@ def _filter_spikes(samples: Floats, fs: float, whitening: Floats, wanted_hz: flo
 
 def _seed_beats(samples: Floats, fs: float, whitening: Floats) -> list[Beat]:
     """Return the tallest spikes of the commonest phase."""
-    spikes, rate_hz = _filter_spikes(samples, fs, whitening, 2 * fs)
+    spikes, rate_hz = _filter_spikes(samples, fs, whitening, SEED_OVERSAMPLING * fs)
     spacing = INTERVALS_S[0] * rate_hz
     heights = np.abs(spikes)
     peaks = signal.find_peaks(heights, distance=spacing)[0]
     most = max(round(len(samples) / fs), LEAST_BEATS)  # one a second, which even a slow heart nearly has
     tallest = peaks[np.argsort(-heights[peaks])[:most]]
-    in_phase = (spikes * np.exp(-1j * np.angle(np.sum(spikes[tallest] * heights[tallest] ** 2)))).real
+    commonest_phase = np.angle(np.sum(spikes[tallest] * heights[tallest] ** 2))
+    in_phase = (spikes * np.exp(-1j * commonest_phase)).real
     peaks = signal.find_peaks(in_phase, distance=spacing)[0]
     tallest = peaks[np.argsort(-in_phase[peaks])[:most]]
     if len(tallest) < LEAST_BEATS:
@@ -165,5 +174,7 @@ def _spike_spectrum(length: int, fs: float) -> Floats:
     """Return the spectrum of an R wave within the band, for the first bins of a real FFT of this length."""
     low_hz, high_hz = BAND_HZ
     at_hz = np.arange(round(high_hz * length / fs), dtype=np.float64) * (fs / length)
-    band = np.clip(at_hz / low_hz - 0.5, 0, 1) * np.clip((high_hz - at_hz) / BAND_FADE_HZ, 0, 1)
+    rise = np.clip(at_hz / low_hz - 0.5, 0, 1)  # half way up at the lower edge
+    fall = np.clip((high_hz - at_hz) / BAND_FADE_HZ, 0, 1)
+    band = rise * fall
     return np.asarray(band * np.exp(-0.5 * (2 * np.pi * at_hz * R_WIDTH_S) ** 2), np.float64)

@@ -1,4 +1,4 @@
-"""Tells a train of heartbeats from what else a matched filter picks out: noise, beta bursts and tremor.
+"""Tell a train of heartbeats from what else a matched filter picks out: noise, beta bursts and tremor.
 
 The limits lie between what 12 real streams with ECG gave and what 132 real channels without it gave, alone and with
 simulated tremor, bursts and ECG added. So they were chosen with those recordings in view.
@@ -24,13 +24,16 @@ REGULAR_SHARE = 0.65  # of the intervals are on time, which leaves room for a fe
 ENOUGH_EVIDENCE = ((2.5, 5.5), (8.0, 4.4))
 ENOUGH_TO_GO_ON = (2.5, 3.0)
 # An irregular train has only its size and shape to show for itself.
-IRREGULAR_BEATS, IRREGULAR_SIGMAS, IRREGULAR_SIGMAS_TO_GO_ON = 6, 6.0, 5.0
+IRREGULAR_BEATS = 6
+IRREGULAR_SIGMAS = 6.0
+IRREGULAR_SIGMAS_TO_GO_ON = 5.0
 # Shapes are judged between two Gaussian smoothings, which pass about 9 to 33 Hz.
 SHAPE_SMOOTHING_S = (0.004, 0.02)
 SHAPE_REACH_S = 0.1
 WIDEST_QRS_S = 0.029  # RMS width; real ones have 0.016 to 0.025, and the briefest beta bursts over 0.03
 # Tremor and bursts repeat themselves within ECHO_REACH_S. A QRS complex's echo is under 0.3 of it, and theirs over 0.5.
-ECHO_REACH_S, LARGEST_ECHO = 0.3, 0.5
+ECHO_REACH_S = 0.3
+LARGEST_ECHO = 0.5
 # Beside a large tremor, a few beats' mean has an echo too. Then the rhythm must be this certain, for each beat.
 LOG_ODDS_DESPITE_ECHO = 0.9
 

@@ -1,4 +1,4 @@
-"""Removes the ECG from a stream by template subtraction.
+"""Remove the ECG from a stream by template subtraction.
 
 While there is one, the stream is DELAY_S late, because a beat's P wave comes long before the beat is certain. Each
 block also carries the samples that are still held back, cleaned provisionally, for those who cannot wait.
@@ -32,39 +32,48 @@ from betabus.methods.artifacts.spikiness import SpikeWatch
 from betabus.methods.dsp.decimation import MAX_WORKING_HZ
 from betabus.methods.dsp.ring_buffer import RingBuffer
 
+# A time whose comment gives no reason was set by trial.
 HISTORY_S = 16.0  # about 20 beats: enough for a template, and brief enough to follow a change of posture
 FIRST_REVIEW_S = 4.0  # the least that holds four beats
 # The time to the next review: while an ECG may be about to show, while one is followed, and with none in sight.
-REVIEW_SOON_S, REVIEW_FOLLOWED_S, REVIEW_CLEAN_S = 2.0, 8.0, 16.0
+REVIEW_SOON_S = 2.0
+REVIEW_FOLLOWED_S = 8.0
+REVIEW_CLEAN_S = 16.0
 # Between the reviews of a clean signal, a quick check calls for one if the signal has turned spiky. The lag lets a
 # caller hold back a chunk of a second.
-CHECK_EVERY_S, CHECK_LAG_S = 5.0, 1.0
+CHECK_EVERY_S = 5.0
+CHECK_LAG_S = 1.0
 GONE_AFTER_REVIEWS = 3  # in a row, so that a movement does not end the removal
 SILENT_S = 3.0  # an ECG with no beat for this long has stopped
-DELAY_S = BEFORE_S + DECIDE_AFTER_S + 0.02  # the last is for rounding to samples
+ROUNDING_S = 0.02  # room for rounding the times below to samples
+DELAY_S = BEFORE_S + DECIDE_AFTER_S + ROUNDING_S
 LONGEST_PART_S = 1.0  # bounds the work that is done again when a beat cuts a long chunk short
 
 
 @dataclass
 class EcgRemover:
-    """Beats are looked for in means of `stride` samples, and subtracted at the full rate."""
+    """An `EcgRemover` holds one channel's template, its beat tracker, its held samples and its schedule of reviews.
+
+    Beats are looked for in means of `stride` samples, and subtracted at the full rate. The history and the beats'
+    positions count those means, and every other index counts samples.
+    """
 
     fs: float
     stride: int
     history: RingBuffer
     remove: bool = True  # or only flag it
-    position: int = -1
-    unpooled: Floats = field(default_factory=lambda: np.empty(0))
-    usable_from: int = 0
+    position: int = -1  # index after the newest sample
+    unpooled: Floats = field(default_factory=lambda: np.empty(0))  # too few yet for a mean
+    usable_from: int = 0  # earlier samples hold stimulation, or an ECG that has since stopped
     review_at: int = 0
     heart: EcgTemplate | None = None
-    is_in_doubt: bool = False
-    is_new: bool = False
+    is_in_doubt: bool = False  # the ECG is faint, only suspected, or was not found by the last review
+    is_new: bool = False  # it has just been found, which the next sample's flags must say
     failed_reviews: int = 0
     last_beat: float = 0.0  # in the history's indices
     held: DelayLine = field(default_factory=DelayLine)
     to_subtract: Floats = field(default_factory=lambda: np.empty(0))  # from the samples yet to come
-    earlier_lookahead: int = 0
+    earlier_lookahead: int = 0  # of the cleaners before this one
     tracker: BeatTracker | None = None
     settled_at: int = 0  # from this sample on, none that is held is settling
     spike_watch: SpikeWatch = field(default_factory=SpikeWatch)
@@ -118,7 +127,7 @@ class EcgRemover:
                     self.last_beat = beat.at
 
     def idle_until(self, index: int) -> int:
-        """How far samples from `index` on would come out at once and unflagged. For those, `remember` will do."""
+        """Return the index up to which samples would come out at once and unflagged. For those, `remember` will do."""
         if index != self.position or self.heart or self.is_in_doubt:
             return 0
         return min(self.review_at, self._soonest_called_review())
@@ -185,6 +194,7 @@ class EcgRemover:
             self.review_at = min(self.review_at, index + self._check_lag)
 
     def _resume(self, index: int) -> None:
+        """Take up the stream at its start, or after a gap that ends at `index`."""
         if self.position < 0:
             self.usable_from = index
             self.review_at = index + round(FIRST_REVIEW_S * self.fs)
@@ -219,7 +229,9 @@ class EcgRemover:
         return self.held.release(self._removal_delay, block.lookahead, provisional)
 
     def _start_tracker(self, heart: EcgTemplate) -> BeatTracker:
-        fs, index = self.fs / self.stride, self.position // self.stride
+        """Return a tracker that has already followed the last second, if that had no gap at its end."""
+        fs = self.fs / self.stride
+        index = self.position // self.stride
         if not heart.whitening.size:
             heart.whitening = fit_whitening_filter(np.nan_to_num(self.history.since(0)), fs)
         earlier = self.history.since(index - round(fs)) if self.history.position == index else np.empty(0)
@@ -321,6 +333,7 @@ class EcgRemover:
         self.review_at = index + round(self._wait_s(index) * self.fs)
 
     def _wait_s(self, index: int) -> float:
+        """Return the time from the review at `index` to the next."""
         is_early = index - self.usable_from < HISTORY_S * self.fs
         if is_early:
             return REVIEW_SOON_S if self.heart or self.is_in_doubt else FIRST_REVIEW_S

@@ -1,4 +1,13 @@
-"""The odds that spikes recur at a heart's pace, even if each is too faint to be picked out."""
+"""Compute the odds that spikes recur at a heart's pace, even if each is too faint to be picked out.
+
+A spike of height a at a moment with the standardised value z has the likelihood ratio r = exp(a z - a²/2) against
+noise. The sum over all trains of beats whose last is at moment t follows from those before it:
+
+    trains[t] = r[t] × (chance of starting + Σ chance(spacing) × trains[t - spacing])
+
+This is the forward algorithm of a hidden Markov model. It runs for each usual interval and polarity, and the odds are
+the mean of the results.
+"""
 
 import functools
 import math
@@ -16,11 +25,13 @@ SPREADS_REACHED = 2.5  # either side of the usual interval, which holds 99 % of 
 FAINT_SIGMAS = 2.2  # the height of spike that the odds are tuned to: about the least that 16 s can show
 HIGHEST_SIGMAS = 3.5  # so that a few large events cannot make the case alone
 LOCAL_S = 0.6  # longer than most beta bursts, and many times as long as a QRS complex
-LAGS_A_SWEEP = 4
+LAGS_A_SWEEP = 4  # a matter of speed only; see `_add_lagged`
 POLARITIES = 4  # either sign, of the spike and of its quadrature
 
 
 class Rhythm(NamedTuple):
+    """A `Rhythm` says how strongly a stretch's spikes recur at a heart's pace, and at which."""
+
     log_odds: float  # against noise, which seldom gives more than a few
     interval_s: float  # the likeliest
 

@@ -1,8 +1,10 @@
-"""The template of one heartbeat, and its estimate from beats whose times are known.
+"""Estimate the template of one heartbeat from beats whose times are known.
 
 The plain mean of a few beats still holds LFP and tremor, which subtraction would add to every beat. So the template is
 the Wiener estimate: a beat is taken to be a sharp QRS complex between slow P and T waves, and the rest of the mean to
-be background.
+be background. With the prior covariance K of a beat, and the covariance N of the background in the mean:
+
+    template = K (K + N)⁻¹ mean
 """
 
 import functools
@@ -24,28 +26,33 @@ from betabus.methods.dsp.splines import padded_value, spline_through
 from betabus.methods.kernels import kernel
 from betabus.methods.order_statistics import median
 
-BEFORE_S, AFTER_S = 0.22, 0.45  # the R peak: from the P wave to the end of the T wave
+BEFORE_S = 0.22  # from the start of the P wave to the R peak
+AFTER_S = 0.45  # from the R peak to the end of the T wave
 SHARE_BEFORE = 0.36  # of an R-R interval that is too short for both: the rest comes after the R peak
 QRS_S = 0.07  # either side of the R peak
 FADE_S = 0.03  # over which the QRS complex, and the whole beat, fade out
 # How smooth each part of a beat is (its correlation time), and its size over the QRS complex's. They were chosen
 # with the real streams in view.
 QRS_SMOOTHNESS_S = 0.011
-NOTCH_SMOOTHNESS_S, NOTCH_SIZE = 0.003, 0.04
-WAVE_SMOOTHNESS_S, WAVE_SIZE = 0.035, 0.3
+NOTCH_SMOOTHNESS_S = 0.003
+NOTCH_SIZE = 0.04
+WAVE_SMOOTHNESS_S = 0.035
+WAVE_SIZE = 0.3
 NOISY_BEAT_RATIO = 2.0  # a beat with more than this times the usual power around it counts for less
 # With less than this many standard deviations of background to a beat, beta power was often over 10 % off.
 CLEAR_SIGMAS = 6.0
 
 
 class Beat(NamedTuple):
+    """A `Beat` is one heartbeat, as a shifted and scaled copy of the template."""
+
     at: float  # the R peak's position in samples
     size: float  # over the template's
 
 
 @dataclass
 class EcgTemplate:
-    """A heartbeat's shape, its size and pace of late, and the background that it must be found in."""
+    """An `EcgTemplate` holds a heartbeat's shape, its size and pace of late, and the background that it lies in."""
 
     template: Floats  # from BEFORE_S ahead of the R peak
     noise: float  # the standard error of one beat's measured size
@@ -56,7 +63,7 @@ class EcgTemplate:
 
     @property
     def is_faint(self) -> bool:
-        """Then some beats will be missed, and some LFP taken for one."""
+        """Return whether it is so faint that some beats will be missed, and some LFP taken for one."""
         return self.size < CLEAR_SIGMAS * self.noise
 
     @functools.cached_property
@@ -198,4 +205,5 @@ def _times_s(fs: float) -> Floats:
 
 
 def _smooth_step(values: Floats) -> Floats:
+    """Return 0 for values up to 0, and 1 from 1 on, with a raised cosine between."""
     return np.asarray(np.sin(np.pi / 2 * np.minimum(np.maximum(values, 0), 1)) ** 2, np.float64)

@@ -1,4 +1,4 @@
-"""Finds each heartbeat sample by sample: provisionally while its QRS complex arrives, and for good soon after.
+"""Find each heartbeat sample by sample: provisionally while its QRS complex arrives, and for good soon after.
 
 Every recent or imminent sample is a candidate for the R peak. Its odds are the rhythm's prior times the likelihood
 ratio of as much of the whitened template as has arrived. So a beat that is due is believed from its first few
@@ -46,7 +46,10 @@ _NO_PACE = np.empty((0, 0))  # until the first scan, which is given the heart
 
 @dataclass
 class BeatTracker:
-    """Call `scan` with consecutive samples, and then `conclude`. That keeps the heart's size and pace up to date."""
+    """A `BeatTracker` follows one ECG. Call `scan` with consecutive samples, and then `conclude`.
+
+    That also keeps the heart's size and pace up to date. `tracker_kernel` has the equations.
+    """
 
     fs: float
     last_beat: float
@@ -88,7 +91,7 @@ class BeatTracker:
 
     @property
     def has_news(self) -> bool:
-        """Whether the last sample scanned changed what is known of a beat."""
+        """Return whether the last sample scanned changed what is known of a beat."""
         return self.memory.item(NEWS) > 0
 
     def scan(self, samples: Floats, heart: EcgTemplate, provisionally: bool = True) -> int:

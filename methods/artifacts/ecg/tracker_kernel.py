@@ -1,6 +1,15 @@
 """Run the beat tracker's compiled loop over a chunk. `BeatTracker` owns the arrays, and its module gives the idea.
 
-A candidate's age counts the samples of the whitened template, the pattern, that have arrived for it.
+This is a matched filter. A candidate's age counts the samples of the whitened template, the pattern, that have arrived
+for it. Its state is its correlation c, and each whitened sample u makes it one older:
+
+    c = c + u × pattern[age]
+
+With the energy E of the pattern up to that age, and a normal prior of mean s and precision p for the beat's size:
+
+    log likelihood ratio = (c + p s)² / (2 (E + p)) - (p s² + log(1 + E / p)) / 2
+
+The candidate's log odds are that plus its log prior, which comes from the `pace`.
 """
 
 import math
@@ -21,12 +30,15 @@ SIZE_RANGE = (0.35, 3.0)  # of the expected size: less is LFP, and more is a mov
 # where moves of 3 ms and a quarter of the size took 0.04 off the precision of burst warnings.
 PROVISIONAL_SIGMAS = 2.0
 REVISION_PAUSE_S = 0.016
-REVISE_BEYOND_S, REVISE_BEYOND_SIZE = 0.0005, 0.05
+REVISE_BEYOND_S = 0.0005
+REVISE_BEYOND_SIZE = 0.05
 
 # The slots of `BeatTracker.memory`. A size of 0 means that there is no provisional beat.
 MEMORY_SLOTS = 8
 POSITION, SEEN, BASELINE, EARLIEST, CANDIDATE_AT, CANDIDATE_SIZE, REVISED_AT, NEWS = range(MEMORY_SLOTS)
-REVISED, DECIDED = 1, 2  # the news
+# The values of NEWS.
+REVISED = 1
+DECIDED = 2
 
 # The rows of the table that has a column for each age. The last two are scratch space.
 AGE_ROWS = 7

@@ -1,4 +1,4 @@
-"""Chooses the stimulation rate to report among those that give the same samples.
+"""Choose the stimulation rate to report among those that give the same samples.
 
 Sampled at `fs`, pulses at a rate r and at any multiple of `fs` ± r cannot be told apart, harmonics and all. So only
 the programmed rate can settle which it is.
@@ -19,7 +19,7 @@ COMMONEST_RATE_HZ = 130.0
 
 def is_announced(rate_hz: float, nominal_hz: Sequence[float]) -> bool:
     """Tell whether a rate on the recorder's clock can be one of the nominal ones."""
-    return any(abs(rate_hz - each) <= RATE_TOLERANCE * each for each in nominal_hz)
+    return any(abs(rate_hz - stated_hz) <= RATE_TOLERANCE * stated_hz for stated_hz in nominal_hz)
 
 
 def possible_rates(found_hz: float, fs: float, nominal_hz: Sequence[float] = ()) -> list[float]:
@@ -32,7 +32,7 @@ def possible_rates(found_hz: float, fs: float, nominal_hz: Sequence[float] = ())
     seen_hz = float(apparent_hz(np.array(found_hz), fs))
     rates_hz = [found_hz]
     for alias_hz in (seen_hz, fs - seen_hz, fs + seen_hz):
-        if alias_hz <= FASTEST_HZ and min(abs(alias_hz - each) for each in rates_hz) > SAME_RATE_HZ:
+        if alias_hz <= FASTEST_HZ and min(abs(alias_hz - rate_hz) for rate_hz in rates_hz) > SAME_RATE_HZ:
             rates_hz.append(alias_hz)
 
     announced_hz = [rate_hz for rate_hz in rates_hz if is_announced(rate_hz, nominal_hz)]

@@ -1,24 +1,45 @@
-"""The periodic canceller's compiled loop. See `PeriodicCanceller` for its arrays."""
+"""Run the periodic canceller's compiled loop over a chunk. `PeriodicCanceller` owns the arrays.
+
+For each sample, the error is what the artifacts leave of it:
+
+    error = sample - Σ size × (shape(phase) + offset)
+
+The error trains the shapes (`harmonic_shape`). Its change since the last sample corrects the sizes and the phases
+(`kalman_filter`). The constants were set by trial.
+"""
 
 import numpy as np
 
 from betabus.methods.arrays import Floats, Ints
 from betabus.methods.artifacts.stimulation import harmonic_shape, kalman_filter, spikes
 from betabus.methods.artifacts.stimulation.harmonic_shape import ADAPT_S
-from betabus.methods.artifacts.stimulation.kalman_filter import LEVEL, NEW_WEIGHT, RESTLESSNESS, SLOPE, VARIANCE
+from betabus.methods.artifacts.stimulation.kalman_filter import LEVEL, NEW_WEIGHT, PROCESS_NOISE, SLOPE, VARIANCE
 from betabus.methods.kernels import kernel
 
 UPDATES_HZ = 1000  # at higher sampling rates, several samples make one update
-BLOCK_S = 0.05
-OUTLIER_SIGMAS = 4.0
+BLOCK_S = 0.05  # the Kalman filters adapt, and jumps are looked for, once a block
+OUTLIER_SIGMAS = 4.0  # errors are clipped here; Gaussian noise goes further once in 16,000 samples
+POWER_MEMORY_S = 4  # of the errors' variance; their mean has a second
+CHANGE_POWER_MEMORY_S = 2
+MOST_CHANGE_POWER_RATIO = 4  # one loud block counts as no more than this times the usual
+RAMP_DECAY_PER_S = 4  # in a gap, the size's slope dies away, since a ramp does not go on for ever
+LEAST_JUMP = 0.03  # of the fitted size, to be reported
+JUMP_POWER_RATIO = 9  # and the block's changes must be three times as large as usual
 
 TRACKERS = 2  # of each artifact
 SIZE, PHASE = range(TRACKERS)
-BASELINE, POWER, CHANGE_POWER, LAST_ERROR, BLOCK_ENERGY, STARTED, WAITING, UPDATES, STEPS = range(9)
+# The slots of the errors' statistics.
+BASELINE, POWER, CHANGE_POWER = range(3)  # their mean, their variance, and the variance of their changes
+LAST_ERROR = 3
+BLOCK_ENERGY = 4  # the sum of the squared changes in the block under way
+STARTED = 5  # 1 if the last error was that of the sample before, and 0 at the start or after a gap
+WAITING = 6  # samples since the last update
+UPDATES = 7  # their count so far
+STEPS = 8  # the sum of the LMS steps of all harmonics
 
 
 def new_error_statistics(baseline: float, power: float, change_power: float) -> Floats:
-    """What is known of the errors: their mean, their variance, and that of their change from sample to sample."""
+    """Return the statistics of errors with this mean, variance, and variance of the change from sample to sample."""
     return np.pad([baseline, power, change_power], (0, STEPS - CHANGE_POWER))
 
 
@@ -51,7 +72,7 @@ def cancel(
         centred = error - errors[BASELINE]
         bounded = _clip_error(centred, errors[POWER])
         errors[BASELINE] += centred / fs
-        errors[POWER] += (bounded**2 - errors[POWER]) / (4 * fs) + 1e-200
+        errors[POWER] += (bounded**2 - errors[POWER]) / (POWER_MEMORY_S * fs) + 1e-200
         if len(gate) and spikes.update_gate(gate, centred, fs):
             cleaned[position] = error
         else:
@@ -96,8 +117,9 @@ def _note_change(trackers: Floats, now: Floats, last: Floats, errors: Floats, er
 
 @kernel(allocates=False, error_model="numpy")
 def advance_over_gap(trackers: Floats, errors: Floats, seconds: float) -> None:
+    """Move the sizes and phases on over missing samples."""
     for row in range(len(trackers)):
-        trackers[row, SIZE, SLOPE] *= np.exp(-4 * seconds)  # a ramp does not go on for ever
+        trackers[row, SIZE, SLOPE] *= np.exp(-RAMP_DECAY_PER_S * seconds)
         kalman_filter.kalman_predict(trackers[row, SIZE], seconds)
         kalman_filter.kalman_predict(trackers[row, PHASE], seconds)
     errors[STARTED] = 0.0
@@ -127,10 +149,14 @@ def _excess_gain(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floa
 
 @kernel(allocates=False, error_model="numpy")
 def _learn_shapes(harmonics: Ints, shapes: Floats, trackers: Floats, errors: Floats, batch: int, fs: float) -> None:
-    scale, errors[STEPS], errors[WAITING] = 1 / (1 + errors[STEPS]), 0.0, 0.0
+    """Take an LMS step for each artifact, and pass its change of size and phase on to the Kalman filters."""
+    scale = 1 / (1 + errors[STEPS])
+    errors[STEPS] = 0.0
+    errors[WAITING] = 0.0
     errors[UPDATES] += 1
     for row in range(len(shapes)):
-        size, is_tracked = trackers[row, SIZE, LEVEL], trackers[row, SIZE, RESTLESSNESS] > 0
+        size = trackers[row, SIZE, LEVEL]
+        is_tracked = trackers[row, SIZE, PROCESS_NOISE] > 0
         grown, turned, steps = harmonic_shape.lms_update(shapes[row], harmonics[row], batch, scale, is_tracked)
         trackers[row, SIZE, LEVEL] += size * grown
         trackers[row, PHASE, LEVEL] += turned
@@ -160,7 +186,8 @@ def _track(trackers: Floats, sensitivities: Floats, errors: Floats, batch: int, 
     for row in range(len(trackers)):
         for kind in range(TRACKERS):
             jump = kalman_filter.adapt_process_noise(trackers[row, kind], errors[CHANGE_POWER], errors[BLOCK_ENERGY])
-            jumped |= kind == SIZE and abs(jump) > 0.03 and power > 9 * errors[CHANGE_POWER]
-    errors[CHANGE_POWER] += BLOCK_S / 2 * (min(power, 4 * errors[CHANGE_POWER]) - errors[CHANGE_POWER]) + 1e-200
+            jumped |= kind == SIZE and abs(jump) > LEAST_JUMP and power > JUMP_POWER_RATIO * errors[CHANGE_POWER]
+    bounded_power = min(power, MOST_CHANGE_POWER_RATIO * errors[CHANGE_POWER])
+    errors[CHANGE_POWER] += BLOCK_S / CHANGE_POWER_MEMORY_S * (bounded_power - errors[CHANGE_POWER]) + 1e-200
     errors[BLOCK_ENERGY] = 0.0
     return jumped

@@ -1,4 +1,10 @@
-"""Decides when to look for periodic artifacts, and keeps the canceller that leaves the least of them."""
+"""Decide when to look for periodic artifacts, and keep the canceller that leaves the least of them.
+
+A review fits the artifacts to the history since the last change, and compares a canceller made from that fit with the
+one in use. Reviews come at doubling times after a change, and then at a steady pace. A change is an announcement, a
+gap of over a second, an onset (see `onset_detector`) or a jump in an artifact's size. The times and shares were set
+by trial, unless a comment derives them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -24,10 +30,10 @@ from betabus.methods.artifacts.stimulation.detection import (
 )
 from betabus.methods.artifacts.stimulation.half_rate import half_rates
 from betabus.methods.artifacts.stimulation.onset_detector import (
-    LOUD_BLOCKS,
     ONSET_BLOCK_S,
     ONSET_BLOCKS,
-    USUAL,
+    forget_usual,
+    new_onset_state,
     update_onset_detector,
     update_unless_onset,
 )
@@ -36,13 +42,17 @@ from betabus.methods.dsp.ring_buffer import RingBuffer
 
 FIRST_REVIEW_S = 0.5  # after a change; then at twice that, and so on
 REVIEW_EVERY_S = 16.0
-HISTORY_S = 12.0
-MOST_HISTORY = 64_000  # samples
+HISTORY_S = 12.0  # what the review at 16 s uses, once it has skipped its share
+MOST_HISTORY = 64_000  # samples; bounds a fit's time and a checkpoint's size at high sampling rates
 MOST_MASKED_HZ = 5000  # above that rate the fit has samples to spare, and spikes are left in
 PATIENCE_S = 2.0  # an announced artifact that has not shown by then is taken to be absent
-JUMP_SETTLES_S = 0.3
-ONSETS_IN_A_ROW, ONSET_PAUSE_S = 2, 8.5  # the pause lets the review at 8 s take place
-EARLY_S = 1.5  # up to the second review, a fit skips an eighth of the time since the change, and later a quarter
+JUMP_SETTLES_S = 0.3  # for the Kalman filter to take up a new size
+ONSETS_IN_A_ROW = 2  # more of them do not start the reviews over
+ONSET_PAUSE_S = 8.5  # ends a row of onsets, and lets the review at 8 s take place
+# A change may come a little after it was announced. So a fit skips one part in this many of the time since then.
+EARLY_S = 1.5  # up to the second review
+EARLY_SKIPPED_ONE_IN = 8
+LATER_SKIPPED_ONE_IN = 4
 LEARNED_S = 3.0  # before that, a canceller's own errors come in spikes
 FULL_HISTORIES = 1.7  # a fit skips a quarter of the time since the change, so this is a history and a margin
 FADED_SIZE = 0.1  # of an artifact's size when it was fitted
@@ -50,6 +60,11 @@ FADED_SIZE = 0.1  # of an artifact's size when it was fitted
 
 @dataclass
 class PeriodicCleaner:
+    """A `PeriodicCleaner` holds one channel's canceller, its recent samples, and the schedule of its reviews.
+
+    `given` holds the samples as they came. Each field that ends in `_at` is a sample's index.
+    """
+
     fs: float
     given: RingBuffer
     cleaned: RingBuffer  # only while there is a canceller
@@ -69,7 +84,7 @@ class PeriodicCleaner:
     surges: int = 0  # onsets in a row
     surged_at: int = 0
     calm_for: int = 1  # samples that can come before the onset detector could fire
-    surge: Floats = field(default_factory=lambda: np.zeros(5))  # the onset detector's state
+    surge: Floats = field(default_factory=new_onset_state)  # the onset detector's state
     alternative_hz: tuple[float, ...] = ()  # other rates than `stim_hz` that would give the same samples
     blanked_hz: tuple[float, ...] = ()  # the rate of pulses that are cut out ahead of this cleaner
 
@@ -79,18 +94,22 @@ class PeriodicCleaner:
         return cls(fs, RingBuffer(length), RingBuffer(length), seek_stimulation, seek_mains)
 
     def announce(self, index: int, nominal_hz: tuple[float, ...]) -> None:
-        """The stimulation changes at `index`, which is that of the next sample. No rates: it is off."""
+        """Note that the stimulation changes at `index`, which is that of the next sample. With no rates, it is off."""
         self.nominal_hz = nominal_hz
-        if old := self.canceller:
+        old = self.canceller
+        if old:
             goes_on = [is_announced(self._possible_rates(rate_hz)[0], nominal_hz) for rate_hz in old.rates_hz]
             self._set_canceller(old.subset([row for row, mains in enumerate(old.is_mains) if mains or goes_on[row]]))
         self.restart(index)
-        self.settled_at = index + round((PATIENCE_S if nominal_hz and self.seek_stimulation else 0) * self.fs)
+        self.settled_at = index
+        if nominal_hz and self.seek_stimulation:
+            self.settled_at += round(PATIENCE_S * self.fs)
 
     def restart(self, index: int) -> None:
-        """What came before `index` says nothing about the artifacts after it."""
-        self.changed_at, self.review_at = index, index + round(FIRST_REVIEW_S * self.fs)
-        self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+        """Start the reviews over, because what came before `index` says nothing about the artifacts after it."""
+        self.changed_at = index
+        self.review_at = index + round(FIRST_REVIEW_S * self.fs)
+        forget_usual(self.surge)
         self.calm_for = 1
 
     def steady_until(self, index: int) -> int:
@@ -103,7 +122,8 @@ class PeriodicCleaner:
 
     def accept_if_quiet(self, samples: Floats) -> bool:
         """Return whether they are finite and hold no onset. If so they are counted, and `given` must get them."""
-        if calm_for := update_unless_onset(samples, self.fs, self.surge):
+        calm_for = update_unless_onset(samples, self.fs, self.surge)
+        if calm_for:
             self.calm_for = calm_for
         return calm_for > 0
 
@@ -115,7 +135,7 @@ class PeriodicCleaner:
             index = block.index
             length = len(block.samples)
             if index >= self.review_at:
-                self._redetect(index)
+                self._review(index)
             if not self.canceller and index + length <= self.idle_until(index) and self.accept_if_quiet(block.samples):
                 yield self.record(block, block.samples, [])
                 return
@@ -130,19 +150,24 @@ class PeriodicCleaner:
             block = block.part(wanted)
 
     def _handle_onset(self) -> None:
+        """Start the reviews over from an onset, unless there have been too many in a row."""
         now = self.given.position
-        self.surges = self.surges + 1 if now < self.surged_at + ONSET_PAUSE_S * self.fs else 1
+        if now >= self.surged_at + ONSET_PAUSE_S * self.fs:
+            self.surges = 0
+        self.surges += 1
         # A wrong early fit goes astray, and an artifact may wax and wane. Starting over each time would never
         # let a review see enough to understand it.
         if self.surges > ONSETS_IN_A_ROW:
-            self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+            forget_usual(self.surge)
             self.calm_for = 1
-            self.review_at = now if self.canceller else self.review_at
+            if self.canceller:
+                self.review_at = now
             return
         self.surged_at = now
         self.restart(now - (ONSET_BLOCKS - 1) * round(ONSET_BLOCK_S * self.fs))  # its first block may be mixed
 
     def _resume(self, index: int) -> None:
+        """Take up the stream at its start, or after a gap that ends at `index`."""
         missing = index - self.given.position
         if self.canceller:
             self.canceller.skip(missing)
@@ -188,23 +213,26 @@ class PeriodicCleaner:
                 self.review_at = self.changed_at + round(FIRST_REVIEW_S * self.fs)
         return SampleBlock(index, samples, block.raw, flags, block.lookahead)
 
-    def _redetect(self, index: int) -> None:
+    def _review(self, index: int) -> None:
+        """Plan the next review, and fit the artifacts again unless the canceller in use has left none."""
         elapsed = index - self.changed_at
         self.review_at = index + min(elapsed, round(REVIEW_EVERY_S * self.fs))
-        # The change itself may have come a little after it was announced.
-        first = self.changed_at + (elapsed // 4 if elapsed > EARLY_S * self.fs else elapsed // 8)
+        skipped_one_in = LATER_SKIPPED_ONE_IN if elapsed > EARLY_S * self.fs else EARLY_SKIPPED_ONE_IN
+        first = self.changed_at + elapsed // skipped_one_in
         given = self.given.since(first)
-        missing = index - self.given.position
         _, pairs, is_flat = count_present(given)
         broken_pairs = max(len(given) - 1, 0) - pairs
+        missing = index - self.given.position
         if broken_pairs + missing >= len(given) / 2 or is_flat:
             return
         if not (self.seek_stimulation or self.seek_mains):
             return
-        old, left = self.canceller, given
+
+        old = self.canceller
+        left = given
         spikes = np.zeros(len(given), bool)
         if old:
-            self._set_canceller(old)
+            self._set_canceller(old)  # its rates have moved since the last review
             left = self.cleaned.since(first)
             if elapsed > LEARNED_S * self.fs and self.fs <= MOST_MASKED_HZ:
                 spikes = around_spikes(left, self.fs)
@@ -212,20 +240,30 @@ class PeriodicCleaner:
             is_established = not self._has_short_history(index) and old.sizes.min() > FADED_SIZE
             if is_established and not has_artifact_lines(left, self.fs, self._half_rates(old)):
                 return
-        calm = np.where(spikes, np.nan, given) if old else given
+        self._refit(index, given, left, spikes)
+
+    def _refit(self, index: int, given: Floats, left: Floats, spikes: Mask) -> None:
+        """Fit the artifacts to the `given` history without its `spikes`. `left` is what was made of it at the time."""
+        old = self.canceller
+        without_spikes = np.where(spikes, np.nan, given) if old else given
         most_harmonics = self.most_harmonics if self.seek_stimulation else 0
         artifacts = find_periodic_artifacts(
-            calm, self.fs, self.nominal_hz, most_harmonics, blanked_hz=self.blanked_hz, earlier_hz=self.stim_hz
+            without_spikes,
+            self.fs,
+            self.nominal_hz,
+            most_harmonics,
+            blanked_hz=self.blanked_hz,
+            earlier_hz=self.stim_hz,
         )
-        artifacts = [each for each in artifacts if self.seek_mains or not each.is_mains]
+        artifacts = [artifact for artifact in artifacts if self.seek_mains or not artifact.is_mains]
         if artifacts:
-            new = PeriodicCanceller.from_artifacts(artifacts, calm, self.fs)
+            new = PeriodicCanceller.from_artifacts(artifacts, without_spikes, self.fs)
             if old:
                 new.gate = old.gate.copy()
-            cleaned, _ = new.push(np.append(given, np.full(missing, np.nan)))
+            cleaned, _ = new.push(np.append(given, np.full(index - self.given.position, np.nan)))
             ignored = spikes & (len(new.gate) > 0)
             self._compare_cancellers(new, cleaned[: len(given)], left, ignored, index)
-        elif old and is_useless(given, left) and elapsed > self.fs:
+        elif old and is_useless(given, left) and index - self.changed_at > self.fs:
             self._set_canceller(None)
 
     def _compare_cancellers(
@@ -241,26 +279,28 @@ class PeriodicCleaner:
             self.fitted_at = index
             self.cleaned.position = self.given.position - len(cleaned)
             self.cleaned.write(self.cleaned.position, cleaned)
-            self.surge[USUAL] = self.surge[LOUD_BLOCKS] = 0
+            forget_usual(self.surge)
             if comparison.shows_missed_artifact():
                 self.found_at = index
         if self.stim_hz:
             self.settled_at = min(self.settled_at, index)
 
     def _has_short_history(self, index: int) -> bool:
-        """Until a review has seen a whole history since the change."""
+        """Return whether no review has yet seen a whole history since the change."""
         return index - self.changed_at < FULL_HISTORIES * self.given.length
 
     def _possible_rates(self, found_hz: float) -> list[float]:
         return possible_rates(found_hz, self.fs, self.nominal_hz + self.blanked_hz)
 
     def _half_rates(self, canceller: PeriodicCanceller) -> Floats:
+        """Return the frequencies at which the stimulation may entrain gamma."""
         rates_hz = list(self.blanked_hz)
         for found_hz in canceller.stimulation_hz:
             rates_hz += self._possible_rates(found_hz)
         return half_rates(rates_hz)
 
     def _set_canceller(self, canceller: PeriodicCanceller | None) -> None:
+        """Put a canceller in use, or none, and note its rates and lines for the spectra."""
         self.canceller = canceller
         self.stim_hz = self.alternative_hz = ()
         self.mains_hz = None

@@ -1,4 +1,4 @@
-"""Measures what a canceller leaves of a stretch of signal, so that two can be compared."""
+"""Measure what a canceller leaves of a stretch of signal, so that two can be compared."""
 
 from typing import NamedTuple, Self
 
@@ -11,16 +11,18 @@ from betabus.methods.spectral.beta_peak import BETA_BAND_HZ
 from betabus.methods.spectral.entrained_gamma import PEAK_HALF_WIDTH_HZ
 from betabus.methods.spectral.lines import Periodogram, is_beside
 
-BETA_MARGIN_HZ = 1.5
+BETA_MARGIN_HZ = 1.5  # either side of the band, for lines that leak into it
 
 # Gains are ratios of the power left. The limits were set on simulated artifacts.
 WORTHWHILE_GAIN = 1.05
+CHANCE_GAIN = 4  # times the share of noise that the new one fits, which it must gain on top
 YOUNG_GAIN = 0.8  # a fit to the first moments after a change gives way to one that has seen more, even at a small loss
-MISSED_GAIN, MISSED_BETA_GAIN = 8.0, 1.2  # the samples before such a gain still held an artifact
+MISSED_GAIN = 8.0  # the samples before such a gain still held an artifact
+MISSED_BETA_GAIN = 1.2
 
 
 class Comparison(NamedTuple):
-    """How much less a new canceller leaves of the history than the one in use did."""
+    """A `Comparison` says how much less a new canceller leaves of the history than the one in use did."""
 
     gain: float
     beta_gain: float
@@ -44,7 +46,9 @@ class Comparison(NamedTuple):
 
     def favours_new(self, is_old_young: bool) -> bool:
         """Tell whether to change cancellers."""
-        return self.gain > (YOUNG_GAIN if is_old_young else WORTHWHILE_GAIN + 4 * self.fitted_share)
+        if is_old_young:
+            return self.gain > YOUNG_GAIN
+        return self.gain > WORTHWHILE_GAIN + CHANCE_GAIN * self.fitted_share
 
     def shows_missed_artifact(self) -> bool:
         """Tell whether the old one left enough to spoil a measure of beta."""

@@ -1,4 +1,8 @@
-"""Finds the periodic artifacts in a stretch of signal: up to two stimulators, and the mains."""
+"""Find the periodic artifacts in a stretch of signal: up to two stimulators, and the mains.
+
+The spectrum's lines suggest rates (`rate_from_lines`). The likeliest is fitted (`harmonic_fit`) and, if it proves to
+be an artifact (`proof`), subtracted. The search then goes on in what is left. The limits were set by trial.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -28,7 +32,7 @@ from betabus.methods.spectral.lines import (
 MOST_SOURCES = 3  # a stimulator for each hemisphere, and the mains
 UNANNOUNCED_HZ = (8.0, FASTEST_HZ)
 LEAST_DISTANCE_HZ = 0.7  # between two artifacts
-MOST_HARMONICS = 600
+MOST_HARMONICS = 600  # bounds the time of a fit, and of each sample in the canceller
 REFIT_HARMONICS = (12, 48)  # the early stages of `fit_waveform`
 MAINS_HARMONICS = (3, 40)  # as many as lie below half the sampling rate, within these limits
 FULL_FIT_SHARE = 0.9  # of the most harmonics; a fit that needs more has probably left some out
@@ -41,6 +45,8 @@ Kind = Literal["nominal", "unannounced", "mains"]
 
 
 class PeriodicArtifact(NamedTuple):
+    """A `PeriodicArtifact` is the fitted waveform of one stimulator, or of the mains."""
+
     waveform: Waveform
     is_mains: bool
 
@@ -86,6 +92,8 @@ def find_periodic_artifacts(
 
 @dataclass
 class _Search:
+    """A `_Search` holds the artifacts found so far in one stretch, and what they leave."""
+
     residual: Floats  # what the artifacts found so far leave of the samples
     fs: float
     known_hz: list[float]
@@ -107,7 +115,7 @@ class _Search:
         lines = periodogram.lines()
         if not (lines.frequencies_hz > lowest_hz).any():
             return None
-        for candidate in sorted(self._candidates(lines), key=lambda each: -each.score):
+        for candidate in sorted(self._candidates(lines), key=lambda candidate: -candidate.score):
             if not candidate.score:
                 break
             is_mains = candidate.kind == "mains"
@@ -138,14 +146,16 @@ class _Search:
 
     def relabel_mains(self) -> None:
         """Mark as mains what needed the fit of a stimulator only because it is rich in harmonics."""
-        rates_hz = [each.waveform.rate_hz for each in self.found]
+        rates_hz = [artifact.waveform.rate_hz for artifact in self.found]
         unannounced = [row for row, rate_hz in enumerate(rates_hz) if not is_announced(rate_hz, self.known_hz)]
         for row in unannounced:
             if mains.is_distorted_mains(self.found[row].waveform, self.fs):
                 self.found[row] = self.found[row]._replace(is_mains=True)
-        fundamentals = [each.waveform for each in self.found if each.is_mains]
+        fundamentals = [artifact.waveform for artifact in self.found if artifact.is_mains]
         for row in unannounced:
-            if any(mains.is_mains_harmonic(self.found[row].waveform, each, self.fs) for each in fundamentals):
+            if any(
+                mains.is_mains_harmonic(self.found[row].waveform, fundamental, self.fs) for fundamental in fundamentals
+            ):
                 self.found[row] = self.found[row]._replace(is_mains=True)
 
     def sparing_half_rates(self) -> list[PeriodicArtifact]:
@@ -153,7 +163,8 @@ class _Search:
         rates_hz = []
         for likeliest_hz, *others_hz in self._stimulation_rates():
             # Half of 120 Hz, the alias of the commonest rate, is far more likely to hold the mains than a rhythm.
-            rates_hz += [likeliest_hz, *(each for each in others_hz if not is_mains_frequency(each / 2))]
+            rates_hz.append(likeliest_hz)
+            rates_hz += [rate_hz for rate_hz in others_hz if not is_mains_frequency(rate_hz / 2)]
         halves_hz = half_rate.half_rates(rates_hz)
         spared = []
         for waveform, is_mains in self.found:
@@ -176,7 +187,9 @@ class _Search:
             rate_hz = strongest_hz
         else:
             return waveform
-        return waveform if self._is_taken(np.array([rate_hz])).any() else self._fit(rate_hz, False, self.most_harmonics)
+        if self._is_taken(np.array([rate_hz])).any():
+            return waveform
+        return self._fit(rate_hz, is_mains=False, most=self.most_harmonics)
 
     def _may_be_entrained(self, waveform: Waveform, halves_hz: Floats) -> bool:
         """Tell whether what passed for the mains is a lone line at just half a rate, as 60 Hz is of 120 Hz."""
@@ -186,13 +199,14 @@ class _Search:
 
     def _stimulation_rates(self) -> list[list[float]]:
         """List the possible rates of each stimulator found."""
-        waveforms = [each.waveform for each in self.found if not each.is_mains]
-        return [possible_rates(each.rate_hz, self.fs, self.known_hz) for each in waveforms]
+        waveforms = [artifact.waveform for artifact in self.found if not artifact.is_mains]
+        return [possible_rates(waveform.rate_hz, self.fs, self.known_hz) for waveform in waveforms]
 
     def _possible_halves(self) -> Floats:
         return half_rate.half_rates(chain(self.known_hz, self.earlier_hz, *self._stimulation_rates()))
 
     def _candidates(self, lines: SpectralLines) -> list[_Candidate]:
+        """List the best rate near each nominal one, the best unannounced rate, and the best line of the mains."""
         halves_hz = self._possible_halves()
         others = half_rate.without_half_rate_lines(lines, halves_hz, self.fs, self.bin_hz)
         everything = _Evidence(lines, lambda: self.residual)
@@ -207,7 +221,9 @@ class _Search:
             rates_hz = candidate_rates(evidence.lines, self.fs, nominal_hz - reach_hz, nominal_hz + reach_hz)
             candidates.append(self._best_of(rates_hz, evidence, "nominal", nominal_hz))
         # Where an artifact has more harmonics than are fitted, the rest would pass for another.
-        is_cut_short = any(len(each.waveform.ratios) >= FULL_FIT_SHARE * self.most_harmonics for each in self.found)
+        is_cut_short = any(
+            len(artifact.waveform.ratios) >= FULL_FIT_SHARE * self.most_harmonics for artifact in self.found
+        )
         if self.most_harmonics and not is_cut_short:
             candidates.append(self._best_of(candidate_rates(others, self.fs, *UNANNOUNCED_HZ), spared, "unannounced"))
         if not self._has_mains():
@@ -223,11 +239,11 @@ class _Search:
 
     def _is_taken(self, rates_hz: Floats) -> Mask:
         """Mark the rates that show beside an artifact found. What it leaves there as it wanders is no second one."""
-        taken_hz = apparent_hz(np.array([each.waveform.rate_hz for each in self.found]), self.fs)
+        taken_hz = apparent_hz(np.array([artifact.waveform.rate_hz for artifact in self.found]), self.fs)
         return is_beside(apparent_hz(rates_hz, self.fs), taken_hz, max(2 * self.bin_hz, LEAST_DISTANCE_HZ))
 
     def _has_mains(self) -> bool:
-        return any(each.is_mains for each in self.found)
+        return any(artifact.is_mains for artifact in self.found)
 
     def _fit(self, rate_hz: float, is_mains: bool, most: int) -> Waveform:
         if is_mains:
@@ -235,6 +251,7 @@ class _Search:
         return fit_waveform(self.residual, self.fs, rate_hz, most)
 
     def _is_proven(self, waveform: Waveform, kind: Kind) -> bool:
+        """Tell whether a fit is an artifact, by the test for its kind."""
         if kind == "nominal":
             return proof.proves_nominal(waveform)
         if kind == "mains":
@@ -243,4 +260,6 @@ class _Search:
             return False
         if half_rate.is_all_at_half_rate(waveform, self._possible_halves(), self.fs):
             return False
-        return proof.proves_unannounced(waveform, self.residual, self.fs, [each.waveform for each in self.found])
+        return proof.proves_unannounced(
+            waveform, self.residual, self.fs, [artifact.waveform for artifact in self.found]
+        )

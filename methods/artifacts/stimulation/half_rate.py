@@ -1,4 +1,4 @@
-"""Keeps the canceller off the activity at half the stimulation rate.
+"""Keep the canceller off the activity at half the stimulation rate.
 
 Stimulation can entrain the brain's gamma rhythm to every second pulse (Swann et al. 2016,
 doi:10.1523/JNEUROSCI.1128-16.2016). That makes a line as sharp as an artifact's, which a fit can take in three ways:

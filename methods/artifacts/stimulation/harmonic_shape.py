@@ -1,7 +1,11 @@
-"""The shape of a periodic artifact, learned by least mean squares, for use inside compiled kernels.
+"""Learn the shape of a periodic artifact by least mean squares (LMS), for use inside compiled kernels.
 
-A shape has a column for each harmonic, and these rows. Each harmonic has a step of its own, which is the width
-of its notch: the step grows while a line is left standing over the noise, and shrinks while the notch shows.
+The state is a pair of amplitudes for each harmonic k. At the phase φ, with the error e and the harmonic's step μ:
+
+    value = Σ a cos kφ + b sin kφ,    a = a + μ e cos kφ,    b = b + μ e sin kφ
+
+That makes a notch at each harmonic, whose width is set by its step. The step grows while a line is left standing over
+the noise, and shrinks while the notch shows. The constants were set by trial, unless a comment derives them.
 """
 
 import numpy as np
@@ -11,25 +15,38 @@ from betabus.methods.artifacts.stimulation.harmonic_fit import Waveform
 from betabus.methods.artifacts.stimulation.proof import RHYTHMS_BELOW_HZ
 from betabus.methods.kernels import kernel
 
-COS, SIN, STEP, TRACKING_STEP, LEAST_STEP, MOST_STEP = range(6)
-PULL_COS, PULL_SIN, MEAN_COS, MEAN_SIN, NOISE = range(6, 11)
-ERROR_COS, ERROR_SIN, ORDER = range(11, 14)
+# A shape has a column for each harmonic, and these rows.
+COS, SIN = range(2)  # a and b
+STEP, TRACKING_STEP, LEAST_STEP, MOST_STEP = range(2, 6)  # μ, the value that it falls to, and that value's limits
+PULL_COS, PULL_SIN = range(6, 8)  # the sums of e cos kφ and e sin kφ since the steps were adapted
+MEAN_COS, MEAN_SIN = range(8, 10)  # the running means of those sums
+NOISE = 10  # the noise's power at the harmonic, when it was fitted
+ERROR_COS, ERROR_SIN = range(11, 13)  # the same sums since the last update
+ORDER = 13  # k
 ROWS = 14
 
-ADAPT_S = 0.25
-SMOOTHING = 0.3
+ADAPT_S = 0.25  # between two adaptations of the steps
+SMOOTHING = 0.3  # the gain of the running means, which so cover about a second
+# The excess is the power left at a harmonic, over what noise would leave. Each unit of it above the tolerated one adds
+# STEP_GAIN to the step's logarithm. With its cap, a step grows by no more than 2.6 times at once.
 TOLERATED_EXCESS = 1.1
+MOST_EXCESS = 25.0
+STEP_GAIN = 0.04
 MEMORY_S = 100.0  # of a harmonic that stays as it is
 # Shares of a harmonic's amplitude in a second. The second is for one that was seen to move while it was fitted.
-FIRST_WANDER, RESTLESS_WANDER, MOST_WANDER = 0.003, 0.01, 0.1
+FIRST_WANDER = 0.003
+RESTLESS_WANDER = 0.01
+MOST_WANDER = 0.1
 WIDEST_NOTCH_HZ = 3.0
 RHYTHMS_FROM_HZ = 2.0
-WIDEST_RHYTHM_NOTCH_HZ = 0.03
-MOST_STEPS = 0.2  # of all harmonics together
+WIDEST_RHYTHM_NOTCH_HZ = 0.03  # among the brain's rhythms, a wide notch would take beta away
+MOST_STEPS = 0.2  # of all harmonics together, which is far below the sum of 2 at which LMS diverges
 
 
 def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) -> Floats:
-    at_hz, count = waveform.apparent_hz(fs), len(waveform.amplitudes)
+    """Return the shape of a fitted waveform, with `columns` columns, of which those beyond its harmonics are idle."""
+    at_hz = waveform.apparent_hz(fs)
+    count = len(waveform.amplitudes)
     on_rhythms = (at_hz > RHYTHMS_FROM_HZ) & (at_hz < RHYTHMS_BELOW_HZ)
     widest = 2 * np.pi * np.where(on_rhythms, WIDEST_RHYTHM_NOTCH_HZ, WIDEST_NOTCH_HZ) / fs
     # Kalman's steady step for a random walk. Only a harmonic that towers over the noise is worth a wide notch.
@@ -37,7 +54,8 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     least = np.where(waveform.restless, RESTLESS_WANDER, 0.0)
     first = np.maximum(least, MOST_WANDER if waveform.is_near_dc_or_nyquist(fs) else FIRST_WANDER)
     shape = np.zeros((ROWS, columns))
-    shape[COS, :count], shape[SIN, :count] = waveform.amplitudes.real, -waveform.amplitudes.imag
+    shape[COS, :count] = waveform.amplitudes.real
+    shape[SIN, :count] = -waveform.amplitudes.imag
     shape[ORDER] = np.arange(1, columns + 1)
     shape[STEP, :count] = 2 / fitted_samples
     for row, wander in ((LEAST_STEP, least), (TRACKING_STEP, first), (MOST_STEP, np.full(count, MOST_WANDER))):
@@ -75,6 +93,7 @@ def evaluate_shape(shape: Floats, waves: Floats, count: int, phase: float) -> tu
 
 @kernel(allocates=False, error_model="numpy")
 def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
+    """Note an error for the next update, given the cosines and sines that `evaluate_shape` left in `waves`."""
     for k in range(count):
         shapes[row, ERROR_COS, k] += error * waves[row, COS, k]
     for k in range(count):
@@ -133,7 +152,8 @@ def sum_batched_steps(shape: Floats, count: int, turn: float, batch: int) -> flo
 
     Updates in batches come late, which weights each harmonic's step by Fejér's kernel.
     """
-    half_sample_turn, half_batch_turn = np.exp(0.5j * turn), np.exp(0.5j * turn * batch)
+    half_sample_turn = np.exp(0.5j * turn)
+    half_batch_turn = np.exp(0.5j * turn * batch)
     half_sample = half_batch = 1.0 + 0.0j
     total = 0.0
     for k in range(count):
@@ -145,14 +165,14 @@ def sum_batched_steps(shape: Floats, count: int, turn: float, batch: int) -> flo
 
 @kernel(allocates=False, error_model="numpy")
 def adapt_steps(shape: Floats, count: int, fs: float) -> None:
-    """Call every ADAPT_S."""
+    """Widen the notches that leave a line, and narrow the others. Call this every ADAPT_S."""
     total = 0.0
     for k in range(count):
         shape[MEAN_COS, k] += SMOOTHING * (shape[PULL_COS, k] - shape[MEAN_COS, k])
         shape[MEAN_SIN, k] += SMOOTHING * (shape[PULL_SIN, k] - shape[MEAN_SIN, k])
         by_chance = shape[NOISE, k] * ADAPT_S * fs * SMOOTHING / (2 - SMOOTHING)
         excess = (shape[MEAN_COS, k] ** 2 + shape[MEAN_SIN, k] ** 2) / by_chance
-        step = shape[TRACKING_STEP, k] * np.exp(0.04 * (min(excess, 25.0) - TOLERATED_EXCESS))
+        step = shape[TRACKING_STEP, k] * np.exp(STEP_GAIN * (min(excess, MOST_EXCESS) - TOLERATED_EXCESS))
         shape[TRACKING_STEP, k] = min(max(step, shape[LEAST_STEP, k]), shape[MOST_STEP, k])
         shape[PULL_COS, k] = shape[PULL_SIN, k] = 0.0
         total += shape[TRACKING_STEP, k]

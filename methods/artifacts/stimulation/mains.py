@@ -1,4 +1,4 @@
-"""Tells the waveform of the mains from that of a stimulator."""
+"""Tell the waveform of the mains from that of a stimulator."""
 
 import numpy as np
 

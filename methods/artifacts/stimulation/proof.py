@@ -1,4 +1,4 @@
-"""Decides whether a fitted waveform is an artifact, or may be the body's own.
+"""Decide whether a fitted waveform is an artifact, or may be the body's own.
 
 The limits were set on simulated artifacts and on PyPARRM's two recordings.
 """
@@ -15,10 +15,15 @@ from betabus.methods.spectral.lines import LINE_RATIO, Periodogram
 RHYTHMS_BELOW_HZ = 35.0  # a line down there may be the brain's, so it alone proves nothing
 TREMOR_HZ = (3.0, 8.0)  # a steady tremor has as many harmonics as pulses do, and few rates alias to here
 # The clear harmonics that prove an artifact. The more its first could be a rhythm or chance, the more it takes.
-PROOF_HARMONICS, PROOF_AMONG_RHYTHMS, PROOF_WITHOUT_FIRST = 3, 5, 10
-LONE_LINE_RATIO, LONE_LINE_S = 300.0, 1.4  # one line will do if it stands this high and outlasts a burst
+PROOF_HARMONICS = 3
+PROOF_AMONG_RHYTHMS = 5
+PROOF_WITHOUT_FIRST = 10
+LONE_LINE_RATIO = 300.0  # one line will do if it stands this high,
+LONE_LINE_S = 1.4  # and lasts this long, which is longer than a burst
 # A line's power over what its fit leaves within STEADY_WITHIN_HZ. The mains needs less, as its frequency is known.
-STEADY_STIMULATION, STEADY_MAINS, STEADY_WITHIN_HZ = 5.0, 1.0, 1.5
+STEADY_STIMULATION = 5.0
+STEADY_MAINS = 1.0
+STEADY_WITHIN_HZ = 1.5
 LEFTOVER_SHARE = 0.1  # of another artifact's amplitude; less than this on one of its harmonics is its leftover
 
 
@@ -46,6 +51,7 @@ def proves_unannounced(waveform: Waveform, samples: Floats, fs: float, others: S
 
 
 def _has_enough_lines(waveform: Waveform, fs: float, duration_s: float) -> bool:
+    """Tell whether enough harmonics stand out, given where the first lies and how high it is."""
     clear = int((waveform.ratios > LINE_RATIO).sum())
     if waveform.ratios[0] < LINE_RATIO:
         is_notched_mains = clear > 1 and is_distorted_mains(waveform, fs)
@@ -57,6 +63,7 @@ def _has_enough_lines(waveform: Waveform, fs: float, duration_s: float) -> bool:
 
 
 def _is_leftover(waveform: Waveform, other: Waveform, fs: float, duration_s: float) -> bool:
+    """Tell whether it is a small line within two bins of another artifact's harmonic."""
     is_on_harmonic = np.abs(other.apparent_hz(fs) - waveform.apparent_hz(fs)[0]).min() < 2 / duration_s
     is_small = np.abs(waveform.amplitudes[0]) <= LEFTOVER_SHARE * np.abs(other.amplitudes).max()
     return bool(is_on_harmonic and is_small)

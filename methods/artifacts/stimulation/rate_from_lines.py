@@ -1,4 +1,8 @@
-"""The rate of the periodic artifact behind a set of spectral lines, any of which may be an alias."""
+"""Find the rate of the periodic artifact behind a set of spectral lines, any of which may be an alias.
+
+Each line counts for a rate that puts a harmonic on it: the more the higher the line, and the less the higher the
+harmonic. The constants were set by trial.
+"""
 
 from collections.abc import Callable
 
@@ -10,15 +14,21 @@ from betabus.methods.spectral.lines import SpectralLines, apparent_hz
 
 SCORED_HARMONICS = 48
 # Any line may be one of the first few harmonics. The highest may be a later one, if the pulses have two phases.
-FIRST_ORDERS, HIGHEST_LINES_ORDERS = 3, 16
-SHORTLIST = 12
+FIRST_ORDERS = 3
+HIGHEST_LINES_ORDERS = 16
+MATCH_BINS = 0.5  # between a harmonic and the line that it explains
+HEIGHT_EXPONENT = 0.25  # of a line's ratio, so that one towering line does not outvote all others
+SAME_RATE_BINS = 0.02
+SHORTLIST = 12  # rates that get a quick fit
+FAR_BETTER = 2  # a rate is dropped if its quick fit leaves this many times the least that any leaves
 
 
 def candidate_rates(lines: SpectralLines, fs: float, low_hz: float, high_hz: float) -> Floats:
-    """The rates that would put a harmonic on a line, or that are the distance between two."""
+    """Return the rates in a range that would put a harmonic on a line, or that are the distance between two."""
     rates_hz = [np.diff(np.sort(lines.frequencies_hz))]
-    for order in range(1, HIGHEST_LINES_ORDERS + 1 if len(lines.ratios) > FIRST_ORDERS else FIRST_ORDERS + 1):
-        seen_hz = lines.frequencies_hz[: None if order <= FIRST_ORDERS else 1]
+    highest_order = HIGHEST_LINES_ORDERS if len(lines.ratios) > FIRST_ORDERS else FIRST_ORDERS
+    for order in range(1, highest_order + 1):
+        seen_hz = lines.frequencies_hz if order <= FIRST_ORDERS else lines.frequencies_hz[:1]
         folds_hz = fs * np.arange(int(order * high_hz / fs) + 2)[:, np.newaxis]
         rates_hz.append(np.concatenate([folds_hz + seen_hz, folds_hz - seen_hz], axis=1).ravel() / order)
     all_hz = np.concatenate(rates_hz)
@@ -28,7 +38,7 @@ def candidate_rates(lines: SpectralLines, fs: float, low_hz: float, high_hz: flo
 def best_rate(
     rates_hz: Floats, lines: SpectralLines, get_samples: Callable[[], Floats], fs: float, bin_hz: float
 ) -> tuple[float, float]:
-    """A score, and the rate that explains the highest lines with the lowest harmonics; of equals, the first.
+    """Return a score, and the rate that explains the highest lines with the lowest harmonics; of equals, the first.
 
     A runner-up wins if it fits the samples far better. With no rate, both are 0.
     """
@@ -36,15 +46,15 @@ def best_rate(
         return 0.0, 0.0
     orders = np.arange(1.0, SCORED_HARMONICS + 1)
     harmonics_hz = apparent_hz(rates_hz[:, np.newaxis] * orders, fs)
-    matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < 0.5 * bin_hz
-    scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**0.25
+    matches = np.abs(harmonics_hz[:, :, np.newaxis] - lines.frequencies_hz) < MATCH_BINS * bin_hz
+    scores = (matches / np.sqrt(orders)[:, np.newaxis]).max(axis=1) @ lines.ratios**HEIGHT_EXPONENT
     if not scores.any():
         return 0.0, 0.0
     ranked = np.argsort(-np.round(scores / scores.max(), 9), kind="stable")
     # Rates that alias onto each other are the same artifact.
-    _, distinct = np.unique(np.round(harmonics_hz[ranked, 0] / (0.02 * bin_hz)), return_index=True)
+    _, distinct = np.unique(np.round(harmonics_hz[ranked, 0] / (SAME_RATE_BINS * bin_hz)), return_index=True)
     shortlist = rates_hz[ranked[np.sort(distinct)[:SHORTLIST]]]
     if len(shortlist) > 1 and len(lines.ratios) > 2 * FIRST_ORDERS:
         left = unexplained_shares(get_samples(), shortlist / fs)
-        shortlist = shortlist[left < 2 * left.min()]
+        shortlist = shortlist[left < FAR_BETTER * left.min()]
     return float(scores.max()), float(shortlist[0])

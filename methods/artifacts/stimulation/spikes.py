@@ -1,4 +1,4 @@
-"""Keeps heartbeats and other brief spikes out of what the canceller learns.
+"""Keep heartbeats and other brief spikes out of what the canceller learns.
 
 A harmonic that learns from a QRS complex rings on for seconds, and no template can take that out afterwards. So a fit
 leaves the spikes out, and a gate stops the learning as each one arrives.
@@ -13,14 +13,17 @@ from betabus.methods.kernels import kernel
 from betabus.methods.order_statistics import median_by_partition
 
 # A spike is what a smoothing of SPIKE_S keeps and one of BASELINE_S does not. The times are those of a QRS complex.
-SPIKE_S, BASELINE_S, AROUND_SPIKE_S = 0.004, 0.1, 0.08
+SPIKE_S = 0.004
+BASELINE_S = 0.1
+AROUND_SPIKE_S = 0.08
 SPIKE_RATIO = 8.0  # over the median size, which is 5.4 standard deviations of Gaussian noise
 MOST_SPIKY_SHARE = 0.3  # of the samples; a heart at 200 a minute covers less
 LEAST_SPIKES_PER_S = 0.5  # a slow heart has more, and fewer do too little harm to need the gate
 
 # The gate must shut on a spike's first flank, so it is quicker and less sure than the mask. These four were chosen on
 # the simulated cases of `evaluate cleaning`, where they do about as well as leaving out the true QRS complexes.
-GATE_SMOOTHING_S, GATE_BASELINE_S = 0.002, 0.008
+GATE_SMOOTHING_S = 0.002
+GATE_BASELINE_S = 0.008
 GATE_RATIO = 4.0  # over the median size
 GATE_HOLD_S = 0.05
 LONGEST_SPIKE_S = 0.15  # what lasts longer may be a change of the artifact, which must be learned
@@ -53,7 +56,11 @@ def gate_for(samples: Floats, spikes: Mask, fs: float) -> Floats:
 
 @kernel(inline="always")
 def update_gate(gate: Floats, sample: float, fs: float) -> bool:
-    """Take the next sample, and return whether it is part of a spike."""
+    """Take the next sample, and return whether it is part of a spike.
+
+    Three first-order low-pass filters run in a row, each y = y + (x - y) / (1 + its time constant in samples). The
+    second less the third is the spike's size. Its running median takes a small relative step towards each new size.
+    """
     gate[SMOOTHED_ONCE] += (sample - gate[SMOOTHED_ONCE]) / (1 + GATE_SMOOTHING_S * fs)
     gate[SMOOTHED_TWICE] += (gate[SMOOTHED_ONCE] - gate[SMOOTHED_TWICE]) / (1 + GATE_SMOOTHING_S * fs)
     gate[BASELINE] += (gate[SMOOTHED_TWICE] - gate[BASELINE]) / (1 + GATE_BASELINE_S * fs)
