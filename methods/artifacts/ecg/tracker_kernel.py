@@ -40,10 +40,9 @@ POSITION, SEEN, BASELINE, EARLIEST, CANDIDATE_AT, CANDIDATE_SIZE, REVISED_AT, NE
 REVISED = 1
 DECIDED = 2
 
-# The rows of the table that has a column for each age. The last two are scratch space.
-AGE_ROWS = 7
-PATTERN, ENERGY, GAIN, PENALTY, LEAST_CORRELATION, LOG_ODDS, PRIORS_AHEAD = range(AGE_ROWS)
-PRIORS_AT_ONCE = 16  # the processor overlaps them, which halves their cost; even at 100 Hz there are more ages
+# The rows of the table that has a column for each age. The last is scratch space.
+AGE_ROWS = 6
+PATTERN, ENERGY, GAIN, PENALTY, LEAST_CORRELATION, LOG_ODDS = range(AGE_ROWS)
 
 
 @kernel(allocates=False, error_model="numpy")
@@ -88,11 +87,8 @@ def scan_for_news(
     oldest = len(correlations) - 1
     prior_pull = _size_precision(size) * size
     log_odds = by_age[LOG_ODDS]
-    priors_ahead = by_age[PRIORS_AHEAD]
+    without_prior = 0  # how many of the youngest candidates
     for taken in range(len(samples)):
-        if taken % PRIORS_AT_ONCE == 0:
-            count = min(PRIORS_AT_ONCE, len(samples) - taken)
-            _fill_priors(priors_ahead[:count], memory[POSITION] + lead, memory[EARLIEST], pace, fs)
         sample = samples[taken]
         if not math.isnan(sample):
             memory[SEEN] += 1
@@ -101,9 +97,17 @@ def scan_for_news(
         youngest_at = memory[POSITION] + lead
         memory[POSITION] += 1
         _shift_in(correlations, 0.0)
-        _shift_in(log_priors, priors_ahead[taken % PRIORS_AT_ONCE])
+        for age in range(len(correlations)):
+            correlations[age] += innovation * by_age[PATTERN, age]
+        without_prior += 1
+        # The odds cost most of the time. If only decisions are wanted, they can wait until there may be one.
+        may_decide = correlations[oldest - 1] > by_age[LEAST_CORRELATION, oldest - 1]
+        if not (provisionally or may_decide or taken == len(samples) - 1):
+            continue
+        _shift_in_priors(log_priors, without_prior, youngest_at, memory[EARLIEST], pace, fs)
+        without_prior = 0
 
-        best = _best_candidate(innovation, prior_pull, by_age, correlations, log_priors)
+        best = _best_candidate(prior_pull, by_age, correlations, log_priors)
         if best < 0:
             if memory[CANDIDATE_SIZE]:
                 memory[CANDIDATE_SIZE] = 0
@@ -137,11 +141,15 @@ def scan_for_news(
 
 
 @kernel(inline="always")
-def _fill_priors(log_priors: Floats, first_at: float, earliest: float, pace: Floats, fs: float) -> None:
-    """Fill in the log odds of an R peak at each sample from `first_at` on. None can come before `earliest`."""
-    for ahead in range(len(log_priors)):
-        at = first_at + ahead
-        log_priors[ahead] = log_prior(pace, at, fs) if at >= earliest else -np.inf
+def _shift_in_priors(
+    log_priors: Floats, count: int, youngest_at: float, earliest: float, pace: Floats, fs: float
+) -> None:
+    """Make room for `count` new candidates, and fill in their log priors. No R peak can come before `earliest`."""
+    for age in range(len(log_priors) - 1, count - 1, -1):
+        log_priors[np.uint64(age)] = log_priors[np.uint64(age - count)]
+    for age in range(min(count, len(log_priors))):
+        at = youngest_at - age
+        log_priors[age] = log_prior(pace, at, fs) if at >= earliest else -np.inf
 
 
 @kernel(inline="always")
@@ -158,16 +166,12 @@ def _shift_in(values: Floats, newest: float) -> None:
 
 
 @kernel(inline="always")
-def _best_candidate(
-    innovation: float, prior_pull: float, by_age: Floats, correlations: Floats, log_priors: Floats
-) -> int:
-    """Add a whitened sample to every candidate. Return the age of the likeliest, or -1 if none is likelier than not."""
+def _best_candidate(prior_pull: float, by_age: Floats, correlations: Floats, log_priors: Floats) -> int:
+    """Return the age of the likeliest candidate, or -1 if none is likelier than not."""
     likely_count = 0
     for age in range(len(correlations)):
-        correlation = correlations[age] + innovation * by_age[PATTERN, age]
-        log_odds = by_age[GAIN, age] * (correlation + prior_pull) ** 2 - by_age[PENALTY, age]
+        log_odds = by_age[GAIN, age] * (correlations[age] + prior_pull) ** 2 - by_age[PENALTY, age]
         likely_count += log_odds + log_priors[age] > 0
-        correlations[age] = correlation
         by_age[LOG_ODDS, age] = log_odds
     best = -1
     if not likely_count:  # as for most samples
