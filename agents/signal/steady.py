@@ -2,7 +2,7 @@
 
 Between two reviews, a chunk needs only the canceller, the beat tracker and the burst stage. The cleaners' histories,
 the flags, the faults, the spectra and the minute values can all wait, and then take the whole stretch in one piece.
-That halves the cost of a chunk, and changes neither the outputs nor when they come.
+That halves the cost of most chunks, and changes neither the outputs nor when they come.
 """
 
 from dataclasses import dataclass, field

@@ -66,7 +66,7 @@ def new_shape(waveform: Waveform, fs: float, fitted_samples: int, columns: int) 
     return shape
 
 
-@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"})
+@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"}, forceinline=True)
 def evaluate_shape(shape: Floats, waves: Floats, count: int, phase: float) -> tuple[float, float]:
     """Return a shape's value and its derivative by phase, and leave the harmonics' cosines and sines in `waves`."""
     cosines = waves[COS]
@@ -91,7 +91,7 @@ def evaluate_shape(shape: Floats, waves: Floats, count: int, phase: float) -> tu
     return value, derivative
 
 
-@kernel(allocates=False, error_model="numpy")
+@kernel(allocates=False, error_model="numpy", forceinline=True)
 def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, error: float) -> None:
     """Note an error for the next update, given the cosines and sines that `evaluate_shape` left in `waves`."""
     for k in range(count):
@@ -100,7 +100,7 @@ def accumulate_gradient(shapes: Floats, waves: Floats, row: int, count: int, err
         shapes[row, ERROR_SIN, k] += error * waves[row, SIN, k]
 
 
-@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"})
+@kernel(allocates=False, error_model="numpy", fastmath={"reassoc"}, forceinline=True)
 def lms_update(shape: Floats, count: int, samples: int, scale: float, share: bool) -> tuple[float, float, float]:
     """Take one step, times `scale`, on the errors noted for so many samples.
 

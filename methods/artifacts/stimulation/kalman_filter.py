@@ -52,7 +52,7 @@ def new_kalman_state(
     return row
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def kalman_predict(row: Floats, seconds: float) -> None:
     """Move the state and its covariance on by this time."""
     gained = row[PROCESS_NOISE] * seconds
@@ -62,7 +62,7 @@ def kalman_predict(row: Floats, seconds: float) -> None:
     row[SLOPE_VARIANCE] += gained
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def accumulate_innovation(row: Floats, sensitivity: float, error: float, bounded_error: float) -> None:
     """Note an error that a unit of level would change by `sensitivity`. Only a jump is judged by the unbounded one."""
     row[NEW_PULL] += sensitivity * bounded_error
@@ -70,7 +70,7 @@ def accumulate_innovation(row: Floats, sensitivity: float, error: float, bounded
     row[PULL] += sensitivity * error
 
 
-@kernel(allocates=False, error_model="numpy")
+@kernel(allocates=False, error_model="numpy", forceinline=True)
 def kalman_update(row: Floats, error_variance: float) -> float:
     """Correct the state by the errors noted since the last update, and return the level's change."""
     pull = row[NEW_PULL] / error_variance
