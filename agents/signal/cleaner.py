@@ -14,6 +14,7 @@ block passes through the whole chain and is used by the caller before any cleane
 sees beside a block therefore does not depend on how the input was chunked.
 
 While no cleaner has anything to do, `idle_until` says for how long, and `pass_through` is a short cut past them.
+While they only subtract what they know, `steady_until` says for how long, and the module `steady` has the short cut.
 """
 
 from collections.abc import Iterable, Iterator

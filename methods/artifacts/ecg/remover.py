@@ -79,7 +79,7 @@ class EcgRemover:
     spike_watch: SpikeWatch = field(default_factory=SpikeWatch)
 
     def __post_init__(self) -> None:
-        # These follow from the rate, and every chunk needs them.
+        # These follow from the rate, and are in samples. They are no part of a checkpoint.
         factor = math.ceil(self.fs / MAX_WORKING_HZ)
         self._removal_delay = round(DELAY_S * self.fs / factor) * factor
         self._check_every = round(CHECK_EVERY_S * self.fs / self.stride) * self.stride
@@ -118,8 +118,10 @@ class EcgRemover:
             if not (heart and self.remove):
                 yield self._flag(part)
                 continue
-            tracker = self.tracker = self.tracker or self._start_tracker(heart)
-            if released := self._remove(heart, tracker, part):
+            tracker = self.tracker or self._start_tracker(heart)
+            self.tracker = tracker
+            released = self._remove(heart, tracker, part)
+            if released:
                 yield released
             if tracker.has_news:
                 for beat in tracker.conclude(heart):
@@ -240,7 +242,10 @@ class EcgRemover:
     def _hold(self, block: SampleBlock) -> None:
         """Put a block in the delay line, less what it holds of beats that are already decided."""
         first = len(self.held.samples)
-        self.held.add(block, HEARTBEAT | FAINT_HEARTBEAT if self.is_in_doubt else HEARTBEAT)
+        flags = HEARTBEAT
+        if self.is_in_doubt:
+            flags |= FAINT_HEARTBEAT
+        self.held.add(block, flags)
         if self.is_new:
             self.held.flags[first] |= FOUND_LATE
             self.is_new = False
@@ -301,7 +306,7 @@ class EcgRemover:
 
     def _review(self, index: int) -> Iterator[SampleBlock]:
         """Look for an ECG in the history, and take up, renew or drop its template."""
-        fs = self.fs / self.stride
+        fs = self.fs / self.stride  # of the history
         is_silent = index > self.last_beat * self.stride + SILENT_S * self.fs
         if self.heart and self.remove and is_silent:
             # It has stopped or changed, so the beats before that say nothing of it.

@@ -87,7 +87,7 @@ def scan_for_news(
     oldest = len(correlations) - 1
     prior_pull = _size_precision(size) * size
     log_odds = by_age[LOG_ODDS]
-    without_prior = 0  # how many of the youngest candidates
+    without_prior = 0  # how many of the youngest candidates have none yet
     for taken in range(len(samples)):
         sample = samples[taken]
         if not math.isnan(sample):
