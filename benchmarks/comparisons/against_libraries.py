@@ -108,7 +108,7 @@ def signal_agent(peers: Peers, rounds: int) -> Comparison:
     def theirs_us() -> float:
         return 1e6 * peers.time_s("neuromodulation_features", samples=samples.astype(float), **LIVE) / TIMED_CHUNKS
 
-    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 30)
+    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 25)
     ours_us()
     found.measure(ours_us, theirs_us, rounds)
     spectra = [each for each in outputs if isinstance(each, Spectrum) and each.channel == "0" and each.time > 70]
@@ -162,7 +162,7 @@ def samples_from_csv(peers: Peers, rounds: int) -> Comparison:
         pd.read_csv(path)
         return time.process_time() - began_s
 
-    comparison = Comparison("Raw samples from CSV", "pandas.read_csv", "s", 1 / 3)
+    comparison = Comparison("Raw samples from CSV", "pandas.read_csv", "s", 1 / 2.5)
     (recording,) = read_file(path, ReadOptions()).recordings
     theirs = pd.read_csv(path)[["left", "right"]].to_numpy().T
     is_same = recording.fs == FS and np.array_equal(recording.read(0, recording.length), theirs)

@@ -58,7 +58,7 @@ class LiveRounds:
 
 def throughput(address: str, rounds: int) -> Comparison:
     """Compare a worker's time for a chunk of a backlog with that of Faust, which only forwards it."""
-    comparison = Comparison("A worker's time for a 1 s chunk", "Faust, forwarding", "µs", 0.5)
+    comparison = Comparison("A worker's time for a 1 s chunk", "Faust, forwarding", "µs", 1)
     with running(address, "worker", Topic.ENVELOPES) as ours, running(address, "faust", Topic.ENVELOPES) as theirs:
         _compare_backlogs(comparison, ours, theirs, rounds)
     return comparison
@@ -79,7 +79,7 @@ def _compare_backlogs(comparison: Comparison, ours: Relay, theirs: Relay, rounds
 
 def delay(address: str, rounds: int) -> Comparison:
     """Compare the delay of a worker's burst warnings with that of an echo, and check them against `analyze`."""
-    comparison = Comparison("99th-percentile delay, 50 patients", "aiokafka, echoing", "ms", 1 / 3)
+    comparison = Comparison("99th-percentile delay, 50 patients", "aiokafka, echoing", "ms", 1 / 2)
     topic = Topic.BURST_WARNINGS
     with running(address, "worker", topic) as worker, running(address, "aiokafka", topic) as echo:
         ours = LiveRounds(worker, rounds)
