@@ -66,40 +66,57 @@ def started_peers(python: Path, folder: Path) -> Iterator[Peers]:
 
 
 def envelope(peers: Peers, rounds: int) -> Comparison:
-    samples, models, outputs = lfp(0, DURATION_S).astype(np.float64), ModelStore(), list[Message]()
+    """Time the burst stage on live chunks, beside ezmsg-sigproc's envelope of the same band."""
+    samples = lfp(0, DURATION_S).astype(np.float64)
+    models = ModelStore()
+    outputs: list[Message] = []
     live = [(at, samples[:, at : at + LIVE_CHUNK].copy()) for at in range(CALIBRATED, samples.shape[1], LIVE_CHUNK)]
 
     def ours_us() -> float:
         stages = [BurstStage(ChannelSource(START, str(row), 0.0, FS)) for row in range(len(samples))]
-        outputs[:] = [
-            each for row, stage in enumerate(stages) for each in stage.push(0, samples[row, :CALIBRATED], models)
-        ]
+        outputs.clear()
+        for row, stage in enumerate(stages):
+            outputs.extend(stage.push(0, samples[row, :CALIBRATED], models))
         began_s = time.process_time()
         for index, chunk in live:
             for row, stage in enumerate(stages):
                 outputs.extend(stage.push(index, chunk[row], models))
         return 1e6 * (time.process_time() - began_s) / TIMED_CHUNKS
 
-    found = Comparison("Envelope, bursts and warnings", "ezmsg-sigproc", "µs", 10)
+    def theirs_us() -> float:
+        return 1e6 * peers.time_s("ezmsg_envelope", samples=samples, **LIVE) / TIMED_CHUNKS
+
+    comparison = Comparison("Envelope, bursts and warnings", "ezmsg-sigproc", "µs", 10)
     ours_us()  # loads the kernels
-    found.measure(ours_us, lambda: 1e6 * peers.time_s("ezmsg_envelope", samples=samples, **LIVE) / TIMED_CHUNKS, rounds)
-    blocks = [each for each in outputs if isinstance(each, Envelope) and each.channel == "0"][1:]
-    own = np.concatenate([each.array() for each in blocks])[:-50]
-    positions = round(blocks[0].time * FS) + np.arange(len(own)) * round(FS / blocks[0].fs)
+    comparison.measure(ours_us, theirs_us, rounds)
+    blocks = _first_channels_envelope(outputs)[1:]
+    ours = np.concatenate([block.array() for block in blocks])[:-50]
+    positions = round(blocks[0].time * FS) + np.arange(len(ours)) * round(FS / blocks[0].fs)
     theirs = peers.results["envelope"][0]
-    r = max(np.corrcoef(own, theirs[positions + lag])[0, 1] for lag in range(20))  # its smoothing delays it
-    size = own.mean() / theirs[positions].mean()
-    found.agree(r > 0.98 and abs(size - 1) < 0.05, f"the envelopes correlate at {r:.3f}, and their ratio is {size:.2f}")
-    return found
+    r = max(np.corrcoef(ours, theirs[positions + lag])[0, 1] for lag in range(20))  # its smoothing delays it
+    ratio = ours.mean() / theirs[positions].mean()
+    evidence = f"the envelopes correlate at {r:.3f}, and their ratio is {ratio:.2f}"
+    comparison.agree(r > 0.98 and abs(ratio - 1) < 0.05, evidence)
+    return comparison
+
+
+def _first_channels_envelope(outputs: list[Message]) -> list[Envelope]:
+    return [message for message in outputs if isinstance(message, Envelope) and message.channel == "0"]
 
 
 def signal_agent(peers: Peers, rounds: int) -> Comparison:
-    samples, models, outputs = lfp(0, DURATION_S), ModelStore(), list[Message]()
-    early, live = chunks(samples[:, :CALIBRATED], FS), chunks(samples[:, CALIBRATED:], LIVE_CHUNK, first=CALIBRATED)
+    """Time the whole signal agent on live chunks of clean signal, beside py_neuromodulation's bursts and spectra."""
+    samples = lfp(0, DURATION_S)
+    models = ModelStore()
+    outputs: list[Message] = []
+    early = chunks(samples[:, :CALIBRATED], FS)
+    live = chunks(samples[:, CALIBRATED:], LIVE_CHUNK, first=CALIBRATED)
 
     def ours_us() -> float:
         agent = SignalAgent(START.patient)
-        outputs[:] = [each for message in (START, *early) for each in agent.handle(message, models)]
+        outputs.clear()
+        for message in (START, *early):
+            outputs.extend(agent.handle(message, models))
         began_s = time.process_time()
         for chunk in live:
             outputs.extend(agent.handle(chunk, models))
@@ -108,43 +125,53 @@ def signal_agent(peers: Peers, rounds: int) -> Comparison:
     def theirs_us() -> float:
         return 1e6 * peers.time_s("neuromodulation_features", samples=samples.astype(float), **LIVE) / TIMED_CHUNKS
 
-    found = Comparison("The whole signal agent", "py_neuromodulation", "µs", 25)
-    ours_us()
-    found.measure(ours_us, theirs_us, rounds)
-    spectra = [each for each in outputs if isinstance(each, Spectrum) and each.channel == "0" and each.time > 70]
-    size = np.mean([each.psd[round(BAND_HZ[0]) : round(BAND_HZ[1])] for each in spectra]) / peers.results["density"][0]
-    found.agree(abs(size - 1) < 0.1, f"the ratio of beta power is {size:.2f}")
+    comparison = Comparison("The whole signal agent", "py_neuromodulation", "µs", 25)
+    ours_us()  # loads the kernels
+    comparison.measure(ours_us, theirs_us, rounds)
+
+    band = slice(round(BAND_HZ[0]), round(BAND_HZ[1]))
+    spectra = [message for message in outputs if isinstance(message, Spectrum)]
+    densities = [spectrum.psd[band] for spectrum in spectra if spectrum.channel == "0" and spectrum.time > 70]
+    ratio = np.mean(densities) / peers.results["density"][0]
+    comparison.agree(abs(ratio - 1) < 0.1, f"the ratio of beta power is {ratio:.2f}")
+
     # It gives the highest burst of the last second, and our causal filter is later than its centred one.
-    own = np.concatenate([each.array() for each in outputs if isinstance(each, Envelope) and each.channel == "0"])
-    first_s = next(each.time for each in outputs if isinstance(each, Envelope))
-    ends = np.array([round((each.time + FILTER_DELAY_S - first_s) * ENVELOPE_HZ) for each in live[25:-50]])
-    peaks, theirs = np.array([own[end - ENVELOPE_HZ : end].max() for end in ends]), peers.results["peaks"][0, 25:-50]
+    blocks = _first_channels_envelope(outputs)
+    ours = np.concatenate([block.array() for block in blocks])
+    ends = [round((chunk.time + FILTER_DELAY_S - blocks[0].time) * ENVELOPE_HZ) for chunk in live[25:-50]]
+    peaks = np.array([ours[end - ENVELOPE_HZ : end].max() for end in ends])
+    theirs = peers.results["peaks"][0, 25:-50]
     r = np.corrcoef(peaks[theirs > 0], theirs[theirs > 0])[0, 1]
-    found.agree(r > 0.8, f"the bursts' peaks correlate at {r:.2f}")
-    return found
+    comparison.agree(r > 0.8, f"the bursts' peaks correlate at {r:.2f}")
+    return comparison
 
 
 def cleaning(peers: Peers, rounds: int) -> Comparison:
+    """Time the removal of stimulation from a real recording, beside PyPARRM."""
     path = Path(os.environ.get("BETABUS_TEST_DATA", "../shared/data"), "stim-on", "ecog_lfp_data.npy")
     (recording,) = read_file(path, ReadOptions(fs=1000, stim_hz=130)).recordings
     samples = recording.read(0, recording.length)
-    cleaned, rates_hz = np.empty_like(samples), list[float]()
+    cleaned = np.empty_like(samples)
+    rates_hz: list[float] = []
 
     def ours_s() -> float:
         began_s = time.process_time()
-        removed = clean_recording(recording, SignalSettings(), cleaned)
-        rates_hz[:] = [each.stim_hz[0] for each in removed if each]
+        by_channel = clean_recording(recording, SignalSettings(), cleaned)
+        rates_hz[:] = [removed.stim_hz[0] for removed in by_channel if removed]
         return time.process_time() - began_s
 
-    found = Comparison("Finding the period and cleaning", "PyPARRM", "s", 10)
-    ours_s()
+    def theirs_s() -> float:
+        return peers.time_s("parrm_cleaning", samples=samples, fs=1000, stim_hz=130)
+
+    comparison = Comparison("Finding the period and cleaning", "PyPARRM", "s", 10)
+    ours_s()  # loads the kernels
     peers.time_s("parrm_cleaning", samples=samples[:, :5000], fs=1000, stim_hz=130)
-    found.measure(ours_s, lambda: peers.time_s("parrm_cleaning", samples=samples, fs=1000, stim_hz=130), rounds)
+    comparison.measure(ours_s, theirs_s, rounds)
     apart_hz = abs(rates_hz[1] - peers.results["rate_hz"])
-    found.agree(apart_hz < 0.01, f"the rates are {apart_hz:.4f} Hz apart")
-    size = beta_power(cleaned[1, 5000:], 1000) / beta_power(peers.results["cleaned"][1, 5000:], 1000)
-    found.agree(abs(size - 1) < 0.1, f"the ratio of the LFP's beta power is {size:.2f}")
-    return found
+    comparison.agree(apart_hz < 0.01, f"the rates are {apart_hz:.4f} Hz apart")
+    ratio = beta_power(cleaned[1, 5000:], 1000) / beta_power(peers.results["cleaned"][1, 5000:], 1000)
+    comparison.agree(abs(ratio - 1) < 0.1, f"the ratio of the LFP's beta power is {ratio:.2f}")
+    return comparison
 
 
 def samples_from_csv(peers: Peers, rounds: int) -> Comparison:

@@ -25,13 +25,13 @@ class RealStream(NamedTuple):
     """A `RealStream` names the start of one stream in `percept-real/b-left-stream.json`."""
 
     work: str
-    number: int  # from 1, as docs/ecg.md counts them
+    number: int  # from 1, as docs/evidence.md counts them
     duration_s: int
     least_speed_up: float
 
 
 # The second stream has one steady artifact, until a transient at 95 s. In the third, reviews keep fitting it anew.
-STEADY = RealStream("The agent on real stimulation and ECG", 2, 95, 10)
+STEADY = RealStream("The agent on real stimulation and ECG", 2, 95, 9)
 REFITTED = RealStream("The same, with repeated fits", 3, 93, 3)
 
 

@@ -1,4 +1,4 @@
-"""The ECG on real streams, and real ECG added to real LFP. `pytest -rP` shows the figures of docs/ecg.md."""
+"""The ECG on real streams, and real ECG added to real LFP. `pytest -rP` shows the figures of docs/evidence.md."""
 
 from dataclasses import replace
 
