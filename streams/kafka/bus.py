@@ -125,7 +125,7 @@ class Bus:
     async def reader(self, fetch_wait_ms: int = FETCH_WAIT_MS) -> AsyncIterator[AIOKafkaConsumer]:
         """Connect a consumer that belongs to no group."""
         client = AIOKafkaConsumer(**self.consumer_options(), fetch_max_wait_ms=fetch_wait_ms)
-        async with self._connect(client, client.stop):
+        async with self._connect(client, lambda: _stop_reader(client)):
             yield client
 
     @asynccontextmanager
@@ -149,6 +149,20 @@ class Bus:
         if reason := await diagnose_refusal(self.address, self.security):
             return InputError(f"the broker at {self.url} {reason}")
         return BrokerUnavailable(f"the broker at {self.url} hangs up; {mismatch_hint(self.security)}")
+
+
+async def _stop_reader(reader: AIOKafkaConsumer) -> None:
+    """Stop a consumer, even while one of its fetches is waiting to be retried.
+
+    aiokafka cancels such a fetch, lets that cancellation escape from `stop`, and leaves its connections open.
+    """
+    try:
+        await reader.stop()
+    except asyncio.CancelledError:
+        await reader._client.close()
+        task = asyncio.current_task()
+        if task and task.cancelling():  # our own caller was cancelled too
+            raise
 
 
 def parse_topic(name: str) -> Topic:
