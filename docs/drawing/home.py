@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from betabus import api
 from betabus.methods.daily_life.time_of_day import time_of_day_share
 from betabus.methods.units import DAY_S
 from betabus.replay.simulation.home import FIRST_S, SimulatedHome, simulate_home
+from betabus.replay.simulation.home_beta import FIRST_DAY
 from betabus.replay.simulation.patients import home_contents
 from betabus.schemas import Alert, Histogram, Message, Status
 from docs.drawing.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_legend, side_by_side, stacked
@@ -167,8 +168,7 @@ def _analyse(home: SimulatedHome) -> list[Message]:
 
 
 def _day_number(day: date) -> int:
-    first_day = datetime.fromtimestamp(FIRST_S, UTC).date()
-    return (day - first_day).days
+    return (day - FIRST_DAY).days
 
 
 def _draw_days(panel: Axes, home: SimulatedHome) -> None:
